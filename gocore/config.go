@@ -1,0 +1,13 @@
+package gocore
+
+import "spdreg/gocore/internal/par"
+
+// Version is the version of the library.
+const Version = "0.1.0"
+
+// SetNumThreads limits the threads of each later call; 0 restores the default.
+func SetNumThreads(n int) { par.SetThreads(n) }
+
+// NumThreads returns the thread limit: that of [SetNumThreads], SPDREG_NUM_THREADS,
+// OMP_NUM_THREADS or GOMAXPROCS, whichever is set first.
+func NumThreads() int { return par.Threads() }

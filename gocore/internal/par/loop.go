@@ -1,0 +1,138 @@
+package par
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	parallelFlops = 1e6 // a smaller loop costs less than sharing it
+	claimFlops    = 5e4 // the least work that a thread takes at once
+	sumPartFlops  = 4e5 // the least work in one partial sum
+	maxSumParts   = 64
+	maxSumFloats  = 1 << 24 // memory for partial sums, beyond the first two
+)
+
+type loop struct {
+	n, grain int
+	flops    float64
+	body     func(t *Team, i int)
+	next     atomic.Int64
+	active   atomic.Int64
+}
+
+// For calls body for each i in [0, n), in parallel if that pays. flops estimates
+// one call; count slow scalar work at about 30 a cycle. body must use the Team
+// that it is given; scratch memory that it takes is released after each call.
+func (t *Team) For(n int, flops float64, body func(t *Team, i int)) {
+	if t.inLoop || t.job.threads == 1 || n < 2 || float64(n)*flops < parallelFlops {
+		for i := range n {
+			t.call(body, i, flops)
+		}
+		return
+	}
+	l := &loop{n: n, grain: int(claimFlops/flops) + 1, flops: flops, body: body}
+	t.job.hire(min(t.job.threads, n) - 1)
+	t.job.crew.post(l)
+	t.inLoop = true
+	l.join(t)
+	t.inLoop = false
+	// Even a failed loop is waited for: workers may be writing the caller's memory.
+	for !spinUntil(func() bool { return l.active.Load() == 0 }) {
+		t.recording(t.poll)
+		time.Sleep(spinTime / 5)
+	}
+	if failure := t.job.failure.Load(); failure != nil {
+		panic(failure)
+	}
+}
+
+func (t *Team) call(body func(t *Team, i int), i int, flops float64) {
+	mark := t.Mark()
+	body(t, i)
+	t.Release(mark)
+	t.Spend(flops)
+}
+
+// recording runs f, and stores a panic as the job's failure.
+func (t *Team) recording(f func()) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			t.job.failure.CompareAndSwap(nil, explain(cause))
+		}
+	}()
+	f()
+}
+
+func (l *loop) join(t *Team) {
+	l.active.Add(1)
+	defer l.active.Add(-1)
+	t.recording(func() {
+		for t.job.failure.Load() == nil {
+			end := int(l.next.Add(int64(l.grain)))
+			if end-l.grain >= l.n {
+				return
+			}
+			for i := end - l.grain; i < min(end, l.n); i++ {
+				t.call(l.body, i, l.flops)
+			}
+		}
+	})
+}
+
+// Try is For with a body that can fail. It returns the error of the lowest i.
+func (t *Team) Try(n int, flops float64, body func(t *Team, i int) error) error {
+	var (
+		lock   sync.Mutex
+		lowest atomic.Int64
+		first  error
+	)
+	lowest.Store(int64(n))
+	t.For(n, flops, func(t *Team, i int) {
+		if int64(i) > lowest.Load() {
+			return
+		}
+		if err := body(t, i); err != nil {
+			lock.Lock()
+			defer lock.Unlock()
+			if int64(i) < lowest.Load() {
+				lowest.Store(int64(i))
+				first = err
+			}
+		}
+	})
+	return first
+}
+
+// Sum sets dst to a sum over n items of the given flops each. add adds items
+// [lo, hi) to part, which starts at zero. The parts depend on the sizes alone
+// and are added in order, so the result is the same for any number of threads.
+func (t *Team) Sum(dst []float64, n int, flops float64, add func(t *Team, lo, hi int, part []float64)) {
+	defer t.Release(t.Mark())
+	size := len(dst)
+	parts := min(n, maxSumParts, 2+maxSumFloats/(size+1), int(float64(n)*flops/max(sumPartFlops, 40*float64(size))))
+	if parts < 2 {
+		clear(dst)
+		add(t, 0, n, dst)
+		t.Spend(float64(n) * flops)
+		return
+	}
+	stride := wholeLines(size)
+	partial := t.Raw(parts * stride)
+	t.For(parts, flops*float64(n)/float64(parts), func(t *Team, p int) {
+		part := partial[p*stride:][:size]
+		clear(part)
+		add(t, p*n/parts, (p+1)*n/parts, part)
+	})
+	const span = 512
+	t.For((size+span-1)/span, 16*span*float64(parts), func(_ *Team, s int) {
+		total := dst[s*span : min(size, (s+1)*span)]
+		copy(total, partial[s*span:])
+		for p := 1; p < parts; p++ {
+			floats.Add(total, partial[p*stride+s*span:][:len(total)])
+		}
+	})
+}

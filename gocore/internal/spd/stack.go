@@ -1,0 +1,100 @@
+package spd
+
+import (
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+)
+
+// MaxDim is the largest order of a matrix.
+const MaxDim = 32768
+
+// Stack is a view of Count symmetric Dim×Dim matrices that lie back to back.
+// Row r of matrix i starts at Data[(i*Dim+r)*Stride]. As the matrices are
+// symmetric, column-major buffers serve as they are.
+type Stack struct {
+	Data               []float64
+	Count, Dim, Stride int
+	// Epsilon is the machine epsilon of the type that the numbers came from,
+	// which sets the tolerances for symmetry and rank. 0 stands for float64's.
+	Epsilon float64
+}
+
+// At returns matrix i, which shares the stack's memory.
+func (s Stack) At(i int) *mat.SymDense {
+	var m mat.SymDense
+	m.SetRawSymmetric(blas64.Symmetric{N: s.Dim, Stride: s.Stride, Data: s.span(i, i+1), Uplo: blas.Upper})
+	return &m
+}
+
+// Slice returns matrices [lo, hi), which share the stack's memory.
+func (s Stack) Slice(lo, hi int) Stack {
+	s.Data, s.Count = s.span(lo, hi), hi-lo
+	return s
+}
+
+func (s Stack) span(lo, hi int) []float64 {
+	if lo == hi {
+		return nil
+	}
+	return s.Data[lo*s.Dim*s.Stride : (hi*s.Dim-1)*s.Stride+s.Dim]
+}
+
+// CheckShape verifies that the sizes of a stack are in range and that Data covers them.
+func CheckShape(name string, s Stack) error {
+	switch {
+	case s.Dim < 1 || s.Dim > MaxDim:
+		return fault.New(fault.Input, name, "has matrices of order %d; the order must be from 1 to %d", s.Dim, MaxDim)
+	case s.Count < 0 || s.Stride < s.Dim:
+		return fault.New(fault.Input, name, "has count %d and stride %d; these must be at least 0 and %d", s.Count, s.Stride, s.Dim)
+	case !(s.Epsilon >= 0 && s.Epsilon < 0.01):
+		return fault.New(fault.Input, name, "has epsilon %g; give its number type's machine epsilon, or 0", s.Epsilon)
+	case s.Count > 0 && (len(s.Data) < s.Dim || ((len(s.Data)-s.Dim)/s.Stride+1)/s.Dim < s.Count):
+		return fault.New(fault.Input, name, "holds %d numbers, too few for %d matrices of order %d", len(s.Data), s.Count, s.Dim)
+	}
+	return nil
+}
+
+// CheckSized is CheckShape for a stack that must hold count matrices of order d.
+func CheckSized(name string, s Stack, count, d int) error {
+	if err := CheckShape(name, s); err != nil {
+		return err
+	}
+	if s.Dim != d {
+		return fault.New(fault.Input, name, "is %d×%d; it must be %d×%d like the other arguments", s.Dim, s.Dim, d, d)
+	}
+	if s.Count != count {
+		return fault.New(fault.Input, name, "holds %d matrices; it must hold %d", s.Count, count)
+	}
+	return nil
+}
+
+// Rounded marks a matrix whose numbers came from a type with the given machine epsilon.
+type Rounded struct {
+	mat.Matrix
+	Epsilon float64
+}
+
+// Single returns a square matrix as a stack of one. Dense matrices are not copied.
+func Single(name string, m mat.Matrix) (Stack, error) {
+	s := Stack{Count: 1}
+	if rounded, ok := m.(Rounded); ok {
+		m, s.Epsilon = rounded.Matrix, rounded.Epsilon
+	}
+	if m == nil {
+		return s, fault.New(fault.Input, name, "is nil; give a matrix")
+	}
+	rows, cols := m.Dims()
+	if rows != cols || rows < 1 || rows > MaxDim {
+		return s, fault.New(fault.Input, name, "is %d×%d; give a square matrix of order 1 to %d", rows, cols, MaxDim)
+	}
+	dense, ok := m.(mat.RawMatrixer)
+	if !ok {
+		dense = mat.DenseCopyOf(m)
+	}
+	raw := dense.RawMatrix()
+	s.Data, s.Dim, s.Stride = raw.Data, rows, raw.Stride
+	return s, CheckShape(name, s)
+}

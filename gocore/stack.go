@@ -1,0 +1,53 @@
+package gocore
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/spd"
+)
+
+// MaxDim is the largest order of a matrix.
+const MaxDim = spd.MaxDim
+
+// Stack is a view of Count symmetric Dim×Dim matrices that lie back to back: row r
+// of matrix i starts at Data[(i*Dim+r)*Stride]. Epsilon is as in [WithEpsilon],
+// or 0. At(i) and Slice(lo, hi) return views of its parts.
+type Stack = spd.Stack
+
+// NewStack returns count zero matrices of order d.
+func NewStack(count, d int) Stack {
+	return Stack{Data: make([]float64, count*d*d), Count: count, Dim: d, Stride: d}
+}
+
+// StackOf copies one or more square matrices of one order into a stack.
+func StackOf(mats ...mat.Matrix) (Stack, error) {
+	if len(mats) == 0 {
+		return Stack{}, fault.New(fault.Input, "mats", "is empty; give at least one matrix")
+	}
+	var all Stack
+	for i, m := range mats {
+		one, err := spd.Single("mats", m)
+		if err != nil {
+			return Stack{}, err
+		}
+		d := one.Dim
+		if i == 0 {
+			all = NewStack(len(mats), d)
+		}
+		if d != all.Dim {
+			return Stack{}, fault.At(fault.Input, "mats", i, "has order %d; it must be %d like the first", d, all.Dim)
+		}
+		all.Epsilon = max(all.Epsilon, one.Epsilon)
+		for r := range d {
+			copy(all.Data[(i*d+r)*d:][:d], one.Data[r*one.Stride:])
+		}
+	}
+	return all, nil
+}
+
+// WithEpsilon marks a matrix whose numbers came from a coarser type than float64.
+// That type's machine epsilon then sets the tolerances for symmetry and rank.
+func WithEpsilon(m mat.Matrix, epsilon float64) mat.Matrix {
+	return spd.Rounded{Matrix: m, Epsilon: epsilon}
+}
