@@ -1,0 +1,130 @@
+# Each target sets up what it needs. Go and a C compiler must be on PATH.
+# To use an environment of your own as it is: make test PYTHON=/path/to/python
+GO ?= go
+VENV ?= .venv
+PREFIX ?= /usr/local
+BOOTSTRAP_PYTHON ?= python3
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI_LINT ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
+
+ifeq ($(origin PYTHON),command line)
+needs =
+else
+PYTHON := $(VENV)/bin/python
+needs = $(VENV)/.has-$(1)
+endif
+RUN := PYTHONPATH="$(CURDIR)/python" $(PYTHON)
+
+VERSION := $(shell sed -n 's/.*define SPDREG_VERSION "\(.*\)"/\1/p' include/spdreg.h)
+NATIVE := python/spdreg/_native
+GENERATOR := gocore/internal/kernel/gen
+
+# setup.py links with the same flags.
+ifeq ($(OS),Windows_NT)
+LIBRARY := libspdreg.dll
+SONAME := $(LIBRARY)
+LINK := -static-libgcc
+else ifeq ($(shell uname -s),Darwin)
+LIBRARY := libspdreg.dylib
+SONAME := libspdreg.0.dylib
+LINK := -Wl,-install_name,@rpath/$(SONAME),-exported_symbol,_spdreg_*
+else
+LIBRARY := libspdreg.so
+SONAME := libspdreg.so.0
+LINK := -Wl,-soname,$(SONAME),--version-script=$(CURDIR)/capi/packaging/exports.map
+endif
+
+.PHONY: help lib demo test test-go test-python test-race test-arm64 lint bench quality \
+	reproduce docs fuzz generate install wheel clean
+
+help: ## list the targets
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-12s %s\n", $$1, $$2}'
+
+$(VENV)/bin/python:
+	$(BOOTSTRAP_PYTHON) -m venv $(VENV)
+
+# One stamp for each dependency group of pyproject.toml.
+$(VENV)/.has-%: pyproject.toml | $(VENV)/bin/python
+	$(PYTHON) -m pip install --quiet "pip>=25.1"
+	$(PYTHON) -m pip install --quiet --group $*
+	@$(PYTHON) -c "import sysconfig; print('$(CURDIR)/python', file=open(sysconfig.get_path('purelib') + '/spdreg.pth', 'w'))"
+	@touch $@
+
+lib: ## build the library in place, for PYTHONPATH=python
+	@command -v $(GO) >/dev/null || { echo "spdreg needs Go 1.24 or later on PATH" >&2; exit 1; }
+	@command -v $$($(GO) env CC | cut -d' ' -f1) >/dev/null || { echo "spdreg needs a C compiler (gcc or clang) on PATH, or named by CC" >&2; exit 1; }
+	@$(GO) generate ./capi
+	CGO_ENABLED=1 $(GO) build -buildvcs=false -buildmode=c-shared -ldflags="-w -extldflags \"'$(LINK)'\"" -o build/$(LIBRARY) ./capi
+	@rm -rf $(NATIVE) && mkdir -p $(NATIVE) && cp -R include/. build/$(LIBRARY) $(NATIVE)
+
+demo: lib $(call needs,demo) ## run the demo
+	$(RUN) examples/demo.py
+
+test: test-go test-python ## run the tests
+
+test-go:
+	$(GO) test ./...
+
+test-python: lib $(call needs,test)
+	$(RUN) -m pytest -q
+
+test-race: ## run the Go tests under the race detector
+	$(GO) test -race -short ./...
+
+test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
+	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -short -timeout 30m -exec qemu-aarch64 ./gocore/...
+
+build/tools/%/golangci-lint:
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checker
+	$(GOLANGCI_LINT) run ./...
+	cd $(GENERATOR) && $(abspath $(GOLANGCI_LINT)) run ./...
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+# These two variables would hold OpenBLAS, and so the peers, below their real speed.
+bench: lib $(call needs,test) ## measure the speed against the peers
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) benchmarks/run.py
+
+quality: lib $(call needs,test) ## measure the estimators on real data (needs SPDREG_DATA)
+	$(RUN) benchmarks/quality.py
+
+reproduce: lib $(call needs,test) ## repeat the paper's experiments
+	$(RUN) benchmarks/reproduce/run.py
+
+docs: lib $(call needs,docs) ## build the manual in site/
+	$(RUN) -m mkdocs build --strict
+
+fuzz: ## fuzz the decoder of models for ten minutes
+	$(GO) test -run '^$$' -fuzz FuzzDecode -fuzztime 10m ./gocore/model
+
+generate: ## regenerate the assembly kernels and the C shims
+	$(GO) generate ./gocore/internal/kernel ./capi
+
+ROOT = $(DESTDIR)$(abspath $(PREFIX))
+FILL = sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@SONAME@|$(SONAME)|'
+
+install: lib ## install the C library, header, pkg-config and CMake files under PREFIX
+	install -d "$(ROOT)/include" "$(ROOT)/lib/pkgconfig" "$(ROOT)/lib/cmake/spdreg" "$(ROOT)/share/doc/spdreg"
+	cp -R include/. "$(ROOT)/include"
+	install -m 755 build/$(LIBRARY) "$(ROOT)/lib/$(SONAME)"
+	[ $(SONAME) = $(LIBRARY) ] || ln -sf $(SONAME) "$(ROOT)/lib/$(LIBRARY)"
+	$(FILL) capi/packaging/spdreg.pc.in > "$(ROOT)/lib/pkgconfig/spdreg.pc"
+	$(FILL) capi/packaging/spdregConfig.cmake.in > "$(ROOT)/lib/cmake/spdreg/spdregConfig.cmake"
+	$(FILL) capi/packaging/spdregConfigVersion.cmake.in > "$(ROOT)/lib/cmake/spdreg/spdregConfigVersion.cmake"
+	install -m 644 LICENSE NOTICE "$(ROOT)/share/doc/spdreg"
+
+wheel: $(call needs,release) ## build an sdist and, from it, a wheel in dist/
+	rm -rf dist build/wheel
+	$(PYTHON) -m build --outdir build/wheel
+	mkdir dist && cp build/wheel/*.tar.gz dist
+ifeq ($(LIBRARY),libspdreg.so)
+	PATH="$(abspath $(dir $(PYTHON))):$$PATH" $(PYTHON) -m auditwheel repair --wheel-dir dist build/wheel/*.whl
+else
+	cp build/wheel/*.whl dist
+endif
+
+clean: ## remove what was built, but for the environment
+	rm -rf build dist site $(NATIVE) python/*.egg-info

@@ -1,0 +1,28 @@
+/* What the Go and the C halves of this package share. Not installed. */
+#ifndef SPDREG_BRIDGE_H
+#define SPDREG_BRIDGE_H
+
+#include "spdreg.h"
+
+/* cgo cannot spell const, but keeps a typedef's name in the prototypes that it writes. */
+typedef const char const_char;
+typedef const double const_double;
+typedef const int64_t const_int64;
+typedef const spdreg_settings const_settings;
+
+/* Set in the child of a fork, where the Go runtime has lost its threads. */
+extern int bridge_forked;
+
+int32_t bridge_refuse_fork(spdreg_info *info);
+uintptr_t bridge_thread(void);
+int64_t bridge_invoke(void *callback, void *request, uint64_t size, const spdreg_settings *settings);
+
+/* Go dies on finding an address of the first page in a pointer, as some languages
+ * pass for an empty buffer. */
+#define BRIDGE_POINTER(p) ((uintptr_t)(p) < 4096 ? 0 : (p))
+
+#define BRIDGE_SAME_TYPE(declared, exported)                                                 \
+    _Static_assert(__builtin_types_compatible_p(__typeof__(declared), __typeof__(exported)), \
+                   #declared " in the header differs from " #exported " in Go")
+
+#endif

@@ -1,0 +1,170 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"slices"
+	"sync/atomic"
+	"time"
+	"unicode/utf8"
+	"unsafe"
+
+	"github.com/pkg/errors"
+
+	"spdreg/gocore"
+)
+
+const (
+	// maxStructSize tells a struct of a later release from one that was never initialised.
+	maxStructSize = 1 << 16
+	// keptHeap is the most memory that stays with the Go runtime between calls.
+	keptHeap = 128 << 20
+)
+
+// call is the state of one call from C. It is also that call's context.Context.
+type call struct {
+	options C.spdreg_settings
+	info    C.spdreg_info
+	buffers []buffer
+	records []C.spdreg_record // the caller's history, once checked
+	inputs  int               // matrix inputs seen so far, which index options.epsilon
+	pinner  runtime.Pinner
+
+	thread   C.uintptr_t
+	began    time.Time
+	nextPoll atomic.Int64 // in nanoseconds after began
+	aborted  atomic.Bool
+}
+
+// refusal is the panic value with which an argument check leaves the body of run.
+type refusal struct{ err error }
+
+// refuse fails the call with an input error that reads "name detail".
+func refuse(name, format string, values ...any) {
+	panic(refusal{&gocore.Error{Kind: gocore.ErrInput, Arg: name, Index: -1, Detail: fmt.Sprintf(format, values...)}})
+}
+
+var activeCalls atomic.Int64
+
+// run is the guard around every export: no panic and no bad address gets past it.
+func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	c := &call{began: time.Now(), thread: C.bridge_thread()}
+	c.nextPoll.Store(int64(pollInterval))
+	c.info.index = -1
+
+	var report []byte
+	activeCalls.Add(1)
+	err := protect(func() error {
+		report = sizedStruct("info", unsafe.Pointer(info))
+		c.readSettings(sizedStruct("settings", unsafe.Pointer(settings)))
+		return body(c)
+	})
+	c.pinner.Unpin()
+	if activeCalls.Add(-1) == 0 && time.Since(c.began) > pollInterval {
+		releaseMemory()
+	}
+	if err != nil {
+		c.describe(err)
+	}
+	if protect(func() error { c.writeInfo(report); return nil }) != nil {
+		return C.SPDREG_ERROR_INPUT
+	}
+	return c.info.code
+}
+
+func protect(body func() error) (err error) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case refusal:
+			err = cause.err
+		case interface{ Addr() uintptr }:
+			err = &gocore.Error{Kind: gocore.ErrInput, Index: -1, Detail: "a buffer is unmapped or read-only; check its address and size"}
+		default:
+			err = errors.Errorf("internal error: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return body()
+}
+
+// sizedStruct returns the bytes of a caller's struct that starts with its size.
+func sizedStruct(name string, p unsafe.Pointer) []byte {
+	if p == nil {
+		return nil
+	}
+	size := *(*uint64)(p)
+	if size < 8 || size > maxStructSize || size%8 != 0 {
+		refuse(name, "has size %d; prepare it with spdreg_%s_init", size, name)
+	}
+	return unsafe.Slice((*byte)(p), size)
+}
+
+func bytesOf[T any](p *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(p)), unsafe.Sizeof(*p)) }
+
+// readSettings lays the caller's settings, of this or another release, over the defaults.
+func (c *call) readSettings(theirs []byte) {
+	defaults := gocore.DefaultSettings()
+	c.options.tol, c.options.max_iter, c.options.accelerate = C.double(defaults.Tol), C.int64_t(defaults.MaxIter), 1
+	known := copy(bytesOf(&c.options), theirs)
+	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
+		refuse("settings", "sets a field that version %s does not have; upgrade the library", gocore.Version)
+	}
+}
+
+func (c *call) writeInfo(theirs []byte) {
+	c.info.size = C.uint64_t(len(theirs))
+	if known := copy(theirs, bytesOf(&c.info)); known > int(unsafe.Offsetof(c.info.method)) {
+		theirs[known-1] = 0 // a short struct may end inside a string
+	}
+}
+
+var errorCodes = map[gocore.ErrorKind]C.int32_t{
+	gocore.ErrInput:               C.SPDREG_ERROR_INPUT,
+	gocore.ErrNotPositiveDefinite: C.SPDREG_ERROR_NOT_POSITIVE_DEFINITE,
+	gocore.ErrNoSolution:          C.SPDREG_ERROR_NO_SOLUTION,
+	gocore.ErrMemory:              C.SPDREG_ERROR_MEMORY,
+	gocore.ErrInternal:            C.SPDREG_ERROR_INTERNAL,
+}
+
+func (c *call) describe(err error) {
+	var failure *gocore.Error
+	switch {
+	case c.aborted.Load():
+		c.info.code, err = C.SPDREG_ERROR_ABORTED, errAborted
+	case errors.As(err, &failure):
+		c.info.code, c.info.index = errorCodes[failure.Kind], C.int64_t(failure.Index)
+		setText(c.info.argument[:], failure.Arg)
+	default:
+		c.info.code = C.SPDREG_ERROR_INTERNAL
+	}
+	setText(c.info.message[:], err.Error())
+}
+
+// setText stores as many whole characters of text as fit before the final zero.
+func setText(field []C.char, text string) {
+	n := min(len(text), len(field)-1)
+	for n > 0 && n < len(text) && !utf8.RuneStart(text[n]) {
+		n--
+	}
+	clear(field)
+	for i := range n {
+		field[i] = C.char(text[i])
+	}
+}
+
+// releaseMemory gives a large heap back to the system. Left alone, Go would hold it
+// for minutes, as no collection starts while the host program is the one allocating.
+func releaseMemory() {
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
+	metrics.Read(heap)
+	if heap[0].Value.Uint64()+heap[1].Value.Uint64() > keptHeap {
+		runtime.GC() // pools let go of their content at the second collection
+		debug.FreeOSMemory()
+	}
+}

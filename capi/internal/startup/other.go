@@ -1,0 +1,4 @@
+//go:build !unix
+
+// Package startup has nothing to undo on this system.
+package startup

@@ -1,0 +1,5 @@
+/* Part of spdreg.h, which is the header to include. */
+#ifndef SPDREG_DISTRIBUTED_H
+#define SPDREG_DISTRIBUTED_H
+
+#endif

@@ -1,0 +1,5 @@
+/* Part of spdreg.h, which is the header to include. */
+#ifndef SPDREG_ESTIMATE_H
+#define SPDREG_ESTIMATE_H
+
+#endif

@@ -1,0 +1,45 @@
+"""Estimate, average and optimise symmetric positive definite (SPD) matrices.
+
+Samples have shape (n, d). Matrices have shape (..., d, d), and leading axes broadcast.
+The submodules ``gauge``, ``model``, ``estimators``, ``plot`` and ``distributed`` load
+on first use.
+"""
+
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from . import _config, _estimate, _geometry, _loader
+from ._config import *
+from ._errors import (
+    ConvergenceWarning,
+    InputError,
+    NoSolutionError,
+    NotPositiveDefiniteError,
+    OutOfMemoryError,
+    SpdregError,
+)
+from ._estimate import *
+from ._geometry import *
+from ._solve import Info, Iteration
+
+__version__ = _loader.VERSION
+
+__all__ = [
+    "ConvergenceWarning",
+    "Info",
+    "InputError",
+    "Iteration",
+    "NoSolutionError",
+    "NotPositiveDefiniteError",
+    "OutOfMemoryError",
+    "SpdregError",
+]
+__all__ += _config.__all__
+__all__ += _estimate.__all__
+__all__ += _geometry.__all__
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in ("distributed", "estimators", "gauge", "model", "plot"):
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,237 @@
+"""Turn what users pass into the buffers and numbers that the library takes."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import numbers
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import OutOfMemoryError, bad_input
+
+Array = NDArray[np.float64]
+Shape = tuple[int, ...]
+
+MAX_DIM = 32768
+_LARGE_BYTES = 64 << 20
+
+
+class Operand(NamedTuple):
+    """An input with a leading dimension: a stack of matrices, or rows."""
+
+    name: str
+    data: Array  # C-contiguous
+    epsilon: float  # of the type that the numbers came from; 0 for float64's
+    leading: Shape  # the axes of data that count matrices or rows
+    axes: Shape | None = None  # the user's axis behind each of those, if they were reordered
+
+    @property
+    def dim(self) -> int:
+        """The order of the matrices, or the length of the rows."""
+        return int(self.data.shape[-1])
+
+    @property
+    def size(self) -> int:
+        """The number of matrices or rows."""
+        return math.prod(self.leading)
+
+    def locate(self, flat: int) -> Shape:
+        """Return the user's index of a matrix or row, given its place in the buffer."""
+        index = [int(i) for i in np.unravel_index(flat, self.leading)]
+        if self.axes is not None:
+            return tuple(i for axis, i in sorted(zip(self.axes, index, strict=True)) if axis >= 0)
+        return tuple(index)
+
+
+# An optional input that was not given: a null pointer.
+ABSENT = Operand("", np.empty((0, 0)), 0.0, ())
+
+
+def _holds_mask(value: object, masked: type, depth: int = 0) -> bool:
+    if not isinstance(value, (list, tuple)):
+        return isinstance(value, masked)
+    # The bound ends the search in a list that holds itself.
+    nested = depth < 64 and any(
+        issubclass(kind, (list, tuple, masked)) for kind in set(map(type, value))
+    )
+    return nested and any(_holds_mask(item, masked, depth + 1) for item in value)
+
+
+def real_view(value: ArrayLike, name: str) -> NDArray[Any]:
+    """Return ``value`` as an array of real numbers, copied only if it is not one."""
+    if type(value) is np.ndarray and value.dtype.kind in "fiub":
+        return value
+    masks = sys.modules.get("numpy.ma")  # no masked array exists before its module does
+    if masks is not None and _holds_mask(value, masks.MaskedArray):
+        raise bad_input(name, "is a masked array; fill or drop the masked entries first")
+    if hasattr(value, "toarray"):
+        raise bad_input(name, "is sparse; convert it with .toarray()")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise bad_input(name, f"is not a rectangular array of numbers: {error}") from None
+    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    for kind in kinds:
+        if issubclass(kind, (complex, np.complexfloating)):
+            raise bad_input(
+                name,
+                "is complex, and complex input is not supported; for Hermitian matrices "
+                "pass the real form [[Re, -Im], [Im, Re]]",
+            )
+        if issubclass(kind, np.timedelta64) or not issubclass(kind, (numbers.Number, np.bool_)):
+            raise bad_input(name, f"holds values of type {kind.__name__}; give real numbers")
+    if array.dtype.kind != "O":
+        return array
+    try:
+        return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise bad_input(name, f"does not convert to float64: {error}") from None
+
+
+def epsilon_of(array: NDArray[Any]) -> float:
+    """Return the machine epsilon of a type coarser than float64, or 0."""
+    coarse = array.dtype.kind == "f" and array.itemsize < 8
+    return float(np.finfo(array.dtype).eps) if coarse else 0.0
+
+
+def packed(array: NDArray[Any]) -> Array:
+    """Return an aligned, C-contiguous float64 array, copied only if it is not one."""
+    if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
+        return array
+    copy = empty(array.shape)
+    with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
+        copy[...] = array
+    return copy
+
+
+def as_real(value: ArrayLike, name: str) -> Array:
+    """Convert an array of any shape."""
+    return packed(real_view(value, name))
+
+
+def square_view(value: ArrayLike, name: str) -> NDArray[Any]:
+    """Check that ``value`` has shape (..., d, d), and leave its layout as it is."""
+    array = real_view(value, name)
+    if array.ndim < 2 or array.shape[-1] != array.shape[-2]:
+        raise bad_input(name, f"has shape {array.shape}; give square matrices, shape (..., d, d)")
+    if not 1 <= array.shape[-1] <= MAX_DIM:
+        raise bad_input(
+            name, f"has matrices of order {array.shape[-1]}; the order must be from 1 to {MAX_DIM}"
+        )
+    return array
+
+
+def as_matrices(value: ArrayLike, name: str) -> Operand:
+    """Convert matrices of shape (..., d, d)."""
+    array = square_view(value, name)
+    return Operand(name, packed(array), epsilon_of(array), array.shape[:-2])
+
+
+def as_matrix(value: ArrayLike, name: str, d: int) -> Operand:
+    """Convert one matrix of shape (d, d)."""
+    matrix = as_matrices(value, name)
+    if matrix.data.shape != (d, d):
+        raise bad_input(name, f"has shape {matrix.data.shape}; it must be one {d}x{d} matrix")
+    return matrix
+
+
+def as_sets(value: ArrayLike, name: str) -> Operand:
+    """Convert sets of matrices, of shape (..., k, d, d), to be averaged over k."""
+    mats = as_matrices(value, name)
+    if not mats.leading:
+        raise bad_input(
+            name, f"has shape {mats.data.shape}; give a stack of matrices, shape (..., k, d, d)"
+        )
+    if mats.leading[-1] == 0:
+        raise bad_input(name, "is empty; give at least one matrix")
+    return mats
+
+
+def as_samples(value: ArrayLike, name: str) -> Operand:
+    """Convert samples of shape (n, d)."""
+    array = real_view(value, name)
+    if array.ndim != 2:
+        raise bad_input(name, f"has shape {array.shape}; give samples as rows, shape (n, d)")
+    if array.shape[0] == 0:
+        raise bad_input(name, "is empty; give at least one sample")
+    if not 1 <= array.shape[1] <= MAX_DIM:
+        raise bad_input(name, f"has {array.shape[1]} columns; it must have from 1 to {MAX_DIM}")
+    return Operand(name, packed(array), epsilon_of(array), array.shape[:1])
+
+
+def as_weights(value: ArrayLike | None, leading: Shape, name: str = "sample_weight") -> Array:
+    """Convert weights: none (an empty array), one set that all share, or one an item."""
+    if value is None:
+        return np.empty(0)
+    weights = real_view(value, name)
+    if weights.shape == leading[-1:]:
+        return packed(weights)
+    if weights.shape[-1:] == leading[-1:]:
+        try:
+            return packed(np.broadcast_to(weights, leading))
+        except ValueError:
+            pass
+    shapes = f"{leading[-1:]} or {leading}" if len(leading) > 1 else f"{leading}"
+    raise bad_input(name, f"has shape {weights.shape}; give one weight each, shape {shapes}")
+
+
+def as_float(value: object, name: str) -> float:
+    """Convert one real number. Its range is for the library to check."""
+    if isinstance(value, float):
+        return float(value)
+    number = real_view(value, name)  # type: ignore[arg-type]
+    if number.ndim:
+        raise bad_input(name, f"has shape {number.shape}; give one number")
+    return float(number)
+
+
+def as_count(value: object, name: str, minimum: int = 0) -> int:
+    """Convert a whole number, such as 10 or 1e4. Huge ones are capped to fit in C."""
+    number = value if isinstance(value, int) else as_float(value, name)
+    if not number >= minimum or number % 1 != 0:
+        raise bad_input(name, f"is {value!r}; give a whole number of at least {minimum}")
+    return min(int(number), 1 << 62)
+
+
+def _ledger(path: str, prefix: str) -> float:
+    """Return the number after a line prefix in one of Linux's memory files, or infinity."""
+    try:
+        lines = Path(path).read_text(encoding="ascii").splitlines()
+        return int(
+            next(line[len(prefix) :].split()[0] for line in lines if line.startswith(prefix))
+        )
+    except (OSError, ValueError, StopIteration):
+        return math.inf
+
+
+def _memory_at_hand() -> float:
+    free = _ledger("/proc/meminfo", "MemAvailable:") + _ledger("/proc/meminfo", "SwapFree:")
+    used = _ledger("/sys/fs/cgroup/memory.stat", "anon ")
+    allowed = _ledger("/sys/fs/cgroup/memory.max", "") - (used if used < math.inf else 0)
+    return min(1024 * free, allowed)
+
+
+def empty(shape: Shape) -> Array:
+    """Allocate a result, unless the system would promise it and then kill the process."""
+    size = 8 * math.prod(shape)
+    if size < _LARGE_BYTES or size <= _memory_at_hand():
+        try:
+            return np.empty(shape)
+        except (MemoryError, ValueError):
+            pass
+    raise OutOfMemoryError(
+        f"an array of shape {shape} needs {size / 2**30:.3g} GiB, which is more than the memory "
+        "at hand; work on a part of the input at a time"
+    )
+
+
+def borrowed(address: int, rows: int, columns: int, ld: int | None = None) -> Array:
+    """View memory that a callback was given. The view must not outlive the callback."""
+    ld = columns if ld is None else ld
+    memory = (ctypes.c_double * ((rows - 1) * ld + columns)).from_address(address)
+    return np.ndarray((rows, columns), np.float64, memoryview(memory), strides=(8 * ld, 8))

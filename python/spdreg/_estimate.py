@@ -1,0 +1,3 @@
+"""Covariance and scatter estimators."""
+
+__all__: list[str] = []

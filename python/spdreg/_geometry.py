@@ -1,0 +1,3 @@
+"""Distances, means, maps and matrix functions."""
+
+__all__: list[str] = []

@@ -1,0 +1,208 @@
+"""The options and the report that all iterative calls share."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _abi
+from ._arrays import Array, as_count, as_float, as_matrix, borrowed
+from ._call import Handler, call, new_settings
+from ._errors import ConvergenceWarning, bad_input
+
+_RECORD = np.dtype([("residual", np.float64), ("objective", np.float64), ("seconds", np.float64)])
+_MAX_HISTORY = 1 << 20
+
+
+class Iteration(NamedTuple):
+    """What ``callback(iterate, info)`` receives as ``info``.
+
+    Attributes
+    ----------
+    n_iter : int
+        The iterations so far, counted from 1.
+    residual, objective : float
+        As in `Info`, at this iterate.
+    seconds : float
+        The time since the solve began.
+    """
+
+    n_iter: int
+    residual: float
+    objective: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Info:
+    """The report on a solve, from ``full_output=True``.
+
+    For a batch of solves it gives the worst status and residual, the sum of the
+    objectives, and the iterations and history of the longest solve.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the status is "converged" or "rounding_floor".
+    status : {"converged", "rounding_floor", "max_iter", "stopped"}
+        Why the iteration ended.
+    n_iter : int
+        The number of iterations.
+    residual : float
+        The distance from optimality, which has no units.
+    objective : float
+        The value of the objective at the result.
+    method : str
+        Starts with the name of the method that ran.
+    history : numpy.recarray of shape (n_iter,)
+        The fields ``residual``, ``objective`` and ``seconds`` of each iteration.
+    location, prior : ndarray or None
+        The location and the prior matrix that an estimator used.
+    nu : float or None
+        Student-t's degrees of freedom.
+    n_dropped : int or None
+        The rows that an estimator left out for being zero after centring.
+    """
+
+    converged: bool
+    status: str
+    n_iter: int
+    residual: float
+    objective: float
+    method: str
+    history: np.recarray[Any, Any] = field(repr=False)
+    location: Array | None = field(default=None, repr=False)
+    prior: Array | None = field(default=None, repr=False)
+    nu: float | None = None
+    n_dropped: int | None = None
+
+
+# Pickles name the public module, so that private ones can move.
+Info.__module__ = Iteration.__module__ = "spdreg"
+
+IterationCallback = Callable[[Array, Iteration], object]
+
+
+class OptionKeywords(TypedDict, total=False):
+    """The keywords of `Options` but ``full_output``, for overloads on that one."""
+
+    x0: ArrayLike | None
+    tol: float
+    max_iter: int
+    accelerate: bool
+    progress: bool
+    callback: IterationCallback | None
+
+
+class Options(NamedTuple):
+    """The options of an iterative call, in the order of every public signature."""
+
+    x0: ArrayLike | None = None
+    tol: float = 1e-10
+    max_iter: int = 1000
+    accelerate: bool = True
+    progress: bool = False
+    callback: IterationCallback | None = None
+    full_output: bool = False
+
+
+def solve(
+    name: str,
+    *arguments: object,
+    d: int,
+    options: Options,
+    hint: str = "raise max_iter or tol",
+    label: str | None = None,
+) -> Info:
+    """Call an iterative function, whose iterates have order d, and warn if it falls short.
+
+    ``hint`` ends the warning; ``label`` is the user's name for the function, if not ``name``.
+    """
+    label = label or name
+    settings = new_settings()
+    settings.tol = as_float(options.tol, "tol")
+    settings.max_iter = as_count(options.max_iter, "max_iter")
+    settings.accelerate = bool(options.accelerate)
+    if options.x0 is not None:
+        start = as_matrix(options.x0, "x0", d)
+        settings.x0, settings.ldx0, settings.x0_epsilon = start.data.ctypes.data, d, start.epsilon
+    history = np.empty(
+        min(settings.max_iter + 1, _MAX_HISTORY) if options.full_output else 0, _RECORD
+    )
+    if options.full_output:
+        settings.history, settings.history_capacity = history.ctypes.data, len(history)
+
+    if options.progress or options.callback is not None:
+        with _watch(label, options) as handler:
+            report = call(name, *arguments, settings=settings, on_iterate=handler)
+    else:
+        report = call(name, *arguments, settings=settings)
+
+    status = _abi.STATUSES[report.status]
+    if status == "max_iter":
+        warn(
+            f"{label} has not converged in {report.n_iter} iterations: the residual is "
+            f"{report.residual:.2g}, and tol is {settings.tol:.2g}; {hint}"
+        )
+    return Info(
+        converged=status in ("converged", "rounding_floor"),
+        status=status,
+        n_iter=report.n_iter,
+        residual=report.residual,
+        objective=report.objective,
+        method=report.method.decode(),
+        history=history[: report.history_count].copy().view(np.recarray),
+    )
+
+
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """Issue a warning in the name of the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def _watch(label: str, options: Options) -> Iterator[Handler]:
+    """Provide the handler that feeds the progress bar and the user's callback."""
+    callback = options.callback
+    if callback is not None and not callable(callback):
+        raise bad_input("callback", "is not callable; give a function of (iterate, info)")
+    bar = _progress_bar(label) if options.progress else None
+
+    def answer(step: _abi.Iterate) -> int | None:
+        if bar is not None:
+            bar.set_postfix_str(f"residual {step.residual:.1e}", refresh=False)
+            bar.update()
+        if callback is None:
+            return None
+        iterate = borrowed(step.x, step.d, step.d, step.ldx).copy()
+        reply = callback(
+            iterate, Iteration(step.iteration, step.residual, step.objective, step.seconds)
+        )
+        # Only True stops, as a callback may return whatever its last expression gave.
+        return _abi.STOP if reply is True or reply is np.True_ else None
+
+    try:
+        yield Handler(_abi.Iterate, answer)
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _progress_bar(label: str) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError(
+            "progress=True needs tqdm; install it, or spdreg's 'progress' extra"
+        ) from error
+    return tqdm(desc=label)

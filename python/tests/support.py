@@ -1,0 +1,46 @@
+"""Inputs and measures that the tests share."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg
+
+import spdreg
+
+ROOT = Path(__file__).absolute().parents[2]
+
+
+def symmetrised(a):
+    return (a + np.swapaxes(a, -1, -2)) / 2
+
+
+def random_spd(rng, d, *leading, cond=10.0):
+    """SPD matrices of shape (*leading, d, d), each with the given condition number."""
+    q = np.linalg.qr(rng.standard_normal((*leading, d, d)))[0]
+    spectrum = np.geomspace(cond**-0.5, cond**0.5, d) * rng.uniform(0.5, 2, (*leading, 1, 1))
+    return symmetrised((q * spectrum) @ np.swapaxes(q, -1, -2))
+
+
+def riemann_gap(a, b):
+    """The affine-invariant distance by SciPy: an error that no choice of units hides."""
+    scale = np.outer(*[np.diag(b) ** -0.5] * 2)
+    return np.linalg.norm(np.log(scipy.linalg.eigvalsh(a * scale, b * scale)))
+
+
+def run_python(code, *arguments, timeout=120, **environment):
+    """Run code in a new interpreter that must succeed, and return what it printed."""
+    paths = [str(Path(spdreg.__file__).parents[1]), str(Path(__file__).parent)]
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(paths), **environment},
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
