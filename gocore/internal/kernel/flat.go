@@ -1,0 +1,64 @@
+package kernel
+
+// Combine sets dst to alpha·x + beta·y. dst may be x or y.
+func Combine(dst []float64, alpha float64, x []float64, beta float64, y []float64) {
+	combine[current](dst, x[:len(dst)], y[:len(dst)], alpha, beta)
+}
+
+func combineGo(dst, x, y []float64, alpha, beta float64) {
+	for i := range dst {
+		dst[i] = alpha*x[i] + beta*y[i]
+	}
+}
+
+// Dot returns ∑ x[i]·y[i] over the length of x.
+func Dot(x, y []float64) float64 { return dot[current](x, y[:len(x)]) }
+
+func dotGo(x, y []float64) (sum float64) {
+	for i := range x {
+		sum += x[i] * y[i]
+	}
+	return sum
+}
+
+// CopyRows copies a row-major matrix. The two must not overlap.
+func CopyRows(dst, src []float64, rows, cols, dstStep, srcStep int) {
+	if rows > 0 && cols > 0 {
+		copyRows[current](dst[:(rows-1)*dstStep+cols], src[:(rows-1)*srcStep+cols], rows, cols, dstStep, srcStep)
+	}
+}
+
+func copyRowsGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
+	for i := range rows {
+		copy(dst[i*dstStep:][:cols], src[i*srcStep:])
+	}
+}
+
+// Transpose writes the transpose of the rows×cols matrix src. The two must not overlap.
+func Transpose(dst, src []float64, rows, cols, dstStep, srcStep int) {
+	if rows < Lanes || cols < Lanes {
+		transposeGo(dst, src, rows, cols, dstStep, srcStep)
+		return
+	}
+	_, _ = dst[(cols-1)*dstStep+rows-1], src[(rows-1)*srcStep+cols-1]
+	// A ragged edge is covered by a last square that overlaps its neighbour.
+	for next := 0; next < rows; next += Lanes {
+		i := min(next, rows-Lanes)
+		transposeStrip[current](dst[i:], src[i*srcStep:], cols&^(Lanes-1), dstStep, srcStep)
+		if j := cols - Lanes; cols%Lanes != 0 {
+			transposeStrip[current](dst[j*dstStep+i:], src[i*srcStep+j:], Lanes, dstStep, srcStep)
+		}
+	}
+}
+
+func transposeStripGo(dst, src []float64, cols, dstStep, srcStep int) {
+	transposeGo(dst, src, Lanes, cols, dstStep, srcStep)
+}
+
+func transposeGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
+	for i := range rows {
+		for j := range cols {
+			dst[j*dstStep+i] = src[i*srcStep+j]
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package linalg
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+// leafRows is the height at which the recursions below go row by row.
+const leafRows = kernel.Lanes
+
+// midpoint splits rows [top, bottom) at a whole number of leaves.
+func midpoint(top, bottom int) int { return top + ((bottom-top)/2+leafRows-1)/leafRows*leafRows }
+
+// Cholesky returns the Lower l with l·lᵀ = a, for a symmetric a. It reports whether
+// every pivot was positive and finite, which a singular matrix may pass by rounding.
+func Cholesky(t *par.Team, a Mat) (l Mat, ok bool) {
+	l = Raw(t, a.Rows, a.Rows).As(Lower)
+	defer t.Release(t.Mark())
+	u := Clone(t, a)
+	if !factorRows(t, u, 0, u.Rows) {
+		return l, false
+	}
+	for i := range u.Rows {
+		clear(u.Row(i)[:i])
+	}
+	Copy(t, l, u.T())
+	return l, true
+}
+
+// factorRows turns rows [top, bottom) of u, from which the rows above are already
+// eliminated, into those of lᵀ. Working on lᵀ keeps every update along rows.
+func factorRows(t *par.Team, u Mat, top, bottom int) bool {
+	n := u.Cols
+	if bottom-top > leafRows {
+		mid := midpoint(top, bottom)
+		if !factorRows(t, u, top, mid) {
+			return false
+		}
+		Gemm(t, u.Slice(mid, bottom, mid, n).As(Upper), -1, u.Slice(top, mid, mid, bottom).T(), u.Slice(top, mid, mid, n), 1)
+		return factorRows(t, u, mid, bottom)
+	}
+	for i := top; i < bottom; i++ {
+		above, row := u.Data[top*n+i:], u.Data[i*n+i:(i+1)*n]
+		pivot := row[0]
+		for k := range i - top {
+			pivot -= above[k*n] * above[k*n]
+		}
+		if !(pivot > 0) || math.IsInf(pivot, 1) {
+			return false
+		}
+		root := math.Sqrt(pivot)
+		eliminate(row, above, n, above, n, i-top, 1/root)
+		row[0] = root
+	}
+	return true
+}
+
+// eliminate sets row to scale·(row − ∑ factors[k·factorStep]·rows[k·rowStep:]) over k < terms.
+func eliminate(row, factors []float64, factorStep int, rows []float64, rowStep, terms int, scale float64) {
+	_, width := kernel.TileSize()
+	for left := 0; left < len(row); left += width {
+		kernel.Tile(row[left:], factors, rows[left:], 1, min(width, len(row)-left), terms, 0, 0, factorStep, rowStep, -scale, scale)
+	}
+}
+
+// SolveLower replaces the row-major b by l⁻¹·b, by substitution.
+func SolveLower(t *par.Team, l, b Mat) { solveRows(t, l, b.As(General), 0, l.Rows) }
+
+// InvertLower returns l⁻¹.
+func InvertLower(t *par.Team, l Mat) Mat {
+	w := Identity(t, l.Rows).As(Lower)
+	solveRows(t, l, w, 0, l.Rows)
+	return w
+}
+
+// solveRows finishes rows [top, bottom) of b, from which the rows above are already eliminated.
+func solveRows(t *par.Team, l, b Mat, top, bottom int) {
+	if bottom-top > leafRows {
+		mid, cols := midpoint(top, bottom), b.Cols
+		solveRows(t, l, b, top, mid)
+		factors := l.Slice(mid, bottom, top, mid)
+		if b.Shape == Lower {
+			cols = top
+			Gemm(t, b.Slice(mid, bottom, top, mid), -1, factors, b.Slice(top, mid, top, mid).As(Lower), 1)
+		}
+		Gemm(t, b.Slice(mid, bottom, 0, cols), -1, factors, b.Slice(top, mid, 0, cols), 1)
+		solveRows(t, l, b, mid, bottom)
+		return
+	}
+	for i := top; i < bottom; i++ {
+		row := b.Row(i)
+		if b.Shape == Lower {
+			row = row[:i+1]
+		}
+		eliminate(row, l.Data[i*l.RowStep+top*l.ColStep:], l.ColStep, b.Data[top*b.RowStep:], b.RowStep, i-top, 1/l.At(i, i))
+	}
+	t.Spend(8 * leafRows * leafRows * float64(b.Cols))
+}
+
+// LogDet returns logdet(l·lᵀ) for a triangular l with a positive diagonal.
+func LogDet(l Mat) float64 {
+	product, exponent := 1.0, 0
+	for i := range l.Rows {
+		var e int
+		product, e = math.Frexp(product * l.At(i, i))
+		exponent += e
+	}
+	return 2 * (math.Log(2*product) + float64(exponent-1)*math.Ln2)
+}
+
+// Inverse returns a⁻¹ and logdet a, with ok as in Cholesky.
+func Inverse(t *par.Team, a Mat) (inverse Mat, logDet float64, ok bool) {
+	inverse = Raw(t, a.Rows, a.Rows)
+	defer t.Release(t.Mark())
+	l, ok := Cholesky(t, a)
+	if !ok {
+		return inverse, 0, false
+	}
+	w := InvertLower(t, l)
+	Gemm(t, inverse.As(Lower), 1, w.T(), w, 0)
+	Mirror(t, inverse)
+	return inverse, LogDet(l), true
+}

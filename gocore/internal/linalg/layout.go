@@ -1,0 +1,107 @@
+package linalg
+
+import (
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+// MaxWidth is the most matrices that a group holds.
+const MaxWidth = kernel.Lanes
+
+// maxLaneDim is the largest order to interleave. A full group stays ahead of blocking
+// beyond it, but outgrows the level-2 cache, and a lone matrix pays for eight.
+const maxLaneDim = 160
+
+// Group holds Layout.Width symmetric or lower triangular matrices, one in each
+// lane. Only its Layout knows where the entries are.
+type Group struct {
+	Entries []float64
+	// Roots and Inverses hold the diagonal of a Cholesky factor and its reciprocals:
+	// row i of a lane is at i*Width+lane.
+	Roots, Inverses []float64
+}
+
+// Layout runs one algorithm on groups of matrices of one order. Small matrices
+// are interleaved, a matrix in each vector lane; a large one is a group by itself.
+// The choice depends on the order alone, so a result never depends on its batch.
+//
+// Per-lane results go to slices of Width numbers. A flat matrix is one lane's
+// entries: Size()/Width() numbers, which can be summed as vectors.
+type Layout interface {
+	Width() int
+	// Size is the length of a group's Entries, and Pivots that of its Roots.
+	Size() int
+	Pivots() int
+
+	// Load fills g with (A+Aᵀ)/2 for count matrices that lie back to back in src, and
+	// other lanes with the identity. skew gets ∑ (a[i,j]−a[j,i])²/(a[i,i]·a[j,j]) over j < i.
+	Load(t *par.Team, g Group, skew, src []float64, count, stride int)
+	// Lower returns the lower triangle of one lane, with zeros above.
+	Lower(t *par.Team, g Group, lane int) Mat
+	// Flatten returns a symmetric matrix as a flat one, and Unflatten reverses that.
+	Flatten(t *par.Team, m Mat) []float64
+	Unflatten(t *par.Team, flat []float64) Mat
+	// Reduce adds the weighted sum of g's lanes to a flat matrix.
+	Reduce(flat []float64, g Group, weights []float64)
+
+	// Factor sets dst to the Cholesky factors of (a+b)/2. A lane that fails gets
+	// NaN or infinity among its Inverses, and in all that is computed from it.
+	Factor(t *par.Team, dst, a, b Group)
+	// Invert replaces the factors from Factor by their inverses; Roots and Inverses stay.
+	Invert(t *par.Team, g Group)
+	// Gram replaces lower triangles W by the symmetric WᵀW.
+	Gram(t *par.Team, g Group)
+	// Multiply sets dst, which is neither x nor y, to the products of lower triangles x·y.
+	Multiply(t *par.Team, dst, x, y Group)
+	// Condition returns ∑ a[j,j]·(WᵀW)[j,j]. For W = chol(a)⁻¹ it is ScaledCondition.
+	Condition(t *par.Team, out []float64, a, w Group)
+	// Ratio returns det M/√(det A·det B) from the Roots of M and the Inverses of A and B.
+	Ratio(out []float64, m, a, b Group)
+}
+
+// LayoutFor returns the layout for matrices of order d.
+func LayoutFor(d int) Layout {
+	if d <= maxLaneDim {
+		return lanes{d: d, n: kernel.LaneOrder(d)}
+	}
+	return single{d}
+}
+
+// GroupFloats is the memory of one group.
+func GroupFloats(l Layout) int { return l.Size() + 2*l.Pivots() }
+
+// GroupIn returns the group that lies at the start of data.
+func GroupIn(l Layout, data []float64) Group {
+	size, pivots := l.Size(), l.Pivots()
+	return Group{data[:size], data[size:][:pivots], data[size+pivots:][:pivots]}
+}
+
+// NewGroup returns a group of arbitrary content.
+func NewGroup(t *par.Team, l Layout) Group { return GroupIn(l, t.Raw(GroupFloats(l))) }
+
+// Splat returns entries with src[e*step] in every lane of entry e: a flat matrix for
+// step 1, or one lane of a group for step Width. It may return src itself.
+func Splat(t *par.Team, l Layout, src []float64, step, entries int) []float64 {
+	if l.Width() == 1 {
+		return src[:entries]
+	}
+	dst := t.Raw(entries * kernel.Lanes)
+	kernel.LaneSplat(dst, src, step)
+	return dst
+}
+
+// ScaledCondition returns ∑ a[j,j]·a⁻¹[j,j], given w = chol(a)⁻¹. This is the trace
+// of the inverse of a scaled to unit diagonal: a condition number without units,
+// whose reciprocal bounds the least eigenvalue of the scaled matrix from below.
+func ScaledCondition(t *par.Team, a, w Mat) (sum float64) {
+	defer t.Release(t.Mark())
+	variances := t.Raw(a.Rows)
+	for i := range a.Rows {
+		variances[i] = a.At(i, i)
+		for j, x := range w.Row(i)[:i+1] {
+			sum += x * variances[j] * x
+		}
+		t.Spend(moveFlops * float64(i))
+	}
+	return sum
+}

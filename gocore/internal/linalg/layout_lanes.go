@@ -1,0 +1,108 @@
+package linalg
+
+import (
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+// lanes interleaves eight matrices of order d, padded to order n.
+type lanes struct{ d, n int }
+
+func (lanes) Width() int    { return kernel.Lanes }
+func (l lanes) Size() int   { return kernel.LaneEntries(l.n) * kernel.Lanes }
+func (l lanes) Pivots() int { return l.n * kernel.Lanes }
+
+func (l lanes) Load(t *par.Team, g Group, skew, src []float64, count, stride int) {
+	const width = kernel.Lanes
+	defer t.Release(t.Mark())
+	d := l.d
+	full := t.Raw(d * d * width)
+	if count < width {
+		clear(full)
+		for i := range d {
+			for lane := count; lane < width; lane++ {
+				full[i*(d+1)*width+lane] = 1
+			}
+		}
+	}
+	if stride == d {
+		kernel.Transpose(full, src, count, d*d, width, d*d)
+	} else {
+		for i := range d {
+			kernel.Transpose(full[i*d*width:], src[i*stride:], count, d, width, d*stride)
+		}
+	}
+	clear(g.Entries)
+	for i := d; i < l.n; i++ {
+		start, step := kernel.LaneRow(i)
+		for lane := range width {
+			g.Entries[(start+i*step)*width+lane] = 1
+		}
+	}
+	kernel.LaneSymmetrize(g.Entries, skew, t.Raw(d*width), full, d)
+}
+
+// lower reads a lower triangle whose entries lie spacing apart.
+func (l lanes) lower(t *par.Team, src []float64, spacing int) Mat {
+	m := New(t, l.d, l.d)
+	for i := range l.d {
+		start, step := kernel.LaneRow(i)
+		row := m.Row(i)[:i+1]
+		for j := range row {
+			row[j] = src[(start+j*step)*spacing]
+		}
+	}
+	return m
+}
+
+func (l lanes) Lower(t *par.Team, g Group, lane int) Mat {
+	return l.lower(t, g.Entries[lane:], kernel.Lanes).As(Lower)
+}
+
+func (l lanes) Flatten(t *par.Team, m Mat) []float64 {
+	flat := t.Floats(kernel.LaneEntries(l.n))
+	for i := range l.n {
+		start, step := kernel.LaneRow(i)
+		if i >= l.d {
+			flat[start+i*step] = 1
+			continue
+		}
+		for j, x := range m.Row(i)[:i+1] {
+			flat[start+j*step] = x
+		}
+	}
+	return flat
+}
+
+func (l lanes) Unflatten(t *par.Team, flat []float64) Mat {
+	m := l.lower(t, flat, 1)
+	Mirror(t, m)
+	return m
+}
+
+func (l lanes) Reduce(flat []float64, g Group, weights []float64) {
+	kernel.LaneReduce(flat[:kernel.LaneEntries(l.n)], g.Entries, weights)
+}
+
+func (l lanes) Factor(_ *par.Team, dst, a, b Group) {
+	kernel.LaneFactor(dst.Entries, dst.Roots, dst.Inverses, a.Entries, b.Entries, l.n)
+}
+
+func (l lanes) Invert(_ *par.Team, g Group) { kernel.LaneInvert(g.Entries, g.Inverses, l.n) }
+
+func (l lanes) Gram(_ *par.Team, g Group) { kernel.LaneGram(g.Entries, l.n) }
+
+func (l lanes) Multiply(_ *par.Team, dst, x, y Group) {
+	kernel.LaneMultiply(dst.Entries, x.Entries, y.Entries, l.n)
+}
+
+func (l lanes) Condition(_ *par.Team, out []float64, a, w Group) {
+	kernel.LaneCondition(out, a.Entries, w.Entries, l.n)
+	for lane := range kernel.Lanes {
+		out[lane] -= float64(l.n - l.d)
+	}
+}
+
+func (l lanes) Ratio(out []float64, m, a, b Group) {
+	kernel.LaneRatio(out, m.Roots[:l.d*kernel.Lanes], a.Inverses, b.Inverses)
+}

@@ -1,0 +1,121 @@
+package linalg
+
+import (
+	"fmt"
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/testkit"
+)
+
+// loadRandom loads count SPD matrices, each with a skew part that Load must remove.
+func loadRandom(t *testing.T, team *par.Team, l Layout, d, count int, seed uint64) (Group, []*mat.SymDense) {
+	rng, stride := testkit.Rand(seed), d+int(seed%2)
+	src := make([]float64, (count*d-1)*stride+d)
+	mats, wantSkew := make([]*mat.SymDense, count), make([]float64, l.Width())
+	for lane := range count {
+		a := testkit.SPD(rng, d, 50)
+		mats[lane] = mat.NewSymDense(d, a.RawMatrix().Data)
+		m := View(src[lane*d*stride:], d, d, stride)
+		Copy(team, m, fromGonum(a))
+		if d > 1 {
+			m.Set(d-1, 0, m.At(d-1, 0)+0.25)
+			m.Set(0, d-1, m.At(0, d-1)-0.25)
+			wantSkew[lane] = 0.25 / a.At(0, 0) / a.At(d-1, d-1)
+		}
+	}
+	g, skew := NewGroup(team, l), team.Raw(l.Width())
+	l.Load(team, g, skew, src, count, stride)
+	testkit.Near(t, "skew", mat.NewVecDense(len(skew), skew), mat.NewVecDense(len(skew), wantSkew), 1e-14)
+	return g, mats
+}
+
+func checkLayout(t *testing.T, team *par.Team, l Layout, d int) {
+	count := l.Width() - d%3%l.Width()
+	a, as := loadRandom(t, team, l, d, count, uint64(d))
+	b, bs := loadRandom(t, team, l, d, count, uint64(d+1))
+	la, lb, m, product := NewGroup(team, l), NewGroup(team, l), NewGroup(team, l), NewGroup(team, l)
+	ratios, conditions, weights := team.Raw(l.Width()), team.Raw(l.Width()), team.Floats(l.Width())
+	l.Factor(team, la, a, a)
+	l.Factor(team, lb, b, b)
+	l.Factor(team, m, a, b)
+	l.Ratio(ratios, m, la, lb)
+	l.Multiply(team, product, la, lb)
+	l.Invert(team, la)
+	l.Condition(team, conditions, a, la)
+	l.Gram(team, la)
+
+	near := func(what string, got, want mat.Matrix) {
+		testkit.Near(t, fmt.Sprint(what, " of order ", d), got, want, 1e-12)
+	}
+	wantSum := mat.NewDense(d, d, nil)
+	for lane := range count {
+		var (
+			chol          [3]mat.Cholesky
+			x, y          mat.TriDense
+			sum           mat.SymDense
+			want, inverse mat.Dense
+		)
+		sum.AddSym(as[lane], bs[lane])
+		sum.ScaleSym(0.5, &sum)
+		for i, s := range []*mat.SymDense{as[lane], bs[lane], &sum} {
+			chol[i].Factorize(s)
+		}
+		chol[0].LTo(&x)
+		chol[1].LTo(&y)
+		want.Mul(&x, &y)
+		near("product of factors", l.Lower(team, product, lane).Dense(), &want)
+		if err := inverse.Inverse(as[lane]); err != nil {
+			t.Fatal(err)
+		}
+		want.MulElem(&inverse, as[lane])
+		near("condition and ratio",
+			mat.NewVecDense(2, []float64{conditions[lane], math.Log(ratios[lane])}),
+			mat.NewVecDense(2, []float64{mat.Trace(&want), chol[2].LogDet() - (chol[0].LogDet()+chol[1].LogDet())/2}))
+		weights[lane] = float64(lane + 2)
+		inverse.Scale(weights[lane], &inverse)
+		wantSum.Add(wantSum, &inverse)
+	}
+	flat := team.Floats(l.Size() / l.Width())
+	l.Reduce(flat, la, weights)
+	near("sum of inverses", l.Unflatten(team, flat).Dense(), wantSum)
+
+	splat := Group{Entries: Splat(team, l, l.Flatten(team, l.Unflatten(team, flat)), 1, len(flat))}
+	last := l.Lower(team, splat, l.Width()-1)
+	Mirror(team, last)
+	near("splat", last.Dense(), wantSum)
+}
+
+func TestLayoutsAgreeWithGonum(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, d := range awkwardOrders[:len(awkwardOrders)-1] {
+			testkit.Run(t, func(team *par.Team) {
+				checkLayout(t, team, LayoutFor(d), d)
+				checkLayout(t, team, single{d}, d)
+			})
+		}
+	})
+}
+
+// BenchmarkInverse compares the two layouts, which places maxLaneDim.
+func BenchmarkInverse(b *testing.B) {
+	for _, d := range []int{8, 24, 100, 144, maxLaneDim} {
+		for _, l := range []Layout{LayoutFor(d), single{d}} {
+			b.Run(fmt.Sprintf("%T/%d", l, d), func(b *testing.B) {
+				testkit.Run(b, func(team *par.Team) {
+					a, g := NewGroup(team, l), NewGroup(team, l)
+					l.Load(team, a, team.Raw(MaxWidth), testkit.SPD(testkit.Rand(1), d, 10).RawMatrix().Data, 1, d)
+					for b.Loop() {
+						l.Factor(team, g, a, a)
+						l.Invert(team, g)
+						l.Gram(team, g)
+					}
+				})
+				b.ReportMetric(math.Pow(float64(d), 3)*float64(b.N*l.Width())/float64(b.Elapsed()), "Gflop/s")
+			})
+		}
+	}
+}
