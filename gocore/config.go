@@ -1,6 +1,9 @@
 package gocore
 
-import "spdreg/gocore/internal/par"
+import (
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
 
 // Version is the version of the library.
 const Version = "0.1.0"
@@ -11,3 +14,7 @@ func SetNumThreads(n int) { par.SetThreads(n) }
 // NumThreads returns the thread limit: that of [SetNumThreads], SPDREG_NUM_THREADS,
 // OMP_NUM_THREADS or GOMAXPROCS, whichever is set first.
 func NumThreads() int { return par.Threads() }
+
+// Kernel names the instruction set in use: "avx512", "avx2" or "generic". It is the
+// fastest that the processor runs, unless SPDREG_KERNEL names another of those.
+func Kernel() string { return kernel.Current().String() }

@@ -1,7 +1,5 @@
 package solve
 
-import "slices"
-
 // Status says why an iteration ended.
 type Status int
 
@@ -46,19 +44,3 @@ type Info struct {
 
 // Converged reports whether the result is as accurate as asked for, or as rounding allows.
 func (i Info) Converged() bool { return i.Status <= RoundingFloor }
-
-// Worst reports on a batch of solves: the worst status and residual, the sum of
-// the objectives, and the iterations and history of the longest solve.
-func Worst(infos []Info) Info {
-	if len(infos) == 0 {
-		return Info{}
-	}
-	all := slices.MaxFunc(infos, func(a, b Info) int { return a.Iterations - b.Iterations })
-	all.Objective = 0
-	for _, info := range infos {
-		all.Status = max(all.Status, info.Status)
-		all.Residual = max(all.Residual, info.Residual)
-		all.Objective += info.Objective
-	}
-	return all
-}

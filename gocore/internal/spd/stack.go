@@ -1,3 +1,4 @@
+// Package spd checks input matrices, and holds points of the SPD cone with their factors.
 package spd
 
 import (
@@ -20,6 +21,9 @@ type Stack struct {
 	// Epsilon is the machine epsilon of the type that the numbers came from,
 	// which sets the tolerances for symmetry and rank. 0 stands for float64's.
 	Epsilon float64
+
+	single bool // stands for one matrix, so errors give no index
+	first  int  // the index that errors give for matrix 0
 }
 
 // At returns matrix i, which shares the stack's memory.
@@ -40,6 +44,13 @@ func (s Stack) span(lo, hi int) []float64 {
 		return nil
 	}
 	return s.Data[lo*s.Dim*s.Stride : (hi*s.Dim-1)*s.Stride+s.Dim]
+}
+
+// Part is Slice for a share of one argument: its errors give the indices of the whole.
+func Part(s Stack, lo, hi int) Stack {
+	part := s.Slice(lo, hi)
+	part.first += lo
+	return part
 }
 
 // CheckShape verifies that the sizes of a stack are in range and that Data covers them.
@@ -79,7 +90,7 @@ type Rounded struct {
 
 // Single returns a square matrix as a stack of one. Dense matrices are not copied.
 func Single(name string, m mat.Matrix) (Stack, error) {
-	s := Stack{Count: 1}
+	s := Stack{Count: 1, single: true}
 	if rounded, ok := m.(Rounded); ok {
 		m, s.Epsilon = rounded.Matrix, rounded.Epsilon
 	}

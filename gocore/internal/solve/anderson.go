@@ -1,0 +1,87 @@
+package solve
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// Small problems afford a long memory, which the badly conditioned ones need.
+	leastMemory, mostMemory = 8, 24
+	memoryFloats            = 4000
+	// ridge keeps the normal equations of nearly dependent steps solvable.
+	ridge = 1e-13
+)
+
+// anderson extrapolates a fixed-point map from its last images g and residuals f:
+// it returns g − ∑γⱼ·Δgⱼ for the γ that minimises ‖f − ∑γⱼ·Δfⱼ‖.
+type anderson struct {
+	dg, df       linalg.Mat // differences, one a row, scaled so that ‖Δfⱼ‖ = 1
+	gram         linalg.Mat // df·dfᵀ
+	lastG, lastF []float64
+	seen         int // pairs pushed since the last reset
+}
+
+func newAnderson(t *par.Team, size int) *anderson {
+	memory := min(max(memoryFloats/size, leastMemory), mostMemory, size)
+	return &anderson{
+		dg: linalg.Raw(t, memory, size), df: linalg.Raw(t, memory, size), gram: linalg.Raw(t, memory, memory),
+		lastG: t.Raw(size), lastF: t.Raw(size),
+	}
+}
+
+// forget drops the differences, and keeps the last pair.
+func (a *anderson) forget() { a.seen = min(a.seen, 1) }
+
+func (a *anderson) depth() int { return min(max(a.seen-1, 0), a.df.Rows) }
+
+func (a *anderson) push(t *par.Team, g, f []float64) {
+	if a.seen++; a.seen > 1 {
+		slot := (a.seen - 2) % a.df.Rows
+		df := a.df.Row(slot)
+		kernel.Combine(df, 1, f, -1, a.lastF)
+		scale := 1 / math.Sqrt(kernel.Dot(df, df))
+		kernel.Combine(df, scale, df, 0, df)
+		dg := a.dg.Row(slot)
+		kernel.Combine(dg, 1, g, -1, a.lastG)
+		kernel.Combine(dg, scale, dg, 0, dg)
+		for j := range a.depth() {
+			product := kernel.Dot(df, a.df.Row(j))
+			a.gram.Set(slot, j, product)
+			a.gram.Set(j, slot, product)
+			t.Spend(16 * float64(len(df)))
+		}
+	}
+	copy(a.lastG, g)
+	copy(a.lastF, f)
+}
+
+// correction returns −∑γⱼ·Δgⱼ, or nil if there is none.
+func (a *anderson) correction(t *par.Team) []float64 {
+	m := a.depth()
+	if m == 0 {
+		return nil
+	}
+	normal := linalg.Clone(t, a.gram.Slice(0, m, 0, m))
+	linalg.AddDiagonal(normal, ridge)
+	l, ok := linalg.Cholesky(t, normal)
+	if !ok {
+		a.forget()
+		return nil
+	}
+	projections := linalg.Raw(t, 1, m)
+	for j := range m {
+		projections.Data[j] = kernel.Dot(a.df.Row(j), a.lastF)
+		t.Spend(16 * float64(len(a.lastF)))
+	}
+	w := linalg.InvertLower(t, l)
+	out := t.Floats(len(a.lastG))
+	for j, gamma := range linalg.Mul(t, linalg.Mul(t, projections, w.T()), w).Data {
+		kernel.Combine(out, -gamma, a.dg.Row(j), 1, out)
+		t.Spend(16 * float64(len(out)))
+	}
+	return out
+}

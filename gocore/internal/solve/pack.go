@@ -1,0 +1,40 @@
+package solve
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// pack writes the lower triangle of m by rows, then extra.
+func pack(dst []float64, m linalg.Mat, extra []float64) {
+	for i := range m.Rows {
+		dst = dst[copy(dst, m.Row(i)[:i+1]):]
+	}
+	copy(dst, extra)
+}
+
+// unpack reverses pack, into new memory.
+func unpack(t *par.Team, vector []float64, d int) (linalg.Mat, []float64) {
+	m := linalg.Raw(t, d, d)
+	for i := range d {
+		vector = vector[copy(m.Row(i)[:i+1], vector):]
+		t.Spend(16 * float64(i))
+	}
+	linalg.Mirror(t, m)
+	extra := t.Raw(len(vector))
+	copy(extra, vector)
+	return m, extra
+}
+
+// packChange packs a step's change, weighted so that its length is the Frobenius norm over √2.
+func packChange(t *par.Team, dst []float64, x Iterate, step Step) {
+	if step.Change.Data == nil {
+		step.Change = x.Whiten(t, linalg.Sum(t, 1, step.Next, -1, x.X))
+	}
+	pack(dst, step.Change, step.ExtraChange)
+	for i := range x.Dim() {
+		dst[i*(i+3)/2] *= math.Sqrt2 / 2
+	}
+}

@@ -1,0 +1,65 @@
+// Package solve is the one iteration loop. A solver is a start and a step; the
+// loop adds safeguarded Anderson acceleration, stopping rules, history and callbacks.
+package solve
+
+import (
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// Iterate is an SPD matrix, and any further unknowns, such as a location.
+type Iterate struct {
+	spd.Point
+	Extra []float64
+}
+
+// Step is what a solver finds out at one iterate. It may lie in scratch memory.
+type Step struct {
+	Residual  float64 // of the iterate, without units
+	Objective float64 // at the iterate
+	// Noise bounds the objective's rounding error, if the data make it larger than
+	// the iterate's own conditioning suggests.
+	Noise float64
+
+	// Next and NextExtra are the plain next iterate. Where the iterate has
+	// converged they are not read.
+	Next      linalg.Mat
+	NextExtra []float64
+	// Change is the step to Next as seen from the iterate, Whiten(Next−X), or anything
+	// equal to that to first order. The loop computes it if it is left empty.
+	Change linalg.Mat
+	// ExtraChange is the step to NextExtra, without units.
+	ExtraChange []float64
+
+	// Floor says that rounding allows no further progress. Only a Stateful solver needs it.
+	Floor bool
+}
+
+// Problem is a solver set up for its data.
+type Problem struct {
+	Method string // the loop appends "+anderson" if it accelerates
+	Dim    int
+	// Start returns the first iterate's matrix; Settings.Start overrides it.
+	Start      func(t *par.Team) (linalg.Mat, error)
+	StartExtra []float64
+	// Step may be called at trial points, where an error only rejects the trial.
+	// A failure that must end the solve wherever it occurs calls Team.Abort.
+	Step func(t *par.Team, x Iterate) (Step, error)
+
+	// Stateful marks a Step that remembers its last call, as a line search does. It is
+	// called once for each Next, in order, and is never accelerated.
+	Stateful bool
+	// Units, if set, says that Start and Step work on X[i,j]/(Units[i]·Units[j]).
+	// Settings.Start, the callback and the result are in the caller's units.
+	Units []float64
+	// Degenerate is the error for a plain step that leaves the cone or is not finite.
+	Degenerate error
+}
+
+// Result is the last iterate, in scratch memory, with the report.
+type Result struct {
+	X     linalg.Mat
+	Extra []float64
+	Info  Info
+}

@@ -1,0 +1,99 @@
+package spd
+
+import (
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// Set is a stack that passed the checks for positive definiteness, symmetrised
+// and packed in groups. Each group's Roots and Inverses belong to the Cholesky
+// factors of its matrices; spare lanes hold the identity.
+type Set struct {
+	Layout     linalg.Layout
+	Count, Dim int
+	Condition  []float64 // linalg.ScaledCondition of each matrix
+	groups     []float64
+	groupSize  int
+}
+
+// Check packs a stack of valid shape, or refuses its first matrix that is not SPD.
+// The quick screen runs on whole groups; Definite settles what that doubts.
+func Check(t *par.Team, name string, s Stack) (*Set, error) {
+	layout := linalg.LayoutFor(s.Dim)
+	width := layout.Width()
+	set := &Set{Layout: layout, Count: s.Count, Dim: s.Dim, groupSize: linalg.GroupFloats(layout)}
+	set.groups, set.Condition = t.Raw(set.Groups()*set.groupSize), t.Raw(set.Groups()*width)
+	return set, t.Try(set.Groups(), set.GroupFlops(), func(t *par.Team, g int) error {
+		first, group := g*width, set.Group(g)
+		count, skew := min(width, s.Count-first), t.Raw(width)
+		layout.Load(t, group, skew, s.span(first, first+count), count, s.Stride)
+		factors := group
+		factors.Entries = t.Raw(layout.Size())
+		layout.Factor(t, factors, group, group)
+		layout.Invert(t, factors)
+		layout.Condition(t, set.Condition[first:], group, factors)
+		for lane, tolerance := 0, s.skewTolerance(); lane < count; lane++ {
+			condition := set.Condition[first+lane]
+			if skew[lane] <= tolerance*tolerance && condition > 0.5 && clearlyDefinite(condition, s) {
+				continue
+			}
+			if _, err := Definite(t, name, s, first+lane); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Groups returns the number of groups.
+func (s *Set) Groups() int { return (s.Count + s.Layout.Width() - 1) / s.Layout.Width() }
+
+// GroupFlops estimates the cost of inverting one group, for par.
+func (s *Set) GroupFlops() float64 {
+	d := float64(s.Dim)
+	return float64(s.Layout.Width())*d*d*(d+30) + 1e4
+}
+
+// Group returns matrices [g*Width, (g+1)*Width), which must not be changed.
+func (s *Set) Group(g int) linalg.Group { return linalg.GroupIn(s.Layout, s.groups[g*s.groupSize:]) }
+
+// Gather returns a group, not to be changed, with matrix indices[lane] in each of
+// its first lanes. It copies nothing if they are a stored group.
+func (s *Set) Gather(t *par.Team, indices []int) linalg.Group {
+	width := s.Layout.Width()
+	stored, same := indices[0]%width == 0, true
+	for lane, i := range indices {
+		stored, same = stored && i == indices[0]+lane, same && i == indices[0]
+	}
+	lane := func(i int) []float64 { return s.groups[i/width*s.groupSize+i%width:] }
+	if stored {
+		return s.Group(indices[0] / width)
+	}
+	data := linalg.Splat(t, s.Layout, lane(indices[0]), width, s.groupSize/width)
+	for l := 1; l < len(indices) && !same; l++ {
+		src := lane(indices[l])
+		for e := 0; e < s.groupSize; e += width {
+			data[e+l] = src[e]
+		}
+	}
+	return linalg.GroupIn(s.Layout, data)
+}
+
+// Mat returns a copy of matrix i.
+func (s *Set) Mat(t *par.Team, i int) linalg.Mat {
+	width := s.Layout.Width()
+	m := s.Layout.Lower(t, s.Group(i/width), i%width).As(linalg.General)
+	linalg.Mirror(t, m)
+	return m
+}
+
+// LogDet returns the log-determinant of matrix i.
+func (s *Set) LogDet(i int) float64 {
+	width := s.Layout.Width()
+	return LaneLogDet(s.Layout, s.Group(i/width), i%width, s.Dim)
+}
+
+// LaneLogDet returns the log-determinant that one lane's Roots give.
+func LaneLogDet(l linalg.Layout, g linalg.Group, lane, d int) float64 {
+	return linalg.LogDet(linalg.Mat{Data: g.Roots[lane:], Rows: d, RowStep: l.Width()})
+}

@@ -1,0 +1,28 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/root"
+	"spdreg/gocore/internal/spd"
+)
+
+// SqrtCCCP returns the square root of a positive semidefinite matrix by the paper's
+// map X ← [(X+A)⁻¹ + (X+I)⁻¹]⁻¹, from X = I. With acceleration, A is first scaled so
+// that its spectrum lies around 1. The residual is ‖X²−A‖/‖A‖. Convergence is slow
+// if A is nearly singular.
+func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, Info, error) {
+	one, err := spd.Single("A", a)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (Info, error) { return root.Sqrt(t, dst, one, s) })
+}
+
+// SqrtCCCPBatch fills dst with [SqrtCCCP] of each matrix in a.
+func SqrtCCCPBatch(ctx context.Context, dst, a Stack, s *Settings) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (Info, error) { return root.Sqrt(t, dst, a, s) })
+}
