@@ -1,6 +1,8 @@
 package linalg
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/lapack"
 	gonumlapack "gonum.org/v1/gonum/lapack/gonum"
@@ -25,7 +27,11 @@ func Eigenvalues(t *par.Team, a Mat) []float64 {
 func decompose(t *par.Team, a Mat, job lapack.EVJob) ([]float64, Mat) {
 	d := a.Rows
 	values, columns, work := t.Raw(d), Clone(t, a), t.Raw(3*d)
-	if !(gonumlapack.Implementation{}).Dsyev(job, blas.Lower, d, columns.Data, d, values, work, len(work)) {
+	if !(MaxAbs(columns) <= math.MaxFloat64) {
+		for i := range values {
+			values[i] = math.NaN()
+		}
+	} else if !(gonumlapack.Implementation{}).Dsyev(job, blas.Lower, d, columns.Data, d, values, work, len(work)) {
 		t.Abort(fault.New(fault.Internal, "", "the eigenvalue iteration did not converge"))
 	}
 	return values, columns
