@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/root"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/sqrt"
 )
 
 // SqrtCCCP returns the square root of a positive semidefinite matrix by the paper's
@@ -19,10 +19,10 @@ func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, In
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (Info, error) { return root.Sqrt(t, dst, one, s) })
+	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (Info, error) { return sqrt.CCCP(t, dst, one, s) })
 }
 
 // SqrtCCCPBatch fills dst with [SqrtCCCP] of each matrix in a.
 func SqrtCCCPBatch(ctx context.Context, dst, a Stack, s *Settings) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (Info, error) { return root.Sqrt(t, dst, a, s) })
+	return solveJob(ctx, func(t *par.Team) (Info, error) { return sqrt.CCCP(t, dst, a, s) })
 }

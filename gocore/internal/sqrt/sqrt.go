@@ -1,5 +1,5 @@
-// Package root finds a matrix square root by the paper's fixed-point iteration.
-package root
+// Package sqrt finds a matrix square root by the paper's fixed-point iteration.
+package sqrt
 
 import (
 	"math"
@@ -15,8 +15,8 @@ import (
 // but the residual hardly sees the small end, which is not worth a slower large one.
 const maxReach = 1e4
 
-// Sqrt fills dst with the square roots of the positive semidefinite matrices in a.
-func Sqrt(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, error) {
+// CCCP fills dst with the square roots of the positive semidefinite matrices in a.
+func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, error) {
 	if err := spd.CheckShape("A", a); err != nil {
 		return solve.Info{}, err
 	}
