@@ -34,8 +34,8 @@ SONAME := libspdreg.so.0
 LINK := -Wl,-soname,$(SONAME),--version-script=$(CURDIR)/capi/packaging/exports.map
 endif
 
-.PHONY: help lib demo test test-go test-python test-race test-arm64 lint bench quality \
-	reproduce docs fuzz generate install wheel clean
+.PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-wheel cross \
+	lint bench quality reproduce docs fuzz generate install wheel clean
 
 help: ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-12s %s\n", $$1, $$2}'
@@ -48,13 +48,17 @@ $(VENV)/.has-%: pyproject.toml | $(VENV)/bin/python
 	$(PYTHON) -m pip install --quiet "pip>=25.1"
 	$(PYTHON) -m pip install --quiet --group $*
 	@$(PYTHON) -c "import sysconfig; print('$(CURDIR)/python', file=open(sysconfig.get_path('purelib') + '/spdreg.pth', 'w'))"
-	@touch $@
+	@touch $@ $(if $(filter dev,$*),$(addprefix $(VENV)/.has-,demo test lint docs release))
 
-lib: ## build the library in place, for PYTHONPATH=python
+setup: $(call needs,dev) $(GOLANGCI_LINT) ## install every development tool
+
+library:
 	@command -v $(GO) >/dev/null || { echo "spdreg needs Go 1.24 or later on PATH" >&2; exit 1; }
 	@command -v $$($(GO) env CC | cut -d' ' -f1) >/dev/null || { echo "spdreg needs a C compiler (gcc or clang) on PATH, or named by CC" >&2; exit 1; }
 	@$(GO) generate ./capi
 	CGO_ENABLED=1 $(GO) build -buildvcs=false -buildmode=c-shared -ldflags="-w -extldflags \"'$(LINK)'\"" -o build/$(LIBRARY) ./capi
+
+lib: library ## build the library in place, for PYTHONPATH=python
 	@rm -rf $(NATIVE) && mkdir -p $(NATIVE) && cp -R include/. build/$(LIBRARY) $(NATIVE)
 
 demo: lib $(call needs,demo) ## run the demo
@@ -73,6 +77,10 @@ test-race: ## run the Go tests under the race detector
 
 test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
 	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -short -timeout 30m -exec qemu-aarch64 ./gocore/...
+
+cross: ## check that gocore compiles for other systems
+	for target in linux/arm64 darwin/arm64 windows/amd64; do \
+		GOOS=$${target%/*} GOARCH=$${target#*/} CGO_ENABLED=0 $(GO) build ./gocore/... || exit 1; done
 
 build/tools/%/golangci-lint:
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
@@ -106,7 +114,7 @@ generate: ## regenerate the assembly kernels and the C shims
 ROOT = $(DESTDIR)$(abspath $(PREFIX))
 FILL = sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@SONAME@|$(SONAME)|'
 
-install: lib ## install the C library, header, pkg-config and CMake files under PREFIX
+install: library ## install the C library, header, pkg-config and CMake files under PREFIX
 	install -d "$(ROOT)/include" "$(ROOT)/lib/pkgconfig" "$(ROOT)/lib/cmake/spdreg" "$(ROOT)/share/doc/spdreg"
 	cp -R include/. "$(ROOT)/include"
 	install -m 755 build/$(LIBRARY) "$(ROOT)/lib/$(SONAME)"
@@ -125,6 +133,11 @@ ifeq ($(LIBRARY),libspdreg.so)
 else
 	cp build/wheel/*.whl dist
 endif
+
+test-wheel: wheel ## run the demo on the wheel, in a new environment with no Go
+	rm -rf build/clean && $(PYTHON) -m venv build/clean
+	build/clean/bin/python -m pip install --quiet "$$(ls dist/*.whl)[sklearn]"
+	cd build/clean && env -i bin/python "$(CURDIR)/examples/demo.py"
 
 clean: ## remove what was built, but for the environment
 	rm -rf build dist site $(NATIVE) python/*.egg-info

@@ -22,7 +22,7 @@ import (
 
 func main() {}
 
-var kernelName = sync.OnceValue(func() *C.char { return C.CString("generic") })
+var kernelName = sync.OnceValue(func() *C.char { return C.CString(gocore.Kernel()) })
 
 //export goKernel
 func goKernel() *C.char { return kernelName() }

@@ -148,6 +148,27 @@ SPDREG_API int32_t spdreg_set_num_threads(int64_t n);
 /* The thread limit; 0 in the child of a fork. */
 SPDREG_API int64_t spdreg_get_num_threads(void);
 
+/* The S-divergence logdet((A+B)/2) - logdet(A)/2 - logdet(B)/2 of pairs of matrices.
+ * out receives blocks*na*nb numbers. */
+SPDREG_API int32_t spdreg_sdiv(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                               const double *a, int64_t lda, const double *b, int64_t ldb,
+                               double *out, const spdreg_settings *settings, spdreg_info *info);
+
+/* The square roots of count matrices, by the iteration X <- inv(inv(X+A) + inv(X+I)).
+ * The residual is |X*X - A| / |A|. out receives count matrices. */
+SPDREG_API int32_t spdreg_sqrt_cccp(int64_t d, int64_t count, const double *a, int64_t lda,
+                                    double *out, int64_t ldout,
+                                    const spdreg_settings *settings, spdreg_info *info);
+
+/* The S-divergence means of sets of k consecutive matrices each, by the fixed point
+ * X <- inv(2 * sum(w[i] * inv(X + mats[i]))). n_weights is 0 for equal weights, k for
+ * weights that all sets share, or sets*k. out receives one matrix a set. */
+SPDREG_API int32_t spdreg_karcher_fp(int64_t d, int64_t sets, int64_t k,
+                                     const double *mats, int64_t ldmats,
+                                     const double *sample_weight, int64_t n_weights,
+                                     double *out, int64_t ldout,
+                                     const spdreg_settings *settings, spdreg_info *info);
+
 #include "spdreg/geometry.h"
 #include "spdreg/estimate.h"
 #include "spdreg/gauge.h"

@@ -52,7 +52,10 @@ def _serve(handler: Handler, failures: list[BaseException]) -> Generator[None, i
     try:
         while True:
             request = handler.kind.from_address((yield))
-            request.action = handler.answer(request) or _abi.CONTINUE
+            try:
+                request.action = handler.answer(request) or _abi.CONTINUE
+            except GeneratorExit as failure:  # the handler's own, not this generator's end
+                failures.append(failure)
     except GeneratorExit:
         raise
     except BaseException as failure:
