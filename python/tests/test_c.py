@@ -1,0 +1,125 @@
+"""The installed C library, as C and C++ programs see it."""
+
+import ctypes
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from spdreg import _abi
+
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
+    reason="needs Linux with make, Go, a C compiler and pkg-config",
+)
+EXAMPLES = sorted(p for p in (ROOT / "examples" / "c").iterdir() if p.suffix in (".c", ".cpp"))
+
+
+def run(*command, **environment):
+    done = subprocess.run(
+        list(map(str, command)),
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    run("make", "-C", ROOT, "install", f"PREFIX={folder}")
+    return folder
+
+
+def build(source, prefix):
+    found = run(
+        "pkg-config", "--cflags", "--libs", "spdreg", PKG_CONFIG_PATH=f"{prefix}/lib/pkgconfig"
+    )
+    compiler = ["cc", "-std=c99"] if source.suffix == ".c" else ["c++", "-std=c++17"]
+    program = prefix / source.stem
+    run(*compiler, "-Wall", "-Wextra", "-Werror", source, *found.split(), "-lm", "-o", program)
+    return program
+
+
+@pytest.fixture(scope="module")
+def caller(prefix):
+    return build(Path(__file__).parent / "c" / "caller.c", prefix)
+
+
+@pytest.mark.parametrize(
+    "group", ["arguments", "bad_memory", "leading_dimensions", "struct_sizes", "control", "forked"]
+)
+def test_caller(caller, group):
+    run(caller, group, SPDREG_NUM_THREADS="3")
+
+
+@pytest.mark.parametrize("source", EXAMPLES, ids=lambda path: path.name)
+def test_example(prefix, source):
+    assert run(build(source, prefix))
+
+
+def test_program_in_the_manual(prefix):
+    source = prefix / "manual.c"
+    source.write_text(re.search(r"```c\n(.*?)```", (ROOT / "docs/c.md").read_text(), re.S)[1])
+    assert run(build(source, prefix)) == "0.223144\n"  # log(5/4)
+
+
+@pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")
+def test_cmake_package(prefix, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.15)\n"
+        "project(user C)\n"
+        "find_package(spdreg 0.1 REQUIRED)\n"
+        f'add_executable(mean "{ROOT}/examples/c/mean.c")\n'
+        "target_link_libraries(mean spdreg::spdreg m)\n"
+    )
+    run("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", tmp_path / "build")
+    assert "distance to matrix 2" in run(tmp_path / "build" / "mean")
+
+
+def test_exports_are_the_headers_functions(prefix):
+    library = prefix / "lib" / "libspdreg.so"
+    exported = run("nm", "-D", "--defined-only", "--format=posix", library).splitlines()
+    declared = {f"spdreg_{name}" for name in _abi.read_prototypes(prefix / "include")}
+    assert {line.split()[0] for line in exported} == declared
+    assert "[libspdreg.so.0]" in run("readelf", "-d", library)
+
+
+def test_ctypes_knows_every_type_in_the_header(prefix):
+    header = "".join(path.read_text() for path in (prefix / "include").rglob("*.h"))
+    function_pointers = set(re.findall(r"typedef [^;{]*?\(\*(\w+)\)", header))
+    for name, (_, parameters) in _abi.read_prototypes(prefix / "include").items():
+        for parameter in parameters.split(","):
+            kind = parameter.split()[0]
+            assert "*" in parameter or kind in _abi._TYPES or kind in function_pointers, name
+
+
+def test_ctypes_structs_match_the_header(prefix):
+    structs = {
+        "spdreg_request": _abi.Request,
+        "spdreg_iterate": _abi.Iterate,
+        "spdreg_settings": _abi.Settings,
+        "spdreg_info": _abi.Report,
+    }
+    facts = {"SPDREG_CONTINUE": _abi.CONTINUE, "SPDREG_STOP": _abi.STOP}
+    facts |= {f"SPDREG_{k}": v for k, v in vars(_abi).items() if k.startswith("ERROR_")}
+    facts |= {f"SPDREG_STATUS_{name.upper()}": i for i, name in enumerate(_abi.STATUSES)}
+    for name, struct in structs.items():
+        facts[f"sizeof({name})"] = ctypes.sizeof(struct)
+        for field, _ in struct._fields_:
+            nested = struct is _abi.Iterate and field in ("residual", "objective", "seconds")
+            facts[f"offsetof({name}, {'record.' * nested}{field})"] = getattr(struct, field).offset
+    source = prefix / "layout.cpp"
+    checks = "".join(f"static_assert({c} == {value});\n" for c, value in facts.items())
+    source.write_text(f"#include <stddef.h>\n#include <spdreg.h>\n{checks}int main() {{}}\n")
+    assert build(source, prefix).exists()
