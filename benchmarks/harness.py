@@ -36,6 +36,8 @@ class Row:
     tolerance: float = 1e-6
     #: Whether to time our side on two threads too.
     scaling: bool = False
+    #: Whether ``ours`` returns its own least time in seconds, for a kernel that Python cannot call.
+    self_timed: bool = False
 
 
 def real_data(name: str) -> Any:
@@ -102,6 +104,15 @@ def _on_two_threads(work: Callable[[], Any]) -> Callable[[], None]:
     return side
 
 
+def _measure(row: Row) -> list[float]:
+    if row.self_timed:
+        return [row.ours(), *best_times(row.peer)]
+    gap = (row.gap or _relative_gap)(row.ours(), row.peer())
+    if not gap <= row.tolerance:
+        raise RuntimeError(f"{row.work}: the results differ by {gap:.3g}")
+    return best_times(row.ours, row.peer, *([_on_two_threads(row.ours)] if row.scaling else []))
+
+
 def report(rows: Iterable[Row]) -> None:
     """Time the rows on one thread a side, and print a Markdown table."""
     print("| Work | Against | Ours, ms | Peer, ms | Ratio | Target | Two threads |")
@@ -109,11 +120,7 @@ def report(rows: Iterable[Row]) -> None:
     with threadpoolctl.threadpool_limits(1):
         spdreg.set_num_threads(1)
         for row in rows:
-            gap = (row.gap or _relative_gap)(row.ours(), row.peer())
-            if not gap <= row.tolerance:
-                raise RuntimeError(f"{row.work}: the results differ by {gap:.3g}")
-            extra = [_on_two_threads(row.ours)] if row.scaling else []
-            ours, peer, *threaded = best_times(row.ours, row.peer, *extra)
+            ours, peer, *threaded = _measure(row)
             missed = "" if peer / ours >= row.target else " (missed)"
             scaling = f"{ours / threaded[0]:.2f}×" if threaded else ""
             print(

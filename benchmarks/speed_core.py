@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import subprocess
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from harness import Array, Row, eeg_covariances, gram_matrices
@@ -56,6 +59,22 @@ def _sdiv_row(d: int, count: int, target: float) -> Row:
     return Row(work, "batched NumPy Cholesky", lambda: spdreg.sdiv(a[:, None], b), peer, target, scaling=True)
 
 
+def _product_row() -> Row:
+    def ours() -> float:
+        command = "go test -run ^$ -bench Gemm/500 -benchtime 0.6s ./gocore/internal/linalg"
+        words = subprocess.check_output(
+            command.split(),
+            cwd=Path(__file__).parents[1],
+            env={**os.environ, "SPDREG_NUM_THREADS": "1"},
+            text=True,
+        ).split()
+        return 1e-9 * float(words[words.index("least-ns") - 1])
+
+    a, b, c = np.random.default_rng(0).standard_normal((3, 500, 500))
+    work = "matrix product kernel, d=500"
+    return Row(work, "OpenBLAS", ours, lambda: np.matmul(a, b, out=c), 0.8, self_timed=True)
+
+
 def rows() -> Iterator[Row]:
     """Yield the comparisons."""
     if (covs := eeg_covariances()) is not None:
@@ -64,3 +83,4 @@ def rows() -> Iterator[Row]:
     yield _sdiv_row(8, 400, 6)
     yield _sdiv_row(24, 200, 8)
     yield _sdiv_row(100, 50, 2)
+    yield _product_row()

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -146,14 +147,18 @@ func TestElementwiseAgreesWithGonum(t *testing.T) {
 func BenchmarkGemm(b *testing.B) {
 	for _, d := range []int{24, 100, 500, 2000} {
 		b.Run(fmt.Sprint(d), func(b *testing.B) {
-			x := fromGonum(testkit.Normal(testkit.Rand(1), d, d))
+			rng, least := testkit.Rand(1), time.Hour
+			x, y := fromGonum(testkit.Normal(rng, d, d)), fromGonum(testkit.Normal(rng, d, d))
 			testkit.Run(b, func(team *par.Team) {
 				c := Raw(team, d, d)
 				for b.Loop() {
-					Gemm(team, c, 1, x, x, 0)
+					start := time.Now()
+					Gemm(team, c, 1, x, y, 0)
+					least = min(least, time.Since(start))
 				}
 			})
-			b.ReportMetric(2*math.Pow(float64(d), 3)*float64(b.N)/float64(b.Elapsed()), "Gflop/s")
+			b.ReportMetric(float64(least), "least-ns")
+			b.ReportMetric(2*math.Pow(float64(d), 3)/float64(least), "Gflop/s")
 		})
 	}
 }

@@ -26,7 +26,7 @@ type Mark struct{ block, used int }
 
 var arenas = sync.Pool{New: func() any { return new(arena) }}
 
-func borrowArena() *arena { return arenas.Get().(*arena) } //nolint:errcheck // the pool holds nothing else
+func borrowArena() *arena { return arenas.Get().(*arena) }
 
 func (a *arena) giveBack() {
 	total := 0

@@ -32,7 +32,7 @@ func Run(tb testing.TB, work func(team *par.Team)) {
 }
 
 // Rand returns a seeded generator.
-func Rand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) } //nolint:gosec // test data
+func Rand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
 // Normal returns a matrix of standard normal entries.
 func Normal(rng *rand.Rand, rows, cols int) *mat.Dense {
