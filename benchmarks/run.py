@@ -13,7 +13,9 @@ import spdreg
 
 def main() -> None:
     """Print the configuration, and then the rows of each area."""
-    present = sorted(path.stem.removeprefix("speed_") for path in Path(__file__).parent.glob("speed_*.py"))
+    present = sorted(
+        path.stem.removeprefix("speed_") for path in Path(__file__).parent.glob("speed_*.py")
+    )
     modules = [importlib.import_module(f"speed_{area}") for area in sys.argv[1:] or present]
     spdreg.show_config()
     for pool in threadpoolctl.threadpool_info():

@@ -56,7 +56,14 @@ def _sdiv_row(d: int, count: int, target: float) -> Row:
         return np.asarray(2 * sums - d * np.log(2) - half_logdet(a)[:, None] - half_logdet(b))
 
     work = f"`sdiv`, {count}×{count} pairs, d={d}"
-    return Row(work, "batched NumPy Cholesky", lambda: spdreg.sdiv(a[:, None], b), peer, target, scaling=True)
+    return Row(
+        work,
+        "batched NumPy Cholesky",
+        lambda: spdreg.sdiv(a[:, None], b),
+        peer,
+        target,
+        scaling=True,
+    )
 
 
 def _product_row() -> Row:

@@ -66,7 +66,7 @@ func (t *Team) Raw(n int) []float64 {
 	if a.top.block == len(a.blocks) {
 		a.blocks = append(a.blocks, nil)
 	}
-	if n < 0 || need > len(a.blocks[a.top.block]) {
+	if n < 0 || n > len(a.blocks[a.top.block]) {
 		a.blocks[a.top.block] = t.alignedBlock(n)
 	}
 	s := a.blocks[a.top.block][a.top.used:][:n:n]

@@ -72,7 +72,7 @@ func TestTheFloorIsNoiseAndNotSlowness(t *testing.T) {
 }
 
 func TestADivergentMapHasNoSolution(t *testing.T) {
-	if _, _, err := run(t, Defaults(), scalarProblem(-1, func(u float64) float64 { return 2 * u })); !errors.Is(err, fault.NoSolution) {
+	if _, _, err := run(t, &Settings{MaxIter: 99}, scalarProblem(-1, func(u float64) float64 { return 2 * u })); !errors.Is(err, fault.NoSolution) {
 		t.Errorf("got %v", err)
 	}
 }
