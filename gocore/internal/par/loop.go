@@ -11,7 +11,7 @@ import (
 const (
 	parallelFlops = 1e6 // a smaller loop costs less than sharing it
 	claimFlops    = 5e4 // the least work that a thread takes at once
-	sumPartFlops  = 4e5 // the least work in one partial sum
+	sumPartFlops  = 1e6 // the least work in one partial sum
 	maxSumParts   = 64
 	maxSumFloats  = 1 << 24 // memory for partial sums, beyond the first two
 )
