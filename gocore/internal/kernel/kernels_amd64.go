@@ -33,6 +33,12 @@ func laneFactorAVX2(dst []float64, roots []float64, inverses []float64, a []floa
 func laneFactorAVX512(dst []float64, roots []float64, inverses []float64, a []float64, b []float64, n int)
 
 //go:noescape
+func laneFactorFlatAVX2(dst []float64, roots []float64, inverses []float64, a []float64, b []float64, n int)
+
+//go:noescape
+func laneFactorFlatAVX512(dst []float64, roots []float64, inverses []float64, a []float64, b []float64, n int)
+
+//go:noescape
 func laneGramAVX2(g []float64, n int)
 
 //go:noescape

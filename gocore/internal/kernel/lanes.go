@@ -35,6 +35,11 @@ func LaneFactor(dst, roots, inverses, a, b []float64, n int) {
 	laneFactor[current](triangle(dst, n), perRow(roots, n), perRow(inverses, n), triangle(a, n), triangle(b, n), n)
 }
 
+// LaneFactorFlat is LaneFactor with one matrix a for all lanes, given as one number an entry.
+func LaneFactorFlat(dst, roots, inverses, a, b []float64, n int) {
+	laneFactorFlat[current](triangle(dst, n), perRow(roots, n), perRow(inverses, n), a[:LaneEntries(n)], triangle(b, n), n)
+}
+
 // LaneInvert inverts lower triangles in place, given their diagonals' reciprocals.
 func LaneInvert(g, inverses []float64, n int) {
 	laneInvert[current](triangle(g, n), perRow(inverses, n), n)
@@ -97,6 +102,11 @@ func laneFactorGo(dst, roots, inverses, a, b []float64, n int) {
 			}
 		}
 	}
+}
+
+func laneFactorFlatGo(dst, roots, inverses, a, b []float64, n int) {
+	laneSplatGo(dst, a, 1)
+	laneFactorGo(dst, roots, inverses, dst, b, n)
 }
 
 func laneInvertGo(g, inverses []float64, n int) {

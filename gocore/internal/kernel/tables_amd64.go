@@ -9,6 +9,7 @@ var (
 	dot            = [...]func(x, y []float64) float64{dotGo, dotAVX2, dotAVX512}
 	laneCondition  = [...]func(out, a, w []float64, n int){laneConditionGo, laneConditionAVX2, laneConditionAVX512}
 	laneFactor     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo, laneFactorAVX2, laneFactorAVX512}
+	laneFactorFlat = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo, laneFactorFlatAVX2, laneFactorFlatAVX512}
 	laneGram       = [...]func(g []float64, n int){laneGramGo, laneGramAVX2, laneGramAVX512}
 	laneInvert     = [...]func(g, inverses []float64, n int){laneInvertGo, laneInvertAVX2, laneInvertAVX512}
 	laneMultiply   = [...]func(dst, x, y []float64, n int){laneMultiplyGo, laneMultiplyAVX2, laneMultiplyAVX512}

@@ -11,6 +11,7 @@ var (
 	dot            = [...]func(x, y []float64) float64{dotGo}
 	laneCondition  = [...]func(out, a, w []float64, n int){laneConditionGo}
 	laneFactor     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo}
+	laneFactorFlat = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo}
 	laneGram       = [...]func(g []float64, n int){laneGramGo}
 	laneInvert     = [...]func(g, inverses []float64, n int){laneInvertGo}
 	laneMultiply   = [...]func(dst, x, y []float64, n int){laneMultiplyGo}

@@ -47,6 +47,8 @@ type Layout interface {
 	// Factor sets dst to the Cholesky factors of (a+b)/2. A lane that fails gets
 	// NaN or infinity among its Inverses, and in all that is computed from it.
 	Factor(t *par.Team, dst, a, b Group)
+	// FactorFlat is Factor with one flat matrix a for all lanes, which spares the cache a group.
+	FactorFlat(t *par.Team, dst Group, a []float64, b Group)
 	// Invert replaces the factors from Factor by their inverses; Roots and Inverses stay.
 	Invert(t *par.Team, g Group)
 	// Gram replaces lower triangles W by the symmetric WᵀW.

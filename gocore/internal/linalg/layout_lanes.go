@@ -88,6 +88,10 @@ func (l lanes) Factor(_ *par.Team, dst, a, b Group) {
 	kernel.LaneFactor(dst.Entries, dst.Roots, dst.Inverses, a.Entries, b.Entries, l.n)
 }
 
+func (l lanes) FactorFlat(_ *par.Team, dst Group, a []float64, b Group) {
+	kernel.LaneFactorFlat(dst.Entries, dst.Roots, dst.Inverses, a, b.Entries, l.n)
+}
+
 func (l lanes) Invert(_ *par.Team, g Group) { kernel.LaneInvert(g.Entries, g.Inverses, l.n) }
 
 func (l lanes) Gram(_ *par.Team, g Group) { kernel.LaneGram(g.Entries, l.n) }

@@ -67,6 +67,10 @@ func (s single) Factor(t *par.Team, dst, a, b Group) {
 	}
 }
 
+func (s single) FactorFlat(t *par.Team, dst Group, a []float64, b Group) {
+	s.Factor(t, dst, Group{Entries: a}, b)
+}
+
 func (s single) Invert(t *par.Team, g Group) {
 	defer t.Release(t.Mark())
 	Copy(t, s.mat(g), InvertLower(t, s.triangle(g)))

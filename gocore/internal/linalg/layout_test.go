@@ -51,6 +51,9 @@ func checkLayout(t *testing.T, team *par.Team, l Layout, d int) {
 	near := func(what string, got, want mat.Matrix) {
 		testkit.Near(t, fmt.Sprint(what, " of order ", d), got, want, 1e-12)
 	}
+	shared := NewGroup(team, l)
+	l.FactorFlat(team, shared, l.Flatten(team, fromGonum(mat.DenseCopyOf(as[count-1]))), b)
+	near("factor with a flat matrix", l.Lower(team, shared, count-1).Dense(), l.Lower(team, m, count-1).Dense())
 	wantSum := mat.NewDense(d, d, nil)
 	for lane := range count {
 		var (

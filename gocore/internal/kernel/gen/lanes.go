@@ -11,7 +11,8 @@ const (
 )
 
 func init() {
-	define("laneFactor", "func(dst, roots, inverses, a, b []float64, n int)", laneFactor)
+	define("laneFactor", "func(dst, roots, inverses, a, b []float64, n int)", func(v isa) { laneFactor(v, false) })
+	define("laneFactorFlat", "func(dst, roots, inverses, a, b []float64, n int)", func(v isa) { laneFactor(v, true) })
 	define("laneInvert", "func(g, inverses []float64, n int)", laneInvert)
 	define("laneGram", "func(g []float64, n int)", laneGram)
 	define("laneMultiply", "func(dst, x, y []float64, n int)", laneMultiply)
@@ -19,14 +20,20 @@ func init() {
 }
 
 // laneFactor is a left-looking Cholesky factorisation, a block at a time.
-func laneFactor(v isa) {
+// A flat a holds one number an entry, for all lanes.
+func laneFactor(v isa, flat bool) {
 	v.eachHalf(func(lanePointer func(string) gpr) {
 		dst, a, b, inverses := lanePointer("dst"), lanePointer("a"), lanePointer("b"), lanePointer("inverses")
+		entry, step := func(r, c int) op { return v.blockAt(a)(r, c) }, v.blockBytes()
+		if flat {
+			a, step = pointer("a"), step/lanes
+			entry = func(r, c int) op { return v.broadcast(at(a, (c*v.block+r)*8)) }
+		}
 		other := build.GP64() // walks along block row j
 		v.eachBlock(func() { build.MOVQ(lanePointer("dst"), other) }, func(_, j gpr, diagonal bool) {
 			half := v.load(v.constant(0.5))
 			acc := v.newBlock(diagonal, func(r, c int) vec {
-				mean := v.mul(half, v.blockAt(a)(r, c))
+				mean := v.mul(half, entry(r, c))
 				addProduct(mean, half, v.blockAt(b)(r, c))
 				return mean
 			})
@@ -44,7 +51,8 @@ func laneFactor(v isa) {
 			}
 			v.storeBlock(v.blockAt(dst), acc)
 			advance(imm(v.blockBytes()), other)
-		}, dst, a, b)
+			advance(imm(step), a)
+		}, dst, b)
 	})
 }
 

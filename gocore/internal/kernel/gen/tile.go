@@ -42,6 +42,16 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 		}
 	}
 
+	if rows == v.tileRows { // in a large product, C comes from memory
+		c, cStep := pointer("c"), scaled("cStep", 8)
+		for range rows {
+			for offset := 0; offset <= vectors*v.bytes(); offset += laneBytes {
+				build.PREFETCHT0(at(c, min(offset, vectors*v.bytes()-8)))
+			}
+			advance(cStep, c)
+		}
+	}
+
 	a, b, k := pointer("a"), pointer("b"), integer("k")
 	down, across, bStep := scaled("aRowStep", 8), scaled("aColStep", 8), scaled("bStep", 8)
 	down3 := addressOf(indexed(down, down, 2))
