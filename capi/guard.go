@@ -67,7 +67,11 @@ func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) err
 	})
 	c.pinner.Unpin()
 	if activeCalls.Add(-1) == 0 && time.Since(c.began) > pollInterval {
-		releaseMemory()
+		if c.aborted.Load() {
+			time.AfterFunc(pollInterval, releaseMemory) // whoever aborts is not kept waiting
+		} else {
+			releaseMemory()
+		}
 	}
 	if err != nil {
 		c.describe(err)
