@@ -133,6 +133,8 @@ def _error(code: int, report: _abi.Report, operands: Iterable[Operand]) -> Spdre
         index = (report.index,) if operand is None else operand.locate(report.index)
         subscript = str(list(index)) if index else ""
         message = message.replace(f"{argument}[{report.index}]", argument + subscript, 1)
+        if len(index) != 1:
+            message = message.replace(f" in matrix {report.index},", ",", 1)
     return _ERRORS.get(code, SpdregError)(
         message, argument=argument or None, index=index[0] if len(index) == 1 else index or None
     )

@@ -104,6 +104,10 @@ def test_index_is_in_the_users_own_axes(rng):
         assert caught.value.index == index
     with pytest.raises(spdreg.NotPositiveDefiniteError, match=r"^mats\[3, 1\] "):
         spdreg.karcher_fp(b)
+    b[3, 1] = np.nan
+    with pytest.raises(spdreg.InputError, match=r"^mats\[3, 1\] ") as caught:
+        spdreg.karcher_fp(b)
+    assert "13" not in str(caught.value)  # its place in the buffer
 
 
 def memory_mapped(array, folder):
