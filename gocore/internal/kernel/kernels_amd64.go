@@ -3,6 +3,12 @@
 package kernel
 
 //go:noescape
+func centerRowsAVX2(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
+
+//go:noescape
+func centerRowsAVX512(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
+
+//go:noescape
 func combineAVX2(dst []float64, x []float64, y []float64, alpha float64, beta float64)
 
 //go:noescape
@@ -81,6 +87,12 @@ func laneSymmetrizeAVX2(dst []float64, skew []float64, scratch []float64, full [
 func laneSymmetrizeAVX512(dst []float64, skew []float64, scratch []float64, full []float64, d int)
 
 //go:noescape
+func rowSquaresAVX2(dst []float64, src []float64, cols int, step int)
+
+//go:noescape
+func rowSquaresAVX512(dst []float64, src []float64, cols int, step int)
+
+//go:noescape
 func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
 
 //go:noescape
@@ -91,3 +103,15 @@ func transposeStripAVX2(dst []float64, src []float64, cols int, dstStep int, src
 
 //go:noescape
 func transposeStripAVX512(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+
+//go:noescape
+func weighRowsAVX2(dst []float64, src []float64, weights []float64, cols int, step int)
+
+//go:noescape
+func weighRowsAVX512(dst []float64, src []float64, weights []float64, cols int, step int)
+
+//go:noescape
+func widenRangeAVX2(low []float64, high []float64, src []float64, rows int, step int) float64
+
+//go:noescape
+func widenRangeAVX512(low []float64, high []float64, src []float64, rows int, step int) float64

@@ -2,6 +2,179 @@
 
 #include "textflag.h"
 
+// func centerRowsAVX2(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
+// Requires: AVX
+TEXT ·centerRowsAVX2(SB), NOSPLIT, $0-144
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   center_base+48(FP), DX
+	MOVQ   scale_base+72(FP), BX
+	MOVQ   shift_base+96(FP), SI
+	MOVQ   dstStep+128(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   srcStep+136(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   center_len+56(FP), R9
+	CMPQ   R9, $+4
+	JL     l2
+
+l1:
+	VMOVUPD (DX), Y0
+	VMOVUPD (BX), Y1
+	VMOVUPD (SI), Y2
+	MOVQ    AX, R10
+	MOVQ    CX, R11
+	MOVQ    rows+120(FP), R12
+	CMPQ    R12, $+1
+	JL      l4
+
+l3:
+	VMOVUPD (R11), Y3
+	VSUBPD  Y0, Y3, Y3
+	VMULPD  Y1, Y3, Y3
+	VSUBPD  Y2, Y3, Y3
+	VMOVUPD Y3, (R10)
+	ADDQ    DI, R10
+	ADDQ    R8, R11
+	SUBQ    $+1, R12
+	CMPQ    R12, $+1
+	JGE     l3
+
+l4:
+	ADDQ $+32, AX
+	ADDQ $+32, CX
+	ADDQ $+32, DX
+	ADDQ $+32, BX
+	ADDQ $+32, SI
+	SUBQ $+4, R9
+	CMPQ R9, $+4
+	JGE  l1
+
+l2:
+	TESTQ      R9, R9
+	JZ         l5
+	LEAQ       maskRamp<>+32(SB), R10
+	IMUL3Q     $-8, R9, R9
+	ADDQ       R9, R10
+	VMOVUPD    (R10), Y0
+	VMASKMOVPD (DX), Y0, Y0
+	VMOVUPD    (R10), Y1
+	VMASKMOVPD (BX), Y1, Y1
+	VMOVUPD    (R10), Y2
+	VMASKMOVPD (SI), Y2, Y2
+	MOVQ       CX, CX
+	MOVQ       rows+120(FP), DX
+	CMPQ       DX, $+1
+	JL         l7
+
+l6:
+	VMOVUPD    (R10), Y3
+	VMASKMOVPD (CX), Y3, Y3
+	VSUBPD     Y0, Y3, Y3
+	VMULPD     Y1, Y3, Y3
+	VSUBPD     Y2, Y3, Y3
+	VMOVUPD    (R10), Y4
+	VMASKMOVPD Y3, Y4, (AX)
+	ADDQ       DI, AX
+	ADDQ       R8, CX
+	SUBQ       $+1, DX
+	CMPQ       DX, $+1
+	JGE        l6
+
+l7:
+l5:
+	VZEROUPPER
+	RET
+
+DATA maskRamp<>+0(SB)/8, $-1
+DATA maskRamp<>+8(SB)/8, $-1
+DATA maskRamp<>+16(SB)/8, $-1
+DATA maskRamp<>+24(SB)/8, $-1
+DATA maskRamp<>+32(SB)/8, $+0
+DATA maskRamp<>+40(SB)/8, $+0
+DATA maskRamp<>+48(SB)/8, $+0
+DATA maskRamp<>+56(SB)/8, $+0
+GLOBL maskRamp<>(SB), RODATA|NOPTR, $64
+
+// func centerRowsAVX512(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·centerRowsAVX512(SB), NOSPLIT, $0-144
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   center_base+48(FP), DX
+	MOVQ   scale_base+72(FP), BX
+	MOVQ   shift_base+96(FP), SI
+	MOVQ   dstStep+128(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   srcStep+136(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   center_len+56(FP), R9
+	CMPQ   R9, $+8
+	JL     l2
+
+l1:
+	VMOVUPD (DX), Z0
+	VMOVUPD (BX), Z1
+	VMOVUPD (SI), Z2
+	MOVQ    AX, R10
+	MOVQ    CX, R11
+	MOVQ    rows+120(FP), R12
+	CMPQ    R12, $+1
+	JL      l4
+
+l3:
+	VMOVUPD (R11), Z3
+	VSUBPD  Z0, Z3, Z3
+	VMULPD  Z1, Z3, Z3
+	VSUBPD  Z2, Z3, Z3
+	VMOVUPD Z3, (R10)
+	ADDQ    DI, R10
+	ADDQ    R8, R11
+	SUBQ    $+1, R12
+	CMPQ    R12, $+1
+	JGE     l3
+
+l4:
+	ADDQ $+64, AX
+	ADDQ $+64, CX
+	ADDQ $+64, DX
+	ADDQ $+64, BX
+	ADDQ $+64, SI
+	SUBQ $+8, R9
+	CMPQ R9, $+8
+	JGE  l1
+
+l2:
+	TESTQ     R9, R9
+	JZ        l5
+	MOVQ      $-1, R10
+	BZHIQ     R9, R10, R10
+	KMOVW     R10, K1
+	VMOVUPD.Z (DX), K1, Z0
+	VMOVUPD.Z (BX), K1, Z1
+	VMOVUPD.Z (SI), K1, Z2
+	MOVQ      CX, CX
+	MOVQ      rows+120(FP), DX
+	CMPQ      DX, $+1
+	JL        l7
+
+l6:
+	VMOVUPD.Z (CX), K1, Z3
+	VSUBPD    Z0, Z3, Z3
+	VMULPD    Z1, Z3, Z3
+	VSUBPD    Z2, Z3, Z3
+	VMOVUPD   Z3, K1, (AX)
+	ADDQ      DI, AX
+	ADDQ      R8, CX
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l6
+
+l7:
+l5:
+	VZEROUPPER
+	RET
+
 // func combineAVX2(dst []float64, x []float64, y []float64, alpha float64, beta float64)
 // Requires: AVX, FMA3
 TEXT ·combineAVX2(SB), NOSPLIT, $0-88
@@ -45,16 +218,6 @@ l2:
 l3:
 	VZEROUPPER
 	RET
-
-DATA maskRamp<>+0(SB)/8, $-1
-DATA maskRamp<>+8(SB)/8, $-1
-DATA maskRamp<>+16(SB)/8, $-1
-DATA maskRamp<>+24(SB)/8, $-1
-DATA maskRamp<>+32(SB)/8, $+0
-DATA maskRamp<>+40(SB)/8, $+0
-DATA maskRamp<>+48(SB)/8, $+0
-DATA maskRamp<>+56(SB)/8, $+0
-GLOBL maskRamp<>(SB), RODATA|NOPTR, $64
 
 // func combineAVX512(dst []float64, x []float64, y []float64, alpha float64, beta float64)
 // Requires: AVX, AVX512F, BMI2
@@ -5642,6 +5805,112 @@ l2:
 	MOVQ    skew_base+24(FP), AX
 	LEAQ    (AX), AX
 	VMOVUPD Z1, (AX)
+	VZEROUPPER
+	RET
+
+// func rowSquaresAVX2(dst []float64, src []float64, cols int, step int)
+// Requires: AVX, FMA3
+TEXT ·rowSquaresAVX2(SB), NOSPLIT, $0-64
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   step+56(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   dst_len+8(FP), BX
+	CMPQ   BX, $+1
+	JL     l2
+
+l1:
+	MOVQ   CX, SI
+	VXORPD Y0, Y0, Y0
+	MOVQ   cols+48(FP), DI
+	CMPQ   DI, $+4
+	JL     l4
+
+l3:
+	VMOVUPD     (SI), Y1
+	VFMADD231PD Y1, Y1, Y0
+	ADDQ        $+32, SI
+	SUBQ        $+4, DI
+	CMPQ        DI, $+4
+	JGE         l3
+
+l4:
+	TESTQ       DI, DI
+	JZ          l5
+	LEAQ        maskRamp<>+32(SB), R8
+	IMUL3Q      $-8, DI, DI
+	ADDQ        DI, R8
+	VMOVUPD     (R8), Y1
+	VMASKMOVPD  (SI), Y1, Y1
+	VFMADD231PD Y1, Y1, Y0
+
+l5:
+	VMOVAPD      Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, (AX)
+	ADDQ         $+8, AX
+	ADDQ         DX, CX
+	SUBQ         $+1, BX
+	CMPQ         BX, $+1
+	JGE          l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func rowSquaresAVX512(dst []float64, src []float64, cols int, step int)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·rowSquaresAVX512(SB), NOSPLIT, $0-64
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   step+56(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   dst_len+8(FP), BX
+	CMPQ   BX, $+1
+	JL     l2
+
+l1:
+	MOVQ   CX, SI
+	VXORPD Z0, Z0, Z0
+	MOVQ   cols+48(FP), DI
+	CMPQ   DI, $+8
+	JL     l4
+
+l3:
+	VMOVUPD     (SI), Z1
+	VFMADD231PD Z1, Z1, Z0
+	ADDQ        $+64, SI
+	SUBQ        $+8, DI
+	CMPQ        DI, $+8
+	JGE         l3
+
+l4:
+	TESTQ       DI, DI
+	JZ          l5
+	MOVQ        $-1, R8
+	BZHIQ       DI, R8, R8
+	KMOVW       R8, K1
+	VMOVUPD.Z   (SI), K1, Z1
+	VFMADD231PD Z1, Z1, Z0
+
+l5:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
+	VMOVSD        X1, (AX)
+	ADDQ          $+8, AX
+	ADDQ          DX, CX
+	SUBQ          $+1, BX
+	CMPQ          BX, $+1
+	JGE           l1
+
+l2:
 	VZEROUPPER
 	RET
 
@@ -11335,5 +11604,307 @@ l1:
 	JGE        l1
 
 l2:
+	VZEROUPPER
+	RET
+
+// func weighRowsAVX2(dst []float64, src []float64, weights []float64, cols int, step int)
+// Requires: AVX
+TEXT ·weighRowsAVX2(SB), NOSPLIT, $0-88
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   step+80(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   cols+72(FP), BX
+	CMPQ   BX, $+4
+	JL     l2
+
+l1:
+	MOVQ AX, SI
+	MOVQ CX, DI
+	MOVQ weights_base+48(FP), R8
+	MOVQ weights_len+56(FP), R9
+	CMPQ R9, $+1
+	JL   l4
+
+l3:
+	VBROADCASTSD (R8), Y0
+	VMOVUPD      (DI), Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      Y0, (SI)
+	ADDQ         DX, SI
+	ADDQ         DX, DI
+	ADDQ         $+8, R8
+	SUBQ         $+1, R9
+	CMPQ         R9, $+1
+	JGE          l3
+
+l4:
+	ADDQ $+32, AX
+	ADDQ $+32, CX
+	SUBQ $+4, BX
+	CMPQ BX, $+4
+	JGE  l1
+
+l2:
+	TESTQ  BX, BX
+	JZ     l5
+	LEAQ   maskRamp<>+32(SB), SI
+	IMUL3Q $-8, BX, BX
+	ADDQ   BX, SI
+	MOVQ   CX, CX
+	MOVQ   weights_base+48(FP), BX
+	MOVQ   weights_len+56(FP), DI
+	CMPQ   DI, $+1
+	JL     l7
+
+l6:
+	VBROADCASTSD (BX), Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (CX), Y1, Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (AX)
+	ADDQ         DX, AX
+	ADDQ         DX, CX
+	ADDQ         $+8, BX
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l6
+
+l7:
+l5:
+	VZEROUPPER
+	RET
+
+// func weighRowsAVX512(dst []float64, src []float64, weights []float64, cols int, step int)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·weighRowsAVX512(SB), NOSPLIT, $0-88
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   step+80(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   cols+72(FP), BX
+	CMPQ   BX, $+8
+	JL     l2
+
+l1:
+	MOVQ AX, SI
+	MOVQ CX, DI
+	MOVQ weights_base+48(FP), R8
+	MOVQ weights_len+56(FP), R9
+	CMPQ R9, $+1
+	JL   l4
+
+l3:
+	VBROADCASTSD (R8), Z0
+	VMOVUPD      (DI), Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, (SI)
+	ADDQ         DX, SI
+	ADDQ         DX, DI
+	ADDQ         $+8, R8
+	SUBQ         $+1, R9
+	CMPQ         R9, $+1
+	JGE          l3
+
+l4:
+	ADDQ $+64, AX
+	ADDQ $+64, CX
+	SUBQ $+8, BX
+	CMPQ BX, $+8
+	JGE  l1
+
+l2:
+	TESTQ BX, BX
+	JZ    l5
+	MOVQ  $-1, SI
+	BZHIQ BX, SI, SI
+	KMOVW SI, K1
+	MOVQ  CX, CX
+	MOVQ  weights_base+48(FP), BX
+	MOVQ  weights_len+56(FP), SI
+	CMPQ  SI, $+1
+	JL    l7
+
+l6:
+	VBROADCASTSD (BX), Z0
+	VMOVUPD.Z    (CX), K1, Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         DX, AX
+	ADDQ         DX, CX
+	ADDQ         $+8, BX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          l6
+
+l7:
+l5:
+	VZEROUPPER
+	RET
+
+// func widenRangeAVX2(low []float64, high []float64, src []float64, rows int, step int) float64
+// Requires: AVX
+TEXT ·widenRangeAVX2(SB), NOSPLIT, $0-96
+	MOVQ   low_base+0(FP), AX
+	MOVQ   high_base+24(FP), CX
+	MOVQ   src_base+48(FP), DX
+	MOVQ   step+80(FP), BX
+	IMUL3Q $+8, BX, BX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   low_len+8(FP), SI
+	CMPQ   SI, $+4
+	JL     l2
+
+l1:
+	VMOVUPD (AX), Y2
+	VMOVUPD (CX), Y3
+	MOVQ    DX, DI
+	MOVQ    rows+72(FP), R8
+	CMPQ    R8, $+1
+	JL      l4
+
+l3:
+	VMOVUPD (DI), Y4
+	VMINPD  Y4, Y2, Y2
+	VMAXPD  Y4, Y3, Y3
+	VMULPD  Y1, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    BX, DI
+	SUBQ    $+1, R8
+	CMPQ    R8, $+1
+	JGE     l3
+
+l4:
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y3, (CX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	ADDQ    $+32, DX
+	SUBQ    $+4, SI
+	CMPQ    SI, $+4
+	JGE     l1
+
+l2:
+	TESTQ      SI, SI
+	JZ         l5
+	LEAQ       maskRamp<>+32(SB), DI
+	IMUL3Q     $-8, SI, SI
+	ADDQ       SI, DI
+	VMOVUPD    (DI), Y2
+	VMASKMOVPD (AX), Y2, Y2
+	VMOVUPD    (DI), Y3
+	VMASKMOVPD (CX), Y3, Y3
+	MOVQ       rows+72(FP), SI
+	CMPQ       SI, $+1
+	JL         l7
+
+l6:
+	VMOVUPD    (DI), Y4
+	VMASKMOVPD (DX), Y4, Y4
+	VMINPD     Y4, Y2, Y2
+	VMAXPD     Y4, Y3, Y3
+	VMULPD     Y1, Y4, Y4
+	VADDPD     Y4, Y0, Y0
+	ADDQ       BX, DX
+	SUBQ       $+1, SI
+	CMPQ       SI, $+1
+	JGE        l6
+
+l7:
+	VMOVUPD    (DI), Y1
+	VMASKMOVPD Y2, Y1, (AX)
+	VMOVUPD    (DI), Y1
+	VMASKMOVPD Y3, Y1, (CX)
+
+l5:
+	VMOVAPD      Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, ret+88(FP)
+	VZEROUPPER
+	RET
+
+// func widenRangeAVX512(low []float64, high []float64, src []float64, rows int, step int) float64
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·widenRangeAVX512(SB), NOSPLIT, $0-96
+	MOVQ   low_base+0(FP), AX
+	MOVQ   high_base+24(FP), CX
+	MOVQ   src_base+48(FP), DX
+	MOVQ   step+80(FP), BX
+	IMUL3Q $+8, BX, BX
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   low_len+8(FP), SI
+	CMPQ   SI, $+8
+	JL     l2
+
+l1:
+	VMOVUPD (AX), Z2
+	VMOVUPD (CX), Z3
+	MOVQ    DX, DI
+	MOVQ    rows+72(FP), R8
+	CMPQ    R8, $+1
+	JL      l4
+
+l3:
+	VMOVUPD (DI), Z4
+	VMINPD  Z4, Z2, Z2
+	VMAXPD  Z4, Z3, Z3
+	VMULPD  Z1, Z4, Z4
+	VADDPD  Z4, Z0, Z0
+	ADDQ    BX, DI
+	SUBQ    $+1, R8
+	CMPQ    R8, $+1
+	JGE     l3
+
+l4:
+	VMOVUPD Z2, (AX)
+	VMOVUPD Z3, (CX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, CX
+	ADDQ    $+64, DX
+	SUBQ    $+8, SI
+	CMPQ    SI, $+8
+	JGE     l1
+
+l2:
+	TESTQ     SI, SI
+	JZ        l5
+	MOVQ      $-1, DI
+	BZHIQ     SI, DI, DI
+	KMOVW     DI, K1
+	VMOVUPD.Z (AX), K1, Z2
+	VMOVUPD.Z (CX), K1, Z3
+	MOVQ      rows+72(FP), SI
+	CMPQ      SI, $+1
+	JL        l7
+
+l6:
+	VMOVUPD.Z (DX), K1, Z4
+	VMINPD    Z4, Z2, Z2
+	VMAXPD    Z4, Z3, Z3
+	VMULPD    Z1, Z4, Z4
+	VADDPD    Z4, Z0, Z0
+	ADDQ      BX, DX
+	SUBQ      $+1, SI
+	CMPQ      SI, $+1
+	JGE       l6
+
+l7:
+	VMOVUPD Z2, K1, (AX)
+	VMOVUPD Z3, K1, (CX)
+
+l5:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
+	VMOVSD        X1, ret+88(FP)
 	VZEROUPPER
 	RET

@@ -4,6 +4,7 @@ package kernel
 
 // Each table is indexed by Variant.
 var (
+	centerRows     = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo, centerRowsAVX2, centerRowsAVX512}
 	combine        = [...]func(dst, x, y []float64, alpha, beta float64){combineGo, combineAVX2, combineAVX512}
 	copyRows       = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo, copyRowsAVX2, copyRowsAVX512}
 	dot            = [...]func(x, y []float64) float64{dotGo, dotAVX2, dotAVX512}
@@ -17,6 +18,9 @@ var (
 	laneReduce     = [...]func(sum, g, weights []float64){laneReduceGo, laneReduceAVX2, laneReduceAVX512}
 	laneSplat      = [...]func(dst, src []float64, step int){laneSplatGo, laneSplatAVX2, laneSplatAVX512}
 	laneSymmetrize = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo, laneSymmetrizeAVX2, laneSymmetrizeAVX512}
+	rowSquares     = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}
 	tile           = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo, tileAVX2, tileAVX512}
 	transposeStrip = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo, transposeStripAVX2, transposeStripAVX512}
+	weighRows      = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo, weighRowsAVX2, weighRowsAVX512}
+	widenRange     = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo, widenRangeAVX2, widenRangeAVX512}
 )

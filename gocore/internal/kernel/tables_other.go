@@ -6,6 +6,7 @@ package kernel
 
 // Each table is indexed by Variant.
 var (
+	centerRows     = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo}
 	combine        = [...]func(dst, x, y []float64, alpha, beta float64){combineGo}
 	copyRows       = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo}
 	dot            = [...]func(x, y []float64) float64{dotGo}
@@ -19,6 +20,9 @@ var (
 	laneReduce     = [...]func(sum, g, weights []float64){laneReduceGo}
 	laneSplat      = [...]func(dst, src []float64, step int){laneSplatGo}
 	laneSymmetrize = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo}
+	rowSquares     = [...]func(dst, src []float64, cols, step int){rowSquaresGo}
 	tile           = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo}
 	transposeStrip = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo}
+	weighRows      = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo}
+	widenRange     = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo}
 )
