@@ -1,0 +1,198 @@
+package spd
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// plainSpread is the ratio of eigenvalues up to which an eigensolver's
+	// error, ε times the largest, leaves the smallest ten digits or more.
+	plainSpread = 4e5
+	// plainGrading is the ratio of variances up to which channels count as being in one unit.
+	plainGrading = 256
+)
+
+// Spectrum is the symmetric matrix Vectorsᵀ·diag(Values)·Vectors. Values ascend.
+type Spectrum struct {
+	Values  []float64
+	Vectors linalg.Mat
+}
+
+// Spectra decomposes up to linalg.MaxWidth finite symmetric matrices of one order.
+func Spectra(t *par.Team, mats []linalg.Mat) []Spectrum {
+	values, vectors := linalg.EigenMany(t, mats)
+	spectra := make([]Spectrum, len(mats))
+	for i := range spectra {
+		spectra[i] = Spectrum{values[i], vectors[i]}
+	}
+	return spectra
+}
+
+// SpectrumOf decomposes one finite symmetric matrix.
+func SpectrumOf(t *par.Team, a linalg.Mat) Spectrum {
+	values, vectors := linalg.Eigen(t, a)
+	return Spectrum{values, vectors}
+}
+
+// Largest returns the last eigenvalue.
+func (s Spectrum) Largest() float64 { return s.Values[len(s.Values)-1] }
+
+// within reports whether the eigenvalues are positive, and at most a factor apart.
+func (s Spectrum) within(factor float64) bool {
+	return s.Values[0] > 0 && s.Largest()/factor <= s.Values[0]
+}
+
+// Apply returns the matrix function f.
+func (s Spectrum) Apply(t *par.Team, f func(float64) float64) linalg.Mat {
+	mapped := t.Raw(len(s.Values))
+	for i, value := range s.Values {
+		mapped[i] = f(value)
+	}
+	return linalg.Recompose(t, mapped, s.Vectors)
+}
+
+// Rotate returns a symmetric matrix in the basis of the eigenvectors.
+func (s Spectrum) Rotate(t *par.Team, m linalg.Mat) linalg.Mat {
+	return linalg.Congruence(t, s.Vectors, m)
+}
+
+// Unrotate undoes Rotate.
+func (s Spectrum) Unrotate(t *par.Team, m linalg.Mat) linalg.Mat {
+	return linalg.Congruence(t, s.Vectors.T(), m)
+}
+
+// CheckedSpectra checks and decomposes the up to linalg.MaxWidth matrices of s, which
+// must be definite or, if singular is set, semidefinite. The small eigenvalues of
+// a definite matrix are accurate in any units; those of a singular one are 0.
+func CheckedSpectra(t *par.Team, name string, s Stack, singular bool) ([]linalg.Mat, []Spectrum, error) {
+	mats := make([]linalg.Mat, s.Count)
+	for i := range mats {
+		var err error
+		if mats[i], err = symmetric(t, name, s, i, true); err != nil {
+			if _, _, earlier := CheckedSpectra(t, name, s.Slice(0, i), singular); earlier != nil {
+				err = earlier
+			}
+			return nil, nil, err
+		}
+	}
+	if s.Count == 0 {
+		return nil, nil, nil
+	}
+	spectra := Spectra(t, mats)
+	for i := range spectra {
+		if spectra[i].within(min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon))) {
+			continue
+		}
+		if err := spectra[i].settle(t, name, s, i, mats[i], singular); err != nil {
+			return nil, nil, err
+		}
+	}
+	return mats, spectra, nil
+}
+
+// settle checks matrix i, whose spectrum is too wide to vouch for it, and mends the small eigenvalues.
+func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg.Mat, singular bool) (err error) {
+	mark, rank := t.Mark(), stack.Dim
+	if singular {
+		_, rank, err = Semidefinite(t, name, stack, i)
+	} else {
+		_, err = Definite(t, name, stack, i)
+	}
+	t.Release(mark)
+	if err != nil {
+		return err
+	}
+	if rank == stack.Dim {
+		if !graded(a) && s.within(1/RankTolerance(stack.Dim, 0)) {
+			return nil // the entries themselves determine the eigenvalues no better
+		}
+		if l, ok := linalg.Cholesky(t, a); ok {
+			s.Values, s.Vectors, _ = linalg.SVD(t, l)
+			for k, root := range s.Values {
+				s.Values[k] = root * root
+			}
+			return nil
+		}
+	}
+	noise := 2 * max(-s.Values[0], linalg.Epsilon*s.Largest())
+	for k, value := range s.Values {
+		if value <= 0 || value <= noise && k < stack.Dim-rank {
+			s.Values[k] = 0
+		}
+	}
+	return nil
+}
+
+func graded(a linalg.Mat) bool {
+	least, most := math.Inf(1), 0.0
+	for i := range a.Rows {
+		least, most = min(least, a.At(i, i)), max(most, a.At(i, i))
+	}
+	return most/plainGrading > least
+}
+
+// Gram returns c·cᵀ/unit², for a power of two that keeps the product from overflowing.
+// It may divide c by that unit.
+func Gram(t *par.Team, c linalg.Mat) (gram linalg.Mat, unit float64) {
+	unit = 1
+	if size := linalg.Norm(c); size > 0x1p100 || size < 0x1p-100 {
+		_, exponent := math.Frexp(size)
+		unit = math.Ldexp(1, min(max(exponent, -1020), 1020))
+		linalg.Scale(c, 1/unit)
+	}
+	return linalg.SymMul(t, c, c.T()), unit
+}
+
+// RootSpectra returns (c·cᵀ)^½ for up to linalg.MaxWidth square matrices c, which it may
+// rescale. Where the eigenvalues of c·cᵀ spread further than the limit, it takes the SVD.
+func RootSpectra(t *par.Team, factors []linalg.Mat, limit float64) []Spectrum {
+	var units [linalg.MaxWidth]float64
+	grams := make([]linalg.Mat, len(factors))
+	for i, c := range factors {
+		grams[i], units[i] = Gram(t, c)
+	}
+	spectra := Spectra(t, grams)
+	for i := range spectra {
+		spectra[i].takeRoot(t, factors[i], units[i], limit)
+	}
+	return spectra
+}
+
+// takeRoot turns the spectrum of c·cᵀ into that of unit·(c·cᵀ)^½.
+func (s *Spectrum) takeRoot(t *par.Team, c linalg.Mat, unit, limit float64) {
+	if s.within(limit) {
+		for k, value := range s.Values {
+			s.Values[k] = unit * math.Sqrt(value)
+		}
+		return
+	}
+	s.Values, s.Vectors, _ = linalg.SVD(t, c)
+	for k := range s.Values {
+		s.Values[k] *= unit
+	}
+}
+
+// Finite reports whether every entry of a row-major matrix is.
+func Finite(m linalg.Mat) bool {
+	if squares := linalg.Dot(m, m); squares-squares == 0 {
+		return true
+	}
+	largest := linalg.MaxAbs(m)
+	return largest-largest == 0
+}
+
+// Near reports whether |a[i,j]−b[i,j]| ≤ tolerance·√(a[i,i]·a[j,j]) throughout.
+func Near(a, b linalg.Mat, tolerance float64) bool {
+	for i := range a.Rows {
+		limit, other := tolerance*math.Sqrt(max(a.At(i, i), 0)), b.Row(i)
+		for j, x := range a.Row(i)[:i+1] {
+			if x != other[j] && !(math.Abs(x-other[j]) <= limit*math.Sqrt(a.At(j, j))) {
+				return false
+			}
+		}
+	}
+	return true
+}
