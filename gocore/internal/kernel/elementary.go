@@ -2,19 +2,33 @@ package kernel
 
 import "math"
 
-// Log sets dst, which may be x, to the natural logarithms of x.
-func Log(dst, x []float64) {
-	for i := range dst {
-		fraction, exponent := math.Frexp(x[i])
-		if dst[i] = math.Log(x[i]); exponent < -1000 {
-			dst[i] = math.Log(fraction) + float64(exponent)*math.Ln2
+// ln2High has so few bits that its product with any exponent is exact.
+const (
+	ln2High = 0x1.62e42feep-1
+	ln2Low  = math.Ln2 - ln2High
+)
+
+// Log sets dst, which may be x, to the natural logarithms of x, within 2 ulp.
+func Log(dst, x []float64) { logarithm[current](dst, x[:len(dst)]) }
+
+func logarithmGo(dst, x []float64) {
+	for i, y := range x {
+		if y < 0x1p-1022 { // math.Log misreads subnormals on amd64
+			dst[i] = math.Log(y*0x1p54) - 54*math.Ln2
+		} else {
+			dst[i] = math.Log(y)
 		}
 	}
 }
 
-// Exp sets dst, which may be x, to the exponentials of x.
-func Exp(dst, x []float64) {
-	for i := range dst {
-		dst[i] = math.Exp(x[i])
+// Exp sets dst, which may be x, to the exponentials of x, within 2 ulp.
+func Exp(dst, x []float64) { exponential[current](dst, x[:len(dst)]) }
+
+// exponentialGo reduces the argument itself, because math.Exp overflows early on amd64.
+func exponentialGo(dst, x []float64) {
+	for i, y := range x {
+		y = min(max(y, -746), 710)
+		k := math.RoundToEven(y * math.Log2E)
+		dst[i] = math.Ldexp(1+math.Expm1(y-k*ln2High-k*ln2Low), int(k))
 	}
 }

@@ -27,6 +27,12 @@ func dotAVX2(x []float64, y []float64) float64
 func dotAVX512(x []float64, y []float64) float64
 
 //go:noescape
+func exponentialAVX2(dst []float64, x []float64)
+
+//go:noescape
+func exponentialAVX512(dst []float64, x []float64)
+
+//go:noescape
 func laneConditionAVX2(out []float64, a []float64, w []float64, n int)
 
 //go:noescape
@@ -63,6 +69,24 @@ func laneMultiplyAVX2(dst []float64, x []float64, y []float64, n int)
 func laneMultiplyAVX512(dst []float64, x []float64, y []float64, n int)
 
 //go:noescape
+func laneNormalizeAVX2(a []float64, scales []float64, n int)
+
+//go:noescape
+func laneNormalizeAVX512(a []float64, scales []float64, n int)
+
+//go:noescape
+func laneQRAVX2(diag []float64, off []float64, z []float64, n int, sweeps int) int
+
+//go:noescape
+func laneQRAVX512(diag []float64, off []float64, z []float64, n int, sweeps int) int
+
+//go:noescape
+func laneRankAVX2(ranks []float64, values []float64)
+
+//go:noescape
+func laneRankAVX512(ranks []float64, values []float64)
+
+//go:noescape
 func laneRatioAVX2(out []float64, roots []float64, x []float64, y []float64)
 
 //go:noescape
@@ -73,6 +97,18 @@ func laneReduceAVX2(sum []float64, g []float64, weights []float64)
 
 //go:noescape
 func laneReduceAVX512(sum []float64, g []float64, weights []float64)
+
+//go:noescape
+func laneReflectAVX2(z []float64, a []float64, n int, reflectors int)
+
+//go:noescape
+func laneReflectAVX512(z []float64, a []float64, n int, reflectors int)
+
+//go:noescape
+func laneRootFreeQRAVX2(diag []float64, off []float64, z []float64, n int, sweeps int) int
+
+//go:noescape
+func laneRootFreeQRAVX512(diag []float64, off []float64, z []float64, n int, sweeps int) int
 
 //go:noescape
 func laneSplatAVX2(dst []float64, src []float64, step int)
@@ -87,10 +123,46 @@ func laneSymmetrizeAVX2(dst []float64, skew []float64, scratch []float64, full [
 func laneSymmetrizeAVX512(dst []float64, skew []float64, scratch []float64, full []float64, d int)
 
 //go:noescape
+func laneTridiagonalizeAVX2(a []float64, diag []float64, off []float64, work []float64, n int)
+
+//go:noescape
+func laneTridiagonalizeAVX512(a []float64, diag []float64, off []float64, work []float64, n int)
+
+//go:noescape
+func logarithmAVX2(dst []float64, x []float64)
+
+//go:noescape
+func logarithmAVX512(dst []float64, x []float64)
+
+//go:noescape
+func rotateAVX2(x []float64, y []float64, cos float64, sin float64)
+
+//go:noescape
+func rotateAVX512(x []float64, y []float64, cos float64, sin float64)
+
+//go:noescape
 func rowSquaresAVX2(dst []float64, src []float64, cols int, step int)
 
 //go:noescape
 func rowSquaresAVX512(dst []float64, src []float64, cols int, step int)
+
+//go:noescape
+func secularSumsAVX2(sums []float64, origins []float64, offsets []float64, poles []float64, weights []float64)
+
+//go:noescape
+func secularSumsAVX512(sums []float64, origins []float64, offsets []float64, poles []float64, weights []float64)
+
+//go:noescape
+func secularVectorAVX2(dst []float64, poles []float64, z []float64, origin float64, offset float64)
+
+//go:noescape
+func secularVectorAVX512(dst []float64, poles []float64, z []float64, origin float64, offset float64)
+
+//go:noescape
+func secularWeightsAVX2(dst []float64, own []float64, origins []float64, offsets []float64, poles []float64)
+
+//go:noescape
+func secularWeightsAVX512(dst []float64, own []float64, origins []float64, offsets []float64, poles []float64)
 
 //go:noescape
 func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
@@ -103,6 +175,12 @@ func transposeStripAVX2(dst []float64, src []float64, cols int, dstStep int, src
 
 //go:noescape
 func transposeStripAVX512(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+
+//go:noescape
+func updateBandAVX2(a []float64, v []float64, w []float64, u []float64, down []float64, across []float64, step int)
+
+//go:noescape
+func updateBandAVX512(a []float64, v []float64, w []float64, u []float64, down []float64, across []float64, step int)
 
 //go:noescape
 func weighRowsAVX2(dst []float64, src []float64, weights []float64, cols int, step int)

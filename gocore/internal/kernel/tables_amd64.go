@@ -4,23 +4,36 @@ package kernel
 
 // Each table is indexed by Variant.
 var (
-	centerRows     = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo, centerRowsAVX2, centerRowsAVX512}
-	combine        = [...]func(dst, x, y []float64, alpha, beta float64){combineGo, combineAVX2, combineAVX512}
-	copyRows       = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo, copyRowsAVX2, copyRowsAVX512}
-	dot            = [...]func(x, y []float64) float64{dotGo, dotAVX2, dotAVX512}
-	laneCondition  = [...]func(out, a, w []float64, n int){laneConditionGo, laneConditionAVX2, laneConditionAVX512}
-	laneFactor     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo, laneFactorAVX2, laneFactorAVX512}
-	laneFactorFlat = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo, laneFactorFlatAVX2, laneFactorFlatAVX512}
-	laneGram       = [...]func(g []float64, n int){laneGramGo, laneGramAVX2, laneGramAVX512}
-	laneInvert     = [...]func(g, inverses []float64, n int){laneInvertGo, laneInvertAVX2, laneInvertAVX512}
-	laneMultiply   = [...]func(dst, x, y []float64, n int){laneMultiplyGo, laneMultiplyAVX2, laneMultiplyAVX512}
-	laneRatio      = [...]func(out, roots, x, y []float64){laneRatioGo, laneRatioAVX2, laneRatioAVX512}
-	laneReduce     = [...]func(sum, g, weights []float64){laneReduceGo, laneReduceAVX2, laneReduceAVX512}
-	laneSplat      = [...]func(dst, src []float64, step int){laneSplatGo, laneSplatAVX2, laneSplatAVX512}
-	laneSymmetrize = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo, laneSymmetrizeAVX2, laneSymmetrizeAVX512}
-	rowSquares     = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}
-	tile           = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo, tileAVX2, tileAVX512}
-	transposeStrip = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo, transposeStripAVX2, transposeStripAVX512}
-	weighRows      = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo, weighRowsAVX2, weighRowsAVX512}
-	widenRange     = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo, widenRangeAVX2, widenRangeAVX512}
+	centerRows         = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo, centerRowsAVX2, centerRowsAVX512}
+	combine            = [...]func(dst, x, y []float64, alpha, beta float64){combineGo, combineAVX2, combineAVX512}
+	copyRows           = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo, copyRowsAVX2, copyRowsAVX512}
+	dot                = [...]func(x, y []float64) float64{dotGo, dotAVX2, dotAVX512}
+	exponential        = [...]func(dst, x []float64){exponentialGo, exponentialAVX2, exponentialAVX512}
+	laneCondition      = [...]func(out, a, w []float64, n int){laneConditionGo, laneConditionAVX2, laneConditionAVX512}
+	laneFactor         = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo, laneFactorAVX2, laneFactorAVX512}
+	laneFactorFlat     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo, laneFactorFlatAVX2, laneFactorFlatAVX512}
+	laneGram           = [...]func(g []float64, n int){laneGramGo, laneGramAVX2, laneGramAVX512}
+	laneInvert         = [...]func(g, inverses []float64, n int){laneInvertGo, laneInvertAVX2, laneInvertAVX512}
+	laneMultiply       = [...]func(dst, x, y []float64, n int){laneMultiplyGo, laneMultiplyAVX2, laneMultiplyAVX512}
+	laneNormalize      = [...]func(a, scales []float64, n int){laneNormalizeGo, laneNormalizeAVX2, laneNormalizeAVX512}
+	laneQR             = [...]func(diag, off, z []float64, n, sweeps int) int{laneQRGo, laneQRAVX2, laneQRAVX512}
+	laneRank           = [...]func(ranks, values []float64){laneRankGo, laneRankAVX2, laneRankAVX512}
+	laneRatio          = [...]func(out, roots, x, y []float64){laneRatioGo, laneRatioAVX2, laneRatioAVX512}
+	laneReduce         = [...]func(sum, g, weights []float64){laneReduceGo, laneReduceAVX2, laneReduceAVX512}
+	laneReflect        = [...]func(z, a []float64, n, reflectors int){laneReflectGo, laneReflectAVX2, laneReflectAVX512}
+	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo, laneRootFreeQRAVX2, laneRootFreeQRAVX512}
+	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo, laneSplatAVX2, laneSplatAVX512}
+	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo, laneSymmetrizeAVX2, laneSymmetrizeAVX512}
+	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo, laneTridiagonalizeAVX2, laneTridiagonalizeAVX512}
+	logarithm          = [...]func(dst, x []float64){logarithmGo, logarithmAVX2, logarithmAVX512}
+	rotate             = [...]func(x, y []float64, cos, sin float64){rotateGo, rotateAVX2, rotateAVX512}
+	rowSquares         = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}
+	secularSums        = [...]func(sums, origins, offsets, poles, weights []float64){secularSumsGo, secularSumsAVX2, secularSumsAVX512}
+	secularVector      = [...]func(dst, poles, z []float64, origin, offset float64){secularVectorGo, secularVectorAVX2, secularVectorAVX512}
+	secularWeights     = [...]func(dst, own, origins, offsets, poles []float64){secularWeightsGo, secularWeightsAVX2, secularWeightsAVX512}
+	tile               = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo, tileAVX2, tileAVX512}
+	transposeStrip     = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo, transposeStripAVX2, transposeStripAVX512}
+	updateBand         = [...]func(a, v, w, u, down, across []float64, step int){updateBandGo, updateBandAVX2, updateBandAVX512}
+	weighRows          = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo, weighRowsAVX2, weighRowsAVX512}
+	widenRange         = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo, widenRangeAVX2, widenRangeAVX512}
 )

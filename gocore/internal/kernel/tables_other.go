@@ -6,23 +6,36 @@ package kernel
 
 // Each table is indexed by Variant.
 var (
-	centerRows     = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo}
-	combine        = [...]func(dst, x, y []float64, alpha, beta float64){combineGo}
-	copyRows       = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo}
-	dot            = [...]func(x, y []float64) float64{dotGo}
-	laneCondition  = [...]func(out, a, w []float64, n int){laneConditionGo}
-	laneFactor     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo}
-	laneFactorFlat = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo}
-	laneGram       = [...]func(g []float64, n int){laneGramGo}
-	laneInvert     = [...]func(g, inverses []float64, n int){laneInvertGo}
-	laneMultiply   = [...]func(dst, x, y []float64, n int){laneMultiplyGo}
-	laneRatio      = [...]func(out, roots, x, y []float64){laneRatioGo}
-	laneReduce     = [...]func(sum, g, weights []float64){laneReduceGo}
-	laneSplat      = [...]func(dst, src []float64, step int){laneSplatGo}
-	laneSymmetrize = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo}
-	rowSquares     = [...]func(dst, src []float64, cols, step int){rowSquaresGo}
-	tile           = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo}
-	transposeStrip = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo}
-	weighRows      = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo}
-	widenRange     = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo}
+	centerRows         = [...]func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int){centerRowsGo}
+	combine            = [...]func(dst, x, y []float64, alpha, beta float64){combineGo}
+	copyRows           = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){copyRowsGo}
+	dot                = [...]func(x, y []float64) float64{dotGo}
+	exponential        = [...]func(dst, x []float64){exponentialGo}
+	laneCondition      = [...]func(out, a, w []float64, n int){laneConditionGo}
+	laneFactor         = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo}
+	laneFactorFlat     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo}
+	laneGram           = [...]func(g []float64, n int){laneGramGo}
+	laneInvert         = [...]func(g, inverses []float64, n int){laneInvertGo}
+	laneMultiply       = [...]func(dst, x, y []float64, n int){laneMultiplyGo}
+	laneNormalize      = [...]func(a, scales []float64, n int){laneNormalizeGo}
+	laneQR             = [...]func(diag, off, z []float64, n, sweeps int) int{laneQRGo}
+	laneRank           = [...]func(ranks, values []float64){laneRankGo}
+	laneRatio          = [...]func(out, roots, x, y []float64){laneRatioGo}
+	laneReduce         = [...]func(sum, g, weights []float64){laneReduceGo}
+	laneReflect        = [...]func(z, a []float64, n, reflectors int){laneReflectGo}
+	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo}
+	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo}
+	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo}
+	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo}
+	logarithm          = [...]func(dst, x []float64){logarithmGo}
+	rotate             = [...]func(x, y []float64, cos, sin float64){rotateGo}
+	rowSquares         = [...]func(dst, src []float64, cols, step int){rowSquaresGo}
+	secularSums        = [...]func(sums, origins, offsets, poles, weights []float64){secularSumsGo}
+	secularVector      = [...]func(dst, poles, z []float64, origin, offset float64){secularVectorGo}
+	secularWeights     = [...]func(dst, own, origins, offsets, poles []float64){secularWeightsGo}
+	tile               = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo}
+	transposeStrip     = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo}
+	updateBand         = [...]func(a, v, w, u, down, across []float64, step int){updateBandGo}
+	weighRows          = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo}
+	widenRange         = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo}
 )

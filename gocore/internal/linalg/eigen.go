@@ -3,43 +3,86 @@ package linalg
 import (
 	"math"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/lapack"
-	gonumlapack "gonum.org/v1/gonum/lapack/gonum"
-
-	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 )
 
-// Eigen returns the ascending eigenvalues of a finite symmetric matrix, and its
-// eigenvectors as rows: a = vectorsᵀ·diag(values)·vectors.
+// maxLoneLaneDim is the largest order at which one matrix is fastest in a lane of its own.
+const maxLoneLaneDim = 16
+
+// Eigen returns the ascending eigenvalues of a symmetric matrix, and its
+// eigenvectors as rows: a = vectorsᵀ·diag(values)·vectors. All are NaN if a is not finite.
 func Eigen(t *par.Team, a Mat) (values []float64, vectors Mat) {
-	values, columns := decompose(t, a, lapack.EVCompute)
-	return values, Clone(t, columns.T())
+	values, vectors = t.Raw(a.Rows), Raw(t, a.Rows, a.Rows)
+	decompose(t, spectrum{values, vectors}, a)
+	return values, vectors
 }
 
 // Eigenvalues is Eigen without the vectors.
 func Eigenvalues(t *par.Team, a Mat) []float64 {
-	values, _ := decompose(t, a, lapack.EVNone)
+	values := t.Raw(a.Rows)
+	decompose(t, spectrum{values: values}, a)
 	return values
-}
-
-func decompose(t *par.Team, a Mat, job lapack.EVJob) ([]float64, Mat) {
-	d := a.Rows
-	values, columns, work := t.Raw(d), Clone(t, a), t.Raw(3*d)
-	if !(MaxAbs(columns) <= math.MaxFloat64) {
-		for i := range values {
-			values[i] = math.NaN()
-		}
-	} else if !(gonumlapack.Implementation{}).Dsyev(job, blas.Lower, d, columns.Data, d, values, work, len(work)) {
-		t.Abort(fault.New(fault.Internal, "", "the eigenvalue iteration did not converge"))
-	}
-	return values, columns
 }
 
 // Recompose returns vectorsᵀ·diag(values)·vectors, exactly symmetric.
 func Recompose(t *par.Team, values []float64, vectors Mat) Mat {
+	c := Raw(t, vectors.Cols, vectors.Cols)
+	defer t.Release(t.Mark())
 	scaled := Clone(t, vectors).As(General)
 	ScaleRows(scaled, values)
-	return SymMul(t, vectors.T(), scaled)
+	Gemm(t, c.As(Lower), 1, vectors.T(), scaled, 0)
+	Mirror(t, c)
+	return c
+}
+
+// spectrum is where a solver puts its results. Unwanted vectors have no rows.
+type spectrum struct {
+	values  []float64
+	vectors Mat
+}
+
+func (s spectrum) wantsVectors() bool { return s.vectors.Rows > 0 }
+
+func (s spectrum) setNaN(t *par.Team) {
+	fill(s.values, math.NaN())
+	for i := range s.vectors.Rows {
+		copy(s.vectors.Row(i), s.values)
+		t.Spend(moveFlops * float64(len(s.values)))
+	}
+}
+
+func fill(x []float64, value float64) {
+	for i := range x {
+		x[i] = value
+	}
+}
+
+func decompose(t *par.Team, out spectrum, a Mat) {
+	switch {
+	case a.Rows == 0:
+	case isGraded(a.Data, a.Rows, a.RowStep+a.ColStep):
+		decomposeGraded(t, out, a)
+	case a.Rows <= maxLoneLaneDim:
+		decomposeInLanes(t, []spectrum{out}, []Mat{a})
+	default:
+		decomposeBlocked(t, out, a)
+	}
+}
+
+// decomposeBlocked solves one matrix with the vectors running along its rows.
+func decomposeBlocked(t *par.Team, out spectrum, a Mat) {
+	defer t.Release(t.Mark())
+	r, scale := tridiagonalize(t, a)
+	if math.IsNaN(scale) {
+		out.setNaN(t)
+		return
+	}
+	if out.wantsVectors() {
+		divideAndConquer(t, out, r.diag, r.off)
+		r.transformBack(t, out.vectors)
+	} else {
+		tridiagonalValues(t, out.values, r.diag, r.off)
+	}
+	kernel.Combine(out.values, scale, out.values, 0, out.values)
 }

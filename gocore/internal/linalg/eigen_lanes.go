@@ -1,20 +1,47 @@
 package linalg
 
-import "spdreg/gocore/internal/par"
+import (
+	"math"
+	"slices"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors sooner than divide and conquer.
+	maxLaneVectorsDim = 64
+	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
+	maxSweeps = 30
+	// rotationFlops is the wait for one step of a sweep, in the units of par.
+	rotationFlops = 1000
+)
 
 // EigenWidth returns how many matrices of order d to give EigenMany at once.
 func EigenWidth(d int) int {
-	if d <= 64 {
+	if d <= maxLaneVectorsDim {
 		return MaxWidth
 	}
 	return 1
 }
 
-// EigenMany is Eigen for up to MaxWidth matrices of one order.
+// EigenMany is Eigen for up to MaxWidth matrices of one order. No result depends
+// on the other matrices or on their number; it may differ from Eigen's by rounding.
 func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 	values, vectors = make([][]float64, len(mats)), make([]Mat, len(mats))
+	outs, shared := make([]spectrum, 0, MaxWidth), make([]Mat, 0, MaxWidth)
 	for i, a := range mats {
-		values[i], vectors[i] = Eigen(t, a)
+		d := a.Rows
+		values[i], vectors[i] = t.Raw(d), Raw(t, d, d)
+		if out := (spectrum{values[i], vectors[i]}); d == 0 || EigenWidth(d) == 1 || isGraded(a.Data, d, a.RowStep+a.ColStep) {
+			decompose(t, out, a)
+		} else {
+			outs, shared = append(outs, out), append(shared, a)
+		}
+	}
+	if len(shared) > 0 {
+		decomposeInLanes(t, outs, shared)
 	}
 	return values, vectors
 }
@@ -22,16 +49,137 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 // GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which
 // it may overwrite. Value i of a lane is at i*Width+lane.
 func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
-	var values []float64
-	for lane := range l.Width() {
-		a := l.Lower(t, g, lane).As(General)
-		Mirror(t, a)
-		if lane == 0 {
-			values = t.Raw(a.Rows * l.Width())
-		}
-		for i, x := range Eigenvalues(t, a) {
-			values[i*l.Width()+lane] = x
+	const width = kernel.Lanes
+	interleaved, ok := l.(lanes)
+	if !ok {
+		return Eigenvalues(t, single{l.Pivots()}.mat(g))
+	}
+	d := interleaved.d
+	values := t.Raw(d * width)
+	defer t.Release(t.Mark())
+	a := t.Raw(d * d * width)
+	for i := range d {
+		start, step := kernel.LaneRow(i)
+		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
+	}
+	var graded [width]bool
+	for lane := range width {
+		graded[lane] = isGraded(a[lane:], d, (d+1)*width)
+	}
+	found, ranks, scales := solveLanes(t, a, nil, d)
+	for lane, scale := range scales {
+		switch {
+		case math.IsNaN(scale):
+			for i := range d {
+				values[i*width+lane] = scale
+			}
+		case graded[lane]:
+			m := l.Lower(t, g, lane).As(General)
+			Mirror(t, m)
+			for i, x := range Eigenvalues(t, m) {
+				values[i*width+lane] = x
+			}
+		default:
+			for e := lane; e < len(found); e += width {
+				values[int(ranks[e])*width+lane] = found[e] * scale
+			}
 		}
 	}
 	return values
+}
+
+func decomposeInLanes(t *par.Team, outs []spectrum, mats []Mat) {
+	const width = kernel.Lanes
+	defer t.Release(t.Mark())
+	d := mats[0].Rows
+	a := t.Raw(d * d * width)
+	var z []float64
+	if outs[0].wantsVectors() {
+		z = laneIdentity(t, d)
+	}
+	interleave(t, a, mats)
+	found, ranks, scales := solveLanes(t, a, z, d)
+	if z != nil {
+		kernel.Transpose(a, z, d*d, len(mats), d*d, width)
+	}
+	for lane, out := range outs {
+		if math.IsNaN(scales[lane]) {
+			out.setNaN(t)
+			continue
+		}
+		for i := range d {
+			rank := int(ranks[i*width+lane])
+			out.values[rank] = found[i*width+lane] * scales[lane]
+			if z != nil {
+				copy(out.vectors.Data[rank*d:][:d], a[(lane*d+i)*d:])
+			}
+		}
+	}
+}
+
+// interleave puts symmetric matrices in the first lanes of a, and zeros in the others.
+func interleave(t *par.Team, a []float64, mats []Mat) {
+	defer t.Release(t.Mark())
+	d := mats[0].Rows
+	stacked := t.Raw(len(a))
+	for lane, m := range mats {
+		mustMatch(m, mats[0])
+		kernel.CopyRows(stacked[lane*d*d:], m.Data, d, d, d, max(m.RowStep, m.ColStep))
+	}
+	clear(stacked[len(mats)*d*d:])
+	kernel.Transpose(a, stacked, kernel.Lanes, d*d, kernel.Lanes, d*d)
+}
+
+// laneIdentity returns identity matrices, with zero rows below to suit LaneReflect.
+func laneIdentity(t *par.Team, d int) []float64 {
+	z := t.Floats((d + kernel.ReflectedRows - 1) * d * kernel.Lanes)
+	for i := range d {
+		fill(z[i*(d+1)*kernel.Lanes:][:kernel.Lanes], 1)
+	}
+	return z
+}
+
+// solveLanes finds the eigenvalues of the upper triangles in a, in no order and
+// divided by scales. It turns a laneIdentity z, if there is one, into their vectors.
+func solveLanes(t *par.Team, a, z []float64, d int) (values, ranks, scales []float64) {
+	size := d * kernel.Lanes
+	memory := t.Raw(6*size + kernel.Lanes)
+	values, off, work, scales := memory[:size], memory[size:2*size], memory[2*size:6*size], memory[6*size:]
+	kernel.LaneNormalize(a, scales, d)
+	kernel.LaneTridiagonalize(a, values, off, work, d)
+	t.Spend(2 * float64(size*d*d))
+	for top := 0; z != nil && top < d; top += kernel.ReflectedRows {
+		kernel.LaneReflect(z[top*size:], a, d, min(top+kernel.ReflectedRows-1, d-2))
+		t.Spend(4 * kernel.ReflectedRows * float64(size*top))
+	}
+	iterateQR(t, values, off, z, d)
+	kernel.LaneRank(work, values)
+	return values, work, scales
+}
+
+// iterateQR runs LaneQR to its end, in spells of about a millisecond at most.
+func iterateQR(t *par.Team, diag, off, z []float64, d int) {
+	sweepFlops := d*rotationFlops + 8*len(z)
+	spell := 2 + 1<<24/sweepFlops
+	for sweeps := 0; !kernel.LaneQR(diag, off, z, d, spell); sweeps += spell {
+		if sweeps > maxSweeps*d {
+			t.Abort(fault.New(fault.Internal, "", "the eigenvalue iteration did not converge"))
+		}
+		t.Spend(float64(spell * sweepFlops))
+	}
+	t.Spend(float64(min(d, spell) * sweepFlops))
+}
+
+// tridiagonalValues finds the ascending eigenvalues of one normalised tridiagonal matrix.
+func tridiagonalValues(t *par.Team, values, diag, off []float64) {
+	d := len(values)
+	laneDiag, laneOff := t.Floats(d*kernel.Lanes), t.Floats(d*kernel.Lanes)
+	for i := range d {
+		laneDiag[i*kernel.Lanes], laneOff[i*kernel.Lanes] = diag[i], off[i]
+	}
+	iterateQR(t, laneDiag, laneOff, nil, d)
+	for i := range d {
+		values[i] = laneDiag[i*kernel.Lanes]
+	}
+	slices.Sort(values)
 }

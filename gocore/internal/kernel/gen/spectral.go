@@ -1,0 +1,127 @@
+package main
+
+import "github.com/mmcloughlin/avo/build"
+
+func init() {
+	define("rotate", "func(x, y []float64, cos, sin float64)", rotate)
+	define("updateBand", "func(a, v, w, u, down, across []float64, step int)", updateBand)
+	define("secularSums", "func(sums, origins, offsets, poles, weights []float64)", secularSums)
+	define("secularWeights", "func(dst, own, origins, offsets, poles []float64)", secularWeights)
+	define("secularVector", "func(dst, poles, z []float64, origin, offset float64)", secularVector)
+}
+
+func (v isa) rotatePair(first, second op, cos, sin vec, k mask) {
+	x, y := v.loadMasked(first, k), v.loadMasked(second, k)
+	upper, lower := v.mul(cos, x), v.mul(cos, y)
+	addProduct(upper, sin, y)
+	subProduct(lower, sin, x)
+	v.storeMasked(first, upper, k)
+	v.storeMasked(second, lower, k)
+}
+
+func rotate(v isa) {
+	x, y := pointer("x"), pointer("y")
+	cos, sin := v.broadcast(address("cos")), v.broadcast(address("sin"))
+	v.sweep(length("x"), func(k mask) { v.rotatePair(at(x, 0), at(y, 0), cos, sin, k) }, x, y)
+	leave()
+}
+
+// updateBand takes as many rows at a time as leave four registers to each.
+func updateBand(v isa) {
+	vs, ws, us, down := pointer("v"), pointer("w"), pointer("u"), pointer("down")
+	step, end := scaled("step", 8), times(length("v"), 8)
+	height := v.width / 2
+	rows := []gpr{pointer("a")}
+	for r := range height - 1 {
+		rows = append(rows, addressOf(indexed(rows[r], step, 1)))
+	}
+	count(times(length("across"), 8), 8*height, func(i gpr) {
+		pending, u, sums := make([]pendingRow, height), make([]vec, height), make([]vec, height)
+		for r := range rows {
+			own := func(base gpr) vec { return v.broadcast(indexed(base, i, 1).Offset(8 * r)) }
+			pending[r], u[r], sums[r] = pendingRow{own(vs), own(ws)}, own(us), v.zero()
+		}
+		j := copyOf(i)
+		build.ANDQ(imm(-laneBytes), j)
+		columns := func(mirrored bool) {
+			column := pendingRow{v.load(indexed(vs, j, 1)), v.load(indexed(ws, j, 1))}
+			factor, sum := v.load(indexed(us, j, 1)), v.load(indexed(down, j, 1))
+			for r, row := range rows {
+				x := v.updated(indexed(row, j, 1), pending[r], column)
+				v.store(indexed(row, j, 1), x)
+				addProduct(sum, x, u[r])
+				if mirrored {
+					addProduct(sums[r], x, factor)
+				}
+			}
+			v.store(indexed(down, j, 1), sum)
+			advance(imm(v.bytes()), j)
+		}
+		for range lanes / v.width {
+			columns(false)
+		}
+		while(j, end, func() { columns(true) })
+		across := pointer("across")
+		for r, row := range rows {
+			build.VMOVSD(v.total(sums[r]), indexed(across, i, 1).Offset(8*r))
+			build.LEAQ(indexed(row, step, uint8(height)), row)
+		}
+	})
+	leave()
+}
+
+// secularSums shares one division between two poles.
+func secularSums(v isa) {
+	v.eachHalf(func(lanePointer func(string) gpr) {
+		origin, offset := v.load(at(lanePointer("origins"), 0)), v.load(at(lanePointer("offsets"), 0))
+		poles, weights, n := pointer("poles"), pointer("weights"), length("poles")
+		value, size, slope, tilt := v.zero(), v.zero(), v.zero(), v.zero()
+		gap := func(i int) vec { return v.sub(v.sub(v.broadcast(at(poles, 8*i)), origin), offset) }
+		add := func(i int, inverse vec) {
+			term := v.mul(v.broadcast(at(weights, 8*i)), inverse)
+			magnitude := v.abs(term)
+			build.VADDPD(term, value, value)
+			build.VADDPD(magnitude, size, size)
+			addProduct(slope, term, inverse)
+			addProduct(tilt, magnitude, inverse)
+		}
+		drain(n, 2, func() {
+			first, second := gap(0), gap(1)
+			both := v.reciprocal(v.mul(first, second))
+			add(0, v.mul(both, second))
+			add(1, v.mul(both, first))
+			advance(imm(16), poles, weights)
+		})
+		when(n, imm(1), func() { add(0, v.reciprocal(gap(0))) })
+		sums := lanePointer("sums")
+		for i, sum := range []vec{value, size, slope, tilt} {
+			v.store(at(sums, i*laneBytes), sum)
+		}
+	})
+}
+
+func secularWeights(v isa) {
+	dst, own := pointer("dst"), pointer("own")
+	origins, offsets, poles, end := pointer("origins"), pointer("offsets"), pointer("poles"), times(length("poles"), 8)
+	v.sweep(length("dst"), func(k mask) {
+		pole, product := v.loadMasked(at(own, 0), k), v.load(v.constant(1))
+		count(end, 8, func(j gpr) {
+			toRoot := v.add(v.sub(v.broadcast(indexed(origins, j, 1)), pole), v.broadcast(indexed(offsets, j, 1)))
+			toPole := v.sub(v.broadcast(indexed(poles, j, 1)), pole)
+			toPole = v.choose(v.compare(toPole, equal, v.constant(0)), v.constant(1), toPole)
+			build.VMULPD(v.div(toRoot, toPole), product, product)
+		})
+		v.storeMasked(at(dst, 0), v.sqrt(v.abs(product)), k)
+	}, dst, own)
+	leave()
+}
+
+func secularVector(v isa) {
+	dst, poles, z := pointer("dst"), pointer("poles"), pointer("z")
+	origin, offset := v.broadcast(address("origin")), v.broadcast(address("offset"))
+	v.sweep(length("dst"), func(k mask) {
+		gap := v.sub(v.sub(v.loadMasked(at(poles, 0), k), origin), offset)
+		v.storeMasked(at(dst, 0), v.div(v.loadMasked(at(z, 0), k), gap), k)
+	}, dst, poles, z)
+	leave()
+}

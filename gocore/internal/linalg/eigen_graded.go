@@ -1,0 +1,91 @@
+package linalg
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// gradedRatio is the spread of a diagonal from which errors relative to the
+	// largest eigenvalue would swamp small ones that the entries determine well.
+	gradedRatio = 1e6
+	// maxJacobiDim bounds the order at which that accuracy is worth Jacobi's time.
+	maxJacobiDim = 1000
+)
+
+// isGraded reports whether the nonzero ones among d diagonal entries, step apart, spread widely.
+func isGraded(diagonal []float64, d, step int) bool {
+	// Magnitudes order as their bits do, and a zero wraps round to the top.
+	var largest, least uint64 = 0, math.MaxUint64
+	for i := range d {
+		bits := math.Float64bits(diagonal[i*step]) &^ (1 << 63)
+		largest, least = max(largest, bits), min(least, bits-1)
+	}
+	return math.Float64frombits(largest) > gradedRatio*math.Float64frombits(least+1)
+}
+
+// descending returns the indices of sizes, from the largest magnitude to the least.
+func descending(sizes []float64) []int {
+	order := make([]int, len(sizes))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(math.Abs(sizes[j]), math.Abs(sizes[i])) })
+	return order
+}
+
+// scatterColumns moves column j of m to column order[j].
+func scatterColumns(t *par.Team, m Mat, order []int) {
+	defer t.Release(t.Mark())
+	saved := t.Raw(m.Cols)
+	for i := range m.Rows {
+		row := m.Row(i)
+		copy(saved, row)
+		for j, place := range order {
+			row[place] = saved[j]
+		}
+		t.Spend(4 * moveFlops * float64(m.Cols))
+	}
+}
+
+// decomposeGraded puts the large diagonal entries first, which lets reflections and
+// QR sweeps respect the grading. A definite matrix goes to Jacobi's method on its
+// Cholesky factor, which finds every eigenvalue to the accuracy that the matrix
+// scaled to unit diagonal allows (Demmel and Veselić, 1992).
+func decomposeGraded(t *par.Team, out spectrum, a Mat) {
+	defer t.Release(t.Mark())
+	d := a.Rows
+	for i := range d {
+		out.values[i] = a.At(i, i)
+	}
+	order, sorted := descending(out.values), Raw(t, d, d)
+	for i, from := range order {
+		for j, other := range order {
+			sorted.Set(i, j, a.At(from, other))
+		}
+		t.Spend(8 * moveFlops * float64(d))
+	}
+	switch {
+	case d <= maxJacobiDim && decomposeDefinite(t, out, sorted):
+	case d <= maxLaneDim:
+		decomposeInLanes(t, []spectrum{out}, []Mat{sorted})
+	default:
+		decomposeBlocked(t, out, sorted)
+	}
+	scatterColumns(t, out.vectors, order)
+}
+
+func decomposeDefinite(t *par.Team, out spectrum, a Mat) (ok bool) {
+	defer t.Release(t.Mark())
+	l, ok := Cholesky(t, a)
+	if ok {
+		decomposeSingular(t, out, Mat{}, l)
+		for i, root := range out.values {
+			out.values[i] = root * root
+		}
+	}
+	return ok
+}

@@ -1,0 +1,126 @@
+package linalg
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// sharedReductionDim is the order from which a reduction step is cut into parts for threads.
+	sharedReductionDim = 640
+	// reductionBand is the height of one such part.
+	reductionBand = 64
+)
+
+// reduction is a = Q·T·Qᵀ for a tridiagonal T, in which off[i] couples rows i−1 and i.
+// Q is the product of the reflections I − taus[k]·u·uᵀ, with u in row k of reflectors.
+type reduction struct {
+	diag, off, taus []float64
+	reflectors      Mat
+}
+
+func wholeVectors(n int) int { return (n + kernel.Lanes - 1) &^ (kernel.Lanes - 1) }
+
+// alignedRows returns a zero matrix whose rows start on cache lines, and spread over the cache's sets.
+func alignedRows(t *par.Team, rows, cols int) Mat {
+	step := wholeVectors(cols) | kernel.Lanes
+	return View(t.Floats(rows*step), rows, cols, step)
+}
+
+// magnitude returns the BinaryScale of a number between m's largest entry and its norm.
+func magnitude(t *par.Team, m Mat) float64 {
+	var largest float64
+	eachBand(t, m.Rows, m.Cols, func(top, bottom int) {
+		band := m.Slice(top, bottom, 0, m.Cols)
+		if squares := Dot(band, band); squares > 0x1p-900 && squares < 0x1p900 {
+			largest = max(largest, math.Sqrt(squares))
+		} else {
+			largest = max(largest, MaxAbs(band))
+		}
+	})
+	return kernel.BinaryScale(largest)
+}
+
+// normalize divides m by its magnitude, which it returns.
+func normalize(t *par.Team, m Mat) (scale float64) {
+	scale = magnitude(t, m)
+	eachBand(t, m.Rows, m.Cols, func(top, bottom int) { Scale(m.Slice(top, bottom, 0, m.Cols), 1/scale) })
+	return scale
+}
+
+// tridiagonalize reduces a/scale by Householder's method; scale is NaN if a is not finite.
+// Each step's update v·wᵀ + w·vᵀ waits for the next step's product with the
+// matrix, so that both take one pass over the upper triangle.
+func tridiagonalize(t *par.Team, a Mat) (r reduction, scale float64) {
+	d, n := a.Rows, wholeVectors(a.Rows)
+	m := alignedRows(t, n, n)
+	Copy(t, m.Slice(0, d, 0, d), a)
+	if scale = normalize(t, View(m.Data, d, m.RowStep, m.RowStep)); math.IsNaN(scale) {
+		return r, scale
+	}
+	r = reduction{t.Raw(d), t.Floats(d), t.Floats(d), m.Slice(0, d, 0, d)}
+	u, v, w, p, across := t.Floats(n), t.Floats(n), t.Floats(n), t.Raw(n), t.Raw(n)
+	for k := range d {
+		// All vectors are zero above row k, so work can start at a multiple of the vector length.
+		lo, row := k&^(kernel.Lanes-1), m.Row(k)
+		kernel.Combine(u[lo:], -v[k], w[lo:], 1, row[lo:])
+		kernel.Combine(u[lo:], -w[k], v[lo:], 1, u[lo:])
+		if r.diag[k] = u[k]; k == d-1 {
+			break
+		}
+		head := u[k+1]
+		clear(u[lo : k+2])
+		v[k], w[k] = 0, 0
+		var tau float64
+		u[k+1], tau, r.off[k+1] = kernel.Reflector(head, kernel.Dot(u[lo:], u[lo:]))
+		r.taus[k] = tau
+
+		updateAndMultiply(t, m.Data[lo*(m.RowStep+1):], v[lo:], w[lo:], u[lo:], p[lo:], across[lo:], m.RowStep)
+		clear(p[lo : k+1])
+		kernel.Combine(w[lo:], tau, p[lo:], -kernel.Dot(u[lo:], p[lo:])*tau*tau/2, u[lo:])
+		clear(row[:lo])
+		copy(row[lo:], u[lo:])
+		u, v = v, u
+	}
+	return r, scale
+}
+
+// updateAndMultiply subtracts v·wᵀ + w·vᵀ from a, and then sets p to a·u.
+func updateAndMultiply(t *par.Team, a, v, w, u, p, across []float64, step int) {
+	n := len(v)
+	if n < sharedReductionDim {
+		clear(p)
+		kernel.UpdateBand(a, v, w, u, p, across, step)
+		t.Spend(8 * float64(n*n))
+	} else {
+		t.Sum(p, (n+reductionBand-1)/reductionBand, 8*reductionBand*float64(n), func(_ *par.Team, lo, hi int, part []float64) {
+			top, bottom := lo*reductionBand, min(hi*reductionBand, n)
+			kernel.UpdateBand(a[top*(step+1):], v[top:], w[top:], u[top:], part[top:], across[top:bottom], step)
+		})
+	}
+	kernel.Combine(p, 1, p, 1, across)
+}
+
+// transformBack multiplies z by Qᵀ. A block of reflections with the rows V is
+// I − Vᵀ·L⁻¹·V, where L has 1/tau on its diagonal and the entries of V·Vᵀ below.
+func (r reduction) transformBack(t *par.Team, z Mat) {
+	d, block := z.Rows, 24
+	if d > 300 {
+		block = 48
+	}
+	for top := (d - 3) / block * block; top >= 0; top -= block {
+		mark := t.Mark()
+		v := r.reflectors.Slice(top, min(top+block, d-2), top, d)
+		columns, l := Clone(t, v.T()), Raw(t, v.Rows, v.Rows).As(Lower)
+		Gemm(t, l, 1, v, columns, 0)
+		for i, tau := range r.taus[top:][:v.Rows] {
+			l.Set(i, i, 1/tau) // infinity zeroes the row of a reflection that was not needed
+		}
+		SolveLower(t, l, v)
+		part := z.Slice(0, d, top, d)
+		Gemm(t, part, -1, Mul(t, part, columns), v, 1)
+		t.Release(mark)
+	}
+}

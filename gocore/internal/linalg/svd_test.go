@@ -1,0 +1,89 @@
+package linalg_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/testkit"
+)
+
+func TestSVDOnHardMatrices(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, d := range []int{1, 2, 3, 8, 13, 33, 70} {
+			rng := testkit.Rand(uint64(d))
+			for _, s := range specimens(rng, d) {
+				for j := range d - 1 { // a shear breaks the symmetry and keeps the rank
+					s.a.Set(0, j, s.a.At(0, j)+s.a.At(d-1, j))
+				}
+				s.a.Set(0, d-1, s.a.At(0, d-1)+s.a.At(d-1, d-1))
+				var oracle mat.SVD
+				if !oracle.Factorize(s.a, mat.SVDNone) {
+					t.Fatal("gonum did not converge")
+				}
+				want := oracle.Values(nil)
+				slices.Reverse(want)
+				testkit.Run(t, func(team *par.Team) {
+					values, left, right := linalg.SVD(team, s.view())
+					checkValues(t, s, values, want)
+					checkFactors(t, s, values, left, right)
+					checkValues(t, s, linalg.SingularValues(team, s.view().T()), want)
+				})
+			}
+		}
+	})
+}
+
+// An orthogonal matrix with scaled rows or columns has the scales as its singular values.
+func TestSingularValuesKeepRelativeAccuracy(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, d := range []int{2, 5, 40} {
+			rng := testkit.Rand(uint64(d))
+			var qr mat.QR
+			var q mat.Dense
+			qr.Factorize(testkit.Normal(rng, d, d))
+			qr.QTo(&q)
+			scales := make([]float64, d)
+			for i, rank := range rng.Perm(d) {
+				scales[i] = math.Pow(1e300, float64(rank)/float64(d-1)-0.5)
+			}
+			a := specimen{a: &q}.view()
+			linalg.ScaleRows(a, scales)
+			slices.Sort(scales)
+			testkit.Run(t, func(team *par.Team) {
+				for _, m := range []linalg.Mat{a, a.T()} {
+					for i, x := range linalg.SingularValues(team, m) {
+						if !(math.Abs(x/scales[i]-1) < 1e-12) {
+							t.Errorf("d=%d: value %d is %g, not %g", d, i, x, scales[i])
+						}
+					}
+				}
+			})
+		}
+	})
+}
+
+func TestDecompositionsOfNonFiniteMatricesAreNaN(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, d := range []int{1, 3, 40} {
+			for _, x := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
+				for _, j := range []int{0, d - 1} {
+					testkit.Run(t, func(team *par.Team) {
+						a := linalg.Identity(team, d)
+						a.Set(0, j, x)
+						a.Set(j, 0, x)
+						values, vectors := linalg.Eigen(team, a)
+						singular, left, right := linalg.SVD(team, a)
+						if !allNaN(slices.Concat(values, vectors.Data, linalg.Eigenvalues(team, a), singular, left.Data, right.Data)) {
+							t.Errorf("d=%d: %v at (0, %d) left numbers", d, x, j)
+						}
+					})
+				}
+			}
+		}
+	})
+}
