@@ -131,6 +131,20 @@ func TestSquareRootInvertsSquaring(t *testing.T) {
 	}))
 }
 
+func TestSquareRootOfASingularMatrixReachesTheTolerance(t *testing.T) {
+	for _, size := range [][2]int{{3, 1}, {12, 4}, {20, 19}} {
+		g := testkit.Normal(testkit.Rand(4), size[0], size[1])
+		var a, square mat.Dense
+		a.Mul(g, g.T())
+		root, info, err := gocore.SqrtCCCP(t.Context(), &a, nil)
+		if err != nil || info.Status != gocore.StatusConverged {
+			t.Fatalf("rank %d of %d: %v at %g, %v", size[1], size[0], info.Status, info.Residual, err)
+		}
+		square.Mul(root, root)
+		testkit.Near(t, "square", &square, &a, 1.01e-10)
+	}
+}
+
 func TestResultsDoNotDependOnTheThreadCount(t *testing.T) {
 	defer gocore.SetNumThreads(0)
 	for _, size := range [][2]int{{300, 12}, {3, 170}} {

@@ -69,14 +69,37 @@ func problem(t *par.Team, a linalg.Mat, c float64) solve.Problem {
 		Method: "cccp", Dim: d, Units: units,
 		Start: func(*par.Team) (linalg.Mat, error) { return identity, nil },
 		Step: func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-			towardA, logDetA, okA := linalg.Inverse(t, linalg.Sum(t, 0.5, x.X, 0.5, a))
-			towardI, logDetI, okI := linalg.Inverse(t, linalg.Sum(t, 0.5, x.X, 0.5, identity))
-			next, _, ok := linalg.Inverse(t, linalg.Sum(t, 0.5, towardA, 0.5, towardI))
-			if !ok || !okA || !okI {
+			p, q := linalg.Sum(t, 1, x.X, 1, a), linalg.Sum(t, 1, x.X, 1, identity)
+			factorP, okP := linalg.Cholesky(t, p)
+			factorQ, okQ := linalg.Cholesky(t, q)
+			next, ok := parallelSum(t, p, q)
+			if !ok || !okP || !okQ {
 				return solve.Step{Residual: math.NaN()}, nil
 			}
+			objective := linalg.LogDet(factorP) + linalg.LogDet(factorQ) - x.LogDet() - 2*float64(d)*math.Ln2
 			misfit := linalg.Sum(t, 1, linalg.SymMul(t, x.X, x.X), -1, a)
-			return solve.Step{Residual: linalg.Norm(misfit) / norm, Objective: logDetA + logDetI - x.LogDet(), Next: next}, nil
+			// Like the residual, the change is measured against the whole matrix: whitened,
+			// it would never vanish along a zero eigenvalue, and would hide the others.
+			size := math.Sqrt(norm)
+			return solve.Step{
+				Residual: linalg.Norm(misfit) / norm, Objective: objective,
+				Next: next, Change: linalg.Sum(t, 1/size, next, -1/size, x.X),
+			}, nil
 		},
 	}
+}
+
+// parallelSum returns (P⁻¹+Q⁻¹)⁻¹ as P − P(P+Q)⁻¹P, with P the smaller of the two.
+// That form inverts only the sum, which stays well conditioned when A is singular.
+func parallelSum(t *par.Team, p, q linalg.Mat) (linalg.Mat, bool) {
+	if linalg.Trace(q) < linalg.Trace(p) {
+		p, q = q, p
+	}
+	factor, ok := linalg.Cholesky(t, linalg.Sum(t, 1, p, 1, q))
+	if !ok {
+		return p, false
+	}
+	half := linalg.Clone(t, p)
+	linalg.SolveLower(t, factor, half)
+	return linalg.Sum(t, 1, p, -1, linalg.SymMul(t, half.T(), half)), true
 }
