@@ -4,9 +4,6 @@ import (
 	"context"
 
 	"gonum.org/v1/gonum/mat"
-
-	"spdreg/gocore/internal/metric"
-	"spdreg/gocore/internal/par"
 )
 
 // KarcherFP returns the minimiser of ∑wᵢ·SDiv(X, Aᵢ), by the fixed point
@@ -14,13 +11,11 @@ import (
 // S-divergence mean, which is close to that. Nil weights are equal. The residual
 // is the norm of the Riemannian gradient.
 func KarcherFP(ctx context.Context, mats Stack, weights []float64, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, func(t *par.Team, dst Stack) (Info, error) {
-		return metric.LogdetMeans(t, dst, mats, weights, s)
-	})
+	return Mean(ctx, mats, weights, MetricLogdet, s)
 }
 
 // KarcherFPBatch splits mats into dst.Count equal runs, and fills dst with
 // [KarcherFP] of each. The weights are those of one run, shared by all, or one a matrix.
 func KarcherFPBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (Info, error) { return metric.LogdetMeans(t, dst, mats, weights, s) })
+	return MeanBatch(ctx, dst, mats, weights, MetricLogdet, s)
 }

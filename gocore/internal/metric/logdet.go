@@ -3,39 +3,59 @@ package metric
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
-// quickAccuracy is the relative error up to which a quick formula's value is kept.
-const quickAccuracy = 1e-11
-
-// SDiv fills dst with D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
-func SDiv(t *par.Team, dst []float64, p Pairing, a, b *spd.Set) {
-	eachPair(t, dst, p, a, b, a.GroupFlops()/2, sdivGroup)
-}
+// The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
+var (
+	logdetDistance = distanceRule{
+		open: packed(matricesOnly), measure: sdivGroup, squares: true, flats: true,
+		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
+	}
+	logdetMean = meanRule{open: packed(matricesOnly), solve: solveLogdetMean}
+	// The root of D is not geodesically convex, so many members are tried as starts.
+	logdetMedian = medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, curved: true}
+)
 
 func sdivGroup(t *par.Team, out []float64, p *pairs) {
-	layout := p.left.Layout
+	left, right := p.left.set, p.right.set
+	layout := left.Layout
 	mean := linalg.NewGroup(t, layout)
-	layout.Factor(t, mean, p.a, p.b)
-	sdivFromFactors(out[:len(p.i)], layout, p.left.Dim, mean, p.a, p.b)
+	one, i, other, j := p.left, p.i, p.right, p.j
+	if other.flats != nil {
+		one, i, other, j = other, j, one, i
+	}
+	a, b := linalg.Group{}, other.set.Gather(t, j)
+	if size := layout.Size() / layout.Width(); one.flats != nil && i[0] == i[len(i)-1] {
+		a = one.set.Pivots(t, i[0])
+		layout.FactorFlat(t, mean, one.flats[i[0]*size:][:size], b)
+	} else {
+		a = one.set.Gather(t, i)
+		layout.Factor(t, mean, a, b)
+	}
+	sdivFromFactors(out, layout, left.Dim, mean, a, b)
 	for lane, i := range p.i {
 		// Each log-determinant is off by about ε times the scaled condition number.
 		// Beyond D = 1 no other formula does better, as that error is in the factors.
 		j := p.j[lane]
-		if value := out[lane]; value < 1 && linalg.Epsilon*(p.left.Condition[i]+p.right.Condition[j]) > quickAccuracy*value {
-			out[lane] = sdivNearby(t, p.left, i, p.right, j)
+		if value := out[lane]; value < 1 && linalg.Epsilon*(left.Condition[i]+right.Condition[j]) > quickAccuracy*value {
+			out[lane] = sdivNearby(t, left, i, right, j)
 		}
 	}
 }
 
-// sdivFromFactors takes D from the pivots of A, B and their mean. out has room for a whole group.
+// sdivFromFactors takes D, for a whole group, from the pivots of A, B and their mean.
 func sdivFromFactors(out []float64, layout linalg.Layout, d int, mean, a, b linalg.Group) {
-	layout.Ratio(out[:layout.Width()], mean, a, b)
-	for lane, ratio := range out {
-		if out[lane] = math.Log(ratio); math.IsInf(ratio, 1) {
+	layout.Ratio(out, mean, a, b)
+	kernel.Log(out, out)
+	for lane, value := range out {
+		if value > math.MaxFloat64 {
 			logDet := func(g linalg.Group) float64 { return spd.LaneLogDet(layout, g, lane, d) }
 			out[lane] = logDet(mean) - (logDet(a)+logDet(b))/2
 		}
@@ -47,10 +67,10 @@ func sdivFromFactors(out []float64, layout linalg.Layout, d int, mean, a, b lina
 func sdivNearby(t *par.Team, left *spd.Set, i int, right *spd.Set, j int) float64 {
 	defer t.Release(t.Mark())
 	a, b := left.Mat(t, i), right.Mat(t, j)
-	gap := linalg.Sum(t, 0.5, b, -0.5, a)
-	if linalg.MaxAbs(gap) == 0 {
+	if spd.Near(a, b, 0) {
 		return 0
 	}
+	gap := linalg.Sum(t, 0.5, b, -0.5, a)
 	mean, _ := spd.NewPoint(t, linalg.Sum(t, 0.5, a, 0.5, b))
 	e := mean.Whiten(t, gap)
 	return -logDetOfComplement(t, linalg.SymMul(t, e, e)) / 2
@@ -67,4 +87,67 @@ func logDetOfComplement(t *par.Team, s linalg.Mat) (sum float64) {
 		sum += math.Log1p(-s.At(i, i) - linalg.Dot(row, row))
 	}
 	return sum
+}
+
+// solveLogdetMean minimises ∑wᵢ·D(X, Aᵢ) by CCCP: X ← [∑wᵢ·((X+Aᵢ)/2)⁻¹]⁻¹.
+func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
+	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
+		sum := data.at(t, "midpoint_precision", x.Point)
+		change := precisionGap(t, x.Point, sum.matrix, 1)
+		next, _, ok := linalg.Inverse(t, sum.matrix)
+		if !ok {
+			sum.objective = math.NaN()
+		}
+		return solve.Step{Residual: linalg.Norm(change) / 2, Objective: sum.objective, Noise: sum.noise, Next: next, Change: change}, nil
+	}
+	return solve.Run(t, settings, solve.Problem{Method: "cccp", Dim: data.dim, Start: data.balancedMean, Step: step})
+}
+
+// precisionGap returns weight·I − Lᵀ·precision·L, which is −2 times the whitened gradient of ∑wᵢ·D.
+func precisionGap(t *par.Team, x spd.Point, precision linalg.Mat, weight float64) linalg.Mat {
+	gap := x.WhitenGradient(t, precision)
+	linalg.Scale(gap, -1)
+	linalg.AddDiagonal(gap, weight)
+	return gap
+}
+
+func logdetPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
+	weight := s.weight()
+	gap := precisionGap(t, x, s.sumAt(t, "midpoint_precision", x).matrix, weight)
+	linalg.Scale(gap, 0.25)
+	return gap, weight / 8
+}
+
+// addMidpointPrecision sums ((X+Aᵢ)/2)⁻¹ and D(X, Aᵢ).
+func addMidpointPrecision(t *par.Team, s *Sample, x spd.Point, out total) {
+	set := s.set
+	layout, flatX := set.Layout, set.Layout.Flatten(t, x.X)
+	s.sumPacked(t, out, set.GroupFlops(), func(t *par.Team, lo, hi int, flat []float64, part total) {
+		point := linalg.Group{Roots: diagonalLanes(t, layout, x.L), Inverses: diagonalLanes(t, layout, x.W)}
+		mean, values := linalg.NewGroup(t, layout), t.Raw(layout.Width())
+		for g := lo; g < hi; g++ {
+			weights := s.groupWeights(g)
+			if floats.Max(weights) == 0 {
+				continue
+			}
+			layout.FactorFlat(t, mean, flatX, set.Group(g))
+			sdivFromFactors(values, layout, set.Dim, mean, point, set.Group(g))
+			layout.Invert(t, mean)
+			layout.Gram(t, mean)
+			layout.Reduce(flat, mean, weights)
+			for lane, w := range weights {
+				part.add(slotObjective, w*values[lane])
+				part.add(slotNoise, w*linalg.Epsilon*set.Condition[g*len(weights)+lane])
+			}
+			t.Spend(set.GroupFlops())
+		}
+	})
+}
+
+func diagonalLanes(t *par.Team, layout linalg.Layout, m linalg.Mat) []float64 {
+	diagonal := t.Raw(m.Rows)
+	for i := range diagonal {
+		diagonal[i] = m.At(i, i)
+	}
+	return linalg.Splat(t, layout, diagonal, 1, m.Rows)
 }

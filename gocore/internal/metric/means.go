@@ -1,20 +1,66 @@
 package metric
 
 import (
+	"github.com/pkg/errors"
+
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
-// LogdetMeans fills dst with the S-divergence means of dst.Count equal runs of mats.
-func LogdetMeans(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
-	return eachMean(t, dst, mats, weights, s, logdetMean)
+// RequireMean refuses a metric that has no mean.
+func (m *Metric) RequireMean() error {
+	return m.require("mean", func(m *Metric) bool { return m.mean != nil })
 }
 
-// eachMean checks the sets and their weights, which are shared or one a matrix, and solves each.
-func eachMean(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings,
-	setUp func(s sample) solve.Problem,
+// Means fills dst with the means of dst.Count equal runs of mats.
+func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
+	if err := m.RequireMean(); err != nil {
+		return solve.Info{}, err
+	}
+	return eachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+		sample, err := m.NewSample(t, "mats", set, weights)
+		if err != nil {
+			return solve.Result{}, err
+		}
+		result, err := m.Mean(t, sample, set.Dim, s)
+		if errors.Is(err, errSingularMean) { // a singular member is the cause
+			if _, cause := spd.Check(t, "mats", set); cause != nil {
+				err = cause
+			}
+		}
+		return result, err
+	})
+}
+
+// Mean returns the mean of a source's matrices of order d. The metric must have
+// one, and the settings must have passed solve.Checked.
+func (m *Metric) Mean(t *par.Team, source Source, d int, s *solve.Settings) (solve.Result, error) {
+	data := averager{source, d, 1}
+	switch census := data.of(t, "census"); census.second {
+	case 0:
+		return solve.Result{}, fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
+	case 1:
+		return closedForm(t, s, data.of(t, "unweighted").matrix, 0)
+	default:
+		data.weight = census.first
+		return m.mean.solve(t, data, s)
+	}
+}
+
+// closedForm reports a result that took no iteration. A start is checked, and not used.
+func closedForm(t *par.Team, s *solve.Settings, x linalg.Mat, objective float64) (result solve.Result, err error) {
+	if s.Start != nil {
+		_, err = spd.DefiniteOf(t, "x0", s.Start, x.Rows)
+	}
+	return solve.Result{X: x, Info: solve.Info{Method: "closed_form", Objective: objective}}, err
+}
+
+// eachSet checks the sets' shapes and their weights, which are shared or one a matrix, and solves each.
+func eachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings,
+	one func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error),
 ) (solve.Info, error) {
 	if err := spd.CheckShape("mats", mats); err != nil {
 		return solve.Info{}, err
@@ -25,7 +71,7 @@ func eachMean(t *par.Team, dst, mats spd.Stack, weights []float64, settings *sol
 	size := mats.Count / max(dst.Count, 1)
 	switch {
 	case mats.Count == 0 && dst.Count > 0:
-		return solve.Info{}, fault.New(fault.Input, "mats", "is empty; a mean needs at least one matrix")
+		return solve.Info{}, fault.New(fault.Input, "mats", "is empty; give at least one matrix")
 	case size*dst.Count != mats.Count:
 		return solve.Info{}, fault.New(fault.Input, "mats", "holds %d matrices, which do not split into %d equal sets", mats.Count, dst.Count)
 	}
@@ -39,12 +85,6 @@ func eachMean(t *par.Team, dst, mats spd.Stack, weights []float64, settings *sol
 		if err != nil {
 			return solve.Result{}, err
 		}
-		set, err := spd.Check(t, "mats", spd.Part(mats, i*size, (i+1)*size))
-		if err != nil {
-			return solve.Result{}, err
-		}
-		s := sample{set, t.Floats(set.Groups() * set.Layout.Width())}
-		copy(s.weights, normalised)
-		return solve.Run(t, settings, setUp(s))
+		return one(t, spd.Part(mats, i*size, (i+1)*size), normalised, settings)
 	})
 }

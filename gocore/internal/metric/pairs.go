@@ -1,81 +1,187 @@
-// Package metric holds the distances and means of SPD matrices, one file a metric,
-// and the drivers that run them over batches.
 package metric
 
 import (
+	"math"
+
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
 
-// Pairing pairs each of NA matrices with each of NB, in each of Blocks blocks.
-type Pairing struct{ Blocks, NA, NB int }
-
-// Pair checks the shapes of two stacks that are paired in blocks.
-func Pair(aName string, a spd.Stack, bName string, b spd.Stack, blocks int) (Pairing, error) {
-	if err := spd.CheckShape(aName, a); err != nil {
-		return Pairing{}, err
-	}
-	if err := spd.CheckSized(bName, b, b.Count, a.Dim); err != nil {
-		return Pairing{}, err
-	}
-	if blocks == 0 && a.Count == 0 && b.Count == 0 {
-		return Pairing{}, nil
-	}
-	if blocks < 1 || a.Count%blocks != 0 || b.Count%blocks != 0 {
-		return Pairing{}, fault.New(fault.Input, "blocks", "is %d; it must divide the counts of both stacks, %d and %d", blocks, a.Count, b.Count)
-	}
-	return Pairing{blocks, a.Count / blocks, b.Count / blocks}, nil
+// Argument is a stack with the name that errors give it.
+type Argument struct {
+	Name string
+	spd.Stack
 }
 
-// Count returns the number of pairs.
-func (p Pairing) Count() int { return p.Blocks * p.NA * p.NB }
+// pairing pairs each of na matrices with each of nb, in each block.
+type pairing struct{ blocks, na, nb int }
 
-// At returns the indices in the two stacks of pair k.
-func (p Pairing) At(k int) (a, b int) { return k / p.NB, k/(p.NA*p.NB)*p.NB + k%p.NB }
+// pair checks the shapes of two stacks that are paired in blocks.
+func pair(a, b Argument, blocks int) (pairing, error) {
+	if err := spd.CheckShape(a.Name, a.Stack); err != nil {
+		return pairing{}, err
+	}
+	if err := spd.CheckSized(b.Name, b.Stack, b.Count, a.Dim); err != nil {
+		return pairing{}, err
+	}
+	if blocks == 0 && a.Count == 0 && b.Count == 0 {
+		return pairing{}, nil
+	}
+	if blocks < 1 || a.Count%blocks != 0 || b.Count%blocks != 0 {
+		return pairing{}, fault.New(fault.Input, "blocks", "is %d; it must divide the counts of both stacks, %d and %d", blocks, a.Count, b.Count)
+	}
+	return pairing{blocks, a.Count / blocks, b.Count / blocks}, nil
+}
 
-// pairs is a group of pairs: lane l holds matrix i[l] of one set and j[l] of another.
+func (p pairing) count() int { return p.blocks * p.na * p.nb }
+
+// at returns the indices in the two stacks of pair k.
+func (p pairing) at(k int) (a, b int) { return k / p.nb, k/(p.na*p.nb)*p.nb + k%p.nb }
+
+// pairs is a group of pairs: lane l holds matrix i[l] of one side and j[l] of another.
 type pairs struct {
-	left, right *spd.Set
-	a, b        linalg.Group
+	left, right *side
 	i, j        []int
+}
+
+func checkLength(dst []float64, want int) error {
+	if len(dst) != want {
+		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), want)
+	}
+	return nil
+}
+
+// Distances fills dst with the distances of two stacks paired in blocks.
+func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int, squared bool) error {
+	p, err := pair(a, b, blocks)
+	if err != nil {
+		return err
+	}
+	if err := checkLength(dst, p.count()); err != nil {
+		return err
+	}
+	left, err := m.distance.open(t, a.Name, a.Stack)
+	if err != nil {
+		return err
+	}
+	right, err := m.distance.open(t, b.Name, b.Stack)
+	if err != nil {
+		return err
+	}
+	m.distance.eachPair(t, dst, p, *left, *right, squared)
+	return nil
+}
+
+// Pairwise fills dst with the symmetric matrix of distances within one stack.
+func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) error {
+	if err := spd.CheckShape(x.Name, x.Stack); err != nil {
+		return err
+	}
+	if err := checkLength(dst, x.Count*x.Count); err != nil {
+		return err
+	}
+	all, err := m.distance.open(t, x.Name, x.Stack)
+	if err != nil {
+		return err
+	}
+	m.distance.eachDistinctPair(t, dst, all, squared)
+	return nil
 }
 
 // rowsPerTask is how many matrices meet one group while that is in the cache.
 const rowsPerTask = 32
 
-// eachPair fills dst with a symmetric function of the pairs. measure writes one value a lane.
-// The stored groups of the longer side are each met by the matrices of the other.
-func eachPair(t *par.Team, dst []float64, p Pairing, left, right *spd.Set, flops float64,
-	measure func(t *par.Team, out []float64, group *pairs),
-) {
-	rows, cols, rowStep, colStep := p.NA, p.NB, p.NB, 1
-	if rows > cols {
-		left, right, rows, cols, rowStep, colStep = right, left, cols, rows, 1, rowStep
-	}
-	width, bands := right.Layout.Width(), (rows+rowsPerTask-1)/rowsPerTask
-	t.For(right.Groups()*bands, flops*float64(min(rows, rowsPerTask)), func(t *par.Team, task int) {
-		g, top := task/bands, task%bands*rowsPerTask
-		var i, j, place [linalg.MaxWidth]int
-		count := min(width, right.Count-g*width)
-		for lane := range count {
-			j[lane] = g*width + lane
-			block := j[lane] / cols
-			i[lane] = block*rows + top
-			place[lane] = block*rows*cols + top*rowStep + j[lane]%cols*colStep
+// run measures one group, and brings the values to the power asked for.
+func (r *distanceRule) run(t *par.Team, out []float64, group *pairs, squared bool, flops float64) {
+	mark := t.Mark()
+	r.measure(t, out, group)
+	t.Release(mark)
+	t.Spend(flops)
+	for lane, value := range out[:len(group.i)] {
+		switch {
+		case r.squares && !squared:
+			out[lane] = math.Sqrt(value)
+		case squared && value > 0x1p512:
+			t.Abort(fault.New(fault.Input, "", "a squared distance overflows; ask for the distance itself, or scale the matrices toward 1"))
+		case squared && !r.squares:
+			out[lane] = value * value
 		}
-		group, out := &pairs{left: left, right: right, b: right.Group(g), i: i[:count], j: j[:count]}, t.Raw(width)
+	}
+}
+
+// eachPair fills dst with the distances of the pairs. The stored groups of the
+// longer side are each met by the matrices of the other.
+func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, right side, squared bool) {
+	defer t.Release(t.Mark())
+	moving, resting := &left, &right
+	rows, cols, rowStep, colStep := p.na, p.nb, p.nb, 1
+	if rows > cols {
+		moving, resting, rows, cols, rowStep, colStep = resting, moving, cols, rows, 1, rowStep
+	}
+	width, bands := linalg.LayoutFor(left.dim).Width(), (rows+rowsPerTask-1)/rowsPerTask
+	if r.flats && width > 1 && cols > width {
+		moving.flats = moving.set.Flats(t)
+	}
+	flops := float64(width) * r.flops(float64(left.dim))
+	t.For((resting.count+width-1)/width*bands, flops*float64(min(rows, rowsPerTask)), func(t *par.Team, task int) {
+		g, top := task/bands, task%bands*rowsPerTask
+		var row, col, place [linalg.MaxWidth]int
+		count := min(width, resting.count-g*width)
+		for lane := range count {
+			col[lane] = g*width + lane
+			block := col[lane] / cols
+			row[lane] = block*rows + top
+			place[lane] = block*rows*cols + top*rowStep + col[lane]%cols*colStep
+		}
+		group, out := &pairs{&left, &right, row[:count], col[:count]}, t.Raw(width)
+		if moving == &right {
+			group.i, group.j = group.j, group.i
+		}
 		for range min(rowsPerTask, rows-top) {
-			mark := t.Mark()
-			group.a = left.Gather(t, group.i)
-			measure(t, out, group)
+			r.run(t, out, group, squared, flops)
 			for lane := range count {
 				dst[place[lane]] = out[lane]
-				i[lane], place[lane] = i[lane]+1, place[lane]+rowStep
+				row[lane], place[lane] = row[lane]+1, place[lane]+rowStep
 			}
-			t.Release(mark)
-			t.Spend(flops)
+		}
+	})
+}
+
+// eachDistinctPair is eachPair for the pairs i < j of one side, which it mirrors.
+func (r *distanceRule) eachDistinctPair(t *par.Team, dst []float64, all *side, squared bool) {
+	n, width := all.count, linalg.LayoutFor(all.dim).Width()
+	moving, bands := *all, (n+rowsPerTask-1)/rowsPerTask
+	if r.flats && width > 1 {
+		moving.flats = all.set.Flats(t)
+	}
+	flops := float64(width) * r.flops(float64(all.dim))
+	t.For((n+width-1)/width*bands, flops*float64(min(n, rowsPerTask))/2, func(t *par.Team, task int) {
+		first, top := task/bands*width, task%bands*rowsPerTask
+		count := min(width, n-first)
+		if top >= first+count {
+			return
+		}
+		var row, col [linalg.MaxWidth]int
+		for lane := range count {
+			col[lane] = first + lane
+		}
+		group, out := &pairs{&moving, all, row[:count], col[:count]}, t.Raw(width)
+		for i := top; i < min(top+rowsPerTask, first+count); i++ {
+			if i >= first {
+				dst[i*n+i] = 0
+			}
+			if i == first+count-1 {
+				break
+			}
+			for lane := range count {
+				row[lane] = i
+			}
+			r.run(t, out, group, squared, flops)
+			for lane := max(0, i+1-first); lane < count; lane++ {
+				dst[i*n+first+lane], dst[(first+lane)*n+i] = out[lane], out[lane]
+			}
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package spd
 
 import (
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -36,4 +37,22 @@ func (s *Set) Triangle(t *par.Team, i int) linalg.Mat {
 // Alone returns a row-major square matrix as a stack of one, whose errors give no index.
 func Alone(m linalg.Mat) Stack {
 	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, single: true}
+}
+
+// Flats returns the set's matrices in the layout's flat form, back to back.
+func (s *Set) Flats(t *par.Team) []float64 {
+	width := s.Layout.Width()
+	size := s.Layout.Size() / width
+	flats := t.Raw(s.Groups() * width * size)
+	t.For(s.Groups(), 16*float64(width*size), func(_ *par.Team, g int) {
+		kernel.Transpose(flats[g*width*size:], s.Group(g).Entries, size, width, size, width)
+	})
+	return flats
+}
+
+// Pivots returns a group without Entries, with the Roots and Inverses of matrix i in every lane.
+func (s *Set) Pivots(t *par.Team, i int) linalg.Group {
+	width, size := s.Layout.Width(), s.Layout.Pivots()
+	both := linalg.Splat(t, s.Layout, s.groups[i/width*s.groupSize+s.Layout.Size()+i%width:], width, 2*size/width)
+	return linalg.Group{Roots: both[:size], Inverses: both[size:]}
 }

@@ -1,0 +1,147 @@
+package gocore
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+func applyBatch(ctx context.Context, dst Stack, name string, s Stack, domain spd.Domain, f func(float64) float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return spd.Apply(t, dst, name, s, domain, f) })
+}
+
+// applyOne runs a batch function on one matrix.
+func applyOne(ctx context.Context, name string, a mat.Matrix, batch func(ctx context.Context, dst, a Stack) error) (*mat.SymDense, error) {
+	one, err := spd.Single(name, a)
+	if err != nil {
+		return nil, err
+	}
+	return oneMatrix(ctx, one.Dim, func(dst Stack) error { return batch(ctx, dst, one) })
+}
+
+// Sqrtm returns the symmetric square root of a positive semidefinite matrix.
+func Sqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
+	return applyOne(ctx, "A", a, SqrtmBatch)
+}
+
+// SqrtmBatch fills dst with [Sqrtm] of each matrix in a.
+func SqrtmBatch(ctx context.Context, dst, a Stack) error {
+	return applyBatch(ctx, dst, "A", a, spd.AllSemidefinite, math.Sqrt)
+}
+
+// InvSqrtm returns the inverse of the symmetric square root of an SPD matrix.
+func InvSqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
+	return applyOne(ctx, "A", a, InvSqrtmBatch)
+}
+
+// InvSqrtmBatch fills dst with [InvSqrtm] of each matrix in a.
+func InvSqrtmBatch(ctx context.Context, dst, a Stack) error {
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, func(x float64) float64 { return 1 / math.Sqrt(x) })
+}
+
+// Logm returns the logarithm of an SPD matrix.
+func Logm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
+	return applyOne(ctx, "A", a, LogmBatch)
+}
+
+// LogmBatch fills dst with [Logm] of each matrix in a.
+func LogmBatch(ctx context.Context, dst, a Stack) error {
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, math.Log)
+}
+
+// Expm returns the exponential of a symmetric matrix.
+func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
+	return applyOne(ctx, "V", v, ExpmBatch)
+}
+
+// ExpmBatch fills dst with [Expm] of each matrix in v.
+func ExpmBatch(ctx context.Context, dst, v Stack) error {
+	return applyBatch(ctx, dst, "V", v, spd.AllSymmetric, math.Exp)
+}
+
+// Powm returns a real power of an SPD matrix.
+func Powm(ctx context.Context, a mat.Matrix, p float64) (*mat.SymDense, error) {
+	return applyOne(ctx, "A", a, func(ctx context.Context, dst, a Stack) error { return PowmBatch(ctx, dst, a, p) })
+}
+
+// PowmBatch fills dst with [Powm] of each matrix in a.
+func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
+	if p-p != 0 {
+		return fault.New(fault.Input, "p", "is %g; give a finite power", p)
+	}
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, func(x float64) float64 { return math.Pow(x, p) })
+}
+
+// NearestSPD returns the matrix nearest to a symmetric one, in the Frobenius norm, whose
+// eigenvalues are at least rtol times that one's spectral norm.
+func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense, error) {
+	return applyOne(ctx, "mats", a, func(ctx context.Context, dst, a Stack) error { return NearestSPDBatch(ctx, dst, a, rtol) })
+}
+
+// NearestSPDBatch fills dst with [NearestSPD] of each matrix.
+func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return spd.Nearest(t, dst, "mats", mats, rtol) })
+}
+
+// IsSPD reports whether this package takes a square matrix as finite, symmetric and positive definite.
+func IsSPD(ctx context.Context, a mat.Matrix) (bool, error) {
+	one, err := spd.Single("mats", a)
+	if err != nil {
+		return false, err
+	}
+	dst := make([]bool, 1)
+	err = IsSPDBatch(ctx, dst, one)
+	return dst[0], err
+}
+
+// IsSPDBatch fills dst with [IsSPD] of each matrix.
+func IsSPDBatch(ctx context.Context, dst []bool, mats Stack) error {
+	if err := spd.CheckSized("mats", mats, len(dst), mats.Dim); err != nil {
+		return err
+	}
+	return par.Run(ctx, func(t *par.Team) error {
+		spd.AreDefinite(t, dst, mats)
+		return nil
+	})
+}
+
+// SignalSubspace returns orthonormal rows that span the ranges of positive semidefinite
+// matrices, strongest first, or the identity if those span everything. The number
+// of rows does not depend on the channels' units.
+func SignalSubspace(ctx context.Context, mats Stack) (basis *mat.Dense, err error) {
+	if err := spd.CheckShape("X", mats); err != nil {
+		return nil, err
+	}
+	err = par.Run(ctx, func(t *par.Team) error {
+		rows, err := spd.Subspace(t, "X", mats)
+		if err == nil {
+			basis = mat.NewDense(rows.Rows, rows.Cols, t.Keep(len(rows.Data)))
+			basis.Copy(rows.Dense())
+		}
+		return err
+	})
+	return basis, err
+}
+
+// ProjectBatch fills dst with basis·A·basisᵀ for each symmetric matrix A of mats.
+func ProjectBatch(ctx context.Context, dst, mats Stack, basis *mat.Dense) error {
+	if err := spd.CheckShape("X", mats); err != nil {
+		return err
+	}
+	if basis == nil || basis.RawMatrix().Cols != mats.Dim {
+		return fault.New(fault.Input, "basis", "must have %d columns, one for each channel", mats.Dim)
+	}
+	raw := basis.RawMatrix()
+	if err := spd.CheckSized("dst", dst, mats.Count, raw.Rows); err != nil {
+		return err
+	}
+	return par.Run(ctx, func(t *par.Team) error {
+		return spd.Project(t, dst, "X", mats, linalg.View(raw.Data, raw.Rows, raw.Cols, raw.Stride))
+	})
+}

@@ -1,0 +1,130 @@
+package metric
+
+import (
+	"math"
+
+	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// pencilDistance is a norm of the logarithms of the eigenvalues of A⁻¹B, which costs normFlops.
+func pencilDistance(norm func(logs []float64) float64, normFlops float64) distanceRule {
+	return distanceRule{
+		open:  packed(withInverses),
+		flops: func(d float64) float64 { return d*d*(3*d+300) + normFlops },
+		measure: func(t *par.Team, out []float64, p *pairs) {
+			logs, d := pencilLogs(t, p), p.left.dim
+			for lane := range p.i {
+				out[lane] = norm(logs[lane*d:][:d])
+				t.Spend(normFlops)
+			}
+		},
+	}
+}
+
+func gaugeDistance(g *gauge.Gauge) distanceRule {
+	const flops = 1e6 // some gauges solve a problem for each value
+	return pencilDistance(g.Value, flops)
+}
+
+func euclideanNorm(logs []float64) float64 {
+	squares := 0.0
+	for _, u := range logs {
+		squares += u * u
+	}
+	if squares < 0x1p-900 {
+		return linalg.Norm(linalg.View(logs, 1, len(logs), len(logs)))
+	}
+	return math.Sqrt(squares)
+}
+
+func largestMagnitude(logs []float64) float64 {
+	return max(math.Abs(logs[0]), math.Abs(logs[len(logs)-1]))
+}
+
+// pencilLogs returns the ascending logarithms of each pair's eigenvalues, pair after pair.
+//
+// An eigensolver errs by ε times the largest eigenvalue. Where that is too much for the
+// smallest, the lower half of the spectrum comes from the reverse pencil, and failing
+// that everything from the singular values of L_A⁻¹L_B.
+func pencilLogs(t *par.Team, p *pairs) []float64 {
+	d, width := p.left.dim, p.left.set.Layout.Width()
+	values := pencilValues(t, p.left, p.i, p.right, p.j)
+	logs, out := t.Raw(d*width), t.Raw(d*width)
+	kernel.Log(logs, values[:len(logs)])
+	var reverse []float64
+	for lane, i := range p.i {
+		j, own := p.j[lane], out[lane*d:][:d]
+		for k := range own {
+			own[k] = logs[k*width+lane]
+		}
+		least, most := values[lane], values[(d-1)*width+lane]
+		cond, size := p.left.set.Condition[i]+p.right.set.Condition[j], math.Abs(own[d-1])
+		if -own[0] > size && least > 0 {
+			size = -own[0]
+		}
+		if size < 0.5 && least > 0 && linalg.Epsilon*cond > quickAccuracy*size {
+			nearbyLogs(t, own, p, lane)
+			continue
+		}
+		limit := max(quickAccuracy/linalg.Epsilon*size, spd.InherentSpread(d, cond))
+		if least > 0 && most <= limit*least {
+			continue
+		}
+		if reverse == nil {
+			reverse = pencilValues(t, p.right, p.j, p.left, p.i)
+		}
+		inverseLeast := reverse[(d-1)*width+lane]
+		if !(most > 0 && inverseLeast > 0 && most*inverseLeast <= limit*limit) {
+			singularLogs(t, own, p, lane)
+			continue
+		}
+		for k := range own {
+			if inverse := reverse[(d-1-k)*width+lane]; inverse/inverseLeast > values[k*width+lane]/most {
+				own[k] = -math.Log(inverse)
+			}
+		}
+	}
+	return out
+}
+
+// pencilValues returns the eigenvalues of A⁻¹B as linalg.GroupEigenvalues does, and
+// zeros for a pair whose sizes are so far apart that they might overflow.
+func pencilValues(t *par.Team, left *side, i []int, right *side, j []int) []float64 {
+	layout := left.set.Layout
+	w, l, gram := left.inverses.Gather(t, i), right.factors.Gather(t, j), linalg.NewGroup(t, layout)
+	layout.Multiply(t, gram, w, l)
+	for k, root := range l.Roots[:left.dim*layout.Width()] {
+		if ratio := root * w.Inverses[k]; !(ratio > 0x1p-150 && ratio < 0x1p150) {
+			for e := k % layout.Width(); e < len(gram.Entries); e += layout.Width() {
+				gram.Entries[e] = 0
+			}
+		}
+	}
+	layout.Gram(t, gram)
+	return linalg.GroupEigenvalues(t, layout, gram)
+}
+
+// nearbyLogs whitens B−A, in which nothing cancels.
+func nearbyLogs(t *par.Team, logs []float64, p *pairs, lane int) {
+	defer t.Release(t.Mark())
+	a, b := p.left.matrix(t, p.i[lane]), p.right.matrix(t, p.j[lane])
+	if spd.Near(a, b, 0) {
+		clear(logs)
+		return
+	}
+	gap := linalg.Congruence(t, p.left.inverses.Triangle(t, p.i[lane]), linalg.Sum(t, 1, b, -1, a))
+	for k, excess := range linalg.Eigenvalues(t, gap) {
+		logs[k] = math.Log1p(excess)
+	}
+}
+
+func singularLogs(t *par.Team, logs []float64, p *pairs, lane int) {
+	defer t.Release(t.Mark())
+	quotient := linalg.Mul(t, p.left.inverses.Triangle(t, p.i[lane]), p.right.factors.Triangle(t, p.j[lane]))
+	kernel.Log(logs, linalg.SingularValues(t, quotient))
+	kernel.Combine(logs, 2, logs, 0, logs)
+}

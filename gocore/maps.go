@@ -1,0 +1,117 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/metric"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// The maps of this file take the Riemannian, log-Euclidean, Wasserstein and Euclidean
+// metrics. MetricLogdet shares the Riemannian maps.
+
+// oneMatrix returns the result of a batch function for one matrix of order d.
+func oneMatrix(ctx context.Context, d int, fill func(dst Stack) error) (*mat.SymDense, error) {
+	dst := Stack{Count: 1, Dim: d, Stride: d}
+	err := par.Run(ctx, func(t *par.Team) error {
+		dst.Data = t.Keep(d * d)
+		return nil
+	})
+	if err == nil {
+		err = fill(dst)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return dst.At(0), nil
+}
+
+// Geodesic returns the point at position t on the geodesic from a, at 0, to b, at 1.
+func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.SymDense, error) {
+	from, to, err := singles("A", a, "B", b)
+	if err != nil {
+		return nil, err
+	}
+	return oneMatrix(ctx, from.Dim, func(dst Stack) error { return GeodesicBatch(ctx, dst, from, to, 1, 1, []float64{t}, m) })
+}
+
+// GeodesicBatch fills dst with steps points of [Geodesic] for each pair of two stacks paired
+// in blocks. positions holds steps numbers, which all pairs share, or one for each point.
+func GeodesicBatch(ctx context.Context, dst, a, b Stack, blocks, steps int, positions []float64, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Geodesics(t, dst, named("A", a), named("B", b), blocks, steps, positions)
+	})
+}
+
+// LogMap returns the tangent vector at base that leads to x. It is not whitened.
+func LogMap(ctx context.Context, x, base mat.Matrix, m Metric) (*mat.SymDense, error) {
+	point, from, err := singles("X", x, "base", base)
+	if err != nil {
+		return nil, err
+	}
+	return oneMatrix(ctx, point.Dim, func(dst Stack) error { return LogMapBatch(ctx, dst, point, from, 1, m) })
+}
+
+// LogMapBatch fills dst with [LogMap] of two stacks paired in blocks.
+func LogMapBatch(ctx context.Context, dst, x, base Stack, blocks int, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Log(t, dst, named("X", x), named("base", base), blocks)
+	})
+}
+
+// ExpMap returns the point that a symmetric tangent vector at base leads to. It undoes [LogMap].
+func ExpMap(ctx context.Context, v, base mat.Matrix, m Metric) (*mat.SymDense, error) {
+	vector, from, err := singles("V", v, "base", base)
+	if err != nil {
+		return nil, err
+	}
+	return oneMatrix(ctx, vector.Dim, func(dst Stack) error { return ExpMapBatch(ctx, dst, vector, from, 1, m) })
+}
+
+// ExpMapBatch fills dst with [ExpMap] of two stacks paired in blocks.
+func ExpMapBatch(ctx context.Context, dst, v, base Stack, blocks int, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Exp(t, dst, named("V", v), named("base", base), blocks, false)
+	})
+}
+
+// Transport carries a tangent vector at a to b, parallel along their geodesic.
+// It refuses [MetricWasserstein], whose transport has no closed form.
+func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense, error) {
+	vector, err := spd.Single("V", v)
+	if err != nil {
+		return nil, err
+	}
+	from, to, err := singles("A", a, "B", b)
+	if err != nil {
+		return nil, err
+	}
+	return oneMatrix(ctx, from.Dim, func(dst Stack) error { return TransportBatch(ctx, dst, vector, from, to, 1, 1, m) })
+}
+
+// TransportBatch fills dst with [Transport] of the vectors v, of which each pair of two stacks
+// paired in blocks has steps in a row.
+func TransportBatch(ctx context.Context, dst, v, a, b Stack, blocks, steps int, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Transport(t, dst, named("V", v), named("A", a), named("B", b), blocks, steps)
+	})
+}
+
+// TangentSpaceBatch fills dst with d(d+1)/2 features for each pair of two stacks paired in blocks:
+// the upper triangle of [LogMap] by rows, times √2 off the diagonal. For [MetricRiemann]
+// the vector is first whitened by base^(−½), so that the features' norm is the distance.
+func TangentSpaceBatch(ctx context.Context, dst []float64, x, base Stack, blocks int, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Tangent(t, dst, named("X", x), named("base", base), blocks)
+	})
+}
+
+// UntangentSpaceBatch undoes [TangentSpaceBatch]. The features lie back to back.
+func UntangentSpaceBatch(ctx context.Context, dst Stack, features []float64, base Stack, blocks int, m Metric) error {
+	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+		return m.Untangent(t, dst, "T", features, named("base", base), blocks)
+	})
+}

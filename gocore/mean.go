@@ -1,0 +1,49 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/metric"
+	"spdreg/gocore/internal/par"
+)
+
+// centre is metric.Metric's Means or Medians.
+type centre func(m *metric.Metric, t *par.Team, dst, mats Stack, weights []float64, s *Settings) (Info, error)
+
+func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings) func(*par.Team, Stack) (Info, error) {
+	return func(t *par.Team, dst Stack) (Info, error) {
+		row, err := metric.Parse(string(m))
+		if err != nil {
+			return Info{}, err
+		}
+		return find(row, t, dst, mats, weights, s)
+	}
+}
+
+// Mean returns the minimiser of ∑wᵢ·Distance(X, Aᵢ)², for any named metric but Thompson's.
+// Nil weights are equal. For [MetricRiemann] it is the Karcher mean, and the residual
+// ‖∑wᵢ·log(X^(−½)·Aᵢ·X^(−½))‖ bounds the distance to it.
+func Mean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Means).solver(mats, weights, m, s))
+}
+
+// MeanBatch splits mats into dst.Count equal runs, and fills dst with the [Mean] of
+// each. The weights are those of one run, shared by all, or one a matrix.
+func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
+	solver := centre((*metric.Metric).Means).solver(mats, weights, m, s)
+	return solveJob(ctx, func(t *par.Team) (Info, error) { return solver(t, dst) })
+}
+
+// Median returns the minimiser of ∑wᵢ·Distance(X, Aᵢ), for [MetricRiemann] or [MetricEuclid],
+// or a local one for [MetricLogdet]. The residual is the Riemannian length of the next step.
+func Median(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Medians).solver(mats, weights, m, s))
+}
+
+// MedianBatch is to [Median] as [MeanBatch] is to [Mean].
+func MedianBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
+	solver := centre((*metric.Metric).Medians).solver(mats, weights, m, s)
+	return solveJob(ctx, func(t *par.Team) (Info, error) { return solver(t, dst) })
+}
