@@ -111,10 +111,22 @@ func laneRootFreeQRAVX2(diag []float64, off []float64, z []float64, n int, sweep
 func laneRootFreeQRAVX512(diag []float64, off []float64, z []float64, n int, sweeps int) int
 
 //go:noescape
+func laneSortAVX2(values []float64, scales []float64)
+
+//go:noescape
+func laneSortAVX512(values []float64, scales []float64)
+
+//go:noescape
 func laneSplatAVX2(dst []float64, src []float64, step int)
 
 //go:noescape
 func laneSplatAVX512(dst []float64, src []float64, step int)
+
+//go:noescape
+func laneSpreadAVX2(spreads []float64, a []float64, n int)
+
+//go:noescape
+func laneSpreadAVX512(spreads []float64, a []float64, n int)
 
 //go:noescape
 func laneSymmetrizeAVX2(dst []float64, skew []float64, scratch []float64, full []float64, d int)
@@ -133,6 +145,18 @@ func logarithmAVX2(dst []float64, x []float64)
 
 //go:noescape
 func logarithmAVX512(dst []float64, x []float64)
+
+//go:noescape
+func pairProductsAVX2(products []float64, upper []float64, lower []float64, n int, step int)
+
+//go:noescape
+func pairProductsAVX512(products []float64, upper []float64, lower []float64, n int, step int)
+
+//go:noescape
+func pairRotateAVX2(cosines []float64, sines []float64, upper []float64, lower []float64, n int, step int)
+
+//go:noescape
+func pairRotateAVX512(cosines []float64, sines []float64, upper []float64, lower []float64, n int, step int)
 
 //go:noescape
 func rotateAVX2(x []float64, y []float64, cos float64, sin float64)

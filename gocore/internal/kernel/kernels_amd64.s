@@ -5978,7 +5978,7 @@ l4:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Y7
 	VMULPD      Y4, Y3, Y8
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Y8, Y8
-	VFMADD231PD constant3950000000000000<>+0(SB), Y8, Y7
+	VFMADD231PD constant3970000000000000<>+0(SB), Y8, Y7
 	VCMPPD      $0x1e, Y7, Y6, Y7
 	VANDPD      Y7, Y5, Y5
 	VMOVUPD     Y5, (CX)(DI*1)
@@ -6158,7 +6158,7 @@ l19:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Y7
 	VMULPD      Y4, Y3, Y8
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Y8, Y8
-	VFMADD231PD constant3950000000000000<>+0(SB), Y8, Y7
+	VFMADD231PD constant3970000000000000<>+0(SB), Y8, Y7
 	VCMPPD      $0x1e, Y7, Y6, Y7
 	VANDPD      Y7, Y5, Y5
 	VMOVUPD     Y5, (CX)(DI*1)
@@ -6332,15 +6332,15 @@ DATA pattern7fffffffffffffff<>+48(SB)/8, $0x7fffffffffffffff
 DATA pattern7fffffffffffffff<>+56(SB)/8, $0x7fffffffffffffff
 GLOBL pattern7fffffffffffffff<>(SB), RODATA|NOPTR, $64
 
-DATA constant3950000000000000<>+0(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+8(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+16(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+24(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+32(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+40(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+48(SB)/8, $0x3950000000000000
-DATA constant3950000000000000<>+56(SB)/8, $0x3950000000000000
-GLOBL constant3950000000000000<>(SB), RODATA|NOPTR, $64
+DATA constant3970000000000000<>+0(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+8(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+16(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+24(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+32(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+40(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+48(SB)/8, $0x3970000000000000
+DATA constant3970000000000000<>+56(SB)/8, $0x3970000000000000
+GLOBL constant3970000000000000<>(SB), RODATA|NOPTR, $64
 
 DATA pattern8000000000000000<>+0(SB)/8, $0x8000000000000000
 DATA pattern8000000000000000<>+8(SB)/8, $0x8000000000000000
@@ -6395,7 +6395,7 @@ l4:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Z7
 	VMULPD      Z4, Z3, Z8
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Z8, Z8
-	VFMADD231PD constant3950000000000000<>+0(SB), Z8, Z7
+	VFMADD231PD constant3970000000000000<>+0(SB), Z8, Z7
 	VCMPPD      $0x1e, Z7, Z6, K1
 	VMOVAPD.Z   Z5, K1, Z5
 	VMOVUPD     Z5, (CX)(DI*1)
@@ -7181,7 +7181,7 @@ l6:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Y6
 	VMULPD      Y4, Y3, Y7
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Y7, Y7
-	VFMADD231PD constant3950000000000000<>+0(SB), Y7, Y6
+	VFMADD231PD constant3970000000000000<>+0(SB), Y7, Y6
 	VCMPPD      $0x1e, Y6, Y5, Y6
 	VANDPD      Y6, Y5, Y7
 	VMOVUPD     Y7, (CX)(DI*1)
@@ -7350,7 +7350,7 @@ l20:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Y6
 	VMULPD      Y4, Y3, Y7
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Y7, Y7
-	VFMADD231PD constant3950000000000000<>+0(SB), Y7, Y6
+	VFMADD231PD constant3970000000000000<>+0(SB), Y7, Y6
 	VCMPPD      $0x1e, Y6, Y5, Y6
 	VANDPD      Y6, Y5, Y7
 	VMOVUPD     Y7, (CX)(DI*1)
@@ -7536,7 +7536,7 @@ l6:
 	VMOVUPD     constant26f0000000000000<>+0(SB), Z15
 	VMULPD      Z13, Z12, Z16
 	VANDPD      pattern7fffffffffffffff<>+0(SB), Z16, Z16
-	VFMADD231PD constant3950000000000000<>+0(SB), Z16, Z15
+	VFMADD231PD constant3970000000000000<>+0(SB), Z16, Z15
 	VCMPPD      $0x1e, Z15, Z14, K1
 	VMOVAPD.Z   Z14, K1, Z15
 	VMOVUPD     Z15, (CX)(DI*1)
@@ -7665,6 +7665,117 @@ l12:
 	VZEROUPPER
 	RET
 
+// func laneSortAVX2(values []float64, scales []float64)
+// Requires: AVX
+TEXT ·laneSortAVX2(SB), NOSPLIT, $0-48
+	MOVQ    values_base+0(FP), AX
+	LEAQ    (AX), AX
+	MOVQ    scales_base+24(FP), CX
+	LEAQ    (CX), CX
+	VMOVUPD (CX), Y0
+	MOVQ    values_len+8(FP), CX
+	IMUL3Q  $+8, CX, CX
+	MOVQ    $+0, DX
+	CMPQ    DX, CX
+	JGE     l2
+
+l1:
+	VMULPD (AX)(DX*1), Y0, Y1
+	MOVQ   $+0, BX
+	CMPQ   BX, DX
+	JGE    l4
+
+l3:
+	VMOVUPD (AX)(BX*1), Y2
+	VMINPD  Y2, Y1, Y3
+	VMOVUPD Y3, (AX)(BX*1)
+	VMAXPD  Y1, Y2, Y1
+	ADDQ    $+64, BX
+	CMPQ    BX, DX
+	JL      l3
+
+l4:
+	VMOVUPD Y1, (AX)(DX*1)
+	ADDQ    $+64, DX
+	CMPQ    DX, CX
+	JL      l1
+
+l2:
+	MOVQ    values_base+0(FP), AX
+	LEAQ    32(AX), AX
+	MOVQ    scales_base+24(FP), CX
+	LEAQ    32(CX), CX
+	VMOVUPD (CX), Y0
+	MOVQ    values_len+8(FP), CX
+	IMUL3Q  $+8, CX, CX
+	MOVQ    $+0, DX
+	CMPQ    DX, CX
+	JGE     l6
+
+l5:
+	VMULPD (AX)(DX*1), Y0, Y1
+	MOVQ   $+0, BX
+	CMPQ   BX, DX
+	JGE    l8
+
+l7:
+	VMOVUPD (AX)(BX*1), Y2
+	VMINPD  Y2, Y1, Y3
+	VMOVUPD Y3, (AX)(BX*1)
+	VMAXPD  Y1, Y2, Y1
+	ADDQ    $+64, BX
+	CMPQ    BX, DX
+	JL      l7
+
+l8:
+	VMOVUPD Y1, (AX)(DX*1)
+	ADDQ    $+64, DX
+	CMPQ    DX, CX
+	JL      l5
+
+l6:
+	VZEROUPPER
+	RET
+
+// func laneSortAVX512(values []float64, scales []float64)
+// Requires: AVX, AVX512F
+TEXT ·laneSortAVX512(SB), NOSPLIT, $0-48
+	MOVQ    values_base+0(FP), AX
+	LEAQ    (AX), AX
+	MOVQ    scales_base+24(FP), CX
+	LEAQ    (CX), CX
+	VMOVUPD (CX), Z0
+	MOVQ    values_len+8(FP), CX
+	IMUL3Q  $+8, CX, CX
+	MOVQ    $+0, DX
+	CMPQ    DX, CX
+	JGE     l2
+
+l1:
+	VMULPD (AX)(DX*1), Z0, Z1
+	MOVQ   $+0, BX
+	CMPQ   BX, DX
+	JGE    l4
+
+l3:
+	VMOVUPD (AX)(BX*1), Z2
+	VMINPD  Z2, Z1, Z3
+	VMOVUPD Z3, (AX)(BX*1)
+	VMAXPD  Z1, Z2, Z1
+	ADDQ    $+64, BX
+	CMPQ    BX, DX
+	JL      l3
+
+l4:
+	VMOVUPD Z1, (AX)(DX*1)
+	ADDQ    $+64, DX
+	CMPQ    DX, CX
+	JL      l1
+
+l2:
+	VZEROUPPER
+	RET
+
 // func laneSplatAVX2(dst []float64, src []float64, step int)
 // Requires: AVX
 TEXT ·laneSplatAVX2(SB), NOSPLIT, $0-56
@@ -7711,6 +7822,99 @@ l1:
 	JGE          l1
 
 l2:
+	VZEROUPPER
+	RET
+
+// func laneSpreadAVX2(spreads []float64, a []float64, n int)
+// Requires: AVX
+TEXT ·laneSpreadAVX2(SB), NOSPLIT, $0-56
+	MOVQ    a_base+24(FP), AX
+	LEAQ    (AX), AX
+	MOVQ    n+48(FP), CX
+	IMUL3Q  $+64, CX, CX
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD pattern7ff0000000000000<>+0(SB), Y1
+	MOVQ    n+48(FP), DX
+	CMPQ    DX, $+1
+	JL      l2
+
+l1:
+	VMOVUPD   (AX), Y2
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Y2, Y2
+	VMAXPD    Y2, Y0, Y0
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Y2, Y3
+	VBLENDVPD Y3, Y2, Y1, Y2
+	VMINPD    Y2, Y1, Y1
+	LEAQ      64(AX)(CX*1), AX
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l1
+
+l2:
+	MOVQ    spreads_base+0(FP), AX
+	LEAQ    (AX), AX
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)
+	MOVQ    a_base+24(FP), AX
+	LEAQ    32(AX), AX
+	MOVQ    n+48(FP), CX
+	IMUL3Q  $+64, CX, CX
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD pattern7ff0000000000000<>+0(SB), Y1
+	MOVQ    n+48(FP), DX
+	CMPQ    DX, $+1
+	JL      l4
+
+l3:
+	VMOVUPD   (AX), Y2
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Y2, Y2
+	VMAXPD    Y2, Y0, Y0
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Y2, Y3
+	VBLENDVPD Y3, Y2, Y1, Y2
+	VMINPD    Y2, Y1, Y1
+	LEAQ      64(AX)(CX*1), AX
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l3
+
+l4:
+	MOVQ    spreads_base+0(FP), AX
+	LEAQ    32(AX), AX
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func laneSpreadAVX512(spreads []float64, a []float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·laneSpreadAVX512(SB), NOSPLIT, $0-56
+	MOVQ    a_base+24(FP), AX
+	LEAQ    (AX), AX
+	MOVQ    n+48(FP), CX
+	IMUL3Q  $+64, CX, CX
+	VXORPD  Z0, Z0, Z0
+	VMOVUPD pattern7ff0000000000000<>+0(SB), Z1
+	MOVQ    n+48(FP), DX
+	CMPQ    DX, $+1
+	JL      l2
+
+l1:
+	VMOVUPD   (AX), Z2
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Z2, Z2
+	VMAXPD    Z2, Z0, Z0
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Z2, K1
+	VBLENDMPD Z2, Z1, K1, Z3
+	VMINPD    Z3, Z1, Z1
+	LEAQ      64(AX)(CX*1), AX
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l1
+
+l2:
+	MOVQ    spreads_base+0(FP), AX
+	LEAQ    (AX), AX
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPD Z0, (AX)
 	VZEROUPPER
 	RET
 
@@ -8954,6 +9158,229 @@ l2:
 	VMOVUPD      Z11, K1, (AX)
 
 l3:
+	VZEROUPPER
+	RET
+
+// func pairProductsAVX2(products []float64, upper []float64, lower []float64, n int, step int)
+// Requires: AVX, FMA3
+TEXT ·pairProductsAVX2(SB), NOSPLIT, $0-88
+	MOVQ   products_base+0(FP), AX
+	MOVQ   step+80(FP), CX
+	IMUL3Q $+8, CX, CX
+	MOVQ   upper_base+24(FP), DX
+	MOVQ   products_len+8(FP), BX
+	LEAQ   -1(BX), BX
+	IMULQ  CX, BX
+	MOVQ   lower_base+48(FP), SI
+	ADDQ   SI, BX
+	MOVQ   n+72(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   products_len+8(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   $+0, R8
+	CMPQ   R8, DI
+	JGE    l2
+
+l1:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   $+0, R9
+	CMPQ   R9, SI
+	JGE    l4
+
+l3:
+	VMOVUPD     Y0, Y2
+	VMOVUPD     (DX)(R9*1), Y0
+	VFMADD231PD (BX)(R9*1), Y0, Y2
+	VMOVAPD     Y1, Y0
+	VMOVAPD     Y2, Y1
+	ADDQ        $+32, R9
+	CMPQ        R9, SI
+	JL          l3
+
+l4:
+	VADDPD       Y1, Y0, Y0
+	VMOVAPD      Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, (AX)(R8*1)
+	ADDQ         CX, DX
+	SUBQ         CX, BX
+	ADDQ         $+8, R8
+	CMPQ         R8, DI
+	JL           l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func pairProductsAVX512(products []float64, upper []float64, lower []float64, n int, step int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·pairProductsAVX512(SB), NOSPLIT, $0-88
+	MOVQ   products_base+0(FP), AX
+	MOVQ   step+80(FP), CX
+	IMUL3Q $+8, CX, CX
+	MOVQ   upper_base+24(FP), DX
+	MOVQ   products_len+8(FP), BX
+	LEAQ   -1(BX), BX
+	IMULQ  CX, BX
+	MOVQ   lower_base+48(FP), SI
+	ADDQ   SI, BX
+	MOVQ   n+72(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   products_len+8(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   $+0, R8
+	CMPQ   R8, DI
+	JGE    l2
+
+l1:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   $+0, R9
+	CMPQ   R9, SI
+	JGE    l4
+
+l3:
+	VMOVUPD     Z0, Z2
+	VMOVUPD     (DX)(R9*1), Z0
+	VFMADD231PD (BX)(R9*1), Z0, Z2
+	VMOVAPD     Z1, Z0
+	VMOVAPD     Z2, Z1
+	ADDQ        $+64, R9
+	CMPQ        R9, SI
+	JL          l3
+
+l4:
+	VADDPD        Z1, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
+	VMOVSD        X1, (AX)(R8*1)
+	ADDQ          CX, DX
+	SUBQ          CX, BX
+	ADDQ          $+8, R8
+	CMPQ          R8, DI
+	JL            l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func pairRotateAVX2(cosines []float64, sines []float64, upper []float64, lower []float64, n int, step int)
+// Requires: AVX, FMA3
+TEXT ·pairRotateAVX2(SB), NOSPLIT, $0-112
+	MOVQ   cosines_base+0(FP), AX
+	MOVQ   sines_base+24(FP), CX
+	MOVQ   step+104(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   upper_base+48(FP), BX
+	MOVQ   sines_len+32(FP), SI
+	LEAQ   -1(SI), SI
+	IMULQ  DX, SI
+	MOVQ   lower_base+72(FP), DI
+	ADDQ   DI, SI
+	MOVQ   n+96(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   sines_len+32(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   $+0, R9
+	CMPQ   R9, R8
+	JGE    l2
+
+l1:
+	MOVQ         (CX)(R9*1), R10
+	CMPQ         R10, $+0
+	JE           l3
+	VBROADCASTSD (AX)(R9*1), Y0
+	VBROADCASTSD (CX)(R9*1), Y1
+	MOVQ         $+0, R10
+	CMPQ         R10, DI
+	JGE          l5
+
+l4:
+	VMOVUPD      (BX)(R10*1), Y2
+	VMOVUPD      (SI)(R10*1), Y3
+	VMULPD       Y2, Y0, Y4
+	VMULPD       Y3, Y0, Y5
+	VFMADD231PD  Y3, Y1, Y4
+	VFNMADD231PD Y2, Y1, Y5
+	VMOVUPD      Y4, (BX)(R10*1)
+	VMOVUPD      Y5, (SI)(R10*1)
+	ADDQ         $+32, R10
+	CMPQ         R10, DI
+	JL           l4
+
+l5:
+l3:
+	ADDQ DX, BX
+	SUBQ DX, SI
+	ADDQ $+8, R9
+	CMPQ R9, R8
+	JL   l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func pairRotateAVX512(cosines []float64, sines []float64, upper []float64, lower []float64, n int, step int)
+// Requires: AVX, AVX512F
+TEXT ·pairRotateAVX512(SB), NOSPLIT, $0-112
+	MOVQ   cosines_base+0(FP), AX
+	MOVQ   sines_base+24(FP), CX
+	MOVQ   step+104(FP), DX
+	IMUL3Q $+8, DX, DX
+	MOVQ   upper_base+48(FP), BX
+	MOVQ   sines_len+32(FP), SI
+	LEAQ   -1(SI), SI
+	IMULQ  DX, SI
+	MOVQ   lower_base+72(FP), DI
+	ADDQ   DI, SI
+	MOVQ   n+96(FP), DI
+	IMUL3Q $+8, DI, DI
+	MOVQ   sines_len+32(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   $+0, R9
+	CMPQ   R9, R8
+	JGE    l2
+
+l1:
+	MOVQ         (CX)(R9*1), R10
+	CMPQ         R10, $+0
+	JE           l3
+	VBROADCASTSD (AX)(R9*1), Z0
+	VBROADCASTSD (CX)(R9*1), Z1
+	MOVQ         $+0, R10
+	CMPQ         R10, DI
+	JGE          l5
+
+l4:
+	VMOVUPD      (BX)(R10*1), Z2
+	VMOVUPD      (SI)(R10*1), Z3
+	VMULPD       Z2, Z0, Z4
+	VMULPD       Z3, Z0, Z5
+	VFMADD231PD  Z3, Z1, Z4
+	VFNMADD231PD Z2, Z1, Z5
+	VMOVUPD      Z4, (BX)(R10*1)
+	VMOVUPD      Z5, (SI)(R10*1)
+	ADDQ         $+64, R10
+	CMPQ         R10, DI
+	JL           l4
+
+l5:
+l3:
+	ADDQ DX, BX
+	SUBQ DX, SI
+	ADDQ $+8, R9
+	CMPQ R9, R8
+	JL   l1
+
+l2:
 	VZEROUPPER
 	RET
 

@@ -34,6 +34,26 @@ func Reflector(head, squares float64) (lead, tau, kept float64) {
 	return head + norm, 1 / (norm * (head + norm)), -norm
 }
 
+// Spread returns the largest ratio between the nonzero magnitudes among n numbers that lie step apart.
+func Spread(x []float64, n, step int) float64 {
+	largest, least := 0.0, math.Inf(1)
+	for i := range n {
+		if size := math.Abs(x[i*step]); size > 0 {
+			largest, least = max(largest, size), min(least, size)
+		}
+	}
+	return largest / least
+}
+
+// LaneSpread sets spreads to the Spread of each diagonal.
+func LaneSpread(spreads, a []float64, n int) { laneSpread[current](spreads[:Lanes], perRow(a, n*n), n) }
+
+func laneSpreadGo(spreads, a []float64, n int) {
+	for l := range spreads {
+		spreads[l] = Spread(a[l:], n, (n+1)*Lanes)
+	}
+}
+
 // LaneNormalize divides each upper triangle of a by the BinaryScale of its largest entry.
 func LaneNormalize(a, scales []float64, n int) {
 	laneNormalize[current](perRow(a, n*n), scales[:Lanes], n)
@@ -162,7 +182,7 @@ func laneQRGo(diag, off, z []float64, n, sweeps int) (unfinished int) {
 // lastBlock returns the first and last row of one lane's last coupled block at or above row from.
 func lastBlock(d, e []float64, from int) (top, bottom int) {
 	for i := from; i > 0; i-- {
-		if x := e[i*Lanes]; x*x > 0x1p-106*math.Abs(d[(i-1)*Lanes]*d[i*Lanes])+NegligibleCoupling*NegligibleCoupling {
+		if x := e[i*Lanes]; x*x > 0x1p-104*math.Abs(d[(i-1)*Lanes]*d[i*Lanes])+NegligibleCoupling*NegligibleCoupling {
 			bottom = max(bottom, i)
 		} else if e[i*Lanes] = 0; bottom > 0 {
 			return i, bottom
@@ -189,6 +209,20 @@ func sweepBlock(d, e, z []float64, n, top, bottom int) {
 		}
 	}
 	d[bottom*Lanes], e[bottom*Lanes] = gamma+shift, sin*pivot
+}
+
+// LaneSort multiplies each lane's values by its scale, and sorts them. They must be all NaN or none.
+func LaneSort(values, scales []float64) {
+	laneSort[current](perRow(values, len(values)/Lanes), scales[:Lanes])
+}
+
+func laneSortGo(values, scales []float64) {
+	for i, x := range values {
+		for x *= scales[i%Lanes]; i >= Lanes && values[i-Lanes] > x; i -= Lanes {
+			values[i] = values[i-Lanes]
+		}
+		values[i] = x
+	}
 }
 
 // LaneRank sets ranks to the places that a stable sort gives each lane's values.

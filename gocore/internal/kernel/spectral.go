@@ -11,6 +11,40 @@ func rotateGo(x, y []float64, cos, sin float64) {
 	}
 }
 
+// PairProducts multiplies the first of len(products) rows of upper with the last of as many
+// rows of lower, the second with the last but one, and so on. Their length n is a multiple of Lanes.
+func PairProducts(products, upper, lower []float64, n, step int) {
+	size := pairedSize(len(products), n, step)
+	pairProducts[current](products, upper[:size], lower[:size], n, step)
+}
+
+func pairedSize(rows, n, step int) int {
+	if n%Lanes != 0 {
+		panic("kernel: ragged rows")
+	}
+	return (rows-1)*step + n
+}
+
+func pairProductsGo(products, upper, lower []float64, n, step int) {
+	for p := range products {
+		products[p] = dotGo(upper[p*step:][:n], lower[(len(products)-1-p)*step:])
+	}
+}
+
+// PairRotate is Rotate for rows that are paired as in PairProducts. It skips a pair whose sine is zero.
+func PairRotate(cosines, sines, upper, lower []float64, n, step int) {
+	size := pairedSize(len(sines), n, step)
+	pairRotate[current](cosines[:len(sines)], sines, upper[:size], lower[:size], n, step)
+}
+
+func pairRotateGo(cosines, sines, upper, lower []float64, n, step int) {
+	for p, sin := range sines {
+		if sin != 0 {
+			rotateGo(upper[p*step:][:n], lower[(len(sines)-1-p)*step:], cosines[p], sin)
+		}
+	}
+}
+
 // UpdateBand subtracts v·wᵀ + w·vᵀ from the first len(across) rows of a symmetric A
 // of order len(v), and multiplies them by u in the same pass. Both lengths are
 // multiples of Lanes; a row is stored from its diagonal block of that order onwards.

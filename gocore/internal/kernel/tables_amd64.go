@@ -22,10 +22,14 @@ var (
 	laneReduce         = [...]func(sum, g, weights []float64){laneReduceGo, laneReduceAVX2, laneReduceAVX512}
 	laneReflect        = [...]func(z, a []float64, n, reflectors int){laneReflectGo, laneReflectAVX2, laneReflectAVX512}
 	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo, laneRootFreeQRAVX2, laneRootFreeQRAVX512}
+	laneSort           = [...]func(values, scales []float64){laneSortGo, laneSortAVX2, laneSortAVX512}
 	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo, laneSplatAVX2, laneSplatAVX512}
+	laneSpread         = [...]func(spreads, a []float64, n int){laneSpreadGo, laneSpreadAVX2, laneSpreadAVX512}
 	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo, laneSymmetrizeAVX2, laneSymmetrizeAVX512}
 	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo, laneTridiagonalizeAVX2, laneTridiagonalizeAVX512}
 	logarithm          = [...]func(dst, x []float64){logarithmGo, logarithmAVX2, logarithmAVX512}
+	pairProducts       = [...]func(products, upper, lower []float64, n, step int){pairProductsGo, pairProductsAVX2, pairProductsAVX512}
+	pairRotate         = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo, pairRotateAVX2, pairRotateAVX512}
 	rotate             = [...]func(x, y []float64, cos, sin float64){rotateGo, rotateAVX2, rotateAVX512}
 	rowSquares         = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}
 	secularSums        = [...]func(sums, origins, offsets, poles, weights []float64){secularSumsGo, secularSumsAVX2, secularSumsAVX512}

@@ -24,10 +24,14 @@ var (
 	laneReduce         = [...]func(sum, g, weights []float64){laneReduceGo}
 	laneReflect        = [...]func(z, a []float64, n, reflectors int){laneReflectGo}
 	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo}
+	laneSort           = [...]func(values, scales []float64){laneSortGo}
 	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo}
+	laneSpread         = [...]func(spreads, a []float64, n int){laneSpreadGo}
 	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo}
 	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo}
 	logarithm          = [...]func(dst, x []float64){logarithmGo}
+	pairProducts       = [...]func(products, upper, lower []float64, n, step int){pairProductsGo}
+	pairRotate         = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo}
 	rotate             = [...]func(x, y []float64, cos, sin float64){rotateGo}
 	rowSquares         = [...]func(dst, src []float64, cols, step int){rowSquaresGo}
 	secularSums        = [...]func(sums, origins, offsets, poles, weights []float64){secularSumsGo}

@@ -61,7 +61,7 @@ func fill(x []float64, value float64) {
 func decompose(t *par.Team, out spectrum, a Mat) {
 	switch {
 	case a.Rows == 0:
-	case isGraded(a.Data, a.Rows, a.RowStep+a.ColStep):
+	case isGraded(a):
 		decomposeGraded(t, out, a)
 	case a.Rows <= maxLoneLaneDim:
 		decomposeInLanes(t, []spectrum{out}, []Mat{a})

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 )
 
@@ -16,16 +17,7 @@ const (
 	maxJacobiDim = 1000
 )
 
-// isGraded reports whether the nonzero ones among d diagonal entries, step apart, spread widely.
-func isGraded(diagonal []float64, d, step int) bool {
-	// Magnitudes order as their bits do, and a zero wraps round to the top.
-	var largest, least uint64 = 0, math.MaxUint64
-	for i := range d {
-		bits := math.Float64bits(diagonal[i*step]) &^ (1 << 63)
-		largest, least = max(largest, bits), min(least, bits-1)
-	}
-	return math.Float64frombits(largest) > gradedRatio*math.Float64frombits(least+1)
-}
+func isGraded(a Mat) bool { return kernel.Spread(a.Data, a.Rows, a.RowStep+a.ColStep) > gradedRatio }
 
 // descending returns the indices of sizes, from the largest magnitude to the least.
 func descending(sizes []float64) []int {

@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors sooner than divide and conquer.
-	maxLaneVectorsDim = 64
+	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it a full
+	// batch gains little on divide and conquer, and a lone matrix still pays for eight.
+	maxLaneVectorsDim = 48
 	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
 	maxSweeps = 30
 	// rotationFlops is the wait for one step of a sweep, in the units of par.
@@ -34,7 +35,7 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 	for i, a := range mats {
 		d := a.Rows
 		values[i], vectors[i] = t.Raw(d), Raw(t, d, d)
-		if out := (spectrum{values[i], vectors[i]}); d == 0 || EigenWidth(d) == 1 || isGraded(a.Data, d, a.RowStep+a.ColStep) {
+		if out := (spectrum{values[i], vectors[i]}); d == 0 || EigenWidth(d) == 1 || isGraded(a) {
 			decompose(t, out, a)
 		} else {
 			outs, shared = append(outs, out), append(shared, a)
@@ -56,35 +57,25 @@ func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
 	}
 	d := interleaved.d
 	values := t.Raw(d * width)
-	defer t.Release(t.Mark())
-	a := t.Raw(d * d * width)
+	mark := t.Mark()
+	memory := t.Raw((d*d + 1) * width)
+	spreads, a := memory[:width], memory[width:]
 	for i := range d {
 		start, step := kernel.LaneRow(i)
 		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
 	}
-	var graded [width]bool
-	for lane := range width {
-		graded[lane] = isGraded(a[lane:], d, (d+1)*width)
-	}
-	found, ranks, scales := solveLanes(t, a, nil, d)
-	for lane, scale := range scales {
-		switch {
-		case math.IsNaN(scale):
-			for i := range d {
-				values[i*width+lane] = scale
-			}
-		case graded[lane]:
+	kernel.LaneSpread(spreads, a, d)
+	kernel.LaneSort(values, solveLanes(t, values, a, nil))
+	for lane, spread := range spreads {
+		if spread > gradedRatio {
 			m := l.Lower(t, g, lane).As(General)
 			Mirror(t, m)
 			for i, x := range Eigenvalues(t, m) {
 				values[i*width+lane] = x
 			}
-		default:
-			for e := lane; e < len(found); e += width {
-				values[int(ranks[e])*width+lane] = found[e] * scale
-			}
 		}
 	}
+	t.Release(mark)
 	return values
 }
 
@@ -98,7 +89,9 @@ func decomposeInLanes(t *par.Team, outs []spectrum, mats []Mat) {
 		z = laneIdentity(t, d)
 	}
 	interleave(t, a, mats)
-	found, ranks, scales := solveLanes(t, a, z, d)
+	found, ranks := t.Raw(d*width), t.Raw(d*width)
+	scales := solveLanes(t, found, a, z)
+	kernel.LaneRank(ranks, found)
 	if z != nil {
 		kernel.Transpose(a, z, d*d, len(mats), d*d, width)
 	}
@@ -141,10 +134,10 @@ func laneIdentity(t *par.Team, d int) []float64 {
 
 // solveLanes finds the eigenvalues of the upper triangles in a, in no order and
 // divided by scales. It turns a laneIdentity z, if there is one, into their vectors.
-func solveLanes(t *par.Team, a, z []float64, d int) (values, ranks, scales []float64) {
-	size := d * kernel.Lanes
-	memory := t.Raw(6*size + kernel.Lanes)
-	values, off, work, scales := memory[:size], memory[size:2*size], memory[2*size:6*size], memory[6*size:]
+func solveLanes(t *par.Team, values, a, z []float64) (scales []float64) {
+	size, d := len(values), len(values)/kernel.Lanes
+	memory := t.Raw(5*size + kernel.Lanes)
+	off, work, scales := memory[:size], memory[size:5*size], memory[5*size:]
 	kernel.LaneNormalize(a, scales, d)
 	kernel.LaneTridiagonalize(a, values, off, work, d)
 	t.Spend(2 * float64(size*d*d))
@@ -153,8 +146,7 @@ func solveLanes(t *par.Team, a, z []float64, d int) (values, ranks, scales []flo
 		t.Spend(4 * kernel.ReflectedRows * float64(size*top))
 	}
 	iterateQR(t, values, off, z, d)
-	kernel.LaneRank(work, values)
-	return values, work, scales
+	return scales
 }
 
 // iterateQR runs LaneQR to its end, in spells of about a millisecond at most.

@@ -175,7 +175,7 @@ func TestEigenOnHardMatrices(t *testing.T) {
 
 func TestLanesAreRightAndIgnoreTheirNeighbours(t *testing.T) {
 	testkit.EachKernel(t, func(t *testing.T) {
-		for _, d := range []int{1, 2, 3, 4, 5, 6, 9, 22, 45, 70} {
+		for _, d := range []int{1, 2, 3, 4, 5, 6, 9, 22, 45, 60} {
 			rng := testkit.Rand(uint64(d))
 			all := specimens(rng, d)
 			for _, x := range []float64{math.NaN(), math.Inf(1)} {

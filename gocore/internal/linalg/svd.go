@@ -27,6 +27,13 @@ func SVD(t *par.Team, a Mat) (values []float64, left, right Mat) {
 	return values, left, right
 }
 
+// LeftSVD is SVD without the right vectors, and faster.
+func LeftSVD(t *par.Team, a Mat) (values []float64, left Mat) {
+	values, left = t.Raw(a.Rows), Raw(t, a.Rows, a.Rows)
+	decomposeSingular(t, spectrum{values, left}, Mat{}, a)
+	return values, left
+}
+
 // SingularValues is SVD without the vectors.
 func SingularValues(t *par.Team, a Mat) []float64 {
 	values := t.Raw(a.Rows)

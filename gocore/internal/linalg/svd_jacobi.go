@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	jacobiTile      = 32 // rows in a tile; two tiles meet in one task
+	jacobiTile      = 16 // rows in a tile; two tiles meet in one task
 	maxJacobiSweeps = 60 // three to ten are usual
 )
 
@@ -37,8 +37,8 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 		}
 		for sum := range 2*tiles - 1 {
 			first := max(0, sum-tiles+1)
-			t.For(sum/2-first+1, float64(height*height*(rotationFlops+moveFlops*rows.Cols)), func(_ *par.Team, i int) {
-				m.meet((first+i)*jacobiTile, (sum-first-i)*jacobiTile)
+			t.For(sum/2-first+1, float64(height*height*(rotationFlops+moveFlops*rows.Cols)), func(t *par.Team, i int) {
+				m.meet(t, (first+i)*jacobiTile, (sum-first-i)*jacobiTile)
 			})
 		}
 		if !m.rotated.Swap(false) {
@@ -60,53 +60,59 @@ func (m *jacobi) measure(i int) {
 
 // meet visits the pairs i < j from the tiles that start at upper and lower. It takes
 // each stage for all independent pairs together, so that their waits overlap.
-func (m *jacobi) meet(upper, lower int) {
-	var products, cosines, sines [jacobiTile]float64
-	upperEnd, lowerEnd, rotated := min(upper+jacobiTile, m.rows.Rows), min(lower+jacobiTile, m.rows.Rows), false
+func (m *jacobi) meet(t *par.Team, upper, lower int) {
+	memory, step := t.Raw(3*jacobiTile), m.rows.RowStep
+	cosines, sines := memory[jacobiTile:], memory[2*jacobiTile:]
+	upperEnd, lowerEnd := min(upper+jacobiTile, m.rows.Rows), min(lower+jacobiTile, m.rows.Rows)
 	for sum := upper + lower; sum < upperEnd+lowerEnd-1; sum++ {
 		first := max(upper, sum-lowerEnd+1)
 		pairs := min(upperEnd, sum-lower+1, (sum+1)/2) - first
-		for p := range pairs {
-			products[p] = kernel.Dot(m.row(first+p), m.row(sum-first-p))
+		if pairs <= 0 {
+			continue
 		}
-		for p := range pairs {
-			cosines[p], sines[p] = m.rotation(m.squares[first+p], m.squares[sum-first-p], products[p])
-		}
-		for p := range pairs {
-			if i, j := first+p, sum-first-p; sines[p] != 0 {
-				kernel.Rotate(m.rows.Row(i), m.rows.Row(j), cosines[p], sines[p])
-				moved := sines[p] / cosines[p] * products[p]
-				m.lengthen(i, moved)
-				m.lengthen(j, -moved)
-				rotated = true
+		products, above, below := memory[:pairs], m.rows.Data[first*step:], m.rows.Data[(sum-first-pairs+1)*step:]
+		kernel.PairProducts(products, above, below, m.n, step)
+		rotated := false
+		for p, product := range products {
+			x, y := m.squares[first+p], m.squares[sum-first-p]
+			if sines[p] = 0; math.Abs(product) > m.tolerance*math.Sqrt(x)*math.Sqrt(y) {
+				var tangent float64
+				cosines[p], tangent = rotation(x-y, product)
+				sines[p], products[p], rotated = cosines[p]*tangent, tangent*product, true
 			}
 		}
-	}
-	if rotated {
-		m.rotated.Store(true)
+		if !rotated {
+			continue
+		}
+		kernel.PairRotate(cosines, sines[:pairs], above, below, m.rows.Cols, step)
+		for p, moved := range products {
+			if sines[p] == 0 {
+				continue
+			}
+			i, j := first+p, sum-first-p
+			m.squares[i] += moved
+			m.squares[j] -= moved
+			if min(m.squares[i], m.squares[j]) < max(math.Abs(moved), vanishingSquare) { // the update cancelled
+				m.measure(i)
+				m.measure(j)
+			}
+		}
+		if !m.rotated.Load() {
+			m.rotated.Store(true)
+		}
 	}
 }
 
-// rotation returns the smaller rotation that makes two rows orthogonal, from their squared lengths and product.
-func (m *jacobi) rotation(first, second, product float64) (cos, sin float64) {
-	if math.Abs(product) <= m.tolerance*math.Sqrt(first)*math.Sqrt(second) {
-		return 1, 0
-	}
-	gap := first - second
+// rotation returns the smaller rotation that makes two rows orthogonal, from the
+// difference of their squared lengths and their product.
+func rotation(gap, product float64) (cos, tangent float64) {
 	if math.Abs(product) < 0x1p-28*math.Abs(gap) {
 		return 1, product / gap
 	}
 	cotangent := gap / (2 * product) // of twice the angle
-	tangent := math.Copysign(1/(math.Abs(cotangent)+math.Sqrt(1+cotangent*cotangent)), cotangent)
-	// 1 − cos is found first: rounding 1 + tangent² would bias the lengths upwards.
-	secant := math.Sqrt(1 + tangent*tangent)
-	cos = 1 - tangent*tangent/(secant*(1+secant))
-	return cos, cos * tangent
-}
-
-// lengthen updates a squared length, or measures it again if the sum cancels.
-func (m *jacobi) lengthen(i int, change float64) {
-	if m.squares[i] += change; m.squares[i] < -change {
-		m.measure(i)
-	}
+	cosecant := math.Sqrt(1 + cotangent*cotangent)
+	tangent = 1 / (cotangent + math.Copysign(cosecant, cotangent))
+	// Going through 1 − cos keeps rounding from biasing the rows' lengths.
+	sineSquared := math.Abs(tangent) / (2 * cosecant)
+	return 1 - sineSquared/(1+math.Sqrt(1-sineSquared)), tangent
 }

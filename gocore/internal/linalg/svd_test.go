@@ -31,6 +31,9 @@ func TestSVDOnHardMatrices(t *testing.T) {
 					values, left, right := linalg.SVD(team, s.view())
 					checkValues(t, s, values, want)
 					checkFactors(t, s, values, left, right)
+					if alone, leftAlone := linalg.LeftSVD(team, s.view()); !sameBits(alone, values) || !sameBits(leftAlone.Data, left.Data) {
+						t.Errorf("%s, d=%d: LeftSVD differs from SVD", s.name, d)
+					}
 					checkValues(t, s, linalg.SingularValues(team, s.view().T()), want)
 				})
 			}

@@ -11,6 +11,7 @@ const (
 func init() {
 	define("laneQR", "func(diag, off, z []float64, n, sweeps int) int", func(v isa) { v.laneQR(true) })
 	define("laneRootFreeQR", "func(diag, off, z []float64, n, sweeps int) int", func(v isa) { v.laneQR(false) })
+	define("laneSort", "func(values, scales []float64)", laneSort)
 	define("laneRank", "func(ranks, values []float64)", laneRank)
 }
 
@@ -73,7 +74,7 @@ func (m tridiagonal) deflate(converged string) vec {
 			square = v.mul(e, e)
 		}
 		limit := v.load(v.constant(negligibleCoupling * negligibleCoupling))
-		addProduct(limit, v.abs(v.mul(previous, next)), v.constant(0x1p-106))
+		addProduct(limit, v.abs(v.mul(previous, next)), v.constant(0x1p-104))
 		coupled := v.compare(square, above, limit)
 		v.store(indexed(m.off, i, 1), v.only(coupled, e))
 		assign(upper, v.choose(coupled, previous, upper))
@@ -182,6 +183,22 @@ func (m tridiagonal) rootFreeSweep(shift vec) {
 		assign(c.sin, sin)
 	})
 	c.finish(pivot)
+}
+
+// laneSort is an insertion network.
+func laneSort(v isa) {
+	v.eachHalf(func(lanePointer func(string) gpr) {
+		values, scale := lanePointer("values"), v.load(at(lanePointer("scales"), 0))
+		count(times(length("values"), 8), laneBytes, func(i gpr) {
+			x := v.mul(scale, indexed(values, i, 1))
+			count(i, laneBytes, func(j gpr) {
+				y := v.load(indexed(values, j, 1))
+				v.store(indexed(values, j, 1), v.smaller(x, y))
+				build.VMAXPD(x, y, x)
+			})
+			v.store(indexed(values, i, 1), x)
+		})
+	})
 }
 
 func laneRank(v isa) {

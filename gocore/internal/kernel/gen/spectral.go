@@ -4,6 +4,8 @@ import "github.com/mmcloughlin/avo/build"
 
 func init() {
 	define("rotate", "func(x, y []float64, cos, sin float64)", rotate)
+	define("pairProducts", "func(products, upper, lower []float64, n, step int)", pairProducts)
+	define("pairRotate", "func(cosines, sines, upper, lower []float64, n, step int)", pairRotate)
 	define("updateBand", "func(a, v, w, u, down, across []float64, step int)", updateBand)
 	define("secularSums", "func(sums, origins, offsets, poles, weights []float64)", secularSums)
 	define("secularWeights", "func(dst, own, origins, offsets, poles []float64)", secularWeights)
@@ -24,6 +26,45 @@ func rotate(v isa) {
 	cos, sin := v.broadcast(address("cos")), v.broadcast(address("sin"))
 	v.sweep(length("x"), func(k mask) { v.rotatePair(at(x, 0), at(y, 0), cos, sin, k) }, x, y)
 	leave()
+}
+
+// eachRowPair walks down the rows of upper and up those of lower, one pair for each
+// entry of the named slice. body gets that entry's offset, and the rows' length in bytes.
+func eachRowPair(name string, body func(entry, upper, lower, end gpr)) {
+	step, upper, lower := scaled("step", 8), pointer("upper"), addressOf(at(length(name), -1))
+	build.IMULQ(step, lower)
+	advance(pointer("lower"), lower)
+	end := scaled("n", 8)
+	count(times(length(name), 8), 8, func(entry gpr) {
+		body(entry, upper, lower, end)
+		advance(step, upper)
+		build.SUBQ(step, lower)
+	})
+	leave()
+}
+
+func pairProducts(v isa) {
+	products := pointer("products")
+	eachRowPair("products", func(entry, upper, lower, end gpr) {
+		sum, other := v.zero(), v.zero()
+		count(end, v.bytes(), func(j gpr) { // the two sums take turns
+			next := v.load(sum)
+			addProduct(next, v.load(indexed(upper, j, 1)), indexed(lower, j, 1))
+			assign(sum, other)
+			assign(other, next)
+		})
+		build.VMOVSD(v.total(v.add(sum, other)), indexed(products, entry, 1))
+	})
+}
+
+func pairRotate(v isa) {
+	cosines, sines := pointer("cosines"), pointer("sines")
+	eachRowPair("sines", func(entry, upper, lower, end gpr) {
+		unless(copyOf(indexed(sines, entry, 1)), imm(0), func() {
+			cos, sin := v.broadcast(indexed(cosines, entry, 1)), v.broadcast(indexed(sines, entry, 1))
+			count(end, v.bytes(), func(j gpr) { v.rotatePair(indexed(upper, j, 1), indexed(lower, j, 1), cos, sin, mask{}) })
+		})
+	})
 }
 
 // updateBand takes as many rows at a time as leave four registers to each.
