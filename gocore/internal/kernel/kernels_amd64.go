@@ -39,6 +39,12 @@ func laneConditionAVX2(out []float64, a []float64, w []float64, n int)
 func laneConditionAVX512(out []float64, a []float64, w []float64, n int)
 
 //go:noescape
+func laneCubicAVX2(values []float64, a []float64)
+
+//go:noescape
+func laneCubicAVX512(values []float64, a []float64)
+
+//go:noescape
 func laneFactorAVX2(dst []float64, roots []float64, inverses []float64, a []float64, b []float64, n int)
 
 //go:noescape

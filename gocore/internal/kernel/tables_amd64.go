@@ -10,6 +10,7 @@ var (
 	dot                = [...]func(x, y []float64) float64{dotGo, dotAVX2, dotAVX512}
 	exponential        = [...]func(dst, x []float64){exponentialGo, exponentialAVX2, exponentialAVX512}
 	laneCondition      = [...]func(out, a, w []float64, n int){laneConditionGo, laneConditionAVX2, laneConditionAVX512}
+	laneCubic          = [...]func(values, a []float64){laneCubicGo, laneCubicAVX2, laneCubicAVX512}
 	laneFactor         = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo, laneFactorAVX2, laneFactorAVX512}
 	laneFactorFlat     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo, laneFactorFlatAVX2, laneFactorFlatAVX512}
 	laneGram           = [...]func(g []float64, n int){laneGramGo, laneGramAVX2, laneGramAVX512}

@@ -12,6 +12,7 @@ var (
 	dot                = [...]func(x, y []float64) float64{dotGo}
 	exponential        = [...]func(dst, x []float64){exponentialGo}
 	laneCondition      = [...]func(out, a, w []float64, n int){laneConditionGo}
+	laneCubic          = [...]func(values, a []float64){laneCubicGo}
 	laneFactor         = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorGo}
 	laneFactorFlat     = [...]func(dst, roots, inverses, a, b []float64, n int){laneFactorFlatGo}
 	laneGram           = [...]func(g []float64, n int){laneGramGo}

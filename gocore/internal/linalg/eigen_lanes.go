@@ -13,6 +13,9 @@ const (
 	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it a full
 	// batch gains little on divide and conquer, and a lone matrix still pays for eight.
 	maxLaneVectorsDim = 48
+	// cubicRatio is the spread of a diagonal up to which order 3 is solved in closed form.
+	// Beyond it, iteration often finds the small eigenvalues to more digits.
+	cubicRatio = 1e3
 	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
 	maxSweeps = 30
 	// rotationFlops is the wait for one step of a sweep, in the units of par.
@@ -65,9 +68,18 @@ func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
 		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
 	}
 	kernel.LaneSpread(spreads, a, d)
-	kernel.LaneSort(values, solveLanes(t, values, a, nil))
+	limit := gradedRatio
+	if d == 3 {
+		scales := t.Raw(width)
+		kernel.LaneNormalize(a, scales, d)
+		kernel.LaneCubic(values, a)
+		kernel.LaneSort(values, scales)
+		limit = cubicRatio
+	} else {
+		kernel.LaneSort(values, solveLanes(t, values, a, nil))
+	}
 	for lane, spread := range spreads {
-		if spread > gradedRatio {
+		if spread > limit {
 			m := l.Lower(t, g, lane).As(General)
 			Mirror(t, m)
 			for i, x := range Eigenvalues(t, m) {

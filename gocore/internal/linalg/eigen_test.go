@@ -210,6 +210,26 @@ func checkBatch(t *testing.T, team *par.Team, batch []specimen) {
 	}
 }
 
+func TestClosedFormOfOrderThreeSeparatesCloseValues(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		rng := testkit.Rand(3)
+		for range 500 {
+			batch := make([]specimen, linalg.MaxWidth)
+			for i := range batch {
+				gap := func() float64 { return rng.NormFloat64() * math.Pow(1e-18, float64(rng.IntN(2))*rng.Float64()) }
+				centre := rng.NormFloat64()
+				batch[i] = specimen{"close", testkit.WithSpectrum(rng, []float64{centre + gap(), centre, centre + gap()})}
+			}
+			testkit.Run(t, func(team *par.Team) {
+				_, _, grouped := solveTogether(team, batch)
+				for i, s := range batch {
+					testkit.Near(t, s.name, mat.NewVecDense(3, grouped[i]), mat.NewVecDense(3, gonumEigenvalues(t, s.a)), 10*linalg.Epsilon)
+				}
+			})
+		}
+	})
+}
+
 // The small eigenvalues of D·C·D are the reciprocals of the large ones of D⁻¹·C⁻¹·D⁻¹,
 // so agreement at every rank shows relative accuracy.
 func TestGradedEigenvaluesKeepRelativeAccuracy(t *testing.T) {
