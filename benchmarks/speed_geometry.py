@@ -1,0 +1,92 @@
+"""Speed of distances, the Karcher mean, tangent vectors and the square root."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from harness import Array, Row, eeg_covariances, gram_matrices, least_steps, real_data
+from pyriemann.geometry.distance import pairwise_distance
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.geometry.tangentspace import tangent_space
+
+import spdreg
+
+RESIDUAL = 1e-8
+
+
+def _pairwise_row(name: str, mats: Array, metric: str, target: float) -> Row:
+    return Row(
+        f"`pairwise_distance`, {metric}, {name}",
+        "pyRiemann",
+        lambda: spdreg.pairwise_distance(mats, metric=metric),
+        lambda: pairwise_distance(mats, metric=metric),
+        target,
+        tolerance=1e-4,  # pyRiemann's own error on the ill-conditioned pairs of GGᵀ
+        scaling=True,
+    )
+
+
+def _karcher_residual(x: Array, mats: Array) -> float:
+    quotients = np.linalg.solve(np.linalg.cholesky(x), np.linalg.cholesky(mats))
+    u, s, _ = np.linalg.svd(quotients)
+    return float(np.linalg.norm(((u * 2 * np.log(s)[:, None]) @ u.swapaxes(1, 2)).mean(axis=0)))
+
+
+def _karcher_row(name: str, mats: Array, target: float) -> Row:
+    def peer(steps: int) -> Array:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # tol=0 never counts as converged
+            return np.asarray(mean_riemann(mats, tol=0, maxiter=steps))
+
+    steps = least_steps(lambda n: _karcher_residual(peer(n), mats) <= RESIDUAL)
+    return Row(
+        f"`mean`, riemann, {name}",
+        f"pyRiemann, {steps} steps",
+        lambda: spdreg.mean(mats, tol=RESIDUAL),
+        lambda: peer(steps),
+        target,
+        gap=lambda *means: max(_karcher_residual(mean, mats) for mean in means),
+        tolerance=RESIDUAL,
+        scaling=True,
+    )
+
+
+def _tangent_row(covs: Array) -> Row:
+    base = spdreg.mean(covs)
+    return Row(
+        "`tangent_space`, 768 EEG covariances",
+        "pyRiemann",
+        lambda: spdreg.tangent_space(covs, base),
+        lambda: tangent_space(covs, base),
+        4,
+        scaling=True,
+    )
+
+
+def _sqrtm_row(d: int) -> Row:
+    a = gram_matrices(1, d)[0]
+
+    def peer() -> Array:
+        values, vectors = np.linalg.eigh(a)
+        return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
+
+    work = f"`sqrtm`, d={d}"
+    return Row(work, "NumPy `eigh` and a product", lambda: spdreg.sqrtm(a), peer, 1, scaling=True)
+
+
+def rows() -> Iterator[Row]:
+    """Yield the comparisons."""
+    if (diffusion := real_data("dti_small64")) is not None:
+        tensors = diffusion["tensors"][diffusion["is_spd"]]
+        yield _pairwise_row("972 diffusion tensors", tensors, "riemann", 10)
+    if (covs := eeg_covariances()) is not None:
+        yield _pairwise_row("256 EEG covariances", covs[:256], "riemann", 5)
+        yield _pairwise_row("256 EEG covariances", covs[:256], "logdet", 80)
+        yield _karcher_row("768 EEG covariances", covs, 6)
+        yield _tangent_row(covs)
+    yield _pairwise_row("80 matrices GGᵀ, d=64", gram_matrices(80, 64), "riemann", 2.5)
+    yield _karcher_row("100 matrices GGᵀ, d=100", gram_matrices(100, 100), 2.5)
+    yield _sqrtm_row(200)
+    yield _sqrtm_row(500)

@@ -1,0 +1,136 @@
+"""Functions of symmetric matrices, and the test and the repair of definiteness."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, Operand, as_float, as_matrices, empty
+from ._call import call
+
+
+def _apply(name: str, mats: Operand, *parameters: float) -> Array:
+    out = empty(mats.data.shape)
+    call(name, mats.dim, mats.size, mats, *parameters, out, mats.dim)
+    return out
+
+
+def sqrtm(A: ArrayLike) -> Array:
+    """Compute the symmetric square root, ``Q @ diag(sqrt(w)) @ Q.T`` for eigenpairs (w, Q).
+
+    Parameters
+    ----------
+    A : array_like of shape (..., d, d)
+        Positive semidefinite matrices. Eigenvalues that are zero to rounding count as zero.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("sqrtm", as_matrices(A, "A"))
+
+
+def invsqrtm(A: ArrayLike) -> Array:
+    """Compute the inverse of `sqrtm`, ``Q @ diag(1 / sqrt(w)) @ Q.T``.
+
+    Parameters
+    ----------
+    A : array_like of shape (..., d, d)
+        SPD matrices.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("invsqrtm", as_matrices(A, "A"))
+
+
+def logm(A: ArrayLike) -> Array:
+    """Compute the matrix logarithm, ``Q @ diag(log(w)) @ Q.T`` for eigenpairs (w, Q).
+
+    Parameters
+    ----------
+    A : array_like of shape (..., d, d)
+        SPD matrices.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("logm", as_matrices(A, "A"))
+
+
+def expm(V: ArrayLike) -> Array:
+    """Compute the matrix exponential, ``Q @ diag(exp(w)) @ Q.T`` for eigenpairs (w, Q).
+
+    Parameters
+    ----------
+    V : array_like of shape (..., d, d)
+        Symmetric matrices.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("expm", as_matrices(V, "V"))
+
+
+def powm(A: ArrayLike, p: float) -> Array:
+    """Compute a real power, ``Q @ diag(w ** p) @ Q.T`` for eigenpairs (w, Q).
+
+    Parameters
+    ----------
+    A : array_like of shape (..., d, d)
+        SPD matrices.
+    p : float
+        The power.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("powm", as_matrices(A, "A"), as_float(p, "p"))
+
+
+def nearest_spd(mats: ArrayLike, rtol: float = 1e-6) -> Array:
+    """Raise each matrix's eigenvalues to at least ``rtol`` times the largest in magnitude.
+
+    That is the nearest such matrix in the Frobenius norm. One that is above the floor comes
+    back unchanged. The floor is the same for all channels, so bring these to one unit first.
+
+    Parameters
+    ----------
+    mats : array_like of shape (..., d, d)
+        Symmetric matrices, none of them zero.
+    rtol : float, default 1e-6
+        The floor, relative to each matrix's own spectral norm.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("nearest_spd", as_matrices(mats, "mats"), as_float(rtol, "rtol"))
+
+
+def is_spd(mats: ArrayLike) -> Any:
+    """Test for matrices that are finite, symmetric and positive definite.
+
+    This is the test that every other function applies. It depends on no units, and a matrix
+    that is singular to the rounding of its dtype fails, even if Cholesky accepts it.
+
+    Parameters
+    ----------
+    mats : array_like of shape (..., d, d)
+        Square matrices.
+
+    Returns
+    -------
+    bool or ndarray of bool, of shape (...)
+        A bool for a single matrix.
+    """
+    given = as_matrices(mats, "mats")
+    out = np.empty(given.leading, np.bool_)
+    call("is_spd", given.dim, given.size, given, out)
+    return out if given.leading else bool(out)

@@ -1,0 +1,186 @@
+"""Means and medians of SPD matrices."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Literal, overload
+
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, as_sets, as_weights, empty
+from ._distances import metric_text
+from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def _centre(
+    name: str, mats: ArrayLike, metric: str, sample_weight: ArrayLike | None, options: Options
+) -> Array | tuple[Array, Info]:
+    members = as_sets(mats, "mats")
+    weights = as_weights(sample_weight, members.leading)
+    d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
+    out = empty((*sets, d, d))
+    arguments = (d, math.prod(sets), k, members, weights, weights.size, metric_text(metric), out, d)
+    info = solve(name, *arguments, d=d, options=options)
+    return (out, info) if options.full_output else out
+
+
+@overload
+def mean(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    full_output: Literal[False] = False,
+    **options: Unpack[OptionKeywords],
+) -> Array: ...
+@overload
+def mean(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    full_output: Literal[True],
+    **options: Unpack[OptionKeywords],
+) -> tuple[Array, Info]: ...
+def mean(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-10,
+    max_iter: int = 1000,
+    accelerate: bool = True,
+    progress: bool = False,
+    callback: IterationCallback | None = None,
+    full_output: bool = False,
+) -> Array | tuple[Array, Info]:
+    """Compute the mean of SPD matrices.
+
+    It minimises ``sum(w[i] * distance(X, mats[i], metric) ** 2)``. "riemann" gives the
+    Karcher mean, and "logdet" that of `karcher_fp`. "logeuclid" and "euclid" have closed
+    forms. "wasserstein" takes singular matrices too, as long as their mean is not singular.
+
+    Parameters
+    ----------
+    mats : array_like of shape (..., k, d, d)
+        SPD matrices, combined over axis -3.
+    metric : {"riemann", "logdet", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+        As in `distance`.
+    sample_weight : array_like of shape (k,) or (..., k), optional
+        Non-negative weights, scaled to sum to 1. Equal by default.
+    x0 : array_like of shape (d, d), optional
+        The first iterate.
+    tol : float, default 1e-10
+        The norm of the gradient to reach, which has no units. For "riemann" it is
+        ``norm(sum(w[i] * logm(invsqrtm(X) @ mats[i] @ invsqrtm(X))))``, and bounds the
+        distance to the true mean.
+    max_iter : int, default 1000
+        After this many iterations, return the last iterate with a `ConvergenceWarning`.
+    accelerate : bool, default True
+        Use safeguarded Anderson acceleration. False runs the plain iteration.
+    progress : bool, default False
+        Show a tqdm bar.
+    callback : callable, optional
+        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
+        Returning True ends the solve there.
+    full_output : bool, default False
+        Also return an `Info`.
+
+    Returns
+    -------
+    X : ndarray of shape (..., d, d)
+        The mean of each set.
+    info : Info
+        Only if ``full_output`` is true.
+
+    References
+    ----------
+    Bini and Iannazzo, "Computing the Karcher mean of symmetric positive definite
+    matrices", Linear Algebra Appl. 438, 2013.
+
+    Álvarez-Esteban, del Barrio, Cuesta-Albertos and Matrán, "A fixed-point approach to
+    barycenters in Wasserstein space", J. Math. Anal. Appl. 441, 2016.
+    """
+    options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
+    return _centre("mean", mats, metric, sample_weight, options)
+
+
+@overload
+def median(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    full_output: Literal[False] = False,
+    **options: Unpack[OptionKeywords],
+) -> Array: ...
+@overload
+def median(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    full_output: Literal[True],
+    **options: Unpack[OptionKeywords],
+) -> tuple[Array, Info]: ...
+def median(
+    mats: ArrayLike,
+    metric: str = "riemann",
+    sample_weight: ArrayLike | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-10,
+    max_iter: int = 1000,
+    accelerate: bool = True,
+    progress: bool = False,
+    callback: IterationCallback | None = None,
+    full_output: bool = False,
+) -> Array | tuple[Array, Info]:
+    """Compute the geometric median of SPD matrices, which resists outliers.
+
+    It minimises ``sum(w[i] * distance(X, mats[i], metric))``, by Weiszfeld's method. A median
+    that is one of the matrices is returned exactly. The "logdet" distance is not
+    geodesically convex, so its median is a local minimum.
+
+    Parameters
+    ----------
+    mats : array_like of shape (..., k, d, d)
+        SPD matrices, combined over axis -3.
+    metric : {"riemann", "logdet", "euclid"}, default "riemann"
+        As in `distance`.
+    sample_weight : array_like of shape (k,) or (..., k), optional
+        Non-negative weights, scaled to sum to 1. Equal by default.
+    x0 : array_like of shape (d, d), optional
+        The first iterate.
+    tol : float, default 1e-10
+        The Riemannian length of the next step at which to stop.
+    max_iter : int, default 1000
+        After this many iterations, return the last iterate with a `ConvergenceWarning`.
+    accelerate : bool, default True
+        Use safeguarded Anderson acceleration. False runs the plain iteration.
+    progress : bool, default False
+        Show a tqdm bar.
+    callback : callable, optional
+        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
+        Returning True ends the solve there.
+    full_output : bool, default False
+        Also return an `Info`.
+
+    Returns
+    -------
+    X : ndarray of shape (..., d, d)
+        The median of each set.
+    info : Info
+        Only if ``full_output`` is true.
+
+    References
+    ----------
+    Fletcher, Venkatasubramanian and Joshi, "The geometric median on Riemannian manifolds
+    with application to robust atlas estimation", NeuroImage 45, 2009.
+    """
+    options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
+    return _centre("median", mats, metric, sample_weight, options)

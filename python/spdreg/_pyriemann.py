@@ -1,0 +1,89 @@
+"""Run pyRiemann's estimators on spdreg's means and distances."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from ._arrays import Array
+from ._distances import distance
+from ._means import mean
+from .gauge import Gauge
+
+_OWN_MAPS = ("logeuclid", "wasserstein", "euclid")
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """Unpickles as ``pyriemann_metric(metric)``, so that pickles name nothing private."""
+
+    metric: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pyriemann_metric, (self.metric,)
+
+
+@dataclass(frozen=True, repr=False)
+class _Entry:
+    key: ClassVar[str]
+    metric: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.getitem, (_Recipe(self.metric), self.key)
+
+    def __repr__(self) -> str:
+        return f"pyriemann_metric({self.metric!r})[{self.key!r}]"
+
+
+class _Mean(_Entry):
+    key = "mean"
+
+    def __call__(
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        init: ArrayLike | None = None,
+        tol: float = 1e-10,
+        maxiter: int = 1000,
+    ) -> Array:
+        return mean(X, self.metric, sample_weight, x0=init, tol=tol, max_iter=maxiter)
+
+
+class _Distance(_Entry):
+    key = "distance"
+
+    def __call__(self, A: ArrayLike, B: ArrayLike, squared: bool = False) -> Any:
+        return distance(A, B, self.metric, squared)
+
+
+def pyriemann_metric(name: str | Gauge) -> dict[str, Any]:
+    """Return a ``metric`` for pyRiemann's estimators that runs on spdreg.
+
+    Parameters
+    ----------
+    name : str or Gauge
+        A metric of `distance`. With one that has no `mean`, an estimator that asks for a
+        mean raises; KNearestNeighbor never does.
+
+    Returns
+    -------
+    dict
+        Picklable. "mean" is ``f(X, sample_weight=None)`` and "distance" is
+        ``g(A, B, squared=False)``. "map" is the name of pyRiemann's own map, as pyRiemann
+        would use one callable for both the logarithm and the exponential.
+
+    Examples
+    --------
+    >>> from pyriemann.classification import MDM
+    >>> classifier = MDM(metric=pyriemann_metric("logdet"))
+    """
+    distance([[1.0]], [[1.0]], name)  # refuses an unknown metric now, not within fit
+    own_map = name if name in _OWN_MAPS else "riemann"
+    return {"mean": _Mean(name), "distance": _Distance(name), "map": own_map}
+
+
+pyriemann_metric.__module__ = "spdreg"

@@ -1,0 +1,213 @@
+"""Estimators on stacks of covariance matrices."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from .._arrays import Array, Operand, as_matrices, as_real, as_weights, empty, packed, square_view
+from .._call import call
+from .._distances import pairwise_distance
+from .._errors import InputError, bad_input
+from .._maps import tangent_space, untangent_space
+from .._means import mean
+
+
+def _stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
+    """Check the shape of X, and keep its dtype, which sets the tolerances."""
+    mats = square_view(X, "X")
+    if mats.ndim != 3:
+        raise bad_input("X", f"has shape {mats.shape}; give a stack of matrices, shape (k, d, d)")
+    if d is None and not len(mats):
+        raise bad_input("X", "is empty; give at least one matrix")
+    if d is not None and mats.shape[-1] != d:
+        raise bad_input("X", f"has matrices of order {mats.shape[-1]}; those in fit had order {d}")
+    return mats
+
+
+def _part(metric: Any, key: str) -> Any:
+    """Return the metric for one purpose, which a dict may set apart from the others."""
+    if not isinstance(metric, Mapping):
+        return metric
+    if key not in metric:
+        raise bad_input("metric", f'is a dict without "{key}"; add that key, or give one name')
+    return metric[key]
+
+
+def _mean_of(X: NDArray[Any], members: NDArray[Any], metric: Any, weights: Array) -> Array:
+    """Average the members of X. An error gives the index within X."""
+    try:
+        return mean(X[members], _part(metric, "mean"), weights[members] if weights.size else None)
+    except InputError as error:
+        if not isinstance(error.index, int):
+            raise
+        name, index = "X" if error.argument == "mats" else error.argument, int(members[error.index])
+        message = str(error).replace(f"{error.argument}[{error.index}]", f"{name}[{index}]")
+        message = message.replace(f"in matrix {error.index},", f"in matrix {index},")
+        raise type(error)(message, argument=name, index=index) from None
+
+
+class _OnStacks(BaseEstimator):  # type: ignore[misc]
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+
+class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
+    """Classify SPD matrices by the minimum distance to a class mean.
+
+    Parameters
+    ----------
+    metric : str or dict, default "riemann"
+        A metric of `spdreg.mean`, or ``{"mean": ..., "distance": ...}``, where the distance
+        may also be "thompson" or a gauge.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    covmeans_ : ndarray of shape (n_classes, d, d)
+        The mean of each class.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten, "Multiclass brain-computer interface
+    classification by Riemannian geometry", IEEE Trans. Biomed. Eng. 59, 2012.
+    """
+
+    def __init__(self, *, metric: Any = "riemann") -> None:
+        self.metric = metric
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> MDM:
+        """Average each class of X, of shape (k, d, d). A class of no weight is left out."""
+        mats, labels = _stack(X), column_or_1d(y, warn=True)
+        if len(labels) != len(mats):
+            raise bad_input("y", f"has {len(labels)} labels; give one for each of {len(mats)}")
+        check_classification_targets(labels)
+        weights = as_weights(sample_weight, mats.shape[:1])
+        classes = np.unique(labels[weights != 0] if weights.any() else labels)
+        self.covmeans_ = np.stack(
+            [_mean_of(mats, np.flatnonzero(labels == c), self.metric, weights) for c in classes]
+        )
+        self.classes_, self._n_features_out = classes, len(classes)
+        return self
+
+    def _distances(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        mats = _stack(X, self.covmeans_.shape[-1])
+        return pairwise_distance(mats, self.covmeans_, _part(self.metric, "distance"))
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the distances to the class means, of shape (k, n_classes)."""
+        return self._distances(X)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Return the label of the nearest mean, of shape (k,)."""
+        nearest = self._distances(X).argmin(axis=1)
+        return np.asarray(self.classes_[nearest])
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return the softmax of minus the squared distances, of shape (k, n_classes)."""
+        distances = self._distances(X)
+        least = distances.min(axis=1, keepdims=True)
+        with np.errstate(over="ignore", under="ignore"):
+            odds = np.exp((least - distances) * (least + distances))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
+    """Turn SPD matrices into tangent vectors at their mean, by `spdreg.tangent_space`.
+
+    Parameters
+    ----------
+    metric : str or dict, default "riemann"
+        A metric of `spdreg.mean`, or ``{"mean": ..., "map": ...}``.
+
+    Attributes
+    ----------
+    reference_ : ndarray of shape (d, d)
+        The mean of the matrices in ``fit``.
+    """
+
+    def __init__(self, *, metric: Any = "riemann") -> None:
+        self.metric = metric
+
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> TangentSpace:
+        """Average X, of shape (k, d, d). y is ignored."""
+        mats = _stack(X)
+        weights, d = as_weights(sample_weight, mats.shape[:1]), mats.shape[-1]
+        self.reference_ = _mean_of(mats, np.arange(len(mats)), self.metric, weights)
+        self._n_features_out = d * (d + 1) // 2
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the tangent vectors, of shape (k, d * (d + 1) // 2)."""
+        check_is_fitted(self)
+        mats = _stack(X, len(self.reference_))
+        return tangent_space(mats, self.reference_, _part(self.metric, "map"))
+
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return the matrices of tangent vectors, of shape (k, d, d)."""
+        check_is_fitted(self)
+        return untangent_space(X, self.reference_, _part(self.metric, "map"))
+
+
+class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
+    """Project rank-deficient covariances onto their common range.
+
+    An average reference, ICA or a flat channel leaves every covariance singular in the same
+    directions. ``components_ @ X @ components_.T`` drops those, and loses nothing. It does
+    not help matrices that are singular for want of samples: shrink those.
+
+    Attributes
+    ----------
+    rank_ : int
+        The dimension of the range, which does not depend on the channels' units.
+    components_ : ndarray of shape (rank_, d)
+        An orthonormal basis of the range, strongest first; the identity at full rank.
+    """
+
+    def fit(self, X: ArrayLike, y: object = None) -> SignalSubspace:
+        """Find the range of X, of shape (k, d, d). y is ignored."""
+        mats, rank = as_matrices(_stack(X), "X"), ctypes.c_int64()
+        basis = empty((mats.dim, mats.dim))
+        call("signal_subspace", mats.dim, mats.size, mats, basis, mats.dim, ctypes.byref(rank))
+        self.rank_, self.components_ = rank.value, basis[: rank.value].copy()
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the projected matrices, of shape (k, rank_, rank_)."""
+        check_is_fitted(self)
+        return _project(X, as_real(self.components_, "components_"))
+
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return projected matrices in the original channels, of shape (k, d, d)."""
+        check_is_fitted(self)
+        return _project(X, packed(self.components_.T))
+
+
+def _project(X: ArrayLike, rows: Array) -> Array:
+    rank, d = rows.shape
+    mats = as_matrices(_stack(X, d), "X")
+    out = empty((mats.size, rank, rank))
+    call("project", d, mats.size, mats, rank, Operand("basis", rows, 0.0, (rank,)), out, rank)
+    return out
+
+
+# Pickles name the public module, so that private ones can move.
+MDM.__module__ = TangentSpace.__module__ = SignalSubspace.__module__ = "spdreg.estimators"
