@@ -1,0 +1,94 @@
+package main
+
+// #include "bridge.h"
+// typedef const spdreg_fit const_fit;
+import "C"
+
+import (
+	"slices"
+	"unsafe"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore"
+)
+
+// readFit lays the caller's spdreg_fit, of this or another release, over zeros.
+func readFit(p *C.const_fit) *C.spdreg_fit {
+	fit, theirs := new(C.spdreg_fit), sizedStruct("fit", unsafe.Pointer(p))
+	known := copy(bytesOf(fit), theirs)
+	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
+		refuse("fit", "sets a field that version %s does not have; upgrade the library", gocore.Version)
+	}
+	return fit
+}
+
+// optional is a buffer for which a null pointer gives nil.
+func optional[T any](c *call, name string, p unsafe.Pointer, mode access, counts ...C.int64_t) []T {
+	if p == nil {
+		return nil
+	}
+	return view[T](c, name, p, count(name, counts...), mode)
+}
+
+func (c *call) rows(name string, p *C.const_double, ld, d, n C.int64_t) mat.Matrix {
+	return gocore.WithEpsilon(c.samples(name, p, ld, d, n))
+}
+
+// penaltyOf reads level as the weight or the radius.
+func penaltyOf(fit *C.spdreg_fit, level C.double) gocore.Penalty {
+	p := gocore.Penalty{Ball: fit.ball != 0, Metric: C.GoString(fit.metric), Power: float64(fit.power)}
+	if p.Ball {
+		p.Radius = float64(level)
+	} else {
+		p.Beta = float64(level)
+	}
+	return p
+}
+
+func (c *call) estimateOptions(fit *C.spdreg_fit, d, n C.int64_t, prior mat.Matrix, level C.double) gocore.EstimateOptions {
+	return gocore.EstimateOptions{
+		Penalty: penaltyOf(fit, level),
+		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0, RepairPrior: fit.repair_prior != 0,
+		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d), LocationName: C.GoString(fit.location_name),
+		Weights: optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
+	}
+}
+
+func (c *call) likelihood(family *C.const_char, parameters *C.const_double) gocore.Likelihood {
+	var p [4]float64
+	copy(p[:], optional[float64](c, "parameters", unsafe.Pointer(parameters), read, 4))
+	return gocore.Likelihood{Family: text(family), Nu: p[0], A: p[1], B: p[2], Kappa: p[3]}
+}
+
+// estimateSink checks an estimator's outputs before the work is done, and returns the function that fills them.
+func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout C.int64_t) func(*gocore.Estimate, error) error {
+	scatter := c.outStack("out", out, ldout, d, 1)
+	location := optional[float64](c, "location_out", unsafe.Pointer(fit.location_out), written, d)
+	nu := optional[float64](c, "nu_out", unsafe.Pointer(fit.nu_out), written, 1)
+	dropped := optional[int64](c, "n_dropped_out", unsafe.Pointer(fit.n_dropped_out), written, 1)
+	var prior gocore.Stack
+	if fit.prior_out != nil {
+		prior = c.outStack("prior_out", fit.prior_out, fit.ldprior_out, d, 1)
+	}
+	return func(e *gocore.Estimate, err error) error {
+		if err != nil {
+			return err
+		}
+		if storeFull(scatter, e.Scatter); prior.Count > 0 && e.Prior != nil {
+			storeFull(prior, e.Prior)
+		}
+		copy(location, e.Location)
+		copy(nu, []float64{e.Nu})
+		copy(dropped, []int64{int64(e.Dropped)})
+		return c.report(e.Info, nil)
+	}
+}
+
+// storeFull copies an estimator's result, which holds both triangles.
+func storeFull(dst gocore.Stack, m *mat.SymDense) {
+	raw := m.RawSymmetric()
+	for i := range raw.N {
+		copy(dst.Data[i*dst.Stride:][:raw.N], raw.Data[i*raw.Stride:])
+	}
+}

@@ -1,0 +1,63 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/estimate"
+	"spdreg/gocore/internal/par"
+)
+
+// Distribution is an elliptical law: a [Likelihood], embedded, with a Location and a Scatter
+// matrix. For the log-normal these two are those of the logarithms.
+type Distribution = estimate.Distribution
+
+// LogDensity sets the squared Mahalanobis distance and the log density of each row of x. Tyler's
+// density is that of the row's direction, up to a term that no scatter changes. A row at
+// the location, where Tyler's and Kotz's densities can have a pole, then gets 0.
+func LogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p) })
+}
+
+// CovarianceOf returns a distribution's covariance and its inverse. Where there is no variance,
+// it scales the scatter so that the weighted rows of x have a Gaussian's median Mahalanobis distance.
+func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []float64) (covariance, precision *mat.SymDense, err error) {
+	err = par.Run(ctx, func(t *par.Team) error {
+		covariance, precision, err = estimate.Covariance(t, x, weights, p)
+		return err
+	})
+	return covariance, precision, err
+}
+
+// PathLogDensity sets dst[j·n+i] to the log density of row i of test under [Optlik]'s estimate
+// from x, with levels[j] as β or as the radius; it is −Inf where no estimate exists. This is one
+// fold of a cross-validation. The Gaussian is decomposed once, and other families start each
+// solve from the last.
+func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
+	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source estimate.Source) error {
+		return estimate.Path(t, dst, source, test, l, o, levels, s)
+	})
+}
+
+// OptimisticLogDensity sets dst[j·n+i] to the greatest Gaussian log density of row i of x, over
+// the covariances within the radius levels[j] of the given one; or, for a penalty with
+// β = levels[j], to the greatest log density less half the penalty.
+func OptimisticLogDensity(ctx context.Context, dst []float64, x mat.Matrix, location []float64, covariance mat.Matrix, p Penalty, levels []float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.OptimisticDensity(t, dst, x, location, covariance, p, levels) })
+}
+
+// SampleCovarianceBatch splits the rows of x into dst.Count equal runs, and fills dst with the
+// covariance of each, with the divisor n. Of the options it reads the location, and the
+// weights of one run. centers, unless nil, gets the locations back to back.
+func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x mat.Matrix, o EstimateOptions) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.SampleCovariances(t, dst, centers, x, o) })
+}
+
+// NamedPriorBatch fills dst with the prior "diagonal", "identity" or "constant_correlation" of
+// each covariance, or with one matrix for "pooled": their weighted mean. None is singular. A
+// channel without variance takes it from fill, or if that is nil from the mean of the
+// others, and a singular rest is shrunk toward its diagonal.
+func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.NamedPriors(t, dst, covs, name, weights, fill) })
+}

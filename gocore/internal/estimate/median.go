@@ -1,0 +1,67 @@
+package estimate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/par"
+)
+
+// evenSplit is the share of the total by which two weights may differ and count as equal.
+const evenSplit = 1e-12
+
+// median returns the weighted median by selection, and overwrites both slices. The weights are positive.
+func median(t *par.Team, values, weights []float64) float64 {
+	half := floats.Sum(weights) / 2
+	tolerance, above := evenSplit*half, math.Inf(1) // above is the least value cut off from the top
+	for seed := uint64(len(values)); ; {
+		pick := func() float64 {
+			seed = seed*6364136223846793005 + 1442695040888963407
+			return values[(seed>>16)%uint64(len(values))]
+		}
+		a, b, c := pick(), pick(), pick()
+		pivot := max(min(a, b), min(max(a, b), c))
+		var less, upTo float64
+		for i, v := range values {
+			less += weights[i] * indicator[bit(v < pivot)]
+			upTo += weights[i] * indicator[bit(v <= pivot)]
+		}
+		t.Spend(100 * float64(len(values)))
+		side := 1.0
+		switch {
+		case less > 0 && less >= half-tolerance:
+			side, above = -1, pivot
+		case upTo < half-tolerance:
+			half -= upTo
+		case upTo > half+tolerance:
+			return pivot
+		default:
+			for _, v := range values {
+				if v > pivot && v < above {
+					above = v
+				}
+			}
+			return pivot/2 + above/2
+		}
+		kept := 0
+		for i, v := range values {
+			values[kept], weights[kept] = v, weights[i]
+			kept += bit(side*v > side*pivot)
+		}
+		if kept == 0 { // by rounding in the weights
+			return pivot
+		}
+		values, weights = values[:kept], weights[:kept]
+	}
+}
+
+// The comparisons above are as good as random, so they are counted without branches.
+var indicator = [2]float64{0, 1}
+
+func bit(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}

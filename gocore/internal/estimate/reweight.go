@@ -1,0 +1,266 @@
+package estimate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// singularCondition is the scaled condition number at which an iterate has degenerated.
+const singularCondition = 1 / (8 * linalg.Epsilon)
+
+// byCholesky reports whether to take the convex-concave step, which needs no eigenvalues.
+// It is a gradient step of length 1/(1+β/2), on a curvature of at least 1−β/2; for larger β,
+// and for every other rule, the exact Gaussian step saves more iterations than it costs.
+func (f *fit) byCholesky() bool {
+	smooth := f.rule.gauge == nil && !f.rule.ball && f.rule.level <= 1
+	return !f.scaleFree() && (smooth || f.rule.absent())
+}
+
+// reweight replaces the samples by their weighted scatter at each iterate, and solves the
+// Gaussian problem for that. Where ρ is not concave it goes only part of the way.
+func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
+	problem := solve.Problem{Method: "spectral", Dim: f.dim(), Units: f.matrixUnits, Start: f.start, Step: f.step}
+	if f.byCholesky() {
+		problem.Method = "cccp"
+	}
+	if f.joint {
+		problem.StartExtra = f.offset
+	}
+	if problem.Degenerate = errDegenerate("beta"); f.rule.coercive() {
+		problem.Degenerate = fault.New(fault.NoSolution, "X", "%s", f.rule.tooLoose())
+	}
+	result, err := iterate(t, s, problem, !f.rule.coercive())
+	if err != nil || (!f.rule.ball && !f.estimateNu) {
+		return result, err
+	}
+	// The last step may have been taken at a trial point, and the last iterate may lie just outside the ball.
+	inverses := t.Raw(f.dim())
+	for j, unit := range f.matrixUnits {
+		inverses[j] = 1 / unit
+	}
+	if x, ok := spd.NewPoint(t, linalg.Rescaled(t, result.X, inverses)); ok {
+		at := f.penalize(t, x)
+		result.X = linalg.Rescaled(t, at.X, f.matrixUnits)
+		f.viewFrom(t, at.Point, result.Extra)
+	}
+	return result, nil
+}
+
+func errDegenerate(remedy string) error {
+	return fault.New(fault.NoSolution, "X",
+		"has no estimate: the iterates degenerate, as they do when too many samples lie in one subspace or at one point; raise %s", remedy)
+}
+
+// iterate runs a solver whose iterates leave every compact set if there is no minimiser. Most
+// become singular within the iterations allowed; one that is still under way, with a residual
+// that no longer falls, is told from a slow solve by how far it has come.
+func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (solve.Result, error) {
+	var first, last struct{ logDet, logDiagonal, condition float64 }
+	step, seen := p.Step, false
+	p.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
+		if last.condition = x.Condition(t); last.condition > singularCondition {
+			return solve.Step{}, p.Degenerate
+		}
+		variances := diagonal(t, x.X)
+		last.logDet, last.logDiagonal = x.LogDet()/float64(p.Dim), math.Log(floats.Max(variances)/floats.Min(variances))
+		if !seen {
+			first, seen = last, true
+		}
+		return step(t, x)
+	}
+	result, err := solve.Run(t, s, p)
+	if history := result.Info.History; err == nil && mayDiverge && result.Info.Status == solve.MaxIter && len(history) >= 200 {
+		drift := max(math.Abs(last.logDet-first.logDet), last.logDiagonal-first.logDiagonal, math.Log(last.condition/first.condition))
+		if drift > math.Log(1e6) && result.Info.Residual > max(1e-6, history[len(history)/2].Residual/4) {
+			return result, p.Degenerate
+		}
+	}
+	return result, err
+}
+
+// start is the Gaussian estimate for the samples' shape, at the scale that suits the family.
+func (f *fit) start(t *par.Team) (linalg.Mat, error) {
+	if f.scaleFree() {
+		return f.prior.X, nil
+	}
+	shape, ok := spd.NewPoint(t, f.shape)
+	if !ok || f.rank < f.dim() {
+		variances := diagonal(t, f.shape)
+		for j, v := range variances {
+			if !(v > 0) {
+				variances[j] = 1
+			}
+		}
+		m := linalg.New(t, f.dim(), f.dim())
+		setDiagonal(m, variances)
+		shape, _ = spd.NewPoint(t, m)
+	}
+	scale := math.Exp(f.bestLogScale(t, seenFrom(t, frame{f.center, f.scale, f.offset}, shape), 0, 0.01))
+	if f.byCholesky() {
+		return linalg.Sum(t, scale, shape.X, 0, shape.X), nil
+	}
+	if x, ok := Shrink(t, linalg.Sum(t, scale, f.shape, 0, f.shape), f.rank, f.prior, f.rule); ok {
+		return x, nil
+	}
+	return f.prior.X, nil
+}
+
+// penalized is a feasible point with the penalty there.
+type penalized struct {
+	spd.Point
+	value    float64
+	gradient linalg.Mat // whitened; empty if the objective's gradient need not vanish
+}
+
+// penalize evaluates the rule at x. An extrapolated x outside a ball is first pulled back to it.
+func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
+	d, r := f.dim(), f.rule
+	failed := penalized{Point: x, value: math.NaN()}
+	switch {
+	case r.absent():
+		return penalized{Point: x, gradient: linalg.New(t, d, d)}
+	case r.gauge == nil && !r.ball:
+		middle, ok := spd.NewPoint(t, linalg.Sum(t, 0.5, x.X, 0.5, f.prior.X))
+		if !ok {
+			return failed
+		}
+		ratio := linalg.Mul(t, middle.W, x.L)
+		gradient := linalg.SymMul(t, ratio.T(), ratio)
+		linalg.AddDiagonal(gradient, -1)
+		linalg.Scale(gradient, r.level/2)
+		return penalized{x, r.level * (middle.LogDet() - x.LogDet()/2 - f.prior.LogDet()/2), gradient}
+	}
+	p, ok := newPencil(t, x.X, d, f.prior)
+	if !ok {
+		return failed
+	}
+	u := p.logs(t)
+	if r.retract(u) {
+		if x, ok = spd.NewPoint(t, p.compose(t, u)); !ok {
+			return failed
+		}
+	}
+	at := penalized{Point: x, value: r.value(u)}
+	if !r.ball && r.power >= 2 && r.p >= 2 && !math.IsInf(r.p, 1) {
+		slopes := t.Raw(d)
+		size := r.gauge.Subgradient(slopes, u)
+		floats.Scale(r.level*r.power*math.Pow(size, r.power-1), slopes)
+		floats.Mul(slopes, p.values)
+		at.gradient = linalg.Recompose(t, slopes, linalg.Mul(t, p.basis, x.W.T()))
+	}
+	return at
+}
+
+// viewFrom returns the query at an iterate, after moving an unknown ν to its best value there.
+func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) query {
+	q := query{frame: f.frame, factor: 1, whitening: x.W}
+	if f.joint {
+		q.shift = offset
+	}
+	if f.estimateNu {
+		f.searchNu(func(nu float64) float64 { return f.nuSlope(t, q, nu) })
+	}
+	q.likelihood = f.likelihood
+	return q
+}
+
+func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
+	d, at := f.dim(), f.penalize(t, x.Point)
+	m := f.average(t, termScatter, f.viewFrom(t, at.Point, x.Extra))
+	scatter, drift := m.moments(t, d) // both whitened
+	failed := solve.Step{Residual: math.NaN()}
+	if !finite(scatter) || math.IsNaN(at.value) {
+		return failed, nil
+	}
+	logDet, condition := at.LogDet(), at.Condition(t)
+	step := solve.Step{Objective: m.rho + logDet + f.logUnits() + at.value}
+	step.Noise = 16 * linalg.Epsilon * (math.Abs(m.rho) + math.Abs(logDet))
+	if !f.rule.ball {
+		step.Noise += 16 * linalg.Epsilon * f.rule.level * (condition + math.Abs(logDet))
+	}
+	if f.estimateNu {
+		step.Objective += elliptic.NuTerm(float64(d), f.likelihood.Nu)
+		step.Noise += 2000 * linalg.Epsilon
+	}
+	if at.gradient.Rows > 0 {
+		gradient := linalg.Sum(t, 1, at.gradient, -1, scatter)
+		linalg.AddDiagonal(gradient, 1)
+		step.Residual = linalg.Norm(gradient)
+		if f.joint {
+			step.Residual = math.Hypot(step.Residual, 2*floats.Norm(drift, 2))
+		}
+		// A huge β magnifies the rounding of the iterate itself.
+		step.Floor = condition < 1e8 && step.Residual < 2*linalg.Epsilon*f.rule.level*condition
+	}
+	if f.joint {
+		recenter(t, scatter, drift, m.weight)
+		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, linalg.View(drift, 1, d, d), at.L.T()).Data
+		floats.Add(step.NextExtra, x.Extra)
+	}
+	if !f.advance(t, &step, x.Point, at, scatter) {
+		return failed, nil
+	}
+	if at.gradient.Rows == 0 {
+		step.Residual = math.Hypot(stepLength(t, step.Change), floats.Norm(step.ExtraChange, 2))
+	}
+	return step, nil
+}
+
+// advance sets the step's Next and Change from the whitened weighted scatter.
+func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, scatter linalg.Mat) bool {
+	var target linalg.Mat // Next, whitened
+	if f.byCholesky() {   // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
+		half := f.rule.level / 2
+		target = linalg.Sum(t, 1/(1+half), scatter, -1/(1+half), at.gradient)
+		linalg.AddDiagonal(target, half/(1+half))
+	} else {
+		p, ok := newPencil(t, at.Color(t, scatter), f.rank, f.prior)
+		if !ok {
+			return false
+		}
+		u := t.Raw(f.dim())
+		if f.rule.Solve(t, u, p.values); f.scaleFree() { // only the rule holds the scale, which would crawl
+			f.rule.recenter(t, u)
+		}
+		step.Next = p.compose(t, u)
+		target = x.Whiten(t, step.Next)
+	}
+	if !finite(target) {
+		return false
+	}
+	if f.traits.Share < 1 {
+		values, vectors := linalg.Eigen(t, target)
+		for i, v := range values {
+			values[i] = math.Pow(max(v, linalg.Epsilon*values[len(values)-1]), f.traits.Share)
+		}
+		target, step.Next = linalg.Recompose(t, values, vectors), linalg.Mat{}
+	}
+	if step.Next.Rows == 0 {
+		step.Next = x.Color(t, target)
+	}
+	linalg.AddDiagonal(target, -1)
+	step.Change = target
+	return true
+}
+
+// stepLength returns ‖log(I + change)‖.
+func stepLength(t *par.Team, change linalg.Mat) float64 {
+	if norm := linalg.Norm(change); norm < 1e-4 {
+		return norm
+	}
+	values := linalg.Eigenvalues(t, change)
+	for i, v := range values {
+		values[i] = max(1+v, linalg.Epsilon)
+	}
+	kernel.Log(values, values)
+	return floats.Norm(values, 2)
+}

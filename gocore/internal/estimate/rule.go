@@ -1,0 +1,201 @@
+// Package estimate fits covariance and scatter matrices near a prior: in closed
+// form for the Gaussian, and by reweighting for the other elliptical families.
+package estimate
+
+import (
+	"cmp"
+	"math"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/par"
+)
+
+// Penalty ties an estimate Σ to its prior P. It adds Beta·distance(Σ, P)^Power to the
+// objective, or, with Ball, demands distance(Σ, P) <= Radius.
+type Penalty struct {
+	Beta   float64
+	Radius float64
+	Ball   bool
+	Metric string       // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
+	Gauge  *gauge.Gauge // replaces Metric
+	Power  float64      // at least 1, and 2 for "logdet"; 0 stands for 2
+}
+
+// Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
+type Rule struct {
+	level float64 // β or the radius
+	ball  bool
+	power float64
+	dim   int
+	gauge *gauge.Gauge // nil for the S-divergence
+	c, p  float64      // the gauge is c·ℓp, unless p is 0
+}
+
+// NewRule checks a penalty for matrices of order d.
+func NewRule(p Penalty, d int) (Rule, error) {
+	r := Rule{ball: p.Ball, power: cmp.Or(p.Power, 2), dim: d, gauge: p.Gauge}
+	var err error
+	switch name := cmp.Or(p.Metric, "logdet"); {
+	case r.gauge != nil:
+	case name == "logdet":
+		if r.power != 2 {
+			err = fault.New(fault.Input, "power", `is %g; metric "logdet" takes only power 2, the S-divergence`, r.power)
+		}
+	case name == "riemann":
+		r.gauge, err = gauge.Schatten(2)
+	case name == "thompson":
+		r.gauge, err = gauge.Schatten(math.Inf(1))
+	case strings.HasPrefix(name, "{"):
+		r.gauge, err = gauge.Parse([]byte(name))
+	default:
+		err = fault.New(fault.Input, "metric", `is %q; penalties and balls take "logdet", "riemann", "thompson" or a gauge`, name)
+	}
+	if err != nil {
+		return r, err
+	}
+	if !(r.power >= 1) || math.IsInf(r.power, 1) {
+		return r, fault.New(fault.Input, "power", "is %g; give a finite number of at least 1, as a smaller one is not geodesically convex", r.power)
+	}
+	if r.gauge != nil {
+		if c, p, ok := r.gauge.AsSchatten(d); ok {
+			r.c, r.p = c, p
+		}
+	}
+	level, unused := p.Beta, p.Radius
+	if p.Ball {
+		level, unused = unused, level
+	}
+	if unused != 0 {
+		return r, fault.New(fault.Input, "beta", "and radius exclude each other; give Beta alone, or Radius with Ball")
+	}
+	return r.At(level)
+}
+
+// At returns the rule with another β, or another radius if it is a ball.
+func (r Rule) At(level float64) (Rule, error) {
+	if r.level = level; !(level >= 0) || math.IsInf(level, 1) {
+		return r, fault.New(fault.Input, r.levelName(), "is %g; give a finite number of at least 0", level)
+	}
+	return r, nil
+}
+
+func (r Rule) atEach(levels []float64) error {
+	for _, level := range levels {
+		if _, err := r.At(level); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r Rule) levelName() string {
+	if r.ball {
+		return "radius"
+	}
+	return "beta"
+}
+
+// absent reports whether the rule leaves the likelihood alone.
+func (r Rule) absent() bool { return !r.ball && r.level == 0 }
+
+// coercive reports whether the rule outgrows every likelihood, so that a minimiser exists for all data.
+func (r Rule) coercive() bool { return r.ball || (r.gauge != nil && r.power > 1 && r.level > 0) }
+
+func (r Rule) distance(u []float64) float64 {
+	if r.gauge != nil {
+		return r.gauge.Value(u)
+	}
+	return math.Sqrt(divergence(u, 1))
+}
+
+// divergence returns ∑ log cosh(factor·uᵢ/2).
+func divergence(u []float64, factor float64) (sum float64) {
+	for _, v := range u {
+		if v = math.Abs(factor * v); v > 40 {
+			sum += v/2 - math.Ln2
+		} else {
+			sinh := math.Sinh(v / 4)
+			sum += math.Log1p(2 * sinh * sinh)
+		}
+	}
+	return sum
+}
+
+// value returns what the rule adds to the objective at a feasible point.
+func (r Rule) value(u []float64) float64 {
+	if r.ball || r.level == 0 {
+		return 0
+	}
+	return r.level * math.Pow(r.distance(u), r.power)
+}
+
+// retract pulls u along its geodesic to the prior until it lies in the ball, and reports whether it moved.
+func (r Rule) retract(u []float64) bool {
+	distance := r.distance(u)
+	if !r.ball || !(distance > r.level) {
+		return false
+	}
+	factor := r.level / distance
+	if r.gauge == nil && factor > 0 {
+		factor = rise(func(f float64) float64 { return math.Sqrt(divergence(u, f)) - r.level }, factor, 1-factor, 0, 1, 0)
+	}
+	floats.Scale(factor, u)
+	return true
+}
+
+// recenter adds to u the number that brings it nearest to the prior.
+func (r Rule) recenter(t *par.Team, u []float64) {
+	defer t.Release(t.Mark())
+	slopes := t.Raw(len(u))
+	slope := func(shift float64) float64 {
+		copy(slopes, u)
+		floats.AddConst(shift, slopes)
+		if r.gauge != nil {
+			r.gauge.Subgradient(slopes, slopes)
+			return floats.Sum(slopes) / floats.Norm(slopes, 1)
+		}
+		for i, v := range slopes {
+			slopes[i] = math.Tanh(v / 2)
+		}
+		return floats.Sum(slopes) / float64(len(u))
+	}
+	low, high := floats.Min(u), floats.Max(u)
+	shift := -(low + high) / 2
+	if low < high && !math.IsInf(r.p, 1) {
+		shift = rise(slope, min(max(0, -high), -low), (high-low)/16, -high, -low, 1e-16)
+	}
+	floats.AddConst(shift, u)
+}
+
+// leastBeta returns the β that must be exceeded for samples of less than full rank, and a
+// likelihood with q·w(q) → low at zero. The likelihood falls by 1 for each unit that the
+// logarithm of a null eigenvalue falls, and by low/rank − 1 for each that another rises;
+// the penalty must rise faster, which makes this a dual norm.
+func (r Rule) leastBeta(rank int, low float64) float64 {
+	slopes := make([]float64, r.dim)
+	for i := range slopes {
+		if slopes[i] = 1; i < rank {
+			slopes[i] = max(0, low/float64(rank)-1)
+		}
+	}
+	switch {
+	case r.gauge == nil: // far out, the S-divergence is half the ℓ₁ norm
+		return 2 * floats.Max(slopes)
+	case r.power > 1:
+		return 0
+	}
+	return r.gauge.Dual().Value(slopes)
+}
+
+// admits reports whether a minimiser exists for samples of the given rank; if not, β must exceed least.
+func (r Rule) admits(rank int, low float64) (least float64, ok bool) {
+	if rank == r.dim || r.coercive() {
+		return 0, true
+	}
+	least = r.leastBeta(rank, low)
+	return least, r.level > least
+}

@@ -1,0 +1,234 @@
+package estimate
+
+import (
+	"cmp"
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// ShrinkOptions say how covariances are shrunk.
+type ShrinkOptions struct {
+	Penalty
+	// Levels, if not nil, replaces Beta (or Radius) by a path: result i·m+j is matrix i at
+	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
+	Levels []float64
+	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
+	// from each covariance: "diagonal" (the default), "identity" or "constant_correlation".
+	Priors    spd.Stack
+	PriorName string
+	// Linear gives (1−w)·S + w·prior, with w = β/(β+2), in place of the optimistic estimate.
+	Linear bool
+}
+
+// shrinker shrinks a stack, a group of matrices at a time.
+type shrinker struct {
+	ShrinkOptions
+	dst, covs spd.Stack
+	rule      Rule
+	steps     int // levels for each matrix
+	shared    spd.Point
+	condition float64 // of the shared prior
+}
+
+// ShrinkStack fills dst with the Gaussian estimates for positive semidefinite covariances.
+func ShrinkStack(t *par.Team, dst, covs spd.Stack, o ShrinkOptions) error {
+	z := &shrinker{ShrinkOptions: o, dst: dst, covs: covs}
+	if err := z.prepare(t); err != nil {
+		return err
+	}
+	d, width := float64(covs.Dim), linalg.EigenWidth(covs.Dim)
+	flops := float64(width) * (d*d*(d+30)*float64(20+2*z.steps) + 1e4)
+	return t.Try((covs.Count+width-1)/width, flops, func(t *par.Team, g int) error {
+		return z.group(t, g*width, min((g+1)*width, covs.Count))
+	})
+}
+
+func (z *shrinker) prepare(t *par.Team) (err error) {
+	if err := spd.CheckShape("S", z.covs); err != nil {
+		return err
+	}
+	if z.rule, err = NewRule(z.Penalty, z.covs.Dim); err != nil {
+		return err
+	}
+	if z.Levels == nil {
+		z.Levels = []float64{z.rule.level}
+	}
+	count := z.covs.Count
+	z.steps = z.dst.Count / max(count, 1)
+	if err := cmp.Or(spd.CheckSized("dst", z.dst, z.steps*count, z.covs.Dim), z.rule.atEach(z.Levels)); err != nil {
+		return err
+	}
+	switch {
+	case z.dst.Count > 0 && len(z.Levels) != z.steps && len(z.Levels) != z.dst.Count:
+		return fault.New(fault.Input, z.rule.levelName(), "has %d values for %d results from %d matrices; give one path for all, or one for each", len(z.Levels), z.dst.Count, count)
+	case z.Linear && (z.Ball || z.rule.gauge != nil):
+		return fault.New(fault.Input, "method", `is "linear", which takes beta alone; leave out radius and metric`)
+	case z.Priors.Data == nil:
+		z.PriorName = cmp.Or(z.PriorName, "diagonal")
+		return checkPriorName(z.PriorName, false)
+	case z.Priors.Count != 1:
+		return spd.CheckSized("prior", z.Priors, count, z.covs.Dim)
+	}
+	if err := spd.CheckSized("prior", z.Priors, 1, z.covs.Dim); err != nil {
+		return err
+	}
+	if z.shared, err = spd.Definite(t, "prior", z.Priors, 0); err == nil {
+		z.condition = z.shared.Condition(t)
+	}
+	return err
+}
+
+// loadGroup returns matrices [lo, hi) with their ranks. Most groups pass the quick screen together.
+func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, ranks []int, err error) {
+	mats, ranks = make([]linalg.Mat, hi-lo), make([]int, hi-lo)
+	var set *spd.Set
+	if len(mats) > 1 {
+		if set, err = spd.Check(t, "S", spd.Part(covs, lo, hi)); err != nil {
+			set = nil
+		}
+	}
+	for k := range mats {
+		if set != nil {
+			mats[k], ranks[k] = set.Mat(t, k), covs.Dim
+		} else if mats[k], ranks[k], err = spd.Semidefinite(t, "S", covs, lo+k); err != nil {
+			return nil, nil, err
+		}
+	}
+	return mats, ranks, nil
+}
+
+func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (p spd.Point, condition float64, err error) {
+	switch {
+	case z.shared.Dim() > 0:
+		return z.shared, z.condition, nil
+	case z.Priors.Data != nil:
+		p, err = spd.Definite(t, "prior", z.Priors, i)
+	default:
+		p, err = priorRecipe{name: z.PriorName}.build(t, cov, func(format string, values ...any) error {
+			return spd.Blame(fault.NotPositiveDefinite, "S", z.covs, i, format, values...)
+		})
+	}
+	if err != nil {
+		return p, 0, err
+	}
+	return p, p.Condition(t), nil
+}
+
+func (z *shrinker) group(t *par.Team, lo, hi int) error {
+	mats, ranks, err := loadGroup(t, z.covs, lo, hi)
+	if err != nil {
+		return err
+	}
+	priors, conditions, whitened := make([]spd.Point, len(mats)), t.Raw(len(mats)), make([]linalg.Mat, len(mats))
+	for k, cov := range mats {
+		if priors[k], conditions[k], err = z.prior(t, lo+k, cov); err != nil {
+			return err
+		}
+		if z.Linear {
+			z.blend(lo+k, cov, priors[k].X)
+		} else if whitened[k] = priors[k].Whiten(t, cov); !finite(whitened[k]) {
+			return errRange("prior")
+		}
+	}
+	if z.Linear {
+		return nil
+	}
+	values, rotations := linalg.EigenMany(t, whitened)
+	for k, cov := range mats {
+		p := pencilFrom(t, cov, ranks[k], priors[k], values[k], rotations[k])
+		if err := z.path(t, lo+k, p, ranks[k], conditions[k]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (z *shrinker) level(i, j int) float64 { return z.Levels[(i*z.steps+j)%len(z.Levels)] }
+
+func (z *shrinker) blend(i int, cov, prior linalg.Mat) {
+	for j := range z.steps {
+		beta := z.level(i, j)
+		linalg.Combine(spd.Raw(z.dst, i*z.steps+j), 2/(beta+2), cov, beta/(beta+2), prior)
+	}
+}
+
+func (z *shrinker) path(t *par.Team, i int, p pencil, rank int, condition float64) error {
+	return t.Try(z.steps, 2*math.Pow(float64(z.covs.Dim), 3), func(t *par.Team, j int) error {
+		rule := z.rule
+		rule.level = z.level(i, j)
+		if least, ok := rule.admits(rank, 0); !ok {
+			return spd.Blame(fault.NoSolution, "S", z.covs, i, "has rank %d of %d; beta must exceed %.6g", rank, z.covs.Dim, least)
+		}
+		x, u := p.shrink(t, rule)
+		if !sound(t, x, u, condition) {
+			return spd.Blame(fault.NoSolution, "S", z.covs, i, "%s", rule.tooLoose())
+		}
+		linalg.Copy(t, spd.Raw(z.dst, i*z.steps+j), x)
+		return nil
+	})
+}
+
+// NamedPriors fills dst with a prior for each covariance, or for "pooled" with one for all: their
+// weighted mean. None is singular: a channel without variance takes it from fill, or if
+// that is nil from the mean of the others, and a singular rest is shrunk toward its diagonal.
+func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []float64) error {
+	count := covs.Count
+	if name == "pooled" {
+		count = 1
+	} else if err := checkPriorName(name, false); err != nil {
+		return err
+	}
+	if err := cmp.Or(spd.CheckShape("S", covs), spd.CheckSized("dst", dst, count, covs.Dim), checkFill(fill, covs.Dim)); err != nil {
+		return err
+	}
+	return t.Try(count, math.Pow(float64(covs.Dim), 3)+1e4, func(t *par.Team, i int) (err error) {
+		var cov linalg.Mat
+		if name == "pooled" {
+			cov, err = pool(t, covs, weights)
+		} else {
+			cov, _, err = spd.Semidefinite(t, "S", covs, i)
+		}
+		if err != nil {
+			return err
+		}
+		prior, err := priorRecipe{name: name, repair: true, fill: fill}.build(t, cov, nil)
+		if err == nil {
+			linalg.Copy(t, spd.Raw(dst, i), prior.X)
+		}
+		return err
+	})
+}
+
+func checkFill(fill []float64, d int) error {
+	if fill != nil && len(fill) != d {
+		return fault.New(fault.Input, "fill", "has length %d; give one variance for each of the %d channels", len(fill), d)
+	}
+	for j, v := range fill {
+		if !(v > 0) || math.IsInf(v, 1) {
+			return fault.At(fault.Input, "fill", j, "is %g; give finite variances above 0", v)
+		}
+	}
+	return nil
+}
+
+func pool(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
+	mean := linalg.New(t, covs.Dim, covs.Dim)
+	if covs.Count == 0 {
+		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")
+	}
+	weights, err := spd.Weights(t, weights, covs.Count, "matrix", 0)
+	for lo := 0; lo < covs.Count && err == nil; lo += linalg.MaxWidth {
+		mark := t.Mark()
+		var mats []linalg.Mat
+		mats, _, err = loadGroup(t, covs, lo, min(lo+linalg.MaxWidth, covs.Count))
+		for k, cov := range mats {
+			linalg.Combine(mean, 1, mean, weights[lo+k], cov)
+		}
+		t.Release(mark)
+	}
+	return mean, err
+}

@@ -1,0 +1,225 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// tinySquare is the q below which a row is looked at again: it may be zero, or have underflowed.
+const tinySquare = 1e-280
+
+// Sum implements [Source].
+func (s *Samples) Sum(t *par.Team, dst []float64, term string, point []float64) error {
+	d := s.Dim()
+	if size := termSize(term, d); size == 0 || len(dst) != size {
+		return fault.New(fault.Input, "term", "is %q with %d results, which is none for samples of length %d; pass on the solver's own", term, len(dst), d)
+	}
+	q, err := parseQuery(point, d)
+	if err != nil {
+		return err
+	}
+	family, err := q.likelihood.build(d)
+	if err != nil {
+		return err
+	}
+	rowFlops, add := 16*float64(d)+300, (*pass).mean
+	var squares []float64
+	switch term {
+	case termSpread:
+		rowFlops, add = 200*float64(d), (*pass).spread
+	case termScatter:
+		rowFlops, add = rowFlops+float64(d*(d+q.whitening.Rows)), (*pass).scatter
+	case termRadial:
+		if !slices.Equal(s.lastFrame, point[queryHead:]) {
+			if s.lastSquares == nil {
+				s.lastSquares = t.Keep(s.rows.Rows)
+			}
+			s.lastFrame = append(s.lastFrame[:0], point[queryHead:]...)
+			s.squares(t, s.lastSquares, q)
+		}
+		rowFlops, add, squares = 300, (*pass).radial, s.lastSquares
+	}
+	block := s.blockRows()
+	t.Sum(dst, (s.rows.Rows+block-1)/block, rowFlops*float64(block), func(t *par.Team, lo, hi int, part []float64) {
+		defer t.Release(t.Mark())
+		p := s.newPass(t, q)
+		p.family, p.traits, p.sum, p.squares = family, family.Traits(), part, squares
+		for b := lo; b < hi; b++ {
+			p.moveTo(b)
+			part[totalRows] += float64(len(p.q))
+			part[totalMass] += floats.Sum(p.mass)
+			add(p)
+			t.Spend(rowFlops * float64(block))
+		}
+	})
+	return nil
+}
+
+// squares sets dst to ‖W·z‖² for each row.
+func (s *Samples) squares(t *par.Team, dst []float64, q query) {
+	block, d := s.blockRows(), s.Dim()
+	const run = 8 // blocks that share a workspace
+	t.For((len(dst)+run*block-1)/(run*block), float64(run*block*d*(16+q.whitening.Rows)), func(t *par.Team, r int) {
+		p := s.newPass(t, q)
+		for b := r * run; b < (r+1)*run && b*block < len(dst); b++ {
+			p.moveTo(b)
+			p.whiten()
+			copy(dst[p.top:], p.q)
+		}
+	})
+}
+
+// pass is one thread's walk over blocks of rows.
+type pass struct {
+	query
+	t       *par.Team
+	samples *Samples
+	family  elliptic.Family
+	traits  elliptic.Traits
+	sum     []float64
+	squares []float64
+
+	top                               int
+	z, y                              linalg.Mat // y has room for a column of ones
+	mass, q, rho, weight, extra, ones []float64
+}
+
+func (s *Samples) newPass(t *par.Team, q query) *pass {
+	d, rows := s.Dim(), min(s.blockRows(), s.rows.Rows)
+	step := (d + kernel.Lanes) &^ (kernel.Lanes - 1)
+	p := &pass{
+		query: q, t: t, samples: s, z: linalg.View(t.Raw(rows*step), rows, d, step), y: linalg.View(t.Raw(rows*step), rows, d, step),
+		q: t.Raw(rows), rho: t.Raw(rows), weight: t.Raw(rows), extra: t.Raw(rows), ones: t.Raw(rows),
+	}
+	for i := range rows {
+		p.ones[i], p.y.Data[i*step+d] = 1, 1
+	}
+	return p
+}
+
+func (p *pass) moveTo(block int) {
+	s := p.samples
+	p.top = block * s.blockRows()
+	n := min(s.blockRows(), s.rows.Rows-p.top)
+	p.z.Rows, p.y.Rows, p.q, p.rho, p.weight, p.extra = n, n, p.q[:n], p.rho[:n], p.weight[:n], p.extra[:n]
+	if p.mass = p.ones[:n]; s.weights != nil {
+		p.mass = s.weights[p.top:][:n]
+	}
+}
+
+func (p *pass) load(dst linalg.Mat) {
+	rows := p.samples.rows
+	kernel.CenterRows(dst.Data, rows.Data[p.top*rows.RowStep:], p.center, p.scale, p.shift, dst.Rows, dst.RowStep, rows.RowStep)
+}
+
+// whiten sets y = W·z and q = ‖y‖², which is zero only if y is.
+func (p *pass) whiten() (tiny bool) {
+	if p.whitening.Rows == 0 {
+		p.load(p.y)
+	} else {
+		p.load(p.z)
+		linalg.Gemm(p.t, p.y, 1, p.z, p.whitening.T(), 0)
+	}
+	kernel.RowSquares(p.q, p.y.Data, p.y.Cols, p.y.RowStep)
+	for i, q := range p.q {
+		if q < tinySquare && !allZero(p.y.Row(i)) {
+			p.q[i], tiny = max(q, tinySquare*1e-20), true
+		}
+	}
+	return tiny
+}
+
+func (p *pass) mean() {
+	p.load(p.z)
+	d := p.z.Cols
+	linalg.Gemm(p.t, linalg.View(p.sum[totalCount:], 1, d, d), 1, linalg.View(p.mass, 1, p.z.Rows, p.z.Rows), p.z, 1)
+}
+
+func (p *pass) spread() {
+	p.load(p.z)
+	for i, mass := range p.mass {
+		for j, z := range p.z.Row(i) {
+			if sums := p.sum[totalCount+3*j:]; z != 0 {
+				sums[0] += mass * math.Abs(z)
+				sums[1] += mass * math.Log(math.Abs(z))
+				sums[2] += mass
+			}
+		}
+	}
+}
+
+func (p *pass) radial() {
+	kernel.Combine(p.q, p.factor, p.squares[p.top:], 0, p.ones)
+	p.weigh()
+}
+
+// weigh adds the totals of q, and leaves in weight each row's mass times w(q).
+func (p *pass) weigh() {
+	dropped := false
+	for i, q := range p.q {
+		if q == 0 {
+			p.sum[totalZeroMass] += p.mass[i]
+			p.sum[totalZeroRows]++
+			dropped = p.traits.Low > 0
+		}
+	}
+	p.family.Evaluate(p.rho, p.weight, p.q)
+	for i := 0; dropped && i < len(p.q); i++ {
+		if p.q[i] == 0 {
+			p.rho[i], p.weight[i] = 0, 0
+		}
+	}
+	if p.samples.weights != nil {
+		floats.Mul(p.weight, p.mass)
+	}
+	p.sum[totalRho] += kernel.Dot(p.rho, p.mass)
+	p.sum[totalPsi] += kernel.Dot(p.weight, p.q)
+	p.sum[totalWeight] += kernel.Dot(p.weight, p.ones)
+}
+
+func (p *pass) scatter() {
+	if p.whiten() && p.traits.Low == p.traits.High {
+		p.lift()
+	}
+	if p.ridge != nil {
+		for i := range p.q {
+			floats.Mul(p.z.Row(i), p.ridge)
+		}
+		kernel.RowSquares(p.extra, p.z.Data, p.z.Cols, p.z.RowStep)
+		kernel.Combine(p.q, p.factor, p.q, 1, p.extra)
+	}
+	p.weigh()
+	if p.ridge != nil {
+		p.sum[totalRidge] += kernel.Dot(p.weight, p.extra)
+	}
+	d, weighed := p.y.Cols, p.y
+	if !slices.Equal(p.weight, p.ones[:len(p.q)]) {
+		weighed = p.z
+		kernel.WeighRows(weighed.Data, p.y.Data, p.weight, d, p.y.RowStep)
+	}
+	withOnes := linalg.View(p.y.Data, p.y.Rows, d+1, p.y.RowStep)
+	linalg.Gemm(p.t, linalg.View(p.sum[totalCount:], d+1, d, d).As(linalg.Lower), 1, withOnes.T(), weighed, 1)
+}
+
+// lift stretches the rows whose squares underflow, for a family that sees only directions.
+func (p *pass) lift() {
+	for i, q := range p.q {
+		if y := p.y.Row(i); q > 0 && q < tinySquare {
+			size := floats.Norm(y, math.Inf(1))
+			for j := range y {
+				y[j] /= size
+				p.z.Row(i)[j] /= size
+			}
+			p.q[i] = floats.Dot(y, y)
+			p.sum[totalRho] += p.mass[i] * 2 * p.traits.Low * math.Log(size)
+		}
+	}
+}

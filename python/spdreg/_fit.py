@@ -1,0 +1,207 @@
+"""The options that all estimators share, in the form that the library takes."""
+
+from __future__ import annotations
+
+import ctypes
+import dataclasses
+from ctypes import c_char_p, c_double, c_int64, c_uint64, c_void_p
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import (
+    ABSENT,
+    Array,
+    Operand,
+    as_float,
+    as_matrix,
+    as_real,
+    as_samples,
+    as_weights,
+    empty,
+)
+from ._errors import bad_input
+from ._solve import Info, OptionKeywords, Options, solve
+from .gauge import Gauge
+
+FAMILIES = ("gauss", "t", "tyler", "kotz", "lognormal")
+
+
+class PenaltyKeywords(TypedDict, total=False):
+    """The keywords of every optlik function, for overloads on ``full_output``."""
+
+    radius: float | None
+    metric: str | Gauge
+    power: float
+    location: ArrayLike | str
+    sample_weight: ArrayLike | None
+
+
+class IterativeKeywords(PenaltyKeywords, OptionKeywords, total=False):
+    """Those of the iterative ones."""
+
+
+class FitStruct(ctypes.Structure):
+    """``spdreg_fit``."""
+
+    _fields_ = (
+        ("size", c_uint64),
+        ("prior_name", c_char_p),
+        ("scale_prior", c_int64),
+        ("repair_prior", c_int64),
+        ("ball", c_int64),
+        ("metric", c_char_p),
+        ("power", c_double),
+        ("location", c_void_p),
+        ("location_name", c_char_p),
+        ("sample_weight", c_void_p),
+        ("location_out", c_void_p),
+        ("prior_out", c_void_p),
+        ("ldprior_out", c_int64),
+        ("nu_out", c_void_p),
+        ("n_dropped_out", c_void_p),
+    )
+
+
+def as_name(value: object, name: str) -> str:
+    """Check that ``value`` is a name. The library would read an empty one as the default."""
+    if not isinstance(value, str) or not value or not value.isprintable():
+        raise bad_input(name, f"is {value!r}; give one of the documented names")
+    return value
+
+
+def _positive_or_default(value: object, name: str) -> float:
+    """Convert a parameter whose default the library writes as 0."""
+    if value is None:
+        return 0.0
+    number = as_float(value, name)
+    if number == 0:
+        least = "of at least 1" if name == "power" else "above 0"
+        raise bad_input(name, f"is 0; give a number {least}")
+    return number
+
+
+class Family(NamedTuple):
+    """A likelihood, with the parameters of all families; each reads its own."""
+
+    name: str = "gauss"
+    nu: float | None = None
+    a: float | None = None
+    b: float = 2.0
+    kappa: float = 1.0
+
+    def parameters(self) -> Array:
+        """Return the four numbers that the library takes beside the name."""
+        if not (isinstance(self.name, str) and self.name in FAMILIES):
+            raise bad_input("family", f"is {self.name!r}; give one of {', '.join(FAMILIES)}")
+        pairs = zip(self[1:], self._fields[1:], strict=True)
+        return np.array([_positive_or_default(value, name) for value, name in pairs])
+
+
+class Fit:
+    """A ``spdreg_fit`` under construction. It keeps the arrays that it points to alive."""
+
+    def __init__(self) -> None:
+        self.struct = FitStruct(ctypes.sizeof(FitStruct))
+        self._as_parameter_ = ctypes.byref(self.struct)
+        self._arrays: list[np.ndarray] = []
+
+    def point(self, field: str, array: np.ndarray) -> None:
+        """Make a field point to a contiguous array."""
+        self._arrays.append(array)
+        setattr(self.struct, field, array.ctypes.data)
+
+    def tie(
+        self,
+        beta: ArrayLike | None,
+        radius: ArrayLike | None,
+        metric: str | Gauge,
+        power: float,
+    ) -> tuple[ArrayLike, str]:
+        """Set the penalty or the ball, and return its level and the name of that."""
+        text = metric.to_json() if isinstance(metric, Gauge) else as_name(metric, "metric")
+        self.struct.metric, self.struct.power = text.encode(), _positive_or_default(power, "power")
+        self.struct.ball = radius is not None
+        if beta is not None and radius is not None:
+            raise bad_input("beta", "and radius exclude each other; give exactly one")
+        if radius is not None:
+            return radius, "radius"
+        if beta is None or isinstance(beta, str):
+            raise bad_input(
+                "beta",
+                f"is {beta!r}; give a number for beta or radius, or let "
+                "spdreg.estimators.OptimisticCovariance choose beta by cross-validation",
+            )
+        return beta, "beta"
+
+    def center(self, location: ArrayLike | str, weights: ArrayLike | None, n: int, d: int) -> None:
+        """Set the location and the weights of n samples of length d."""
+        if location is None or isinstance(location, str):
+            self.struct.location_name = as_name(location, "location").encode()
+        else:
+            vector = as_real(location, "location")
+            if vector.shape not in ((), (d,)):
+                raise bad_input("location", f"has shape {vector.shape}; give one number, or {d}")
+            self.point("location", np.full(d, vector))
+        if weights is not None:
+            self.point("sample_weight", as_weights(weights, (n,)))
+
+    def prior(self, prior: ArrayLike | str, d: int) -> Operand:
+        """Set a named prior, or return a given one."""
+        if prior is None or isinstance(prior, str):
+            self.struct.prior_name = as_name(prior, "prior").encode()
+            return ABSENT
+        return as_matrix(prior, "prior", d)
+
+    def estimate(
+        self, name: str, *arguments: object, d: int, options: Options
+    ) -> Array | tuple[Array, Info]:
+        """Call an estimator, whose last arguments are this struct and the result."""
+        out = empty((d, d))
+        if not options.full_output:
+            solve(name, *arguments, self, out, d, d=d, options=options)
+            return out
+        location, nu, dropped = np.empty(d), np.zeros(1), np.zeros(1, np.int64)
+        prior = empty((d, d)) if name.startswith("optlik") else None
+        for field, array in ("location", location), ("nu", nu), ("n_dropped", dropped):
+            self.point(f"{field}_out", array)
+        if prior is not None:
+            self.point("prior_out", prior)
+            self.struct.ldprior_out = d
+        info = solve(name, *arguments, self, out, d, d=d, options=options)
+        return out, dataclasses.replace(
+            info, location=location, prior=prior, nu=float(nu[0]) or None, n_dropped=int(dropped[0])
+        )
+
+
+class Problem(NamedTuple):
+    """An optlik problem but for its samples, as the user gave it."""
+
+    family: Family
+    prior: ArrayLike | str
+    beta: float | None
+    radius: float | None
+    metric: str | Gauge
+    power: float
+    location: ArrayLike | str
+    sample_weight: ArrayLike | None
+    scale_prior: bool = False
+    repair_prior: bool = False
+
+    def prepare(self, n: int, d: int) -> tuple[Fit, Operand, float]:
+        """Return the struct, the prior matrix and the level, for n samples of length d."""
+        fit = Fit()
+        level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power))
+        fit.center(self.location, self.sample_weight, n, d)
+        fit.struct.scale_prior, fit.struct.repair_prior = self.scale_prior, self.repair_prior
+        return fit, fit.prior(self.prior, d), level
+
+    def solve(self, X: ArrayLike, options: Options) -> Array | tuple[Array, Info]:
+        """Fit the samples."""
+        x = as_samples(X, "X")
+        nu, *kotz = self.family.parameters().tolist()
+        own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
+        fit, prior, level = self.prepare(x.size, x.dim)
+        arguments = x.dim, x.size, x, prior, level, *own
+        return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

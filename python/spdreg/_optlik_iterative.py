@@ -1,0 +1,266 @@
+"""Scatter estimators near a prior, for the families that need an iteration."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, overload
+
+from numpy.typing import ArrayLike
+
+from ._arrays import Array
+from ._fit import Family, IterativeKeywords, Problem
+from ._solve import Info, IterationCallback, Options
+from .gauge import Gauge
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@overload
+def optlik_kotz(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    a: float | None = None,
+    b: float = 2.0,
+    kappa: float = 1.0,
+    full_output: Literal[False] = False,
+    **options: Unpack[IterativeKeywords],
+) -> Array: ...
+@overload
+def optlik_kotz(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    a: float | None = None,
+    b: float = 2.0,
+    kappa: float = 1.0,
+    full_output: Literal[True],
+    **options: Unpack[IterativeKeywords],
+) -> tuple[Array, Info]: ...
+def optlik_kotz(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    a: float | None = None,
+    b: float = 2.0,
+    kappa: float = 1.0,
+    location: ArrayLike | str = "mean",
+    radius: float | None = None,
+    metric: str | Gauge = "logdet",
+    power: float = 2,
+    sample_weight: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-10,
+    max_iter: int = 1000,
+    accelerate: bool = True,
+    progress: bool = False,
+    callback: IterationCallback | None = None,
+    full_output: bool = False,
+) -> Array | tuple[Array, Info]:
+    """Estimate the scatter of a Kotz-type distribution near a prior.
+
+    With ``q = x @ inv(Sigma) @ x`` for each centred sample, this minimises
+    ``mean((d - 2 * a) * log(q) + 2 * (q / b)**kappa) + logdet(Sigma)`` plus the penalty.
+    The minimum is global. For ``a < d / 2``, rows that are zero after centring are dropped.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+        The samples.
+    prior : array_like of shape (d, d) or str, default "diagonal"
+        As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
+        the number that fits this likelihood best.
+    beta : float, optional
+        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
+    a : float, optional
+        From above 0 to d/2, the default. Smaller values put more mass near the centre.
+    b : float, default 2
+        The scale of q.
+    kappa : float, default 1
+        Tails are heavier than the Gaussian's below 1, and lighter above.
+    location : array_like of shape (d,), float, "mean" or "median", default "mean"
+        The centre of the samples.
+    radius, metric, power, sample_weight
+        As in `optlik_gauss`.
+    x0, tol, max_iter, accelerate, progress, callback, full_output
+        As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
+        ball or a penalty with kinks, the Riemannian length of the next plain step.
+
+    Returns
+    -------
+    Sigma : ndarray of shape (d, d)
+        The scatter, which the defaults make the Gaussian covariance.
+    info : Info
+        Only if ``full_output`` is true. It includes ``location``, ``prior`` and
+        ``n_dropped``.
+
+    References
+    ----------
+    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
+    Manifold".
+    """
+    family = Family("kotz", a=a, b=b, kappa=kappa)
+    problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
+    return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
+
+
+@overload
+def optlik_t(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    nu: float | None = None,
+    full_output: Literal[False] = False,
+    **options: Unpack[IterativeKeywords],
+) -> Array: ...
+@overload
+def optlik_t(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    nu: float | None = None,
+    full_output: Literal[True],
+    **options: Unpack[IterativeKeywords],
+) -> tuple[Array, Info]: ...
+def optlik_t(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    nu: float | None = None,
+    location: ArrayLike | str = "joint",
+    radius: float | None = None,
+    metric: str | Gauge = "logdet",
+    power: float = 2,
+    sample_weight: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-10,
+    max_iter: int = 1000,
+    accelerate: bool = True,
+    progress: bool = False,
+    callback: IterationCallback | None = None,
+    full_output: bool = False,
+) -> Array | tuple[Array, Info]:
+    """Estimate the scatter of a Student-t distribution near a prior.
+
+    With ``q = x @ inv(Sigma) @ x`` for each centred sample, this minimises
+    ``mean((nu + d) * log(1 + q / nu)) + logdet(Sigma)`` plus the penalty. The minimum is
+    global for a fixed location and nu. With either one estimated, it is only *local*.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+        The samples.
+    prior : array_like of shape (d, d) or str, default "diagonal"
+        As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
+        the number that fits this likelihood best.
+    beta : float, optional
+        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
+    nu : float, optional
+        The degrees of freedom. By default they are estimated, within [2.1, 1000], and the
+        objective includes the terms of the density that depend on them.
+    location : array_like of shape (d,), float or str, default "joint"
+        The centre: "joint" estimates it with the scatter; "mean" and "median" fix it first.
+    radius, metric, power, sample_weight
+        As in `optlik_gauss`.
+    x0, tol, max_iter, accelerate, progress, callback, full_output
+        As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
+        ball or a penalty with kinks, the Riemannian length of the next plain step.
+
+    Returns
+    -------
+    Sigma : ndarray of shape (d, d)
+        The *scatter*. The covariance is ``nu / (nu - 2)`` times that.
+    info : Info
+        Only if ``full_output`` is true. It includes ``location``, ``prior`` and ``nu``.
+
+    References
+    ----------
+    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
+    Manifold".
+    """
+    family = Family("t", nu=nu)
+    problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
+    return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
+
+
+@overload
+def optlik_tyler(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    full_output: Literal[False] = False,
+    **options: Unpack[IterativeKeywords],
+) -> Array: ...
+@overload
+def optlik_tyler(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    full_output: Literal[True],
+    **options: Unpack[IterativeKeywords],
+) -> tuple[Array, Info]: ...
+def optlik_tyler(
+    X: ArrayLike,
+    prior: ArrayLike | str = "diagonal",
+    beta: float | None = None,
+    *,
+    location: ArrayLike | str = "median",
+    radius: float | None = None,
+    metric: str | Gauge = "logdet",
+    power: float = 2,
+    sample_weight: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-10,
+    max_iter: int = 1000,
+    accelerate: bool = True,
+    progress: bool = False,
+    callback: IterationCallback | None = None,
+    full_output: bool = False,
+) -> Array | tuple[Array, Info]:
+    """Estimate the shape of any elliptical distribution near a prior.
+
+    With ``q = x @ inv(Sigma) @ x`` for each centred sample, this minimises
+    ``mean(d * log(q)) + logdet(Sigma)`` plus the penalty. Only the samples' directions
+    count, so rows that are zero after centring are dropped, and the scale of the result is
+    the one nearest the prior. Samples of rank r < d need ``beta > max(2, 2 * d / r - 2)``.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+        The samples.
+    prior : array_like of shape (d, d) or str, default "diagonal"
+        As in `optlik_gauss`.
+    beta : float, optional
+        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
+    location : array_like of shape (d,), float, "mean" or "median", default "median"
+        The centre of the samples.
+    radius, metric, power, sample_weight
+        As in `optlik_gauss`.
+    x0, tol, max_iter, accelerate, progress, callback, full_output
+        As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
+        ball or a penalty with kinks, the Riemannian length of the next plain step.
+
+    Returns
+    -------
+    Sigma : ndarray of shape (d, d)
+        The scatter.
+    info : Info
+        Only if ``full_output`` is true. It includes ``location``, ``prior`` and
+        ``n_dropped``.
+
+    References
+    ----------
+    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
+    Manifold".
+    """
+    family = Family("tyler")
+    problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
+    return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
