@@ -9,29 +9,38 @@ import (
 // Maximise moves the point to the maximiser of ∑ gainᵢ·yᵢ − ½·curvature·∑ yᵢ².
 // The gains and the yᵢ should be at most of order one.
 func (p *Program) Maximise(y []Affine, gain []float64, curvature float64) {
-	const (
-		shrink   = 0.1
-		lastMu   = 4e-15 // below this the slacks are lost in rounding
-		maxSteps = 5000
-	)
+	const lastMu = 2e-15 // below this the slacks are lost in rounding
 	w := newWalk(p, y, gain, curvature)
-	for mu, previous := 1.0, 1.0; ; mu, previous = mu*shrink, mu {
+	w.centre(1, 1, 1000)
+	centre := slices.Clone(p.x)
+	for mu, shrink := 1.0, 0.15; shrink < 0.95; {
 		size := 0.0
 		for i := range y {
 			size += gain[i] * p.Value(y[i])
 		}
-		last := mu*shrink < lastMu*max(size, 1)
-		// With the previous weight in the Hessian, a step follows the path's tangent.
-		w.step(mu, previous)
-		for range maxSteps {
-			if decrement := w.step(mu, mu); decrement < 0.01 || (!last && decrement < 0.1) {
-				break
-			}
-		}
-		if last {
+		next := max(mu*shrink, lastMu*max(size, 1))
+		if next > 0.95*mu {
 			return
 		}
+		if w.centre(next, mu, 30) {
+			mu, shrink = next, max(math.Pow(shrink, 1.1), 0.15)
+			copy(centre, p.x)
+		} else { // too long a stride leaves the point crawling along a curved wall
+			shrink = math.Sqrt(shrink)
+			copy(p.x, centre)
+		}
 	}
+}
+
+// centre moves from the path's point for the weight previous to that for mu.
+func (w *walk) centre(mu, previous float64, maxSteps int) bool {
+	w.step(mu, previous) // with the previous weight in the Hessian, this follows the tangent
+	for range maxSteps {
+		if w.step(mu, mu) < 0.1 {
+			return true
+		}
+	}
+	return false
 }
 
 // source gives rows of the Hessian's factor: a constraint, or y's curvature.
