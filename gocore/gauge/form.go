@@ -12,7 +12,7 @@ const (
 )
 
 // form is a simplified gauge with Φ(e₁) = 1. Its methods take z with
-// 1 = z₀ >= z₁ >= … > 0, so that nothing overflows.
+// 1 = z₀ >= z₁ >= … > 0, so that nothing overflows; a linear form takes any z₀.
 type form struct {
 	op     operation
 	p      float64

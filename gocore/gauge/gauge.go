@@ -83,10 +83,16 @@ func (g *Gauge) Value(x []float64) float64 {
 	}
 	if p, ok := g.form.schatten(len(x)); ok { // no sorting needed
 		sum := 0.0
+		if p <= 2 && top > 1e-100 && top < 1e100 { // nor scaling, which would round
+			top = 1
+		}
 		for _, v := range x {
 			sum += power(math.Abs(v)/top, p)
 		}
 		return g.scale * math.Pow(sum, 1/p) * top
+	}
+	if g.form.linear() && top > 1e-100 && top < 1e100 {
+		top = 1
 	}
 	z, _ := descending(x, top)
 	return g.scale * g.form.eval(z, make([]float64, len(z))) * top

@@ -1,0 +1,123 @@
+package main
+
+/*
+#include "bridge.h"
+typedef const spdreg_array const_array;
+*/
+import "C"
+
+import (
+	"fmt"
+	"unsafe"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore"
+	"spdreg/gocore/model"
+)
+
+// arrays views a model's constants. Their columns are Go's rows.
+func (c *call) arrays(p *C.const_array, n C.int64_t) []mat.Matrix {
+	outputs := c.buffers
+	views := view[C.spdreg_array](c, "arrays", unsafe.Pointer(p), count("n_arrays", n), read)
+	var arrays []mat.Matrix
+	for i, a := range views {
+		c.buffers = outputs // inputs may overlap each other, and comparing them all would be quadratic
+		name := fmt.Sprintf("arrays[%d]", i)
+		rows, columns := count(name, a.rows), count(name, a.columns)
+		if rows == 0 || columns == 0 {
+			refuse(name, "is empty; give it at least one row and one column")
+		}
+		data := c.columns(name, unsafe.Pointer(a.data), a.ld, rows, columns, read)
+		arrays = append(arrays, gocore.WithEpsilon(dense(data, columns, rows, int(a.ld)), float64(a.epsilon)))
+	}
+	return arrays
+}
+
+// problem decodes a model. Outputs are viewed before it, so that an overlap is seen.
+func (c *call) problem(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function) (*model.Problem, error) {
+	return model.Decode(c, []byte(text(form)), c.arrays(arrays, n), func(id int, x, gradient *mat.Dense) (float64, error) {
+		if function == nil {
+			return 0, &gocore.Error{Kind: gocore.ErrInput, Arg: "function", Index: -1, Detail: "is a null pointer; the model's function nodes need it"}
+		}
+		request := &C.spdreg_evaluation{id: C.int64_t(id), d: C.int64_t(x.RawMatrix().Rows), x: c.share(x.RawMatrix().Data)}
+		if gradient != nil {
+			request.gradient = c.share(gradient.RawMatrix().Data)
+		}
+		err := invoke(c, function, request)
+		return float64(request.value), err
+	})
+}
+
+//export goModelDescribe
+func goModelDescribe(form *C.const_char, arrays *C.const_array, n C.int64_t, out *C.char, capacity C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		description, err := model.Describe(c, []byte(text(form)), c.arrays(arrays, n))
+		if err == nil {
+			c.outText("text", out, capacity, description)
+		}
+		return err
+	})
+}
+
+//export goModelCertify
+func goModelCertify(form *C.const_char, arrays *C.const_array, n C.int64_t, claims *C.int64_t, out *C.char, capacity C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		bits := view[C.int64_t](c, "claims", unsafe.Pointer(claims), 1, written)
+		problem, err := c.problem(form, arrays, n, nil)
+		if err != nil {
+			return err
+		}
+		proved := problem.Certificate()
+		bits[0] = 0
+		for bit, set := range map[C.int64_t]bool{
+			C.SPDREG_GEODESICALLY_CONVEX: proved.GeodesicallyConvex, C.SPDREG_CONVEX: proved.Convex,
+			C.SPDREG_DC: proved.DC, C.SPDREG_GLOBAL_OPTIMUM: proved.GlobalOptimum, C.SPDREG_DECLARED: proved.Declared,
+		} {
+			if set {
+				bits[0] |= bit
+			}
+		}
+		c.outText("text", out, capacity, proved.String())
+		return nil
+	})
+}
+
+//export goModelEvaluate
+func goModelEvaluate(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
+	d C.int64_t, x *C.const_double, ldx C.int64_t, value, gradient *C.double, ldgradient C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		point, result := c.matrix("X", x, ldx, d), c.outVector("value", value, 1)
+		var slope *mat.SymDense
+		if gradient != nil {
+			slope = c.outStack("gradient", gradient, ldgradient, d, 1).At(0)
+		}
+		problem, err := c.problem(form, arrays, n, function)
+		if err == nil {
+			result[0], err = problem.Objective().Evaluate(c, slope, point)
+		}
+		return err
+	})
+}
+
+//export goModelSolve
+func goModelSolve(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
+	method *C.const_char, innerSteps C.int64_t, stepSize C.double, d C.int64_t, out *C.double, ldout C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		dst, options := c.outStack("out", out, ldout, d, 1).At(0), c.settings(d)
+		problem, err := c.problem(form, arrays, n, function)
+		if err != nil {
+			return err
+		}
+		plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
+		return c.report(problem.Solve(c, dst, plan, options))
+	})
+}

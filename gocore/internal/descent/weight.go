@@ -1,0 +1,92 @@
+package descent
+
+import (
+	"errors"
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// weightSearch finds the weight of a penalty whose solution lies on a ball's edge.
+// It works on s = log weight and gap = log(measure/radius), which falls with s.
+type weightSearch struct {
+	penalised func(t *par.Team, weight float64) Solver
+	gap       func(t *par.Team, x spd.Point) float64
+	low, high float64 // the bracket of s
+	s, g      [2]float64
+	tried     int
+	inner     solve.Info
+}
+
+// WeightSearch minimises f in a ball by solving penalised problems. gap is the
+// logarithm of the ratio of a point's distance to the radius.
+func WeightSearch(f Objective, gap func(*par.Team, spd.Point) float64, penalised func(t *par.Team, weight float64) Solver) Solver {
+	return func(t *par.Team, job Job) (solve.Result, error) {
+		k := &weightSearch{penalised: penalised, gap: gap, low: math.Inf(-1), high: math.Inf(1)}
+		x, _ := spd.NewPoint(t, job.Start)
+		first := math.Log(max(f(t, x).Size, 1e-300))
+		var err error
+		if job.Start, err = k.solve(t, job, job.Start, first); err != nil {
+			return solve.Result{}, err
+		}
+		result, err := job.run(t, "", true, func(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+			v, miss := f(t, x), math.Abs(k.g[1])
+			if k.g[1] < 0 { // inside, only the penalty's pull is amiss
+				miss = min(miss, v.residual(linalg.Norm(x.WhitenGradient(t, v.Gradient))))
+			}
+			step := solve.Step{Residual: max(min(miss, 1e3), k.inner.Residual), Objective: v.F}
+			if step.Floor = k.high-k.low < 1e-13 || miss <= k.inner.Residual || k.tried > 100; w.done(step) {
+				w.stuck = miss > 1e-6 || !k.inner.Converged()
+				return step, nil
+			}
+			step.Next, err = k.solve(t, job, x.X, k.propose())
+			return step, err
+		})
+		result.Info.Method = "cccp weight search, each weight by " + k.inner.Method
+		return result, err
+	}
+}
+
+// propose is the secant where that lies within the bracket and within reach.
+func (k *weightSearch) propose() float64 {
+	reach := min(math.Pow(2, float64(k.tried-1)), 8)
+	low, high := k.low, k.high
+	if math.IsInf(low, -1) {
+		low = high - 2*reach
+	} else if math.IsInf(high, 1) {
+		high = low + 2*reach
+	}
+	secant := k.s[1] - k.g[1]*(k.s[1]-k.s[0])/(k.g[1]-k.g[0])
+	if k.tried > 1 && secant > low && secant < high && (k.tried < 12 || k.tried%2 == 0) {
+		return secant
+	}
+	return (low + high) / 2
+}
+
+// solve returns the solution for the weight eˢ, or for a larger one if there is none.
+func (k *weightSearch) solve(t *par.Team, job Job, start linalg.Mat, s float64) (linalg.Mat, error) {
+	for {
+		k.tried++
+		result, err := k.penalised(t, math.Exp(s))(t, job.Inner(start, job.Settings.Tol/20))
+		if errors.Is(err, fault.NoSolution) && k.tried < 100 {
+			k.low = s
+			s = min(s+2, (s+k.high)/2)
+			continue
+		}
+		if err != nil {
+			return start, err
+		}
+		x, _ := spd.NewPoint(t, result.X)
+		k.s, k.g, k.inner = [2]float64{k.s[1], s}, [2]float64{k.g[1], k.gap(t, x)}, result.Info
+		if k.g[1] > 0 {
+			k.low = s
+		} else {
+			k.high = s
+		}
+		return result.X, nil
+	}
+}

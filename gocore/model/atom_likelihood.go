@@ -1,0 +1,131 @@
+package model
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// Family is an elliptical likelihood, given by its ρ(q).
+type Family struct {
+	// Name is "gauss" (q), "lognormal" (the same, on logarithms), "t"
+	// ((ν+d)·log(1+q/ν)), "tyler" (d·log q) or "kotz" ((d−2a)·log q + 2(q/b)^κ).
+	Name        string
+	Nu          float64
+	A, B, Kappa float64 // zeros stand for d/2, 2 and 1
+}
+
+// fit is the mean of ρ(xᵀY⁻¹x) over the samples.
+type fit struct {
+	samples linalg.Mat
+	family  elliptic.Family
+}
+
+// Likelihood returns (1/n)∑ρ(xᵢᵀY⁻¹xᵢ) + log det Y over the rows of data, whose
+// location is zero. Where ρ(0) is infinite, rows of zeros are left out.
+func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
+	var body *Expr
+	err := checking(y, func(t *par.Team) error {
+		samples, law, err := family.prepare(t, data, y.d)
+		if err != nil {
+			return err
+		}
+		if family.Name != "gauss" && family.Name != "lognormal" {
+			body = newAtom("the data term at %v", y, &fit{kept(t, samples), law})
+			return nil
+		}
+		body = Trace(Inv(y), secondMoment(t, samples).Dense())
+		return nil
+	})
+	if err != nil {
+		return failed(err)
+	}
+	return named(fmt.Sprintf("likelihood(%%v, data, %q)", family.Name), y, math.Inf(-1), Sum(body, Logdet(y)))
+}
+
+func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
+	name := f.Name
+	if name == "lognormal" {
+		name = "gauss"
+	}
+	if law, err = elliptic.New(name, d, elliptic.Parameters{Nu: f.Nu, A: f.A, B: f.B, Kappa: f.Kappa}); err != nil {
+		return samples, nil, err
+	}
+	view, _, err := table("data", data, d)
+	if err != nil {
+		return samples, nil, err
+	}
+	samples, n := linalg.Raw(t, view.Rows, d), 0
+	for i := range view.Rows {
+		row := samples.Row(n)
+		copy(row, view.Row(i))
+		if f.Name == "lognormal" {
+			if slices.Min(row) <= 0 {
+				return samples, nil, fault.At(fault.Input, "data", i, "has a value that is not positive; the log-normal needs positive data")
+			}
+			for j, v := range row {
+				row[j] = math.Log(v)
+			}
+		}
+		if law.Traits().Low == 0 || floats.Norm(row, 1) > 0 {
+			n++
+		}
+	}
+	if n == 0 {
+		return samples, nil, fault.New(fault.Input, "data", "has only rows of zeros; give samples that vary")
+	}
+	return samples.Slice(0, n, 0, d), law, nil
+}
+
+func secondMoment(t *par.Team, samples linalg.Mat) linalg.Mat {
+	s := linalg.SymMul(t, samples.T(), samples)
+	linalg.Scale(s, 1/float64(samples.Rows))
+	return s
+}
+
+func (a *fit) facts() facts {
+	f := anyValue()
+	f.convex, f.falling = geodesics, true
+	f.concave = when(a.family.Traits().Share == 1, inverseLines) // q is linear in Y⁻¹
+	return f.closed()
+}
+
+func (a *fit) evaluate(t *par.Team, y *site, _ *kink) piece {
+	if !y.factor(t) {
+		return undefined
+	}
+	const block = 256
+	n, d := a.samples.Rows, a.samples.Cols
+	total := t.Raw(d*d + 2)
+	t.Sum(total, (n+block-1)/block, float64(block*(2*d*d+300)), func(t *par.Team, lo, hi int, part []float64) {
+		for b := lo; b < hi; b++ {
+			mark := t.Mark()
+			z := linalg.Mul(t, a.samples.Slice(b*block, min(n, (b+1)*block), 0, d), y.W.T())
+			q, rho, weight := t.Raw(z.Rows), t.Raw(z.Rows), t.Raw(z.Rows)
+			for i := range q {
+				q[i] = floats.Dot(z.Row(i), z.Row(i))
+			}
+			a.family.Evaluate(rho, weight, q)
+			floats.Add(part[:d*d], linalg.Recompose(t, weight, z).Data)
+			part[d*d] += floats.Sum(rho)
+			part[d*d+1] += floats.Norm(rho, 1)
+			t.Release(mark)
+		}
+	})
+	floats.Scale(1/float64(n), total)
+	scatter := linalg.View(total[:d*d], d, d, d)
+	return piece{
+		value: total[d*d], size: linalg.Trace(scatter), noise: 4 * linalg.Epsilon * total[d*d+1],
+		scale: -1, gradient: linalg.Congruence(t, y.W.T(), scatter),
+	}
+}
+
+func (a *fit) hint(t *par.Team) (linalg.Mat, hintKind) { return secondMoment(t, a.samples), likeMatrix }

@@ -1,0 +1,51 @@
+package model
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+type logdet struct{}
+
+// Logdet returns log det Y.
+func Logdet(y *Matrix) *Expr {
+	return buildAtom("logdet(%v)", y, func(*par.Team) (atom, error) { return logdet{}, y.needDefinite() })
+}
+
+func (logdet) facts() facts {
+	f := anyValue()
+	f.convex, f.concave, f.rising = geodesics, geodesics, true
+	return f.closed()
+}
+
+func (logdet) evaluate(t *par.Team, y *site, _ *kink) piece {
+	if !y.factor(t) || (!y.valueOnly && !y.invert(t)) {
+		return undefined
+	}
+	return piece{value: y.LogDet(), size: 1, scale: 1, gradient: y.inverse}
+}
+
+// DiagonalLoading returns tr Y⁻¹ + log det Y.
+func DiagonalLoading(y *Matrix) *Expr {
+	if err := y.Err(); err != nil {
+		return failed(err)
+	}
+	return named("diagonal_loading(%v)", y, float64(y.d), Sum(Trace(Inv(y), nil), Logdet(y)))
+}
+
+// LogdetDivergence returns tr(P⁻¹Y) − log det(P⁻¹Y) − d.
+func LogdetDivergence(y *Matrix, p mat.Matrix) *Expr {
+	var offset float64
+	linear := buildAtom("trace(%v, inv(P))", y, func(t *par.Team) (atom, error) {
+		prior, err := spd.DefiniteOf(t, "P", p, y.d)
+		if err != nil {
+			return nil, err
+		}
+		offset = prior.LogDet() - float64(y.d)
+		return &trace{c: kept(t, prior.Inverse(t)), d: y.d, sign: 1, noise: linalg.Epsilon * prior.Condition(t)}, nil
+	})
+	return named("logdet_divergence(%v, P)", y, 0, combination(offset, []float64{1, -1}, []*Expr{linear, Logdet(y)}))
+}

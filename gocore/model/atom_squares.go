@@ -1,0 +1,147 @@
+package model
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// squares is ½∑(tr(Y·Aᵢ) − targetᵢ)². A row of design is the lower triangle of Aᵢ
+// with the entries off the diagonal doubled, or a vector v with Aᵢ = vvᵀ.
+type squares struct {
+	design  linalg.Mat
+	rankOne bool
+	targets []float64
+	d       int
+}
+
+// LeastSquares returns ½∑(tr(Y·Aᵢ) − targetsᵢ)². The k matrices Aᵢ lie one below
+// another in mats, which is kd×d. Only their symmetric parts count.
+func LeastSquares(y *Matrix, mats mat.Matrix, targets []float64) *Expr {
+	return buildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (atom, error) {
+		d := y.d
+		view, _, err := table("mats", mats, d)
+		if err == nil {
+			err = checkTargets(targets, view.Rows, d)
+		}
+		if err != nil {
+			return nil, err
+		}
+		width := d * (d + 1) / 2
+		design := linalg.View(t.Keep(len(targets)*width), len(targets), width, width)
+		for k := range targets {
+			a, row := view.Slice(k*d, (k+1)*d, 0, d), design.Row(k)[:0]
+			for i := range d {
+				for j := range i {
+					row = append(row, a.At(i, j)+a.At(j, i))
+				}
+				row = append(row, a.At(i, i))
+			}
+		}
+		return &squares{design: design, targets: slices.Clone(targets), d: d}, nil
+	})
+}
+
+// RankOneSquares is LeastSquares for the matrices vᵢvᵢᵀ, which are never formed. The vᵢ are the rows of vectors.
+func RankOneSquares(y *Matrix, vectors mat.Matrix, targets []float64) *Expr {
+	return buildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (atom, error) {
+		view, _, err := table("mats", vectors, y.d)
+		if err == nil {
+			err = checkTargets(targets, view.Rows, 1)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return &squares{kept(t, view), true, slices.Clone(targets), y.d}, nil
+	})
+}
+
+func checkTargets(targets []float64, rows, rowsEach int) error {
+	if len(targets)*rowsEach != rows {
+		return fault.New(fault.Input, "y", "has %d entries; give one for each of mats", len(targets))
+	}
+	for i, v := range targets {
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			return fault.At(fault.Input, "y", i, "is %v; remove or repair it", v)
+		}
+	}
+	return nil
+}
+
+func (*squares) facts() facts { return facts{convex: lines, high: math.Inf(1)}.closed() }
+
+func (*squares) shortfall() string { return "a squared error is convex along straight lines only" }
+
+// predict returns the tr(Y·Aᵢ).
+func (a *squares) predict(t *par.Team, y linalg.Mat) []float64 {
+	out := t.Raw(len(a.targets))
+	if a.rankOne {
+		product := linalg.Mul(t, a.design, y)
+		for k := range out {
+			out[k] = kernel.Dot(product.Row(k), a.design.Row(k))
+		}
+		return out
+	}
+	lower := t.Raw(a.design.Cols)[:0]
+	for i := range a.d {
+		lower = append(lower, y.Row(i)[:i+1]...)
+	}
+	for k := range out {
+		out[k] = kernel.Dot(lower, a.design.Row(k))
+		t.Spend(16 * float64(len(lower)))
+	}
+	return out
+}
+
+// combine returns ∑ weightsᵢ·Aᵢ.
+func (a *squares) combine(t *par.Team, weights []float64) linalg.Mat {
+	if a.rankOne {
+		return linalg.Recompose(t, weights, a.design)
+	}
+	lower, out := t.Floats(a.design.Cols), linalg.Raw(t, a.d, a.d)
+	for k, w := range weights {
+		kernel.Combine(lower, 1, lower, w, a.design.Row(k))
+		t.Spend(16 * float64(len(lower)))
+	}
+	for i := range a.d {
+		floats.ScaleTo(out.Row(i)[:i], 0.5, lower[:i])
+		out.Set(i, i, lower[i])
+		lower = lower[i+1:]
+	}
+	linalg.Mirror(t, out)
+	return out
+}
+
+func (a *squares) evaluate(t *par.Team, y *site, _ *kink) piece {
+	errs := a.predict(t, y.X)
+	size := kernel.Dot(errs, errs) + kernel.Dot(a.targets, a.targets)
+	floats.Sub(errs, a.targets)
+	return piece{value: kernel.Dot(errs, errs) / 2, size: size, scale: 1, gradient: a.combine(t, errs)}
+}
+
+// hint is the diagonal matrix that gives each channel an equal share of the targets' size.
+func (a *squares) hint(t *par.Team) (linalg.Mat, hintKind) {
+	guess := linalg.New(t, a.d, a.d)
+	for i := range a.d {
+		sum := 0.0
+		for k := range a.targets {
+			if a.rankOne {
+				sum += a.design.At(k, i) * a.design.At(k, i)
+			} else {
+				sum += math.Abs(a.design.At(k, i*(i+3)/2))
+			}
+		}
+		if sum > 0 {
+			guess.Set(i, i, 1/sum)
+		}
+	}
+	linalg.Scale(guess, floats.Norm(a.targets, 2)/floats.Norm(a.predict(t, guess), 2))
+	return guess, likeFit
+}

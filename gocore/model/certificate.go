@@ -1,0 +1,192 @@
+package model
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Certificate says what the rules prove of a problem, constraints included.
+// False means "not proved", which is not "disproved".
+type Certificate struct {
+	GeodesicallyConvex bool
+	Convex             bool // in the Euclidean sense
+	DC                 bool // the objective has a convex split, in X or in X⁻¹
+	GlobalOptimum      bool // every stationary point is a global minimum
+	Declared           bool // the claims rest on what was declared of a Function
+	problem            *Problem
+}
+
+// Certificate returns what can be proved of the problem.
+func (p *Problem) Certificate() Certificate {
+	convex, declared := p.objective.facts.convex, p.objective.declared
+	for _, c := range p.constraints {
+		convex, declared = convex&c.convex, declared || c.declared()
+	}
+	return Certificate{
+		GeodesicallyConvex: convex&geodesics != 0, Convex: convex&lines != 0, DC: p.objective.facts.split != 0,
+		GlobalOptimum: convex != 0, Declared: declared, problem: p,
+	}
+}
+
+// String gives each claim, the smallest subexpression and the rule at which its
+// proof fails, and the tree of facts.
+func (c Certificate) String() string {
+	if c.problem == nil {
+		return "no problem"
+	}
+	p := c.problem
+	var text strings.Builder
+	claim := func(name string, proved bool, reason func() string) {
+		switch {
+		case !proved:
+			fmt.Fprintf(&text, "%s: not proved\n    %s\n", name, reason())
+		case c.Declared:
+			fmt.Fprintf(&text, "%s: follows from what was declared of function(...)\n", name)
+		default:
+			fmt.Fprintf(&text, "%s: proved\n", name)
+		}
+	}
+	claim("geodesically convex", c.GeodesicallyConvex, func() string { return p.blame(geodesics) })
+	claim("convex", c.Convex, func() string { return p.blame(lines) })
+	claim("difference of convex functions", c.DC, p.objective.blameSplit)
+	claim("global optimum", c.GlobalOptimum, func() string {
+		return "the objective and the constraints must be convex in one geometry; a solution is a stationary point only"
+	})
+	lines := 200
+	text.WriteString("\nminimise ")
+	term{1, p.objective}.tree(&text, "", &lines)
+	for i, constraint := range p.constraints {
+		if i == 50 {
+			fmt.Fprintf(&text, "and %d more constraints\n", len(p.constraints)-i)
+			break
+		}
+		fmt.Fprintf(&text, "subject to %v  [%v]\n", constraint, facts{convex: constraint.convex, low: -1, high: 1})
+	}
+	return strings.TrimSuffix(text.String(), "\n")
+}
+
+// parts returns the children that the certificate shows.
+func (e *Expr) parts() (terms []term) {
+	switch e.op {
+	case opSum:
+		_, terms = e.flatten(false)
+	case opAtom, opNamed:
+	default:
+		for _, arg := range e.args {
+			terms = append(terms, term{1, arg})
+		}
+	}
+	return terms
+}
+
+func (t term) tree(text *strings.Builder, indent string, lines *int) {
+	const siblings = 12
+	scaled, note := t.Expr, ""
+	if t.weight != 1 {
+		scaled = t.Times(t.weight)
+	}
+	if t.declared {
+		note = "; declared, not proved"
+	}
+	fmt.Fprintf(text, "%v  [%v%s]\n", scaled, t.facts.times(t.weight), note)
+	parts := t.parts()
+	for i, part := range parts {
+		*lines--
+		switch {
+		case i == siblings || *lines < 0:
+			fmt.Fprintf(text, "%s`- and %d more\n", indent, len(parts)-i)
+			return
+		case i == len(parts)-1:
+			text.WriteString(indent + "`- ")
+			part.tree(text, indent+"   ", lines)
+		default:
+			text.WriteString(indent + "|- ")
+			part.tree(text, indent+"|  ", lines)
+		}
+	}
+}
+
+func (p *Problem) blame(g geometry) string {
+	if p.objective.facts.convex&g == 0 {
+		return p.objective.blame(g)
+	}
+	for _, c := range p.constraints {
+		if c.convex&g == 0 {
+			return fmt.Sprintf("the constraint %v: %s", c, c.blame(g))
+		}
+	}
+	return ""
+}
+
+// blame explains why e is not known to be convex in g.
+func (e *Expr) blame(g geometry) string {
+	word, linear := "convex", "linear"
+	if g == geodesics {
+		word, linear = "g-convex", "g-linear"
+	}
+	for _, part := range e.parts() {
+		switch {
+		case part.facts.times(part.weight).convex&g != 0:
+		case part.weight < 0:
+			return fmt.Sprintf("%v: a negative multiple needs a term that is %s or %s", part.Times(part.weight),
+				linear, strings.Replace(word, "convex", "concave", 1))
+		default:
+			return part.blame(g)
+		}
+	}
+	rule := ""
+	switch e.op {
+	case opPower:
+		rule = fmt.Sprintf("f**p needs f %s and non-negative with p >= 1, f %s with p even, or log f %[1]s with p > 0", word, linear)
+	case opLog:
+		rule = "log is concave, so log f needs an f whose logarithm is known to be " + word
+	case opNamed:
+		return fmt.Sprintf("%v, through its part %s", e, e.args[0].blame(g))
+	case opAtom:
+		rule = e.blameAtom(func(f facts) bool { return f.convex&g != 0 }, word)
+	default:
+		rule = "no rule applies"
+	}
+	return fmt.Sprintf("%v: %s", e, rule)
+}
+
+// blameAtom finds the matrix operation at which an atom loses a property.
+func (e *Expr) blameAtom(holds func(facts) bool, word string) string {
+	f := e.atom.facts()
+	if !holds(f) {
+		if reason, ok := e.atom.(interface{ shortfall() string }); ok {
+			return fmt.Sprintf("not known to be %s, as %s", word, reason.shortfall())
+		}
+		return "this atom is not known to be " + word
+	}
+	y := e.of
+	for ; y.arg != nil; y = y.arg {
+		if f = y.pull(f); !holds(f) {
+			break
+		}
+	}
+	switch {
+	case y.op == opInverse:
+		return fmt.Sprintf("a function of %v stays %s only if it is increasing", y, word)
+	case word == "g-convex":
+		return fmt.Sprintf("a function of %v stays g-convex only if it is increasing in the Loewner order", y)
+	}
+	return fmt.Sprintf("a function of %v is not known to stay %s", y, word)
+}
+
+// blameSplit explains why e has no convex split in X.
+func (e *Expr) blameSplit() string {
+	for _, part := range e.parts() {
+		if part.facts.split&lines == 0 {
+			return part.blameSplit()
+		}
+	}
+	switch e.op {
+	case opNamed:
+		return fmt.Sprintf("%v, through its part %s", e, e.args[0].blameSplit())
+	case opAtom:
+		return fmt.Sprintf("%v: %s", e, e.blameAtom(func(f facts) bool { return f.split&lines != 0 }, "DC"))
+	default:
+		return fmt.Sprintf("%v: a split does not pass through a power, log or exp unless the result is convex or concave", e)
+	}
+}

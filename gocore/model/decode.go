@@ -1,0 +1,278 @@
+package model
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/strict"
+)
+
+const maxBytes = 32 << 20
+
+// Functions evaluates the function node with the given id, as a [Func] does.
+type Functions func(id int, y, gradient *mat.Dense) (float64, error)
+
+// Decode reads a problem, or an objective alone, from the versioned JSON node list
+// that include/spdreg/model.h describes. That header's columns are the rows of the
+// arrays here. Size and depth are bounded, and unknown keys are refused.
+func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (*Problem, error) {
+	root, err := decode(ctx, text, arrays, functions)
+	switch root := root.(type) {
+	case *Problem:
+		return root, err
+	case *Expr:
+		return NewProblem(root)
+	}
+	if err == nil {
+		err = fault.New(fault.Input, "model", "ends with %v; end it with a problem or a scalar node", root)
+	}
+	return nil, err
+}
+
+// Describe checks a node list whose root is of any kind, and returns that root as text.
+func Describe(ctx context.Context, text []byte, arrays []mat.Matrix) (string, error) {
+	root, err := decode(ctx, text, arrays, nil)
+	if err != nil {
+		return "", err
+	}
+	return root.String(), nil
+}
+
+// record is one node as it is written.
+type record struct {
+	Op       string       `json:"op"`
+	Args     []int        `json:"args"`
+	Arrays   []int        `json:"arrays"`
+	Numbers  []float64    `json:"numbers"`
+	Name     string       `json:"name"`
+	Gauge    *gauge.Gauge `json:"gauge"`
+	Declared []string     `json:"declared"`
+}
+
+// reader hands out the parts of one record. What an operation does not take is left over, and refused.
+type reader struct {
+	record
+	built     []fmt.Stringer
+	arrays    []mat.Matrix
+	functions Functions
+	fault     string
+}
+
+func decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (fmt.Stringer, error) {
+	var doc struct {
+		Version int      `json:"version"`
+		Nodes   []record `json:"nodes"`
+	}
+	if err := strict.Decode("model", text, maxBytes, &doc); err != nil {
+		return nil, err
+	}
+	if len(doc.Nodes) == 0 || len(doc.Nodes) > maxSize {
+		return nil, fault.New(fault.Input, "model", "has %d nodes; give from 1 to %d", len(doc.Nodes), maxSize)
+	}
+	r := &reader{arrays: arrays, functions: functions}
+	for i, record := range doc.Nodes {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		r.record = record
+		node, err := r.read(i == len(doc.Nodes)-1)
+		if r.fault != "" {
+			return nil, fault.At(fault.Input, "nodes", i, "(%.40q) %s; see the table in spdreg/model.h", r.Op, r.fault)
+		}
+		if err != nil {
+			return nil, err
+		}
+		r.built = append(r.built, node)
+	}
+	return r.built[len(r.built)-1], nil
+}
+
+// part is a Matrix, an Expr or a Constraint.
+type part interface {
+	fmt.Stringer
+	Err() error
+}
+
+var operations = map[string]func(r *reader) part{
+	"variable":   func(r *reader) part { return Variable(r.whole()) },
+	"inv":        func(r *reader) part { return Inv(r.matrix()) },
+	"congruence": func(r *reader) part { return Congruence(r.matrix(), r.array()) },
+	"hadamard":   func(r *reader) part { return Hadamard(r.matrix(), r.array()) },
+	"shift":      func(r *reader) part { return r.matrix().Plus(r.array()) },
+	"scale":      func(r *reader) part { return r.matrix().Times(r.number()) },
+
+	"logdet":            func(r *reader) part { return Logdet(r.matrix()) },
+	"trace":             func(r *reader) part { return Trace(r.matrix(), r.array()) },
+	"quad_form":         func(r *reader) part { return QuadForm(r.matrix(), r.array()) },
+	"norm":              func(r *reader) part { return Norm(r.matrix(), take(&r.Gauge)) },
+	"smooth_schatten":   func(r *reader) part { return SmoothSchatten(r.matrix(), r.number(), r.number()) },
+	"diagonal_loading":  func(r *reader) part { return DiagonalLoading(r.matrix()) },
+	"sdiv":              func(r *reader) part { return SDiv(r.matrix(), r.array()) },
+	"logdet_divergence": func(r *reader) part { return LogdetDivergence(r.matrix(), r.array()) },
+	"distance":          (*reader).distance,
+	"likelihood":        (*reader).likelihood,
+	"least_squares":     func(r *reader) part { return LeastSquares(r.matrix(), r.array(), r.vector()) },
+	"rank_one_squares":  func(r *reader) part { return RankOneSquares(r.matrix(), r.array(), r.vector()) },
+	"function":          (*reader).function,
+
+	"sum":     (*reader).sum,
+	"maximum": func(r *reader) part { return Maximum(rest[*Expr](r)...) },
+	"power":   func(r *reader) part { return next[*Expr](r).Pow(r.number()) },
+	"log":     func(r *reader) part { return Log(next[*Expr](r)) },
+	"exp":     func(r *reader) part { return Exp(next[*Expr](r)) },
+	"at_most": func(r *reader) part { return next[*Expr](r).AtMost(r.number()) },
+	"between": func(r *reader) part { return Between(r.matrix(), r.array(), r.array()) },
+}
+
+func (r *reader) read(last bool) (node fmt.Stringer, err error) {
+	switch build, known := operations[r.Op]; {
+	case known:
+		built := build(r)
+		node, err = built, built.Err()
+	case r.Op == "problem" && last:
+		objective := next[*Expr](r)
+		node, err = NewProblem(objective, rest[*Constraint](r)...)
+	default:
+		r.complain("is no operation that can stand here")
+	}
+	if len(r.Args)+len(r.Arrays)+len(r.Numbers)+len(r.Name)+len(r.Declared) > 0 || r.Gauge != nil {
+		r.complain("has entries that it does not take")
+	}
+	return node, err
+}
+
+func (r *reader) complain(fault string) {
+	if r.fault == "" {
+		r.fault = fault
+	}
+}
+
+func take[T any](field *T) (value T) {
+	value, *field = *field, value
+	return value
+}
+
+func shift[T any](r *reader, list *[]T, name string) (value T) {
+	if len(*list) == 0 {
+		r.complain("has too few " + name)
+		return value
+	}
+	value, *list = (*list)[0], (*list)[1:]
+	return value
+}
+
+func next[T any](r *reader) (node T) {
+	ok := false
+	if i := shift(r, &r.Args, "args"); i >= 0 && i < len(r.built) {
+		node, ok = r.built[i].(T)
+	}
+	if !ok {
+		r.complain("has an argument that is not an earlier node of the right kind")
+	}
+	return node
+}
+
+func rest[T any](r *reader) (nodes []T) {
+	for len(r.Args) > 0 {
+		nodes = append(nodes, next[T](r))
+	}
+	return nodes
+}
+
+func (r *reader) matrix() *Matrix { return next[*Matrix](r) }
+
+func (r *reader) number() float64 { return shift(r, &r.Numbers, "numbers") }
+
+func (r *reader) whole() int {
+	v := r.number()
+	if !(v >= 0 && v < 1<<31) || v != float64(int(v)) {
+		r.complain("needs a whole number")
+		return 0
+	}
+	return int(v)
+}
+
+// array returns nil for one that is left out; the constructors refuse that where they need it.
+func (r *reader) array() mat.Matrix {
+	if len(r.Arrays) == 0 {
+		return nil
+	}
+	i := shift(r, &r.Arrays, "arrays")
+	if i >= 0 && i < len(r.arrays) {
+		return r.arrays[i]
+	}
+	if i != -1 {
+		r.complain("names an array that was not given")
+	}
+	return nil
+}
+
+func (r *reader) vector() []float64 {
+	if m := r.array(); m != nil {
+		if rows, columns := m.Dims(); rows == 1 {
+			values := make([]float64, columns)
+			for j := range values {
+				values[j] = m.At(0, j)
+			}
+			return values
+		}
+	}
+	r.complain("needs y as an array that holds one vector")
+	return nil
+}
+
+func (r *reader) sum() part {
+	terms, constant := rest[*Expr](r), r.number()
+	weights := make([]float64, len(terms))
+	for i := range weights {
+		weights[i] = r.number()
+	}
+	return combination(constant, weights, terms)
+}
+
+func (r *reader) distance() part {
+	if r.Gauge != nil {
+		return GaugeDistance(r.matrix(), r.array(), take(&r.Gauge))
+	}
+	return Distance(r.matrix(), r.array(), take(&r.Name))
+}
+
+func (r *reader) likelihood() part {
+	family := Family{Name: take(&r.Name)}
+	switch family.Name {
+	case "t":
+		family.Nu = r.number()
+	case "kotz":
+		family.A, family.B, family.Kappa = r.number(), r.number(), r.number()
+		if family.A == 0 || family.B == 0 || family.Kappa == 0 { // Family would read these as defaults
+			return refused("a", "or b or kappa is 0; give numbers above 0")
+		}
+	}
+	return Likelihood(r.matrix(), r.array(), family)
+}
+
+func (r *reader) function() part {
+	var c Declared
+	names := strings.Fields("geodesically_convex convex concave increasing decreasing nonnegative")
+	claims := []*bool{&c.GeodesicallyConvex, &c.Convex, &c.Concave, &c.Increasing, &c.Decreasing, &c.Nonnegative}
+	for _, name := range take(&r.Declared) {
+		if i := slices.Index(names, name); i >= 0 {
+			*claims[i] = true
+		} else {
+			r.complain("declares an unknown property")
+		}
+	}
+	id, functions := r.whole(), r.functions
+	return Function(r.matrix(), func(y, gradient *mat.Dense) (float64, error) {
+		if functions == nil {
+			return 0, fault.New(fault.Input, "functions", "is nil; the model's function nodes need it")
+		}
+		return functions(id, y, gradient)
+	}, c)
+}

@@ -1,0 +1,282 @@
+"""Regression on an SPD coefficient matrix."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .. import model as m
+from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
+from .._errors import ConvergenceWarning, InputError, bad_input
+from .._solve import warn
+from ..gauge import Gauge
+
+# β as a share of the one at which the penalty pulls as hard as the data.
+_BETA_GRID = np.logspace(0, -7, 15)
+
+
+def _finite(values: Array, name: str) -> Array:
+    good = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    if not good.all():
+        index = int(np.argmin(good))
+        message = f"{name}[{index}] has a non-finite value; remove or repair it"
+        raise InputError(message, argument=name, index=index)
+    return values
+
+
+def _predictions(design: Array, coef: Array) -> Array:
+    if design.ndim == 2:
+        return np.asarray(np.einsum("ki,ki->k", design @ coef, design))
+    return np.asarray(design.reshape(len(design), coef.size) @ coef.ravel())
+
+
+def _quietly(problem: m.Problem, **options: Any) -> m.Result:
+    """Solve one of several candidates, of which only the winner's convergence matters."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return problem.solve(full_output=False, **options)
+
+
+class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Fit y ≈ tr(W Xᵢ) with an SPD matrix W, from matrices X of shape (k, d, d).
+
+    It minimises ½∑(tr(W Xᵢ) - yᵢ)² + beta·penalty(W). The loss is convex but not
+    geodesically convex, so the optimum is proved global only for a convex penalty.
+
+    Parameters
+    ----------
+    penalty : str, Gauge or callable, default "logdet_divergence"
+        An atom of `spdreg.model`. "logdet_divergence" (convex), "sdiv" and "distance" pull
+        W toward the prior; "riemann" and "thompson" are short for that distance. "trace"
+        (convex), "smooth_schatten" (convex for p ≥ 2) and "logdet", for log det(W + γI),
+        favour low rank. "diagonal_loading" pulls toward I. A gauge gives that norm of W
+        (convex). A callable takes ``(W, prior)`` and returns an expression.
+    prior : {"identity", "diagonal"} or array of shape (d, d), default "identity"
+        A matrix is used as given. A name is scaled so that its predictions have the size of
+        y; "diagonal" first evens out the units of the channels.
+    beta : float or "cv", default "cv"
+        The penalty's weight against the summed loss.
+    metric, power : default "riemann" and 2
+        For the penalty "distance".
+    p, gamma : float, default 1 and None
+        For "smooth_schatten" and "logdet". None is a hundredth of the prior's mean eigenvalue.
+    n_starts : int, default 3
+        The starts to try where no global optimum is proved: the planner's, the prior, a
+        convex fit, and then random ones.
+    cv : int, splitter or iterable, default 5
+        The folds for ``beta="cv"``. A count gives contiguous folds.
+    random_state : int, RandomState or None, default 0
+        For the random starts.
+    tol, max_iter : default 1e-10 and 1000
+        As for every iterative call.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (d, d)
+        W. Where the infimum is singular, it is definite by little more than rounding.
+    beta_ : float
+    prior_ : ndarray of shape (d, d)
+    certificate_ : spdreg.model.Certificate
+    global_optimum_ : True or None
+        None means that ``coef_`` is only known to be a stationary point.
+    objectives_ : ndarray
+        The objective reached from each start.
+    n_iter_ : int
+    """
+
+    def __init__(
+        self,
+        *,
+        penalty: str | Gauge | Callable[[m.Variable, Array], m.Expression] = "logdet_divergence",
+        prior: str | ArrayLike = "identity",
+        beta: float | str = "cv",
+        metric: str | Gauge = "riemann",
+        power: float = 2,
+        p: float = 1,
+        gamma: float | None = None,
+        n_starts: int = 3,
+        cv: Any = 5,
+        random_state: Any = 0,
+        tol: float = 1e-10,
+        max_iter: int = 1000,
+    ) -> None:
+        self.penalty = penalty
+        self.prior = prior
+        self.beta = beta
+        self.metric = metric
+        self.power = power
+        self.p = p
+        self.gamma = gamma
+        self.n_starts = n_starts
+        self.cv = cv
+        self.random_state = random_state
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+    def _design(self, X: ArrayLike) -> Array:
+        """Return what `least_squares` takes as ``mats``."""
+        mats = as_real(X, "X")
+        if mats.ndim != 3 or mats.shape[1] != mats.shape[2]:
+            raise bad_input("X", f"has shape {mats.shape}; give matrices, shape (k, d, d)")
+        return _finite(mats, "X")
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> SPDRegression:
+        """Fit W. ``sample_weight`` multiplies the terms of the loss."""
+        design, targets = self._weighted(self._design(X), y, sample_weight)
+        n_starts = as_count(self.n_starts, "n_starts", minimum=1)
+        W, prior = m.Variable(design.shape[-1]), self._prior(design, targets)
+        loss, penalty = m.least_squares(W, design, targets), self._penalty(W, prior)
+        if isinstance(self.beta, str) and self.beta == "cv":
+            beta = self._cross_validate(W, design, targets, penalty, prior)
+        elif isinstance(self.beta, str) or not 0 <= as_float(self.beta, "beta") < np.inf:
+            raise bad_input(
+                "beta", f"is {self.beta!r}; give a finite number of at least 0, or 'cv'"
+            )
+        else:
+            beta = float(self.beta)
+
+        problem = m.Problem(loss + beta * penalty)
+        certificate = problem.certificate
+        count = 1 if certificate.global_optimum else n_starts
+        starts = zip(range(count), self._starts(W, loss, targets, prior), strict=False)
+        fits = [_quietly(problem, x0=x0, tol=self.tol, max_iter=self.max_iter) for _, x0 in starts]
+        best = min(fits, key=lambda fit: fit.objective)
+        if not best.converged:
+            warn(
+                f"{type(self).__name__} has not converged in {best.n_iter} iterations: the "
+                f"residual is {best.residual:.2g}; raise max_iter, tol or beta"
+            )
+        self.coef_, self.n_iter_, self.beta_, self.prior_ = best.x, best.n_iter, beta, prior
+        self.certificate_, self.global_optimum_ = certificate, certificate.global_optimum
+        self.objectives_ = np.array([fit.objective for fit in fits])
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return the fitted value for each item of X."""
+        check_is_fitted(self)
+        design, d = self._design(X), len(self.coef_)
+        if design.shape[-1] != d:
+            raise bad_input("X", f"has {design.shape[-1]} channels; it had {d} in fit")
+        return _predictions(design, self.coef_)
+
+    @staticmethod
+    def _weighted(design: Array, y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
+        targets = as_real(y, "y")
+        if design.size == 0:
+            raise bad_input("X", "is empty; give at least one item")
+        if targets.shape != design.shape[:1]:
+            raise bad_input("y", f"has shape {targets.shape}; it must be ({len(design)},) like X")
+        _finite(targets, "y")
+        if weights is None:
+            return design, targets
+        w = _finite(as_weights(weights, targets.shape), "sample_weight")
+        if w.min() < 0 or w.max() == 0:
+            raise bad_input("sample_weight", "must not be negative, or all zero")
+        factors = w[:, None] ** 0.25 if design.ndim == 2 else w[:, None, None] ** 0.5
+        return design * factors, targets * w**0.5
+
+    def _prior(self, design: Array, targets: Array) -> Array:
+        d = design.shape[-1]
+        if not isinstance(self.prior, str):
+            prior = as_matrix(self.prior, "prior", d).data.copy()
+            try:
+                m.sdiv(m.Variable(d), prior)
+            except InputError as error:
+                raise type(error)("prior" + str(error)[1:], argument="prior") from None
+            return prior
+        if self.prior not in ("identity", "diagonal"):
+            raise bad_input("prior", f"is {self.prior!r}; give 'identity', 'diagonal' or a matrix")
+        diagonals = design**2 if design.ndim == 2 else np.abs(design.diagonal(axis1=1, axis2=2))
+        sizes = diagonals.mean(axis=0) if self.prior == "diagonal" else np.ones(d)
+        shape = np.diag(1 / np.where(sizes > 0, sizes, sizes.max() or 1))
+        reach, need = np.hypot.reduce(_predictions(design, shape)), np.hypot.reduce(targets)
+        return np.asarray(shape * abs(need / reach) if reach and need else shape)
+
+    def _penalty(self, W: m.Variable, prior: Array) -> m.Expression:
+        if isinstance(self.penalty, Gauge):
+            return m.norm(W, self.penalty)
+        if callable(self.penalty):
+            return self.penalty(W, prior)
+        d = len(prior)
+        gamma = np.trace(prior) / d / 100 if self.gamma is None else as_float(self.gamma, "gamma")
+        named: dict[str, Callable[[], m.Expression]] = {
+            "logdet_divergence": lambda: m.logdet_divergence(W, prior),
+            "sdiv": lambda: m.sdiv(W, prior),
+            "distance": lambda: m.distance(W, prior, self.metric) ** self.power,
+            "riemann": lambda: m.distance(W, prior, "riemann") ** self.power,
+            "thompson": lambda: m.distance(W, prior, "thompson") ** self.power,
+            "trace": lambda: m.trace(W),
+            "smooth_schatten": lambda: m.smooth_schatten(W, self.p, gamma),
+            "logdet": lambda: m.logdet(W + gamma * np.eye(d)),
+            "diagonal_loading": lambda: m.diagonal_loading(W),
+        }
+        if not isinstance(self.penalty, str) or self.penalty not in named:
+            raise bad_input(
+                "penalty", f"is {self.penalty!r}; give a gauge, a callable or one of {list(named)}"
+            )
+        return named[self.penalty]()
+
+    def _starts(
+        self, W: m.Variable, loss: m.Expression, targets: Array, prior: Array
+    ) -> Iterator[Array | None]:
+        yield None
+        yield prior
+        weight = 1e-4 * float(targets @ targets) / len(prior) or 1.0
+        convex = _quietly(m.Problem(loss + weight * m.logdet_divergence(W, prior)), tol=1e-6).x
+        yield (convex + 1e-6 * prior)
+        rng, d = check_random_state(self.random_state), len(prior)
+        while True:  # random congruences of points between those two
+            share = rng.uniform()
+            factor = np.linalg.cholesky(share * prior + (1 - share) * convex)
+            factor = factor @ rng.standard_normal((d, d + 2)) / np.sqrt(d + 2)
+            yield factor @ factor.T
+
+    def _cross_validate(
+        self, W: m.Variable, design: Array, targets: Array, penalty: m.Expression, prior: Array
+    ) -> float:
+        """Follow each fold's path from a large β down, and return the β that predicts best."""
+        if len(targets) < 2:
+            raise bad_input("X", "has one item, too few for beta='cv'; give a number for beta")
+        energy = float(targets @ targets) or 1.0
+        pull = abs(float(np.vdot(penalty.gradient(2 * prior), 2 * prior))) or len(prior)
+        betas, errors = _BETA_GRID * energy / pull, np.zeros(len(_BETA_GRID))
+        folds = check_cv(self.cv)
+        if isinstance(folds, KFold) and folds.n_splits > len(targets):
+            folds = KFold(len(targets))
+        tol = 1e-7 * float(np.clip(energy, 1, 1e6))
+        for train, test in folds.split(design, targets):
+            loss, x0 = m.least_squares(W, design[train], targets[train]), None
+            for i, beta in enumerate(betas * len(train) / len(targets)):
+                x0 = _quietly(m.Problem(loss + beta * penalty), x0=x0, tol=tol, max_iter=200).x
+                errors[i] += np.sum((_predictions(design[test], x0) - targets[test]) ** 2)
+        return float(betas[np.argmin(errors)])
+
+
+class MahalanobisRegression(SPDRegression):
+    """Learn a metric W from pairs of shape (k, 2, d) and their squared distances y.
+
+    This is `SPDRegression`, with the same parameters and attributes, for the matrices
+    (a - b)(a - b)ᵀ of the pairs (a, b). Those are never formed.
+    """
+
+    def _design(self, X: ArrayLike) -> Array:
+        pairs = as_real(X, "X")
+        if pairs.ndim != 3 or pairs.shape[1] != 2:
+            raise bad_input("X", f"has shape {pairs.shape}; give pairs of points, shape (k, 2, d)")
+        _finite(pairs, "X")
+        return np.asarray(pairs[:, 0] - pairs[:, 1])

@@ -1,0 +1,104 @@
+"""SPDRegression and MahalanobisRegression."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from support import random_spd
+
+import spdreg
+from spdreg import model as m
+from spdreg.estimators._regression import MahalanobisRegression, SPDRegression
+from spdreg.gauge import KyFan
+
+
+def measurements(rng, truth, k, noise=0.0):
+    mats = rng.standard_normal((k, *truth.shape))
+    return mats, np.einsum("kij,ij", mats, truth) + noise * rng.standard_normal(k)
+
+
+@pytest.mark.parametrize("penalty", ["trace", "logdet", "smooth_schatten"])
+def test_recovers_low_rank_from_too_few_measurements(rng, penalty):
+    factor = rng.standard_normal((10, 2))
+    truth = factor @ factor.T
+    fit = SPDRegression(penalty=penalty, beta=1e-3).fit(*measurements(rng, truth, 40))
+    assert np.linalg.norm(fit.coef_ - truth) < 1e-3 * np.linalg.norm(truth)
+    assert spdreg.is_spd(fit.coef_)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "proved"),
+    [
+        ("logdet_divergence", True),
+        ("trace", True),
+        (KyFan(1), True),
+        (lambda w, _: m.trace(m.inv(w)), True),
+        ("sdiv", None),
+        ("riemann", None),
+        ("thompson", None),
+        ("diagonal_loading", None),
+        ("smooth_schatten", None),
+    ],
+)
+def test_each_penalty_fits_and_claims_no_more_than_it_may(rng, penalty, proved):
+    truth = random_spd(rng, 3)
+    fit = SPDRegression(penalty=penalty, cv=3).fit(*measurements(rng, truth, 40, noise=0.05))
+    assert fit.global_optimum_ is proved
+    assert fit.score(*measurements(rng, truth, 50)) > 0.99
+
+
+def test_a_good_prior_helps_and_a_large_beta_returns_it(rng):
+    truth = random_spd(rng, 6, cond=30)
+    prior, data = truth + 0.1 * random_spd(rng, 6), measurements(rng, truth, 8)
+    anchored, free = (SPDRegression(prior=p, beta=0.01).fit(*data) for p in (prior, "identity"))
+    assert spdreg.distance(anchored.coef_, truth) < spdreg.distance(prior, truth)
+    assert spdreg.distance(prior, truth) < spdreg.distance(free.coef_, truth) / 2
+    assert spdreg.distance(SPDRegression(prior=prior, beta=1e9).fit(*data).coef_, prior) < 1e-6
+
+
+def test_several_starts_find_both_minima():
+    fit = SPDRegression(penalty="sdiv", prior=[[0.01]], beta=2, n_starts=4).fit([[[1]]], [3])
+    grid = np.geomspace(1e-3, 10, 20001)
+    values = (grid - 3) ** 2 / 2 + 2 * np.log(np.cosh(np.log(grid / 0.01) / 2))
+    assert len(set(fit.objectives_.round(6))) == 2
+    assert fit.coef_.item() == pytest.approx(grid[values.argmin()], rel=1e-3)
+
+
+def test_pairs_weights_and_units(rng):
+    pairs, weights = rng.standard_normal((30, 2, 3)), rng.integers(1, 4, 30)
+    v = pairs[:, 0] - pairs[:, 1]
+    y = np.einsum("ki,ij,kj->k", v, random_spd(rng, 3), v) + rng.uniform(size=30)
+    options = {"beta": 2.0, "prior": np.eye(3)}
+    fit = MahalanobisRegression(**options).fit(pairs, y, weights)
+    formed = np.einsum("ki,kj->kij", v, v).repeat(weights, axis=0)
+    full = SPDRegression(**options).fit(formed, y.repeat(weights))
+    np.testing.assert_allclose(fit.coef_, full.coef_, atol=1e-8)
+    units = np.array([1e-13, 1e-5, 1.0])
+    plain = MahalanobisRegression(prior="diagonal").fit(pairs, y)
+    scaled = MahalanobisRegression(prior="diagonal").fit(pairs * units, 1e-20 * y)
+    np.testing.assert_allclose(1e20 * scaled.predict(pairs * units), plain.predict(pairs), 1e-6)
+
+
+def test_works_inside_scikit_learn(rng):
+    mats, y = measurements(rng, random_spd(rng, 3), 30, noise=0.01)
+    search = GridSearchCV(clone(SPDRegression()), {"beta": [0.01, 1e4]}, cv=3).fit(mats, y)
+    assert search.best_params_ == {"beta": 0.01}
+    copy = pickle.loads(pickle.dumps(search.best_estimator_))
+    np.testing.assert_array_equal(copy.predict(mats), search.predict(mats))
+
+
+@pytest.mark.parametrize(
+    ("options", "y", "message"),
+    [
+        ({"penalty": "ridge"}, [1, 2], "penalty is 'ridge'"),
+        ({"prior": np.ones((2, 2))}, [1, 2], "prior has rank 1 of 2"),
+        ({"beta": -1}, [1, 2], "beta is -1"),
+        ({}, [1, np.nan], r"y\[1\] has a non-finite"),
+        ({}, [1], "y has shape"),
+    ],
+)
+def test_bad_input(options, y, message):
+    with pytest.raises(spdreg.InputError, match=message):
+        SPDRegression(**options).fit([np.eye(2)] * 2, y)
