@@ -89,8 +89,10 @@ func carefulWasserstein(t *par.Team, a, b record, traces float64) float64 {
 	if spd.Near(a.matrix(), b.matrix(), 1e-5) {
 		// At the midpoint, the metric tensor gives the distance but for the square of the relative gap.
 		middle := spd.SpectrumOf(t, linalg.Sum(t, 0.5, a.matrix(), 0.5, b.matrix()))
-		if gap := linalg.Sum(t, 1, b.matrix(), -1, a.matrix()); linalg.Norm(gap) < 1e-5*middle.Values[0] {
-			gap = middle.Rotate(t, gap)
+		gap := middle.Rotate(t, linalg.Sum(t, 1, b.matrix(), -1, a.matrix()))
+		relative := linalg.Clone(t, gap)
+		weigh(t, relative, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(x) / math.Sqrt(y) })
+		if linalg.Norm(relative) < 1e-5 {
 			weigh(t, gap, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(2*(x+y)) })
 			return linalg.Norm(gap)
 		}
@@ -131,7 +133,7 @@ func wassersteinGeodesic(t *par.Team, a, b record) path {
 }
 
 // solveBarycenter runs the fixed point X ← L⁻ᵀ·K²·L⁻¹, with K = ∑wᵢ·(LᵀAᵢL)^½, of Álvarez-Esteban et al.
-// The residual is the gradient's norm in this metric, ‖L⁻ᵀK − L‖, over ‖L‖.
+// The residual is the gradient's norm in this metric, ‖L⁻ᵀK − L‖, with each row in its channel's units.
 func solveBarycenter(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
 	start := func(t *par.Team) (linalg.Mat, error) {
 		mean := data.of(t, "matrix").matrix
@@ -144,11 +146,14 @@ func solveBarycenter(t *par.Team, data averager, settings *solve.Settings) (solv
 		sum, trace := data.at(t, "colored_root", x.Point), linalg.Trace(x.X)
 		factor := linalg.Mul(t, x.W.T(), sum.matrix)
 		next := linalg.SymMul(t, factor, factor.T())
-		change := linalg.Sum(t, 1, next, -1, x.X)
-		linalg.Scale(change, 1/trace)
+		gradient, inverseUnits := linalg.Sum(t, 1, factor, -1, x.L), t.Raw(data.dim)
+		for i := range inverseUnits {
+			inverseUnits[i] = 1 / math.Sqrt(x.X.At(i, i))
+		}
+		linalg.ScaleRows(gradient, inverseUnits)
 		return solve.Step{
-			Residual:  linalg.Norm(linalg.Sum(t, 1, factor, -1, x.L)) / math.Sqrt(trace),
-			Objective: max(sum.objective, 0), Noise: 1e-11 * (trace + sum.first), Next: next, Change: change,
+			Residual: linalg.Norm(gradient), Objective: max(sum.objective, 0), Noise: 1e-11 * (trace + sum.first),
+			Next: next, Change: linalg.Rescaled(t, linalg.Sum(t, 1, next, -1, x.X), inverseUnits),
 		}, nil
 	}
 	return solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: data.dim, Start: start, Step: step, Degenerate: errSingularMean})

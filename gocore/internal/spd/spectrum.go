@@ -110,7 +110,7 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 			return nil // the entries themselves determine the eigenvalues no better
 		}
 		if l, ok := linalg.Cholesky(t, a); ok {
-			s.Values, s.Vectors, _ = linalg.SVD(t, l)
+			s.Values, s.Vectors = linalg.LeftSVD(t, l)
 			for k, root := range s.Values {
 				s.Values[k] = root * root
 			}
@@ -169,7 +169,7 @@ func (s *Spectrum) takeRoot(t *par.Team, c linalg.Mat, unit, limit float64) {
 		}
 		return
 	}
-	s.Values, s.Vectors, _ = linalg.SVD(t, c)
+	s.Values, s.Vectors = linalg.LeftSVD(t, c)
 	for k := range s.Values {
 		s.Values[k] *= unit
 	}

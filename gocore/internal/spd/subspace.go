@@ -38,14 +38,41 @@ func Subspace(t *par.Team, name string, s Stack) (linalg.Mat, error) {
 		return linalg.Identity(t, d), nil
 	}
 	linalg.ScaleRows(scaled.Vectors, scaled.Values)
-	factor := linalg.Clone(t, scaled.Vectors.T())
-	linalg.ScaleRows(factor, units)
-	_, vectors, _ := linalg.SVD(t, factor)
+	factor := staircase(t, linalg.Clone(t, scaled.Vectors.T()), units, rank, RankTolerance(d, s.Epsilon))
+	_, vectors := linalg.LeftSVD(t, factor)
 	basis := linalg.Raw(t, rank, d)
 	for k := range rank {
 		copy(basis.Row(k), vectors.Row(d-1-k))
 	}
 	return basis, nil
+}
+
+// staircase rotates the columns of diag(units)·rows, taking the largest channels first, so that
+// a channel that depends on larger ones has exact zeros in the later columns. Its rounding
+// noise would otherwise drown the channels in far smaller units. It overwrites rows.
+func staircase(t *par.Team, rows linalg.Mat, units []float64, rank int, tolerance float64) linalg.Mat {
+	d := rows.Rows
+	factor, axis, noise := linalg.New(t, d, d), t.Raw(d), min(1e3*tolerance, math.Sqrt(tolerance/float64(d))/2)
+	for k := range rank {
+		largest := 0.0
+		for i := range d {
+			row := rows.Row(i)
+			if size := math.Sqrt(kernel.Dot(row, row)); size <= noise {
+				clear(row)
+			} else if units[i]*size > largest {
+				largest = units[i] * size
+				kernel.Combine(axis, 1/size, row, 0, row)
+			}
+		}
+		for i := range d {
+			row := rows.Row(i)
+			share := kernel.Dot(row, axis)
+			kernel.Combine(row, 1, row, -share, axis)
+			factor.Set(i, k, units[i]*share)
+			t.Spend(64 * float64(d))
+		}
+	}
+	return factor
 }
 
 // pool averages the matrices, each divided by the square root of its trace. That tempers
