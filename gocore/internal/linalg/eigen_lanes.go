@@ -53,6 +53,16 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 // GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which
 // it may overwrite. Value i of a lane is at i*Width+lane.
 func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
+	return groupEigenvalues(t, l, g, true)
+}
+
+// PlainGroupEigenvalues is GroupEigenvalues for a caller that needs only errors of ε
+// times the largest eigenvalue, so that graded matrices stay in their lanes.
+func PlainGroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
+	return groupEigenvalues(t, l, g, false)
+}
+
+func groupEigenvalues(t *par.Team, l Layout, g Group, mindGrading bool) []float64 {
 	const width = kernel.Lanes
 	interleaved, ok := l.(lanes)
 	if !ok {
@@ -67,7 +77,11 @@ func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
 		start, step := kernel.LaneRow(i)
 		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
 	}
-	kernel.LaneSpread(spreads, a, d)
+	if mindGrading {
+		kernel.LaneSpread(spreads, a, d)
+	} else {
+		spreads = nil
+	}
 	limit := gradedRatio
 	if d == 3 {
 		scales := t.Raw(width)

@@ -19,7 +19,9 @@ func pencilDistance(norm func(logs []float64) float64, normFlops float64) distan
 			logs, d := pencilLogs(t, p), p.left.dim
 			for lane := range p.i {
 				out[lane] = norm(logs[lane*d:][:d])
-				t.Spend(normFlops)
+				if normFlops > 0 {
+					t.Spend(normFlops)
+				}
 			}
 		},
 	}
@@ -70,8 +72,11 @@ func pencilLogs(t *par.Team, p *pairs) []float64 {
 			nearbyLogs(t, own, p, lane)
 			continue
 		}
-		limit := max(quickAccuracy/linalg.Epsilon*size, spd.InherentSpread(d, cond))
+		limit := quickAccuracy / linalg.Epsilon * size
 		if least > 0 && most <= limit*least {
+			continue
+		}
+		if limit = max(limit, spd.InherentSpread(d, cond)); least > 0 && most <= limit*least {
 			continue
 		}
 		if reverse == nil {
@@ -97,15 +102,17 @@ func pencilValues(t *par.Team, left *side, i []int, right *side, j []int) []floa
 	layout := left.set.Layout
 	w, l, gram := left.inverses.Gather(t, i), right.factors.Gather(t, j), linalg.NewGroup(t, layout)
 	layout.Multiply(t, gram, w, l)
-	for k, root := range l.Roots[:left.dim*layout.Width()] {
-		if ratio := root * w.Inverses[k]; !(ratio > 0x1p-150 && ratio < 0x1p150) {
-			for e := k % layout.Width(); e < len(gram.Entries); e += layout.Width() {
-				gram.Entries[e] = 0
+	if width := layout.Width(); !left.moderate || !right.moderate {
+		for k, root := range l.Roots[:left.dim*width] {
+			if ratio := root * w.Inverses[k]; !(ratio > 1/(moderateRoot*moderateRoot) && ratio < moderateRoot*moderateRoot) {
+				for e := k % width; e < len(gram.Entries); e += width {
+					gram.Entries[e] = 0
+				}
 			}
 		}
 	}
 	layout.Gram(t, gram)
-	return linalg.GroupEigenvalues(t, layout, gram)
+	return linalg.PlainGroupEigenvalues(t, layout, gram)
 }
 
 // nearbyLogs whitens B−A, in which nothing cancels.

@@ -13,6 +13,7 @@ type side struct {
 
 	set, factors, inverses *spd.Set
 	flats                  []float64 // of set, where each matrix meets whole groups
+	moderate               bool      // whether, given inverses, all pivots are within moderateRoot of 1
 
 	records []float64
 	fields  int // the matrices in a record
@@ -75,11 +76,14 @@ func packed(depth int) opener {
 			out.factors = set.Factors(t)
 		}
 		if depth >= withInverses {
-			out.inverses = out.factors.Inverted(t)
+			out.inverses, out.moderate = out.factors.Inverted(t), set.RootsWithin(moderateRoot)
 		}
 		return out, nil
 	}
 }
+
+// moderateRoot bounds the pivots of factors whose quotients are safe to square twice.
+const moderateRoot = 0x1p75
 
 // The depths of packed.
 const (

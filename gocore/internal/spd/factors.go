@@ -34,6 +34,18 @@ func (s *Set) Triangle(t *par.Team, i int) linalg.Mat {
 	return s.Layout.Lower(t, s.Group(i/width), i%width)
 }
 
+// RootsWithin reports whether the diagonals of all Cholesky factors are within a factor of 1.
+func (s *Set) RootsWithin(factor float64) bool {
+	for g := range s.Groups() {
+		for _, root := range s.Group(g).Roots {
+			if root >= factor || root*factor <= 1 {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 // Alone returns a row-major square matrix as a stack of one, whose errors give no index.
 func Alone(m linalg.Mat) Stack {
 	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, single: true}

@@ -1,6 +1,8 @@
 package spd
 
 import (
+	"math/bits"
+
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -14,6 +16,7 @@ type Set struct {
 	Condition  []float64 // linalg.ScaledCondition of each matrix
 	groups     []float64
 	groupSize  int
+	entries    int // the length of a group's Entries
 }
 
 // Check packs a stack of valid shape, or refuses its first matrix that is not SPD.
@@ -21,7 +24,7 @@ type Set struct {
 func Check(t *par.Team, name string, s Stack) (*Set, error) {
 	layout := linalg.LayoutFor(s.Dim)
 	width := layout.Width()
-	set := &Set{Layout: layout, Count: s.Count, Dim: s.Dim, groupSize: linalg.GroupFloats(layout)}
+	set := &Set{Layout: layout, Count: s.Count, Dim: s.Dim, groupSize: linalg.GroupFloats(layout), entries: layout.Size()}
 	set.groups, set.Condition = t.Raw(set.Groups()*set.groupSize), t.Raw(set.Groups()*width)
 	return set, t.Try(set.Groups(), set.GroupFlops(), func(t *par.Team, g int) error {
 		first, group := g*width, set.Group(g)
@@ -55,28 +58,35 @@ func (s *Set) GroupFlops() float64 {
 }
 
 // Group returns matrices [g*Width, (g+1)*Width), which must not be changed.
-func (s *Set) Group(g int) linalg.Group { return linalg.GroupIn(s.Layout, s.groups[g*s.groupSize:]) }
+func (s *Set) Group(g int) linalg.Group { return s.groupIn(s.groups[g*s.groupSize:]) }
+
+// groupIn is linalg.GroupIn without the calls through the interface.
+func (s *Set) groupIn(data []float64) linalg.Group {
+	middle := (s.entries + s.groupSize) / 2
+	return linalg.Group{Entries: data[:s.entries], Roots: data[s.entries:middle], Inverses: data[middle:s.groupSize]}
+}
 
 // Gather returns a group, not to be changed, with matrix indices[lane] in each of
 // its first lanes. It copies nothing if they are a stored group.
 func (s *Set) Gather(t *par.Team, indices []int) linalg.Group {
-	width := s.Layout.Width()
-	stored, same := indices[0]%width == 0, true
+	width, first := s.Layout.Width(), indices[0]
+	shift := bits.TrailingZeros(uint(width)) // the width is a power of two, and dividing is slow
+	stored, same := first&(width-1) == 0, true
 	for lane, i := range indices {
-		stored, same = stored && i == indices[0]+lane, same && i == indices[0]
+		stored, same = stored && i == first+lane, same && i == first
 	}
-	lane := func(i int) []float64 { return s.groups[i/width*s.groupSize+i%width:] }
 	if stored {
-		return s.Group(indices[0] / width)
+		return s.Group(first >> shift)
 	}
-	data := linalg.Splat(t, s.Layout, lane(indices[0]), width, s.groupSize/width)
+	lane := func(i int) []float64 { return s.groups[i>>shift*s.groupSize+i&(width-1):] }
+	data := linalg.Splat(t, s.Layout, lane(first), width, s.groupSize>>shift)
 	for l := 1; l < len(indices) && !same; l++ {
 		src := lane(indices[l])
 		for e := 0; e < s.groupSize; e += width {
 			data[e+l] = src[e]
 		}
 	}
-	return linalg.GroupIn(s.Layout, data)
+	return s.groupIn(data)
 }
 
 // Mat returns a copy of matrix i.
