@@ -23,8 +23,10 @@ var (
 )
 
 // solveKarcherMean minimises ∑wᵢ·δ²(X, Aᵢ) by steps X ← L·exp(θ·∑wᵢ·log(L⁻¹AᵢL⁻ᵀ))·Lᵀ.
-// The Hessian's eigenvalues lie in [1, h], so θ = 1/h is safe and 2/(1+h) contracts best.
+// The Hessian's eigenvalues lie in [1, h], so θ = 1/h is safe, and 2/(1+h) still contracts.
+// Most lie near their mean, whose reciprocal the accelerated steps take until the objective rises twice.
 func solveKarcherMean(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
+	least, rises := math.Inf(1), 0
 	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		sum := data.at(t, "whitened_logarithm", x.Point)
 		change := sum.matrix
@@ -33,7 +35,13 @@ func solveKarcherMean(t *par.Team, data averager, settings *solve.Settings) (sol
 			return step, nil
 		}
 		if settings.Accelerate { // along the overall scale the Hessian is exactly 1
-			share, scale := 1/max((1+sum.first)/2, sum.second), linalg.Trace(change)/float64(data.dim)
+			share, scale := 1/sum.second, linalg.Trace(change)/float64(data.dim)
+			if least = min(least, sum.objective); sum.objective > least+sum.noise {
+				rises++
+			}
+			if rises >= 2 {
+				share = min(share, 2/(1+sum.first))
+			}
 			linalg.Scale(change, share)
 			linalg.AddDiagonal(change, (1-share)*scale)
 		} else {

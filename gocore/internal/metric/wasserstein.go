@@ -143,6 +143,7 @@ func solveBarycenter(t *par.Team, data averager, settings *solve.Settings) (solv
 		return mean, nil
 	}
 	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
+		x.Point = principalFactors(t, x.Point)
 		sum, trace := data.at(t, "colored_root", x.Point), linalg.Trace(x.X)
 		factor := linalg.Mul(t, x.W.T(), sum.matrix)
 		next := linalg.SymMul(t, factor, factor.T())
@@ -159,6 +160,19 @@ func solveBarycenter(t *par.Team, data averager, settings *solve.Settings) (solv
 	return solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: data.dim, Start: start, Step: step, Degenerate: errSingularMean})
 }
 
+// principalFactors returns the point with L = Qᵀ·Λ^½, whose columns, unlike a Cholesky
+// factor's, keep large and small units apart.
+func principalFactors(t *par.Team, x spd.Point) spd.Point {
+	s := spd.RootSpectra(t, []linalg.Mat{linalg.Clone(t, x.L)}, 0)[0]
+	factor, inverses := linalg.Clone(t, s.Vectors), t.Raw(x.Dim())
+	linalg.ScaleRows(factor, s.Values)
+	for k, root := range s.Values {
+		inverses[k] = 1 / root
+	}
+	linalg.ScaleRows(s.Vectors, inverses)
+	return spd.Point{X: x.X, L: linalg.Clone(t, factor.T()), W: s.Vectors}
+}
+
 // rootSpread is the ratio of eigenvalues up to which their roots are good to 1e-11 of the largest.
 const rootSpread = 1e10
 
@@ -168,7 +182,7 @@ func addColoredRoot(t *par.Team, s *Sample, x spd.Point, out total) {
 	s.sumMembers(t, out, spd.EigenFlops(s.dim), func(t *par.Team, members []int, part total) {
 		factors := make([]linalg.Mat, len(members))
 		for k, i := range members {
-			factors[k] = linalg.Mul(t, x.L.T(), s.record(i).field(fieldFactor).T())
+			factors[k] = linalg.Mul(t, x.L.As(linalg.General).T(), s.record(i).field(fieldFactor).T())
 		}
 		for k, root := range spd.RootSpectra(t, factors, rootSpread) {
 			w, own := s.weights[members[k]], linalg.Trace(s.record(members[k]).matrix())

@@ -46,17 +46,23 @@ def _part(metric: Any, key: str) -> Any:
     return metric[key]
 
 
-def _mean_of(X: NDArray[Any], members: NDArray[Any], metric: Any, weights: Array) -> Array:
-    """Average the members of X. An error gives the index within X."""
-    try:
-        return mean(X[members], _part(metric, "mean"), weights[members] if weights.size else None)
-    except InputError as error:
-        if not isinstance(error.index, int):
-            raise
-        name, index = "X" if error.argument == "mats" else error.argument, int(members[error.index])
-        message = str(error).replace(f"{error.argument}[{error.index}]", f"{name}[{index}]")
-        message = message.replace(f"in matrix {error.index},", f"in matrix {index},")
-        raise type(error)(message, argument=name, index=index) from None
+def _means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> Array:
+    """Average each group of indices into X. An error names the first fault within X."""
+    means, faults = [], []
+    for members in groups:
+        try:
+            own = weights[members] if weights.size else None
+            means.append(mean(X[members], _part(metric, "mean"), own))
+        except InputError as error:
+            if not isinstance(error.index, int):
+                raise
+            name, i = "X" if error.argument == "mats" else error.argument, int(members[error.index])
+            message = str(error).replace(f"{error.argument}[{error.index}]", f"{name}[{i}]")
+            message = message.replace(f"in matrix {error.index},", f"in matrix {i},")
+            faults.append((i, type(error)(message, argument=name, index=i)))
+    if faults:
+        raise min(faults, key=lambda fault: fault[0])[1]
+    return np.stack(means)
 
 
 class _OnStacks(BaseEstimator):  # type: ignore[misc]
@@ -99,9 +105,8 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
         check_classification_targets(labels)
         weights = as_weights(sample_weight, mats.shape[:1])
         classes = np.unique(labels[weights != 0] if weights.any() else labels)
-        self.covmeans_ = np.stack(
-            [_mean_of(mats, np.flatnonzero(labels == c), self.metric, weights) for c in classes]
-        )
+        groups = [np.flatnonzero(labels == label) for label in classes]
+        self.covmeans_ = _means(mats, groups, self.metric, weights)
         self.classes_, self._n_features_out = classes, len(classes)
         return self
 
@@ -151,7 +156,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks)
         """Average X, of shape (k, d, d). y is ignored."""
         mats = _stack(X)
         weights, d = as_weights(sample_weight, mats.shape[:1]), mats.shape[-1]
-        self.reference_ = _mean_of(mats, np.arange(len(mats)), self.metric, weights)
+        self.reference_ = _means(mats, [np.arange(len(mats))], self.metric, weights)[0]
         self._n_features_out = d * (d + 1) // 2
         return self
 
