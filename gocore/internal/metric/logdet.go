@@ -31,7 +31,8 @@ func sdivGroup(t *par.Team, out []float64, p *pairs) {
 	if other.flats != nil {
 		one, i, other, j = other, j, one, i
 	}
-	a, b := linalg.Group{}, other.set.Gather(t, j)
+	var a linalg.Group
+	b := other.set.Gather(t, j)
 	if size := layout.Size() / layout.Width(); one.flats != nil && i[0] == i[len(i)-1] {
 		a = one.set.Pivots(t, i[0])
 		layout.FactorFlat(t, mean, one.flats[i[0]*size:][:size], b)
