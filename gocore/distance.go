@@ -11,8 +11,8 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// Metric names a geometry: one of the constants, or the result of [GaugeMetric].
-type Metric string
+// Metric is a string that names a geometry: one of the constants, or the result of [GaugeMetric].
+type Metric = metric.Name
 
 // The named metrics. u holds the logarithms of the eigenvalues of A⁻¹B, and norms of
 // matrices are Frobenius norms. Only the Wasserstein metric takes singular matrices.
@@ -36,8 +36,8 @@ func GaugeMetric(g *gauge.Gauge) Metric {
 	return "an invalid gauge"
 }
 
-// run runs work on a team, with the metric's row of the table.
-func (m Metric) run(ctx context.Context, work func(t *par.Team, m *metric.Metric) error) error {
+// onMetric runs work on a team, with the metric's row of the table.
+func onMetric(ctx context.Context, m Metric, work func(t *par.Team, m *metric.Metric) error) error {
 	row, err := metric.Parse(string(m))
 	if err != nil {
 		return err
@@ -72,7 +72,7 @@ func singles(aName string, a mat.Matrix, bName string, b mat.Matrix) (left, righ
 
 // DistanceBatch fills dst with the distances, or their squares, of two stacks paired in blocks.
 func DistanceBatch(ctx context.Context, dst []float64, a, b Stack, blocks int, m Metric, squared bool) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Distances(t, dst, named("A", a), named("B", b), blocks, squared)
 	})
 }
@@ -81,7 +81,7 @@ func DistanceBatch(ctx context.Context, dst []float64, a, b Stack, blocks int, m
 // of x to each of y. If y is nil it stands for x: half the work is saved, and the
 // result is exactly symmetric with a zero diagonal.
 func PairwiseDistance(ctx context.Context, dst []float64, x Stack, y *Stack, m Metric, squared bool) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		if y == nil {
 			return m.Pairwise(t, dst, named("X", x), squared)
 		}

@@ -41,7 +41,7 @@ func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.S
 // GeodesicBatch fills dst with steps points of [Geodesic] for each pair of two stacks paired
 // in blocks. positions holds steps numbers, which all pairs share, or one for each point.
 func GeodesicBatch(ctx context.Context, dst, a, b Stack, blocks, steps int, positions []float64, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Geodesics(t, dst, named("A", a), named("B", b), blocks, steps, positions)
 	})
 }
@@ -57,7 +57,7 @@ func LogMap(ctx context.Context, x, base mat.Matrix, m Metric) (*mat.SymDense, e
 
 // LogMapBatch fills dst with [LogMap] of two stacks paired in blocks.
 func LogMapBatch(ctx context.Context, dst, x, base Stack, blocks int, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Log(t, dst, named("X", x), named("base", base), blocks)
 	})
 }
@@ -73,7 +73,7 @@ func ExpMap(ctx context.Context, v, base mat.Matrix, m Metric) (*mat.SymDense, e
 
 // ExpMapBatch fills dst with [ExpMap] of two stacks paired in blocks.
 func ExpMapBatch(ctx context.Context, dst, v, base Stack, blocks int, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Exp(t, dst, named("V", v), named("base", base), blocks, false)
 	})
 }
@@ -95,7 +95,7 @@ func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense
 // TransportBatch fills dst with [Transport] of the vectors v, of which each pair of two stacks
 // paired in blocks has steps in a row.
 func TransportBatch(ctx context.Context, dst, v, a, b Stack, blocks, steps int, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Transport(t, dst, named("V", v), named("A", a), named("B", b), blocks, steps)
 	})
 }
@@ -104,14 +104,14 @@ func TransportBatch(ctx context.Context, dst, v, a, b Stack, blocks, steps int, 
 // the upper triangle of [LogMap] by rows, times √2 off the diagonal. For [MetricRiemann]
 // the vector is first whitened by base^(−½), so that the features' norm is the distance.
 func TangentSpaceBatch(ctx context.Context, dst []float64, x, base Stack, blocks int, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Tangent(t, dst, named("X", x), named("base", base), blocks)
 	})
 }
 
 // UntangentSpaceBatch undoes [TangentSpaceBatch]. The features lie back to back.
 func UntangentSpaceBatch(ctx context.Context, dst Stack, features []float64, base Stack, blocks int, m Metric) error {
-	return m.run(ctx, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
 		return m.Untangent(t, dst, "T", features, named("base", base), blocks)
 	})
 }

@@ -16,6 +16,9 @@ import (
 // quickAccuracy is the relative error up to which a quick formula's distance is kept.
 const quickAccuracy = 1e-11
 
+// Name is the name of a row of the table, or a gauge's JSON.
+type Name string
+
 // Metric is a row of the table. What a metric lacks is nil.
 type Metric struct {
 	name     string
