@@ -26,6 +26,9 @@ type Mark struct{ block, used int }
 
 var arenas = sync.Pool{New: func() any { return new(arena) }}
 
+// growing is held from the trial of a large request to its allocation.
+var growing sync.Mutex
+
 func borrowArena() *arena { return arenas.Get().(*arena) }
 
 func (a *arena) giveBack() {
@@ -86,6 +89,10 @@ func (t *Team) alignedBlock(n int) []float64 {
 // Keep returns n zeros on the heap, for results that outlive the job. Running
 // out of memory is fatal in Go, so a large request is tried with the system first.
 func (t *Team) Keep(n int) []float64 {
+	if n >= blockFloats { // two threads must not both count on the same free memory
+		growing.Lock()
+		defer growing.Unlock()
+	}
 	if n < 0 || n > maxFloats || !roomFor(8*n) {
 		t.Abort(fault.New(fault.Memory, "",
 			"not enough memory for a workspace of %.3g GB; split the job into smaller ones", 8e-9*float64(uint(n))))
