@@ -48,59 +48,71 @@ func largestMagnitude(logs []float64) float64 {
 }
 
 // pencilLogs returns the ascending logarithms of each pair's eigenvalues, pair after pair.
+func pencilLogs(t *par.Team, p *pairs) []float64 {
+	d, width := p.left.dim, p.left.set.Layout.Width()
+	values := pencilValues(t, p.left, p.i, p.right, p.j)
+	both := t.Raw(2 * d * width)
+	logs, out := both[:d*width], both[d*width:]
+	kernel.Log(logs, values[:len(logs)])
+	var reverse []float64
+	leftCond, rightCond, top := p.left.set.Condition, p.right.set.Condition, (d-1)*width
+	for lane, i := range p.i {
+		own := out[lane*d:][:d]
+		for k := range own {
+			own[k] = logs[k*width+lane]
+		}
+		// Half the spread is at most the size of the logarithms, and clears most pairs.
+		cond, limit := leftCond[i]+rightCond[p.j[lane]], quickAccuracy/linalg.Epsilon/2*(own[d-1]-own[0])
+		if !(cond <= limit && values[top+lane] <= limit*values[lane]) {
+			reverse = mendLogs(t, own, p, lane, values, reverse)
+		}
+	}
+	return out
+}
+
+// mendLogs replaces the logarithms of one lane, if its eigenvalues are too inexact. It takes and
+// returns the eigenvalues of the reverse pencils, which are nil until a lane needs them.
 //
 // An eigensolver errs by ε times the largest eigenvalue. Where that is too much for the
 // smallest, the lower half of the spectrum comes from the reverse pencil, and failing
 // that everything from the singular values of L_A⁻¹L_B.
-func pencilLogs(t *par.Team, p *pairs) []float64 {
+func mendLogs(t *par.Team, logs []float64, p *pairs, lane int, values, reverse []float64) []float64 {
 	d, width := p.left.dim, p.left.set.Layout.Width()
-	values := pencilValues(t, p.left, p.i, p.right, p.j)
-	logs, out := t.Raw(d*width), t.Raw(d*width)
-	kernel.Log(logs, values[:len(logs)])
-	var reverse []float64
-	for lane, i := range p.i {
-		j, own := p.j[lane], out[lane*d:][:d]
-		for k := range own {
-			own[k] = logs[k*width+lane]
-		}
-		least, most := values[lane], values[(d-1)*width+lane]
-		cond, size := p.left.set.Condition[i]+p.right.set.Condition[j], math.Abs(own[d-1])
-		if -own[0] > size && least > 0 {
-			size = -own[0]
-		}
-		if size < 0.5 && least > 0 && linalg.Epsilon*cond > quickAccuracy*size {
-			nearbyLogs(t, own, p, lane)
-			continue
-		}
-		limit := quickAccuracy / linalg.Epsilon * size
-		if least > 0 && most <= limit*least {
-			continue
-		}
-		if limit = max(limit, spd.InherentSpread(d, cond)); least > 0 && most <= limit*least {
-			continue
-		}
-		if reverse == nil {
-			reverse = pencilValues(t, p.right, p.j, p.left, p.i)
-		}
-		inverseLeast := reverse[(d-1)*width+lane]
-		if !(most > 0 && inverseLeast > 0 && most*inverseLeast <= limit*limit) {
-			singularLogs(t, own, p, lane)
-			continue
-		}
-		for k := range own {
-			if inverse := reverse[(d-1-k)*width+lane]; inverse/inverseLeast > values[k*width+lane]/most {
-				own[k] = -math.Log(inverse)
-			}
+	least, most := values[lane], values[(d-1)*width+lane]
+	cond, size := p.left.set.Condition[p.i[lane]]+p.right.set.Condition[p.j[lane]], math.Abs(logs[d-1])
+	if least > 0 {
+		size = largestMagnitude(logs)
+	}
+	limit := max(quickAccuracy/linalg.Epsilon*size, spd.InherentSpread(d, cond))
+	switch {
+	case least > 0 && size < 0.5 && linalg.Epsilon*cond > quickAccuracy*size:
+		nearbyLogs(t, logs, p, lane)
+		return reverse
+	case least > 0 && most <= limit*least:
+		return reverse
+	case reverse == nil:
+		reverse = pencilValues(t, p.right, p.j, p.left, p.i)
+	}
+	inverseLeast := reverse[(d-1)*width+lane]
+	if !(most > 0 && inverseLeast > 0 && most*inverseLeast <= limit*limit) {
+		singularLogs(t, logs, p, lane)
+		return reverse
+	}
+	for k := range logs {
+		if inverse := reverse[(d-1-k)*width+lane]; inverse/inverseLeast > values[k*width+lane]/most {
+			logs[k] = -math.Log(inverse)
 		}
 	}
-	return out
+	return reverse
 }
 
 // pencilValues returns the eigenvalues of A⁻¹B as linalg.GroupEigenvalues does, and
 // zeros for a pair whose sizes are so far apart that they might overflow.
 func pencilValues(t *par.Team, left *side, i []int, right *side, j []int) []float64 {
 	layout := left.set.Layout
-	w, l, gram := left.inverses.Gather(t, i), right.factors.Gather(t, j), linalg.NewGroup(t, layout)
+	w := left.inverses.Gather(t, i)
+	l := right.factors.Gather(t, j)
+	gram := linalg.Group{Entries: t.Raw(len(l.Entries))}
 	layout.Multiply(t, gram, w, l)
 	if width := layout.Width(); !left.moderate || !right.moderate {
 		for k, root := range l.Roots[:left.dim*width] {
