@@ -1,0 +1,45 @@
+site_name: spdreg
+theme: readthedocs
+
+nav:
+  - index.md
+  - install.md
+  - Guide:
+      - estimators.md
+      - geometry.md
+      - gauges.md
+      - model.md
+      - distributed.md
+      - examples.md
+  - Coming from:
+      - pyriemann.md
+      - sklearn.md
+  - Running it:
+      - performance.md
+      - limits.md
+      - threads.md
+  - Reference:
+      - reference/spdreg.md
+      - reference/estimators.md
+      - reference/model.md
+      - reference/others.md
+      - c.md
+      - go.md
+  - paper.md
+  - architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            show_source: false
+            show_root_toc_entry: false
