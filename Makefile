@@ -72,8 +72,9 @@ test-go:
 test-python: lib $(call needs,test)
 	$(RUN) -m pytest -q
 
+# The two packages left out start no threads, and are slow under the detector.
 test-race: ## run the Go tests under the race detector
-	$(GO) test -race -short ./...
+	$(GO) test -race -short $$($(GO) list ./... | grep -v -e /gauge -e /kernel)
 
 test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
 	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -short -timeout 30m -exec qemu-aarch64 ./gocore/...

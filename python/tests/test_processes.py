@@ -252,6 +252,21 @@ def test_workspace_beyond_the_limit_on_memory():
     assert run_python(LIMIT + code).split() == ["OutOfMemoryError"] * 3 + ["2.0"]
 
 
+@linux
+def test_two_threads_do_not_count_on_the_same_free_memory():
+    code = """
+        import spdreg
+        samples = np.random.default_rng(0).uniform(1, 3, (20_000_000, 2))
+        spdreg.set_num_threads(2)
+        allow(300 << 20)  # room for one copy of a column, as each thread takes for its median
+        try:
+            spdreg.tyler(samples, shrinkage=0.1)
+        except MemoryError:
+            print("refused")
+    """
+    assert run_python(LIMIT + code) == "refused\n"
+
+
 def test_calls_leave_no_python_objects_behind():
     mats = np.array([np.eye(2), np.zeros((2, 2))])
 
