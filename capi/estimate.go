@@ -72,7 +72,7 @@ func goTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkag
 
 //export goShrink
 func goShrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
-	m C.int64_t, betas *C.const_double, nBetas C.int64_t, method *C.const_char,
+	m C.int64_t, betas *C.const_double, nBetas C.int64_t,
 	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
@@ -83,13 +83,6 @@ func goShrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors 
 		}
 		if nBetas != 0 {
 			o.Levels = c.vector("beta", betas, nBetas)
-		}
-		switch name := text(method); name {
-		case "", "optimistic":
-		case "linear":
-			o.Linear = true
-		default:
-			refuse("method", `is %q; give "optimistic" or "linear"`, name)
 		}
 		return gocore.ShrinkBatch(c, c.outStack("out", out, ldout, d, k, m), covs, o)
 	})

@@ -79,7 +79,7 @@ func goSampleCovariance(d, k, n C.int64_t, x *C.const_double, ldx C.int64_t,
 
 //export goNamedPrior
 func goNamedPrior(d, k C.int64_t, s *C.const_double, lds C.int64_t, name *C.const_char, weights, fill *C.const_double,
-	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
+	freedom C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
 		covs, results := c.stack("S", s, lds, d, k), k
@@ -87,6 +87,6 @@ func goNamedPrior(d, k C.int64_t, s *C.const_double, lds C.int64_t, name *C.cons
 			results = 1
 		}
 		return gocore.NamedPriorBatch(c, c.outStack("out", out, ldout, d, results), covs, text(name),
-			optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, k), optional[float64](c, "fill", unsafe.Pointer(fill), read, d))
+			optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, k), optional[float64](c, "fill", unsafe.Pointer(fill), read, d), float64(freedom))
 	})
 }

@@ -57,7 +57,8 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 // NamedPriorBatch fills dst with the prior "diagonal", "identity" or "constant_correlation" of
 // each covariance, or with one matrix for "pooled": their weighted mean. None is singular. A
 // channel without variance takes it from fill, or if that is nil from the mean of the
-// others, and a singular rest is shrunk toward its diagonal.
-func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.NamedPriors(t, dst, covs, name, weights, fill) })
+// others, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
+// fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.
+func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64, freedom float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.NamedPriors(t, dst, covs, name, weights, fill, freedom) })
 }

@@ -13,7 +13,8 @@ import (
 // Penalty ties an estimate Σ to its prior P. It adds Beta·distance(Σ, P)^Power to the mean
 // deviance or, with Ball, demands distance(Σ, P) <= Radius. Metric is "logdet" (the default,
 // whose square is [SDiv]), "riemann", "thompson" or a gauge's JSON; Gauge replaces it.
-// Power is at least 1, and 2 for "logdet"; 0 stands for 2.
+// Power is at least 1, and 2 for "logdet"; 0 stands for 2. For the Gaussian, Linear
+// gives (1−w)·S + w·P with w = Beta/(Beta+2) instead.
 type Penalty = estimate.Penalty
 
 // EstimateOptions embed a [Penalty], and hold:
@@ -48,7 +49,6 @@ type TylerOptions = estimate.TylerOptions
 //     at level j of m. It holds the m levels that all share, or those of each matrix in turn.
 //   - Priors, one matrix for all or one for each; or else PriorName: "diagonal" (the default),
 //     "identity" or "constant_correlation".
-//   - Linear, for (1−w)·S + w·prior with w = β/(β+2).
 type ShrinkOptions = estimate.ShrinkOptions
 
 // withSamples runs work on the rows of x, as the family sees them.

@@ -23,6 +23,7 @@ typedef struct spdreg_fit {
     int64_t ball;       /* nonzero: the argument beta is the radius of a ball, not a weight */
     const char *metric; /* "logdet" (the default), "riemann", "thompson" or a gauge's JSON */
     double power;       /* at least 1, and 2 for "logdet"; 0 stands for 2 */
+    int64_t linear;     /* nonzero, for the Gaussian: (1 - w) S + w P with w = beta/(beta + 2) */
 
     const double *location; /* the centre, of length d */
     /* Used if location is NULL: "mean", "median" or, for Student-t, "joint". The default
@@ -88,11 +89,10 @@ SPDREG_API int32_t spdreg_tyler(int64_t d, int64_t n, const double *x, int64_t l
 /* The Gaussian estimate for k positive semidefinite covariances s, each at m values of beta
  * from one decomposition. Result i*m + j is matrix i at value j. betas holds n_betas = m
  * values that all share, or k*m. priors holds n_priors = 1 or k matrices, or 0 for the fit's
- * prior_name. method is "optimistic" (also NULL), or "linear" for (1 - w) S + w P with
- * w = beta/(beta + 2). */
+ * prior_name. */
 SPDREG_API int32_t spdreg_shrink(int64_t d, int64_t k, const double *s, int64_t lds,
                                  int64_t n_priors, const double *priors, int64_t ldpriors,
-                                 int64_t m, const double *betas, int64_t n_betas, const char *method,
+                                 int64_t m, const double *betas, int64_t n_betas,
                                  const spdreg_fit *fit, double *out, int64_t ldout,
                                  const spdreg_settings *settings, spdreg_info *info);
 
@@ -152,10 +152,11 @@ SPDREG_API int32_t spdreg_sample_covariance(int64_t d, int64_t k, int64_t n, con
 /* The prior "diagonal", "identity" or "constant_correlation" of each of k covariances, or for
  * "pooled" one matrix: their mean under k weights (or NULL). None is singular. A channel without
  * variance takes it from fill (d numbers, or NULL for the mean of the others), and a singular
- * rest is shrunk toward its diagonal. */
+ * rest is shrunk toward its diagonal. So is a pooled covariance with fewer than ten degrees of
+ * freedom a channel; freedom = 0 stands for plenty. */
 SPDREG_API int32_t spdreg_named_prior(int64_t d, int64_t k, const double *s, int64_t lds,
                                       const char *name, const double *weights, const double *fill,
-                                      double *out, int64_t ldout,
+                                      double freedom, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
 
 #endif

@@ -21,6 +21,7 @@ from ._arrays import (
     as_weights,
     empty,
 )
+from ._distances import metric_text
 from ._errors import bad_input
 from ._solve import Info, OptionKeywords, Options, solve
 from .gauge import Gauge
@@ -53,6 +54,7 @@ class FitStruct(ctypes.Structure):
         ("ball", c_int64),
         ("metric", c_char_p),
         ("power", c_double),
+        ("linear", c_int64),
         ("location", c_void_p),
         ("location_name", c_char_p),
         ("sample_weight", c_void_p),
@@ -118,11 +120,14 @@ class Fit:
         radius: ArrayLike | None,
         metric: str | Gauge,
         power: float,
+        method: str = "optimistic",
     ) -> tuple[ArrayLike, str]:
         """Set the penalty or the ball, and return its level and the name of that."""
-        text = metric.to_json() if isinstance(metric, Gauge) else as_name(metric, "metric")
+        if as_name(method, "method") not in ("optimistic", "linear"):
+            raise bad_input("method", f'is {method!r}; give "optimistic" or "linear"')
+        text = as_name(metric_text(metric), "metric")
         self.struct.metric, self.struct.power = text.encode(), _positive_or_default(power, "power")
-        self.struct.ball = radius is not None
+        self.struct.ball, self.struct.linear = radius is not None, method == "linear"
         if beta is not None and radius is not None:
             raise bad_input("beta", "and radius exclude each other; give exactly one")
         if radius is not None:
@@ -186,13 +191,14 @@ class Problem(NamedTuple):
     power: float
     location: ArrayLike | str
     sample_weight: ArrayLike | None
+    method: str = "optimistic"
     scale_prior: bool = False
     repair_prior: bool = False
 
     def prepare(self, n: int, d: int) -> tuple[Fit, Operand, float]:
         """Return the struct, the prior matrix and the level, for n samples of length d."""
         fit = Fit()
-        level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power))
+        level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power, self.method))
         fit.center(self.location, self.sample_weight, n, d)
         fit.struct.scale_prior, fit.struct.repair_prior = self.scale_prior, self.repair_prior
         return fit, fit.prior(self.prior, d), level

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._arrays import ABSENT, Array, Operand, Shape, as_matrices, as_real, empty, packed
 from ._call import call
 from ._errors import bad_input
-from ._fit import Family, Fit, PenaltyKeywords, Problem, as_name
+from ._fit import Family, Fit, PenaltyKeywords, Problem
 from ._solve import Info, Options
 from .gauge import Gauge
 
@@ -194,7 +194,7 @@ def shrink(
     """
     fit, covs = Fit(), as_matrices(S, "S")
     d = covs.dim
-    level, level_name = fit.tie(beta, radius, metric, power)
+    level, level_name = fit.tie(beta, radius, metric, power, method)
     levels = as_real(level, level_name)
     priors = fit.prior(prior, d) if isinstance(prior, str) else as_matrices(prior, "prior")
     if priors is not ABSENT and priors.dim != d:
@@ -212,7 +212,7 @@ def shrink(
     levels = packed(np.broadcast_to(levels, shape).transpose(order))
     out, steps = empty((*levels.shape, d, d)), levels.size // max(covs.size, 1)
     arguments = d, covs.size, covs, n_priors, priors, steps, levels, levels.size
-    call("shrink", *arguments, as_name(method, "method"), fit, out, d)
+    call("shrink", *arguments, fit, out, d)
     return packed(out.transpose(*np.argsort(order), -2, -1))
 
 

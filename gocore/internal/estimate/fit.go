@@ -108,6 +108,9 @@ func newFit(t *par.Team, source Source, l Likelihood, o Options) (*fit, error) {
 	if f.rule, err = NewRule(o.Penalty, source.Dim()); err != nil {
 		return nil, err
 	}
+	if o.Linear && !l.closedForm() {
+		return nil, fault.New(fault.Input, "method", `is "linear", which only the Gaussian offers; leave it out for family %q`, l.Family)
+	}
 	centre := cmp.Or(o.LocationName, map[string]string{"t": "joint", "tyler": "median"}[l.Family], "mean")
 	if centre == "joint" && l.Family != "t" && o.Location == nil {
 		return nil, fault.New(fault.Input, "location", `is "joint", which only Student-t offers; give a vector, a number, "mean" or "median"`)
@@ -198,7 +201,7 @@ func (f *fit) exists() error {
 	if !ok {
 		return fault.New(fault.NoSolution, "X", "%s; beta must exceed %.6g", f.singular(), least)
 	}
-	if f.rule.gauge == nil && !f.rule.ball && !f.drops && !f.joint && !f.estimateNu && f.zeros > 0 {
+	if f.rule.divergencePenalty() && !f.drops && !f.joint && !f.estimateNu && f.zeros > 0 {
 		if least := 2 - 2*f.traits.High*(1-f.zeros)/float64(f.dim()); f.rule.level <= least {
 			return fault.New(fault.NoSolution, "X", "has %.3g%% of its rows at the location; beta must exceed %.6g", 100*f.zeros, least)
 		}
@@ -223,7 +226,7 @@ func (f *fit) solve(t *par.Team, s *solve.Settings) (solve.Result, error) {
 		return solve.Result{}, fault.New(fault.NoSolution, "X", "%s", f.rule.tooLoose())
 	}
 	info := solve.Info{Method: "closed_form", Objective: f.rule.gaussValue(u, p.values) + f.prior.LogDet() + f.logUnits()}
-	if f.rule.gauge == nil && !f.rule.ball {
+	if f.rule.divergencePenalty() {
 		for i, v := range u {
 			info.Residual = math.Hypot(info.Residual, 1-p.values[i]*math.Exp(-v)+f.rule.level/2*math.Tanh(v/2))
 		}

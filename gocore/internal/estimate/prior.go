@@ -16,6 +16,8 @@ const (
 	madToDeviation = 1.4826
 	// repairShare is the weight of its own diagonal that a singular prior gets, where it is repaired.
 	repairShare = 0.05
+	// ampleFreedom is the degrees of freedom for each channel from which a pooled covariance is used as it is.
+	ampleFreedom = 10
 )
 
 // priorRecipe builds a named prior from a covariance.
@@ -27,6 +29,8 @@ type priorRecipe struct {
 	// then takes its variance from fill, or else the mean of the others.
 	repair bool
 	fill   []float64
+	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
+	freedom float64
 }
 
 func checkPriorName(name string, haveSamples bool) error {
@@ -64,7 +68,7 @@ func (r priorRecipe) build(t *par.Team, cov linalg.Mat, blame func(format string
 	prior := linalg.New(t, d, d)
 	switch r.name {
 	case "pooled":
-		linalg.Copy(t, prior, cov)
+		linalg.Combine(prior, 1-r.noiseShare(t, cov), cov, 0, cov)
 	case "constant_correlation":
 		prior = constantCorrelation(t, cov, variances)
 	}
@@ -110,6 +114,29 @@ func (r priorRecipe) meanVariance(t *par.Team, variances []float64, skipZeros bo
 		ratios[j] = sum / count / ratio / ratio
 	}
 	return ratios
+}
+
+// noiseShare returns the part of the squared correlations that sampling explains, if the samples are
+// few. A correlation r has a variance of about (1−r²)²/freedom; shrinking all by that share
+// minimises their squared error.
+func (r priorRecipe) noiseShare(t *par.Team, cov linalg.Mat) float64 {
+	if r.freedom == 0 || r.freedom >= ampleFreedom*float64(cov.Rows) {
+		return 0
+	}
+	var noise, total float64
+	for i := range cov.Rows {
+		for j, x := range cov.Row(i)[:i] {
+			if cov.At(i, i) > 0 && cov.At(j, j) > 0 {
+				square := (x / cov.At(i, i)) * (x / cov.At(j, j))
+				noise, total = noise+(1-square)*(1-square)/r.freedom, total+square
+			}
+		}
+		t.Spend(100 * float64(i))
+	}
+	if noise >= total {
+		return 1
+	}
+	return noise / total
 }
 
 // constantCorrelation gives each pair of channels that vary the mean correlation of such pairs.

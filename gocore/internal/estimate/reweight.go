@@ -21,7 +21,7 @@ const singularCondition = 1 / (8 * linalg.Epsilon)
 // It is a gradient step of length 1/(1+β/2), on a curvature of at least 1−β/2; for larger β,
 // and for every other rule, the exact Gaussian step saves more iterations than it costs.
 func (f *fit) byCholesky() bool {
-	smooth := f.rule.gauge == nil && !f.rule.ball && f.rule.level <= 1
+	smooth := f.rule.divergencePenalty() && f.rule.level <= 1
 	return !f.scaleFree() && (smooth || f.rule.absent())
 }
 
@@ -128,7 +128,7 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 	switch {
 	case r.absent():
 		return penalized{Point: x, gradient: linalg.New(t, d, d)}
-	case r.gauge == nil && !r.ball:
+	case r.divergencePenalty():
 		middle, ok := spd.NewPoint(t, linalg.Sum(t, 0.5, x.X, 0.5, f.prior.X))
 		if !ok {
 			return failed

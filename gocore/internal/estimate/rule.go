@@ -23,21 +23,25 @@ type Penalty struct {
 	Metric string       // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
 	Gauge  *gauge.Gauge // replaces Metric
 	Power  float64      // at least 1, and 2 for "logdet"; 0 stands for 2
+	// Linear gives (1−w)·S + w·P with w = β/(β+2), for the Gaussian. Its penalty is
+	// β times the Kullback-Leibler divergence of N(0, Σ) from N(0, P).
+	Linear bool
 }
 
 // Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
 type Rule struct {
-	level float64 // β or the radius
-	ball  bool
-	power float64
-	dim   int
-	gauge *gauge.Gauge // nil for the S-divergence
-	c, p  float64      // the gauge is c·ℓp, unless p is 0
+	level  float64 // β or the radius
+	ball   bool
+	linear bool
+	power  float64
+	dim    int
+	gauge  *gauge.Gauge // nil for the S-divergence
+	c, p   float64      // the gauge is c·ℓp, unless p is 0
 }
 
 // NewRule checks a penalty for matrices of order d.
 func NewRule(p Penalty, d int) (Rule, error) {
-	r := Rule{ball: p.Ball, power: cmp.Or(p.Power, 2), dim: d, gauge: p.Gauge}
+	r := Rule{ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d, gauge: p.Gauge}
 	var err error
 	switch name := cmp.Or(p.Metric, "logdet"); {
 	case r.gauge != nil:
@@ -59,6 +63,9 @@ func NewRule(p Penalty, d int) (Rule, error) {
 	}
 	if !(r.power >= 1) || math.IsInf(r.power, 1) {
 		return r, fault.New(fault.Input, "power", "is %g; give a finite number of at least 1, as a smaller one is not geodesically convex", r.power)
+	}
+	if r.linear && (r.ball || r.gauge != nil) {
+		return r, fault.New(fault.Input, "method", `is "linear", which takes beta alone; leave out radius and metric`)
 	}
 	if r.gauge != nil {
 		if c, p, ok := r.gauge.AsSchatten(d); ok {
@@ -102,6 +109,9 @@ func (r Rule) levelName() string {
 // absent reports whether the rule leaves the likelihood alone.
 func (r Rule) absent() bool { return !r.ball && r.level == 0 }
 
+// divergencePenalty reports whether the rule is β times the S-divergence.
+func (r Rule) divergencePenalty() bool { return r.gauge == nil && !r.ball && !r.linear }
+
 // coercive reports whether the rule outgrows every likelihood, so that a minimiser exists for all data.
 func (r Rule) coercive() bool { return r.ball || (r.gauge != nil && r.power > 1 && r.level > 0) }
 
@@ -129,6 +139,13 @@ func divergence(u []float64, factor float64) (sum float64) {
 func (r Rule) value(u []float64) float64 {
 	if r.ball || r.level == 0 {
 		return 0
+	}
+	if r.linear {
+		sum := 0.0
+		for _, v := range u {
+			sum += math.Expm1(-v) + v
+		}
+		return r.level / 2 * sum
 	}
 	return r.level * math.Pow(r.distance(u), r.power)
 }
@@ -183,10 +200,10 @@ func (r Rule) leastBeta(rank int, low float64) float64 {
 		}
 	}
 	switch {
+	case r.linear || (r.gauge != nil && r.power > 1):
+		return 0
 	case r.gauge == nil: // far out, the S-divergence is half the ℓ₁ norm
 		return 2 * floats.Max(slopes)
-	case r.power > 1:
-		return 0
 	}
 	return r.gauge.Dual().Value(slopes)
 }

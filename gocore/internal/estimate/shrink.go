@@ -20,8 +20,6 @@ type ShrinkOptions struct {
 	// from each covariance: "diagonal" (the default), "identity" or "constant_correlation".
 	Priors    spd.Stack
 	PriorName string
-	// Linear gives (1−w)·S + w·prior, with w = β/(β+2), in place of the optimistic estimate.
-	Linear bool
 }
 
 // shrinker shrinks a stack, a group of matrices at a time.
@@ -65,8 +63,6 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 	switch {
 	case z.dst.Count > 0 && len(z.Levels) != z.steps && len(z.Levels) != z.dst.Count:
 		return fault.New(fault.Input, z.rule.levelName(), "has %d values for %d results from %d matrices; give one path for all, or one for each", len(z.Levels), z.dst.Count, count)
-	case z.Linear && (z.Ball || z.rule.gauge != nil):
-		return fault.New(fault.Input, "method", `is "linear", which takes beta alone; leave out radius and metric`)
 	case z.Priors.Data == nil:
 		z.PriorName = cmp.Or(z.PriorName, "diagonal")
 		return checkPriorName(z.PriorName, false)
@@ -175,7 +171,11 @@ func (z *shrinker) path(t *par.Team, i int, p pencil, rank int, condition float6
 // NamedPriors fills dst with a prior for each covariance, or for "pooled" with one for all: their
 // weighted mean. None is singular: a channel without variance takes it from fill, or if
 // that is nil from the mean of the others, and a singular rest is shrunk toward its diagonal.
-func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []float64) error {
+// So is a pooled covariance with few degrees of freedom; 0 leaves these unknown.
+func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []float64, freedom float64) error {
+	if !(freedom >= 0) {
+		return fault.New(fault.Input, "freedom", "is %g; give a number of at least 0", freedom)
+	}
 	count := covs.Count
 	if name == "pooled" {
 		count = 1
@@ -195,7 +195,7 @@ func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []
 		if err != nil {
 			return err
 		}
-		prior, err := priorRecipe{name: name, repair: true, fill: fill}.build(t, cov, nil)
+		prior, err := priorRecipe{name: name, repair: true, fill: fill, freedom: freedom}.build(t, cov, nil)
 		if err == nil {
 			linalg.Copy(t, spd.Raw(dst, i), prior.X)
 		}

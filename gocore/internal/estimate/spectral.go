@@ -18,7 +18,7 @@ const scalarFlops = 1000
 // reports whether that is log s itself. If there is no minimiser, u is not finite or
 // beyond the range of exp.
 func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
-	if r.gauge == nil && !r.ball && r.level > 0 {
+	if r.divergencePenalty() && r.level > 0 {
 		divergenceRoots(u, s, r.level/2-1)
 		return false
 	}
@@ -29,6 +29,10 @@ func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
 	case r.absent() || (r.ball && r.distance(logS) <= r.level):
 		copy(u, logS)
 		return true
+	case r.linear:
+		for i, v := range s {
+			u[i] = math.Log((2*v + r.level) / (2 + r.level))
+		}
 	case r.level == 0 || r.holdsPrior(t, s):
 		clear(u)
 	case r.gauge == nil:

@@ -1,0 +1,27 @@
+"""Estimators with scikit-learn's interface. They need scikit-learn."""
+
+try:
+    import sklearn as _sklearn  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "spdreg.estimators needs scikit-learn; install it, or spdreg's 'sklearn' extra"
+    ) from error
+
+from ._covariance import OptimisticCovariance
+from ._discriminant import QDA, OptimisticQDA
+from ._geometric import MDM, SignalSubspace, TangentSpace
+from ._regression import MahalanobisRegression, SPDRegression
+from ._trials import Covariances, Shrinkage
+
+__all__ = [
+    "MDM",
+    "QDA",
+    "Covariances",
+    "MahalanobisRegression",
+    "OptimisticCovariance",
+    "OptimisticQDA",
+    "SPDRegression",
+    "Shrinkage",
+    "SignalSubspace",
+    "TangentSpace",
+]

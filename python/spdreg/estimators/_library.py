@@ -1,0 +1,104 @@
+"""The library's routines that only the estimator classes call."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._arrays import Array, as_float, as_matrices, as_matrix, as_real, as_samples, empty
+from .._call import call, new_settings
+from .._fit import Family, Fit, Problem, as_name
+from .._solve import Info, Options
+from ..gauge import Gauge
+
+GAUSS = Family()
+_ITERATION = Options()
+
+
+def estimate(problem: Problem, x: ArrayLike, options: Options = _ITERATION) -> tuple[Array, Info]:
+    """Return an optlik estimate with its report."""
+    return cast("tuple[Array, Info]", problem.solve(x, options._replace(full_output=True)))
+
+
+def sample_covariances(
+    runs: NDArray[Any], location: ArrayLike | str = "mean", weights: ArrayLike | None = None
+) -> Array:
+    """Return the covariance of each run of samples, of shape (k, n, d)."""
+    k, n, d = runs.shape
+    fit, out = Fit(), empty((k, d, d))
+    fit.center(location, weights, n, d)
+    if k:
+        rows = as_samples(runs.reshape(k * n, d), "X")._replace(leading=(k, n))
+        call("sample_covariance", d, k, n, rows, fit, out, d)
+    return out
+
+
+def named_priors(
+    covs: ArrayLike,
+    name: str,
+    weights: Array | None = None,
+    fill: Array | None = None,
+    freedom: float = 0.0,
+) -> Array:
+    """Return priors that are never singular: one for "pooled", else one a matrix."""
+    mats = as_matrices(covs, "S")
+    out = empty((1 if name == "pooled" else mats.size, mats.dim, mats.dim))
+    d, name = mats.dim, as_name(name, "prior")
+    call("named_prior", d, mats.size, mats, name, weights, fill, freedom, out, d)
+    return out
+
+
+def path_log_density(problem: Problem, x: ArrayLike, test: ArrayLike, levels: Array) -> Array:
+    """Return the test rows' log densities at each level, which are -inf where no fit exists."""
+    train, held = as_samples(x, "X"), as_samples(test, "test")
+    fit, prior, _ = problem.prepare(train.size, train.dim)
+    family, out = problem.family, empty((len(levels), held.size))
+    settings = new_settings()
+    settings.tol, settings.max_iter = 1e-5, 200  # far finer than the folds' own noise
+    samples = train.dim, train.size, train, held.size, held
+    path = prior, len(levels), levels, family.name, family.parameters()
+    call("path_log_density", *samples, *path, fit, out, settings=settings)
+    return out
+
+
+def _law(x: ArrayLike, location: ArrayLike, scatter: ArrayLike) -> tuple[Any, ...]:
+    rows = as_samples(x, "X")
+    center = np.full(rows.dim, as_real(location, "location"))
+    return rows.dim, rows.size, rows, center, as_matrix(scatter, "scatter", rows.dim)
+
+
+def log_density(
+    x: NDArray[Any], location: ArrayLike, scatter: ArrayLike, family: Family = GAUSS
+) -> tuple[Array, Array]:
+    """Return each row's squared Mahalanobis distance and log density."""
+    squares, out = empty((len(x),)), empty((len(x),))
+    call("log_density", *_law(x, location, scatter), family.name, family.parameters(), squares, out)
+    return squares, out
+
+
+def covariance_of(
+    x: NDArray[Any], weights: Array | None, family: Family, scatter: Array, info: Info
+) -> tuple[Array, Array]:
+    """Return the covariance and the precision of a fitted distribution."""
+    (n, d), fit = x.shape, Fit()
+    fit.center("mean", weights, n, d)
+    covariance, precision = empty((d, d)), empty((d, d))
+    law = *_law(x, cast("Array", info.location), scatter), family.name
+    parameters = family._replace(nu=info.nu).parameters()
+    call("covariance_of", *law, parameters, fit, covariance, d, precision, d)
+    return covariance, precision
+
+
+def optimistic_log_density(
+    x: NDArray[Any],
+    location: Array,
+    covariance: Array,
+    tie: tuple[float | None, float | None, str | Gauge, float],
+) -> Array:
+    """Return each row's best log density near a covariance, for (beta, radius, metric, power)."""
+    fit, out = Fit(), empty((len(x),))
+    level = np.array([as_float(*fit.tie(*tie))])
+    call("optimistic_log_density", *_law(x, location, covariance), 1, level, fit, out)
+    return out

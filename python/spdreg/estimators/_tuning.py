@@ -1,0 +1,113 @@
+"""Input checks, folds and grids that the self-tuning estimators share."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
+
+from .._arrays import Array, as_count, as_weights, real_view
+from .._errors import InputError, bad_input
+
+Index = NDArray[np.intp]
+Fold = tuple[Index, Index]
+
+# From the prior's end down: ties go to the more cautious level, and solves start warm. Singular
+# data need beta > 2, and their small eigenvalues are (beta - 2) / (beta + 2), hence the second run.
+BETAS = np.concatenate([2 + np.geomspace(998, 0.02, 48), np.geomspace(2, 1e-3, 24)])
+RADII = np.geomspace(0.01, 30, 36)
+
+
+def validated(estimator: Any, X: ArrayLike, *y: Any, reset: bool) -> Any:
+    """Check samples, and labels if given, as scikit-learn does; record or compare column names."""
+    if isinstance(X, np.ma.MaskedArray):
+        real_view(X, "X")  # refuses it, where scikit-learn would drop the mask
+    try:
+        return validate_data(estimator, X, *y, reset=reset, dtype=[np.float64, np.float32])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def sample_weights(sample_weight: ArrayLike | None, n: int) -> Array:
+    """Return checked weights of at most 1, or ones."""
+    if sample_weight is None:
+        return np.ones(n)
+    weights = as_weights(sample_weight, (n,))
+    if not (np.all(np.isfinite(weights) & (weights >= 0)) and weights.any()):
+        raise bad_input("sample_weight", "must be finite, not negative, and not zero throughout")
+    return np.asarray(weights / weights.max())
+
+
+def folds(estimator: Any, X: NDArray[Any], weights: Array, y: Any = None) -> list[Fold]:
+    """Split the rows of positive weight by the estimator's ``cv`` and ``random_state``.
+
+    A count gives runs of neighbouring rows, or with labels deals each class out in turn,
+    which unlike scikit-learn's splitters accepts classes and data sets of any size.
+    """
+    cv, rows = 5 if estimator.cv is None else estimator.cv, np.flatnonzero(weights)
+    pairs: Iterable[Fold]
+    if isinstance(cv, numbers.Number):
+        count = min(as_count(cv, "cv", 2), len(rows))
+        if estimator.random_state is not None:
+            rows = check_random_state(estimator.random_state).permutation(rows)
+        if y is None:
+            parts = np.arange(len(rows)) * count // len(rows)
+        else:
+            rows, parts = rows[np.argsort(y[rows], kind="stable")], np.arange(len(rows)) % count
+        pairs = ((rows[parts != part], rows[parts == part]) for part in range(count))
+    else:
+        pairs = check_cv(cv, y, classifier=y is not None).split(X, y)
+    kept = ((np.intersect1d(np.arange(len(X))[part], rows) for part in pair) for pair in pairs)
+    return [(train, test) for train, test in kept if len(train) and len(test)]
+
+
+class Level(NamedTuple):
+    """The weight of a penalty or the radius of a ball: one is None, and one may be "cv"."""
+
+    beta: Any
+    radius: Any
+
+    @classmethod
+    def of(cls, beta: Any, radius: Any, default_beta: Any = "cv") -> Level:
+        """Read an estimator's parameters, where a radius overrides the default beta."""
+        unset = isinstance(beta, type(default_beta)) and beta == default_beta
+        level = cls(None if unset and radius is not None else beta, radius)
+        for name, value in level._asdict().items():
+            if isinstance(value, str) and value != "cv":
+                raise bad_input(name, f'is {value!r}; give a number or "cv"')
+        if (level.beta is None) == (radius is None):
+            raise bad_input("beta", "and radius exclude each other; give exactly one")
+        return level
+
+    @property
+    def searched(self) -> bool:
+        """Whether cross-validation is to choose it."""
+        return isinstance(self.beta, str) or isinstance(self.radius, str)
+
+    def at(self, value: float) -> Level:
+        """Return the level of the same kind with another value."""
+        return Level(float(value), None) if self.radius is None else Level(None, float(value))
+
+    def grid(self, coarse: bool = False) -> Array:
+        """Return the values to try."""
+        values = BETAS if self.radius is None else RADII
+        return values[:: 3 if coarse else 1].copy()
+
+    def search(
+        self, grid: Array, splits: list[Fold], weights: Array, score: Callable[[Fold], Array]
+    ) -> tuple[Level, dict[str, Array]]:
+        """Return the level with the best mean of ``score(fold)``, of shape (levels, test rows)."""
+        total, mass = np.zeros(len(grid)), 0.0
+        for fold in splits:
+            held = weights[fold[1]]
+            total, mass = total + (score(fold) * held).sum(axis=1), mass + held.sum()
+        means = total / (mass or 1)
+        best = np.argmax(means >= means.max() - 1e-9)
+        name = "beta" if self.radius is None else "radius"
+        return self.at(grid[best]), {name: grid, "mean_test_score": means}
