@@ -62,6 +62,7 @@ type site struct {
 	condition float64 // of the factors
 	sensitive bool    // the result depends on the factors
 	valueOnly bool    // no gradient is wanted
+	once      bool    // no solver will follow, so sizes do not matter
 }
 
 func (s *site) factor(t *par.Team) (ok bool) {
@@ -91,7 +92,7 @@ func (y *Matrix) at(t *par.Team, root *site) *site {
 	if parent == nil || (y.op == opInverse && !parent.invert(t)) {
 		return nil
 	}
-	s := &site{parent: parent, valueOnly: root.valueOnly}
+	s := &site{parent: parent, valueOnly: root.valueOnly, once: root.once}
 	if y.op == opInverse {
 		s.X, s.inverse = parent.inverse, parent.X
 	} else {

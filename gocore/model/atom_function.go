@@ -1,6 +1,8 @@
 package model
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/linalg"
@@ -20,9 +22,12 @@ type Declared struct {
 	Nonnegative            bool
 }
 
+// function has state, so each program works on a copy.
 type function struct {
 	call   Func
 	claims Declared
+	probed float64 // the trace of the Y at which size was measured
+	size   float64
 }
 
 // Function returns a user's own function of Y. A certificate that rests on it says so.
@@ -30,7 +35,7 @@ func Function(y *Matrix, f Func, claims Declared) *Expr {
 	if f == nil {
 		return refused("function", "is nil; give one")
 	}
-	e := buildAtom("function(%v)", y, func(*par.Team) (atom, error) { return &function{f, claims}, nil })
+	e := buildAtom("function(%v)", y, func(*par.Team) (atom, error) { return &function{call: f, claims: claims}, nil })
 	e.declared = true
 	return e
 }
@@ -46,17 +51,33 @@ func (a *function) facts() facts {
 
 func (*function) shortfall() string { return "that was not declared" }
 
-func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
-	d := y.X.Rows
-	slope := linalg.New(t, d, d)
+func (a *function) invoke(t *par.Team, y linalg.Mat, factor float64, valueOnly bool) (float64, linalg.Mat) {
+	slope := linalg.New(t, y.Rows, y.Rows)
 	var gradient *mat.Dense
-	if !y.valueOnly {
+	if !valueOnly {
 		gradient = slope.Dense()
 	}
-	value, err := a.call(linalg.Clone(t, y.X).Dense(), gradient)
+	value, err := a.call(linalg.Sum(t, factor, y, 0, y).Dense(), gradient)
 	if err != nil {
 		t.Abort(err)
 	}
-	y.sensitive = true // its terms are hidden, so assume the usual size and noise
-	return piece{value: value, size: 1, noise: 16 * linalg.Epsilon * max(value, -value), scale: 1, gradient: linalg.Symmetrized(t, slope)}
+	return value, linalg.Symmetrized(t, slope)
+}
+
+// evaluate cannot see the function's terms, so it takes their size from how the gradient changes with the scale of Y.
+func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
+	const nudge = 0x1p-10
+	value, gradient := a.invoke(t, y.X, 1, y.valueOnly)
+	length := func(g linalg.Mat) float64 {
+		product := linalg.Mul(t, g, y.X)
+		return math.Sqrt(math.Abs(linalg.Dot(product, linalg.Clone(t, product.T()))))
+	}
+	if scale := linalg.Trace(y.X); !y.valueOnly && !y.once && !(scale < 2*a.probed && 2*scale > a.probed) {
+		_, other := a.invoke(t, y.X, 1+nudge, false)
+		if bend := length(linalg.Sum(t, 1/nudge, other, -1/nudge, gradient)); bend <= math.MaxFloat64 {
+			a.probed, a.size = scale, max(bend, length(gradient)/100)
+		}
+	}
+	y.sensitive = true
+	return piece{value: value, size: max(a.size, length(gradient)), noise: 16 * linalg.Epsilon * math.Abs(value), scale: 1, gradient: gradient}
 }

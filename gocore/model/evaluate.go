@@ -26,7 +26,9 @@ func (e *Expr) Evaluate(ctx context.Context, gradient *mat.SymDense, x mat.Matri
 		if err != nil {
 			return err
 		}
-		v := newProgram(e).evaluate(t, point, gradient == nil)
+		root, slope := rootSite(t, point, gradient == nil), linalg.New(t, d, d)
+		root.once = true
+		v := newProgram(e).objective.evaluate(t, root, 1, slope.Data).with(slope)
 		if value = v.F; !v.Finite() {
 			return fault.New(fault.Input, "X", "is outside the expression's domain, or makes it overflow; "+
 				"check what is under each log and power")

@@ -9,11 +9,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
-	"spdreg/gocore/internal/spd"
 )
 
 // Settings and Info are the same types as those of package gocore.
@@ -130,31 +128,4 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 		info.Method += "; stationary point only"
 	}
 	return info, err
-}
-
-// job chooses the start.
-func (p *planner) job(t *par.Team, settings *Settings) (job descent.Job, err error) {
-	d := p.objective.variable.d
-	job = descent.Job{Settings: *settings, Factored: p.factored()}
-	var inside bool
-	if job.Typical, inside = p.centre(t); !inside {
-		job.Typical = p.program.typical(t, d)
-	}
-	if !inside || math.IsInf(p.program.valueAt(t, job.Typical), 1) {
-		job.Typical, err = p.program.rescale(t, job.Typical, len(p.constraints) == 0 && !p.closedForm)
-	}
-	if job.Start = job.Typical.X; settings.Start == nil {
-		return job, err
-	}
-	given, givenErr := spd.DefiniteOf(t, "x0", settings.Start, d)
-	if givenErr != nil {
-		return job, givenErr
-	}
-	if job.Start = given.X; err != nil {
-		job.Typical = given
-	}
-	if math.IsInf(p.program.valueAt(t, given), 1) {
-		return job, fault.New(fault.Input, "x0", "is outside the objective's domain, or makes it overflow; give another start")
-	}
-	return job, nil
 }

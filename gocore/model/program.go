@@ -50,6 +50,10 @@ func (p *program) compile(e *Expr, power float64) *node {
 		if a, ok := e.atom.(kinked); ok {
 			rough = a.roughness(power)
 		}
+		if a, ok := e.atom.(*function); ok {
+			own := *a
+			n.Expr = newAtom(e.label, e.of, &own)
+		}
 	case opSum:
 		var terms []term
 		n.constant, terms = e.flatten(true)

@@ -3,6 +3,7 @@ package model
 import (
 	"math"
 
+	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -157,4 +158,50 @@ func (p *program) rescale(t *par.Team, x spd.Point, tune bool) (spd.Point, error
 		}
 	}
 	return scaledPoint(t, x, best), nil
+}
+
+// job chooses the start.
+func (p *planner) job(t *par.Team, settings *Settings) (job descent.Job, err error) {
+	d := p.objective.variable.d
+	job = descent.Job{Settings: *settings, Factored: p.factored()}
+	var inside bool
+	if job.Typical, inside = p.centre(t); !inside {
+		job.Typical = p.program.typical(t, d)
+	}
+	if !inside || math.IsInf(p.program.valueAt(t, job.Typical), 1) {
+		job.Typical, err = p.program.rescale(t, job.Typical, len(p.constraints) == 0 && !p.closedForm)
+	}
+	if job.Start = job.Typical.X; settings.Start == nil {
+		return job, err
+	}
+	given, givenErr := spd.DefiniteOf(t, "x0", settings.Start, d)
+	if givenErr != nil {
+		return job, givenErr
+	}
+	if job.Start = given.X; err != nil {
+		job.Typical = given
+	}
+	if inside {
+		given = p.approach(t, job.Typical, given)
+		job.Start = given.X
+	}
+	if math.IsInf(p.program.valueAt(t, given), 1) {
+		return job, fault.New(fault.Input, "x0", "is outside the objective's domain, or makes it overflow; give another start")
+	}
+	return job, nil
+}
+
+// approach halves the geodesic from the centre to x until x is about feasible.
+// Multipliers that were sized far outside the constraints take long to recover.
+func (p *planner) approach(t *par.Team, centre, x spd.Point) spd.Point {
+	whole := newProgram(Constant(0), p.constraints...)
+	path, ok := descent.NewPencil(t, centre, x)
+	for share := 0.5; ok && share > 1e-3; share /= 2 {
+		whole.Exact(t, x)
+		if whole.Smoothed(t, x, 1e-6); whole.Excess() < 1e-3 {
+			return x
+		}
+		x, ok = spd.NewPoint(t, centre.Exp(t, spd.Spectrum{Values: path.Logs, Vectors: path.Vectors}, share))
+	}
+	return centre
 }

@@ -107,6 +107,14 @@ def test_own_function_is_declared_and_solved(rng):
         m.Problem(m.function(X, lambda _: 1 / 0, np.sign)).solve()
 
 
+@pytest.mark.parametrize("weight", [1e-12, 1, 1e12])
+def test_own_function_in_any_units(rng, weight):
+    p = random_spd(rng, D)
+    own = m.function(X, lambda x: weight * np.sum((x - p) ** 2), lambda x: 2 * weight * (x - p))
+    np.testing.assert_allclose(m.Problem(own).solve().x, p, atol=1e-8)
+    np.testing.assert_allclose(m.Problem(own, [m.between(X, 0.01, 100)]).solve().x, p, atol=1e-7)
+
+
 def test_ten_thousand_terms_solve_and_pickle(rng):
     vectors = rng.standard_normal((10_000, D))
     inverse = m.inv(X)

@@ -153,6 +153,13 @@ def test_badly_conditioned_data(rng):
         assert riemann_gap(result.x, s) < 1e-4
 
 
+def test_a_start_far_outside_the_constraints():
+    problem = m.Problem(
+        m.trace(X) ** 2 + GAUSS, [m.sdiv(X, P) <= 0.02, m.between(X, None, 1.01 * P)]
+    )
+    assert riemann_gap(problem.solve(x0=1e6 * Q).x, problem.solve().x) < 1e-6
+
+
 def test_a_collapsed_direction_grows_back():
     problem = m.Problem(m.least_squares(X, EYE, np.ones(D)) + m.trace(X) / 2)
     result = problem.solve(x0=np.diag([1, 1, 1, 1e-40]))

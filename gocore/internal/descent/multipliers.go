@@ -32,6 +32,7 @@ const leastSoftness = 1e-8
 type multipliers struct {
 	Lagrangian
 	softness float64
+	eased    int
 	// The last iterate's smoothed objective, gradient norm, Accept and Excess.
 	value               Value
 	norm, moved, excess float64
@@ -58,10 +59,15 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, e
 	switch {
 	case err != nil || w.done(step):
 		return step, err
-	case w.idle > 12 && m.excess > 1e-5:
+	case w.idle > 12 && m.excess > 1e-5 && m.norm < 1e-3*v.Size:
 		return step, fault.New(fault.NoSolution, "constraints", "cannot all hold, as far as the solver can tell; loosen them")
 	case w.idle > 12 || (w.idle > 2 && norm < 10*v.Noise && m.excess < 1e-8):
-		w.stuck = m.excess > 1e-7
+		// Stiffness multiplies the rounding errors, so a floor counts only after easing it.
+		if m.softness < 1e-3 && m.eased < 3 {
+			m.softness, m.eased, w.idle = 30*m.softness, m.eased+1, 0
+			break
+		}
+		w.stuck = m.excess > 1e-7 || (exact.Size > 0 && norm > 1e-6*exact.Size)
 		return w.halt(t, x, step, v, norm)
 	}
 	for range 10 { // without constraints, go on until the objective has not risen
@@ -103,7 +109,7 @@ func (m *multipliers) update(t *par.Team, x spd.Point, job Job) (spd.Point, erro
 		break
 	}
 	previous := m.moved
-	if m.measure(t, x); m.moved > previous/10 && m.moved > max(m.norm, 100*m.value.Noise) {
+	if m.measure(t, x); m.moved > previous/10 && m.moved > max(m.norm, 100*m.value.Noise) && m.eased < 3 {
 		m.softness = max(m.softness/5, leastSoftness)
 	}
 	return x, nil

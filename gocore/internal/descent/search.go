@@ -14,7 +14,7 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 	low, lowSlope := 0.0, slope0
 	high, highSlope := math.Inf(1), math.NaN()
 	step = min(step, longest)
-	for trial := range 50 {
+	for trial := range 70 {
 		value, slope := f(step)
 		lower := value <= start.F+1e-4*step*slope0+start.Noise
 		switch {
@@ -30,10 +30,10 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 			step = min(longest, 4*step)
 		case width < 1e-9*low:
 			high = math.NaN()
-		case highSlope > 0 && (trial%3 != 2 || low == 0): // the slope's secant, with a bisection now and then
+		case highSlope > 0 && (trial < 2 || trial%2 == 1): // the slope's secant, which crawls near a wall if left alone
 			step = low + width*min(max(lowSlope/(lowSlope-highSlope), 0.05), 0.95)
 		case low == 0:
-			step = high / 4
+			step = high / 8
 		default:
 			step = low + width/2
 		}
