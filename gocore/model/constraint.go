@@ -55,6 +55,9 @@ func (e *Expr) AtMost(limit float64) *Constraint {
 	if e.op == opPower && e.number > 0 && e.args[0].facts.low >= 0 {
 		return e.args[0].AtMost(math.Pow(limit, 1/e.number))
 	}
+	if a, ok := e.atom.(*sdiv); ok && limit == 0 { // the same point, by a function that has a multiplier there
+		return Distance(e.of, a.p.Dense(), "riemann").AtMost(0)
+	}
 	c := &Constraint{bounds: []bound{{e, limit}}, convex: e.facts.convex}
 	if a, ok := e.atom.(*distance); ok && math.IsInf(a.exponent(), 1) { // a Thompson ball is a Loewner interval
 		c.convex = e.of.pullAll(facts{convex: everyPath, low: math.Inf(-1)}).convex

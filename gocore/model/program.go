@@ -106,13 +106,15 @@ func (p *program) slope(t *par.Team, x spd.Point) descent.Value { return p.evalu
 func (p *program) Constrained() bool { return len(p.hinges) > 0 }
 
 func (p *program) Exact(t *par.Team, x spd.Point) descent.Value {
-	v := p.evaluate(t, x, true)
-	if p.unit = max(v.Size, p.unit/100); p.unit == 0 {
+	v := p.slope(t, x)
+	if v.Size > 0 {
+		p.unit = max(v.Size, p.unit/100)
+	} else if p.unit == 0 {
 		p.unit = 1
 	}
-	root := rootSite(t, x, true)
+	root, unused := rootSite(t, x, false), t.Floats(len(v.Gradient.Data))
 	for _, h := range p.hinges {
-		h.unit = max(h.evaluate(t, root, 0, v.Gradient.Data).size, math.Abs(h.limit), 1e-300)
+		h.unit = max(h.evaluate(t, root, 0, unused).size, math.Abs(h.limit), 1e-300)
 	}
 	return v
 }

@@ -155,7 +155,7 @@ def test_expressions_own_their_arrays_and_share_a_pickled_variable():
         (lambda: m.between(X, 2, 1), "not below upper"),
         (lambda: m.log(m.logdet(X)).value(EYE / 2), "domain"),
         (lambda: m.Problem(X), "scalar expression"),
-        (lambda: m.Problem(GAUSS, [m.sdiv(X, EYE) <= -1]).solve(), "never below 0"),
+        (lambda: m.sdiv(X, EYE) <= -1, "never below 0"),
     ],
 )
 def test_mistakes_are_named(build, message):

@@ -62,7 +62,7 @@ def test_kinks_are_solved_exactly(method):
     ball = m.Problem(GAUSS, [m.distance(X, P, "thompson") <= np.log(2)]).solve(method)
     assert riemann_gap(ball.x, from_pencil(lambda s: np.clip(s, 0.5, 2))) < 1e-8
     assert riemann_gap(m.Problem(GAUSS + 500 * m.distance(X, P)).solve(method).x, P) < 1e-9
-    assert riemann_gap(m.Problem(GAUSS, [m.distance(X, P) <= 0]).solve(method).x, P) < 1e-9
+    assert riemann_gap(m.Problem(GAUSS, [m.sdiv(X, P) <= 0]).solve(method).x, P) < 1e-9
 
 
 def test_means_and_square_root_equal_the_dedicated_functions():
@@ -74,6 +74,38 @@ def test_means_and_square_root_equal_the_dedicated_functions():
         (m.logdet(X + S) + m.logdet(X + EYE) - m.logdet(X), spdreg.sqrt_cccp(S)),
     ]:
         assert riemann_gap(m.Problem(objective).solve().x, expected) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters"),
+    [
+        ("gauss", {}),
+        ("lognormal", {}),
+        ("t", {"nu": 4}),
+        ("tyler", {}),
+        ("kotz", {"a": 1, "kappa": 0.5}),
+        ("kotz", {"a": 1.5, "b": 3, "kappa": 2}),
+    ],
+)
+@pytest.mark.parametrize(
+    ("metric", "power"), [("logdet", 2), ("riemann", 2), ("thompson", 1), (KyFan(2), 1.5)], ids=str
+)
+def test_likelihoods_equal_the_dedicated_estimators(family, parameters, metric, power):
+    data = np.exp(DATA) if family == "lognormal" else DATA
+    fit, far = m.likelihood(X, data, family, **parameters), m.distance(X, P, metric)
+    for problem, strength in [
+        (m.Problem(fit + 0.7 * far**power), {"beta": 0.7, "power": power}),
+        (m.Problem(fit, [far <= 0.3]), {"radius": 0.3}),
+    ]:
+        estimator = getattr(spdreg, f"optlik_{family}")
+        expected = estimator(data, P, metric=metric, location=0, **strength, **parameters)
+        assert riemann_gap(problem.solve().x, expected) < 1e-7
+
+
+def test_loaded_tyler_equals_the_dedicated_estimator():
+    problem = m.Problem(m.likelihood(X, DATA, "tyler") + 0.3 * m.diagonal_loading(X))
+    expected = spdreg.tyler(DATA, loading=0.3, normalize=None, location=0)
+    assert riemann_gap(problem.solve().x, expected) < 1e-7
 
 
 def test_hilbert_square_root_needs_no_logdet_of_it():
@@ -216,6 +248,12 @@ def test_without_a_certificate_the_result_says_so():
 def test_unbounded_problems_are_reported(objective, method):
     with pytest.raises(spdreg.NoSolutionError, match="unbounded"):
         m.Problem(objective).solve(method)
+
+
+def test_a_feasible_point_is_found():
+    x = m.Problem(0, [m.trace(X) <= 0.3, m.logdet(X) >= -12]).solve().x
+    assert np.trace(x) <= 0.3 + 1e-9
+    assert np.linalg.slogdet(x)[1] >= -12 - 1e-9
 
 
 def test_disjoint_balls_are_reported():

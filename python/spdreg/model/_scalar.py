@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_matrix, empty
 from .._call import call
 from .._errors import bad_input
-from ._node import Node, finite, make
+from ._node import Node, checked, finite, make
 
 Scalar: TypeAlias = "Expression | float"
 
@@ -96,7 +96,7 @@ class Expression(Node):
             return self - bound <= 0
         if not is_number(bound):
             return NotImplemented
-        return make(Constraint, "at_most", [self], numbers=[finite(bound, "bound")])
+        return checked(make(Constraint, "at_most", [self], numbers=[finite(bound, "bound")]))
 
     def __ge__(self, bound: Scalar) -> Constraint:
         return -self <= -bound if _is_scalar(bound) else NotImplemented
