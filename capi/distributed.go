@@ -1,0 +1,74 @@
+package main
+
+// #include "bridge.h"
+// typedef const spdreg_fit const_fit;
+import "C"
+
+import (
+	"unsafe"
+
+	"spdreg/gocore"
+)
+
+// reducer returns nil for a null pointer, which gocore refuses.
+func (c *call) reducer(reduce C.spdreg_reducer) gocore.Reducer {
+	if reduce == nil {
+		return nil
+	}
+	return func(query, sums, maxima []float64) error {
+		return invoke(c, reduce, &C.spdreg_pass{
+			query: c.share(query), n_query: C.int64_t(len(query)),
+			sums: c.share(sums), n_sums: C.int64_t(len(sums)),
+			maxima: c.share(maxima), n_maxima: C.int64_t(len(maxima)),
+		})
+	}
+}
+
+//export goMeanChunked
+func goMeanChunked(d C.int64_t, reduce C.spdreg_reducer, metric *C.const_char,
+	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		dst := c.outStack("out", out, ldout, d, 1)
+		mean, report, err := gocore.MeanChunked(c, dst.Dim, c.reducer(reduce), gocore.Metric(text(metric)), c.settings(d))
+		if err == nil {
+			storeFull(dst, mean)
+		}
+		return c.report(report, err)
+	})
+}
+
+//export goOptlikChunked
+func goOptlikChunked(d C.int64_t, reduce C.spdreg_reducer, prior *C.const_double, ldprior C.int64_t, beta C.double,
+	family *C.const_char, parameters *C.const_double,
+	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		dim, fit := order(d), readFit(options)
+		o := c.estimateOptions(fit, d, 1, c.matrix("prior", prior, ldprior, d), beta) // gocore refuses any weight here
+		store := c.estimateSink(fit, d, out, ldout)
+		return store(gocore.OptlikChunked(c, dim, c.reducer(reduce), c.likelihood(family, parameters), o, c.settings(d)))
+	})
+}
+
+//export goAnswerMatrices
+func goAnswerMatrices(d, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, first C.int64_t,
+	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		return gocore.AnswerMatrices(c, c.outVector("sums", sums, nSums), c.outVector("maxima", maxima, nMaxima), c.vector("query", query, nQuery),
+			c.stack("mats", mats, ldmats, d, k), optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, k), int(first))
+	})
+}
+
+//export goAnswerSamples
+func goAnswerSamples(d, n C.int64_t, x *C.const_double, ldx C.int64_t, weights *C.const_double, first C.int64_t,
+	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		return gocore.AnswerSamples(c, c.outVector("sums", sums, nSums), c.outVector("maxima", maxima, nMaxima), c.vector("query", query, nQuery),
+			c.rows("X", x, ldx, d, n), optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, n), int(first))
+	})
+}

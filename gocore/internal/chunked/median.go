@@ -1,0 +1,152 @@
+package chunked
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// A median is found exactly, by narrowing an interval around it. Each pass cuts the interval
+// into bins of equally many float64 numbers, and learns each bin's weight and its least and
+// greatest value. That settles 8 of a number's 64 bits, so no data need more than 8 passes.
+const (
+	binBits   = 8
+	bins      = 1 << binBits
+	maxPasses = 64 / binBits
+)
+
+// evenSplit is the share of half the weight by which it may be missed, as in memory.
+const evenSplit = 1e-12
+
+// rank returns the place of x among the float64 numbers, with one place for both zeros.
+func rank(x float64) int64 {
+	signed := int64(math.Float64bits(x))
+	sign := signed >> 63
+	return (signed&math.MaxInt64 ^ sign) - sign
+}
+
+// histogram bins each channel's values in its interval. The point holds the intervals' lower
+// ends, their upper ends, and perhaps a center from which the values are the distances.
+// The maxima are, for each bin, those of the values and of their negatives.
+func (c *chunk) histogram(t *par.Team, rows linalg.Mat) {
+	const band, run = 32, 512 // the channels and the rows of a tile that stays in the cache
+	d := c.dim
+	low, high, center := c.point[:d], c.point[d:2*d], c.point[2*d:]
+	t.For((d+band-1)/band, 100*band*float64(c.count), func(t *par.Team, b int) {
+		for top := 0; top < c.count; top += run {
+			mark := t.Mark()
+			weights := c.scaledWeights(t, top, min(top+run, c.count))
+			for j := b * band; j < min((b+1)*band, d); j++ {
+				first, span := rank(low[j]), uint64(rank(high[j])-rank(low[j]))
+				shift := max(bits.Len64(span)-binBits, 0)
+				masses, ends := c.out.sums[j*bins:][:bins], c.out.maxima[2*j*bins:][:2*bins]
+				for i, w := range weights {
+					x := rows.At(top+i, j)
+					if len(center) > 0 {
+						x = math.Abs(x - center[j])
+					}
+					if place := uint64(rank(x) - first); place <= span && w > 0 {
+						bin := place >> shift
+						masses[bin] += w
+						if x > ends[2*bin] { // seldom, so a branch beats max
+							ends[2*bin] = x
+						}
+						if -x > ends[2*bin+1] {
+							ends[2*bin+1] = -x
+						}
+					}
+				}
+			}
+			t.Release(mark)
+			t.Spend(100 * band * run)
+		}
+	})
+}
+
+// search is the state of one channel. The median is the least value at which the weight
+// reaches half of all, or, if it is just half there, the midpoint of that and the next.
+type search struct {
+	low, high       float64
+	need, tolerance float64 // the weight from low upward that makes up the half
+	mass            float64 // the weight in the interval
+	above           float64 // the least value beyond high
+}
+
+// narrow moves to the bin in which the weight reaches the half.
+func (s *search) narrow(masses, ends []float64) {
+	chosen := -1
+	for bin, mass := range masses {
+		if mass == 0 {
+			continue
+		}
+		if chosen >= 0 {
+			if s.mass >= s.need-s.tolerance {
+				s.above = -ends[2*bin+1]
+				break
+			}
+			s.need -= s.mass
+		}
+		chosen, s.mass = bin, mass
+	}
+	if chosen >= 0 {
+		s.low, s.high = -ends[2*chosen+1], ends[2*chosen]
+	}
+}
+
+func (s *search) median() float64 {
+	if s.mass > s.need+s.tolerance || math.IsInf(s.above, 1) {
+		return s.low
+	}
+	return s.low/2 + s.above/2
+}
+
+func (s *samples) Median(t *par.Team, dst, center []float64) error {
+	if center == nil && s.medians != nil {
+		copy(dst, s.medians)
+		return nil
+	}
+	if err := s.meet(t); err != nil {
+		return err
+	}
+	defer t.Release(t.Mark())
+	d := s.Dim()
+	searches := make([]search, d)
+	for j := range searches {
+		if searches[j] = (search{low: s.low[j], high: s.high[j], above: math.Inf(1)}); center != nil {
+			searches[j].low, searches[j].high = 0, max(math.Abs(s.high[j]-center[j]), math.Abs(s.low[j]-center[j]))
+		}
+	}
+	point, all := t.Raw(2*d+len(center)), answer{t.Raw(d * bins), t.Raw(2 * d * bins)}
+	copy(point[2*d:], center)
+	for pass := 0; slices.ContainsFunc(searches, func(s search) bool { return s.low != s.high }); pass++ {
+		if pass == maxPasses {
+			return errCombined
+		}
+		for j, search := range searches {
+			point[j], point[d+j] = search.low, search.high
+		}
+		if err := s.ask(t, termHistogram, point, all); err != nil {
+			return err
+		}
+		for j := range searches {
+			search, masses := &searches[j], all.sums[j*bins:][:bins]
+			if pass == 0 {
+				search.need = floats.Sum(masses) / 2
+				search.tolerance = evenSplit * search.need
+			}
+			search.narrow(masses, all.maxima[2*j*bins:])
+		}
+	}
+	for j := range dst {
+		dst[j] = searches[j].median()
+	}
+	if center == nil {
+		s.medians = slices.Clone(dst)
+	}
+	return nil
+}
