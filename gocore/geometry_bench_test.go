@@ -45,3 +45,22 @@ func BenchmarkKarcherMean(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkTensorField(b *testing.B) {
+	const count = 20000
+	mats, out, features := wishart(count, 3, 9), gocore.NewStack(count, 3), make([]float64, 6*count)
+	for name, work := range map[string]func() error{
+		"sqrtm": func() error { return gocore.SqrtmBatch(b.Context(), out, mats) },
+		"tangent": func() error {
+			return gocore.TangentSpaceBatch(b.Context(), features, mats, mats.Slice(0, 1), 1, gocore.MetricRiemann)
+		},
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				if err := work(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}

@@ -1,9 +1,7 @@
 package metric
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -88,15 +86,18 @@ func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
 	if err != nil {
 		return best, err
 	}
-	var members []int
-	for i := range z.count {
-		if z.weights[i] > 0 {
-			members = append(members, i)
+	least := (1 - 1e-9) * floats.Dot(distances, z.weights[:z.count])
+	for i, w := range z.weights[:z.count] {
+		if w == 0 {
+			distances[i] = math.Inf(1)
 		}
 	}
-	slices.SortStableFunc(members, func(i, j int) int { return cmp.Compare(distances[i], distances[j]) })
-	least := (1 - 1e-9) * floats.Dot(distances, z.weights[:z.count])
-	for _, i := range members[:min(len(members), z.median.tries)] {
+	for range z.median.tries {
+		i := floats.MinIdx(distances)
+		if math.IsInf(distances[i], 1) {
+			break
+		}
+		distances[i] = math.Inf(1)
 		member := z.matrix(t, i)
 		if objective := z.objective(t, member); objective < least {
 			best, least = member, objective
