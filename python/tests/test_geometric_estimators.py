@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from support import random_spd
 
 import spdreg
-from spdreg.estimators._geometric import MDM, SignalSubspace, TangentSpace
+from spdreg.estimators import MDM, SignalSubspace, TangentSpace
 
 MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 
