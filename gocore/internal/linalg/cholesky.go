@@ -18,15 +18,23 @@ func midpoint(top, bottom int) int { return top + ((bottom-top)/2+leafRows-1)/le
 func Cholesky(t *par.Team, a Mat) (l Mat, ok bool) {
 	l = Raw(t, a.Rows, a.Rows).As(Lower)
 	defer t.Release(t.Mark())
-	u := Clone(t, a)
+	return l, factorInto(t, l, Clone(t, a))
+}
+
+// factorInto writes the factor of a contiguous matrix u, which it overwrites.
+func factorInto(t *par.Team, l, u Mat) bool {
 	if !factorRows(t, u, 0, u.Rows) {
-		return l, false
+		return false
 	}
-	for i := range u.Rows {
-		clear(u.Row(i)[:i])
+	for top := 0; top < u.Rows; top += leafRows {
+		bottom := min(top+leafRows, u.Rows)
+		kernel.Transpose(l.Data[top*l.RowStep:], u.Data[top:], bottom, bottom-top, l.RowStep, u.RowStep)
+		for i := top; i < bottom; i++ {
+			clear(l.Row(i)[i+1:])
+		}
+		t.Spend(moveFlops * leafRows * float64(u.Rows))
 	}
-	Copy(t, l, u.T())
-	return l, true
+	return true
 }
 
 // factorRows turns rows [top, bottom) of u, from which the rows above are already

@@ -56,12 +56,11 @@ func (s single) Reduce(flat []float64, g Group, weights []float64) {
 
 func (s single) Factor(t *par.Team, dst, a, b Group) {
 	defer t.Release(t.Mark())
-	l, ok := Cholesky(t, Sum(t, 0.5, s.mat(a), 0.5, s.mat(b)))
-	if !ok {
-		l = New(t, s.d, s.d)
+	l := s.mat(dst)
+	if !factorInto(t, l, Sum(t, 0.5, s.mat(a), 0.5, s.mat(b))) {
+		clear(dst.Entries)
 		AddDiagonal(l, math.NaN())
 	}
-	Copy(t, s.mat(dst), l)
 	for i := range s.d {
 		dst.Roots[i], dst.Inverses[i] = l.At(i, i), 1/l.At(i, i)
 	}

@@ -122,3 +122,19 @@ func BenchmarkInverse(b *testing.B) {
 		}
 	}
 }
+
+func BenchmarkFactor(b *testing.B) {
+	for _, d := range []int{240, 500, 2000} {
+		b.Run(fmt.Sprint(d), func(b *testing.B) {
+			testkit.Run(b, func(team *par.Team) {
+				l := LayoutFor(d)
+				a, g := NewGroup(team, l), NewGroup(team, l)
+				l.Load(team, a, team.Raw(MaxWidth), testkit.SPD(testkit.Rand(1), d, 10).RawMatrix().Data, 1, d)
+				for b.Loop() {
+					l.Factor(team, g, a, a)
+				}
+			})
+			b.ReportMetric(math.Pow(float64(d), 3)/3*float64(b.N)/float64(b.Elapsed()), "Gflop/s")
+		})
+	}
+}
