@@ -15,12 +15,24 @@ func (c *call) reducer(reduce C.spdreg_reducer) gocore.Reducer {
 	if reduce == nil {
 		return nil
 	}
-	return func(query, sums, maxima []float64) error {
+	return func(p gocore.Pass) error {
 		return invoke(c, reduce, &C.spdreg_pass{
-			query: c.share(query), n_query: C.int64_t(len(query)),
-			sums: c.share(sums), n_sums: C.int64_t(len(sums)),
-			maxima: c.share(maxima), n_maxima: C.int64_t(len(maxima)),
+			query: c.share(p.Query), n_query: C.int64_t(len(p.Query)),
+			sums: c.share(p.Sums), n_sums: C.int64_t(len(p.Sums)),
+			maxima: c.share(p.Maxima), n_maxima: C.int64_t(len(p.Maxima)),
+			cache_per_item: C.int64_t(p.CachePerItem),
 		})
+	}
+}
+
+func (c *call) pass(query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t) gocore.Pass {
+	return gocore.Pass{Query: c.vector("query", query, nQuery), Sums: c.outVector("sums", sums, nSums), Maxima: c.outVector("maxima", maxima, nMaxima)}
+}
+
+func (c *call) chunk(n C.int64_t, weights *C.const_double, first C.int64_t, cache *C.double, nCache C.int64_t) gocore.Chunk {
+	return gocore.Chunk{
+		First: int(first), Weights: optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, n),
+		Cache: c.outVector("cache", cache, nCache),
 	}
 }
 
@@ -52,23 +64,25 @@ func goOptlikChunked(d C.int64_t, reduce C.spdreg_reducer, prior *C.const_double
 }
 
 //export goAnswerMatrices
-func goAnswerMatrices(d, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, first C.int64_t,
+func goAnswerMatrices(d, k C.int64_t, mats *C.const_double, ldmats C.int64_t,
+	weights *C.const_double, first C.int64_t, cache *C.double, nCache C.int64_t,
 	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
-		return gocore.AnswerMatrices(c, c.outVector("sums", sums, nSums), c.outVector("maxima", maxima, nMaxima), c.vector("query", query, nQuery),
-			c.stack("mats", mats, ldmats, d, k), optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, k), int(first))
+		pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
+		return gocore.AnswerMatrices(c, pass, c.stack("mats", mats, ldmats, d, k), c.chunk(k, weights, first, cache, nCache))
 	})
 }
 
 //export goAnswerSamples
-func goAnswerSamples(d, n C.int64_t, x *C.const_double, ldx C.int64_t, weights *C.const_double, first C.int64_t,
+func goAnswerSamples(d, n C.int64_t, x *C.const_double, ldx C.int64_t,
+	weights *C.const_double, first C.int64_t, cache *C.double, nCache C.int64_t,
 	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
-		return gocore.AnswerSamples(c, c.outVector("sums", sums, nSums), c.outVector("maxima", maxima, nMaxima), c.vector("query", query, nQuery),
-			c.rows("X", x, ldx, d, n), optional[float64](c, "sample_weight", unsafe.Pointer(weights), read, n), int(first))
+		pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
+		return gocore.AnswerSamples(c, pass, c.rows("X", x, ldx, d, n), c.chunk(n, weights, first, cache, nCache))
 	})
 }

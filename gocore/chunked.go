@@ -12,15 +12,24 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// Reducer makes one pass over data that lie in chunks, wherever those are. It has each chunk
-// answer the query, by [AnswerMatrices] or [AnswerSamples], and combines the answers entry
-// by entry: sums are added, and of maxima the greatest is kept. The two arrive as zeros and
-// −Inf. Adding in a fixed order makes a solve repeatable.
+// Pass is one pass over data that lie in chunks: a Query for each chunk, and the Sums and Maxima of
+// the answer. What the numbers mean changes between releases, so a query must not be stored or
+// sent to another release. CachePerItem is the same throughout a solve; see [Chunk].
+type Pass = chunked.Pass
+
+// Reducer has each chunk answer a pass, by [AnswerMatrices] or [AnswerSamples], and combines the
+// answers entry by entry: Sums are added, and of Maxima the greatest is kept. The two arrive as
+// zeros and −Inf. Adding in a fixed order makes a solve repeatable. A Reducer runs on the solver's
+// goroutine and keeps none of its slices. Its error ends the solve.
+type Reducer func(Pass) error
+
+// Chunk holds what goes with a chunk's matrices or samples:
 //
-// What the numbers mean changes between releases, so a query must not be stored or sent
-// to another release. A Reducer runs on the solver's goroutine and keeps none of its slices.
-// Its error ends the solve.
-type Reducer func(query, sums, maxima []float64) error
+//   - First, the index that errors give for the first of them.
+//   - Weights, on the scale of the other chunks', or nil for ones.
+//   - Cache, which may be nil: memory that starts as zeros, and serves this chunk for one solve.
+//     It changes no result. Up to about the pass's CachePerItem numbers an item save time.
+type Chunk = chunked.Chunk
 
 func (reduce Reducer) link(d int) (chunked.Link, error) {
 	switch {
@@ -62,16 +71,15 @@ func OptlikChunked(ctx context.Context, d int, reduce Reducer, l Likelihood, o E
 	return e, err
 }
 
-// AnswerMatrices sets sums and maxima, of the [Reducer]'s lengths, to one chunk's answer to a
-// query of [MeanChunked]. The chunk may be empty. Its weights are nil for ones, and share their
-// scale with those of the other chunks. Errors count its first matrix as number first.
-func AnswerMatrices(ctx context.Context, sums, maxima, query []float64, mats Stack, weights []float64, first int) error {
-	e := chunked.Exchange{Query: query, Sums: sums, Maxima: maxima, Release: Version, Weights: weights, First: first}
+// AnswerMatrices sets p's Sums and Maxima, which have the lengths of the solver's own, to
+// one chunk's answer to a query of [MeanChunked]. The chunk may be empty.
+func AnswerMatrices(ctx context.Context, p Pass, mats Stack, c Chunk) error {
+	e := chunked.Exchange{Pass: p, Chunk: c, Release: Version}
 	return par.Run(ctx, func(t *par.Team) error { return chunked.AnswerMatrices(t, e, mats) })
 }
 
 // AnswerSamples is [AnswerMatrices] for a query of [OptlikChunked], and the rows of x, which may be nil.
-func AnswerSamples(ctx context.Context, sums, maxima, query []float64, x mat.Matrix, weights []float64, first int) error {
-	e := chunked.Exchange{Query: query, Sums: sums, Maxima: maxima, Release: Version, Weights: weights, First: first}
+func AnswerSamples(ctx context.Context, p Pass, x mat.Matrix, c Chunk) error {
+	e := chunked.Exchange{Pass: p, Chunk: c, Release: Version}
 	return par.Run(ctx, func(t *par.Team) error { return chunked.AnswerSamples(t, e, x) })
 }

@@ -1,6 +1,7 @@
 package gocore_test
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -15,17 +16,22 @@ import (
 	"spdreg/gocore/internal/testkit"
 )
 
-// inChunks returns the reducer for the items between successive cuts.
-func inChunks(cuts []int, answer func(sums, maxima, query []float64, lo, hi int) error) gocore.Reducer {
-	return func(query, sums, maxima []float64) error {
-		own, ownMaxima := make([]float64, len(sums)), make([]float64, len(maxima))
-		for i := 1; i < len(cuts); i++ {
-			if err := answer(own, ownMaxima, query, cuts[i-1], cuts[i]); err != nil {
+// inChunks returns the reducer for the items between successive cuts. Each chunk has a cache
+// of the given share of the size that the solver suggests.
+func inChunks(cuts []int, share float64, answer func(p gocore.Pass, c gocore.Chunk, end int) error) gocore.Reducer {
+	caches := make([][]float64, len(cuts))
+	return func(all gocore.Pass) error {
+		own := gocore.Pass{Query: all.Query, Sums: slices.Clone(all.Sums), Maxima: slices.Clone(all.Maxima)}
+		for i, end := range cuts[1:] {
+			if caches[i] == nil {
+				caches[i] = make([]float64, int(share*float64((end-cuts[i])*all.CachePerItem)))
+			}
+			if err := answer(own, gocore.Chunk{First: cuts[i], Cache: caches[i]}, end); err != nil {
 				return err
 			}
-			floats.Add(sums, own)
-			for k, x := range ownMaxima {
-				maxima[k] = max(maxima[k], x)
+			floats.Add(all.Sums, own.Sums)
+			for k, x := range own.Maxima {
+				all.Maxima[k] = max(all.Maxima[k], x)
 			}
 		}
 		return nil
@@ -40,9 +46,36 @@ func spreadStack(count, d int) gocore.Stack {
 	return s
 }
 
+func cachedReducer(mats gocore.Stack, share float64, cuts ...int) gocore.Reducer {
+	return inChunks(cuts, share, func(p gocore.Pass, c gocore.Chunk, end int) error {
+		return gocore.AnswerMatrices(context.Background(), p, mats.Slice(c.First, end), c)
+	})
+}
+
 func stackReducer(mats gocore.Stack, cuts ...int) gocore.Reducer {
-	return inChunks(cuts, func(sums, maxima, query []float64, lo, hi int) error {
-		return gocore.AnswerMatrices(context.Background(), sums, maxima, query, mats.Slice(lo, hi), nil, lo)
+	return cachedReducer(mats, 0, cuts...)
+}
+
+func TestCachedMatricesAreNotReadAgainAndChangeNoBit(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, size := range [][2]int{{3, 3700}, {22, 150}, {130, 21}} {
+			ctx, d, count := context.Background(), size[0], size[1]
+			mats := spreadStack(count, d)
+			want, _, err := gocore.MeanChunked(ctx, d, stackReducer(mats, 0, count), "logdet", nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for _, share := range []float64{0.6, 1, 3} {
+				s := gocore.DefaultSettings()
+				if share > 1 { // room for every block
+					s.Callback = func(*mat.SymDense, gocore.Record) error { clear(mats.Data); return nil }
+				}
+				got, _, err := gocore.MeanChunked(ctx, d, cachedReducer(mats, share, 0, count), "logdet", s)
+				if err != nil || !mat.Equal(got, want) {
+					t.Errorf("d = %d with a share of %g: the means differ, or %v", d, share, err)
+				}
+			}
+		}
 	})
 }
 
@@ -70,32 +103,40 @@ func TestMeanChunkedNamesTheFirstBadMatrix(t *testing.T) {
 }
 
 func TestOptlikChunkedEqualsOptlik(t *testing.T) {
+	const n, d = 3000, 30
 	ctx, rng := context.Background(), testkit.Rand(3)
-	x, weights := testkit.Normal(rng, 200, 5), make([]float64, 200)
+	x, weights := testkit.Normal(rng, n, d), make([]float64, n)
 	for i := range weights { // only the last chunk has weights of its own
+		floats.Scale(math.Exp(0.4*rng.NormFloat64()), x.RawRowView(i))
 		if weights[i] = 1; i >= 50 {
 			weights[i] = float64(rng.IntN(4))
 		}
 	}
-	reduce := inChunks([]int{0, 0, 50, 200}, func(sums, maxima, query []float64, lo, hi int) error {
-		switch hi {
-		case 0:
-			return gocore.AnswerSamples(ctx, sums, maxima, query, nil, nil, lo)
-		case 50:
-			return gocore.AnswerSamples(ctx, sums, maxima, query, x.Slice(lo, hi, 0, 5), nil, lo)
-		}
-		return gocore.AnswerSamples(ctx, sums, maxima, query, x.Slice(lo, hi, 0, 5), weights[lo:hi], lo)
-	})
+	reducer := func(share float64) gocore.Reducer {
+		return inChunks([]int{0, 0, 50, n}, share, func(p gocore.Pass, c gocore.Chunk, end int) error {
+			if end == 0 {
+				return gocore.AnswerSamples(ctx, p, nil, c)
+			}
+			if end == n {
+				c.Weights = weights[c.First:]
+			}
+			return gocore.AnswerSamples(ctx, p, x.Slice(c.First, end, 0, d), c)
+		})
+	}
 	for _, family := range []string{"gauss", "t", "tyler", "kotz"} {
 		l, o := gocore.Likelihood{Family: family}, gocore.EstimateOptions{Penalty: gocore.Penalty{Beta: 2}, PriorName: "robust"}
-		got, err := gocore.OptlikChunked(ctx, 5, reduce, l, o, nil)
+		got, err := gocore.OptlikChunked(ctx, d, reducer(0), l, o, nil)
+		cached, second := gocore.OptlikChunked(ctx, d, reducer(1), l, o, nil)
 		o.Weights = weights
-		want, other := gocore.Optlik(ctx, x, l, o, nil)
-		if err != nil || other != nil {
-			t.Fatal(family, err, other)
+		want, third := gocore.Optlik(ctx, x, l, o, nil)
+		if err = cmp.Or(err, second, third); err != nil {
+			t.Fatal(family, err)
 		}
 		if gap := testkit.Gap(got.Scatter, want.Scatter); !(gap < 1e-8) {
 			t.Errorf("%s: the estimates differ by %g", family, gap)
+		}
+		if !mat.Equal(got.Scatter, cached.Scatter) {
+			t.Errorf("%s: a cache changes the estimate", family)
 		}
 	}
 }
@@ -112,22 +153,21 @@ func TestChunksRefuseMisuse(t *testing.T) {
 		return err
 	}
 	answering := func(s gocore.Stack, weights []float64, first int) error {
-		return mean(func(q, sums, maxima []float64) error {
-			return gocore.AnswerMatrices(ctx, sums, maxima, q, s, weights, first)
+		return mean(func(p gocore.Pass) error {
+			return gocore.AnswerMatrices(ctx, p, s, gocore.Chunk{First: first, Weights: weights})
 		})
 	}
-	good := stackReducer(mats, 0, 4)
+	spoiling := func(spoil func(p *gocore.Pass)) error {
+		return mean(func(p gocore.Pass) error { spoil(&p); return stackReducer(mats, 0, 4)(p) })
+	}
 	for want, err := range map[string]error{
-		"reduce is missing":     mean(nil),
-		"mats is empty":         mean(stackReducer(mats, 0, 0)),
-		"pass on the solver's":  mean(func(q, sums, maxima []float64) error { return good(q[:len(q)-1], sums, maxima) }),
-		"this query needs":      mean(func(q, sums, maxima []float64) error { return good(q, sums[1:], maxima) }),
-		"contradict each other": mean(func(q, sums, maxima []float64) error { return good(q, sums, slices.Clone(maxima)) }),
-		"is for chunks of mats": mean(func(q, sums, maxima []float64) error { return gocore.AnswerSamples(ctx, sums, maxima, q, x, nil, 0) }),
-		"comes from spdreg 9": mean(func(q, sums, maxima []float64) error {
-			q[slices.Index(q, float64(gocore.Version[0]))] = '9'
-			return good(q, sums, maxima)
-		}),
+		"reduce is missing":      mean(nil),
+		"mats is empty":          mean(stackReducer(mats, 0, 0)),
+		"pass on the solver's":   spoiling(func(p *gocore.Pass) { p.Query = p.Query[:len(p.Query)-1] }),
+		"this query needs":       spoiling(func(p *gocore.Pass) { p.Sums = p.Sums[1:] }),
+		"contradict each other":  spoiling(func(p *gocore.Pass) { p.Maxima = slices.Clone(p.Maxima) }),
+		"comes from spdreg 9":    spoiling(func(p *gocore.Pass) { p.Query[slices.Index(p.Query, float64(gocore.Version[0]))] = '9' }),
+		"is for chunks of mats":  mean(func(p gocore.Pass) error { return gocore.AnswerSamples(ctx, p, x, gocore.Chunk{}) }),
 		"a chunk with d = 2":     answering(spreadStack(4, 2), nil, 0),
 		"for a chunk of 4":       answering(mats, []float64{1}, 0),
 		"sample_weight[12] is":   answering(mats, []float64{1, 1, math.NaN(), 1}, 10),
@@ -141,16 +181,7 @@ func TestChunksRefuseMisuse(t *testing.T) {
 		}
 	}
 	lost := errors.New("the connection is lost")
-	if err := mean(func(_, _, _ []float64) error { return lost }); !errors.Is(err, lost) {
+	if err := mean(func(gocore.Pass) error { return lost }); !errors.Is(err, lost) {
 		t.Errorf("got %v, want the reducer's own error", err)
-	}
-}
-
-func BenchmarkMeanChunked(b *testing.B) {
-	reduce := stackReducer(spreadStack(1000, 64), 0, 1000)
-	for b.Loop() {
-		if _, _, err := gocore.MeanChunked(context.Background(), 64, reduce, "logdet", nil); err != nil {
-			b.Fatal(err)
-		}
 	}
 }

@@ -33,8 +33,9 @@ static void reduce(spdreg_pass *pass) {
     int rank = 0;
     for (; rank < RANKS; rank++) {
         int64_t first = w->first[rank], count = w->first[rank + 1] - first;
-        if (spdreg_answer_matrices(D, count, w->mats[first], D, NULL, first, pass->query, pass->n_query,
-                                   sums, pass->n_sums, maxima, pass->n_maxima, NULL, &w->failure) != SPDREG_OK)
+        if (spdreg_answer_matrices(D, count, w->mats[first], D, NULL, first, NULL, 0,
+                                   pass->query, pass->n_query, sums, pass->n_sums,
+                                   maxima, pass->n_maxima, NULL, &w->failure) != SPDREG_OK)
             break;
         for (int64_t i = 0; i < pass->n_sums; i++) pass->sums[i] += sums[i];
         for (int64_t i = 0; i < pass->n_maxima; i++) pass->maxima[i] = fmax(pass->maxima[i], maxima[i]);

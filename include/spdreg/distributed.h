@@ -20,6 +20,7 @@ typedef struct spdreg_pass {
     int64_t n_sums;
     double *maxima; /* arrives as -infinity; keep the greatest of the chunks' maxima here */
     int64_t n_maxima; /* often 0, and then maxima is NULL */
+    int64_t cache_per_item; /* see spdreg_answer_matrices; the same throughout a solve */
 } spdreg_pass;
 
 typedef void (*spdreg_reducer)(spdreg_pass *pass);
@@ -40,9 +41,13 @@ SPDREG_API int32_t spdreg_optlik_chunked(int64_t d, spdreg_reducer reduce,
 
 /* Set sums and maxima, of the pass's lengths, to the answer of a chunk of k >= 0 matrices to a query
  * of spdreg_mean_chunked. sample_weight is NULL for ones, or holds k weights on the scale of the
- * other chunks'. Errors count the chunk's first matrix as number first. */
+ * other chunks'. Errors count the chunk's first matrix as number first.
+ *
+ * cache may be NULL, with n_cache = 0. It starts as zeros, serves this chunk for one solve, and
+ * changes no result. Up to about k times the pass's cache_per_item numbers save time. */
 SPDREG_API int32_t spdreg_answer_matrices(int64_t d, int64_t k, const double *mats, int64_t ldmats,
                                           const double *sample_weight, int64_t first,
+                                          double *cache, int64_t n_cache,
                                           const double *query, int64_t n_query,
                                           double *sums, int64_t n_sums, double *maxima, int64_t n_maxima,
                                           const spdreg_settings *settings, spdreg_info *info);
@@ -50,6 +55,7 @@ SPDREG_API int32_t spdreg_answer_matrices(int64_t d, int64_t k, const double *ma
 /* The same for a chunk of n >= 0 samples, and a query of spdreg_optlik_chunked. */
 SPDREG_API int32_t spdreg_answer_samples(int64_t d, int64_t n, const double *x, int64_t ldx,
                                          const double *sample_weight, int64_t first,
+                                         double *cache, int64_t n_cache,
                                          const double *query, int64_t n_query,
                                          double *sums, int64_t n_sums, double *maxima, int64_t n_maxima,
                                          const spdreg_settings *settings, spdreg_info *info);

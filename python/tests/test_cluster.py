@@ -11,6 +11,7 @@ from support import random_spd, riemann_gap
 
 import spdreg
 
+dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 dask_distributed = pytest.importorskip("dask.distributed")
 distributed = spdreg.distributed
@@ -64,7 +65,7 @@ def test_mean(client, rng, metric):
     [
         ("optlik_gauss", {"prior": "robust"}),
         ("optlik_kotz", {"prior": np.eye(3), "kappa": 0.8}),
-        ("optlik_t", {"nu": 4}),
+        ("optlik_t", {"nu": 4, "prior": np.eye(3)}),
         ("optlik_tyler", {}),
     ],
 )
@@ -72,6 +73,28 @@ def test_estimators(client, rng, name, options):
     x = rng.standard_t(4, (80, 3))
     ours = getattr(distributed, name)(split(x).persist(), beta=3, **options)
     assert riemann_gap(ours, getattr(spdreg, name)(x, beta=3, **options)) < 1e-8
+
+
+@pytest.mark.parametrize("name", ["mean", "optlik_t"])
+def test_caches_fill_and_change_no_bit(client, rng, name):
+    if name == "mean":
+        data, options = random_spd(rng, 40, 80), {"metric": "logdet"}
+    else:
+        data, options = rng.standard_t(4, (1500, 40)), {"beta": 1, "nu": 4}
+    filled = []
+
+    def look(*_):
+        filled.extend(client.run(filled_caches).values())
+
+    def filled_caches(dask_worker):
+        held = [value for key, value in dask_worker.data.items() if "spdreg-cache" in str(key)]
+        return sum(bool(cache.numbers.any()) for cache in held)
+
+    solve = getattr(distributed, name)
+    ours = solve(split(data), **options, callback=look)
+    assert any(filled)
+    with dask.config.set(scheduler="synchronous"):
+        assert np.array_equal(ours, solve(split(data), **options))
 
 
 def test_pairwise_distance(client, rng):

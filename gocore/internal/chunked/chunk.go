@@ -10,20 +10,25 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// Exchange is a query to one chunk, with the places for the answer.
+// Chunk is what goes with a chunk's items.
+type Chunk struct {
+	First          int
+	Weights, Cache []float64
+}
+
+// Exchange is a pass as it reaches one chunk.
 type Exchange struct {
-	Query, Sums, Maxima []float64
-	Release             string
-	Weights             []float64 // of the chunk's items, or nil for ones
-	First               int       // the index of its first item in the whole
+	Pass
+	Chunk
+	Release string
 }
 
 // chunk is an exchange that suits its data.
 type chunk struct {
 	query
-	out          answer
-	weights      []float64
-	first, count int
+	out            answer
+	weights, cache []float64
+	first, count   int
 }
 
 // open checks an exchange against a chunk of count items of the order d, and resets the answer.
@@ -50,7 +55,7 @@ func (e Exchange) open(argument string, count, d int) (*chunk, error) {
 			return nil, fault.At(fault.Input, "sample_weight", e.First+i, "is %g; weights must be finite and not negative", w)
 		}
 	}
-	c := &chunk{q, answer{e.Sums, e.Maxima}, e.Weights, e.First, count}
+	c := &chunk{q, answer{e.Sums, e.Maxima}, e.Weights, e.Cache, e.First, count}
 	c.out.reset()
 	return c, nil
 }

@@ -23,6 +23,11 @@ func withMean(name string) (*metric.Metric, error) {
 	return m, m.RequireMean()
 }
 
+func matrixShelving(m *metric.Metric, d int) shelving {
+	length := blockLength(d*d, 2*linalg.MaxWidth)
+	return shelving{length, m.KeptSize(length, d)}
+}
+
 // Mean returns the mean, for a named metric, of the matrices behind a link.
 func Mean(t *par.Team, link Link, name string, s *solve.Settings) (solve.Result, error) {
 	m, err := withMean(name)
@@ -32,7 +37,7 @@ func Mean(t *par.Team, link Link, name string, s *solve.Settings) (solve.Result,
 	if err != nil {
 		return solve.Result{}, err
 	}
-	source := matrices{link.asker("mats", name)}
+	source := matrices{link.asker("mats", name, matrixShelving(m, link.Dim))}
 	census, err := source.survey(t, "matrix", 0)
 	if err != nil {
 		return solve.Result{}, err
@@ -61,8 +66,10 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 		return err
 	}
 	mats = spd.Numbered(mats, c.first)
-	d := float64(c.dim)
-	return c.sumBlocks(t, blockLength(c.dim*c.dim, 2*linalg.MaxWidth), 2*d*d*(d+30), func(t *par.Team, lo, hi int, out []float64) error {
-		return m.SumPart(t, spd.Part(mats, lo, hi), c.scaledWeights(t, lo, hi), c.term, c.point, out)
+	d, shelves, checked := float64(c.dim), matrixShelving(m, c.dim), stampOf(float64(c.dim), float64(c.first), float64(c.count))
+	return c.sumBlocks(t, shelves.length, 2*d*d*(d+30), func(t *par.Team, lo, hi int, out []float64) error {
+		return shelves.use(c.cache, lo, checked, func(kept []float64, made bool) error {
+			return m.SumPart(t, out, spd.Part(mats, lo, hi), c.scaledWeights(t, lo, hi), c.term, c.point, kept, made)
+		})
 	})
 }

@@ -11,8 +11,15 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+// Pass is a query with the places for its answer.
+type Pass struct {
+	Query        []float64
+	Sums, Maxima []float64
+	CachePerItem int
+}
+
 // Reducer hands a query to every chunk, and combines their answers entry by entry.
-type Reducer func(query, sums, maxima []float64) error
+type Reducer func(Pass) error
 
 // Link is the solver's way to chunks of the order d. Both sides must be of one release.
 type Link struct {
@@ -97,10 +104,11 @@ func (a answer) reset() {
 type asker struct {
 	reduce Reducer
 	shared query
+	cache  shelving
 }
 
-func (l Link) asker(argument, metric string) *asker {
-	return &asker{l.Reduce, query{release: l.Release, argument: argument, metric: metric, dim: l.Dim, largest: 1, share: 1}}
+func (l Link) asker(argument, metric string, cache shelving) *asker {
+	return &asker{l.Reduce, query{release: l.Release, argument: argument, metric: metric, dim: l.Dim, largest: 1, share: 1}, cache}
 }
 
 // ask makes one pass over the data.
@@ -110,5 +118,5 @@ func (a *asker) ask(t *par.Team, term string, point []float64, into answer) erro
 	q.term, q.point, q.sums, q.maxima = term, point, len(into.sums), len(into.maxima)
 	into.reset()
 	t.Spend(math.Inf(1)) // a pass is long, so look for a cancellation before each
-	return a.reduce(q.flatten(t), into.sums, into.maxima)
+	return a.reduce(Pass{q.flatten(t), into.sums, into.maxima, a.cache.perItem()})
 }

@@ -28,7 +28,7 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 	case l.Family == "lognormal":
 		return nil, fault.New(fault.Input, "family", `is "lognormal"; use "gauss" on chunks that hold the logarithms`)
 	}
-	return estimate.Optlik(t, &samples{asker: link.asker("X", "")}, l, o, s)
+	return estimate.Optlik(t, &samples{asker: link.asker("X", "", rowShelving(link.Dim))}, l, o, s)
 }
 
 func (s *samples) Dim() int         { return s.shared.dim }
@@ -85,13 +85,20 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 		c.histogram(t, table.Mat)
 		return nil
 	}
-	d := float64(c.dim)
-	return c.sumBlocks(t, c.blockRows(), d*(d+32)+300, func(t *par.Team, lo, hi int, out []float64) error {
-		block, err := c.rows(t, table, lo, hi)
-		if err != nil {
-			return err
-		}
-		return block.Sum(t, out, c.term, c.point)
+	// A search for a scale or for ν asks for many terms of the same squared lengths.
+	d, shelves, key := float64(c.dim), rowShelving(c.dim), estimate.SquaresKey(c.term, c.point)
+	if key == nil {
+		shelves.size = 0
+	}
+	lengths := stampOf(key...)
+	return c.sumBlocks(t, shelves.length, d*(d+32)+300, func(t *par.Team, lo, hi int, out []float64) error {
+		rows, weights := c.rows(t, table, lo, hi)
+		return shelves.use(c.cache, lo, lengths, func(squares []float64, made bool) error {
+			if made {
+				return estimate.SumSquares(t, out, rows, weights, c.point, squares)
+			}
+			return estimate.SumPart(t, out, rows, weights, c.term, c.point, squares)
+		})
 	})
 }
 
@@ -106,24 +113,28 @@ func isEmpty(x mat.Matrix) bool {
 	return n == 0
 }
 
-// blockRows is large enough for the products to outweigh the adding of d×d sums.
-func (c *chunk) blockRows() int { return blockLength(c.dim, 640) }
+// rowShelving has blocks that are long enough for the products to outweigh the adding of d×d sums.
+func rowShelving(d int) shelving {
+	length := blockLength(d, 640)
+	return shelving{length, length}
+}
 
-// rows checks and returns the samples [lo, hi) of a table.
-func (c *chunk) rows(t *par.Team, table estimate.Table, lo, hi int) (*estimate.Samples, error) {
+// rows returns the samples [lo, hi) of a table, and their weights, which are nil for ones.
+func (c *chunk) rows(t *par.Team, table estimate.Table, lo, hi int) (estimate.Table, []float64) {
 	table.Mat, table.First = table.Slice(lo, hi, 0, c.dim), table.First+lo
 	if c.weights == nil && c.largest == 1 {
-		return estimate.NewSamples(t, table, nil)
+		return table, nil
 	}
-	return estimate.NewSamples(t, table, c.scaledWeights(t, lo, hi))
+	return table, c.scaledWeights(t, lo, hi)
 }
 
 // measure completes a survey with the range of each channel.
 func (c *chunk) measure(t *par.Team, table estimate.Table) error {
 	low, high, maxima := t.Raw(c.dim), t.Raw(c.dim), c.out.maxima[surveyMaxima:]
-	for lo := 0; lo < c.count; lo += c.blockRows() {
+	for lo, length := 0, rowShelving(c.dim).length; lo < c.count; lo += length {
 		mark := t.Mark()
-		block, err := c.rows(t, table, lo, min(lo+c.blockRows(), c.count))
+		rows, weights := c.rows(t, table, lo, min(lo+length, c.count))
+		block, err := estimate.NewSamples(t, rows, weights)
 		if err == nil {
 			err = block.Range(t, low, high)
 		}

@@ -39,16 +39,33 @@ func (m *Metric) MeanOfParts(t *par.Team, source Source, d, positive int, s *sol
 	return result, err
 }
 
-// SumPart is NewSample and Sum in one, for matrices that are not kept between passes.
-func (m *Metric) SumPart(t *par.Team, mats spd.Stack, weights []float64, term string, at, out []float64) error {
-	if term == termDefinite {
+// KeptSize is the memory in which count checked matrices are worth keeping between passes, or 0.
+// Only the S-mean's sums are so quick that checking and packing anew would take longer than they do.
+func (m *Metric) KeptSize(count, d int) int {
+	if m.mean != &logdetMean {
+		return 0
+	}
+	return spd.StoredSize(count, d)
+}
+
+// SumPart is NewSample and Sum in one. kept is nil, or has KeptSize: if made it holds
+// the checked matrices, and else it receives them.
+func (m *Metric) SumPart(t *par.Team, out []float64, mats spd.Stack, weights []float64, term string, at, kept []float64, made bool) error {
+	switch {
+	case term == termDefinite:
 		clear(out)
 		_, err := spd.Check(t, "mats", mats)
 		return err
+	case made:
+		data := &side{count: mats.Count, dim: mats.Dim, set: spd.Stored(kept, mats.Count, mats.Dim)}
+		return weighted(t, data, weights).Sum(t, term, at, out)
 	}
 	sample, err := m.NewSample(t, "mats", mats, weights)
 	if err != nil {
 		return err
+	}
+	if kept != nil {
+		sample.set.Store(kept)
 	}
 	return sample.Sum(t, term, at, out)
 }
