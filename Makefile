@@ -35,10 +35,10 @@ LINK := -Wl,-soname,$(SONAME),--version-script=$(CURDIR)/capi/packaging/exports.
 endif
 
 .PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-wheel cross \
-	lint bench quality reproduce docs fuzz generate install wheel clean
+	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean
 
 help: ## list the targets
-	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-12s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
 
 $(VENV)/bin/python:
 	$(BOOTSTRAP_PYTHON) -m venv $(VENV)
@@ -96,6 +96,9 @@ lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checke
 # These two variables would hold OpenBLAS, and so the peers, below their real speed.
 bench: lib $(call needs,test) ## measure the speed against the peers
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) benchmarks/run.py
+
+bench-cluster: lib $(call needs,test) ## measure spdreg.distributed on a local cluster
+	$(RUN) benchmarks/cluster.py
 
 quality: lib $(call needs,test) ## measure the estimators on real data (needs SPDREG_DATA)
 	$(RUN) benchmarks/quality.py
