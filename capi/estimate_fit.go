@@ -37,7 +37,7 @@ func (c *call) rows(name string, p *C.const_double, ld, d, n C.int64_t) mat.Matr
 
 // penaltyOf reads level as the weight or the radius.
 func penaltyOf(fit *C.spdreg_fit, level C.double) gocore.Penalty {
-	p := gocore.Penalty{Ball: fit.ball != 0, Linear: fit.linear != 0, Metric: C.GoString(fit.metric), Power: float64(fit.power)}
+	p := gocore.Penalty{Ball: fit.ball != 0, Linear: fit.linear != 0, Metric: gocore.Metric(C.GoString(fit.metric)), Power: float64(fit.power)}
 	if p.Ball {
 		p.Radius = float64(level)
 	} else {

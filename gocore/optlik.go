@@ -11,8 +11,8 @@ import (
 )
 
 // Penalty ties an estimate Σ to its prior P. It adds Beta·distance(Σ, P)^Power to the mean
-// deviance or, with Ball, demands distance(Σ, P) <= Radius. Metric is "logdet" (the default,
-// whose square is [SDiv]), "riemann", "thompson" or a gauge's JSON; Gauge replaces it.
+// deviance or, with Ball, demands distance(Σ, P) <= Radius. Metric is [MetricLogdet] (the default,
+// whose square is [SDiv]), [MetricRiemann], [MetricThompson] or a [GaugeMetric].
 // Power is at least 1, and 2 for "logdet"; 0 stands for 2. For the Gaussian, Linear
 // gives (1−w)·S + w·P with w = Beta/(Beta+2) instead.
 type Penalty = estimate.Penalty

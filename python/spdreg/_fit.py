@@ -160,12 +160,12 @@ class Fit:
         return as_matrix(prior, "prior", d)
 
     def estimate(
-        self, name: str, *arguments: object, d: int, options: Options
+        self, name: str, *arguments: object, d: int, options: Options, label: str | None = None
     ) -> Array | tuple[Array, Info]:
         """Call an estimator, whose last arguments are this struct and the result."""
         out = empty((d, d))
         if not options.full_output:
-            solve(name, *arguments, self, out, d, d=d, options=options)
+            solve(name, *arguments, self, out, d, d=d, options=options, label=label)
             return out
         location, nu, dropped = np.empty(d), np.zeros(1), np.zeros(1, np.int64)
         prior = empty((d, d)) if name.startswith("optlik") else None
@@ -174,7 +174,7 @@ class Fit:
         if prior is not None:
             self.point("prior_out", prior)
             self.struct.ldprior_out = d
-        info = solve(name, *arguments, self, out, d, d=d, options=options)
+        info = solve(name, *arguments, self, out, d, d=d, options=options, label=label)
         return out, dataclasses.replace(
             info, location=location, prior=prior, nu=float(nu[0]) or None, n_dropped=int(dropped[0])
         )

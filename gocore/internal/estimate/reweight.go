@@ -17,6 +17,14 @@ import (
 // singularCondition is the scaled condition number at which an iterate has degenerated.
 const singularCondition = 1 / (8 * linalg.Epsilon)
 
+// pivotCondition is the part of the scaled condition number that the pivots show, in O(d).
+func pivotCondition(p spd.Point) (sum float64) {
+	for j := range p.Dim() {
+		sum += p.W.At(j, j) * p.X.At(j, j) * p.W.At(j, j)
+	}
+	return sum
+}
+
 // byCholesky reports whether to take the convex-concave step, which needs no eigenvalues.
 // It is a gradient step of length 1/(1+β/2), on a curvature of at least 1−β/2; for larger β,
 // and for every other rule, the exact Gaussian step saves more iterations than it costs.
@@ -67,7 +75,7 @@ func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (
 	var first, last struct{ logDet, logDiagonal, condition float64 }
 	step, seen := p.Step, false
 	p.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		if last.condition = x.Condition(t); last.condition > singularCondition {
+		if last.condition = pivotCondition(x.Point); last.condition > singularCondition {
 			return solve.Step{}, p.Degenerate
 		}
 		variances := diagonal(t, x.X)
@@ -181,7 +189,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if !finite(scatter) || math.IsNaN(at.value) {
 		return failed, nil
 	}
-	logDet, condition := at.LogDet(), at.Condition(t)
+	logDet, condition := at.LogDet(), pivotCondition(at.Point)
 	step := solve.Step{Objective: m.rho + logDet + f.logUnits() + at.value}
 	step.Noise = 16 * linalg.Epsilon * (math.Abs(m.rho) + math.Abs(logDet))
 	if !f.rule.ball {

@@ -11,6 +11,7 @@ import (
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
 )
 
@@ -20,9 +21,8 @@ type Penalty struct {
 	Beta   float64
 	Radius float64
 	Ball   bool
-	Metric string       // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
-	Gauge  *gauge.Gauge // replaces Metric
-	Power  float64      // at least 1, and 2 for "logdet"; 0 stands for 2
+	Metric metric.Name // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
+	Power  float64     // at least 1, and 2 for "logdet"; 0 stands for 2
 	// Linear gives (1−w)·S + w·P with w = β/(β+2), for the Gaussian. Its penalty is
 	// β times the Kullback-Leibler divergence of N(0, Σ) from N(0, P).
 	Linear bool
@@ -41,10 +41,9 @@ type Rule struct {
 
 // NewRule checks a penalty for matrices of order d.
 func NewRule(p Penalty, d int) (Rule, error) {
-	r := Rule{ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d, gauge: p.Gauge}
+	r := Rule{ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d}
 	var err error
-	switch name := cmp.Or(p.Metric, "logdet"); {
-	case r.gauge != nil:
+	switch name := cmp.Or(string(p.Metric), "logdet"); {
 	case name == "logdet":
 		if r.power != 2 {
 			err = fault.New(fault.Input, "power", `is %g; metric "logdet" takes only power 2, the S-divergence`, r.power)

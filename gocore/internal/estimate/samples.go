@@ -107,14 +107,6 @@ func (table Table) logarithms(t *par.Team) (Table, error) {
 	return table, nil
 }
 
-// blockRows is the number of rows that pass through the cache together.
-func (s *Samples) blockRows() int {
-	if s.Dim() <= 32 {
-		return 64
-	}
-	return 160
-}
-
 // measure finds the range, and reports whether all entries are finite.
 func (s *Samples) measure(t *par.Team) bool {
 	for j := range s.low {

@@ -74,6 +74,7 @@ type query struct {
 	factor     float64
 	ridge      []float64  // nil for zeros
 	whitening  linalg.Mat // W, or empty for the identity
+	direct     bool       // the whitening applies to x itself
 }
 
 // queryHead counts the numbers before a flat query's vectors.

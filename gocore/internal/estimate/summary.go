@@ -139,7 +139,7 @@ func (s *summary) rankOf(t *par.Team, cov linalg.Mat) int {
 func wellConditioned(t *par.Team, cov linalg.Mat) bool {
 	defer t.Release(t.Mark())
 	p, ok := spd.NewPoint(t, cov)
-	return ok && p.Condition(t) < 1e8
+	return ok && pivotCondition(p) < 1e8
 }
 
 // lookPastOutliers measures rank and shape on the rows' directions. A few gross outliers

@@ -13,6 +13,9 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+// blockRows is the number of rows that pass through the cache together.
+const blockRows = 160
+
 // tinySquare is the q below which a row is looked at again: it may be zero, or have underflowed.
 const tinySquare = 1e-280
 
@@ -30,6 +33,8 @@ func (s *Samples) Sum(t *par.Team, dst []float64, term string, point []float64) 
 	if err != nil {
 		return err
 	}
+	defer t.Release(t.Mark())
+	q = q.shortened(t)
 	rowFlops, add := 16*float64(d)+300, (*pass).mean
 	var squares []float64
 	switch term {
@@ -47,8 +52,7 @@ func (s *Samples) Sum(t *par.Team, dst []float64, term string, point []float64) 
 		}
 		rowFlops, add, squares = 300, (*pass).radial, s.lastSquares
 	}
-	block := s.blockRows()
-	t.Sum(dst, (s.rows.Rows+block-1)/block, rowFlops*float64(block), func(t *par.Team, lo, hi int, part []float64) {
+	t.Sum(dst, (s.rows.Rows+blockRows-1)/blockRows, rowFlops*blockRows, func(t *par.Team, lo, hi int, part []float64) {
 		defer t.Release(t.Mark())
 		p := s.newPass(t, q)
 		p.family, p.traits, p.sum, p.squares = family, family.Traits(), part, squares
@@ -57,19 +61,31 @@ func (s *Samples) Sum(t *par.Team, dst []float64, term string, point []float64) 
 			part[totalRows] += float64(len(p.q))
 			part[totalMass] += floats.Sum(p.mass)
 			add(p)
-			t.Spend(rowFlops * float64(block))
+			t.Spend(rowFlops * blockRows)
 		}
 	})
 	return nil
 }
 
+// shortened moves the scale into the whitening where the centre is zero, which saves a pass over each block.
+func (q query) shortened(t *par.Team) query {
+	if q.whitening.Rows == 0 || q.ridge != nil || !allZero(q.center) || !allZero(q.shift) ||
+		floats.Min(q.scale) < 1e-100 || floats.Max(q.scale) > 1e100 {
+		return q
+	}
+	transposed := linalg.Clone(t, q.whitening.T())
+	linalg.ScaleRows(transposed, q.scale)
+	q.whitening, q.direct = transposed.T(), true
+	return q
+}
+
 // squares sets dst to ‖W·z‖² for each row.
 func (s *Samples) squares(t *par.Team, dst []float64, q query) {
-	block, d := s.blockRows(), s.Dim()
+	d := s.Dim()
 	const run = 8 // blocks that share a workspace
-	t.For((len(dst)+run*block-1)/(run*block), float64(run*block*d*(16+q.whitening.Rows)), func(t *par.Team, r int) {
+	t.For((len(dst)+run*blockRows-1)/(run*blockRows), float64(run*blockRows*d*(16+q.whitening.Rows)), func(t *par.Team, r int) {
 		p := s.newPass(t, q)
-		for b := r * run; b < (r+1)*run && b*block < len(dst); b++ {
+		for b := r * run; b < (r+1)*run && b*blockRows < len(dst); b++ {
 			p.moveTo(b)
 			p.whiten()
 			copy(dst[p.top:], p.q)
@@ -88,27 +104,27 @@ type pass struct {
 	squares []float64
 
 	top                               int
-	z, y                              linalg.Mat // y has room for a column of ones
+	z, y                              linalg.Mat // y has room for one more column
 	mass, q, rho, weight, extra, ones []float64
 }
 
 func (s *Samples) newPass(t *par.Team, q query) *pass {
-	d, rows := s.Dim(), min(s.blockRows(), s.rows.Rows)
+	d, rows := s.Dim(), min(blockRows, s.rows.Rows)
 	step := (d + kernel.Lanes) &^ (kernel.Lanes - 1)
 	p := &pass{
 		query: q, t: t, samples: s, z: linalg.View(t.Raw(rows*step), rows, d, step), y: linalg.View(t.Raw(rows*step), rows, d, step),
 		q: t.Raw(rows), rho: t.Raw(rows), weight: t.Raw(rows), extra: t.Raw(rows), ones: t.Raw(rows),
 	}
 	for i := range rows {
-		p.ones[i], p.y.Data[i*step+d] = 1, 1
+		p.ones[i] = 1
 	}
 	return p
 }
 
 func (p *pass) moveTo(block int) {
 	s := p.samples
-	p.top = block * s.blockRows()
-	n := min(s.blockRows(), s.rows.Rows-p.top)
+	p.top = block * blockRows
+	n := min(blockRows, s.rows.Rows-p.top)
 	p.z.Rows, p.y.Rows, p.q, p.rho, p.weight, p.extra = n, n, p.q[:n], p.rho[:n], p.weight[:n], p.extra[:n]
 	if p.mass = p.ones[:n]; s.weights != nil {
 		p.mass = s.weights[p.top:][:n]
@@ -122,9 +138,12 @@ func (p *pass) load(dst linalg.Mat) {
 
 // whiten sets y = W·z and q = ‖y‖², which is zero only if y is.
 func (p *pass) whiten() (tiny bool) {
-	if p.whitening.Rows == 0 {
+	switch {
+	case p.whitening.Rows == 0:
 		p.load(p.y)
-	} else {
+	case p.direct:
+		linalg.Gemm(p.t, p.y, 1, p.samples.rows.Slice(p.top, p.top+p.y.Rows, 0, p.y.Cols), p.whitening.T(), 0)
+	default:
 		p.load(p.z)
 		linalg.Gemm(p.t, p.y, 1, p.z, p.whitening.T(), 0)
 	}
@@ -200,13 +219,18 @@ func (p *pass) scatter() {
 	if p.ridge != nil {
 		p.sum[totalRidge] += kernel.Dot(p.weight, p.extra)
 	}
-	d, weighed := p.y.Cols, p.y
+	d := p.y.Cols
 	if !slices.Equal(p.weight, p.ones[:len(p.q)]) {
-		weighed = p.z
-		kernel.WeighRows(weighed.Data, p.y.Data, p.weight, d, p.y.RowStep)
+		for i, w := range p.weight {
+			p.weight[i] = math.Sqrt(w)
+		}
+		kernel.WeighRows(p.y.Data, p.y.Data, p.weight, d, p.y.RowStep)
 	}
-	withOnes := linalg.View(p.y.Data, p.y.Rows, d+1, p.y.RowStep)
-	linalg.Gemm(p.t, linalg.View(p.sum[totalCount:], d+1, d, d).As(linalg.Lower), 1, withOnes.T(), weighed, 1)
+	wide := linalg.View(p.y.Data, p.y.Rows, d+1, p.y.RowStep) // its last column gives the first moment
+	for i, root := range p.weight {
+		wide.Set(i, d, root)
+	}
+	linalg.Gemm(p.t, linalg.View(p.sum[totalCount:], d+1, d, d).As(linalg.Lower), 1, wide.T(), p.y, 1)
 }
 
 // lift stretches the rows whose squares underflow, for a family that sees only directions.

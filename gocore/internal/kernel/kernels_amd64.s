@@ -5,84 +5,72 @@
 // func centerRowsAVX2(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
 // Requires: AVX
 TEXT ·centerRowsAVX2(SB), NOSPLIT, $0-144
-	MOVQ   dst_base+0(FP), AX
-	MOVQ   src_base+24(FP), CX
-	MOVQ   center_base+48(FP), DX
-	MOVQ   scale_base+72(FP), BX
-	MOVQ   shift_base+96(FP), SI
-	MOVQ   dstStep+128(FP), DI
-	IMUL3Q $+8, DI, DI
-	MOVQ   srcStep+136(FP), R8
-	IMUL3Q $+8, R8, R8
-	MOVQ   center_len+56(FP), R9
-	CMPQ   R9, $+4
-	JL     l2
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ rows+120(FP), DX
+	CMPQ DX, $+1
+	JL   l2
 
 l1:
-	VMOVUPD (DX), Y0
-	VMOVUPD (BX), Y1
-	VMOVUPD (SI), Y2
-	MOVQ    AX, R10
-	MOVQ    CX, R11
-	MOVQ    rows+120(FP), R12
-	CMPQ    R12, $+1
-	JL      l4
+	MOVQ AX, BX
+	MOVQ CX, SI
+	MOVQ center_base+48(FP), DI
+	MOVQ scale_base+72(FP), R8
+	MOVQ shift_base+96(FP), R9
+	MOVQ center_len+56(FP), R10
+	CMPQ R10, $+4
+	JL   l4
 
 l3:
-	VMOVUPD (R11), Y3
-	VSUBPD  Y0, Y3, Y3
-	VMULPD  Y1, Y3, Y3
-	VSUBPD  Y2, Y3, Y3
-	VMOVUPD Y3, (R10)
-	ADDQ    DI, R10
-	ADDQ    R8, R11
-	SUBQ    $+1, R12
-	CMPQ    R12, $+1
+	VMOVUPD (SI), Y0
+	VMOVUPD (DI), Y1
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD (R8), Y1
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD (R9), Y1
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, (BX)
+	ADDQ    $+32, BX
+	ADDQ    $+32, SI
+	ADDQ    $+32, DI
+	ADDQ    $+32, R8
+	ADDQ    $+32, R9
+	SUBQ    $+4, R10
+	CMPQ    R10, $+4
 	JGE     l3
 
 l4:
-	ADDQ $+32, AX
-	ADDQ $+32, CX
-	ADDQ $+32, DX
-	ADDQ $+32, BX
-	ADDQ $+32, SI
-	SUBQ $+4, R9
-	CMPQ R9, $+4
-	JGE  l1
+	TESTQ      R10, R10
+	JZ         l5
+	LEAQ       maskRamp<>+32(SB), R11
+	IMUL3Q     $-8, R10, R10
+	ADDQ       R10, R11
+	VMOVUPD    (R11), Y0
+	VMASKMOVPD (SI), Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD (DI), Y1, Y1
+	VSUBPD     Y1, Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD (R8), Y1, Y1
+	VMULPD     Y1, Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD (R9), Y1, Y1
+	VSUBPD     Y1, Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD Y0, Y1, (BX)
+
+l5:
+	MOVQ   dstStep+128(FP), BX
+	IMUL3Q $+8, BX, BX
+	ADDQ   BX, AX
+	MOVQ   srcStep+136(FP), BX
+	IMUL3Q $+8, BX, BX
+	ADDQ   BX, CX
+	SUBQ   $+1, DX
+	CMPQ   DX, $+1
+	JGE    l1
 
 l2:
-	TESTQ      R9, R9
-	JZ         l5
-	LEAQ       maskRamp<>+32(SB), R10
-	IMUL3Q     $-8, R9, R9
-	ADDQ       R9, R10
-	VMOVUPD    (R10), Y0
-	VMASKMOVPD (DX), Y0, Y0
-	VMOVUPD    (R10), Y1
-	VMASKMOVPD (BX), Y1, Y1
-	VMOVUPD    (R10), Y2
-	VMASKMOVPD (SI), Y2, Y2
-	MOVQ       CX, CX
-	MOVQ       rows+120(FP), DX
-	CMPQ       DX, $+1
-	JL         l7
-
-l6:
-	VMOVUPD    (R10), Y3
-	VMASKMOVPD (CX), Y3, Y3
-	VSUBPD     Y0, Y3, Y3
-	VMULPD     Y1, Y3, Y3
-	VSUBPD     Y2, Y3, Y3
-	VMOVUPD    (R10), Y4
-	VMASKMOVPD Y3, Y4, (AX)
-	ADDQ       DI, AX
-	ADDQ       R8, CX
-	SUBQ       $+1, DX
-	CMPQ       DX, $+1
-	JGE        l6
-
-l7:
-l5:
 	VZEROUPPER
 	RET
 
@@ -99,79 +87,67 @@ GLOBL maskRamp<>(SB), RODATA|NOPTR, $64
 // func centerRowsAVX512(dst []float64, src []float64, center []float64, scale []float64, shift []float64, rows int, dstStep int, srcStep int)
 // Requires: AVX, AVX512F, BMI2
 TEXT ·centerRowsAVX512(SB), NOSPLIT, $0-144
-	MOVQ   dst_base+0(FP), AX
-	MOVQ   src_base+24(FP), CX
-	MOVQ   center_base+48(FP), DX
-	MOVQ   scale_base+72(FP), BX
-	MOVQ   shift_base+96(FP), SI
-	MOVQ   dstStep+128(FP), DI
-	IMUL3Q $+8, DI, DI
-	MOVQ   srcStep+136(FP), R8
-	IMUL3Q $+8, R8, R8
-	MOVQ   center_len+56(FP), R9
-	CMPQ   R9, $+8
-	JL     l2
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ rows+120(FP), DX
+	CMPQ DX, $+1
+	JL   l2
 
 l1:
-	VMOVUPD (DX), Z0
-	VMOVUPD (BX), Z1
-	VMOVUPD (SI), Z2
-	MOVQ    AX, R10
-	MOVQ    CX, R11
-	MOVQ    rows+120(FP), R12
-	CMPQ    R12, $+1
-	JL      l4
+	MOVQ AX, BX
+	MOVQ CX, SI
+	MOVQ center_base+48(FP), DI
+	MOVQ scale_base+72(FP), R8
+	MOVQ shift_base+96(FP), R9
+	MOVQ center_len+56(FP), R10
+	CMPQ R10, $+8
+	JL   l4
 
 l3:
-	VMOVUPD (R11), Z3
-	VSUBPD  Z0, Z3, Z3
-	VMULPD  Z1, Z3, Z3
-	VSUBPD  Z2, Z3, Z3
-	VMOVUPD Z3, (R10)
-	ADDQ    DI, R10
-	ADDQ    R8, R11
-	SUBQ    $+1, R12
-	CMPQ    R12, $+1
+	VMOVUPD (SI), Z0
+	VMOVUPD (DI), Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPD (R8), Z1
+	VMULPD  Z1, Z0, Z0
+	VMOVUPD (R9), Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPD Z0, (BX)
+	ADDQ    $+64, BX
+	ADDQ    $+64, SI
+	ADDQ    $+64, DI
+	ADDQ    $+64, R8
+	ADDQ    $+64, R9
+	SUBQ    $+8, R10
+	CMPQ    R10, $+8
 	JGE     l3
 
 l4:
-	ADDQ $+64, AX
-	ADDQ $+64, CX
-	ADDQ $+64, DX
-	ADDQ $+64, BX
-	ADDQ $+64, SI
-	SUBQ $+8, R9
-	CMPQ R9, $+8
-	JGE  l1
+	TESTQ     R10, R10
+	JZ        l5
+	MOVQ      $-1, R11
+	BZHIQ     R10, R11, R11
+	KMOVW     R11, K1
+	VMOVUPD.Z (SI), K1, Z0
+	VMOVUPD.Z (DI), K1, Z1
+	VSUBPD    Z1, Z0, Z0
+	VMOVUPD.Z (R8), K1, Z1
+	VMULPD    Z1, Z0, Z0
+	VMOVUPD.Z (R9), K1, Z1
+	VSUBPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (BX)
+
+l5:
+	MOVQ   dstStep+128(FP), BX
+	IMUL3Q $+8, BX, BX
+	ADDQ   BX, AX
+	MOVQ   srcStep+136(FP), BX
+	IMUL3Q $+8, BX, BX
+	ADDQ   BX, CX
+	SUBQ   $+1, DX
+	CMPQ   DX, $+1
+	JGE    l1
 
 l2:
-	TESTQ     R9, R9
-	JZ        l5
-	MOVQ      $-1, R10
-	BZHIQ     R9, R10, R10
-	KMOVW     R10, K1
-	VMOVUPD.Z (DX), K1, Z0
-	VMOVUPD.Z (BX), K1, Z1
-	VMOVUPD.Z (SI), K1, Z2
-	MOVQ      CX, CX
-	MOVQ      rows+120(FP), DX
-	CMPQ      DX, $+1
-	JL        l7
-
-l6:
-	VMOVUPD.Z (CX), K1, Z3
-	VSUBPD    Z0, Z3, Z3
-	VMULPD    Z1, Z3, Z3
-	VSUBPD    Z2, Z3, Z3
-	VMOVUPD   Z3, K1, (AX)
-	ADDQ      DI, AX
-	ADDQ      R8, CX
-	SUBQ      $+1, DX
-	CMPQ      DX, $+1
-	JGE       l6
-
-l7:
-l5:
 	VZEROUPPER
 	RET
 
@@ -16548,67 +16524,52 @@ l2:
 TEXT ·weighRowsAVX2(SB), NOSPLIT, $0-88
 	MOVQ   dst_base+0(FP), AX
 	MOVQ   src_base+24(FP), CX
-	MOVQ   step+80(FP), DX
-	IMUL3Q $+8, DX, DX
-	MOVQ   cols+72(FP), BX
-	CMPQ   BX, $+4
+	MOVQ   weights_base+48(FP), DX
+	MOVQ   step+80(FP), BX
+	IMUL3Q $+8, BX, BX
+	MOVQ   weights_len+56(FP), SI
+	CMPQ   SI, $+1
 	JL     l2
 
 l1:
-	MOVQ AX, SI
-	MOVQ CX, DI
-	MOVQ weights_base+48(FP), R8
-	MOVQ weights_len+56(FP), R9
-	CMPQ R9, $+1
-	JL   l4
+	MOVQ         AX, DI
+	MOVQ         CX, R8
+	VBROADCASTSD (DX), Y0
+	MOVQ         cols+72(FP), R9
+	CMPQ         R9, $+4
+	JL           l4
 
 l3:
-	VBROADCASTSD (R8), Y0
-	VMOVUPD      (DI), Y1
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y0, (SI)
-	ADDQ         DX, SI
-	ADDQ         DX, DI
-	ADDQ         $+8, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          l3
+	VMOVUPD (R8), Y1
+	VMULPD  Y1, Y0, Y1
+	VMOVUPD Y1, (DI)
+	ADDQ    $+32, DI
+	ADDQ    $+32, R8
+	SUBQ    $+4, R9
+	CMPQ    R9, $+4
+	JGE     l3
 
 l4:
-	ADDQ $+32, AX
-	ADDQ $+32, CX
-	SUBQ $+4, BX
-	CMPQ BX, $+4
+	TESTQ      R9, R9
+	JZ         l5
+	LEAQ       maskRamp<>+32(SB), R10
+	IMUL3Q     $-8, R9, R9
+	ADDQ       R9, R10
+	VMOVUPD    (R10), Y1
+	VMASKMOVPD (R8), Y1, Y1
+	VMULPD     Y1, Y0, Y0
+	VMOVUPD    (R10), Y1
+	VMASKMOVPD Y0, Y1, (DI)
+
+l5:
+	ADDQ BX, AX
+	ADDQ BX, CX
+	ADDQ $+8, DX
+	SUBQ $+1, SI
+	CMPQ SI, $+1
 	JGE  l1
 
 l2:
-	TESTQ  BX, BX
-	JZ     l5
-	LEAQ   maskRamp<>+32(SB), SI
-	IMUL3Q $-8, BX, BX
-	ADDQ   BX, SI
-	MOVQ   CX, CX
-	MOVQ   weights_base+48(FP), BX
-	MOVQ   weights_len+56(FP), DI
-	CMPQ   DI, $+1
-	JL     l7
-
-l6:
-	VBROADCASTSD (BX), Y0
-	VMOVUPD      (SI), Y1
-	VMASKMOVPD   (CX), Y1, Y1
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      (SI), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         DX, AX
-	ADDQ         DX, CX
-	ADDQ         $+8, BX
-	SUBQ         $+1, DI
-	CMPQ         DI, $+1
-	JGE          l6
-
-l7:
-l5:
 	VZEROUPPER
 	RET
 
@@ -16617,65 +16578,50 @@ l5:
 TEXT ·weighRowsAVX512(SB), NOSPLIT, $0-88
 	MOVQ   dst_base+0(FP), AX
 	MOVQ   src_base+24(FP), CX
-	MOVQ   step+80(FP), DX
-	IMUL3Q $+8, DX, DX
-	MOVQ   cols+72(FP), BX
-	CMPQ   BX, $+8
+	MOVQ   weights_base+48(FP), DX
+	MOVQ   step+80(FP), BX
+	IMUL3Q $+8, BX, BX
+	MOVQ   weights_len+56(FP), SI
+	CMPQ   SI, $+1
 	JL     l2
 
 l1:
-	MOVQ AX, SI
-	MOVQ CX, DI
-	MOVQ weights_base+48(FP), R8
-	MOVQ weights_len+56(FP), R9
-	CMPQ R9, $+1
-	JL   l4
+	MOVQ         AX, DI
+	MOVQ         CX, R8
+	VBROADCASTSD (DX), Z0
+	MOVQ         cols+72(FP), R9
+	CMPQ         R9, $+8
+	JL           l4
 
 l3:
-	VBROADCASTSD (R8), Z0
-	VMOVUPD      (DI), Z1
-	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, (SI)
-	ADDQ         DX, SI
-	ADDQ         DX, DI
-	ADDQ         $+8, R8
-	SUBQ         $+1, R9
-	CMPQ         R9, $+1
-	JGE          l3
+	VMOVUPD (R8), Z1
+	VMULPD  Z1, Z0, Z1
+	VMOVUPD Z1, (DI)
+	ADDQ    $+64, DI
+	ADDQ    $+64, R8
+	SUBQ    $+8, R9
+	CMPQ    R9, $+8
+	JGE     l3
 
 l4:
-	ADDQ $+64, AX
-	ADDQ $+64, CX
-	SUBQ $+8, BX
-	CMPQ BX, $+8
+	TESTQ     R9, R9
+	JZ        l5
+	MOVQ      $-1, R10
+	BZHIQ     R9, R10, R10
+	KMOVW     R10, K1
+	VMOVUPD.Z (R8), K1, Z1
+	VMULPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (DI)
+
+l5:
+	ADDQ BX, AX
+	ADDQ BX, CX
+	ADDQ $+8, DX
+	SUBQ $+1, SI
+	CMPQ SI, $+1
 	JGE  l1
 
 l2:
-	TESTQ BX, BX
-	JZ    l5
-	MOVQ  $-1, SI
-	BZHIQ BX, SI, SI
-	KMOVW SI, K1
-	MOVQ  CX, CX
-	MOVQ  weights_base+48(FP), BX
-	MOVQ  weights_len+56(FP), SI
-	CMPQ  SI, $+1
-	JL    l7
-
-l6:
-	VBROADCASTSD (BX), Z0
-	VMOVUPD.Z    (CX), K1, Z1
-	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         DX, AX
-	ADDQ         DX, CX
-	ADDQ         $+8, BX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
-	JGE          l6
-
-l7:
-l5:
 	VZEROUPPER
 	RET
 

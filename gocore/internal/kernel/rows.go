@@ -31,7 +31,7 @@ func rowSquaresGo(dst, src []float64, cols, step int) {
 	}
 }
 
-// WeighRows sets row i of dst to weights[i] times that of src.
+// WeighRows sets row i of dst to weights[i] times that of src, which may be dst.
 func WeighRows(dst, src, weights []float64, cols, step int) {
 	if size := (len(weights)-1)*step + cols; len(weights) > 0 {
 		weighRows[current](dst[:size], src[:size], weights, cols, step)

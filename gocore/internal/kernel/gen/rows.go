@@ -9,20 +9,18 @@ func init() {
 	define("widenRange", "func(low, high, src []float64, rows, step int) float64", widenRange)
 }
 
-// centerRows goes down a strip of columns at a time, whose constants stay in registers.
 func centerRows(v isa) {
 	dst, src := pointer("dst"), pointer("src")
-	centers, scales, shifts := pointer("center"), pointer("scale"), pointer("shift")
-	dstStep, srcStep := scaled("dstStep", 8), scaled("srcStep", 8)
-	v.sweep(length("center"), func(k mask) {
-		center, scale, shift := v.loadMasked(at(centers, 0), k), v.loadMasked(at(scales, 0), k), v.loadMasked(at(shifts, 0), k)
+	drain(integer("rows"), 1, func() {
 		into, from := copyOf(dst), copyOf(src)
-		drain(integer("rows"), 1, func() {
-			v.storeMasked(at(into, 0), v.sub(v.mul(v.sub(v.loadMasked(at(from, 0), k), center), scale), shift), k)
-			advance(dstStep, into)
-			advance(srcStep, from)
-		})
-	}, dst, src, centers, scales, shifts)
+		center, scale, shift := pointer("center"), pointer("scale"), pointer("shift")
+		v.sweep(length("center"), func(k mask) {
+			load := func(p gpr) vec { return v.loadMasked(at(p, 0), k) }
+			v.storeMasked(at(into, 0), v.sub(v.mul(v.sub(load(from), load(center)), load(scale)), load(shift)), k)
+		}, into, from, center, scale, shift)
+		advance(scaled("dstStep", 8), dst)
+		advance(scaled("srcStep", 8), src)
+	})
 	leave()
 }
 
@@ -42,15 +40,13 @@ func rowSquares(v isa) {
 }
 
 func weighRows(v isa) {
-	dst, src, step := pointer("dst"), pointer("src"), scaled("step", 8)
-	v.sweep(integer("cols"), func(k mask) {
-		into, from, weight := copyOf(dst), copyOf(src), pointer("weights")
-		drain(length("weights"), 1, func() {
-			v.storeMasked(at(into, 0), v.mul(v.broadcast(at(weight, 0)), v.loadMasked(at(from, 0), k)), k)
-			advance(step, into, from)
-			advance(imm(8), weight)
-		})
-	}, dst, src)
+	dst, src, weights, step := pointer("dst"), pointer("src"), pointer("weights"), scaled("step", 8)
+	drain(length("weights"), 1, func() {
+		into, from, weight := copyOf(dst), copyOf(src), v.broadcast(at(weights, 0))
+		v.sweep(integer("cols"), func(k mask) { v.storeMasked(at(into, 0), v.mul(weight, v.loadMasked(at(from, 0), k)), k) }, into, from)
+		advance(step, dst, src)
+		advance(imm(8), weights)
+	})
 	leave()
 }
 

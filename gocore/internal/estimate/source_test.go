@@ -1,0 +1,122 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/testkit"
+)
+
+// chunked adds up the sums of parts, as a remote source does.
+type chunked struct {
+	*Samples // the whole, for the range and the medians
+	parts    []*Samples
+	failure  error
+}
+
+func (c chunked) Sum(t *par.Team, dst []float64, term string, point []float64) error {
+	clear(dst)
+	part := make([]float64, len(dst))
+	for _, samples := range c.parts {
+		if err := samples.Sum(t, part, term, slices.Clone(point)); err != nil {
+			return err
+		}
+		floats.Add(dst, part)
+	}
+	return c.failure
+}
+
+func split(t *testing.T, team *par.Team, x *mat.Dense, weights []float64, cuts ...int) chunked {
+	t.Helper()
+	n, d := x.Dims()
+	piece := func(lo, hi int) *Samples {
+		rows := linalg.View(x.RawMatrix().Data, n, d, d).Slice(lo, hi, 0, d)
+		samples, err := NewSamples(team, Table{Mat: rows, Name: "X"}, weights[lo:hi])
+		if err != nil {
+			t.Fatal(err)
+		}
+		return samples
+	}
+	c := chunked{Samples: piece(0, n)}
+	for i := range cuts[1:] {
+		c.parts = append(c.parts, piece(cuts[i], cuts[i+1]))
+	}
+	return c
+}
+
+func TestChunksGiveTheEstimateOfTheWhole(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		rng := testkit.Rand(2)
+		x, weights := testkit.Normal(rng, 300, 9), make([]float64, 300)
+		for i := 10; i < len(weights); i++ {
+			weights[i] = 7 * rng.Float64()
+			floats.Scale(math.Exp(rng.NormFloat64()/2), x.RawRowView(i))
+		}
+		for _, l := range []Likelihood{{}, {Family: "t"}, {Family: "tyler"}, {Family: "kotz", A: 3, Kappa: 2}} {
+			testkit.Run(t, func(team *par.Team) {
+				source := split(t, team, x, weights, 0, 10, 10, 11, 230, 300)
+				o := Options{Penalty: Penalty{Beta: 3}, PriorName: "robust"}
+				want, err := Optlik(team, source.Samples, l, o, nil)
+				got, chunkErr := Optlik(team, source, l, o, nil)
+				if err != nil || chunkErr != nil || !got.Info.Converged() {
+					t.Fatal(l, err, chunkErr)
+				}
+				testkit.Near(t, l.Family, got.Scatter, want.Scatter, 1e-9)
+			})
+		}
+	})
+}
+
+func TestAFailingSourceEndsTheSolve(t *testing.T) {
+	lost := errors.New("a worker is lost")
+	err := par.Run(t.Context(), func(team *par.Team) error {
+		source := split(t, team, testkit.Normal(testkit.Rand(3), 4, 2), []float64{1, 1, 1, 1}, 0, 4)
+		source.failure = lost
+		_, err := Optlik(team, source, Likelihood{Family: "t"}, Options{}, nil)
+		return err
+	})
+	if !errors.Is(err, lost) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestWeightedMedianIsThatOfRepeats(t *testing.T) {
+	rng := testkit.Rand(4)
+	testkit.Run(t, func(team *par.Team) {
+		for trial := range 2000 {
+			var values, weights, repeated []float64
+			for range 1 + trial%23 {
+				value, count := float64(rng.IntN(1+trial%50)), 1+rng.IntN(3)
+				values, weights = append(values, value), append(weights, float64(count)/7)
+				repeated = append(repeated, slices.Repeat([]float64{value}, count)...)
+			}
+			slices.Sort(repeated)
+			want := (repeated[(len(repeated)-1)/2] + repeated[len(repeated)/2]) / 2
+			if got := median(team, values, weights); got != want {
+				t.Fatalf("the median of %v is %g, not %g", repeated, want, got)
+			}
+		}
+	})
+}
+
+func BenchmarkTyler(b *testing.B) {
+	x := testkit.Normal(testkit.Rand(5), 1000, 64)
+	for b.Loop() {
+		testkit.Run(b, func(team *par.Team) {
+			source, err := Load(team, x, Likelihood{}, nil)
+			if err == nil {
+				_, err = Tyler(team, source, TylerOptions{Location: make([]float64, 64)}, nil)
+			}
+			if err != nil {
+				b.Fatal(err)
+			}
+		})
+	}
+}
