@@ -172,7 +172,7 @@ func Path(t *par.Team, dst []float64, source Source, test mat.Matrix, l Likeliho
 	if held.Dim() != source.Dim() {
 		return fault.New(fault.Input, "test", "has %d columns; it must have %d like X", held.Dim(), source.Dim())
 	}
-	f, err := newFit(t, source, l, o)
+	f, err := newFit(t, source, l, o, gaussian)
 	if err != nil {
 		return err
 	}
@@ -288,7 +288,7 @@ func SampleCovariances(t *par.Team, dst spd.Stack, centers []float64, x mat.Matr
 		if err != nil {
 			return err
 		}
-		s, err := summarize(t, samples, o.Location, cmp.Or(o.LocationName, "mean"), elliptic.Traits{High: math.Inf(1)})
+		s, err := summarize(t, samples, o.Location, cmp.Or(o.LocationName, "mean"), elliptic.Traits{High: math.Inf(1)}, gaussian)
 		if err != nil {
 			return err
 		}

@@ -95,7 +95,7 @@ type fit struct {
 // firstNu starts the search for ν.
 const firstNu = 8
 
-func newFit(t *par.Team, source Source, l Likelihood, o Options) (*fit, error) {
+func newFit(t *par.Team, source Source, l Likelihood, o Options, first Likelihood) (*fit, error) {
 	f := &fit{likelihood: l, estimateNu: l.Family == "t" && l.Nu == 0}
 	if f.estimateNu {
 		f.likelihood.Nu = firstNu
@@ -115,7 +115,7 @@ func newFit(t *par.Team, source Source, l Likelihood, o Options) (*fit, error) {
 	if centre == "joint" && l.Family != "t" && o.Location == nil {
 		return nil, fault.New(fault.Input, "location", `is "joint", which only Student-t offers; give a vector, a number, "mean" or "median"`)
 	}
-	if f.summary, err = summarize(t, source, o.Location, centre, f.traits); err != nil {
+	if f.summary, err = summarize(t, source, o.Location, centre, f.traits, first); err != nil {
 		return nil, err
 	}
 	f.matrixUnits = f.units
@@ -275,7 +275,7 @@ func Optlik(t *par.Team, source Source, l Likelihood, o Options, s *solve.Settin
 	if err != nil {
 		return nil, err
 	}
-	f, err := newFit(t, source, l, o)
+	f, err := newFit(t, source, l, o, gaussian)
 	if err != nil {
 		return nil, err
 	}
@@ -295,7 +295,7 @@ func Scores(t *par.Team, dst []float64, source Source, priors spd.Stack, l Likel
 	if err = cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
 		return solve.Info{}, err
 	}
-	f, err := newFit(t, source, l, o)
+	f, err := newFit(t, source, l, o, gaussian)
 	if err != nil {
 		return solve.Info{}, err
 	}

@@ -33,10 +33,11 @@ type summary struct {
 	offset []float64
 }
 
-var gaussian = Likelihood{Family: "gauss"}
+var gaussian, directions = Likelihood{Family: "gauss"}, Likelihood{Family: "tyler"}
 
-// summarize centres the samples on a vector, or by name: "mean", "median" or "joint".
-func summarize(t *par.Team, source Source, location []float64, name string, traits elliptic.Traits) (*summary, error) {
+// summarize centres the samples on a vector, or by name: "mean", "median" or "joint". Its cov is
+// weighted by first: gaussian gives the covariance, and directions a better start for Tyler's shape.
+func summarize(t *par.Team, source Source, location []float64, name string, traits elliptic.Traits, first Likelihood) (*summary, error) {
 	d := source.Dim()
 	s := &summary{
 		source: source, frame: frame{t.Raw(d), t.Raw(d), t.Floats(d)}, units: t.Raw(d), offset: t.Floats(d),
@@ -53,7 +54,7 @@ func summarize(t *par.Team, source Source, location []float64, name string, trai
 		return nil, err
 	}
 	s.chooseUnits(low, high)
-	m := s.average(t, termScatter, query{frame: s.frame, likelihood: gaussian})
+	m := s.average(t, termScatter, query{frame: s.frame, likelihood: first})
 	s.cov, _ = m.moments(t, d)
 	s.shape, s.rows, s.zeros = s.cov, m.rows, m.zeroShare
 	if !finite(s.cov) {
@@ -158,7 +159,7 @@ func (s *summary) lookPastOutliers(t *par.Team, most int) error {
 		typical[j] = powerOfTwo(math.Exp(spread[3*j+1] / cmp.Or(spread[3*j+2], 1)))
 		f.scale[j] /= typical[j]
 	}
-	m := average(t, s.source, termScatter, query{frame: f, likelihood: Likelihood{Family: "tyler"}}, true)
+	m := average(t, s.source, termScatter, query{frame: f, likelihood: directions}, true)
 	signs, first := m.moments(t, d)
 	if s.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
 		recenter(t, signs, first, m.weight)

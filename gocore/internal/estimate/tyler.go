@@ -50,7 +50,7 @@ func Tyler(t *par.Team, source Source, o TylerOptions, s *solve.Settings) (*Esti
 	if err = cmp.Or(err, o.check()); err != nil {
 		return nil, err
 	}
-	f, err := newFit(t, source, Likelihood{Family: "tyler"}, Options{Location: o.Location, LocationName: o.LocationName})
+	f, err := newFit(t, source, directions, Options{Location: o.Location, LocationName: o.LocationName}, directions)
 	if err != nil {
 		return nil, err
 	}
