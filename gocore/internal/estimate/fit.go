@@ -71,6 +71,7 @@ func Load(t *par.Team, x mat.Matrix, l Likelihood, weights []float64) (*Samples,
 	}
 	if err == nil && weights != nil {
 		weights, err = spd.Weights(t, weights, table.Rows, "sample", 0)
+		t.Spend(64 * float64(table.Rows))
 	}
 	if err != nil {
 		return nil, err
@@ -172,16 +173,21 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat) error {
 	if f.scaleFree() {
 		f.relativeUnits(t, logRatio)
 	}
-	inverses := t.Raw(d)
-	for j, unit := range f.matrixUnits {
-		inverses[j] = 1 / unit
-	}
 	var ok bool
-	if f.prior, ok = spd.NewPoint(t, linalg.Rescaled(t, prior, inverses)); !ok || !representable(f.prior.X) {
+	if f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits)); !ok || !representable(f.prior.X) {
 		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
 	}
 	f.givenPrior = prior
 	return nil
+}
+
+// inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
+func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
+	inverses := t.Raw(len(units))
+	for j, unit := range units {
+		inverses[j] = 1 / unit
+	}
+	return linalg.Rescaled(t, m, inverses)
 }
 
 // relativeUnits holds matrices in the frame's units times about exp(logRatio).

@@ -26,8 +26,8 @@ func median(t *par.Team, values, weights []float64) float64 {
 		for i, v := range values {
 			less += weights[i] * indicator[bit(v < pivot)]
 			upTo += weights[i] * indicator[bit(v <= pivot)]
+			pace(t, i)
 		}
-		t.Spend(100 * float64(len(values)))
 		side := 1.0
 		switch {
 		case less > 0 && less >= half-tolerance:
@@ -48,11 +48,20 @@ func median(t *par.Team, values, weights []float64) float64 {
 		for i, v := range values {
 			values[kept], weights[kept] = v, weights[i]
 			kept += bit(side*v > side*pivot)
+			pace(t, i)
 		}
 		if kept == 0 { // by rounding in the weights
 			return pivot
 		}
 		values, weights = values[:kept], weights[:kept]
+	}
+}
+
+// pace keeps a loop over single numbers interruptible.
+func pace(t *par.Team, i int) {
+	const run = 1 << 16
+	if i%run == run-1 {
+		t.Spend(64 * run)
 	}
 }
 

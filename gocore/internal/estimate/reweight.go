@@ -14,17 +14,6 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// singularCondition is the scaled condition number at which an iterate has degenerated.
-const singularCondition = 1 / (8 * linalg.Epsilon)
-
-// pivotCondition is the part of the scaled condition number that the pivots show, in O(d).
-func pivotCondition(p spd.Point) (sum float64) {
-	for j := range p.Dim() {
-		sum += p.W.At(j, j) * p.X.At(j, j) * p.W.At(j, j)
-	}
-	return sum
-}
-
 // byCholesky reports whether to take the convex-concave step, which needs no eigenvalues.
 // It is a gradient step of length 1/(1+β/2), on a curvature of at least 1−β/2; for larger β,
 // and for every other rule, the exact Gaussian step saves more iterations than it costs.
@@ -51,48 +40,12 @@ func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
 		return result, err
 	}
 	// The last step may have been taken at a trial point, and the last iterate may lie just outside the ball.
-	inverses := t.Raw(f.dim())
-	for j, unit := range f.matrixUnits {
-		inverses[j] = 1 / unit
-	}
-	if x, ok := spd.NewPoint(t, linalg.Rescaled(t, result.X, inverses)); ok {
+	if x, ok := spd.NewPoint(t, inUnits(t, result.X, f.matrixUnits)); ok {
 		at := f.penalize(t, x)
 		result.X = linalg.Rescaled(t, at.X, f.matrixUnits)
 		f.viewFrom(t, at.Point, result.Extra)
 	}
 	return result, nil
-}
-
-func errDegenerate(remedy string) error {
-	return fault.New(fault.NoSolution, "X",
-		"has no estimate: the iterates degenerate, as they do when too many samples lie in one subspace or at one point; raise %s", remedy)
-}
-
-// iterate runs a solver whose iterates leave every compact set if there is no minimiser. Most
-// become singular within the iterations allowed; one that is still under way, with a residual
-// that no longer falls, is told from a slow solve by how far it has come.
-func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (solve.Result, error) {
-	var first, last struct{ logDet, logDiagonal, condition float64 }
-	step, seen := p.Step, false
-	p.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		if last.condition = pivotCondition(x.Point); last.condition > singularCondition {
-			return solve.Step{}, p.Degenerate
-		}
-		variances := diagonal(t, x.X)
-		last.logDet, last.logDiagonal = x.LogDet()/float64(p.Dim), math.Log(floats.Max(variances)/floats.Min(variances))
-		if !seen {
-			first, seen = last, true
-		}
-		return step(t, x)
-	}
-	result, err := solve.Run(t, s, p)
-	if history := result.Info.History; err == nil && mayDiverge && result.Info.Status == solve.MaxIter && len(history) >= 200 {
-		drift := max(math.Abs(last.logDet-first.logDet), last.logDiagonal-first.logDiagonal, math.Log(last.condition/first.condition))
-		if drift > math.Log(1e6) && result.Info.Residual > max(1e-6, history[len(history)/2].Residual/4) {
-			return result, p.Degenerate
-		}
-	}
-	return result, err
 }
 
 // start is the Gaussian estimate for the samples' shape, at the scale that suits the family.

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
@@ -118,20 +119,7 @@ func (r Rule) distance(u []float64) float64 {
 	if r.gauge != nil {
 		return r.gauge.Value(u)
 	}
-	return math.Sqrt(divergence(u, 1))
-}
-
-// divergence returns ∑ log cosh(factor·uᵢ/2).
-func divergence(u []float64, factor float64) (sum float64) {
-	for _, v := range u {
-		if v = math.Abs(factor * v); v > 40 {
-			sum += v/2 - math.Ln2
-		} else {
-			sinh := math.Sinh(v / 4)
-			sum += math.Log1p(2 * sinh * sinh)
-		}
-	}
-	return sum
+	return math.Sqrt(descent.SDiv(u))
 }
 
 // value returns what the rule adds to the objective at a feasible point.
@@ -157,7 +145,8 @@ func (r Rule) retract(u []float64) bool {
 	}
 	factor := r.level / distance
 	if r.gauge == nil && factor > 0 {
-		factor = rise(func(f float64) float64 { return math.Sqrt(divergence(u, f)) - r.level }, factor, 1-factor, 0, 1, 0)
+		nearer := make([]float64, len(u))
+		factor = rise(func(f float64) float64 { return r.distance(floats.ScaleTo(nearer, f, u)) - r.level }, factor, 1-factor, 0, 1, 0)
 	}
 	floats.Scale(factor, u)
 	return true

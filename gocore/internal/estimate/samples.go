@@ -144,9 +144,7 @@ func (s *Samples) Median(t *par.Team, dst, center []float64) error {
 			if values[i], weights[i] = s.rows.At(i, j), 1; center != nil {
 				values[i] = math.Abs(values[i] - center[j])
 			}
-			if i%(1<<16) == 0 {
-				t.Spend(32 * float64(min(n, 1<<16)))
-			}
+			pace(t, i)
 		}
 		copy(weights, s.weights)
 		dst[j] = median(t, values, weights)

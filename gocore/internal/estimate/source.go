@@ -135,6 +135,7 @@ func average(t *par.Team, source Source, term string, q query, dropZeros bool) m
 		mass -= sum[totalZeroMass]
 	}
 	linalg.Scale(linalg.View(sum, 1, len(sum), len(sum)), 1/mass)
+	t.Spend(16 * float64(len(sum)))
 	m.rho, m.psi, m.weight, m.ridge = sum[totalRho], sum[totalPsi], sum[totalWeight], sum[totalRidge]
 	return m
 }

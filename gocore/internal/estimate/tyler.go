@@ -127,6 +127,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		w := linalg.Clone(t, x.W)
 		for i := range d {
 			floats.Div(w.Row(i), y.matrixUnits)
+			t.Spend(64 * float64(d))
 		}
 		identity = linalg.SymMul(t, w, w.T())
 		precision = linalg.Trace(identity)
@@ -146,6 +147,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		step.Objective += y.loading * (logDet + precision)
 		step.Noise += 16 * linalg.Epsilon * y.loading * (math.Abs(logDet) + precision)
 	}
+	t.Spend(16 * float64(d*d))
 	step.Next, step.Change = x.Color(t, target), target
 	linalg.AddDiagonal(target, -1)
 	step.Residual = (1 + y.loading) * linalg.Norm(target)

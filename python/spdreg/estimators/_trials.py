@@ -96,7 +96,7 @@ class Shrinkage(TransformerMixin, _OnStacks):  # type: ignore[misc]
         except InputError as error:
             raise _as_x(error) from None
         self.n_channels_, (self.beta_, self.radius_) = d, level
-        self.transform(covs[:0])  # refuses bad parameters now
+        self.transform(covs[:0])  # refuses bad names now
         return self
 
     def transform(self, X: ArrayLike) -> Array:
