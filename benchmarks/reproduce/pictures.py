@@ -13,6 +13,7 @@ EXAMPLES = {"headline": "tour"} | {
     name: name
     for name in (
         "custom_regulariser",
+        "dask_mean",
         "eeg_pyriemann",
         "kernel_learning",
         "metric_learning",

@@ -160,8 +160,8 @@ def convergence(
         _name(line, name)
     if y == "residual" and ax.dataLim.y1 > 0:
         ax.set_yscale("log")
-    if x == "iteration" and ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=x == "iteration", steps=[1, 2, 5, 10]))
     ax.set(xlabel=x, ylabel=y)
     _legend(ax)
     return ax
@@ -224,9 +224,14 @@ def path(
     if betas.ndim != 1 or not betas.size:
         raise bad_input("beta", f"has shape {betas.shape}; give a list of values")
     betas = np.sort(betas)
-    # Through the root, whose condition number is the square root of the matrix's.
-    roots = sqrtm(shrink(S, prior, betas, **options))
-    eigenvalues = np.linalg.svd(roots, compute_uv=False) ** 2
+    covs = shrink(S, prior, betas, **options)
+    # A Cholesky factor with the largest channels first keeps the eigenvalues of small ones.
+    order = np.argsort(-covs[-1].diagonal())
+    try:
+        factors = np.linalg.cholesky(covs[:, order[:, None], order])
+    except np.linalg.LinAlgError:
+        raise bad_input("beta", f"of {betas[0]:g} leaves S singular; start higher") from None
+    eigenvalues = np.linalg.svd(factors, compute_uv=False) ** 2
 
     ax = _axes(ax)
     if "color" not in style and "c" not in style:

@@ -110,6 +110,13 @@ def test_path_follows_the_quadratic_formula(rng, ax):
     assert len({line.get_color() for line in ax.lines}) == 1
 
 
+def test_path_keeps_channels_in_small_units(rng, ax):
+    S, units = random_spd(rng, 6), 10.0 ** np.array([-40, 30, -5, -60, 10, -5])
+    plot.path(S * np.outer(units, units), beta=[1], ax=ax)
+    expected = np.linalg.slogdet(spdreg.shrink(S, beta=1))[1] + 2 * np.log(units).sum()
+    assert np.log([line.get_ydata() for line in ax.lines]).sum() == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(("options", "least"), [({}, 2), ({"metric": "thompson", "power": 1}, 3)])
 def test_path_of_a_singular_matrix_starts_where_it_exists(rng, ax, options, least):
     rows = rng.standard_normal((2, 5))
@@ -179,6 +186,7 @@ BAD = np.array([np.eye(2), [[1, 2], [2, 1]]])
         (lambda: plot.path(GOOD), "S has shape"),
         (lambda: plot.path(GOOD[0], beta=1), "beta has shape"),
         (lambda: plot.path(GOOD[0], ax=[None]), "ax is a list"),
+        (lambda: plot.path(np.ones((2, 2)), beta=[0, 1], method="linear"), "beta of 0"),
         (lambda: plot.ellipses(BAD), r"mats\[1\]"),
         (lambda: plot.ellipses(GOOD[:0]), "mats is empty"),
         (lambda: plot.ellipses(GOOD, dims=(1, -1)), "dims"),
