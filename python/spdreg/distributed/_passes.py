@@ -138,9 +138,13 @@ def _machine_memory() -> int:
 
 
 def _memory_of(client: Any) -> int:
-    """Return the workers' memory limits together. Those without one share their machine's."""
+    """Return the workers' memory for data. Those without a limit share their machine's."""
     workers = client.sync(client.scheduler.identity)["workers"]  # scheduler_info() lists a few
-    total = sum(worker["memory_limit"] or 0 for worker in workers.values())
+    total = 0
+    for worker in workers.values():
+        used = worker["metrics"]
+        other = max(used.get("memory", 0) - used.get("managed_bytes", 0), 0)
+        total += (worker["memory_limit"] or 0) - other
     unlimited = {w["host"]: address for address, w in workers.items() if not w["memory_limit"]}
     if unlimited:
         asked = list(unlimited.values())
