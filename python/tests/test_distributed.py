@@ -264,7 +264,7 @@ def test_iterations_can_be_watched_and_bounded(rng, capsys):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         distributed.optlik_tyler(x, beta=1, max_iter=1)
-    assert str(caught[0].message).count("has not converged")
+    assert str(caught[0].message).startswith("optlik_tyler has not converged")
     assert caught[0].filename == __file__
 
 

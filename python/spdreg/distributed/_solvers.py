@@ -75,7 +75,8 @@ def _optlik(family: Family, X: Any, sample_weight: Any, **keywords: Any) -> Any:
     options = Options(**{key: keywords.pop(key) for key in Options._fields if key in keywords})
     fit, prior, level = Problem(family, sample_weight=None, **keywords).prepare(0, d)
     arguments = d, Passes(samples, sample_weight).reducer, prior, level, family.name, parameters
-    return fit.estimate("optlik_chunked", *arguments, d=d, options=options)
+    label = f"optlik_{family.name}"
+    return fit.estimate("optlik_chunked", *arguments, d=d, options=options, label=label)
 
 
 @_like(_estimate.optlik_gauss)
