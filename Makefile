@@ -14,6 +14,8 @@ PYTHON := $(VENV)/bin/python
 needs = $(VENV)/.has-$(1)
 endif
 RUN := PYTHONPATH="$(CURDIR)/python" $(PYTHON)
+# These two variables would hold OpenBLAS, and so the peers, below their real speed.
+TIME := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN)
 
 VERSION := $(shell sed -n 's/.*define SPDREG_VERSION "\(.*\)"/\1/p' include/spdreg.h)
 NATIVE := python/spdreg/_native
@@ -93,9 +95,8 @@ lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checke
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
 
-# These two variables would hold OpenBLAS, and so the peers, below their real speed.
 bench: lib $(call needs,test) ## measure the speed against the peers
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) benchmarks/run.py
+	$(TIME) benchmarks/run.py
 
 bench-cluster: lib $(call needs,test) ## measure spdreg.distributed on a local cluster
 	$(RUN) benchmarks/cluster.py
@@ -104,7 +105,7 @@ quality: lib $(call needs,test) ## measure the estimators on real data (needs SP
 	$(RUN) benchmarks/quality.py
 
 reproduce: lib $(call needs,test) ## repeat the paper's experiments
-	$(RUN) benchmarks/reproduce/run.py
+	$(TIME) benchmarks/reproduce/run.py
 
 docs: lib $(call needs,docs) ## build the manual in site/
 	$(RUN) -m mkdocs build --strict
