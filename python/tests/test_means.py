@@ -159,3 +159,53 @@ def test_eeg(eeg, centre, metric):
     info = centre(eeg["covs"][::8], metric, full_output=True)[1]
     assert info.converged
     assert info.n_iter < 60
+
+
+@pytest.mark.parametrize("cond", [10, 1e6])
+@pytest.mark.parametrize("s", [1e3, 1e6, 1e12, 1e100])
+def test_logdet_mean_of_two_distant_matrices_is_their_midpoint(rng, s, cond):
+    a, b = random_spd(rng, 5, 2, cond=cond)
+    assert riemann_gap(spdreg.karcher_fp([a / s, b * s]), spdreg.geodesic(a, b, 0.5)) < 1e-8
+
+
+def test_logdet_mean_is_exact_where_one_direction_is_flat(rng):
+    a, b = random_spd(rng, 30, 2, cond=1.5)
+    units = np.outer(*[np.r_[1e9, 1e-9, np.ones(28)]] * 2)
+    a, b = a * units, b / units
+    assert riemann_gap(spdreg.karcher_fp([a, b]), spdreg.mean([a, b])) < 1e-8
+
+
+@pytest.mark.parametrize("s", [1e6, 1e9, 1e12, 1e100])
+def test_logdet_mean_of_two_distant_halves(rng, s):
+    small, large = random_spd(rng, 4, 2, 3)
+    # As s grows, the gradient's leading term says X·∑large⁻¹·X = ∑small.
+    limit = spdreg.geodesic(small.sum(0), np.linalg.inv(np.linalg.inv(large).sum(0)), 0.5)
+    assert riemann_gap(spdreg.karcher_fp([*small / s, *large * s]), limit) < 10 / s + 1e-10
+
+
+def test_logdet_mean_crosses_a_plateau_from_a_given_start(rng):
+    a, b = random_spd(rng, 5, 2)
+    got, info = spdreg.karcher_fp([a / 1e6, b * 1e6], x0=np.eye(5), full_output=True)
+    assert riemann_gap(got, spdreg.geodesic(a, b, 0.5)) < 1e-6
+    assert info.n_iter < 200
+
+
+@pytest.mark.parametrize(
+    ("centre", "metric", "cond"),
+    [(spdreg.median, "euclid", 1.2), (spdreg.median, "logdet", 1e9), (spdreg.mean, "logdet", 1e9)],
+)
+def test_sets_of_mixed_scales_converge(rng, centre, metric, cond):
+    sets = random_spd(rng, 4, 300, 6, cond=cond) * 10 ** rng.uniform(-8, 8, (300, 6, 1, 1))
+    got, info = centre(sets, metric, full_output=True)
+    assert info.converged
+    power = 2 if centre is spdreg.mean else 1
+    cost = (spdreg.distance(got[:, None], sets, metric) ** power).sum(1)
+    for member in sets.swapaxes(0, 1):
+        moved = spdreg.geodesic(got, member, 1e-3, metric)
+        other = (spdreg.distance(moved[:, None], sets, metric) ** power).sum(1)
+        assert (other > cost * (1 - 1e-8)).all()
+
+
+def test_median_of_two_favours_neither(rng):
+    a, b = random_spd(rng, 4, 2)
+    assert riemann_gap(spdreg.median([a, b]), spdreg.geodesic(a, b, 0.5)) < 1e-10

@@ -99,9 +99,49 @@ func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solv
 		if !ok {
 			sum.objective = math.NaN()
 		}
-		return solve.Step{Residual: linalg.Norm(change) / 2, Objective: sum.objective, Noise: sum.noise, Next: next, Change: change}, nil
+		residual := linalg.Norm(change) / 2
+		return solve.Step{
+			Residual: residual, Objective: sum.objective, Noise: sum.noise, Next: next, Change: change,
+			Unsettled: settings.Accelerate && residual > max(settings.Tol*sum.first/plateau, 4*sum.noise),
+		}, nil
 	}
-	return solve.Run(t, settings, solve.Problem{Method: "cccp", Dim: data.dim, Start: data.balancedMean, Step: step})
+	problem := solve.Problem{Method: "cccp", Dim: data.dim, Start: data.balancedMean, Step: step, Valleys: solve.GeodesicValleys}
+	if settings.Accelerate {
+		problem.Start = data.logdetStart
+	}
+	return solve.Run(t, settings, problem)
+}
+
+// Between distant matrices D is nearly linear in the log-eigenvalues, and a small gradient says
+// little. ∑wᵢ·exp(−2Dᵢ/d) bounds the mean curvature from below, and is 1 at best.
+const (
+	plateau       = 0.05 // the curvature below which the tolerance shrinks with it
+	plateauSpread = 3    // of the log-scales, from which a plateau is possible
+	plateauSdiv   = 2    // the D from which it is possible along some direction
+)
+
+// logdetStart is balancedMean, or on a plateau midpoint, unless that is worse. Where
+// rounding hides the gradient, the start is the answer.
+func (a averager) logdetStart(t *par.Team) (linalg.Mat, error) {
+	start, logDet, spread := a.balance(t)
+	if spread < plateauSpread && a.members > 2 {
+		return start, nil
+	}
+	x, ok := spd.NewPoint(t, start)
+	if !ok {
+		return start, nil
+	}
+	usual := a.at(t, "midpoint_precision", x)
+	if usual.objective < plateauSdiv {
+		return start, nil
+	}
+	if x, ok = a.midpoint(t, logDet); ok {
+		slack := 16 * (usual.noise + linalg.Epsilon*(usual.objective+x.Condition(t)))
+		if a.at(t, "midpoint_precision", x).objective <= usual.objective+slack {
+			return x.X, nil
+		}
+	}
+	return start, nil
 }
 
 // precisionGap returns weight·I − Lᵀ·precision·L, which is −2 times the whitened gradient of ∑wᵢ·D.
@@ -119,13 +159,13 @@ func logdetPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
 	return gap, weight / 8
 }
 
-// addMidpointPrecision sums ((X+Aᵢ)/2)⁻¹ and D(X, Aᵢ).
+// addMidpointPrecision sums ((X+Aᵢ)/2)⁻¹ and D(X, Aᵢ). The first slot gets exp(−2D/d).
 func addMidpointPrecision(t *par.Team, s *Sample, x spd.Point, out total) {
 	set := s.set
 	layout, flatX := set.Layout, set.Layout.Flatten(t, x.X)
 	s.sumPacked(t, out, set.GroupFlops(), func(t *par.Team, lo, hi int, flat []float64, part total) {
 		point := linalg.Group{Roots: diagonalLanes(t, layout, x.L), Inverses: diagonalLanes(t, layout, x.W)}
-		mean, values := linalg.NewGroup(t, layout), t.Raw(layout.Width())
+		mean, values, curvatures := linalg.NewGroup(t, layout), t.Raw(layout.Width()), t.Raw(layout.Width())
 		for g := lo; g < hi; g++ {
 			weights := s.groupWeights(g)
 			if floats.Max(weights) == 0 {
@@ -136,7 +176,10 @@ func addMidpointPrecision(t *par.Team, s *Sample, x spd.Point, out total) {
 			layout.Invert(t, mean)
 			layout.Gram(t, mean)
 			layout.Reduce(flat, mean, weights)
+			kernel.Combine(curvatures, -2/float64(set.Dim), values, 0, values)
+			kernel.Exp(curvatures, curvatures)
 			for lane, w := range weights {
+				part.add(slotFirst, w*curvatures[lane])
 				part.add(slotObjective, w*values[lane])
 				part.add(slotNoise, w*linalg.Epsilon*set.Condition[g*len(weights)+lane])
 			}

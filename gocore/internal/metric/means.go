@@ -1,6 +1,8 @@
 package metric
 
 import (
+	"slices"
+
 	"github.com/pkg/errors"
 
 	"spdreg/gocore/internal/fault"
@@ -38,14 +40,14 @@ func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *s
 // Mean returns the mean of a source's matrices of order d. The metric must have
 // one, and the settings must have passed solve.Checked.
 func (m *Metric) Mean(t *par.Team, source Source, d int, s *solve.Settings) (solve.Result, error) {
-	data := averager{source, d, 1}
+	data := averager{source: source, dim: d, weight: 1}
 	switch census := data.of(t, "census"); census.second {
 	case 0:
 		return solve.Result{}, fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
 	case 1:
 		return closedForm(t, s, data.of(t, "unweighted").matrix, 0)
 	default:
-		data.weight = census.first
+		data.weight, data.members = census.first, int(census.second)
 		return m.mean.solve(t, data, s)
 	}
 }
@@ -80,6 +82,9 @@ func eachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solv
 		own, offset := weights, 0
 		if len(weights) == mats.Count {
 			own, offset = weights[i*size:][:size], i*size
+			if dst.Count > 1 && !slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
+				return solve.Result{}, fault.At(fault.Input, "sample_weight", offset, "starts a set of %d zeros; give each set at least one positive weight", size)
+			}
 		}
 		normalised, err := spd.Weights(t, own, size, "matrix", offset)
 		if err != nil {

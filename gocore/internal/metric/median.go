@@ -38,7 +38,11 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 			x := data.matrix(t, heaviest)
 			return closedForm(t, s, x, z.objective(t, x))
 		}
-		result, err := solve.Run(t, s, solve.Problem{Method: "weiszfeld", Dim: set.Dim, Start: z.start, Step: z.step})
+		problem := solve.Problem{Method: "weiszfeld", Dim: set.Dim, Start: z.start, Step: z.step, Valleys: solve.StraightValleys}
+		if m.median.curved {
+			problem.Valleys = solve.GeodesicValleys
+		}
+		result, err := solve.Run(t, s, problem)
 		if err == nil && result.Info.Converged() && z.landing >= 0 {
 			result.X = data.matrix(t, z.landing)
 			result.Info.Objective = z.objective(t, result.X)
@@ -76,11 +80,16 @@ func (z *weiszfeld) objective(t *par.Team, x linalg.Mat) float64 {
 
 // start returns a mean, or a member near it that is clearly better.
 func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
-	data := averager{z.Sample, z.dim, 1}
+	data := averager{source: z.Sample, dim: z.dim, weight: 1}
 	if !z.median.curved {
 		best = data.of(t, "matrix").matrix
 	} else if best, err = data.balancedMean(t); err != nil {
 		return best, err
+	}
+	if data.members = floats.Count(func(w float64) bool { return w > 0 }, z.weights); z.median.curved && data.members == 2 {
+		if x, ok := data.midpoint(t, 0); ok { // all of their geodesic may be as good, and this favours neither
+			best = x.X
+		}
 	}
 	distances, err := z.distances(t, best)
 	if err != nil {
@@ -138,7 +147,7 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	// away is stiffness·(free − target), and the step ends on the member unless that beats the grip.
 	away, change := linalg.Sum(t, 1, free, -stiffness, target), target
 	step := solve.Step{Objective: floats.Dot(distances, z.weights[:z.count]), Next: member}
-	step.Noise, z.landing = quickAccuracy*step.Objective, nearest
+	step.Noise, z.landing = z.noise(step.Objective), nearest
 	if force := linalg.Norm(away); force > grip {
 		change, z.landing = linalg.Sum(t, 1, target, (1-grip/force)/stiffness, away), -1
 		if z.median.curved {
@@ -152,6 +161,14 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	}
 	step.Residual, step.Change = linalg.Norm(change), change
 	return step, nil
+}
+
+// noise bounds the rounding error of the objective, beyond that of its last digits.
+func (z *weiszfeld) noise(objective float64) float64 {
+	if !z.median.curved {
+		return 0
+	}
+	return quickAccuracy*objective + linalg.Epsilon*floats.Dot(z.weights[:z.count], z.set.Condition[:z.count])
 }
 
 // reweighted returns the sample with weights wᵢ/dᵢ but for the member and its copies, and their weight.

@@ -46,6 +46,8 @@ var terms = map[string]term{
 	"unweighted":         {atFlat: addUnweighted},
 	"logdet":             {atFlat: addLogDet},
 	"balanced":           {atFlat: addBalanced},
+	"matrix_below":       {atFlat: addPart(false)},
+	"precision_above":    {atFlat: addPart(true)},
 	"matrix":             {atFlat: addField(fieldMatrix)},
 	"matrix_spread":      {atFlat: addSpread(fieldMatrix)},
 	"logarithm":          {atFlat: addField(fieldLogarithm)},
@@ -146,20 +148,41 @@ func addLogDet(t *par.Team, s *Sample, _ []float64, out total) {
 	})
 }
 
-// addBalanced sums the matrices, each scaled to the log-determinant at[0].
+// addBalanced sums the matrices, each scaled to the log-determinant at[0]. The first
+// slot gets the magnitudes of the logarithms of those factors.
 func addBalanced(t *par.Team, s *Sample, at []float64, out total) {
-	s.sumPacked(t, out, float64(s.width)*passFlops(float64(s.dim)), func(t *par.Team, lo, hi int, flat []float64, _ total) {
+	s.sumPacked(t, out, float64(s.width)*passFlops(float64(s.dim)), func(t *par.Team, lo, hi int, flat []float64, part total) {
 		scales := t.Raw(s.width)
 		for g := lo; g < hi; g++ {
 			for lane, w := range s.groupWeights(g) {
 				if scales[lane] = 0; w > 0 {
-					scales[lane] = w * math.Exp((at[0]-s.set.LogDet(g*s.width+lane))/float64(s.dim))
+					shift := (at[0] - s.set.LogDet(g*s.width+lane)) / float64(s.dim)
+					scales[lane] = w * math.Exp(shift)
+					part.add(slotFirst, w*math.Abs(shift))
 				}
 			}
 			s.set.Layout.Reduce(flat, s.set.Group(g), scales)
 			t.Spend(float64(s.width) * passFlops(float64(s.dim)))
 		}
 	})
+}
+
+// addPart sums the matrices of log-determinant below at[0], or else the inverses of the others.
+func addPart(above bool) func(*par.Team, *Sample, []float64, total) {
+	return func(t *par.Team, s *Sample, at []float64, out total) {
+		s.sumMembers(t, out, s.set.GroupFlops()/float64(s.width), func(t *par.Team, members []int, part total) {
+			for _, i := range members {
+				if (s.set.LogDet(i) >= at[0]) != above {
+					continue
+				}
+				m := s.matrix(t, i)
+				if above {
+					m, _, _ = linalg.Inverse(t, m)
+				}
+				linalg.Combine(part.matrix(s.dim), s.weights[i], m, 1, part.matrix(s.dim))
+			}
+		})
+	}
 }
 
 // addField sums one field of the records.

@@ -49,9 +49,10 @@ func (s total) parts(d int) average {
 
 // averager divides the sums of a source by its weight. A source's failure ends the job.
 type averager struct {
-	source Source
-	dim    int
-	weight float64
+	source  Source
+	dim     int
+	weight  float64
+	members int // of positive weight
 }
 
 func (a averager) of(t *par.Team, term string, at ...float64) average {
@@ -84,10 +85,37 @@ func pointIn(flat []float64, d int) spd.Point {
 // geometric mean of their determinants, as the Karcher mean has. Unlike the
 // arithmetic mean, it is not carried off by a matrix in far larger units.
 func (a averager) balancedMean(t *par.Team) (linalg.Mat, error) {
-	target := a.of(t, "logdet").first
-	mean := a.of(t, "balanced", target).matrix
+	mean, _, _ := a.balance(t)
+	return mean, nil
+}
+
+// balance returns balancedMean, its log-determinant, and how far the log-scales typically are from its own.
+func (a averager) balance(t *par.Team) (mean linalg.Mat, target, spread float64) {
+	target = a.of(t, "logdet").first
+	sum := a.of(t, "balanced", target)
+	mean = sum.matrix
 	if l, ok := linalg.Cholesky(t, mean); ok {
 		linalg.Scale(mean, math.Exp((target-linalg.LogDet(l))/float64(a.dim)))
 	}
-	return mean, nil
+	return mean, target, sum.first
+}
+
+// midpoint returns (∑wᵢAᵢ) # (∑wᵢAᵢ⁻¹)⁻¹, the first sum over log-determinants below a limit and the
+// second over the others. The S-divergence mean tends to it as two parts of equal weight move apart.
+// With two members both sums take both, which for equal weights gives their geodesic midpoint.
+func (a averager) midpoint(t *par.Team, limit float64) (x spd.Point, ok bool) {
+	below, above := limit, limit
+	if a.members == 2 {
+		below, above = math.MaxFloat64, -math.MaxFloat64
+	}
+	inverse, _, ok := linalg.Inverse(t, a.of(t, "precision_above", above).matrix)
+	if !ok {
+		return x, false
+	}
+	harmonic, okHarmonic := spd.NewPoint(t, inverse)
+	arithmetic, ok := spd.NewPoint(t, a.of(t, "matrix_below", below).matrix)
+	if !ok || !okHarmonic {
+		return x, false
+	}
+	return spd.NewPoint(t, harmonic.Exp(t, harmonic.Log(t, arithmetic), 0.5))
 }

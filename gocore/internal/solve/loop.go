@@ -30,7 +30,7 @@ type state struct {
 	x, next, change     []float64
 	residual, objective float64
 	noise               float64 // of the objective
-	floor               bool
+	floor, unsettled    bool
 	settings            *Settings
 	history             *anderson // nil for the plain iteration
 }
@@ -51,7 +51,8 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 	}
 
 	info, least, stalled := &result.Info, z.residual, 0
-	for z.residual > s.Tol && info.Status == Converged {
+	earlier := t.Raw(size)
+	for (z.residual > s.Tol || z.unsettled) && info.Status == Converged {
 		switch {
 		case z.floor || (stalled > 0 && stalled%stallLimit == 0 && z.atFloor(t)):
 			info.Status = RoundingFloor
@@ -60,8 +61,13 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 			info.Status = MaxIter
 			continue
 		}
-		if err := z.advance(t); err != nil {
-			return result, err
+		if stalled%stallLimit == stallLimit/2 {
+			copy(earlier, z.x)
+		}
+		if crawls := z.Valleys != NoValleys && z.history != nil && stalled > 0 && stalled%stallLimit == 0; !crawls || !z.leap(t, earlier) {
+			if err := z.advance(t); err != nil {
+				return result, err
+			}
 		}
 		if stalled++; z.residual < 0.9*least {
 			least, stalled = z.residual, 0
@@ -166,8 +172,8 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 		return false
 	}
 	copy(z.x, vector)
-	z.residual, z.objective, z.floor = step.Residual, step.Objective, step.Floor
-	if z.residual <= z.settings.Tol || z.floor {
+	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
+	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
 		return true
 	}
 	pack(z.next, step.Next, step.NextExtra)

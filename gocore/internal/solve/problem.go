@@ -34,6 +34,8 @@ type Step struct {
 
 	// Floor says that rounding allows no further progress. Only a Stateful solver needs it.
 	Floor bool
+	// Unsettled asks for more iterations though the residual meets the tolerance, as the objective is flat.
+	Unsettled bool
 }
 
 // Problem is a solver set up for its data.
@@ -50,6 +52,8 @@ type Problem struct {
 	// Stateful marks a Step that remembers its last call, as a line search does. It is
 	// called once for each Next, in order, and is never accelerated.
 	Stateful bool
+	// Valleys lets an accelerated solve leap. It needs a Step that always sets Next and Change, and no StartExtra.
+	Valleys Valleys
 	// Units, if set, says that Start and Step work on X[i,j]/(Units[i]·Units[j]).
 	// Settings.Start, the callback and the result are in the caller's units.
 	Units []float64

@@ -28,9 +28,6 @@ func Weights(t *par.Team, weights []float64, n int, unit string, offset int) ([]
 		}
 		largest = max(largest, w)
 	}
-	if largest == 0 && offset > 0 {
-		return nil, fault.At(fault.Input, name, offset, "starts a set of %d zeros; give each set at least one positive weight", n)
-	}
 	if largest == 0 {
 		return nil, fault.New(fault.Input, name, "is zero throughout; give at least one positive weight")
 	}
