@@ -22,13 +22,15 @@ _LARGE_BYTES = 64 << 20
 
 
 class Operand(NamedTuple):
-    """An input with a leading dimension: a stack of matrices, or rows."""
+    """An input whose items errors count: a stack of matrices, rows, or weights."""
 
     name: str
     data: Array  # C-contiguous
     epsilon: float  # of the type that the numbers came from; 0 for float64's
     leading: Shape  # the axes of data that count matrices or rows
     axes: Shape | None = None  # the user's axis behind each of those, if they were reordered
+    outer: Shape = ()  # the index of data, if it is a part of the user's argument
+    flat: bool = False  # whether the library takes it with no leading dimension or epsilon
 
     @property
     def dim(self) -> int:
@@ -40,16 +42,22 @@ class Operand(NamedTuple):
         """The number of matrices or rows."""
         return math.prod(self.leading)
 
-    def locate(self, flat: int) -> Shape:
+    def locate(self, place: int) -> Shape:
         """Return the user's index of a matrix or row, given its place in the buffer."""
-        index = [int(i) for i in np.unravel_index(flat, self.leading)]
+        index = [int(i) for i in np.unravel_index(place, self.leading)]
         if self.axes is not None:
             return tuple(i for axis, i in sorted(zip(self.axes, index, strict=True)) if axis >= 0)
-        return tuple(index)
+        return (*self.outer, *index)
 
 
 # An optional input that was not given: a null pointer.
 ABSENT = Operand("", np.empty((0, 0)), 0.0, ())
+
+
+def flat_operand(name: str, data: Array, leading: Shape, given_axes: int) -> Operand:
+    """Wrap numbers that were broadcast to ``leading`` from the user's last ``given_axes`` axes."""
+    axes = tuple(range(given_axes - len(leading), given_axes))
+    return Operand(name, data, 0.0, leading, axes, flat=True)
 
 
 def _holds_mask(value: object, masked: type, depth: int = 0) -> bool:

@@ -90,10 +90,14 @@ def call(
         settings = new_settings()
     failures: list[BaseException] = []
     operands: list[Operand] = []
+    flat: list[Operand] = []
     values: list[object] = []
     for argument in arguments:
         if isinstance(argument, int):
             values.append(argument)
+        elif isinstance(argument, Operand) and argument.flat:
+            flat.append(argument)
+            values.append(argument.data.ctypes.data)
         elif isinstance(argument, Operand):
             if argument.epsilon and len(operands) < len(settings.epsilon):
                 settings.epsilon[len(operands)] = argument.epsilon
@@ -119,7 +123,7 @@ def call(
         del failures[1:]
         raise failures.pop()  # left in the list, it would form a cycle that holds the buffers
     if code:
-        raise _error(code, report, operands)
+        raise _error(code, report, operands + flat)
     return report
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, as_matrices, as_sets, as_weights, empty
+from ._arrays import Array, as_matrices, empty
 from ._call import call
+from ._means import centre
 from ._pairs import as_pairs
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
 
@@ -160,7 +160,8 @@ def karcher_fp(
     x0 : array_like of shape (d, d), optional
         The first iterate.
     tol : float, default 1e-10
-        The norm of the Riemannian gradient to reach, which has no units.
+        The norm of the Riemannian gradient to reach, which has no units. Between distant
+        matrices the objective is flat, and the accelerated iteration goes further.
     max_iter : int, default 1000
         After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
@@ -185,11 +186,5 @@ def karcher_fp(
     Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
     Manifold".
     """
-    members = as_sets(mats, "mats")
-    weights = as_weights(sample_weight, members.leading)
-    d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
-    out = empty((*sets, d, d))
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    arguments = (d, math.prod(sets), k, members, weights, weights.size, out, d)
-    info = solve("karcher_fp", *arguments, d=d, options=options)
-    return (out, info) if full_output else out
+    return centre("karcher_fp", mats, sample_weight, options)

@@ -99,6 +99,8 @@ def pairwise_distance(
     -------
     ndarray of shape (..., n, m)
     """
+    if isinstance(Y, (str, Gauge)):
+        raise bad_input("Y", f"is {Y!r}; give a second stack here, and the metric as metric=")
     x = _as_stack(X, "X")
     y = x if Y is None or Y is X else _as_stack(Y, "Y")
     if y.dim != x.dim:
@@ -121,4 +123,4 @@ def _stack_at(stacks: Operand, index: tuple[int, ...]) -> Operand:
     """Select one stack by an index into the broadcast outer axes."""
     outer = stacks.leading[:-1]
     own = tuple(min(i, n - 1) for i, n in zip(index[len(index) - len(outer) :], outer, strict=True))
-    return stacks._replace(data=stacks.data[own], leading=stacks.leading[-1:])
+    return stacks._replace(data=stacks.data[own], leading=stacks.leading[-1:], outer=own)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Operand, Shape, as_matrices, as_real, empty, packed
+from ._arrays import Array, Operand, Shape, as_matrices, as_real, empty, flat_operand, packed
 from ._call import call
 from ._distances import metric_text
 from ._errors import bad_input
@@ -204,10 +204,12 @@ def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> A
             "T", f"has shape {vectors.shape}; for a {d}x{d} base give shape (..., {size})"
         )
     shape = _joint_shape("T", vectors.shape[:-1], bases.leading)
-    vectors, count = packed(np.broadcast_to(vectors, (*shape, size))), math.prod(shape)
+    count = math.prod(shape)
+    repeated = packed(np.broadcast_to(vectors, (*shape, size)))
+    features = flat_operand("T", repeated, shape, vectors.ndim - 1)
     blocks = (1, count, 1)
     if bases.size != 1:
         blocks, bases = (count, 1, 1), _expanded(bases, shape)
     out = empty((*shape, d, d))
-    call("untangent_space", d, *blocks, vectors, bases, metric_text(metric), out, d)
+    call("untangent_space", d, *blocks, features, bases, metric_text(metric), out, d)
     return out

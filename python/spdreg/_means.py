@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, overload
 
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, as_sets, as_weights, empty
+from ._arrays import Array, as_sets, as_weights, empty, flat_operand, real_view
 from ._distances import metric_text
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
 
@@ -15,14 +15,17 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-def _centre(
-    name: str, mats: ArrayLike, metric: str, sample_weight: ArrayLike | None, options: Options
+def centre(
+    name: str, mats: ArrayLike, sample_weight: ArrayLike | None, options: Options, *metric: str
 ) -> Array | tuple[Array, Info]:
+    """Call one of the library's means or medians, with the metric if it takes one."""
     members = as_sets(mats, "mats")
-    weights = as_weights(sample_weight, members.leading)
+    given = None if sample_weight is None else real_view(sample_weight, "sample_weight")
+    numbers = as_weights(given, members.leading)
+    weights = flat_operand("sample_weight", numbers, numbers.shape, getattr(given, "ndim", 1))
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d))
-    arguments = (d, math.prod(sets), k, members, weights, weights.size, metric_text(metric), out, d)
+    arguments = (d, math.prod(sets), k, members, weights, weights.size, *metric, out, d)
     info = solve(name, *arguments, d=d, options=options)
     return (out, info) if options.full_output else out
 
@@ -106,7 +109,7 @@ def mean(
     barycenters in Wasserstein space", J. Math. Anal. Appl. 441, 2016.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return _centre("mean", mats, metric, sample_weight, options)
+    return centre("mean", mats, sample_weight, options, metric_text(metric))
 
 
 @overload
@@ -183,4 +186,4 @@ def median(
     with application to robust atlas estimation", NeuroImage 45, 2009.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return _centre("median", mats, metric, sample_weight, options)
+    return centre("median", mats, sample_weight, options, metric_text(metric))

@@ -27,7 +27,9 @@ class _Recipe:
 
 
 @dataclass(frozen=True, repr=False)
-class _Entry:
+class MetricEntry:
+    """One callable of the dict from `pyriemann_metric`."""
+
     key: ClassVar[str]
     metric: Any
 
@@ -38,7 +40,7 @@ class _Entry:
         return f"pyriemann_metric({self.metric!r})[{self.key!r}]"
 
 
-class _Mean(_Entry):
+class _Mean(MetricEntry):
     key = "mean"
 
     def __call__(
@@ -53,7 +55,7 @@ class _Mean(_Entry):
         return mean(X, self.metric, sample_weight, x0=init, tol=tol, max_iter=maxiter)
 
 
-class _Distance(_Entry):
+class _Distance(MetricEntry):
     key = "distance"
 
     def __call__(self, A: ArrayLike, B: ArrayLike, squared: bool = False) -> Any:

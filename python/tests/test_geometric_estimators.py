@@ -130,3 +130,17 @@ def test_signal_subspace_keeps_channels_in_small_units(rng, small):
     projected = SignalSubspace().fit_transform(mats * np.outer(units, units))
     assert projected.shape == (6, 5, 5)
     assert_allclose(spdreg.pairwise_distance(projected), want, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [MDM, TangentSpace])
+def test_a_metric_for_pyriemann_serves_here_too(trials, kind):
+    fitted = kind(metric=spdreg.pyriemann_metric("logeuclid")).fit(*trials)
+    want = kind(metric="logeuclid").fit_transform(*trials)
+    assert_array_equal(fitted.transform(trials[0]), want)
+    assert fitted.n_features_in_ == 5
+
+
+@pytest.mark.parametrize(("kind", "key"), [(MDM, "distance"), (TangentSpace, "map")])
+def test_fit_refuses_a_metric_that_transform_would(trials, kind, key):
+    with pytest.raises(spdreg.InputError, match="unknown"):
+        kind(metric={"mean": "riemann", key: "rieman"}).fit(*trials)

@@ -76,6 +76,35 @@ def test_any_layout_and_thread_count_gives_the_same_bits(rng, name):
     assert_allclose(ALL[name](clean.astype(np.float32)), want, rtol=1e-12)
 
 
+@pytest.mark.parametrize("centre", [spdreg.karcher_fp, spdreg.mean, spdreg.median])
+def test_a_bad_weight_is_located_in_its_own_axes(rng, centre):
+    mats = random_spd(rng, 2, 2, 3, 4)
+    for index, shape in [((1, 2, 3), (2, 3, 4)), ((2, 1), (3, 4)), ((1, 0, 2), (2, 1, 4)), (3, 4)]:
+        weights = np.ones(shape)
+        weights[index] = -1
+        with pytest.raises(spdreg.InputError, match="is -1") as caught:
+            centre(mats, sample_weight=weights)
+        assert (caught.value.argument, caught.value.index) == ("sample_weight", index)
+    weights = np.ones((3, 4))
+    weights[0] = 0
+    with pytest.raises(spdreg.InputError, match=r"\[0, 0\] starts a set of 4 zeros"):
+        centre(mats, sample_weight=weights)
+
+
+def test_nested_stacks_and_features_are_located_in_their_own_axes(rng):
+    mats, features = random_spd(rng, 2, 3, 4), np.zeros((3, 4, 3))
+    base = mats[0, 0].copy()
+    mats[2, 1, 0, 0] = features[2, 1, 0] = np.nan
+    for call in (
+        partial(spdreg.pairwise_distance, mats),
+        partial(spdreg.pairwise_distance, mats[0], mats),
+        partial(spdreg.untangent_space, features, base),
+    ):
+        with pytest.raises(spdreg.InputError, match=r"\[2, 1\] is not finite") as caught:
+            call()
+        assert caught.value.index == (2, 1)
+
+
 def test_ctrl_c_ends_long_calls():
     script = """
         import os, signal, threading, time

@@ -19,10 +19,11 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._arrays import Array, Operand, as_matrices, as_real, as_weights, empty, packed, square_view
 from .._call import call
-from .._distances import pairwise_distance
+from .._distances import distance, pairwise_distance
 from .._errors import InputError, bad_input
 from .._maps import tangent_space, untangent_space
 from .._means import mean
+from .._pyriemann import MetricEntry
 
 
 def _stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
@@ -43,7 +44,8 @@ def _part(metric: Any, key: str) -> Any:
         return metric
     if key not in metric:
         raise bad_input("metric", f'is a dict without "{key}"; add that key, or give one name')
-    return metric[key]
+    part = metric[key]
+    return part.metric if isinstance(part, MetricEntry) else part
 
 
 def _means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> Array:
@@ -87,6 +89,8 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
         The labels.
     covmeans_ : ndarray of shape (n_classes, d, d)
         The mean of each class.
+    n_features_in_ : int
+        The number of channels, d.
 
     References
     ----------
@@ -99,6 +103,10 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> MDM:
         """Average each class of X, of shape (k, d, d). A class of no weight is left out."""
+        if y is None:
+            raise bad_input(
+                "y", "is None, but MDM requires y to be passed; give each matrix a label"
+            )
         mats, labels = _stack(X), column_or_1d(y, warn=True)
         if len(labels) != len(mats):
             raise bad_input("y", f"has {len(labels)} labels; give one for each of {len(mats)}")
@@ -106,7 +114,9 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
         weights = as_weights(sample_weight, mats.shape[:1])
         classes = np.unique(labels[weights != 0] if weights.any() else labels)
         groups = [np.flatnonzero(labels == label) for label in classes]
+        distance([[1.0]], [[1.0]], _part(self.metric, "distance"))  # refuses a bad one now
         self.covmeans_ = _means(mats, groups, self.metric, weights)
+        self.n_features_in_ = mats.shape[-1]
         self.classes_, self._n_features_out = classes, len(classes)
         return self
 
@@ -145,6 +155,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks)
     ----------
     reference_ : ndarray of shape (d, d)
         The mean of the matrices in ``fit``.
+    n_features_in_ : int
+        The number of channels, d.
     """
 
     def __init__(self, *, metric: Any = "riemann") -> None:
@@ -156,8 +168,9 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks)
         """Average X, of shape (k, d, d). y is ignored."""
         mats = _stack(X)
         weights, d = as_weights(sample_weight, mats.shape[:1]), mats.shape[-1]
+        tangent_space([[1.0]], [[1.0]], _part(self.metric, "map"))  # refuses a bad one now
         self.reference_ = _means(mats, [np.arange(len(mats))], self.metric, weights)[0]
-        self._n_features_out = d * (d + 1) // 2
+        self.n_features_in_, self._n_features_out = d, d * (d + 1) // 2
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -185,6 +198,8 @@ class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
         The dimension of the range, which does not depend on the channels' units.
     components_ : ndarray of shape (rank_, d)
         An orthonormal basis of the range, strongest first; the identity at full rank.
+    n_features_in_ : int
+        The number of channels, d.
     """
 
     def fit(self, X: ArrayLike, y: object = None) -> SignalSubspace:
@@ -193,6 +208,7 @@ class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
         basis = empty((mats.dim, mats.dim))
         call("signal_subspace", mats.dim, mats.size, mats, basis, mats.dim, ctypes.byref(rank))
         self.rank_, self.components_ = rank.value, basis[: rank.value].copy()
+        self.n_features_in_ = mats.dim
         return self
 
     def transform(self, X: ArrayLike) -> Array:
