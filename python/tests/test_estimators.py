@@ -103,8 +103,24 @@ def test_covariances_and_densities_match_scipy(x):
 def test_few_rows_and_constant_columns(family, n):
     x = load_digits().data[:n, :40]
     model = OptimisticCovariance(family=family).fit(x)
-    assert model.beta_ > 2
+    assert model.beta_ > 2 or n == 30
     assert spdreg.is_spd(model.covariance_)
+
+
+@pytest.mark.parametrize("options", [{}, {"family": "t"}, {"assume_centered": True}], ids=str)
+def test_a_constant_column_leaves_the_others_alone(options, x):
+    plain = OptimisticCovariance(**options).fit(x)
+    padded = OptimisticCovariance(**options).fit(np.insert(x, 0, 0, axis=1))
+    assert padded.beta_ == plain.beta_
+    assert_array_equal(padded.covariance_[1:, 1:], plain.covariance_)
+    assert_allclose(padded.precision_ @ padded.covariance_, np.eye(6), atol=1e-12)
+    assert_array_equal(padded.location_, [0, *plain.location_])
+
+
+def test_a_column_that_is_constant_in_one_fold_leaves_small_betas_open(rng):
+    x = rng.standard_normal((400, 6)) @ random_spd(rng, 6)
+    x[10:, 0] = 0
+    assert OptimisticCovariance().fit(x).beta_ < 1
 
 
 def test_serves_as_a_covariance_estimator():

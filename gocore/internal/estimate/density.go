@@ -182,6 +182,9 @@ func Path(t *par.Team, dst []float64, source Source, test mat.Matrix, l Likeliho
 	}
 	at := f.reweightedPath(held, *s)
 	if l.closedForm() {
+		if o.RepairPrior && o.Prior == nil && o.PriorName != "identity" {
+			f.fillFlatChannels()
+		}
 		if at, err = f.gaussPath(t, held); err != nil {
 			return err
 		}
@@ -212,6 +215,15 @@ func Path(t *par.Team, dst []float64, source Source, test mat.Matrix, l Likeliho
 
 // pathPoint sets the held-out samples' squared distances at the fit's level, and returns logdet Σ.
 type pathPoint func(t *par.Team, squares []float64) (float64, error)
+
+// fillFlatChannels gives constant channels the prior's variance at every level. A channel that
+// happens to be constant in one fold then neither rules out β <= 2 nor rewards a β near 2.
+func (f *fit) fillFlatChannels() {
+	for j := flatChannel(f.cov); j >= 0; j = flatChannel(f.cov) {
+		f.cov.Set(j, j, f.prior.X.At(j, j))
+		f.rank++
+	}
+}
 
 func (f *fit) gaussPath(t *par.Team, held *Samples) (pathPoint, error) {
 	p, ok := newPencil(t, f.cov, f.rank, f.prior)

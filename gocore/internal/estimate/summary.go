@@ -67,8 +67,11 @@ func summarize(t *par.Team, source Source, location []float64, name string, trai
 	if location == nil && name != "median" {
 		most = min(most, m.rows-1)
 	}
+	if s.rank = most; most == d && s.wellConditioned(t) {
+		return s, nil
+	}
 	s.rank = min(most, s.rankOf(t, s.cov))
-	if !math.IsInf(traits.High, 1) && (s.rank < most || (s.rank == d && !wellConditioned(t, s.cov))) {
+	if !math.IsInf(traits.High, 1) && (s.rank < most || s.rank == d) {
 		return s, s.lookPastOutliers(t, most)
 	}
 	return s, nil
@@ -131,16 +134,21 @@ func (s *summary) chooseUnits(low, high []float64) {
 	}
 }
 
-// rankOf allows for rounding in the sums, and for that of the samples, which enters squared.
-func (s *summary) rankOf(t *par.Team, cov linalg.Mat) int {
+// epsilon allows for rounding in the sums, and for that of the samples, which enters squared.
+func (s *summary) epsilon() float64 {
 	rounding := min(s.source.Epsilon(), 1e-4)
-	return spd.InertiaOf(t, cov, 2*linalg.Epsilon+4*rounding*rounding).Rank
+	return 2*linalg.Epsilon + 4*rounding*rounding
 }
 
-func wellConditioned(t *par.Team, cov linalg.Mat) bool {
+func (s *summary) rankOf(t *par.Team, cov linalg.Mat) int {
+	return spd.InertiaOf(t, cov, s.epsilon()).Rank
+}
+
+// wellConditioned reports whether cov has full rank by a wide margin.
+func (s *summary) wellConditioned(t *par.Team) bool {
 	defer t.Release(t.Mark())
-	p, ok := spd.NewPoint(t, cov)
-	return ok && pivotCondition(p) < 1e8
+	p, ok := spd.NewPoint(t, s.cov)
+	return ok && p.Condition(t) < min(1e8, 0.5/spd.RankTolerance(s.dim(), s.epsilon()))
 }
 
 // lookPastOutliers measures rank and shape on the rows' directions. A few gross outliers

@@ -13,7 +13,7 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// blockRows is the number of rows that pass through the cache together.
+// blockRows is the most rows that pass through the cache together.
 const blockRows = 160
 
 // tinySquare is the q below which a row is looked at again: it may be zero, or have underflowed.
@@ -52,16 +52,15 @@ func (s *Samples) Sum(t *par.Team, dst []float64, term string, point []float64) 
 		}
 		rowFlops, add, squares = 300, (*pass).radial, s.lastSquares
 	}
-	t.Sum(dst, (s.rows.Rows+blockRows-1)/blockRows, rowFlops*blockRows, func(t *par.Team, lo, hi int, part []float64) {
+	t.Sum(dst, s.blockPairs(), 2*blockRows*rowFlops, func(t *par.Team, lo, hi int, part []float64) {
 		defer t.Release(t.Mark())
 		p := s.newPass(t, q)
 		p.family, p.traits, p.sum, p.squares = family, family.Traits(), part, squares
-		for b := lo; b < hi; b++ {
-			p.moveTo(b)
+		for b := 2 * lo; b < 2*hi && p.moveTo(b); b++ {
 			part[totalRows] += float64(len(p.q))
 			part[totalMass] += floats.Sum(p.mass)
 			add(p)
-			t.Spend(rowFlops * blockRows)
+			t.Spend(blockRows * rowFlops)
 		}
 	})
 	return nil
@@ -81,17 +80,17 @@ func (q query) shortened(t *par.Team) query {
 
 // squares sets dst to ‖W·z‖² for each row.
 func (s *Samples) squares(t *par.Team, dst []float64, q query) {
-	d := s.Dim()
-	const run = 8 // blocks that share a workspace
-	t.For((len(dst)+run*blockRows-1)/(run*blockRows), float64(run*blockRows*d*(16+q.whitening.Rows)), func(t *par.Team, r int) {
+	t.For(s.blockPairs(), float64(2*blockRows*s.Dim()*(16+q.whitening.Rows)), func(t *par.Team, pair int) {
 		p := s.newPass(t, q)
-		for b := r * run; b < (r+1)*run && b*blockRows < len(dst); b++ {
-			p.moveTo(b)
+		for b := 2 * pair; b < 2*pair+2 && p.moveTo(b); b++ {
 			p.whiten()
 			copy(dst[p.top:], p.q)
 		}
 	})
 }
+
+// blockPairs counts the units of work. A single block would not pay for its own partial sum.
+func (s *Samples) blockPairs() int { return (s.rows.Rows + 2*blockRows - 1) / (2 * blockRows) }
 
 // pass is one thread's walk over blocks of rows.
 type pass struct {
@@ -121,14 +120,20 @@ func (s *Samples) newPass(t *par.Team, q query) *pass {
 	return p
 }
 
-func (p *pass) moveTo(block int) {
-	s := p.samples
-	p.top = block * blockRows
-	n := min(blockRows, s.rows.Rows-p.top)
+// moveTo reports whether the block has rows. Blocks are of one size, a multiple of the tile's height.
+func (p *pass) moveTo(block int) bool {
+	s, blocks := p.samples, 2*p.samples.blockPairs()
+	size := ((s.rows.Rows+blocks-1)/blocks + kernel.Lanes - 1) &^ (kernel.Lanes - 1)
+	p.top = block * size
+	n := min(size, s.rows.Rows-p.top)
+	if n <= 0 {
+		return false
+	}
 	p.z.Rows, p.y.Rows, p.q, p.rho, p.weight, p.extra = n, n, p.q[:n], p.rho[:n], p.weight[:n], p.extra[:n]
 	if p.mass = p.ones[:n]; s.weights != nil {
 		p.mass = s.weights[p.top:][:n]
 	}
+	return true
 }
 
 func (p *pass) load(dst linalg.Mat) {

@@ -36,12 +36,19 @@ def search_grid(level: Level, family: str) -> Array:
     return level.grid(coarse=family not in ("gauss", "lognormal"))
 
 
+def _widened(matrix: Array, flat: NDArray[np.bool_], value: float) -> Array:
+    """Put the constant columns back, with a value on the diagonal."""
+    wide = np.diag(np.full(len(flat), value))
+    wide[np.ix_(~flat, ~flat)] = matrix
+    return wide
+
+
 class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
     """Estimate a covariance near a prior, and choose how near by cross-validation.
 
     This is the family's optlik function, such as `spdreg.optlik_gauss`, behind the
-    interface of ``sklearn.covariance``. In a named prior, a constant column gets the mean
-    variance of the others.
+    interface of ``sklearn.covariance``. Where a constant column would make a named prior
+    singular, it gets the share ``beta / (beta + 2)`` of the others' mean variance.
 
     Parameters
     ----------
@@ -126,17 +133,40 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         weights, level = sample_weights(sample_weight, len(x)), Level.of(self.beta, self.radius)
         if self.family == "lognormal":  # blames a bad entry by its row in X, not in a fold
             log_density(x, 0, np.eye(x.shape[1]), Family("lognormal"))
-        results = None
+        first, flat = self._constant_columns(x[weights > 0], level)
+        x, results = x[:, ~flat] if flat.any() else x, None
         if level.searched:
             level, results = self._search(x, weights, level)
         problem = self._problem(level, weights)
-        self.scatter_, info = estimate(problem, x, Options(tol=self.tol, max_iter=self.max_iter))
-        self.covariance_, precision = covariance_of(x, weights, problem.family, self.scatter_, info)
-        self.precision_ = precision if self.store_precision else None
-        self.location_, self.prior_, self.nu_ = info.location, info.prior, info.nu
-        self.beta_, self.radius_ = level
+        scatter, info = estimate(problem, x, Options(tol=self.tol, max_iter=self.max_iter))
+        covariance, precision = covariance_of(x, weights, problem.family, scatter, info)
+
+        share = 1.0 if level.beta is None else level.beta / (level.beta + 2)
+        variance = share * covariance.diagonal().mean() if flat.any() else 1.0
+        self.covariance_ = _widened(covariance, flat, variance)
+        self.precision_ = _widened(precision, flat, 1 / variance) if self.store_precision else None
+        self.scatter_ = _widened(scatter, flat, share * scatter.diagonal().mean())
+        prior = np.asarray(info.prior)
+        self.prior_ = _widened(prior, flat, prior.diagonal().mean())
+        first[~flat] = info.location
+        self.location_, self.nu_, (self.beta_, self.radius_) = first, info.nu, level
         self.cv_results_, self.n_iter_ = results, max(info.n_iter, 1)
         return self
+
+    def _constant_columns(self, x: NDArray[Any], level: Level) -> tuple[Array, NDArray[np.bool_]]:
+        """Return the first row as the fit sees it, and which columns to leave out of the fit.
+
+        A constant column has no variance for the prior to start from. Left in, it would force
+        beta above 2, and then draw it toward 2, where its likelihood is unbounded.
+        """
+        first, flat = x[0].astype(float), np.all(x == x[0], axis=0)
+        first = np.log(first) if self.family == "lognormal" else first
+        location = self._problem(level, np.ones(1)).location
+        if not isinstance(location, str):
+            flat &= (first == location) if np.ndim(location) == 0 else False
+        own_scale = isinstance(self.prior, str) and self.prior != "identity"
+        separable = own_scale and self.family != "kotz" and level.beta != 0 and not flat.all()
+        return first, flat & separable
 
     def _problem(self, level: Level, weights: Array) -> Problem:
         problem = problem_of(self, self.prior, level)
