@@ -24,6 +24,18 @@ func (c *call) eachVector(form *C.const_char, d, n C.int64_t, x *C.const_double,
 	if length == 0 {
 		refuse("x", "is empty; give at least one entry")
 	}
+	if length > g.MaxLen() {
+		refuse("x", "has %d entries; this gauge takes up to %d", length, g.MaxLen())
+	}
+	spent := 0.0
+	g = g.Watched(func(flops float64) {
+		if spent += flops; spent > 4e6 {
+			spent = 0
+			if err := c.Err(); err != nil {
+				panic(refusal{err})
+			}
+		}
+	})
 	data := c.columns("x", unsafe.Pointer(x), ldx, length, count("n", n), read)
 	for i := range int(n) {
 		vector := data[i*stride:][:length]

@@ -15,6 +15,7 @@ type chain struct {
 	l, w     []float64
 	share, p float64
 	blocks   []block
+	meter    meter
 }
 
 // block is a run of entries that share a value.
@@ -24,17 +25,26 @@ type block struct {
 	level          float64
 }
 
-func asChain(f *form, d int) (*chain, bool) {
+// isChain reports whether f is one weighted form, or a linear one plus another.
+func (f *form) isChain() bool {
+	if f.op == mixture {
+		return len(f.parts) == 2 && f.parts[0].linear() && f.parts[1].op == weighted
+	}
+	return f.op == weighted
+}
+
+func asChain(m meter, f *form, d int) (*chain, bool) {
+	if !f.isChain() {
+		return nil, false
+	}
 	parts, shares := []*form{f}, []float64{1}
 	if f.op == mixture {
 		parts, shares = f.parts, f.shares
 	}
-	c := &chain{l: make([]float64, d), w: make([]float64, d)}
+	c := &chain{l: make([]float64, d), w: make([]float64, d), meter: m}
 	for j, part := range parts {
-		if part.op != weighted || c.share > 0 {
-			return nil, false
-		}
 		for i := range d {
+			m.spend(entryFlops)
 			if part.linear() {
 				c.l[i] = shares[j] * part.weight(i)
 			} else {
@@ -51,11 +61,13 @@ func (c *chain) pool(z []float64, t float64, level func(b block) float64) {
 	for i, v := range z {
 		b := block{size: 1, target: v - t*c.l[i], weight: c.w[i]}
 		b.level = level(b)
+		c.meter.spend(10 * entryFlops)
 		for last := len(c.blocks) - 1; last >= 0 && c.blocks[last].level < b.level; last-- {
 			a := c.blocks[last]
 			b = block{size: a.size + b.size, target: a.target + b.target, weight: a.weight + b.weight}
 			b.level = level(b)
 			c.blocks = c.blocks[:last]
+			c.meter.spend(10 * entryFlops)
 		}
 		c.blocks = append(c.blocks, b)
 	}
@@ -64,6 +76,7 @@ func (c *chain) pool(z []float64, t float64, level func(b block) float64) {
 func (c *chain) spread(y []float64, value func(level float64) float64) {
 	for _, b := range c.blocks {
 		v := value(b.level)
+		c.meter.spend(entryFlops)
 		for i := range b.size {
 			y[i] = v
 		}
@@ -124,6 +137,7 @@ func (c *chain) curved(y []float64) float64 {
 	sum := 0.0
 	for i, v := range y {
 		sum += c.w[i] * power(v/y[0], c.p)
+		c.meter.spend(entryFlops)
 	}
 	return y[0] * math.Pow(sum, 1/c.p)
 }

@@ -136,6 +136,14 @@ func (f *form) include(part *form, share float64) {
 // linear reports whether f is a sorted ℓ₁ norm.
 func (f *form) linear() bool { return f.op == weighted && f.p == 1 }
 
+// leaves counts the weighted forms in f.
+func (f *form) leaves() (n int) {
+	for _, part := range f.parts {
+		n += part.leaves()
+	}
+	return max(n, 1)
+}
+
 // schatten reports whether f is ℓp on vectors of length d.
 func (f *form) schatten(d int) (p float64, ok bool) {
 	switch {
@@ -151,19 +159,20 @@ func (f *form) schatten(d int) (p float64, ok bool) {
 }
 
 // eval returns Φ(z) and stores a subgradient in slope.
-func (f *form) eval(z, slope []float64) (value float64) {
+func (f *form) eval(m meter, z, slope []float64) (value float64) {
 	switch f.op {
 	case weighted:
 		for i, v := range z {
 			slope[i] = f.weight(i) * power(v, f.p-1)
 			value += slope[i] * v
+			m.spend(entryFlops)
 		}
 		return takeRoot(value, f.p, slope)
 	case mixture:
 		clear(slope)
 		partial := make([]float64, len(z))
 		for j, part := range f.parts {
-			value += f.shares[j] * part.eval(z, partial)
+			value += f.shares[j] * part.eval(m, z, partial)
 			for i, s := range partial {
 				slope[i] += f.shares[j] * s
 			}
@@ -175,18 +184,19 @@ func (f *form) eval(z, slope []float64) (value float64) {
 			if v = power(v, f.p); v > 0 {
 				powers = append(powers, v)
 			}
+			m.spend(entryFlops)
 		}
 		clear(slope)
-		value = f.parts[0].eval(powers, slope[:len(powers)])
+		value = f.parts[0].eval(m, powers, slope[:len(powers)])
 		for i, v := range powers {
 			slope[i] *= v / z[i]
 		}
 		return takeRoot(value, f.p, slope)
 	default:
-		if c, ok := asChain(f.parts[0], len(z)); ok {
+		if c, ok := asChain(m, f.parts[0], len(z)); ok {
 			return c.support(slope, z)
 		}
-		return liftedSupport(f.parts[0], slope, z)
+		return liftedSupport(m, f.parts[0], slope, z)
 	}
 }
 
@@ -200,20 +210,20 @@ func takeRoot(sum, p float64, slope []float64) float64 {
 }
 
 // prox stores the minimiser of ½‖y−z‖² + tΦ(y) in y, which starts at zero.
-func (f *form) prox(y, z []float64, t float64) {
-	if c, ok := asChain(f, len(z)); ok {
+func (f *form) prox(m meter, y, z []float64, t float64) {
+	if c, ok := asChain(m, f, len(z)); ok {
 		c.prox(y, z, t)
 		return
 	}
 	// Moreau: what the prox removes is the projection on the dual ball of radius t.
 	dual := f.dual()
-	if dual.eval(z, make([]float64, len(z))) <= t {
+	if dual.eval(m, z, make([]float64, len(z))) <= t {
 		return
 	}
-	if c, ok := asChain(dual, len(z)); ok {
+	if c, ok := asChain(m, dual, len(z)); ok {
 		c.project(y, z, t)
 	} else {
-		liftedProject(dual, y, z, t)
+		liftedProject(m, dual, y, z, t)
 	}
 	for i, v := range z {
 		y[i] = max(v-y[i], 0)

@@ -20,6 +20,34 @@ type Gauge struct {
 	written *node // as composed, for printing and storing
 	scale   float64
 	form    *form // Φ/scale, simplified
+	meter   meter
+}
+
+// meter is told of work as it is done.
+type meter func(flops float64)
+
+// entryFlops is about what a power or a comparison costs, with its loads.
+const entryFlops = 200
+
+func (m meter) spend(flops float64) {
+	if m != nil {
+		m(flops)
+	}
+}
+
+// Watched returns the same gauge, whose methods and dual call spend with an estimate
+// of the operations just done, at short intervals. spend may panic to end a long call.
+func (g *Gauge) Watched(spend func(flops float64)) *Gauge {
+	return &Gauge{g.written, g.scale, g.form, spend}
+}
+
+// MaxLen returns the longest vector that the methods take within a few hundred
+// megabytes. It is less for compositions that need the interior-point method.
+func (g *Gauge) MaxLen() int {
+	if f := g.form; f.isChain() || f.dual().isChain() {
+		return 1 << 22
+	}
+	return 1 << 16 / g.form.leaves()
 }
 
 // Schatten returns the ℓp norm, for 1 <= p <= +Inf.
@@ -65,7 +93,7 @@ func (g *Gauge) Dual() *Gauge {
 	if g.written.Kind == kindDual {
 		written = g.written.Of
 	}
-	return &Gauge{written, 1 / g.scale, g.form.dual()}
+	return &Gauge{written, 1 / g.scale, g.form.dual(), g.meter}
 }
 
 // AsSchatten reports whether Φ is c·ℓp on vectors of length d, however it was composed.
@@ -88,14 +116,15 @@ func (g *Gauge) Value(x []float64) float64 {
 		}
 		for _, v := range x {
 			sum += power(math.Abs(v)/top, p)
+			g.meter.spend(entryFlops)
 		}
 		return g.scale * math.Pow(sum, 1/p) * top
 	}
 	if g.form.linear() && top > 1e-100 && top < 1e100 {
 		top = 1
 	}
-	z, _ := descending(x, top)
-	return g.scale * g.form.eval(z, make([]float64, len(z))) * top
+	z, _ := descending(g.meter, x, top)
+	return g.scale * g.form.eval(g.meter, z, make([]float64, len(z))) * top
 }
 
 // Subgradient stores a subgradient at x in dst, and returns Φ(x). Entries of
@@ -109,9 +138,9 @@ func (g *Gauge) Subgradient(dst, x []float64) float64 {
 		}
 		return top
 	}
-	z, order := descending(x, top)
+	z, order := descending(g.meter, x, top)
 	slope := make([]float64, len(z))
-	value := g.form.eval(z, slope)
+	value := g.form.eval(g.meter, z, slope)
 	restore(dst, x, z, slope, order, g.scale)
 	return g.scale * value * top
 }
@@ -132,10 +161,10 @@ func (g *Gauge) Prox(dst, x []float64, t float64) error {
 		copy(dst, x)
 		return nil
 	}
-	z, order := descending(x, top)
+	z, order := descending(g.meter, x, top)
 	y := make([]float64, len(z))
 	if step < float64(len(z)) { // Φ* <= ℓ₁, so a longer step ends at zero
-		g.form.prox(y, z, step)
+		g.form.prox(g.meter, y, z, step)
 	}
 	restore(dst, x, z, y, order, top)
 	return nil
@@ -149,14 +178,17 @@ func largest(x []float64) (top float64) {
 }
 
 // descending returns the positive entries of |x|/top in falling order, and their places in x.
-func descending(x []float64, top float64) (z []float64, order []int) {
+func descending(m meter, x []float64, top float64) (z []float64, order []int) {
 	order = make([]int, 0, len(x))
 	for i, v := range x {
 		if v/top != 0 {
 			order = append(order, i)
 		}
 	}
-	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(math.Abs(x[j]), math.Abs(x[i])) })
+	slices.SortFunc(order, func(i, j int) int {
+		m.spend(entryFlops)
+		return cmp.Compare(math.Abs(x[j]), math.Abs(x[i]))
+	})
 	z = make([]float64, len(order))
 	for k, i := range order {
 		z[k] = math.Abs(x[i]) / top

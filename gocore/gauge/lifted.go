@@ -11,8 +11,8 @@ type lifted struct {
 }
 
 // liftedSupport returns the dual gauge at z, and stores the maximiser over f's unit ball in y.
-func liftedSupport(f *form, y, z []float64) (dual float64) {
-	maximise(f, y, z, 0)
+func liftedSupport(m meter, f *form, y, z []float64) (dual float64) {
+	maximise(m, f, y, z, 0)
 	for i, v := range z {
 		dual += v * y[i]
 	}
@@ -20,15 +20,15 @@ func liftedSupport(f *form, y, z []float64) (dual float64) {
 }
 
 // liftedProject stores in y the point nearest to z with f(y) <= radius.
-func liftedProject(f *form, y, z []float64, radius float64) {
-	maximise(f, y, z, radius)
+func liftedProject(m meter, f *form, y, z []float64, radius float64) {
+	maximise(m, f, y, z, radius)
 	for i := range y {
 		y[i] *= radius
 	}
 }
 
-func maximise(f *form, y, z []float64, curvature float64) {
-	l := lifted{d: len(z)}
+func maximise(m meter, f *form, y, z []float64, curvature float64) {
+	l := lifted{barrier.Program{Spend: m.spend}, len(z)}
 	point := l.ball(f, false, barrier.Constant(1))
 	l.Maximise(point, z, curvature)
 	for i := range y {

@@ -119,6 +119,13 @@ class Gauge:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> Gauge:
+        """Return Φ/c, for c > 0."""
+        c = as_float(divisor, "divisor")
+        if not c > 0:
+            raise bad_input("divisor", f"is {c}; divide a gauge by a positive number")
+        return self * (1 / c)
+
     def __eq__(self, other: object) -> bool:
         """Tell whether two gauges were composed alike."""
         return self._text == other._text if isinstance(other, Gauge) else NotImplemented

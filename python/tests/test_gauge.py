@@ -2,9 +2,11 @@
 
 import copy
 import pickle
+import sys
 
 import numpy as np
 import pytest
+from support import run_python
 
 from spdreg import InputError
 from spdreg.gauge import Gauge, KyFan, Schatten, SortedL1
@@ -84,3 +86,36 @@ def test_copies_are_equal():
 def test_bad_input(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_division():
+    assert (Schatten(1) / 4)([1, -3]) == 1
+    with pytest.raises(InputError, match="divisor is 0"):
+        Schatten(1) / 0
+
+
+def test_a_vector_too_long_for_its_gauge_is_refused():
+    with pytest.raises(InputError, match="takes up to 32768"):
+        (Schatten(2) + Schatten(3)).prox(np.ones(32769), 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGALRM")
+def test_ctrl_c_ends_the_work_on_one_vector():
+    """Each call would take many seconds, and fill its output only at the end."""
+    code = """
+        import signal
+        import numpy as np
+        from spdreg._arrays import Operand
+        from spdreg._call import call
+        from spdreg.gauge import KyFan, Schatten
+
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        for g, d in (Schatten(2) + Schatten(3), 30000), ((KyFan(5) + Schatten(3)).dual(), 10**6):
+            x, out = Operand("x", np.linspace(1, 2, d), 0.0, ()), np.zeros(d)
+            signal.setitimer(signal.ITIMER_REAL, 0.1)
+            try:
+                call("gauge_prox", g.to_json(), d, 1, x, 1.0, out, d)
+            except KeyboardInterrupt:
+                print(out.any())
+    """
+    assert run_python(code).split() == ["False", "False"]

@@ -55,7 +55,7 @@ type walk struct {
 	*Program
 	y                        []Affine
 	gain                     []float64
-	curvature                float64
+	curvature, rowFlops      float64
 	band                     *band
 	sources                  []source
 	gradient, move, trial, s []float64
@@ -78,6 +78,7 @@ func newWalk(p *Program, y []Affine, gain []float64, curvature float64) *walk {
 	}
 	slices.SortStableFunc(w.sources, func(a, b source) int { return cmp.Compare(a.lo, b.lo) })
 	w.s = make([]float64, len(w.sources))
+	w.rowFlops = 1e3 + 20*math.Pow(float64(w.band.width+n-w.band.local), 2)
 	return w
 }
 
@@ -90,6 +91,7 @@ func (w *walk) linearise(mu, muHessian float64) {
 	}
 	weight := math.Sqrt(muHessian)
 	for i, src := range w.sources {
+		w.Spend(w.rowFlops)
 		c := src.constraint
 		if c == nil {
 			w.band.add(math.Sqrt(w.curvature), src.y)
@@ -150,6 +152,7 @@ func (w *walk) step(mu, muHessian float64) float64 {
 func (w *walk) logGain(least float64) (sum float64) {
 	for i, src := range w.sources {
 		if src.constraint != nil {
+			w.Spend(500)
 			ratio := src.constraint.slack(w.trial) / w.s[i]
 			if !(ratio >= least) {
 				return math.Inf(-1)

@@ -71,6 +71,8 @@ func (c *constraint) slack(x []float64) float64 { return c.mean(x) + c.y.at(x) }
 // Program is a bounded convex set with a point inside it. The starting values
 // of the variables must meet every constraint strictly.
 type Program struct {
+	Spend func(flops float64) // is told of work as it is done
+
 	x           []float64
 	position    []int
 	constraints []constraint
@@ -78,6 +80,7 @@ type Program struct {
 
 // Variable adds a variable that belongs to the given coordinate, or is Shared.
 func (p *Program) Variable(position int, start float64) Affine {
+	p.Spend(1e4)
 	p.x = append(p.x, start)
 	p.position = append(p.position, position)
 	return Affine{terms: []term{{len(p.x) - 1, 1}}}

@@ -29,7 +29,11 @@ func pencilDistance(norm func(logs []float64) float64, normFlops float64) distan
 
 func gaugeDistance(g *gauge.Gauge) distanceRule {
 	const flops = 1e6 // some gauges solve a problem for each value
-	return pencilDistance(g.Value, flops)
+	rule := pencilDistance(g.Value, flops)
+	rule.measure = func(t *par.Team, out []float64, p *pairs) {
+		pencilDistance(g.Watched(t.Spend).Value, flops).measure(t, out, p)
+	}
+	return rule
 }
 
 func euclideanNorm(logs []float64) float64 {
