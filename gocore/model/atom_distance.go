@@ -94,7 +94,7 @@ func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
 	}
 	k.setUnit(1)
 	slope := t.Raw(len(pencil.Logs))
-	p.value = a.gauge.Subgradient(slope, pencil.Logs)
+	p.value = a.gauge.Watched(t.Spend).Subgradient(slope, pencil.Logs)
 	for i, u := range pencil.Logs {
 		slope[i] *= math.Exp(-u)
 	}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -25,8 +26,9 @@ type Family struct {
 
 // fit is the mean of ρ(xᵀY⁻¹x) over the samples.
 type fit struct {
-	samples linalg.Mat
-	family  elliptic.Family
+	samples    linalg.Mat
+	likelihood estimate.Likelihood
+	concave    bool // ρ is
 }
 
 // Likelihood returns (1/n)∑ρ(xᵢᵀY⁻¹xᵢ) + log det Y over the rows of data, whose
@@ -39,7 +41,8 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 			return err
 		}
 		if family.Name != "gauss" && family.Name != "lognormal" {
-			body = newAtom("the data term at %v", y, &fit{kept(t, samples), law})
+			likelihood := estimate.Likelihood{Family: family.Name, Nu: family.Nu, A: family.A, B: family.B, Kappa: family.Kappa}
+			body = newAtom("the data term at %v", y, &fit{kept(t, samples), likelihood, law.Traits().Share == 1})
 			return nil
 		}
 		body = Trace(Inv(y), secondMoment(t, samples).Dense())
@@ -94,7 +97,7 @@ func secondMoment(t *par.Team, samples linalg.Mat) linalg.Mat {
 func (a *fit) facts() facts {
 	f := anyValue()
 	f.convex, f.falling = geodesics, true
-	f.concave = when(a.family.Traits().Share == 1, inverseLines) // q is linear in Y⁻¹
+	f.concave = when(a.concave, inverseLines) // q is linear in Y⁻¹
 	return f.closed()
 }
 
@@ -102,28 +105,10 @@ func (a *fit) evaluate(t *par.Team, y *site, _ *kink) piece {
 	if !y.factor(t) {
 		return undefined
 	}
-	const block = 256
-	n, d := a.samples.Rows, a.samples.Cols
-	total := t.Raw(d*d + 2)
-	t.Sum(total, (n+block-1)/block, float64(block*(2*d*d+300)), func(t *par.Team, lo, hi int, part []float64) {
-		for b := lo; b < hi; b++ {
-			mark := t.Mark()
-			z := linalg.Mul(t, a.samples.Slice(b*block, min(n, (b+1)*block), 0, d), y.W.T())
-			q, rho, weight := t.Raw(z.Rows), t.Raw(z.Rows), t.Raw(z.Rows)
-			for i := range q {
-				q[i] = floats.Dot(z.Row(i), z.Row(i))
-			}
-			a.family.Evaluate(rho, weight, q)
-			floats.Add(part[:d*d], linalg.Recompose(t, weight, z).Data)
-			part[d*d] += floats.Sum(rho)
-			part[d*d+1] += floats.Norm(rho, 1)
-			t.Release(mark)
-		}
-	})
-	floats.Scale(1/float64(n), total)
-	scatter := linalg.View(total[:d*d], d, d, d)
+	rho, scatter := estimate.Sweep(t, a.samples, a.likelihood, y.W)
+	size := linalg.Trace(scatter)
 	return piece{
-		value: total[d*d], size: linalg.Trace(scatter), noise: 4 * linalg.Epsilon * total[d*d+1],
+		value: rho, size: size, noise: 4 * linalg.Epsilon * (math.Abs(rho) + 2*size),
 		scale: -1, gradient: linalg.Congruence(t, y.W.T(), scatter),
 	}
 }

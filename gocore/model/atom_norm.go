@@ -71,7 +71,7 @@ func (a norm) evaluate(t *par.Team, y *site, k *kink) piece {
 		return undefined
 	}
 	k.setUnit(values[a.d-1])
-	value := a.gauge.Subgradient(values, values)
+	value := a.gauge.Watched(t.Spend).Subgradient(values, values)
 	return piece{value: value, size: value, scale: 1, gradient: linalg.Recompose(t, values, vectors)}
 }
 

@@ -52,6 +52,9 @@ func (c Certificate) String() string {
 	claim("global optimum", c.GlobalOptimum, func() string {
 		return "the objective and the constraints must be convex in one geometry; a solution is a stationary point only"
 	})
+	if c.GlobalOptimum && !c.GeodesicallyConvex && !c.Convex {
+		text.WriteString("    the problem is convex in inv(X)\n")
+	}
 	lines := 200
 	text.WriteString("\nminimise ")
 	term{1, p.objective}.tree(&text, "", &lines)
@@ -71,10 +74,12 @@ func (e *Expr) parts() (terms []term) {
 	case opSum:
 		_, terms = e.flatten(false)
 	case opAtom, opNamed:
-	default:
-		for _, arg := range e.args {
+	case opMaximum:
+		for _, arg := range e.rivals(nil) {
 			terms = append(terms, term{1, arg})
 		}
+	default:
+		terms = []term{{1, e.args[0]}}
 	}
 	return terms
 }

@@ -166,7 +166,7 @@ func (c *Constraint) ball(t *par.Team) (set descent.Ball, centre spd.Point, ok b
 	}
 	switch a := b.atom.(type) {
 	case *distance:
-		return descent.Ball{Gauge: a.gauge, Radius: b.limit}, a.anchor, true
+		return descent.Ball{Gauge: a.gauge.Watched(t.Spend), Radius: b.limit}, a.anchor, true
 	case *sdiv:
 		centre, ok = spd.NewPoint(t, a.p)
 		return descent.Ball{Radius: b.limit}, centre, ok

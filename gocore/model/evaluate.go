@@ -79,11 +79,12 @@ type node struct {
 }
 
 // tally is a value with the measures of descent.Value, and how far the kinks' multipliers have moved.
-type tally struct{ value, size, noise, moved float64 }
+// blur is the gradient's rounding error beyond the value's noise.
+type tally struct{ value, size, noise, blur, moved float64 }
 
 func (a *tally) add(weight float64, b tally) {
 	size := math.Abs(weight)
-	*a = tally{a.value + weight*b.value, a.size + size*b.size, a.noise + size*b.noise, a.moved + size*b.moved}
+	*a = tally{a.value + weight*b.value, a.size + size*b.size, a.noise + size*b.noise, a.blur + size*b.blur, a.moved + size*b.moved}
 }
 
 // evaluate adds weight times the node's gradient to sum.
@@ -134,48 +135,52 @@ func (n *node) evaluateSum(t *par.Team, root *site, weight float64, sum []float6
 		return a
 	}
 	d, size := float64(root.X.Rows), len(sum)
-	total := t.Raw(size + 4)
+	total := t.Raw(size + 5)
 	t.Sum(total, len(n.children), d*d*d+1e4, func(t *par.Team, lo, hi int, part []float64) {
 		b := add(t, n.children[lo:hi], part[:size])
-		kernel.Combine(part[size:], 1, part[size:], 1, []float64{b.value, b.size, b.noise, b.moved})
+		kernel.Combine(part[size:], 1, part[size:], 1, []float64{b.value, b.size, b.noise, b.blur, b.moved})
 	})
 	kernel.Combine(sum, 1, sum, 1, total[:size])
-	a.add(1, tally{total[size], total[size+1], total[size+2], total[size+3]})
+	a.add(1, tally{total[size], total[size+1], total[size+2], total[size+3], total[size+4]})
 	a.noise += linalg.Epsilon * math.Sqrt(float64(len(n.children))) * (math.Abs(a.value) + a.size)
 	return a
 }
 
 // evaluateMaximum takes the values first, and then the gradients that count.
 func (n *node) evaluateMaximum(t *par.Team, root *site, weight float64, sum []float64) (a tally) {
-	valuesOnly, values := *root, t.Raw(len(n.children))
+	valuesOnly, values, tallies := *root, t.Raw(len(n.children)), make([]tally, len(n.children))
 	valuesOnly.valueOnly = true
 	for i, child := range n.children {
-		values[i] = child.evaluate(t, &valuesOnly, 0, sum).value
+		tallies[i] = child.evaluate(t, &valuesOnly, 0, sum)
+		values[i] = tallies[i].value
+	}
+	take := func(i int, weight float64) tally {
+		if root.valueOnly { // evaluating twice would double the cost at each level
+			return tallies[i]
+		}
+		return n.children[i].evaluate(t, root, weight, sum)
 	}
 	top := slices.Max(values)
 	if top-top != 0 {
 		return tally{value: top}
 	}
 	if !n.kink.smoothing() {
-		a = n.children[slices.Index(values, top)].evaluate(t, root, weight, sum)
-		if unit := a.size; n.kink != nil {
-			for _, child := range n.children { // a constant on top has no size
-				if a.size == 0 {
-					unit = max(unit, child.evaluate(t, &valuesOnly, 0, sum).size)
-				}
-			}
-			n.kink.setUnit(unit)
+		a = take(slices.Index(values, top), weight)
+		unit := a.size
+		for i := 0; a.size == 0 && i < len(tallies); i++ { // a constant on top has no size
+			unit = max(unit, tallies[i].size)
 		}
+		n.kink.setUnit(unit)
 		return a
 	}
 	top = n.kink.maximum(t, values)
 	for i, share := range n.kink.next {
 		if share > 0 {
-			a.add(share, n.children[i].evaluate(t, root, weight*share, sum))
+			a.add(share, take(i, weight*share))
 		}
 	}
 	a.value, a.size = top, max(a.size, n.kink.unit)
-	a.noise += a.noise / n.kink.softness / 16
+	a.blur += a.noise / n.kink.softness / 16
 	return a
 }
 
@@ -204,7 +209,10 @@ func (n *node) evaluateScalar(t *par.Team, root *site, weight float64, sum []flo
 	}
 	kernel.Combine(sum, 1, sum, weight*slope, gradient)
 	slope = math.Abs(slope)
-	a.size, a.moved = (slope+bend)*inner.size, slope*inner.moved
-	a.noise = (slope+bend)*inner.noise + linalg.Epsilon*math.Abs(a.value)
+	a.size, a.moved = slope*inner.size, slope*inner.moved
+	a.noise, a.blur = slope*inner.noise+linalg.Epsilon*math.Abs(a.value), slope*inner.blur+bend*inner.noise
+	if n.op == opPower { // whose slope may vanish at a solution
+		a.size += bend * inner.size
+	}
 	return a
 }

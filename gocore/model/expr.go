@@ -8,7 +8,7 @@ import (
 )
 
 // The bounds on an expression. A subexpression counts each time that it is used,
-// and a sum within a sum adds no depth.
+// and a sum within a sum, or a maximum within a maximum, adds no depth.
 const (
 	maxDepth = 200
 	maxSize  = 1 << 20
@@ -80,7 +80,7 @@ func compose(op operation, args ...*Expr) *Expr {
 			return failed(errTwoVariables())
 		}
 		e.size, e.declared = e.size+arg.size, e.declared || arg.declared
-		if op == opSum && arg.op == opSum {
+		if arg.op == op && (op == opSum || op == opMaximum) {
 			e.depth = max(e.depth, arg.depth)
 		} else {
 			e.depth = max(e.depth, arg.depth+1)
@@ -212,6 +212,18 @@ func (e *Expr) flatten(openNamed bool) (constant float64, terms []term) {
 	}
 	walk(e, 1)
 	return constant, terms
+}
+
+// rivals appends the arguments of a maximum, with the maxima among them opened.
+func (e *Expr) rivals(list []*Expr) []*Expr {
+	for _, arg := range e.args {
+		if arg.op == opMaximum {
+			list = arg.rivals(list)
+		} else {
+			list = append(list, arg)
+		}
+	}
+	return list
 }
 
 // named gives a combination of atoms a name of its own, and a known lower bound.

@@ -44,6 +44,7 @@ func (k *kink) reserve(t *par.Team, n int) {
 
 // gauge smooths Φ(λ(m)), and returns its value and its gradient in m.
 func (k *kink) gauge(t *par.Team, g *gauge.Gauge, m linalg.Mat) (value float64, slope linalg.Mat) {
+	g = g.Watched(t.Spend)
 	d, scale := m.Rows, g.Value([]float64{1})
 	k.reserve(t, d*d)
 	dual := linalg.View(k.dual, d, d, d) // of Φ/scale

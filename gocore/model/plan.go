@@ -12,8 +12,9 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// patience is how many iterations a cheap method gets before a general one takes over.
-const patience = 100
+// patience is how many iterations a cheap method gets before a general one takes
+// over, and innerPatience how many CCCP gets when each is a solve of its own.
+const patience, innerPatience = 100, 30
 
 // planner picks a problem's solver.
 type planner struct {
@@ -50,10 +51,8 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 		}
 		return nil, unsuited(m.Name, "needs one constraint, a ball distance(X, P, metric) <= r or sdiv(X, P) <= r")
 	case m.Name == "fw":
-		if len(p.constraints) == 1 {
-			if set, ok := p.constraints[0].interval(t); ok {
-				return descent.FrankWolfe(p.program.slope, set), nil
-			}
+		if set, ok := p.onlyInterval(t); ok {
+			return descent.FrankWolfe(p.program.slope, set), nil
 		}
 		return nil, unsuited(m.Name, "needs one constraint, a Thompson ball or between(X, lower, upper) with 0 < lower < upper")
 	case len(p.constraints) > 0:
@@ -67,11 +66,18 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 // auto tries the cheapest method that suits, and keeps the general one in reserve.
 func (p *planner) auto(t *par.Team) descent.Solver {
 	var first descent.Solver
+	rounds := patience
 	if ball, centre, ok := p.onlyBall(t); ok && (p.program.roughness == smooth || ball.Radius == 0) {
 		first = descent.Proximal("pgd", p.program.slope, ball, centre)
+	} else if set, ok := p.onlyInterval(t); ok && p.program.roughness == smooth && p.accelerate {
+		first = descent.FrankWolfe(p.program.slope, set)
 	} else if len(p.constraints) == 0 {
 		if first = p.closedCCCP(t); first == nil {
-			first = p.geodesicProx()
+			first = p.geodesicProx(t)
+		}
+		if first == nil && p.gainsFromSplit() {
+			first, _ = p.cccp(t, Method{}) // nil if the split is too large to build
+			rounds = innerPatience
 		}
 	}
 	switch {
@@ -80,7 +86,15 @@ func (p *planner) auto(t *par.Team) descent.Solver {
 	case !p.accelerate:
 		return first
 	}
-	return descent.Then(first, patience, p.general())
+	return descent.Then(first, rounds, p.general())
+}
+
+// gainsFromSplit reports whether the objective is smooth, and has a split whose convex part is a simpler problem.
+func (p *planner) gainsFromSplit() bool {
+	known := p.objective.facts
+	_, terms := p.objective.flatten(true)
+	return p.program.roughness == smooth && known.split != 0 && known.convex&(lines|inverseLines) == 0 &&
+		!slices.ContainsFunc(terms, func(t term) bool { return t.squaredDistance() != nil })
 }
 
 // general solves any problem.
@@ -108,6 +122,13 @@ func (p *planner) onlyBall(t *par.Team) (set descent.Ball, centre spd.Point, ok 
 	return p.constraints[0].ball(t)
 }
 
+func (p *planner) onlyInterval(t *par.Team) (set descent.Interval, ok bool) {
+	if len(p.constraints) != 1 {
+		return set, false
+	}
+	return p.constraints[0].interval(t)
+}
+
 // centre returns a point inside the first constraint that has an obvious one.
 func (p *planner) centre(t *par.Team) (spd.Point, bool) {
 	for _, c := range p.constraints {
@@ -130,7 +151,7 @@ func (p *planner) centre(t *par.Team) (spd.Point, bool) {
 }
 
 // geodesicProx suits a smooth objective but for one distance from the variable.
-func (p *planner) geodesicProx() descent.Solver {
+func (p *planner) geodesicProx(t *par.Team) descent.Solver {
 	constant, terms := p.objective.flatten(true)
 	for i, part := range terms {
 		base, power := part.Expr, 1.0
@@ -148,7 +169,7 @@ func (p *planner) geodesicProx() descent.Solver {
 		for _, other := range slices.Delete(terms, i, i+1) {
 			rest = append(rest, other.Times(other.weight))
 		}
-		penalty := descent.Penalty{Gauge: a.gauge, Weight: part.weight, Power: power}
+		penalty := descent.Penalty{Gauge: a.gauge.Watched(t.Spend), Weight: part.weight, Power: power}
 		return descent.Proximal("geodesic prox", newProgram(Sum(rest...)).slope, penalty, a.anchor)
 	}
 	return nil

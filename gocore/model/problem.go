@@ -94,7 +94,9 @@ func (m Method) check() error {
 // Solve stores a minimiser in dst, which is resized if it is empty. nil settings
 // stand for the defaults. The report's Method gives the planner's choice, and ends
 // with "stationary point only" if the certificate proves no global optimum. An
-// objective that falls without end gives gocore.ErrNoSolution.
+// objective that falls without end, or levels off at the edge of the cone, gives
+// gocore.ErrNoSolution. But for a least-squares, merely convex or constrained problem
+// the result then lies next to that edge, and Method says "the infimum is at" it.
 func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, settings *Settings) (info Info, err error) {
 	if settings, err = solve.Checked(settings); err != nil {
 		return info, err
@@ -118,8 +120,15 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 		if err != nil {
 			return err
 		}
+		if err := plan.checkGradient(t, job.Start); err != nil {
+			return err
+		}
 		result, err := solver(t, job)
 		if info = result.Info; err != nil {
+			return err
+		}
+		remark, err := plan.checkAttained(t, job, result)
+		if info.Method += remark; err != nil {
 			return err
 		}
 		return store(t, "out", dst, result.X)

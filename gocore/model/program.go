@@ -63,13 +63,15 @@ func (p *program) compile(e *Expr, power float64) *node {
 		}
 	case opPower:
 		n.children = []*node{p.compile(e.args[0], e.number)}
-	default:
-		for _, arg := range e.args {
+	case opMaximum:
+		for _, arg := range e.rivals(nil) {
 			n.children = append(n.children, p.compile(arg, 1))
 		}
-		if len(e.args) > 1 {
+		if len(n.children) > 1 {
 			rough = ridged
 		}
+	default:
+		n.children = []*node{p.compile(e.args[0], 1)}
 	}
 	if rough != smooth {
 		n.kink = new(kink)
@@ -89,7 +91,7 @@ func (p *program) soften(softness float64) {
 }
 
 func (a tally) with(gradient linalg.Mat) descent.Value {
-	return descent.Value{F: a.value, Size: a.size, Noise: 4 * a.noise, Gradient: gradient}
+	return descent.Value{F: a.value, Size: a.size, Noise: 4 * (a.noise + a.blur), Gradient: gradient}
 }
 
 // evaluate returns the objective itself.

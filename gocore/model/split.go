@@ -26,7 +26,7 @@ func (e *Expr) split(g geometry) (f, h *Expr) {
 		return Sum(e, h), h
 	case opMaximum:
 		var hs []*Expr
-		for _, arg := range e.args {
+		for _, arg := range e.rivals(nil) {
 			_, own := arg.split(g)
 			hs = append(hs, own)
 		}

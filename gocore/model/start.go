@@ -118,12 +118,19 @@ func (p *program) typical(t *par.Team, d int) spd.Point {
 	best, _ := spd.NewPoint(t, linalg.Identity(t, d))
 	least := math.Inf(1)
 	for i, x := range candidates {
-		if value := p.valueAt(t, x); i == 0 || value < least {
+		value := p.valueAt(t, x)
+		if h.weight[likeFit] > 0 && i < len(candidates)-1 && level(value, p.valueAt(t, scaledPoint(t, x, 1)), 1e-6) {
+			continue // so small that a squared error cannot tell it from zero, where no gradient would lead on
+		}
+		if value < least || math.IsInf(least, 1) {
 			best, least = x, value
 		}
 	}
 	return best
 }
+
+// level reports whether two values of an objective agree to the given share.
+func level(a, b, share float64) bool { return a == b || math.Abs(a-b) < share*math.Abs(b) }
 
 // scaledPoint returns eˢ·x.
 func scaledPoint(t *par.Team, x spd.Point, s float64) spd.Point {
@@ -147,7 +154,7 @@ func (p *program) rescale(t *par.Team, x spd.Point, tune bool) (spd.Point, error
 	}
 	for first, stride, failures := best, 1.0, 0; tune && failures < 2; {
 		switch value := at(best + stride); {
-		case math.Abs(best-first) > 340 || (math.Abs(stride) > 8 && value == least):
+		case math.Abs(best-first) > 340 || (math.Abs(stride) > 8 && level(value, least, 1e-9)):
 			return scaledPoint(t, x, first), nil
 		case value < least:
 			best, least, stride, failures = best+stride, value, min(max(2*stride, -32), 32), 0
@@ -194,14 +201,24 @@ func (p *planner) job(t *par.Team, settings *Settings) (job descent.Job, err err
 // approach halves the geodesic from the centre to x until x is about feasible.
 // Multipliers that were sized far outside the constraints take long to recover.
 func (p *planner) approach(t *par.Team, centre, x spd.Point) spd.Point {
-	whole := newProgram(Constant(0), p.constraints...)
 	path, ok := descent.NewPencil(t, centre, x)
 	for share := 0.5; ok && share > 1e-3; share /= 2 {
-		whole.Exact(t, x)
-		if whole.Smoothed(t, x, 1e-6); whole.Excess() < 1e-3 {
+		if p.excess(t, x) < 1e-3 {
 			return x
 		}
 		x, ok = spd.NewPoint(t, centre.Exp(t, spd.Spectrum{Values: path.Logs, Vectors: path.Vectors}, share))
 	}
 	return centre
+}
+
+// checkGradient refuses a user's function that has a value at the start, but no gradient.
+func (p *planner) checkGradient(t *par.Team, start linalg.Mat) error {
+	if !p.objective.declared {
+		return nil
+	}
+	defer t.Release(t.Mark())
+	if x, ok := spd.NewPoint(t, start); ok && !newProgram(p.objective).slope(t, x).Finite() {
+		return fault.New(fault.Input, "gradient", "is not finite at the start, although the value is; repair it, or give another x0")
+	}
+	return nil
 }

@@ -161,3 +161,23 @@ def test_expressions_own_their_arrays_and_share_a_pickled_variable():
 def test_mistakes_are_named(build, message):
     with pytest.raises(spdreg.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda x: m.trace(x) / 0, "divisor is 0"),
+        (lambda x: x / 0, "divisor is 0"),
+        (lambda x: x - np.eye(2), "cannot be subtracted"),
+        (lambda x: (-2) ** m.trace(x), "base is -2"),
+        (lambda x: m.sum(m.trace(x)), "terms is a"),
+        (lambda x: m.Problem(m.trace(x), 3), "constraints is a"),
+    ],
+)
+def test_misused_operators_are_refused(build, message):
+    with pytest.raises(spdreg.InputError, match=message):
+        build(m.Variable(2))
+
+
+def test_a_number_to_an_expression():
+    assert (2 ** m.trace(m.Variable(3))).value(np.eye(3)) == pytest.approx(8)

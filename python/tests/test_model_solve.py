@@ -1,5 +1,7 @@
 """The model's solvers against closed forms, peers and each other."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -178,6 +180,16 @@ def test_units_do_not_matter(method, units, weight):
     np.testing.assert_allclose(solution(scale, weight), solution(1, 1), atol=1e-7)
 
 
+@pytest.mark.parametrize("unit", [1e-100, 1e-12, 1e7, 1e12, 1e100])
+@pytest.mark.parametrize("pull", [0.1, 5, 15])
+def test_a_penalty_without_units_does_not_set_those_of_least_squares(unit, pull):
+    plain, scaled = (
+        m.Problem(m.least_squares(X, MATS, Y * u) + pull * u * m.trace(X)).solve().x / u
+        for u in (1, unit)
+    )
+    np.testing.assert_allclose(scaled, plain, atol=1e-5)
+
+
 def test_badly_conditioned_data(rng):
     s = random_spd(rng, D, cond=1e10)
     for method in ("auto", "rcg"):
@@ -248,6 +260,101 @@ def test_without_a_certificate_the_result_says_so():
 def test_unbounded_problems_are_reported(objective, method):
     with pytest.raises(spdreg.NoSolutionError, match="unbounded"):
         m.Problem(objective).solve(method)
+
+
+@pytest.mark.parametrize("method", ["auto", "cccp", "lbfgs"])
+@pytest.mark.parametrize("tol", [1e-10, 1e-5])
+@pytest.mark.parametrize("rank", [0, 1, 3])
+def test_an_infimum_that_is_not_attained_is_told_from_a_remote_minimiser(rank, tol, method):
+    scatter = DATA[:rank].T @ DATA[:rank]
+    fit = m.trace(m.inv(X), scatter) + m.logdet(X)
+    with pytest.raises(spdreg.NoSolutionError, match="no minimiser"):
+        m.Problem(fit + 2 * m.sdiv(X, P)).solve(method, tol=tol)
+    result = m.Problem(fit + 2.001 * m.sdiv(X, P)).solve(method, tol=tol)
+    assert scipy.linalg.eigvalsh(result.x, P)[0] == pytest.approx(0.001 / 4.001, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "singular"),
+    [
+        (m.least_squares(X, EYE, np.ones(D)) + 2 * m.trace(X), [], True),
+        (m.least_squares(X, EYE, np.ones(D)) + 2 * m.trace(X) - 1e-7 * m.logdet(X), [], False),
+        (m.trace(X, S), [m.trace(X) >= 1], True),
+        (m.trace(X, S), [m.between(X, None, P)], True),
+        (m.trace(X, S), [m.between(X, 1e-9, None)], False),
+    ],
+    ids=str,
+)
+def test_a_singular_infimum_is_named(objective, constraints, singular):
+    method = m.Problem(objective, constraints).solve().method
+    assert ("the infimum is at a singular matrix" in method) == singular
+
+
+def test_a_remote_member_of_a_line_of_minimisers_is_accepted():
+    x = m.Problem(m.likelihood(X, DATA, "tyler")).solve(x0=1e9 * EYE).x
+    assert riemann_gap(D * x / np.trace(x), spdreg.tyler(DATA, location=0)) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "start"),
+    [
+        (GAUSS + m.sdiv(X, P), [], "cccp in inv(X), closed form"),
+        (GAUSS + m.sdiv(X, P) + m.trace(X) ** 2, [], "cccp in X, lbfgs inside"),
+        (m.least_squares(X, MATS, Y) + m.sdiv(X, P), [], "cccp in X, lbfgs inside"),
+        (GAUSS + m.sdiv(X, P) ** 2, [], "lbfgs"),
+        (GAUSS + m.distance(X, P), [], "geodesic prox"),
+        (GAUSS, [m.between(X, P / 2, P + Q)], "fw"),
+    ],
+    ids=str,
+)
+def test_the_planner_prefers_cccp_and_descends(objective, constraints, start):
+    result = m.Problem(objective, constraints).solve()
+    assert result.method.startswith(start)
+    assert np.diff(result.history.objective).max() < 1e-11 * max(1, abs(result.objective))
+
+
+@pytest.mark.parametrize("method", ["cccp", "lbfgs", "rgd", "rcg"])
+@pytest.mark.parametrize("weight", [1e-3, 1, 1e3])
+def test_the_residual_is_the_norm_of_the_riemannian_gradient(method, weight):
+    for fit in GAUSS + m.sdiv(X, P), m.least_squares(X, MATS, Y) / 1e3:
+        objective = weight * (fit + m.sdiv(X, Q))
+        with pytest.warns(spdreg.ConvergenceWarning):
+            result = m.Problem(objective).solve(method, x0=EYE, max_iter=2)
+        factor = np.linalg.cholesky(result.x)
+        norm = np.linalg.norm(factor.T @ objective.gradient(result.x) @ factor)
+        assert (result.n_iter, result.residual) == (2, pytest.approx(norm))
+
+
+def test_bundled_steps_are_reported_and_can_be_turned_off():
+    hilbert, x = scipy.linalg.hilbert(12), m.Variable(12)
+    problem = m.Problem(m.logdet(x + hilbert) + m.logdet(x + np.eye(12)) - m.logdet(x))
+    with pytest.warns(spdreg.ConvergenceWarning):
+        bundled, single = (
+            problem.solve("lbfgs", x0=np.eye(12), max_iter=205, accelerate=flag)
+            for flag in (True, False)
+        )
+    assert (bundled.method, single.method) == ("lbfgs, 20 steps an iteration after 200", "lbfgs")
+    assert bundled.objective < single.objective
+
+
+def test_deep_expressions_keep_their_accuracy_and_finish():
+    plain = wrapped = GAUSS + m.sdiv(X, P)
+    for _ in range(90):
+        wrapped = m.log(m.exp(wrapped))
+    assert riemann_gap(m.Problem(wrapped).solve().x, m.Problem(plain).solve().x) < 1e-8
+    terms = [m.trace(X) + k for k in range(500)]
+    assert functools.reduce(m.maximum, terms).value(EYE) == D + 499
+    nested = m.trace(X)
+    for _ in range(80):
+        nested = m.maximum(nested + 1, 0)
+    np.testing.assert_array_equal(nested.gradient(P), EYE)
+
+
+def test_a_gradient_that_is_not_finite_or_wrong_is_blamed():
+    with pytest.raises(spdreg.InputError, match="gradient is not finite"):
+        m.Problem(GAUSS + m.function(X, np.trace, lambda x: np.nan * x)).solve()
+    with pytest.warns(spdreg.ConvergenceWarning, match="gradient fits its value"):
+        m.Problem(GAUSS + m.function(X, np.trace, lambda _: -5 * EYE)).solve()
 
 
 def test_a_feasible_point_is_found():

@@ -5,12 +5,13 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.exceptions import DataConversionWarning
 from sklearn.model_selection import GridSearchCV
 from support import random_spd
 
 import spdreg
 from spdreg import model as m
-from spdreg.estimators._regression import MahalanobisRegression, SPDRegression
+from spdreg.estimators import MahalanobisRegression, SPDRegression
 from spdreg.gauge import KyFan
 
 
@@ -81,6 +82,24 @@ def test_pairs_weights_and_units(rng):
     np.testing.assert_allclose(1e20 * scaled.predict(pairs * units), plain.predict(pairs), 1e-6)
 
 
+@pytest.mark.parametrize("penalty", ["logdet_divergence", "trace", "thompson"])
+@pytest.mark.parametrize(("of_x", "of_y"), [(1e-150, 1), (1, 1e-150), (1, 1e150), (1e-150, 1e-150)])
+def test_extreme_units(rng, penalty, of_x, of_y):
+    mats, y = measurements(rng, random_spd(rng, 2), 12, noise=0.01)
+    plain, scaled = (
+        SPDRegression(penalty=penalty, cv=2).fit(mats * u, y * v).coef_ * u / v
+        for u, v in ((1, 1), (of_x, of_y))
+    )
+    np.testing.assert_allclose(scaled, plain, atol=1e-6)
+
+
+def test_a_column_of_targets_warns_as_in_scikit_learn(rng):
+    mats, y = measurements(rng, np.eye(3), 20)
+    with pytest.warns(DataConversionWarning):
+        fit = SPDRegression(beta=0).fit(mats, y[:, None])
+    np.testing.assert_allclose(fit.coef_, np.eye(fit.n_features_in_), atol=1e-8)
+
+
 def test_works_inside_scikit_learn(rng):
     mats, y = measurements(rng, random_spd(rng, 3), 30, noise=0.01)
     search = GridSearchCV(clone(SPDRegression()), {"beta": [0.01, 1e4]}, cv=3).fit(mats, y)
@@ -94,6 +113,7 @@ def test_works_inside_scikit_learn(rng):
     [
         ({"penalty": "ridge"}, [1, 2], "penalty is 'ridge'"),
         ({"prior": np.ones((2, 2))}, [1, 2], "prior has rank 1 of 2"),
+        ({"penalty": lambda *_: 3}, [1, 2], "penalty returned"),
         ({"beta": -1}, [1, 2], "beta is -1"),
         ({}, [1, np.nan], r"y\[1\] has a non-finite"),
         ({}, [1], "y has shape"),

@@ -33,6 +33,7 @@ func (v Value) Finite() bool {
 }
 
 // residual is a gradient's norm, freed of the objective's units where they are extreme.
+// It decides convergence, so that multiplying an objective by 1e-30 does not solve it.
 func (v Value) residual(norm float64) float64 {
 	if norm == 0 {
 		return 0
@@ -105,7 +106,7 @@ func (w *watch) drift(x spd.Point) (up, down float64) {
 
 // begin describes an iterate whose gradient has the given norm, or finds that it has escaped.
 func (w *watch) begin(t *par.Team, x spd.Point, v Value, norm float64) (solve.Step, error) {
-	step := solve.Step{Residual: v.residual(norm), Objective: v.F, Noise: v.Noise, Next: x.X}
+	step := solve.Step{Residual: w.shown(norm, v.residual(norm)), Objective: v.F, Noise: v.Noise, Next: x.X}
 	drift, down := w.drift(x)
 	if !w.Factored {
 		drift = max(drift, down)
@@ -117,6 +118,15 @@ func (w *watch) begin(t *par.Team, x spd.Point, v Value, norm float64) (solve.St
 		w.lowest, w.least, w.idle = min(w.lowest, v.F), min(w.least, norm), 0
 	}
 	return step, nil
+}
+
+// shown is the gradient's own norm, unless that has the units of a huge objective, or
+// would meet the tolerance before the residual that decides does.
+func (w *watch) shown(norm, deciding float64) float64 {
+	if tol := w.Settings.Tol; norm <= deciding && (norm <= tol) == (deciding <= tol) {
+		return norm
+	}
+	return deciding
 }
 
 // done reports whether a step needs no next iterate.

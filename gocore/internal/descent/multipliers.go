@@ -27,12 +27,13 @@ type Lagrangian interface {
 	Constrained() bool
 }
 
-const leastSoftness = 1e-8
+const leastSoftness, mostFailures = 1e-8, 12
 
 type multipliers struct {
 	Lagrangian
 	softness float64
 	eased    int
+	failures int // the smooth problems in a row that were left unsolved
 	// The last iterate's smoothed objective, gradient norm, Accept and Excess.
 	value               Value
 	norm, moved, excess float64
@@ -59,6 +60,9 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, e
 	switch {
 	case err != nil || w.done(step):
 		return step, err
+	case m.failures > mostFailures && norm > 1e-6*v.Size:
+		w.stuck = true
+		return w.halt(t, x, step, v, norm)
 	case w.idle > 12 && m.excess > 1e-5 && m.norm < 1e-3*v.Size:
 		return step, fault.New(fault.NoSolution, "constraints", "cannot all hold, as far as the solver can tell; loosen them")
 	case w.idle > 12 || (w.idle > 2 && norm < 10*v.Noise && m.excess < 1e-8):
@@ -94,6 +98,9 @@ func (m *multipliers) update(t *par.Team, x spd.Point, job Job) (spd.Point, erro
 		result, err := LBFGS(smoothed)(t, job.Inner(x.X, tol))
 		next, escaped := x, errors.Is(err, fault.NoSolution)
 		if err == nil {
+			if m.failures++; result.Info.Converged() {
+				m.failures = 0
+			}
 			next, _ = spd.NewPoint(t, result.X)
 			smoothed(t, next)
 			escaped = m.Excess() > max(0.3, 0.9*m.excess)

@@ -1,6 +1,7 @@
 package descent
 
 import (
+	"fmt"
 	"math"
 
 	"spdreg/gocore/internal/kernel"
@@ -47,8 +48,8 @@ func newPosition(t *par.Team, d int) *position {
 	return &position{Value{Gradient: linalg.Raw(t, d, d)}, linalg.Raw(t, d, d), linalg.Raw(t, d, d), linalg.Raw(t, d, d)}
 }
 
-// After singleSteps iterations, an iteration of LBFGS takes a bundle of steps. A badly
-// conditioned problem needs thousands, each far cheaper than a step of Newton's method.
+// After singleSteps iterations, an iteration of accelerated LBFGS takes a bundle of steps. A
+// badly conditioned problem needs thousands, each far cheaper than a step of Newton's method.
 const singleSteps, bundle = 200, 20
 
 // walker takes steps with a line search.
@@ -70,8 +71,13 @@ func descend(t *par.Team, job Job, method string, f Objective, dir direction, fl
 	if job.Factored {
 		k.chart = factorChart{job.Typical}
 	}
-	_, k.bundles = dir.(*quasiNewton)
-	return job.run(t, method, true, k.step)
+	_, isQuasiNewton := dir.(*quasiNewton)
+	k.bundles = isQuasiNewton && job.Settings.Accelerate
+	result, err := job.run(t, method, true, k.step)
+	if k.bundles && result.Info.Iterations > singleSteps {
+		result.Info.Method += fmt.Sprintf(", %d steps an iteration after %d", bundle, singleSteps)
+	}
+	return result, err
 }
 
 func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
@@ -85,13 +91,16 @@ func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
 		if !ok || !k.visit(t, k.here, r, start) {
 			return solve.Step{}, errUnbounded()
 		}
-		k.unit = math.SmallestNonzeroFloat64
+		k.unit = math.Inf(1) // which advance replaces
 	}
 	at := k.here
 	norm := k.chart.norm(t, x, at.r, at.gradient, at.Gradient)
 	step, err := w.begin(t, x, at.Value, norm)
 	if err != nil {
 		return step, err
+	}
+	if w.Factored {
+		step.Residual = w.shown(linalg.Norm(x.WhitenGradient(t, at.Gradient)), at.residual(norm))
 	}
 	if !w.done(step) && !w.stalled(at.Value, norm) && k.advance(t) {
 		k.iterations++
@@ -155,7 +164,7 @@ func (k *walker) advance(t *par.Team) bool {
 	defer t.Release(t.Mark())
 	size := linalg.Norm(k.here.gradient)
 	if ratio := size / k.unit; !(ratio > 1e-60 && ratio < 1e60) {
-		k.unit = size
+		k.unit = max(size, 1e-300)
 		k.direction.forget()
 	}
 	gradient := linalg.Sum(t, 1/k.unit, k.here.gradient, 0, k.here.gradient)

@@ -89,8 +89,12 @@ func (b Ball) measure(u []float64) float64 {
 // SDiv returns ∑ log cosh(uᵢ/2).
 func SDiv(u []float64) (sum float64) {
 	for _, v := range u {
-		s := math.Sinh(v / 4)
-		sum += math.Log1p(2 * s * s)
+		if v = math.Abs(v); v > 80 { // where the square below may overflow
+			sum += v/2 - math.Ln2
+		} else {
+			s := math.Sinh(v / 4)
+			sum += math.Log1p(2 * s * s)
+		}
 	}
 	return sum
 }

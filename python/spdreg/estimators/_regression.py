@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import model as m
 from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
-from .._errors import ConvergenceWarning, InputError, bad_input
+from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input
 from .._solve import warn
 from ..gauge import Gauge
 
@@ -42,7 +42,7 @@ def _quietly(problem: m.Problem, **options: Any) -> m.Result:
     """Solve one of several candidates, of which only the winner's convergence matters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return problem.solve(full_output=False, **options)
+        return problem.solve("lbfgs", full_output=False, **options)
 
 
 class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -90,6 +90,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     objectives_ : ndarray
         The objective reached from each start.
     n_iter_ : int
+    n_features_in_ : int
+        The number of channels, d.
     """
 
     def __init__(
@@ -163,6 +165,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
         self.coef_, self.n_iter_, self.beta_, self.prior_ = best.x, best.n_iter, beta, prior
         self.certificate_, self.global_optimum_ = certificate, certificate.global_optimum
+        self.n_features_in_ = len(prior)
         self.objectives_ = np.array([fit.objective for fit in fits])
         return self
 
@@ -179,6 +182,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         targets = as_real(y, "y")
         if design.size == 0:
             raise bad_input("X", "is empty; give at least one item")
+        if targets.shape == (len(design), 1):
+            targets = column_or_1d(targets, warn=True)
         if targets.shape != design.shape[:1]:
             raise bad_input("y", f"has shape {targets.shape}; it must be ({len(design)},) like X")
         _finite(targets, "y")
@@ -211,7 +216,12 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if isinstance(self.penalty, Gauge):
             return m.norm(W, self.penalty)
         if callable(self.penalty):
-            return self.penalty(W, prior)
+            own = self.penalty(W, prior.copy())
+            if not isinstance(own, m.Expression):
+                raise bad_input(
+                    "penalty", f"returned a {type(own).__name__}; return an expression in W"
+                )
+            return own
         d = len(prior)
         gamma = np.trace(prior) / d / 100 if self.gamma is None else as_float(self.gamma, "gamma")
         named: dict[str, Callable[[], m.Expression]] = {
@@ -262,7 +272,11 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         for train, test in folds.split(design, targets):
             loss, x0 = m.least_squares(W, design[train], targets[train]), None
             for i, beta in enumerate(betas * len(train) / len(targets)):
-                x0 = _quietly(m.Problem(loss + beta * penalty), x0=x0, tol=tol, max_iter=200).x
+                try:
+                    x0 = _quietly(m.Problem(loss + beta * penalty), x0=x0, tol=tol, max_iter=200).x
+                except NoSolutionError:  # which rules out this β alone
+                    errors[i] = np.inf
+                    continue
                 errors[i] += np.sum((_predictions(design[test], x0) - targets[test]) ** 2)
         return float(betas[np.argmin(errors)])
 
@@ -280,3 +294,7 @@ class MahalanobisRegression(SPDRegression):
             raise bad_input("X", f"has shape {pairs.shape}; give pairs of points, shape (k, 2, d)")
         _finite(pairs, "X")
         return np.asarray(pairs[:, 0] - pairs[:, 1])
+
+
+# Pickles name the public module, so that private ones can move.
+SPDRegression.__module__ = MahalanobisRegression.__module__ = "spdreg.estimators"

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NoReturn
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import MAX_DIM, Operand, as_count, as_matrix, epsilon_of, packed, real_view
 from .._errors import bad_input
 from ._node import Constant, Node, checked, constant, finite, make
-from ._scalar import Constraint, is_number
+from ._scalar import Constraint, is_number, reciprocal
 
 
 class Matrix(Node):
@@ -31,6 +33,9 @@ class Matrix(Node):
 
     __radd__ = __add__
 
+    def __sub__(self, B: object) -> NoReturn:
+        raise bad_input("B", "cannot be subtracted, as X - B need not be definite; use between")
+
     def __mul__(self, factor: float) -> Matrix:
         if not is_number(factor):
             raise bad_input("factor", "is not a number; for matrices use hadamard or congruence")
@@ -39,7 +44,7 @@ class Matrix(Node):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Matrix:
-        return self * (1 / finite(divisor, "divisor"))
+        return self * reciprocal(divisor)
 
 
 class Variable(Matrix):

@@ -14,7 +14,7 @@ from .._call import call
 from .._errors import bad_input
 from .._solve import Info, IterationCallback, OptionKeywords, Options, solve
 from ._node import Node
-from ._scalar import Constraint, Expression, as_expression
+from ._scalar import Constraint, Expression, as_expression, listed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -54,7 +54,8 @@ class Result(Info):
     """The solution ``x``, beside the fields of `spdreg.Info`.
 
     ``method`` gives the planner's choice. It ends with "stationary point only" if the
-    certificate does not prove a global optimum.
+    certificate does not prove a global optimum. It has "the infimum is at a singular
+    matrix" (or an infinite one) if no SPD matrix attains the infimum, and ``x`` only nears it.
     """
 
     x: Array = field(repr=False)
@@ -75,7 +76,9 @@ class Problem(Node):
     def __init__(
         self, objective: Expression, constraints: Iterable[Constraint] | None = ()
     ) -> None:
-        given = [constraints] if isinstance(constraints, Constraint) else list(constraints or ())
+        if isinstance(constraints, Constraint):
+            constraints = [constraints]
+        given = [] if constraints is None else listed(constraints, "constraints")
         for item in given:
             if not isinstance(item, Constraint):
                 raise bad_input(
@@ -158,7 +161,9 @@ class Problem(Node):
         Raises
         ------
         NoSolutionError
-            If the objective falls without end, or the constraints cannot all hold.
+            If the objective falls without end or levels off toward a singular or infinite
+            matrix, or the constraints cannot all hold. For least squares and for merely convex
+            or constrained problems, ``method`` reports the levelling off instead.
         """
         if not isinstance(method, str):
             raise bad_input("method", f"is {method!r}; give a name, such as 'auto'")
@@ -171,7 +176,10 @@ class Problem(Node):
             *(*flat.arguments(), flat.handler(), method, steps, size, d, x, d),
             d=d,
             options=Options(x0, tol, max_iter, accelerate, progress, callback, full_output=True),
-            hint="raise max_iter or tol, or try another method or x0",
+            hint="raise max_iter or tol, or try another method or x0"
+            + (
+                ", and check that each function's gradient fits its value" if flat.functions else ""
+            ),
             label="Problem.solve",
         )
         result = Result(x=x, **vars(info))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from .._errors import bad_input
 from ._node import Node, checked, finite, make
 
 Scalar: TypeAlias = "Expression | float"
+_Item = TypeVar("_Item")
 
 
 class Constraint(Node):
@@ -84,12 +86,19 @@ class Expression(Node):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Expression:
-        return self * (1 / finite(divisor, "divisor")) if is_number(divisor) else NotImplemented
+        return self * reciprocal(divisor) if is_number(divisor) else NotImplemented
 
     def __pow__(self, exponent: float) -> Expression:
         if not is_number(exponent):
             return NotImplemented
         return make(Expression, "power", [self], numbers=[finite(exponent, "exponent")])
+
+    def __rpow__(self, base: float) -> Expression:
+        if not is_number(base):
+            return NotImplemented
+        if finite(base, "base") <= 0:
+            raise bad_input("base", f"is {base}; c ** f needs a number c > 0")
+        return exp(self * math.log(base))
 
     def __le__(self, bound: Scalar) -> Constraint:
         if isinstance(bound, Expression):
@@ -105,6 +114,21 @@ class Expression(Node):
 def is_number(value: object) -> bool:
     """Tell whether ``value`` is one real number."""
     return isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
+def reciprocal(divisor: float) -> float:
+    """Return the factor that stands for a divisor."""
+    number = finite(divisor, "divisor")
+    if number == 0:
+        raise bad_input("divisor", "is 0; give another number")
+    return 1 / number
+
+
+def listed(items: Iterable[_Item], name: str) -> list[_Item]:
+    """Accept any iterable."""
+    if not isinstance(items, Iterable):
+        raise bad_input(name, f"is a {type(items).__name__}; give a list")
+    return list(items)
 
 
 def _is_scalar(value: object) -> bool:
@@ -135,7 +159,7 @@ def as_expression(value: object, name: str) -> Expression:
 
 def sum(terms: Iterable[Scalar]) -> Expression:
     """Return the sum of scalar expressions and numbers. Python's own ``sum`` works too."""
-    args = [as_expression(term, "a term") for term in terms]
+    args = [as_expression(term, "a term") for term in listed(terms, "terms")]
     return _combine(args, [1] * len(args))
 
 

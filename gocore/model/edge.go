@@ -1,0 +1,132 @@
+package model
+
+import (
+	"errors"
+	"math"
+
+	"spdreg/gocore/internal/descent"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// An objective that levels off toward a singular or infinite matrix meets any
+// tolerance on the way there. Such a result is told from a minimiser by the way
+// back toward the model's own matrices: the objective is flat at first, and rises later.
+const (
+	remoteRatio = 1e3 // of the eigenvalues that may have run off, to the model's own
+	firstStride = 2   // of their logarithms, over which a minimiser shows its curvature
+	finestTol   = 1e-13
+)
+
+// checkAttained judges a result that has converged. Where the edge of the cone is an
+// answer that a user may want, as in low-rank regression, it returns a remark on it.
+func (p *planner) checkAttained(t *par.Team, job descent.Job, result solve.Result) (remark string, err error) {
+	if !result.Info.Converged() || p.confined(t) {
+		return "", nil
+	}
+	home := p.program.typical(t, result.X.Rows)
+	edge := p.levelsOff(t, home, result.X, job.Settings.Tol)
+	if edge == "" {
+		return "", nil
+	}
+	finer, err := p.general()(t, job.Inner(result.X, finestTol)) // the solve may have stopped short of a minimiser
+	switch {
+	case err == nil && p.levelsOff(t, home, finer.X, finestTol) == "":
+		return "", nil
+	case err != nil && !errors.Is(err, fault.NoSolution):
+		return "", err
+	}
+	if job.Factored || len(p.constraints) > 0 {
+		return "; the infimum is at " + edge + " matrix", nil
+	}
+	return "", fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+
+		"at %.6g as X tends to %s matrix; strengthen the regulariser or add a constraint", result.Info.Objective, edge)
+}
+
+// confined reports whether one constraint keeps X from the edge of the cone.
+func (p *planner) confined(t *par.Team) bool {
+	for _, c := range p.constraints {
+		_, _, isBall := c.ball(t)
+		if _, isInterval := c.interval(t); isBall || isInterval {
+			return true
+		}
+	}
+	return false
+}
+
+// levelsOff names the edge toward which the objective is flat at the matrix, if any.
+func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol float64) (edge string) {
+	defer t.Release(t.Mark())
+	x, _ := spd.NewPoint(t, matrix)
+	if linalg.Dot(home.X, x.Inverse(t)) < remoteRatio && linalg.Dot(x.X, home.Inverse(t)) < remoteRatio {
+		return ""
+	}
+	s, v := home.Log(t, x), p.program.slope(t, x)
+	slope := x.WhitenGradient(t, v.Gradient)
+	for _, side := range []float64{-1, 1} {
+		from, gap := widestGap(s.Values, side)
+		if from < math.Log(remoteRatio) {
+			continue
+		}
+		moved := func(back float64) (spd.Point, bool) {
+			logs := t.Raw(len(s.Values))
+			for i, u := range s.Values {
+				if logs[i] = u; side*u >= from {
+					logs[i] -= side * back
+				}
+			}
+			return spd.NewPoint(t, home.Exp(t, spd.Spectrum{Values: logs, Vectors: s.Vectors}, 1))
+		}
+		rise := func(back float64) float64 {
+			if y, ok := moved(back); ok {
+				return p.program.valueAt(t, y) - v.F
+			}
+			return math.NaN()
+		}
+		near, far := math.Abs(rise(firstStride)), rise(gap)
+		flat := 2 * v.Noise
+		if p.program.roughness == smooth && len(p.constraints) == 0 {
+			flat += 50 * linalg.Norm(slope)
+		} else { // the gradient need not vanish
+			flat += 100 * tol * max(v.Size, far)
+		}
+		if !(near <= flat && far > 10*max(near, v.Noise)) {
+			continue
+		}
+		if y, ok := moved(-20); ok && p.excess(t, y) > max(10*p.excess(t, x), 1e-6) {
+			continue
+		}
+		if side < 0 {
+			return "a singular"
+		}
+		return "an infinite"
+	}
+	return ""
+}
+
+// widestGap looks along the ascending logs from zero toward one side, and returns the far end and the width of their widest gap.
+func widestGap(logs []float64, side float64) (from, gap float64) {
+	last := 0.0
+	for i, u := range logs {
+		if side < 0 {
+			u = -logs[len(logs)-1-i]
+		}
+		if u-last > gap {
+			from, gap = u, u-last
+		}
+		last = max(last, u)
+	}
+	return from, gap
+}
+
+// excess returns the largest relative violation of a constraint at x.
+func (p *planner) excess(t *par.Team, x spd.Point) float64 {
+	defer t.Release(t.Mark())
+	whole := newProgram(Constant(0), p.constraints...)
+	whole.Exact(t, x)
+	whole.Smoothed(t, x, 1e-6)
+	return whole.Excess()
+}

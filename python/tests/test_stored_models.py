@@ -1,0 +1,64 @@
+"""Models, gauges and regressions that an earlier release stored. Add samples; never rewrite one."""
+
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spdreg import model as m
+from spdreg.estimators import MahalanobisRegression
+from spdreg.gauge import Gauge, KyFan, Schatten, SortedL1
+
+STORED = Path(__file__).parent / "stored"
+P = np.array([[2.0, 0.5], [0.5, 1.0]])
+ROWS = np.array([[1.0, 2.0], [3.0, 0.5], [0.25, 1.0]])
+PAIRS = np.stack([ROWS, 0 * ROWS], axis=1)
+GAUGE = (KyFan(1).dual() + 2 * SortedL1([2, 1])).lp_transform(2) + Schatten(np.inf)
+
+
+def every_operation():
+    x = m.Variable(2)
+    terms = [
+        m.logdet(m.hadamard(2 * x + P, P)),
+        m.log(m.trace(m.inv(x), P) + m.trace(m.congruence(x, ROWS))),
+        m.exp(m.quad_form(x, ROWS) / 50),
+        m.maximum(m.norm(x, KyFan(1)), m.smooth_schatten(x, 1, 0.5)),
+        m.diagonal_loading(x) + m.sdiv(x, P) + m.logdet_divergence(x, P) - 1,
+        m.distance(x, P) ** 2 + m.distance(x, P, Schatten(3)),
+        m.likelihood(x, ROWS, "t", nu=4) + m.likelihood(x, ROWS, "kotz", a=0.5, b=3, kappa=2),
+        m.least_squares(x, [P], [3]) + m.least_squares(x, ROWS, [1, 2, 3]),
+        m.function(x, np.sum, np.ones_like, convex=True, increasing=True),
+    ]
+    return m.Problem(m.sum(terms), [m.sdiv(x, P) <= 0.1, m.between(x, None, 2 * P)])
+
+
+def test_gauge_json():
+    assert Gauge.from_json((STORED / "gauge_1.json").read_text()) == GAUGE
+
+
+def test_model_pickle():
+    problem, certificate, result, gauges = pickle.loads((STORED / "model_1.pickle").read_bytes())
+    fresh = every_operation()
+    assert gauges == [GAUGE, Schatten(2), KyFan(2), SortedL1([2, 1])]
+    assert problem.objective.value(P + 1) == fresh.objective.value(P + 1)
+    np.testing.assert_array_equal(problem.solve().x, fresh.solve().x)
+    np.testing.assert_allclose(problem.solve().x, result.x, atol=1e-7)
+    assert result.converged
+    assert (certificate.dc, certificate.global_optimum, certificate.declared) == (None, None, True)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_regression_pickle():
+    stored = pickle.loads((STORED / "regression_1.pickle").read_bytes())
+    expected = stored.predict(PAIRS)
+    np.testing.assert_allclose(stored.fit(PAIRS, [1, 2, 3]).predict(PAIRS), expected, atol=1e-7)
+
+
+def test_new_pickles_name_public_modules_only():
+    problem, fit = every_operation(), MahalanobisRegression(beta=1).fit(PAIRS, [1, 2, 3])
+    stored = pickle.dumps((problem, problem.certificate, problem.solve(), GAUGE, fit))
+    names = {str(text) for _, text, _ in pickletools.genops(stored)}
+    public = {"spdreg.model", "spdreg.gauge", "spdreg.estimators"}
+    assert {name for name in names if name.startswith("spdreg")} == public
