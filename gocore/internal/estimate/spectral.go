@@ -22,6 +22,9 @@ func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
 		divergenceRoots(u, s, r.level/2-1)
 		return false
 	}
+	if r.gauge != nil && r.p == 0 { // a composed gauge may take long over one vector
+		r.gauge = r.gauge.Watched(t.Spend)
+	}
 	defer t.Release(t.Mark())
 	logS := t.Raw(len(s))
 	kernel.Log(logS, s)
