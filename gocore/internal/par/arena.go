@@ -11,14 +11,29 @@ const (
 	lineFloats  = 8       // a cache line, and the widest vector
 	blockFloats = 1 << 16 // the least that an arena asks of the heap
 	keptFloats  = 1 << 22 // a larger arena is not kept for the next job
-	maxFloats   = 1 << 44
+	// A block from this size is mapped apart from the Go heap, which would clear
+	// it in one uninterruptible pass, and would never return its address space.
+	mappedFloats = 1 << 22
+	maxFloats    = 1 << 44
 )
 
 // arena is a stack allocator. Jobs reuse arenas, so a repeated call neither
 // collects garbage nor faults fresh pages in.
 type arena struct {
-	blocks [][]float64
+	blocks []block
 	top    Mark
+}
+
+type block struct {
+	floats []float64
+	unmap  func() // nil on the Go heap
+}
+
+func (b *block) free() {
+	if b.unmap != nil {
+		b.unmap()
+	}
+	*b = block{}
 }
 
 // Mark is a position in a thread's scratch memory.
@@ -33,8 +48,10 @@ func borrowArena() *arena { return arenas.Get().(*arena) }
 
 func (a *arena) giveBack() {
 	total := 0
-	for _, block := range a.blocks {
-		total += len(block)
+	for i := range a.blocks {
+		if total += len(a.blocks[i].floats); a.blocks[i].unmap != nil {
+			a.blocks[i].free()
+		}
 	}
 	if total <= keptFloats {
 		a.top = Mark{}
@@ -48,56 +65,83 @@ func (t *Team) Mark() Mark { return t.arena.top }
 // Release frees all scratch memory taken since the mark.
 func (t *Team) Release(m Mark) { t.arena.top = m }
 
+// Spans calls f on consecutive parts of [0, n), which keeps a pass over a huge
+// vector interruptible, even where it touches pages for the first time.
+func (t *Team) Spans(n int, f func(lo, hi int)) {
+	for lo := 0; lo < n; lo += blockFloats {
+		hi := min(n, lo+blockFloats)
+		f(lo, hi)
+		t.Spend(16 * float64(hi-lo))
+	}
+}
+
+// Clear zeroes s, interruptibly.
+func (t *Team) Clear(s []float64) { t.Spans(len(s), func(lo, hi int) { clear(s[lo:hi]) }) }
+
 // Floats returns n zeros of scratch memory.
 func (t *Team) Floats(n int) []float64 {
 	s := t.Raw(n)
-	for lo := 0; lo < n; lo += blockFloats {
-		part := s[lo:min(n, lo+blockFloats)]
-		clear(part)
-		t.Spend(16 * float64(len(part)))
-	}
+	t.Clear(s)
 	return s
 }
 
 // Raw returns scratch memory of arbitrary content, aligned to a cache line.
 // It lives until Release or the end of the job, so results must be copied out.
 func (t *Team) Raw(n int) []float64 {
-	a, need := t.arena, wholeLines(n)
-	if a.top.block < len(a.blocks) && a.top.used > 0 && need > len(a.blocks[a.top.block])-a.top.used {
+	a := t.arena
+	if a.top.used > 0 && uint(n) > uint(len(a.blocks[a.top.block].floats)-a.top.used) {
 		a.top = Mark{block: a.top.block + 1}
 	}
 	if a.top.block == len(a.blocks) {
-		a.blocks = append(a.blocks, nil)
+		a.blocks = append(a.blocks, block{})
 	}
-	if n < 0 || n > len(a.blocks[a.top.block]) {
-		a.blocks[a.top.block] = t.alignedBlock(n)
+	b := &a.blocks[a.top.block]
+	if uint(n) > uint(len(b.floats)) {
+		b.free()
+		*b = t.newBlock(n)
 	}
-	s := a.blocks[a.top.block][a.top.used:][:n:n]
-	a.top.used += need
+	s := b.floats[a.top.used:][:n:n]
+	a.top.used += wholeLines(n)
 	return s
 }
 
-func (t *Team) alignedBlock(n int) []float64 {
-	if n >= 0 && n <= maxFloats {
-		n = max(wholeLines(n), blockFloats) + lineFloats
+func (t *Team) newBlock(n int) block {
+	if uint(n) >= mappedFloats {
+		defer t.makeRoom(n)()
+		b, ok := mapBlock(wholeLines(n))
+		if !ok {
+			t.outOfMemory(n)
+		}
+		return b
 	}
-	block := t.Keep(n)
-	skip := int(-uintptr(unsafe.Pointer(&block[0])) / 8 % lineFloats)
-	return block[skip:][:n-lineFloats]
+	n = max(wholeLines(n), blockFloats)
+	floats := t.Keep(n + lineFloats)
+	skip := int(-uintptr(unsafe.Pointer(&floats[0])) / 8 % lineFloats)
+	return block{floats: floats[skip:][:n]}
 }
 
-// Keep returns n zeros on the heap, for results that outlive the job. Running
-// out of memory is fatal in Go, so a large request is tried with the system first.
+// Keep returns n zeros on the heap, for results that outlive the job.
 func (t *Team) Keep(n int) []float64 {
-	if n >= blockFloats { // two threads must not both count on the same free memory
-		growing.Lock()
-		defer growing.Unlock()
-	}
-	if n < 0 || n > maxFloats || !roomFor(8*n) {
-		t.Abort(fault.New(fault.Memory, "",
-			"not enough memory for a workspace of %.3g GB; split the job into smaller ones", 8e-9*float64(uint(n))))
+	if uint(n) >= blockFloats {
+		defer t.makeRoom(n)()
 	}
 	return make([]float64, n)
+}
+
+// makeRoom tries a request with the system first, as running out of memory is fatal
+// in Go. Until done is called, no other thread can count on the same free memory.
+func (t *Team) makeRoom(n int) (done func()) {
+	growing.Lock()
+	if uint(n) > maxFloats || !roomFor(8*n) {
+		growing.Unlock()
+		t.outOfMemory(n)
+	}
+	return growing.Unlock
+}
+
+func (t *Team) outOfMemory(n int) {
+	t.Abort(fault.New(fault.Memory, "",
+		"not enough memory for a workspace of %.3g GB; split the job into smaller ones", 8e-9*float64(uint(n))))
 }
 
 func wholeLines(n int) int { return (n + lineFloats - 1) &^ (lineFloats - 1) }

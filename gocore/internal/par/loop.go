@@ -115,7 +115,7 @@ func (t *Team) Sum(dst []float64, n int, flops float64, add func(t *Team, lo, hi
 	size := len(dst)
 	parts := min(n, maxSumParts, 2+maxSumFloats/(size+1), int(float64(n)*flops/max(sumPartFlops, 40*float64(size))))
 	if parts < 2 {
-		clear(dst)
+		t.Clear(dst)
 		add(t, 0, n, dst)
 		t.Spend(float64(n) * flops)
 		return
@@ -124,7 +124,7 @@ func (t *Team) Sum(dst []float64, n int, flops float64, add func(t *Team, lo, hi
 	partial := t.Raw(parts * stride)
 	t.For(parts, flops*float64(n)/float64(parts), func(t *Team, p int) {
 		part := partial[p*stride:][:size]
-		clear(part)
+		t.Clear(part)
 		add(t, p*n/parts, (p+1)*n/parts, part)
 	})
 	const span = 512

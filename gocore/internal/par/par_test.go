@@ -132,7 +132,7 @@ func TestScratchMemory(t *testing.T) {
 	err := Run(t.Context(), func(team *Team) error {
 		kept, mark := team.Floats(3), team.Mark()
 		for round := range 2 {
-			for _, n := range []int{0, 1, 9, blockFloats, 5, 3 * blockFloats * (round + 1)} {
+			for _, n := range []int{0, 1, 9, blockFloats, 5, 3 * blockFloats * (round + 1), mappedFloats + 9*round} {
 				s := team.Floats(n)
 				for i := range s {
 					if s[i] != 0 {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"unsafe"
 )
 
 const (
@@ -20,10 +21,7 @@ const (
 // meets address-space limits; the ledgers meet memory that the system would
 // promise and then kill the process for.
 func roomFor(bytes int) bool {
-	if bytes < 8*blockFloats {
-		return true
-	}
-	trial, err := syscall.Mmap(-1, 0, bytes+heapStep, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+	trial, err := mapBytes(bytes + heapStep)
 	if err != nil || syscall.Munmap(trial) != nil {
 		return false
 	}
@@ -39,6 +37,19 @@ func roomFor(bytes int) bool {
 	limit, limited := ledger("/sys/fs/cgroup/memory.max", "")
 	used, _ := ledger("/sys/fs/cgroup/memory.stat", "anon ")
 	return !limited || bytes <= limit-used
+}
+
+func mapBytes(n int) ([]byte, error) {
+	return syscall.Mmap(-1, 0, n, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+}
+
+func mapBlock(n int) (block, bool) {
+	bytes, err := mapBytes(8 * n)
+	if err != nil {
+		return block{}, false
+	}
+	preferHugePages(bytes)
+	return block{unsafe.Slice((*float64)(unsafe.Pointer(&bytes[0])), n), func() { _ = syscall.Munmap(bytes) }}, true
 }
 
 // ledger reads the number after the line prefix in one of Linux's memory files.

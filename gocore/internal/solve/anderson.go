@@ -3,7 +3,6 @@ package solve
 import (
 	"math"
 
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -42,21 +41,20 @@ func (a *anderson) push(t *par.Team, g, f []float64) {
 	if a.seen++; a.seen > 1 {
 		slot := (a.seen - 2) % a.df.Rows
 		df := a.df.Row(slot)
-		kernel.Combine(df, 1, f, -1, a.lastF)
-		scale := 1 / math.Sqrt(kernel.Dot(df, df))
-		kernel.Combine(df, scale, df, 0, df)
+		combine(t, df, 1, f, -1, a.lastF)
+		scale := 1 / math.Sqrt(dot(t, df, df))
+		combine(t, df, scale, df, 0, df)
 		dg := a.dg.Row(slot)
-		kernel.Combine(dg, 1, g, -1, a.lastG)
-		kernel.Combine(dg, scale, dg, 0, dg)
+		combine(t, dg, 1, g, -1, a.lastG)
+		combine(t, dg, scale, dg, 0, dg)
 		for j := range a.depth() {
-			product := kernel.Dot(df, a.df.Row(j))
+			product := dot(t, df, a.df.Row(j))
 			a.gram.Set(slot, j, product)
 			a.gram.Set(j, slot, product)
-			t.Spend(16 * float64(len(df)))
 		}
 	}
-	copy(a.lastG, g)
-	copy(a.lastF, f)
+	assign(t, a.lastG, g)
+	assign(t, a.lastF, f)
 }
 
 // correction returns −∑γⱼ·Δgⱼ, or nil if there is none.
@@ -74,14 +72,12 @@ func (a *anderson) correction(t *par.Team) []float64 {
 	}
 	projections := linalg.Raw(t, 1, m)
 	for j := range m {
-		projections.Data[j] = kernel.Dot(a.df.Row(j), a.lastF)
-		t.Spend(16 * float64(len(a.lastF)))
+		projections.Data[j] = dot(t, a.df.Row(j), a.lastF)
 	}
 	w := linalg.InvertLower(t, l)
 	out := t.Floats(len(a.lastG))
 	for j, gamma := range linalg.Mul(t, linalg.Mul(t, projections, w.T()), w).Data {
-		kernel.Combine(out, -gamma, a.dg.Row(j), 1, out)
-		t.Spend(16 * float64(len(out)))
+		combine(t, out, -gamma, a.dg.Row(j), 1, out)
 	}
 	return out
 }

@@ -49,7 +49,7 @@ func (z *state) leap(t *par.Team, earlier []float64) bool {
 func (z *state) land(t *par.Team, origin Iterate, trial linalg.Mat) bool {
 	vector := t.Raw(len(z.x))
 	for range 3 {
-		pack(vector, trial, nil)
+		pack(t, vector, trial, nil)
 		x, ok := z.iterate(t, vector)
 		if !ok {
 			return false

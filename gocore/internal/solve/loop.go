@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -105,7 +104,7 @@ func (z *state) begin(t *par.Team) error {
 	if err != nil {
 		return err
 	}
-	pack(z.next, start, z.StartExtra)
+	pack(t, z.next, start, z.StartExtra)
 	return z.plainStep(t)
 }
 
@@ -132,7 +131,7 @@ func (z *state) advance(t *par.Team) error {
 		trial := t.Raw(len(z.x))
 		for retry, share := 0, 1.0; retry <= coneRetries; retry, share = retry+1, share/2 {
 			mark := t.Mark()
-			kernel.Combine(trial, 1, z.next, share, correction)
+			combine(t, trial, 1, z.next, share, correction)
 			if x, ok := z.iterate(t, trial); ok {
 				if step, err := z.Step(t, x); err == nil && z.acceptable(step) && z.moveTo(t, trial, x, step) {
 					return nil
@@ -171,12 +170,12 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 	if sum := step.Residual + step.Objective; sum-sum != 0 {
 		return false
 	}
-	copy(z.x, vector)
+	assign(t, z.x, vector)
 	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
 	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
 		return true
 	}
-	pack(z.next, step.Next, step.NextExtra)
+	pack(t, z.next, step.Next, step.NextExtra)
 	if z.history != nil {
 		z.noise = step.Noise + 16*linalg.Epsilon*(math.Abs(z.objective)+x.Condition(t))
 		packChange(t, z.change, x, step)
@@ -211,15 +210,15 @@ func (z *state) atFloor(t *par.Team) bool {
 	} else if !changeAt(change, z.x) {
 		return false
 	}
-	length := math.Sqrt(kernel.Dot(change, change))
-	copy(nudged, z.x)
+	length := math.Sqrt(dot(t, change, change))
+	assign(t, nudged, z.x)
 	nudge := max(4*linalg.Epsilon, length/100/math.Sqrt(float64(z.Dim)))
-	kernel.Combine(nudged[:size-len(z.StartExtra)], 1, z.x, nudge, z.x)
+	combine(t, nudged[:size-len(z.StartExtra)], 1, z.x, nudge, z.x)
 	if !changeAt(other, nudged) {
 		return false
 	}
-	kernel.Combine(other, 1, other, -1, change)
-	return math.Sqrt(kernel.Dot(other, other)) >= length/4
+	combine(t, other, 1, other, -1, change)
+	return math.Sqrt(dot(t, other, other)) >= length/4
 }
 
 func (z *state) report(t *par.Team, record Record) error {
@@ -229,7 +228,7 @@ func (z *state) report(t *par.Team, record Record) error {
 	defer t.Release(t.Mark())
 	x, _ := z.output(t)
 	kept := t.Keep(len(x.Data))
-	copy(kept, x.Data)
+	assign(t, kept, x.Data)
 	return z.settings.Callback(mat.NewSymDense(z.Dim, kept), record)
 }
 
