@@ -21,29 +21,43 @@ const (
 	finestTol   = 1e-13
 )
 
-// checkAttained judges a result that has converged. Where the edge of the cone is an
-// answer that a user may want, as in low-rank regression, it returns a remark on it.
-func (p *planner) checkAttained(t *par.Team, job descent.Job, result solve.Result) (remark string, err error) {
-	if !result.Info.Converged() || p.confined(t) {
-		return "", nil
+// edge is where an objective is flat.
+type edge string
+
+const (
+	noEdge   edge = ""
+	singular edge = "a singular"
+	infinite edge = "an infinite"
+	plateau  edge = "plateau" // flat, but lower on the way back
+)
+
+// checkAttained judges a result that has converged, and amends its report. Where the edge
+// of the cone is an answer that a user may want, as in low-rank regression, it is no error.
+func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info *Info) error {
+	if !info.Converged() || p.confined(t) {
+		return nil
 	}
-	home := p.program.typical(t, result.X.Rows)
-	edge := p.levelsOff(t, home, result.X, job.Settings.Tol)
-	if edge == "" {
-		return "", nil
+	home := p.program.typical(t, x.Rows)
+	toward := p.levelsOff(t, home, x, job.Settings.Tol)
+	if toward == plateau {
+		info.Status, info.Method = solve.MaxIter, info.Method+"; stalled where the objective is flat"
 	}
-	finer, err := p.general()(t, job.Inner(result.X, finestTol)) // the solve may have stopped short of a minimiser
+	if toward == noEdge || toward == plateau {
+		return nil
+	}
+	finer, err := p.general()(t, job.Inner(x, finestTol)) // the solve may have stopped short of a minimiser
 	switch {
-	case err == nil && p.levelsOff(t, home, finer.X, finestTol) == "":
-		return "", nil
+	case err == nil && p.levelsOff(t, home, finer.X, finestTol) != toward:
+		return nil
 	case err != nil && !errors.Is(err, fault.NoSolution):
-		return "", err
+		return err
 	}
 	if job.Factored || len(p.constraints) > 0 {
-		return "; the infimum is at " + edge + " matrix", nil
+		info.Method += "; the infimum is at " + string(toward) + " matrix"
+		return nil
 	}
-	return "", fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+
-		"at %.6g as X tends to %s matrix; strengthen the regulariser or add a constraint", result.Info.Objective, edge)
+	return fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+
+		"at %.6g as X tends to %s matrix; strengthen the regulariser or add a constraint", info.Objective, toward)
 }
 
 // confined reports whether one constraint keeps X from the edge of the cone.
@@ -58,11 +72,11 @@ func (p *planner) confined(t *par.Team) bool {
 }
 
 // levelsOff names the edge toward which the objective is flat at the matrix, if any.
-func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol float64) (edge string) {
+func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol float64) edge {
 	defer t.Release(t.Mark())
 	x, _ := spd.NewPoint(t, matrix)
 	if linalg.Dot(home.X, x.Inverse(t)) < remoteRatio && linalg.Dot(x.X, home.Inverse(t)) < remoteRatio {
-		return ""
+		return noEdge
 	}
 	s, v := home.Log(t, x), p.program.slope(t, x)
 	slope := x.WhitenGradient(t, v.Gradient)
@@ -93,18 +107,27 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 		} else { // the gradient need not vanish
 			flat += 100 * tol * max(v.Size, far)
 		}
-		if !(near <= flat && far > 10*max(near, v.Noise)) {
+		if !(near <= flat) {
+			continue
+		}
+		visible := 10 * max(near, v.Noise)
+		for back := gap; back > max(gap-20, firstStride) && len(p.constraints) == 0 && p.Certificate().GlobalOptimum; back -= firstStride {
+			if rise(back) < -max(visible, flat, 1e-6*v.Size) {
+				return plateau
+			}
+		}
+		if !(far > visible) {
 			continue
 		}
 		if y, ok := moved(-20); ok && p.excess(t, y) > max(10*p.excess(t, x), 1e-6) {
 			continue
 		}
 		if side < 0 {
-			return "a singular"
+			return singular
 		}
-		return "an infinite"
+		return infinite
 	}
-	return ""
+	return noEdge
 }
 
 // widestGap looks along the ascending logs from zero toward one side, and returns the far end and the width of their widest gap.

@@ -127,8 +127,7 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 		if info = result.Info; err != nil {
 			return err
 		}
-		remark, err := plan.checkAttained(t, job, result)
-		if info.Method += remark; err != nil {
+		if err := plan.checkAttained(t, job, result.X, &info); err != nil {
 			return err
 		}
 		return store(t, "out", dst, result.X)

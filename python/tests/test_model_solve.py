@@ -210,6 +210,14 @@ def test_a_collapsed_direction_grows_back():
     np.testing.assert_allclose(result.x.diagonal(), 0.5, atol=1e-8)
 
 
+@pytest.mark.parametrize("method", ["rgd", "rcg"])
+def test_a_collapsed_direction_is_not_called_converged(method):
+    problem = m.Problem(m.least_squares(X, EYE, np.ones(D)) + m.trace(X) / 2)
+    with pytest.warns(spdreg.ConvergenceWarning):
+        result = problem.solve(method, x0=np.diag([1, 1, 1, 1e-40]))
+    assert "stalled" in result.method
+
+
 def test_inner_steps_are_the_papers_algorithm():
     beta, size, inv = 2.0, 0.002, np.linalg.inv
     expected = EYE
