@@ -1,6 +1,6 @@
 """Measure spdreg.distributed on a LocalCluster. Arguments pick parts, as in ``cluster.py memory``.
 
-``memory`` needs 5 GB in the temporary folder, and ``speed`` about 12 GB of memory.
+``memory`` needs 3 GB in the temporary folder, and ``speed`` about 12 GB of memory.
 """
 
 from __future__ import annotations
@@ -26,7 +26,12 @@ MB = 10**6
 
 @contextlib.contextmanager
 def cluster(workers, memory_limit):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with (
         LocalCluster(n_workers=workers, memory_limit=memory_limit, **options) as local,
         Client(local) as client,
@@ -86,7 +91,7 @@ def peak_memory(pids):
 
 def memory():
     """The S-mean of a Zarr stack of over four times the workers' memory."""
-    limit, chunks, chunk, d = 400 * MB, 200, 512, 64
+    limit, chunks, chunk, d = 250 * MB, 128, 512, 64
     with tempfile.TemporaryDirectory() as folder:
         store = zarr.create_array(
             folder, shape=(chunks * chunk, d, d), chunks=(chunk, d, d), dtype="f8", compressors=None
@@ -106,14 +111,15 @@ def memory():
         f"workers of {limit / MB:.0f} MB ({mats.nbytes / (2 * limit):.1f} times their memory): "
         f"{seconds:.1f} s, {info.n_iter} iterations, peaks of {peaks[0] / MB:.0f} and "
         f"{peaks[1] / MB:.0f} MB, {sum(spilled.values())} bytes spilled, "
-        f"{gap:.1e} from the mean in memory\n"
+        f"{gap:.1e} from the mean in memory\n",
+        flush=True,
     )
 
 
 # Each is a name, the arguments of simulated, and the call for either module.
 WORK = [
-    ("Karcher mean", (covariances, 8, 1500, 64), lambda m, x: m.mean(x)),
-    ("S-mean", (covariances, 24, 1600, 100), lambda m, x: m.mean(x, "logdet")),
+    ("Karcher mean", (covariances, 8, 1800, 64), lambda m, x: m.mean(x)),
+    ("S-mean", (covariances, 16, 2800, 100), lambda m, x: m.mean(x, "logdet")),
     ("Student-t, ν = 4", (samples, 10, 64_000, 200), lambda m, x: m.optlik_t(x, beta=1, nu=4)),
 ]
 

@@ -36,7 +36,12 @@ def main():
             for seed, n in enumerate(SITES)
         ]
     )
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
         cohort = cohort.persist()
         means = {
@@ -54,6 +59,7 @@ def main():
             print(f"{name}: {error:.2f} from the truth, in Riemannian distance")
     figure.colorbar(image, ax=axes, label="covariance")
     if len(sys.argv) > 1:
+        Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
         figure.savefig(Path(sys.argv[1]) / "dask_mean.png", dpi=120)
     else:
         plt.show()

@@ -22,7 +22,12 @@ def client():
     environment = dict(os.environ)  # which Dask changes, for its workers to inherit
     os.environ.pop("SPDREG_NUM_THREADS", None)
     os.environ.pop("OMP_NUM_THREADS", None)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GB"}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "memory_limit": "1GB",
+    }
     try:
         with (
             dask_distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
