@@ -120,7 +120,7 @@ def memory():
 WORK = [
     ("Karcher mean", (covariances, 8, 1800, 64), lambda m, x: m.mean(x)),
     ("S-mean", (covariances, 16, 2800, 100), lambda m, x: m.mean(x, "logdet")),
-    ("Student-t, ν = 4", (samples, 10, 64_000, 200), lambda m, x: m.optlik_t(x, beta=1, nu=4)),
+    ("Student-t, ν = 4", (samples, 12, 64_000, 200), lambda m, x: m.optlik_t(x, beta=1, nu=4)),
 ]
 
 

@@ -1,6 +1,8 @@
 package chunked
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -88,7 +90,9 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	// A search for a scale or for ν asks for many terms of the same squared lengths.
 	d, shelves, key := float64(c.dim), rowShelving(c.dim), estimate.SquaresKey(c.term, c.point)
 	if key == nil {
-		shelves.size = 0
+		if shelves.size = 0; !slices.Contains(c.weights, 0) { // no row is copied
+			shelves.length = c.count
+		}
 	}
 	lengths := stampOf(key...)
 	return c.sumBlocks(t, shelves.length, d*(d+32)+300, func(t *par.Team, lo, hi int, out []float64) error {

@@ -15,17 +15,22 @@ func SquaresKey(term string, point []float64) []float64 {
 	return point[queryHead:]
 }
 
-// SumPart is NewSamples and Sum in one, for rows that are not kept between passes. A term with
-// a SquaresKey leaves the rows' squared lengths in squares, unless that is nil.
+// SumPart is Sum for rows that NewSamples accepted in an earlier pass. It copies them only if
+// a weight is zero. A term with a SquaresKey leaves their squared lengths in squares, unless that is nil.
 func SumPart(t *par.Team, dst []float64, table Table, weights []float64, term string, point, squares []float64) error {
-	s, err := NewSamples(t, table, weights)
-	if err != nil {
-		return err
+	s := &Samples{rows: table.Mat, weights: weights}
+	if slices.Contains(weights, 0) {
+		var err error
+		if s, err = NewSamples(t, table, weights); err != nil {
+			return err
+		}
 	}
-	if squares == nil {
-		squares = t.Raw(table.Rows)
+	if term == termRadial {
+		if squares == nil {
+			squares = t.Raw(table.Rows)
+		}
+		s.lastSquares = squares[:s.rows.Rows]
 	}
-	s.lastSquares = squares[:s.rows.Rows]
 	return s.Sum(t, dst, term, point)
 }
 
