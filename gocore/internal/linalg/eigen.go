@@ -27,7 +27,20 @@ func Eigenvalues(t *par.Team, a Mat) []float64 {
 
 // Recompose returns vectorsᵀ·diag(values)·vectors, exactly symmetric.
 func Recompose(t *par.Team, values []float64, vectors Mat) Mat {
-	c := Raw(t, vectors.Cols, vectors.Cols)
+	d := vectors.Cols
+	c := Raw(t, d, d)
+	if d <= tinyOrder && vectors.contiguous() {
+		for i := range d {
+			for j := range i + 1 {
+				sum := 0.0
+				for k, value := range values[:vectors.Rows] {
+					sum += vectors.Data[k*d+i] * (value * vectors.Data[k*d+j])
+				}
+				c.Data[i*d+j], c.Data[j*d+i] = sum, sum
+			}
+		}
+		return c
+	}
 	defer t.Release(t.Mark())
 	scaled := Clone(t, vectors).As(General)
 	ScaleRows(scaled, values)

@@ -99,6 +99,9 @@ func (m Mat) contiguous() bool { return m.ColStep == 1 && m.RowStep == m.Cols }
 // moveFlops is the cost of moving one entry, in the units of par.
 const moveFlops = 16
 
+// tinyOrder is the order up to which plain loops beat the cost of calling a kernel.
+const tinyOrder = 4
+
 // eachBand calls f on bands of rows, which keeps a pass over a huge matrix interruptible.
 func eachBand(t *par.Team, rows, cols int, f func(top, bottom int)) {
 	band := (1<<17/(cols+1) + kernel.Lanes) &^ (kernel.Lanes - 1)
@@ -112,6 +115,10 @@ func eachBand(t *par.Team, rows, cols int, f func(top, bottom int)) {
 // Copy copies src to the row-major dst. They must not overlap.
 func Copy(t *par.Team, dst, src Mat) {
 	mustMatch(dst, src)
+	if size := dst.Rows * dst.Cols; size <= tinyOrder*tinyOrder && dst.contiguous() && src.contiguous() {
+		copy(dst.Data[:size], src.Data)
+		return
+	}
 	eachBand(t, dst.Rows, dst.Cols, func(top, bottom int) {
 		into, from := dst.Slice(top, bottom, 0, dst.Cols), src.Slice(top, bottom, 0, src.Cols)
 		if src.ColStep == 1 {
@@ -134,7 +141,9 @@ func Mirror(t *par.Team, m Mat) {
 	const band = kernel.Lanes
 	for top := 0; top < m.Rows; top += band {
 		bottom := min(top+band, m.Rows)
-		kernel.Transpose(m.Data[top:], m.Data[top*m.RowStep:], bottom-top, top, m.RowStep, m.RowStep)
+		if top > 0 {
+			kernel.Transpose(m.Data[top:], m.Data[top*m.RowStep:], bottom-top, top, m.RowStep, m.RowStep)
+		}
 		for i := top + 1; i < bottom; i++ {
 			for j, x := range m.Data[i*m.RowStep+top : i*m.RowStep+i] {
 				m.Data[(top+j)*m.RowStep+i] = x

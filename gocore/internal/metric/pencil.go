@@ -114,13 +114,13 @@ func mendLogs(t *par.Team, logs []float64, p *pairs, lane int, values, reverse [
 // zeros for a pair whose sizes are so far apart that they might overflow.
 func pencilValues(t *par.Team, left *side, i []int, right *side, j []int) []float64 {
 	layout := left.set.Layout
-	w := left.inverses.Gather(t, i)
-	l := right.factors.Gather(t, j)
-	gram := linalg.Group{Entries: t.Raw(len(l.Entries))}
-	layout.Multiply(t, gram, w, l)
-	if width := layout.Width(); !left.moderate || !right.moderate {
-		for k, root := range l.Roots[:left.dim*width] {
-			if ratio := root * w.Inverses[k]; !(ratio > 1/(moderateRoot*moderateRoot) && ratio < moderateRoot*moderateRoot) {
+	w, l := left.inverses.GatherEntries(t, i), right.factors.GatherEntries(t, j)
+	gram := linalg.Group{Entries: t.Raw(len(l))}
+	layout.Multiply(t, gram, linalg.Group{Entries: w}, linalg.Group{Entries: l})
+	if !left.moderate || !right.moderate {
+		width, inverses := layout.Width(), left.set.Gather(t, i).Inverses
+		for k, root := range right.set.Gather(t, j).Roots[:left.dim*width] {
+			if ratio := root * inverses[k]; !(ratio > 1/(moderateRoot*moderateRoot) && ratio < moderateRoot*moderateRoot) {
 				for e := k % width; e < len(gram.Entries); e += width {
 					gram.Entries[e] = 0
 				}

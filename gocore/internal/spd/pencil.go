@@ -29,7 +29,7 @@ func Pencils(t *par.Team, bases, others []Conditioned) []Spectrum {
 		quotients [linalg.MaxWidth]linalg.Mat
 		units     [linalg.MaxWidth]float64 // 0 where the difference is whitened
 	)
-	grams := make([]linalg.Mat, len(bases))
+	grams := make([]linalg.Mat, linalg.MaxWidth)[:len(bases)]
 	for i := range bases {
 		base, other := &bases[i], &others[i]
 		quotients[i] = linalg.Mul(t, base.W, other.L)

@@ -69,24 +69,34 @@ func (s *Set) groupIn(data []float64) linalg.Group {
 // Gather returns a group, not to be changed, with matrix indices[lane] in each of
 // its first lanes. It copies nothing if they are a stored group.
 func (s *Set) Gather(t *par.Team, indices []int) linalg.Group {
+	return s.groupIn(s.gather(t, indices, s.groupSize))
+}
+
+// GatherEntries is Gather for the Entries alone.
+func (s *Set) GatherEntries(t *par.Team, indices []int) []float64 {
+	return s.gather(t, indices, s.entries)
+}
+
+// gather returns the first size numbers of Gather's group.
+func (s *Set) gather(t *par.Team, indices []int, size int) []float64 {
 	width, first := s.Layout.Width(), indices[0]
 	shift := bits.TrailingZeros(uint(width)) // the width is a power of two, and dividing is slow
-	stored, same := first&(width-1) == 0, true
+	unstored, unlike := first&(width-1), 0
 	for lane, i := range indices {
-		stored, same = stored && i == first+lane, same && i == first
+		unstored, unlike = unstored|(i^(first+lane)), unlike|(i^first)
 	}
-	if stored {
-		return s.Group(first >> shift)
+	if unstored == 0 {
+		return s.groups[first>>shift*s.groupSize:][:size]
 	}
 	lane := func(i int) []float64 { return s.groups[i>>shift*s.groupSize+i&(width-1):] }
-	data := linalg.Splat(t, s.Layout, lane(first), width, s.groupSize>>shift)
-	for l := 1; l < len(indices) && !same; l++ {
+	data := linalg.Splat(t, s.Layout, lane(first), width, size>>shift)
+	for l := 1; l < len(indices) && unlike != 0; l++ {
 		src := lane(indices[l])
-		for e := 0; e < s.groupSize; e += width {
+		for e := 0; e < size; e += width {
 			data[e+l] = src[e]
 		}
 	}
-	return s.groupIn(data)
+	return data
 }
 
 // Mat returns a copy of matrix i.
