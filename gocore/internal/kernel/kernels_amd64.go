@@ -129,12 +129,6 @@ func laneSplatAVX2(dst []float64, src []float64, step int)
 func laneSplatAVX512(dst []float64, src []float64, step int)
 
 //go:noescape
-func laneSpreadAVX2(spreads []float64, a []float64, n int)
-
-//go:noescape
-func laneSpreadAVX512(spreads []float64, a []float64, n int)
-
-//go:noescape
 func laneSymmetrizeAVX2(dst []float64, skew []float64, scratch []float64, full []float64, d int)
 
 //go:noescape

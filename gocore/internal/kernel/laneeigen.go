@@ -45,15 +45,6 @@ func Spread(x []float64, n, step int) float64 {
 	return largest / least
 }
 
-// LaneSpread sets spreads to the Spread of each diagonal.
-func LaneSpread(spreads, a []float64, n int) { laneSpread[current](spreads[:Lanes], perRow(a, n*n), n) }
-
-func laneSpreadGo(spreads, a []float64, n int) {
-	for l := range spreads {
-		spreads[l] = Spread(a[l:], n, (n+1)*Lanes)
-	}
-}
-
 // LaneNormalize divides each upper triangle of a by the BinaryScale of its largest entry.
 func LaneNormalize(a, scales []float64, n int) {
 	laneNormalize[current](perRow(a, n*n), scales[:Lanes], n)

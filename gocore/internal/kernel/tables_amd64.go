@@ -25,7 +25,6 @@ var (
 	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo, laneRootFreeQRAVX2, laneRootFreeQRAVX512}
 	laneSort           = [...]func(values, scales []float64){laneSortGo, laneSortAVX2, laneSortAVX512}
 	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo, laneSplatAVX2, laneSplatAVX512}
-	laneSpread         = [...]func(spreads, a []float64, n int){laneSpreadGo, laneSpreadAVX2, laneSpreadAVX512}
 	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo, laneSymmetrizeAVX2, laneSymmetrizeAVX512}
 	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo, laneTridiagonalizeAVX2, laneTridiagonalizeAVX512}
 	logarithm          = [...]func(dst, x []float64){logarithmGo, logarithmAVX2, logarithmAVX512}

@@ -27,7 +27,6 @@ var (
 	laneRootFreeQR     = [...]func(diag, off, z []float64, n, sweeps int) int{laneRootFreeQRGo}
 	laneSort           = [...]func(values, scales []float64){laneSortGo}
 	laneSplat          = [...]func(dst, src []float64, step int){laneSplatGo}
-	laneSpread         = [...]func(spreads, a []float64, n int){laneSpreadGo}
 	laneSymmetrize     = [...]func(dst, skew, scratch, full []float64, d int){laneSymmetrizeGo}
 	laneTridiagonalize = [...]func(a, diag, off, work []float64, n int){laneTridiagonalizeGo}
 	logarithm          = [...]func(dst, x []float64){logarithmGo}

@@ -13,9 +13,6 @@ const (
 	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it a full
 	// batch gains little on divide and conquer, and a lone matrix still pays for eight.
 	maxLaneVectorsDim = 48
-	// cubicRatio is the spread of a diagonal up to which order 3 is solved in closed form.
-	// Beyond it, iteration often finds the small eigenvalues to more digits.
-	cubicRatio = 1e3
 	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
 	maxSweeps = 30
 	// rotationFlops is the wait for one step of a sweep, in the units of par.
@@ -50,19 +47,9 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 	return values, vectors
 }
 
-// GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which
-// it may overwrite. Value i of a lane is at i*Width+lane.
+// GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which it may
+// overwrite, with errors of ε times the largest. Value i of a lane is at i*Width+lane.
 func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
-	return groupEigenvalues(t, l, g, true)
-}
-
-// PlainGroupEigenvalues is GroupEigenvalues for a caller that needs only errors of ε
-// times the largest eigenvalue, so that graded matrices stay in their lanes.
-func PlainGroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
-	return groupEigenvalues(t, l, g, false)
-}
-
-func groupEigenvalues(t *par.Team, l Layout, g Group, mindGrading bool) []float64 {
 	const width = kernel.Lanes
 	interleaved, ok := l.(lanes)
 	if !ok {
@@ -71,35 +58,18 @@ func groupEigenvalues(t *par.Team, l Layout, g Group, mindGrading bool) []float6
 	d := interleaved.d
 	values := t.Raw(d * width)
 	mark := t.Mark()
-	memory := t.Raw((d*d + 1) * width)
-	spreads, a := memory[:width], memory[width:]
+	a := t.Raw(d * d * width)
 	for i := range d {
 		start, step := kernel.LaneRow(i)
 		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
 	}
-	if mindGrading {
-		kernel.LaneSpread(spreads, a, d)
-	} else {
-		spreads = nil
-	}
-	limit := gradedRatio
 	if d == 3 {
 		scales := t.Raw(width)
 		kernel.LaneNormalize(a, scales, d)
 		kernel.LaneCubic(values, a)
 		kernel.LaneSort(values, scales)
-		limit = cubicRatio
 	} else {
 		kernel.LaneSort(values, solveLanes(t, values, a, nil))
-	}
-	for lane, spread := range spreads {
-		if spread > limit {
-			m := l.Lower(t, g, lane).As(General)
-			Mirror(t, m)
-			for i, x := range Eigenvalues(t, m) {
-				values[i*width+lane] = x
-			}
-		}
 	}
 	t.Release(mark)
 	return values

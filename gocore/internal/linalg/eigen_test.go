@@ -244,12 +244,12 @@ func TestGradedEigenvaluesKeepRelativeAccuracy(t *testing.T) {
 				}
 				unit := func(i int) float64 { return math.Pow(spread, float64(units[i])/float64(d-1)-0.5) }
 				testkit.Run(t, func(team *par.Team) {
-					values, _, grouped := solveTogether(team, []specimen{
+					values, _, _ := solveTogether(team, []specimen{
 						{a: symmetricFrom(d, func(i, j int) float64 { return unit(i) * core.At(i, j) * unit(j) })},
 						{a: symmetricFrom(d, func(i, j int) float64 { return inverse.At(i, j) / unit(i) / unit(j) })},
 					})
 					for i, x := range values[0] {
-						if product := x * grouped[1][d-1-i]; !(math.Abs(product-1) < 1e-12) {
+						if product := x * values[1][d-1-i]; !(math.Abs(product-1) < 1e-12) {
 							t.Fatalf("d=%d, spread %g: eigenvalue %d times that of the inverse is %v", d, spread, i, product)
 						}
 					}

@@ -46,7 +46,7 @@ func fieldDistance(t *par.Team, a, b record, field int) float64 {
 
 // euclidPull sums the differences, which keeps a tight cluster's digits.
 func euclidPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
-	out := total(t.Raw(TotalSize(s.dim)))
+	out := total(t.Raw(totalSize(s.dim)))
 	s.sumMembers(t, out, passFlops(float64(s.dim)), func(t *par.Team, members []int, part total) {
 		for _, i := range members {
 			linalg.Combine(part.matrix(s.dim), s.weights[i], linalg.Sum(t, 1, s.matrix(t, i), -1, x.X), 1, part.matrix(s.dim))

@@ -32,7 +32,7 @@ func (c counted) Sum(t *par.Team, term string, at, out []float64) error {
 func (m *Metric) MeanOfParts(t *par.Team, source Source, d, positive int, s *solve.Settings) (solve.Result, error) {
 	result, err := m.Mean(t, counted{source, positive}, d, s)
 	if errors.Is(err, errSingularMean) { // a singular member is the cause
-		if cause := source.Sum(t, termDefinite, nil, t.Raw(TotalSize(d))); cause != nil {
+		if cause := source.Sum(t, termDefinite, nil, t.Raw(totalSize(d))); cause != nil {
 			err = cause
 		}
 	}

@@ -128,7 +128,7 @@ func pencilValues(t *par.Team, left *side, i []int, right *side, j []int) []floa
 		}
 	}
 	layout.Gram(t, gram)
-	return linalg.PlainGroupEigenvalues(t, layout, gram)
+	return linalg.GroupEigenvalues(t, layout, gram)
 }
 
 // nearbyLogs whitens B−A, in which nothing cancels.

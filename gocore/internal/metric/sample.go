@@ -73,7 +73,7 @@ func (s *Sample) Sum(t *par.Team, name string, at, out []float64) error {
 }
 
 func (s *Sample) sumAt(t *par.Team, name string, x spd.Point) average {
-	out := total(t.Floats(TotalSize(s.dim)))
+	out := total(t.Floats(totalSize(s.dim)))
 	terms[name].atPoint(t, s, x, out)
 	return out.parts(s.dim)
 }

@@ -8,8 +8,8 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// Source is all that a mean sees of its data. Sum sets out, of TotalSize numbers, to the
-// weighted sum of a named term over the matrices; at holds up to PointSize numbers, and says
+// Source is all that a mean sees of its data. Sum sets out, of totalSize numbers, to the
+// weighted sum of a named term over the matrices; at holds up to pointSize numbers, and says
 // where. The sums of several parts of the data add up, and weights need not sum to 1.
 type Source interface {
 	Sum(t *par.Team, term string, at, out []float64) error
@@ -24,11 +24,11 @@ const (
 	slots
 )
 
-// TotalSize is the length of a sum over matrices of order d.
-func TotalSize(d int) int { return d*d + slots }
+// totalSize is the length of a sum over matrices of order d.
+func totalSize(d int) int { return d*d + slots }
 
-// PointSize is the length of a point X with its factors L and W.
-func PointSize(d int) int { return 3 * d * d }
+// pointSize is the length of a point X with its factors L and W.
+func pointSize(d int) int { return 3 * d * d }
 
 // total is a sum in its flat form.
 type total []float64
@@ -56,7 +56,7 @@ type averager struct {
 }
 
 func (a averager) of(t *par.Team, term string, at ...float64) average {
-	out := total(t.Raw(TotalSize(a.dim)))
+	out := total(t.Raw(totalSize(a.dim)))
 	if err := a.source.Sum(t, term, at, out); err != nil {
 		t.Abort(err)
 	}
@@ -68,7 +68,7 @@ func (a averager) of(t *par.Team, term string, at ...float64) average {
 
 // at averages a term that needs a point.
 func (a averager) at(t *par.Team, term string, x spd.Point) average {
-	flat := t.Raw(PointSize(a.dim))
+	flat := t.Raw(pointSize(a.dim))
 	to := pointIn(flat, a.dim)
 	linalg.Copy(t, to.X, x.X)
 	linalg.Copy(t, to.L, x.L)

@@ -65,7 +65,7 @@ func wassersteinGroup(t *par.Team, out []float64, p *pairs) {
 		t.Release(mark)
 	}
 	layout.Load(t, group, t.Raw(width), grams, len(p.i), d)
-	values := linalg.PlainGroupEigenvalues(t, layout, group)
+	values := linalg.GroupEigenvalues(t, layout, group)
 	for lane, i := range p.i {
 		a, b := p.left.record(i), p.right.record(p.j[lane])
 		least, most, roots := values[lane], values[(d-1)*width+lane], 0.0

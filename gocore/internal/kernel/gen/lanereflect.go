@@ -20,7 +20,6 @@ const (
 
 func init() {
 	define("laneNormalize", "func(a, scales []float64, n int)", laneNormalize)
-	define("laneSpread", "func(spreads, a []float64, n int)", laneSpread)
 	define("laneTridiagonalize", "func(a, diag, off, work []float64, n int)", laneTridiagonalize)
 	define("laneReflect", "func(z, a []float64, n, reflectors int)", laneReflect)
 }
@@ -41,20 +40,6 @@ func laneNormalize(v isa) {
 		v.store(at(lanePointer("scales"), 0), scale)
 		inverse := v.reciprocal(scale)
 		eachEntry(func(place op) { v.store(place, v.mul(inverse, place)) })
-	})
-}
-
-func laneSpread(v isa) {
-	v.eachHalf(func(lanePointer func(string) gpr) {
-		corner, step := lanePointer("a"), scaled("n", laneBytes)
-		largest, least := v.zero(), v.load(v.pattern(exponentBits))
-		drain(integer("n"), 1, func() {
-			x := v.abs(v.load(at(corner, 0)))
-			build.VMAXPD(x, largest, largest)
-			build.VMINPD(v.choose(v.compare(x, above, v.constant(0)), x, least), least, least)
-			build.LEAQ(indexed(corner, step, 1).Offset(laneBytes), corner)
-		})
-		v.store(at(lanePointer("spreads"), 0), v.div(largest, least))
 	})
 }
 
