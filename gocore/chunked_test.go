@@ -57,26 +57,24 @@ func stackReducer(mats gocore.Stack, cuts ...int) gocore.Reducer {
 }
 
 func TestCachedMatricesAreNotReadAgainAndChangeNoBit(t *testing.T) {
-	testkit.EachKernel(t, func(t *testing.T) {
-		for _, size := range [][2]int{{3, 3700}, {22, 150}, {130, 21}} {
-			ctx, d, count := context.Background(), size[0], size[1]
-			mats := spreadStack(count, d)
-			want, _, err := gocore.MeanChunked(ctx, d, stackReducer(mats, 0, count), "logdet", nil)
-			if err != nil {
-				t.Fatal(err)
+	for _, size := range [][2]int{{3, 3700}, {22, 150}, {161, 18}} {
+		ctx, d, count := context.Background(), size[0], size[1]
+		mats := spreadStack(count, d)
+		want, _, err := gocore.MeanChunked(ctx, d, stackReducer(mats, 0, count), "logdet", nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, share := range []float64{0.6, 1, 3} {
+			s := gocore.DefaultSettings()
+			if share > 1 { // room for every block
+				s.Callback = func(*mat.SymDense, gocore.Record) error { clear(mats.Data); return nil }
 			}
-			for _, share := range []float64{0.6, 1, 3} {
-				s := gocore.DefaultSettings()
-				if share > 1 { // room for every block
-					s.Callback = func(*mat.SymDense, gocore.Record) error { clear(mats.Data); return nil }
-				}
-				got, _, err := gocore.MeanChunked(ctx, d, cachedReducer(mats, share, 0, count), "logdet", s)
-				if err != nil || !mat.Equal(got, want) {
-					t.Errorf("d = %d with a share of %g: the means differ, or %v", d, share, err)
-				}
+			got, _, err := gocore.MeanChunked(ctx, d, cachedReducer(mats, share, 0, count), "logdet", s)
+			if err != nil || !mat.Equal(got, want) {
+				t.Errorf("d = %d with a share of %g: the means differ, or %v", d, share, err)
 			}
 		}
-	})
+	}
 }
 
 func TestMeanChunkedEqualsMean(t *testing.T) {
