@@ -5,7 +5,7 @@
 // inside [run] and calls gocore.
 package main
 
-//go:generate go run ./internal/genshim ../include .
+//go:generate go run ./internal/genshim ../include/spdreg.h shims.c
 
 /*
 #cgo CFLAGS: -I${SRCDIR}/../include -DSPDREG_BUILD

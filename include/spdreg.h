@@ -148,6 +148,8 @@ SPDREG_API int32_t spdreg_set_num_threads(int64_t n);
 /* The thread limit; 0 in the child of a fork. */
 SPDREG_API int64_t spdreg_get_num_threads(void);
 
+/* ==== The S-divergence and its fixed points ==== */
+
 /* The S-divergence logdet((A+B)/2) - logdet(A)/2 - logdet(B)/2 of pairs of matrices.
  * out receives blocks*na*nb numbers. */
 SPDREG_API int32_t spdreg_sdiv(int64_t d, int64_t blocks, int64_t na, int64_t nb,
@@ -169,11 +171,496 @@ SPDREG_API int32_t spdreg_karcher_fp(int64_t d, int64_t sets, int64_t k,
                                      double *out, int64_t ldout,
                                      const spdreg_settings *settings, spdreg_info *info);
 
-#include "spdreg/geometry.h"
-#include "spdreg/estimate.h"
-#include "spdreg/gauge.h"
-#include "spdreg/model.h"
-#include "spdreg/distributed.h"
+/* ==== Geometry ==== */
+
+/* A metric is "riemann", "logdet", "thompson", "logeuclid", "wasserstein", "euclid", or a
+ * gauge's JSON. Only "wasserstein" takes singular matrices. Two stacks with blocks, na and
+ * nb are paired as in spdreg_sdiv. */
+
+/* The distances of pairs, or their squares if squared is not 0. out receives
+ * blocks*na*nb numbers. The "logdet" distance is the square root of spdreg_sdiv. */
+SPDREG_API int32_t spdreg_distance(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                   const double *a, int64_t lda, const double *b, int64_t ldb,
+                                   const char *metric, int64_t squared, double *out,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* The distance from matrix i of x to matrix j of y, at out[i*ny + j]. If y is NULL it stands
+ * for x, ny must be nx, and the result is exactly symmetric with a zero diagonal. */
+SPDREG_API int32_t spdreg_pairwise_distance(int64_t d, int64_t nx, int64_t ny,
+                                            const double *x, int64_t ldx,
+                                            const double *y, int64_t ldy,
+                                            const char *metric, int64_t squared, double *out,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
+/* The minimisers of the weighted sums of squared distances, for any named metric but
+ * "thompson". Sets and weights are as in spdreg_karcher_fp. */
+SPDREG_API int32_t spdreg_mean(int64_t d, int64_t sets, int64_t k,
+                               const double *mats, int64_t ldmats,
+                               const double *sample_weight, int64_t n_weights,
+                               const char *metric, double *out, int64_t ldout,
+                               const spdreg_settings *settings, spdreg_info *info);
+
+/* The same for the sums of distances, for "riemann", "logdet" or "euclid". */
+SPDREG_API int32_t spdreg_median(int64_t d, int64_t sets, int64_t k,
+                                 const double *mats, int64_t ldmats,
+                                 const double *sample_weight, int64_t n_weights,
+                                 const char *metric, double *out, int64_t ldout,
+                                 const spdreg_settings *settings, spdreg_info *info);
+
+/* The next six take "riemann", "logeuclid", "wasserstein" or "euclid". "logdet" shares the
+ * maps of "riemann". */
+
+/* steps points on the geodesic of each pair, from a at t = 0 to b at t = 1. nt is steps for
+ * positions that all pairs share, or blocks*na*nb*steps like the count of matrices in out. */
+SPDREG_API int32_t spdreg_geodesic(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                   const double *a, int64_t lda, const double *b, int64_t ldb,
+                                   int64_t steps, const double *t, int64_t nt,
+                                   const char *metric, double *out, int64_t ldout,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* Tangent vectors carried from a to b along the geodesic. v and out hold steps
+ * matrices for each pair. "wasserstein" is refused. */
+SPDREG_API int32_t spdreg_transport(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                    const double *a, int64_t lda, const double *b, int64_t ldb,
+                                    int64_t steps, const double *v, int64_t ldv,
+                                    const char *metric, double *out, int64_t ldout,
+                                    const spdreg_settings *settings, spdreg_info *info);
+
+/* The points that the tangent vectors v at base lead to: a matrix for each pair. */
+SPDREG_API int32_t spdreg_exp_map(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                  const double *v, int64_t ldv, const double *base, int64_t ldbase,
+                                  const char *metric, double *out, int64_t ldout,
+                                  const spdreg_settings *settings, spdreg_info *info);
+
+/* The tangent vectors at base that lead to x: a matrix for each pair. */
+SPDREG_API int32_t spdreg_log_map(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                  const double *x, int64_t ldx, const double *base, int64_t ldbase,
+                                  const char *metric, double *out, int64_t ldout,
+                                  const spdreg_settings *settings, spdreg_info *info);
+
+/* d*(d+1)/2 features for each pair: the lower triangle of spdreg_log_map by columns, times
+ * sqrt(2) off the diagonal. For "riemann" the vector is first whitened by base^(-1/2). */
+SPDREG_API int32_t spdreg_tangent_space(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                        const double *x, int64_t ldx,
+                                        const double *base, int64_t ldbase,
+                                        const char *metric, double *out,
+                                        const spdreg_settings *settings, spdreg_info *info);
+
+/* The inverse of spdreg_tangent_space. features holds blocks*na vectors, back to back. */
+SPDREG_API int32_t spdreg_untangent_space(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                          const double *features,
+                                          const double *base, int64_t ldbase,
+                                          const char *metric, double *out, int64_t ldout,
+                                          const spdreg_settings *settings, spdreg_info *info);
+
+/* The symmetric square roots of count positive semidefinite matrices. */
+SPDREG_API int32_t spdreg_sqrtm(int64_t d, int64_t count, const double *a, int64_t lda,
+                                double *out, int64_t ldout,
+                                const spdreg_settings *settings, spdreg_info *info);
+
+/* The inverse square roots of count SPD matrices. */
+SPDREG_API int32_t spdreg_invsqrtm(int64_t d, int64_t count, const double *a, int64_t lda,
+                                   double *out, int64_t ldout,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* The logarithms of count SPD matrices. */
+SPDREG_API int32_t spdreg_logm(int64_t d, int64_t count, const double *a, int64_t lda,
+                               double *out, int64_t ldout,
+                               const spdreg_settings *settings, spdreg_info *info);
+
+/* The exponentials of count symmetric matrices. */
+SPDREG_API int32_t spdreg_expm(int64_t d, int64_t count, const double *v, int64_t ldv,
+                               double *out, int64_t ldout,
+                               const spdreg_settings *settings, spdreg_info *info);
+
+/* The real power p of count SPD matrices. */
+SPDREG_API int32_t spdreg_powm(int64_t d, int64_t count, const double *a, int64_t lda, double p,
+                               double *out, int64_t ldout,
+                               const spdreg_settings *settings, spdreg_info *info);
+
+/* 1 for each matrix that this library takes as finite, symmetric and positive definite; else 0. */
+SPDREG_API int32_t spdreg_is_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
+                                 uint8_t *out, const spdreg_settings *settings, spdreg_info *info);
+
+/* Symmetric matrices with their eigenvalues raised to at least rtol times their spectral norm. */
+SPDREG_API int32_t spdreg_nearest_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
+                                      double rtol, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* An orthonormal basis of the span of the ranges of count positive semidefinite matrices,
+ * in the first *rank columns of the d by d matrix basis. */
+SPDREG_API int32_t spdreg_signal_subspace(int64_t d, int64_t count, const double *x, int64_t ldx,
+                                          double *basis, int64_t ldbasis, int64_t *rank,
+                                          const spdreg_settings *settings, spdreg_info *info);
+
+/* transpose(basis) * X * basis, of order rank, for count symmetric matrices X and a d by rank basis. */
+SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int64_t ldx,
+                                  int64_t rank, const double *basis, int64_t ldbasis,
+                                  double *out, int64_t ldout,
+                                  const spdreg_settings *settings, spdreg_info *info);
+
+/* ==== Estimators ====
+ *
+ * Covariance estimation near a prior P. With q = x' inv(S) x for each centred sample x,
+ * the optlik functions minimise
+ *     mean(rho(q)) + logdet(S) + beta * distance(S, P)^power,
+ * or the first two terms within a ball around P. Where no minimiser exists they return
+ * SPDREG_ERROR_NO_SOLUTION, with the beta that would do in the message. */
+
+/* The options and further results of an estimator. Zeros are the defaults, and so is a
+ * NULL struct. A function ignores the fields that do not concern it. */
+typedef struct spdreg_fit {
+    uint64_t size;
+
+    /* Used if the prior matrix is NULL: "diagonal" (the default), "robust", "identity" or
+     * "constant_correlation". That is a covariance, which Student-t and Kotz multiply by
+     * the number that fits their likelihood best. */
+    const char *prior_name;
+    int64_t scale_prior;  /* nonzero: multiply a given prior likewise */
+    int64_t repair_prior; /* nonzero: in a named prior, a constant channel gets the others' mean variance */
+
+    int64_t ball;       /* nonzero: the argument beta is the radius of a ball, not a weight */
+    const char *metric; /* "logdet" (the default), "riemann", "thompson" or a gauge's JSON */
+    double power;       /* at least 1, and 2 for "logdet"; 0 stands for 2 */
+    int64_t linear;     /* nonzero, for the Gaussian: (1 - w) S + w P with w = beta/(beta + 2) */
+
+    const double *location; /* the centre, of length d */
+    /* Used if location is NULL: "mean", "median" or, for Student-t, "joint". The default
+     * is "joint" for Student-t, "median" for Tyler, and else "mean". */
+    const char *location_name;
+    const double *sample_weight; /* of length n */
+
+    /* Results, each written unless it is NULL. */
+    double *location_out; /* of length d */
+    double *prior_out;    /* d x d */
+    int64_t ldprior_out;
+    double *nu_out;         /* Student-t's degrees of freedom, or 0 */
+    int64_t *n_dropped_out; /* the samples left out for being zero after centring */
+} spdreg_fit;
+
+/* Set the defaults: spdreg_fit_init(&fit, sizeof fit). */
+static inline void spdreg_fit_init(spdreg_fit *fit, uint64_t size) {
+    for (uint64_t i = 0; i < size; i++) ((unsigned char *)fit)[i] = 0;
+    fit->size = size;
+}
+
+/* rho(q) = q, in closed form. x holds n samples; prior may be NULL. */
+SPDREG_API int32_t spdreg_optlik_gauss(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                       const double *prior, int64_t ldprior, double beta,
+                                       const spdreg_fit *fit, double *out, int64_t ldout,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* The Gaussian estimate for the logarithms of positive samples. */
+SPDREG_API int32_t spdreg_optlik_lognormal(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                           const double *prior, int64_t ldprior, double beta,
+                                           const spdreg_fit *fit, double *out, int64_t ldout,
+                                           const spdreg_settings *settings, spdreg_info *info);
+
+/* rho(q) = (d - 2a) log(q) + 2 (q/b)^kappa, with 0 < a <= d/2. Zeros for a, b and kappa
+ * stand for the Gaussian's d/2, 2 and 1. */
+SPDREG_API int32_t spdreg_optlik_kotz(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                      const double *prior, int64_t ldprior, double beta,
+                                      double a, double b, double kappa,
+                                      const spdreg_fit *fit, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* rho(q) = (nu + d) log(1 + q/nu). nu = 0 estimates nu in [2.1, 1000]. That, and a joint
+ * location, give a local minimum. The covariance is nu/(nu - 2) times the result. */
+SPDREG_API int32_t spdreg_optlik_t(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                   const double *prior, int64_t ldprior, double beta, double nu,
+                                   const spdreg_fit *fit, double *out, int64_t ldout,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* rho(q) = d log(q). The scale of the result is the one nearest the prior. */
+SPDREG_API int32_t spdreg_optlik_tyler(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                       const double *prior, int64_t ldprior, double beta,
+                                       const spdreg_fit *fit, double *out, int64_t ldout,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* Tyler's M-estimator of shape: plain; with diagonal loading, S <- (S + loading I)/(1 + loading);
+ * or with each x x' shrunk toward |x|^2 I/d by the share shrinkage. normalize is "trace"
+ * (to d; also NULL), "det" (to 1) or "none". */
+SPDREG_API int32_t spdreg_tyler(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                double loading, double shrinkage, const char *normalize,
+                                const spdreg_fit *fit, double *out, int64_t ldout,
+                                const spdreg_settings *settings, spdreg_info *info);
+
+/* The Gaussian estimate for k positive semidefinite covariances s, each at m values of beta
+ * from one decomposition. Result i*m + j is matrix i at value j. betas holds n_betas = m
+ * values that all share, or k*m. priors holds n_priors = 1 or k matrices, or 0 for the fit's
+ * prior_name. */
+SPDREG_API int32_t spdreg_shrink(int64_t d, int64_t k, const double *s, int64_t lds,
+                                 int64_t n_priors, const double *priors, int64_t ldpriors,
+                                 int64_t m, const double *betas, int64_t n_betas,
+                                 const spdreg_fit *fit, double *out, int64_t ldout,
+                                 const spdreg_settings *settings, spdreg_info *info);
+
+/* The functions below take a family, "gauss", "t", "tyler", "kotz" or "lognormal", with its
+ * parameters: NULL for zeros, or the four numbers {nu, a, b, kappa}. */
+
+/* The optimal value of the family's optlik problem for each of k priors. The smallest names
+ * the candidate that the samples came from. */
+SPDREG_API int32_t spdreg_optimistic_score(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                           int64_t k, const double *priors, int64_t ldpriors,
+                                           double beta, const char *family, const double *parameters,
+                                           const spdreg_fit *fit, double *out,
+                                           const spdreg_settings *settings, spdreg_info *info);
+
+/* One fold of a cross-validation: out[j*n_test + i] is the log density of test sample i under the
+ * family's estimate from x at betas[j], or -infinity where no estimate exists. */
+SPDREG_API int32_t spdreg_path_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                           int64_t n_test, const double *test, int64_t ldtest,
+                                           const double *prior, int64_t ldprior,
+                                           int64_t m, const double *betas,
+                                           const char *family, const double *parameters,
+                                           const spdreg_fit *fit, double *out,
+                                           const spdreg_settings *settings, spdreg_info *info);
+
+/* Each sample's squared Mahalanobis distance and log density. Tyler's density is that of the
+ * sample's direction, up to a term that no scatter changes. */
+SPDREG_API int32_t spdreg_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                      const double *location, const double *scatter, int64_t ldscatter,
+                                      const char *family, const double *parameters,
+                                      double *squares, double *out,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* A distribution's covariance, and the inverse of that. Where there is no variance, the scatter
+ * is scaled so that the samples have a Gaussian's median Mahalanobis distance. */
+SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                        const double *location, const double *scatter, int64_t ldscatter,
+                                        const char *family, const double *parameters, const spdreg_fit *fit,
+                                        double *covariance, int64_t ldcovariance,
+                                        double *precision, int64_t ldprecision,
+                                        const spdreg_settings *settings, spdreg_info *info);
+
+/* out[j*n + i] is the greatest Gaussian log density of sample i, less half the penalty, over
+ * the covariances near the given one, with betas[j] as the weight or the radius. */
+SPDREG_API int32_t spdreg_optimistic_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                                 const double *location,
+                                                 const double *covariance, int64_t ldcovariance,
+                                                 int64_t m, const double *betas,
+                                                 const spdreg_fit *fit, double *out,
+                                                 const spdreg_settings *settings, spdreg_info *info);
+
+/* The covariance, with the divisor n, of each of k runs of n samples. The fit's sample_weight
+ * is that of one run, and its location_out receives k*d numbers. */
+SPDREG_API int32_t spdreg_sample_covariance(int64_t d, int64_t k, int64_t n, const double *x, int64_t ldx,
+                                            const spdreg_fit *fit, double *out, int64_t ldout,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
+/* The prior "diagonal", "identity" or "constant_correlation" of each of k covariances, or for
+ * "pooled" one matrix: their mean under k weights (or NULL). None is singular. A channel without
+ * variance takes it from fill (d numbers, or NULL for the mean of the others), and a singular
+ * rest is shrunk toward its diagonal. So is a pooled covariance with fewer than ten degrees of
+ * freedom a channel; freedom = 0 stands for plenty. */
+SPDREG_API int32_t spdreg_named_prior(int64_t d, int64_t k, const double *s, int64_t lds,
+                                      const char *name, const double *weights, const double *fill,
+                                      double freedom, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* ==== Gauges ====
+ *
+ * A symmetric gauge is a norm that ignores the order and the signs of a vector's
+ * entries. It is given as JSON, here and wherever a function takes a metric:
+ *
+ *   {"version":1,"gauge":{"kind":"dual","of":{"kind":"ky_fan","k":2}}}
+ *
+ *   kind          keys        meaning
+ *   schatten      p           the lp norm; p is at least 1, or "inf"
+ *   ky_fan        k           the sum of the k largest absolute entries
+ *   sorted_l1     weights     falling weights times the sorted absolute entries
+ *   sum           terms       the sum of a list of gauges
+ *   scale         factor, of  a positive multiple
+ *   dual          of          the dual norm
+ *   lp_transform  p, of       of(|x|^p)^(1/p)
+ *
+ * The n vectors of a call are the columns of the d x n matrix x.
+ */
+
+/* Check a gauge, and write it in readable form, cut to capacity bytes with the final zero. */
+SPDREG_API int32_t spdreg_gauge_describe(const char *gauge, char *out, int64_t capacity,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* The gauge of each vector: out has n entries. */
+SPDREG_API int32_t spdreg_gauge_value(const char *gauge, int64_t d, int64_t n, const double *x,
+                                      int64_t ldx, double *out, const spdreg_settings *settings,
+                                      spdreg_info *info);
+
+/* A subgradient at each vector: out is d x n. */
+SPDREG_API int32_t spdreg_gauge_subgradient(const char *gauge, int64_t d, int64_t n,
+                                            const double *x, int64_t ldx, double *out,
+                                            int64_t ldout, const spdreg_settings *settings,
+                                            spdreg_info *info);
+
+/* The y that minimises |y - x|^2 / 2 + t * gauge(y), for each vector: out is d x n. */
+SPDREG_API int32_t spdreg_gauge_prox(const char *gauge, int64_t d, int64_t n, const double *x,
+                                     int64_t ldx, double t, double *out, int64_t ldout,
+                                     const spdreg_settings *settings, spdreg_info *info);
+
+/* ==== Models ====
+ *
+ * A model is a JSON list of nodes, each built from earlier ones; the last is the root.
+ * This one minimises tr(S X^-1) + logdet X + 2 sdiv(X, P), with S and P in arrays:
+ *
+ *   {"version":1,"nodes":[
+ *     {"op":"variable","numbers":[3]},
+ *     {"op":"inv","args":[0]},
+ *     {"op":"trace","args":[1],"arrays":[0]},
+ *     {"op":"logdet","args":[0]},
+ *     {"op":"sdiv","args":[0],"arrays":[1]},
+ *     {"op":"sum","args":[2,3,4],"numbers":[0,1,1,2]}]}
+ *
+ * Below, Y is a matrix node of order d, and f a scalar node.
+ *
+ *   op                 args      arrays            numbers     other keys
+ *   variable                                       d
+ *   inv                Y
+ *   congruence         Y         A (d x m): A'YA
+ *   hadamard           Y         M
+ *   shift              Y         B: Y + B
+ *   scale              Y                           c
+ *   logdet             Y
+ *   trace              Y         C, or none
+ *   quad_form          Y         vectors (d x k)
+ *   norm               Y                                       gauge
+ *   smooth_schatten    Y                           p, gamma
+ *   diagonal_loading   Y
+ *   sdiv               Y         P
+ *   logdet_divergence  Y         P
+ *   distance           Y         P                             name or gauge
+ *   likelihood         Y         samples (d x n)   see below   name
+ *   least_squares      Y         stack (d x kd), y (k x 1)
+ *   rank_one_squares   Y         vectors (d x k), y (k x 1)
+ *   function           Y                           its id      declared
+ *   sum                f...                        a constant, then a weight for each f
+ *   maximum            f...
+ *   power              f                           p
+ *   log, exp           f
+ *   at_most            f                           the bound
+ *   between            Y         lower, upper; -1 leaves one out
+ *   problem            f, then at_most and between nodes
+ *
+ * A likelihood's numbers are nu for "t", and a, b, kappa for "kotz". "declared" is a
+ * list of "geodesically_convex", "convex", "concave", "increasing", "decreasing" and
+ * "nonnegative". Unknown keys and versions are refused; size and depth are bounded.
+ */
+
+/* A constant of a model. Unlike the other structs, this one never grows. */
+typedef struct spdreg_array {
+    const double *data;
+    int64_t rows, columns, ld;
+    double epsilon; /* as in the settings; 0 for double's */
+} spdreg_array;
+
+/* What the callback behind a model's function nodes receives. */
+typedef struct spdreg_evaluation {
+    spdreg_request request;
+    int64_t id; /* the node's number */
+    int64_t d;
+    const double *x;  /* d x d, with leading dimension d */
+    double value;     /* set this */
+    double *gradient; /* fill this d x d matrix, unless it is NULL */
+} spdreg_evaluation;
+
+typedef void (*spdreg_function)(spdreg_evaluation *evaluation);
+
+/* The claims of a certificate. A bit that is not set means "not proved". */
+enum {
+    SPDREG_GEODESICALLY_CONVEX = 1,
+    SPDREG_CONVEX = 2,
+    SPDREG_DC = 4,
+    SPDREG_GLOBAL_OPTIMUM = 8, /* every stationary point is a global minimum */
+    SPDREG_DECLARED = 16       /* the claims rest on a function node's declarations */
+};
+
+/* Check a model, and write its root as text, cut to capacity bytes with the final zero. */
+SPDREG_API int32_t spdreg_model_describe(const char *model, const spdreg_array *arrays,
+                                         int64_t n_arrays, char *text, int64_t capacity,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* Store the certificate's claims, and its reasons as text. Here and below, the root is a
+ * problem or a scalar node. */
+SPDREG_API int32_t spdreg_model_certify(const char *model, const spdreg_array *arrays,
+                                        int64_t n_arrays, int64_t *claims, char *text,
+                                        int64_t capacity, const spdreg_settings *settings,
+                                        spdreg_info *info);
+
+/* Store the objective at x, and its Euclidean (sub)gradient unless that is NULL.
+ * function may be NULL if the model has no function node. */
+SPDREG_API int32_t spdreg_model_evaluate(const char *model, const spdreg_array *arrays,
+                                         int64_t n_arrays, spdreg_function function, int64_t d,
+                                         const double *x, int64_t ldx, double *value,
+                                         double *gradient, int64_t ldgradient,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* Minimise. method is "auto" or NULL, "cccp", "lbfgs", "rgd", "rcg", "pgd" or "fw".
+ * With inner_steps > 0, "cccp" takes that many gradient steps of step_size on each
+ * convex subproblem; otherwise give 0 for both. */
+SPDREG_API int32_t spdreg_model_solve(const char *model, const spdreg_array *arrays,
+                                      int64_t n_arrays, spdreg_function function,
+                                      const char *method, int64_t inner_steps, double step_size,
+                                      int64_t d, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* ==== Data in chunks ====
+ *
+ * Means and estimators for data that lie in chunks, on any number of machines. The solver
+ * never sees the data. For each pass over them it calls a reducer, which hands a query to
+ * every chunk and combines the answers. With MPI, each rank can run the same solver and
+ * answer for its own chunk; the reducer then ends with two calls of MPI_Allreduce.
+ *
+ * What queries and answers mean changes between releases. Do not store them, and use one
+ * release throughout: another one refuses the query. */
+
+/* What a reducer receives. It combines the chunks' answers entry by entry. Adding in a fixed
+ * order makes a solve repeatable. */
+typedef struct spdreg_pass {
+    spdreg_request request;
+    const double *query; /* for spdreg_answer_matrices or spdreg_answer_samples */
+    int64_t n_query;
+    double *sums; /* arrives as zeros; add up the chunks' sums here */
+    int64_t n_sums;
+    double *maxima; /* arrives as -infinity; keep the greatest of the chunks' maxima here */
+    int64_t n_maxima; /* often 0, and then maxima is NULL */
+    int64_t cache_per_item; /* see spdreg_answer_matrices; the same throughout a solve */
+} spdreg_pass;
+
+typedef void (*spdreg_reducer)(spdreg_pass *pass);
+
+/* spdreg_mean for d x d matrices in chunks. */
+SPDREG_API int32_t spdreg_mean_chunked(int64_t d, spdreg_reducer reduce, const char *metric,
+                                       double *out, int64_t ldout,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* The spdreg_optlik function of the family "gauss", "t", "tyler" or "kotz", for samples of length d
+ * in chunks. parameters is NULL for zeros, or {nu, a, b, kappa}. The fit's sample_weight must be
+ * NULL, as weights go with the chunks. Medians are exact, and take at most 8 passes each. */
+SPDREG_API int32_t spdreg_optlik_chunked(int64_t d, spdreg_reducer reduce,
+                                         const double *prior, int64_t ldprior, double beta,
+                                         const char *family, const double *parameters,
+                                         const spdreg_fit *fit, double *out, int64_t ldout,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* Set sums and maxima, of the pass's lengths, to the answer of a chunk of k >= 0 matrices to a query
+ * of spdreg_mean_chunked. sample_weight is NULL for ones, or holds k weights on the scale of the
+ * other chunks'. Errors count the chunk's first matrix as number first.
+ *
+ * cache may be NULL, with n_cache = 0. It starts as zeros, serves this chunk for one solve, and
+ * changes no result. Up to about k times the pass's cache_per_item numbers save time. */
+SPDREG_API int32_t spdreg_answer_matrices(int64_t d, int64_t k, const double *mats, int64_t ldmats,
+                                          const double *sample_weight, int64_t first,
+                                          double *cache, int64_t n_cache,
+                                          const double *query, int64_t n_query,
+                                          double *sums, int64_t n_sums, double *maxima, int64_t n_maxima,
+                                          const spdreg_settings *settings, spdreg_info *info);
+
+/* The same for a chunk of n >= 0 samples, and a query of spdreg_optlik_chunked. */
+SPDREG_API int32_t spdreg_answer_samples(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                         const double *sample_weight, int64_t first,
+                                         double *cache, int64_t n_cache,
+                                         const double *query, int64_t n_query,
+                                         double *sums, int64_t n_sums, double *maxima, int64_t n_maxima,
+                                         const spdreg_settings *settings, spdreg_info *info);
 
 #ifdef __cplusplus
 }

@@ -19,7 +19,7 @@ const maxBytes = 32 << 20
 type Functions func(id int, y, gradient *mat.Dense) (float64, error)
 
 // Decode reads a problem, or an objective alone, from the versioned JSON node list
-// that include/spdreg/model.h describes. That header's columns are the rows of the
+// that include/spdreg.h describes. That header's columns are the rows of the
 // arrays here. Size and depth are bounded, and unknown keys are refused.
 func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (*Problem, error) {
 	root, err := decode(ctx, text, arrays, functions)
@@ -83,7 +83,7 @@ func decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Fun
 		r.record = record
 		node, err := r.read(i == len(doc.Nodes)-1)
 		if r.fault != "" {
-			return nil, fault.At(fault.Input, "nodes", i, "(%.40q) %s; see the table in spdreg/model.h", r.Op, r.fault)
+			return nil, fault.At(fault.Input, "nodes", i, "(%.40q) %s; see the table in spdreg.h", r.Op, r.fault)
 		}
 		if err != nil {
 			return nil, err

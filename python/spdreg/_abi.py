@@ -89,9 +89,9 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def read_prototypes(folder: Path) -> dict[str, tuple[str, str]]:
-    """Return the result type and parameter list of each function in a folder's headers."""
-    text = " ".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.h"))
+def read_prototypes(header: Path) -> dict[str, tuple[str, str]]:
+    """Return the result type and parameter list of each function in the header."""
+    text = header.read_text(encoding="utf-8")
     text = " ".join(re.sub(r"/\*.*?\*/", " ", text, flags=re.DOTALL).split())
     found = re.findall(r"SPDREG_API ([\w *]+?) ?spdreg_(\w+)\(([^()]*)\);", text)
     return {name: (result, parameters) for result, name, parameters in found}

@@ -62,7 +62,7 @@ class _Loader:
                 f"spdreg cannot load {PATH}: {error}. In a checkout, run 'make lib'; "
                 "otherwise install the package again."
             ) from error
-        self.prototypes = self.prototypes or _abi.read_prototypes(FOLDER)
+        self.prototypes = self.prototypes or _abi.read_prototypes(FOLDER / "spdreg.h")
         version = self.look_up(library, "version")().decode()
         if version != VERSION:
             raise ImportError(

@@ -96,7 +96,7 @@ def test_exports_are_the_headers_functions(prefix):
 
 
 def test_ctypes_knows_every_type_in_the_header(prefix):
-    header = "".join(path.read_text() for path in (prefix / "include").rglob("*.h"))
+    header = (prefix / "include/spdreg.h").read_text()
     function_pointers = set(re.findall(r"typedef [^;{]*?\(\*(\w+)\)", header))
     for name, (_, parameters) in _abi.read_prototypes(prefix / "include").items():
         for parameter in parameters.split(","):

@@ -2,21 +2,15 @@ package main
 
 import (
 	"os"
-	"path/filepath"
 	"testing"
 )
 
-func TestCommittedShimsMatchTheHeaders(t *testing.T) {
-	wanted, err := generate("../../../include")
+func TestTheCommittedShimsMatchTheHeader(t *testing.T) {
+	header, err := os.ReadFile("../../../include/spdreg.h")
 	if err != nil {
 		t.Fatal(err)
 	}
-	if found, _ := filepath.Glob("../../shim_*.c"); len(found) != len(wanted) {
-		t.Errorf("found %d shim files, want %d; run go generate ./capi", len(found), len(wanted))
-	}
-	for name, source := range wanted {
-		if found, _ := os.ReadFile(filepath.Join("../..", name)); string(found) != source {
-			t.Errorf("%s is out of date; run go generate ./capi", name)
-		}
+	if found, _ := os.ReadFile("../../shims.c"); string(found) != generate(string(header)) {
+		t.Error("shims.c is out of date; run go generate ./capi")
 	}
 }
