@@ -90,7 +90,7 @@ def test_cmake_package(prefix, tmp_path):
 def test_exports_are_the_headers_functions(prefix):
     library = prefix / "lib" / "libspdreg.so"
     exported = run("nm", "-D", "--defined-only", "--format=posix", library).splitlines()
-    declared = {f"spdreg_{name}" for name in _abi.read_prototypes(prefix / "include")}
+    declared = {f"spdreg_{name}" for name in _abi.read_prototypes(prefix / "include/spdreg.h")}
     assert {line.split()[0] for line in exported} == declared
     assert "[libspdreg.so.0]" in run("readelf", "-d", library)
 
@@ -98,7 +98,7 @@ def test_exports_are_the_headers_functions(prefix):
 def test_ctypes_knows_every_type_in_the_header(prefix):
     header = (prefix / "include/spdreg.h").read_text()
     function_pointers = set(re.findall(r"typedef [^;{]*?\(\*(\w+)\)", header))
-    for name, (_, parameters) in _abi.read_prototypes(prefix / "include").items():
+    for name, (_, parameters) in _abi.read_prototypes(prefix / "include/spdreg.h").items():
         for parameter in parameters.split(","):
             kind = parameter.split()[0]
             assert "*" in parameter or kind in _abi._TYPES or kind in function_pointers, name

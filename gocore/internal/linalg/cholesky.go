@@ -111,11 +111,13 @@ func solveRows(t *par.Team, l, b Mat, top, bottom int) {
 func LogDet(l Mat) float64 {
 	product, exponent := 1.0, 0
 	for i := range l.Rows {
-		var e int
-		product, e = math.Frexp(product * l.At(i, i))
-		exponent += e
+		// A root lies within 2^±540, so from this range the next product cannot overflow.
+		if product *= l.Data[i*(l.RowStep+l.ColStep)]; product < 0x1p-400 || product > 0x1p400 {
+			fraction, e := math.Frexp(product)
+			product, exponent = fraction, exponent+e
+		}
 	}
-	return 2 * (math.Log(2*product) + float64(exponent-1)*math.Ln2)
+	return 2 * (math.Log(product) + float64(exponent)*math.Ln2)
 }
 
 // Inverse returns a⁻¹ and logdet a, with ok as in Cholesky.
