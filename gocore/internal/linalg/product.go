@@ -131,12 +131,19 @@ func SymMul(t *par.Team, a, b Mat) Mat {
 func Congruence(t *par.Team, a, s Mat) Mat {
 	c := Raw(t, a.Rows, a.Rows)
 	defer t.Release(t.Mark())
-	half := Raw(t, a.Rows, s.Cols)
-	if a.Shape == Lower { // the result's lower triangle then reads only the lower one of a·s
-		half = New(t, a.Rows, s.Cols).As(Lower)
+	// With a triangular a, the result's lower triangle reads only that of the first product.
+	switch a.Shape {
+	case Lower:
+		half := New(t, a.Rows, s.Cols)
+		Gemm(t, half.As(Lower), 1, a, s, 0)
+		Gemm(t, c.As(Lower), 1, half, a.T(), 0)
+	case Upper:
+		half := New(t, s.Rows, a.Rows)
+		Gemm(t, half.As(Lower), 1, s, a.T(), 0)
+		Gemm(t, c.As(Lower), 1, a, half, 0)
+	case General:
+		Gemm(t, c.As(Lower), 1, Mul(t, a, s), a.T(), 0)
 	}
-	Gemm(t, half, 1, a, s, 0)
-	Gemm(t, c.As(Lower), 1, half.As(General), a.T(), 0)
 	Mirror(t, c)
 	return c
 }

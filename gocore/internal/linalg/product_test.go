@@ -86,9 +86,9 @@ func TestFactorisationsAgreeWithGonum(t *testing.T) {
 			rng := testkit.Rand(uint64(d))
 			a, b := testkit.SPD(rng, d, 100), testkit.Normal(rng, d, 1+rng.IntN(60))
 			var (
-				reference               mat.Cholesky
-				factor                  mat.TriDense
-				inverse, solved, turned mat.Dense
+				reference                     mat.Cholesky
+				factor                        mat.TriDense
+				inverse, solved, turned, back mat.Dense
 			)
 			reference.Factorize(mat.NewSymDense(d, a.RawMatrix().Data))
 			reference.LTo(&factor)
@@ -96,6 +96,7 @@ func TestFactorisationsAgreeWithGonum(t *testing.T) {
 				t.Fatal("gonum failed")
 			}
 			turned.Product(&factor, a, factor.T())
+			back.Product(factor.T(), a, &factor)
 			near := func(what string, got Mat, want mat.Matrix) {
 				testkit.Near(t, fmt.Sprint(what, " of order ", d), got.Dense(), want, 1e-13)
 			}
@@ -103,6 +104,8 @@ func TestFactorisationsAgreeWithGonum(t *testing.T) {
 				l, _ := Cholesky(team, fromGonum(a))
 				near("factor", l, &factor)
 				near("congruence", Congruence(team, l, fromGonum(a)), &turned)
+				near("upper congruence", Congruence(team, l.T(), fromGonum(a)), &back)
+				near("general congruence", Congruence(team, l.As(General), fromGonum(a)), &turned)
 				SolveLower(team, l, fromGonum(b))
 				near("solution", fromGonum(b), &solved)
 				got, logDet, ok := Inverse(team, fromGonum(a))
