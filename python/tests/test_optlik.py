@@ -321,3 +321,11 @@ def test_windows_of_stock_returns(n, real_data):
             assert (
                 gradient_norm(family, x - info.location, sigma, info.prior, 3, **parameters) < 1e-8
             )
+
+
+@pytest.mark.parametrize(("family", "parameters"), FAMILIES[1:])
+@pytest.mark.parametrize("scale", [1e-26, 1e26, [1e26, 1e22, 1e10, 1, 1e-10]])
+def test_a_start_in_other_units_reaches_the_same_estimate(rng, family, parameters, scale):
+    samples = student_samples(rng, 60, random_spd(rng, 5))
+    far = optlik(family, samples, beta=1, x0=np.eye(5) * scale, **parameters)
+    assert riemann_gap(far, optlik(family, samples, beta=1, **parameters)) < 1e-8

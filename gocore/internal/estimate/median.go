@@ -16,12 +16,7 @@ func median(t *par.Team, values, weights []float64) float64 {
 	half := floats.Sum(weights) / 2
 	tolerance, above := evenSplit*half, math.Inf(1) // above is the least value cut off from the top
 	for seed := uint64(len(values)); ; {
-		pick := func() float64 {
-			seed = seed*6364136223846793005 + 1442695040888963407
-			return values[(seed>>16)%uint64(len(values))]
-		}
-		a, b, c := pick(), pick(), pick()
-		pivot := max(min(a, b), min(max(a, b), c))
+		pivot := pivotOf(values, &seed)
 		var less, upTo float64
 		for i, v := range values {
 			less += weights[i] * indicator[bit(v < pivot)]
@@ -57,11 +52,54 @@ func median(t *par.Team, values, weights []float64) float64 {
 	}
 }
 
+// plainMedian is median for equal weights, where one pass a round suffices. It overwrites
+// both slices, which have one length.
+func plainMedian(t *par.Team, values, spare []float64) float64 {
+	even, place := len(values)%2 == 0, (len(values)-1)/2 // of the lower middle value
+	above := math.Inf(1)
+	for seed := uint64(len(values)); ; {
+		pivot, less, more := pivotOf(values, &seed), 0, 0
+		for rest := values; len(rest) > 0; {
+			run := rest[:min(len(rest), paceRun)]
+			for _, v := range run {
+				values[less], spare[more] = v, v
+				less += bit(v < pivot)
+				more += bit(v > pivot)
+			}
+			rest = rest[len(run):]
+			t.Spend(32 * float64(len(run)))
+		}
+		switch upTo := len(values) - more; {
+		case place < less:
+			values, above = values[:less], pivot
+		case place >= upTo:
+			values, spare, place = spare[:more], values, place-upTo
+		case !even || place+1 < upTo:
+			return pivot
+		case more > 0:
+			return pivot/2 + floats.Min(spare[:more])/2
+		default:
+			return pivot/2 + above/2
+		}
+	}
+}
+
+// pivotOf returns the median of three values, picked by a fixed pseudo-random sequence.
+func pivotOf(values []float64, seed *uint64) float64 {
+	pick := func() float64 {
+		*seed = *seed*6364136223846793005 + 1442695040888963407
+		return values[(*seed>>16)%uint64(len(values))]
+	}
+	a, b, c := pick(), pick(), pick()
+	return max(min(a, b), min(max(a, b), c))
+}
+
+const paceRun = 1 << 16
+
 // pace keeps a loop over single numbers interruptible.
 func pace(t *par.Team, i int) {
-	const run = 1 << 16
-	if i%run == run-1 {
-		t.Spend(64 * run)
+	if i%paceRun == paceRun-1 {
+		t.Spend(64 * paceRun)
 	}
 }
 

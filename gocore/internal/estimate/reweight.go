@@ -123,7 +123,7 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 
 // viewFrom returns the query at an iterate, after moving an unknown ν to its best value there.
 func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) query {
-	q := query{frame: f.frame, factor: 1, whitening: x.W}
+	q := query{frame: f.frame, factor: 1, whitening: x.W, firstMoment: f.joint}
 	if f.joint {
 		q.shift = offset
 	}
@@ -179,7 +179,8 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 // advance sets the step's Next and Change from the whitened weighted scatter.
 func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, scatter linalg.Mat) bool {
 	var target linalg.Mat // Next, whitened
-	if f.byCholesky() {   // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
+	// From far above the solution, where the scatter's diagonal is at least ½, the first form cancels.
+	if f.byCholesky() && (f.rule.absent() || floats.Min(diagonal(t, scatter)) > 1e-6) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
 		half := f.rule.level / 2
 		target = linalg.Sum(t, 1/(1+half), scatter, -1/(1+half), at.gradient)
 		linalg.AddDiagonal(target, half/(1+half))

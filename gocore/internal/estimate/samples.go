@@ -137,17 +137,26 @@ func (s *Samples) Range(_ *par.Team, low, high []float64) error {
 
 // Median implements [Source].
 func (s *Samples) Median(t *par.Team, dst, center []float64) error {
-	n := s.rows.Rows
-	t.For(s.Dim(), 300*float64(n), func(t *par.Team, j int) {
-		values, weights := t.Raw(n), t.Raw(n)
-		for i := range values {
-			if values[i], weights[i] = s.rows.At(i, j), 1; center != nil {
+	n, d, width := s.rows.Rows, s.Dim(), 1
+	if n <= paceRun { // a cache line's worth of columns at once; longer ones would cost too much memory
+		width = kernel.Lanes
+	}
+	t.For((d+width-1)/width, 100*float64(n*width), func(t *par.Team, group int) {
+		left := group * width
+		columns, weights := linalg.Clone(t, s.rows.Slice(0, n, left, min(left+width, d)).T()), t.Raw(n)
+		for k := range columns.Rows {
+			values, j := columns.Row(k), left+k
+			for i := 0; center != nil && i < n; i++ {
 				values[i] = math.Abs(values[i] - center[j])
+				pace(t, i)
 			}
-			pace(t, i)
+			if s.weights == nil {
+				dst[j] = plainMedian(t, values, weights)
+				continue
+			}
+			copy(weights, s.weights)
+			dst[j] = median(t, values, weights)
 		}
-		copy(weights, s.weights)
-		dst[j] = median(t, values, weights)
 	})
 	return nil
 }

@@ -70,20 +70,21 @@ type frame struct{ center, scale, shift []float64 }
 // query is the point of a term. It defines q = factor·‖W·z‖² + ‖ridge∘z‖².
 type query struct {
 	frame
-	likelihood Likelihood
-	factor     float64
-	ridge      []float64  // nil for zeros
-	whitening  linalg.Mat // W, or empty for the identity
-	direct     bool       // the whitening applies to x itself
+	likelihood  Likelihood
+	factor      float64
+	ridge       []float64  // nil for zeros
+	whitening   linalg.Mat // W, or empty for the identity
+	firstMoment bool       // whether termScatter is to sum w(q)·y, or to leave zeros
+	direct      bool       // the whitening applies to x itself
 }
 
 // queryHead counts the numbers before a flat query's vectors.
-const queryHead = 6
+const queryHead = 7
 
 func (q query) flatten(t *par.Team) []float64 {
 	d, l := len(q.center), q.likelihood
 	point := t.Floats(queryHead + 4*d + q.whitening.Rows*d)
-	copy(point, []float64{float64(slices.Index(elliptic.Names(), l.Family)), l.Nu, l.A, l.B, l.Kappa, q.factor})
+	copy(point, []float64{float64(slices.Index(elliptic.Names(), l.Family)), l.Nu, l.A, l.B, l.Kappa, q.factor, indicator[bit(q.firstMoment)]})
 	for i, vector := range [][]float64{q.center, q.scale, q.shift, q.ridge} {
 		copy(point[queryHead+i*d:], vector)
 	}
@@ -100,9 +101,10 @@ func parseQuery(point []float64, d int) (query, error) {
 	}
 	vector := func(i int) []float64 { return point[queryHead+i*d:][:d] }
 	q := query{
-		frame:      frame{vector(0), vector(1), vector(2)},
-		likelihood: Likelihood{Family: names[int(point[0])], Nu: point[1], A: point[2], B: point[3], Kappa: point[4]},
-		factor:     point[5],
+		frame:       frame{vector(0), vector(1), vector(2)},
+		likelihood:  Likelihood{Family: names[int(point[0])], Nu: point[1], A: point[2], B: point[3], Kappa: point[4]},
+		factor:      point[5],
+		firstMoment: point[6] != 0,
 	}
 	if !allZero(vector(3)) {
 		q.ridge = vector(3)

@@ -97,10 +97,14 @@ func TestWeightedMedianIsThatOfRepeats(t *testing.T) {
 				values, weights = append(values, value), append(weights, float64(count)/7)
 				repeated = append(repeated, slices.Repeat([]float64{value}, count)...)
 			}
+			shuffled := slices.Clone(repeated)
 			slices.Sort(repeated)
 			want := (repeated[(len(repeated)-1)/2] + repeated[len(repeated)/2]) / 2
 			if got := median(team, values, weights); got != want {
 				t.Fatalf("the median of %v is %g, not %g", repeated, want, got)
+			}
+			if got := plainMedian(team, shuffled, make([]float64, len(shuffled))); got != want {
+				t.Fatalf("the plain median of %v is %g, not %g", repeated, want, got)
 			}
 		}
 	})

@@ -167,7 +167,7 @@ func (s *summary) lookPastOutliers(t *par.Team, most int) error {
 		typical[j] = powerOfTwo(math.Exp(spread[3*j+1] / cmp.Or(spread[3*j+2], 1)))
 		f.scale[j] /= typical[j]
 	}
-	m := average(t, s.source, termScatter, query{frame: f, likelihood: directions}, true)
+	m := average(t, s.source, termScatter, query{frame: f, likelihood: directions, firstMoment: s.joint}, true)
 	signs, first := m.moments(t, d)
 	if s.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
 		recenter(t, signs, first, m.weight)

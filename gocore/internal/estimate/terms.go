@@ -147,10 +147,10 @@ func (p *pass) whiten() (tiny bool) {
 	case p.whitening.Rows == 0:
 		p.load(p.y)
 	case p.direct:
-		linalg.Gemm(p.t, p.y, 1, p.samples.rows.Slice(p.top, p.top+p.y.Rows, 0, p.y.Cols), p.whitening.T(), 0)
+		timesUpper(p.t, p.y, p.samples.rows.Slice(p.top, p.top+p.y.Rows, 0, p.y.Cols), p.whitening.T())
 	default:
 		p.load(p.z)
-		linalg.Gemm(p.t, p.y, 1, p.z, p.whitening.T(), 0)
+		timesUpper(p.t, p.y, p.z, p.whitening.T())
 	}
 	kernel.RowSquares(p.q, p.y.Data, p.y.Cols, p.y.RowStep)
 	for i, q := range p.q {
@@ -231,11 +231,14 @@ func (p *pass) scatter() {
 		}
 		kernel.WeighRows(p.y.Data, p.y.Data, p.weight, d, p.y.RowStep)
 	}
-	wide := linalg.View(p.y.Data, p.y.Rows, d+1, p.y.RowStep) // its last column gives the first moment
-	for i, root := range p.weight {
-		wide.Set(i, d, root)
+	wide := p.y
+	if p.firstMoment { // it is the product with one more column
+		wide.Cols++
+		for i, root := range p.weight {
+			wide.Set(i, d, root)
+		}
 	}
-	linalg.Gemm(p.t, linalg.View(p.sum[totalCount:], d+1, d, d).As(linalg.Lower), 1, wide.T(), p.y, 1)
+	addGram(p.t, linalg.View(p.sum[totalCount:], wide.Cols, d, d), wide)
 }
 
 // lift stretches the rows whose squares underflow, for a family that sees only directions.

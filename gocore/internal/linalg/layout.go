@@ -100,9 +100,11 @@ func ScaledCondition(t *par.Team, a, w Mat) (sum float64) {
 	variances := t.Raw(a.Rows)
 	for i := range a.Rows {
 		variances[i] = a.At(i, i)
+		part := 0.0 // rows that add up apart overlap in the processor
 		for j, x := range w.Row(i)[:i+1] {
-			sum += x * variances[j] * x
+			part += x * variances[j] * x
 		}
+		sum += part
 		t.Spend(moveFlops * float64(i))
 	}
 	return sum
