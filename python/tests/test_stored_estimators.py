@@ -1,0 +1,40 @@
+"""Fitted estimators and a report that an earlier release stored. Add samples; never rewrite one.
+
+A sample lists fitted estimators, each with its input and what its methods returned.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads((Path(__file__).parent / "stored" / "estimators_1.pickle").read_bytes())
+
+
+def test_fitted_estimators_answer_as_they_did(stored):
+    assert {type(model).__name__ for model, *_ in stored["fits"]} == {
+        *("OptimisticCovariance", "QDA", "OptimisticQDA", "Covariances", "Shrinkage"),
+        *("MDM", "TangentSpace", "SignalSubspace"),
+    }
+    for model, x, answers in stored["fits"]:
+        for method, expected in answers.items():
+            assert_allclose(getattr(model, method)(x), expected, rtol=1e-7, atol=1e-9)
+        assert clone(model).fit(x, stored["labels"]).get_params() == model.get_params()
+
+
+def test_info(stored):
+    info = stored["info"]
+    assert (info.converged, info.status, info.nu, info.n_dropped) == (True, "converged", 4, 0)
+    assert info.method.startswith("cccp")
+    assert (len(info.history), info.history.residual[-1]) == (info.n_iter, info.residual)
+    assert info.history.objective[-1] == info.objective
+    assert_array_equal(info.prior, np.eye(3))
+    assert_array_equal(info.location, np.zeros(3))
