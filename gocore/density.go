@@ -33,7 +33,9 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // PathLogDensity sets dst[j·n+i] to the log density of row i of test under [Optlik]'s estimate
 // from x, with levels[j] as β or as the radius; it is −Inf where no estimate exists. This is one
 // fold of a cross-validation. The Gaussian is decomposed once, and other families start each
-// solve from the last. With RepairPrior, the Gaussian holds a constant column at the prior's variance.
+// solve from the last. With RepairPrior, the Gaussian holds a constant column at the variance of a
+// named prior other than "identity"; and a level counts as having no estimate if it
+// leaves the null space of singular samples less than 1e-4 of the prior's variance.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source estimate.Source) error {
 		return estimate.Path(t, dst, source, test, l, o, levels, s)

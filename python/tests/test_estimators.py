@@ -264,3 +264,68 @@ def test_a_bad_trial_is_named(family, trials):
     assert caught.value.index == 3
     with pytest.raises(spdreg.InputError, match="needs samples"):
         Shrinkage(beta="cv").fit(np.eye(3)[None])
+
+
+@pytest.mark.parametrize("family", ["gauss", "t"])
+@pytest.mark.parametrize("level", [{"metric": "riemann"}, {"metric": "thompson", "radius": "cv"}])
+def test_the_search_does_not_starve_a_constant_column(x, family, level):
+    table = np.c_[x, np.ones(len(x))]
+    model = OptimisticCovariance(prior="identity", family=family, **level).fit(table)
+    assert model.scatter_[-1, -1] > 1e-5 * model.prior_[-1, -1]
+
+
+@pytest.mark.parametrize("family", ["gauss", "t", "tyler"])
+@pytest.mark.parametrize("level", [{"metric": "riemann"}, {"metric": "thompson"}, {"radius": "cv"}])
+def test_the_search_does_not_starve_a_null_space(x, family, level):
+    for table in np.c_[x, x[:, 0]], x - x.mean(axis=1, keepdims=True):
+        model = OptimisticCovariance(family=family, location="mean", **level).fit(table)
+        assert np.linalg.cond(model.scatter_) < 1e8
+
+
+def test_a_constant_column_at_a_given_location(x):
+    table = np.c_[x, np.full(len(x), 0.3)]
+    given = OptimisticCovariance(location=np.r_[np.full(5, 2.0), 0.3]).fit(table)
+    shifted = OptimisticCovariance(location=0).fit(table - given.location_)
+    assert given.beta_ == shifted.beta_ < 2
+    assert_allclose(given.covariance_, shifted.covariance_, rtol=1e-10)
+
+
+def test_an_unstored_precision_is_right_in_mixed_units(x):
+    units = np.array([1e-13, 1e-11, 1e-5, 1, 1e9])
+    precision = OptimisticCovariance(store_precision=False).fit(x * units).get_precision()
+    expected = np.linalg.inv(OptimisticCovariance().fit(x).covariance_)
+    assert_allclose(precision * np.outer(units, units), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "argument"),
+    [
+        (OptimisticCovariance(beta=np.array([1, 2])), "beta"),
+        (OptimisticCovariance(beta=None), "beta"),
+        (OptimisticCovariance(cv=[]), "cv"),
+        (OptimisticCovariance(cv="five"), "cv"),
+        (OptimisticCovariance(location=[0, 0]), "location"),
+        (OptimisticQDA(covariance_beta=-1), "covariance_beta"),
+        (OptimisticQDA(beta="cv", radius=1), "beta"),
+        (Shrinkage(beta=-1), "beta"),
+        (Shrinkage(radius=np.nan), "radius"),
+        (Covariances(metric="euclid"), "metric"),
+        (Covariances(prior="eye"), "prior"),
+        (Covariances(family="t", nu=-1), "nu"),
+    ],
+    ids=str,
+)
+def test_fit_names_a_bad_parameter(model, argument, labelled):
+    stacked = isinstance(model, (Shrinkage, Covariances))
+    with pytest.raises(spdreg.InputError) as caught:
+        model.fit(*([np.eye(3)[None]] if stacked else labelled))
+    assert caught.value.argument == argument
+
+
+def test_a_radius_overrides_the_default_beta_of_any_number_type():
+    assert Shrinkage(beta=10, radius=1).fit(np.eye(3)[None]).beta_ is None
+
+
+def test_lognormal_trials_of_small_integers_keep_their_digits(rng):
+    counts, model = rng.integers(1, 999, (4, 3, 20), np.int16), Covariances(family="lognormal")
+    assert_array_equal(model.fit_transform(counts), model.fit_transform(counts.astype(float)))

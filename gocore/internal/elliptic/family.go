@@ -65,13 +65,6 @@ func New(name string, d int, p Parameters) (Family, error) {
 	return nil, fault.New(fault.Input, "family", `is %q; give "gauss", "t", "tyler", "kotz" or "lognormal"`, name)
 }
 
-// At returns ρ(q) and w(q) for one sample.
-func At(f Family, q float64) (rho, weight float64) {
-	values := []float64{0, 0, q}
-	f.Evaluate(values[:1], values[1:2], values[2:])
-	return values[0], values[1]
-}
-
 func checkPositive(name string, x float64) error {
 	if x > 0 && !math.IsInf(x, 1) {
 		return nil

@@ -25,15 +25,15 @@ func eachFamily(t *testing.T, test func(t *testing.T, f Family)) {
 func TestWeightIsTheSlopeAndMeetsItsLimits(t *testing.T) {
 	eachFamily(t, func(t *testing.T, f Family) {
 		for _, q := range []float64{0.01, 1, 30} {
-			_, weight := At(f, q)
-			above, _ := At(f, q*(1+1e-5))
-			below, _ := At(f, q*(1-1e-5))
+			_, weight := at(f, q)
+			above, _ := at(f, q*(1+1e-5))
+			below, _ := at(f, q*(1-1e-5))
 			if slope := (above - below) / (2e-5 * q); !scalar.EqualWithinRel(slope, weight, 1e-7) {
 				t.Errorf("w(%g) = %g, but the slope is %g", q, weight, slope)
 			}
 		}
-		_, near := At(f, 1e-40)
-		_, far := At(f, 1e40)
+		_, near := at(f, 1e-40)
+		_, far := at(f, 1e40)
 		if traits := f.Traits(); math.Abs(1e-40*near-traits.Low) > 1e-9 || math.Abs(min(1e40*far, 1e9)-min(traits.High, 1e9)) > 1e-9 {
 			t.Errorf("q·w(q) runs from %g to %g, against %+v", 1e-40*near, 1e40*far, traits)
 		}
@@ -52,7 +52,7 @@ func TestDensityHasUnitMassAndTheStatedVariance(t *testing.T) {
 		}
 		moment := func(k float64) float64 {
 			return quad.Fixed(func(logQ float64) float64 {
-				rho, _ := At(f, math.Exp(logQ))
+				rho, _ := at(f, math.Exp(logQ))
 				return math.Exp(logSphere+(testDim/2.0+k)*logQ-(rho+traits.Constant)/2) / 2
 			}, -30, 30, 2000, nil, 0)
 		}
@@ -65,14 +65,21 @@ func TestDensityHasUnitMassAndTheStatedVariance(t *testing.T) {
 func TestNuSlopeIsTheDerivative(t *testing.T) {
 	const q = 9.0
 	deviance := func(nu float64) float64 {
-		rho, _ := At(student{testDim, nu}, q)
+		rho, _ := at(student{testDim, nu}, q)
 		return rho + NuTerm(testDim, nu)
 	}
 	for _, nu := range []float64{LeastNu, 30, MostNu} {
-		rho, weight := At(student{testDim, nu}, q)
+		rho, weight := at(student{testDim, nu}, q)
 		got, want := NuSlope(testDim, nu, rho, q*weight), (deviance(nu*1.0001)-deviance(nu*0.9999))/(2e-4*nu)
 		if !scalar.EqualWithinRel(got, want, 1e-6) {
 			t.Errorf("at ν = %g the slope is %g, not %g", nu, got, want)
 		}
 	}
+}
+
+// at returns ρ(q) and w(q) for one sample.
+func at(f Family, q float64) (rho, weight float64) {
+	values := []float64{0, 0, q}
+	f.Evaluate(values[:1], values[1:2], values[2:])
+	return values[0], values[1]
 }

@@ -180,12 +180,12 @@ func Path(t *par.Team, dst []float64, source Source, test mat.Matrix, l Likeliho
 	if err := cmp.Or(f.rule.atEach(levels), checkLength("dst", dst, len(levels)*n), f.usePrior(t, o)); err != nil {
 		return err
 	}
-	at := f.reweightedPath(held, *s)
+	at := f.reweightedPath(held, *s, o.RepairPrior)
 	if l.closedForm() {
 		if o.RepairPrior && o.Prior == nil && o.PriorName != "identity" {
 			f.fillFlatChannels()
 		}
-		if at, err = f.gaussPath(t, held); err != nil {
+		if at, err = f.gaussPath(t, held, o.RepairPrior); err != nil {
 			return err
 		}
 	}
@@ -225,7 +225,19 @@ func (f *fit) fillFlatChannels() {
 	}
 }
 
-func (f *fit) gaussPath(t *par.Team, held *Samples) (pathPoint, error) {
+// starves reports whether singular samples leave their null space next to no variance, for the
+// ascending logarithms u of the pencil (Σ, P). Held-out rows that lie in the same subspace, as
+// with a constant or a repeated column, would reward that until Σ is singular to rounding.
+func (f *fit) starves(u []float64) bool {
+	const leastShare = 1e-4
+	reference := 0.0 // the prior, unless that exceeds Σ in every direction
+	if f.rank > 0 {
+		reference = min(0, u[len(u)-1])
+	}
+	return !(u[0] > reference+math.Log(leastShare))
+}
+
+func (f *fit) gaussPath(t *par.Team, held *Samples, wary bool) (pathPoint, error) {
 	p, ok := newPencil(t, f.cov, f.rank, f.prior)
 	if !ok {
 		return nil, errRange("prior")
@@ -237,7 +249,9 @@ func (f *fit) gaussPath(t *par.Team, held *Samples) (pathPoint, error) {
 	floats.Mul(energies.Data, energies.Data)
 	return func(t *par.Team, squares []float64) (float64, error) {
 		u := t.Raw(d)
-		f.rule.Solve(t, u, p.values)
+		if f.rule.Solve(t, u, p.values); wary && f.rank < d && f.starves(u) {
+			return 0, fault.NoSolution
+		}
 		logDet := floats.Sum(u) + f.prior.LogDet() + f.logUnits()
 		floats.Scale(-1, u)
 		kernel.Exp(u, u)
@@ -246,7 +260,7 @@ func (f *fit) gaussPath(t *par.Team, held *Samples) (pathPoint, error) {
 	}, nil
 }
 
-func (f *fit) reweightedPath(held *Samples, s solve.Settings) pathPoint {
+func (f *fit) reweightedPath(held *Samples, s solve.Settings, wary bool) pathPoint {
 	return func(t *par.Team, squares []float64) (float64, error) {
 		result, err := f.solve(t, &s)
 		if err != nil {
@@ -256,6 +270,11 @@ func (f *fit) reweightedPath(held *Samples, s solve.Settings) pathPoint {
 		x, err := spd.DefiniteOf(t, "X", last, f.dim())
 		if err != nil {
 			return 0, fault.NoSolution
+		}
+		if wary && f.rank < f.dim() && !f.rule.divergencePenalty() { // that one keeps the share (β−2)/(β+2)
+			if p, ok := newPencil(t, inUnits(t, result.X, f.matrixUnits), f.dim(), f.prior); !ok || f.starves(p.logs(t)) {
+				return 0, fault.NoSolution
+			}
 		}
 		s.Start = last
 		copy(f.offset, result.Extra)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array
+from .._arrays import Array, as_real
 from .._errors import bad_input
 from .._fit import Family, Problem
 from .._solve import Options
 from ..gauge import Gauge
-from ._library import covariance_of, estimate, log_density, path_log_density
+from ._library import covariance_of, estimate, log_density, path_log_density, precision_of
 from ._tuning import Fold, Level, folds, sample_weights, validated
 
 
@@ -53,7 +53,8 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
     Parameters
     ----------
     prior : array_like of shape (d, d) or str, default "diagonal"
-        As in `spdreg.optlik_gauss`.
+        As in `spdreg.optlik_gauss`. Take "identity" for columns in one unit of which some are
+        nearly constant, such as pixels: the default trusts each column's own variance.
     beta : float or "cv", default "cv"
         The weight of the penalty. "cv" takes the best held-out likelihood up to 1000.
     family : {"gauss", "t", "tyler", "kotz", "lognormal"}, default "gauss"
@@ -136,8 +137,8 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         first, flat = self._constant_columns(x[weights > 0], level)
         x, results = x[:, ~flat] if flat.any() else x, None
         if level.searched:
-            level, results = self._search(x, weights, level)
-        problem = self._problem(level, weights)
+            level, results = self._search(x, weights, level, flat)
+        problem = self._problem(level, weights, flat)
         scatter, info = estimate(problem, x, Options(tol=self.tol, max_iter=self.max_iter))
         covariance, precision = covariance_of(x, weights, problem.family, scatter, info)
 
@@ -161,32 +162,45 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         """
         first, flat = x[0].astype(float), np.all(x == x[0], axis=0)
         first = np.log(first) if self.family == "lognormal" else first
-        location = self._problem(level, np.ones(1)).location
+        location = self._problem(level, np.ones(1), np.zeros_like(flat)).location
         if not isinstance(location, str):
-            flat &= (first == location) if np.ndim(location) == 0 else False
+            center = as_real(location, "location")  # the fit refuses one of another shape
+            flat &= center.shape in ((), flat.shape) and first == center
         own_scale = isinstance(self.prior, str) and self.prior != "identity"
         separable = own_scale and self.family != "kotz" and level.beta != 0 and not flat.all()
         return first, flat & separable
 
-    def _problem(self, level: Level, weights: Array) -> Problem:
+    def _problem(self, level: Level, weights: Array, flat: NDArray[np.bool_]) -> Problem:
         problem = problem_of(self, self.prior, level)
         if self.assume_centered and self.location is not None:
             raise bad_input("assume_centered", "and location exclude each other; give one")
+        location = 0 if self.assume_centered else problem.location
+        if flat.any() and np.ndim(location):
+            location = np.asarray(location)[~flat]
         return problem._replace(
-            location=0 if self.assume_centered else problem.location,
-            sample_weight=None if np.all(weights == 1) else weights,
+            location=location, sample_weight=None if np.all(weights == 1) else weights
         )
 
-    def _search(self, x: NDArray[Any], weights: Array, level: Level) -> tuple[Level, Any]:
+    def _search(
+        self, x: NDArray[Any], weights: Array, level: Level, flat: NDArray[np.bool_]
+    ) -> tuple[Level, Any]:
         grid = search_grid(level, self.family)
 
         def score(fold: Fold) -> Array:
             train, test = fold
             return path_log_density(
-                self._problem(level.at(0), weights[train]), x[train], x[test], grid
+                self._problem(level.at(0), weights[train], flat), x[train], x[test], grid
             )
 
         return level.search(grid, folds(self, x, weights), weights, score)
+
+    def get_precision(self) -> Array:
+        """Return the inverse of ``covariance_``, of shape (d, d)."""
+        check_is_fitted(self)
+        if self.precision_ is not None:
+            return self.precision_
+        # scikit-learn's pseudo-inverse would drop the columns that are in small units.
+        return precision_of(self.covariance_)
 
     def _rows(self, X: ArrayLike) -> tuple[NDArray[Any], Any]:
         check_is_fitted(self)

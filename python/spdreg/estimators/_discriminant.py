@@ -27,7 +27,7 @@ from ._library import (
     path_log_density,
     sample_covariances,
 )
-from ._tuning import Fold, Index, Level, folds, sample_weights, validated
+from ._tuning import Fold, Index, Level, checked_level, folds, sample_weights, validated
 
 _PRIOR_NAMES = ("pooled", "diagonal", "identity", "constant_correlation")
 
@@ -127,7 +127,8 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """What both classifiers share: Gaussian classes, and Bayes' rule on their scores."""
 
     def _problem(self, member: _Class, level: Level) -> Problem:
-        return Problem(GAUSS, member.prior, *level, "logdet", 2, "mean", member.weights)
+        problem = Problem(GAUSS, member.prior, *level, "logdet", 2, "mean", member.weights)
+        return problem._replace(repair_prior=True)  # a search then avoids starved null spaces
 
     def _tune_covariances(self, data: _Training, level: Level) -> tuple[Level, Any]:
         if not level.searched:
@@ -260,7 +261,7 @@ class QDA(_Discriminant):
         return problem._replace(metric=self.metric, power=self.power, method=self.method)
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> QDA:
-        """Fit samples of shape (n, d) with their labels."""
+        """Fit samples of shape (n, d) with their labels. A weight above 1 counts as repeats."""
         data = _Training(self, X, y, sample_weight)
         level, self.cv_results_ = self._tune_covariances(data, Level.of(self.beta, self.radius))
         self._fit_classes(data, level)
@@ -326,9 +327,10 @@ class OptimisticQDA(_Discriminant):
     ) -> OptimisticQDA:
         """Fit samples of shape (n, d) with their labels."""
         data = _Training(self, X, y, sample_weight)
-        replaced = self.beta is not None and (self.radius == "cv" or self.beta == "cv")
-        level, results = Level.of(self.beta, None if replaced else self.radius), None
-        shrinkage, _ = self._tune_covariances(data, Level.of(self.covariance_beta, None))
+        replaced = self.beta is not None and isinstance(self.radius, str) and self.radius == "cv"
+        level, results = Level.of(self.beta, None if replaced else self.radius, None), None
+        shrinkage = Level(checked_level(self.covariance_beta, "covariance_beta"), None)
+        shrinkage, _ = self._tune_covariances(data, shrinkage)
         self._fit_classes(data, shrinkage)
         if level.searched:
             level, results = self._tune_optimism(data, shrinkage, level)

@@ -91,6 +91,15 @@ def covariance_of(
     return covariance, precision
 
 
+def precision_of(covariance: Array) -> Array:
+    """Return the inverse of a covariance, in any units."""
+    d = len(covariance)
+    precision, law = empty((d, d)), _law(np.zeros((1, d)), 0, covariance)
+    outputs = empty((d, d)), d, precision, d
+    call("covariance_of", *law, GAUSS.name, GAUSS.parameters(), Fit(), *outputs)
+    return precision
+
+
 def optimistic_log_density(
     x: NDArray[Any],
     location: Array,

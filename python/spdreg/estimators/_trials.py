@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_matrix, empty, real_view
-from .._errors import InputError, bad_input
+from .._errors import InputError, NoSolutionError, bad_input
 from .._fit import Problem
 from .._optlik_closed import shrink
 from ..gauge import Gauge
@@ -180,6 +181,8 @@ class Covariances(TransformerMixin, _OnStacks):  # type: ignore[misc]
             level, results = self._search(trials, level)
         self.prior_, self.n_channels_, self.cv_results_ = prior, trials.shape[2], results
         self.beta_, self.radius_ = level
+        with suppress(NoSolutionError):  # that is for transform to say, of the trials that it gets
+            self.transform(trials[:1].swapaxes(1, 2))  # refuses bad parameters now
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -216,7 +219,7 @@ class Covariances(TransformerMixin, _OnStacks):  # type: ignore[misc]
     def _sample_covariances(self, trials: NDArray[Any], location: Any) -> Array:
         try:
             return sample_covariances(
-                np.log(trials) if self.family == "lognormal" else trials, location
+                np.log(trials, dtype=float) if self.family == "lognormal" else trials, location
             )
         except InputError as error:
             raise _as_x(error, error.index[0] if isinstance(error.index, tuple) else None) from None

@@ -12,7 +12,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
-from .._arrays import Array, as_count, as_weights, real_view
+from .._arrays import Array, as_count, as_float, as_weights, real_view
 from .._errors import InputError, bad_input
 
 Index = NDArray[np.intp]
@@ -62,9 +62,23 @@ def folds(estimator: Any, X: NDArray[Any], weights: Array, y: Any = None) -> lis
             rows, parts = rows[np.argsort(y[rows], kind="stable")], np.arange(len(rows)) % count
         pairs = ((rows[parts != part], rows[parts == part]) for part in range(count))
     else:
-        pairs = check_cv(cv, y, classifier=y is not None).split(X, y)
+        try:
+            pairs = list(check_cv(cv, y, classifier=y is not None).split(X, y))
+        except ValueError as error:
+            raise bad_input("cv", f"cannot split the rows: {error}") from None
+        if not pairs:
+            raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
     kept = ((np.intersect1d(np.arange(len(X))[part], rows) for part in pair) for pair in pairs)
     return [(train, test) for train, test in kept if len(train) and len(test)]
+
+
+def checked_level(value: Any, name: str) -> float | str:
+    """Return "cv", or a weight or a radius as a float."""
+    if isinstance(value, str) and value == "cv":
+        return value
+    if value is None or isinstance(value, str) or not 0 <= as_float(value, name) < np.inf:
+        raise bad_input(name, f'is {value!r}; give a finite number of at least 0, or "cv"')
+    return as_float(value, name)
 
 
 class Level(NamedTuple):
@@ -76,14 +90,11 @@ class Level(NamedTuple):
     @classmethod
     def of(cls, beta: Any, radius: Any, default_beta: Any = "cv") -> Level:
         """Read an estimator's parameters, where a radius overrides the default beta."""
-        unset = isinstance(beta, type(default_beta)) and beta == default_beta
-        level = cls(None if unset and radius is not None else beta, radius)
-        for name, value in level._asdict().items():
-            if isinstance(value, str) and value != "cv":
-                raise bad_input(name, f'is {value!r}; give a number or "cv"')
-        if (level.beta is None) == (radius is None):
+        if radius is None:
+            return cls(checked_level(beta, "beta"), None)
+        if beta is not None and checked_level(beta, "beta") != default_beta:
             raise bad_input("beta", "and radius exclude each other; give exactly one")
-        return level
+        return cls(None, checked_level(radius, "radius"))
 
     @property
     def searched(self) -> bool:
