@@ -110,3 +110,20 @@ func (l lanes) Condition(_ *par.Team, out []float64, a, w Group) {
 func (l lanes) Ratio(out []float64, m, a, b Group) {
 	kernel.LaneRatio(out, m.Roots[:l.d*kernel.Lanes], a.Inverses, b.Inverses)
 }
+
+// FlatRatios is FactorFlat and Ratio of an interleaved group b with each of the matrices
+// first, first+1, ... in flats, where a matrix is its lane of Entries, Roots and Inverses.
+// out gets MaxWidth values for each. At a small order, the calls saved cost more than the kernels.
+func FlatRatios(t *par.Team, out []float64, d int, flats []float64, first int, b Group) {
+	defer t.Release(t.Mark())
+	l := lanes{d: d, n: kernel.LaneOrder(d)}
+	entries := kernel.LaneEntries(l.n)
+	mean, inverses := NewGroup(t, l), t.Raw(d*kernel.Lanes)
+	for row := range len(out) / kernel.Lanes {
+		a := flats[(first+row)*(entries+2*l.n):]
+		kernel.LaneSplat(inverses, a[entries+l.n:], 1)
+		kernel.LaneFactorFlat(mean.Entries, mean.Roots, mean.Inverses, a, b.Entries, l.n)
+		kernel.LaneRatio(out[row*kernel.Lanes:], mean.Roots[:len(inverses)], inverses, b.Inverses)
+		t.Spend(float64(3 * d * d * d))
+	}
+}

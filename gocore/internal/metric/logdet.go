@@ -2,6 +2,7 @@ package metric
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,7 +16,7 @@ import (
 // The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
 var (
 	logdetDistance = distanceRule{
-		open: packed(matricesOnly), measure: sdivGroup, squares: true, flats: true,
+		open: packed(matricesOnly), measure: sdivGroup, sweep: sdivSweep, squares: true,
 		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
 	}
 	logdetMean = meanRule{open: packed(matricesOnly), solve: solveLogdetMean}
@@ -25,30 +26,43 @@ var (
 
 func sdivGroup(t *par.Team, out []float64, p *pairs) {
 	left, right := p.left.set, p.right.set
-	layout := left.Layout
-	mean := linalg.NewGroup(t, layout)
-	one, i, other, j := p.left, p.i, p.right, p.j
-	if other.flats != nil {
-		one, i, other, j = other, j, one, i
-	}
-	var a linalg.Group
-	b := other.set.Gather(t, j)
-	if size := layout.Size() / layout.Width(); one.flats != nil && i[0] == i[len(i)-1] {
-		a = one.set.Pivots(t, i[0])
-		layout.FactorFlat(t, mean, one.flats[i[0]*size:][:size], b)
-	} else {
-		a = one.set.Gather(t, i)
-		layout.Factor(t, mean, a, b)
-	}
-	sdivFromFactors(out, layout, left.Dim, mean, a, b)
+	a, b, mean := left.Gather(t, p.i), right.Gather(t, p.j), linalg.NewGroup(t, left.Layout)
+	left.Layout.Factor(t, mean, a, b)
+	sdivFromFactors(out, left.Layout, left.Dim, mean, a, b)
 	for lane, i := range p.i {
-		// Each log-determinant is off by about ε times the scaled condition number.
-		// Beyond D = 1 no other formula does better, as that error is in the factors.
-		j := p.j[lane]
-		if value := out[lane]; value < 1 && linalg.Epsilon*(left.Condition[i]+right.Condition[j]) > quickAccuracy*value {
-			out[lane] = sdivNearby(t, left, i, right, j)
+		if sdivCancels(out[lane], left.Condition[i]+right.Condition[p.j[lane]]) {
+			out[lane] = sdivNearby(t, left, i, right, p.j[lane])
 		}
 	}
+}
+
+// sdivSweep gives sdivGroup's values, with one workspace and one pass of logarithms for all rows.
+func sdivSweep(t *par.Team, out []float64, one *side, first int, other *side, j []int) {
+	const width = linalg.MaxWidth
+	left, right := one.set, other.set
+	linalg.FlatRatios(t, out, left.Dim, one.flats, first, right.Gather(t, j))
+	kernel.Log(out, out)
+	for row := range len(out) / width {
+		values, i := out[row*width:][:width], first+row
+		for lane, value := range values[:len(j)] {
+			if value > math.MaxFloat64 {
+				mark := t.Mark()
+				sdivGroup(t, values, &pairs{one, other, slices.Repeat([]int{i}, len(j)), j})
+				t.Release(mark)
+				break
+			}
+			if sdivCancels(value, left.Condition[i]+right.Condition[j[lane]]) {
+				values[lane] = sdivNearby(t, left, i, right, j[lane])
+			}
+		}
+	}
+}
+
+// sdivCancels reports whether a value from the pivots is too inexact. Each log-determinant is off by
+// about ε times the scaled condition number. Beyond D = 1 no other formula does better, as that
+// error is in the factors.
+func sdivCancels(value, conditions float64) bool {
+	return value < 1 && linalg.Epsilon*conditions > quickAccuracy*value
 }
 
 // sdivFromFactors takes D, for a whole group, from the pivots of A, B and their mean.

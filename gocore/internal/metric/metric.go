@@ -37,7 +37,9 @@ type distanceRule struct {
 	measure func(t *par.Team, out []float64, p *pairs)
 	flops   func(d float64) float64 // of one pair
 	squares bool                    // whether measure gives squared distances
-	flats   bool                    // whether measure gains from side.flats
+	// sweep, if set, is a quicker way to measure matrices first, first+1, ... of one side,
+	// from its flats, against matrices j of another. out has a row of Width values for each.
+	sweep func(t *par.Team, out []float64, one *side, first int, other *side, j []int)
 }
 
 type meanRule struct {

@@ -93,20 +93,44 @@ func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) 
 // rowsPerTask is how many matrices meet one group while that is in the cache.
 const rowsPerTask = 32
 
-// run measures one group, and brings the values to the power asked for.
-func (r *distanceRule) run(t *par.Team, out []float64, group *pairs, squared bool, flops float64) {
-	mark := t.Mark()
-	r.measure(t, out, group)
-	t.Release(mark)
-	t.Spend(flops)
-	for lane, value := range out[:len(group.i)] {
+// band returns a row of distances for each of rows meetings of a group. After each, the
+// indices of the moving side, which is one of the group's, rise by one.
+func (r *distanceRule) band(t *par.Team, group *pairs, moving *side, rows int, squared bool) []float64 {
+	width := linalg.LayoutFor(moving.dim).Width()
+	out, flops := t.Raw(rows*width), float64(width)*r.flops(float64(moving.dim))
+	i, resting, j := group.i, group.right, group.j
+	if moving == group.right {
+		i, resting, j = j, group.left, i
+	}
+	if moving.flats != nil && i[0] == i[len(i)-1] {
+		r.sweep(t, out, moving, i[0], resting, j)
+	} else {
+		for row := range rows {
+			mark := t.Mark()
+			r.measure(t, out[row*width:][:width], group)
+			t.Release(mark)
+			t.Spend(flops)
+			for lane := range i {
+				i[lane]++
+			}
+		}
+	}
+	for row := range rows {
+		r.raise(t, out[row*width:][:len(i)], squared)
+	}
+	return out
+}
+
+// raise brings measured values to the power asked for.
+func (r *distanceRule) raise(t *par.Team, values []float64, squared bool) {
+	for lane, value := range values {
 		switch {
 		case r.squares && !squared:
-			out[lane] = math.Sqrt(value)
+			values[lane] = math.Sqrt(value)
 		case squared && value > 0x1p512:
 			t.Abort(fault.New(fault.Input, "", "a squared distance overflows; ask for the distance itself, or scale the matrices toward 1"))
 		case squared && !r.squares:
-			out[lane] = value * value
+			values[lane] = value * value
 		}
 	}
 }
@@ -121,7 +145,7 @@ func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, rig
 		moving, resting, rows, cols, rowStep, colStep = resting, moving, cols, rows, 1, rowStep
 	}
 	width, bands := linalg.LayoutFor(left.dim).Width(), (rows+rowsPerTask-1)/rowsPerTask
-	if r.flats && width > 1 && cols > width {
+	if r.sweep != nil && width > 1 && cols > width {
 		moving.flats = moving.set.Flats(t)
 	}
 	flops := float64(width) * r.flops(float64(left.dim))
@@ -135,15 +159,14 @@ func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, rig
 			row[lane] = block*rows + top
 			place[lane] = block*rows*cols + top*rowStep + col[lane]%cols*colStep
 		}
-		group, out := &pairs{&left, &right, row[:count], col[:count]}, t.Raw(width)
+		group, height := &pairs{&left, &right, row[:count], col[:count]}, min(rowsPerTask, rows-top)
 		if moving == &right {
 			group.i, group.j = group.j, group.i
 		}
-		for range min(rowsPerTask, rows-top) {
-			r.run(t, out, group, squared, flops)
-			for lane := range count {
-				dst[place[lane]] = out[lane]
-				row[lane], place[lane] = row[lane]+1, place[lane]+rowStep
+		out := r.band(t, group, moving, height, squared)
+		for k := range height {
+			for lane, value := range out[k*width:][:count] {
+				dst[place[lane]+k*rowStep] = value
 			}
 		}
 	})
@@ -153,7 +176,7 @@ func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, rig
 func (r *distanceRule) eachDistinctPair(t *par.Team, dst []float64, all *side, squared bool) {
 	n, width := all.count, linalg.LayoutFor(all.dim).Width()
 	moving, bands := *all, (n+rowsPerTask-1)/rowsPerTask
-	if r.flats && width > 1 {
+	if r.sweep != nil && width > 1 {
 		moving.flats = all.set.Flats(t)
 	}
 	flops := float64(width) * r.flops(float64(all.dim))
@@ -165,22 +188,17 @@ func (r *distanceRule) eachDistinctPair(t *par.Team, dst []float64, all *side, s
 		}
 		var row, col [linalg.MaxWidth]int
 		for lane := range count {
-			col[lane] = first + lane
+			row[lane], col[lane] = top, first+lane
+			if first+lane < top+rowsPerTask {
+				dst[(first+lane)*(n+1)] = 0
+			}
 		}
-		group, out := &pairs{&moving, all, row[:count], col[:count]}, t.Raw(width)
-		for i := top; i < min(top+rowsPerTask, first+count); i++ {
-			if i >= first {
-				dst[i*n+i] = 0
-			}
-			if i == first+count-1 {
-				break
-			}
-			for lane := range count {
-				row[lane] = i
-			}
-			r.run(t, out, group, squared, flops)
+		height := min(rowsPerTask, first+count-1-top)
+		out := r.band(t, &pairs{&moving, all, row[:count], col[:count]}, &moving, height, squared)
+		for k := range height {
+			i := top + k
 			for lane := max(0, i+1-first); lane < count; lane++ {
-				dst[i*n+first+lane], dst[(first+lane)*n+i] = out[lane], out[lane]
+				dst[i*n+first+lane], dst[(first+lane)*n+i] = out[k*width+lane], out[k*width+lane]
 			}
 		}
 	})

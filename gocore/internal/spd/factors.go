@@ -51,20 +51,13 @@ func Alone(m linalg.Mat) Stack {
 	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, single: true}
 }
 
-// Flats returns the set's matrices in the layout's flat form, back to back.
+// Flats returns the set's matrices back to back, each as its lane of a group: Entries, Roots, Inverses.
 func (s *Set) Flats(t *par.Team) []float64 {
 	width := s.Layout.Width()
-	size := s.Layout.Size() / width
-	flats := t.Raw(s.Groups() * width * size)
-	t.For(s.Groups(), 16*float64(width*size), func(_ *par.Team, g int) {
-		kernel.Transpose(flats[g*width*size:], s.Group(g).Entries, size, width, size, width)
+	size := s.groupSize / width
+	flats := t.Raw(len(s.groups))
+	t.For(s.Groups(), 16*float64(s.groupSize), func(_ *par.Team, g int) {
+		kernel.Transpose(flats[g*s.groupSize:], s.groups[g*s.groupSize:], size, width, size, width)
 	})
 	return flats
-}
-
-// Pivots returns a group without Entries, with the Roots and Inverses of matrix i in every lane.
-func (s *Set) Pivots(t *par.Team, i int) linalg.Group {
-	width, size := s.Layout.Width(), s.Layout.Pivots()
-	both := linalg.Splat(t, s.Layout, s.groups[i/width*s.groupSize+s.Layout.Size()+i%width:], width, 2*size/width)
-	return linalg.Group{Roots: both[:size], Inverses: both[size:]}
 }
