@@ -149,8 +149,9 @@ func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, rig
 		moving.flats = moving.set.Flats(t)
 	}
 	flops := float64(width) * r.flops(float64(left.dim))
-	t.For((resting.count+width-1)/width*bands, flops*float64(min(rows, rowsPerTask)), func(t *par.Team, task int) {
-		g, top := task/bands, task%bands*rowsPerTask
+	groups := (resting.count + width - 1) / width
+	t.For(groups*bands, flops*float64(min(rows, rowsPerTask)), func(t *par.Team, task int) {
+		g, top := task%groups, task/groups*rowsPerTask
 		var row, col, place [linalg.MaxWidth]int
 		count := min(width, resting.count-g*width)
 		for lane := range count {

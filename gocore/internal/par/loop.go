@@ -18,6 +18,7 @@ const (
 
 type loop struct {
 	n, grain int
+	shares   int // a thread claims this part of what is left
 	flops    float64
 	body     func(t *Team, i int)
 	next     atomic.Int64
@@ -34,7 +35,7 @@ func (t *Team) For(n int, flops float64, body func(t *Team, i int)) {
 		}
 		return
 	}
-	l := &loop{n: n, grain: int(claimFlops/flops) + 1, flops: flops, body: body}
+	l := &loop{n: n, grain: int(claimFlops/flops) + 1, shares: 4 * t.job.threads, flops: flops, body: body}
 	t.job.hire(min(t.job.threads, n) - 1)
 	t.job.crew.post(l)
 	t.inLoop = true
@@ -71,16 +72,20 @@ func (l *loop) join(t *Team) {
 	l.active.Add(1)
 	defer l.active.Add(-1)
 	t.recording(func() {
-		for t.job.failure.Load() == nil {
-			end := int(l.next.Add(int64(l.grain)))
-			if end-l.grain >= l.n {
-				return
-			}
-			for i := end - l.grain; i < min(end, l.n); i++ {
+		for lo, hi := l.claim(); lo < hi && t.job.failure.Load() == nil; lo, hi = l.claim() {
+			for i := lo; i < hi; i++ {
 				t.call(l.body, i, l.flops)
 			}
 		}
 	})
+}
+
+// claim takes a run of indices. Long runs keep the threads off each other's cache
+// lines; they shorten toward the end, so that the threads finish together.
+func (l *loop) claim() (lo, hi int) {
+	size := max(l.grain, (l.n-int(l.next.Load()))/l.shares)
+	hi = int(l.next.Add(int64(size)))
+	return hi - size, min(hi, l.n)
 }
 
 // Try is For with a body that can fail. It returns the error of the lowest i.
