@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 import spdreg
 
 Array = NDArray[np.float64]
-SECONDS_A_SIDE = 0.6
+ROUNDS, SECONDS_A_ROUND = 8, 0.15
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ def least_steps(reaches: Callable[[int], bool]) -> int:
 
 
 def best_times(*sides: Callable[[], Any]) -> list[float]:
-    """Return each side's least time, over three rounds in which the sides take turns."""
+    """Return each side's least time, over rounds in which the sides take turns."""
     best = [np.inf] * len(sides)
-    for _ in range(3):
+    for _ in range(ROUNDS):
         for index, side in enumerate(sides):
-            end = time.perf_counter() + SECONDS_A_SIDE / 3
+            end = time.perf_counter() + SECONDS_A_ROUND
             while (start := time.perf_counter()) < end:
                 side()
                 best[index] = min(best[index], time.perf_counter() - start)

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/testkit"
 )
@@ -164,4 +165,17 @@ func BenchmarkGemm(b *testing.B) {
 			b.ReportMetric(2*math.Pow(float64(d), 3)/float64(least), "Gflop/s")
 		})
 	}
+}
+
+// BenchmarkPeak runs the product's tile within the level-1 cache, which is the processor's limit.
+func BenchmarkPeak(b *testing.B) {
+	const depth = 128
+	rows, cols := kernel.TileSize()
+	testkit.Run(b, func(team *par.Team) {
+		x, y, c := team.Floats(rows*depth), team.Floats(depth*cols), team.Floats(rows*cols)
+		for b.Loop() {
+			kernel.Tile(c, x, y, rows, cols, depth, cols, 1, rows, cols, 1, 0)
+		}
+	})
+	b.ReportMetric(float64(2*rows*cols*depth*b.N)/float64(b.Elapsed()), "Gflop/s")
 }
