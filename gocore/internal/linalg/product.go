@@ -12,7 +12,7 @@ const (
 	// packRows is the height from which a contiguous copy of B's strip pays.
 	packRows = 48
 	// smallFlops is the size up to which a product skips blocking and threads.
-	smallFlops = 1e6
+	smallFlops = 4e6
 )
 
 // Gemm sets the row-major c to alpha·a·b + beta·c; c must overlap neither. It skips

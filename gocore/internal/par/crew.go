@@ -37,13 +37,13 @@ func (j *job) hire(workers int) {
 	for len(j.crew.alarms) < workers {
 		alarm := make(chan struct{}, 1)
 		j.crew.alarms = append(j.crew.alarms, alarm)
-		go j.serve(alarm)
+		go j.serve(len(j.crew.alarms), alarm)
 	}
 }
 
-func (j *job) serve(alarm <-chan struct{}) {
+func (j *job) serve(rank int, alarm <-chan struct{}) {
 	debug.SetPanicOnFault(true)
-	t := &Team{job: j, arena: borrowArena(), inLoop: true}
+	t := &Team{job: j, arena: borrowArena(), rank: rank, inLoop: true}
 	defer t.arena.giveBack()
 	var last *loop
 	for {

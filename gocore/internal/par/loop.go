@@ -1,6 +1,7 @@
 package par
 
 import (
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,13 +17,47 @@ const (
 	maxSumFloats  = 1 << 24 // memory for partial sums, beyond the first two
 )
 
+// loop is cut into grains, and gives each thread a stretch of them. So a repeated
+// sweep finds its data in the same core's cache, and threads share few cache lines.
 type loop struct {
-	n, grain int
-	shares   int // a thread claims this part of what is left
-	flops    float64
-	body     func(t *Team, i int)
-	next     atomic.Int64
-	active   atomic.Int64
+	n, grain  int
+	flops     float64
+	body      func(t *Team, i int)
+	stretches []stretch
+	active    atomic.Int64
+}
+
+// stretch holds the grains [front, back) that nobody has claimed, as front<<32 | back.
+type stretch struct {
+	left atomic.Uint64
+	_    [120]byte // a pair of cache lines to itself
+}
+
+// claim takes a quarter of what is left: the owner from the front, others from the back.
+func (s *stretch) claim(owner bool) (lo, hi int) {
+	for {
+		left := s.left.Load()
+		front, back := left>>32, left&math.MaxUint32
+		size := (back - front + 3) / 4
+		switch {
+		case size == 0:
+			return 0, 0
+		case owner && s.left.CompareAndSwap(left, left+size<<32):
+			return int(front), int(front + size)
+		case !owner && s.left.CompareAndSwap(left, left-size):
+			return int(back - size), int(back)
+		}
+	}
+}
+
+func newLoop(n, threads int, flops float64, body func(t *Team, i int)) *loop {
+	l := &loop{n: n, grain: max(int(claimFlops/flops), n>>30) + 1, flops: flops, body: body, stretches: make([]stretch, threads)}
+	grains := (n + l.grain - 1) / l.grain
+	edge := func(k int) uint64 { return uint64((k*grains + threads - 1) / threads) } // the leader, who starts first, gets most
+	for k := range l.stretches {
+		l.stretches[k].left.Store(edge(k)<<32 | edge(k+1))
+	}
+	return l
 }
 
 // For calls body for each i in [0, n), in parallel if that pays. flops estimates
@@ -35,8 +70,9 @@ func (t *Team) For(n int, flops float64, body func(t *Team, i int)) {
 		}
 		return
 	}
-	l := &loop{n: n, grain: int(claimFlops/flops) + 1, shares: 4 * t.job.threads, flops: flops, body: body}
-	t.job.hire(min(t.job.threads, n) - 1)
+	threads := min(t.job.threads, n)
+	l := newLoop(n, threads, flops, body)
+	t.job.hire(threads - 1)
 	t.job.crew.post(l)
 	t.inLoop = true
 	l.join(t)
@@ -72,20 +108,15 @@ func (l *loop) join(t *Team) {
 	l.active.Add(1)
 	defer l.active.Add(-1)
 	t.recording(func() {
-		for lo, hi := l.claim(); lo < hi && t.job.failure.Load() == nil; lo, hi = l.claim() {
-			for i := lo; i < hi; i++ {
-				t.call(l.body, i, l.flops)
+		for k := range l.stretches {
+			s := &l.stretches[(t.rank+k)%len(l.stretches)]
+			for lo, hi := s.claim(k == 0); lo < hi && t.job.failure.Load() == nil; lo, hi = s.claim(k == 0) {
+				for i := lo * l.grain; i < min(hi*l.grain, l.n); i++ {
+					t.call(l.body, i, l.flops)
+				}
 			}
 		}
 	})
-}
-
-// claim takes a run of indices. Long runs keep the threads off each other's cache
-// lines; they shorten toward the end, so that the threads finish together.
-func (l *loop) claim() (lo, hi int) {
-	size := max(l.grain, (l.n-int(l.next.Load()))/l.shares)
-	hi = int(l.next.Add(int64(size)))
-	return hi - size, min(hi, l.n)
 }
 
 // Try is For with a body that can fail. It returns the error of the lowest i.

@@ -22,7 +22,7 @@ const pollFlops = 4e6
 type Team struct {
 	job    *job
 	arena  *arena
-	leader bool // runs on the goroutine that called Run
+	rank   int  // 0 for the leader, on the goroutine that called Run
 	inLoop bool // inside a parallel loop, so nested loops are serial
 	spent  float64
 }
@@ -46,7 +46,7 @@ func Run(ctx context.Context, work func(t *Team) error) (err error) {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	t := &Team{job: &job{ctx: ctx, threads: Threads()}, arena: borrowArena(), leader: true}
+	t := &Team{job: &job{ctx: ctx, threads: Threads()}, arena: borrowArena()}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -87,7 +87,7 @@ func (t *Team) poll() {
 	if failure := t.job.failure.Load(); failure != nil {
 		panic(failure)
 	}
-	if t.leader {
+	if t.rank == 0 {
 		if err := t.job.ctx.Err(); err != nil {
 			t.Abort(err)
 		}
