@@ -407,7 +407,9 @@ SPDREG_API int32_t spdreg_optimistic_score(int64_t d, int64_t n, const double *x
                                            const spdreg_settings *settings, spdreg_info *info);
 
 /* One fold of a cross-validation: out[j*n_test + i] is the log density of test sample i under the
- * family's estimate from x at betas[j], or -infinity where no estimate exists. */
+ * family's estimate from x at betas[j], or -infinity where no estimate exists. With repair_prior,
+ * that includes a level that leaves the null space of singular samples less than 1e-4 of the
+ * prior's variance. */
 SPDREG_API int32_t spdreg_path_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
                                            int64_t n_test, const double *test, int64_t ldtest,
                                            const double *prior, int64_t ldprior,

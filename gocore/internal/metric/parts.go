@@ -56,16 +56,17 @@ func (m *Metric) SumPart(t *par.Team, out []float64, mats spd.Stack, weights []f
 		clear(out)
 		_, err := spd.Check(t, "mats", mats)
 		return err
-	case made:
-		data := &side{count: mats.Count, dim: mats.Dim, set: spd.Stored(kept, mats.Count, mats.Dim)}
-		return weighted(t, data, weights).Sum(t, term, at, out)
+	case kept == nil:
+		sample, err := m.NewSample(t, "mats", mats, weights)
+		if err != nil {
+			return err
+		}
+		return sample.Sum(t, term, at, out)
+	case !made:
+		if _, err := spd.CheckInto(t, "mats", mats, kept); err != nil {
+			return err
+		}
 	}
-	sample, err := m.NewSample(t, "mats", mats, weights)
-	if err != nil {
-		return err
-	}
-	if kept != nil {
-		sample.set.Store(kept)
-	}
-	return sample.Sum(t, term, at, out)
+	data := &side{count: mats.Count, dim: mats.Dim, set: spd.Stored(kept, mats.Count, mats.Dim)}
+	return weighted(t, data, weights).Sum(t, term, at, out)
 }

@@ -22,10 +22,13 @@ type Set struct {
 // Check packs a stack of valid shape, or refuses its first matrix that is not SPD.
 // The quick screen runs on whole groups; Definite settles what that doubts.
 func Check(t *par.Team, name string, s Stack) (*Set, error) {
-	layout := linalg.LayoutFor(s.Dim)
-	width := layout.Width()
-	set := &Set{Layout: layout, Count: s.Count, Dim: s.Dim, groupSize: linalg.GroupFloats(layout), entries: layout.Size()}
-	set.groups, set.Condition = t.Raw(set.Groups()*set.groupSize), t.Raw(set.Groups()*width)
+	return CheckInto(t, name, s, t.Raw(StoredSize(s.Count, s.Dim)))
+}
+
+// CheckInto is Check in given memory of StoredSize, which may outlive the job.
+func CheckInto(t *par.Team, name string, s Stack, memory []float64) (*Set, error) {
+	set := Stored(memory, s.Count, s.Dim)
+	layout, width := set.Layout, set.Layout.Width()
 	return set, t.Try(set.Groups(), set.GroupFlops(), func(t *par.Team, g int) error {
 		first, group := g*width, set.Group(g)
 		count, skew := min(width, s.Count-first), t.Raw(width)
