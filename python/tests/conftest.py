@@ -1,6 +1,7 @@
 """Fixtures that all tests share. Plain helpers are in support.py."""
 
 import os
+import signal
 import zlib
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import spdreg
+
+# A job started in the background ignores SIGINT, and its children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
