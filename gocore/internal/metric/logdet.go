@@ -115,7 +115,7 @@ func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solv
 		}
 		residual := linalg.Norm(change) / 2
 		return solve.Step{
-			Residual: residual, Objective: sum.objective, Noise: sum.noise, Next: next, Change: change,
+			Residual: residual, Objective: sum.objective, Noise: sum.noise, Blur: sum.noise, Next: next, Change: change,
 			Unsettled: settings.Accelerate && residual > max(settings.Tol*sum.first/plateau, 4*sum.noise),
 		}, nil
 	}

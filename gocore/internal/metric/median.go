@@ -148,6 +148,7 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	away, change := linalg.Sum(t, 1, free, -stiffness, target), target
 	step := solve.Step{Objective: floats.Dot(distances, z.weights[:z.count]), Next: member}
 	step.Noise, z.landing = z.noise(step.Objective), nearest
+	step.Blur = z.noise(0)
 	if force := linalg.Norm(away); force > grip {
 		change, z.landing = linalg.Sum(t, 1, target, (1-grip/force)/stiffness, away), -1
 		if z.median.curved {

@@ -18,6 +18,8 @@ const (
 	// the loop tests for the rounding floor, and floorCeiling the most that it believes.
 	stallLimit   = 4
 	floorCeiling = 1e-4
+	// longStall allows for noise that blinds the secants, yet is too faint for that test.
+	longStall = 48
 	// coneRetries is how often an extrapolation that leaves the cone is shortened.
 	coneRetries = 3
 )
@@ -29,6 +31,7 @@ type state struct {
 	x, next, change     []float64
 	residual, objective float64
 	noise               float64 // of the objective
+	blur                float64 // of the residual
 	floor, unsettled    bool
 	settings            *Settings
 	history             *anderson // nil for the plain iteration
@@ -53,7 +56,8 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 	earlier := t.Raw(size)
 	for (z.residual > s.Tol || z.unsettled) && info.Status == Converged {
 		switch {
-		case z.floor || (stalled > 0 && stalled%stallLimit == 0 && z.atFloor(t)):
+		case z.floor || (stalled >= longStall && z.history != nil && z.residual <= min(z.blur, floorCeiling)),
+			(stalled > 0 && stalled%stallLimit == 0 && z.atFloor(t)):
 			info.Status = RoundingFloor
 			continue
 		case info.Iterations == s.MaxIter:
@@ -172,6 +176,7 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 	}
 	assign(t, z.x, vector)
 	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
+	z.blur = step.Blur
 	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
 		return true
 	}

@@ -32,6 +32,8 @@ type Step struct {
 	// ExtraChange is the step to NextExtra, without units.
 	ExtraChange []float64
 
+	// Blur bounds the residual's rounding error, if the solver knows one. A long stall below it is the floor.
+	Blur float64
 	// Floor says that rounding allows no further progress. Only a Stateful solver needs it.
 	Floor bool
 	// Unsettled asks for more iterations though the residual meets the tolerance, as the objective is flat.
