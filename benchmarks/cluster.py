@@ -70,6 +70,11 @@ def timed(work, *arguments):
     return result, time.perf_counter() - start
 
 
+def quickest(work, *arguments):
+    """Return the quickest of three runs. A virtual machine's first touch of memory is erratic."""
+    return min((timed(work, *arguments) for _ in range(3)), key=lambda run: run[1])
+
+
 @contextlib.contextmanager
 def peak_memory(pids):
     """Provide the processes' peak resident bytes, sampled every 10 ms. None of them may die."""
@@ -131,11 +136,11 @@ def speed():
     spdreg.set_num_threads(2)
     for name, recipe, solve in WORK:
         data, times = simulated(*recipe), []
-        expected, in_memory = timed(solve, spdreg, data.compute(scheduler="threads"))
+        expected, in_memory = quickest(solve, spdreg, data.compute(scheduler="threads"))
         for workers in 1, 2:
             with cluster(workers, 20_000 * MB // workers):
                 wait(held := data.persist())
-                result, seconds = timed(solve, spdreg.distributed, held)
+                result, seconds = quickest(solve, spdreg.distributed, held)
             assert spdreg.distance(result, expected) < 1e-8
             times.append(seconds)
         print(
