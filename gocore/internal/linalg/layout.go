@@ -72,14 +72,14 @@ func LayoutFor(d int) Layout {
 // GroupFloats is the memory of one group.
 func GroupFloats(l Layout) int { return l.Size() + 2*l.Pivots() }
 
-// GroupIn returns the group that lies at the start of data.
-func GroupIn(l Layout, data []float64) Group {
-	size, pivots := l.Size(), l.Pivots()
-	return Group{data[:size], data[size:][:pivots], data[size+pivots:][:pivots]}
+// GroupIn returns the group that fills data, whose Entries have the given length.
+func GroupIn(data []float64, entries int) Group {
+	middle := (entries + len(data)) / 2
+	return Group{data[:entries], data[entries:middle], data[middle:]}
 }
 
 // NewGroup returns a group of arbitrary content.
-func NewGroup(t *par.Team, l Layout) Group { return GroupIn(l, t.Raw(GroupFloats(l))) }
+func NewGroup(t *par.Team, l Layout) Group { return GroupIn(t.Raw(GroupFloats(l)), l.Size()) }
 
 // Splat returns entries with src[e*step] in every lane of entry e: a flat matrix for
 // step 1, or one lane of a group for step Width. It may return src itself.

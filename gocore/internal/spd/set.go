@@ -61,18 +61,14 @@ func (s *Set) GroupFlops() float64 {
 }
 
 // Group returns matrices [g*Width, (g+1)*Width), which must not be changed.
-func (s *Set) Group(g int) linalg.Group { return s.groupIn(s.groups[g*s.groupSize:]) }
-
-// groupIn is linalg.GroupIn without the calls through the interface.
-func (s *Set) groupIn(data []float64) linalg.Group {
-	middle := (s.entries + s.groupSize) / 2
-	return linalg.Group{Entries: data[:s.entries], Roots: data[s.entries:middle], Inverses: data[middle:s.groupSize]}
+func (s *Set) Group(g int) linalg.Group {
+	return linalg.GroupIn(s.groups[g*s.groupSize:][:s.groupSize], s.entries)
 }
 
 // Gather returns a group, not to be changed, with matrix indices[lane] in each of
 // its first lanes. It copies nothing if they are a stored group.
 func (s *Set) Gather(t *par.Team, indices []int) linalg.Group {
-	return s.groupIn(s.gather(t, indices, s.groupSize))
+	return linalg.GroupIn(s.gather(t, indices, s.groupSize), s.entries)
 }
 
 // GatherEntries is Gather for the Entries alone.
