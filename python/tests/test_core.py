@@ -153,3 +153,12 @@ def test_nearest_mean_on_eeg(eeg, unit):
             nearest = spdreg.sdiv(covs[test][:, None], means).argmin(axis=1)
             scores.append(np.mean(labels[nearest] == y[test]))
     assert round(100 * np.mean(scores), 1) == 67.1
+
+
+def test_all_pairs_of_sdiv_whose_determinant_ratio_overflows():
+    exponents = np.linspace(-140, 140, 20)
+    mats = 10 ** exponents[:, None, None] * np.eye(12)
+    halves = np.log(10) * (exponents[:, None] - exponents) / 2
+    expected = 12 * (np.logaddexp(halves, -halves) - np.log(2))  # d·log cosh(u/2)
+    assert expected.max() > np.log(np.finfo(float).max)
+    np.testing.assert_allclose(spdreg.sdiv(mats[:, None], mats), expected, rtol=1e-12, atol=0)
