@@ -27,12 +27,13 @@ const (
 
 var variants = [...]struct {
 	name               string
+	width              int // doubles in a register
 	tileRows, tileCols int
 	block              int
 }{
-	Generic: {"generic", 4, 8, 1},
-	AVX2:    {"avx2", 4, 12, 3},
-	AVX512:  {"avx512", 8, 24, 4},
+	Generic: {"generic", 1, 4, 8, 1},
+	AVX2:    {"avx2", 4, 4, 12, 3},
+	AVX512:  {"avx512", 8, 8, 24, 4},
 }
 
 func (v Variant) String() string { return variants[v].name }
@@ -63,6 +64,9 @@ func Available() []Variant {
 
 // Current returns the variant in use.
 func Current() Variant { return current }
+
+// Width returns the number of doubles in a register of the variant in use.
+func Width() int { return variants[current].width }
 
 // Use switches the variant. It is for tests, while no job runs.
 func Use(v Variant) { current = v }

@@ -7,9 +7,6 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// maxLoneLaneDim is the largest order at which one matrix is fastest in a lane of its own.
-const maxLoneLaneDim = 16
-
 // Eigen returns the ascending eigenvalues of a symmetric matrix, and its
 // eigenvectors as rows: a = vectorsᵀ·diag(values)·vectors. All are NaN if a is not finite.
 func Eigen(t *par.Team, a Mat) (values []float64, vectors Mat) {
@@ -76,7 +73,7 @@ func decompose(t *par.Team, out spectrum, a Mat) {
 	case a.Rows == 0:
 	case isGraded(a):
 		decomposeGraded(t, out, a)
-	case a.Rows <= maxLoneLaneDim:
+	case vectorsPayInLanes(a.Rows, 1):
 		decomposeInLanes(t, []spectrum{out}, []Mat{a})
 	default:
 		decomposeBlocked(t, out, a)

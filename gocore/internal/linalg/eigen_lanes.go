@@ -11,7 +11,7 @@ import (
 
 const (
 	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it a full
-	// batch gains little on divide and conquer, and a lone matrix still pays for eight.
+	// batch gains little on divide and conquer.
 	maxLaneVectorsDim = 48
 	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
 	maxSweeps = 30
@@ -27,15 +27,21 @@ func EigenWidth(d int) int {
 	return 1
 }
 
-// EigenMany is Eigen for up to MaxWidth matrices of one order. No result depends
-// on the other matrices or on their number; it may differ from Eigen's by rounding.
+// vectorsPayInLanes reports whether count matrices of order d, at most MaxWidth, are
+// decomposed faster in lanes than one by one.
+func vectorsPayInLanes(d, count int) bool {
+	return d <= maxLaneVectorsDim && d <= 2*kernel.Width()*count
+}
+
+// EigenMany is Eigen for up to MaxWidth matrices of one order. Their number chooses the
+// method, which changes results by rounding; no result depends on the other matrices' entries.
 func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 	values, vectors = make([][]float64, len(mats)), make([]Mat, len(mats))
 	outs, shared := make([]spectrum, 0, MaxWidth), make([]Mat, 0, MaxWidth)
 	for i, a := range mats {
 		d := a.Rows
 		values[i], vectors[i] = t.Raw(d), Raw(t, d, d)
-		if out := (spectrum{values[i], vectors[i]}); d == 0 || EigenWidth(d) == 1 || isGraded(a) {
+		if out := (spectrum{values[i], vectors[i]}); d == 0 || !vectorsPayInLanes(d, len(mats)) || isGraded(a) {
 			decompose(t, out, a)
 		} else {
 			outs, shared = append(outs, out), append(shared, a)

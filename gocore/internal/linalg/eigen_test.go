@@ -203,9 +203,9 @@ func checkBatch(t *testing.T, team *par.Team, batch []specimen) {
 		checkValues(t, s, values[i], want)
 		checkValues(t, s, grouped[i], want)
 		checkFactors(t, s, values[i], vectors[i], vectors[i])
-		loneValues, loneVectors, loneGrouped := solveTogether(team, batch[i:i+1])
+		loneValues, loneVectors, loneGrouped := solveTogether(team, slices.Repeat(batch[i:i+1], len(batch)))
 		if !sameBits(values[i], loneValues[0]) || !sameBits(vectors[i].Data, loneVectors[0].Data) || !sameBits(grouped[i], loneGrouped[0]) {
-			t.Errorf("%s, d=%d: the result depends on the batch", s.name, len(want))
+			t.Errorf("%s, d=%d: the result depends on its neighbours", s.name, len(want))
 		}
 	}
 }

@@ -8,9 +8,13 @@ import (
 // MaxWidth is the most matrices that a group holds.
 const MaxWidth = kernel.Lanes
 
-// maxLaneDim is the largest order to interleave. A full group stays ahead of blocking
-// beyond it, but outgrows the level-2 cache, and a lone matrix pays for eight.
-const maxLaneDim = 160
+const (
+	// maxLaneDim is the largest order to interleave. Beyond it a group outgrows the level-2 cache.
+	maxLaneDim = 160
+	// laneBreakEven is the order at which a group of eight costs as much as one matrix by itself.
+	// The ratio of the two costs grows about in proportion to the order.
+	laneBreakEven = 24
+)
 
 // Group holds Layout.Width symmetric or lower triangular matrices, one in each
 // lane. Only its Layout knows where the entries are.
@@ -23,7 +27,7 @@ type Group struct {
 
 // Layout runs one algorithm on groups of matrices of one order. Small matrices
 // are interleaved, a matrix in each vector lane; a large one is a group by itself.
-// The choice depends on the order alone, so a result never depends on its batch.
+// The layouts agree up to rounding, and no lane's result depends on another's.
 //
 // Per-lane results go to slices of Width numbers. A flat matrix is one lane's
 // entries: Size()/Width() numbers, which can be summed as vectors.
@@ -61,7 +65,25 @@ type Layout interface {
 	Ratio(out []float64, m, a, b Group)
 }
 
-// LayoutFor returns the layout for matrices of order d.
+// ChooseLayout returns the faster layout for count matrices of order d. Groups that
+// meet in one operation must share a layout: choose it once, for the longer stack.
+func ChooseLayout(d, count int) Layout {
+	if groups := (count + MaxWidth - 1) / MaxWidth; groups*d > count*laneBreakEven {
+		return single{d}
+	}
+	return LayoutFor(d)
+}
+
+// ChooseVectorLayout is ChooseLayout for work that includes the eigenvectors of each matrix.
+func ChooseVectorLayout(d, count int) Layout {
+	if groups := max(1, (count+MaxWidth-1)/MaxWidth); !vectorsPayInLanes(d, max(1, count/groups)) {
+		return single{d}
+	}
+	return LayoutFor(d)
+}
+
+// LayoutFor returns the layout for a long stack of matrices of order d. As it depends on
+// the order alone, it also suits memory that outlives a job, such as a chunk's cache.
 func LayoutFor(d int) Layout {
 	if d <= maxLaneDim {
 		return lanes{d: d, n: kernel.LaneOrder(d)}
