@@ -33,7 +33,7 @@ LINK := -Wl,-install_name,@rpath/$(SONAME),-exported_symbol,_spdreg_*
 else
 LIBRARY := libspdreg.so
 SONAME := libspdreg.so.0
-LINK := -Wl,-soname,$(SONAME),--version-script=$(CURDIR)/capi/packaging/exports.map
+LINK := -Wl,-soname,$(SONAME),--version-script=exports.map
 endif
 
 .PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-wheel cross \

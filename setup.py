@@ -24,7 +24,7 @@ LIBRARY, LINK = {
     sys.platform,
     (
         "libspdreg.so",
-        f"-Wl,-soname,libspdreg.so.0,--version-script={ROOT}/capi/packaging/exports.map",
+        "-Wl,-soname,libspdreg.so.0,--version-script=exports.map",
     ),
 )
 

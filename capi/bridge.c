@@ -11,10 +11,20 @@ int bridge_forked;
 #include <windows.h>
 
 uintptr_t bridge_thread(void) { return GetCurrentThreadId(); }
+
+static void leave_if_forked(void) {}
 #else
 #include <pthread.h>
 
 uintptr_t bridge_thread(void) { return (uintptr_t)pthread_self(); }
+
+__thread sigjmp_buf *bridge_exit;
+
+/* The child of a fork inside a callback must not return to Go, which would wait for threads
+ * that are gone. The runtime is never entered again, so its frames can be abandoned. */
+static void leave_if_forked(void) {
+    if (bridge_forked) siglongjmp(*bridge_exit, 1);
+}
 
 static void note_fork(void) { bridge_forked = 1; }
 
@@ -60,6 +70,7 @@ int64_t bridge_invoke(void *callback, void *request, uint64_t size, const spdreg
     spdreg_request *head = request;
     *head = (spdreg_request){.size = size, .user_data = settings->user_data, .action = SPDREG_ABORT};
     ((void (*)(spdreg_request *))callback)(head);
+    leave_if_forked();
     head->user_data = NULL;
     return head->action;
 }
@@ -76,3 +87,5 @@ int32_t spdreg_set_num_threads(int64_t n) {
 }
 
 int64_t spdreg_get_num_threads(void) { return bridge_forked ? 0 : goNumThreads(); }
+
+int32_t spdreg_fits_in_memory(int64_t bytes) { return bridge_forked ? 0 : goFitsInMemory(bytes); }

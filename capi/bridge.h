@@ -17,6 +17,26 @@ int32_t bridge_refuse_fork(spdreg_info *info);
 uintptr_t bridge_thread(void);
 int64_t bridge_invoke(void *callback, void *request, uint64_t size, const spdreg_settings *settings);
 
+/* The body of a shim: return the code of a call of Go, unless the process was forked before
+ * the call or, by a callback, during it. */
+#ifdef _WIN32
+#define BRIDGE_RETURN(info, call) return call
+#else
+#include <setjmp.h>
+
+/* Where the thread's innermost call entered the library. */
+extern __thread sigjmp_buf *bridge_exit;
+
+#define BRIDGE_RETURN(info, call)                                              \
+    sigjmp_buf bridge_entry, *const bridge_outer = bridge_exit;                \
+    if (bridge_forked) return bridge_refuse_fork(info);                        \
+    if (sigsetjmp(bridge_entry, 0) != 0) return bridge_refuse_fork(info);      \
+    bridge_exit = &bridge_entry;                                               \
+    const int32_t bridge_code = call;                                          \
+    bridge_exit = bridge_outer;                                                \
+    return bridge_code
+#endif
+
 /* Go dies on finding an address of the first page in a pointer, as some languages
  * pass for an empty buffer. */
 #define BRIDGE_POINTER(p) ((uintptr_t)(p) < 4096 ? 0 : (p))

@@ -8,7 +8,10 @@ package main
 //go:generate go run ./internal/genshim ../include/spdreg.h shims.c
 
 /*
-#cgo CFLAGS: -I${SRCDIR}/../include -DSPDREG_BUILD
+// The paths are relative, as cgo refuses ${SRCDIR} in a folder with a name such as "o'brien".
+// The second lets the linker find exports.map by its bare name.
+#cgo CFLAGS: -I../include -DSPDREG_BUILD
+#cgo LDFLAGS: -L./packaging
 #include "bridge.h"
 */
 import "C"
@@ -32,3 +35,11 @@ func goSetNumThreads(n C.int64_t) { gocore.SetNumThreads(int(n)) }
 
 //export goNumThreads
 func goNumThreads() C.int64_t { return C.int64_t(gocore.NumThreads()) }
+
+//export goFitsInMemory
+func goFitsInMemory(bytes C.int64_t) C.int32_t {
+	if gocore.FitsInMemory(int64(bytes)) {
+		return 1
+	}
+	return 0
+}

@@ -148,6 +148,10 @@ SPDREG_API int32_t spdreg_set_num_threads(int64_t n);
 /* The thread limit; 0 in the child of a fork. */
 SPDREG_API int64_t spdreg_get_num_threads(void);
 
+/* 1 if a buffer of so many bytes fits in the memory that the system, and on Linux each control
+ * group, has free; else 0, as in the child of a fork. Workspaces get the same check. */
+SPDREG_API int32_t spdreg_fits_in_memory(int64_t bytes);
+
 /* ==== The S-divergence and its fixed points ==== */
 
 /* The S-divergence logdet((A+B)/2) - logdet(A)/2 - logdet(B)/2 of pairs of matrices.

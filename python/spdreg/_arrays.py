@@ -6,12 +6,12 @@ import ctypes
 import math
 import numbers
 import sys
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _loader
 from ._errors import OutOfMemoryError, bad_input
 
 Array = NDArray[np.float64]
@@ -206,28 +206,10 @@ def as_count(value: object, name: str, minimum: int = 0) -> int:
     return min(int(number), 1 << 62)
 
 
-def _ledger(path: str, prefix: str) -> float:
-    """Return the number after a line prefix in one of Linux's memory files, or infinity."""
-    try:
-        lines = Path(path).read_text(encoding="ascii").splitlines()
-        return int(
-            next(line[len(prefix) :].split()[0] for line in lines if line.startswith(prefix))
-        )
-    except (OSError, ValueError, StopIteration):
-        return math.inf
-
-
-def _memory_at_hand() -> float:
-    free = _ledger("/proc/meminfo", "MemAvailable:") + _ledger("/proc/meminfo", "SwapFree:")
-    used = _ledger("/sys/fs/cgroup/memory.stat", "anon ")
-    allowed = _ledger("/sys/fs/cgroup/memory.max", "") - (used if used < math.inf else 0)
-    return min(1024 * free, allowed)
-
-
 def empty(shape: Shape) -> Array:
     """Allocate a result, unless the system would promise it and then kill the process."""
     size = 8 * math.prod(shape)
-    if size < _LARGE_BYTES or size <= _memory_at_hand():
+    if size < _LARGE_BYTES or _loader.function("fits_in_memory")(min(size, 1 << 62)):
         try:
             return np.empty(shape)
         except (MemoryError, ValueError):

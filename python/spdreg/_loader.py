@@ -26,6 +26,10 @@ PATH = FOLDER / f"libspdreg{_SUFFIX}"
 # What a Go runtime and its first threads reserve. It dies if it cannot have it.
 _ADDRESS_SPACE = 1800 << 20
 
+# Linux's numbers for the system call, and its flag.
+_MEMFD_CREATE = {"x86_64": 319, "aarch64": 279}
+_MFD_CLOEXEC = 1
+
 
 class _Loader:
     def __init__(self) -> None:
@@ -84,6 +88,20 @@ def _check_address_space() -> None:
             ) from None
 
 
+def _memory_file() -> int:
+    """Return the descriptor of a new anonymous file, which no mount option can make noexec."""
+    if hasattr(os, "memfd_create"):
+        return os.memfd_create("spdreg")
+    # Pythons that were built for an old glibc lack the function, though the kernel has it.
+    number = _MEMFD_CREATE.get(os.uname().machine)
+    if number is not None:
+        system_call = ctypes.CDLL(None).syscall
+        descriptor: int = system_call(ctypes.c_long(number), b"spdreg", _MFD_CLOEXEC)
+        if descriptor >= 0:
+            return descriptor
+    raise OSError("memfd_create is not available")
+
+
 def _load_copy(forks: int) -> ctypes.CDLL:
     """Load the library from another file, so that the dynamic linker takes it for new."""
     if sys.platform != "linux":
@@ -93,12 +111,12 @@ def _load_copy(forks: int) -> ctypes.CDLL:
         )
     image = PATH.read_bytes()
     try:
-        descriptor = os.memfd_create("spdreg")
+        descriptor = _memory_file()
         with open(descriptor, "wb", closefd=False) as file:
             file.write(image)
         # The linker knows libraries by name, and a child may close and reuse descriptors.
         return ctypes.CDLL(f"/proc/self/fd/{'./' * forks}{descriptor}")
-    except (AttributeError, OSError):
+    except OSError:
         with tempfile.NamedTemporaryFile(prefix="spdreg", suffix=".so") as copy:
             copy.write(image)
             copy.flush()

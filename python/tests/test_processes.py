@@ -92,10 +92,43 @@ def test_fork_without_memfd_and_on_other_systems():
             except spdreg.SpdregError as error:
                 return "fork" in str(error) and "spawn" in str(error)
 
-        del os.memfd_create
-        print(in_child(lambda: job() == expected), in_child(refused))
+        def loads_from(place):
+            same = job() == expected
+            with open("/proc/self/maps") as maps:
+                return same and place in maps.read()
+
+        vars(os).pop("memfd_create", None)
+        print(in_child(lambda: loads_from("/memfd:spdreg")), in_child(refused))
+        spdreg._loader._MEMFD_CREATE.clear()
+        print(in_child(lambda: loads_from(".so (deleted)")))
     """
-    assert run_job(code) == "True True\n"
+    assert run_job(code).split() == ["True"] * 3
+
+
+@linux
+@pytest.mark.parametrize("child", ["raises", "calls"])
+def test_fork_in_a_signal_handler_during_a_threaded_call(child):
+    code = """
+        def fork(*_):
+            children.append(os.fork())
+            if children == [0]:
+                signal.signal(signal.SIGALRM, signal.SIG_DFL)
+                signal.alarm(60)
+                if sys.argv[1] == "raises":
+                    sys.exit(0)
+                if sys.argv[1] == "calls":
+                    os._exit(job() != expected)
+
+        many, children = np.tile(mats, (8, 1, 1)), []
+        signal.signal(signal.SIGALRM, fork)
+        signal.setitimer(signal.ITIMER_REAL, 0.02)
+        found = spdreg.pairwise_distance(many, metric="logdet")
+        same = np.allclose(found[-1], spdreg.distance(many[-1], many, "logdet"))
+        if children == [0]:
+            os._exit(not same)
+        print(same, os.waitpid(children[0], 0)[1])
+    """
+    assert run_python(JOB + code, child) == "True 0\n"
 
 
 @linux
@@ -250,6 +283,21 @@ def test_workspace_beyond_the_limit_on_memory():
         print(round(spdreg.karcher_fp(mats[:, :50, :50])[0, 0] ** 2, 6))
     """
     assert run_python(LIMIT + code).split() == ["OutOfMemoryError"] * 3 + ["2.0"]
+
+
+@linux
+@pytest.mark.parametrize("spare", [40 << 20, 12 << 20])
+def test_small_calls_work_when_the_heap_has_taken_the_address_space(spare):
+    code = """
+        import sys
+        import spdreg
+        spdreg.set_num_threads(1)
+        large = np.eye(1200)
+        spdreg.sdiv(large, 2 * large)  # its workspace is too large to be kept for the next call
+        allow(int(sys.argv[1]))
+        print({round(float(spdreg.sdiv(np.eye(2), np.diag([4.0, 1]))), 6) for _ in range(1000)})
+    """
+    assert run_python(LIMIT + code, spare) == "{0.223144}\n"  # log(5/4)
 
 
 @linux

@@ -64,8 +64,7 @@ func shim(name, parameters string) string {
 	return fmt.Sprintf(`
 BRIDGE_SAME_TYPE(spdreg_%[1]s, %[2]s);
 int32_t spdreg_%[1]s(%[3]s) {
-    if (bridge_forked) return bridge_refuse_fork(info);
-    return %[2]s(%[4]s);
+    BRIDGE_RETURN(info, %[2]s(%[4]s));
 }
 `, name, export, parameters, strings.Join(arguments, ", "))
 }

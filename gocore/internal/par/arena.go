@@ -1,11 +1,6 @@
 package par
 
-import (
-	"sync"
-	"unsafe"
-
-	"spdreg/gocore/internal/fault"
-)
+import "sync"
 
 const (
 	lineFloats  = 8       // a cache line, and the widest vector
@@ -14,7 +9,6 @@ const (
 	// A block from this size is mapped apart from the Go heap, which would clear
 	// it in one uninterruptible pass, and would never return its address space.
 	mappedFloats = 1 << 22
-	maxFloats    = 1 << 44
 )
 
 // arena is a stack allocator. Jobs reuse arenas, so a repeated call neither
@@ -40,9 +34,6 @@ func (b *block) free() {
 type Mark struct{ block, used int }
 
 var arenas = sync.Pool{New: func() any { return new(arena) }}
-
-// growing is held from the trial of a large request to its allocation.
-var growing sync.Mutex
 
 func borrowArena() *arena { return arenas.Get().(*arena) }
 
@@ -103,45 +94,6 @@ func (t *Team) Raw(n int) []float64 {
 	s := b.floats[a.top.used:][:n:n]
 	a.top.used += wholeLines(n)
 	return s
-}
-
-func (t *Team) newBlock(n int) block {
-	if uint(n) >= mappedFloats {
-		defer t.makeRoom(n)()
-		b, ok := mapBlock(wholeLines(n))
-		if !ok {
-			t.outOfMemory(n)
-		}
-		return b
-	}
-	n = max(wholeLines(n), blockFloats)
-	floats := t.Keep(n + lineFloats)
-	skip := int(-uintptr(unsafe.Pointer(&floats[0])) / 8 % lineFloats)
-	return block{floats: floats[skip:][:n]}
-}
-
-// Keep returns n zeros on the heap, for results that outlive the job.
-func (t *Team) Keep(n int) []float64 {
-	if uint(n) >= blockFloats {
-		defer t.makeRoom(n)()
-	}
-	return make([]float64, n)
-}
-
-// makeRoom tries a request with the system first, as running out of memory is fatal
-// in Go. Until done is called, no other thread can count on the same free memory.
-func (t *Team) makeRoom(n int) (done func()) {
-	growing.Lock()
-	if uint(n) > maxFloats || !roomFor(8*n) {
-		growing.Unlock()
-		t.outOfMemory(n)
-	}
-	return growing.Unlock
-}
-
-func (t *Team) outOfMemory(n int) {
-	t.Abort(fault.New(fault.Memory, "",
-		"not enough memory for a workspace of %.3g GB; split the job into smaller ones", 8e-9*float64(uint(n))))
 }
 
 func wholeLines(n int) int { return (n + lineFloats - 1) &^ (lineFloats - 1) }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	"spdreg/gocore/internal/host"
 )
 
 // MaxThreads bounds the size of a team.
@@ -17,8 +19,8 @@ var threadLimit atomic.Int64
 // SetThreads limits the threads of later jobs; 0 restores the default.
 func SetThreads(n int) { threadLimit.Store(int64(min(max(n, 0), MaxThreads))) }
 
-// Threads returns the limit from SetThreads, SPDREG_NUM_THREADS,
-// OMP_NUM_THREADS or GOMAXPROCS, whichever is set first.
+// Threads returns the limit from SetThreads, SPDREG_NUM_THREADS or OMP_NUM_THREADS,
+// whichever is set first, and else GOMAXPROCS within the CPU quota.
 func Threads() int {
 	if n := threadLimit.Load(); n > 0 {
 		return int(n)
@@ -26,8 +28,15 @@ func Threads() int {
 	if n := environmentThreads(); n > 0 {
 		return n
 	}
-	return runtime.GOMAXPROCS(0)
+	return int(min(int64(runtime.GOMAXPROCS(0)), cpuQuota()))
 }
+
+var cpuQuota = sync.OnceValue(func() int64 {
+	if os.Getenv("GOMAXPROCS") != "" { // the user's own choice
+		return host.Unlimited
+	}
+	return host.CPUQuota()
+})
 
 var environmentThreads = sync.OnceValue(func() int {
 	for _, name := range []string{"SPDREG_NUM_THREADS", "OMP_NUM_THREADS"} {
