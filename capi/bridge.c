@@ -45,7 +45,7 @@ void spdreg_settings_init(spdreg_settings *settings, uint64_t size) {
 }
 
 void spdreg_info_init(spdreg_info *info, uint64_t size) {
-    static const spdreg_info blank = {.index = -1};
+    static const spdreg_info blank = {.index = -1, .column = -1};
     fill(info, size, &blank, sizeof blank);
 }
 
@@ -53,6 +53,7 @@ int32_t bridge_refuse_fork(spdreg_info *info) {
     static const spdreg_info refusal = {
         .code = SPDREG_ERROR_FORKED,
         .index = -1,
+        .column = -1,
         .message = "spdreg was loaded before this process was forked, and its threads are gone; "
                    "exec or spawn the child, or dlopen the library after the fork",
     };

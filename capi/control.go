@@ -5,6 +5,7 @@ import "C"
 
 import (
 	"context"
+	"strings"
 	"time"
 	"unsafe"
 
@@ -18,9 +19,6 @@ import (
 const pollInterval = 25 * time.Millisecond
 
 var errAborted = errors.Wrap(context.Canceled, "a callback did not set its action to SPDREG_CONTINUE")
-
-func (*call) Deadline() (time.Time, bool) { return time.Time{}, false }
-func (*call) Value(any) any               { return nil }
 
 // Done is nil, as only Err can learn of a cancellation. gocore asks nothing else.
 func (*call) Done() <-chan struct{} { return nil }
@@ -80,6 +78,9 @@ func (c *call) settings(d C.int64_t) *gocore.Settings {
 	if o.callback != nil {
 		s.Callback = c.showIterate
 	}
+	if o.last_x != nil && c.lastX.Count == 0 {
+		c.lastX = c.outStack("last_x", o.last_x, o.ldlast_x, d, 1)
+	}
 	c.history() // refuses a bad buffer before the work is done
 	return s
 }
@@ -119,7 +120,8 @@ func (c *call) report(info gocore.Info, err error) error {
 	}
 	c.info.status, c.info.n_iter = C.int32_t(info.Status), C.int64_t(info.Iterations)
 	c.info.residual, c.info.objective = C.double(info.Residual), C.double(info.Objective)
-	setText(c.info.method[:], info.Method)
+	c.info.flags = C.int64_t(info.Flags)
+	setText(c.info.method[:], abridged(info.Method, len(c.info.method)-1))
 	history := c.history()
 	kept := min(len(history), len(info.History))
 	for i, r := range info.History[:kept] {
@@ -127,4 +129,40 @@ func (c *call) report(info gocore.Info, err error) error {
 	}
 	c.info.history_count = C.int64_t(kept)
 	return nil
+}
+
+// abridged cuts the middle out of a text longer than limit. A method's name stands at
+// the start, and its documented remarks at the end.
+func abridged(text string, limit int) string {
+	const gap, keptStart = " ... ", 48
+	if len(text) <= limit {
+		return text
+	}
+	end := text[len(text)-(limit-keptStart-len(gap)):]
+	return strings.ToValidUTF8(text[:keptStart]+gap+end, "")
+}
+
+// keepIterate hands over the last iterate of a solve that found no solution.
+func (c *call) keepIterate(err error) {
+	if err == nil || c.lastX.Count == 0 {
+		return
+	}
+	var failure *gocore.Error
+	if errors.As(err, &failure) && failure.Iterate != nil && failure.Iterate.SymmetricDim() == c.lastX.Dim {
+		storeFull(c.lastX, failure.Iterate)
+		c.info.has_last_x = 1
+	}
+}
+
+// warn adds a warning to the report, while there is room.
+func (c *call) warn(w gocore.Warning) {
+	if int(c.info.n_warnings) == len(c.info.warnings) {
+		return
+	}
+	entry := &c.info.warnings[c.info.n_warnings]
+	entry.index, entry.column = C.int64_t(w.Index), C.int64_t(w.Column)
+	setText(entry.argument[:], w.Arg)
+	setText(entry.message[:], w.String())
+	setText(entry.message_template[:], w.Template)
+	c.info.n_warnings++
 }

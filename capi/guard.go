@@ -4,6 +4,8 @@ package main
 import "C"
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -28,10 +30,13 @@ const (
 
 // call is the state of one call from C. It is also that call's context.Context.
 type call struct {
+	context.Context // for its values alone
+
 	options C.spdreg_settings
 	info    C.spdreg_info
 	buffers []buffer
 	records []C.spdreg_record // the caller's history, once checked
+	lastX   gocore.Stack      // the caller's settings.last_x, once checked
 	inputs  int               // matrix inputs seen so far, which index options.epsilon
 	pinner  runtime.Pinner
 
@@ -46,7 +51,7 @@ type refusal struct{ err error }
 
 // refuse fails the call with an input error that reads "name detail".
 func refuse(name, format string, values ...any) {
-	panic(refusal{&gocore.Error{Kind: gocore.ErrInput, Arg: name, Index: -1, Detail: fmt.Sprintf(format, values...)}})
+	panic(refusal{&gocore.Error{Kind: gocore.ErrInput, Arg: name, Index: -1, Column: -1, Detail: fmt.Sprintf(format, values...)}})
 }
 
 var activeCalls atomic.Int64
@@ -56,14 +61,17 @@ func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) err
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	c := &call{began: time.Now(), thread: C.bridge_thread()}
 	c.nextPoll.Store(int64(pollInterval))
-	c.info.index = -1
+	c.info.index, c.info.column = -1, -1
+	c.Context = gocore.WithWarnings(context.Background(), c.warn)
 
 	var report []byte
 	activeCalls.Add(1)
 	err := protect(func() error {
 		report = sizedStruct("info", unsafe.Pointer(info))
 		c.readSettings(sizedStruct("settings", unsafe.Pointer(settings)))
-		return body(c)
+		err := body(c)
+		c.keepIterate(err)
+		return err
 	})
 	c.pinner.Unpin()
 	if activeCalls.Add(-1) == 0 && time.Since(c.began) > pollInterval {
@@ -89,7 +97,7 @@ func protect(body func() error) (err error) {
 		case refusal:
 			err = cause.err
 		case interface{ Addr() uintptr }:
-			err = &gocore.Error{Kind: gocore.ErrInput, Index: -1, Detail: "a buffer is unmapped or read-only; check its address and size"}
+			err = &gocore.Error{Kind: gocore.ErrInput, Index: -1, Column: -1, Detail: "a buffer is unmapped or read-only; check its address and size"}
 		default:
 			err = errors.Errorf("internal error: %v\n%s", cause, debug.Stack())
 		}
@@ -143,7 +151,11 @@ func (c *call) describe(err error) {
 		c.info.code, err = C.SPDREG_ERROR_ABORTED, errAborted
 	case errors.As(err, &failure):
 		c.info.code, c.info.index = errorCodes[failure.Kind], C.int64_t(failure.Index)
+		c.info.column = C.int64_t(failure.Column)
 		setText(c.info.argument[:], failure.Arg)
+		if err.Error() == failure.Error() { // no wrapper has added to it
+			setText(c.info.message_template[:], cmp.Or(failure.Template, failure.Detail))
+		}
 	default:
 		c.info.code = C.SPDREG_ERROR_INTERNAL
 	}

@@ -25,6 +25,17 @@ const (
 	StatusStopped       = solve.Stopped       // the callback returned ErrStop
 )
 
+// Flags are facts about a result, beside its status.
+type Flags = solve.Flags
+
+// The bits of [Info].Flags.
+const (
+	FlagStationaryOnly = solve.StationaryOnly // nothing proves that the result is a global minimum
+	FlagStalled        = solve.Stalled        // it stopped where the objective is flat, but not least
+	FlagAtSingular     = solve.AtSingular     // the infimum is at a singular matrix, next to the result
+	FlagAtInfinite     = solve.AtInfinite     // the infimum is at an infinite matrix
+)
+
 // ErrStop is what a callback returns to end a solve with its current iterate.
 var ErrStop = solve.ErrStop
 

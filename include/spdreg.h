@@ -53,6 +53,14 @@ enum {
     SPDREG_STATUS_STOPPED = 3         /* the callback answered SPDREG_STOP */
 };
 
+/* The bits of spdreg_info.flags. */
+enum {
+    SPDREG_FLAG_STATIONARY_ONLY = 1, /* nothing proves that the result is a global minimum */
+    SPDREG_FLAG_STALLED = 2,         /* it stopped where the objective is flat, but not least */
+    SPDREG_FLAG_AT_SINGULAR = 4,     /* the infimum is at a singular matrix, next to the result */
+    SPDREG_FLAG_AT_INFINITE = 8      /* the infimum is at an infinite matrix */
+};
+
 /* A callback's answers. */
 enum {
     SPDREG_ABORT = 0,    /* fail the call with SPDREG_ERROR_ABORTED */
@@ -111,7 +119,24 @@ typedef struct spdreg_settings {
      * epsilon[k] is for the k-th input of the function that has a leading dimension. */
     double epsilon[4];
     double x0_epsilon;
+
+    /* If not NULL, receives the last iterate of a solve that fails with
+     * SPDREG_ERROR_NO_SOLUTION: d x d, like x0. See spdreg_info.has_last_x. */
+    double *last_x;
+    int64_t ldlast_x;
 } spdreg_settings;
+
+/* About input that is legal, but probably not what was meant. The fields are as in
+ * spdreg_info. Of several alike, a call reports the first, and its message counts the rest. */
+typedef struct spdreg_warning {
+    int64_t index;
+    int64_t column;
+    char argument[64];
+    char message[512];
+    char message_template[512];
+} spdreg_warning;
+
+#define SPDREG_MAX_WARNINGS 6
 
 /* The report of a call. Prepare it with spdreg_info_init; it can serve many calls.
  * For a batch of solves it gives the worst case, and the sum of the objectives. */
@@ -127,6 +152,15 @@ typedef struct spdreg_info {
     char method[128];      /* starts with the name of the method that ran */
     char argument[64];     /* the argument at fault, or "" */
     char message[1024];    /* the cause and the remedy in UTF-8, or "" */
+
+    int64_t flags;      /* SPDREG_FLAG_* */
+    int64_t column;     /* the first column or channel that message names, or -1 */
+    int64_t has_last_x; /* 1 if spdreg_settings.last_x was written */
+    int64_t n_warnings; /* the entries of warnings that this call has set */
+    /* For bindings: message without its opening "argument[index] ", or "". In it,
+     * "{column:3}" stands for column 3, and "{in_matrix}" for " in matrix <index>". */
+    char message_template[1024];
+    spdreg_warning warnings[SPDREG_MAX_WARNINGS];
 } spdreg_info;
 
 /* Set the defaults: spdreg_settings_init(&settings, sizeof settings). */

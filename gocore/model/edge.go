@@ -40,7 +40,8 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	home := p.program.typical(t, x.Rows)
 	toward := p.levelsOff(t, home, x, job.Settings.Tol)
 	if toward == plateau {
-		info.Status, info.Method = solve.MaxIter, info.Method+"; stalled where the objective is flat"
+		info.Status = solve.MaxIter
+		solve.Flag(info, solve.Stalled)
 	}
 	if toward == noEdge || toward == plateau {
 		return nil
@@ -53,7 +54,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 		return err
 	}
 	if job.Factored || len(p.constraints) > 0 {
-		info.Method += "; the infimum is at " + string(toward) + " matrix"
+		solve.Flag(info, map[edge]solve.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward])
 		return nil
 	}
 	return fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+

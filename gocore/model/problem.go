@@ -128,12 +128,12 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 			return err
 		}
 		if err := plan.checkAttained(t, job, result.X, &info); err != nil {
-			return err
+			return solve.WithIterate(t, err, result.X)
 		}
 		return store(t, "out", dst, result.X)
 	})
 	if !p.Certificate().GlobalOptimum {
-		info.Method += "; stationary point only"
+		solve.Flag(&info, solve.StationaryOnly)
 	}
 	return info, err
 }

@@ -13,6 +13,7 @@ from ._config import *
 from ._core import *
 from ._errors import (
     ConvergenceWarning,
+    DataWarning,
     InputError,
     NoSolutionError,
     NotPositiveDefiniteError,
@@ -27,6 +28,7 @@ __version__ = _loader.VERSION
 
 __all__ = [
     "ConvergenceWarning",
+    "DataWarning",
     "Info",
     "InputError",
     "Iteration",

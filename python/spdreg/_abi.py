@@ -12,6 +12,9 @@ from typing import Any, ClassVar
 ERROR_INPUT, ERROR_NOT_POSITIVE_DEFINITE, ERROR_NO_SOLUTION, ERROR_MEMORY = 1, 2, 3, 4
 STATUSES = ("converged", "rounding_floor", "max_iter", "stopped")
 CONTINUE, STOP = 1, 2
+# The attributes of Info, by their bits in spdreg_info.flags.
+FLAGS = {"stationary_only": 1, "stalled": 2, "at_singular": 4, "at_infinite": 8}
+MAX_WARNINGS = 6
 
 
 class Request(ctypes.Structure):
@@ -58,6 +61,20 @@ class Settings(ctypes.Structure):
         ("user_data", c_void_p),
         ("epsilon", c_double * 4),
         ("x0_epsilon", c_double),
+        ("last_x", c_void_p),
+        ("ldlast_x", c_int64),
+    )
+
+
+class ReportedWarning(ctypes.Structure):
+    """``spdreg_warning``."""
+
+    _fields_ = (
+        ("index", c_int64),
+        ("column", c_int64),
+        ("argument", c_char * 64),
+        ("message", c_char * 512),
+        ("message_template", c_char * 512),
     )
 
 
@@ -76,6 +93,12 @@ class Report(ctypes.Structure):
         ("method", c_char * 128),
         ("argument", c_char * 64),
         ("message", c_char * 1024),
+        ("flags", c_int64),
+        ("column", c_int64),
+        ("has_last_x", c_int64),
+        ("n_warnings", c_int64),
+        ("message_template", c_char * 1024),
+        ("warnings", ReportedWarning * MAX_WARNINGS),
     )
 
 

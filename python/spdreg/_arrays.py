@@ -6,6 +6,7 @@ import ctypes
 import math
 import numbers
 import sys
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Operand(NamedTuple):
     axes: Shape | None = None  # the user's axis behind each of those, if they were reordered
     outer: Shape = ()  # the index of data, if it is a part of the user's argument
     flat: bool = False  # whether the library takes it with no leading dimension or epsilon
+    labels: tuple[Hashable, ...] | None = None  # of the columns, for messages
 
     @property
     def dim(self) -> int:

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _abi, _loader
-from ._arrays import ABSENT, Operand
+from ._arrays import ABSENT, Array, Operand
 from ._errors import (
+    DataWarning,
+    Finding,
     InputError,
     NoSolutionError,
     NotPositiveDefiniteError,
     OutOfMemoryError,
     SpdregError,
+    finding,
 )
+from ._warnings import warn
 
 _ERRORS: dict[int, type[SpdregError]] = {
     _abi.ERROR_INPUT: InputError,
@@ -80,11 +84,13 @@ def call(
     *arguments: object,
     settings: _abi.Settings | None = None,
     on_iterate: Handler | None = None,
+    last_x: Array | None = None,
 ) -> _abi.Report:
     """Call ``spdreg_<name>`` with the arguments that come before settings and info.
 
     An Operand stands for a pointer and its leading dimension, an array (which must be
     contiguous) for a pointer, a str for a C string, and a Handler for a callback.
+    ``last_x`` is the memory for the iterate that a `NoSolutionError` carries.
     """
     if settings is None:
         settings = new_settings()
@@ -112,6 +118,8 @@ def call(
             values.append(argument.replace("\0", "\\0").encode(errors="backslashreplace"))
         else:
             values.append(argument)
+    if last_x is not None:
+        settings.last_x, settings.ldlast_x = last_x.ctypes.data, len(last_x)
     if on_iterate is not None:
         settings.callback = _callback(on_iterate, failures)
     if threading.current_thread() is threading.main_thread():  # no other receives signals
@@ -123,22 +131,27 @@ def call(
         del failures[1:]
         raise failures.pop()  # left in the list, it would form a cycle that holds the buffers
     if code:
-        raise _error(code, report, operands + flat)
+        error = _finding(_ERRORS.get(code, SpdregError), report, operands + flat)
+        if isinstance(error, NoSolutionError) and report.has_last_x:
+            error.x = last_x
+        raise error
+    for entry in report.warnings[: report.n_warnings] if report.n_warnings else ():
+        warn(_finding(DataWarning, entry, operands + flat))
     return report
 
 
-def _error(code: int, report: _abi.Report, operands: Iterable[Operand]) -> SpdregError:
-    """Build a failed call's exception, with the index in the user's own axes."""
-    message, argument = report.message.decode(errors="replace"), report.argument.decode()
+def _finding(
+    kind: type[Finding], entry: _abi.Report | _abi.ReportedWarning, operands: list[Operand]
+) -> Finding:
+    """Build an error or a warning, with the user's own axes and labels."""
+    argument = entry.argument.decode() or None
+    named = [operand for operand in operands if operand.name == argument]
     index: tuple[int, ...] = ()
-    if report.index >= 0:
-        known = (o for o in operands if o.name == argument and report.index < o.size)
-        operand = next(known, None)
-        index = (report.index,) if operand is None else operand.locate(report.index)
-        subscript = str(list(index)) if index else ""
-        message = message.replace(f"{argument}[{report.index}]", argument + subscript, 1)
-        if len(index) != 1:
-            message = message.replace(f" in matrix {report.index},", ",", 1)
-    return _ERRORS.get(code, SpdregError)(
-        message, argument=argument or None, index=index[0] if len(index) == 1 else index or None
-    )
+    if entry.index >= 0:
+        operand = next((operand for operand in named if entry.index < operand.size), None)
+        index = (entry.index,) if operand is None else operand.locate(entry.index)
+    place = index[0] if len(index) == 1 else index or None
+    if not entry.message_template:
+        return kind(entry.message.decode(errors="replace"), argument=argument, index=place)
+    labels = next((operand.labels for operand in named + operands if operand.labels), None)
+    return finding(kind, argument, entry.message_template.decode(errors="replace"), place, labels)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,12 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _abi
-from ._arrays import Array, as_count, as_float, as_matrix, borrowed
+from ._arrays import Array, as_count, as_float, as_matrix, borrowed, empty
 from ._call import Handler, call, new_settings
-from ._errors import ConvergenceWarning, bad_input
+from ._errors import bad_input
+from ._warnings import warn
 
 _RECORD = np.dtype([("residual", np.float64), ("objective", np.float64), ("seconds", np.float64)])
 _MAX_HISTORY = 1 << 20
+_REMARKS = {
+    "stationary_only": "stationary point only",
+    "stalled": "stalled where the objective is flat",
+    "at_singular": "the infimum is at a singular",
+    "at_infinite": "the infimum is at an infinite",
+}
 
 
 class Iteration(NamedTuple):
@@ -69,6 +74,12 @@ class Info:
         Student-t's degrees of freedom.
     n_dropped : int or None
         The rows that an estimator left out for being zero after centring.
+    stationary_only : bool
+        Nothing proves that the result is a global minimum.
+    stalled : bool
+        The solver stopped where the objective is flat, but not least.
+    at_singular, at_infinite : bool
+        The infimum is at a singular or an infinite matrix, and the result lies toward it.
     """
 
     converged: bool
@@ -82,6 +93,15 @@ class Info:
     prior: Array | None = field(default=None, repr=False)
     nu: float | None = None
     n_dropped: int | None = None
+    stationary_only: bool = field(default=False, kw_only=True)
+    stalled: bool = field(default=False, kw_only=True)
+    at_singular: bool = field(default=False, kw_only=True)
+    at_infinite: bool = field(default=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle. Those of release 0.1.0 hold their flags as words of ``method``."""
+        flags = {flag: words in state["method"] for flag, words in _REMARKS.items()}
+        vars(self).update(flags | state)
 
 
 # Pickles name the public module, so that private ones can move.
@@ -139,11 +159,12 @@ def solve(
     if options.full_output:
         settings.history, settings.history_capacity = history.ctypes.data, len(history)
 
+    last_x = empty((d, d))
     if options.progress or options.callback is not None:
         with _watch(label, options) as handler:
-            report = call(name, *arguments, settings=settings, on_iterate=handler)
+            report = call(name, *arguments, settings=settings, on_iterate=handler, last_x=last_x)
     else:
-        report = call(name, *arguments, settings=settings)
+        report = call(name, *arguments, settings=settings, last_x=last_x)
 
     status = _abi.STATUSES[report.status]
     if status == "max_iter":
@@ -159,15 +180,8 @@ def solve(
         objective=report.objective,
         method=report.method.decode(),
         history=history[: report.history_count].copy().view(np.recarray),
+        **{flag: True for flag, bit in _abi.FLAGS.items() if report.flags & bit},
     )
-
-
-def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
-    """Issue a warning in the name of the first caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

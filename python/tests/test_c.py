@@ -110,6 +110,7 @@ def test_ctypes_structs_match_the_header(prefix):
         "spdreg_iterate": _abi.Iterate,
         "spdreg_settings": _abi.Settings,
         "spdreg_info": _abi.Report,
+        "spdreg_warning": _abi.ReportedWarning,
     }
     facts = {"SPDREG_CONTINUE": _abi.CONTINUE, "SPDREG_STOP": _abi.STOP}
     facts |= {f"SPDREG_{k}": v for k, v in vars(_abi).items() if k.startswith("ERROR_")}

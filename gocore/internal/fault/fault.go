@@ -1,10 +1,11 @@
-// Package fault defines the one error type of the library.
+// Package fault defines the one error type of the library, and its warnings.
 package fault
 
 import (
 	"fmt"
 
 	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Kind is the class of a failure. It is an error itself, for errors.Is.
@@ -40,18 +41,13 @@ type Error struct {
 	Arg    string // the argument at fault, or ""
 	Index  int    // the matrix or row within Arg, or -1
 	Detail string // the cause and the remedy
+
+	Column   int           // the first column that Detail names, or -1
+	Template string        // Detail, with its columns as fields
+	Iterate  *mat.SymDense // the last iterate of a solver that found no solution, or nil
 }
 
-func (e *Error) Error() string {
-	switch {
-	case e.Arg == "":
-		return e.Detail
-	case e.Index < 0:
-		return e.Arg + " " + e.Detail
-	default:
-		return fmt.Sprintf("%s[%d] %s", e.Arg, e.Index, e.Detail)
-	}
-}
+func (e *Error) Error() string { return sentence(e.Arg, e.Index, e.Detail) }
 
 // Is reports whether target is the error's Kind.
 func (e *Error) Is(target error) bool { return target == error(e.Kind) }
@@ -61,7 +57,9 @@ func New(kind Kind, arg, format string, values ...any) error {
 	return At(kind, arg, -1, format, values...)
 }
 
-// At blames one matrix or row of an argument.
+// At blames one matrix or row of an argument. Give columns as a [Column] or as [Columns].
 func At(kind Kind, arg string, index int, format string, values ...any) error {
-	return errors.WithStack(&Error{Kind: kind, Arg: arg, Index: index, Detail: fmt.Sprintf(format, values...)})
+	template := fmt.Sprintf(format, values...)
+	detail, column := fill(template, index)
+	return errors.WithStack(&Error{Kind: kind, Arg: arg, Index: index, Detail: detail, Column: column, Template: template})
 }

@@ -28,10 +28,11 @@ type Team struct {
 }
 
 type job struct {
-	ctx     context.Context
-	threads int
-	failure atomic.Pointer[unwind]
-	crew    crew
+	ctx      context.Context
+	threads  int
+	failure  atomic.Pointer[unwind]
+	crew     crew
+	warnings fault.Warnings
 }
 
 // unwind is the panic value that carries an error up to Run.
@@ -54,6 +55,9 @@ func Run(ctx context.Context, work func(t *Team) error) (err error) {
 		}
 		t.job.crew.dismiss()
 		t.arena.giveBack()
+		if err == nil {
+			t.job.warnings.Deliver(ctx)
+		}
 	}()
 	return work(t)
 }
@@ -69,6 +73,12 @@ func explain(cause any) *unwind {
 		return &unwind{fault.New(fault.Input, "", "a buffer is unmapped or read-only; check its address and size")}
 	}
 	return &unwind{fault.New(fault.Internal, "", "internal error: %v\n%s", cause, debug.Stack())}
+}
+
+// Warn reports input that is legal but probably not what was meant. It reads like
+// fault.At; index is -1 for a whole argument. Any thread may call it, and repeatedly.
+func (t *Team) Warn(arg string, index int, format string, values ...any) {
+	t.job.warnings.Add(arg, index, format, values...)
 }
 
 // Abort ends the job: Run returns err.

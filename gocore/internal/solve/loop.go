@@ -69,7 +69,8 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 		}
 		if crawls := z.Valleys != NoValleys && z.history != nil && stalled > 0 && stalled%stallLimit == 0; !crawls || !z.leap(t, earlier) {
 			if err := z.advance(t); err != nil {
-				return result, err
+				last, _ := z.output(t)
+				return result, WithIterate(t, err, last)
 			}
 		}
 		if stalled++; z.residual < 0.9*least {

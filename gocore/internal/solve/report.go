@@ -32,6 +32,33 @@ type Record struct {
 	Seconds   float64 // since the solve began
 }
 
+// Flags are facts about a result, beside its status. Their values are those of spdreg.h.
+type Flags uint64
+
+// The facts that a solver can report.
+const (
+	StationaryOnly Flags = 1 << iota // nothing proves that the result is a global minimum
+	Stalled                          // it stopped where the objective is flat, but not least
+	AtSingular                       // the infimum is at a singular matrix, next to the result
+	AtInfinite                       // the infimum is at an infinite matrix
+)
+
+// remarks are the words for each flag that Info.Method is documented to end with.
+var remarks = map[Flags]string{
+	StationaryOnly: "; stationary point only",
+	Stalled:        "; stalled where the objective is flat",
+	AtSingular:     "; the infimum is at a singular matrix",
+	AtInfinite:     "; the infimum is at an infinite matrix",
+}
+
+// Flag records one fact in a report.
+func Flag(info *Info, flag Flags) {
+	if info.Flags&flag == 0 {
+		info.Flags |= flag
+		info.Method += remarks[flag]
+	}
+}
+
 // Info reports on a solve.
 type Info struct {
 	Status     Status
@@ -40,6 +67,7 @@ type Info struct {
 	Objective  float64
 	Method     string   // starts with the name of the method that ran
 	History    []Record // one record an iteration
+	Flags      Flags    // set with Flag
 }
 
 // Converged reports whether the result is as accurate as asked for, or as rounding allows.

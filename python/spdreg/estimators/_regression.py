@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from .. import model as m
 from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
 from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input
-from .._solve import warn
+from .._warnings import warn
 from ..gauge import Gauge
 
 # β as a share of the one at which the penalty pulls as hard as the data.

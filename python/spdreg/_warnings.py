@@ -1,0 +1,42 @@
+"""Issue warnings in the user's name, and hold them back without touching the filters."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ._errors import ConvergenceWarning
+
+_muted: ContextVar[tuple[tuple[type[Warning], list[Warning]], ...]] = ContextVar(
+    "spdreg_muted", default=()
+)
+
+
+@contextmanager
+def muted(*categories: type[Warning]) -> Iterator[list[Warning]]:
+    """Collect this package's warnings of these categories in a list, and do not issue them.
+
+    Unlike ``warnings.catch_warnings`` it affects this thread alone.
+    """
+    held: list[Warning] = []
+    token = _muted.set((*((category, held) for category in categories), *_muted.get()))
+    try:
+        yield held
+    finally:
+        _muted.reset(token)
+
+
+def warn(message: str | Warning, category: type[Warning] = ConvergenceWarning) -> None:
+    """Issue a warning in the name of the first caller outside this package."""
+    warning = category(message) if isinstance(message, str) else message
+    for kind, held in _muted.get():
+        if isinstance(warning, kind):
+            held.append(warning)
+            return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
