@@ -62,7 +62,8 @@ func addWhitenedLogarithm(t *par.Team, s *Sample, x spd.Point, out total) {
 		for k, i := range members {
 			bases[k], others[k] = base, spd.Conditioned{Point: spd.Point{L: s.factors.Triangle(t, i)}, Cond: s.set.Condition[i]}
 		}
-		for k, logs := range spd.Pencils(t, bases[:len(members)], others[:len(members)]) {
+		for k, pencil := range spd.Pencils(t, bases[:len(members)], others[:len(members)]) {
+			logs := pencil.Spectrum()
 			w, squares, centre := s.weights[members[k]], kernel.Dot(logs.Values, logs.Values), floats.Sum(logs.Values)/d
 			addSpectrum(t, part.matrix(s.dim), w, logs)
 			part.add(slotObjective, w*squares)
@@ -109,7 +110,7 @@ func (r record) base(balanced bool) spd.Conditioned {
 	return spd.Conditioned{Point: p, Cond: r.vector()[0]}
 }
 
-func pencils(t *par.Team, bases, others []record, balanced bool) []spd.Spectrum {
+func pencils(t *par.Team, bases, others []record, balanced bool) []spd.Pencil {
 	var from, to [linalg.MaxWidth]spd.Conditioned
 	for k, r := range others {
 		from[k] = bases[k].base(balanced)
@@ -121,9 +122,9 @@ func pencils(t *par.Team, bases, others []record, balanced bool) []spd.Spectrum 
 func riemannLog(t *par.Team, bases, points []record, whitened bool, emit emitter) {
 	for k, logs := range pencils(t, bases, points, whitened) {
 		if !whitened {
-			logs.Vectors = linalg.Mul(t, logs.Vectors, bases[k].base(false).L.T())
+			logs.Vectors = logs.Basis(t)
 		}
-		emit(t, k, 0, linalg.Recompose(t, logs.Values, logs.Vectors))
+		emit(t, k, 0, linalg.Recompose(t, logs.Logs, logs.Vectors))
 	}
 }
 
@@ -142,7 +143,7 @@ func riemannExp(t *par.Team, bases, vectors []record, whitened bool, emit emitte
 func riemannGeodesic(t *par.Team, from, to []record) []path {
 	paths := make([]path, len(from))
 	for k, logs := range pencils(t, from, to, false) {
-		paths[k] = func(t *par.Team, share float64) linalg.Mat { return from[k].base(false).Exp(t, logs, share) }
+		paths[k] = func(t *par.Team, share float64) linalg.Mat { return logs.Geodesic(t, share) }
 	}
 	return paths
 }
@@ -152,7 +153,7 @@ func riemannTransport(t *par.Team, from, to []record) []carrier {
 	carriers := make([]carrier, len(from))
 	for k, logs := range pencils(t, from, to, false) {
 		base := from[k].base(false)
-		root := logs.Apply(t, func(u float64) float64 { return math.Exp(u / 2) })
+		root := logs.Spectrum().Apply(t, func(u float64) float64 { return math.Exp(u / 2) })
 		onward := linalg.Mul(t, base.L, root)
 		carriers[k] = func(t *par.Team, v linalg.Mat) linalg.Mat { return linalg.Congruence(t, onward, base.Whiten(t, v)) }
 	}

@@ -1,85 +1,246 @@
 package spd
 
 import (
+	"cmp"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
-// Conditioned is a point with its Point.Condition.
-type Conditioned struct {
-	Point
-	Cond float64
+// Pencil is a matrix B as seen from a point A = L·Lᵀ: L⁻¹·B·L⁻ᵀ = Vectorsᵀ·diag(exp Logs)·Vectors.
+//
+// All pencils follow one policy. An eigensolver takes the whitened B. If that is too near the
+// identity, it takes the whitened B−A, in which nothing cancels. If the eigenvalues spread too
+// far, they come from the singular values of L⁻¹ times a factor of B.
+type Pencil struct {
+	Base    Point
+	Logs    []float64  // ascending; −Inf beyond the rank of B
+	Vectors linalg.Mat // as rows; empty unless they were asked for
+	// Error estimates that of each finite logarithm. It is +Inf if their range is beyond float64.
+	Error float64
+
+	// sorted is the same pencil for another factor of A, where that keeps channels in small units apart.
+	sorted *Pencil
 }
 
-// Conditioned returns the point with its condition number.
-func (p Point) Conditioned(t *par.Team) Conditioned { return Conditioned{p, p.Condition(t)} }
+const (
+	// QuickAccuracy is the relative error up to which a quick formula's result is kept.
+	QuickAccuracy = 1e-11
+	// nearbySize is the size of the logarithms below which whitening B−A is the more accurate.
+	nearbySize = 0.5
+	// safeRange bounds eigenvalues, and their reciprocals, that no overflow or underflow has touched.
+	safeRange = 0x1p900
+)
 
 // InherentSpread is the ratio of a pencil's eigenvalues up to which an eigensolver errs
 // about as much as rounding the two matrices does. cond is the sum of their Conditions.
 func InherentSpread(d int, cond float64) float64 { return min(float64(d)/2, 16) * cond }
 
-// Pencils returns log(base.Whiten(other)) for up to linalg.MaxWidth pairs: the Values are the
-// logarithms of the pencil's eigenvalues. It reads X and L of the others. If their X
-// is set, the logarithms are accurate for nearly equal matrices too, and 0 for equal ones.
-func Pencils(t *par.Team, bases, others []Conditioned) []Spectrum {
-	var (
-		quotients [linalg.MaxWidth]linalg.Mat
-		units     [linalg.MaxWidth]float64 // 0 where the difference is whitened
-	)
-	grams := make([]linalg.Mat, linalg.MaxWidth)[:len(bases)]
-	for i := range bases {
-		base, other := &bases[i], &others[i]
-		quotients[i] = linalg.Mul(t, base.W, other.L)
-		grams[i], units[i] = Gram(t, quotients[i])
-		if m := grams[i]; other.X.Data != nil && units[i] == 1 && linalg.Dot(m, m)-2*linalg.Trace(m)+float64(m.Rows) < 0.1 {
-			grams[i], units[i] = base.Whiten(t, linalg.Sum(t, 1, other.X, -1, base.X)), 0
+// spreadLimit is the ratio of eigenvalues up to which an eigensolver's are kept.
+func spreadLimit(d int, cond float64) float64 { return max(plainSpread, InherentSpread(d, cond)) }
+
+func spreadWithin(least, most, limit float64) bool {
+	return least > 1/safeRange && most < safeRange && most <= limit*least
+}
+
+// cancels reports whether logarithms up to a size are lost in the rounding of the whitened B.
+func cancels(size, cond float64) bool {
+	return size < nearbySize && linalg.Epsilon*cond > QuickAccuracy*size
+}
+
+// NewPencil returns the pencil of two points, with its vectors.
+func NewPencil(t *par.Team, base, other Point) Pencil {
+	return Pencils(t, []Conditioned{base.Conditioned(t)}, []Conditioned{other.Conditioned(t)})[0]
+}
+
+// PencilLogs is NewPencil without the vectors, and faster.
+func PencilLogs(t *par.Team, base, other Point) Pencil {
+	quotient := linalg.Mul(t, base.W, other.L)
+	quick := Spectrum{Values: linalg.Eigenvalues(t, linalg.SymMul(t, quotient, quotient.T()))}
+	return settlePencil(t, base.Conditioned(t), other.Conditioned(t), quick)
+}
+
+// Pencils is NewPencil for up to linalg.MaxWidth pairs. It reads X and L of the others.
+func Pencils(t *par.Team, bases, others []Conditioned) []Pencil {
+	grams, pencils := make([]linalg.Mat, len(bases)), make([]Pencil, len(bases))
+	for i, base := range bases {
+		quotient := linalg.Mul(t, base.W, others[i].L)
+		grams[i] = linalg.SymMul(t, quotient, quotient.T())
+	}
+	for i, quick := range Spectra(t, grams) {
+		pencils[i] = settlePencil(t, bases[i], others[i], quick)
+	}
+	return pencils
+}
+
+// settlePencil applies the policy to the spectrum of the whitened B.
+func settlePencil(t *par.Team, base, other Conditioned, quick Spectrum) Pencil {
+	cond, withVectors := base.Cond+other.Cond, quick.Vectors.Rows > 0
+	if !spreadWithin(quick.Values[0], quick.Largest(), spreadLimit(base.Dim(), cond)) {
+		return singularPencil(t, base.Point, other.L, base.Dim(), cond, withVectors)
+	}
+	p := quickPencil(base.Point, quick, base.Dim(), cond)
+	if other.X.Data != nil && cancels(p.size(), cond) {
+		return nearbyPencil(t, base.Point, other.X, cond, withVectors)
+	}
+	return p
+}
+
+// SemidefinitePencils returns the pencils of up to linalg.MaxWidth semidefinite matrices of
+// known ranks, with their vectors. Their Error leaves out the conditioning of those matrices.
+func SemidefinitePencils(t *par.Team, bases []Conditioned, others []linalg.Mat, ranks []int) []Pencil {
+	whitened, pencils := make([]linalg.Mat, len(bases)), make([]Pencil, len(bases))
+	for i, base := range bases {
+		whitened[i] = base.Whiten(t, others[i])
+	}
+	for i, quick := range Spectra(t, whitened) {
+		base, rank := bases[i], ranks[i]
+		if rank == 0 || spreadWithin(quick.Values[base.Dim()-rank], quick.Largest(), plainSpread) {
+			pencils[i] = quickPencil(base.Point, quick, rank, base.Cond)
+		} else {
+			pencils[i] = singularPencil(t, base.Point, SemidefiniteFactor(t, others[i], rank), rank, base.Cond, true)
 		}
 	}
-	spectra := Spectra(t, grams)
-	for i := range spectra {
-		s := &spectra[i]
-		limit := max(plainSpread, InherentSpread(len(s.Values), bases[i].Cond+others[i].Cond))
-		switch {
-		case units[i] == 0:
-			for k, excess := range s.Values {
-				s.Values[k] = math.Log1p(excess)
-			}
-		case units[i] == 1 && s.within(limit):
-			kernel.Log(s.Values, s.Values)
-		default:
-			s.takeRoot(t, quotients[i], units[i], limit)
-			kernel.Log(s.Values, s.Values)
-			kernel.Combine(s.Values, 2, s.Values, 0, s.Values)
+	return pencils
+}
+
+// SemidefinitePencil is SemidefinitePencils for one pair.
+func SemidefinitePencil(t *par.Team, base Point, other linalg.Mat, rank int) Pencil {
+	return SemidefinitePencils(t, []Conditioned{base.Conditioned(t)}, []linalg.Mat{other}, []int{rank})[0]
+}
+
+func quickPencil(base Point, s Spectrum, rank int, cond float64) Pencil {
+	p, null := Pencil{Base: base, Logs: s.Values, Vectors: s.Vectors}, base.Dim()-rank
+	if rank > 0 {
+		cond += s.Largest() / s.Values[null]
+	}
+	clear(p.Logs[:null])
+	kernel.Log(p.Logs, p.Logs)
+	p.setError(rank, cond)
+	return p
+}
+
+func nearbyPencil(t *par.Team, base Point, other linalg.Mat, cond float64, withVectors bool) Pencil {
+	p, gap := Pencil{Base: base}, base.Whiten(t, linalg.Sum(t, 1, other, -1, base.X))
+	if withVectors {
+		p.Logs, p.Vectors = linalg.Eigen(t, gap)
+	} else {
+		p.Logs = linalg.Eigenvalues(t, gap)
+	}
+	for k, excess := range p.Logs {
+		p.Logs[k] = math.Log1p(excess)
+	}
+	p.Error = linalg.Epsilon * cond * p.size()
+	return p
+}
+
+// singularPencil takes the singular values of L⁻¹·F, for a square F with B = F·Fᵀ.
+//
+// Jacobi's method finds them all to high relative accuracy if that quotient is a well-conditioned
+// matrix with scaled rows. It is one if A is factored with its channels in the ascending order of
+// B[i,i]/A[i,i]: row i of the quotient then mixes only channels whose ratio is at most its own.
+func singularPencil(t *par.Team, base Point, factor linalg.Mat, rank int, cond float64, withVectors bool) Pencil {
+	d := base.Dim()
+	exponents, least, most := t.Raw(d), math.Inf(1), math.Inf(-1) // log₂ √(B[i,i]/A[i,i])
+	for i := range d {
+		exponents[i] = math.Log2(linalg.Norm(factor.Slice(i, i+1, 0, d))) - math.Log2(base.X.At(i, i))/2
+		if !math.IsInf(exponents[i], 0) {
+			least, most = min(least, exponents[i]), max(most, exponents[i])
 		}
 	}
-	return spectra
-}
-
-// Log is Pencils for one pair.
-func (p Point) Log(t *par.Team, other Point) Spectrum {
-	return Pencils(t, []Conditioned{p.Conditioned(t)}, []Conditioned{other.Conditioned(t)})[0]
-}
-
-// Exp returns L·exp(share·s)·Lᵀ. For s = p.Log(q) that is the geodesic from p to q.
-func (p Point) Exp(t *par.Team, s Spectrum, share float64) linalg.Mat {
-	roots := t.Raw(len(s.Values))
-	kernel.Combine(roots, share/2, s.Values, 0, s.Values)
-	kernel.Exp(roots, roots)
-	half := linalg.Mul(t, s.Vectors, p.L.T())
-	linalg.ScaleRows(half, roots)
-	return linalg.SymMul(t, half.T(), half)
-}
-
-// Balanced returns the point with the factors L = X^½ and W = X^(−½), which are not triangular.
-func (p Point) Balanced(t *par.Team) Point {
-	if s := SpectrumOf(t, p.X); s.within(plainSpread) {
-		return Point{p.X, s.Apply(t, math.Sqrt), s.Apply(t, func(x float64) float64 { return 1 / math.Sqrt(x) })}
+	p, reordered := Pencil{Base: base}, false
+	if math.Exp2(2*(most-least)) > plainGrading {
+		p.Base, reordered = base.refactored(t, exponents)
 	}
-	// Rotating the triangles keeps each channel accurate in its own units.
-	_, left, right := linalg.SVD(t, p.L)
-	polar := linalg.Mul(t, left.T(), right)
-	return Point{p.X, linalg.Mul(t, p.L, polar.T()), linalg.Mul(t, polar, p.W)}
+	// Dividing by a power of two, in two halves, keeps the quotient in range.
+	shift := math.Round((least + most) / 4)
+	scaled := linalg.Sum(t, math.Exp2(-shift), factor, 0, factor)
+	linalg.Scale(scaled, math.Exp2(-shift))
+	quotient := linalg.Mul(t, p.Base.W, scaled)
+	if withVectors {
+		p.Logs, p.Vectors = gradedSVD(t, quotient)
+	} else {
+		p.Logs = linalg.SingularValues(t, quotient)
+	}
+	clear(p.Logs[:d-rank])
+	kernel.Log(p.Logs, p.Logs)
+	for k, u := range p.Logs {
+		p.Logs[k] = 2*u + 4*shift*math.Ln2
+	}
+	p.setError(rank, cond)
+	if !reordered || !withVectors {
+		p.Base = base
+		return p
+	}
+	rotation := linalg.Mul(t, p.Base.W, base.L)
+	return Pencil{Base: base, Logs: p.Logs, Vectors: linalg.Mul(t, p.Vectors, rotation), Error: p.Error, sorted: &p}
+}
+
+// refactored returns the point with factors that are triangular in the ascending order of the
+// channels' keys, or the point itself if rounding lets no such factor exist.
+func (p Point) refactored(t *par.Team, keys []float64) (_ Point, ok bool) {
+	d := p.Dim()
+	order, x := make([]int, d), linalg.Raw(t, d, d)
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(keys[i], keys[j]) })
+	for i, row := range order {
+		for j, column := range order {
+			x.Set(i, j, p.X.At(row, column))
+		}
+		t.Spend(100 * float64(d))
+	}
+	sorted, ok := NewPoint(t, x)
+	if !ok {
+		return p, false
+	}
+	l, columns, w := linalg.Raw(t, d, d), linalg.Clone(t, sorted.W.T()), linalg.Raw(t, d, d)
+	for i, channel := range order {
+		copy(l.Row(channel), sorted.L.Row(i))
+		copy(w.Row(channel), columns.Row(i))
+	}
+	return Point{p.X, l, w.T()}, true
+}
+
+// size returns the largest magnitude of a logarithm.
+func (p Pencil) size() float64 { return max(-p.Logs[0], p.Logs[len(p.Logs)-1]) }
+
+// setError takes the factor by which the method magnifies rounding.
+func (p *Pencil) setError(rank int, magnification float64) {
+	finite := p.Logs[len(p.Logs)-rank:]
+	p.Error = linalg.Epsilon * (magnification + floats.Norm(finite, math.Inf(1)))
+	if floats.HasNaN(finite) {
+		p.Error = math.Inf(1)
+	}
+}
+
+// SemidefiniteFactor returns a square F with s = F·Fᵀ, as accurately in each channel as in any other.
+func SemidefiniteFactor(t *par.Team, s linalg.Mat, rank int) linalg.Mat {
+	d := s.Rows
+	if rank == d {
+		if l, ok := linalg.Cholesky(t, s); ok {
+			return l
+		}
+	}
+	deviations, inverses := t.Floats(d), t.Floats(d)
+	for i := range d {
+		if variance := s.At(i, i); variance > 0 {
+			deviations[i], inverses[i] = math.Sqrt(variance), 1/math.Sqrt(variance)
+		}
+	}
+	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, s, inverses))
+	clear(values[:d-rank])
+	spectral.Floor(0).Values(values, values)
+	spectral.Sqrt.Values(values, values)
+	linalg.ScaleRows(vectors, values)
+	f := linalg.Clone(t, vectors.T())
+	linalg.ScaleRows(f, deviations)
+	return f
 }

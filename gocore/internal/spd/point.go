@@ -3,6 +3,7 @@ package spd
 import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
 // Point is an SPD matrix X = L·Lᵀ with its Cholesky factor L and W = L⁻¹.
@@ -39,4 +40,32 @@ func (p Point) Color(t *par.Team, a linalg.Mat) linalg.Mat { return linalg.Congr
 // WhitenGradient returns Lᵀ·g·L, whose norm is the Riemannian one of the Euclidean gradient g.
 func (p Point) WhitenGradient(t *par.Team, g linalg.Mat) linalg.Mat {
 	return linalg.Congruence(t, p.L.T(), g)
+}
+
+// Conditioned is a point with its Point.Condition.
+type Conditioned struct {
+	Point
+	Cond float64
+}
+
+// Conditioned returns the point with its condition number.
+func (p Point) Conditioned(t *par.Team) Conditioned { return Conditioned{p, p.Condition(t)} }
+
+// Log returns log(p.Whiten(other)), the whitened tangent vector that leads to the other point.
+func (p Point) Log(t *par.Team, other Point) Spectrum { return NewPencil(t, p, other).Spectrum() }
+
+// Exp returns L·exp(share·s)·Lᵀ, the point that a share of a whitened tangent vector leads to.
+func (p Point) Exp(t *par.Team, s Spectrum, share float64) linalg.Mat {
+	return Pencil{Base: p, Logs: s.Values, Vectors: s.Vectors}.Geodesic(t, share)
+}
+
+// Balanced returns the point with the factors L = X^½ and W = X^(−½), which are not triangular.
+func (p Point) Balanced(t *par.Team) Point {
+	if s := SpectrumOf(t, p.X); s.within(plainSpread) {
+		return Point{p.X, s.Function(t, spectral.Sqrt), s.Function(t, spectral.InvSqrt)}
+	}
+	// Rotating the triangles keeps each channel accurate in its own units.
+	_, left, right := linalg.SVD(t, p.L)
+	polar := linalg.Mul(t, left.T(), right)
+	return Point{p.X, linalg.Mul(t, p.L, polar.T()), linalg.Mul(t, polar, p.W)}
 }

@@ -2,9 +2,11 @@ package spd
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
 const (
@@ -52,6 +54,38 @@ func (s Spectrum) Apply(t *par.Team, f func(float64) float64) linalg.Mat {
 		mapped[i] = f(value)
 	}
 	return linalg.Recompose(t, mapped, s.Vectors)
+}
+
+// Function returns the matrix function f.
+func (s Spectrum) Function(t *par.Team, f spectral.Function) linalg.Mat {
+	mapped := t.Raw(len(s.Values))
+	f.Values(mapped, s.Values)
+	return linalg.Recompose(t, mapped, s.Vectors)
+}
+
+// Derivative returns that of the matrix function f along a symmetric v. The derivative
+// is its own adjoint, so this is also the gradient of tr(v·f(A)).
+func (s Spectrum) Derivative(t *par.Team, f spectral.Function, v linalg.Mat) linalg.Mat {
+	return s.Weigh(t, v, func(entry, x, y float64) float64 { return entry * f.Difference(x, y) })
+}
+
+// Weigh replaces each entry (j, k) of a symmetric v, in the basis of the eigenvectors, by
+// f of it and the eigenvalues j and k. f must not depend on the order of those two.
+func (s Spectrum) Weigh(t *par.Team, v linalg.Mat, f func(entry, x, y float64) float64) linalg.Mat {
+	rotated := s.Rotate(t, v)
+	weighSymmetric(t, rotated, s.Values, f)
+	return s.Unrotate(t, rotated)
+}
+
+func weighSymmetric(t *par.Team, m linalg.Mat, values []float64, f func(entry, x, y float64) float64) {
+	for j, x := range values {
+		row := m.Row(j)
+		for k, y := range values[:j+1] {
+			row[k] = f(row[k], x, y)
+		}
+		t.Spend(1000 * float64(j))
+	}
+	linalg.Mirror(t, m)
 }
 
 // Rotate returns a symmetric matrix in the basis of the eigenvectors.
@@ -110,7 +144,7 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 			return nil // the entries themselves determine the eigenvalues no better
 		}
 		if l, ok := linalg.Cholesky(t, a); ok {
-			s.Values, s.Vectors = linalg.LeftSVD(t, l)
+			s.Values, s.Vectors = gradedSVD(t, l)
 			for k, root := range s.Values {
 				s.Values[k] = root * root
 			}
@@ -124,6 +158,25 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 		}
 	}
 	return nil
+}
+
+// gradedSVD is linalg.LeftSVD with vectors that are accurate in each channel's own units. Jacobi's
+// method leaves an error of ε where the vector of a small value meets a large channel. Orthogonality
+// to the vectors of the larger values determines that entry, and each pass gains a factor of about ε.
+func gradedSVD(t *par.Team, a linalg.Mat) (values []float64, vectors linalg.Mat) {
+	const gain = 1e-13
+	values, vectors = linalg.LeftSVD(t, a)
+	least := values[max(slices.IndexFunc(values, func(value float64) bool { return value > 0 }), 0)]
+	for reached := values[len(values)-1]; reached > least && !math.IsInf(reached, 1); reached *= gain {
+		mark := t.Mark()
+		overlaps := linalg.SymMul(t, vectors, vectors.T())
+		for k := range values {
+			clear(overlaps.Row(k)[:k+1])
+		}
+		linalg.Combine(vectors, 1, vectors, -1, linalg.Mul(t, overlaps.As(linalg.Upper), vectors))
+		t.Release(mark)
+	}
+	return values, vectors
 }
 
 func graded(a linalg.Mat) bool {
