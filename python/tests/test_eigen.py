@@ -61,7 +61,9 @@ def test_functions_of_a_mixed_batch_match_lapack(rng, d):
 @pytest.mark.parametrize("d", ORDERS)
 def test_a_result_is_the_same_in_any_batch_up_to_rounding(rng, d):
     mats = hard_definite(rng, d)
-    assert_near(spdreg.logm(mats), np.array([spdreg.logm(a) for a in mats]))
+    np.testing.assert_allclose(
+        spdreg.logm(mats), [spdreg.logm(a) for a in mats], rtol=0, atol=1e-13
+    )
 
 
 @pytest.mark.parametrize("d", ORDERS)
