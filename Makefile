@@ -13,7 +13,7 @@ else
 PYTHON := $(VENV)/bin/python
 needs = $(VENV)/.has-$(1)
 endif
-RUN := PYTHONPATH="$(CURDIR)/python" $(PYTHON)
+RUN := PYTHONPATH="$$PWD/python" $(PYTHON)
 # These two variables would hold OpenBLAS, and so the peers, below their real speed.
 TIME := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN)
 
@@ -25,7 +25,7 @@ GENERATOR := gocore/internal/kernel/gen
 ifeq ($(OS),Windows_NT)
 LIBRARY := libspdreg.dll
 SONAME := $(LIBRARY)
-LINK := -static-libgcc
+LINK := -static-libgcc -Wl,--export-all-symbols -Wl,--version-script=exports.map
 else ifeq ($(shell uname -s),Darwin)
 LIBRARY := libspdreg.dylib
 SONAME := libspdreg.0.dylib
@@ -37,10 +37,11 @@ LINK := -Wl,-soname,$(SONAME),--version-script=exports.map
 endif
 
 .PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-wheel cross \
-	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean
+	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean \
+	wheels test-wheel-windows test-wheel-arm64 test-folders lint-release
 
 help: ## list the targets
-	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-19s %s\n", $$1, $$2}'
 
 $(VENV)/bin/python:
 	$(BOOTSTRAP_PYTHON) -m venv $(VENV)
@@ -49,7 +50,7 @@ $(VENV)/bin/python:
 $(VENV)/.has-%: pyproject.toml | $(VENV)/bin/python
 	$(PYTHON) -m pip install --quiet "pip>=25.1"
 	$(PYTHON) -m pip install --quiet --group $*
-	@$(PYTHON) -c "import sysconfig; print('$(CURDIR)/python', file=open(sysconfig.get_path('purelib') + '/spdreg.pth', 'w'))"
+	@$(PYTHON) -c "import os, sysconfig; print(os.path.abspath('python'), file=open(sysconfig.get_path('purelib') + '/spdreg.pth', 'w'))"
 	@touch $@ $(if $(filter dev,$*),$(addprefix $(VENV)/.has-,demo test lint docs release))
 
 setup: $(call needs,dev) $(GOLANGCI_LINT) ## install every development tool
@@ -58,7 +59,7 @@ library:
 	@command -v $(GO) >/dev/null || { echo "spdreg needs Go 1.24 or later on PATH" >&2; exit 1; }
 	@command -v $$($(GO) env CC | cut -d' ' -f1) >/dev/null || { echo "spdreg needs a C compiler (gcc or clang) on PATH, or named by CC" >&2; exit 1; }
 	@$(GO) generate ./capi
-	CGO_ENABLED=1 $(GO) build -buildvcs=false -buildmode=c-shared -ldflags="-w -extldflags \"'$(LINK)'\"" -o build/$(LIBRARY) ./capi
+	CGO_ENABLED=1 $(GO) build -buildvcs=false -buildmode=c-shared -ldflags="-w -extldflags '$(LINK)'" -o build/$(LIBRARY) ./capi
 
 lib: library ## build the library in place, for PYTHONPATH=python
 	@rm -rf $(NATIVE) && mkdir -p $(NATIVE) && cp -R include/. build/$(LIBRARY) $(NATIVE)
@@ -86,11 +87,11 @@ cross: ## check that gocore compiles for other systems
 		GOOS=$${target%/*} GOARCH=$${target#*/} CGO_ENABLED=0 $(GO) build ./gocore/... || exit 1; done
 
 build/tools/%/golangci-lint:
-	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+	GOBIN="$$PWD/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
 
 lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checker
 	$(GOLANGCI_LINT) run ./...
-	cd $(GENERATOR) && $(abspath $(GOLANGCI_LINT)) run ./...
+	cd $(GENERATOR) && "$(abspath $(GOLANGCI_LINT))" run ./...
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
@@ -116,18 +117,9 @@ fuzz: ## fuzz the decoder of models for ten minutes
 generate: ## regenerate the assembly kernels and the C shims
 	$(GO) generate ./gocore/internal/kernel ./capi
 
-ROOT = $(DESTDIR)$(abspath $(PREFIX))
-FILL = sed -e 's|@PREFIX@|$(abspath $(PREFIX))|' -e 's|@VERSION@|$(VERSION)|' -e 's|@SONAME@|$(SONAME)|'
-
-install: library ## install the C library, header, pkg-config and CMake files under PREFIX
-	install -d "$(ROOT)/include" "$(ROOT)/lib/pkgconfig" "$(ROOT)/lib/cmake/spdreg" "$(ROOT)/share/doc/spdreg"
-	cp -R include/. "$(ROOT)/include"
-	install -m 755 build/$(LIBRARY) "$(ROOT)/lib/$(SONAME)"
-	[ $(SONAME) = $(LIBRARY) ] || ln -sf $(SONAME) "$(ROOT)/lib/$(LIBRARY)"
-	$(FILL) capi/packaging/spdreg.pc.in > "$(ROOT)/lib/pkgconfig/spdreg.pc"
-	$(FILL) capi/packaging/spdregConfig.cmake.in > "$(ROOT)/lib/cmake/spdreg/spdregConfig.cmake"
-	$(FILL) capi/packaging/spdregConfigVersion.cmake.in > "$(ROOT)/lib/cmake/spdreg/spdregConfigVersion.cmake"
-	install -m 644 LICENSE NOTICE "$(ROOT)/share/doc/spdreg"
+export PREFIX DESTDIR
+install: library ## install the C library, headers, pkg-config and CMake files under PREFIX
+	sh capi/packaging/install.sh $(LIBRARY) $(SONAME) $(VERSION)
 
 wheel: $(call needs,release) ## build an sdist and, from it, a wheel in dist/
 	rm -rf dist build/wheel
@@ -142,7 +134,23 @@ endif
 test-wheel: wheel ## run the demo on the wheel, in a new environment with no Go
 	rm -rf build/clean && $(PYTHON) -m venv build/clean
 	build/clean/bin/python -m pip install --quiet "$$(ls dist/*.whl)[sklearn]"
-	cd build/clean && env -i bin/python "$(CURDIR)/examples/demo.py"
+	cd build/clean && env -i bin/python ../../examples/demo.py
+
+# These need x86-64 Linux, and install their compilers and Pythons into build/tools.
+wheels: $(call needs,release) ## cross-compile the wheels of all five platforms, or of PLATFORMS
+	PYTHON=$(PYTHON) bash tools/wheels.sh $(PLATFORMS)
+
+test-wheel-windows: $(call needs,release) ## test the Windows wheel in dist/ under wine
+	PYTHON=$(PYTHON) bash tools/test-wheel-windows.sh
+
+test-wheel-arm64: $(call needs,release) ## test the arm64 wheel in dist/ under qemu
+	PYTHON=$(PYTHON) bash tools/test-wheel-arm64.sh
+
+test-folders: $(call needs,release) ## build and install in folders with awkward names
+	PYTHON=$(PYTHON) bash tools/test-folders.sh
+
+lint-release: ## lint the release workflow and the shell scripts
+	bash tools/lint-release.sh
 
 clean: ## remove what was built, but for the environment
 	rm -rf build dist site $(NATIVE) python/*.egg-info
