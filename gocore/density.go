@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/par"
 )
@@ -37,7 +39,7 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // named prior other than "identity"; and a level counts as having no estimate if it
 // leaves the null space of singular samples less than 1e-4 of the prior's variance.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
-	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source estimate.Source) error {
+	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
 		return estimate.Path(t, dst, source, test, l, o, levels, s)
 	})
 }
@@ -62,5 +64,5 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 // others, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
 // fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.
 func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64, freedom float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.NamedPriors(t, dst, covs, name, weights, fill, freedom) })
+	return par.Run(ctx, func(t *par.Team) error { return covariance.NamedPriors(t, dst, covs, name, weights, fill, freedom) })
 }

@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -15,7 +17,7 @@ import (
 // whose square is [SDiv]), [MetricRiemann], [MetricThompson] or a [GaugeMetric].
 // Power is at least 1, and 2 for "logdet"; 0 stands for 2. For the Gaussian, Linear
 // gives (1−w)·S + w·P with w = Beta/(Beta+2) instead.
-type Penalty = estimate.Penalty
+type Penalty = covariance.Penalty
 
 // EstimateOptions embed a [Penalty], and hold:
 //
@@ -49,12 +51,12 @@ type TylerOptions = estimate.TylerOptions
 //     at level j of m. It holds the m levels that all share, or those of each matrix in turn.
 //   - Priors, one matrix for all or one for each; or else PriorName: "diagonal" (the default),
 //     "identity" or "constant_correlation".
-type ShrinkOptions = estimate.ShrinkOptions
+type ShrinkOptions = covariance.ShrinkOptions
 
 // withSamples runs work on the rows of x, as the family sees them.
-func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, weights []float64, work func(t *par.Team, source estimate.Source) error) error {
+func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, weights []float64, work func(t *par.Team, source data.Samples) error) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		source, err := estimate.Load(t, x, l, weights)
+		source, err := data.Load(t, x, l, weights)
 		if err != nil {
 			return err
 		}
@@ -67,7 +69,7 @@ func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, weights []floa
 // minimum; a joint location or an estimated ν makes it a local one. If there is no
 // minimiser, the error is an [ErrNoSolution] that gives the β that would do.
 func Optlik(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, s *Settings) (e *Estimate, err error) {
-	err = withSamples(ctx, x, l, o.Weights, func(t *par.Team, source estimate.Source) error {
+	err = withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
 		e, err = estimate.Optlik(t, source, l, o, s)
 		return err
 	})
@@ -106,7 +108,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 	if err := spd.CheckShape("priors", priors); err != nil {
 		return nil, info, err
 	}
-	err = withSamples(ctx, x, l, o.Weights, func(t *par.Team, source estimate.Source) error {
+	err = withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
 		scores = t.Keep(priors.Count)
 		info, err = estimate.Scores(t, scores, source, priors, l, o, s)
 		return err
@@ -116,7 +118,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 
 // Tyler returns Tyler's M-estimator of the shape of the rows of x.
 func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (e *Estimate, err error) {
-	err = withSamples(ctx, x, Likelihood{}, o.Weights, func(t *par.Team, source estimate.Source) error {
+	err = withSamples(ctx, x, Likelihood{}, o.Weights, func(t *par.Team, source data.Samples) error {
 		e, err = estimate.Tyler(t, source, o, s)
 		return err
 	})
@@ -126,5 +128,5 @@ func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (e *E
 // ShrinkBatch fills dst with [OptlikGauss] for each of the positive semidefinite
 // covariances. Each is decomposed once, however long its path.
 func ShrinkBatch(ctx context.Context, dst, covs Stack, o ShrinkOptions) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.ShrinkStack(t, dst, covs, o) })
+	return par.Run(ctx, func(t *par.Team) error { return covariance.ShrinkStack(t, dst, covs, o) })
 }

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
-	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -27,7 +27,7 @@ type Family struct {
 // fit is the mean of ρ(xᵀY⁻¹x) over the samples.
 type fit struct {
 	samples    linalg.Mat
-	likelihood estimate.Likelihood
+	likelihood elliptic.Likelihood
 	concave    bool // ρ is
 }
 
@@ -40,9 +40,8 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 		if err != nil {
 			return err
 		}
-		if family.Name != "gauss" && family.Name != "lognormal" {
-			likelihood := estimate.Likelihood{Family: family.Name, Nu: family.Nu, A: family.A, B: family.B, Kappa: family.Kappa}
-			body = newAtom("the data term at %v", y, &fit{kept(t, samples), likelihood, law.Traits().Share == 1})
+		if !law.Traits().Quadratic {
+			body = newAtom("the data term at %v", y, &fit{kept(t, samples), family.likelihood(), law.Traits().Share == 1})
 			return nil
 		}
 		body = Trace(Inv(y), secondMoment(t, samples).Dense())
@@ -54,12 +53,15 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 	return named(fmt.Sprintf("likelihood(%%v, data, %q)", family.Name), y, math.Inf(-1), Sum(body, Logdet(y)))
 }
 
+func (f Family) likelihood() elliptic.Likelihood {
+	return elliptic.Likelihood{Family: f.Name, Nu: f.Nu, A: f.A, B: f.B, Kappa: f.Kappa}
+}
+
 func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
-	name := f.Name
-	if name == "lognormal" {
-		name = "gauss"
+	if f.Name == "" { // a model names its family
+		return samples, nil, fault.New(fault.Input, "family", `is ""; give "gauss", "t", "tyler", "kotz" or "lognormal"`)
 	}
-	if law, err = elliptic.New(name, d, elliptic.Parameters{Nu: f.Nu, A: f.A, B: f.B, Kappa: f.Kappa}); err != nil {
+	if law, err = elliptic.New(f.likelihood(), d); err != nil {
 		return samples, nil, err
 	}
 	view, _, err := table("data", data, d)
@@ -70,7 +72,7 @@ func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat
 	for i := range view.Rows {
 		row := samples.Row(n)
 		copy(row, view.Row(i))
-		if f.Name == "lognormal" {
+		if law.Traits().Logarithms {
 			if slices.Min(row) <= 0 {
 				return samples, nil, fault.At(fault.Input, "data", i, "has a value that is not positive; the log-normal needs positive data")
 			}
@@ -78,7 +80,7 @@ func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat
 				row[j] = math.Log(v)
 			}
 		}
-		if law.Traits().Low == 0 || floats.Norm(row, 1) > 0 {
+		if !law.Traits().DropsZeros() || floats.Norm(row, 1) > 0 {
 			n++
 		}
 	}
@@ -105,7 +107,7 @@ func (a *fit) evaluate(t *par.Team, y *site, _ *kink) piece {
 	if !y.factor(t) {
 		return undefined
 	}
-	rho, scatter := estimate.Sweep(t, a.samples, a.likelihood, y.W)
+	rho, scatter := data.Sweep(t, a.samples, a.likelihood, y.W)
 	size := linalg.Trace(scatter)
 	return piece{
 		value: rho, size: size, noise: 4 * linalg.Epsilon * (math.Abs(rho) + 2*size),

@@ -1,6 +1,7 @@
 package chunked
 
 import (
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
@@ -9,10 +10,17 @@ import (
 )
 
 // matrices is the metric.Source of chunks.
-type matrices struct{ *asker }
+type matrices struct{ *remote }
 
 func (m matrices) Sum(t *par.Team, term string, at, out []float64) error {
-	return m.ask(t, term, at, answer{sums: out})
+	return m.ask(t, &flatTerm{term, at, out})
+}
+
+// flatTerm carries a term of package metric.
+type flatTerm struct {
+	Name string
+	At   []float64
+	Sums []float64 `data:"sum"`
 }
 
 func withMean(name string) (*metric.Metric, error) {
@@ -37,13 +45,13 @@ func Mean(t *par.Team, link Link, name string, s *solve.Settings) (solve.Result,
 	if err != nil {
 		return solve.Result{}, err
 	}
-	source := matrices{link.asker("mats", name, matrixShelving(m, link.Dim))}
-	census, err := source.survey(t, "matrix", 0)
+	source := matrices{link.remote("mats", name, matrixShelving(m, link.Dim))}
+	found, weight, err := source.survey(t, "matrix", 0)
 	if err != nil {
 		return solve.Result{}, err
 	}
-	source.shared.share = 1 / census.weight
-	return m.MeanOfParts(t, source, link.Dim, census.positive, s)
+	source.shared.Share = 1 / weight
+	return m.MeanOfParts(t, source, link.Dim, int(found.Sums.Positive), s)
 }
 
 // AnswerMatrices answers one of Mean's queries.
@@ -53,23 +61,26 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 			return err
 		}
 	}
-	c, err := e.open("mats", mats.Count, mats.Dim)
+	c, err := e.open("mats", mats.Count, mats.Dim, mats.Epsilon)
 	if err != nil || c.count == 0 {
 		return err
 	}
-	if c.term == termSurvey {
-		c.survey(t, mats.Epsilon)
-		return nil
+	if _, own := ownTerms[c.Term]; own {
+		return answer(t, c, c.out, ownTerms, c, c.Dim)
 	}
-	m, err := withMean(c.metric)
+	var term flatTerm
+	if _, ok := data.Decode(c.arguments, &term); !ok {
+		return errGarbled
+	}
+	m, err := withMean(c.Metric)
 	if err != nil {
 		return err
 	}
 	mats = spd.Numbered(mats, c.first)
-	d, shelves, checked := float64(c.dim), matrixShelving(m, c.dim), stampOf(float64(c.dim), float64(c.first), float64(c.count))
-	return c.sumBlocks(t, shelves.length, 2*d*d*(d+30), func(t *par.Team, lo, hi int, out []float64) error {
+	d, shelves, checked := float64(c.Dim), matrixShelving(m, c.Dim), stampOf(float64(c.Dim), float64(c.first), float64(c.count))
+	return c.sumBlocks(t, shelves.length, 2*d*d*(d+30), func(t *par.Team, lo, hi int, out Pass) error {
 		return shelves.use(c.cache, lo, checked, func(kept []float64, made bool) error {
-			return m.SumPart(t, out, spd.Part(mats, lo, hi), c.scaledWeights(t, lo, hi), c.term, c.point, kept, made)
+			return m.SumPart(t, out.Sums, spd.Part(mats, lo, hi), c.scaledWeights(t, lo, hi), term.Name, term.At, kept, made)
 		})
 	})
 }

@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -30,13 +29,20 @@ func rank(x float64) int64 {
 	return (signed&math.MaxInt64 ^ sign) - sign
 }
 
-// histogram bins each channel's values in its interval. The point holds the intervals' lower
-// ends, their upper ends, and perhaps a center from which the values are the distances.
-// The maxima are, for each bin, those of the values and of their negatives.
-func (c *chunk) histogram(t *par.Team, rows linalg.Mat) {
+// histogram bins each channel's values, or their distances from a Center, in the interval from Low to High.
+type histogram struct {
+	Low, High, Center []float64
+	Masses            []float64 `data:"sum"`
+	Ends              []float64 `data:"max"` // for each bin, of the values and of their negatives
+}
+
+func (h *histogram) Reserve(t *par.Team, _ int) {
+	h.Masses, h.Ends = t.Floats(len(h.Low)*bins), lowest(t, 2*len(h.Low)*bins)
+}
+
+func (h *histogram) Over(t *par.Team, c *chunk) error {
 	const band, run = 32, 512 // the channels and the rows of a tile that stays in the cache
-	d := c.dim
-	low, high, center := c.point[:d], c.point[d:2*d], c.point[2*d:]
+	d, rows, low, high, center := len(h.Low), c.table.Mat, h.Low, h.High, h.Center
 	t.For((d+band-1)/band, 100*band*float64(c.count), func(t *par.Team, b int) {
 		for top := 0; top < c.count; top += run {
 			mark := t.Mark()
@@ -44,7 +50,7 @@ func (c *chunk) histogram(t *par.Team, rows linalg.Mat) {
 			for j := b * band; j < min((b+1)*band, d); j++ {
 				first, span := rank(low[j]), uint64(rank(high[j])-rank(low[j]))
 				shift := max(bits.Len64(span)-binBits, 0)
-				masses, ends := c.out.sums[j*bins:][:bins], c.out.maxima[2*j*bins:][:2*bins]
+				masses, ends := h.Masses[j*bins:][:bins], h.Ends[2*j*bins:][:2*bins]
 				for i, w := range weights {
 					x := rows.At(top+i, j)
 					if len(center) > 0 {
@@ -66,6 +72,7 @@ func (c *chunk) histogram(t *par.Team, rows linalg.Mat) {
 			t.Spend(100 * band * run)
 		}
 	})
+	return nil
 }
 
 // search is the state of one channel. The median is the least value at which the weight
@@ -121,25 +128,25 @@ func (s *samples) Median(t *par.Team, dst, center []float64) error {
 			searches[j].low, searches[j].high = 0, max(math.Abs(s.high[j]-center[j]), math.Abs(s.low[j]-center[j]))
 		}
 	}
-	point, all := t.Raw(2*d+len(center)), answer{t.Raw(d * bins), t.Raw(2 * d * bins)}
-	copy(point[2*d:], center)
+	all := &histogram{Low: t.Raw(d), High: t.Raw(d), Center: center}
+	all.Reserve(t, d)
 	for pass := 0; slices.ContainsFunc(searches, func(s search) bool { return s.low != s.high }); pass++ {
 		if pass == maxPasses {
 			return errCombined
 		}
 		for j, search := range searches {
-			point[j], point[d+j] = search.low, search.high
+			all.Low[j], all.High[j] = search.low, search.high
 		}
-		if err := s.ask(t, termHistogram, point, all); err != nil {
+		if err := s.ask(t, all); err != nil {
 			return err
 		}
 		for j := range searches {
-			search, masses := &searches[j], all.sums[j*bins:][:bins]
+			search, masses := &searches[j], all.Masses[j*bins:][:bins]
 			if pass == 0 {
 				search.need = floats.Sum(masses) / 2
 				search.tolerance = evenSplit * search.need
 			}
-			search.narrow(masses, all.maxima[2*j*bins:])
+			search.narrow(masses, all.Ends[2*j*bins:])
 		}
 	}
 	for j := range dst {

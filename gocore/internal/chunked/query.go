@@ -5,8 +5,9 @@ package chunked
 
 import (
 	"math"
-	"strings"
+	"math/bits"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 )
@@ -28,95 +29,76 @@ type Link struct {
 	Dim     int
 }
 
-// The terms of this package. Any other is the solver's.
-const (
-	termSurvey    = "survey"
-	termHistogram = "histogram"
-)
-
-// query asks for a term of the argument "mats" or "X". A weight w counts as w/largest·share.
+// query heads a term of the argument "mats" or "X". A weight w counts as w/Largest·Share.
 type query struct {
-	release, argument, metric, term string
-	dim, sums, maxima               int
-	largest, share                  float64
-	point                           []float64
+	Release, Argument, Metric, Term string
+	Dim, Sums, Maxima               int
+	Largest, Share                  float64
 }
 
-// A flat query is these numbers, the bytes of its four words, and the point.
-const (
-	headLength = iota
-	headLetters
-	headDim
-	headSums
-	headMaxima
-	headLargest
-	headShare
-	headSize
-)
+// encode returns the query, the term's arguments, and a checksum of both.
+func (q query) encode(term any) []float64 {
+	flat := data.Encode(data.Encode(nil, &q), term)
+	return append(flat, checksum(flat))
+}
 
-func (q query) flatten(t *par.Team) []float64 {
-	words := strings.Join([]string{q.release, q.argument, q.metric, q.term}, " ")
-	flat := t.Raw(headSize + len(words) + len(q.point))
-	flat[headLength], flat[headLetters] = float64(len(flat)), float64(len(words))
-	flat[headDim], flat[headSums], flat[headMaxima] = float64(q.dim), float64(q.sums), float64(q.maxima)
-	flat[headLargest], flat[headShare] = q.largest, q.share
-	for i := range len(words) {
-		flat[headSize+i] = float64(words[i])
+// checksum is a whole number that float64 holds exactly. A chunk trusts the sizes in a query that has it.
+func checksum(flat []float64) float64 {
+	const prime, mantissaBits = 0x100000001b3, 52
+	sum := uint64(len(flat))
+	for _, x := range flat {
+		sum = bits.RotateLeft64((sum^math.Float64bits(x))*prime, 29)
 	}
-	copy(flat[headSize+len(words):], q.point)
-	return flat
+	return float64(sum >> (64 - mantissaBits))
 }
 
 var errGarbled = fault.New(fault.Input, "query",
 	"is not one that this release wrote; pass on the solver's own, whole, and use one release of spdreg throughout")
 
-func parse(flat []float64) (query, error) {
-	if len(flat) < headSize || flat[headLength] != float64(len(flat)) || !(flat[headLetters] >= 0 && flat[headLetters] <= float64(len(flat)-headSize)) {
-		return query{}, errGarbled
+// decode reverses encode, but leaves the term's arguments flat.
+func decode(flat []float64, release string) (q query, arguments []float64, err error) {
+	arguments, ok := data.Decode(flat, &q)
+	switch {
+	case !ok || len(arguments) == 0:
+		return q, nil, errGarbled
+	case q.Release != release:
+		return q, nil, fault.New(fault.Input, "query", "comes from spdreg %.20s, and this is %s; use one release throughout", q.Release, release)
+	case flat[len(flat)-1] != checksum(flat[:len(flat)-1]):
+		return q, nil, errGarbled
 	}
-	letters := make([]byte, int(flat[headLetters]))
-	for i := range letters {
-		letters[i] = byte(flat[headSize+i])
-	}
-	words := strings.Split(string(letters), " ")
-	if len(words) != 4 {
-		return query{}, errGarbled
-	}
-	return query{
-		release: words[0], argument: words[1], metric: words[2], term: words[3],
-		dim: int(flat[headDim]), sums: int(flat[headSums]), maxima: int(flat[headMaxima]),
-		largest: flat[headLargest], share: flat[headShare], point: flat[headSize+len(letters):],
-	}, nil
+	return q, arguments[:len(arguments)-1], nil
 }
-
-// answer is a chunk's reply, or that of all chunks together.
-type answer struct{ sums, maxima []float64 }
 
 // reset gives the answer of no data.
-func (a answer) reset() {
-	clear(a.sums)
-	for i := range a.maxima {
-		a.maxima[i] = math.Inf(-1)
+func (p Pass) reset() {
+	clear(p.Sums)
+	for i := range p.Maxima {
+		p.Maxima[i] = math.Inf(-1)
 	}
 }
 
-// asker holds what the queries of one solve share.
-type asker struct {
+// remote is the solver's end of a link. It holds what the queries of one solve share.
+type remote struct {
 	reduce Reducer
 	shared query
 	cache  shelving
 }
 
-func (l Link) asker(argument, metric string, cache shelving) *asker {
-	return &asker{l.Reduce, query{release: l.Release, argument: argument, metric: metric, dim: l.Dim, largest: 1, share: 1}, cache}
+func (l Link) remote(argument, metric string, cache shelving) *remote {
+	return &remote{l.Reduce, query{Release: l.Release, Argument: argument, Metric: metric, Dim: l.Dim, Largest: 1, Share: 1}, cache}
 }
 
-// ask makes one pass over the data.
-func (a *asker) ask(t *par.Team, term string, point []float64, into answer) error {
+// ask sets the results of a reserved term, by one pass over the data.
+func (r *remote) ask(t *par.Team, term any) error {
 	defer t.Release(t.Mark())
-	q := a.shared
-	q.term, q.point, q.sums, q.maxima = term, point, len(into.sums), len(into.maxima)
-	into.reset()
+	sums, maxima := data.ResultsOf(term)
+	q := r.shared
+	q.Term, q.Sums, q.Maxima = data.NameOf(term), sums.Len(), maxima.Len()
+	pass := Pass{q.encode(term), t.Raw(q.Sums), t.Raw(q.Maxima), r.cache.perItem()}
+	pass.reset()
 	t.Spend(math.Inf(1)) // a pass is long, so look for a cancellation before each
-	return a.reduce(Pass{q.flatten(t), into.sums, into.maxima, a.cache.perItem()})
+	err := r.reduce(pass)
+	sums.Load(t, pass.Sums)
+	maxima.Load(t, pass.Maxima)
+	return err
 }

@@ -3,73 +3,92 @@ package chunked
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 )
 
-// The first pass learns how to scale the weights. These are its sums.
-const (
-	surveyCount    = iota
-	surveyPositive // the count of positive weights
-	surveyWeight
-	surveyShrunk // the weights times shrink, in case their plain sum overflows
-	surveySums
-)
-
-// These are its maxima. For samples, those of each channel and of its negative follow.
-const (
-	surveyLargest = iota // of the weights
-	surveyEpsilon
-	surveyMaxima
-)
+// survey is the first pass. It learns how to scale the weights, and the range of samples.
+type survey struct {
+	Sums struct {
+		Count, Positive float64 // of all items, and of those of positive weight
+		Weight          float64
+		Shrunk          float64 // the weights times shrink, in case their plain sum overflows
+	} `data:"sum"`
+	Maxima struct {
+		Weight, Epsilon  float64
+		High, NegatedLow []float64 // for each channel of samples
+	} `data:"max"`
+	Channels int // 0 for matrices
+}
 
 const shrink = 0x1p-64
 
-func (c *chunk) survey(t *par.Team, epsilon float64) {
-	sums, maxima := c.out.sums, c.out.maxima
-	sums[surveyCount], maxima[surveyEpsilon] = float64(c.count), epsilon
+func (s *survey) Reserve(t *par.Team, _ int) {
+	s.Maxima.High, s.Maxima.NegatedLow = lowest(t, s.Channels), lowest(t, s.Channels)
+}
+
+// lowest returns the maxima of no numbers.
+func lowest(t *par.Team, n int) []float64 {
+	maxima := t.Floats(n)
+	floats.AddConst(math.Inf(-1), maxima)
+	return maxima
+}
+
+func (s *survey) Over(t *par.Team, c *chunk) error {
+	s.Sums.Count, s.Maxima.Epsilon = float64(c.count), c.epsilon
 	for i := range c.count {
 		if w := c.rawWeight(i); w > 0 {
-			sums[surveyPositive]++
-			sums[surveyWeight] += w
-			sums[surveyShrunk] += w * shrink
-			maxima[surveyLargest] = max(maxima[surveyLargest], w)
+			s.Sums.Positive++
+			s.Sums.Weight += w
+			s.Sums.Shrunk += w * shrink
+			s.Maxima.Weight = max(s.Maxima.Weight, w)
 		}
 		t.Spend(100)
 	}
+	low, high := t.Raw(s.Channels), t.Raw(s.Channels)
+	for lo, length := 0, rowShelving(c.Dim).length; lo < c.table.Rows; lo += length {
+		mark := t.Mark()
+		table, weights := c.rows(t, lo, min(lo+length, c.count))
+		block, err := data.NewRows(t, table, weights)
+		if err == nil {
+			err = block.Range(t, low, high)
+		}
+		if err != nil {
+			return err
+		}
+		for j := range low {
+			s.Maxima.High[j], s.Maxima.NegatedLow[j] = max(s.Maxima.High[j], high[j]), max(s.Maxima.NegatedLow[j], -low[j])
+		}
+		t.Release(mark)
+	}
+	return nil
 }
 
-// census is what a survey found.
-type census struct {
-	positive int
-	weight   float64 // in units of the largest
-	epsilon  float64
-	rest     []float64 // the further maxima
-}
-
-// survey asks for extra maxima too, and makes later queries count the largest weight as 1.
-func (a *asker) survey(t *par.Team, item string, extra int) (census, error) {
-	all := answer{t.Raw(surveySums), t.Raw(surveyMaxima + extra)}
-	if err := a.ask(t, termSurvey, nil, all); err != nil {
-		return census{}, err
+// survey makes later queries count the largest weight as 1, and returns the sum of the weights in that unit.
+func (r *remote) survey(t *par.Team, item string, channels int) (s *survey, weight float64, err error) {
+	s = &survey{Channels: channels}
+	s.Reserve(t, channels)
+	switch err := r.ask(t, s); {
+	case err != nil:
+		return nil, 0, err
+	case s.Sums.Count == 0:
+		return nil, 0, fault.New(fault.Input, r.shared.Argument, "is empty; give at least one %s", item)
+	case s.Sums.Positive == 0:
+		return nil, 0, fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
 	}
-	largest := all.maxima[surveyLargest]
-	switch {
-	case all.sums[surveyCount] == 0:
-		return census{}, fault.New(fault.Input, a.shared.argument, "is empty; give at least one %s", item)
-	case all.sums[surveyPositive] == 0:
-		return census{}, fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
-	}
-	weight := all.sums[surveyWeight] / largest
+	weight = s.Sums.Weight / s.Maxima.Weight
 	if math.IsInf(weight, 1) {
-		weight = all.sums[surveyShrunk] / (largest * shrink)
+		weight = s.Sums.Shrunk / (s.Maxima.Weight * shrink)
 	}
 	// In units of the largest, the weights sum to at least 1 and at most their count.
-	if positive := all.sums[surveyPositive]; !(weight > 1-1e-9 && weight < positive*(1+1e-6)) {
-		return census{}, errCombined
+	if !(weight > 1-1e-9 && weight < s.Sums.Positive*(1+1e-6)) {
+		return nil, 0, errCombined
 	}
-	a.shared.largest = largest
-	return census{int(all.sums[surveyPositive]), weight, all.maxima[surveyEpsilon], all.maxima[surveyMaxima:]}, nil
+	r.shared.Largest = s.Maxima.Weight
+	return s, weight, nil
 }
 
 var errCombined = fault.New(fault.Input, "reduce",

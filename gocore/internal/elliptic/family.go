@@ -3,6 +3,7 @@
 package elliptic
 
 import (
+	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
@@ -18,8 +19,7 @@ type Family interface {
 
 // Traits are the facts about a family that solvers need.
 type Traits struct {
-	// Low and High are the limits of q·w(q) at zero and at infinity. They are equal
-	// only for a likelihood that ignores the scale of Σ.
+	// Low and High are the limits of q·w(q) at zero and at infinity.
 	Low, High float64
 	// Share is the part of a reweighting step that is safe: 1 for a concave ρ.
 	Share float64
@@ -27,42 +27,59 @@ type Traits struct {
 	Constant float64
 	// Variance is the factor from scatter to covariance, or +Inf if there is none.
 	Variance float64
+	// Nu is the degrees of freedom of a family that has them, and else 0.
+	Nu float64
+	// Location names the default centre. Only a family whose default is "joint" offers that one.
+	Location string
+	// Quadratic says that ρ(q) = q, so that estimates have a closed form.
+	Quadratic bool
+	// Logarithms says that the law is that of the samples' logarithms.
+	Logarithms bool
+	// Marginals says that any subset of a sample's entries has a law of the same family and
+	// parameters, so that entries may be missing.
+	Marginals bool
 }
 
-// Parameters holds those of all families; each reads its own.
-type Parameters struct {
-	Nu          float64 // Student-t's degrees of freedom
+// ScaleFree reports whether the likelihood ignores the scale of Σ.
+func (f Traits) ScaleFree() bool { return f.Low == f.High }
+
+// DropsZeros reports whether the density has a pole at the location, so that samples there are left out.
+func (f Traits) DropsZeros() bool { return f.Low > 0 }
+
+// Bounded reports whether no sample, however far out, can pull harder than some limit.
+func (f Traits) Bounded() bool { return !math.IsInf(f.High, 1) }
+
+// Likelihood names a family, and holds the parameters of all; each reads its own.
+type Likelihood struct {
+	Family      string  // "gauss" (the default), "t", "tyler", "kotz" or "lognormal"
+	Nu          float64 // Student-t's degrees of freedom; in a fit, 0 asks for an estimate
 	A, B, Kappa float64 // Kotz's; zeros stand for the Gaussian's d/2, 2 and 1
 }
 
-// families lists the likelihoods. A row's number is stored in flat terms, so rows are only added at the end.
-var families = []struct {
-	name  string
-	build func(d float64, p Parameters) (Family, error)
-}{
-	{"gauss", newGauss},
-	{"t", newStudent},
-	{"tyler", newTyler},
-	{"kotz", newKotz},
+// The families without parameters.
+var Gauss, Tyler = Likelihood{Family: "gauss"}, Likelihood{Family: "tyler"}
+
+var families = map[string]func(d float64, l Likelihood) (Family, error){
+	"gauss":     newGauss,
+	"lognormal": newLognormal,
+	"t":         newStudent,
+	"tyler":     newTyler,
+	"kotz":      newKotz,
 }
 
-// Names returns the names that New takes, in a fixed order.
-func Names() []string {
-	names := make([]string, len(families))
-	for i, row := range families {
-		names[i] = row.name
+// New returns the family for samples of length d.
+func New(l Likelihood, d int) (Family, error) {
+	build, known := families[cmp.Or(l.Family, Gauss.Family)]
+	if !known {
+		return nil, fault.New(fault.Input, "family", `is %q; give "gauss", "t", "tyler", "kotz" or "lognormal"`, l.Family)
 	}
-	return names
+	return build(float64(d), l)
 }
 
-// New returns the named family for samples of length d. The log-normal is "gauss" on logarithms.
-func New(name string, d int, p Parameters) (Family, error) {
-	for _, row := range families {
-		if row.name == name {
-			return row.build(float64(d), p)
-		}
-	}
-	return nil, fault.New(fault.Input, "family", `is %q; give "gauss", "t", "tyler", "kotz" or "lognormal"`, name)
+// OnLogarithms is Traits.Logarithms, for samples that have not been seen yet.
+func OnLogarithms(l Likelihood) bool {
+	family, err := New(l, 1)
+	return err == nil && family.Traits().Logarithms
 }
 
 func checkPositive(name string, x float64) error {

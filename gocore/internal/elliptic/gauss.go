@@ -2,10 +2,15 @@ package elliptic
 
 import "math"
 
-// gauss has ρ(q) = q.
-type gauss struct{ d float64 }
+// gauss has ρ(q) = q, on the samples or on their logarithms.
+type gauss struct {
+	d          float64
+	logarithms bool
+}
 
-func newGauss(d float64, _ Parameters) (Family, error) { return gauss{d}, nil }
+func newGauss(d float64, _ Likelihood) (Family, error) { return gauss{d, false}, nil }
+
+func newLognormal(d float64, _ Likelihood) (Family, error) { return gauss{d, true}, nil }
 
 func (gauss) Evaluate(rho, weight, q []float64) {
 	for i, x := range q {
@@ -14,5 +19,8 @@ func (gauss) Evaluate(rho, weight, q []float64) {
 }
 
 func (f gauss) Traits() Traits {
-	return Traits{High: math.Inf(1), Share: 1, Constant: f.d * math.Log(2*math.Pi), Variance: 1}
+	return Traits{
+		High: math.Inf(1), Share: 1, Constant: f.d * math.Log(2*math.Pi), Variance: 1,
+		Location: "mean", Quadratic: true, Logarithms: f.logarithms, Marginals: true,
+	}
 }

@@ -11,7 +11,7 @@ import (
 // kotz has ρ(q) = (d−2a)·log q + 2(q/b)^κ.
 type kotz struct{ d, a, b, kappa float64 }
 
-func newKotz(d float64, p Parameters) (Family, error) {
+func newKotz(d float64, p Likelihood) (Family, error) {
 	f := kotz{d, cmp.Or(p.A, d/2), cmp.Or(p.B, 2), cmp.Or(p.Kappa, 1)}
 	if !(f.a > 0 && f.a <= d/2) {
 		return nil, fault.New(fault.Input, "a", "is %g; it must be above 0 and at most d/2 = %g, where the likelihood is geodesically convex", f.a, d/2)
@@ -39,7 +39,7 @@ func (f kotz) Evaluate(rho, weight, q []float64) {
 func (f kotz) Traits() Traits {
 	radial := logGamma(f.a / f.kappa)
 	return Traits{
-		Low: f.d - 2*f.a, High: math.Inf(1), Share: min(1, 1/f.kappa),
+		Low: f.d - 2*f.a, High: math.Inf(1), Share: min(1, 1/f.kappa), Location: "mean",
 		Constant: f.d*math.Log(math.Pi) + 2*(radial+f.a*math.Log(f.b)-math.Log(f.kappa)-logGamma(f.d/2)),
 		Variance: f.b / f.d * math.Exp(logGamma((f.a+1)/f.kappa)-radial),
 	}

@@ -15,7 +15,7 @@ const (
 // student has ρ(q) = (ν+d)·log(1+q/ν).
 type student struct{ d, nu float64 }
 
-func newStudent(d float64, p Parameters) (Family, error) {
+func newStudent(d float64, p Likelihood) (Family, error) {
 	return student{d, p.Nu}, checkPositive("nu", p.Nu)
 }
 
@@ -38,7 +38,10 @@ func (f student) Traits() Traits {
 	if f.nu > 2 {
 		variance = f.nu / (f.nu - 2)
 	}
-	return Traits{High: f.nu + f.d, Share: 1, Constant: f.d*math.Log(math.Pi) + NuTerm(f.d, f.nu), Variance: variance}
+	return Traits{
+		High: f.nu + f.d, Share: 1, Constant: f.d*math.Log(math.Pi) + NuTerm(f.d, f.nu), Variance: variance,
+		Nu: f.nu, Location: "joint", Marginals: true,
+	}
 }
 
 // NuTerm returns d·log ν + 2logΓ(ν/2) − 2logΓ((ν+d)/2), the part of Student-t's constant that depends on ν.

@@ -9,7 +9,7 @@ import (
 // tyler has ρ(q) = d·log q. It is the law of a sample's direction, on the unit sphere.
 type tyler struct{ d float64 }
 
-func newTyler(d float64, _ Parameters) (Family, error) { return tyler{d}, nil }
+func newTyler(d float64, _ Likelihood) (Family, error) { return tyler{d}, nil }
 
 func (f tyler) Evaluate(rho, weight, q []float64) {
 	rho, weight = rho[:len(q)], weight[:len(q)]
@@ -21,5 +21,5 @@ func (f tyler) Evaluate(rho, weight, q []float64) {
 
 func (f tyler) Traits() Traits {
 	constant := 2*math.Ln2 + f.d*math.Log(math.Pi) - 2*logGamma(f.d/2)
-	return Traits{Low: f.d, High: f.d, Share: 1, Constant: constant, Variance: math.Inf(1)}
+	return Traits{Low: f.d, High: f.d, Share: 1, Constant: constant, Variance: math.Inf(1), Location: "median"}
 }

@@ -1,3 +1,5 @@
+// Package estimate fits covariance and scatter matrices near a prior: in closed
+// form for the Gaussian, and by reweighting for the other elliptical families.
 package estimate
 
 import (
@@ -6,35 +8,23 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
 // Likelihood names a family and its parameters.
-type Likelihood struct {
-	Family      string  // "gauss" (the default), "t", "tyler", "kotz" or "lognormal"
-	Nu          float64 // Student-t's degrees of freedom; 0 asks for an estimate
-	A, B, Kappa float64 // Kotz's; zeros stand for d/2, 2 and 1
-}
-
-func (l Likelihood) build(d int) (elliptic.Family, error) {
-	if l.closedForm() {
-		l = gaussian
-	}
-	return elliptic.New(l.Family, d, elliptic.Parameters{Nu: l.Nu, A: l.A, B: l.B, Kappa: l.Kappa})
-}
-
-func (l Likelihood) closedForm() bool {
-	return l.Family == "" || l.Family == "gauss" || l.Family == "lognormal"
-}
+type Likelihood = elliptic.Likelihood
 
 // Options say what an estimate is tied to, and how the samples are centred and weighed.
 type Options struct {
-	Penalty
+	covariance.Penalty
 	// Prior is used as given. If it is nil, PriorName builds one from the samples: "diagonal" (the
 	// default), "robust", "identity" or "constant_correlation". That is a covariance, so
 	// Student-t and Kotz first multiply it by the number that fits their likelihood best.
@@ -63,29 +53,13 @@ type Estimate struct {
 	Info     solve.Info
 }
 
-// Load returns the source of a family for samples in memory.
-func Load(t *par.Team, x mat.Matrix, l Likelihood, weights []float64) (*Samples, error) {
-	table, err := TableOf("X", x)
-	if err == nil && l.Family == "lognormal" {
-		table, err = table.logarithms(t)
-	}
-	if err == nil && weights != nil {
-		weights, err = spd.Weights(t, weights, table.Rows, "sample", 0)
-		t.Spend(64 * float64(table.Rows))
-	}
-	if err != nil {
-		return nil, err
-	}
-	return NewSamples(t, table, weights)
-}
-
 // fit is a likelihood set up for its samples, and then for a prior.
 type fit struct {
 	*summary
 	likelihood Likelihood // with the latest ν, if that is estimated
 	estimateNu bool
 	traits     elliptic.Traits
-	rule       Rule
+	rule       covariance.Rule
 
 	// Matrices are held in matrixUnits. These are the frame's, unless the family ignores scale.
 	matrixUnits []float64
@@ -96,24 +70,23 @@ type fit struct {
 // firstNu starts the search for ν.
 const firstNu = 8
 
-func newFit(t *par.Team, source Source, l Likelihood, o Options, first Likelihood) (*fit, error) {
-	f := &fit{likelihood: l, estimateNu: l.Family == "t" && l.Nu == 0}
-	if f.estimateNu {
-		f.likelihood.Nu = firstNu
-	}
-	family, err := f.likelihood.build(source.Dim())
+func newFit(t *par.Team, source data.Samples, l Likelihood, o Options, first Likelihood) (*fit, error) {
+	f := &fit{likelihood: l}
+	f.likelihood.Nu = cmp.Or(l.Nu, firstNu)
+	family, err := elliptic.New(f.likelihood, source.Dim())
 	if err != nil {
 		return nil, err
 	}
 	f.traits = family.Traits()
-	if f.rule, err = NewRule(o.Penalty, source.Dim()); err != nil {
+	f.estimateNu = f.traits.Nu > 0 && l.Nu == 0
+	if f.rule, err = covariance.NewRule(o.Penalty, source.Dim()); err != nil {
 		return nil, err
 	}
-	if o.Linear && !l.closedForm() {
+	if o.Linear && !f.traits.Quadratic {
 		return nil, fault.New(fault.Input, "method", `is "linear", which only the Gaussian offers; leave it out for family %q`, l.Family)
 	}
-	centre := cmp.Or(o.LocationName, map[string]string{"t": "joint", "tyler": "median"}[l.Family], "mean")
-	if centre == "joint" && l.Family != "t" && o.Location == nil {
+	centre := cmp.Or(o.LocationName, f.traits.Location)
+	if centre == "joint" && f.traits.Location != "joint" && o.Location == nil {
 		return nil, fault.New(fault.Input, "location", `is "joint", which only Student-t offers; give a vector, a number, "mean" or "median"`)
 	}
 	if f.summary, err = summarize(t, source, o.Location, centre, f.traits, first); err != nil {
@@ -123,92 +96,17 @@ func newFit(t *par.Team, source Source, l Likelihood, o Options, first Likelihoo
 	return f, nil
 }
 
-func (f *fit) scaleFree() bool { return f.traits.Low == f.traits.High }
-
-// usePrior sets the prior that the options give or name.
-func (f *fit) usePrior(t *par.Team, o Options) error {
-	about := frame{f.center, f.scale, f.offset}
-	if o.Prior != nil {
-		given, err := spd.DefiniteOf(t, "prior", o.Prior, f.dim())
-		if err == nil {
-			err = f.useGiven(t, given.X)
-		}
-		if err != nil || !o.ScalePrior {
-			return err
-		}
-	} else {
-		recipe := priorRecipe{name: cmp.Or(o.PriorName, "diagonal"), units: f.units, repair: o.RepairPrior}
-		cov, err := f.cov, checkPriorName(recipe.name, true)
-		if recipe.name == "robust" {
-			var medians []float64
-			if cov, medians, err = f.robustCovariance(t); f.joint {
-				about = frame{medians, f.scale, f.shift}
-			}
-		}
-		if err == nil {
-			f.prior, err = recipe.build(t, cov, func(format string, values ...any) error {
-				return fault.New(fault.NotPositiveDefinite, "X", format, values...)
-			})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if !f.likelihood.closedForm() && !f.scaleFree() {
-		f.prior, f.givenPrior = scaledPoint(t, f.prior, f.bestScale(t, about, f.prior)), linalg.Mat{}
-	}
-	return nil
-}
-
-func (f *fit) useGiven(t *par.Team, prior linalg.Mat) error {
-	d, logRatio := f.dim(), 0.0
-	for j := range d {
-		deviation := math.Sqrt(prior.At(j, j))
-		if f.cov.At(j, j) == 0 { // any unit serves a constant channel
-			f.units[j] = powerOfTwo(deviation)
-			f.scale[j] = 1 / f.units[j]
-		}
-		logRatio += (math.Log(deviation) - math.Log(f.units[j])) / float64(d)
-	}
-	if f.scaleFree() {
-		f.relativeUnits(t, logRatio)
-	}
-	var ok bool
-	if f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits)); !ok || !representable(f.prior.X) {
-		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
-	}
-	f.givenPrior = prior
-	return nil
-}
-
-// inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
-func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
-	inverses := t.Raw(len(units))
-	for j, unit := range units {
-		inverses[j] = 1 / unit
-	}
-	return linalg.Rescaled(t, m, inverses)
-}
-
-// relativeUnits holds matrices in the frame's units times about exp(logRatio).
-func (f *fit) relativeUnits(t *par.Team, logRatio float64) {
-	f.matrixUnits = t.Raw(f.dim())
-	for j, unit := range f.units {
-		f.matrixUnits[j] = math.Ldexp(unit, int(math.Round(logRatio/math.Ln2)))
-	}
-}
-
 // exists checks what the rank, and the weight at the centre, say about a minimiser.
 func (f *fit) exists() error {
 	if f.rows == 0 {
 		return fault.New(fault.NoSolution, "X", "has no row that differs from the location; give more samples or another location")
 	}
-	least, ok := f.rule.admits(f.rank, f.traits.Low)
+	least, ok := f.rule.Admits(f.rank, f.traits.Low)
 	if !ok {
 		return fault.New(fault.NoSolution, "X", "%s; beta must exceed %.6g", f.singular(), least)
 	}
-	if f.rule.divergencePenalty() && !f.drops && !f.joint && !f.estimateNu && f.zeros > 0 {
-		if least := 2 - 2*f.traits.High*(1-f.zeros)/float64(f.dim()); f.rule.level <= least {
+	if f.rule.DivergencePenalty() && !f.drops && !f.joint && !f.estimateNu && f.zeros > 0 {
+		if least := 2 - 2*f.traits.High*(1-f.zeros)/float64(f.dim()); f.rule.Level <= least {
 			return fault.New(fault.NoSolution, "X", "has %.3g%% of its rows at the location; beta must exceed %.6g", 100*f.zeros, least)
 		}
 	}
@@ -220,31 +118,24 @@ func (f *fit) solve(t *par.Team, s *solve.Settings) (solve.Result, error) {
 	if err := f.exists(); err != nil {
 		return solve.Result{}, err
 	}
-	if !f.likelihood.closedForm() {
+	if !f.traits.Quadratic {
 		return f.reweight(t, s)
 	}
-	p, ok := newPencil(t, f.cov, f.rank, f.prior)
-	if !ok {
-		return solve.Result{}, errRange("prior")
+	p := spd.SemidefinitePencil(t, f.prior, f.cov, f.rank)
+	if !covariance.InRange(p) {
+		return solve.Result{}, covariance.ErrRange("prior")
 	}
-	x, u := p.shrink(t, f.rule)
-	if !sound(t, x, u, f.prior.Condition(t)) {
-		return solve.Result{}, fault.New(fault.NoSolution, "X", "%s", f.rule.tooLoose())
+	x, u := f.rule.Apply(t, f.cov, p)
+	if !covariance.Sound(t, x, u, f.prior.Condition(t)) {
+		return solve.Result{}, fault.New(fault.NoSolution, "X", "%s", f.rule.TooLoose())
 	}
-	info := solve.Info{Method: "closed_form", Objective: f.rule.gaussValue(u, p.values) + f.prior.LogDet() + f.logUnits()}
-	if f.rule.divergencePenalty() {
+	info := solve.Info{Method: "closed_form", Objective: f.rule.GaussValue(u, p.Eigenvalues(t)) + f.prior.LogDet() + f.logUnits()}
+	if f.rule.DivergencePenalty() {
 		for i, v := range u {
-			info.Residual = math.Hypot(info.Residual, 1-p.values[i]*math.Exp(-v)+f.rule.level/2*math.Tanh(v/2))
+			info.Residual = math.Hypot(info.Residual, 1-math.Exp(p.Logs[i]-v)+f.rule.Level*spectral.SDivSlope(v))
 		}
 	}
 	return solve.Result{X: linalg.Rescaled(t, x, f.units), Info: info}, nil
-}
-
-func (r Rule) tooLoose() string {
-	if r.ball {
-		return "gives an estimate that is singular to rounding; choose a smaller radius, or a prior nearer the data"
-	}
-	return "gives an estimate that is singular to rounding; choose a larger beta, or a prior nearer the data"
 }
 
 // keep copies a result to the heap.
@@ -255,15 +146,15 @@ func keep(t *par.Team, m linalg.Mat) *mat.SymDense {
 }
 
 func (f *fit) report(t *par.Team, result solve.Result) (*Estimate, error) {
-	if !representable(result.X) {
-		return nil, errRange("X")
+	if !covariance.Representable(result.X) {
+		return nil, covariance.ErrRange("X")
 	}
 	e := &Estimate{Scatter: keep(t, result.X), Location: t.Keep(f.dim()), Dropped: f.dropped, Info: result.Info}
-	copy(e.Location, f.center)
+	copy(e.Location, f.Center)
 	for j, offset := range result.Extra {
 		e.Location[j] += offset * f.units[j]
 	}
-	if f.likelihood.Family == "t" {
+	if f.traits.Nu > 0 {
 		e.Nu = f.likelihood.Nu
 	}
 	if f.givenPrior.Rows > 0 {
@@ -276,12 +167,12 @@ func (f *fit) report(t *par.Team, result solve.Result) (*Estimate, error) {
 
 // Optlik minimises the family's mean deviance, up to a constant, under the options' penalty.
 // The source has applied o.Weights, and taken the logarithms for the log-normal family.
-func Optlik(t *par.Team, source Source, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
+func Optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
 	s, err := solve.Checked(s)
 	if err != nil {
 		return nil, err
 	}
-	f, err := newFit(t, source, l, o, gaussian)
+	f, err := newFit(t, source, l, o, elliptic.Gauss)
 	if err != nil {
 		return nil, err
 	}
@@ -296,12 +187,12 @@ func Optlik(t *par.Team, source Source, l Likelihood, o Options, s *solve.Settin
 }
 
 // Scores sets dst to Optlik's optimal value for each prior, and reports the worst solve.
-func Scores(t *par.Team, dst []float64, source Source, priors spd.Stack, l Likelihood, o Options, s *solve.Settings) (solve.Info, error) {
+func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l Likelihood, o Options, s *solve.Settings) (solve.Info, error) {
 	s, err := solve.Checked(s)
 	if err = cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
 		return solve.Info{}, err
 	}
-	f, err := newFit(t, source, l, o, gaussian)
+	f, err := newFit(t, source, l, o, elliptic.Gauss)
 	if err != nil {
 		return solve.Info{}, err
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -42,7 +43,7 @@ func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (
 	var first, last landmark
 	step := p.Step
 	p.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		variances := diagonal(t, x.X)
+		variances := covariance.Diagonal(t, x.X)
 		here := landmark{x.LogDet() / float64(p.Dim), math.Log(floats.Max(variances) / floats.Min(variances)), pivotCondition(x.Point)}
 		if here.condition > singularCondition {
 			return solve.Step{}, p.Degenerate

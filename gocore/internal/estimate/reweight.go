@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
@@ -18,8 +20,8 @@ import (
 // It is a gradient step of length 1/(1+β/2), on a curvature of at least 1−β/2; for larger β,
 // and for every other rule, the exact Gaussian step saves more iterations than it costs.
 func (f *fit) byCholesky() bool {
-	smooth := f.rule.divergencePenalty() && f.rule.level <= 1
-	return !f.scaleFree() && (smooth || f.rule.absent())
+	smooth := f.rule.DivergencePenalty() && f.rule.Level <= 1
+	return !f.traits.ScaleFree() && (smooth || f.rule.Absent())
 }
 
 // reweight replaces the samples by their weighted scatter at each iterate, and solves the
@@ -32,11 +34,11 @@ func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
 	if f.joint {
 		problem.StartExtra = f.offset
 	}
-	if problem.Degenerate = errDegenerate("beta"); f.rule.coercive() {
-		problem.Degenerate = fault.New(fault.NoSolution, "X", "%s", f.rule.tooLoose())
+	if problem.Degenerate = errDegenerate("beta"); f.rule.Coercive() {
+		problem.Degenerate = fault.New(fault.NoSolution, "X", "%s", f.rule.TooLoose())
 	}
-	result, err := iterate(t, s, problem, !f.rule.coercive())
-	if err != nil || (!f.rule.ball && !f.estimateNu) {
+	result, err := iterate(t, s, problem, !f.rule.Coercive())
+	if err != nil || (!f.rule.Ball && !f.estimateNu) {
 		return result, err
 	}
 	// The last step may have been taken at a trial point, and the last iterate may lie just outside the ball.
@@ -50,26 +52,26 @@ func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
 
 // start is the Gaussian estimate for the samples' shape, at the scale that suits the family.
 func (f *fit) start(t *par.Team) (linalg.Mat, error) {
-	if f.scaleFree() {
+	if f.traits.ScaleFree() {
 		return f.prior.X, nil
 	}
 	shape, ok := spd.NewPoint(t, f.shape)
 	if !ok || f.rank < f.dim() {
-		variances := diagonal(t, f.shape)
+		variances := covariance.Diagonal(t, f.shape)
 		for j, v := range variances {
 			if !(v > 0) {
 				variances[j] = 1
 			}
 		}
 		m := linalg.New(t, f.dim(), f.dim())
-		setDiagonal(m, variances)
+		covariance.SetDiagonal(m, variances)
 		shape, _ = spd.NewPoint(t, m)
 	}
-	scale := math.Exp(f.bestLogScale(t, seenFrom(t, frame{f.center, f.scale, f.offset}, shape), 0, 0.01))
+	scale := math.Exp(f.bestLogScale(t, seenFrom(t, data.Frame{Center: f.Center, Scale: f.Scale, Shift: f.offset}, shape), 0, 0.01))
 	if f.byCholesky() {
 		return linalg.Sum(t, scale, shape.X, 0, shape.X), nil
 	}
-	if x, ok := Shrink(t, linalg.Sum(t, scale, f.shape, 0, f.shape), f.rank, f.prior, f.rule); ok {
+	if x, ok := covariance.Shrink(t, linalg.Sum(t, scale, f.shape, 0, f.shape), f.rank, f.prior, f.rule); ok {
 		return x, nil
 	}
 	return f.prior.X, nil
@@ -87,9 +89,9 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 	d, r := f.dim(), f.rule
 	failed := penalized{Point: x, value: math.NaN()}
 	switch {
-	case r.absent():
+	case r.Absent():
 		return penalized{Point: x, gradient: linalg.New(t, d, d)}
-	case r.divergencePenalty():
+	case r.DivergencePenalty():
 		middle, ok := spd.NewPoint(t, linalg.Sum(t, 0.5, x.X, 0.5, f.prior.X))
 		if !ok {
 			return failed
@@ -97,56 +99,54 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 		ratio := linalg.Mul(t, middle.W, x.L)
 		gradient := linalg.SymMul(t, ratio.T(), ratio)
 		linalg.AddDiagonal(gradient, -1)
-		linalg.Scale(gradient, r.level/2)
-		return penalized{x, r.level * (middle.LogDet() - x.LogDet()/2 - f.prior.LogDet()/2), gradient}
+		linalg.Scale(gradient, r.Level/2)
+		return penalized{x, r.Level * (middle.LogDet() - x.LogDet()/2 - f.prior.LogDet()/2), gradient}
 	}
-	p, ok := newPencil(t, x.X, d, f.prior)
-	if !ok {
+	p := spd.NewPencil(t, f.prior, x)
+	if !covariance.InRange(p) {
 		return failed
 	}
-	u := p.logs(t)
-	if r.retract(u) {
-		if x, ok = spd.NewPoint(t, p.compose(t, u)); !ok {
+	u := p.Logs
+	if r.Retract(u) {
+		var ok bool
+		if x, ok = spd.NewPoint(t, covariance.Compose(t, p, u)); !ok {
 			return failed
 		}
 	}
-	at := penalized{Point: x, value: r.value(u)}
-	if !r.ball && r.power >= 2 && r.p >= 2 && !math.IsInf(r.p, 1) {
-		slopes := t.Raw(d)
-		size := r.gauge.Subgradient(slopes, u)
-		floats.Scale(r.level*r.power*math.Pow(size, r.power-1), slopes)
-		floats.Mul(slopes, p.values)
-		at.gradient = linalg.Recompose(t, slopes, linalg.Mul(t, p.basis, x.W.T()))
+	at := penalized{Point: x, value: r.Value(u)}
+	if slopes := r.Slopes(t, u); slopes != nil {
+		floats.Mul(slopes, p.Eigenvalues(t))
+		at.gradient = linalg.Recompose(t, slopes, linalg.Mul(t, p.Basis(t), x.W.T()))
 	}
 	return at
 }
 
-// viewFrom returns the query at an iterate, after moving an unknown ν to its best value there.
-func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) query {
-	q := query{frame: f.frame, factor: 1, whitening: x.W, firstMoment: f.joint}
+// viewFrom returns the view from an iterate, after moving an unknown ν to its best value there.
+func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) data.View {
+	v := data.View{Frame: f.Frame, Whitening: x.W}
 	if f.joint {
-		q.shift = offset
+		v.Shift = offset
 	}
 	if f.estimateNu {
-		f.searchNu(func(nu float64) float64 { return f.nuSlope(t, q, nu) })
+		f.searchNu(func(nu float64) float64 { return f.nuSlope(t, v, 0, nu) })
 	}
-	q.likelihood = f.likelihood
-	return q
+	return v
 }
 
 func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	d, at := f.dim(), f.penalize(t, x.Point)
-	m := f.average(t, termScatter, f.viewFrom(t, at.Point, x.Extra))
-	scatter, drift := m.moments(t, d) // both whitened
+	view := f.viewFrom(t, at.Point, x.Extra)
+	m := scatterOf(t, f.source, data.Scatter{View: view, Likelihood: f.likelihood, FirstMoment: f.joint}, f.drops)
+	scatter, drift := m.Split(t) // both whitened
 	failed := solve.Step{Residual: math.NaN()}
-	if !finite(scatter) || math.IsNaN(at.value) {
+	if !covariance.Finite(scatter) || math.IsNaN(at.value) {
 		return failed, nil
 	}
 	logDet, condition := at.LogDet(), pivotCondition(at.Point)
-	step := solve.Step{Objective: m.rho + logDet + f.logUnits() + at.value}
-	step.Noise = 16 * linalg.Epsilon * (math.Abs(m.rho) + math.Abs(logDet))
-	if !f.rule.ball {
-		step.Noise += 16 * linalg.Epsilon * f.rule.level * (condition + math.Abs(logDet))
+	step := solve.Step{Objective: m.Rho + logDet + f.logUnits() + at.value}
+	step.Noise = 16 * linalg.Epsilon * (math.Abs(m.Rho) + math.Abs(logDet))
+	if !f.rule.Ball {
+		step.Noise += 16 * linalg.Epsilon * f.rule.Level * (condition + math.Abs(logDet))
 	}
 	if f.estimateNu {
 		step.Objective += elliptic.NuTerm(float64(d), f.likelihood.Nu)
@@ -160,10 +160,10 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 			step.Residual = math.Hypot(step.Residual, 2*floats.Norm(drift, 2))
 		}
 		// A huge β magnifies the rounding of the iterate itself.
-		step.Floor = condition < 1e8 && step.Residual < 2*linalg.Epsilon*f.rule.level*condition
+		step.Floor = condition < 1e8 && step.Residual < 2*linalg.Epsilon*f.rule.Level*condition
 	}
 	if f.joint {
-		recenter(t, scatter, drift, m.weight)
+		recenter(t, scatter, drift, m.Weight)
 		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, linalg.View(drift, 1, d, d), at.L.T()).Data
 		floats.Add(step.NextExtra, x.Extra)
 	}
@@ -180,23 +180,23 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, scatter linalg.Mat) bool {
 	var target linalg.Mat // Next, whitened
 	// From far above the solution, where the scatter's diagonal is at least ½, the first form cancels.
-	if f.byCholesky() && (f.rule.absent() || floats.Min(diagonal(t, scatter)) > 1e-6) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
-		half := f.rule.level / 2
+	if f.byCholesky() && (f.rule.Absent() || floats.Min(covariance.Diagonal(t, scatter)) > 1e-6) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
+		half := f.rule.Level / 2
 		target = linalg.Sum(t, 1/(1+half), scatter, -1/(1+half), at.gradient)
 		linalg.AddDiagonal(target, half/(1+half))
 	} else {
-		p, ok := newPencil(t, at.Color(t, scatter), f.rank, f.prior)
-		if !ok {
+		p := spd.SemidefinitePencil(t, f.prior, at.Color(t, scatter), f.rank)
+		if !covariance.InRange(p) {
 			return false
 		}
 		u := t.Raw(f.dim())
-		if f.rule.Solve(t, u, p.values); f.scaleFree() { // only the rule holds the scale, which would crawl
-			f.rule.recenter(t, u)
+		if f.rule.Solve(t, u, p.Eigenvalues(t)); f.traits.ScaleFree() { // only the rule holds the scale, which would crawl
+			f.rule.Recenter(t, u)
 		}
-		step.Next = p.compose(t, u)
+		step.Next = covariance.Compose(t, p, u)
 		target = x.Whiten(t, step.Next)
 	}
-	if !finite(target) {
+	if !covariance.Finite(target) {
 		return false
 	}
 	if f.traits.Share < 1 {

@@ -2,13 +2,14 @@ package estimate
 
 import (
 	"math"
-	"slices"
 	"testing"
 
 	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/testkit"
@@ -16,35 +17,37 @@ import (
 
 // chunked adds up the sums of parts, as a remote source does.
 type chunked struct {
-	*Samples // the whole, for the range and the medians
-	parts    []*Samples
-	failure  error
+	*data.Rows // the whole, for the range and the medians
+	parts      []*data.Rows
+	failure    error
 }
 
-func (c chunked) Sum(t *par.Team, dst []float64, term string, point []float64) error {
-	clear(dst)
-	part := make([]float64, len(dst))
-	for _, samples := range c.parts {
-		if err := samples.Sum(t, part, term, slices.Clone(point)); err != nil {
-			return err
-		}
-		floats.Add(dst, part)
+func (c chunked) Sum(t *par.Team, term data.Term[*data.Rows]) error {
+	sums, _ := data.ResultsOf(term)
+	total, part := make([]float64, sums.Len()), make([]float64, sums.Len())
+	for _, rows := range c.parts {
+		own := data.RowTerms.Decode(data.NameOf(term), data.Encode(nil, term))
+		data.Evaluate(t, rows, rows.Dim(), own)
+		results, _ := data.ResultsOf(own)
+		results.Store(t, part)
+		floats.Add(total, part)
 	}
+	sums.Load(t, total)
 	return c.failure
 }
 
 func split(t *testing.T, team *par.Team, x *mat.Dense, weights []float64, cuts ...int) chunked {
 	t.Helper()
 	n, d := x.Dims()
-	piece := func(lo, hi int) *Samples {
+	piece := func(lo, hi int) *data.Rows {
 		rows := linalg.View(x.RawMatrix().Data, n, d, d).Slice(lo, hi, 0, d)
-		samples, err := NewSamples(team, Table{Mat: rows, Name: "X"}, weights[lo:hi])
+		samples, err := data.NewRows(team, data.Table{Mat: rows, Name: "X"}, weights[lo:hi])
 		if err != nil {
 			t.Fatal(err)
 		}
 		return samples
 	}
-	c := chunked{Samples: piece(0, n)}
+	c := chunked{Rows: piece(0, n)}
 	for i := range cuts[1:] {
 		c.parts = append(c.parts, piece(cuts[i], cuts[i+1]))
 	}
@@ -62,8 +65,8 @@ func TestChunksGiveTheEstimateOfTheWhole(t *testing.T) {
 		for _, l := range []Likelihood{{}, {Family: "t"}, {Family: "tyler"}, {Family: "kotz", A: 3, Kappa: 2}} {
 			testkit.Run(t, func(team *par.Team) {
 				source := split(t, team, x, weights, 0, 10, 10, 11, 230, 300)
-				o := Options{Penalty: Penalty{Beta: 3}, PriorName: "robust"}
-				want, err := Optlik(team, source.Samples, l, o, nil)
+				o := Options{Penalty: covariance.Penalty{Beta: 3}, PriorName: "robust"}
+				want, err := Optlik(team, source.Rows, l, o, nil)
 				got, chunkErr := Optlik(team, source, l, o, nil)
 				if err != nil || chunkErr != nil || !got.Info.Converged() {
 					t.Fatal(l, err, chunkErr)
@@ -87,34 +90,11 @@ func TestAFailingSourceEndsTheSolve(t *testing.T) {
 	}
 }
 
-func TestWeightedMedianIsThatOfRepeats(t *testing.T) {
-	rng := testkit.Rand(4)
-	testkit.Run(t, func(team *par.Team) {
-		for trial := range 2000 {
-			var values, weights, repeated []float64
-			for range 1 + trial%23 {
-				value, count := float64(rng.IntN(1+trial%50)), 1+rng.IntN(3)
-				values, weights = append(values, value), append(weights, float64(count)/7)
-				repeated = append(repeated, slices.Repeat([]float64{value}, count)...)
-			}
-			shuffled := slices.Clone(repeated)
-			slices.Sort(repeated)
-			want := (repeated[(len(repeated)-1)/2] + repeated[len(repeated)/2]) / 2
-			if got := median(team, values, weights); got != want {
-				t.Fatalf("the median of %v is %g, not %g", repeated, want, got)
-			}
-			if got := plainMedian(team, shuffled, make([]float64, len(shuffled))); got != want {
-				t.Fatalf("the plain median of %v is %g, not %g", repeated, want, got)
-			}
-		}
-	})
-}
-
 func BenchmarkTyler(b *testing.B) {
 	x := testkit.Normal(testkit.Rand(5), 1000, 64)
 	for b.Loop() {
 		testkit.Run(b, func(team *par.Team) {
-			source, err := Load(team, x, Likelihood{}, nil)
+			source, err := data.Load(team, x, Likelihood{}, nil)
 			if err == nil {
 				_, err = Tyler(team, source, TylerOptions{Location: make([]float64, 64)}, nil)
 			}

@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -17,8 +19,8 @@ import (
 // summary is what the first passes learn about the samples, in the frame where each
 // channel is centred and divided by a power of two near its extent.
 type summary struct {
-	source Source
-	frame
+	source data.Samples
+	data.Frame
 	units   []float64  // the reciprocals of the frame's scale
 	cov     linalg.Mat // the mean of z·zᵀ
 	rank    int
@@ -33,15 +35,13 @@ type summary struct {
 	offset []float64
 }
 
-var gaussian, directions = Likelihood{Family: "gauss"}, Likelihood{Family: "tyler"}
-
 // summarize centres the samples on a vector, or by name: "mean", "median" or "joint". Its cov is
-// weighted by first: gaussian gives the covariance, and directions a better start for Tyler's shape.
-func summarize(t *par.Team, source Source, location []float64, name string, traits elliptic.Traits, first Likelihood) (*summary, error) {
+// weighted by first: elliptic.Gauss gives the covariance, and directions a better start for Tyler's shape.
+func summarize(t *par.Team, source data.Samples, location []float64, name string, traits elliptic.Traits, first Likelihood) (*summary, error) {
 	d := source.Dim()
 	s := &summary{
-		source: source, frame: frame{t.Raw(d), t.Raw(d), t.Floats(d)}, units: t.Raw(d), offset: t.Floats(d),
-		drops: traits.Low > 0, joint: location == nil && name == "joint",
+		source: source, Frame: data.Frame{Center: t.Raw(d), Scale: t.Raw(d), Shift: t.Floats(d)}, units: t.Raw(d), offset: t.Floats(d),
+		drops: traits.DropsZeros(), joint: location == nil && name == "joint",
 	}
 	low, high := t.Raw(d), t.Raw(d)
 	if err := source.Range(t, low, high); err != nil {
@@ -54,24 +54,24 @@ func summarize(t *par.Team, source Source, location []float64, name string, trai
 		return nil, err
 	}
 	s.chooseUnits(low, high)
-	m := s.average(t, termScatter, query{frame: s.frame, likelihood: first})
-	s.cov, _ = m.moments(t, d)
-	s.shape, s.rows, s.zeros = s.cov, m.rows, m.zeroShare
-	if !finite(s.cov) {
-		return nil, errRange("X")
+	m := scatterOf(t, source, data.Scatter{View: data.View{Frame: s.Frame}, Likelihood: first}, s.drops)
+	s.cov, _ = m.Split(t)
+	s.shape, s.rows, s.zeros = s.cov, int(m.Rows), m.ZeroMass/m.Mass
+	if !covariance.Finite(s.cov) {
+		return nil, covariance.ErrRange("X")
 	}
 	if s.drops {
-		s.rows, s.dropped = m.rows-m.zeroRows, m.zeroRows
+		s.rows, s.dropped = int(m.Rows-m.ZeroRows), int(m.ZeroRows)
 	}
-	most := min(d, m.rows-m.zeroRows)
+	most := min(d, int(m.Rows-m.ZeroRows))
 	if location == nil && name != "median" {
-		most = min(most, m.rows-1)
+		most = min(most, int(m.Rows)-1)
 	}
 	if s.rank = most; most == d && s.wellConditioned(t) {
 		return s, nil
 	}
 	s.rank = min(most, s.rankOf(t, s.cov))
-	if !math.IsInf(traits.High, 1) && (s.rank < most || s.rank == d) {
+	if traits.Bounded() && (s.rank < most || s.rank == d) {
 		return s, s.lookPastOutliers(t, most)
 	}
 	return s, nil
@@ -79,27 +79,42 @@ func summarize(t *par.Team, source Source, location []float64, name string, trai
 
 func (s *summary) dim() int { return len(s.units) }
 
-func (s *summary) average(t *par.Team, term string, q query) means {
-	return average(t, s.source, term, q, s.drops)
+// perMass turns sums into means, but for the counts of rows. With dropZeros, rows with z = 0 do not count.
+func perMass(t *par.Team, sums any, totals *data.Totals, dropZeros bool) {
+	raw, mass := *totals, totals.Mass
+	if dropZeros && raw.ZeroRows < raw.Rows {
+		mass -= raw.ZeroMass
+	}
+	data.NumbersOf(sums).Scale(t, 1/mass)
+	totals.Rows, totals.ZeroRows = raw.Rows, raw.ZeroRows
+}
+
+// scatterOf returns the means of a term.
+func scatterOf(t *par.Team, source data.Samples, term data.Scatter, dropZeros bool) data.Moments {
+	data.Evaluate(t, source, source.Dim(), &term)
+	perMass(t, &term.Sums, &term.Sums.Totals, dropZeros)
+	return term.Sums
 }
 
 func (s *summary) locate(t *par.Team, location []float64, name string, low, high []float64) error {
 	switch {
 	case location != nil:
-		copy(s.center, location)
+		copy(s.Center, location)
 		return checkLocation(location, s.dim())
 	case name == "median":
-		return s.source.Median(t, s.center, nil)
+		return s.source.Median(t, s.Center, nil)
 	case name != "mean" && name != "joint":
 		return fault.New(fault.Input, "location", `is %q; give a vector, a number, "mean", "median" or, for Student-t, "joint"`, name)
 	}
 	// Measured from the near end of its range, a channel keeps its digits, and a constant one is exact.
-	for j := range s.center {
-		s.center[j] = min(max(0, low[j]), high[j])
+	for j := range s.Center {
+		s.Center[j] = min(max(0, low[j]), high[j])
 	}
 	s.chooseUnits(low, high)
-	for j, mean := range s.average(t, termMean, query{frame: s.frame, likelihood: gaussian}).rest {
-		s.center[j] += mean * s.units[j]
+	mean := data.Mean{Frame: s.Frame}
+	data.Evaluate(t, s.source, s.dim(), &mean)
+	for j, sum := range mean.Sums.Z {
+		s.Center[j] += sum / mean.Sums.Mass[j] * s.units[j]
 	}
 	return nil
 }
@@ -109,7 +124,7 @@ func checkLocation(location []float64, d int) error {
 		return fault.New(fault.Input, "location", "has length %d; give one number for each of the %d columns", len(location), d)
 	}
 	for j, x := range location {
-		if x-x != 0 {
+		if math.IsNaN(x) || math.IsInf(x, 0) {
 			return fault.At(fault.Input, "location", j, "is %g; give finite numbers", x)
 		}
 	}
@@ -124,13 +139,13 @@ func powerOfTwo(x float64) float64 {
 
 // chooseUnits gives a constant channel the largest unit of the others.
 func (s *summary) chooseUnits(low, high []float64) {
-	for j, center := range s.center {
+	for j, center := range s.Center {
 		s.units[j] = max(high[j]-center, center-low[j])
 	}
 	largest := cmp.Or(floats.Max(s.units), 0.5)
 	for j, extent := range s.units {
 		s.units[j] = powerOfTwo(cmp.Or(extent, largest))
-		s.scale[j] = 1 / s.units[j]
+		s.Scale[j] = 1 / s.units[j]
 	}
 }
 
@@ -155,24 +170,25 @@ func (s *summary) wellConditioned(t *par.Team) bool {
 // can make the covariance singular to rounding, though a robust estimate exists.
 func (s *summary) lookPastOutliers(t *par.Team, most int) error {
 	d, typical := s.dim(), t.Raw(s.dim())
-	f := frame{t.Raw(d), t.Raw(d), s.shift}
-	if copy(f.center, s.center); s.joint {
-		if err := s.source.Median(t, f.center, nil); err != nil {
+	f := data.Frame{Center: t.Raw(d), Scale: t.Raw(d), Shift: s.Shift}
+	if copy(f.Center, s.Center); s.joint {
+		if err := s.source.Median(t, f.Center, nil); err != nil {
 			return err
 		}
 	}
-	copy(f.scale, s.scale)
-	spread := s.average(t, termSpread, query{frame: f, likelihood: gaussian}).rest
+	copy(f.Scale, s.Scale)
+	spread := data.Spread{Frame: f}
+	data.Evaluate(t, s.source, d, &spread)
 	for j := range typical { // the geometric mean of the sizes
-		typical[j] = powerOfTwo(math.Exp(spread[3*j+1] / cmp.Or(spread[3*j+2], 1)))
-		f.scale[j] /= typical[j]
+		typical[j] = powerOfTwo(math.Exp(spread.Sums.LogSize[j] / cmp.Or(spread.Sums.Nonzero[j], 1)))
+		f.Scale[j] /= typical[j]
 	}
-	m := average(t, s.source, termScatter, query{frame: f, likelihood: directions, firstMoment: s.joint}, true)
-	signs, first := m.moments(t, d)
+	m := scatterOf(t, s.source, data.Scatter{View: data.View{Frame: f}, Likelihood: elliptic.Tyler, FirstMoment: s.joint}, true)
+	signs, first := m.Split(t)
 	if s.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
-		recenter(t, signs, first, m.weight)
+		recenter(t, signs, first, m.Weight)
 	}
-	if !finite(signs) {
+	if !covariance.Finite(signs) {
 		return nil
 	}
 	rank := min(most, s.rankOf(t, signs))
@@ -184,7 +200,7 @@ func (s *summary) lookPastOutliers(t *par.Team, most int) error {
 		for j, mean := range first {
 			s.offset[j] = mean * typical[j]
 		}
-		s.center = f.center
+		s.Center = f.Center
 	}
 	return nil
 }
@@ -203,40 +219,13 @@ func (s *summary) singular() string {
 	if s.rows <= s.dim() {
 		return fmt.Sprintf("%s (n = %d samples, d = %d)", text, s.rows, s.dim())
 	}
-	if j := flatChannel(s.cov); j >= 0 {
+	if j := covariance.FlatChannel(s.cov); j >= 0 {
 		return fmt.Sprintf("%s (column %d is constant)", text, j)
 	}
 	return text
 }
 
-// flatChannel returns the first channel without variance, or -1.
-func flatChannel(cov linalg.Mat) int {
-	for j := range cov.Rows {
-		if !(cov.At(j, j) > 0) {
-			return j
-		}
-	}
-	return -1
-}
-
 // logUnits returns what logdet Σ gains from the frame to the caller's units.
 func (s *summary) logUnits() float64 {
 	return linalg.LogDet(linalg.Mat{Data: s.units, Rows: s.dim(), RowStep: 1})
-}
-
-func errRange(name string) error {
-	return fault.New(fault.Input, name, "is in units that take the result beyond the range of float64; rescale it")
-}
-
-// leastVariance is subnormal, but keeps ten digits.
-const leastVariance = 0x1p-1040
-
-// representable reports whether a result neither overflowed nor underflowed.
-func representable(x linalg.Mat) bool {
-	for j := range x.Rows {
-		if v := x.At(j, j); !(v >= leastVariance && v <= math.MaxFloat64) {
-			return false
-		}
-	}
-	return true
 }

@@ -6,6 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -45,12 +48,12 @@ type tyler struct {
 }
 
 // Tyler returns the shape of the samples' directions. The source has applied o.Weights.
-func Tyler(t *par.Team, source Source, o TylerOptions, s *solve.Settings) (*Estimate, error) {
+func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) (*Estimate, error) {
 	s, err := solve.Checked(s)
 	if err = cmp.Or(err, o.check()); err != nil {
 		return nil, err
 	}
-	f, err := newFit(t, source, directions, Options{Location: o.Location, LocationName: o.LocationName}, directions)
+	f, err := newFit(t, source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName}, elliptic.Tyler)
 	if err != nil {
 		return nil, err
 	}
@@ -110,15 +113,15 @@ func (y tyler) start(t *par.Team) (linalg.Mat, error) {
 	for j, unit := range y.matrixUnits {
 		x.Set(j, j, x.At(j, j)+share/unit/unit)
 	}
-	if !representable(x) {
-		return x, errRange("X")
+	if !covariance.Representable(x) {
+		return x, covariance.ErrRange("X")
 	}
 	return x, nil
 }
 
 func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	d := y.dim()
-	q := query{frame: y.frame, likelihood: y.likelihood, factor: 1 - y.shrinkage, whitening: x.W}
+	term := data.Scatter{View: data.View{Frame: y.Frame, Whitening: x.W}, Likelihood: y.likelihood, Factor: 1 - y.shrinkage}
 	var (
 		identity  linalg.Mat // whitened
 		precision float64    // tr Σ⁻¹
@@ -133,14 +136,14 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		precision = linalg.Trace(identity)
 	}
 	if y.shrinkage > 0 {
-		q.ridge = floats.ScaleTo(t.Raw(d), math.Sqrt(y.shrinkage*precision/float64(d)), y.matrixUnits)
+		term.Ridge = floats.ScaleTo(t.Raw(d), math.Sqrt(y.shrinkage*precision/float64(d)), y.matrixUnits)
 	}
-	m := y.average(t, termScatter, q)
-	target, _ := m.moments(t, d)
+	m := scatterOf(t, y.source, term, true)
+	target, _ := m.Split(t)
 	logDet := x.LogDet()
-	step := solve.Step{Objective: m.rho + logDet + y.logUnits(), Noise: 16 * linalg.Epsilon * (math.Abs(m.rho) + math.Abs(logDet))}
+	step := solve.Step{Objective: m.Rho + logDet + y.logUnits(), Noise: 16 * linalg.Epsilon * (math.Abs(m.Rho) + math.Abs(logDet))}
 	if y.shrinkage > 0 {
-		linalg.Combine(target, 1-y.shrinkage, target, m.ridge/precision, identity)
+		linalg.Combine(target, 1-y.shrinkage, target, m.Ridge/precision, identity)
 	} else if y.loading > 0 {
 		linalg.Combine(target, 1/(1+y.loading), target, y.loading/(1+y.loading), identity)
 		logDet += linalg.LogDet(linalg.Mat{Data: y.matrixUnits, Rows: d, RowStep: 1})

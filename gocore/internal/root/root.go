@@ -37,3 +37,25 @@ func Find(f func(float64) float64, a, b, fa, fb, small float64) float64 {
 	}
 	return a
 }
+
+// Rise returns a zero of the increasing f, searching from x in growing steps, or the
+// end of [low, high] beyond which it lies. Values up to small count as zero.
+func Rise(f func(float64) float64, x, step, low, high, small float64) float64 {
+	fx := f(x)
+	if step = max(math.Abs(step), 1e-12); fx > 0 {
+		step = -step
+	}
+	for math.Abs(fx) > small {
+		y := min(max(x+step, low), high)
+		if y == x {
+			break
+		}
+		fy := f(y)
+		if (fy > 0) != (fx > 0) {
+			return Find(f, x, y, fx, fy, small)
+		}
+		x, fx, step = y, fy, 4*step
+	}
+	return x
+}
+

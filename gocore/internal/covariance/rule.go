@@ -1,6 +1,4 @@
-// Package estimate fits covariance and scatter matrices near a prior: in closed
-// form for the Gaussian, and by reweighting for the other elliptical families.
-package estimate
+package covariance
 
 import (
 	"cmp"
@@ -10,10 +8,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/gauge"
-	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/root"
+	"spdreg/gocore/internal/spectral"
 )
 
 // Penalty ties an estimate Σ to its prior P. It adds Beta·distance(Σ, P)^Power to the
@@ -31,8 +30,8 @@ type Penalty struct {
 
 // Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
 type Rule struct {
-	level  float64 // β or the radius
-	ball   bool
+	Level  float64 // β or the radius
+	Ball   bool
 	linear bool
 	power  float64
 	dim    int
@@ -42,7 +41,7 @@ type Rule struct {
 
 // NewRule checks a penalty for matrices of order d.
 func NewRule(p Penalty, d int) (Rule, error) {
-	r := Rule{ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d}
+	r := Rule{Ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d}
 	var err error
 	switch name := cmp.Or(string(p.Metric), "logdet"); {
 	case name == "logdet":
@@ -64,7 +63,7 @@ func NewRule(p Penalty, d int) (Rule, error) {
 	if !(r.power >= 1) || math.IsInf(r.power, 1) {
 		return r, fault.New(fault.Input, "power", "is %g; give a finite number of at least 1, as a smaller one is not geodesically convex", r.power)
 	}
-	if r.linear && (r.ball || r.gauge != nil) {
+	if r.linear && (r.Ball || r.gauge != nil) {
 		return r, fault.New(fault.Input, "method", `is "linear", which takes beta alone; leave out radius and metric`)
 	}
 	if r.gauge != nil {
@@ -84,13 +83,14 @@ func NewRule(p Penalty, d int) (Rule, error) {
 
 // At returns the rule with another β, or another radius if it is a ball.
 func (r Rule) At(level float64) (Rule, error) {
-	if r.level = level; !(level >= 0) || math.IsInf(level, 1) {
+	if r.Level = level; !(level >= 0) || math.IsInf(level, 1) {
 		return r, fault.New(fault.Input, r.levelName(), "is %g; give a finite number of at least 0", level)
 	}
 	return r, nil
 }
 
-func (r Rule) atEach(levels []float64) error {
+// AtEach checks a path of levels.
+func (r Rule) AtEach(levels []float64) error {
 	for _, level := range levels {
 		if _, err := r.At(level); err != nil {
 			return err
@@ -100,31 +100,31 @@ func (r Rule) atEach(levels []float64) error {
 }
 
 func (r Rule) levelName() string {
-	if r.ball {
+	if r.Ball {
 		return "radius"
 	}
 	return "beta"
 }
 
-// absent reports whether the rule leaves the likelihood alone.
-func (r Rule) absent() bool { return !r.ball && r.level == 0 }
+// Absent reports whether the rule leaves the likelihood alone.
+func (r Rule) Absent() bool { return !r.Ball && r.Level == 0 }
 
-// divergencePenalty reports whether the rule is β times the S-divergence.
-func (r Rule) divergencePenalty() bool { return r.gauge == nil && !r.ball && !r.linear }
+// DivergencePenalty reports whether the rule is β times the S-divergence.
+func (r Rule) DivergencePenalty() bool { return r.gauge == nil && !r.Ball && !r.linear }
 
-// coercive reports whether the rule outgrows every likelihood, so that a minimiser exists for all data.
-func (r Rule) coercive() bool { return r.ball || (r.gauge != nil && r.power > 1 && r.level > 0) }
+// Coercive reports whether the rule outgrows every likelihood, so that a minimiser exists for all data.
+func (r Rule) Coercive() bool { return r.Ball || (r.gauge != nil && r.power > 1 && r.Level > 0) }
 
 func (r Rule) distance(u []float64) float64 {
 	if r.gauge != nil {
 		return r.gauge.Value(u)
 	}
-	return math.Sqrt(descent.SDiv(u))
+	return math.Sqrt(spectral.SDiv(u))
 }
 
-// value returns what the rule adds to the objective at a feasible point.
-func (r Rule) value(u []float64) float64 {
-	if r.ball || r.level == 0 {
+// Value returns what the rule adds to the objective at a feasible point.
+func (r Rule) Value(u []float64) float64 {
+	if r.Ball || r.Level == 0 {
 		return 0
 	}
 	if r.linear {
@@ -132,28 +132,28 @@ func (r Rule) value(u []float64) float64 {
 		for _, v := range u {
 			sum += math.Expm1(-v) + v
 		}
-		return r.level / 2 * sum
+		return r.Level / 2 * sum
 	}
-	return r.level * math.Pow(r.distance(u), r.power)
+	return r.Level * math.Pow(r.distance(u), r.power)
 }
 
-// retract pulls u along its geodesic to the prior until it lies in the ball, and reports whether it moved.
-func (r Rule) retract(u []float64) bool {
+// Retract pulls u along its geodesic to the prior until it lies in the ball, and reports whether it moved.
+func (r Rule) Retract(u []float64) bool {
 	distance := r.distance(u)
-	if !r.ball || !(distance > r.level) {
+	if !r.Ball || !(distance > r.Level) {
 		return false
 	}
-	factor := r.level / distance
+	factor := r.Level / distance
 	if r.gauge == nil && factor > 0 {
 		nearer := make([]float64, len(u))
-		factor = rise(func(f float64) float64 { return r.distance(floats.ScaleTo(nearer, f, u)) - r.level }, factor, 1-factor, 0, 1, 0)
+		factor = root.Rise(func(f float64) float64 { return r.distance(floats.ScaleTo(nearer, f, u)) - r.Level }, factor, 1-factor, 0, 1, 0)
 	}
 	floats.Scale(factor, u)
 	return true
 }
 
-// recenter adds to u the number that brings it nearest to the prior.
-func (r Rule) recenter(t *par.Team, u []float64) {
+// Recenter adds to u the number that brings it nearest to the prior.
+func (r Rule) Recenter(t *par.Team, u []float64) {
 	defer t.Release(t.Mark())
 	slopes := t.Raw(len(u))
 	slope := func(shift float64) float64 {
@@ -164,14 +164,14 @@ func (r Rule) recenter(t *par.Team, u []float64) {
 			return floats.Sum(slopes) / floats.Norm(slopes, 1)
 		}
 		for i, v := range slopes {
-			slopes[i] = math.Tanh(v / 2)
+			slopes[i] = 2 * spectral.SDivSlope(v)
 		}
 		return floats.Sum(slopes) / float64(len(u))
 	}
 	low, high := floats.Min(u), floats.Max(u)
 	shift := -(low + high) / 2
 	if low < high && !math.IsInf(r.p, 1) {
-		shift = rise(slope, min(max(0, -high), -low), (high-low)/16, -high, -low, 1e-16)
+		shift = root.Rise(slope, min(max(0, -high), -low), (high-low)/16, -high, -low, 1e-16)
 	}
 	floats.AddConst(shift, u)
 }
@@ -196,11 +196,30 @@ func (r Rule) leastBeta(rank int, low float64) float64 {
 	return r.gauge.Dual().Value(slopes)
 }
 
-// admits reports whether a minimiser exists for samples of the given rank; if not, β must exceed least.
-func (r Rule) admits(rank int, low float64) (least float64, ok bool) {
-	if rank == r.dim || r.coercive() {
+// Admits reports whether a minimiser exists for samples of the given rank; if not, β must exceed least.
+func (r Rule) Admits(rank int, low float64) (least float64, ok bool) {
+	if rank == r.dim || r.Coercive() {
 		return 0, true
 	}
 	least = r.leastBeta(rank, low)
-	return least, r.level > least
+	return least, r.Level > least
+}
+
+// TooLoose says that the minimiser cannot be held in float64.
+func (r Rule) TooLoose() string {
+	if r.Ball {
+		return "gives an estimate that is singular to rounding; choose a smaller radius, or a prior nearer the data"
+	}
+	return "gives an estimate that is singular to rounding; choose a larger beta, or a prior nearer the data"
+}
+
+// Slopes returns the penalty's gradient in u, or nil for a ball and for a gauge penalty with kinks.
+func (r Rule) Slopes(t *par.Team, u []float64) []float64 {
+	if r.Ball || r.power < 2 || r.p < 2 || math.IsInf(r.p, 1) {
+		return nil
+	}
+	slopes := t.Raw(len(u))
+	size := r.gauge.Subgradient(slopes, u)
+	floats.Scale(r.Level*r.power*math.Pow(size, r.power-1), slopes)
+	return slopes
 }

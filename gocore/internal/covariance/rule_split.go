@@ -1,4 +1,4 @@
-package estimate
+package covariance
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
 const (
@@ -21,7 +22,11 @@ func (r Rule) split(t *par.Team, u, logS []float64) {
 	d := len(u)
 	fit, dual, target, last := t.Raw(d), t.Floats(d), t.Raw(d), t.Raw(d)
 	clear(u)
-	stiffness, prox := 1.0, ruleProx{Rule: r, polar: r.gauge.Dual().Value}
+	var rule spectral.Convex = spectral.Penalty{Gauge: r.gauge, Weight: r.Level, Power: r.power}
+	if r.Ball {
+		rule = spectral.Ball{Gauge: r.gauge, Radius: r.Level}
+	}
+	stiffness := 1.0
 	least, leastAt, adaptAt := math.Inf(1), 0, 4
 	for k := range maxSplits {
 		for i, v := range logS {
@@ -30,9 +35,11 @@ func (r Rule) split(t *par.Team, u, logS []float64) {
 			target[i] = fit[i] + dual[i]
 		}
 		copy(last, u)
-		if prox.apply(t, u, target, 1/stiffness) != nil {
+		copy(u, target)
+		if rule.Prox(u, 1/stiffness) != nil {
 			break
 		}
+		t.Spend(1000 * ScalarFlops * float64(d))
 		floats.SubTo(dual, target, u)
 		apart, moved := floats.Distance(fit, u, math.Inf(1)), floats.Distance(last, u, math.Inf(1))
 		size := max(floats.Norm(target, math.Inf(1)), floats.Norm(u, math.Inf(1)))
@@ -51,37 +58,4 @@ func (r Rule) split(t *par.Team, u, logS []float64) {
 		}
 	}
 	u[0] = math.NaN()
-}
-
-// ruleProx is the proximal map of a rule. It is the gauge's own for some length of step,
-// and remembers the last one, near which the next lies.
-type ruleProx struct {
-	Rule
-	polar        func(x []float64) float64
-	force, drift float64
-}
-
-func (p *ruleProx) apply(t *par.Team, dst, x []float64, step float64) (err error) {
-	shrink := func(length float64) {
-		if failure := p.gauge.Prox(dst, x, length); failure != nil {
-			err = failure
-		}
-		t.Spend(100 * scalarFlops * float64(len(x)))
-	}
-	if !p.ball && p.power == 1 {
-		shrink(step * p.level)
-		return err
-	}
-	gap := func(length float64) float64 {
-		if shrink(length); p.ball {
-			return 1 - p.gauge.Value(dst)/p.level
-		}
-		balanced := step * p.level * p.power * math.Pow(p.gauge.Value(dst), p.power-1)
-		return (length - balanced) / (length + balanced)
-	}
-	most := p.polar(x) // from here on the map gives zero
-	length := rise(gap, min(p.force*step, most), max(p.drift*step, 1e-9*most), 0, most, 2e-16)
-	p.force, p.drift = length/step, math.Abs(length/step-p.force)
-	shrink(length)
-	return err
 }

@@ -1,8 +1,7 @@
-package estimate
+package covariance
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -11,15 +10,15 @@ import (
 	"spdreg/gocore/internal/root"
 )
 
-// scalarFlops is the cost of one elementary function, in the units of par.
-const scalarFlops = 1000
+// ScalarFlops is the cost of one elementary function, in the units of par.
+const ScalarFlops = 1000
 
 // Solve sets u to the minimiser of ∑(sᵢ·exp(−uᵢ) + uᵢ) under the rule, for s >= 0. It
 // reports whether that is log s itself. If there is no minimiser, u is not finite or
 // beyond the range of exp.
 func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
-	if r.divergencePenalty() && r.level > 0 {
-		divergenceRoots(u, s, r.level/2-1)
+	if r.DivergencePenalty() && r.Level > 0 {
+		divergenceRoots(u, s, r.Level/2-1)
 		return false
 	}
 	if r.gauge != nil && r.p == 0 { // a composed gauge may take long over one vector
@@ -29,14 +28,14 @@ func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
 	logS := t.Raw(len(s))
 	kernel.Log(logS, s)
 	switch {
-	case r.absent() || (r.ball && r.distance(logS) <= r.level):
+	case r.Absent() || (r.Ball && r.distance(logS) <= r.Level):
 		copy(u, logS)
 		return true
 	case r.linear:
 		for i, v := range s {
-			u[i] = math.Log((2*v + r.level) / (2 + r.level))
+			u[i] = math.Log((2*v + r.Level) / (2 + r.Level))
 		}
-	case r.level == 0 || r.holdsPrior(t, s):
+	case r.Level == 0 || r.holdsPrior(t, s):
 		clear(u)
 	case r.gauge == nil:
 		r.divergenceBall(t, u, s)
@@ -49,7 +48,7 @@ func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
 	default:
 		r.split(t, u, logS)
 	}
-	r.retract(u) // from rounding
+	r.Retract(u) // from rounding
 	return false
 }
 
@@ -58,10 +57,10 @@ func (r Rule) holdsPrior(t *par.Team, s []float64) bool {
 	slopes := t.Raw(len(s))
 	copy(slopes, s)
 	floats.AddConst(-1, slopes)
-	if r.ball || r.power > 1 {
+	if r.Ball || r.power > 1 {
 		return floats.Norm(slopes, 1) == 0
 	}
-	return r.gauge.Dual().Value(slopes) <= r.level
+	return r.gauge.Dual().Value(slopes) <= r.Level
 }
 
 // divergenceRoots solves (2+e)x² − (s+e)x − s = 0 for u = log x, where e = β/2 − 1.
@@ -83,24 +82,24 @@ func divergenceRoots(u, s []float64, e float64) {
 // since a large ball around singular data needs a β within rounding of 2.
 func (r Rule) divergenceBall(t *par.Team, u, s []float64) {
 	sign, most := 1.0, 700.0
-	if divergenceRoots(u, s, 0); r.distance(u) < r.level {
+	if divergenceRoots(u, s, 0); r.distance(u) < r.Level {
 		sign, most = -1, 0
 	}
 	gap := func(logE float64) float64 {
 		divergenceRoots(u, s, sign*math.Exp(logE))
-		t.Spend(2 * scalarFlops * float64(len(s)))
-		return sign * math.Log(r.level/r.distance(u))
+		t.Spend(2 * ScalarFlops * float64(len(s)))
+		return sign * math.Log(r.Level/r.distance(u))
 	}
-	gap(rise(gap, 0, 1, -750, most, 4e-16))
+	gap(root.Rise(gap, 0, 1, -750, most, 4e-16))
 }
 
 // slack compares, for the gauge c·ℓp, a solution of ℓp norm size with the one sought. force is
 // the dual norm of the likelihood's gradient there. Slack rises as the solution nears the prior.
 func (r Rule) slack(size, force float64) float64 {
-	if r.ball {
-		return math.Log(r.level / (r.c * size))
+	if r.Ball {
+		return math.Log(r.Level / (r.c * size))
 	}
-	slack := math.Log(force / (r.level * r.power * r.c))
+	slack := math.Log(force / (r.Level * r.power * r.c))
 	if r.power > 1 {
 		slack -= (r.power - 1) * math.Log(r.c*size)
 	}
@@ -114,15 +113,15 @@ func (r Rule) solveMax(t *par.Team, u, logS []float64) {
 			u[i] = min(max(v, -band), band)
 			force += pull(v, u[i])
 		}
-		t.Spend(scalarFlops * float64(len(u)))
+		t.Spend(ScalarFlops * float64(len(u)))
 		return force
 	}
-	if r.ball {
-		clip(r.level / r.c)
+	if r.Ball {
+		clip(r.Level / r.c)
 		return
 	}
 	gap := func(band float64) float64 { return -r.slack(band, clip(band)) }
-	clip(rise(gap, 1, 1, 0, logRange, 4e-16))
+	clip(root.Rise(gap, 1, 1, 0, logRange, 4e-16))
 }
 
 // solveL1 is soft thresholding with the force λ: by log(1+λ) from above, and by
@@ -133,16 +132,16 @@ func (r Rule) solveL1(t *par.Team, u, logS []float64) {
 		for i, v := range logS {
 			u[i] = max(v-above, 0) + min(max(v, -logRange)+below, 0)
 		}
-		t.Spend(scalarFlops * float64(len(u)))
+		t.Spend(ScalarFlops * float64(len(u)))
 		return r.slack(floats.Norm(u, 1), force)
 	}
 	if threshold(1, logRange) < 0 {
 		gap := func(logForce float64) float64 { return threshold(math.Exp(logForce), logRange) }
-		gap(rise(gap, 0, 1, 0, 709, 4e-16))
+		gap(root.Rise(gap, 0, 1, 0, 709, 4e-16))
 		return
 	}
 	gap := func(below float64) float64 { return threshold(-math.Expm1(-below), below) }
-	gap(rise(gap, 1, 1, 0, logRange, 4e-16))
+	gap(root.Rise(gap, 1, 1, 0, logRange, 4e-16))
 }
 
 // solveLp searches the λ in pull(log sᵢ, uᵢ) = λ|uᵢ|^(p−1).
@@ -159,22 +158,22 @@ func (r Rule) solveLp(t *par.Team, u, logS []float64) {
 				u[i] = balance(v, logLambda, r.p-1)
 			}
 		}
-		t.Spend(20 * scalarFlops * float64(len(u)))
+		t.Spend(20 * ScalarFlops * float64(len(u)))
 		size := r.gauge.Value(u) / r.c
 		if size == 0 {
 			return math.Inf(1)
 		}
 		return r.slack(size, math.Exp(logLambda+(r.p-1)*math.Log(size)))
 	}
-	if r.p == 2 && r.power == 2 && !r.ball {
-		gap(math.Log(2 * r.level * r.c * r.c))
+	if r.p == 2 && r.power == 2 && !r.Ball {
+		gap(math.Log(2 * r.Level * r.c * r.c))
 		return
 	}
 	reach := 700.0
 	if r.p > 2 { // λ scales like a power of the size
 		reach *= r.p
 	}
-	gap(rise(gap, 0, 1, -reach, reach, 4e-16))
+	gap(root.Rise(gap, 0, 1, -reach, reach, 4e-16))
 }
 
 // balance returns the u between 0 and logS with pull(logS, u) = λ|u|^exponent.
@@ -190,17 +189,13 @@ func balance(logS, logLambda, exponent float64) float64 {
 	return math.Copysign(far, logS)
 }
 
-// gaussValue returns ∑(sᵢ·exp(−uᵢ) + uᵢ) and the rule's value.
-func (r Rule) gaussValue(u, s []float64) float64 {
-	sum := r.value(u) + floats.Sum(u)
+// GaussValue returns ∑(sᵢ·exp(−uᵢ) + uᵢ) and the rule's value.
+func (r Rule) GaussValue(u, s []float64) float64 {
+	sum := r.Value(u) + floats.Sum(u)
 	for i, v := range s {
 		if v > 0 {
 			sum += v * math.Exp(-u[i])
 		}
 	}
 	return sum
-}
-
-func allZero(u []float64) bool {
-	return !slices.ContainsFunc(u, func(v float64) bool { return v != 0 })
 }

@@ -1,34 +1,9 @@
-package estimate
+package covariance
 
-import (
-	"math"
-
-	"spdreg/gocore/internal/root"
-)
+import "math"
 
 // logRange bounds the logarithm of any ratio of two float64 numbers.
 const logRange = 1500
-
-// rise returns a zero of the increasing f, searching from x in growing steps, or the
-// end of [low, high] beyond which it lies. Values up to small count as zero.
-func rise(f func(float64) float64, x, step, low, high, small float64) float64 {
-	fx := f(x)
-	if step = max(math.Abs(step), 1e-12); fx > 0 {
-		step = -step
-	}
-	for math.Abs(fx) > small {
-		y := min(max(x+step, low), high)
-		if y == x {
-			break
-		}
-		fy := f(y)
-		if (fy > 0) != (fx > 0) {
-			return root.Find(f, x, y, fx, fy, small)
-		}
-		x, fx, step = y, fy, 4*step
-	}
-	return x
-}
 
 // omega returns the u with 1 − exp(logS−u) + λu = 0, for λ > 0. Both forms below are
 // concave and increasing, so Newton's method climbs to the root from the left.

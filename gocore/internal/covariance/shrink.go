@@ -1,4 +1,4 @@
-package estimate
+package covariance
 
 import (
 	"cmp"
@@ -28,8 +28,7 @@ type shrinker struct {
 	dst, covs spd.Stack
 	rule      Rule
 	steps     int // levels for each matrix
-	shared    spd.Point
-	condition float64 // of the shared prior
+	shared    spd.Conditioned
 }
 
 // ShrinkStack fills dst with the Gaussian estimates for positive semidefinite covariances.
@@ -53,11 +52,11 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 		return err
 	}
 	if z.Levels == nil {
-		z.Levels = []float64{z.rule.level}
+		z.Levels = []float64{z.rule.Level}
 	}
 	count := z.covs.Count
 	z.steps = z.dst.Count / max(count, 1)
-	if err := cmp.Or(spd.CheckSized("dst", z.dst, z.steps*count, z.covs.Dim), z.rule.atEach(z.Levels)); err != nil {
+	if err := cmp.Or(spd.CheckSized("dst", z.dst, z.steps*count, z.covs.Dim), z.rule.AtEach(z.Levels)); err != nil {
 		return err
 	}
 	switch {
@@ -65,15 +64,15 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 		return fault.New(fault.Input, z.rule.levelName(), "has %d values for %d results from %d matrices; give one path for all, or one for each", len(z.Levels), z.dst.Count, count)
 	case z.Priors.Data == nil:
 		z.PriorName = cmp.Or(z.PriorName, "diagonal")
-		return checkPriorName(z.PriorName, false)
+		return CheckPriorName(z.PriorName, false)
 	case z.Priors.Count != 1:
 		return spd.CheckSized("prior", z.Priors, count, z.covs.Dim)
 	}
 	if err := spd.CheckSized("prior", z.Priors, 1, z.covs.Dim); err != nil {
 		return err
 	}
-	if z.shared, err = spd.Definite(t, "prior", z.Priors, 0); err == nil {
-		z.condition = z.shared.Condition(t)
+	if z.shared.Point, err = spd.Definite(t, "prior", z.Priors, 0); err == nil {
+		z.shared.Cond = z.shared.Condition(t)
 	}
 	return err
 }
@@ -97,21 +96,22 @@ func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, rank
 	return mats, ranks, nil
 }
 
-func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (p spd.Point, condition float64, err error) {
+func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (_ spd.Conditioned, err error) {
+	var p spd.Point
 	switch {
 	case z.shared.Dim() > 0:
-		return z.shared, z.condition, nil
+		return z.shared, nil
 	case z.Priors.Data != nil:
 		p, err = spd.Definite(t, "prior", z.Priors, i)
 	default:
-		p, err = priorRecipe{name: z.PriorName}.build(t, cov, func(format string, values ...any) error {
+		p, err = Recipe{Name: z.PriorName}.Build(t, cov, func(format string, values ...any) error {
 			return spd.Blame(fault.NotPositiveDefinite, "S", z.covs, i, format, values...)
 		})
 	}
 	if err != nil {
-		return p, 0, err
+		return spd.Conditioned{}, err
 	}
-	return p, p.Condition(t), nil
+	return p.Conditioned(t), nil
 }
 
 func (z *shrinker) group(t *par.Team, lo, hi int) error {
@@ -119,24 +119,23 @@ func (z *shrinker) group(t *par.Team, lo, hi int) error {
 	if err != nil {
 		return err
 	}
-	priors, conditions, whitened := make([]spd.Point, len(mats)), t.Raw(len(mats)), make([]linalg.Mat, len(mats))
+	priors := make([]spd.Conditioned, len(mats))
 	for k, cov := range mats {
-		if priors[k], conditions[k], err = z.prior(t, lo+k, cov); err != nil {
+		if priors[k], err = z.prior(t, lo+k, cov); err != nil {
 			return err
 		}
 		if z.Linear {
 			z.blend(lo+k, cov, priors[k].X)
-		} else if whitened[k] = priors[k].Whiten(t, cov); !finite(whitened[k]) {
-			return errRange("prior")
 		}
 	}
 	if z.Linear {
 		return nil
 	}
-	values, rotations := linalg.EigenMany(t, whitened)
-	for k, cov := range mats {
-		p := pencilFrom(t, cov, ranks[k], priors[k], values[k], rotations[k])
-		if err := z.path(t, lo+k, p, ranks[k], conditions[k]); err != nil {
+	for k, p := range spd.SemidefinitePencils(t, priors, mats, ranks) {
+		if !InRange(p) {
+			return ErrRange("prior")
+		}
+		if err := z.path(t, lo+k, mats[k], p, ranks[k], priors[k].Cond); err != nil {
 			return err
 		}
 	}
@@ -152,16 +151,16 @@ func (z *shrinker) blend(i int, cov, prior linalg.Mat) {
 	}
 }
 
-func (z *shrinker) path(t *par.Team, i int, p pencil, rank int, condition float64) error {
+func (z *shrinker) path(t *par.Team, i int, cov linalg.Mat, p spd.Pencil, rank int, condition float64) error {
 	return t.Try(z.steps, 2*math.Pow(float64(z.covs.Dim), 3), func(t *par.Team, j int) error {
 		rule := z.rule
-		rule.level = z.level(i, j)
-		if least, ok := rule.admits(rank, 0); !ok {
+		rule.Level = z.level(i, j)
+		if least, ok := rule.Admits(rank, 0); !ok {
 			return spd.Blame(fault.NoSolution, "S", z.covs, i, "has rank %d of %d; beta must exceed %.6g", rank, z.covs.Dim, least)
 		}
-		x, u := p.shrink(t, rule)
-		if !sound(t, x, u, condition) {
-			return spd.Blame(fault.NoSolution, "S", z.covs, i, "%s", rule.tooLoose())
+		x, u := rule.Apply(t, cov, p)
+		if !Sound(t, x, u, condition) {
+			return spd.Blame(fault.NoSolution, "S", z.covs, i, "%s", rule.TooLoose())
 		}
 		linalg.Copy(t, spd.Raw(z.dst, i*z.steps+j), x)
 		return nil
@@ -179,7 +178,7 @@ func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []
 	count := covs.Count
 	if name == "pooled" {
 		count = 1
-	} else if err := checkPriorName(name, false); err != nil {
+	} else if err := CheckPriorName(name, false); err != nil {
 		return err
 	}
 	if err := cmp.Or(spd.CheckShape("S", covs), spd.CheckSized("dst", dst, count, covs.Dim), checkFill(fill, covs.Dim)); err != nil {
@@ -188,14 +187,14 @@ func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []
 	return t.Try(count, math.Pow(float64(covs.Dim), 3)+1e4, func(t *par.Team, i int) (err error) {
 		var cov linalg.Mat
 		if name == "pooled" {
-			cov, err = pool(t, covs, weights)
+			cov, err = meanOf(t, covs, weights)
 		} else {
 			cov, _, err = spd.Semidefinite(t, "S", covs, i)
 		}
 		if err != nil {
 			return err
 		}
-		prior, err := priorRecipe{name: name, repair: true, fill: fill, freedom: freedom}.build(t, cov, nil)
+		prior, err := Recipe{Name: name, Repair: true, fill: fill, freedom: freedom}.Build(t, cov, nil)
 		if err == nil {
 			linalg.Copy(t, spd.Raw(dst, i), prior.X)
 		}
@@ -215,7 +214,7 @@ func checkFill(fill []float64, d int) error {
 	return nil
 }
 
-func pool(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
+func meanOf(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
 	mean := linalg.New(t, covs.Dim, covs.Dim)
 	if covs.Count == 0 {
 		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")

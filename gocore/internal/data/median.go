@@ -1,4 +1,4 @@
-package estimate
+package data
 
 import (
 	"math"
@@ -11,8 +11,8 @@ import (
 // evenSplit is the share of the total by which two weights may differ and count as equal.
 const evenSplit = 1e-12
 
-// median returns the weighted median by selection, and overwrites both slices. The weights are positive.
-func median(t *par.Team, values, weights []float64) float64 {
+// Median returns the weighted median by selection, and overwrites both slices. The weights are positive.
+func Median(t *par.Team, values, weights []float64) float64 {
 	half := floats.Sum(weights) / 2
 	tolerance, above := evenSplit*half, math.Inf(1) // above is the least value cut off from the top
 	for seed := uint64(len(values)); ; {
@@ -52,7 +52,7 @@ func median(t *par.Team, values, weights []float64) float64 {
 	}
 }
 
-// plainMedian is median for equal weights, where one pass a round suffices. It overwrites
+// plainMedian is Median for equal weights, where one pass a round suffices. It overwrites
 // both slices, which have one length.
 func plainMedian(t *par.Team, values, spare []float64) float64 {
 	even, place := len(values)%2 == 0, (len(values)-1)/2 // of the lower middle value

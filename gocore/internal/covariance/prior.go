@@ -1,0 +1,160 @@
+package covariance
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// repairShare is the weight of its own diagonal that a singular prior gets, where it is repaired.
+	repairShare = 0.05
+	// ampleFreedom is the degrees of freedom for each channel from which a pooled covariance is used as it is.
+	ampleFreedom = 10
+)
+
+// Recipe builds a named prior from a covariance.
+type Recipe struct {
+	Name string
+	// Units are those of the covariance's channels; nil stands for ones.
+	Units []float64
+	// Repair makes a prior of a covariance that gives a singular one. A constant channel
+	// then takes its variance from fill, or else the mean of the others.
+	Repair bool
+	fill   []float64
+	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
+	freedom float64
+}
+
+// CheckPriorName refuses an unknown name, and "robust" where there are no samples.
+func CheckPriorName(name string, haveSamples bool) error {
+	switch {
+	case name == "robust" && !haveSamples:
+		return fault.New(fault.Input, "prior", `is "robust", which needs samples; use an optlik function, or give a matrix`)
+	case name == "robust", name == "diagonal", name == "identity", name == "constant_correlation":
+		return nil
+	}
+	return fault.New(fault.Input, "prior", `is %q; give a matrix, "diagonal", "robust", "identity" or "constant_correlation"`, name)
+}
+
+// Build returns the prior, or the reason why it is singular. The name "pooled" keeps cov itself.
+func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, values ...any) error) (spd.Point, error) {
+	d := cov.Rows
+	variances, flat := Diagonal(t, cov), FlatChannel(cov)
+	mean := r.meanVariance(t, variances, r.Name != "identity")
+	if r.Name == "identity" && mean != nil {
+		variances, flat = mean, -1
+	}
+	if flat >= 0 && !r.Repair {
+		return spd.Point{}, blame(`has no variance in column %d, so the %q prior is singular; drop that column, or give another prior`, flat, r.Name)
+	}
+	for j, v := range variances {
+		switch {
+		case v > 0:
+		case r.fill != nil:
+			variances[j] = r.fill[j]
+		case mean != nil:
+			variances[j] = mean[j]
+		default:
+			variances[j] = 1
+		}
+	}
+	prior := linalg.New(t, d, d)
+	switch r.Name {
+	case "pooled":
+		linalg.Combine(prior, 1-r.noiseShare(t, cov), cov, 0, cov)
+	case "constant_correlation":
+		prior = constantCorrelation(t, cov, variances)
+	}
+	SetDiagonal(prior, variances)
+	if !Representable(prior) {
+		return spd.Point{}, ErrRange("prior")
+	}
+	if r.Name == "pooled" || r.Name == "constant_correlation" {
+		if rank := spd.InertiaOf(t, prior, 1e-12).Rank; rank < d && !r.Repair {
+			return spd.Point{}, blame("has columns so correlated that the %q prior is singular; give another prior", r.Name)
+		} else if rank < d { // the more rank is missing, the less the correlations are known
+			linalg.Scale(prior, min(1-repairShare, float64(rank)/float64(d)))
+			SetDiagonal(prior, variances)
+		}
+	}
+	point, ok := spd.NewPoint(t, prior)
+	if !ok {
+		return point, ErrRange("prior")
+	}
+	return point, nil
+}
+
+// meanVariance returns the mean of the variances in the caller's units, converted to
+// those of each channel, or nil if all are zero.
+func (r Recipe) meanVariance(t *par.Team, variances []float64, skipZeros bool) []float64 {
+	ratios, count, sum := t.Raw(len(variances)), 0.0, 0.0
+	largest := 1.0
+	if r.Units != nil {
+		largest = floats.Max(r.Units)
+	}
+	for j, v := range variances {
+		if ratios[j] = 1; r.Units != nil {
+			ratios[j] = r.Units[j] / largest
+		}
+		if v > 0 || !skipZeros {
+			sum, count = sum+max(v, 0)*ratios[j]*ratios[j], count+1
+		}
+	}
+	if sum == 0 {
+		return nil
+	}
+	for j, ratio := range ratios {
+		ratios[j] = sum / count / ratio / ratio
+	}
+	return ratios
+}
+
+// noiseShare returns the part of the squared correlations that sampling explains, if the samples are
+// few. A correlation r has a variance of about (1−r²)²/freedom; shrinking all by that share
+// minimises their squared error.
+func (r Recipe) noiseShare(t *par.Team, cov linalg.Mat) float64 {
+	if r.freedom == 0 || r.freedom >= ampleFreedom*float64(cov.Rows) {
+		return 0
+	}
+	var noise, total float64
+	for i := range cov.Rows {
+		for j, x := range cov.Row(i)[:i] {
+			if cov.At(i, i) > 0 && cov.At(j, j) > 0 {
+				square := (x / cov.At(i, i)) * (x / cov.At(j, j))
+				noise, total = noise+(1-square)*(1-square)/r.freedom, total+square
+			}
+		}
+		t.Spend(100 * float64(i))
+	}
+	if noise >= total {
+		return 1
+	}
+	return noise / total
+}
+
+// constantCorrelation gives each pair of channels that vary the mean correlation of such pairs.
+func constantCorrelation(t *par.Team, cov linalg.Mat, variances []float64) linalg.Mat {
+	d := cov.Rows
+	deviations, sum, pairs := t.Floats(d), 0.0, 0.0
+	for i := range d {
+		if cov.At(i, i) > 0 {
+			deviations[i] = math.Sqrt(variances[i])
+		}
+		for j, x := range cov.Row(i)[:i] {
+			if deviations[i] > 0 && deviations[j] > 0 {
+				sum, pairs = sum+x/deviations[i]/deviations[j], pairs+1
+			}
+		}
+		t.Spend(100 * float64(i))
+	}
+	prior := linalg.Raw(t, d, d)
+	linalg.Gemm(t, prior.As(linalg.Lower), sum/max(pairs, 1), linalg.View(deviations, d, 1, 1), linalg.View(deviations, 1, d, d), 0)
+	linalg.Mirror(t, prior)
+	return prior
+}

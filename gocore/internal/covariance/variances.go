@@ -1,0 +1,56 @@
+package covariance
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// Diagonal returns a copy of the diagonal.
+func Diagonal(t *par.Team, m linalg.Mat) []float64 {
+	values := t.Raw(m.Rows)
+	for j := range values {
+		values[j] = m.At(j, j)
+	}
+	return values
+}
+
+// SetDiagonal overwrites the diagonal.
+func SetDiagonal(m linalg.Mat, values []float64) {
+	for j, v := range values {
+		m.Set(j, j, v)
+	}
+}
+
+// FlatChannel returns the first channel without variance, or -1.
+func FlatChannel(cov linalg.Mat) int {
+	for j := range cov.Rows {
+		if !(cov.At(j, j) > 0) {
+			return j
+		}
+	}
+	return -1
+}
+
+// ErrRange blames an argument for a result that overflows or underflows.
+func ErrRange(name string) error {
+	return fault.New(fault.Input, name, "is in units that take the result beyond the range of float64; rescale it")
+}
+
+// LeastVariance is subnormal, but keeps ten digits.
+const LeastVariance = 0x1p-1040
+
+// Representable reports whether a result neither overflowed nor underflowed.
+func Representable(x linalg.Mat) bool {
+	for j := range x.Rows {
+		if v := x.At(j, j); !(v >= LeastVariance && v <= math.MaxFloat64) {
+			return false
+		}
+	}
+	return true
+}
+
+// Finite reports whether all entries are.
+func Finite(m linalg.Mat) bool { return linalg.Norm(m) <= math.MaxFloat64 }

@@ -1,0 +1,192 @@
+package data
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// RowTerms are the terms of samples.
+var RowTerms = NewTerms[*Rows](new(Mean), new(Spread), new(Radial), new(Scatter))
+
+// Frame brings a sample x to z = (x − Center)·Scale − Shift, with entries of order one.
+type Frame struct{ Center, Scale, Shift []float64 }
+
+// View brings a sample to y = Whitening·z, whose squared length is q.
+type View struct {
+	Frame
+	Whitening linalg.Mat // lower triangular, or empty for the identity
+}
+
+// Mean sums z.
+type Mean struct {
+	Frame
+	Sums meanSums `data:"sum"`
+}
+
+type meanSums struct {
+	Z, Mass []float64 // for each channel
+}
+
+// Reserve implements [Term].
+func (m *Mean) Reserve(t *par.Team, d int) { m.Sums = meanSums{t.Floats(d), t.Floats(d)} }
+
+// Over implements [Term].
+func (m *Mean) Over(t *par.Team, rows *Rows) error {
+	d := rows.Dim()
+	sumBlocks(t, rows, View{Frame: m.Frame}, &m.Sums, passFlops(d), func(b *block, sums *meanSums) {
+		b.load(b.z)
+		linalg.Gemm(b.t, linalg.View(sums.Z, 1, d, d), 1, linalg.View(b.mass, 1, b.z.Rows, b.z.Rows), b.z, 1)
+		floats.AddConst(floats.Sum(b.mass), sums.Mass)
+	})
+	return nil
+}
+
+// Spread sums the sizes of each channel's entries.
+type Spread struct {
+	Frame
+	Sums spreadSums `data:"sum"`
+}
+
+type spreadSums struct {
+	Size, Mass       []float64 // ∑|z| and ∑1
+	LogSize, Nonzero []float64 // ∑log|z| and ∑1, over z ≠ 0
+}
+
+// Reserve implements [Term].
+func (s *Spread) Reserve(t *par.Team, d int) {
+	s.Sums = spreadSums{t.Floats(d), t.Floats(d), t.Floats(d), t.Floats(d)}
+}
+
+// Over implements [Term].
+func (s *Spread) Over(t *par.Team, rows *Rows) error {
+	sumBlocks(t, rows, View{Frame: s.Frame}, &s.Sums, 200*float64(rows.Dim()), func(b *block, sums *spreadSums) {
+		b.load(b.z)
+		for i, mass := range b.mass {
+			for j, z := range b.z.Row(i) {
+				if !math.IsNaN(z) {
+					sums.Mass[j] += mass
+				}
+				if size := math.Abs(z); size > 0 {
+					sums.Size[j] += mass * size
+					sums.LogSize[j] += mass * math.Log(size)
+					sums.Nonzero[j] += mass
+				}
+			}
+		}
+	})
+	return nil
+}
+
+// Totals are the sums of a likelihood's functions of q. All but the counts of rows carry the weights.
+type Totals struct {
+	Mass, Rows         float64
+	ZeroMass, ZeroRows float64 // of the rows with z = 0
+	Rho                float64 // ρ(q)
+	Psi                float64 // q·w(q)
+	Weight             float64 // w(q)
+}
+
+// Radial sums the Totals at Factor·q. Terms that share their View cost O(n) after the first.
+type Radial struct {
+	View
+	Likelihood elliptic.Likelihood
+	Factor     float64
+	Sums       Totals `data:"sum"`
+}
+
+// Reserve implements [Term].
+func (r *Radial) Reserve(*par.Team, int) { r.Sums = Totals{} }
+
+// Over implements [Term].
+func (r *Radial) Over(t *par.Team, rows *Rows) error {
+	family, err := elliptic.New(r.Likelihood, rows.Dim())
+	if err != nil {
+		return err
+	}
+	squares := rows.rememberedSquares(t, r.View)
+	sumBlocks(t, rows, View{}, &r.Sums, passFlops(0), func(b *block, sums *Totals) {
+		kernel.Combine(b.q, r.Factor, squares[b.top:], 0, b.ones)
+		b.weigh(family, sums)
+	})
+	return nil
+}
+
+// Scatter sums the moments of y under the weights w(q).
+type Scatter struct {
+	View
+	Likelihood  elliptic.Likelihood
+	FirstMoment bool // whether to sum w(q)·y, or to leave zeros
+	// Ridge, unless nil, replaces q by Factor·q + ‖Ridge∘z‖².
+	Ridge  []float64
+	Factor float64
+	Sums   Moments `data:"sum"`
+}
+
+// Moments are the results of [Scatter].
+type Moments struct {
+	Totals
+	Ridge float64 // w(q)·‖Ridge∘z‖²
+	// Products has the lower triangle of w(q)·yyᵀ, and below that the row w(q)·y.
+	Products linalg.Mat
+}
+
+// Split returns the second and the first moment, as views.
+func (m Moments) Split(t *par.Team) (second linalg.Mat, first []float64) {
+	d := m.Products.Cols
+	second = linalg.View(m.Products.Data[:d*d], d, d, d)
+	linalg.Mirror(t, second)
+	return second, m.Products.Row(d)
+}
+
+// Reserve implements [Term].
+func (s *Scatter) Reserve(t *par.Team, d int) { s.Sums = Moments{Products: linalg.New(t, d+1, d)} }
+
+// Over implements [Term].
+func (s *Scatter) Over(t *par.Team, rows *Rows) error {
+	d := rows.Dim()
+	family, err := elliptic.New(s.Likelihood, d)
+	if err != nil {
+		return err
+	}
+	directions := family.Traits().ScaleFree()
+	sumBlocks(t, rows, s.View, &s.Sums, passFlops(d)+float64(d*(d+s.Whitening.Rows)), func(b *block, sums *Moments) {
+		if tiny := b.whiten(s.Ridge != nil); tiny && directions {
+			sums.Rho += b.lift()
+		}
+		if s.Ridge != nil {
+			for i := range b.q {
+				floats.Mul(b.z.Row(i), s.Ridge)
+			}
+			kernel.RowSquares(b.ridge, b.z.Data, d, b.z.RowStep)
+			kernel.Combine(b.q, s.Factor, b.q, 1, b.ridge)
+		}
+		b.weigh(family, &sums.Totals)
+		if s.Ridge != nil {
+			sums.Ridge += kernel.Dot(b.weight, b.ridge)
+		}
+		b.addProducts(sums.Products, s.FirstMoment)
+	})
+	return nil
+}
+
+// Sweep returns the means of ρ(q) and of w(q)·yyᵀ over finite rows x at location zero, where y = W·x.
+func Sweep(t *par.Team, rows linalg.Mat, l elliptic.Likelihood, whitening linalg.Mat) (rho float64, scatter linalg.Mat) {
+	term := Scatter{View: View{About(t, t.Floats(rows.Cols)), whitening}, Likelihood: l}
+	Evaluate(t, &Rows{x: rows}, rows.Cols, &term)
+	scatter, _ = term.Sums.Split(t)
+	linalg.Scale(scatter, 1/term.Sums.Mass)
+	return term.Sums.Rho / term.Sums.Mass, scatter
+}
+
+// About returns the frame that only subtracts a centre.
+func About(t *par.Team, center []float64) Frame {
+	ones := t.Floats(len(center))
+	floats.AddConst(1, ones)
+	return Frame{center, ones, t.Floats(len(center))}
+}
