@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 // The lane layout is described in the kernel package.
 const (
 	lanes     = 8
@@ -98,8 +96,7 @@ func (v isa) accumulate(acc registers, x, y entries, update func(acc, x vec, y o
 // into its row, and the one below it i+blockBytes further on. The pointers
 // advance to the next block after each visit; startRow runs before each row.
 func (v isa) eachBlock(startRow func(), body func(i, j gpr, diagonal bool), pointers ...gpr) {
-	end := build.AllocLocal(8)
-	build.MOVQ(scaled("n", v.block*laneBytes), end)
+	end := target.setAside(scaled("n", v.block*laneBytes))
 	step := imm(v.blockBytes())
 	count(end, v.blockBytes(), func(i gpr) {
 		startRow()
@@ -121,15 +118,7 @@ func (v isa) descend(k gpr, pointers ...gpr) {
 // pivotsAt points at the entries of a per-row array for block row k.
 func (v isa) pivotsAt(array op, k gpr) gpr {
 	p := copyOf(k)
-	// k is a multiple of block, so multiplying by the inverse of an odd block
-	// modulo 2⁶⁴ divides exactly.
-	if v.block == 3 {
-		inverse := build.GP64()
-		build.MOVQ(thirdModulo64, inverse)
-		build.IMULQ(inverse, p)
-	} else {
-		build.SHRQ(quarterShift, p)
-	}
+	target.divideExactly(p, v.block)
 	advance(array, p)
 	return p
 }

@@ -1,17 +1,12 @@
 package main
 
-import (
-	"math"
-
-	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/operand"
-)
+import "math"
 
 // ln2High has so few bits that its product with any exponent is exact.
 const (
 	ln2High      = 0x1.62e42feep-1
 	ln2Low       = math.Ln2 - ln2High
-	fractionBits = operand.U8(52)
+	fractionBits = imm(52)
 )
 
 func init() {
@@ -29,7 +24,7 @@ func (v isa) elementwise(f func(x vec) vec) {
 func (v isa) polynomial(x vec, degree int, coefficient func(n int) float64) vec {
 	sum := v.load(v.constant(coefficient(degree)))
 	for n := degree - 1; n >= 0; n-- {
-		build.VFMADD213PD(v.constant(coefficient(n)), x, sum)
+		target.apply(hornerStep, sum, x, v.constant(coefficient(n)))
 	}
 	return sum
 }
@@ -38,10 +33,10 @@ func (v isa) polynomial(x vec, degree int, coefficient func(n int) float64) vec 
 func (v isa) log(x vec) vec {
 	lowest := math.Float64bits(math.Sqrt2 / 2)
 	subnormal := v.compare(x, below, v.constant(0x1p-1022))
-	bits := v.binary(build.VPADDQ, v.choose(subnormal, v.mul(x, v.constant(0x1p54)), x), v.pattern(math.Float64bits(1)-lowest))
-	k := v.binary(build.VORPD, v.binary(build.VPSRLQ, bits, fractionBits), v.constant(0x1p52))
+	bits := v.binary(integerAddition, v.choose(subnormal, v.mul(x, v.constant(0x1p54)), x), v.pattern(math.Float64bits(1)-lowest))
+	k := v.binary(bitwiseOr, v.binary(shiftRight, bits, fractionBits), v.constant(0x1p52))
 	k = v.sub(k, v.choose(subnormal, v.constant(0x1p52+1023+54), v.load(v.constant(0x1p52+1023))))
-	f := v.sub(v.binary(build.VPADDQ, v.and(bits, v.pattern(1<<52-1)), v.pattern(lowest)), v.constant(1))
+	f := v.sub(v.binary(integerAddition, v.and(bits, v.pattern(1<<52-1)), v.pattern(lowest)), v.constant(1))
 
 	s := v.div(f, v.add(f, v.constant(2)))
 	square := v.mul(s, s)
@@ -61,7 +56,7 @@ func (v isa) log(x vec) vec {
 func (v isa) exp(x vec) vec {
 	const rounder = 0x1.8p52
 	rounded := func(y vec) vec { return v.sub(v.add(y, v.constant(rounder)), v.constant(rounder)) }
-	power := func(k vec) vec { return v.binary(build.VPSLLQ, v.add(k, v.constant(0x1p52+1023)), fractionBits) }
+	power := func(k vec) vec { return v.binary(shiftLeft, v.add(k, v.constant(0x1p52+1023)), fractionBits) }
 	r := v.smaller(v.load(v.constant(710)), v.larger(v.load(v.constant(-746)), x))
 	k := rounded(v.mul(r, v.constant(math.Log2E)))
 	subProduct(r, k, v.constant(ln2High))

@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 func init() {
 	define("combine", "func(dst, x, y []float64, alpha, beta float64)", combine)
 	define("dot", "func(x, y []float64) float64", dot)
@@ -30,8 +28,7 @@ func dot(v isa) {
 		advance(imm(len(acc)*v.bytes()), x, y)
 	})
 	v.sweep(n, func(k mask) { addProduct(acc[0], v.loadMasked(at(x, 0), k), v.loadMasked(at(y, 0), k)) }, x, y)
-	result, _ := build.ReturnIndex(0).Resolve()
-	build.VMOVSD(v.total(v.add(v.add(acc[0], acc[1]), v.add(acc[2], acc[3]))), result.Addr)
+	target.storeTotal(target.result(), v.add(v.add(acc[0], acc[1]), v.add(acc[2], acc[3])))
 	leave()
 }
 
@@ -49,12 +46,12 @@ func transposeStrip(v isa) {
 				advance(srcStep, from)
 			}
 			into = copyOf(dst)
-			for _, column := range v.transpose(rows) {
+			for _, column := range target.transpose(rows) {
 				v.store(at(into, part*v.bytes()), column)
 				advance(dstStep, into)
 			}
 		}
-		build.MOVQ(into, dst)
+		target.move(dst, into)
 		advance(imm(v.bytes()), src)
 	})
 	leave()

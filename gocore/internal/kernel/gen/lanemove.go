@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 func init() {
 	define("laneSymmetrize", "func(dst, skew, scratch, full []float64, d int)", laneSymmetrize)
 	define("laneSplat", "func(dst, src []float64, step int)", laneSplat)
@@ -33,8 +31,8 @@ func laneSymmetrize(v isa) {
 			advance(imm(laneBytes), column, start)
 			advance(imm(1), withinBlock)
 			when(withinBlock, imm(v.block), func() { // the next block row starts after this entry
-				build.LEAQ(at(into, laneBytes), start)
-				build.MOVQ(imm(0), withinBlock)
+				target.loadAddress(start, at(into, laneBytes))
+				target.move(withinBlock, imm(0))
 			})
 		})
 		v.store(at(lanePointer("skew"), 0), skew)
@@ -65,7 +63,7 @@ func laneReduce(v isa) {
 				addProduct(rows[r], v.load(at(g, r*laneBytes+offset)), at(weights, offset))
 			}
 		}
-		for terms := v.transpose(rows); ; terms = terms[:len(terms)/2] {
+		for terms := target.transpose(rows); ; terms = terms[:len(terms)/2] {
 			if len(terms) == 1 {
 				v.store(at(sum, 0), v.add(terms[0], at(sum, 0)))
 				break
@@ -86,7 +84,7 @@ func laneRatio(v isa) {
 		product := v.load(v.constant(1))
 		drain(length("roots"), lanes, func() {
 			root := v.load(at(roots, 0))
-			build.VMULPD(v.mul(v.mul(root, at(x, 0)), v.mul(root, at(y, 0))), product, product)
+			multiplyBy(product, v.mul(v.mul(root, at(x, 0)), v.mul(root, at(y, 0))))
 			advance(imm(laneBytes), roots, x, y)
 		})
 		v.store(at(lanePointer("out"), 0), product)

@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 const (
 	negligibleCoupling = 0x1p-200 // mirrors the kernel package
 	// negligiblePivot is the square of a pivot whose cosine is zero beside any coupling.
@@ -24,8 +22,7 @@ type tridiagonal struct {
 }
 
 func (v isa) laneQR(vectors bool) {
-	result, _ := build.ReturnIndex(0).Resolve()
-	build.MOVQ(imm(0), result.Addr)
+	target.move(target.result(), imm(0))
 	v.eachHalf(func(lanePointer func(string) gpr) {
 		m := tridiagonal{v, lanePointer("diag"), lanePointer("off"), scaled("n", laneBytes), vectors}
 		mapCouplings := func(f func(x vec) vec) {
@@ -45,10 +42,10 @@ func (v isa) laneQR(vectors bool) {
 			}
 		})
 		mapCouplings(func(x vec) vec { return v.sqrt(x) })
-		build.MOVQ(imm(1), result.Addr)
+		target.move(target.result(), imm(1))
 		end := newLabel()
-		build.JMP(to(end))
-		build.Label(converged)
+		target.jump(end)
+		target.label(converged)
 		mapCouplings(func(vec) vec { return v.zero() })
 		if vectors { // idle sweeps turn −0 into 0, and their number depends on the other lanes
 			z, zero := lanePointer("z"), v.zero()
@@ -57,7 +54,7 @@ func (v isa) laneQR(vectors bool) {
 				advance(imm(laneBytes), z)
 			})
 		}
-		build.Label(end)
+		target.label(end)
 	})
 }
 
@@ -80,12 +77,11 @@ func (m tridiagonal) deflate(converged string) vec {
 		assign(upper, v.choose(coupled, previous, upper))
 		assign(lower, v.choose(coupled, next, lower))
 		assign(coupling, v.choose(coupled, square, coupling))
-		v.moveIfAny(coupled, bottom, i)
+		target.moveIfAny(coupled, bottom, i)
 		assign(previous, next)
 	})
-	build.MOVQ(bottom, m.bottom)
-	build.TESTQ(bottom, bottom)
-	build.JZ(to(converged))
+	target.move(m.bottom, bottom)
+	target.jumpIfZero(bottom, converged)
 	gap, radius := v.mul(v.sub(upper, lower), v.constant(0.5)), v.load(coupling)
 	addProduct(radius, gap, gap)
 	return v.sub(lower, v.div(coupling, v.add(gap, v.withSign(v.sqrt(radius), gap))))
@@ -117,8 +113,8 @@ func (m tridiagonal) startChase(shift vec) chase {
 // step finishes the row above i, given its new coupling's length and the next gamma.
 func (c chase) step(i gpr, coupled condition, radius, gamma vec) {
 	next := c.load(indexed(c.diag, i, 1))
-	c.store(indexed(c.off, i, 1).Offset(-laneBytes), c.mul(c.sin, radius))
-	c.store(indexed(c.diag, i, 1).Offset(-laneBytes), c.choose(coupled, c.add(c.gamma, c.sub(next, gamma)), c.settled))
+	c.store(indexed(c.off, i, 1).plus(-laneBytes), c.mul(c.sin, radius))
+	c.store(indexed(c.diag, i, 1).plus(-laneBytes), c.choose(coupled, c.add(c.gamma, c.sub(next, gamma)), c.settled))
 	assign(c.settled, c.choose(coupled, c.add(gamma, c.shift), next))
 	assign(c.gamma, gamma)
 }
@@ -194,7 +190,7 @@ func laneSort(v isa) {
 			count(i, laneBytes, func(j gpr) {
 				y := v.load(indexed(values, j, 1))
 				v.store(indexed(values, j, 1), v.smaller(x, y))
-				build.VMAXPD(x, y, x)
+				target.apply(maximum, x, y, x)
 			})
 			v.store(indexed(values, i, 1), x)
 		})
@@ -209,7 +205,7 @@ func laneRank(v isa) {
 			x, rank, j := v.load(indexed(values, i, 1)), v.zero(), copyOf(imm(0))
 			countWhile := func(limit gpr, r relation) {
 				while(j, limit, func() {
-					build.VADDPD(v.only(v.compare(x, r, indexed(values, j, 1)), one), rank, rank)
+					addTo(rank, v.only(v.compare(x, r, indexed(values, j, 1)), one))
 					advance(imm(laneBytes), j)
 				})
 			}

@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 // These mirror the kernel package's constants.
 const (
 	negligibleSquares = 0x1p-600
@@ -30,12 +28,12 @@ func laneNormalize(v isa) {
 			row, width, step := lanePointer("a"), scaled("n", laneBytes), scaled("n", laneBytes)
 			drain(width, laneBytes, func() {
 				count(width, laneBytes, func(j gpr) { body(indexed(row, j, 1)) })
-				build.LEAQ(indexed(row, step, 1).Offset(laneBytes), row)
+				target.loadAddress(row, indexed(row, step, 1).plus(laneBytes))
 			})
 		}
 		// Only the exponent is kept, which turns NaN into infinity.
 		largest := v.load(v.constant(0x1p-1022))
-		eachEntry(func(place op) { build.VMAXPD(v.and(v.load(place), v.pattern(exponentBits)), largest, largest) })
+		eachEntry(func(place op) { raiseTo(largest, v.and(v.load(place), v.pattern(exponentBits))) })
 		scale := v.add(largest, v.sub(largest, largest))
 		v.store(at(lanePointer("scales"), 0), scale)
 		inverse := v.reciprocal(scale)
@@ -72,7 +70,7 @@ func laneTridiagonalize(v isa) {
 			advance(imm(laneBytes), diag, off)
 			v.store(at(off, 0), v.makeReflector(corner, record, rest, row))
 			tau := copyOf(corner)
-			build.LEAQ(indexed(corner, step, 1).Offset(laneBytes), corner)
+			target.loadAddress(corner, indexed(corner, step, 1).plus(laneBytes))
 			v.updateAndMultiply(copyOf(corner), copyOf(record), copyOf(rest), step)
 			v.nextUpdate(record, rest, v.load(at(tau, 0)))
 		})
@@ -129,7 +127,7 @@ func (v isa) updateAndMultiply(corner, record, rows, step gpr) {
 		upper, lower := load(record, 0), load(record, recordBytes)
 		visit(at(corner, 0), upper, upper)
 		visit(at(corner, laneBytes), upper, lower)
-		visit(indexed(corner, step, 1).Offset(laneBytes), lower, lower)
+		visit(indexed(corner, step, 1).plus(laneBytes), lower, lower)
 		entry, other := addressOf(at(corner, 2*laneBytes)), addressOf(at(record, 2*recordBytes))
 		drain(addressOf(at(rows, -2)), 1, func() {
 			column := load(other, 0)
@@ -141,7 +139,7 @@ func (v isa) updateAndMultiply(corner, record, rows, step gpr) {
 		})
 		v.store(at(record, recordP), upper.p)
 		v.store(at(record, recordBytes+recordP), lower.p)
-		build.LEAQ(indexed(corner, step, 2).Offset(2*laneBytes), corner)
+		target.loadAddress(corner, indexed(corner, step, 2).plus(2*laneBytes))
 		advance(imm(2*recordBytes), record)
 	})
 	when(rows, imm(1), func() {
@@ -179,10 +177,10 @@ func laneReflect(v isa) {
 			rows = append(rows, addressOf(indexed(rows[r], step, 1)))
 		}
 		reflector := integer("reflectors")
-		build.IMULQ(step, reflector)
+		target.multiply(reflector, step)
 		advance(lanePointer("a"), reflector)
 		drain(end, laneBytes, func() {
-			build.SUBQ(step, reflector)
+			target.subtract(reflector, step)
 			eachColumn := func(body func(place op, r int, u vec)) {
 				j := copyOf(end)
 				while(j, step, func() {
@@ -199,7 +197,7 @@ func laneReflect(v isa) {
 			}
 			eachColumn(func(place op, r int, u vec) { addProduct(products[r], u, place) })
 			for r := range products {
-				products[r] = v.mul(products[r], indexed(reflector, end, 1).Offset(-laneBytes))
+				products[r] = v.mul(products[r], indexed(reflector, end, 1).plus(-laneBytes))
 			}
 			eachColumn(func(place op, r int, u vec) {
 				x := v.load(place)

@@ -1,15 +1,5 @@
 package main
 
-import (
-	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/operand"
-)
-
-const (
-	thirdModulo64 = operand.U64(0xaaaaaaaaaaaaaaab)
-	quarterShift  = operand.U8(2)
-)
-
 func init() {
 	define("laneFactor", "func(dst, roots, inverses, a, b []float64, n int)", func(v isa) { laneFactor(v, false) })
 	define("laneFactorFlat", "func(dst, roots, inverses, a, b []float64, n int)", func(v isa) { laneFactor(v, true) })
@@ -29,8 +19,8 @@ func laneFactor(v isa, flat bool) {
 			a, step = pointer("a"), step/lanes
 			entry = func(r, c int) op { return v.broadcast(at(a, (c*v.block+r)*8)) }
 		}
-		other := build.GP64() // walks along block row j
-		v.eachBlock(func() { build.MOVQ(lanePointer("dst"), other) }, func(_, j gpr, diagonal bool) {
+		other := target.newScalar() // walks along block row j
+		v.eachBlock(func() { target.move(other, lanePointer("dst")) }, func(_, j gpr, diagonal bool) {
 			half := v.load(v.constant(0.5))
 			acc := v.newBlock(diagonal, func(r, c int) vec {
 				mean := v.mul(half, entry(r, c))
@@ -38,7 +28,7 @@ func laneFactor(v isa, flat bool) {
 				return mean
 			})
 			own := copyOf(dst)
-			build.SUBQ(j, own)
+			target.subtract(own, j)
 			while(own, dst, func() {
 				v.accumulate(acc, v.blockAt(own), v.blockAt(other).transposed(), subProduct)
 				advance(imm(v.blockBytes()), own, other)
@@ -73,7 +63,7 @@ func (v isa) factorDiagonal(acc registers, roots, inverses gpr) {
 		v.store(at(roots, c*laneBytes), acc[c][c])
 		v.store(at(inverses, c*laneBytes), inverse)
 		for r := c + 1; r < v.block; r++ {
-			build.VMULPD(inverse, acc[r][c], acc[r][c])
+			multiplyBy(acc[r][c], inverse)
 			for k := c + 1; k <= r; k++ {
 				subProduct(acc[r][k], acc[r][c], acc[k][c])
 			}
@@ -86,7 +76,7 @@ func (v isa) substitute(acc registers, l entries, inverses gpr) {
 	for k := range v.block {
 		inverse := v.load(at(inverses, k*laneBytes))
 		for _, x := range acc[k] {
-			build.VMULPD(inverse, x, x)
+			multiplyBy(x, inverse)
 		}
 		for r := k + 1; r < v.block; r++ {
 			factor := v.load(l(r, k))
@@ -114,14 +104,14 @@ func (v isa) rowTimesColumn(acc registers, xFirst, yFirst, i, j gpr, update func
 
 // nextDiagonal moves a pointer from block (j, j) to (j+1, j+1).
 func (v isa) nextDiagonal(p, j gpr) {
-	build.LEAQ(indexed(p, j, 1).Offset(2*v.blockBytes()), p)
+	target.loadAddress(p, indexed(p, j, 1).plus(2*v.blockBytes()))
 }
 
 // laneInvert overwrites L by W(i,j) = −L(i,i)⁻¹ ∑ L(i,k)·W(k,j).
 func laneInvert(v isa) {
 	v.eachHalf(func(lanePointer func(string) gpr) {
-		g, corner := lanePointer("g"), build.GP64()
-		v.eachBlock(func() { build.MOVQ(lanePointer("g"), corner) }, func(i, j gpr, diagonal bool) {
+		g, corner := lanePointer("g"), target.newScalar()
+		v.eachBlock(func() { target.move(corner, lanePointer("g")) }, func(i, j gpr, diagonal bool) {
 			acc, pivotBlock := v.zeroBlock(diagonal), g
 			if diagonal {
 				for r := range acc {
@@ -139,8 +129,8 @@ func laneInvert(v isa) {
 
 func laneMultiply(v isa) {
 	v.eachHalf(func(lanePointer func(string) gpr) {
-		dst, x, corner := lanePointer("dst"), lanePointer("x"), build.GP64()
-		v.eachBlock(func() { build.MOVQ(lanePointer("y"), corner) }, func(i, j gpr, diagonal bool) {
+		dst, x, corner := lanePointer("dst"), lanePointer("x"), target.newScalar()
+		v.eachBlock(func() { target.move(corner, lanePointer("y")) }, func(i, j gpr, diagonal bool) {
 			acc := v.zeroBlock(diagonal)
 			if diagonal {
 				v.accumulate(acc, v.blockAt(x).lower(), v.blockAt(corner).lower(), addProduct)
@@ -161,7 +151,7 @@ func laneGram(v isa) {
 		v.eachBlock(func() {}, func(i, j gpr, diagonal bool) {
 			acc := v.zeroBlock(diagonal)
 			left, right, k := addressOf(indexed(g, i, 1)), copyOf(g), copyOf(i)
-			build.SUBQ(j, left)
+			target.subtract(left, j)
 			first := v.blockAt(right)
 			if diagonal {
 				first = first.lower()
@@ -179,12 +169,12 @@ func laneGram(v isa) {
 
 func laneCondition(v isa) {
 	v.eachHalf(func(lanePointer func(string) gpr) {
-		w, corner := lanePointer("w"), build.GP64()
+		w, corner := lanePointer("w"), target.newScalar()
 		sums := make([]vec, v.block)
 		for r := range sums {
 			sums[r] = v.zero()
 		}
-		v.eachBlock(func() { build.MOVQ(lanePointer("a"), corner) }, func(_, j gpr, _ bool) {
+		v.eachBlock(func() { target.move(corner, lanePointer("a")) }, func(_, j gpr, _ bool) {
 			for c := range v.block {
 				variance := v.load(v.blockAt(corner)(c, c))
 				for r, sum := range sums {

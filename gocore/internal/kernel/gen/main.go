@@ -11,9 +11,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-
-	"github.com/mmcloughlin/avo/attr"
-	"github.com/mmcloughlin/avo/build"
 )
 
 type kernel struct {
@@ -28,22 +25,24 @@ func define(name, signature string, body func(v isa)) {
 	kernels = append(kernels, kernel{name, signature, body})
 }
 
+// emit runs the body on a back end.
+func (k kernel) emit(b backEnd, v isa) {
+	target, labels = b, 0
+	k.body(v)
+}
+
 func main() {
 	slices.SortFunc(kernels, func(a, b kernel) int { return strings.Compare(a.name, b.name) })
 	var amd64, other strings.Builder
 	for _, k := range kernels {
-		for _, v := range []isa{avx2, avx512} {
-			build.TEXT(k.name+v.name, attr.NOSPLIT, k.signature)
-			build.Pragma("noescape")
-			labels = 0
-			k.body(v)
-		}
+		emitAVX(k, avx2)
+		emitAVX(k, avx512)
 		fmt.Fprintf(&amd64, "%[1]s = [...]%[2]s{%[1]sGo, %[1]sAVX2, %[1]sAVX512}\n", k.name, k.signature)
 		fmt.Fprintf(&other, "%[1]s = [...]%[2]s{%[1]sGo}\n", k.name, k.signature)
 	}
 	writeTables("../tables_amd64.go", "", amd64.String())
 	writeTables("../tables_other.go", "//go:build !amd64\n\n", other.String())
-	build.Generate()
+	writeAVX()
 }
 
 func writeTables(path, constraint, rows string) {

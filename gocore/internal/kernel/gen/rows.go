@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 func init() {
 	define("centerRows", "func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int)", centerRows)
 	define("rowSquares", "func(dst, src []float64, cols, step int)", rowSquares)
@@ -32,7 +30,7 @@ func rowSquares(v isa) {
 			x := v.loadMasked(at(from, 0), k)
 			addProduct(sum, x, x)
 		}, from)
-		build.VMOVSD(v.total(sum), at(dst, 0))
+		target.storeTotal(at(dst, 0), sum)
 		advance(imm(8), dst)
 		advance(step, src)
 	})
@@ -58,15 +56,14 @@ func widenRange(v isa) {
 		low, high, from := v.loadMasked(at(lows, 0), k), v.loadMasked(at(highs, 0), k), copyOf(src)
 		drain(integer("rows"), 1, func() {
 			x := v.loadMasked(at(from, 0), k)
-			build.VMINPD(x, low, low)
-			build.VMAXPD(x, high, high)
-			build.VADDPD(v.mul(x, zero), probe, probe)
+			lowerTo(low, x)
+			raiseTo(high, x)
+			addTo(probe, v.mul(x, zero))
 			advance(step, from)
 		})
 		v.storeMasked(at(lows, 0), low, k)
 		v.storeMasked(at(highs, 0), high, k)
 	}, lows, highs, src)
-	result, _ := build.ReturnIndex(0).Resolve()
-	build.VMOVSD(v.total(probe), result.Addr)
+	target.storeTotal(target.result(), probe)
 	leave()
 }

@@ -1,17 +1,6 @@
 package main
 
-import (
-	"fmt"
-
-	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/operand"
-	"github.com/mmcloughlin/avo/reg"
-)
-
-type (
-	op  = operand.Op
-	gpr = reg.GPVirtual
-)
+import "fmt"
 
 var labels int
 
@@ -20,84 +9,65 @@ func newLabel() string {
 	return fmt.Sprintf("l%d", labels)
 }
 
-func to(label string) op { return operand.LabelRef(label) }
+func at(base gpr, bytes int) mem { return mem{base: base, offset: bytes} }
 
-func imm(n int) op { return operand.I32(n) }
+// indexed takes a scale of 1, 2, 4 or 8.
+func indexed(base, index gpr, scale int) mem { return mem{base: base, index: index, scale: scale} }
 
-func at(base gpr, bytes int) operand.Mem { return operand.Mem{Base: base, Disp: bytes} }
-
-func indexed(base, index gpr, scale uint8) operand.Mem {
-	return operand.Mem{Base: base, Index: index, Scale: scale}
+func parameterWord(name string, part field) gpr {
+	r := target.newScalar()
+	target.loadParameter(r, name, part)
+	return r
 }
 
 // integer loads an int parameter.
-func integer(name string) gpr {
-	r := build.GP64()
-	build.Load(build.Param(name), r)
-	return r
-}
+func integer(name string) gpr { return parameterWord(name, wholeValue) }
 
 // scaled loads an int parameter times a constant, usually a size in bytes.
 func scaled(name string, factor int) gpr { return times(integer(name), factor) }
 
 // pointer loads the address of a slice parameter.
-func pointer(name string) gpr {
-	r := build.GP64()
-	build.Load(build.Param(name).Base(), r)
-	return r
-}
+func pointer(name string) gpr { return parameterWord(name, sliceBase) }
 
 // length loads the length of a slice parameter.
-func length(name string) gpr {
-	r := build.GP64()
-	build.Load(build.Param(name).Len(), r)
-	return r
-}
+func length(name string) gpr { return parameterWord(name, sliceLength) }
 
 // address is where a scalar parameter lies.
-func address(name string) operand.Mem {
-	basic, err := build.Param(name).Resolve()
-	if err != nil {
-		panic(err)
-	}
-	return basic.Addr
-}
+func address(name string) mem { return target.parameter(name) }
 
 func copyOf(x op) gpr {
-	r := build.GP64()
-	build.MOVQ(x, r)
+	r := target.newScalar()
+	target.move(r, x)
 	return r
 }
 
 func times(x gpr, factor int) gpr {
-	r := build.GP64()
-	build.IMUL3Q(imm(factor), x, r)
+	r := target.newScalar()
+	target.scale(r, x, factor)
 	return r
 }
 
-func addressOf(m operand.Mem) gpr {
-	r := build.GP64()
-	build.LEAQ(m, r)
+func addressOf(m mem) gpr {
+	r := target.newScalar()
+	target.loadAddress(r, m)
 	return r
 }
 
 // advance adds step to each register.
 func advance(step op, registers ...gpr) {
 	for _, r := range registers {
-		build.ADDQ(step, r)
+		target.add(r, step)
 	}
 }
 
 // while repeats body as long as x < limit.
 func while(x gpr, limit op, body func()) {
 	top, end := newLabel(), newLabel()
-	build.CMPQ(x, limit)
-	build.JGE(to(end))
-	build.Label(top)
+	target.jumpIf(x, atLeast, limit, end)
+	target.label(top)
 	body()
-	build.CMPQ(x, limit)
-	build.JL(to(top))
-	build.Label(end)
+	target.jumpIf(x, below, limit, top)
+	target.label(end)
 }
 
 // count runs body for i = 0, step, ... while i < limit.
@@ -112,27 +82,25 @@ func count(limit op, step int, body func(i gpr)) {
 // drain runs body, and takes step off n, as long as n >= step.
 func drain(n gpr, step int, body func()) {
 	top, end := newLabel(), newLabel()
-	build.CMPQ(n, imm(step))
-	build.JL(to(end))
-	build.Label(top)
+	target.jumpIf(n, below, imm(step), end)
+	target.label(top)
 	body()
-	build.SUBQ(imm(step), n)
-	build.CMPQ(n, imm(step))
-	build.JGE(to(top))
-	build.Label(end)
+	target.subtract(n, imm(step))
+	target.jumpIf(n, atLeast, imm(step), top)
+	target.label(end)
 }
 
-// when runs body if x == value.
-func when(x gpr, value op, body func()) {
+// skipIf runs body unless x and y are so related.
+func skipIf(x gpr, r relation, y op, body func()) {
 	end := newLabel()
-	build.CMPQ(x, value)
-	build.JNE(to(end))
+	target.jumpIf(x, r, y, end)
 	body()
-	build.Label(end)
+	target.label(end)
 }
+
+// when runs body if x == value, and unless if not.
+func when(x gpr, value op, body func())   { skipIf(x, unequal, value, body) }
+func unless(x gpr, value op, body func()) { skipIf(x, equal, value, body) }
 
 // leave returns from the kernel.
-func leave() {
-	build.VZEROUPPER()
-	build.RET()
-}
+func leave() { target.leave() }

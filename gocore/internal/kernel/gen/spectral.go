@@ -1,7 +1,5 @@
 package main
 
-import "github.com/mmcloughlin/avo/build"
-
 func init() {
 	define("rotate", "func(x, y []float64, cos, sin float64)", rotate)
 	define("pairProducts", "func(products, upper, lower []float64, n, step int)", pairProducts)
@@ -32,13 +30,13 @@ func rotate(v isa) {
 // entry of the named slice. body gets that entry's offset, and the rows' length in bytes.
 func eachRowPair(name string, body func(entry, upper, lower, end gpr)) {
 	step, upper, lower := scaled("step", 8), pointer("upper"), addressOf(at(length(name), -1))
-	build.IMULQ(step, lower)
+	target.multiply(lower, step)
 	advance(pointer("lower"), lower)
 	end := scaled("n", 8)
 	count(times(length(name), 8), 8, func(entry gpr) {
 		body(entry, upper, lower, end)
 		advance(step, upper)
-		build.SUBQ(step, lower)
+		target.subtract(lower, step)
 	})
 	leave()
 }
@@ -53,7 +51,7 @@ func pairProducts(v isa) {
 			assign(sum, other)
 			assign(other, next)
 		})
-		build.VMOVSD(v.total(v.add(sum, other)), indexed(products, entry, 1))
+		target.storeTotal(indexed(products, entry, 1), v.add(sum, other))
 	})
 }
 
@@ -79,11 +77,11 @@ func updateBand(v isa) {
 	count(times(length("across"), 8), 8*height, func(i gpr) {
 		pending, u, sums := make([]pendingRow, height), make([]vec, height), make([]vec, height)
 		for r := range rows {
-			own := func(base gpr) vec { return v.broadcast(indexed(base, i, 1).Offset(8 * r)) }
+			own := func(base gpr) vec { return v.broadcast(indexed(base, i, 1).plus(8 * r)) }
 			pending[r], u[r], sums[r] = pendingRow{own(vs), own(ws)}, own(us), v.zero()
 		}
 		j := copyOf(i)
-		build.ANDQ(imm(-laneBytes), j)
+		target.roundDown(j, laneBytes)
 		columns := func(mirrored bool) {
 			column := pendingRow{v.load(indexed(vs, j, 1)), v.load(indexed(ws, j, 1))}
 			factor, sum := v.load(indexed(us, j, 1)), v.load(indexed(down, j, 1))
@@ -104,8 +102,8 @@ func updateBand(v isa) {
 		while(j, end, func() { columns(true) })
 		across := pointer("across")
 		for r, row := range rows {
-			build.VMOVSD(v.total(sums[r]), indexed(across, i, 1).Offset(8*r))
-			build.LEAQ(indexed(row, step, uint8(height)), row)
+			target.storeTotal(indexed(across, i, 1).plus(8*r), sums[r])
+			target.loadAddress(row, indexed(row, step, height))
 		}
 	})
 	leave()
@@ -121,8 +119,8 @@ func secularSums(v isa) {
 		add := func(i int, inverse vec) {
 			term := v.mul(v.broadcast(at(weights, 8*i)), inverse)
 			magnitude := v.abs(term)
-			build.VADDPD(term, value, value)
-			build.VADDPD(magnitude, size, size)
+			addTo(value, term)
+			addTo(size, magnitude)
 			addProduct(slope, term, inverse)
 			addProduct(tilt, magnitude, inverse)
 		}
@@ -150,7 +148,7 @@ func secularWeights(v isa) {
 			toRoot := v.add(v.sub(v.broadcast(indexed(origins, j, 1)), pole), v.broadcast(indexed(offsets, j, 1)))
 			toPole := v.sub(v.broadcast(indexed(poles, j, 1)), pole)
 			toPole = v.choose(v.compare(toPole, equal, v.constant(0)), v.constant(1), toPole)
-			build.VMULPD(v.div(toRoot, toPole), product, product)
+			multiplyBy(product, v.div(toRoot, toPole))
 		})
 		v.storeMasked(at(dst, 0), v.sqrt(v.abs(product)), k)
 	}, dst, own)

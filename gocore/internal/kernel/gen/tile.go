@@ -1,10 +1,5 @@
 package main
 
-import (
-	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/operand"
-)
-
 const tileVectors = 3
 
 func init() {
@@ -16,18 +11,17 @@ func tile(v isa) {
 	m, n := integer("m"), integer("n")
 	for vectors := tileVectors; vectors >= 1; vectors-- {
 		narrower := newLabel()
-		build.CMPQ(n, imm((vectors-1)*v.width))
-		build.JLE(to(narrower))
+		target.jumpIf(n, atMost, imm((vectors-1)*v.width), narrower)
 		byRows := func(last mask) {
 			for rows := v.tileRows; rows >= 1; rows-- {
 				when(m, imm(rows), func() { v.tileBody(rows, vectors, last) })
 			}
 		}
-		if v == avx2 { // its masked stores are slow
+		if v.slowMasks {
 			when(n, imm(vectors*v.width), func() { byRows(mask{}) })
 		}
-		byRows(v.firstLanes(addressOf(at(n, -(vectors-1)*v.width))))
-		build.Label(narrower)
+		byRows(target.firstLanes(addressOf(at(n, -(vectors-1)*v.width))))
+		target.label(narrower)
 	}
 	leave()
 }
@@ -46,7 +40,7 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 		c, cStep := pointer("c"), scaled("cStep", 8)
 		for range rows {
 			for offset := 0; offset <= vectors*v.bytes(); offset += laneBytes {
-				build.PREFETCHT0(at(c, min(offset, vectors*v.bytes()-8)))
+				target.prefetch(at(c, min(offset, vectors*v.bytes()-8)))
 			}
 			advance(cStep, c)
 		}
@@ -66,7 +60,7 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 		}
 		for r := range rows {
 			base := bases[r/4]
-			x := v.broadcast([]operand.Mem{at(base, 0), indexed(base, down, 1), indexed(base, down, 2), indexed(base, down3, 1)}[r%4])
+			x := v.broadcast([]mem{at(base, 0), indexed(base, down, 1), indexed(base, down, 2), indexed(base, down3, 1)}[r%4])
 			for j := range vectors {
 				addProduct(acc[r][j], x, row[j])
 			}
