@@ -32,3 +32,30 @@ func exponentialGo(dst, x []float64) {
 		dst[i] = math.Ldexp(1+math.Expm1(y-k*ln2High-k*ln2Low), int(k))
 	}
 }
+
+// Sqrt sets dst, which may be x, to the square roots of x.
+func Sqrt(dst, x []float64) { squareRoot[current](dst, x[:len(dst)]) }
+
+func squareRootGo(dst, x []float64) {
+	for i, y := range x {
+		dst[i] = math.Sqrt(y)
+	}
+}
+
+// Multiply sets dst, which may be x or y, to x·y, entry by entry.
+func Multiply(dst, x, y []float64) { multiply[current](dst, x[:len(dst)], y[:len(dst)]) }
+
+func multiplyGo(dst, x, y []float64) {
+	for i := range dst {
+		dst[i] = x[i] * y[i]
+	}
+}
+
+// Divide sets dst, which may be x or y, to x/y, entry by entry.
+func Divide(dst, x, y []float64) { divide[current](dst, x[:len(dst)], y[:len(dst)]) }
+
+func divideGo(dst, x, y []float64) {
+	for i := range dst {
+		dst[i] = x[i] / y[i]
+	}
+}

@@ -21,6 +21,12 @@ func copyRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStep int,
 func copyRowsAVX512(dst []float64, src []float64, rows int, cols int, dstStep int, srcStep int)
 
 //go:noescape
+func divideAVX2(dst []float64, x []float64, y []float64)
+
+//go:noescape
+func divideAVX512(dst []float64, x []float64, y []float64)
+
+//go:noescape
 func dotAVX2(x []float64, y []float64) float64
 
 //go:noescape
@@ -43,6 +49,12 @@ func laneCubicAVX2(values []float64, a []float64)
 
 //go:noescape
 func laneCubicAVX512(values []float64, a []float64)
+
+//go:noescape
+func laneCubicVectorsAVX2(values []float64, z []float64, a []float64)
+
+//go:noescape
+func laneCubicVectorsAVX512(values []float64, z []float64, a []float64)
 
 //go:noescape
 func laneFactorAVX2(dst []float64, roots []float64, inverses []float64, a []float64, b []float64, n int)
@@ -69,6 +81,12 @@ func laneInvertAVX2(g []float64, inverses []float64, n int)
 func laneInvertAVX512(g []float64, inverses []float64, n int)
 
 //go:noescape
+func laneMirrorAVX2(a []float64, n int)
+
+//go:noescape
+func laneMirrorAVX512(a []float64, n int)
+
+//go:noescape
 func laneMultiplyAVX2(dst []float64, x []float64, y []float64, n int)
 
 //go:noescape
@@ -81,10 +99,28 @@ func laneNormalizeAVX2(a []float64, scales []float64, n int)
 func laneNormalizeAVX512(a []float64, scales []float64, n int)
 
 //go:noescape
+func laneProductsAVX2(out []float64, x []float64, y []float64)
+
+//go:noescape
+func laneProductsAVX512(out []float64, x []float64, y []float64)
+
+//go:noescape
 func laneQRAVX2(diag []float64, off []float64, z []float64, n int, sweeps int) int
 
 //go:noescape
 func laneQRAVX512(diag []float64, off []float64, z []float64, n int, sweeps int) int
+
+//go:noescape
+func laneQuadraticAVX2(values []float64, z []float64, a []float64)
+
+//go:noescape
+func laneQuadraticAVX512(values []float64, z []float64, a []float64)
+
+//go:noescape
+func laneRangeAVX2(least []float64, most []float64, x []float64)
+
+//go:noescape
+func laneRangeAVX512(least []float64, most []float64, x []float64)
 
 //go:noescape
 func laneRankAVX2(ranks []float64, values []float64)
@@ -117,6 +153,12 @@ func laneRootFreeQRAVX2(diag []float64, off []float64, z []float64, n int, sweep
 func laneRootFreeQRAVX512(diag []float64, off []float64, z []float64, n int, sweeps int) int
 
 //go:noescape
+func laneScaleRowsAVX2(a []float64, factors []float64, cols int)
+
+//go:noescape
+func laneScaleRowsAVX512(a []float64, factors []float64, cols int)
+
+//go:noescape
 func laneSortAVX2(values []float64, scales []float64)
 
 //go:noescape
@@ -135,16 +177,40 @@ func laneSymmetrizeAVX2(dst []float64, skew []float64, scratch []float64, full [
 func laneSymmetrizeAVX512(dst []float64, skew []float64, scratch []float64, full []float64, d int)
 
 //go:noescape
+func laneTileAVX2(c []float64, a []float64, b []float64, rows int, cols int, terms int, cStep int, aRowStep int, aColStep int, bRowStep int, bColStep int)
+
+//go:noescape
+func laneTileAVX512(c []float64, a []float64, b []float64, rows int, cols int, terms int, cStep int, aRowStep int, aColStep int, bRowStep int, bColStep int)
+
+//go:noescape
 func laneTridiagonalizeAVX2(a []float64, diag []float64, off []float64, work []float64, n int)
 
 //go:noescape
 func laneTridiagonalizeAVX512(a []float64, diag []float64, off []float64, work []float64, n int)
 
 //go:noescape
+func laneUnpackLowerAVX2(dst []float64, g []float64, d int)
+
+//go:noescape
+func laneUnpackLowerAVX512(dst []float64, g []float64, d int)
+
+//go:noescape
+func laneUnpackSymmetricAVX2(dst []float64, g []float64, d int)
+
+//go:noescape
+func laneUnpackSymmetricAVX512(dst []float64, g []float64, d int)
+
+//go:noescape
 func logarithmAVX2(dst []float64, x []float64)
 
 //go:noescape
 func logarithmAVX512(dst []float64, x []float64)
+
+//go:noescape
+func multiplyAVX2(dst []float64, x []float64, y []float64)
+
+//go:noescape
+func multiplyAVX512(dst []float64, x []float64, y []float64)
 
 //go:noescape
 func pairProductsAVX2(products []float64, upper []float64, lower []float64, n int, step int)
@@ -187,6 +253,12 @@ func secularWeightsAVX2(dst []float64, own []float64, origins []float64, offsets
 
 //go:noescape
 func secularWeightsAVX512(dst []float64, own []float64, origins []float64, offsets []float64, poles []float64)
+
+//go:noescape
+func squareRootAVX2(dst []float64, x []float64)
+
+//go:noescape
+func squareRootAVX512(dst []float64, x []float64)
 
 //go:noescape
 func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)

@@ -69,10 +69,17 @@ func fill(x []float64, value float64) {
 }
 
 func decompose(t *par.Team, out spectrum, a Mat) {
+	if isGraded(a) {
+		decomposeGraded(t, out, a)
+	} else {
+		decomposePlain(t, out, a)
+	}
+}
+
+// decomposePlain errs by a small multiple of ε times the largest eigenvalue.
+func decomposePlain(t *par.Team, out spectrum, a Mat) {
 	switch {
 	case a.Rows == 0:
-	case isGraded(a):
-		decomposeGraded(t, out, a)
 	case vectorsPayInLanes(a.Rows, 1):
 		decomposeInLanes(t, []spectrum{out}, []Mat{a})
 	default:

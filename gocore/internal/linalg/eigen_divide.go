@@ -62,7 +62,8 @@ func divideAndConquer(t *par.Team, out spectrum, diag, off []float64) {
 // solveLeaves solves the blocks between consecutive edges, each padded to order n.
 func solveLeaves(t *par.Team, whole block, off []float64, edges []int, n int) {
 	const width = kernel.Lanes
-	laneDiag, laneOff, z := t.Floats(n*width), t.Floats(n*width), laneIdentity(t, n)
+	laneDiag, laneOff, z := t.Floats(n*width), t.Floats(n*width), t.Raw(n*n*width)
+	setIdentity(z, n)
 	for lane, top := range edges[:len(edges)-1] {
 		for i := range edges[lane+1] - top {
 			laneDiag[i*width+lane], laneOff[i*width+lane] = whole.values[top+i], off[top+i]

@@ -56,27 +56,13 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 // GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which it may
 // overwrite, with errors of ε times the largest. Value i of a lane is at i*Width+lane.
 func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
-	const width = kernel.Lanes
 	interleaved, ok := l.(lanes)
 	if !ok {
 		return Eigenvalues(t, single{l.Pivots()}.mat(g))
 	}
-	d := interleaved.d
-	values := t.Raw(d * width)
+	values := t.Raw(interleaved.d * kernel.Lanes)
 	mark := t.Mark()
-	a := t.Raw(d * d * width)
-	for i := range d {
-		start, step := kernel.LaneRow(i)
-		kernel.CopyRows(a[i*width:], g.Entries[start*width:], i+1, width, d*width, step*width)
-	}
-	if d == 3 {
-		scales := t.Raw(width)
-		kernel.LaneNormalize(a, scales, d)
-		kernel.LaneCubic(values, a)
-		kernel.LaneSort(values, scales)
-	} else {
-		kernel.LaneSort(values, solveLanes(t, values, a, nil))
-	}
+	kernel.LaneSort(values, solveLanes(t, values, interleaved.Squares(t, g.Entries, General).Data, nil))
 	t.Release(mark)
 	return values
 }
@@ -88,7 +74,7 @@ func decomposeInLanes(t *par.Team, outs []spectrum, mats []Mat) {
 	a := t.Raw(d * d * width)
 	var z []float64
 	if outs[0].wantsVectors() {
-		z = laneIdentity(t, d)
+		z = laneVectors(t, d)
 	}
 	interleave(t, a, mats)
 	found, ranks := t.Raw(d*width), t.Raw(d*width)
@@ -125,22 +111,46 @@ func interleave(t *par.Team, a []float64, mats []Mat) {
 	kernel.Transpose(a, stacked, kernel.Lanes, d*d, kernel.Lanes, d*d)
 }
 
-// laneIdentity returns identity matrices, with zero rows below to suit LaneReflect.
-func laneIdentity(t *par.Team, d int) []float64 {
-	z := t.Floats((d + kernel.ReflectedRows - 1) * d * kernel.Lanes)
+// laneVectors returns memory for squares of order d, with spare rows below to suit LaneReflect.
+func laneVectors(t *par.Team, d int) []float64 {
+	return t.Raw((d + kernel.ReflectedRows - 1) * d * kernel.Lanes)
+}
+
+// setIdentity makes laneVectors the identity, with zeros in the spare rows.
+func setIdentity(z []float64, d int) {
+	clear(z)
 	for i := range d {
 		fill(z[i*(d+1)*kernel.Lanes:][:kernel.Lanes], 1)
 	}
-	return z
 }
 
 // solveLanes finds the eigenvalues of the upper triangles in a, in no order and
-// divided by scales. It turns a laneIdentity z, if there is one, into their vectors.
+// divided by scales. z is nil, or laneVectors that receive the vectors.
 func solveLanes(t *par.Team, values, a, z []float64) (scales []float64) {
-	size, d := len(values), len(values)/kernel.Lanes
-	memory := t.Raw(5*size + kernel.Lanes)
-	off, work, scales := memory[:size], memory[size:5*size], memory[5*size:]
+	d, scales := len(values)/kernel.Lanes, t.Raw(kernel.Lanes)
 	kernel.LaneNormalize(a, scales, d)
+	switch {
+	case d == 2 && z == nil:
+		kernel.LaneQuadratic(values, t.Raw(len(a)), a)
+	case d == 2:
+		kernel.LaneQuadratic(values, z, a)
+	case d == 3 && z == nil:
+		kernel.LaneCubic(values, a)
+	case d == 3:
+		kernel.LaneCubicVectors(values, z, a)
+	default:
+		reduceAndIterate(t, values, a, z)
+	}
+	return scales
+}
+
+// reduceAndIterate is solveLanes for normalised matrices of any order.
+func reduceAndIterate(t *par.Team, values, a, z []float64) {
+	size, d := len(values), len(values)/kernel.Lanes
+	off, work := t.Raw(size), t.Raw(4*size)
+	if z != nil {
+		setIdentity(z, d)
+	}
 	kernel.LaneTridiagonalize(a, values, off, work, d)
 	t.Spend(2 * float64(size*d*d))
 	for top := 0; z != nil && top < d; top += kernel.ReflectedRows {
@@ -148,7 +158,6 @@ func solveLanes(t *par.Team, values, a, z []float64) (scales []float64) {
 		t.Spend(4 * kernel.ReflectedRows * float64(size*top))
 	}
 	iterateQR(t, values, off, z, d)
-	return scales
 }
 
 // iterateQR runs LaneQR to its end, in spells of about a millisecond at most.

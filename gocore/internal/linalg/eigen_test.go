@@ -189,6 +189,71 @@ func TestLanesAreRightAndIgnoreTheirNeighbours(t *testing.T) {
 	})
 }
 
+func TestEigenOfSquares(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, d := range []int{1, 2, 3, 4, 11, 20} {
+			all := specimens(testkit.Rand(uint64(d)), d)
+			for _, width := range []int{1, linalg.MaxWidth} {
+				for batch := range slices.Chunk(all, width) {
+					testkit.Run(t, func(team *par.Team) { checkSquaresBatch(t, team, batch, width) })
+				}
+			}
+		}
+	})
+}
+
+// checkSquaresBatch fills the spare lanes with NaN.
+func checkSquaresBatch(t *testing.T, team *par.Team, batch []specimen, width int) {
+	d := batch[0].view().Rows
+	load := func() linalg.Squares {
+		a := linalg.Squares{Data: slices.Repeat([]float64{math.NaN()}, d*d*width), Dim: d, Width: width}
+		for lane, s := range batch {
+			a.SetLane(team, lane, s.view())
+		}
+		return a
+	}
+	values, vectors := linalg.EigenSquares(team, load())
+	alone := linalg.EigenvaluesSquares(team, load())
+	for lane := range width {
+		own, ownAlone := mat.Col(nil, lane, mat.NewDense(d, width, values)), mat.Col(nil, lane, mat.NewDense(d, width, alone))
+		if lane >= len(batch) {
+			if !allNaN(own) || !allNaN(ownAlone) {
+				t.Errorf("NaN gave %v and %v", own, ownAlone)
+			}
+			continue
+		}
+		checkFactors(t, batch[lane], own, vectors.Lane(team, lane), vectors.Lane(team, lane))
+		slices.Sort(ownAlone)
+		checkValues(t, batch[lane], ownAlone, gonumEigenvalues(t, batch[lane].a))
+	}
+}
+
+// Jacobi's method on the Cholesky factor is the reference, as it has relative accuracy.
+func TestClosedFormsKeepTheDigitsOfGradedValues(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		rng := testkit.Rand(4)
+		for trial := range 1000 {
+			d := 2 + trial%2
+			core, units := testkit.SPD(rng, d, 10), make([]float64, d)
+			for i := range units {
+				units[i] = math.Pow(1e6, rng.Float64())
+			}
+			a := specimen{a: symmetricFrom(d, func(i, j int) float64 { return units[i] * core.At(i, j) * units[j] })}.view()
+			testkit.Run(t, func(team *par.Team) {
+				values, _ := linalg.EigenSquares(team, linalg.SquaresOf(team, a, linalg.MaxWidth))
+				got := mat.Col(nil, 0, mat.NewDense(d, linalg.MaxWidth, values))
+				slices.Sort(got)
+				l, _ := linalg.Cholesky(team, a)
+				for i, root := range linalg.SingularValues(team, l) {
+					if !(math.Abs(got[i]/(root*root)-1) < 1e-13) {
+						t.Fatalf("units %v: eigenvalue %d is %v, not %v", units, i, got[i], root*root)
+					}
+				}
+			})
+		}
+	})
+}
+
 func checkBatch(t *testing.T, team *par.Team, batch []specimen) {
 	t.Helper()
 	values, vectors, grouped := solveTogether(team, batch)
@@ -221,8 +286,10 @@ func TestClosedFormOfOrderThreeSeparatesCloseValues(t *testing.T) {
 				batch[i] = specimen{"close", testkit.WithSpectrum(rng, []float64{centre + gap(), centre, centre + gap()})}
 			}
 			testkit.Run(t, func(team *par.Team) {
-				_, _, grouped := solveTogether(team, batch)
+				values, vectors, grouped := solveTogether(team, batch)
 				for i, s := range batch {
+					checkFactors(t, s, values[i], vectors[i], vectors[i])
+					testkit.Near(t, s.name, mat.NewVecDense(3, values[i]), mat.NewVecDense(3, gonumEigenvalues(t, s.a)), 10*linalg.Epsilon)
 					testkit.Near(t, s.name, mat.NewVecDense(3, grouped[i]), mat.NewVecDense(3, gonumEigenvalues(t, s.a)), 10*linalg.Epsilon)
 				}
 			})

@@ -42,6 +42,9 @@ type Layout interface {
 	Load(t *par.Team, g Group, skew, src []float64, count, stride int)
 	// Lower returns the lower triangle of one lane, with zeros above.
 	Lower(t *par.Team, g Group, lane int) Mat
+	// Squares returns a copy of a group's Entries in full: for the shape Lower with zeros
+	// above the diagonal, and for General with the mirror image.
+	Squares(t *par.Team, entries []float64, shape Shape) Squares
 	// Flatten returns a symmetric matrix as a flat one, and Unflatten reverses that.
 	Flatten(t *par.Team, m Mat) []float64
 	Unflatten(t *par.Team, flat []float64) Mat

@@ -59,6 +59,13 @@ func (l lanes) Lower(t *par.Team, g Group, lane int) Mat {
 	return l.lower(t, g.Entries[lane:], kernel.Lanes).As(Lower)
 }
 
+func (l lanes) Squares(t *par.Team, entries []float64, shape Shape) Squares {
+	s := NewSquares(t, l.d, kernel.Lanes)
+	s.Shape = shape
+	kernel.LaneUnpack(s.Data, entries, l.d, shape == General)
+	return s
+}
+
 func (l lanes) Flatten(t *par.Team, m Mat) []float64 {
 	flat := t.Floats(kernel.LaneEntries(l.n))
 	for i := range l.n {

@@ -44,6 +44,16 @@ func (s single) Lower(t *par.Team, g Group, _ int) Mat {
 	return m
 }
 
+func (s single) Squares(t *par.Team, entries []float64, shape Shape) Squares {
+	g := Group{Entries: entries}
+	if shape == Lower {
+		return SquaresOf(t, s.Lower(t, g, 0), 1)
+	}
+	m := Clone(t, s.mat(g))
+	Mirror(t, m)
+	return SquaresOf(t, m, 1)
+}
+
 func (single) Flatten(t *par.Team, m Mat) []float64 { return Clone(t, m).Data }
 
 func (s single) Unflatten(t *par.Team, flat []float64) Mat {

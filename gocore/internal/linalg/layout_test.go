@@ -71,6 +71,8 @@ func checkLayout(t *testing.T, team *par.Team, l Layout, d int) {
 		chol[1].LTo(&y)
 		want.Mul(&x, &y)
 		near("product of factors", l.Lower(team, product, lane).Dense(), &want)
+		near("unpacked product", l.Squares(team, product.Entries, Lower).Lane(team, lane).Dense(), &want)
+		near("unpacked matrix", l.Squares(team, a.Entries, General).Lane(team, lane).Dense(), as[lane])
 		if err := inverse.Inverse(as[lane]); err != nil {
 			t.Fatal(err)
 		}

@@ -12,6 +12,17 @@ const (
 func init() {
 	define("logarithm", "func(dst, x []float64)", func(v isa) { v.elementwise(v.log) })
 	define("exponential", "func(dst, x []float64)", func(v isa) { v.elementwise(v.exp) })
+	define("squareRoot", "func(dst, x []float64)", func(v isa) { v.elementwise(func(x vec) vec { return v.sqrt(x) }) })
+	define("multiply", "func(dst, x, y []float64)", func(v isa) { v.entryByEntry(multiplication) })
+	define("divide", "func(dst, x, y []float64)", func(v isa) { v.entryByEntry(division) })
+}
+
+func (v isa) entryByEntry(f operation) {
+	dst, x, y := pointer("dst"), pointer("x"), pointer("y")
+	v.sweep(length("dst"), func(k mask) {
+		v.storeMasked(at(dst, 0), v.binary(f, v.loadMasked(at(x, 0), k), v.loadMasked(at(y, 0), k)), k)
+	}, dst, x, y)
+	leave()
 }
 
 func (v isa) elementwise(f func(x vec) vec) {

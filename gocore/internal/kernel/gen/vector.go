@@ -18,6 +18,14 @@ func (isa) store(m op, x vec)   { target.store(m.(mem), x) }
 func (isa) broadcast(m mem) vec { return fresh(func(r vec) { target.broadcast(r, m) }) }
 func (isa) zero() vec           { return fresh(target.zero) }
 
+func (v isa) zeros(n int) []vec {
+	all := make([]vec, n)
+	for i := range all {
+		all[i] = v.zero()
+	}
+	return all
+}
+
 func (isa) constant(x float64) mem  { return target.constant(x) }
 func (isa) pattern(bits uint64) mem { return target.pattern(bits) }
 
