@@ -15,7 +15,7 @@ import (
 const logReach = 700
 
 // InRange reports whether float64 holds the eigenvalues of a pencil.
-func InRange(p spd.Pencil) bool { return !math.IsInf(p.Error, 1) && p.Logs[len(p.Logs)-1] < logReach }
+func InRange(p spd.Pencil) bool { return !floats.HasNaN(p.Logs) && floats.Max(p.Logs) < logReach }
 
 // Compose returns the matrix whose eigenvalues against the pencil's base are exp(u).
 func Compose(t *par.Team, p spd.Pencil, u []float64) linalg.Mat {
