@@ -6,7 +6,6 @@ import ctypes
 import math
 import numbers
 import sys
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _loader
 from ._errors import OutOfMemoryError, bad_input
+from ._frames import frame_values, is_frame
 
 Array = NDArray[np.float64]
 Shape = tuple[int, ...]
@@ -32,7 +32,6 @@ class Operand(NamedTuple):
     axes: Shape | None = None  # the user's axis behind each of those, if they were reordered
     outer: Shape = ()  # the index of data, if it is a part of the user's argument
     flat: bool = False  # whether the library takes it with no leading dimension or epsilon
-    labels: tuple[Hashable, ...] | None = None  # of the columns, for messages
 
     @property
     def dim(self) -> int:
@@ -81,6 +80,10 @@ def real_view(value: ArrayLike, name: str) -> NDArray[Any]:
         raise bad_input(name, "is a masked array; fill or drop the masked entries first")
     if hasattr(value, "toarray"):
         raise bad_input(name, "is sparse; convert it with .toarray()")
+    if is_frame(value):
+        value = frame_values(value, name)
+    elif isinstance(value, (list, tuple)) and value and is_frame(value[0]):
+        value = [frame_values(item, name) if is_frame(item) else item for item in value]
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -143,7 +143,7 @@ def call(
 def _finding(
     kind: type[Finding], entry: _abi.Report | _abi.ReportedWarning, operands: list[Operand]
 ) -> Finding:
-    """Build an error or a warning, with the user's own axes and labels."""
+    """Build an error or a warning, with the user's own axes."""
     argument = entry.argument.decode() or None
     named = [operand for operand in operands if operand.name == argument]
     index: tuple[int, ...] = ()
@@ -153,5 +153,4 @@ def _finding(
     place = index[0] if len(index) == 1 else index or None
     if not entry.message_template:
         return kind(entry.message.decode(errors="replace"), argument=argument, index=place)
-    labels = next((operand.labels for operand in named + operands if operand.labels), None)
-    return finding(kind, argument, entry.message_template.decode(errors="replace"), place, labels)
+    return finding(kind, argument, entry.message_template.decode(errors="replace"), place)

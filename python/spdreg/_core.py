@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_matrices, empty
 from ._call import call
+from ._labels import labelled
 from ._means import centre
 from ._pairs import as_pairs
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = ["karcher_fp", "sdiv", "sqrt_cccp"]
 
 
+@labelled()
 def sdiv(A: ArrayLike, B: ArrayLike) -> Any:
     """Compute the S-divergence of SPD matrices.
 
@@ -60,6 +62,7 @@ def sqrt_cccp(
 def sqrt_cccp(
     A: ArrayLike, *, full_output: Literal[True], **options: Unpack[OptionKeywords]
 ) -> tuple[Array, Info]: ...
+@labelled()
 def sqrt_cccp(
     A: ArrayLike,
     *,
@@ -133,6 +136,7 @@ def karcher_fp(
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled()
 def karcher_fp(
     mats: ArrayLike,
     sample_weight: ArrayLike | None = None,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._arrays import ABSENT, Array, Operand, as_matrices, empty
 from ._call import call
 from ._errors import bad_input
+from ._labels import labelled
 from ._pairs import as_pairs
 from .gauge import Gauge
 
@@ -25,6 +26,7 @@ def metric_text(metric: object) -> str:
     )
 
 
+@labelled()
 def distance(
     A: ArrayLike, B: ArrayLike, metric: str | Gauge = "riemann", squared: bool = False
 ) -> Any:
@@ -76,6 +78,7 @@ def _as_stack(value: ArrayLike, name: str) -> Operand:
     return stack
 
 
+@labelled()
 def pairwise_distance(
     X: ArrayLike, Y: ArrayLike | None = None, metric: str | Gauge = "riemann", squared: bool = False
 ) -> Array:

@@ -22,6 +22,7 @@ class _Finding(Exception):
     column: Hashable | None = None
     _template: str | None = None  # the detail; None if the message is all there is
     _labels: Sequence[Hashable] | None = None
+    _subject: str | None = None  # what opens the message in place of "argument[index]"
 
     def __init__(
         self, message: str = "", *, argument: str | None = None, index: Index = None
@@ -40,10 +41,11 @@ class _Finding(Exception):
         label = self._label(int(field[1]))
         return repr(label) if isinstance(label, str) else str(label)
 
-    def _compose(self, subject: str | None = None) -> None:
+    def _compose(self) -> None:
         """Write the message and ``column`` from the other fields."""
         if self._template is None:
             return
+        subject = self._subject
         if subject is None:
             axes = [self.index] if isinstance(self.index, int) else list(self.index or ())
             subject = self.argument and self.argument + (str(axes) if axes else "")
@@ -151,6 +153,13 @@ def bad_input(argument: str, detail: str) -> InputError:
     return finding(InputError, argument, detail)
 
 
+def name_columns(found: _Finding, labels: Sequence[Hashable]) -> None:
+    """Show the columns of an error or warning by these labels, unless it has its own."""
+    if found._labels is None and found._template is not None:
+        found._labels = labels
+        found._compose()
+
+
 def restated(
     original: Finding,
     *,
@@ -176,5 +185,7 @@ def restated(
         found._template = _COLUMN.sub(
             lambda field: column_field(positions[int(field[1])]), found._template
         )
-    found._compose(subject)
+    if subject is not None:
+        found._subject = subject
+    found._compose()
     return found

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Array, as_float, as_matrices, as_samples, empty
 from ._errors import bad_input
 from ._fit import Family, Fit, IterativeKeywords, as_name
+from ._labels import labelled
 from ._optlik_closed import optlik_gauss, optlik_lognormal, shrink
 from ._optlik_iterative import optlik_kotz, optlik_t, optlik_tyler
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
@@ -53,6 +54,7 @@ def tyler(
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def tyler(
     X: ArrayLike,
     *,
@@ -142,6 +144,7 @@ def optimistic_score(
     full_output: Literal[True],
     **options: Unpack[IterativeKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optimistic_score(
     X: ArrayLike,
     priors: ArrayLike,

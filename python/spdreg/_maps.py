@@ -11,6 +11,7 @@ from ._arrays import Array, Operand, Shape, as_matrices, as_real, empty, flat_op
 from ._call import call
 from ._distances import metric_text
 from ._errors import bad_input
+from ._labels import labelled
 from ._pairs import as_pairs
 
 
@@ -47,6 +48,7 @@ def _ends(A: ArrayLike, B: ArrayLike, name: str, leading: Shape) -> tuple[list[o
     return [a.dim, math.prod(pairs), 1, 1, *ends, math.prod(shape[split:])], (*shape, a.dim, a.dim)
 
 
+@labelled()
 def geodesic(A: ArrayLike, B: ArrayLike, t: ArrayLike, metric: str = "riemann") -> Array:
     """Compute the point at position t on the geodesic from A to B.
 
@@ -79,6 +81,7 @@ def geodesic(A: ArrayLike, B: ArrayLike, t: ArrayLike, metric: str = "riemann") 
     return out
 
 
+@labelled()
 def transport(V: ArrayLike, A: ArrayLike, B: ArrayLike, metric: str = "riemann") -> Array:
     """Carry tangent vectors from A to B, parallel along the geodesic.
 
@@ -115,6 +118,7 @@ def _at_base(function: str, name: str, mats: ArrayLike, base: ArrayLike, metric:
     return pairs.arrange(out)
 
 
+@labelled()
 def exp_map(V: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     """Follow tangent vectors from a base point. This undoes `log_map`.
 
@@ -136,6 +140,7 @@ def exp_map(V: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     return _at_base("exp_map", "V", V, base, metric)
 
 
+@labelled()
 def log_map(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     """Compute the tangent vectors at a base point that lead to X.
 
@@ -156,6 +161,7 @@ def log_map(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     return _at_base("log_map", "X", X, base, metric)
 
 
+@labelled()
 def tangent_space(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     """Turn SPD matrices into feature vectors, as pyRiemann does.
 
@@ -180,6 +186,7 @@ def tangent_space(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Arr
     return pairs.arrange(out)
 
 
+@labelled()
 def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     """Turn feature vectors back into SPD matrices. This undoes `tangent_space`.
 

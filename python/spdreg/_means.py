@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_sets, as_weights, empty, flat_operand, real_view
 from ._distances import metric_text
+from ._labels import labelled
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def mean(
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled()
 def mean(
     mats: ArrayLike,
     metric: str = "riemann",
@@ -130,6 +132,7 @@ def median(
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled()
 def median(
     mats: ArrayLike,
     metric: str = "riemann",

@@ -12,6 +12,7 @@ from ._arrays import ABSENT, Array, Operand, Shape, as_matrices, as_real, empty,
 from ._call import call
 from ._errors import bad_input
 from ._fit import Family, Fit, PenaltyKeywords, Problem
+from ._labels import labelled
 from ._solve import Info, Options
 from .gauge import Gauge
 
@@ -37,6 +38,7 @@ def optlik_gauss(
     full_output: Literal[True],
     **options: Unpack[PenaltyKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optlik_gauss(
     X: ArrayLike,
     prior: ArrayLike | str = "diagonal",
@@ -120,6 +122,7 @@ def optlik_lognormal(
     full_output: Literal[True],
     **options: Unpack[PenaltyKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optlik_lognormal(
     X: ArrayLike,
     prior: ArrayLike | str = "diagonal",
@@ -156,6 +159,7 @@ def optlik_lognormal(
     return problem.solve(X, Options(full_output=full_output))
 
 
+@labelled()
 def shrink(
     S: ArrayLike,
     prior: ArrayLike | str = "diagonal",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array
 from ._fit import Family, IterativeKeywords, Problem
+from ._labels import labelled
 from ._solve import Info, IterationCallback, Options
 from .gauge import Gauge
 
@@ -39,6 +40,7 @@ def optlik_kotz(
     full_output: Literal[True],
     **options: Unpack[IterativeKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optlik_kotz(
     X: ArrayLike,
     prior: ArrayLike | str = "diagonal",
@@ -127,6 +129,7 @@ def optlik_t(
     full_output: Literal[True],
     **options: Unpack[IterativeKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optlik_t(
     X: ArrayLike,
     prior: ArrayLike | str = "diagonal",
@@ -207,6 +210,7 @@ def optlik_tyler(
     full_output: Literal[True],
     **options: Unpack[IterativeKeywords],
 ) -> tuple[Array, Info]: ...
+@labelled(samples="X")
 def optlik_tyler(
     X: ArrayLike,
     prior: ArrayLike | str = "diagonal",

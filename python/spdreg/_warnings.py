@@ -10,6 +10,9 @@ from contextvars import ContextVar
 
 from ._errors import ConvergenceWarning
 
+# The subclass that stands for a category when one of the scikit-learn classes is at work.
+IN_ESTIMATORS: dict[type[Warning], type[Warning]] = {}
+
 _muted: ContextVar[tuple[tuple[type[Warning], list[Warning]], ...]] = ContextVar(
     "spdreg_muted", default=()
 )
@@ -36,7 +39,10 @@ def warn(message: str | Warning, category: type[Warning] = ConvergenceWarning) -
         if isinstance(warning, kind):
             held.append(warning)
             return
-    frame, level = sys._getframe(), 1
+    frame, level, by_estimator = sys._getframe(), 1, False
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+        by_estimator |= frame.f_globals["__name__"].startswith("spdreg.estimators")
         frame, level = frame.f_back, level + 1
+    if by_estimator and type(warning) in IN_ESTIMATORS:
+        warning = IN_ESTIMATORS[type(warning)](*warning.args)
     warnings.warn(warning, stacklevel=level)

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_float, as_real, square_view
-from ._errors import InputError, NoSolutionError, bad_input
+from ._errors import InputError, NoSolutionError, bad_input, restated
 from ._estimate import shrink
 from ._geometry import pairwise_distance, sqrtm
+from ._labels import labelled
 from ._solve import Info
 from .gauge import Gauge
 
@@ -97,9 +98,7 @@ def _groups(labels: Iterable[object] | None, count: int) -> dict[str | None, lis
 
 def _about_mats(error: InputError) -> InputError:
     """Restate an error of a geometry function in terms of the argument ``mats``."""
-    if error.argument not in ("A", "X") or not str(error).startswith(error.argument):
-        return error
-    return type(error)("mats" + str(error)[1:], argument="mats", index=error.index)
+    return restated(error, argument="mats") if error.argument in ("A", "X") else error
 
 
 def convergence(
@@ -182,6 +181,7 @@ def _solvable_betas(S: ArrayLike, prior: ArrayLike | str, **options: Any) -> Arr
     return np.geomspace(grid[first], max(1e3, 100 * grid[first]), 80)
 
 
+@labelled()
 def path(
     S: ArrayLike,
     prior: ArrayLike | str = "diagonal",
@@ -274,6 +274,7 @@ def _centres(centers: ArrayLike, leading: tuple[int, ...], d: int, dims: tuple[i
         ) from None
 
 
+@labelled()
 def ellipses(
     mats: ArrayLike,
     centers: ArrayLike | None = None,
@@ -373,6 +374,7 @@ def _scaling(mats: Array, metric: str | Gauge) -> tuple[Array, Array]:
     return points, shares
 
 
+@labelled()
 def embedding(
     mats: ArrayLike,
     labels: Iterable[object] | None = None,

@@ -51,7 +51,7 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 		variances, flat = mean, -1
 	}
 	if flat >= 0 && !r.Repair {
-		return spd.Point{}, blame(`has no variance in column %d, so the %q prior is singular; drop that column, or give another prior`, flat, r.Name)
+		return spd.Point{}, blame(`has no variance in column %v, so the %q prior is singular; drop that column, or give another prior`, fault.Column(flat), r.Name)
 	}
 	for j, v := range variances {
 		switch {

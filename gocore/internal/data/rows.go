@@ -61,7 +61,7 @@ func NewRows(t *par.Team, table Table, weights []float64) (*Rows, error) {
 	r := &Rows{x: table.Mat, weights: weights, epsilon: table.Epsilon, low: t.Raw(table.Cols), high: t.Raw(table.Cols)}
 	if !r.measure(t) {
 		isFinite := func(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-		return nil, table.refuse(t, isFinite, "has a non-finite value, %g in column %d; remove or repair it")
+		return nil, table.refuse(t, isFinite, "has a non-finite value, %g in column %v; remove or repair it")
 	}
 	if r.dropWeightless(t) {
 		r.measure(t)

@@ -51,7 +51,7 @@ func (table Table) refuse(t *par.Team, valid func(float64) bool, format string) 
 	for i := range table.Rows {
 		for j, x := range table.Row(i) {
 			if !valid(x) {
-				return fault.At(fault.Input, table.Name, table.First+i, format, x, j)
+				return fault.At(fault.Input, table.Name, table.First+i, format, x, fault.Column(j))
 			}
 		}
 		t.Spend(64 * float64(table.Cols))
@@ -61,7 +61,7 @@ func (table Table) refuse(t *par.Team, valid func(float64) bool, format string) 
 
 // logarithms returns the table of the entries' logarithms.
 func (table Table) logarithms(t *par.Team) (Table, error) {
-	err := table.refuse(t, func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }, "has %g in column %d; the log-normal family needs finite values above 0")
+	err := table.refuse(t, func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }, "has %g in column %v; the log-normal family needs finite values above 0")
 	if err != nil {
 		return table, err
 	}

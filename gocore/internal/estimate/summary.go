@@ -220,7 +220,7 @@ func (s *summary) singular() string {
 		return fmt.Sprintf("%s (n = %d samples, d = %d)", text, s.rows, s.dim())
 	}
 	if j := covariance.FlatChannel(s.cov); j >= 0 {
-		return fmt.Sprintf("%s (column %d is constant)", text, j)
+		return fmt.Sprintf("%s (column %v is constant)", text, fault.Column(j))
 	}
 	return text
 }

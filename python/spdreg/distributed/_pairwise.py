@@ -15,7 +15,8 @@ from dask.highlevelgraph import HighLevelGraph
 
 from .. import _distances
 from .._arrays import Array
-from .._errors import SpdregError, bad_input
+from .._errors import SpdregError, bad_input, restated
+from .._labels import labelled
 from ..gauge import Gauge
 from ._chunks import lazy_matrices
 
@@ -32,15 +33,13 @@ class _Block:
         except SpdregError as error:
             if error.argument not in self.names:
                 raise
-            name, index, message = self.names[error.argument], error.index, str(error)
-            message = message.removeprefix(error.argument)
+            index = error.index
             if isinstance(index, int):
-                own, index = index, index + (top if error.argument == "X" else left)
-                message = message.replace(f"[{own}]", f"[{index}]", 1)
-                message = message.replace(f" in matrix {own},", f" in matrix {index},", 1)
-            raise type(error)(name + message, argument=name, index=index) from None
+                index += top if error.argument == "X" else left
+            raise restated(error, argument=self.names[error.argument], index=index) from None
 
 
+@labelled()
 def pairwise_distance(
     X: Any, Y: Any = None, metric: str | Gauge = "riemann", squared: bool = False
 ) -> da.Array:

@@ -12,6 +12,7 @@ from .._arrays import empty
 from .._distances import metric_text
 from .._errors import bad_input
 from .._fit import Family, Problem
+from .._labels import labelled
 from .._solve import Options, solve
 from ._chunks import lazy_matrices, lazy_samples
 from ._passes import Passes
@@ -31,6 +32,7 @@ def _like(namesake: _Function) -> Callable[[Callable[..., Any]], _Function]:
             return body(**bound.arguments)
 
         vars(function)["__signature__"] = signature
+        function = labelled(samples="X")(function)
         function.__module__ = __package__  # pickles name the public module
         return cast(_Function, function)
 

@@ -12,8 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._arrays import Array, as_real
 from .._errors import bad_input
 from .._fit import Family, Problem
+from .._labels import Axes
 from .._solve import Options
 from ..gauge import Gauge
+from ._conventions import conventional
 from ._library import covariance_of, estimate, log_density, path_log_density, precision_of
 from ._tuning import Fold, Level, folds, sample_weights, validated
 
@@ -43,6 +45,7 @@ def _widened(matrix: Array, flat: NDArray[np.bool_], value: float) -> Array:
     return wide
 
 
+@conventional(Axes.COLUMNS)
 class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
     """Estimate a covariance near a prior, and choose how near by cross-validation.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,9 +14,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_matrices, as_real
-from .._errors import NoSolutionError, bad_input
+from .._errors import NoSolutionError, bad_input, restated
 from .._fit import Problem
+from .._labels import Axes
 from ..gauge import Gauge
+from ._conventions import conventional
 from ._library import (
     GAUSS,
     estimate,
@@ -149,11 +150,9 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         try:
             covariance, info = estimate(self._problem(member, level), member.samples)
         except NoSolutionError as error:
-            cause = re.sub(
-                r"column (\d+)", lambda m: f"column {data.columns[int(m[1])]}", str(error)
-            )
-            message = f"class {data.labels[member.code]} of {cause}"
-            raise NoSolutionError(message, argument="X") from None
+            subject = f"class {data.labels[member.code]} of {error.argument or 'X'}"
+            positions = data.columns.tolist()
+            raise restated(error, argument="X", positions=positions, subject=subject) from None
         return info.location, covariance
 
     def _fit_classes(self, data: _Training, level: Level) -> None:
@@ -199,6 +198,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.exp(self.predict_log_proba(X))
 
 
+@conventional(Axes.COLUMNS)
 class QDA(_Discriminant):
     """Quadratic discriminant analysis, with class covariances shrunk toward a prior.
 
@@ -269,6 +269,7 @@ class QDA(_Discriminant):
         return self
 
 
+@conventional(Axes.COLUMNS)
 class OptimisticQDA(_Discriminant):
     """Score each point by its best likelihood over the covariances near each class's.
 

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
+import numbers
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.model_selection import KFold, check_cv
+from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import model as m
 from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
-from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input
-from .._warnings import warn
+from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input, finding, restated
+from .._labels import Axes
+from .._warnings import muted, warn
 from ..gauge import Gauge
+from ._conventions import conventional
 
 # β as a share of the one at which the penalty pulls as hard as the data.
 _BETA_GRID = np.logspace(0, -7, 15)
@@ -27,8 +29,7 @@ def _finite(values: Array, name: str) -> Array:
     good = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
     if not good.all():
         index = int(np.argmin(good))
-        message = f"{name}[{index}] has a non-finite value; remove or repair it"
-        raise InputError(message, argument=name, index=index)
+        raise finding(InputError, name, "has a non-finite value; remove or repair it", index)
     return values
 
 
@@ -40,11 +41,11 @@ def _predictions(design: Array, coef: Array) -> Array:
 
 def _quietly(problem: m.Problem, **options: Any) -> m.Result:
     """Solve one of several candidates, of which only the winner's convergence matters."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with muted(ConvergenceWarning):
         return problem.solve("lbfgs", full_output=False, **options)
 
 
+@conventional(Axes.BOTH)
 class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Fit y ≈ tr(W Xᵢ) with an SPD matrix W, from matrices X of shape (k, d, d).
 
@@ -72,7 +73,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         The starts to try where no global optimum is proved: the planner's, the prior, a
         convex fit, and then random ones.
     cv : int, splitter or iterable, default 5
-        The folds for ``beta="cv"``. A count gives contiguous folds.
+        The folds for ``beta="cv"``. A count gives contiguous folds, or with ``groups`` in
+        ``fit``, folds of whole groups.
     random_state : int, RandomState or None, default 0
         For the random starts.
     tol, max_iter : default 1e-10 and 1000
@@ -136,15 +138,19 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return _finite(mats, "X")
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> SPDRegression:
-        """Fit W. ``sample_weight`` multiplies the terms of the loss."""
+        """Fit W. ``sample_weight`` multiplies the terms of the loss; ``groups`` is for ``cv``."""
         design, targets = self._weighted(self._design(X), y, sample_weight)
         n_starts = as_count(self.n_starts, "n_starts", minimum=1)
         W, prior = m.Variable(design.shape[-1]), self._prior(design, targets)
         loss, penalty = m.least_squares(W, design, targets), self._penalty(W, prior)
         if isinstance(self.beta, str) and self.beta == "cv":
-            beta = self._cross_validate(W, design, targets, penalty, prior)
+            beta = self._cross_validate(W, design, targets, penalty, prior, groups)
         elif isinstance(self.beta, str) or not 0 <= as_float(self.beta, "beta") < np.inf:
             raise bad_input(
                 "beta", f"is {self.beta!r}; give a finite number of at least 0, or 'cv'"
@@ -202,7 +208,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             try:
                 m.sdiv(m.Variable(d), prior)
             except InputError as error:
-                raise type(error)("prior" + str(error)[1:], argument="prior") from None
+                raise restated(error, argument="prior") from None
             return prior
         if self.prior not in ("identity", "diagonal"):
             raise bad_input("prior", f"is {self.prior!r}; give 'identity', 'diagonal' or a matrix")
@@ -256,8 +262,28 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             factor = factor @ rng.standard_normal((d, d + 2)) / np.sqrt(d + 2)
             yield factor @ factor.T
 
+    def _folds(self, design: Array, targets: Array, groups: ArrayLike | None) -> list[Any]:
+        try:
+            splitter = check_cv(self.cv)
+            if groups is not None and (self.cv is None or isinstance(self.cv, numbers.Integral)):
+                splitter = GroupKFold(min(splitter.n_splits, len(np.unique(groups))))
+            elif isinstance(splitter, KFold) and splitter.n_splits > len(targets):
+                splitter = KFold(len(targets))
+            folds = list(splitter.split(design, targets, groups))
+        except ValueError as error:
+            raise bad_input("cv", f"cannot split the items: {error}") from None
+        if not folds:
+            raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
+        return folds
+
     def _cross_validate(
-        self, W: m.Variable, design: Array, targets: Array, penalty: m.Expression, prior: Array
+        self,
+        W: m.Variable,
+        design: Array,
+        targets: Array,
+        penalty: m.Expression,
+        prior: Array,
+        groups: ArrayLike | None,
     ) -> float:
         """Follow each fold's path from a large β down, and return the β that predicts best."""
         if len(targets) < 2:
@@ -265,11 +291,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         energy = float(targets @ targets) or 1.0
         pull = abs(float(np.vdot(penalty.gradient(2 * prior), 2 * prior))) or len(prior)
         betas, errors = _BETA_GRID * energy / pull, np.zeros(len(_BETA_GRID))
-        folds = check_cv(self.cv)
-        if isinstance(folds, KFold) and folds.n_splits > len(targets):
-            folds = KFold(len(targets))
         tol = 1e-7 * float(np.clip(energy, 1, 1e6))
-        for train, test in folds.split(design, targets):
+        for train, test in self._folds(design, targets, groups):
             loss, x0 = m.least_squares(W, design[train], targets[train]), None
             for i, beta in enumerate(betas * len(train) / len(targets)):
                 try:
@@ -281,6 +304,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return float(betas[np.argmin(errors)])
 
 
+@conventional(Axes.COLUMNS)
 class MahalanobisRegression(SPDRegression):
     """Learn a metric W from pairs of shape (k, 2, d) and their squared distances y.
 

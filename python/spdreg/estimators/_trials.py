@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_matrix, empty, real_view
-from .._errors import InputError, NoSolutionError, bad_input
+from .._errors import InputError, NoSolutionError, bad_input, restated
 from .._fit import Problem
+from .._labels import Axes
 from .._optlik_closed import shrink
 from ..gauge import Gauge
+from ._conventions import MatricesOut, conventional
 from ._covariance import problem_of, search_grid
 from ._geometric import _OnStacks, _stack
 from ._library import covariance_of, estimate, named_priors, path_log_density, sample_covariances
@@ -38,14 +38,11 @@ def _as_x(error: InputError, trial: int | None = None) -> InputError:
     """Restate an error about covariances, or about one trial's samples, as one about X."""
     if error.argument not in ("S", "X"):
         return error
-    if trial is None:
-        return type(error)("X" + str(error)[1:], argument="X", index=error.index)
-    return type(error)(
-        re.sub(r"^X(\[.*?\])?", f"X[{trial}]", str(error)), argument="X", index=trial
-    )
+    return restated(error, argument="X", index=error.index if trial is None else trial)
 
 
-class Shrinkage(TransformerMixin, _OnStacks):  # type: ignore[misc]
+@conventional(Axes.BOTH)
+class Shrinkage(MatricesOut, _OnStacks):
     """Shrink each of a stack of covariances toward a prior, by `spdreg.shrink`.
 
     Parameters
@@ -121,7 +118,8 @@ def _shrunk(e: Any, covs: NDArray[Any]) -> Array:
         raise _as_x(error) from None
 
 
-class Covariances(TransformerMixin, _OnStacks):  # type: ignore[misc]
+@conventional(Axes.ROWS)
+class Covariances(MatricesOut, _OnStacks):
     """Estimate one covariance for each trial, near a prior.
 
     Each is the ``covariance_`` that `OptimisticCovariance` finds for the trial's samples.
