@@ -52,5 +52,5 @@ func ExampleError() {
 	singular := mat.NewSymDense(2, []float64{1, 1, 1, 1})
 	_, err := gocore.SDiv(context.Background(), singular, singular)
 	fmt.Println(errors.Is(err, gocore.ErrNotPositiveDefinite), err)
-	// Output: true A has rank 1 of 2; project onto the signal subspace or shrink it
+	// Output: true A has rank 1 of 2; shrink it, or if all your matrices lack the same directions, project them with SignalSubspace
 }

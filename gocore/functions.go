@@ -62,7 +62,7 @@ func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
 
 // ExpmBatch fills dst with [Expm] of each matrix in v.
 func ExpmBatch(ctx context.Context, dst, v Stack) error {
-	return applyBatch(ctx, dst, "V", v, spd.AllSymmetric, math.Exp)
+	return applyBatch(ctx, dst, "V", spd.Differences(v, 1), spd.AllSymmetric, math.Exp)
 }
 
 // Powm returns a real power of an SPD matrix.
@@ -87,6 +87,18 @@ func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense,
 // NearestSPDBatch fills dst with [NearestSPD] of each matrix.
 func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
 	return par.Run(ctx, func(t *par.Team) error { return spd.Nearest(t, dst, "mats", mats, rtol) })
+}
+
+// NearestSPDKeepDiagonal repairs a symmetric matrix whose channels may have different units. It raises the
+// eigenvalues of the correlation matrix to rtol times the largest, and keeps each variance, which
+// must be positive. A matrix that [IsSPD] takes comes back unchanged.
+func NearestSPDKeepDiagonal(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense, error) {
+	return applyOne(ctx, "mats", a, func(ctx context.Context, dst, a Stack) error { return NearestSPDKeepDiagonalBatch(ctx, dst, a, rtol) })
+}
+
+// NearestSPDKeepDiagonalBatch fills dst with [NearestSPDKeepDiagonal] of each matrix.
+func NearestSPDKeepDiagonalBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return spd.NearestKeepingDiagonal(t, dst, "mats", mats, rtol) })
 }
 
 // IsSPD reports whether this package takes a square matrix as finite, symmetric and positive definite.
@@ -115,11 +127,18 @@ func IsSPDBatch(ctx context.Context, dst []bool, mats Stack) error {
 // matrices, strongest first, or the identity if those span everything. The number
 // of rows does not depend on the channels' units.
 func SignalSubspace(ctx context.Context, mats Stack) (basis *mat.Dense, err error) {
+	return SignalSubspaceOfRank(ctx, mats, 0, 0)
+}
+
+// SignalSubspaceOfRank is [SignalSubspace] with a say in the number of rows. Directions count as
+// signal where the eigenvalues of the matrices' average, scaled to unit diagonal, exceed tol;
+// 0 asks for the level of their rounding. A positive rank keeps that many of the strongest.
+func SignalSubspaceOfRank(ctx context.Context, mats Stack, rank int, tol float64) (basis *mat.Dense, err error) {
 	if err := spd.CheckShape("X", mats); err != nil {
 		return nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		rows, err := spd.Subspace(t, "X", mats)
+		rows, err := spd.Subspace(t, "X", mats, rank, tol)
 		if err == nil {
 			basis = mat.NewDense(rows.Rows, rows.Cols, t.Keep(len(rows.Data)))
 			basis.Copy(rows.Dense())

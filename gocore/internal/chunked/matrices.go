@@ -77,10 +77,16 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 		return err
 	}
 	mats = spd.Numbered(mats, c.first)
-	d, shelves, checked := float64(c.Dim), matrixShelving(m, c.Dim), stampOf(float64(c.Dim), float64(c.first), float64(c.count))
+	d, shelves := float64(c.Dim), matrixShelving(m, c.Dim)
 	return c.sumBlocks(t, shelves.length, 2*d*d*(d+30), func(t *par.Team, lo, hi int, out Pass) error {
-		return shelves.use(c.cache, lo, checked, func(kept []float64, made bool) error {
-			return m.SumPart(t, out.Sums, spd.Part(mats, lo, hi), c.scaledWeights(t, lo, hi), term.Name, term.At, kept, made)
+		weights, key := c.scaledWeights(t, lo, hi), []float64{d, float64(c.first), float64(c.count)}
+		for i, w := range weights {
+			if w == 0 { // the cache lacks this matrix
+				key = append(key, float64(i))
+			}
+		}
+		return shelves.use(c.cache, lo, stampOf(key...), func(kept []float64, made bool) error {
+			return m.SumPart(t, out.Sums, spd.Part(mats, lo, hi), weights, term.Name, term.At, kept, made)
 		})
 	})
 }

@@ -157,6 +157,10 @@ func (m *Metric) Log(t *par.Team, dst spd.Stack, points, bases Argument, blocks 
 // Exp fills dst with the points that tangent vectors lead to. whitened says that they
 // are the matrices of Tangent's vectors.
 func (m *Metric) Exp(t *par.Team, dst spd.Stack, vectors, bases Argument, blocks int, whitened bool) error {
+	if err := spd.CheckShape(bases.Name, bases.Stack); err != nil {
+		return err
+	}
+	vectors.Stack = spd.Tangents(vectors.Stack, bases.Stack)
 	job, err := m.newMapping(vectors, bases, blocks, 1)
 	if err != nil {
 		return err
@@ -275,6 +279,7 @@ func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, b
 	if err := spd.CheckSized(vectors.Name, vectors.Stack, dst.Count, a.Dim); err != nil {
 		return err
 	}
+	vectors.Stack = spd.Tangents(vectors.Stack, a.Stack)
 	return job.run(t, m.maps.openBase, m.maps.openPoint, store, func(t *par.Team, first int, from, to []record, emit emitter) error {
 		for k, carry := range m.maps.transport(t, from, to) {
 			if err := t.Try(steps, spd.EigenFlops(a.Dim)/4, func(t *par.Team, step int) error {

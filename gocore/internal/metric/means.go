@@ -90,6 +90,6 @@ func eachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solv
 		if err != nil {
 			return solve.Result{}, err
 		}
-		return one(t, spd.Part(mats, i*size, (i+1)*size), normalised, settings)
+		return one(t, spd.Weighed(t, spd.Part(mats, i*size, (i+1)*size), normalised), normalised, settings)
 	})
 }

@@ -51,6 +51,9 @@ func (m *Metric) KeptSize(count, d int) int {
 // SumPart is NewSample and Sum in one. kept is nil, or has KeptSize: if made it holds
 // the checked matrices, and else it receives them.
 func (m *Metric) SumPart(t *par.Team, out []float64, mats spd.Stack, weights []float64, term string, at, kept []float64, made bool) error {
+	if !made || term == termDefinite {
+		mats = spd.Weighed(t, mats, weights)
+	}
 	switch {
 	case term == termDefinite:
 		clear(out)

@@ -1,6 +1,7 @@
 package spd
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -25,10 +26,35 @@ func Blame(kind fault.Kind, name string, s Stack, i int, format string, values .
 // computed inverse, whose asymmetry grows with its condition number.
 func (s Stack) skewTolerance() float64 { return math.Sqrt(max(s.Epsilon, linalg.Epsilon)) }
 
-// RankTolerance is the size up to which an eigenvalue of a matrix of order d,
+// RankTolerance bounds the size up to which an eigenvalue of a matrix of order d,
 // scaled to unit diagonal, counts as zero.
 func RankTolerance(d int, epsilon float64) float64 {
 	return min(4*float64(d)*max(epsilon, linalg.Epsilon), 0.1)
+}
+
+// Differences returns s for matrices that are differences of ones with entries up to scale.
+// They carry the rounding of those, however small they are, so that much asymmetry passes.
+func Differences(s Stack, scale float64) Stack {
+	const (
+		float64Rounding = 1e-11 // after a product of ill-conditioned factors
+		coarseRounding  = 64    // epsilons
+	)
+	s.negligible = max(float64Rounding, coarseRounding*s.Epsilon) * scale
+	return s
+}
+
+// Tangents is Differences for tangent vectors at the matrices of bases. Both have a valid shape.
+func Tangents(vectors, bases Stack) Stack {
+	largest := 0.0
+	for i := range bases.Count {
+		diagonal := bases.span(i, i+1)
+		for k := 0; k < len(diagonal); k += bases.Stride + 1 {
+			if diagonal[k] > largest {
+				largest = diagonal[k]
+			}
+		}
+	}
+	return Differences(vectors, largest)
 }
 
 // Symmetric returns a symmetrised copy of matrix i, if it is finite and symmetric.
@@ -44,9 +70,13 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	largest := 0.0
 	for r := range s.Dim {
 		for c, x := range a.Row(r) {
-			if x-x != 0 {
+			if math.IsNaN(x) || math.IsInf(x, 0) {
+				where := ""
+				if !s.single {
+					where = fmt.Sprintf(" in matrix %d", s.first+i)
+				}
 				return out, Blame(fault.Input, name, s, i,
-					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it", fault.InMatrix, x, r, fault.Column(c))
+					"is not finite: non-finite value%s, %g at row %d, column %d; remove or repair it", where, x, r, c)
 			}
 			if math.Abs(x) > largest {
 				largest = math.Abs(x)
@@ -62,7 +92,7 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 		row, limit := out.Row(r), tolerance*units[r]
 		for c, x := range a.Row(r)[:r] {
 			gap := row[c] - x
-			if math.Abs(gap) > limit*units[c] {
+			if math.Abs(gap) > limit*units[c] && math.Abs(gap) > s.negligible {
 				return out, Blame(fault.Input, name, s, i,
 					"is not symmetric: entry (%d, %d) is %.9g but (%d, %d) is %.9g; if that is rounding, average it with its transpose",
 					r, c, x, c, r, row[c])
@@ -97,76 +127,41 @@ func clearlyDefinite(condition float64, s Stack) bool {
 	return 2*condition*RankTolerance(s.Dim, s.Epsilon) < 1
 }
 
-// Semidefinite returns a symmetrised copy of matrix i, and its rank, if no
-// eigenvalue is negative beyond rounding.
+// Semidefinite returns a symmetrised copy of matrix i, and its rank, if no eigenvalue is
+// negative beyond the rounding of a file. The copy has such eigenvalues raised to zero.
 func Semidefinite(t *par.Team, name string, s Stack, i int) (a linalg.Mat, rank int, err error) {
-	if a, err = symmetric(t, name, s, i, true); err != nil {
-		return a, 0, err
+	a, inertia, err := semidefinite(t, name, s, i)
+	if err == nil && inertia.storedSingular() {
+		raiseNegative(t, a)
+	}
+	return a, inertia.Rank, err
+}
+
+// semidefinite is Semidefinite without the repair.
+func semidefinite(t *par.Team, name string, s Stack, i int) (linalg.Mat, Inertia, error) {
+	a, err := symmetric(t, name, s, i, true)
+	if err != nil {
+		return a, Inertia{}, err
 	}
 	inertia := InertiaOf(t, a, s.Epsilon)
-	if inertia.Indefinite {
+	if inertia.Indefinite && !inertia.storedSingular() {
 		// A channel of mere rounding noise, as a projection leaves it, looks
 		// indefinite in its own units, and is zero in those of the whole matrix.
 		defer t.Release(t.Mark())
 		values := linalg.Eigenvalues(t, a)
 		if values[0] < -RankTolerance(s.Dim, s.Epsilon)*values[s.Dim-1] {
-			return a, 0, inertia.refusal(t, name, s, i, a)
+			return a, inertia, inertia.refusal(t, name, s, i, a)
 		}
 	}
-	return a, inertia.Rank, nil
+	return a, inertia, nil
 }
 
-// Inertia classes the eigenvalues of a matrix scaled to unit diagonal.
-type Inertia struct {
-	Rank       int  // the count of positive ones
-	Indefinite bool // whether one is negative beyond rounding
-	Flat       int  // the first channel whose diagonal entry is not positive, or -1
-}
-
-// InertiaOf examines a finite symmetric matrix whose numbers were rounded to epsilon.
-// A clearly definite one costs two triangular factors, and no eigenvalues.
-func InertiaOf(t *par.Team, a linalg.Mat, epsilon float64) Inertia {
+// raiseNegative raises the negative eigenvalues of a, scaled to unit diagonal, to zero.
+func raiseNegative(t *par.Team, a linalg.Mat) {
 	defer t.Release(t.Mark())
-	d := a.Rows
-	if p, ok := NewPoint(t, a); ok && clearlyDefinite(p.Condition(t), Stack{Dim: d, Epsilon: epsilon}) {
-		return Inertia{Rank: d, Flat: -1}
-	}
-	inertia, factors := Inertia{Flat: -1}, t.Floats(d)
-	for i := d - 1; i >= 0; i-- {
-		if a.At(i, i) > 0 {
-			factors[i] = 1 / math.Sqrt(a.At(i, i))
-			continue
-		}
-		inertia.Flat = i
-		inertia.Indefinite = inertia.Indefinite || linalg.MaxAbs(a.Slice(i, i+1, 0, d)) > 0
-	}
-	scaled := linalg.Rescaled(t, a, factors)
-	if linalg.MaxAbs(scaled) > 2 { // no correlation is, and this one may have overflowed
-		inertia.Indefinite = true
-		return inertia
-	}
-	tolerance := RankTolerance(d, epsilon)
-	for _, value := range linalg.Eigenvalues(t, scaled) {
-		if value > tolerance {
-			inertia.Rank++
-		}
-		inertia.Indefinite = inertia.Indefinite || value < -tolerance
-	}
-	return inertia
-}
-
-func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat) error {
-	const kind = fault.NotPositiveDefinite
-	switch {
-	case n.Indefinite && n.Flat >= 0:
-		return Blame(kind, name, s, i, "is indefinite: it has eigenvalue %.3g, and channel %d has variance %.3g; repair it with nearest_spd",
-			linalg.Eigenvalues(t, a)[0], n.Flat, a.At(n.Flat, n.Flat))
-	case n.Indefinite:
-		return Blame(kind, name, s, i, "is indefinite: it has eigenvalue %.3g; repair it with nearest_spd", linalg.Eigenvalues(t, a)[0])
-	case n.Flat >= 0:
-		return Blame(kind, name, s, i, "has rank %d of %d, as channel %d has no variance; drop that channel or shrink it", n.Rank, s.Dim, n.Flat)
-	}
-	return Blame(kind, name, s, i, "has rank %d of %d; project onto the signal subspace or shrink it", min(n.Rank, s.Dim-1), s.Dim)
+	scaled, units := unitDiagonal(t, a)
+	lift := SpectrumOf(t, scaled).Apply(t, func(value float64) float64 { return max(-value, 0) })
+	linalg.Combine(a, 1, a, 1, linalg.Rescaled(t, lift, units))
 }
 
 // DefiniteOf is Definite for a gonum matrix that must have order d.

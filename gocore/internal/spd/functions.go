@@ -77,37 +77,3 @@ func Apply(t *par.Team, dst Stack, name string, s Stack, domain Domain, f func(f
 		return s.Apply(t, f), ""
 	})
 }
-
-// Nearest fills dst with the matrices of s, their eigenvalues raised to at least rtol
-// times the largest in magnitude. A matrix that needs no change is copied.
-func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
-	rounding := RankTolerance(s.Dim, 0)
-	if !(rtol >= 4*rounding && rtol <= 1) {
-		return fault.New(fault.Input, "rtol", "is %g; give a number from %.2g, below which a matrix counts as singular, to 1", rtol, 4*rounding)
-	}
-	return eachSpectrum(t, dst, name, s, AllSymmetric, func(t *par.Team, a linalg.Mat, s Spectrum) (linalg.Mat, string) {
-		norm := max(-s.Values[0], s.Largest())
-		if norm == 0 {
-			return a, "is zero, so it has no scale to take a floor from; drop or replace it"
-		}
-		if s.Values[0] >= (rtol-rounding)*norm {
-			return a, ""
-		}
-		return s.Apply(t, func(x float64) float64 { return max(x, rtol*norm) }), ""
-	})
-}
-
-// AreDefinite fills dst with whether Definite accepts each matrix of a stack of valid shape.
-func AreDefinite(t *par.Team, dst []bool, s Stack) {
-	_ = EachPart(t, s, func(t *par.Team, part Stack, first int) error {
-		_, doubt := Check(t, "", part)
-		for i := range part.Count {
-			err := doubt
-			if doubt != nil && part.Count > 1 {
-				_, err = Definite(t, "", part, i)
-			}
-			dst[first+i] = err == nil
-		}
-		return nil
-	})
-}

@@ -129,15 +129,20 @@ func CheckedSpectra(t *par.Team, name string, s Stack, singular bool) ([]linalg.
 
 // settle checks matrix i, whose spectrum is too wide to vouch for it, and mends the small eigenvalues.
 func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg.Mat, singular bool) (err error) {
-	mark, rank := t.Mark(), stack.Dim
+	mark, inertia := t.Mark(), Inertia{Rank: stack.Dim}
 	if singular {
-		_, rank, err = Semidefinite(t, name, stack, i)
+		_, inertia, err = semidefinite(t, name, stack, i)
 	} else {
 		_, err = Definite(t, name, stack, i)
 	}
 	t.Release(mark)
 	if err != nil {
 		return err
+	}
+	rank := inertia.Rank
+	if 0 < rank && rank < stack.Dim && graded(a) && (!inertia.Indefinite || inertia.storedSingular()) {
+		*s = singularSpectrum(t, a, rank, stack.Epsilon)
+		return nil
 	}
 	if rank == stack.Dim {
 		if !graded(a) && s.within(1/RankTolerance(stack.Dim, 0)) {

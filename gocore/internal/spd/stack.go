@@ -22,8 +22,10 @@ type Stack struct {
 	// which sets the tolerances for symmetry and rank. 0 stands for float64's.
 	Epsilon float64
 
-	single bool // stands for one matrix, so errors give no index
-	first  int  // the index that errors give for matrix 0
+	single     bool      // stands for one matrix, so errors give no index
+	first      int       // the index that errors give for matrix 0
+	whole      []float64 // the Data of the argument that this is a Part of, or nil
+	negligible float64   // an asymmetry that passes whatever the entries are
 }
 
 // At returns matrix i, which shares the stack's memory.
@@ -50,7 +52,18 @@ func (s Stack) span(lo, hi int) []float64 {
 func Part(s Stack, lo, hi int) Stack {
 	part := s.Slice(lo, hi)
 	part.first += lo
+	if part.whole == nil {
+		part.whole = s.span(0, s.Count)
+	}
 	return part
+}
+
+// argument returns the stack that s is a Part of, or s.
+func (s Stack) argument() Stack {
+	if s.whole != nil {
+		s.Data, s.Count = s.whole, (len(s.whole)-s.Dim+s.Stride)/(s.Dim*s.Stride)
+	}
+	return s
 }
 
 // CheckShape verifies that the sizes of a stack are in range and that Data covers them.

@@ -9,37 +9,58 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// Subspace returns orthonormal rows that span the ranges of semidefinite matrices, strongest
-// first, or the identity if they span everything. The rank does not depend on units.
-func Subspace(t *par.Team, name string, s Stack) (linalg.Mat, error) {
+// singleEpsilon is the machine epsilon of float32.
+const singleEpsilon = 0x1p-23
+
+// signalTolerance is the eigenvalue up to which a matrix of unit diagonal holds no signal. Besides
+// the rounding of its own type it allows for samples that were stored in single precision, whose
+// errors are squared in a covariance, and for the noise that a negative eigenvalue betrays.
+func signalTolerance(scaled linalg.Mat, values []float64, epsilon float64) float64 {
+	d := scaled.Rows
+	betrayed := noiseSpread * min(-values[0], storageTolerance(d))
+	return max(zeroTolerance(scaled, epsilon), RankTolerance(d, singleEpsilon*singleEpsilon), betrayed)
+}
+
+// Subspace returns orthonormal rows that span the ranges of semidefinite matrices, strongest first,
+// or the identity if they span everything. The range is where the eigenvalues of their average,
+// scaled to unit diagonal, exceed tol; 0 asks for the level of their rounding. A positive rank
+// asks for that many of the strongest directions.
+func Subspace(t *par.Team, name string, s Stack, rank int, tol float64) (linalg.Mat, error) {
 	d := s.Dim
-	pooled, err := pool(t, name, s)
+	switch {
+	case rank < 0 || rank > d:
+		return linalg.Mat{}, fault.New(fault.Input, "rank", "is %d; give a count from 1 to the %d channels", rank, d)
+	case !(tol >= 0 && tol < 1):
+		return linalg.Mat{}, fault.New(fault.Input, "tol", "is %g; give a number between 0 and 1", tol)
+	}
+	pooled, noise, err := pool(t, name, s)
 	if err != nil {
 		return pooled, err
 	}
-	units, inverses := t.Floats(d), t.Floats(d)
-	for i := range d {
-		if variance := pooled.At(i, i); variance > 0 {
-			units[i] = math.Sqrt(variance)
-			inverses[i] = 1 / units[i]
-		}
+	scaled, units := unitDiagonal(t, pooled)
+	spectrum := SpectrumOf(t, scaled)
+	exact := zeroTolerance(scaled, s.Epsilon)
+	found := countAbove(spectrum.Values, max(tol, exact))
+	switch {
+	case tol == 0 && rank == 0:
+		found = countAbove(spectrum.Values, max(noise, signalTolerance(scaled, spectrum.Values, s.Epsilon)))
+	case tol == 0:
+		// A given rank overrules the default about the eigenvalues that rounding could explain.
+		certain := countAbove(spectrum.Values, noiseSpread*storageTolerance(d))
+		found = min(found, max(rank, certain))
 	}
-	scaled, rank := SpectrumOf(t, linalg.Rescaled(t, pooled, inverses)), 0
-	for k, value := range scaled.Values {
-		if scaled.Values[k] = 0; value > RankTolerance(d, s.Epsilon) {
-			scaled.Values[k] = math.Sqrt(value)
-			rank++
-		}
-	}
-	switch rank {
-	case 0:
+	switch {
+	case found == 0:
 		return pooled, fault.New(fault.Input, name, "is empty or zero throughout; give matrices with some variance")
-	case d:
+	case rank > found:
+		return pooled, fault.New(fault.Input, "rank", "is %d, but the matrices span %d dimensions; give at most that", rank, found)
+	case rank == 0:
+		rank = found
+	}
+	if rank == d {
 		return linalg.Identity(t, d), nil
 	}
-	linalg.ScaleRows(scaled.Vectors, scaled.Values)
-	factor := staircase(t, linalg.Clone(t, scaled.Vectors.T()), units, rank, RankTolerance(d, s.Epsilon))
-	_, vectors := linalg.LeftSVD(t, factor)
+	_, vectors := linalg.LeftSVD(t, rangeFactor(t, spectrum, units, found, s.Epsilon))
 	basis := linalg.Raw(t, rank, d)
 	for k := range rank {
 		copy(basis.Row(k), vectors.Row(d-1-k))
@@ -47,12 +68,45 @@ func Subspace(t *par.Team, name string, s Stack) (linalg.Mat, error) {
 	return basis, nil
 }
 
+// singularSpectrum decomposes a semidefinite matrix of a known rank, with each channel accurate in its own units.
+func singularSpectrum(t *par.Team, a linalg.Mat, rank int, epsilon float64) Spectrum {
+	scaled, units := unitDiagonal(t, a)
+	values, vectors := linalg.LeftSVD(t, rangeFactor(t, SpectrumOf(t, scaled), units, rank, epsilon))
+	for k, root := range values {
+		values[k] = root * root
+	}
+	clear(values[:a.Rows-rank])
+	return Spectrum{values, vectors}
+}
+
+// rangeFactor returns a square F for which F·Fᵀ is a matrix cut to a rank. It is given the matrix's
+// units, and its spectrum at unit diagonal, which it overwrites.
+func rangeFactor(t *par.Team, scaled Spectrum, units []float64, rank int, epsilon float64) linalg.Mat {
+	// unresolved times the rounding tolerance allows for the error of the eigenvectors.
+	const unresolved = 1e3
+	d, rounding := len(units), RankTolerance(len(units), epsilon)
+	noise := min(unresolved*rounding, math.Sqrt(rounding/float64(d))/2)
+	if rank < d {
+		// What is cut is noise, and so is a part of a channel that has as little variance.
+		if cut := max(-scaled.Values[0], scaled.Values[d-rank-1]); cut > rounding {
+			noise = math.Sqrt(min(cut, scaled.Values[d-rank])/float64(d)) / 2
+		}
+	}
+	clear(scaled.Values[:d-rank])
+	for k, value := range scaled.Values {
+		scaled.Values[k] = math.Sqrt(value)
+	}
+	linalg.ScaleRows(scaled.Vectors, scaled.Values)
+	return staircase(t, linalg.Clone(t, scaled.Vectors.T()), units, rank, noise)
+}
+
 // staircase rotates the columns of diag(units)·rows, taking the largest channels first, so that
 // a channel that depends on larger ones has exact zeros in the later columns. Its rounding
-// noise would otherwise drown the channels in far smaller units. It overwrites rows.
-func staircase(t *par.Team, rows linalg.Mat, units []float64, rank int, tolerance float64) linalg.Mat {
+// noise would otherwise drown the channels in far smaller units. A remainder up
+// to noise counts as zero. It overwrites rows.
+func staircase(t *par.Team, rows linalg.Mat, units []float64, rank int, noise float64) linalg.Mat {
 	d := rows.Rows
-	factor, axis, noise := linalg.New(t, d, d), t.Raw(d), min(1e3*tolerance, math.Sqrt(tolerance/float64(d))/2)
+	factor, axis := linalg.New(t, d, d), t.Raw(d)
 	for k := range rank {
 		largest := 0.0
 		for i := range d {
@@ -75,30 +129,36 @@ func staircase(t *par.Team, rows linalg.Mat, units []float64, rank int, toleranc
 	return factor
 }
 
-// pool averages the matrices, each divided by the square root of its trace. That tempers
-// one in far larger units, and cannot underflow where the channels' units differ.
-func pool(t *par.Team, name string, s Stack) (linalg.Mat, error) {
-	sum := linalg.Raw(t, s.Dim, s.Dim)
-	err := t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
-		_, _, err := Semidefinite(t, name, s, i)
+// pool checks the matrices and returns their tempered average, with the largest noise that their
+// negative eigenvalues betray.
+func pool(t *par.Team, name string, s Stack) (average linalg.Mat, noise float64, err error) {
+	sum, noises := linalg.Raw(t, s.Dim, s.Dim), t.Raw(s.Count)
+	err = t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
+		_, inertia, err := semidefinite(t, name, s, i)
+		noises[i] = inertia.noise()
 		return err
 	})
 	if err != nil {
-		return sum, err
+		return sum, 0, err
 	}
 	t.Sum(sum.Data, s.Count, 16*float64(len(sum.Data)), func(t *par.Team, lo, hi int, part []float64) {
 		for i := lo; i < hi; i++ {
-			a := Raw(s, i)
-			if trace := linalg.Trace(a); trace > 0 {
-				for r := range s.Dim {
-					row := part[r*s.Dim:][:s.Dim]
-					kernel.Combine(row, 1/(float64(s.Count)*math.Sqrt(trace)), a.Row(r), 1, row)
-				}
-			}
-			t.Spend(16 * float64(len(part)))
+			addTempered(t, linalg.View(part, s.Dim, s.Dim, s.Dim), Raw(s, i), s.Count)
 		}
 	})
-	return linalg.Symmetrized(t, sum), nil
+	for _, own := range noises {
+		noise = max(noise, own)
+	}
+	return linalg.Symmetrized(t, sum), noise, nil
+}
+
+// addTempered adds one of count matrices to their average, divided by the square root of its trace.
+// That tempers one in far larger units, and cannot underflow where the channels' units differ.
+func addTempered(t *par.Team, average, a linalg.Mat, count int) {
+	if trace := linalg.Trace(a); trace > 0 {
+		linalg.Combine(average, 1/(float64(count)*math.Sqrt(trace)), a, 1, average)
+	}
+	t.Spend(16 * float64(a.Rows*a.Rows))
 }
 
 // Project fills dst with basis·A·basisᵀ for each symmetric matrix A of s.

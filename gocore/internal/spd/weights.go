@@ -2,8 +2,10 @@ package spd
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -39,4 +41,22 @@ func Weights(t *par.Team, weights []float64, n int, unit string, offset int) ([]
 		out[i] /= total
 	}
 	return out, nil
+}
+
+// Weighed returns a stack of valid shape as a weighted call sees it: a matrix of weight zero is
+// left out unchecked, whatever it holds. The identity stands in for it, so that indices stay.
+func Weighed(t *par.Team, s Stack, weights []float64) Stack {
+	if !slices.Contains(weights, 0) {
+		return s
+	}
+	out, identity := s, linalg.Identity(t, s.Dim)
+	out.Data, out.whole = t.Raw(len(s.span(0, s.Count))), s.argument().span(0, s.argument().Count)
+	t.For(s.Count, 16*float64(s.Dim*s.Dim), func(t *par.Team, i int) {
+		if weights[i] == 0 {
+			linalg.Copy(t, Raw(out, i), identity)
+		} else {
+			linalg.Copy(t, Raw(out, i), Raw(s, i))
+		}
+	})
+	return out
 }

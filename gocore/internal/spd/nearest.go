@@ -1,0 +1,80 @@
+package spd
+
+import (
+	"cmp"
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+func checkFloor(rtol float64, d int) error {
+	if least := 4 * RankTolerance(d, 0); !(rtol >= least && rtol <= 1) {
+		return fault.New(fault.Input, "rtol", "is %g; give a number from %.2g, below which a matrix counts as singular, to 1", rtol, least)
+	}
+	return nil
+}
+
+// Nearest fills dst with the matrices of s, their eigenvalues raised to at least rtol
+// times the largest in magnitude. A matrix that needs no change is copied.
+func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
+	if err := checkFloor(rtol, s.Dim); err != nil {
+		return err
+	}
+	rounding := RankTolerance(s.Dim, 0)
+	return eachSpectrum(t, dst, name, s, AllSymmetric, func(t *par.Team, a linalg.Mat, s Spectrum) (linalg.Mat, string) {
+		norm := max(-s.Values[0], s.Largest())
+		if norm == 0 {
+			return a, "is zero, so it has no scale to take a floor from; " + leaveOut
+		}
+		if s.Values[0] >= (rtol-rounding)*norm {
+			return a, ""
+		}
+		return s.Apply(t, func(x float64) float64 { return max(x, rtol*norm) }), ""
+	})
+}
+
+// NearestKeepingDiagonal fills dst with the matrices of s. Each that is not positive definite has the
+// eigenvalues of its correlation matrix raised to rtol times the largest, and its variances restored.
+func NearestKeepingDiagonal(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
+	if err := CheckShape(name, s); err != nil {
+		return err
+	}
+	if err := cmp.Or(checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
+		return err
+	}
+	return t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
+		a, err := symmetric(t, name, s, i, true)
+		if err != nil {
+			return err
+		}
+		if inertia := InertiaOf(t, a, s.Epsilon); inertia.Flat >= 0 {
+			return Blame(fault.Input, name, s, i, "has variance %.3g in channel %v, which no definite matrix keeps; drop that channel, or the matrix",
+				a.At(inertia.Flat, inertia.Flat), fault.Column(inertia.Flat))
+		} else if inertia.Rank < s.Dim {
+			a = flooredCorrelations(t, a, rtol)
+		}
+		if !Finite(a) {
+			return Blame(fault.Input, name, s, i, "has correlations that overflow; drop the matrix")
+		}
+		linalg.Copy(t, Raw(dst, i), a)
+		return nil
+	})
+}
+
+// flooredCorrelations repairs a symmetric matrix of positive diagonal.
+func flooredCorrelations(t *par.Team, a linalg.Mat, rtol float64) linalg.Mat {
+	scaled, units := unitDiagonal(t, a)
+	spectrum := SpectrumOf(t, scaled)
+	floor := rtol * spectrum.Largest()
+	floored := spectrum.Apply(t, func(value float64) float64 { return max(value, floor) })
+	for i := range units {
+		units[i] /= math.Sqrt(floored.At(i, i))
+	}
+	repaired := linalg.Rescaled(t, floored, units)
+	for i := range units {
+		repaired.Set(i, i, a.At(i, i))
+	}
+	return repaired
+}
