@@ -325,11 +325,26 @@ SPDREG_API int32_t spdreg_nearest_spd(int64_t d, int64_t count, const double *ma
                                       double rtol, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
 
+/* The same for channels in any units: each matrix that is not positive definite has the eigenvalues
+ * of its correlation matrix raised to rtol times the largest, and keeps its variances. */
+SPDREG_API int32_t spdreg_nearest_spd_keep_diagonal(int64_t d, int64_t count,
+                                                    const double *mats, int64_t ldmats,
+                                                    double rtol, double *out, int64_t ldout,
+                                                    const spdreg_settings *settings, spdreg_info *info);
+
 /* An orthonormal basis of the span of the ranges of count positive semidefinite matrices,
  * in the first *rank columns of the d by d matrix basis. */
 SPDREG_API int32_t spdreg_signal_subspace(int64_t d, int64_t count, const double *x, int64_t ldx,
                                           double *basis, int64_t ldbasis, int64_t *rank,
                                           const spdreg_settings *settings, spdreg_info *info);
+
+/* The same with a say in the rank. Directions count as signal where the eigenvalues of the matrices'
+ * average, scaled to unit diagonal, exceed tol; 0 asks for the level of their rounding. A positive
+ * wanted keeps that many of the strongest. */
+SPDREG_API int32_t spdreg_signal_subspace_of_rank(int64_t d, int64_t count, const double *x, int64_t ldx,
+                                                  int64_t wanted, double tol,
+                                                  double *basis, int64_t ldbasis, int64_t *rank,
+                                                  const spdreg_settings *settings, spdreg_info *info);
 
 /* transpose(basis) * X * basis, of order rank, for count symmetric matrices X and a d by rank basis. */
 SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int64_t ldx,

@@ -94,11 +94,15 @@ def powm(A: ArrayLike, p: float) -> Array:
     return _apply("powm", as_matrices(A, "A"), as_float(p, "p"))
 
 
-def nearest_spd(mats: ArrayLike, rtol: float = 1e-6) -> Array:
+def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = False) -> Array:
     """Raise each matrix's eigenvalues to at least ``rtol`` times the largest in magnitude.
 
     That is the nearest such matrix in the Frobenius norm. One that is above the floor comes
-    back unchanged. The floor is the same for all channels, so bring these to one unit first.
+    back unchanged. The floor is the same for all channels, which inflates those in small
+    units: for a covariance, pass ``keep_diagonal=True``.
+
+    A repaired matrix is nearly singular, and drags a geometric mean toward zero. From a mean
+    or a field, leave a bad matrix out instead, by a weight of zero.
 
     Parameters
     ----------
@@ -106,12 +110,16 @@ def nearest_spd(mats: ArrayLike, rtol: float = 1e-6) -> Array:
         Symmetric matrices, none of them zero.
     rtol : float, default 1e-6
         The floor, relative to each matrix's own spectral norm.
+    keep_diagonal : bool, default False
+        Floor the eigenvalues of the correlation matrix, and keep each variance, which must
+        be positive. A matrix that passes `is_spd` then comes back unchanged.
 
     Returns
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("nearest_spd", as_matrices(mats, "mats"), as_float(rtol, "rtol"))
+    name = "nearest_spd_keep_diagonal" if keep_diagonal else "nearest_spd"
+    return _apply(name, as_matrices(mats, "mats"), as_float(rtol, "rtol"))
 
 
 def is_spd(mats: ArrayLike) -> Any:

@@ -9,7 +9,6 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -102,60 +101,6 @@ func logDetOfComplement(t *par.Team, s linalg.Mat) (sum float64) {
 		sum += math.Log1p(-s.At(i, i) - linalg.Dot(row, row))
 	}
 	return sum
-}
-
-// solveLogdetMean minimises ∑wᵢ·D(X, Aᵢ) by CCCP: X ← [∑wᵢ·((X+Aᵢ)/2)⁻¹]⁻¹.
-func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
-	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		sum := data.at(t, "midpoint_precision", x.Point)
-		change := precisionGap(t, x.Point, sum.matrix, 1)
-		next, _, ok := linalg.Inverse(t, sum.matrix)
-		if !ok {
-			sum.objective = math.NaN()
-		}
-		residual := linalg.Norm(change) / 2
-		return solve.Step{
-			Residual: residual, Objective: sum.objective, Noise: sum.noise, Blur: sum.noise, Next: next, Change: change,
-			Unsettled: settings.Accelerate && residual > max(settings.Tol*sum.first/plateau, 4*sum.noise),
-		}, nil
-	}
-	problem := solve.Problem{Method: "cccp", Dim: data.dim, Start: data.balancedMean, Step: step, Valleys: solve.GeodesicValleys}
-	if settings.Accelerate {
-		problem.Start = data.logdetStart
-	}
-	return solve.Run(t, settings, problem)
-}
-
-// Between distant matrices D is nearly linear in the log-eigenvalues, and a small gradient says
-// little. ∑wᵢ·exp(−2Dᵢ/d) bounds the mean curvature from below, and is 1 at best.
-const (
-	plateau       = 0.05 // the curvature below which the tolerance shrinks with it
-	plateauSpread = 3    // of the log-scales, from which a plateau is possible
-	plateauSdiv   = 2    // the D from which it is possible along some direction
-)
-
-// logdetStart is balancedMean, or on a plateau midpoint, unless that is worse. Where
-// rounding hides the gradient, the start is the answer.
-func (a averager) logdetStart(t *par.Team) (linalg.Mat, error) {
-	start, logDet, spread := a.balance(t)
-	if spread < plateauSpread && a.members > 2 {
-		return start, nil
-	}
-	x, ok := spd.NewPoint(t, start)
-	if !ok {
-		return start, nil
-	}
-	usual := a.at(t, "midpoint_precision", x)
-	if usual.objective < plateauSdiv {
-		return start, nil
-	}
-	if x, ok = a.midpoint(t, logDet); ok {
-		slack := 16 * (usual.noise + linalg.Epsilon*(usual.objective+x.Condition(t)))
-		if a.at(t, "midpoint_precision", x).objective <= usual.objective+slack {
-			return x.X, nil
-		}
-	}
-	return start, nil
 }
 
 // precisionGap returns weight·I − Lᵀ·precision·L, which is −2 times the whitened gradient of ∑wᵢ·D.

@@ -20,9 +20,6 @@ type medianRule struct {
 	curved   bool    // whether steps are whitened and follow Riemannian geodesics
 }
 
-// sameMember is the relative difference up to which two matrices count as one.
-const sameMember = 64 * linalg.Epsilon
-
 // Medians fills dst with the medians of dst.Count equal runs of mats.
 func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
 	if err := m.require("median", func(m *Metric) bool { return m.median != nil }); err != nil {
@@ -33,7 +30,7 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 		if err != nil {
 			return solve.Result{}, err
 		}
-		z := &weiszfeld{Metric: m, Sample: weighted(t, data, weights)}
+		z := &weiszfeld{Metric: m, Sample: weighted(t, data, weights), tol: s.Tol, centre: -1, around: t.Raw(set.Count)}
 		if heaviest := floats.MaxIdx(weights); weights[heaviest] > 0.5+linalg.Epsilon { // by the triangle inequality
 			x := data.matrix(t, heaviest)
 			return closedForm(t, s, x, z.objective(t, x))
@@ -44,19 +41,43 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 		}
 		result, err := solve.Run(t, s, problem)
 		if err == nil && result.Info.Converged() && z.landing >= 0 {
-			result.X = data.matrix(t, z.landing)
-			result.Info.Objective = z.objective(t, result.X)
+			z.finishOnMember(t, &result)
 		}
 		return result, err
 	})
 }
 
-// weiszfeld minimises ∑wᵢ·d(X, Aᵢ). Each distance is replaced by a square that touches it, but that
-// to the nearest member is kept. So an iterate can leave a member, or land on it exactly.
+// weiszfeld minimises ∑wᵢ·d(X, Aᵢ). Each distance is replaced by a square that touches it, but that to the
+// nearest member, with the cluster around it, is kept. So an iterate can leave a member, or land on it exactly.
 type weiszfeld struct {
 	*Metric
 	*Sample
-	landing int // the member on which the last step ended, or -1
+	tol     float64
+	landing int       // the member on which the last step ended, or -1
+	centre  int       // the member that around is measured from, or -1
+	around  []float64 // the distances between it and all members
+}
+
+// finishOnMember replaces a result that is within the tolerance of the member that its step ends on.
+func (z *weiszfeld) finishOnMember(t *par.Team, result *solve.Result) {
+	objective := floats.Dot(z.distancesFrom(t, z.landing), z.weights[:z.count])
+	if objective <= result.Info.Objective*(1+quickAccuracy)+z.noise(objective) {
+		result.X, result.Info.Objective = z.matrix(t, z.landing), objective
+	}
+}
+
+// distancesFrom returns the distances from member i, which are valid until the next call.
+func (z *weiszfeld) distancesFrom(t *par.Team, i int) []float64 {
+	if i != z.centre {
+		defer t.Release(t.Mark())
+		distances, err := z.distances(t, z.matrix(t, i))
+		if err != nil {
+			t.Abort(err)
+		}
+		z.centre = i
+		copy(z.around, distances)
+	}
+	return z.around
 }
 
 func (z *weiszfeld) distances(t *par.Team, x linalg.Mat) ([]float64, error) {
@@ -107,50 +128,33 @@ func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
 			break
 		}
 		distances[i] = math.Inf(1)
-		member := z.matrix(t, i)
-		if objective := z.objective(t, member); objective < least {
-			best, least = member, objective
+		if objective := floats.Dot(z.distancesFrom(t, i), z.weights[:z.count]); objective < least {
+			best, least = z.matrix(t, i), objective
 		}
 	}
 	return best, nil
 }
 
+// step minimises the model stiffness·‖s‖²/2 − ⟨free, s⟩ + grip·‖s − target‖ of the objective's change.
 func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	distances, err := z.distances(t, x.X)
 	if err != nil {
 		return solve.Step{}, err
 	}
-	nearest := floats.MaxIdx(z.weights)
-	for i, distance := range distances {
-		if z.weights[i] > 0 && distance < distances[nearest] {
-			nearest = i
-		}
-	}
-	member, gap := z.matrix(t, nearest), distances[nearest]
-	others, memberWeight := z.reweighted(t, distances, member, gap)
+	weights := z.weights[:z.count]
+	unit, rounding := z.lengths(t, x.Point)
+	nearest := nearestMember(distances, weights)
+	near := clusterAround(t, weights, distances, z.distancesFrom(t, nearest), max(z.tol*unit, copyRoundings*rounding))
+	free, stiffness := z.pull(t, near.outside, x.Point)
+	hold := z.holdOf(t, near, nearest, distances[nearest], x.Point, unit)
+	stiffness += hold.stiffness
 
-	// The model of a step s is stiffness·‖s − free‖²/2 + grip·‖s − target‖.
-	free, stiffness := z.median.pull(t, others, x.Point)
-	target, grip := linalg.New(t, z.dim, z.dim), memberWeight*math.Sqrt(z.median.flatness)
-	if gap > 0 {
-		alone := weighted(t, z.side, nil)
-		alone.weights[nearest] = 1
-		var curvature float64
-		if target, curvature = z.median.pull(t, alone, x.Point); gap > 1e-6 && z.median.curved {
-			slope := linalg.Norm(target) / gap
-			linalg.Scale(target, 1/(slope*slope))
-			grip, stiffness = memberWeight*slope, stiffness+memberWeight*(curvature-z.median.flatness)/gap
-		} else {
-			linalg.Scale(target, 1/z.median.flatness)
-		}
-	}
-	// away is stiffness·(free − target), and the step ends on the member unless that beats the grip.
-	away, change := linalg.Sum(t, 1, free, -stiffness, target), target
-	step := solve.Step{Objective: floats.Dot(distances, z.weights[:z.count]), Next: member}
+	step := solve.Step{Objective: floats.Dot(distances, weights), Next: z.matrix(t, nearest), Blur: z.noise(0)}
 	step.Noise, z.landing = z.noise(step.Objective), nearest
-	step.Blur = z.noise(0)
-	if force := linalg.Norm(away); force > grip {
-		change, z.landing = linalg.Sum(t, 1, target, (1-grip/force)/stiffness, away), -1
+	// The step ends on the member unless the force there beats the grip.
+	away, change := linalg.Sum(t, 1, free, -stiffness, hold.target), hold.target
+	if force := linalg.Norm(away); force > hold.grip {
+		change, z.landing = linalg.Sum(t, 1, hold.target, (1-hold.grip/force)/stiffness, away), -1
 		if z.median.curved {
 			step.Next = x.Exp(t, finiteSpectra(t, []linalg.Mat{change})[0], 1)
 		} else {
@@ -160,8 +164,65 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if !z.median.curved {
 		change = x.Whiten(t, change)
 	}
-	step.Residual, step.Change = linalg.Norm(change), change
+	// A short step proves nothing beside a member, so the least subgradient must vanish too.
+	subgradient := max(linalg.Norm(free)-hold.grip, 0)
+	if !near.reached {
+		subgradient = linalg.Norm(linalg.Sum(t, 1, free, 1, hold.pull))
+	}
+	reach := min(1, majorityRadius(weights, distances)/unit)
+	step.Residual, step.Change = max(linalg.Norm(change), reach*subgradient), change
+	if !near.reached { // the direction of a member is as uncertain as the iterate
+		step.Blur = max(step.Blur, reach*rounding*floats.Sum(near.inside))
+	}
 	return step, nil
+}
+
+// lengths returns the metric's shortest length that is 1 in the Riemannian one, and the rounding of x in it.
+func (z *weiszfeld) lengths(t *par.Team, x spd.Point) (unit, rounding float64) {
+	if z.median.curved {
+		return 1, linalg.Epsilon * x.Condition(t)
+	}
+	inverse := 1 / linalg.Norm(x.W)
+	return inverse * inverse, linalg.Epsilon * linalg.Norm(x.X)
+}
+
+func (z *weiszfeld) pull(t *par.Team, weights []float64, x spd.Point) (linalg.Mat, float64) {
+	return z.median.pull(t, weighted(t, z.side, weights), x)
+}
+
+// hold is a cluster's part in the model of a step.
+type hold struct {
+	target          linalg.Mat // the step to the cluster
+	grip, stiffness float64
+	pull            linalg.Mat // minus its gradient, unless the iterate has reached it
+}
+
+// holdOf models a cluster whose nearest member lies gap from x. Away from it, the gradient is exact.
+func (z *weiszfeld) holdOf(t *par.Team, near cluster, nearest int, gap float64, x spd.Point, unit float64) hold {
+	// Within this distance the metric is flat to rounding, and the length of a pull is noisy.
+	const flatDistance = 1e-6
+	flatness, slope := z.median.flatness, math.Sqrt(z.median.flatness)
+	h := hold{target: linalg.New(t, z.dim, z.dim), grip: near.weight * slope}
+	if near.reached {
+		if gap > 0 {
+			alone := t.Floats(z.count)
+			alone[nearest] = 1 / flatness
+			h.target, _ = z.pull(t, alone, x)
+		}
+		return h
+	}
+	var curvature float64
+	h.pull, curvature = z.pull(t, near.inside, x)
+	h.stiffness = slope * near.bluntness
+	length := near.weight / floats.Sum(near.inside) // the harmonic mean of the distances
+	if strength := linalg.Norm(h.pull); gap > flatDistance*unit {
+		h.grip = strength
+		h.stiffness += max(curvature-flatness*floats.Sum(near.inside), 0)
+	} else {
+		h.grip = min(max(strength, h.grip*near.alignment), h.grip)
+	}
+	h.target = linalg.Sum(t, length/h.grip*(near.weight/h.grip), h.pull, 0, h.pull)
+	return h
 }
 
 // noise bounds the rounding error of the objective, beyond that of its last digits.
@@ -170,26 +231,4 @@ func (z *weiszfeld) noise(objective float64) float64 {
 		return 0
 	}
 	return quickAccuracy*objective + linalg.Epsilon*floats.Dot(z.weights[:z.count], z.set.Condition[:z.count])
-}
-
-// reweighted returns the sample with weights wᵢ/dᵢ but for the member and its copies, and their weight.
-func (z *weiszfeld) reweighted(t *par.Team, distances []float64, member linalg.Mat, gap float64) (*Sample, float64) {
-	others, memberWeight := weighted(t, z.side, nil), 0.0
-	reach := 1e-6
-	if !z.median.curved {
-		reach *= linalg.Norm(member)
-	}
-	for i, distance := range distances {
-		mark := t.Mark()
-		switch w := z.weights[i]; {
-		case w == 0:
-		case distance == 0 || distance-gap <= reach && spd.Near(member, z.matrix(t, i), sameMember):
-			memberWeight += w
-		default:
-			others.weights[i] = w / distance
-		}
-		t.Release(mark)
-		t.Spend(passFlops(float64(z.dim)))
-	}
-	return others, memberWeight
 }

@@ -53,6 +53,7 @@ var terms = map[string]term{
 	"logarithm":          {atFlat: addField(fieldLogarithm)},
 	"logarithm_spread":   {atFlat: addSpread(fieldLogarithm)},
 	"midpoint_precision": {atPoint: addMidpointPrecision},
+	"midpoint_curvature": {atPoint: addMidpointCurvature},
 	"whitened_logarithm": {atPoint: addWhitenedLogarithm},
 	"colored_root":       {atPoint: addColoredRoot},
 }

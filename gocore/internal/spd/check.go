@@ -1,7 +1,6 @@
 package spd
 
 import (
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -71,12 +70,8 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	for r := range s.Dim {
 		for c, x := range a.Row(r) {
 			if math.IsNaN(x) || math.IsInf(x, 0) {
-				where := ""
-				if !s.single {
-					where = fmt.Sprintf(" in matrix %d", s.first+i)
-				}
 				return out, Blame(fault.Input, name, s, i,
-					"is not finite: non-finite value%s, %g at row %d, column %d; remove or repair it", where, x, r, c)
+					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it", fault.InMatrix, x, r, fault.Column(c))
 			}
 			if math.Abs(x) > largest {
 				largest = math.Abs(x)

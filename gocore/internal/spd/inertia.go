@@ -120,17 +120,18 @@ func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat)
 	case linalg.MaxAbs(a) == 0:
 		return refuse("is zero throughout, like the background of an image; %s", leaveOut)
 	case indefinite && n.Flat >= 0:
-		return refuse("is indefinite: channel %v has variance %.3g; %s", fault.Column(n.Flat), a.At(n.Flat, n.Flat), leaveOut)
+		return refuse("is indefinite: it has eigenvalue %.3g, and channel %v has variance %.3g; %s",
+			linalg.Eigenvalues(t, a)[0], fault.Column(n.Flat), a.At(n.Flat, n.Flat), leaveOut)
 	case indefinite:
-		cause := "a correlation is far beyond 1"
-		if !math.IsInf(n.negative, 1) {
+		cause := fmt.Sprintf("it has eigenvalue %.3g", linalg.Eigenvalues(t, a)[0])
+		if graded(a) && !math.IsInf(n.negative, 1) { // that eigenvalue may be the rounding of a large channel
 			cause = fmt.Sprintf("its correlation matrix has eigenvalue %.3g", -n.negative)
 		}
 		return refuse("is indefinite: %s; from a mean or a field, %s, as a repair is nearly singular; "+
 			"elsewhere repair it with nearest_spd(keep_diagonal=True)", cause, leaveOut)
 	case n.Flat >= 0:
 		return refuse("has rank %d of %d, as channel %v has no variance; drop that channel from every matrix",
- n.Rank, s.Dim, fault.Column(n.Flat))
+			n.Rank, s.Dim, fault.Column(n.Flat))
 	}
 	rank, cause := min(n.Rank, s.Dim-1), ""
 	if n.Indefinite {

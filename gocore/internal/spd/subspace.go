@@ -89,7 +89,7 @@ func rangeFactor(t *par.Team, scaled Spectrum, units []float64, rank int, epsilo
 	if rank < d {
 		// What is cut is noise, and so is a part of a channel that has as little variance.
 		if cut := max(-scaled.Values[0], scaled.Values[d-rank-1]); cut > rounding {
-			noise = math.Sqrt(min(cut, scaled.Values[d-rank])/float64(d)) / 2
+			noise = min(math.Sqrt(cut), math.Sqrt(scaled.Values[d-rank]/float64(d))/2)
 		}
 	}
 	clear(scaled.Values[:d-rank])

@@ -10,10 +10,15 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// maxReach bounds ‖A‖/c². An eigenvalue a of A converges at the rate
-// (1+r)/(1+√r)², r = a/c², so c² belongs in the geometric middle of the spectrum;
-// but the residual hardly sees the small end, which is not worth a slower large one.
-const maxReach = 1e4
+const (
+	// singularReach is ‖A‖/c² for a singular A. An eigenvalue a of A converges at the rate
+	// (1+r)/(1+√r)², r = a/c², so c² belongs in the geometric middle of the spectrum. That
+	// has no lower end here, and the smallest eigenvalues are not worth slower large ones.
+	singularReach = 1e4
+	// smallShare is the least weight in the residual of the relative misfit, which judges small
+	// channels and directions. Below a condition number of 1/smallShare it never decides.
+	smallShare = 1e-3
+)
 
 // CCCP fills dst with the square roots of the positive semidefinite matrices in a.
 func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, error) {
@@ -33,60 +38,83 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 		if norm == 0 { // no iterate inside the cone is near zero in relative terms
 			return solve.Result{X: m, Info: solve.Info{Method: "cccp"}}, nil
 		}
-		if rank < a.Dim { // a root exists only once negative rounding is lifted
-			linalg.AddDiagonal(m, max(0, -linalg.Eigenvalues(t, m)[0]))
+		reach, c := singularReach, 1.0
+		if p, ok := spd.NewPoint(t, m); ok && rank == a.Dim {
+			reach = math.Sqrt(norm) * linalg.Norm(p.W)
 		}
-		c := 1.0
 		if s.Accelerate {
-			c = math.Sqrt(norm) / math.Sqrt(reach(t, m, norm))
+			c = math.Sqrt(norm) / math.Sqrt(reach)
 		}
-		return solve.Run(t, s, problem(t, m, c))
+		return solve.Run(t, s, newRoot(t, m, rank, c, s.Tol).problem(t))
 	})
 }
 
-// reach returns ‖A‖/c², from the norms of A and A⁻¹ as the ends of the spectrum.
-func reach(t *par.Team, a linalg.Mat, norm float64) float64 {
-	defer t.Release(t.Mark())
-	if inverse, _, ok := linalg.Inverse(t, linalg.Sum(t, 1/norm, a, 0, a)); ok {
-		if ratio := math.Sqrt(linalg.Norm(inverse)); ratio < maxReach {
-			return ratio
-		}
-	}
-	return maxReach
+// root finds the S-divergence mean of A/c² and I, which is √A/c, by
+// X ← [(X+A)⁻¹ + (X+I)⁻¹]⁻¹. Its objective leaves out the constant logdet A.
+type root struct {
+	c, norm  float64
+	a        linalg.Mat // A/c²
+	lifted   linalg.Mat // a, with the negative eigenvalues of rounding lifted so that a root exists
+	definite bool
+	// whitener takes a to the identity, or if that is singular to unit diagonal.
+	whitener  linalg.Mat
+	rootUnits []float64 // for a singular a, the factors that take its root to about unit diagonal
+	share     float64   // of the relative misfit in the residual
 }
 
-// problem finds the S-divergence mean of A/c² and I, which is √A/c, by
-// X ← [(X+A)⁻¹ + (X+I)⁻¹]⁻¹. Its objective leaves out the constant logdet A.
-func problem(t *par.Team, a linalg.Mat, c float64) solve.Problem {
-	d := a.Rows
+func newRoot(t *par.Team, a linalg.Mat, rank int, c, tol float64) *root {
 	linalg.Scale(a, 1/c)
 	linalg.Scale(a, 1/c)
-	norm, identity, units := linalg.Norm(a), linalg.Identity(t, d), t.Raw(d)
+	r := &root{c: c, norm: linalg.Norm(a), a: a, lifted: a, share: min(max(math.Sqrt(tol), smallShare), 1)}
+	if p, ok := spd.NewPoint(t, a); ok && rank == a.Rows {
+		r.definite, r.whitener = true, p.W
+		return r
+	}
+	r.lifted, r.whitener = linalg.Clone(t, a), linalg.New(t, a.Rows, a.Rows)
+	linalg.AddDiagonal(r.lifted, max(0, -linalg.Eigenvalues(t, a)[0]))
+	r.rootUnits = t.Raw(a.Rows)
+	for i := range a.Rows {
+		variance := a.At(i, i)
+		if !(variance > 0) {
+			variance = r.norm
+		}
+		r.whitener.Set(i, i, 1/math.Sqrt(variance))
+		r.rootUnits[i] = math.Sqrt(r.whitener.At(i, i))
+	}
+	return r
+}
+
+func (r *root) problem(t *par.Team) solve.Problem {
+	d := r.a.Rows
+	units := t.Raw(d)
 	for i := range units {
-		units[i] = math.Sqrt(c)
+		units[i] = math.Sqrt(r.c)
 	}
-	return solve.Problem{
-		Method: "cccp", Dim: d, Units: units,
-		Start: func(*par.Team) (linalg.Mat, error) { return identity, nil },
-		Step: func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-			p, q := linalg.Sum(t, 1, x.X, 1, a), linalg.Sum(t, 1, x.X, 1, identity)
-			factorP, okP := linalg.Cholesky(t, p)
-			factorQ, okQ := linalg.Cholesky(t, q)
-			next, ok := parallelSum(t, p, q)
-			if !ok || !okP || !okQ {
-				return solve.Step{Residual: math.NaN()}, nil
-			}
-			objective := linalg.LogDet(factorP) + linalg.LogDet(factorQ) - x.LogDet() - 2*float64(d)*math.Ln2
-			misfit := linalg.Sum(t, 1, linalg.SymMul(t, x.X, x.X), -1, a)
-			// Like the residual, the change is measured against the whole matrix: whitened,
-			// it would never vanish along a zero eigenvalue, and would hide the others.
-			size := math.Sqrt(norm)
-			return solve.Step{
-				Residual: linalg.Norm(misfit) / norm, Objective: objective,
-				Next: next, Change: linalg.Sum(t, 1/size, next, -1/size, x.X),
-			}, nil
-		},
+	start := func(t *par.Team) (linalg.Mat, error) { return linalg.Identity(t, d), nil }
+	return solve.Problem{Method: "cccp", Dim: d, Units: units, Start: start, Step: r.step}
+}
+
+func (r *root) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
+	d := r.a.Rows
+	p, q := linalg.Sum(t, 1, x.X, 1, r.lifted), linalg.Clone(t, x.X)
+	linalg.AddDiagonal(q, 1)
+	factorP, okP := linalg.Cholesky(t, p)
+	factorQ, okQ := linalg.Cholesky(t, q)
+	next, ok := parallelSum(t, p, q)
+	if !ok || !okP || !okQ {
+		return solve.Step{Residual: math.NaN()}, nil
 	}
+	misfit := linalg.Sum(t, 1, linalg.SymMul(t, x.X, x.X), -1, r.a)
+	relative := linalg.Norm(linalg.Congruence(t, r.whitener, misfit)) / math.Sqrt(float64(d))
+	step := solve.Step{
+		Residual:  max(linalg.Norm(misfit)/r.norm, r.share*relative),
+		Objective: linalg.LogDet(factorP) + linalg.LogDet(factorQ) - x.LogDet() - 2*float64(d)*math.Ln2,
+		Next:      next,
+	}
+	if !r.definite { // whitened, the change would never vanish along a zero eigenvalue, and would hide the others
+		step.Change = linalg.Rescaled(t, linalg.Sum(t, 1, next, -1, x.X), r.rootUnits)
+	}
+	return step, nil
 }
 
 // parallelSum returns (P⁻¹+Q⁻¹)⁻¹ as P − P(P+Q)⁻¹P, with P the smaller of the two.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +18,18 @@ from sklearn.base import (
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from .._arrays import Array, Operand, as_matrices, as_real, as_weights, empty, packed, square_view
+from .._arrays import (
+    Array,
+    Operand,
+    as_count,
+    as_float,
+    as_matrices,
+    as_real,
+    as_weights,
+    empty,
+    packed,
+    square_view,
+)
 from .._call import call
 from .._distances import distance, pairwise_distance
 from .._errors import InputError, bad_input
@@ -192,6 +204,16 @@ class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
     directions. ``components_ @ X @ components_.T`` drops those, and loses nothing. It does
     not help matrices that are singular for want of samples: shrink those.
 
+    Parameters
+    ----------
+    rank : int, optional
+        Keep this many of the strongest directions. Give it when you know the rank, as after
+        ICA or a projection whose result was stored with few digits.
+    tol : float, optional
+        Directions count as signal where the eigenvalues of the matrices' average, scaled to
+        unit diagonal, exceed this. The default is the level of their rounding, which allows
+        for samples or covariances that went through a float32 file.
+
     Attributes
     ----------
     rank_ : int
@@ -202,11 +224,23 @@ class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
         The number of channels, d.
     """
 
+    # Pickles of release 0.1.0 lack these.
+    rank: int | None = None
+    tol: float | None = None
+
+    def __init__(self, rank: int | None = None, tol: float | None = None) -> None:
+        self.rank = rank
+        self.tol = tol
+
     def fit(self, X: ArrayLike, y: object = None) -> SignalSubspace:
         """Find the range of X, of shape (k, d, d). y is ignored."""
         mats, rank = as_matrices(_stack(X), "X"), ctypes.c_int64()
         basis = empty((mats.dim, mats.dim))
-        call("signal_subspace", mats.dim, mats.size, mats, basis, mats.dim, ctypes.byref(rank))
+        wanted = 0 if self.rank is None else as_count(self.rank, "rank", 1)
+        # The library reads a tol of 0 as its default, and takes no less than the rounding.
+        tol = 0.0 if self.tol is None else as_float(self.tol, "tol") or sys.float_info.min
+        arguments = (mats, wanted, tol, basis, mats.dim, ctypes.byref(rank))
+        call("signal_subspace_of_rank", mats.dim, mats.size, *arguments)
         self.rank_, self.components_ = rank.value, basis[: rank.value].copy()
         self.n_features_in_ = mats.dim
         return self
