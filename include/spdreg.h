@@ -352,6 +352,51 @@ SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int
                                   double *out, int64_t ldout,
                                   const spdreg_settings *settings, spdreg_info *info);
 
+/* ==== Covariances ==== */
+
+/* k tables of n samples and d channels, such as the trials of a recording. Channel j of sample i
+ * in run r is entry r*run_step + i*sample_step + j*channel_step. Steps are not negative, and
+ * reading is fastest where one of the last two is 1. */
+typedef struct spdreg_runs {
+    uint64_t size;
+    const double *doubles; /* the entries, unless ... */
+    const float *floats;   /* ... this is not NULL */
+    int64_t is_complex;    /* nonzero: an entry is a pair of numbers, the real part first */
+    int64_t k, n, d;
+    int64_t run_step, sample_step, channel_step;
+} spdreg_runs;
+
+/* The options and further results of spdreg_covariance. Zeros are the defaults, and so is a
+ * NULL struct. For complex runs the locations are pairs, and n_location counts pairs. */
+typedef struct spdreg_covariance_options {
+    uint64_t size;
+    const double *location;
+    int64_t n_location; /* 0 for the mean, d for a centre that all runs share, or k*d */
+    int64_t about_median; /* nonzero, with no location: centre each channel on its median */
+    const double *sample_weight;
+    int64_t n_weights; /* 0 for equal weights, n for weights that all runs share, or k*n */
+
+    /* For the blend. */
+    int64_t same_units;   /* nonzero: the channels share a unit, so their variances are drawn together too */
+    int64_t heavy_tails;  /* nonzero: samples far from the centre count less */
+    int64_t omit_missing; /* nonzero: NaN is a missing entry */
+
+    /* Each may be NULL. */
+    double *location_out;  /* k*d centres */
+    double *shrinkage_out; /* k weights of the target; for the blend, the mean of its two */
+    uint8_t *constant_out; /* k*d flags: 1 for a channel without variance, else 0 */
+} spdreg_covariance_options;
+
+/* The covariance of each run, by the estimator "sample" (with the divisor n), "lwf" (Ledoit-Wolf),
+ * "oas", "schafer", or "blend" (also for NULL): the mean of shrinkage toward the diagonal, shrinkage
+ * toward one factor, and cross-validated eigenvalues. out receives k matrices; for complex runs they
+ * are Hermitian, of pairs, and ldout counts pairs. The index of a failure or a warning is its run,
+ * or for k = 1 its sample. */
+SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator,
+                                     const spdreg_covariance_options *options,
+                                     double *out, int64_t ldout,
+                                     const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Estimators ====
  *
  * Covariance estimation near a prior P. With q = x' inv(S) x for each centred sample x,

@@ -48,6 +48,8 @@ OF_SAMPLES = {
     "optlik_lognormal": lambda x: spdreg.optlik_lognormal(x, beta=3),
     "optimistic_score": lambda x: spdreg.optimistic_score(x, [eye(x), 2 * eye(x)], beta=3),
     "tyler": lambda x: spdreg.tyler(x, shrinkage=0.1),
+    "covariance": spdreg.covariance,
+    "covariance-lwf": lambda x: spdreg.covariance(x, "lwf"),
 }
 FUNCTIONS = OF_MATRICES | OF_SAMPLES
 each_function = pytest.mark.parametrize("name", FUNCTIONS)
@@ -85,8 +87,9 @@ def test_non_finite_value_is_located(rng, name, value):
 @each_function
 def test_complex_and_masked_input_is_refused(rng, name):
     given = input_of(name, rng)
-    with pytest.raises(spdreg.InputError, match="complex"):
-        FUNCTIONS[name](given + 1j)
+    if not name.startswith("covariance"):
+        with pytest.raises(spdreg.InputError, match="complex"):
+            FUNCTIONS[name](given + 1j)
     with pytest.raises(spdreg.InputError, match="masked"):
         FUNCTIONS[name](np.ma.masked_greater(given, 2))
 

@@ -1,14 +1,13 @@
 package estimate
 
 import (
-	"cmp"
-	"math"
+	"slices"
 
+	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
-	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -31,34 +30,22 @@ func SampleCovariances(t *par.Team, dst spd.Stack, centers []float64, x mat.Matr
 		return fault.New(fault.Input, "X", "has %d rows; they must split evenly into %d runs", table.Rows, dst.Count)
 	case centers != nil && len(centers) != dst.Count*d:
 		return checkLength("centers", centers, dst.Count*d)
-	case o.Location == nil && o.LocationName == "joint":
-		return fault.New(fault.Input, "location", `is "joint", which only Student-t offers; give a vector, a number, "mean" or "median"`)
+	case o.Location == nil && !slices.Contains([]string{"", "mean", "median"}, o.LocationName):
+		return fault.New(fault.Input, "location", `is %q; give a vector, a number, "mean" or "median"`, o.LocationName)
 	}
-	weights := o.Weights
-	if weights != nil {
-		if weights, err = spd.Weights(t, weights, n, "sample", 0); err != nil {
-			return err
-		}
-	}
+	options := covariance.Options{Location: o.Location, AboutMedian: o.LocationName == "median", Weights: o.Weights}
 	return t.Try(dst.Count, float64((n+d)*d*(d+50)), func(t *par.Team, i int) error {
 		run := table
-		run.Mat, run.First = table.Slice(i*n, (i+1)*n, 0, d), i*n
-		samples, err := data.NewRows(t, run, weights)
+		run.Mat = table.Slice(i*n, (i+1)*n, 0, d)
+		cov, center, err := covariance.Sample(t, run, options)
+		if failure := new(fault.Error); errors.As(err, &failure) && failure.Arg == "X" && failure.Index >= 0 {
+			failure.Index += i * n
+		}
 		if err != nil {
 			return err
-		}
-		s, err := summarize(t, samples, o.Location, cmp.Or(o.LocationName, "mean"), elliptic.Traits{High: math.Inf(1)}, elliptic.Gauss)
-		if err != nil {
-			return err
-		}
-		cov := linalg.Rescaled(t, s.cov, s.units)
-		for j := range d {
-			if v := cov.At(j, j); s.cov.At(j, j) > 0 && !(v >= covariance.LeastVariance && v <= math.MaxFloat64) {
-				return covariance.ErrRange("X")
-			}
 		}
 		if linalg.Copy(t, spd.Raw(dst, i), cov); centers != nil {
-			copy(centers[i*d:], s.Center)
+			copy(centers[i*d:], center)
 		}
 		return nil
 	})

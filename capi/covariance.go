@@ -1,0 +1,87 @@
+package main
+
+// #include "bridge.h"
+// typedef const spdreg_runs const_runs;
+// typedef const spdreg_covariance_options const_covariance_options;
+import "C"
+
+import (
+	"math/cmplx"
+	"slices"
+	"unsafe"
+
+	"spdreg/gocore"
+)
+
+// readSized lays the caller's struct, of this or another release, over zeros.
+func readSized[T any](name string, p unsafe.Pointer) *T {
+	ours, theirs := new(T), sizedStruct(name, p)
+	known := copy(bytesOf(ours), theirs)
+	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
+		refuse(name, "sets a field that version %s does not have; upgrade the library", gocore.Version)
+	}
+	return ours
+}
+
+// runs views the caller's samples. parts is the count of real numbers in an entry.
+func (c *call) runs(p *C.const_runs) (x gocore.Runs, parts C.int64_t) {
+	if p == nil {
+		refuse("X", "is a null pointer; give a spdreg_runs")
+	}
+	given := readSized[C.spdreg_runs]("X", unsafe.Pointer(p))
+	x = gocore.Runs{
+		Count: count("X", given.k), Rows: count("X", given.n), Cols: order(given.d), Complex: given.is_complex != 0,
+		RunStep: count("X", given.run_step), RowStep: count("X", given.sample_step), ColStep: count("X", given.channel_step),
+	}
+	if parts = 1; x.Complex {
+		parts = 2
+	}
+	if x.Count == 0 || x.Rows == 0 {
+		return x, parts
+	}
+	last := count("X", given.k-1, given.run_step) + count("X", given.n-1, given.sample_step) + count("X", given.d-1, given.channel_step)
+	if length := (last + 1) * int(parts); given.floats != nil {
+		x.Singles = view[float32](c, "X", unsafe.Pointer(given.floats), length, read)
+	} else {
+		x.Doubles = view[float64](c, "X", unsafe.Pointer(given.doubles), length, read)
+	}
+	return x, parts
+}
+
+//export goCovariance
+func goCovariance(samples *C.const_runs, estimator *C.const_char, options *C.const_covariance_options,
+	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		x, parts := c.runs(samples)
+		given := readSized[C.spdreg_covariance_options]("options", unsafe.Pointer(options))
+		k, d := C.int64_t(x.Count), C.int64_t(x.Cols)
+		o := gocore.CovarianceOptions{
+			Estimator:   text(estimator),
+			Location:    view[float64](c, "location", unsafe.Pointer(given.location), count("location", given.n_location, parts), read),
+			Weights:     view[float64](c, "sample_weight", unsafe.Pointer(given.sample_weight), count("sample_weight", given.n_weights), read),
+			AboutMedian: given.about_median != 0,
+			SameUnits:   given.same_units != 0, HeavyTails: given.heavy_tails != 0, OmitMissing: given.omit_missing != 0,
+		}
+		details := &gocore.CovarianceDetails{
+			Locations: optional[float64](c, "location_out", unsafe.Pointer(given.location_out), written, k, d, parts),
+			Shrinkage: optional[float64](c, "shrinkage_out", unsafe.Pointer(given.shrinkage_out), written, k),
+			Constant:  optional[bool](c, "constant_out", unsafe.Pointer(given.constant_out), written, k, d),
+		}
+		if !x.Complex {
+			return gocore.CovarianceBatch(c, c.outStack("out", out, ldout, d, k), x, o, details)
+		}
+		if ldout < d {
+			refuse("out", "has leading dimension %d; it must be at least d = %d", ldout, d)
+		}
+		pairs := view[complex128](c, "out", unsafe.Pointer(out), max(count("out", k, d, ldout)-int(ldout-d), 0), written)
+		err := gocore.ComplexCovarianceBatch(c, pairs, int(ldout), x, o, details)
+		for column := 0; err == nil && column < x.Count*x.Cols; column++ { // Go's rows are C's columns
+			entries := pairs[column*int(ldout):][:x.Cols]
+			for i, z := range entries {
+				entries[i] = cmplx.Conj(z)
+			}
+		}
+		return err
+	})
+}

@@ -1,0 +1,109 @@
+package covariance
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// leastResidual is the share of a column's variance that the factor must leave unexplained.
+const leastResidual = 1e-3
+
+// Factor is the covariance F = b·bᵀ + diag ψ of one common factor. For a correlation matrix
+// with the eigenvalues l₁ ≤ … ≤ l_d, b is the last eigenvector times √(l_d − mean(l₁, …, l_(d−1))),
+// and ψ is what that leaves of the diagonal.
+type Factor struct {
+	Loadings  []float64 // b
+	Residuals []float64 // ψ
+}
+
+// FactorOf fits the factor to the correlations of a covariance, and returns it in the covariance's units.
+// A column without variance gets zeros.
+func FactorOf(t *par.Team, cov linalg.Mat) Factor {
+	return factorInUnits(t, Diagonal(t, cov), func(scales []float64) (float64, []float64) {
+		values, vectors := linalg.Eigen(t, linalg.Rescaled(t, cov, scales))
+		return values[len(values)-1], vectors.Row(len(values) - 1)
+	})
+}
+
+// FactorOfRows is FactorOf(rowsᵀ·rows), at a cost of n²d for fewer rows than columns.
+func FactorOfRows(t *par.Team, rows linalg.Mat) Factor {
+	return factorInUnits(t, columnSquares(t, rows), func(scales []float64) (float64, []float64) {
+		standard := linalg.Clone(t, rows)
+		scaleColumns(t, standard, scales)
+		return SpectrumOfRows(t, standard).leading(t)
+	})
+}
+
+// factorInUnits fits the factor, given the leading eigenpair of the matrix with its columns scaled.
+func factorInUnits(t *par.Team, variances []float64, leading func(scales []float64) (float64, []float64)) Factor {
+	d := len(variances)
+	f := Factor{t.Floats(d), t.Floats(d)}
+	defer t.Release(t.Mark())
+	scales, diagonal := t.Floats(d), t.Floats(d)
+	for j, variance := range variances {
+		if variance > 0 {
+			scales[j], diagonal[j] = 1/math.Sqrt(variance), 1
+		}
+	}
+	if floats.Sum(diagonal) == 0 {
+		return f
+	}
+	value, vector := leading(scales)
+	standard := newFactor(t, diagonal, value, vector)
+	for j, variance := range variances {
+		if variance > 0 {
+			f.Loadings[j], f.Residuals[j] = standard.Loadings[j]/scales[j], standard.Residuals[j]*variance
+		}
+	}
+	return f
+}
+
+// leading returns the largest eigenvalue and its vector. There must be one.
+func (s Spectrum) leading(t *par.Team) (float64, []float64) {
+	last := len(s.Values) - 1
+	return s.Values[last], s.Vectors(t, last).Row(0)
+}
+
+// newFactor fits the factor to a matrix with the given diagonal and leading eigenpair.
+func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64) Factor {
+	f := Factor{t.Raw(len(diagonal)), t.Raw(len(diagonal))}
+	length := 0.0
+	if others := floats.Count(func(v float64) bool { return v > 0 }, diagonal) - 1; others > 0 {
+		length = math.Sqrt(max(value-(floats.Sum(diagonal)-value)/float64(others), 0))
+	}
+	for j, variance := range diagonal {
+		f.Loadings[j] = length * vector[j]
+		f.Residuals[j] = max(variance-f.Loadings[j]*f.Loadings[j], leastResidual*variance)
+	}
+	return f
+}
+
+// Matrix returns F.
+func (f Factor) Matrix(t *par.Team) linalg.Mat {
+	m := linalg.SymMul(t, rowVector(f.Loadings).T(), rowVector(f.Loadings))
+	for j, residual := range f.Residuals {
+		m.Set(j, j, m.At(j, j)+residual)
+	}
+	return m
+}
+
+// Whiten multiplies rows by the W with WᵀFW = I that is diag(ψ^−½)·(I − κ·c·cᵀ), where c = b/√ψ.
+// The residuals must be positive.
+func (f Factor) Whiten(t *par.Team, rows linalg.Mat) {
+	defer t.Release(t.Mark())
+	scales := reciprocals(t, roots(t, f.Residuals))
+	c := floats.MulTo(t.Raw(len(scales)), f.Loadings, scales)
+	root := math.Sqrt(1 + kernel.Dot(c, c))
+	kappa := 1 / (root * (1 + root)) // (1 − 1/root)/cᵀc, in a form that allows c = 0
+	scaleColumns(t, rows, scales)
+	for i := range rows.Rows {
+		row := rows.Row(i)
+		kernel.Combine(row, 1, row, -kappa*kernel.Dot(row, c), c)
+		t.Spend(2 * entryFlops * float64(len(c)))
+	}
+}

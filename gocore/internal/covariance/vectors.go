@@ -1,0 +1,81 @@
+package covariance
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+func filled(t *par.Team, n int, value float64) []float64 {
+	values := t.Raw(n)
+	for i := range values {
+		values[i] = value
+	}
+	return values
+}
+
+func roots(t *par.Team, values []float64) []float64 {
+	out := t.Raw(len(values))
+	for i, value := range values {
+		out[i] = math.Sqrt(value)
+	}
+	return out
+}
+
+func reciprocals(t *par.Team, values []float64) []float64 {
+	out := t.Raw(len(values))
+	for i, value := range values {
+		out[i] = 1 / value
+	}
+	return out
+}
+
+func rowVector(values []float64) linalg.Mat { return linalg.View(values, 1, len(values), len(values)) }
+
+// weightedSum sets dst to ∑ᵢ weights[i]·rows[i].
+func weightedSum(t *par.Team, dst, weights []float64, rows linalg.Mat) {
+	linalg.Gemm(t, rowVector(dst), 1, rowVector(weights), rows, 0)
+}
+
+// columnSquares returns the sum of squares of each column.
+func columnSquares(t *par.Team, rows linalg.Mat) []float64 {
+	sums := t.Floats(rows.Cols)
+	for i := range rows.Rows {
+		for j, x := range rows.Row(i)[:len(sums)] {
+			sums[j] += x * x
+		}
+		t.Spend(scalarFlops * float64(rows.Cols))
+	}
+	return sums
+}
+
+// scaleColumns multiplies column j of rows by factors[j].
+func scaleColumns(t *par.Team, rows linalg.Mat, factors []float64) {
+	defer t.Release(t.Mark())
+	zeros := t.Floats(rows.Cols)
+	kernel.CenterRows(rows.Data, rows.Data, zeros, factors, zeros, rows.Rows, rows.RowStep, rows.RowStep)
+	t.Spend(entryFlops * float64(rows.Rows*rows.Cols))
+}
+
+// subtractRow sets each row of dst to that of rows less center. dst may be rows.
+func subtractRow(t *par.Team, dst, rows linalg.Mat, center []float64) {
+	defer t.Release(t.Mark())
+	kernel.CenterRows(dst.Data, rows.Data, center, filled(t, rows.Cols, 1), t.Floats(rows.Cols), rows.Rows, dst.RowStep, rows.RowStep)
+	t.Spend(entryFlops * float64(rows.Rows*rows.Cols))
+}
+
+// keepColumns moves the listed columns, which ascend, to the left of rows, and returns their view.
+func keepColumns(t *par.Team, rows linalg.Mat, columns []int) linalg.Mat {
+	for i := 0; len(columns) < rows.Cols && i < rows.Rows; i++ {
+		row := rows.Row(i)
+		for k, j := range columns {
+			row[k] = row[j]
+		}
+		t.Spend(scalarFlops * float64(len(columns)))
+	}
+	return rows.Slice(0, rows.Rows, 0, len(columns))
+}

@@ -1,0 +1,238 @@
+"""Covariances from raw rows: the sample covariance, its linear shrinkage, and the blend."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from ctypes import c_int64, c_uint64, c_void_p
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import MAX_DIM, Array, Operand, Shape, as_weights, empty, flat_operand, real_view
+from ._call import call
+from ._errors import bad_input
+from ._fit import as_name
+from ._labels import labelled
+
+__all__ = ["covariance"]
+
+_READ_IN_PLACE = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
+
+
+class RunsStruct(ctypes.Structure):
+    """``spdreg_runs``."""
+
+    _fields_ = (
+        ("size", c_uint64),
+        ("doubles", c_void_p),
+        ("floats", c_void_p),
+        ("is_complex", c_int64),
+        ("k", c_int64),
+        ("n", c_int64),
+        ("d", c_int64),
+        ("run_step", c_int64),
+        ("sample_step", c_int64),
+        ("channel_step", c_int64),
+    )
+
+
+class OptionsStruct(ctypes.Structure):
+    """``spdreg_covariance_options``."""
+
+    _fields_ = (
+        ("size", c_uint64),
+        ("location", c_void_p),
+        ("n_location", c_int64),
+        ("about_median", c_int64),
+        ("sample_weight", c_void_p),
+        ("n_weights", c_int64),
+        ("same_units", c_int64),
+        ("heavy_tails", c_int64),
+        ("omit_missing", c_int64),
+        ("location_out", c_void_p),
+        ("shrinkage_out", c_void_p),
+        ("constant_out", c_void_p),
+    )
+
+
+class Estimate(NamedTuple):
+    """The covariance of each run, with what else the library found."""
+
+    covariance: NDArray[Any]
+    location: NDArray[Any]
+    shrinkage: Array
+    constant: NDArray[np.bool_]
+
+
+def number_view(value: ArrayLike, name: str) -> NDArray[Any]:
+    """Return ``value`` as an array of real or complex numbers, copied only if it is not one."""
+    if type(value) is np.ndarray and value.dtype.kind == "c":
+        return value
+    return real_view(value, name)
+
+
+def _allocate(shape: Shape, is_complex: bool) -> NDArray[Any]:
+    return empty((*shape, 2)).view(np.complex128)[..., 0] if is_complex else empty(shape)
+
+
+def _as_runs(x: NDArray[Any]) -> NDArray[Any]:
+    """Return samples with the shape (k, n, d), copied only if the library cannot step through."""
+    steps = zip(x.shape, x.strides, strict=True)
+    regular = all(size == 1 or (step >= 0 and step % x.itemsize == 0) for size, step in steps)
+    if not (regular and x.flags.aligned and x.dtype in _READ_IN_PLACE):
+        copy = _allocate(x.shape, x.dtype.kind == "c")
+        with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
+            copy[...] = x
+        x = copy
+    return x.reshape(-1, *x.shape[-2:])
+
+
+def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
+    """Return no centre for a name, one that all runs share, or one for each."""
+    if isinstance(location, str):
+        if location not in ("mean", "median"):
+            detail = f'is {location!r}; give a vector, a number, "mean" or "median"'
+            raise bad_input("location", detail)
+        return np.empty(0)
+    is_complex = x.dtype.kind == "c"
+    given = (number_view if is_complex else real_view)(location, "location")
+    shape = (*x.shape[:-2], x.shape[-1]) if given.ndim > 1 else x.shape[-1:]
+    centers = _allocate(shape, is_complex)
+    try:
+        centers[...] = np.broadcast_to(given, shape)
+    except ValueError:
+        detail = f"has shape {given.shape}; give a number, or one a column, shape {shape}"
+        raise bad_input("location", detail) from None
+    return centers
+
+
+def omits_nan(nan_policy: object) -> bool:
+    """Return whether NaN is a missing entry."""
+    if not (isinstance(nan_policy, str) and nan_policy in ("raise", "omit")):
+        raise bad_input("nan_policy", f'is {nan_policy!r}; give "raise" or "omit"')
+    return nan_policy == "omit"
+
+
+def estimate_runs(
+    x: NDArray[Any],
+    estimator: str,
+    location: ArrayLike | str = "mean",
+    sample_weight: ArrayLike | None = None,
+    *,
+    same_units: bool = False,
+    heavy_tails: bool = False,
+    nan_policy: str = "raise",
+) -> Estimate:
+    """Do the work of `covariance` on an array."""
+    if x.ndim < 2:
+        raise bad_input("X", f"has shape {x.shape}; give samples as rows, shape (..., n, d)")
+    leading, (n, d), is_complex = x.shape[:-2], x.shape[-2:], x.dtype.kind == "c"
+    if n == 0:
+        raise bad_input("X", "is empty; give at least one sample")
+    if not 1 <= d <= MAX_DIM:
+        raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
+    runs, centers = _as_runs(x), _centers(location, x)
+    weights = as_weights(sample_weight, (*leading, n))
+    weight_axes = np.ndim(0 if sample_weight is None else sample_weight)
+    result = Estimate(
+        _allocate((*leading, d, d), is_complex),
+        _allocate((*leading, d), is_complex),
+        empty(leading),
+        np.empty((*leading, d), np.bool_),
+    )
+
+    address = runs.ctypes.data
+    samples = RunsStruct(
+        ctypes.sizeof(RunsStruct),
+        *((address, None) if runs.dtype.char in "dD" else (None, address)),
+        is_complex,
+        *runs.shape,
+        *(max(step, 0) // runs.itemsize for step in runs.strides),
+    )
+    options = OptionsStruct(
+        ctypes.sizeof(OptionsStruct),
+        *(centers.ctypes.data, centers.size, isinstance(location, str) and location == "median"),
+        *(weights.ctypes.data, weights.size),
+        *(bool(same_units), bool(heavy_tails), omits_nan(nan_policy)),
+        *(detail.ctypes.data for detail in result[1:]),
+    )
+    # The library blames a run, or a row where there is only one run.
+    counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())
+    call(
+        "covariance",
+        Operand("X", np.frombuffer(samples), 0.0, counted, outer=outer, flat=True),
+        as_name(estimator, "estimator"),
+        flat_operand("sample_weight", np.frombuffer(options), weights.shape, weight_axes),
+        result.covariance,
+        d,
+    )
+    if is_complex:  # the library's matrices are column-major
+        np.conjugate(result.covariance, out=result.covariance)
+    return result
+
+
+@labelled(samples="X", frame=True)
+def covariance(
+    X: ArrayLike,
+    estimator: str = "blend",
+    *,
+    location: ArrayLike | str = "mean",
+    sample_weight: ArrayLike | None = None,
+    same_units: bool = False,
+    heavy_tails: bool = False,
+    nan_policy: str = "raise",
+) -> Any:
+    """Estimate the covariance of a table of samples, or of each table in a stack.
+
+    Parameters
+    ----------
+    X : array_like of shape (..., n, d)
+        Samples as rows, real or complex. Single and double precision are read in place, in
+        any memory order: pass trials of shape (k, channels, times) as ``X.swapaxes(1, 2)``.
+    estimator : {"blend", "sample", "lwf", "oas", "schafer"}, default "blend"
+        "blend" is the mean of three estimates, each tuned on five contiguous folds: the sample
+        covariance shrunk toward its diagonal, the same shrunk toward one factor, and the same
+        with cross-validated eigenvalues. It follows the columns' units, and is positive
+        definite for any n. "sample" has the divisor n. "lwf" and "oas" are scikit-learn's
+        ``ledoit_wolf`` and ``oas``, which shrink toward a multiple of the identity. "schafer"
+        is pyRiemann's "sch", which shrinks the correlations.
+    location : "mean", "median", float or array_like of shape (..., d), default "mean"
+        The centre. 0 takes the samples as centred.
+    sample_weight : array_like of shape (..., n), optional
+        Only ratios count: scaled to sum to 1, the weights w stand for 1/∑w² samples.
+        A row of weight zero is left out unchecked.
+    same_units : bool, default False
+        For the blend: the columns share a unit, so their variances are drawn together too.
+    heavy_tails : bool, default False
+        For the blend: rows far from the centre count less, as under Student-t with ν = 4.
+    nan_policy : {"raise", "omit"}, default "raise"
+        For the blend, "omit" reads NaN as a missing entry, and fits by EM.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d), or a frame
+        In double precision; a frame if X is one. For complex X it estimates the mean of
+        ``z @ z.conj().T`` over samples z as columns, as ``numpy.cov`` does.
+
+    Warns
+    -----
+    DataWarning
+        For a single row, or a constant column, to which the blend gives a negligible variance.
+
+    Examples
+    --------
+    >>> trials = np.random.default_rng(0).standard_normal((40, 8, 250))
+    >>> spdreg.covariance(trials.swapaxes(1, 2), "oas").shape
+    (40, 8, 8)
+    """
+    return estimate_runs(
+        number_view(X, "X"),
+        estimator,
+        location,
+        sample_weight,
+        same_units=same_units,
+        heavy_tails=heavy_tails,
+        nan_policy=nan_policy,
+    ).covariance

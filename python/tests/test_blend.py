@@ -1,0 +1,106 @@
+"""The blend, against a plain NumPy version and by its properties."""
+
+import blend_reference as reference
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import riemann_gap
+
+import spdreg
+
+SHAPES = [(40, 6), (23, 20), (21, 45), (300, 2)]
+
+
+def market(rng, n, d):
+    """Rows with one common factor, in mixed units."""
+    rows = rng.standard_normal((n, d)) + rng.standard_normal((n, 1))
+    return rows * rng.uniform(0.5, 2, d) + 0.1
+
+
+def test_known_values():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((40, 6)) + rng.standard_normal((40, 1))
+    log_dets = np.linalg.slogdet([*reference.parts(x), spdreg.covariance(x)])[1]
+    assert_allclose(log_dets, [2.871245, 1.518965, 2.148884, 2.248878], atol=1e-6)
+
+
+@pytest.mark.parametrize(("n", "d"), SHAPES)
+def test_it_is_the_reference(rng, n, d):
+    x, weights = market(rng, n, d), rng.uniform(0.5, 2, n)
+    assert riemann_gap(spdreg.covariance(x), reference.blend(x)) < 1e-9
+    got = spdreg.covariance(x, location=0, same_units=True, sample_weight=weights)
+    assert riemann_gap(got, reference.blend(x, w=weights, location=0, same_units=True)) < 1e-9
+    got = spdreg.covariance(x, sample_weight=weights)
+    assert riemann_gap(got, reference.blend(x, w=weights)) < 1e-9
+
+
+@pytest.mark.parametrize(("n", "d"), SHAPES[:3])
+def test_heavy_tails_are_the_reference(rng, n, d):
+    x = market(rng, n, d) * rng.uniform(0.5, 2, (n, 1))
+    got = spdreg.covariance(x, heavy_tails=True)
+    assert riemann_gap(got, reference.blend_with_heavy_tails(x)) < 1e-9
+
+
+@pytest.mark.parametrize(("n", "d"), SHAPES)
+@pytest.mark.parametrize("heavy_tails", [False, True])
+def test_it_follows_units_and_order(rng, n, d, heavy_tails):
+    x, units, order = market(rng, n, d), 10.0 ** rng.integers(-15, 15, d), rng.permutation(d)
+    expected = spdreg.covariance(x, heavy_tails=heavy_tails) * np.outer(units, units)
+    got = spdreg.covariance((x * units)[:, order], heavy_tails=heavy_tails)
+    assert riemann_gap(got, expected[np.ix_(order, order)]) < 1e-9
+
+
+@pytest.mark.parametrize(("n", "d"), [(500, 4), (252, 30), (40, 64)])
+@pytest.mark.parametrize("tick", [40, 1e4, 1e12])
+@pytest.mark.parametrize("heavy_tails", [False, True])
+def test_one_bad_tick_leaves_the_other_columns(rng, n, d, tick, heavy_tails):
+    x = market(rng, n, d)
+    clean = spdreg.covariance(x, heavy_tails=heavy_tails)[1:, 1:]
+    x[n // 3, 0] = tick * x[:, 0].std()
+    got = spdreg.covariance(x, heavy_tails=heavy_tails)[1:, 1:]
+    assert np.linalg.norm(got - clean) < 0.12 * np.linalg.norm(clean)
+
+
+@pytest.mark.parametrize("value", [0, 1e-4, 1e9])
+def test_a_constant_column_has_no_risk(rng, value):
+    x = 0.01 * market(rng, 30, 8)
+    with pytest.warns(spdreg.DataWarning, match="constant in column 2"):
+        got = spdreg.covariance(np.insert(x, 2, value, axis=1))
+    others = np.delete(np.delete(got, 2, 0), 2, 1)
+    assert riemann_gap(others, spdreg.covariance(x)) < 1e-10
+    assert 0 < got[2, 2] < 1e-9 * others.diagonal().min()
+    assert_array_equal(np.delete(got[2], 2), 0)
+
+
+def test_a_column_that_moves_in_one_fold_only(rng):
+    x = market(rng, 100, 8)
+    expected = spdreg.covariance(x[:, 1:])
+    x[:, 0] = 0.3
+    x[45:50, 0] += rng.standard_normal(5)
+    got = spdreg.covariance(x)
+    assert np.linalg.norm(got[1:, 1:] - expected) < 0.1 * np.linalg.norm(expected)
+    assert got[0, 0] == pytest.approx(x[:, 0].var(), rel=0.3)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 7])
+@pytest.mark.parametrize("d", [1, 2, 30])
+def test_a_handful_of_rows_keeps_the_scale(rng, n, d):
+    x = rng.standard_normal((20, n, d))
+    got = spdreg.covariance(x)
+    ratios = np.mean(np.diagonal(got, axis1=1, axis2=2) / x.var(axis=1, ddof=1), axis=1)
+    assert spdreg.is_spd(got).all()
+    assert np.all((ratios > 0.65) & (ratios < 1.51))
+
+
+def test_dependent_columns_give_a_definite_matrix(rng):
+    x = market(rng, 200, 6)
+    assert spdreg.is_spd(spdreg.covariance(x - x.mean(axis=1, keepdims=True)))
+    assert spdreg.is_spd(spdreg.covariance(np.outer(x[:, 0], np.arange(1, 7))))
+
+
+def test_complex_rows_give_a_hermitian_estimate(rng):
+    mixing = rng.standard_normal((4, 4)) + 1j * rng.standard_normal((4, 4))
+    z = (rng.standard_normal((5000, 4)) + 1j * rng.standard_normal((5000, 4))) @ mixing
+    got, expected = spdreg.covariance(z), np.cov(z.T)
+    assert_array_equal(got, got.conj().T)
+    assert np.linalg.norm(got - expected) < 0.01 * np.linalg.norm(expected)
