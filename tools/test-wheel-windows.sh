@@ -10,6 +10,8 @@ wheel=$(one_wheel win_amd64)
 work=$PWD/build/test-windows
 native=$work/wheel/spdreg/_native
 export WINEPREFIX=$TOOLS/wine WINEDEBUG=-all WINEPATH="$native"
+# NumPy needs the C runtime that comes with Python, as wine's is incomplete. A crash must not wait for a debugger.
+export WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe=d"
 rm -rf "$work"
 install_for win_amd64 "$work/wheel" --no-deps "$wheel"
 if [[ ! -d $TOOLS/packages-windows ]]; then

@@ -5,17 +5,17 @@ set -eu
 library=$1 soname=$2 version=$3
 
 # shellcheck disable=SC2088 # some shells leave the tilde of PREFIX=~/folder to us
-case $PREFIX in
+case ${PREFIX:?} in
 /* | ?:*) prefix=$PREFIX ;;
 "~/"*) prefix=$HOME/${PREFIX#"~/"} ;;
 *) prefix=$PWD/$PREFIX ;;
 esac
 root=${DESTDIR:-}$prefix
 
-# The compiler splits the argument of -Wl at commas.
+# The compiler splits the argument of -Wl at commas. Only GNU linkers take the other form.
 # shellcheck disable=SC2016 # pkg-config expands libdir
 case $prefix in
-*,*) rpath='-Xlinker -rpath -Xlinker ${libdir}' ;;
+*,*) rpath='-Xlinker -rpath=${libdir}' ;;
 *) rpath='-Wl,-rpath,${libdir}' ;;
 esac
 
