@@ -6,16 +6,21 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/chunked"
+	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
-// Pass is one pass over data that lie in chunks: a Query for each chunk, and the Sums and Maxima of
-// the answer. What the numbers mean changes between releases, so a query must not be stored or
-// sent to another release. CachePerItem is the same throughout a solve; see [Chunk].
-type Pass = chunked.Pass
+// Pass is one pass over data that lie in chunks. What its numbers mean changes between
+// releases, so a query must not be stored or sent to another release.
+type Pass struct {
+	Query        []float64 // for each chunk to answer
+	Sums, Maxima []float64 // the answer
+	CachePerItem int       // the same throughout a solve; see [Chunk]
+}
 
 // Reducer has each chunk answer a pass, by [AnswerMatrices] or [AnswerSamples], and combines the
 // answers entry by entry: Sums are added, and of Maxima the greatest is kept. The two arrive as
@@ -23,13 +28,14 @@ type Pass = chunked.Pass
 // goroutine and keeps none of its slices. Its error ends the solve.
 type Reducer func(Pass) error
 
-// Chunk holds what goes with a chunk's matrices or samples:
-//
-//   - First, the index that errors give for the first of them.
-//   - Weights, on the scale of the other chunks', or nil for ones.
-//   - Cache, which may be nil: memory that starts as zeros, and serves this chunk for one solve.
-//     It changes no result. Up to about the pass's CachePerItem numbers an item save time.
-type Chunk = chunked.Chunk
+// Chunk holds what goes with a chunk's matrices or samples.
+type Chunk struct {
+	First   int       // the index that errors give for the first of them
+	Weights []float64 // on the scale of the other chunks', or nil for ones
+	// Cache may be nil. It starts as zeros, serves this chunk for one solve, and changes
+	// no result. Up to about the pass's CachePerItem numbers an item save time.
+	Cache []float64
+}
 
 func (reduce Reducer) link(d int) (chunked.Link, error) {
 	switch {
@@ -38,7 +44,8 @@ func (reduce Reducer) link(d int) (chunked.Link, error) {
 	case d < 1 || d > MaxDim:
 		return chunked.Link{}, fault.New(fault.Input, "d", "is %d; the order of a matrix must be from 1 to %d", d, MaxDim)
 	}
-	return chunked.Link{Reduce: chunked.Reducer(reduce), Release: Version, Dim: d}, nil
+	own := func(p chunked.Pass) error { return reduce(Pass(p)) }
+	return chunked.Link{Reduce: own, Release: Version, Dim: d}, nil
 }
 
 // MeanChunked is [Mean] for matrices of order d that only a [Reducer] reaches.
@@ -47,10 +54,10 @@ func MeanChunked(ctx context.Context, d int, reduce Reducer, m Metric, s *Settin
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return solveOne(ctx, "mats", Stack{Dim: d, Stride: d}, func(t *par.Team, dst Stack) (Info, error) {
-		result, err := chunked.Mean(t, link, string(m), s)
+	return solveOne(ctx, "mats", Stack{Dim: d, Stride: d}, func(t *par.Team, dst Stack) (solve.Info, error) {
+		result, err := chunked.Mean(t, link, string(m), s.internal())
 		if err == nil {
-			linalg.Copy(t, spd.Raw(dst, 0), result.X)
+			linalg.Copy(t, spd.Raw(dst.internal(), 0), result.X)
 		}
 		return result.Info, err
 	})
@@ -59,27 +66,28 @@ func MeanChunked(ctx context.Context, d int, reduce Reducer, m Metric, s *Settin
 // OptlikChunked is [Optlik] for samples of length d that only a [Reducer] reaches. Weights
 // go with the chunks, not in the options. For the log-normal family, give the Gaussian one
 // the logarithms. Medians are exact, and take at most 8 passes each.
-func OptlikChunked(ctx context.Context, d int, reduce Reducer, l Likelihood, o EstimateOptions, s *Settings) (e *Estimate, err error) {
+func OptlikChunked(ctx context.Context, d int, reduce Reducer, l Likelihood, o EstimateOptions, s *Settings) (*Estimate, error) {
 	link, err := reduce.link(d)
 	if err != nil {
 		return nil, err
 	}
+	var e *estimate.Estimate
 	err = par.Run(ctx, func(t *par.Team) error {
-		e, err = chunked.Optlik(t, link, l, o, s)
+		e, err = chunked.Optlik(t, link, l.internal(), o.internal(), s.internal())
 		return err
 	})
-	return e, err
+	return publicEstimate(e, err)
 }
 
 // AnswerMatrices sets p's Sums and Maxima, which have the lengths of the solver's own, to
 // one chunk's answer to a query of [MeanChunked]. The chunk may be empty.
 func AnswerMatrices(ctx context.Context, p Pass, mats Stack, c Chunk) error {
-	e := chunked.Exchange{Pass: p, Chunk: c, Release: Version}
-	return par.Run(ctx, func(t *par.Team) error { return chunked.AnswerMatrices(t, e, mats) })
+	e := chunked.Exchange{Pass: chunked.Pass(p), Chunk: chunked.Chunk(c), Release: Version}
+	return par.Run(ctx, func(t *par.Team) error { return chunked.AnswerMatrices(t, e, mats.internal()) })
 }
 
 // AnswerSamples is [AnswerMatrices] for a query of [OptlikChunked], and the rows of x, which may be nil.
 func AnswerSamples(ctx context.Context, p Pass, x mat.Matrix, c Chunk) error {
-	e := chunked.Exchange{Pass: p, Chunk: c, Release: Version}
+	e := chunked.Exchange{Pass: chunked.Pass(p), Chunk: chunked.Chunk(c), Release: Version}
 	return par.Run(ctx, func(t *par.Team) error { return chunked.AnswerSamples(t, e, x) })
 }

@@ -92,10 +92,10 @@ func CovarianceBatch(ctx context.Context, dst Stack, x Runs, o CovarianceOptions
 	if x.Complex {
 		return fault.New(fault.Input, "X", "is complex; use ComplexCovarianceBatch")
 	}
-	if err := spd.CheckSized("dst", dst, x.Count, x.Cols); err != nil {
+	if err := spd.CheckSized("dst", dst.internal(), x.Count, x.Cols); err != nil {
 		return err
 	}
-	return covarianceBatch(ctx, x, o, details, func(t *par.Team, i int, cov linalg.Mat) { linalg.Copy(t, spd.Raw(dst, i), cov) })
+	return covarianceBatch(ctx, x, o, details, func(t *par.Team, i int, cov linalg.Mat) { linalg.Copy(t, spd.Raw(dst.internal(), i), cov) })
 }
 
 // ComplexCovarianceBatch is [CovarianceBatch] for complex runs. Row r of the Hermitian matrix i, which estimates

@@ -11,22 +11,18 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// Distribution is an elliptical law: a [Likelihood], embedded, with a Location and a Scatter
-// matrix. For the log-normal these two are those of the logarithms.
-type Distribution = estimate.Distribution
-
 // LogDensity sets the squared Mahalanobis distance and the log density of each row of x. Tyler's
 // density is that of the row's direction, up to a term that no scatter changes. A row at
 // the location, where Tyler's and Kotz's densities can have a pole, then gets 0.
 func LogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p) })
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal()) })
 }
 
 // CovarianceOf returns a distribution's covariance and its inverse. Where there is no variance,
 // it scales the scatter so that the weighted rows of x have a Gaussian's median Mahalanobis distance.
 func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []float64) (covariance, precision *mat.SymDense, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
-		covariance, precision, err = estimate.Covariance(t, x, weights, p)
+		covariance, precision, err = estimate.Covariance(t, x, weights, p.internal())
 		return err
 	})
 	return covariance, precision, err
@@ -40,7 +36,7 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // leaves the null space of singular samples less than 1e-4 of the prior's variance.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
-		return estimate.Path(t, dst, source, test, l, o, levels, s)
+		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s.internal())
 	})
 }
 
@@ -48,14 +44,18 @@ func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Li
 // the covariances within the radius levels[j] of the given one; or, for a penalty with
 // β = levels[j], to the greatest log density less half the penalty.
 func OptimisticLogDensity(ctx context.Context, dst []float64, x mat.Matrix, location []float64, covariance mat.Matrix, p Penalty, levels []float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.OptimisticDensity(t, dst, x, location, covariance, p, levels) })
+	return par.Run(ctx, func(t *par.Team) error {
+		return estimate.OptimisticDensity(t, dst, x, location, covariance, p.internal(), levels)
+	})
 }
 
 // SampleCovarianceBatch splits the rows of x into dst.Count equal runs, and fills dst with the
 // covariance of each, with the divisor n. Of the options it reads the location, and the
 // weights of one run. centers, unless nil, gets the locations back to back.
 func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x mat.Matrix, o EstimateOptions) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.SampleCovariances(t, dst, centers, x, o) })
+	return par.Run(ctx, func(t *par.Team) error {
+		return estimate.SampleCovariances(t, dst.internal(), centers, x, o.internal())
+	})
 }
 
 // NamedPriorBatch fills dst with the prior "diagonal", "identity" or "constant_correlation" of
@@ -64,5 +64,7 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 // others, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
 // fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.
 func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64, freedom float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return covariance.NamedPriors(t, dst, covs, name, weights, fill, freedom) })
+	return par.Run(ctx, func(t *par.Team) error {
+		return covariance.NamedPriors(t, dst.internal(), covs.internal(), name, weights, fill, freedom)
+	})
 }

@@ -8,11 +8,10 @@ import (
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
 )
 
 // Metric is a string that names a geometry: one of the constants, or the result of [GaugeMetric].
-type Metric = metric.Name
+type Metric string
 
 // The named metrics. u holds the logarithms of the eigenvalues of A⁻¹B, and norms of
 // matrices are Frobenius norms. Only the Wasserstein metric takes singular matrices.
@@ -45,7 +44,9 @@ func onMetric(ctx context.Context, m Metric, work func(t *par.Team, m *metric.Me
 	return par.Run(ctx, func(t *par.Team) error { return work(t, row) })
 }
 
-func named(name string, s Stack) metric.Argument { return metric.Argument{Name: name, Stack: s} }
+func named(name string, s Stack) metric.Argument {
+	return metric.Argument{Name: name, Stack: s.internal()}
+}
 
 // Distance returns the distance between two matrices. It is accurate for nearly
 // equal and for ill-conditioned ones, and 0 for equal ones.
@@ -64,8 +65,8 @@ func distanceOfTwo(ctx context.Context, a, b mat.Matrix, m Metric, squared bool)
 }
 
 func singles(aName string, a mat.Matrix, bName string, b mat.Matrix) (left, right Stack, err error) {
-	if left, err = spd.Single(aName, a); err == nil {
-		right, err = spd.Single(bName, b)
+	if left, err = single(aName, a); err == nil {
+		right, err = single(bName, b)
 	}
 	return left, right, err
 }

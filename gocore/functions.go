@@ -12,13 +12,13 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-func applyBatch(ctx context.Context, dst Stack, name string, s Stack, domain spd.Domain, f func(float64) float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return spd.Apply(t, dst, name, s, domain, f) })
+func applyBatch(ctx context.Context, dst Stack, name string, s spd.Stack, domain spd.Domain, f func(float64) float64) error {
+	return par.Run(ctx, func(t *par.Team) error { return spd.Apply(t, dst.internal(), name, s, domain, f) })
 }
 
 // applyOne runs a batch function on one matrix.
 func applyOne(ctx context.Context, name string, a mat.Matrix, batch func(ctx context.Context, dst, a Stack) error) (*mat.SymDense, error) {
-	one, err := spd.Single(name, a)
+	one, err := single(name, a)
 	if err != nil {
 		return nil, err
 	}
@@ -32,7 +32,7 @@ func Sqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // SqrtmBatch fills dst with [Sqrtm] of each matrix in a.
 func SqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllSemidefinite, math.Sqrt)
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllSemidefinite, math.Sqrt)
 }
 
 // InvSqrtm returns the inverse of the symmetric square root of an SPD matrix.
@@ -42,7 +42,7 @@ func InvSqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // InvSqrtmBatch fills dst with [InvSqrtm] of each matrix in a.
 func InvSqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, func(x float64) float64 { return 1 / math.Sqrt(x) })
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, func(x float64) float64 { return 1 / math.Sqrt(x) })
 }
 
 // Logm returns the logarithm of an SPD matrix.
@@ -52,7 +52,7 @@ func Logm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // LogmBatch fills dst with [Logm] of each matrix in a.
 func LogmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, math.Log)
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, math.Log)
 }
 
 // Expm returns the exponential of a symmetric matrix.
@@ -62,7 +62,7 @@ func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
 
 // ExpmBatch fills dst with [Expm] of each matrix in v.
 func ExpmBatch(ctx context.Context, dst, v Stack) error {
-	return applyBatch(ctx, dst, "V", spd.Differences(v, 1), spd.AllSymmetric, math.Exp)
+	return applyBatch(ctx, dst, "V", spd.Differences(v.internal(), 1), spd.AllSymmetric, math.Exp)
 }
 
 // Powm returns a real power of an SPD matrix.
@@ -75,7 +75,7 @@ func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
 	if p-p != 0 {
 		return fault.New(fault.Input, "p", "is %g; give a finite power", p)
 	}
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, func(x float64) float64 { return math.Pow(x, p) })
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, func(x float64) float64 { return math.Pow(x, p) })
 }
 
 // NearestSPD returns the matrix nearest to a symmetric one, in the Frobenius norm, whose
@@ -86,7 +86,7 @@ func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense,
 
 // NearestSPDBatch fills dst with [NearestSPD] of each matrix.
 func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return spd.Nearest(t, dst, "mats", mats, rtol) })
+	return par.Run(ctx, func(t *par.Team) error { return spd.Nearest(t, dst.internal(), "mats", mats.internal(), rtol) })
 }
 
 // NearestSPDKeepDiagonal repairs a symmetric matrix whose channels may have different units. It raises the
@@ -98,12 +98,14 @@ func NearestSPDKeepDiagonal(ctx context.Context, a mat.Matrix, rtol float64) (*m
 
 // NearestSPDKeepDiagonalBatch fills dst with [NearestSPDKeepDiagonal] of each matrix.
 func NearestSPDKeepDiagonalBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return spd.NearestKeepingDiagonal(t, dst, "mats", mats, rtol) })
+	return par.Run(ctx, func(t *par.Team) error {
+		return spd.NearestKeepingDiagonal(t, dst.internal(), "mats", mats.internal(), rtol)
+	})
 }
 
 // IsSPD reports whether this package takes a square matrix as finite, symmetric and positive definite.
 func IsSPD(ctx context.Context, a mat.Matrix) (bool, error) {
-	one, err := spd.Single("mats", a)
+	one, err := single("mats", a)
 	if err != nil {
 		return false, err
 	}
@@ -114,11 +116,11 @@ func IsSPD(ctx context.Context, a mat.Matrix) (bool, error) {
 
 // IsSPDBatch fills dst with [IsSPD] of each matrix.
 func IsSPDBatch(ctx context.Context, dst []bool, mats Stack) error {
-	if err := spd.CheckSized("mats", mats, len(dst), mats.Dim); err != nil {
+	if err := spd.CheckSized("mats", mats.internal(), len(dst), mats.Dim); err != nil {
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		spd.AreDefinite(t, dst, mats)
+		spd.AreDefinite(t, dst, mats.internal())
 		return nil
 	})
 }
@@ -134,11 +136,11 @@ func SignalSubspace(ctx context.Context, mats Stack) (basis *mat.Dense, err erro
 // signal where the eigenvalues of the matrices' average, scaled to unit diagonal, exceed tol;
 // 0 asks for the level of their rounding. A positive rank keeps that many of the strongest.
 func SignalSubspaceOfRank(ctx context.Context, mats Stack, rank int, tol float64) (basis *mat.Dense, err error) {
-	if err := spd.CheckShape("X", mats); err != nil {
+	if err := spd.CheckShape("X", mats.internal()); err != nil {
 		return nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		rows, err := spd.Subspace(t, "X", mats, rank, tol)
+		rows, err := spd.Subspace(t, "X", mats.internal(), rank, tol)
 		if err == nil {
 			basis = mat.NewDense(rows.Rows, rows.Cols, t.Keep(len(rows.Data)))
 			basis.Copy(rows.Dense())
@@ -150,17 +152,17 @@ func SignalSubspaceOfRank(ctx context.Context, mats Stack, rank int, tol float64
 
 // ProjectBatch fills dst with basis·A·basisᵀ for each symmetric matrix A of mats.
 func ProjectBatch(ctx context.Context, dst, mats Stack, basis *mat.Dense) error {
-	if err := spd.CheckShape("X", mats); err != nil {
+	if err := spd.CheckShape("X", mats.internal()); err != nil {
 		return err
 	}
 	if basis == nil || basis.RawMatrix().Cols != mats.Dim {
 		return fault.New(fault.Input, "basis", "must have %d columns, one for each channel", mats.Dim)
 	}
 	raw := basis.RawMatrix()
-	if err := spd.CheckSized("dst", dst, mats.Count, raw.Rows); err != nil {
+	if err := spd.CheckSized("dst", dst.internal(), mats.Count, raw.Rows); err != nil {
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		return spd.Project(t, dst, "X", mats, linalg.View(raw.Data, raw.Rows, raw.Cols, raw.Stride))
+		return spd.Project(t, dst.internal(), "X", mats.internal(), linalg.View(raw.Data, raw.Rows, raw.Cols, raw.Stride))
 	})
 }

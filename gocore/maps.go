@@ -7,7 +7,6 @@ import (
 
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
 )
 
 // The maps of this file take the Riemannian, log-Euclidean, Wasserstein and Euclidean
@@ -42,7 +41,7 @@ func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.S
 // in blocks. positions holds steps numbers, which all pairs share, or one for each point.
 func GeodesicBatch(ctx context.Context, dst, a, b Stack, blocks, steps int, positions []float64, m Metric) error {
 	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Geodesics(t, dst, named("A", a), named("B", b), blocks, steps, positions)
+		return m.Geodesics(t, dst.internal(), named("A", a), named("B", b), blocks, steps, positions)
 	})
 }
 
@@ -58,7 +57,7 @@ func LogMap(ctx context.Context, x, base mat.Matrix, m Metric) (*mat.SymDense, e
 // LogMapBatch fills dst with [LogMap] of two stacks paired in blocks.
 func LogMapBatch(ctx context.Context, dst, x, base Stack, blocks int, m Metric) error {
 	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Log(t, dst, named("X", x), named("base", base), blocks)
+		return m.Log(t, dst.internal(), named("X", x), named("base", base), blocks)
 	})
 }
 
@@ -74,14 +73,14 @@ func ExpMap(ctx context.Context, v, base mat.Matrix, m Metric) (*mat.SymDense, e
 // ExpMapBatch fills dst with [ExpMap] of two stacks paired in blocks.
 func ExpMapBatch(ctx context.Context, dst, v, base Stack, blocks int, m Metric) error {
 	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Exp(t, dst, named("V", v), named("base", base), blocks, false)
+		return m.Exp(t, dst.internal(), named("V", v), named("base", base), blocks, false)
 	})
 }
 
 // Transport carries a tangent vector at a to b, parallel along their geodesic.
 // It refuses [MetricWasserstein], whose transport has no closed form.
 func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense, error) {
-	vector, err := spd.Single("V", v)
+	vector, err := single("V", v)
 	if err != nil {
 		return nil, err
 	}
@@ -96,7 +95,7 @@ func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense
 // paired in blocks has steps in a row.
 func TransportBatch(ctx context.Context, dst, v, a, b Stack, blocks, steps int, m Metric) error {
 	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Transport(t, dst, named("V", v), named("A", a), named("B", b), blocks, steps)
+		return m.Transport(t, dst.internal(), named("V", v), named("A", a), named("B", b), blocks, steps)
 	})
 }
 
@@ -112,6 +111,6 @@ func TangentSpaceBatch(ctx context.Context, dst []float64, x, base Stack, blocks
 // UntangentSpaceBatch undoes [TangentSpaceBatch]. The features lie back to back.
 func UntangentSpaceBatch(ctx context.Context, dst Stack, features []float64, base Stack, blocks int, m Metric) error {
 	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Untangent(t, dst, "T", features, named("base", base), blocks)
+		return m.Untangent(t, dst.internal(), "T", features, named("base", base), blocks)
 	})
 }

@@ -7,18 +7,20 @@ import (
 
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
 )
 
 // centre is metric.Metric's Means or Medians.
-type centre func(m *metric.Metric, t *par.Team, dst, mats Stack, weights []float64, s *Settings) (Info, error)
+type centre func(m *metric.Metric, t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error)
 
-func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings) func(*par.Team, Stack) (Info, error) {
-	return func(t *par.Team, dst Stack) (Info, error) {
+func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings) func(*par.Team, Stack) (solve.Info, error) {
+	return func(t *par.Team, dst Stack) (solve.Info, error) {
 		row, err := metric.Parse(string(m))
 		if err != nil {
-			return Info{}, err
+			return solve.Info{}, err
 		}
-		return find(row, t, dst, mats, weights, s)
+		return find(row, t, dst.internal(), mats.internal(), weights, s.internal())
 	}
 }
 
@@ -33,7 +35,7 @@ func Mean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Setti
 // each. The weights are those of one run, shared by all, or one a matrix.
 func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
 	solver := centre((*metric.Metric).Means).solver(mats, weights, m, s)
-	return solveJob(ctx, func(t *par.Team) (Info, error) { return solver(t, dst) })
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 
 // Median returns the minimiser of ∑wᵢ·Distance(X, Aᵢ), for [MetricRiemann] or [MetricEuclid],
@@ -45,5 +47,5 @@ func Median(ctx context.Context, mats Stack, weights []float64, m Metric, s *Set
 // MedianBatch is to [Median] as [MeanBatch] is to [Mean].
 func MedianBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
 	solver := centre((*metric.Metric).Medians).solver(mats, weights, m, s)
-	return solveJob(ctx, func(t *par.Team) (Info, error) { return solver(t, dst) })
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/sqrt"
 )
 
@@ -15,14 +15,18 @@ import (
 // that its spectrum lies around 1. The residual is ‖X²−A‖/‖A‖. Convergence is slow
 // if A is nearly singular.
 func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, Info, error) {
-	one, err := spd.Single("A", a)
+	one, err := single("A", a)
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (Info, error) { return sqrt.CCCP(t, dst, one, s) })
+	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (solve.Info, error) {
+		return sqrt.CCCP(t, dst.internal(), one.internal(), s.internal())
+	})
 }
 
 // SqrtCCCPBatch fills dst with [SqrtCCCP] of each matrix in a.
 func SqrtCCCPBatch(ctx context.Context, dst, a Stack, s *Settings) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (Info, error) { return sqrt.CCCP(t, dst, a, s) })
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+		return sqrt.CCCP(t, dst.internal(), a.internal(), s.internal())
+	})
 }

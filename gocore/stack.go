@@ -10,10 +10,36 @@ import (
 // MaxDim is the largest order of a matrix.
 const MaxDim = spd.MaxDim
 
-// Stack is a view of Count symmetric Dim×Dim matrices that lie back to back: row r
-// of matrix i starts at Data[(i*Dim+r)*Stride]. Epsilon is as in [WithEpsilon],
-// or 0. At(i) and Slice(lo, hi) return views of its parts.
-type Stack = spd.Stack
+// Stack is a view of Count symmetric Dim×Dim matrices that lie back to back. As the
+// matrices are symmetric, column-major buffers serve as they are.
+type Stack struct {
+	Data               []float64 // row r of matrix i starts at Data[(i*Dim+r)*Stride]
+	Count, Dim, Stride int
+	Epsilon            float64 // as in [WithEpsilon]; 0 stands for float64's
+
+	origin spd.Stack // what this package knows of a stack that it made itself
+}
+
+// At returns matrix i, which shares the stack's memory.
+func (s Stack) At(i int) *mat.SymDense { return s.internal().At(i) }
+
+// Slice returns matrices [lo, hi), which share the stack's memory.
+func (s Stack) Slice(lo, hi int) Stack {
+	s.Data, s.Count = s.internal().Slice(lo, hi).Data, hi-lo
+	return s
+}
+
+func (s Stack) internal() spd.Stack {
+	view := s.origin
+	view.Data, view.Count, view.Dim, view.Stride, view.Epsilon = s.Data, s.Count, s.Dim, s.Stride, s.Epsilon
+	return view
+}
+
+// single views one matrix as a stack whose errors give no index.
+func single(name string, m mat.Matrix) (Stack, error) {
+	s, err := spd.Single(name, m)
+	return Stack{Data: s.Data, Count: s.Count, Dim: s.Dim, Stride: s.Stride, Epsilon: s.Epsilon, origin: s}, err
+}
 
 // NewStack returns count zero matrices of order d.
 func NewStack(count, d int) Stack {

@@ -33,7 +33,7 @@ const (
 
 // checkAttained judges a result that has converged, and amends its report. Where the edge
 // of the cone is an answer that a user may want, as in low-rank regression, it is no error.
-func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info *Info) error {
+func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info *solve.Info) error {
 	if !info.Converged() || p.confined(t) {
 		return nil
 	}

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -16,8 +17,8 @@ import (
 
 // Settings and Info are the same types as those of package gocore.
 type (
-	Settings = solve.Settings
-	Info     = solve.Info
+	Settings = gocore.Settings
+	Info     = gocore.Info
 )
 
 // Problem is an objective to minimise under constraints. It is immutable and safe for concurrent use.
@@ -97,7 +98,12 @@ func (m Method) check() error {
 // objective that falls without end, or levels off at the edge of the cone, gives
 // gocore.ErrNoSolution. But for a least-squares, merely convex or constrained problem
 // the result then lies next to that edge, and Method says "the infimum is at" it.
-func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, settings *Settings) (info Info, err error) {
+func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, settings *Settings) (Info, error) {
+	info, err := p.minimise(ctx, dst, method, solve.Import(settings))
+	return solve.Export[Info](info), err
+}
+
+func (p *Problem) minimise(ctx context.Context, dst *mat.SymDense, method Method, settings *solve.Settings) (info solve.Info, err error) {
 	if settings, err = solve.Checked(settings); err != nil {
 		return info, err
 	}

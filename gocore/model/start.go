@@ -7,6 +7,7 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -168,7 +169,7 @@ func (p *program) rescale(t *par.Team, x spd.Point, tune bool) (spd.Point, error
 }
 
 // job chooses the start.
-func (p *planner) job(t *par.Team, settings *Settings) (job descent.Job, err error) {
+func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, err error) {
 	d := p.objective.variable.d
 	job = descent.Job{Settings: *settings, Factored: p.factored()}
 	var inside bool

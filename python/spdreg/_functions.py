@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, Operand, as_float, as_matrices, empty
 from ._call import call
+from ._labels import labelled
 
 
 def _apply(name: str, mats: Operand, *parameters: float) -> Array:
@@ -17,6 +18,7 @@ def _apply(name: str, mats: Operand, *parameters: float) -> Array:
     return out
 
 
+@labelled()
 def sqrtm(A: ArrayLike) -> Array:
     """Compute the symmetric square root, ``Q @ diag(sqrt(w)) @ Q.T`` for eigenpairs (w, Q).
 
@@ -32,6 +34,7 @@ def sqrtm(A: ArrayLike) -> Array:
     return _apply("sqrtm", as_matrices(A, "A"))
 
 
+@labelled()
 def invsqrtm(A: ArrayLike) -> Array:
     """Compute the inverse of `sqrtm`, ``Q @ diag(1 / sqrt(w)) @ Q.T``.
 
@@ -47,6 +50,7 @@ def invsqrtm(A: ArrayLike) -> Array:
     return _apply("invsqrtm", as_matrices(A, "A"))
 
 
+@labelled()
 def logm(A: ArrayLike) -> Array:
     """Compute the matrix logarithm, ``Q @ diag(log(w)) @ Q.T`` for eigenpairs (w, Q).
 
@@ -62,6 +66,7 @@ def logm(A: ArrayLike) -> Array:
     return _apply("logm", as_matrices(A, "A"))
 
 
+@labelled()
 def expm(V: ArrayLike) -> Array:
     """Compute the matrix exponential, ``Q @ diag(exp(w)) @ Q.T`` for eigenpairs (w, Q).
 
@@ -77,6 +82,7 @@ def expm(V: ArrayLike) -> Array:
     return _apply("expm", as_matrices(V, "V"))
 
 
+@labelled()
 def powm(A: ArrayLike, p: float) -> Array:
     """Compute a real power, ``Q @ diag(w ** p) @ Q.T`` for eigenpairs (w, Q).
 
@@ -94,6 +100,7 @@ def powm(A: ArrayLike, p: float) -> Array:
     return _apply("powm", as_matrices(A, "A"), as_float(p, "p"))
 
 
+@labelled()
 def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = False) -> Array:
     """Raise each matrix's eigenvalues to at least ``rtol`` times the largest in magnitude.
 
@@ -122,6 +129,7 @@ def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = Fa
     return _apply(name, as_matrices(mats, "mats"), as_float(rtol, "rtol"))
 
 
+@labelled()
 def is_spd(mats: ArrayLike) -> Any:
     """Test for matrices that are finite, symmetric and positive definite.
 

@@ -47,10 +47,20 @@ type Error struct {
 	Iterate  *mat.SymDense // the last iterate of a solver that found no solution, or nil
 }
 
-func (e *Error) Error() string { return sentence(e.Arg, e.Index, e.Detail) }
+func (e *Error) Error() string { return Sentence(e.Arg, e.Index, e.Detail) }
 
 // Is reports whether target is the error's Kind.
 func (e *Error) Is(target error) bool { return target == error(e.Kind) }
+
+// Public converts to gocore's own Error. That package imports this one, and so has to set
+// it; a program that does not import gocore cannot name its types either.
+var Public = func(e *Error) error { return errors.New(e.Error()) }
+
+// Unwrap lets errors.Is and errors.As find the public error, from whichever package it came.
+func (e *Error) Unwrap() error { return Public(e) }
+
+// Cause does the same for package github.com/pkg/errors.
+func (e *Error) Cause() error { return Public(e) }
 
 // New blames a whole argument, or none if arg is empty.
 func New(kind Kind, arg, format string, values ...any) error {

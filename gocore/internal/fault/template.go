@@ -57,8 +57,8 @@ func fill(template string, index int) (detail string, column int) {
 	return strings.ReplaceAll(columnField.ReplaceAllString(template, "$1"), InMatrix, where), column
 }
 
-// sentence reads "arg[index] detail".
-func sentence(arg string, index int, detail string) string {
+// Sentence reads "arg[index] detail".
+func Sentence(arg string, index int, detail string) string {
 	switch {
 	case arg == "":
 		return detail

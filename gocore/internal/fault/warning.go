@@ -18,7 +18,7 @@ type Warning struct {
 	Template string // Detail, with its columns as fields
 }
 
-func (w Warning) String() string { return sentence(w.Arg, w.Index, w.Detail) }
+func (w Warning) String() string { return Sentence(w.Arg, w.Index, w.Detail) }
 
 // Listener is the context key of a func(Warning).
 type Listener struct{}

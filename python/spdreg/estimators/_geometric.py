@@ -32,10 +32,12 @@ from .._arrays import (
 )
 from .._call import call
 from .._distances import distance, pairwise_distance
-from .._errors import InputError, bad_input
+from .._errors import InputError, bad_input, restated
+from .._labels import Axes
 from .._maps import tangent_space, untangent_space
 from .._means import mean
 from .._pyriemann import MetricEntry
+from ._conventions import MatricesOut, conventional
 
 
 def _stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
@@ -71,9 +73,7 @@ def _means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> A
             if not isinstance(error.index, int):
                 raise
             name, i = "X" if error.argument == "mats" else error.argument, int(members[error.index])
-            message = str(error).replace(f"{error.argument}[{error.index}]", f"{name}[{i}]")
-            message = message.replace(f"in matrix {error.index},", f"in matrix {i},")
-            faults.append((i, type(error)(message, argument=name, index=i)))
+            faults.append((i, restated(error, argument=name, index=i)))
     if faults:
         raise min(faults, key=lambda fault: fault[0])[1]
     return np.stack(means)
@@ -86,6 +86,7 @@ class _OnStacks(BaseEstimator):  # type: ignore[misc]
         return tags
 
 
+@conventional(Axes.BOTH)
 class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
     """Classify SPD matrices by the minimum distance to a class mean.
 
@@ -155,6 +156,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
+@conventional(Axes.BOTH)
 class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
     """Turn SPD matrices into tangent vectors at their mean, by `spdreg.tangent_space`.
 
@@ -197,7 +199,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks)
         return untangent_space(X, self.reference_, _part(self.metric, "map"))
 
 
-class SignalSubspace(TransformerMixin, _OnStacks):  # type: ignore[misc]
+@conventional(Axes.BOTH)
+class SignalSubspace(MatricesOut, _OnStacks):
     """Project rank-deficient covariances onto their common range.
 
     An average reference, ICA or a flat channel leaves every covariance singular in the same

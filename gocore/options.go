@@ -1,0 +1,121 @@
+package gocore
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/estimate"
+	"spdreg/gocore/internal/metric"
+)
+
+// Penalty ties an estimate Σ to its prior P.
+type Penalty struct {
+	Beta   float64 // Beta·distance(Σ, P)^Power is added to the mean deviance
+	Radius float64 // with Ball, distance(Σ, P) <= Radius is demanded instead
+	Ball   bool
+	// Metric is [MetricLogdet] (the default, whose square is [SDiv]), [MetricRiemann],
+	// [MetricThompson] or a [GaugeMetric].
+	Metric Metric
+	Power  float64 // at least 1, and 2 for "logdet"; 0 stands for 2
+	// Linear gives (1−w)·S + w·P with w = Beta/(Beta+2), for the Gaussian.
+	Linear bool
+}
+
+func (p Penalty) internal() covariance.Penalty {
+	return covariance.Penalty{Beta: p.Beta, Radius: p.Radius, Ball: p.Ball, Metric: metric.Name(p.Metric), Power: p.Power, Linear: p.Linear}
+}
+
+// EstimateOptions describe an estimate near a prior. The zero value of a field is its default.
+type EstimateOptions struct {
+	Penalty
+	// Prior is used as given. If it is nil, PriorName builds one from the samples: "diagonal" (the
+	// default), "robust", "identity" or "constant_correlation". That is a covariance, which
+	// Student-t and Kotz multiply by the number that fits their likelihood best.
+	Prior     mat.Matrix
+	PriorName string
+	// ScalePrior treats a given Prior as such a covariance.
+	ScalePrior bool
+	// RepairPrior accepts samples whose named prior is singular: a constant column
+	// gets the mean variance of the others.
+	RepairPrior bool
+	// Location is the samples' centre. If it is nil, LocationName chooses: "mean", "median" or, for
+	// Student-t, "joint". The default is "joint" for Student-t, "median" for Tyler, and else "mean".
+	Location     []float64
+	LocationName string
+	// Weights has one entry a sample; nil weighs them equally.
+	Weights []float64
+}
+
+func (o EstimateOptions) internal() estimate.Options {
+	return estimate.Options{
+		Penalty: o.Penalty.internal(),
+		Prior:   o.Prior, PriorName: o.PriorName, ScalePrior: o.ScalePrior, RepairPrior: o.RepairPrior,
+		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
+	}
+}
+
+// Likelihood is an elliptical family with its parameters.
+type Likelihood struct {
+	Family      string  // "gauss" (the default), "t", "tyler", "kotz" or "lognormal"
+	Nu          float64 // Student-t's degrees of freedom; in a fit, 0 asks for an estimate
+	A, B, Kappa float64 // Kotz's; zeros stand for the Gaussian's d/2, 2 and 1
+}
+
+func (l Likelihood) internal() elliptic.Likelihood { return elliptic.Likelihood(l) }
+
+// Distribution is an elliptical law. For the log-normal family, Location and Scatter are
+// those of the logarithms.
+type Distribution struct {
+	Likelihood
+	Location []float64
+	Scatter  mat.Matrix
+}
+
+func (p Distribution) internal() estimate.Distribution {
+	return estimate.Distribution{Likelihood: p.Likelihood.internal(), Location: p.Location, Scatter: p.Scatter}
+}
+
+// Estimate is a fitted scatter matrix, with what the fit used or found.
+type Estimate struct {
+	Scatter  *mat.SymDense
+	Location []float64
+	Prior    *mat.SymDense // nil for an estimator without one
+	Nu       float64       // Student-t's degrees of freedom, or 0
+	Dropped  int           // the rows left out for being zero after centring
+	Info     Info
+}
+
+func publicEstimate(e *estimate.Estimate, err error) (*Estimate, error) {
+	if e == nil {
+		return nil, err
+	}
+	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: publicInfo(e.Info)}, err
+}
+
+// TylerOptions describe Tyler's estimator. The zero value of a field is its default.
+type TylerOptions struct {
+	Loading   float64 // β in Σ ← (S + βI)/(1+β)
+	Shrinkage float64 // α in [0, 1]: each xxᵀ becomes (1−α)xxᵀ + α‖x‖²I/d
+	Normalize string  // "trace" (to d, the default), "det" (to 1) or "none"
+	// These are as in [EstimateOptions].
+	Location     []float64
+	LocationName string
+	Weights      []float64
+}
+
+// ShrinkOptions describe the shrinkage of a stack of covariances.
+type ShrinkOptions struct {
+	Penalty
+	// Levels, if not nil, replaces Beta (or Radius) by a path: result i·m+j is matrix i at
+	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
+	Levels []float64
+	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
+	// from each covariance: "diagonal" (the default), "identity" or "constant_correlation".
+	Priors    Stack
+	PriorName string
+}
+
+func (o ShrinkOptions) internal() covariance.ShrinkOptions {
+	return covariance.ShrinkOptions{Penalty: o.Penalty.internal(), Levels: o.Levels, Priors: o.Priors.internal(), PriorName: o.PriorName}
+}
