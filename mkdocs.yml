@@ -24,6 +24,7 @@ nav:
       - reference/model.md
       - reference/others.md
       - c.md
+      - cpp.md
       - go.md
   - paper.md
   - architecture.md

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.skipif(
     reason="needs Linux with make, Go, a C compiler and pkg-config",
 )
 EXAMPLES = sorted(p for p in (ROOT / "examples" / "c").iterdir() if p.suffix in (".c", ".cpp"))
+EIGEN = Path("/usr/include/eigen3")
 
 
 def run(*command, **environment):
@@ -35,18 +37,19 @@ def run(*command, **environment):
 
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("prefix")
+    folder = tmp_path_factory.mktemp("prefix") / "o'brien (1)"
     run("make", "-C", ROOT, "install", f"PREFIX={folder}")
     return folder
 
 
-def build(source, prefix):
+def build(source, prefix, *flags):
     found = run(
         "pkg-config", "--cflags", "--libs", "spdreg", PKG_CONFIG_PATH=f"{prefix}/lib/pkgconfig"
     )
     compiler = ["cc", "-std=c99"] if source.suffix == ".c" else ["c++", "-std=c++17"]
     program = prefix / source.stem
-    run(*compiler, "-Wall", "-Wextra", "-Werror", source, *found.split(), "-lm", "-o", program)
+    warnings = ["-Wall", "-Wextra", "-Werror"]
+    run(*compiler, *warnings, *flags, source, *shlex.split(found), "-lm", "-o", program)
     return program
 
 
@@ -71,6 +74,24 @@ def test_program_in_the_manual(prefix):
     source = prefix / "manual.c"
     source.write_text(re.search(r"```c\n(.*?)```", (ROOT / "docs/c.md").read_text(), re.S)[1])
     assert run(build(source, prefix)) == "0.223144\n"  # log(5/4)
+
+
+def test_cpp_header(prefix):
+    run(build(Path(__file__).parent / "c" / "plain.cpp", prefix, "-Wpedantic", "-Wshadow"))
+
+
+@pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")
+def test_cpp_header_with_eigen(prefix):
+    run(build(Path(__file__).parent / "c" / "eigen.cpp", prefix, "-isystem", EIGEN))
+
+
+@pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")
+def test_cpp_program_in_the_manual(prefix):
+    page = (ROOT / "docs/cpp.md").read_text()
+    first, *rest = re.findall(r"```cpp\n(.*?)```", page, re.S)
+    source = prefix / "manual.cpp"
+    source.write_text(first.removesuffix("}\n") + "".join(rest) + "}\n")  # each goes on in main
+    assert run(build(source, prefix, "-isystem", EIGEN)).startswith("2 0\n0 3\n1.299\n")
 
 
 @pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")

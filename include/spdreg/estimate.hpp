@@ -1,0 +1,138 @@
+// Covariance estimators. Samples are the rows of a View. Include spdreg.hpp, not this file.
+#ifndef SPDREG_ESTIMATE_HPP
+#define SPDREG_ESTIMATE_HPP
+
+#include "geometry.hpp"
+
+namespace spdreg {
+
+// A prior's name, such as "diagonal", or its matrix.
+class Prior {
+public:
+    Prior(const char *name) : name_(name == nullptr ? "" : name) {}
+    Prior(std::string name) : name_(std::move(name)) {}
+
+    template <class M, class = std::enable_if_t<std::is_convertible_v<const M &, View>>>
+    Prior(const M &matrix) : matrix_(matrix) {}
+
+    const std::string &name() const { return name_; }
+
+    // The matrix, or none for a name.
+    Stack stack(Index d) const { return matrix_ ? detail::of_order(*matrix_, d, "prior") : Stack(nullptr, 0, d); }
+
+private:
+    std::string name_;
+    std::optional<View> matrix_;
+};
+
+// An estimate, which serves as a Matrix, with what was fitted beside it.
+struct Estimate : Matrix {
+    using Matrix::Matrix;
+
+    std::vector<double> location;
+    double nu = 0;  // Student-t's degrees of freedom; its covariance is nu/(nu - 2) times the estimate
+};
+
+namespace detail {
+
+// The options of an estimator for n samples of length d. They point into the call's own.
+inline spdreg_fit fit_of(const Call &call, Index n, Index d) {
+    const OptionValues &options = call.options;
+    spdreg_fit fit;
+    spdreg_fit_init(&fit, sizeof fit);
+    fit.ball = options.ball;
+    fit.metric = options.metric ? options.metric->c_str() : nullptr;
+    fit.power = options.power;
+    fit.location = counted(options.location, d, "location");
+    fit.location_name = fit.location == nullptr ? text_or_null(options.location_name) : nullptr;
+    fit.sample_weight = counted(options.sample_weight, n, "sample_weight");
+    return fit;
+}
+
+// The state of an estimator's call, from its samples to its result.
+struct Estimation {
+    Estimation(const View &samples, const Options &options, Names takes)
+        : x(samples.transposed().column_major()), d(x.rows()), n(x.cols()), out(d, d),
+          call(options, d, with_location(std::move(takes))), fit(fit_of(call, n, d)) {
+        out.location = zeros(d);
+        fit.location_out = out.location.data();
+        fit.nu_out = &out.nu;
+    }
+
+    static Names with_location(Names takes) {
+        takes.insert(takes.end(), {"location", "sample_weight"});
+        return takes;
+    }
+
+    // Calls function(d, n, x, ldx, prior, ldprior, beta, parameters..., fit, out, ldout).
+    template <class Function, class... Parameters>
+    Estimate near_prior(Function function, const Prior &prior, double beta, Parameters... parameters) {
+        const Stack given = prior.stack(d);
+        fit.prior_name = text_or_null(prior.name());
+        call.epsilons({x.epsilon(), given.epsilon()})(function, d, n, x.data(), x.ld(), given.data(), given.ld(), beta,
+                                                      parameters..., &fit, out.data(), d);
+        return std::move(out);
+    }
+
+    const View x;
+    const Index d, n;
+    Estimate out;
+    Call call;
+    spdreg_fit fit;
+};
+
+}  // namespace detail
+
+// The optlik functions minimise a family's negative log-likelihood plus beta times the distance
+// to the prior. They take the options location, sample_weight, metric, power and ball.
+inline Estimate optlik_gauss(const View &x, const Prior &prior, double beta, const Options &options = {}) {
+    return detail::Estimation(x, options, {"metric", "power", "ball"}).near_prior(spdreg_optlik_gauss, prior, beta);
+}
+
+inline Estimate optlik_lognormal(const View &x, const Prior &prior, double beta, const Options &options = {}) {
+    return detail::Estimation(x, options, {"metric", "power", "ball"}).near_prior(spdreg_optlik_lognormal, prior, beta);
+}
+
+inline Estimate optlik_tyler(const View &x, const Prior &prior, double beta, const Options &options = {}) {
+    return detail::Estimation(x, options, {"metric", "power", "ball"}).near_prior(spdreg_optlik_tyler, prior, beta);
+}
+
+// Also takes nu, which it otherwise estimates.
+inline Estimate optlik_t(const View &x, const Prior &prior, double beta, const Options &options = {}) {
+    detail::Estimation job(x, options, {"metric", "power", "ball", "nu"});
+    return job.near_prior(spdreg_optlik_t, prior, beta, job.call.options.nu);
+}
+
+// Also takes a, b and kappa.
+inline Estimate optlik_kotz(const View &x, const Prior &prior, double beta, const Options &options = {}) {
+    detail::Estimation job(x, options, {"metric", "power", "ball", "a", "b", "kappa"});
+    return job.near_prior(spdreg_optlik_kotz, prior, beta, job.call.options.a, job.call.options.b, job.call.options.kappa);
+}
+
+// Tyler's M-estimator of shape. Takes location, sample_weight, loading, shrinkage and normalize.
+inline Estimate tyler(const View &x, const Options &options = {}) {
+    detail::Estimation job(x, options, {"loading", "shrinkage", "normalize"});
+    const detail::OptionValues &given = job.call.options;
+    job.call.epsilons({job.x.epsilon()})(spdreg_tyler, job.d, job.n, job.x.data(), job.x.ld(), given.loading, given.shrinkage,
+                                         detail::text_or_null(given.normalize), &job.fit, job.out.data(), job.d);
+    return std::move(job.out);
+}
+
+// The Gaussian estimate from a sample covariance, or from each of a stack. Takes metric, power and ball.
+template <class S, detail::IfMatrices<S> = true>
+auto shrink(const S &s, const Prior &prior, double beta, const Options &options = {}) {
+    const detail::Each<S> each(s, "S");
+    const Stack given = prior.stack(each.d);
+    auto out = each.squares();
+    detail::Call call(options, each.d, {"metric", "power", "ball"});
+    spdreg_fit fit = detail::fit_of(call, 0, each.d);
+    fit.prior_name = detail::text_or_null(prior.name());
+    call.epsilons({each.stack.epsilon(), given.epsilon()})(spdreg_shrink, each.d, each.count, each.stack.data(),
+                                                           each.stack.ld(), given.size(), given.data(), given.ld(), 1, &beta, 1,
+                                                           &fit, out.data(), each.d);
+    return out;
+}
+
+}  // namespace spdreg
+
+#endif

@@ -1,0 +1,227 @@
+// Distances, means, maps and matrix functions. Include spdreg.hpp, not this file.
+//
+// Where the first argument may be a View or a Stack, the result is one thing or one a matrix.
+#ifndef SPDREG_GEOMETRY_HPP
+#define SPDREG_GEOMETRY_HPP
+
+#include "options.hpp"
+
+namespace spdreg {
+namespace detail {
+
+// Admits a real matrix, or a stack of them.
+template <class A>
+using IfMatrices = std::enable_if_t<std::is_convertible_v<const A &, View> || std::is_convertible_v<const A &, Stack>, bool>;
+
+// The first argument of a function that works on each matrix, and the types of its results.
+template <class A>
+struct Each {
+    static constexpr bool is_one = std::is_convertible_v<const A &, View>;
+    using Squares = std::conditional_t<is_one, Matrix, Matrices>;
+
+    Each(const A &argument, const char *name) : stack(to_stack(argument, name)), d(stack.order()), count(stack.size()) {}
+
+    static Stack to_stack(const A &argument, [[maybe_unused]] const char *name) {
+        if constexpr (is_one) return Stack::of(argument, name);
+        else return argument;
+    }
+
+    Squares squares() const { return Squares(is_one ? d : count, d); }
+
+    template <class T>
+    static auto unwrap(std::vector<T> values) {
+        if constexpr (is_one) return T(values[0]);
+        else return values;
+    }
+
+    const Stack stack;
+    const Index d, count;
+};
+
+// Calls function(d, count, a, lda, parameters..., out, ldout).
+template <class Function, class A, class... Parameters>
+auto map_each(Function function, const A &argument, const char *name, const Options &options, Parameters... parameters) {
+    const Each<A> a(argument, name);
+    auto out = a.squares();
+    Call(options, a.d).epsilons({a.stack.epsilon()})(function, a.d, a.count, a.stack.data(), a.stack.ld(), parameters...,
+                                                     out.data(), a.d);
+    return out;
+}
+
+// Calls function(d, 1, count, 1, a, lda, b, ldb, rest...) for each a and one b.
+template <class Function, class A, class... Rest>
+void against(Call &call, Function function, const Each<A> &a, const View &other, const char *name, Rest... rest) {
+    const Stack b = of_order(other, a.d, name);
+    call.epsilons({a.stack.epsilon(), b.epsilon()})(function, a.d, 1, a.count, 1, a.stack.data(), a.stack.ld(), b.data(),
+                                                    b.ld(), rest...);
+}
+
+// Calls function(d, 1, k, mats, ldmats, weights, n_weights, parameters..., out, ldout).
+template <class Function, class... Parameters>
+Matrix average(Function function, const Stack &mats, const Options &options, Parameters... parameters) {
+    const Index d = mats.order();
+    Matrix out(d, d);
+    Call call(options, d, {"sample_weight"});
+    const Numbers &weights = call.options.sample_weight;
+    call.epsilons({mats.epsilon()})(function, d, 1, mats.size(), mats.data(), mats.ld(),
+                                    counted(weights, mats.size(), "sample_weight"), weights.size(), parameters..., out.data(), d);
+    return out;
+}
+
+}  // namespace detail
+
+// The S-divergence logdet((A+B)/2) - logdet(A)/2 - logdet(B)/2.
+template <class A, detail::IfMatrices<A> = true>
+auto sdiv(const A &a, const View &b, const Options &options = {}) {
+    const detail::Each<A> each(a, "A");
+    auto out = detail::zeros(each.count);
+    detail::Call call(options, each.d);
+    detail::against(call, spdreg_sdiv, each, b, "B", out.data());
+    return each.unwrap(std::move(out));
+}
+
+// Takes the option squared.
+template <class A, detail::IfMatrices<A> = true>
+auto distance(const A &a, const View &b, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<A> each(a, "A");
+    auto out = detail::zeros(each.count);
+    detail::Call call(options, each.d, {"squared"});
+    detail::against(call, spdreg_distance, each, b, "B", metric.c_str(), call.options.squared, out.data());
+    return each.unwrap(std::move(out));
+}
+
+// Entry (i, j) is the distance from x[i] to y[j]. Takes the option squared.
+inline Matrix pairwise_distance(const Stack &x, const Stack &y, const Metric &metric = {}, const Options &options = {}) {
+    detail::of_order(y, x.order(), "Y");
+    Matrix by_rows(y.size(), x.size());
+    detail::Call call(options, x.order(), {"squared"});
+    call.epsilons({x.epsilon(), y.epsilon()})(spdreg_pairwise_distance, x.order(), x.size(), y.size(), x.data(), x.ld(),
+                                              y.data(), y.ld(), metric.c_str(), call.options.squared, by_rows.data());
+    return Matrix(View(by_rows).transposed());
+}
+
+inline Matrix pairwise_distance(const Stack &x, const Metric &metric = {}, const Options &options = {}) {
+    Matrix out(x.size(), x.size());
+    detail::Call call(options, x.order(), {"squared"});
+    call.epsilons({x.epsilon()})(spdreg_pairwise_distance, x.order(), x.size(), x.size(), x.data(), x.ld(), nullptr, x.ld(),
+                                 metric.c_str(), call.options.squared, out.data());
+    return out;
+}
+
+// The averages take the option sample_weight.
+inline Matrix mean(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {
+    return detail::average(spdreg_mean, mats, options, metric.c_str());
+}
+
+inline Matrix median(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {
+    return detail::average(spdreg_median, mats, options, metric.c_str());
+}
+
+// The S-divergence mean.
+inline Matrix karcher_fp(const Stack &mats, const Options &options = {}) {
+    return detail::average(spdreg_karcher_fp, mats, options);
+}
+
+// The point at t on the geodesic from a, at 0, to b, at 1.
+template <class A, detail::IfMatrices<A> = true>
+auto geodesic(const A &a, const View &b, double t, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<A> each(a, "A");
+    auto out = each.squares();
+    detail::Call call(options, each.d);
+    detail::against(call, spdreg_geodesic, each, b, "B", 1, &t, 1, metric.c_str(), out.data(), each.d);
+    return out;
+}
+
+// The tangent vector at base that leads to x.
+template <class X, detail::IfMatrices<X> = true>
+auto log_map(const X &x, const View &base, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<X> each(x, "X");
+    auto out = each.squares();
+    detail::Call call(options, each.d);
+    detail::against(call, spdreg_log_map, each, base, "base", metric.c_str(), out.data(), each.d);
+    return out;
+}
+
+// The point that the tangent vector v at base leads to.
+template <class V, detail::IfMatrices<V> = true>
+auto exp_map(const V &v, const View &base, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<V> each(v, "V");
+    auto out = each.squares();
+    detail::Call call(options, each.d);
+    detail::against(call, spdreg_exp_map, each, base, "base", metric.c_str(), out.data(), each.d);
+    return out;
+}
+
+// The tangent vector v at a, carried along the geodesic to b.
+template <class V, detail::IfMatrices<V> = true>
+auto transport(const V &v, const View &a, const View &b, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<V> each(v, "V");
+    const Stack from = detail::of_order(a, each.d, "A"), to = detail::of_order(b, each.d, "B");
+    auto out = each.squares();
+    detail::Call(options, each.d).epsilons({from.epsilon(), to.epsilon(), each.stack.epsilon()})(
+        spdreg_transport, each.d, 1, 1, 1, from.data(), from.ld(), to.data(), to.ld(), each.count, each.stack.data(),
+        each.stack.ld(), metric.c_str(), out.data(), each.d);
+    return out;
+}
+
+// A row of d(d+1)/2 features for each matrix.
+template <class X, detail::IfMatrices<X> = true>
+Matrix tangent_space(const X &x, const View &base, const Metric &metric = {}, const Options &options = {}) {
+    const detail::Each<X> each(x, "X");
+    Matrix columns(each.d * (each.d + 1) / 2, each.count);
+    detail::Call call(options, each.d);
+    detail::against(call, spdreg_tangent_space, each, base, "base", metric.c_str(), columns.data());
+    return Matrix(View(columns).transposed());
+}
+
+// The matrix of each row of features.
+inline Matrices untangent_space(const View &features, const View &base, const Metric &metric = {}, const Options &options = {}) {
+    const Stack at = Stack::of(base, "base");
+    const Index d = at.order(), length = d * (d + 1) / 2;
+    if (features.cols() != length)
+        detail::refuse("features", "has " + std::to_string(features.cols()) + " columns; give rows of " + std::to_string(length));
+    const View columns = features.transposed().copy();
+    Matrices out(features.rows(), d);
+    detail::Call(options, d).epsilons({at.epsilon()})(spdreg_untangent_space, d, 1, features.rows(), 1, columns.data(),
+                                                      at.data(), at.ld(), metric.c_str(), out.data(), d);
+    return out;
+}
+
+template <class A, detail::IfMatrices<A> = true>
+auto sqrtm(const A &a, const Options &options = {}) { return detail::map_each(spdreg_sqrtm, a, "A", options); }
+
+template <class A, detail::IfMatrices<A> = true>
+auto invsqrtm(const A &a, const Options &options = {}) { return detail::map_each(spdreg_invsqrtm, a, "A", options); }
+
+template <class A, detail::IfMatrices<A> = true>
+auto logm(const A &a, const Options &options = {}) { return detail::map_each(spdreg_logm, a, "A", options); }
+
+template <class V, detail::IfMatrices<V> = true>
+auto expm(const V &v, const Options &options = {}) { return detail::map_each(spdreg_expm, v, "V", options); }
+
+template <class A, detail::IfMatrices<A> = true>
+auto powm(const A &a, double p, const Options &options = {}) { return detail::map_each(spdreg_powm, a, "A", options, p); }
+
+// The square root, by the iteration X <- inv(inv(X+A) + inv(X+I)).
+template <class A, detail::IfMatrices<A> = true>
+auto sqrt_cccp(const A &a, const Options &options = {}) { return detail::map_each(spdreg_sqrt_cccp, a, "A", options); }
+
+// Raises the eigenvalues to at least rtol times the spectral norm.
+template <class A, detail::IfMatrices<A> = true>
+auto nearest_spd(const A &mats, double rtol = 1e-6, const Options &options = {}) {
+    return detail::map_each(spdreg_nearest_spd, mats, "mats", options, rtol);
+}
+
+// Whether the library takes the matrix as finite, symmetric and positive definite.
+template <class A, detail::IfMatrices<A> = true>
+auto is_spd(const A &mats, const Options &options = {}) {
+    const detail::Each<A> each(mats, "mats");
+    std::vector<std::uint8_t> out(static_cast<std::size_t>(each.count));
+    detail::Call(options, each.d).epsilons({each.stack.epsilon()})(spdreg_is_spd, each.d, each.count, each.stack.data(),
+                                                                   each.stack.ld(), out.data());
+    return each.unwrap(std::vector<bool>(out.begin(), out.end()));
+}
+
+}  // namespace spdreg
+
+#endif

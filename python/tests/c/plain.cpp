@@ -1,0 +1,143 @@
+// spdreg.hpp without Eigen, against values known in closed form.
+#include <numeric>
+
+#include "check.hpp"
+
+using namespace spdreg;
+namespace m = spdreg::model;
+
+namespace {
+
+Matrix diagonal(double a, double b) { return {{a, 0}, {0, b}}; }
+
+const Matrix eye = Matrix::identity(2), tilted{{2, 1}, {1, 3}};
+const std::vector<Matrix> two{diagonal(1, 9), diagonal(4, 1)};
+const std::vector<Matrix> three{eye, tilted, diagonal(5, 0.2)};
+
+void views() {
+    const double padded[] = {4, 0, -1, 0, 1, -1};
+    const std::vector<double> flat{4, 0, 0, 1}, both{1, 0, 0, 9, 4, 0, 0, 1};
+    CHECK(near(distance(flat, eye), std::log(4)));
+    CHECK(near(sdiv(View(padded, 2, 3), flat), 0));
+    CHECK(View(flat).data() == flat.data() && Stack(both, 2).data() == both.data());
+    CHECK(near(mean(Stack(both, 2)), diagonal(2, 3)) && near(mean({both.data(), 2, 2}), diagonal(2, 3)));
+    CHECK(near(mean(std::vector<std::vector<double>>{flat, flat}), flat));
+    CHECK(near(View::by_rows(padded, 2, 3), Matrix{{4, 0, -1}, {0, 1, -1}}));
+}
+
+void geometry() {
+    CHECK(near(sdiv(eye, diagonal(4, 1)), std::log(1.25)));
+    CHECK(near(spdreg::distance(two, eye, "thompson")[0], std::log(9)));
+    CHECK(near(distance(two[0], two[1], Gauge::schatten(1)), std::log(36)));
+    CHECK(near(distance(two[0], two[1], 2 * Gauge::schatten(1).dual() + Gauge::ky_fan(1)), 3 * std::log(9)));
+    CHECK(near(distance(two[0], two[1], Gauge::sorted_l1({2, 1}).lp_transform(1)), std::log(324)));
+    CHECK(near(distance(eye, tilted, "euclid", Options().squared()), 7));
+    CHECK(near(pairwise_distance(two, three, "logdet")(1, 2), distance(two[1], three[2], "logdet")));
+    CHECK(near(pairwise_distance(three)(2, 0), std::sqrt(2) * std::log(5)));
+    CHECK(near(mean(two, "euclid", Options().sample_weight({1, 3})), diagonal(3.25, 3)));
+    CHECK(near(karcher_fp(two), diagonal(2, 3)) && near(geodesic(two[0], two[1], 0.5), diagonal(2, 3)));
+    CHECK(near(median(three, "riemann", Options().sample_weight({1, 5, 1})), tilted));
+    CHECK(near(exp_map(log_map(three, tilted), tilted)[2], three[2]));
+    CHECK(near(transport(eye, eye, tilted), tilted));
+    CHECK(near(tangent_space(two, eye), Matrix{{0, 0, std::log(9)}, {std::log(4), 0, 0}}));
+    CHECK(near(untangent_space(tangent_space(three, tilted), tilted)[2], three[2]));
+    CHECK(near(sqrtm(two)[0], diagonal(1, 3)) && near(sqrt_cccp(two[1]), diagonal(2, 1)));
+    CHECK(near(invsqrtm(two[1]), diagonal(0.5, 1)) && near(powm(tilted, 2), Matrix{{5, 5}, {5, 10}}));
+    CHECK(near(expm(logm(tilted)), tilted) && near(nearest_spd(diagonal(2, -1), 0.25), diagonal(2, 0.5)));
+    CHECK(is_spd(eye) && is_spd(std::vector{eye, diagonal(1, -1)}) == std::vector{true, false});
+}
+
+void estimators() {
+    const Matrix rows{{3, 1}, {-1, 1}, {1, 2}, {1, 0}};  // mean (1, 1), covariance diag(2, 1/2)
+    const Estimate plain = optlik_gauss(rows, "identity", 0);
+    CHECK(near(plain, diagonal(2, 0.5)) && plain.location == std::vector<double>{1, 1});
+    CHECK(near(optlik_gauss(rows, tilted, 3), shrink(plain, tilted, 3)) && !near(shrink(plain, tilted, 3), plain, 0.1));
+    CHECK(near(optlik_gauss(rows, eye, 0, Options().location({0, 0}).sample_weight({1, 1, 0, 0})), Matrix{{5, 1}, {1, 1}}));
+    CHECK(near(shrink(two, eye, std::log(2), Options().ball().metric("thompson"))[0], diagonal(1, 2), 1e-7));
+    CHECK(near(optlik_kotz(rows, eye, 1, Options().a(1).b(2).kappa(1)), optlik_gauss(rows, eye, 1), 1e-7));
+    CHECK(optlik_t(rows, "diagonal", 1, Options().nu(5)).nu == 5);
+    CHECK(near(tyler(rows, Options().location("mean").loading(1).normalize("det")), eye));
+}
+
+void failures() {
+    REFUSED(NotPositiveDefiniteError, "mats", 1, mean(std::vector{eye, diagonal(1, -1)}));
+    REFUSED(InputError, "mats", 1, mean(std::vector{eye, Matrix::identity(3)}));
+    REFUSED(InputError, "mats", -1, mean(std::vector<Matrix>{}));
+    REFUSED(InputError, "B", -1, distance(eye, Matrix::identity(3)));
+    REFUSED(InputError, "A", -1, logm(Matrix(2, 3)));
+    REFUSED(InputError, "metric", -1, mean(two, "rieman"));
+    REFUSED(InputError, "nu", -1, mean(two, "riemann", Options().nu(3)));
+    REFUSED(InputError, "sample_weight", -1, mean(two, "riemann", Options().sample_weight({1})));
+    REFUSED(InputError, "location", -1, tyler(tilted, Options().location({1, 2, 3})));
+    REFUSED(InputError, "x0", -1, mean(two, "riemann", Options().x0(Matrix::identity(1))));
+    REFUSED(InputError, "a std::vector", -1, View(std::vector<double>(3)));
+    REFUSED(NoSolutionError, "X", -1, optlik_gauss(tilted, eye, 0));
+    REFUSED(OutOfMemoryError, "", -1, Matrix(1 << 22, 1 << 22));
+}
+
+void control() {
+    Info info;
+    REFUSED(NotConvergedError, "max_iter", -1, karcher_fp(three, Options().max_iter(1)));
+    karcher_fp(three, Options().max_iter(1).info(info));
+    CHECK(!info.converged() && info.n_iter == 1);
+    Matrix seen;
+    const Matrix stopped = karcher_fp(three, Options().info(info).callback([&](const View &x, const spdreg_iterate &step) {
+        seen = Matrix(x);
+        return step.iteration == 2;
+    }));
+    CHECK(info.status == SPDREG_STATUS_STOPPED && near(stopped, seen, 0));
+    try {
+        karcher_fp(three, Options().callback([](const View &, const spdreg_iterate &) -> bool { throw 7; }));
+        CHECK(false);
+    } catch (int thrown) {
+        CHECK(thrown == 7);
+    }
+    const std::vector<Matrix> many(3000, Matrix::identity(30));
+    REFUSED(CancelledError, "", -1, pairwise_distance(many, "riemann", Options().cancel_if([] { return true; })));
+}
+
+void models() {
+    const m::Variable X(2);
+    const m::Expression fit = trace(inv(X), tilted) + logdet(X);
+    const m::Problem penalised(fit + 2 * sdiv(X, eye));
+    CHECK(penalised.certificate().global_optimum && !penalised.certificate().convex);
+    CHECK(penalised.solve().converged() && near(penalised.solve(Options().method("lbfgs")).x, shrink(tilted, eye, 2), 1e-7));
+    CHECK(near(fit.value(eye), 5) && near(fit.gradient(eye), Matrix{{-1, -1}, {-1, -2}}));
+
+    const m::Expression toward_nine = trace(inv(X), two[0]) + logdet(X);
+    CHECK(near(m::Problem(toward_nine, {distance(X, eye, "thompson") <= std::log(2)}).solve().x, diagonal(1, 2), 1e-6));
+    CHECK(near(m::Problem(toward_nine, {between(X, std::nullopt, diagonal(3, 3))}).solve().x, diagonal(1, 3), 1e-6));
+    CHECK(near(m::Problem(trace(X), {logdet(X) >= std::log(4)}).solve().x, diagonal(2, 2), 1e-6));
+
+    const Matrix wide{{1, 0}, {1, 1}, {0, 2}};
+    CHECK(near(trace(congruence(X, wide)).value(tilted), 21) && near(quad_form(X, wide).value(tilted), 21));
+    CHECK(near(least_squares(X, wide, {2, 7, 10}).value(tilted), 2) && near(least_squares(X, two, {10, 3}).value(eye), 2));
+    CHECK(near(likelihood(X, wide).value(eye), 7.0 / 3) && near(trace(hadamard(X / 2 + eye, eye)).value(tilted), 4.5));
+    CHECK(near(maximum(log(trace(X)) - 1, exp(-pow(norm(X, Gauge::ky_fan(1)), 2))).value(eye), std::exp(-1)));
+
+    m::Expression long_sum;
+    const m::Expression term = trace(X);
+    for (int i = 0; i < 200000; i++) long_sum += term;  // its end must not overflow the stack
+    m::Expression total;
+    for (const Matrix &point : three) total += pow(distance(X, point), 2);
+    CHECK(near(m::Problem(total).solve().x, mean(three), 1e-7));
+
+    const auto own = m::function(X, [](const Matrix &x) { return x(0, 0) + x(1, 1); }, [](const Matrix &) { return eye; },
+                                 {"geodesically_convex"});
+    const m::Problem declared(own - 2 * logdet(X));
+    CHECK(declared.certificate().declared && near(declared.solve().x, diagonal(2, 2), 1e-7));
+    const auto wrong = m::function(X, [](const Matrix &) { return 0.0; }, [](const Matrix &) { return Matrix::identity(3); });
+    REFUSED(InputError, "gradient(X)", -1, wrong.gradient(eye));
+    REFUSED(NotPositiveDefiniteError, "P", -1, sdiv(X, diagonal(1, -1)));
+}
+
+}  // namespace
+
+int main() {
+    views();
+    geometry();
+    estimators();
+    failures();
+    control();
+    models();
+}
