@@ -92,9 +92,14 @@ func (c *call) showIterate(x *mat.SymDense, r gocore.Record) error {
 			raw.Data[i*raw.Stride+j] = raw.Data[j*raw.Stride+i]
 		}
 	}
+	return c.show(raw.Data, raw.N, raw.Stride, r)
+}
+
+// show passes a square matrix of order d to the settings' callback.
+func (c *call) show(x []float64, d, stride int, r gocore.Record) error {
 	action := ask(c, c.options.callback, &C.spdreg_iterate{
 		iteration: C.int64_t(r.Iteration), record: record(r),
-		d: C.int64_t(raw.N), x: c.share(raw.Data), ldx: C.int64_t(raw.Stride),
+		d: C.int64_t(d), x: c.share(x), ldx: C.int64_t(stride),
 	})
 	if action == C.SPDREG_STOP {
 		return gocore.ErrStop

@@ -245,6 +245,14 @@ SPDREG_API int32_t spdreg_median(int64_t d, int64_t sets, int64_t k,
                                  const char *metric, double *out, int64_t ldout,
                                  const spdreg_settings *settings, spdreg_info *info);
 
+/* For each set, the V that makes each transpose(V) * A * V nearly diagonal, by Pham's criterion: a filter
+ * in each column. Sets and weights are as in spdreg_karcher_fp. The settings' x0 is any invertible V. */
+SPDREG_API int32_t spdreg_joint_diagonalize(int64_t d, int64_t sets, int64_t k,
+                                            const double *mats, int64_t ldmats,
+                                            const double *sample_weight, int64_t n_weights,
+                                            double *out, int64_t ldout,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
 /* The next six take "riemann", "logeuclid", "wasserstein" or "euclid". "logdet" shares the
  * maps of "riemann". */
 

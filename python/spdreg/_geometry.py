@@ -1,5 +1,6 @@
 """Gather the public functions on distances, means, maps and matrices."""
 
+from ._diagonalize import joint_diagonalize
 from ._distances import distance, pairwise_distance
 from ._functions import expm, invsqrtm, is_spd, logm, nearest_spd, powm, sqrtm
 from ._maps import exp_map, geodesic, log_map, tangent_space, transport, untangent_space
@@ -13,6 +14,7 @@ __all__ = [
     "geodesic",
     "invsqrtm",
     "is_spd",
+    "joint_diagonalize",
     "log_map",
     "logm",
     "mean",

@@ -25,6 +25,7 @@ OF_MATRICES = {
     **{f"pairwise-{k}": lambda m, k=k: spdreg.pairwise_distance(m, metric=k) for k in METRICS},
     **{f"mean-{k}": lambda m, k=k: spdreg.mean(m, k) for k in METRICS if k != "thompson"},
     "median": spdreg.median,
+    "joint_diagonalize": spdreg.joint_diagonalize,
     "geodesic": lambda m: spdreg.geodesic(eye(m), m, 0.3),
     "transport": lambda m: spdreg.transport(eye(m), m, eye(m)),
     "exp_map": lambda m: spdreg.exp_map(eye(m), m),
@@ -36,6 +37,7 @@ OF_MATRICES = {
     "expm": spdreg.expm,
     "powm": lambda m: spdreg.powm(m, 0.3),
     "nearest_spd": spdreg.nearest_spd,
+    "nearest_spd-keep_diagonal": lambda m: spdreg.nearest_spd(m, keep_diagonal=True),
     "shrink": lambda m: spdreg.shrink(m, beta=1),
     "shrink-ball": lambda m: spdreg.shrink(m, radius=0.1, metric="riemann"),
 }

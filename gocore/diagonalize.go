@@ -1,0 +1,56 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/ajd"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/metric"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+)
+
+// UnmixingCallback is the Callback of [Settings] for iterates that are not symmetric.
+type UnmixingCallback func(v *mat.Dense, r Record) error
+
+// JointDiagonalize returns the V that makes each V·Aᵢ·Vᵀ nearly diagonal: a local minimiser of Pham's
+// criterion ½·∑wᵢ·[logdet diag(V·Aᵢ·Vᵀ) − logdet(V·Aᵢ·Vᵀ)]. Its rows are scaled so that V·(∑wᵢAᵢ)·Vᵀ
+// has unit diagonal. Nil weights are equal. The settings' Start is any invertible matrix, and the
+// identity by default. callback, which may be nil, takes the place of theirs.
+func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (*mat.Dense, Info, error) {
+	v, info, err := solveOne(ctx, "mats", mats, func(t *par.Team, dst Stack) (solve.Info, error) {
+		return diagonalize(t, dst, mats, weights, s, callback)
+	})
+	if err != nil {
+		return nil, Info{}, err
+	}
+	return storageOf(v), info, nil
+}
+
+// JointDiagonalizeBatch splits mats into dst.Count equal runs, and fills dst with [JointDiagonalize] of
+// each. The results are not symmetric, so read their rows from dst.Data. Weights are as in [MeanBatch].
+func JointDiagonalizeBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return diagonalize(t, dst, mats, weights, s, callback) })
+}
+
+func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (solve.Info, error) {
+	if s == nil {
+		s = DefaultSettings()
+	}
+	if s.Callback != nil {
+		return solve.Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; pass an UnmixingCallback instead")
+	}
+	own := *s
+	if callback != nil {
+		own.Callback = func(v *mat.SymDense, r Record) error { return callback(storageOf(v), r) }
+	}
+	return metric.EachSet(t, dst.internal(), mats.internal(), weights, own.internal(), ajd.Solve)
+}
+
+// storageOf returns both triangles of the memory behind a symmetric matrix.
+func storageOf(m *mat.SymDense) *mat.Dense {
+	raw := m.RawSymmetric()
+	return mat.NewDense(raw.N, raw.N, raw.Data)
+}

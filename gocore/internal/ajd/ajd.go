@@ -1,0 +1,168 @@
+// Package ajd diagonalises SPD matrices jointly, and approximately, by Pham's criterion
+//
+//	½·∑wᵢ·[logdet diag(V·Cᵢ·Vᵀ) − logdet(V·Cᵢ·Vᵀ)].
+//
+// The criterion has local minima. Pham's sweeps choose among them, and a quasi-Newton
+// method then finishes what would take the sweeps hundreds of rounds more.
+package ajd
+
+import (
+	"math"
+	"time"
+
+	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// openingSweeps is how many sweeps come before the quasi-Newton steps. It is the
+	// budget that other libraries give the sweeps, so the result is no worse than theirs.
+	openingSweeps = 20
+	// stallLimit is the run of iterations without a new least residual that, within
+	// the residual's rounding error, is the floor.
+	stallLimit = 8
+)
+
+// solver holds the iterate V = B·W, where W whitens the matrices' average.
+type solver struct {
+	*problem
+	b        linalg.Mat
+	at       evaluation // of b
+	settings *solve.Settings
+	memory   *memory
+}
+
+// Solve returns V for a stack of valid shape, and weights that sum to 1. The callback of
+// the settings, which must have passed solve.Checked, finds V in its matrix's storage.
+func Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+	p, err := newProblem(t, mats, weights)
+	if err != nil {
+		return solve.Result{}, err
+	}
+	z := &solver{problem: p, b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s}
+	info := solve.Info{Method: "pham"}
+	if s.Accelerate {
+		info.Method, z.memory = "pham+lbfgs", newMemory(t, p.dim)
+	}
+	if err = z.start(t); err == nil {
+		err = z.iterate(t, &info)
+	}
+	if err != nil {
+		return solve.Result{}, err
+	}
+	info.Residual, info.Objective = z.at.residual, max(z.at.objective, 0)
+	return solve.Result{X: z.unmixing(t), Info: info}, nil
+}
+
+func (z *solver) start(t *par.Team) error {
+	defer t.Release(t.Mark())
+	v := linalg.Identity(t, z.dim)
+	if z.settings.Start != nil {
+		given, err := spd.Single("x0", z.settings.Start)
+		if err == nil {
+			err = spd.CheckSized("x0", given, 1, z.dim)
+		}
+		if err != nil {
+			return err
+		}
+		v = spd.Raw(given, 0)
+	}
+	linalg.Copy(t, z.b, linalg.Mul(t, v, z.average.L))
+	normalizeRows(z.b)
+	if z.evaluate(t, &z.at, z.b); math.IsNaN(z.at.objective) {
+		return fault.New(fault.Input, "x0", "is singular or not finite; give an invertible matrix, such as an earlier result")
+	}
+	return nil
+}
+
+func (z *solver) iterate(t *par.Team, info *solve.Info) error {
+	began, least, stalled := time.Now(), z.at.residual, 0
+	for {
+		atFloor := stalled >= stallLimit && z.at.residual <= z.at.noise
+		stationary := z.at.residual <= z.settings.Tol || atFloor
+		mark := t.Mark()
+		var escape linalg.Mat
+		if stationary {
+			var saddle bool
+			if escape, saddle = z.saddleEscape(t); !saddle {
+				if z.at.residual > z.settings.Tol {
+					info.Status = solve.RoundingFloor
+				}
+				return nil
+			}
+		}
+		if info.Iterations == z.settings.MaxIter {
+			info.Status = solve.MaxIter
+			return nil
+		}
+		switch {
+		case stationary:
+			z.moveTo(t, escape)
+			least = math.Inf(1)
+		case z.memory == nil || info.Iterations < openingSweeps || !z.quasiNewtonStep(t):
+			z.moveTo(t, z.sweep(t, z.b))
+		}
+		t.Release(mark)
+		stalled++
+		if z.at.residual < least {
+			least, stalled = z.at.residual, 0
+		}
+		info.Iterations++
+		record := solve.Record{Iteration: info.Iterations, Residual: z.at.residual, Objective: z.at.objective, Seconds: time.Since(began).Seconds()}
+		info.History = append(info.History, record)
+		if err := z.report(t, record); errors.Is(err, solve.ErrStop) {
+			info.Status = solve.Stopped
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// moveTo makes b the iterate, unless rounding has spoilt it.
+func (z *solver) moveTo(t *par.Team, b linalg.Mat) {
+	normalizeRows(b)
+	if z.evaluate(t, &z.at, b); math.IsNaN(z.at.objective) {
+		z.evaluate(t, &z.at, z.b)
+	} else {
+		linalg.Copy(t, z.b, b)
+	}
+	if z.memory != nil {
+		z.memory.forget()
+	}
+}
+
+func (z *solver) report(t *par.Team, record solve.Record) error {
+	if z.settings.Callback == nil {
+		return nil
+	}
+	defer t.Release(t.Mark())
+	kept := t.Keep(z.dim * z.dim)
+	copy(kept, z.unmixing(t).Data)
+	return z.settings.Callback(mat.NewSymDense(z.dim, kept), record)
+}
+
+// unmixing returns V, with each row scaled to give the matrices' arithmetic mean a variance of 1.
+func (z *solver) unmixing(t *par.Team) linalg.Mat {
+	v, spread := linalg.Mul(t, z.b, z.average.W), linalg.Mul(t, z.b, z.mean)
+	factors := t.Raw(z.dim)
+	for a := range factors {
+		factors[a] = z.meanUnit / math.Sqrt(kernel.Dot(spread.Row(a), z.b.Row(a)))
+	}
+	linalg.ScaleRows(v, factors)
+	return v
+}
+
+func normalizeRows(b linalg.Mat) {
+	for a := range b.Rows {
+		row := b.Slice(a, a+1, 0, b.Cols)
+		linalg.Scale(row, 1/linalg.Norm(row))
+	}
+}
