@@ -36,7 +36,7 @@ SONAME := libspdreg.so.0
 LINK := -Wl,-soname,$(SONAME),--version-script=exports.map
 endif
 
-.PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-wheel cross \
+.PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-neon neon-model test-wheel cross \
 	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean \
 	wheels test-wheel-windows test-wheel-arm64 test-folders lint-release
 
@@ -81,6 +81,13 @@ test-race: ## run the Go tests under the race detector
 
 test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
 	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -short -timeout 30m -exec qemu-aarch64 ./gocore/...
+
+test-neon: ## test each NEON kernel against its twin (needs qemu-user)
+	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -exec qemu-aarch64 -run 'Twin|Limits|Gonum' ./gocore/internal/kernel
+
+neon-model: ## check the NEON encodings, and model the main loops' speed (needs llvm-19)
+	GOOS=linux GOARCH=arm64 CGO_ENABLED=0 $(GO) test -c -o build/kernel-arm64.test ./gocore/internal/kernel
+	PATH="/usr/lib/llvm-19/bin:$$PATH" $(BOOTSTRAP_PYTHON) benchmarks/neon_model.py build/kernel-arm64.test
 
 cross: ## check that gocore compiles for other systems
 	for target in linux/arm64 darwin/arm64 windows/amd64; do \

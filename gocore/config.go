@@ -19,6 +19,6 @@ func NumThreads() int { return par.Threads() }
 // against the memory that the system, and on Linux each control group, has free.
 func FitsInMemory(bytes int64) bool { return par.FitsInMemory(bytes) }
 
-// Kernel names the instruction set in use: "avx512", "avx2" or "generic". It is the
-// fastest that the processor runs, unless SPDREG_KERNEL names another of those.
+// Kernel names the instruction set in use: "avx512", "avx2", "neon" or "generic". It is
+// the fastest that the processor runs, unless SPDREG_KERNEL names another of those.
 func Kernel() string { return kernel.Current().String() }

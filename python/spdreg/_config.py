@@ -32,7 +32,7 @@ def get_num_threads() -> int:
 
 
 def kernel() -> str:
-    """Return the name of the kernel in use: "avx512", "avx2" or "generic"."""
+    """Return the name of the kernel in use: "avx512", "avx2", "neon" or "generic"."""
     return str(_loader.function("kernel")().decode())
 
 

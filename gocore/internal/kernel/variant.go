@@ -18,22 +18,24 @@ import (
 // Variant is an instruction set.
 type Variant int
 
-// The variants, from slowest to fastest.
+// The variants. Those of one architecture go from slowest to fastest.
 const (
 	Generic Variant = iota
 	AVX2
 	AVX512
+	NEON
 )
 
 var variants = [...]struct {
 	name               string
-	width              int // doubles in a register
+	width              int // doubles in a vector, which for NEON is two registers
 	tileRows, tileCols int
 	block              int
 }{
 	Generic: {"generic", 1, 4, 8, 1},
 	AVX2:    {"avx2", 4, 4, 12, 3},
 	AVX512:  {"avx512", 8, 8, 24, 4},
+	NEON:    {"neon", 4, 4, 12, 3},
 }
 
 func (v Variant) String() string { return variants[v].name }
@@ -54,6 +56,8 @@ func choose(name string) Variant {
 // Available lists the variants that this processor runs.
 func Available() []Variant {
 	switch {
+	case runtime.GOARCH == "arm64": // NEON is part of the architecture
+		return []Variant{Generic, NEON}
 	case runtime.GOARCH != "amd64" || !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:
 		return []Variant{Generic}
 	case !cpu.X86.HasAVX512F || !cpu.X86.HasAVX512DQ || !cpu.X86.HasAVX512VL || !cpu.X86.HasBMI2:
@@ -65,7 +69,7 @@ func Available() []Variant {
 // Current returns the variant in use.
 func Current() Variant { return current }
 
-// Width returns the number of doubles in a register of the variant in use.
+// Width returns the number of doubles in a vector of the variant in use.
 func Width() int { return variants[current].width }
 
 // Use switches the variant. It is for tests, while no job runs.

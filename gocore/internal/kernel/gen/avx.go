@@ -81,9 +81,6 @@ func (avx) scale(dst, x gpr, factor int)      { build.IMUL3Q(operand.I32(factor)
 func (avx) roundDown(dst gpr, powerOfTwo int) { build.ANDQ(operand.I32(-powerOfTwo), x86(dst)) }
 func (avx) prefetch(m mem)                    { build.PREFETCHT0(x86(m)) }
 
-// thirdModulo64 is the inverse of 3 modulo 2⁶⁴: multiplying by it divides a multiple of 3.
-const thirdModulo64 = 0xaaaaaaaaaaaaaaab
-
 func (avx) divideExactly(dst gpr, block int) {
 	switch block {
 	case 3:

@@ -48,7 +48,7 @@ var avxOperations = [...]func(...operand.Op){
 	addition: build.VADDPD, subtraction: build.VSUBPD, multiplication: build.VMULPD, division: build.VDIVPD,
 	maximum: build.VMAXPD, minimum: build.VMINPD, bitwiseAnd: build.VANDPD, bitwiseOr: build.VORPD,
 	integerAddition: build.VPADDQ, shiftLeft: build.VPSLLQ, shiftRight: build.VPSRLQ,
-	productAdded: build.VFMADD231PD, productSubtracted: build.VFNMADD231PD, hornerStep: build.VFMADD213PD,
+	productAdded: build.VFMADD231PD, productSubtracted: build.VFNMADD231PD,
 }
 
 func (avx) apply(f operation, dst, x vec, y op) {
@@ -57,6 +57,11 @@ func (avx) apply(f operation, dst, x vec, y op) {
 		second = operand.U8(places)
 	}
 	avxOperations[f](second, x86(x), x86(dst))
+}
+
+func (avx) hornerStep(sum, x vec, y op) vec {
+	build.VFMADD213PD(x86(y), x86(x), x86(sum))
+	return sum
 }
 
 func (a avx) storeTotal(m mem, x vec) {

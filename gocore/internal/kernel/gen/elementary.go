@@ -35,7 +35,7 @@ func (v isa) elementwise(f func(x vec) vec) {
 func (v isa) polynomial(x vec, degree int, coefficient func(n int) float64) vec {
 	sum := v.load(v.constant(coefficient(degree)))
 	for n := degree - 1; n >= 0; n-- {
-		target.apply(hornerStep, sum, x, v.constant(coefficient(n)))
+		sum = target.hornerStep(sum, x, v.constant(coefficient(n)))
 	}
 	return sum
 }

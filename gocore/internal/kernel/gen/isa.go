@@ -15,6 +15,7 @@ type isa struct {
 var (
 	avx2   = isa{name: "AVX2", width: 4, tileRows: 4, block: 3, slowMasks: true}
 	avx512 = isa{name: "AVX512", width: 8, tileRows: 8, block: 4}
+	neon   = isa{name: "NEON", width: 4, tileRows: 4, block: 3, slowMasks: true}
 )
 
 func (v isa) bytes() int { return 8 * v.width }
@@ -79,7 +80,6 @@ const (
 	shiftRight
 	productAdded      // dst += x·y, rounded once
 	productSubtracted // dst −= x·y
-	hornerStep        // dst = dst·x + y
 )
 
 // field is a word of a parameter.
@@ -128,6 +128,8 @@ type backEnd interface {
 	broadcast(dst vec, m mem)
 	zero(dst vec)
 	apply(f operation, dst, x vec, y op)
+	// hornerStep returns sum·x + y, and may overwrite sum.
+	hornerStep(sum, x vec, y op) vec
 	sqrt(dst vec, x op)
 	// storeTotal writes the sum of x's lanes, as one double.
 	storeTotal(m mem, x vec)
@@ -145,6 +147,9 @@ type backEnd interface {
 	// moveIfAny is dst = x if c holds in any lane.
 	moveIfAny(c condition, dst, x gpr)
 }
+
+// thirdModulo64 is the inverse of 3 modulo 2⁶⁴: multiplying by it divides a multiple of 3.
+const thirdModulo64 = 0xaaaaaaaaaaaaaaab
 
 // target is the back end of the kernel that is being written.
 var target backEnd
