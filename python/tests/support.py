@@ -44,3 +44,15 @@ def run_python(code, *arguments, timeout=120, **environment):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def correlation(a):
+    deviations = np.sqrt(np.diagonal(a))
+    return a / np.outer(deviations, deviations)
+
+
+def meg_covariances(real_data):
+    """Two noise covariances of rank 362 of 366, in SI units, with single-precision rounding."""
+    covs, (rows, columns) = np.empty((2, 366, 366)), np.triu_indices(366)
+    covs[:, rows, columns] = covs[:, columns, rows] = real_data("meg_noise_covs")["covs_triu"]
+    return covs

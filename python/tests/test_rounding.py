@@ -1,0 +1,176 @@
+"""Input that is off by rounding is taken, and input that is truly bad is not."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import correlation, meg_covariances, random_spd, riemann_gap, symmetrised
+
+import spdreg
+from spdreg import model as m
+from spdreg.estimators import MDM, SignalSubspace, TangentSpace
+
+
+def with_spectrum(rng, values):
+    q = np.linalg.qr(rng.standard_normal((len(values), len(values))))[0]
+    return symmetrised((q * values) @ q.T)
+
+
+def referenced(rng, *shape, dtype=float, offset=0):
+    """Covariances of average-referenced signals that were stored in a type."""
+    x = rng.standard_normal(shape) + offset * rng.standard_normal((shape[-2], 1))
+    x = (x - x.mean(-2, keepdims=True)).astype(dtype).astype(float)
+    x -= x.mean(-1, keepdims=True)
+    return x @ x.swapaxes(-1, -2)
+
+
+def test_stored_meg_covariances(real_data):
+    covs = meg_covariances(real_data)
+    for subspace in SignalSubspace(), SignalSubspace(rank=362), SignalSubspace(tol=1e-5):
+        projected = subspace.fit_transform(covs)
+        assert subspace.rank_ == 362
+        assert spdreg.distance(*projected) == pytest.approx(4.795909, abs=1e-6)
+    root = spdreg.sqrtm(covs[0])
+    assert abs((root @ root - covs[0]) / covs[0] * correlation(covs[0])).max() < 1e-5
+    with pytest.raises(spdreg.NotPositiveDefiniteError, match=r"rank 362 of 366.*rounding"):
+        spdreg.logm(covs)
+
+
+@pytest.mark.parametrize(("d", "cond"), [(128, 2e5), (256, 1e5), (400, 1e5)])
+def test_large_float32_matrices_are_definite(rng, d, cond):
+    a, b = (with_spectrum(rng, np.geomspace(1 / cond, 1, d)) for _ in range(2))
+    found = spdreg.distance(a.astype(np.float32), b.astype(np.float32))
+    assert found == pytest.approx(riemann_gap(a, b), rel=1e-4)
+
+
+@pytest.mark.parametrize("d", [3, 20, 64, 256])
+@pytest.mark.parametrize("common", [0, 30])
+def test_singular_float32_matrices_are_refused(rng, d, common):
+    x = rng.standard_normal((12, d, 4 * d))
+    x += common * rng.standard_normal((d, 1)) * rng.standard_normal(4 * d)
+    x = (x - x.mean(1, keepdims=True)).astype(np.float32)
+    exact = x.astype(float) @ x.swapaxes(1, 2)
+    assert not spdreg.is_spd(exact.astype(np.float32)).any()
+    assert not spdreg.is_spd(x @ x.swapaxes(1, 2)).any()
+
+
+@pytest.mark.parametrize(("d", "n"), [(50, 30), (300, 40)])
+def test_a_singular_correlation_matrix_with_six_decimals(rng, d, n):
+    exact = np.corrcoef(rng.standard_normal((d, n)))
+    stored = exact.round(6)
+    assert_allclose(spdreg.shrink(stored, beta=4), spdreg.shrink(exact, beta=4), atol=2e-5)
+    assert spdreg.is_spd(spdreg.shrink(stored, beta=1e-7, method="linear"))
+    root = spdreg.sqrtm(stored)
+    assert_allclose(root @ root, exact, atol=2e-5)
+    assert SignalSubspace().fit([stored]).rank_ == n - 1
+    with pytest.raises(spdreg.NotPositiveDefiniteError, match="indefinite"):
+        spdreg.shrink(exact - 1e-4 * np.eye(d), beta=4)
+
+
+def test_a_rounded_constant_of_a_model_keeps_its_claims(rng):
+    stored = np.corrcoef(rng.standard_normal((12, 5))).round(6)
+    f = m.logdet(m.Variable(12) + stored)
+    assert np.isfinite(f.value(1e-9 * np.eye(12)))
+
+
+@pytest.mark.parametrize("offset", [0, 10])
+def test_a_reference_that_went_through_a_float32_file_is_found(rng, offset):
+    covs = referenced(rng, 30, 16, 400, dtype=np.float32, offset=offset)
+    assert SignalSubspace().fit(covs).rank_ == 15
+    assert SignalSubspace().fit(covs.astype(np.float32).astype(float)).rank_ == 15
+
+
+def test_ill_conditioned_matrices_keep_their_rank(rng):
+    for values in np.geomspace(1e-9, 1, 20), np.r_[1e-9, np.ones(9)]:
+        assert SignalSubspace().fit([with_spectrum(rng, values)]).rank_ == len(values)
+
+
+def test_rank_and_tol_choose_the_subspace(rng):
+    covs = referenced(rng, 10, 8, 300, dtype=np.float16)
+    assert SignalSubspace().fit(covs).rank_ == 8
+    for subspace in SignalSubspace(tol=1e-5), SignalSubspace(rank=7):
+        assert_allclose(subspace.fit(covs).components_.sum(1), np.zeros(7), atol=1e-3)
+    strongest = SignalSubspace(rank=2).fit([np.diag([1, 9, 0, 4])]).components_
+    assert_allclose(abs(strongest), np.eye(4)[[1, 3]], atol=1e-14)
+    for name, value in ("rank", 0), ("rank", 4), ("rank", 5), ("tol", -1), ("tol", np.nan):
+        with pytest.raises(spdreg.InputError, match=name):
+            SignalSubspace(**{name: value}).fit([np.diag([1, 9, 0, 4])])
+
+
+@pytest.mark.parametrize("unit", [1e-24, 1, 1e12])
+def test_a_small_gradient_carries_the_rounding_of_its_base(rng, unit):
+    base, other = unit * random_spd(rng, 5, 2)
+    gradient = 1e-16 * unit * rng.standard_normal((5, 5))
+    assert_allclose(spdreg.exp_map(gradient, base), base, rtol=0, atol=1e-14 * unit)
+    carried = spdreg.transport(gradient, base, other)
+    assert_allclose(carried, spdreg.transport(symmetrised(gradient), base, other))
+    assert_allclose(spdreg.expm(gradient / unit), np.eye(5), atol=1e-14)
+    with pytest.raises(spdreg.InputError, match="not symmetric"):
+        spdreg.exp_map(1e8 * gradient, base)
+
+
+def test_repair_keeps_variances_and_valid_matrices(rng):
+    units = 10 ** rng.uniform(-10, 10, 6)
+    valid = random_spd(rng, 6, 2, cond=1e9) * np.outer(units, units)
+    indefinite = with_spectrum(rng, [-0.05, 0.5, 1, 1, 2, 3])
+    mats = np.array([*valid, indefinite * np.outer(units, units)])
+    repaired = spdreg.nearest_spd(mats, 1e-3, keep_diagonal=True)
+    assert_array_equal(repaired[:2], symmetrised(valid))
+    assert_array_equal(repaired[2].diagonal(), mats[2].diagonal())
+    values, vectors = np.linalg.eigh(correlation(indefinite))
+    floored = (vectors * values.clip(1e-3 * values[-1])) @ vectors.T
+    assert_allclose(correlation(repaired[2]), correlation(floored), atol=1e-13)
+    assert_array_equal(spdreg.nearest_spd(repaired, keep_diagonal=True), repaired)
+    with pytest.raises(spdreg.InputError, match=r"mats\[1\] has variance -1 in channel 2"):
+        spdreg.nearest_spd([np.eye(3), np.diag([1, 1, -1])], keep_diagonal=True)
+
+
+def test_is_spd_is_the_verdict_of_the_other_functions(rng):
+    least = np.r_[-np.geomspace(1, 1e-18, 40), 0, np.geomspace(1e-18, 1, 40)]
+    for d in 2, 3, 9:
+        mats = np.array([with_spectrum(rng, np.r_[value, np.ones(d - 1)]) for value in least])
+        mats *= 10 ** rng.uniform(-290, 290, (len(mats), 1, 1))
+        mats[-3, 0, 1], mats[-5, 0, 0], mats[-7, 1, 0] = np.nan, np.inf, 0
+        for mat, verdict in zip(mats, spdreg.is_spd(mats), strict=True):
+            try:
+                spdreg.sdiv(mat, mat)
+            except spdreg.InputError:
+                assert not verdict
+            else:
+                assert verdict
+
+
+def in_chunks(mats, sample_weight, metric):
+    array = pytest.importorskip("dask.array")
+    return spdreg.distributed.mean(array.from_array(mats, (5, 3, 3)), metric, sample_weight)
+
+
+def labels(mats):
+    return mats[:, 0, 1] > 0
+
+
+MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
+WEIGHTED = {
+    **{f"mean-{k}": partial(spdreg.mean, metric=k) for k in MEANS},
+    **{f"median-{k}": partial(spdreg.median, metric=k) for k in ["riemann", "logdet", "euclid"]},
+    **{f"dask-{k}": partial(in_chunks, metric=k) for k in MEANS},
+    "karcher_fp": spdreg.karcher_fp,
+    "joint_diagonalize": spdreg.joint_diagonalize,
+    "MDM": lambda mats, sample_weight: MDM().fit(mats, labels(mats), sample_weight).covmeans_,
+    "TangentSpace": lambda mats, **weights: TangentSpace().fit(mats, **weights).reference_,
+}
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+def test_a_matrix_of_weight_zero_is_left_out_unchecked(rng, name):
+    mats, weights = random_spd(rng, 3, 20), rng.uniform(0.5, 1, 20)
+    bad = [0, 5, 6, 7, 8, 9, 18]
+    want = WEIGHTED[name](np.delete(mats, bad, 0), sample_weight=np.delete(weights, bad))
+    mats[bad] *= np.array([0, -1, np.nan, np.inf, 1e300, 1, 1])[:, None, None]
+    mats[9, 0, 1], mats[18], weights[bad] = 5, 1, 0
+    assert_allclose(WEIGHTED[name](mats, sample_weight=weights), want, rtol=0, atol=1e-8)
+    weights[6] = 1e-9
+    with pytest.raises(spdreg.InputError, match="finite") as caught:
+        WEIGHTED[name](mats, sample_weight=weights)
+    assert caught.value.index == 6
