@@ -28,18 +28,18 @@ func (c *call) Err() error {
 	if c.aborted.Load() {
 		return errAborted
 	}
-	if c.options.poll == nil || int64(time.Since(c.began)) < c.nextPoll.Load() || C.bridge_thread() != c.thread {
+	if c.options.poll == nil || int64(c.elapsed()) < c.nextPoll.Load() || C.bridge_thread() != c.thread {
 		return nil
 	}
 	err := invoke(c, c.options.poll, new(C.spdreg_request))
-	c.nextPoll.Store(int64(time.Since(c.began) + pollInterval))
+	c.nextPoll.Store(int64(c.elapsed() + pollInterval))
 	return err
 }
 
 // ask passes a struct that starts with a spdreg_request to a C callback, and returns
 // the callback's action. Go memory that the struct points to must come from share.
 func ask[T any](c *call, callback *[0]byte, request *T) C.int64_t {
-	if C.bridge_thread() != c.thread {
+	if c.thread != 0 && C.bridge_thread() != c.thread {
 		panic("a callback was about to run on another thread than the caller's")
 	}
 	defer c.pinner.Unpin()

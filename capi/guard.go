@@ -11,6 +11,7 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 	"unicode/utf8"
@@ -40,9 +41,9 @@ type call struct {
 	inputs  int               // matrix inputs seen so far, which index options.epsilon
 	pinner  runtime.Pinner
 
-	thread   C.uintptr_t
-	began    time.Time
-	nextPoll atomic.Int64 // in nanoseconds after began
+	thread   C.uintptr_t   // the caller's; 0 unless the settings hold a callback
+	began    time.Duration // since loaded
+	nextPoll atomic.Int64  // in nanoseconds after began
 	aborted  atomic.Bool
 }
 
@@ -54,19 +55,32 @@ func refuse(name, format string, values ...any) {
 	panic(refusal{&gocore.Error{Kind: gocore.ErrInput, Arg: name, Index: -1, Column: -1, Detail: fmt.Sprintf(format, values...)}})
 }
 
-var activeCalls atomic.Int64
+var (
+	activeCalls atomic.Int64
+	// loaded is the origin of times. A duration since then reads one clock, and time.Now two.
+	loaded = time.Now()
+	// idleCalls are kept, as making one costs more than the distance of two small matrices.
+	idleCalls = sync.Pool{New: func() any {
+		c := new(call)
+		c.Context = gocore.WithWarnings(context.Background(), c.warn)
+		return c
+	}}
+)
 
 // run is the guard around every export: no panic and no bad address gets past it.
 func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	c := &call{began: time.Now(), thread: C.bridge_thread()}
-	c.nextPoll.Store(int64(pollInterval))
-	c.info.index, c.info.column = -1, -1
-	c.Context = gocore.WithWarnings(context.Background(), c.warn)
+	c := idleCalls.Get().(*call)
+	defer idleCalls.Put(c)
+	c.begin()
 
 	var report []byte
 	activeCalls.Add(1)
 	err := protect(func() error {
+		if info != nil && info.size == 0 {
+			// It was zeroed, so it has at least the first release's fields, for the refusal.
+			report = bytesOf(info)[:unsafe.Offsetof(info.flags)]
+		}
 		report = sizedStruct("info", unsafe.Pointer(info))
 		c.readSettings(sizedStruct("settings", unsafe.Pointer(settings)))
 		err := body(c)
@@ -74,7 +88,7 @@ func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) err
 		return err
 	})
 	c.pinner.Unpin()
-	if activeCalls.Add(-1) == 0 && time.Since(c.began) > pollInterval {
+	if activeCalls.Add(-1) == 0 && c.elapsed() > pollInterval {
 		if c.aborted.Load() {
 			time.AfterFunc(pollInterval, releaseMemory) // whoever aborts is not kept waiting
 		} else {
@@ -84,11 +98,25 @@ func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) err
 	if err != nil {
 		c.describe(err)
 	}
+	// The caller may unmap its memory, and the collector must not find pointers to that.
+	c.options, c.records, c.lastX = C.spdreg_settings{}, nil, gocore.Stack{}
 	if protect(func() error { c.writeInfo(report); return nil }) != nil {
 		return C.SPDREG_ERROR_INPUT
 	}
 	return c.info.code
 }
+
+// begin readies a new or used call.
+func (c *call) begin() {
+	clear(bytesOf(&c.info)[:unsafe.Offsetof(c.info.warnings)])
+	c.info.index, c.info.column = -1, -1
+	c.buffers, c.inputs = c.buffers[:0], 0
+	c.thread, c.began = 0, time.Since(loaded)
+	c.nextPoll.Store(int64(pollInterval))
+	c.aborted.Store(false)
+}
+
+func (c *call) elapsed() time.Duration { return time.Since(loaded) - c.began }
 
 func protect(body func() error) (err error) {
 	defer func() {
@@ -127,11 +155,17 @@ func (c *call) readSettings(theirs []byte) {
 	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
 		refuse("settings", "sets a field that version %s does not have; upgrade the library", gocore.Version)
 	}
+	if c.options.poll != nil || c.options.callback != nil {
+		c.thread = C.bridge_thread()
+	}
 }
 
 func (c *call) writeInfo(theirs []byte) {
-	c.info.size = C.uint64_t(len(theirs))
-	if known := copy(theirs, bytesOf(&c.info)); known > int(unsafe.Offsetof(c.info.method)) {
+	copy(bytesOf(&c.info.size), theirs)
+	used := unsafe.Offsetof(c.info.warnings) + uintptr(c.info.n_warnings)*unsafe.Sizeof(c.info.warnings[0])
+	known := uintptr(copy(theirs, bytesOf(&c.info)[:used]))
+	inNumbers := known > unsafe.Offsetof(c.info.flags) && known <= unsafe.Offsetof(c.info.message_template)
+	if known > unsafe.Offsetof(c.info.method) && !inNumbers {
 		theirs[known-1] = 0 // a short struct may end inside a string
 	}
 }

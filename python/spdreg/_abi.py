@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 ERROR_INPUT, ERROR_NOT_POSITIVE_DEFINITE, ERROR_NO_SOLUTION, ERROR_MEMORY = 1, 2, 3, 4
+ERROR_ABORTED, ERROR_FORKED = 6, 7
 STATUSES = ("converged", "rounding_floor", "max_iter", "stopped")
 CONTINUE, STOP = 1, 2
 # The attributes of Info, by their bits in spdreg_info.flags.
 FLAGS = {"stationary_only": 1, "stalled": 2, "at_singular": 4, "at_infinite": 8}
 MAX_WARNINGS = 6
+MAX_EPSILONS = 4
 
 
 class Request(ctypes.Structure):
@@ -59,7 +61,7 @@ class Settings(ctypes.Structure):
         ("history_capacity", c_int64),
         ("poll", Callback),
         ("user_data", c_void_p),
-        ("epsilon", c_double * 4),
+        ("epsilon", c_double * MAX_EPSILONS),
         ("x0_epsilon", c_double),
         ("last_x", c_void_p),
         ("ldlast_x", c_int64),

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _abi, _loader
-from ._arrays import ABSENT, Array, Operand
+from ._arrays import ABSENT, Array, Operand, pointer_to
 from ._errors import (
     DataWarning,
     Finding,
@@ -54,15 +55,22 @@ def _serve(handler: Handler, failures: list[BaseException]) -> Generator[None, i
     ``try``. A generator waits inside it. An unanswered request aborts the call.
     """
     try:
+        try:
+            while True:
+                request = handler.kind.from_address((yield))
+                try:
+                    request.action = handler.answer(request) or _abi.CONTINUE
+                except GeneratorExit as failure:  # the handler's own, not this generator's end
+                    failures.append(failure)
+        except GeneratorExit:
+            raise
+        except BaseException as failure:
+            failures.append(failure)
         while True:
-            request = handler.kind.from_address((yield))
-            try:
-                request.action = handler.answer(request) or _abi.CONTINUE
-            except GeneratorExit as failure:  # the handler's own, not this generator's end
-                failures.append(failure)
+            yield
     except GeneratorExit:
         raise
-    except BaseException as failure:
+    except BaseException as failure:  # a second signal, which struck in the clauses above
         failures.append(failure)
     while True:
         yield
@@ -79,9 +87,45 @@ def new_settings() -> _abi.Settings:
     return _abi.Settings(_SETTINGS_SIZE, 1e-10, 1000, 1)
 
 
+class _Session:
+    """What a call needs beside its arguments. Building it costs more than a small call."""
+
+    __slots__ = ("failures", "pointers", "report", "settings")
+
+    def __init__(self) -> None:
+        self.failures: list[BaseException] = []
+        self.settings, self.report = new_settings(), _abi.Report(_REPORT_SIZE)
+        if threading.current_thread() is threading.main_thread():  # no other receives signals
+            self.settings.poll = _callback(_POLL, self.failures)
+        self.pointers = _pointers(self.settings, self.report)
+
+
+def _pointers(settings: _abi.Settings, report: _abi.Report) -> tuple[Any, Any]:
+    return ctypes.c_void_p(ctypes.addressof(settings)), ctypes.c_void_p(ctypes.addressof(report))
+
+
+class _Idle(threading.local):
+    """The thread's unused sessions. A call within a callback takes one of its own."""
+
+    def __init__(self) -> None:
+        self.sessions: list[_Session] = []
+
+
+_idle = _Idle()
+
+
+def _forget_sessions() -> None:
+    """Drop those made without a poll: in the child, the thread that forked is the main one."""
+    _idle.sessions.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_sessions)
+
+
 def call(
     name: str,
-    *arguments: object,
+    *arguments: Any,
     settings: _abi.Settings | None = None,
     on_iterate: Handler | None = None,
     last_x: Array | None = None,
@@ -90,62 +134,102 @@ def call(
 
     An Operand stands for a pointer and its leading dimension, an array (which must be
     contiguous) for a pointer, a str for a C string, and a Handler for a callback.
-    ``last_x`` is the memory for the iterate that a `NoSolutionError` carries.
+    ``last_x`` is the memory for the iterate that a `NoSolutionError` carries. It and
+    ``on_iterate`` need ``settings``. Without those, the next call overwrites the report.
     """
-    if settings is None:
-        settings = new_settings()
-    failures: list[BaseException] = []
-    operands: list[Operand] = []
-    flat: list[Operand] = []
-    values: list[object] = []
+    idle = _idle.sessions
+    session = idle.pop() if idle else _Session()
+    values: list[Any] = []
     for argument in arguments:
-        if isinstance(argument, int):
+        kind = type(argument)
+        if kind is int:
             values.append(argument)
-        elif isinstance(argument, Operand) and argument.flat:
-            flat.append(argument)
-            values.append(argument.data.ctypes.data)
-        elif isinstance(argument, Operand):
-            if argument.epsilon and len(operands) < len(settings.epsilon):
-                settings.epsilon[len(operands)] = argument.epsilon
-            operands.append(argument)
-            values += (None if argument is ABSENT else argument.data.ctypes.data, argument.dim)
-        elif isinstance(argument, np.ndarray):
-            values.append(argument.ctypes.data)
-        elif isinstance(argument, Handler):
-            values.append(_callback(argument, failures))
-        elif isinstance(argument, str):
-            # C would end the string at a zero, and so might take a wrong name for a right one.
-            values.append(argument.replace("\0", "\\0").encode(errors="backslashreplace"))
+        elif kind is Operand:
+            data = argument.data
+            if argument.flat:
+                values.append(pointer_to(data))
+            else:
+                values += (None if argument is ABSENT else pointer_to(data), data.shape[-1])
+                if argument.epsilon and settings is None:
+                    settings = new_settings()
+        elif kind is np.ndarray:
+            values.append(pointer_to(argument))
         else:
-            values.append(argument)
-    if last_x is not None:
-        settings.last_x, settings.ldlast_x = last_x.ctypes.data, len(last_x)
-    if on_iterate is not None:
-        settings.callback = _callback(on_iterate, failures)
-    if threading.current_thread() is threading.main_thread():  # no other receives signals
-        settings.poll = _callback(_POLL, failures)
+            values.append(_converted(argument, session.failures))
 
-    report = _abi.Report(_REPORT_SIZE)
-    code = _loader.function(name)(*values, ctypes.addressof(settings), ctypes.addressof(report))
-    if failures:
-        del failures[1:]
-        raise failures.pop()  # left in the list, it would form a cycle that holds the buffers
+    if settings is None:
+        report, pointers = session.report, session.pointers
+    else:
+        _complete(settings, session, arguments, on_iterate, last_x)
+        report = _abi.Report(_REPORT_SIZE)
+        pointers = _pointers(settings, report)
+    values += pointers
+    code = _loader.function(name)(*values)
+    if code == _abi.ERROR_FORKED and not session.failures and _repeatable(arguments, on_iterate):
+        code = _loader.function(name)(*values)  # a signal handler forked, and this is the child
+
+    if session.failures:
+        del session.failures[1:]
+        raise session.failures.pop()  # left in the list, it would form a cycle with the buffers
     if code:
-        error = _finding(_ERRORS.get(code, SpdregError), report, operands + flat)
-        if isinstance(error, NoSolutionError) and report.has_last_x:
-            error.x = last_x
-        raise error
-    for entry in report.warnings[: report.n_warnings] if report.n_warnings else ():
-        warn(_finding(DataWarning, entry, operands + flat))
+        raise _error(code, report, arguments, last_x)
+    if report.n_warnings:
+        for entry in report.warnings[: report.n_warnings]:
+            warn(_finding(DataWarning, entry, arguments))
+    idle.append(session)
     return report
 
 
+def _converted(argument: object, failures: list[BaseException]) -> object:
+    if isinstance(argument, str):
+        # C would end the string at a zero, and so might take a wrong name for a right one.
+        return argument.replace("\0", "\\0").encode(errors="backslashreplace")
+    if isinstance(argument, Handler):
+        return _callback(argument, failures)
+    return pointer_to(argument) if isinstance(argument, np.ndarray) else argument
+
+
+def _complete(
+    settings: _abi.Settings,
+    session: _Session,
+    arguments: Sequence[object],
+    on_iterate: Handler | None,
+    last_x: Array | None,
+) -> None:
+    """Add the poll, the callback and what is known of the inputs to a call's own settings."""
+    inputs = [given for given in arguments if type(given) is Operand and not given.flat]
+    for place, operand in enumerate(inputs[: _abi.MAX_EPSILONS]):
+        if operand.epsilon:
+            settings.epsilon[place] = operand.epsilon
+    settings.poll = session.settings.poll
+    if on_iterate is not None:
+        settings.callback = _callback(on_iterate, session.failures)
+    if last_x is not None:
+        settings.last_x, settings.ldlast_x = pointer_to(last_x), len(last_x)
+
+
+def _repeatable(arguments: Sequence[object], on_iterate: Handler | None) -> bool:
+    """Tell whether a call runs none of the user's functions, so that a repeat goes unnoticed."""
+    return not any(isinstance(argument, Handler) for argument in (*arguments, on_iterate))
+
+
+def _error(
+    code: int, report: _abi.Report, arguments: Sequence[object], last_x: Array | None
+) -> BaseException:
+    if code == _abi.ERROR_ABORTED:  # so many signals struck at once that `_serve` lost them all
+        return KeyboardInterrupt()
+    error = _finding(_ERRORS.get(code, SpdregError), report, arguments)
+    if isinstance(error, NoSolutionError) and report.has_last_x:
+        error.x = last_x
+    return error
+
+
 def _finding(
-    kind: type[Finding], entry: _abi.Report | _abi.ReportedWarning, operands: list[Operand]
+    kind: type[Finding], entry: _abi.Report | _abi.ReportedWarning, arguments: Sequence[object]
 ) -> Finding:
     """Build an error or a warning, with the user's own axes."""
     argument = entry.argument.decode() or None
-    named = [operand for operand in operands if operand.name == argument]
+    named = [given for given in arguments if type(given) is Operand and given.name == argument]
     index: tuple[int, ...] = ()
     if entry.index >= 0:
         operand = next((operand for operand in named if entry.index < operand.size), None)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Array, Operand, Shape, empty, epsilon_of, packed, square_view
+from ._arrays import Array, Operand, Shape, empty, epsilon_of, is_ready, packed, square_view
 from ._errors import bad_input
 
 
@@ -31,12 +31,14 @@ class Pairs(NamedTuple):
 
     def empty(self, *item: int) -> Array:
         """Allocate the library's output, with one result of shape ``item`` a pair."""
+        if not self.shape:
+            return empty(item)
         return empty((*(self.computed[axis] for axis in self.order), *item))
 
     def arrange(self, out: Array) -> Array:
         """Bring the output from ``empty`` into the broadcast shape."""
         n = len(self.order)
-        if self.computed == self.shape and self.order == tuple(range(n)):
+        if not n or (self.computed == self.shape and self.order == tuple(range(n))):
             return out
         out = out.transpose(*map(self.order.index, range(n)), *range(n, out.ndim))
         result = empty(self.shape + out.shape[n:])
@@ -56,6 +58,16 @@ def _distinct(array: NDArray[Any], n: int) -> NDArray[Any]:
 
 def as_pairs(A: ArrayLike, B: ArrayLike, names: tuple[str, str] = ("A", "B")) -> Pairs:
     """Convert two arguments of shape (..., d, d) whose leading axes broadcast."""
+    if is_ready(A) and is_ready(B) and A.shape[-1] == B.shape[-1]:
+        shape = A.shape[:-2]
+        if B.ndim == 2 or B.shape == A.shape:
+            count, axes = math.prod(shape), tuple(range(len(shape)))
+            first, second = (
+                Operand(names[0], A, 0.0, shape),
+                Operand(names[1], B, 0.0, B.shape[:-2]),
+            )
+            blocks, na = (1, count) if B.ndim == 2 else (count, 1)
+            return Pairs(first, second, blocks, na, 1, shape, shape, axes)
     a, b = square_view(A, names[0]), square_view(B, names[1])
     if a.shape[-1] != b.shape[-1]:
         d, other = a.shape[-1], b.shape[-1]

@@ -1,6 +1,7 @@
 """The installed C library, as C and C++ programs see it."""
 
 import ctypes
+import importlib
 import os
 import re
 import shlex
@@ -12,7 +13,8 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from spdreg import _abi
+from spdreg import _abi, _solve
+from spdreg.model import _node
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
@@ -125,23 +127,49 @@ def test_ctypes_knows_every_type_in_the_header(prefix):
             assert "*" in parameter or kind in _abi._TYPES or kind in function_pointers, name
 
 
+def python_structs():
+    """Return each ctypes struct of the package, by the C name that opens its docstring."""
+    for module in ("estimators", "model", "distributed"):
+        importlib.import_module(f"spdreg.{module}")
+    found, pending = {}, [ctypes.Structure]
+    while pending:
+        struct = pending.pop()
+        pending += struct.__subclasses__()
+        if struct.__module__.startswith("spdreg."):
+            found[struct.__doc__.split("``")[1]] = struct
+    return found
+
+
 def test_ctypes_structs_match_the_header(prefix):
-    structs = {
-        "spdreg_request": _abi.Request,
-        "spdreg_iterate": _abi.Iterate,
-        "spdreg_settings": _abi.Settings,
-        "spdreg_info": _abi.Report,
-        "spdreg_warning": _abi.ReportedWarning,
-    }
+    layouts = {}  # by struct: its size, and the offset, size and being a double of each field
+    for name, struct in python_structs().items():
+        fields = {
+            field: (getattr(struct, field).offset, ctypes.sizeof(kind), kind is ctypes.c_double)
+            for field, kind in struct._fields_
+        }
+        layouts[name] = ctypes.sizeof(struct), fields
+    for name, dtype in {"spdreg_record": _solve._RECORD, "spdreg_array": _node._VIEW}.items():
+        fields = {
+            k: (at, kind.itemsize, kind.kind == "f") for k, (kind, at) in dtype.fields.items()
+        }
+        layouts[name] = dtype.itemsize, fields
+    header = (prefix / "include/spdreg.h").read_text()
+    assert set(layouts) == set(re.findall(r"typedef struct (\w+) \{", header))
+
     facts = {"SPDREG_CONTINUE": _abi.CONTINUE, "SPDREG_STOP": _abi.STOP}
     facts |= {f"SPDREG_{k}": v for k, v in vars(_abi).items() if k.startswith("ERROR_")}
     facts |= {f"SPDREG_STATUS_{name.upper()}": i for i, name in enumerate(_abi.STATUSES)}
-    for name, struct in structs.items():
-        facts[f"sizeof({name})"] = ctypes.sizeof(struct)
-        for field, _ in struct._fields_:
-            nested = struct is _abi.Iterate and field in ("residual", "objective", "seconds")
-            facts[f"offsetof({name}, {'record.' * nested}{field})"] = getattr(struct, field).offset
+    facts |= {f"SPDREG_FLAG_{name.upper()}": bit for name, bit in _abi.FLAGS.items()}
+    for name, (size, fields) in layouts.items():
+        facts[f"sizeof({name})"] = size
+        for field, (offset, width, is_double) in fields.items():
+            nested = name == "spdreg_iterate" and field in _solve._RECORD.names
+            path = "record." * nested + field
+            facts[f"offsetof({name}, {path})"] = offset
+            facts[f"sizeof({name}{{}}.{path})"] = width
+            facts[f"std::is_same<decltype({name}{{}}.{path}), double>::value"] = int(is_double)
     source = prefix / "layout.cpp"
     checks = "".join(f"static_assert({c} == {value});\n" for c, value in facts.items())
-    source.write_text(f"#include <stddef.h>\n#include <spdreg.h>\n{checks}int main() {{}}\n")
+    includes = "".join(f"#include <{name}>\n" for name in ("stddef.h", "type_traits", "spdreg.h"))
+    source.write_text(f"{includes}{checks}int main() {{}}\n")
     assert build(source, prefix).exists()

@@ -47,7 +47,12 @@ func Run(ctx context.Context, work func(t *Team) error) (err error) {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	t := &Team{job: &job{ctx: ctx, threads: Threads()}, arena: borrowArena()}
+	both := &struct { // in one allocation, which matters to the smallest jobs
+		leader Team
+		job    job
+	}{job: job{ctx: ctx, threads: Threads()}}
+	t := &both.leader
+	t.job, t.arena = &both.job, borrowArena()
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -148,6 +148,11 @@ static void struct_sizes(void) {
 
     settings.size = 0;
     REFUSED(mean_of_three(out, &settings, &info), "spdreg_settings_init");
+    spdreg_info zeroed = {0};
+    for (int again = 0; again < 2; again++) {
+        CHECK(mean_of_three(out, &settings, &zeroed) == SPDREG_ERROR_INPUT);
+        CHECK(strstr(zeroed.message, "spdreg_info_init") != NULL);
+    }
 }
 
 static pthread_t caller;
