@@ -51,7 +51,8 @@ func (c *call) estimateOptions(fit *C.spdreg_fit, d, n C.int64_t, prior mat.Matr
 		Penalty: penaltyOf(fit, level),
 		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0, RepairPrior: fit.repair_prior != 0,
 		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d), LocationName: C.GoString(fit.location_name),
-		Weights: optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
+		Weights:      optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
+		OmitConstant: fit.omit_constant != 0, OmitMissing: fit.omit_missing != 0, QuickPath: fit.quick_path != 0,
 	}
 }
 
@@ -67,6 +68,7 @@ func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout
 	location := optional[float64](c, "location_out", unsafe.Pointer(fit.location_out), written, d)
 	nu := optional[float64](c, "nu_out", unsafe.Pointer(fit.nu_out), written, 1)
 	dropped := optional[int64](c, "n_dropped_out", unsafe.Pointer(fit.n_dropped_out), written, 1)
+	omitted := optional[int64](c, "omitted_out", unsafe.Pointer(fit.omitted_out), written, d)
 	var prior gocore.Stack
 	if fit.prior_out != nil {
 		prior = c.outStack("prior_out", fit.prior_out, fit.ldprior_out, d, 1)
@@ -81,6 +83,10 @@ func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout
 		copy(location, e.Location)
 		copy(nu, []float64{e.Nu})
 		copy(dropped, []int64{int64(e.Dropped)})
+		clear(omitted)
+		for k := 0; omitted != nil && k < len(e.Omitted); k++ {
+			omitted[e.Omitted[k]] = 1
+		}
 		return c.report(e.Info, nil)
 	}
 }

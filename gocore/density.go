@@ -15,11 +15,30 @@ import (
 // density is that of the row's direction, up to a term that no scatter changes. A row at
 // the location, where Tyler's and Kotz's densities can have a pole, then gets 0.
 func LogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal()) })
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), false) })
 }
 
-// CovarianceOf returns a distribution's covariance and its inverse. Where there is no variance,
-// it scales the scatter so that the weighted rows of x have a Gaussian's median Mahalanobis distance.
+// MarginalLogDensity is [LogDensity] for the entries of each row that are not NaN. It takes the
+// Gaussian, the log-normal and Student-t.
+func MarginalLogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), true) })
+}
+
+// CovarianceFactor returns the number that turns the scatter of a distribution, fitted to the rows of x,
+// into their covariance. That is the family's own factor, such as ν/(ν−2), where the columns' variances
+// bear it out, and else theirs. Where the rows determine no variance (Tyler, or ν up to 2.5) it gives
+// them a Gaussian's median Mahalanobis distance, or if there are fewer than two a column, it gives the
+// columns their robust variances. Of the options it reads Weights and OmitMissing; the PriorName
+// "robust" expects outliers, and keeps to the median up to ν = 4.5.
+func CovarianceFactor(ctx context.Context, p Distribution, x mat.Matrix, o EstimateOptions) (factor float64, err error) {
+	err = par.Run(ctx, func(t *par.Team) error {
+		factor, err = estimate.CovarianceFactor(t, x, p.internal(), o.internal())
+		return err
+	})
+	return factor, err
+}
+
+// CovarianceOf returns the scatter times [CovarianceFactor] for the weighted rows of x, and the inverse of that.
 func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []float64) (covariance, precision *mat.SymDense, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
 		covariance, precision, err = estimate.Covariance(t, x, weights, p.internal())
@@ -31,11 +50,11 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // PathLogDensity sets dst[j·n+i] to the log density of row i of test under [Optlik]'s estimate
 // from x, with levels[j] as β or as the radius; it is −Inf where no estimate exists. This is one
 // fold of a cross-validation. The Gaussian is decomposed once, and other families start each
-// solve from the last. With RepairPrior, the Gaussian holds a constant column at the variance of a
-// named prior other than "identity"; and a level counts as having no estimate if it
+// solve from the last. With RepairPrior, a column that is constant in x is not scored, unless
+// it varies in test and the prior is "identity" or given; and a level counts as having no estimate if it
 // leaves the null space of singular samples less than 1e-4 of the prior's variance.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
-	return withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
+	return withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
 		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s.internal())
 	})
 }
@@ -58,10 +77,10 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 	})
 }
 
-// NamedPriorBatch fills dst with the prior "diagonal", "identity" or "constant_correlation" of
+// NamedPriorBatch fills dst with the prior "diagonal", "identity", "constant_correlation" or "factor" of
 // each covariance, or with one matrix for "pooled": their weighted mean. None is singular. A
-// channel without variance takes it from fill, or if that is nil from the mean of the
-// others, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
+// channel without variance takes it from fill, or if that is nil gets a negligible
+// one, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
 // fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.
 func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64, freedom float64) error {
 	return par.Run(ctx, func(t *par.Team) error {

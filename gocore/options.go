@@ -30,14 +30,14 @@ func (p Penalty) internal() covariance.Penalty {
 type EstimateOptions struct {
 	Penalty
 	// Prior is used as given. If it is nil, PriorName builds one from the samples: "diagonal" (the
-	// default), "robust", "identity" or "constant_correlation". That is a covariance, which
+	// default), "robust", "identity", "constant_correlation" or "factor". That is a covariance, which
 	// Student-t and Kotz multiply by the number that fits their likelihood best.
 	Prior     mat.Matrix
 	PriorName string
 	// ScalePrior treats a given Prior as such a covariance.
 	ScalePrior bool
-	// RepairPrior accepts samples whose named prior is singular: a constant column
-	// gets the mean variance of the others.
+	// RepairPrior accepts samples whose named prior is singular: constant columns are then
+	// omitted, as with OmitConstant, and a singular rest is shrunk toward its diagonal.
 	RepairPrior bool
 	// Location is the samples' centre. If it is nil, LocationName chooses: "mean", "median" or, for
 	// Student-t, "joint". The default is "joint" for Student-t, "median" for Tyler, and else "mean".
@@ -45,6 +45,16 @@ type EstimateOptions struct {
 	LocationName string
 	// Weights has one entry a sample; nil weighs them equally.
 	Weights []float64
+	// OmitConstant fits the columns that vary, under any prior, and gives the others a negligible
+	// variance. If none varies, a given Prior is used whole.
+	OmitConstant bool
+	// OmitMissing reads NaN as a missing entry, and fits the likelihood of the others by EM. It is
+	// for the Gaussian, the log-normal and Student-t, and finds a stationary point.
+	OmitMissing bool
+	// QuickPath lets [PathLogDensity] approximate. Levels should run from the prior's end. A family
+	// that iterates then shares each weighting of the rows among several levels, and with missing
+	// entries the levels far past the best get −Inf.
+	QuickPath bool
 }
 
 func (o EstimateOptions) internal() estimate.Options {
@@ -52,6 +62,7 @@ func (o EstimateOptions) internal() estimate.Options {
 		Penalty: o.Penalty.internal(),
 		Prior:   o.Prior, PriorName: o.PriorName, ScalePrior: o.ScalePrior, RepairPrior: o.RepairPrior,
 		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
+		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, QuickPath: o.QuickPath,
 	}
 }
 
@@ -84,13 +95,14 @@ type Estimate struct {
 	Nu       float64       // Student-t's degrees of freedom, or 0
 	Dropped  int           // the rows left out for being zero after centring
 	Info     Info
+	Omitted  []int // the constant columns that took no part in the fit, and should take none in a score
 }
 
 func publicEstimate(e *estimate.Estimate, err error) (*Estimate, error) {
 	if e == nil {
 		return nil, err
 	}
-	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: publicInfo(e.Info)}, err
+	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: publicInfo(e.Info), Omitted: e.Omitted}, err
 }
 
 // TylerOptions describe Tyler's estimator. The zero value of a field is its default.
@@ -111,7 +123,7 @@ type ShrinkOptions struct {
 	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
 	Levels []float64
 	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
-	// from each covariance: "diagonal" (the default), "identity" or "constant_correlation".
+	// from each covariance: "diagonal" (the default), "identity", "constant_correlation" or "factor".
 	Priors    Stack
 	PriorName string
 }

@@ -13,9 +13,9 @@ import (
 )
 
 // withSamples runs work on the rows of x, as the family sees them.
-func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, weights []float64, work func(t *par.Team, source data.Samples) error) error {
+func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, work func(t *par.Team, source data.Samples) error) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		source, err := data.Load(t, x, l.internal(), weights)
+		source, err := data.Load(t, x, l.internal(), o.Weights, o.OmitMissing)
 		if err != nil {
 			return err
 		}
@@ -29,7 +29,7 @@ func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, weights []floa
 // minimiser, the error is an [ErrNoSolution] that gives the β that would do.
 func Optlik(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, s *Settings) (*Estimate, error) {
 	var e *estimate.Estimate
-	err := withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) (err error) {
+	err := withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) (err error) {
 		e, err = estimate.Optlik(t, source, l.internal(), o.internal(), s.internal())
 		return err
 	})
@@ -52,7 +52,8 @@ func OptlikKotz(ctx context.Context, x mat.Matrix, a, b, kappa float64, o Estima
 }
 
 // OptlikT is [Optlik] for ρ(q) = (ν+d)·log(1+q/ν). With nu = 0 it estimates ν in [2.1, 1000].
-// The result is a scatter; the covariance is ν/(ν−2) times that.
+// With no more rows than columns, that ν is fitted under the prior's shape and then held.
+// The result is a scatter, which [CovarianceFactor] turns into a covariance.
 func OptlikT(ctx context.Context, x mat.Matrix, nu float64, o EstimateOptions, s *Settings) (*Estimate, error) {
 	return Optlik(ctx, x, Likelihood{Family: "t", Nu: nu}, o, s)
 }
@@ -68,7 +69,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 	if err := spd.CheckShape("priors", priors.internal()); err != nil {
 		return nil, info, err
 	}
-	err = withSamples(ctx, x, l, o.Weights, func(t *par.Team, source data.Samples) error {
+	err = withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
 		scores = t.Keep(priors.Count)
 		report, err := estimate.Scores(t, scores, source, priors.internal(), l.internal(), o.internal(), s.internal())
 		info = publicInfo(report)
@@ -80,7 +81,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 // Tyler returns Tyler's M-estimator of the shape of the rows of x.
 func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (*Estimate, error) {
 	var e *estimate.Estimate
-	err := withSamples(ctx, x, Likelihood{}, o.Weights, func(t *par.Team, source data.Samples) (err error) {
+	err := withSamples(ctx, x, Likelihood{}, EstimateOptions{Weights: o.Weights}, func(t *par.Team, source data.Samples) (err error) {
 		e, err = estimate.Tyler(t, source, estimate.TylerOptions(o), s.internal())
 		return err
 	})

@@ -418,12 +418,12 @@ SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator
 typedef struct spdreg_fit {
     uint64_t size;
 
-    /* Used if the prior matrix is NULL: "diagonal" (the default), "robust", "identity" or
-     * "constant_correlation". That is a covariance, which Student-t and Kotz multiply by
-     * the number that fits their likelihood best. */
+    /* Used if the prior matrix is NULL: "diagonal" (the default), "robust", "identity",
+     * "constant_correlation" or "factor". That is a covariance, which Student-t and Kotz
+     * multiply by the number that fits their likelihood best. */
     const char *prior_name;
     int64_t scale_prior;  /* nonzero: multiply a given prior likewise */
-    int64_t repair_prior; /* nonzero: in a named prior, a constant channel gets the others' mean variance */
+    int64_t repair_prior; /* nonzero: mend a singular named prior; under one, this implies omit_constant */
 
     int64_t ball;       /* nonzero: the argument beta is the radius of a ball, not a weight */
     const char *metric; /* "logdet" (the default), "riemann", "thompson" or a gauge's JSON */
@@ -442,6 +442,16 @@ typedef struct spdreg_fit {
     int64_t ldprior_out;
     double *nu_out;         /* Student-t's degrees of freedom, or 0 */
     int64_t *n_dropped_out; /* the samples left out for being zero after centring */
+
+    /* Nonzero: fit the channels that vary, and give the constant ones a negligible variance. */
+    int64_t omit_constant;
+    int64_t *omitted_out; /* of length d, unless NULL: 1 for each such channel, else 0 */
+    /* Nonzero, for the Gaussian, the log-normal and Student-t: NaN is a missing entry. The fit is
+     * by EM, and finds a stationary point. */
+    int64_t omit_missing;
+    /* Nonzero: spdreg_path_log_density may approximate, for betas that run from the prior's end.
+     * With missing entries, those far past the best get -infinity. */
+    int64_t quick_path;
 } spdreg_fit;
 
 /* Set the defaults: spdreg_fit_init(&fit, sizeof fit). */
@@ -471,7 +481,8 @@ SPDREG_API int32_t spdreg_optlik_kotz(int64_t d, int64_t n, const double *x, int
                                       const spdreg_settings *settings, spdreg_info *info);
 
 /* rho(q) = (nu + d) log(1 + q/nu). nu = 0 estimates nu in [2.1, 1000]. That, and a joint
- * location, give a local minimum. The covariance is nu/(nu - 2) times the result. */
+ * location, give a local minimum. With n <= d, nu is fitted under the prior's shape and then held.
+ * The result is a scatter, which spdreg_covariance_factor turns into a covariance. */
 SPDREG_API int32_t spdreg_optlik_t(int64_t d, int64_t n, const double *x, int64_t ldx,
                                    const double *prior, int64_t ldprior, double beta, double nu,
                                    const spdreg_fit *fit, double *out, int64_t ldout,
@@ -532,8 +543,26 @@ SPDREG_API int32_t spdreg_log_density(int64_t d, int64_t n, const double *x, int
                                       double *squares, double *out,
                                       const spdreg_settings *settings, spdreg_info *info);
 
-/* A distribution's covariance, and the inverse of that. Where there is no variance, the scatter
- * is scaled so that the samples have a Gaussian's median Mahalanobis distance. */
+/* The same for the entries of each sample that are not NaN; not for Tyler or Kotz. */
+SPDREG_API int32_t spdreg_marginal_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                               const double *location,
+                                               const double *scatter, int64_t ldscatter,
+                                               const char *family, const double *parameters,
+                                               double *squares, double *out,
+                                               const spdreg_settings *settings, spdreg_info *info);
+
+/* The number that turns a scatter, fitted to the samples, into their covariance: the family's own,
+ * such as nu/(nu - 2), where the channels' variances bear it out, and else theirs. For Tyler and for
+ * nu <= 2.5 it gives the samples a Gaussian's median Mahalanobis distance or, with n < 2d, the
+ * channels their robust variances. The prior_name "robust" keeps to that up to nu = 4.5. */
+SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                            const double *location,
+                                            const double *scatter, int64_t ldscatter,
+                                            const char *family, const double *parameters,
+                                            const spdreg_fit *fit, double *out,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
+/* The scatter times that number, and the inverse of that. */
 SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
                                         const double *location, const double *scatter, int64_t ldscatter,
                                         const char *family, const double *parameters, const spdreg_fit *fit,
@@ -556,9 +585,9 @@ SPDREG_API int32_t spdreg_sample_covariance(int64_t d, int64_t k, int64_t n, con
                                             const spdreg_fit *fit, double *out, int64_t ldout,
                                             const spdreg_settings *settings, spdreg_info *info);
 
-/* The prior "diagonal", "identity" or "constant_correlation" of each of k covariances, or for
- * "pooled" one matrix: their mean under k weights (or NULL). None is singular. A channel without
- * variance takes it from fill (d numbers, or NULL for the mean of the others), and a singular
+/* The prior "diagonal", "identity", "constant_correlation" or "factor" of each of k covariances, or
+ * for "pooled" one matrix: their mean under k weights (or NULL). None is singular. A channel without
+ * variance takes it from fill (d numbers, or NULL for a negligible one), and a singular
  * rest is shrunk toward its diagonal. So is a pooled covariance with fewer than ten degrees of
  * freedom a channel; freedom = 0 stands for plenty. */
 SPDREG_API int32_t spdreg_named_prior(int64_t d, int64_t k, const double *s, int64_t lds,

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import MAX_DIM, Array, Operand, Shape, as_weights, empty, flat_operand, real_view
 from ._call import call
 from ._errors import bad_input
-from ._fit import as_name
+from ._fit import as_name, omits_nan
 from ._labels import labelled
 
 __all__ = ["covariance"]
@@ -106,13 +106,6 @@ def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
         detail = f"has shape {given.shape}; give a number, or one a column, shape {shape}"
         raise bad_input("location", detail) from None
     return centers
-
-
-def omits_nan(nan_policy: object) -> bool:
-    """Return whether NaN is a missing entry."""
-    if not (isinstance(nan_policy, str) and nan_policy in ("raise", "omit")):
-        raise bad_input("nan_policy", f'is {nan_policy!r}; give "raise" or "omit"')
-    return nan_policy == "omit"
 
 
 def estimate_runs(

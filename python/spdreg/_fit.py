@@ -8,7 +8,7 @@ from ctypes import c_char_p, c_double, c_int64, c_uint64, c_void_p
 from typing import NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import (
     ABSENT,
@@ -43,6 +43,16 @@ class IterativeKeywords(PenaltyKeywords, OptionKeywords, total=False):
     """Those of the iterative ones."""
 
 
+class GapKeywords(PenaltyKeywords, total=False):
+    """Those of the closed forms, which take missing entries."""
+
+    nan_policy: str
+
+
+class IterativeGapKeywords(GapKeywords, OptionKeywords, total=False):
+    """Those of Student-t."""
+
+
 class FitStruct(ctypes.Structure):
     """``spdreg_fit``."""
 
@@ -63,6 +73,10 @@ class FitStruct(ctypes.Structure):
         ("ldprior_out", c_int64),
         ("nu_out", c_void_p),
         ("n_dropped_out", c_void_p),
+        ("omit_constant", c_int64),
+        ("omitted_out", c_void_p),
+        ("omit_missing", c_int64),
+        ("quick_path", c_int64),
     )
 
 
@@ -71,6 +85,13 @@ def as_name(value: object, name: str) -> str:
     if not isinstance(value, str) or not value or not value.isprintable():
         raise bad_input(name, f"is {value!r}; give one of the documented names")
     return value
+
+
+def omits_nan(nan_policy: object) -> bool:
+    """Return whether NaN is a missing entry."""
+    if not (isinstance(nan_policy, str) and nan_policy in ("raise", "omit")):
+        raise bad_input("nan_policy", f'is {nan_policy!r}; give "raise" or "omit"')
+    return nan_policy == "omit"
 
 
 def _positive_or_default(value: object, name: str) -> float:
@@ -194,6 +215,8 @@ class Problem(NamedTuple):
     method: str = "optimistic"
     scale_prior: bool = False
     repair_prior: bool = False
+    omit_constant: bool = False
+    nan_policy: str = "raise"
 
     def prepare(self, n: int, d: int) -> tuple[Fit, Operand, float]:
         """Return the struct, the prior matrix and the level, for n samples of length d."""
@@ -201,13 +224,19 @@ class Problem(NamedTuple):
         level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power, self.method))
         fit.center(self.location, self.sample_weight, n, d)
         fit.struct.scale_prior, fit.struct.repair_prior = self.scale_prior, self.repair_prior
+        fit.struct.omit_constant = self.omit_constant
+        fit.struct.omit_missing = omits_nan(self.nan_policy)
         return fit, fit.prior(self.prior, d), level
 
-    def solve(self, X: ArrayLike, options: Options) -> Array | tuple[Array, Info]:
-        """Fit the samples."""
+    def solve(
+        self, X: ArrayLike, options: Options, omitted: NDArray[np.int64] | None = None
+    ) -> Array | tuple[Array, Info]:
+        """Fit the samples. ``omitted`` receives 1 for each constant column that is left out."""
         x = as_samples(X, "X")
         nu, *kotz = self.family.parameters().tolist()
         own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
         fit, prior, level = self.prepare(x.size, x.dim)
+        if omitted is not None:
+            fit.point("omitted_out", omitted)
         arguments = x.dim, x.size, x, prior, level, *own
         return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._arrays import ABSENT, Array, Operand, Shape, as_matrices, as_real, empty, packed
 from ._call import call
 from ._errors import bad_input
-from ._fit import Family, Fit, PenaltyKeywords, Problem
+from ._fit import Family, Fit, GapKeywords, Problem
 from ._labels import labelled
 from ._solve import Info, Options
 from .gauge import Gauge
@@ -27,7 +27,7 @@ def optlik_gauss(
     beta: float | None = None,
     *,
     full_output: Literal[False] = False,
-    **options: Unpack[PenaltyKeywords],
+    **options: Unpack[GapKeywords],
 ) -> Array: ...
 @overload
 def optlik_gauss(
@@ -36,7 +36,7 @@ def optlik_gauss(
     beta: float | None = None,
     *,
     full_output: Literal[True],
-    **options: Unpack[PenaltyKeywords],
+    **options: Unpack[GapKeywords],
 ) -> tuple[Array, Info]: ...
 @labelled(samples="X")
 def optlik_gauss(
@@ -49,6 +49,7 @@ def optlik_gauss(
     metric: str | Gauge = "logdet",
     power: float = 2,
     sample_weight: ArrayLike | None = None,
+    nan_policy: str = "raise",
     full_output: bool = False,
 ) -> Array | tuple[Array, Info]:
     """Estimate a Gaussian covariance near a prior, in closed form.
@@ -66,7 +67,7 @@ def optlik_gauss(
         An SPD matrix, used as given; "diagonal" (the variances about the location);
         "robust" (diagonal, from 1.4826 times the median absolute deviation, or from the
         mean absolute deviation where that is zero); "identity" (times the mean variance);
-        or "constant_correlation".
+        "constant_correlation"; or "factor" (one common factor, and a diagonal rest).
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     radius : float, optional
@@ -79,6 +80,9 @@ def optlik_gauss(
         The centre of the samples.
     sample_weight : array_like of shape (n,), optional
         Relative weights.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" reads NaN as missing. The likelihood is then that of the observed entries, of
+        which EM finds a stationary point. "mean" and the named priors use what is observed.
     full_output : bool, default False
         Also return an `Info`.
 
@@ -94,6 +98,11 @@ def optlik_gauss(
     NoSolutionError
         If S is singular and beta too small. The message gives the beta that would do.
 
+    Warns
+    -----
+    DataWarning
+        For a constant column, a single row, or rows repeated so often that they distort the fit.
+
     References
     ----------
     Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
@@ -101,7 +110,7 @@ def optlik_gauss(
     """
     family = Family("gauss")
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
-    return problem.solve(X, Options(full_output=full_output))
+    return problem._replace(nan_policy=nan_policy).solve(X, Options(full_output=full_output))
 
 
 @overload
@@ -111,7 +120,7 @@ def optlik_lognormal(
     beta: float | None = None,
     *,
     full_output: Literal[False] = False,
-    **options: Unpack[PenaltyKeywords],
+    **options: Unpack[GapKeywords],
 ) -> Array: ...
 @overload
 def optlik_lognormal(
@@ -120,7 +129,7 @@ def optlik_lognormal(
     beta: float | None = None,
     *,
     full_output: Literal[True],
-    **options: Unpack[PenaltyKeywords],
+    **options: Unpack[GapKeywords],
 ) -> tuple[Array, Info]: ...
 @labelled(samples="X")
 def optlik_lognormal(
@@ -133,6 +142,7 @@ def optlik_lognormal(
     metric: str | Gauge = "logdet",
     power: float = 2,
     sample_weight: ArrayLike | None = None,
+    nan_policy: str = "raise",
     full_output: bool = False,
 ) -> Array | tuple[Array, Info]:
     """Estimate the covariance of the logarithms of positive samples.
@@ -144,7 +154,7 @@ def optlik_lognormal(
     ----------
     X : array_like of shape (n, d)
         The samples, all above 0.
-    prior, beta, radius, metric, power, location, sample_weight, full_output
+    prior, beta, radius, metric, power, location, sample_weight, nan_policy, full_output
         As in `optlik_gauss`.
 
     Returns
@@ -156,7 +166,7 @@ def optlik_lognormal(
     """
     family = Family("lognormal")
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
-    return problem.solve(X, Options(full_output=full_output))
+    return problem._replace(nan_policy=nan_policy).solve(X, Options(full_output=full_output))
 
 
 @labelled()
@@ -177,7 +187,7 @@ def shrink(
     S : array_like of shape (..., d, d)
         Positive semidefinite matrices.
     prior : array_like of shape (..., d, d) or str, default "diagonal"
-        SPD matrices, or "diagonal", "identity" or "constant_correlation" of each matrix.
+        SPD matrices, or "diagonal", "identity", "constant_correlation" or "factor" of each.
     beta, radius : array_like, optional
         Give one. It broadcasts against the leading axes, so ``beta[:, None]`` gives a
         path for each matrix of a stack. Each matrix is decomposed once.

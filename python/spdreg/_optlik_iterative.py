@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, overload
 from numpy.typing import ArrayLike
 
 from ._arrays import Array
-from ._fit import Family, IterativeKeywords, Problem
+from ._fit import Family, IterativeGapKeywords, IterativeKeywords, Problem
 from ._labels import labelled
 from ._solve import Info, IterationCallback, Options
 from .gauge import Gauge
@@ -117,7 +117,7 @@ def optlik_t(
     *,
     nu: float | None = None,
     full_output: Literal[False] = False,
-    **options: Unpack[IterativeKeywords],
+    **options: Unpack[IterativeGapKeywords],
 ) -> Array: ...
 @overload
 def optlik_t(
@@ -127,7 +127,7 @@ def optlik_t(
     *,
     nu: float | None = None,
     full_output: Literal[True],
-    **options: Unpack[IterativeKeywords],
+    **options: Unpack[IterativeGapKeywords],
 ) -> tuple[Array, Info]: ...
 @labelled(samples="X")
 def optlik_t(
@@ -141,6 +141,7 @@ def optlik_t(
     metric: str | Gauge = "logdet",
     power: float = 2,
     sample_weight: ArrayLike | None = None,
+    nan_policy: str = "raise",
     x0: ArrayLike | None = None,
     tol: float = 1e-10,
     max_iter: int = 1000,
@@ -166,10 +167,11 @@ def optlik_t(
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     nu : float, optional
         The degrees of freedom. By default they are estimated, within [2.1, 1000], and the
-        objective includes the terms of the density that depend on them.
+        objective includes the terms of the density that depend on them. With n <= d they are
+        fitted to the distances under the prior's shape, and then held.
     location : array_like of shape (d,), float or str, default "joint"
         The centre: "joint" estimates it with the scatter; "mean" and "median" fix it first.
-    radius, metric, power, sample_weight
+    radius, metric, power, sample_weight, nan_policy
         As in `optlik_gauss`.
     x0, tol, max_iter, accelerate, progress, callback, full_output
         As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
@@ -178,7 +180,8 @@ def optlik_t(
     Returns
     -------
     Sigma : ndarray of shape (d, d)
-        The *scatter*. The covariance is ``nu / (nu - 2)`` times that.
+        The *scatter*. The distribution's covariance is ``nu / (nu - 2)`` times that, which
+        overstates the data's for a small nu or few rows; `OptimisticCovariance` mends that.
     info : Info
         Only if ``full_output`` is true. It includes ``location``, ``prior`` and ``nu``.
 
@@ -189,6 +192,7 @@ def optlik_t(
     """
     family = Family("t", nu=nu)
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
+    problem = problem._replace(nan_policy=nan_policy)
     return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
 
 

@@ -34,6 +34,7 @@ type query struct {
 	Release, Argument, Metric, Term string
 	Dim, Sums, Maxima               int
 	Largest, Share                  float64
+	Columns                         []float64 // those of the samples that count, or nil for all
 }
 
 // encode returns the query, the term's arguments, and a checksum of both.

@@ -1,6 +1,7 @@
 package chunked
 
 import (
+	"cmp"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -29,13 +30,15 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 	switch {
 	case o.Weights != nil:
 		return nil, fault.New(fault.Input, "sample_weight", "is given to the solver; give each chunk its own weights")
+	case o.OmitMissing:
+		return nil, fault.New(fault.Input, "nan_policy", "cannot omit entries of chunks; fill the gaps, or fit the samples in memory")
 	case elliptic.OnLogarithms(l):
 		return nil, fault.New(fault.Input, "family", `is "lognormal"; use "gauss" on chunks that hold the logarithms`)
 	}
 	return estimate.Optlik(t, &samples{remote: link.remote("X", "", rowShelving(link.Dim))}, l, o, s)
 }
 
-func (s *samples) Dim() int         { return s.shared.Dim }
+func (s *samples) Dim() int         { return cmp.Or(len(s.shared.Columns), s.shared.Dim) }
 func (s *samples) Epsilon() float64 { return s.epsilon }
 
 func (s *samples) meet(t *par.Team) error {
@@ -68,6 +71,17 @@ func (s *samples) Sum(t *par.Team, term data.Term[*data.Rows]) error {
 	return s.ask(t, term)
 }
 
+// Select is for samples that have been surveyed. The chunks then copy those columns in each pass.
+func (s *samples) Select(t *par.Team, columns []int) data.Samples {
+	link := *s.remote
+	link.shared.Columns = make([]float64, len(columns))
+	for k, j := range columns {
+		link.shared.Columns[k] = float64(j)
+	}
+	low, high := t.Keep(len(columns)), t.Keep(len(columns))
+	return &samples{remote: &link, epsilon: s.epsilon, low: data.Gather(low, s.low, columns), high: data.Gather(high, s.high, columns)}
+}
+
 // AnswerSamples answers one of Optlik's queries. A nil x is an empty chunk.
 func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	var table data.Table
@@ -81,6 +95,13 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 		return err
 	}
 	table.First = c.first
+	if c.Columns != nil {
+		columns := make([]int, len(c.Columns))
+		for k, j := range c.Columns {
+			columns[k] = int(j)
+		}
+		table.Mat = data.SelectColumns(t, table.Mat, columns)
+	}
 	c.table = table
 	if _, own := ownTerms[c.Term]; own {
 		return answer(t, c, c.out, ownTerms, c, c.Dim)

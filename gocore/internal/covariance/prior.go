@@ -24,7 +24,7 @@ type Recipe struct {
 	// Units are those of the covariance's channels; nil stands for ones.
 	Units []float64
 	// Repair makes a prior of a covariance that gives a singular one. A constant channel
-	// then takes its variance from fill, or else the mean of the others.
+	// then takes its variance from fill, or else gets a negligible one.
 	Repair bool
 	fill   []float64
 	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
@@ -36,32 +36,30 @@ func CheckPriorName(name string, haveSamples bool) error {
 	switch {
 	case name == "robust" && !haveSamples:
 		return fault.New(fault.Input, "prior", `is "robust", which needs samples; use an optlik function, or give a matrix`)
-	case name == "robust", name == "diagonal", name == "identity", name == "constant_correlation":
+	case name == "robust", name == "diagonal", name == "identity", name == "constant_correlation", name == "factor":
 		return nil
 	}
-	return fault.New(fault.Input, "prior", `is %q; give a matrix, "diagonal", "robust", "identity" or "constant_correlation"`, name)
+	return fault.New(fault.Input, "prior", `is %q; give a matrix, "diagonal", "robust", "identity", "constant_correlation" or "factor"`, name)
 }
 
 // Build returns the prior, or the reason why it is singular. The name "pooled" keeps cov itself.
 func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, values ...any) error) (spd.Point, error) {
 	d := cov.Rows
 	variances, flat := Diagonal(t, cov), FlatChannel(cov)
-	mean := r.meanVariance(t, variances, r.Name != "identity")
-	if r.Name == "identity" && mean != nil {
-		variances, flat = mean, -1
+	if r.Name == "identity" && floats.Max(variances) > 0 {
+		variances, flat = r.meanVariance(t, variances), -1
 	}
 	if flat >= 0 && !r.Repair {
-		return spd.Point{}, blame(`has no variance in column %v, so the %q prior is singular; drop that column, or give another prior`, fault.Column(flat), r.Name)
+		return spd.Point{}, blame(`has no variance in column %v, so the %q prior is singular; drop that column, give another prior, or let OptimisticCovariance set it aside`, fault.Column(flat), r.Name)
 	}
+	least := LeastPositive(variances)
 	for j, v := range variances {
 		switch {
 		case v > 0:
 		case r.fill != nil:
 			variances[j] = r.fill[j]
-		case mean != nil:
-			variances[j] = mean[j]
 		default:
-			variances[j] = 1
+			variances[j] = NegligibleVariance(0, least)
 		}
 	}
 	prior := linalg.New(t, d, d)
@@ -70,6 +68,11 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 		linalg.Combine(prior, 1-r.noiseShare(t, cov), cov, 0, cov)
 	case "constant_correlation":
 		prior = constantCorrelation(t, cov, variances)
+	case "factor":
+		prior = FactorOf(t, cov).Matrix(t)
+		for j, v := range variances { // the floor on the residuals can raise a variance
+			variances[j] = max(v, prior.At(j, j))
+		}
 	}
 	SetDiagonal(prior, variances)
 	if !Representable(prior) {
@@ -90,27 +93,43 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	return point, nil
 }
 
-// meanVariance returns the mean of the variances in the caller's units, converted to
-// those of each channel, or nil if all are zero.
-func (r Recipe) meanVariance(t *par.Team, variances []float64, skipZeros bool) []float64 {
-	ratios, count, sum := t.Raw(len(variances)), 0.0, 0.0
-	largest := 1.0
+// BuildFactor is Build for the covariance rowsᵀ·rows with the given variances, at a cost of n²d
+// at most. It fails where the prior is singular, or is not a diagonal plus one factor.
+func (r Recipe) BuildFactor(t *par.Team, variances []float64, rows linalg.Mat) (f Factor, ok bool) {
+	d := len(variances)
+	f = Factor{Loadings: t.Floats(d), Residuals: variances}
+	switch {
+	case r.Name == "identity":
+		f.Residuals = r.meanVariance(t, variances)
+	case !(floats.Min(variances) > 0):
+		return f, false
+	case r.Name == "factor":
+		f = FactorOfRows(t, rows)
+	case r.Name == "constant_correlation": // the variance of the standardised columns' sum is d + d(d−1)·correlation
+		deviations := roots(t, variances)
+		sums := linalg.Mul(t, rows, rowVector(reciprocals(t, deviations)).T())
+		correlation := (linalg.Dot(sums, sums)/float64(d) - 1) / float64(d-1)
+		if !(correlation >= 0 && correlation < 1-leastResidual) {
+			return f, false
+		}
+		floats.ScaleTo(f.Loadings, math.Sqrt(correlation), deviations)
+		f.Residuals = floats.ScaleTo(t.Raw(d), 1-correlation, variances)
+	}
+	return f, floats.Min(f.Residuals) >= LeastVariance && floats.Max(f.Residuals) <= math.MaxFloat64
+}
+
+// meanVariance returns the mean of the variances in the caller's units, converted to those of each channel.
+func (r Recipe) meanVariance(t *par.Team, variances []float64) []float64 {
+	ratios, sum := t.Floats(len(variances)), 0.0
+	floats.AddConst(1, ratios)
 	if r.Units != nil {
-		largest = floats.Max(r.Units)
+		floats.ScaleTo(ratios, 1/floats.Max(r.Units), r.Units)
 	}
 	for j, v := range variances {
-		if ratios[j] = 1; r.Units != nil {
-			ratios[j] = r.Units[j] / largest
-		}
-		if v > 0 || !skipZeros {
-			sum, count = sum+max(v, 0)*ratios[j]*ratios[j], count+1
-		}
-	}
-	if sum == 0 {
-		return nil
+		sum += max(v, 0) * ratios[j] * ratios[j]
 	}
 	for j, ratio := range ratios {
-		ratios[j] = sum / count / ratio / ratio
+		ratios[j] = sum / float64(len(ratios)) / ratio / ratio
 	}
 	return ratios
 }

@@ -208,7 +208,7 @@ func (r Rule) Admits(rank int, low float64) (least float64, ok bool) {
 // TooLoose says that the minimiser cannot be held in float64.
 func (r Rule) TooLoose() string {
 	if r.Ball {
-		return "gives an estimate that is singular to rounding; choose a smaller radius, or a prior nearer the data"
+		return "gives an estimate that exists, but is singular to rounding; choose a smaller radius, or a prior nearer the data"
 	}
 	return "gives an estimate that is singular to rounding; choose a larger beta, or a prior nearer the data"
 }

@@ -27,6 +27,11 @@ func (r Rule) split(t *par.Team, u, logS []float64) {
 		rule = spectral.Ball{Gauge: r.gauge, Radius: r.Level}
 	}
 	stiffness := 1.0
+	if r.Ball { // it must match the likelihood's pull at the sphere, which may be enormous
+		u[0] = 1
+		stiffness = max(1, math.Exp(floats.Max(logS)-r.Level/r.gauge.Value(u)))
+		u[0] = 0
+	}
 	least, leastAt, adaptAt := math.Inf(1), 0, 4
 	for k := range maxSplits {
 		for i, v := range logS {

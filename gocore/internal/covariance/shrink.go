@@ -17,7 +17,7 @@ type ShrinkOptions struct {
 	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
 	Levels []float64
 	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
-	// from each covariance: "diagonal" (the default), "identity" or "constant_correlation".
+	// from each covariance: "diagonal" (the default), "identity", "constant_correlation" or "factor".
 	Priors    spd.Stack
 	PriorName string
 }
@@ -169,7 +169,7 @@ func (z *shrinker) path(t *par.Team, i int, cov linalg.Mat, p spd.Pencil, rank i
 
 // NamedPriors fills dst with a prior for each covariance, or for "pooled" with one for all: their
 // weighted mean. None is singular: a channel without variance takes it from fill, or if
-// that is nil from the mean of the others, and a singular rest is shrunk toward its diagonal.
+// that is nil gets a negligible one, and a singular rest is shrunk toward its diagonal.
 // So is a pooled covariance with few degrees of freedom; 0 leaves these unknown.
 func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []float64, freedom float64) error {
 	if !(freedom >= 0) {
@@ -220,6 +220,9 @@ func meanOf(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) 
 		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")
 	}
 	weights, err := spd.Weights(t, weights, covs.Count, "matrix", 0)
+	if err == nil {
+		covs = spd.Weighed(t, covs, weights)
+	}
 	for lo := 0; lo < covs.Count && err == nil; lo += linalg.MaxWidth {
 		mark := t.Mark()
 		var mats []linalg.Mat

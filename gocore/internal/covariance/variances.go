@@ -54,3 +54,14 @@ func Representable(x linalg.Mat) bool {
 
 // Finite reports whether all entries are.
 func Finite(m linalg.Mat) bool { return linalg.Norm(m) <= math.MaxFloat64 }
+
+// LeastPositive returns the least variance above zero, or +Inf if there is none.
+func LeastPositive(variances []float64) float64 {
+	least := math.Inf(1)
+	for _, v := range variances {
+		if v > 0 {
+			least = min(least, v)
+		}
+	}
+	return least
+}

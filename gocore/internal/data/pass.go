@@ -38,8 +38,8 @@ func sumBlocks[Sums any](t *par.Team, rows *Rows, v View, sums *Sums, rowFlops f
 	})
 }
 
-// Squares sets dst to q for each row.
-func (r *Rows) Squares(t *par.Team, dst []float64, v View) {
+// squares sets dst to q for each row.
+func (r *Rows) squares(t *par.Team, dst []float64, v View) {
 	defer t.Release(t.Mark())
 	p := r.newPass(t, v)
 	t.For(r.blockPairs(), float64(2*blockRows*r.Dim()*(16+v.Whitening.Rows)), func(t *par.Team, pair int) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/elliptic"
@@ -25,6 +26,8 @@ type Samples interface {
 	// Median sets dst to the weighted median of each channel, or, given a center, to that of
 	// |x − center|. Where the weight splits evenly, it is the midpoint of the two neighbours.
 	Median(t *par.Team, dst, center []float64) error
+	// Select returns the samples with only some of their channels.
+	Select(t *par.Team, columns []int) Samples
 }
 
 // Rows are [Samples] in memory. They live as long as their team's scratch memory.
@@ -33,21 +36,24 @@ type Rows struct {
 	weights   []float64  // nil for ones
 	epsilon   float64
 	low, high []float64
+	gaps      *Gaps // nil if no entry is missing
 
 	// A search for a scale or for ν asks for many radial terms in one view.
-	lastView    []float64
-	lastSquares []float64
+	lastView []float64
+	last     Distances
 }
 
-// Load returns the rows of x as a family sees them, with weights that sum to 1.
-func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64) (*Rows, error) {
+// Load returns the rows of x as a family sees them, with weights that sum to 1. With
+// allowGaps, NaN marks a missing entry.
+func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64, allowGaps bool) (*Rows, error) {
 	table, err := TableOf("X", x)
-	if err == nil && elliptic.OnLogarithms(l) {
-		table, err = table.logarithms(t)
-	}
+	table.AllowGaps = allowGaps
 	if err == nil && weights != nil {
 		weights, err = spd.Weights(t, weights, table.Rows, "sample", 0)
 		t.Spend(64 * float64(table.Rows))
+	}
+	if err == nil && elliptic.OnLogarithms(l) {
+		table, err = table.logarithms(t, weights)
 	}
 	if err != nil {
 		return nil, err
@@ -55,43 +61,70 @@ func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64) (
 	return NewRows(t, table, weights)
 }
 
-// NewRows checks that a table is finite. weights is nil for ones, or holds a finite
-// number of at least 0 for each row. There may be no row of positive weight.
+// NewRows checks that a table is finite, but for its rows of weight zero. weights is nil for ones,
+// or holds a finite number of at least 0 for each row. There may be no row of positive weight.
 func NewRows(t *par.Team, table Table, weights []float64) (*Rows, error) {
-	r := &Rows{x: table.Mat, weights: weights, epsilon: table.Epsilon, low: t.Raw(table.Cols), high: t.Raw(table.Cols)}
-	if !r.measure(t) {
-		isFinite := func(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-		return nil, table.refuse(t, isFinite, "has a non-finite value, %g in column %v; remove or repair it")
+	r := KnownRows(t, table, weights)
+	if r.measure(t) {
+		return r, nil
 	}
-	if r.dropWeightless(t) {
-		r.measure(t)
+	isFinite := func(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+	if err := table.refuse(t, weights, isFinite, "has a non-finite value, %g in column %v; remove or repair it"); err != nil {
+		return nil, err
 	}
+	r.measureAroundGaps(t)
 	return r, nil
 }
 
-// KnownRows is NewRows for a table that passed it before. The result serves for sums alone.
+// KnownRows is NewRows for a table without gaps that passed it before. The result serves for sums alone.
 func KnownRows(t *par.Team, table Table, weights []float64) *Rows {
-	r := &Rows{x: table.Mat, weights: weights}
-	r.dropWeightless(t)
+	r := &Rows{x: table.Mat, weights: weights, epsilon: table.Epsilon}
+	if !slices.Contains(weights, 0) {
+		return r
+	}
+	r.x, r.weights = linalg.Raw(t, table.Rows, table.Cols), t.Raw(table.Rows)[:0]
+	for i, w := range weights {
+		if w > 0 {
+			copy(r.x.Row(len(r.weights)), table.Row(i))
+			r.weights = append(r.weights, w)
+		}
+		t.Spend(16 * float64(table.Cols))
+	}
+	r.x.Rows = len(r.weights)
 	return r
 }
 
-// dropWeightless leaves out the rows of weight zero, and reports whether there were any.
-func (r *Rows) dropWeightless(t *par.Team) bool {
-	all, weights := r.x, r.weights
-	if !slices.Contains(weights, 0) {
-		return false
+// With returns other rows in the place of these, one for one, with the same weights.
+func (r *Rows) With(t *par.Team, x linalg.Mat) *Rows {
+	other := &Rows{x: x, weights: r.weights, epsilon: r.epsilon}
+	if !other.measure(t) {
+		other.measureAroundGaps(t)
 	}
-	r.x, r.weights = linalg.Raw(t, all.Rows, all.Cols), t.Raw(all.Rows)[:0]
-	for i, w := range weights {
-		if w > 0 {
-			copy(r.x.Row(len(r.weights)), all.Row(i))
-			r.weights = append(r.weights, w)
-		}
-		t.Spend(16 * float64(all.Cols))
+	return other
+}
+
+// Select implements [Samples].
+func (r *Rows) Select(t *par.Team, columns []int) Samples {
+	return r.With(t, SelectColumns(t, r.x, columns))
+}
+
+// Shares returns the rows' weights, scaled to sum to 1.
+func (r *Rows) Shares(t *par.Team) []float64 {
+	shares := t.Floats(r.x.Rows)
+	if r.weights == nil {
+		floats.AddConst(1/float64(len(shares)), shares)
+		return shares
 	}
-	r.x.Rows = len(r.weights)
-	return true
+	return floats.ScaleTo(shares, 1/floats.Sum(r.weights), r.weights)
+}
+
+// InFrame returns each row's z.
+func (r *Rows) InFrame(t *par.Team, f Frame) linalg.Mat {
+	z := linalg.Raw(t, r.x.Rows, r.Dim())
+	t.For(z.Rows, passFlops(z.Cols), func(_ *par.Team, i int) {
+		kernel.CenterRows(z.Row(i), r.x.Row(i), f.Center, f.Scale, f.Shift, 1, z.Cols, z.Cols)
+	})
+	return z
 }
 
 // Mat returns the rows of positive weight.
@@ -103,28 +136,34 @@ func (r *Rows) Sum(t *par.Team, term Term[*Rows]) error { return term.Over(t, r)
 // KeepSquares lends the memory in which a [Radial] term keeps each row's q. Unless view is nil,
 // the memory holds them already, for the View that has this encoding.
 func (r *Rows) KeepSquares(memory, view []float64) {
-	r.lastSquares, r.lastView = memory[:r.x.Rows], view
+	r.last.Squares, r.lastView = memory[:r.x.Rows], view
 }
 
-func (r *Rows) rememberedSquares(t *par.Team, v View) []float64 {
+// remembered returns the rows' distances in a view, which it computes only if that is not the last one.
+func (r *Rows) remembered(t *par.Team, v View) Distances {
 	defer t.Release(t.Mark())
 	const lengths = 16 // ample for those of the vectors, and for the matrix's shape
 	view := Encode(t.Raw(3*r.Dim() + len(v.Whitening.Data) + lengths)[:0], &v)
 	if !slices.Equal(view, r.lastView) {
-		if r.lastSquares == nil {
-			r.lastSquares = t.Keep(r.x.Rows)
+		if r.last.Squares == nil {
+			r.last = r.newDistances(t.Keep)
 		}
 		r.lastView = append(r.lastView[:0], view...)
-		r.Squares(t, r.lastSquares, v)
+		r.setDistances(t, r.last, v)
 	}
-	return r.lastSquares
+	return r.last
+}
+
+func (r *Rows) resetRange(t *par.Team) {
+	r.low, r.high = t.Raw(r.Dim()), t.Raw(r.Dim())
+	for j := range r.low {
+		r.low[j], r.high[j] = math.Inf(1), math.Inf(-1)
+	}
 }
 
 // measure finds the range, and reports whether all entries are finite.
 func (r *Rows) measure(t *par.Team) bool {
-	for j := range r.low {
-		r.low[j], r.high[j] = math.Inf(1), math.Inf(-1)
-	}
+	r.resetRange(t)
 	const band = 16 // few enough rows for the processor to prefetch each
 	for top := 0; top < r.x.Rows; top += band {
 		if !kernel.WidenRange(r.low, r.high, r.x.Data[top*r.x.RowStep:], min(band, r.x.Rows-top), r.x.RowStep) {
@@ -162,6 +201,10 @@ func (r *Rows) Median(t *par.Team, dst, center []float64) error {
 			for i := 0; center != nil && i < n; i++ {
 				values[i] = math.Abs(values[i] - center[j])
 				pace(t, i)
+			}
+			if r.gaps != nil {
+				dst[j] = MedianOfObserved(t, values, r.Shares(t))
+				continue
 			}
 			if r.weights == nil {
 				dst[j] = plainMedian(t, values, weights)

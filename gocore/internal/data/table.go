@@ -18,6 +18,8 @@ type Table struct {
 	Name    string
 	Epsilon float64
 	First   int // the index that errors give for row 0
+	// AllowGaps lets NaN mark a missing entry.
+	AllowGaps bool
 }
 
 // TableOf views a matrix, which may be an spd.Rounded. A dense one is not copied.
@@ -46,11 +48,14 @@ func TableOf(name string, m mat.Matrix) (Table, error) {
 	return table, nil
 }
 
-// refuse blames the first entry that is not valid, if any; format takes it and its column.
-func (table Table) refuse(t *par.Team, valid func(float64) bool, format string) error {
+// refuse blames the first entry that is not valid, in a row of positive weight; format takes it and its column.
+func (table Table) refuse(t *par.Team, weights []float64, valid func(float64) bool, format string) error {
 	for i := range table.Rows {
 		for j, x := range table.Row(i) {
-			if !valid(x) {
+			if !valid(x) && (weights == nil || weights[i] > 0) && !(table.AllowGaps && math.IsNaN(x)) {
+				if math.IsNaN(x) {
+					format += `, or fit NaN as missing: optlik_gauss, optlik_t and OptimisticCovariance take nan_policy="omit"`
+				}
 				return fault.At(fault.Input, table.Name, table.First+i, format, x, fault.Column(j))
 			}
 		}
@@ -60,8 +65,8 @@ func (table Table) refuse(t *par.Team, valid func(float64) bool, format string) 
 }
 
 // logarithms returns the table of the entries' logarithms.
-func (table Table) logarithms(t *par.Team) (Table, error) {
-	err := table.refuse(t, func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }, "has %g in column %v; the log-normal family needs finite values above 0")
+func (table Table) logarithms(t *par.Team, weights []float64) (Table, error) {
+	err := table.refuse(t, weights, func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }, "has %g in column %v; the log-normal family needs finite values above 0")
 	if err != nil {
 		return table, err
 	}
@@ -69,4 +74,19 @@ func (table Table) logarithms(t *par.Team) (Table, error) {
 	t.For(table.Rows, 64*float64(table.Cols), func(_ *par.Team, i int) { kernel.Log(logs.Row(i), table.Row(i)) })
 	table.Mat = logs
 	return table, nil
+}
+
+// SelectColumns returns a copy of some columns.
+func SelectColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
+	part := linalg.Raw(t, x.Rows, len(columns))
+	t.For(x.Rows, gatherFlops*float64(len(columns)), func(_ *par.Team, i int) { Gather(part.Row(i), x.Row(i), columns) })
+	return part
+}
+
+// Gather sets dst to the entries of x at some places, and returns it.
+func Gather(dst, x []float64, places []int) []float64 {
+	for k, j := range places {
+		dst[k] = x[j]
+	}
+	return dst
 }

@@ -23,10 +23,11 @@ type View struct {
 	Whitening linalg.Mat // lower triangular, or empty for the identity
 }
 
-// Mean sums z.
+// Mean sums z, or its squares.
 type Mean struct {
 	Frame
-	Sums meanSums `data:"sum"`
+	Squared bool
+	Sums    meanSums `data:"sum"`
 }
 
 type meanSums struct {
@@ -41,6 +42,15 @@ func (m *Mean) Over(t *par.Team, rows *Rows) error {
 	d := rows.Dim()
 	sumBlocks(t, rows, View{Frame: m.Frame}, &m.Sums, passFlops(d), func(b *block, sums *meanSums) {
 		b.load(b.z)
+		if m.Squared {
+			for i := range b.z.Rows {
+				floats.Mul(b.z.Row(i), b.z.Row(i))
+			}
+		}
+		if rows.gaps != nil {
+			b.addObserved(sums)
+			return
+		}
 		linalg.Gemm(b.t, linalg.View(sums.Z, 1, d, d), 1, linalg.View(b.mass, 1, b.z.Rows, b.z.Rows), b.z, 1)
 		floats.AddConst(floats.Sum(b.mass), sums.Mass)
 	})
@@ -83,6 +93,12 @@ func (s *Spread) Over(t *par.Team, rows *Rows) error {
 	return nil
 }
 
+// Law is a likelihood for rows that may have been cut short: each had Hidden more entries, all zero.
+type Law struct {
+	elliptic.Likelihood
+	Hidden int
+}
+
 // Totals are the sums of a likelihood's functions of q. All but the counts of rows carry the weights.
 type Totals struct {
 	Mass, Rows         float64
@@ -90,14 +106,17 @@ type Totals struct {
 	Rho                float64 // ρ(q)
 	Psi                float64 // q·w(q)
 	Weight             float64 // w(q)
+	// Only [Radial] sums these.
+	Entries float64 // the length of the row, less its gaps
+	NuSlope float64 // the deviance's derivative in ν
 }
 
 // Radial sums the Totals at Factor·q. Terms that share their View cost O(n) after the first.
 type Radial struct {
 	View
-	Likelihood elliptic.Likelihood
-	Factor     float64
-	Sums       Totals `data:"sum"`
+	Law
+	Factor float64
+	Sums   Totals `data:"sum"`
 }
 
 // Reserve implements [Term].
@@ -105,22 +124,31 @@ func (r *Radial) Reserve(*par.Team, int) { r.Sums = Totals{} }
 
 // Over implements [Term].
 func (r *Radial) Over(t *par.Team, rows *Rows) error {
-	family, err := elliptic.New(r.Likelihood, rows.Dim())
+	d := rows.Dim() + r.Hidden
+	family, err := elliptic.New(r.Likelihood, d)
 	if err != nil {
 		return err
 	}
-	squares := rows.rememberedSquares(t, r.View)
+	if rows.gaps != nil {
+		return r.overGaps(t, rows)
+	}
+	squares := rows.remembered(t, r.View).Squares
 	sumBlocks(t, rows, View{}, &r.Sums, passFlops(0), func(b *block, sums *Totals) {
 		kernel.Combine(b.q, r.Factor, squares[b.top:], 0, b.ones)
 		b.weigh(family, sums)
 	})
+	sums := &r.Sums
+	sums.Entries = float64(d) * sums.Mass
+	if nu := family.Traits().Nu; nu > 0 && sums.Mass > 0 {
+		sums.NuSlope = sums.Mass * elliptic.NuSlope(float64(d), nu, sums.Rho/sums.Mass, sums.Psi/sums.Mass)
+	}
 	return nil
 }
 
 // Scatter sums the moments of y under the weights w(q).
 type Scatter struct {
 	View
-	Likelihood  elliptic.Likelihood
+	Law
 	FirstMoment bool // whether to sum w(q)·y, or to leave zeros
 	// Ridge, unless nil, replaces q by Factor·q + ‖Ridge∘z‖².
 	Ridge  []float64
@@ -150,9 +178,12 @@ func (s *Scatter) Reserve(t *par.Team, d int) { s.Sums = Moments{Products: linal
 // Over implements [Term].
 func (s *Scatter) Over(t *par.Team, rows *Rows) error {
 	d := rows.Dim()
-	family, err := elliptic.New(s.Likelihood, d)
+	family, err := elliptic.New(s.Likelihood, d+s.Hidden)
 	if err != nil {
 		return err
+	}
+	if rows.gaps != nil {
+		return s.overGaps(t, rows)
 	}
 	directions := family.Traits().ScaleFree()
 	sumBlocks(t, rows, s.View, &s.Sums, passFlops(d)+float64(d*(d+s.Whitening.Rows)), func(b *block, sums *Moments) {
@@ -177,7 +208,7 @@ func (s *Scatter) Over(t *par.Team, rows *Rows) error {
 
 // Sweep returns the means of ρ(q) and of w(q)·yyᵀ over finite rows x at location zero, where y = W·x.
 func Sweep(t *par.Team, rows linalg.Mat, l elliptic.Likelihood, whitening linalg.Mat) (rho float64, scatter linalg.Mat) {
-	term := Scatter{View: View{About(t, t.Floats(rows.Cols)), whitening}, Likelihood: l}
+	term := Scatter{View: View{About(t, t.Floats(rows.Cols)), whitening}, Law: Law{Likelihood: l}}
 	Evaluate(t, &Rows{x: rows}, rows.Cols, &term)
 	scatter, _ = term.Sums.Split(t)
 	linalg.Scale(scatter, 1/term.Sums.Mass)

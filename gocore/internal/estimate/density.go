@@ -6,12 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -23,36 +23,42 @@ type Distribution struct {
 	Scatter  mat.Matrix
 }
 
-// law is a checked Distribution, with the samples to evaluate.
-type law struct {
-	family  elliptic.Family
-	scatter spd.Point
-	samples *data.Rows
-	squares []float64 // the samples' squared Mahalanobis distances
+// evaluated is a checked Distribution, with some samples as it sees them.
+type evaluated struct {
+	heldOut
+	rows   *data.Rows
+	traits elliptic.Traits
 }
 
-func newLaw(t *par.Team, p Distribution, x mat.Matrix) (w law, err error) {
-	if w.samples, err = data.Load(t, x, p.Likelihood, nil); err != nil {
-		return w, err
+func evaluate(t *par.Team, p Distribution, x mat.Matrix, allowGaps bool) (e evaluated, err error) {
+	if e.rows, err = data.Load(t, x, p.Likelihood, nil, allowGaps); err != nil {
+		return e, err
 	}
-	d := w.samples.Dim()
-	if w.family, err = elliptic.New(p.Likelihood, d); err != nil {
-		return w, err
+	d := e.rows.Dim()
+	family, err := elliptic.New(p.Likelihood, d)
+	if err != nil {
+		return e, err
 	}
-	if w.scatter, err = spd.DefiniteOf(t, "scatter", p.Scatter, d); err != nil {
-		return w, err
+	scatter, err := spd.DefiniteOf(t, "scatter", p.Scatter, d)
+	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
+		return e, err
 	}
-	if err := checkLocation(p.Location, d); err != nil {
-		return w, err
-	}
-	w.squares = t.Raw(w.samples.Mat().Rows)
-	w.samples.Squares(t, w.squares, data.View{Frame: data.About(t, p.Location), Whitening: w.scatter.W})
-	for i, q := range w.squares {
-		if !(q <= math.MaxFloat64) {
-			return w, fault.At(fault.Input, "X", i, "is so far from the location that its distance overflows; check its units")
+	view := data.View{Frame: data.About(t, p.Location), Whitening: scatter.W}
+	if data.HasGaps(e.rows) { // the E-step forms the precision, which must stay in range
+		view.Whitening = linalg.Clone(t, scatter.W).As(linalg.Lower)
+		deviations := squareRoots(covariance.Diagonal(t, scatter.X))
+		floats.Div(view.Scale, deviations)
+		for i := range d {
+			floats.Mul(view.Whitening.Row(i), deviations)
 		}
 	}
-	return w, nil
+	e.heldOut, e.traits = heldOut{e.rows.Distances(t, view), scatter.LogDet(), p.Likelihood}, family.Traits()
+	for i, q := range e.Squares {
+		if !(q <= math.MaxFloat64) {
+			return e, fault.At(fault.Input, "X", i, "is so far from the location that its distance overflows; check its units")
+		}
+	}
+	return e, nil
 }
 
 func checkLength(name string, dst []float64, n int) error {
@@ -62,78 +68,54 @@ func checkLength(name string, dst []float64, n int) error {
 	return nil
 }
 
-// logDensities sets dst from squared distances, which it overwrites. A sample at a pole of the
-// density gets 0, as a fit leaves such samples out.
-func logDensities(t *par.Team, dst, squares []float64, family elliptic.Family, logDet float64, samples *data.Rows) {
+// logDensities sets dst for the rows that have these distances. A row at a pole of the density gets 0,
+// as a fit leaves such rows out.
+func (h heldOut) logDensities(t *par.Team, dst []float64, rows *data.Rows) error {
 	defer t.Release(t.Mark())
+	family, err := elliptic.New(h.likelihood, rows.Dim())
+	if err != nil {
+		return err
+	}
 	traits := family.Traits()
-	family.Evaluate(dst, t.Raw(len(squares)), squares)
-	for i, q := range squares {
-		if dst[i] = -(dst[i] + logDet + traits.Constant) / 2; q == 0 && traits.DropsZeros() {
+	rho, _, err := h.Weigh(t, h.likelihood, rows.Dim(), 1)
+	for i := range rho {
+		dst[i] = -(rho[i] + h.logDet + traits.Constant) / 2
+		if h.Squares[i] == 0 && traits.DropsZeros() {
 			dst[i] = 0
 		}
-		if traits.Logarithms {
-			dst[i] -= floats.Sum(samples.Mat().Row(i))
+		for j := 0; traits.Logarithms && j < rows.Dim(); j++ {
+			if logarithm := rows.Mat().At(i, j); !math.IsNaN(logarithm) {
+				dst[i] -= logarithm
+			}
 		}
 	}
-	t.Spend(100 * float64(len(dst)))
+	return err
 }
 
 // Density sets each sample's squared Mahalanobis distance and log density. Tyler's is that
-// of the sample's direction, plus a term in its length that no Scatter changes.
-func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution) error {
-	w, err := newLaw(t, p, x)
+// of the sample's direction, plus a term in its length that no Scatter changes. With allowGaps,
+// both are those of the entries that are not NaN.
+func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution, allowGaps bool) error {
+	e, err := evaluate(t, p, x, allowGaps)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(checkLength("squares", squares, len(w.squares)), checkLength("logs", logs, len(w.squares))); err != nil {
+	if err := cmp.Or(checkLength("squares", squares, len(e.Squares)), checkLength("logs", logs, len(e.Squares))); err != nil {
 		return err
 	}
-	copy(squares, w.squares)
-	logDensities(t, logs, w.squares, w.family, w.scatter.LogDet(), w.samples)
-	return nil
-}
-
-// Covariance returns a distribution's covariance and the inverse of that. Where there is no variance,
-// it scales the scatter so that the samples' median Mahalanobis distance is a Gaussian's.
-func Covariance(t *par.Team, x mat.Matrix, weights []float64, p Distribution) (cov, precision *mat.SymDense, err error) {
-	w, err := newLaw(t, p, x)
-	if err != nil {
-		return nil, nil, err
-	}
-	traits := w.family.Traits()
-	scale := traits.Variance
-	if math.IsInf(scale, 1) {
-		if weights, err = spd.Weights(t, weights, len(w.squares), "sample", 0); err != nil {
-			return nil, nil, err
-		}
-		kept := 0
-		for i, q := range w.squares {
-			w.squares[kept], weights[kept] = q, weights[i]
-			if weights[i] > 0 && q > 0 {
-				kept++
-			}
-		}
-		if scale = 1; kept > 0 {
-			scale = data.Median(t, w.squares[:kept], weights[:kept]) / distuv.ChiSquared{K: float64(w.samples.Dim())}.Quantile(0.5)
-		}
-	}
-	scaled := scaledPoint(t, w.scatter, scale)
-	if !covariance.Representable(scaled.X) {
-		return nil, nil, covariance.ErrRange("X")
-	}
-	return keep(t, scaled.X), keep(t, scaled.Inverse(t)), nil
+	copy(squares, e.Squares)
+	return e.logDensities(t, logs, e.rows)
 }
 
 // OptimisticDensity sets dst[j·n+i] to the greatest Gaussian log density of sample i over the
 // covariances that the penalty allows at level j, less half the penalty. One sample
 // has a covariance of rank one, so this depends on its Mahalanobis distance alone.
 func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []float64, cov mat.Matrix, p covariance.Penalty, levels []float64) error {
-	w, err := newLaw(t, Distribution{elliptic.Gauss, location, cov}, x)
+	w, err := evaluate(t, Distribution{elliptic.Gauss, location, cov}, x, false)
 	if err != nil {
 		return err
 	}
-	n, d := len(w.squares), w.samples.Dim()
+	n, d := len(w.Squares), w.rows.Dim()
 	rule, err := covariance.NewRule(p, d)
 	if err = cmp.Or(err, rule.AtEach(levels), checkLength("dst", dst, len(levels)*n)); err != nil {
 		return err
@@ -143,10 +125,10 @@ func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []floa
 			return fault.New(fault.NoSolution, "beta", "is %g, but one sample has a singular covariance; beta must exceed %.6g", rule.Level, least)
 		}
 	}
-	constant := w.scatter.LogDet() + w.family.Traits().Constant
+	constant := w.logDet + w.traits.Constant
 	return t.Try(len(dst), 100*covariance.ScalarFlops, func(t *par.Team, k int) error {
 		s, u, rule := t.Floats(d), t.Raw(d), rule
-		s[d-1], rule.Level = w.squares[k%n], levels[k/n]
+		s[d-1], rule.Level = w.Squares[k%n], levels[k/n]
 		rule.Solve(t, u, s)
 		if dst[k] = -(rule.GaussValue(u, s) + constant) / 2; !(math.Abs(dst[k]) <= math.MaxFloat64) || floats.Min(u) < -700 {
 			return fault.At(fault.NoSolution, "X", k%n, "%s", rule.TooLoose())

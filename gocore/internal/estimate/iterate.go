@@ -39,8 +39,18 @@ func (a landmark) driftFrom(b landmark) float64 {
 // iterate runs a solver whose iterates leave every compact set if there is no minimiser. Most
 // become singular within the iterations allowed; one that is still under way, with a residual
 // that no longer falls, is told from a slow solve by how far it has come.
-func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (solve.Result, error) {
-	var first, last landmark
+func (f *fit) iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (solve.Result, error) {
+	var (
+		start       linalg.Mat
+		first, last landmark
+	)
+	if s.Start == nil || (mayDiverge && !f.inPath) {
+		var err error
+		if start, err = p.Start(t); err != nil {
+			return solve.Result{}, err
+		}
+		p.Start = func(*par.Team) (linalg.Mat, error) { return start, nil }
+	}
 	step := p.Step
 	p.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		variances := covariance.Diagonal(t, x.X)
@@ -54,10 +64,14 @@ func iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverge bool) (
 		return step(t, x)
 	}
 	result, err := solve.Run(t, s, p)
-	history := result.Info.History
-	if err == nil && mayDiverge && result.Info.Status == solve.MaxIter && len(history) >= 200 &&
-		last.driftFrom(first) > math.Log(1e6) && result.Info.Residual > max(1e-6, history[len(history)/2].Residual/4) {
-		return result, p.Degenerate
+	if err != nil || !mayDiverge {
+		return result, err
 	}
-	return result, err
+	history := result.Info.History
+	diverges := result.Info.Status == solve.MaxIter && len(history) >= 200 &&
+		last.driftFrom(first) > math.Log(1e6) && result.Info.Residual > max(1e-6, history[len(history)/2].Residual/4)
+	if diverges || (result.Info.Converged() && !f.inPath && f.atInfinity(t, p, start, result)) {
+		return result, solve.WithIterate(t, p.Degenerate, result.X)
+	}
+	return result, nil
 }

@@ -1,7 +1,6 @@
 package estimate
 
 import (
-	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -17,42 +16,47 @@ import (
 // madToDeviation makes the median absolute deviation consistent for a Gaussian.
 const madToDeviation = 1.4826
 
+func (f *fit) recipe() covariance.Recipe {
+	return covariance.Recipe{Name: f.PriorName, Units: f.units, Repair: f.RepairPrior}
+}
+
 // usePrior sets the prior that the options give or name.
-func (f *fit) usePrior(t *par.Team, o Options) error {
-	about := data.Frame{Center: f.Center, Scale: f.Scale, Shift: f.offset}
-	if o.Prior != nil {
-		given, err := spd.DefiniteOf(t, "prior", o.Prior, f.dim())
-		if err == nil {
-			err = f.useGiven(t, given.X)
-		}
-		if err != nil || !o.ScalePrior {
-			return err
-		}
-	} else {
-		recipe := covariance.Recipe{Name: cmp.Or(o.PriorName, "diagonal"), Units: f.units, Repair: o.RepairPrior}
-		cov, err := f.cov, covariance.CheckPriorName(recipe.Name, true)
-		if recipe.Name == "robust" {
-			var medians []float64
-			if cov, medians, err = f.robustCovariance(t); f.joint {
-				about = data.Frame{Center: medians, Scale: f.Scale, Shift: f.Shift}
-			}
-		}
-		if err == nil {
-			f.prior, err = recipe.Build(t, cov, func(format string, values ...any) error {
-				return fault.New(fault.NotPositiveDefinite, "X", format, values...)
-			})
-		}
+func (f *fit) usePrior(t *par.Team) error {
+	if f.Prior != nil {
+		given, err := spd.DefiniteOf(t, "prior", f.Prior, f.dim())
 		if err != nil {
 			return err
 		}
+		return f.useGiven(t, given.X, f.ScalePrior)
 	}
-	if !f.traits.Quadratic && !f.traits.ScaleFree() {
-		f.prior, f.givenPrior = scaledPoint(t, f.prior, f.bestScale(t, about, f.prior)), linalg.Mat{}
+	cov, about := f.cov, f.startFrame()
+	if f.PriorName == "robust" {
+		variances, medians, err := f.robustVariances(t)
+		if err != nil {
+			return err
+		}
+		cov = diagonalMatrix(t, variances)
+		if f.joint {
+			about = data.Frame{Center: medians, Scale: f.Scale, Shift: f.Shift}
+		}
 	}
-	return nil
+	var err error
+	f.prior, err = f.recipe().Build(t, cov, func(format string, values ...any) error {
+		return fault.New(fault.NotPositiveDefinite, "X", format, values...)
+	})
+	if err == nil {
+		f.fitPrior(t, about, true)
+	}
+	return err
 }
 
-func (f *fit) useGiven(t *par.Team, prior linalg.Mat) error {
+// startFrame is the frame about the location that an iteration starts from.
+func (f *fit) startFrame() data.Frame {
+	return data.Frame{Center: f.Center, Scale: f.Scale, Shift: f.offset}
+}
+
+// useGiven sets a prior in the caller's units. If that is a covariance, the family may rescale it.
+func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
 	d, logRatio := f.dim(), 0.0
 	for j := range d {
 		deviation := math.Sqrt(prior.At(j, j))
@@ -70,8 +74,29 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat) error {
 		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
 	}
 	f.givenPrior = prior
+	f.fitPrior(t, f.startFrame(), isCovariance)
 	return nil
 }
+
+// fitPrior turns a prior that is a covariance into the family's scatter, by the factor that fits the
+// likelihood best. Where ν is to be held, it finds that too.
+func (f *fit) fitPrior(t *par.Team, about data.Frame, isCovariance bool) {
+	rescales := isCovariance && !f.traits.Quadratic && !f.traits.ScaleFree()
+	if !rescales && !f.holdsNu() {
+		return
+	}
+	scale := f.bestScale(t, about, f.prior)
+	if rescales {
+		times := func(m linalg.Mat, c float64) linalg.Mat { return linalg.Sum(t, c, m, 0, m).As(m.Shape) }
+		f.prior = spd.Point{X: times(f.prior.X, scale), L: times(f.prior.L, math.Sqrt(scale)), W: times(f.prior.W, 1/math.Sqrt(scale))}
+		f.givenPrior = linalg.Mat{}
+	}
+}
+
+// holdsNu reports whether an unknown ν is fitted to the distances under the prior's shape, and then held.
+// A scatter that was fitted to no more rows than columns makes their own distances meaningless, and
+// ν would run to its least value even for Gaussian rows.
+func (f *fit) holdsNu() bool { return f.unknownNu && f.rows <= f.length() }
 
 // inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
 func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
@@ -90,33 +115,31 @@ func (f *fit) relativeUnits(t *par.Team, logRatio float64) {
 	}
 }
 
-// robustCovariance returns the diagonal matrix of squared robust deviations, and the medians, in the frame.
-func (s *summary) robustCovariance(t *par.Team) (linalg.Mat, []float64, error) {
-	d := s.dim()
+// robustVariances returns the squared robust deviations in the frame, and the medians.
+func (f *fit) robustVariances(t *par.Team) (variances, medians []float64, err error) {
+	d := f.dim()
 	medians, deviations := t.Raw(d), t.Raw(d)
-	err := s.source.Median(t, medians, nil)
-	if err == nil {
-		err = s.source.Median(t, deviations, medians)
+	if err = f.source.Median(t, medians, nil); err == nil {
+		err = f.source.Median(t, deviations, medians)
 	}
 	if err != nil {
-		return linalg.Mat{}, nil, err
+		return nil, nil, err
 	}
-	spread := data.Spread{Frame: data.Frame{Center: medians, Scale: s.Scale, Shift: s.Shift}}
+	spread := data.Spread{Frame: data.Frame{Center: medians, Scale: f.Scale, Shift: f.Shift}}
 	if floats.Min(deviations) == 0 {
-		data.Evaluate(t, s.source, d, &spread)
+		data.Evaluate(t, f.source, d, &spread)
 	}
-	cov := linalg.New(t, d, d)
-	for j, deviation := range deviations {
-		if deviation *= madToDeviation * s.Scale[j]; deviation == 0 && spread.Sums.Size != nil {
-			deviation = spread.Sums.Size[j] / spread.Sums.Mass[j]
+	for j, mad := range deviations {
+		deviations[j] = madToDeviation * f.Scale[j] * mad
+		if mad == 0 {
+			deviations[j] = spread.Sums.Size[j] / spread.Sums.Mass[j]
 		}
-		cov.Set(j, j, deviation*deviation)
 	}
-	return cov, medians, nil
+	return floats.MulTo(deviations, deviations, deviations), medians, nil
 }
 
-// scaledPoint returns factor·p without factoring it again.
-func scaledPoint(t *par.Team, p spd.Point, factor float64) spd.Point {
-	times := func(m linalg.Mat, c float64) linalg.Mat { return linalg.Sum(t, c, m, 0, m).As(m.Shape) }
-	return spd.Point{X: times(p.X, factor), L: times(p.L, math.Sqrt(factor)), W: times(p.W, 1/math.Sqrt(factor))}
+func diagonalMatrix(t *par.Team, diagonal []float64) linalg.Mat {
+	m := linalg.New(t, len(diagonal), len(diagonal))
+	covariance.SetDiagonal(m, diagonal)
+	return m
 }

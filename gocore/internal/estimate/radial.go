@@ -29,19 +29,20 @@ func seenFrom(t *par.Team, f data.Frame, p spd.Point) data.View {
 
 // radial returns the means of the likelihood's terms at exp(logScale) times the view's matrix.
 func (f *fit) radial(t *par.Team, v data.View, logScale float64) data.Totals {
-	term := data.Radial{View: v, Likelihood: f.likelihood, Factor: math.Exp(-logScale)}
+	term := data.Radial{View: v, Law: f.law, Factor: math.Exp(-logScale)}
 	data.Evaluate(t, f.source, f.dim(), &term)
-	perMass(t, &term.Sums, &term.Sums, f.drops)
+	perMass(t, &term.Sums, &term.Sums, f.traits.DropsZeros())
 	return term.Sums
 }
 
 // bestLogScale returns the logarithm of the c for which c·Σ has the greatest likelihood,
-// where the mean of q·w(q) is d. It returns the guess if there is no such c.
+// where the mean of q·w(q) is that of the entries in a row. It returns the guess if there is no such c.
 func (f *fit) bestLogScale(t *par.Team, v data.View, guess, small float64) float64 {
 	const reach = 690
-	d, low := float64(f.dim()), f.traits.Low
+	low := f.traits.Low
 	best := root.Rise(func(logScale float64) float64 {
-		excess := f.radial(t, v, logScale).Psi - low
+		m := f.radial(t, v, logScale)
+		d, excess := m.Entries/m.Mass, m.Psi-low
 		if math.IsNaN(excess) { // an overflow
 			return math.Inf(-1)
 		}
@@ -53,34 +54,41 @@ func (f *fit) bestLogScale(t *par.Team, v data.View, guess, small float64) float
 	return best
 }
 
+// precision is that to which the searches solve their equations. A quick path needs few digits.
+func (f *fit) precision() float64 {
+	if f.QuickPath {
+		return 1e-5
+	}
+	return 1e-13
+}
+
 // nuSlope sets ν and returns the objective's derivative in −1/ν, in which it is nearly linear.
 func (f *fit) nuSlope(t *par.Team, v data.View, logScale, nu float64) float64 {
-	f.likelihood.Nu = nu
-	m := f.radial(t, v, logScale)
-	return nu * nu * elliptic.NuSlope(float64(f.dim()), nu, m.Rho, m.Psi)
+	f.law.Nu = nu
+	return nu * nu * f.radial(t, v, logScale).NuSlope
 }
 
 // searchNu moves ν downhill to a zero of slope, or to an end of its range.
 func (f *fit) searchNu(slope func(nu float64) float64) {
 	const low, high = -1 / elliptic.LeastNu, -1.0 / elliptic.MostNu
-	start := -1 / f.likelihood.Nu
-	best := root.Rise(func(x float64) float64 { return slope(-1 / x) }, min(max(start, low), high), start/16, low, high, 1e-13*float64(f.dim()))
-	switch f.likelihood.Nu = -1 / best; best {
+	start := -1 / f.law.Nu
+	best := root.Rise(func(x float64) float64 { return slope(-1 / x) }, min(max(start, low), high), start/16, low, high, f.precision()*float64(f.length()))
+	switch f.law.Nu = -1 / best; best {
 	case low:
-		f.likelihood.Nu = elliptic.LeastNu
+		f.law.Nu = elliptic.LeastNu
 	case high:
-		f.likelihood.Nu = elliptic.MostNu
+		f.law.Nu = elliptic.MostNu
 	}
 }
 
 // bestScale returns the c for which c·p has the greatest likelihood; with ν unknown, jointly with that.
 func (f *fit) bestScale(t *par.Team, about data.Frame, p spd.Point) float64 {
 	defer t.Release(t.Mark())
-	const small = 2e-15
+	small := f.precision() / 50
 	v, logScale := seenFrom(t, about, p), 0.0
-	if f.estimateNu {
+	if f.unknownNu {
 		f.searchNu(func(nu float64) float64 {
-			f.likelihood.Nu = nu
+			f.law.Nu = nu
 			logScale = f.bestLogScale(t, v, logScale, small)
 			return f.nuSlope(t, v, logScale, nu)
 		})

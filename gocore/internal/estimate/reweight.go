@@ -34,11 +34,15 @@ func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
 	if f.joint {
 		problem.StartExtra = f.offset
 	}
-	if problem.Degenerate = errDegenerate("beta"); f.rule.Coercive() {
-		problem.Degenerate = fault.New(fault.NoSolution, "X", "%s", f.rule.TooLoose())
+	problem.Degenerate = errDegenerate("beta")
+	if f.rule.Coercive() {
+		problem.Degenerate = f.errTooLoose()
 	}
-	result, err := iterate(t, s, problem, !f.rule.Coercive())
-	if err != nil || (!f.rule.Ball && !f.estimateNu) {
+	result, err := f.iterate(t, s, problem, !f.rule.Coercive())
+	if data.HasGaps(f.source) { // the likelihood of observed entries is not convex
+		solve.Flag(&result.Info, solve.StationaryOnly)
+	}
+	if err != nil || (!f.rule.Ball && !f.unknownNu) {
 		return result, err
 	}
 	// The last step may have been taken at a trial point, and the last iterate may lie just outside the ball.
@@ -63,11 +67,9 @@ func (f *fit) start(t *par.Team) (linalg.Mat, error) {
 				variances[j] = 1
 			}
 		}
-		m := linalg.New(t, f.dim(), f.dim())
-		covariance.SetDiagonal(m, variances)
-		shape, _ = spd.NewPoint(t, m)
+		shape, _ = spd.NewPoint(t, diagonalMatrix(t, variances))
 	}
-	scale := math.Exp(f.bestLogScale(t, seenFrom(t, data.Frame{Center: f.Center, Scale: f.Scale, Shift: f.offset}, shape), 0, 0.01))
+	scale := math.Exp(f.bestLogScale(t, seenFrom(t, f.startFrame(), shape), 0, 0.01))
 	if f.byCholesky() {
 		return linalg.Sum(t, scale, shape.X, 0, shape.X), nil
 	}
@@ -127,19 +129,34 @@ func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) data.View {
 	if f.joint {
 		v.Shift = offset
 	}
-	if f.estimateNu {
+	if f.unknownNu && !f.holdsNu() {
 		f.searchNu(func(nu float64) float64 { return f.nuSlope(t, v, 0, nu) })
 	}
 	return v
 }
 
+// moments returns those of the samples as an iterate weighs and whitens them.
+func (f *fit) moments(t *par.Team, x spd.Point, offset []float64) data.Moments {
+	view := f.viewFrom(t, x, offset)
+	return scatterOf(t, f.source, data.Scatter{View: view, Law: f.law, FirstMoment: f.joint}, f.traits.DropsZeros())
+}
+
+// errOverflow ends a solve that has a minimiser, but no way to it in float64.
+var errOverflow = fault.New(fault.Input, "X",
+	"lies so far from the prior that its likelihood overflows; give a prior nearer the data, loosen the tie to it, or lower kappa")
+
 func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
-	d, at := f.dim(), f.penalize(t, x.Point)
-	view := f.viewFrom(t, at.Point, x.Extra)
-	m := scatterOf(t, f.source, data.Scatter{View: view, Likelihood: f.likelihood, FirstMoment: f.joint}, f.drops)
+	at := f.penalize(t, x.Point)
+	m := f.moments(t, at.Point, x.Extra)
 	scatter, drift := m.Split(t) // both whitened
 	failed := solve.Step{Residual: math.NaN()}
-	if !covariance.Finite(scatter) || math.IsNaN(at.value) {
+	if math.IsNaN(at.value) {
+		return failed, nil
+	}
+	if !covariance.Finite(scatter) {
+		if f.rule.Coercive() {
+			return failed, errOverflow
+		}
 		return failed, nil
 	}
 	logDet, condition := at.LogDet(), pivotCondition(at.Point)
@@ -148,8 +165,8 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if !f.rule.Ball {
 		step.Noise += 16 * linalg.Epsilon * f.rule.Level * (condition + math.Abs(logDet))
 	}
-	if f.estimateNu {
-		step.Objective += elliptic.NuTerm(float64(d), f.likelihood.Nu)
+	if f.unknownNu {
+		step.Objective += elliptic.NuTerm(float64(f.length()), f.law.Nu)
 		step.Noise += 2000 * linalg.Epsilon
 	}
 	if at.gradient.Rows > 0 {
@@ -164,7 +181,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	}
 	if f.joint {
 		recenter(t, scatter, drift, m.Weight)
-		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, linalg.View(drift, 1, d, d), at.L.T()).Data
+		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, rowVector(drift), at.L.T()).Data
 		floats.Add(step.NextExtra, x.Extra)
 	}
 	if !f.advance(t, &step, x.Point, at, scatter) {
@@ -190,7 +207,8 @@ func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, 
 			return false
 		}
 		u := t.Raw(f.dim())
-		if f.rule.Solve(t, u, p.Eigenvalues(t)); f.traits.ScaleFree() { // only the rule holds the scale, which would crawl
+		f.rule.Solve(t, u, p.Eigenvalues(t))
+		if f.traits.ScaleFree() { // only the rule holds the scale, which would crawl
 			f.rule.Recenter(t, u)
 		}
 		step.Next = covariance.Compose(t, p, u)

@@ -94,7 +94,7 @@ func BenchmarkTyler(b *testing.B) {
 	x := testkit.Normal(testkit.Rand(5), 1000, 64)
 	for b.Loop() {
 		testkit.Run(b, func(team *par.Team) {
-			source, err := data.Load(team, x, Likelihood{}, nil)
+			source, err := data.Load(team, x, Likelihood{}, nil, false)
 			if err == nil {
 				_, err = Tyler(team, source, TylerOptions{Location: make([]float64, 64)}, nil)
 			}

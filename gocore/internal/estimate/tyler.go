@@ -53,7 +53,19 @@ func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) 
 	if err = cmp.Or(err, o.check()); err != nil {
 		return nil, err
 	}
-	f, err := newFit(t, source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName}, elliptic.Tyler)
+	p, err := newProblem(source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName})
+	if err != nil {
+		return nil, err
+	}
+	c, err := p.classifyColumns(t)
+	if err != nil {
+		return nil, err
+	}
+	p.warn(t, c, false)
+	f, err := newFit(t, p)
+	if err == nil {
+		err = f.measure(t, elliptic.Tyler)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +75,7 @@ func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) 
 	}
 	f.relativeUnits(t, -f.logUnits()/(2*d))
 	problem := solve.Problem{Method: "cccp", Dim: f.dim(), Units: f.matrixUnits, Start: y.start, Step: y.step, Degenerate: errDegenerate("loading or shrinkage")}
-	result, err := iterate(t, s, problem, o.Shrinkage == 0)
+	result, err := f.iterate(t, s, problem, o.Shrinkage == 0)
 	if err != nil {
 		return nil, err
 	}
@@ -121,7 +133,7 @@ func (y tyler) start(t *par.Team) (linalg.Mat, error) {
 
 func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	d := y.dim()
-	term := data.Scatter{View: data.View{Frame: y.Frame, Whitening: x.W}, Likelihood: y.likelihood, Factor: 1 - y.shrinkage}
+	term := data.Scatter{View: data.View{Frame: y.Frame, Whitening: x.W}, Law: y.law, Factor: 1 - y.shrinkage}
 	var (
 		identity  linalg.Mat // whitened
 		precision float64    // tr Σ⁻¹
@@ -146,7 +158,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		linalg.Combine(target, 1-y.shrinkage, target, m.Ridge/precision, identity)
 	} else if y.loading > 0 {
 		linalg.Combine(target, 1/(1+y.loading), target, y.loading/(1+y.loading), identity)
-		logDet += linalg.LogDet(linalg.Mat{Data: y.matrixUnits, Rows: d, RowStep: 1})
+		logDet += logSquares(y.matrixUnits)
 		step.Objective += y.loading * (logDet + precision)
 		step.Noise += 16 * linalg.Epsilon * y.loading * (math.Abs(logDet) + precision)
 	}
@@ -155,7 +167,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	linalg.AddDiagonal(target, -1)
 	step.Residual = (1 + y.loading) * linalg.Norm(target)
 	step.Floor = step.Residual < 4*linalg.Epsilon*y.loading*float64(d)
-	if scale := y.bestScale(t, step.Next); scale != 1 {
+	if scale := y.nextScale(t, step.Next); scale != 1 {
 		linalg.Scale(step.Next, scale)
 		linalg.Scale(target, scale)
 		linalg.AddDiagonal(target, scale-1)
@@ -163,9 +175,9 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	return step, nil
 }
 
-// bestScale returns the factor for the next iterate: to trace d with shrinkage, and with a
+// nextScale returns the factor for the next iterate: to trace d with shrinkage, and with a
 // loading to tr Σ⁻¹ = d, which is optimal but which the plain step nears only at the rate 1/(1+β).
-func (y tyler) bestScale(t *par.Team, next linalg.Mat) float64 {
+func (y tyler) nextScale(t *par.Team, next linalg.Mat) float64 {
 	if y.shrinkage > 0 {
 		return float64(y.dim()) / y.trace(next)
 	}

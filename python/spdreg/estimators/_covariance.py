@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_real
-from .._errors import bad_input
-from .._fit import Family, Problem
+from .._arrays import Array
+from .._errors import InputError, bad_input, column_field, finding
+from .._fit import Family, Problem, omits_nan
 from .._labels import Axes
-from .._solve import Options
+from .._solve import Info, Options
 from ..gauge import Gauge
 from ._conventions import conventional
-from ._library import covariance_of, estimate, log_density, path_log_density, precision_of
-from ._tuning import Fold, Level, folds, sample_weights, validated
+from ._library import covariance_factor, log_density, path_log_density, precision_of
+from ._tuning import Fold, Index, Level, folds, prior_from, sample_weights, validated
+
+_TAKE_GAPS = ("gauss", "lognormal", "t")
+# The n·d² up to which a search solves every level in full, in a few hundredths of a second.
+_EXACT_WORK = 20_000
 
 
 def problem_of(estimator: Any, prior: Any, level: Level) -> Problem:
@@ -38,11 +44,24 @@ def search_grid(level: Level, family: str) -> Array:
     return level.grid(coarse=family not in ("gauss", "lognormal"))
 
 
-def _widened(matrix: Array, flat: NDArray[np.bool_], value: float) -> Array:
-    """Put the constant columns back, with a value on the diagonal."""
-    wide = np.diag(np.full(len(flat), value))
-    wide[np.ix_(~flat, ~flat)] = matrix
-    return wide
+def _refuse_entries(x: NDArray[Any], weights: Array, family: str, gaps: bool) -> None:
+    """Blame a bad entry by its row in X, as a fold could not."""
+    bad = np.isinf(x) if gaps else ~np.isfinite(x)
+    if family == "lognormal":
+        bad |= x <= 0
+    bad[weights == 0] = False
+    if not bad.any():
+        return
+    row, column = (int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+    value, place = x[row, column], f"in column {column_field(column)}"
+    if np.isnan(value):
+        needs = "" if family in _TAKE_GAPS else 'family="t" and '
+        detail = f'has NaN {place}; to fit it as a missing entry, give {needs}nan_policy="omit"'
+    elif np.isinf(value):
+        detail = f"has a non-finite value, {value} {place}; remove or repair it"
+    else:
+        detail = f"has {value:g} {place}; the log-normal family needs finite values above 0"
+    raise finding(InputError, "X", detail, row)
 
 
 @conventional(Axes.COLUMNS)
@@ -50,14 +69,17 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
     """Estimate a covariance near a prior, and choose how near by cross-validation.
 
     This is the family's optlik function, such as `spdreg.optlik_gauss`, behind the
-    interface of ``sklearn.covariance``. Where a constant column would make a named prior
-    singular, it gets the share ``beta / (beta + 2)`` of the others' mean variance.
+    interface of ``sklearn.covariance``. A constant column takes no part in the fit, in
+    `score` or in `mahalanobis`, and gets a negligible variance, with a `DataWarning`. Only a
+    ball around a given matrix keeps it.
 
     Parameters
     ----------
-    prior : array_like of shape (d, d) or str, default "diagonal"
-        As in `spdreg.optlik_gauss`. Take "identity" for columns in one unit of which some are
-        nearly constant, such as pixels: the default trusts each column's own variance.
+    prior : array_like of shape (d, d), str or callable, default "diagonal"
+        As in `spdreg.optlik_gauss`. Take "factor" for columns that move together, such as
+        returns, and "identity" for columns in one unit of which some are nearly constant, such
+        as pixels. A function gets the training rows as an array, in each fold anew, and returns
+        a matrix that is used as given.
     beta : float or "cv", default "cv"
         The weight of the penalty. "cv" takes the best held-out likelihood up to 1000.
     family : {"gauss", "t", "tyler", "kotz", "lognormal"}, default "gauss"
@@ -75,36 +97,46 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
     assume_centered : bool, default False
         The same as ``location=0``.
     store_precision : bool, default True
-        Whether to set ``precision_``.
+        Whether to offer ``precision_``.
     cv : int, splitter or iterable, default 5
-        The folds, as in scikit-learn.
+        The folds, as in scikit-learn. With ``groups`` in ``fit``, an integer keeps them whole.
     random_state : int or RandomState, optional
         Shuffles the rows for an integer ``cv``. Without it folds are runs of neighbours.
     tol, max_iter
         As in `spdreg.optlik_t`.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" reads NaN as missing, for "gauss", "t" and "lognormal".
 
     Attributes
     ----------
     location_ : ndarray of shape (d,)
     covariance_, precision_ : ndarray of shape (d, d)
-        Where the family has no variance, ``covariance_`` is the scatter scaled so that the
-        samples have a Gaussian's median Mahalanobis distance.
+        ``covariance_`` is the scatter times the family's factor, such as ``nu / (nu - 2)``, as
+        far as the columns' variances bear that out. Where the rows determine no variance, they
+        get a Gaussian's median Mahalanobis distance. ``precision_`` is computed on first use.
     scatter_, prior_ : ndarray of shape (d, d)
         The family's own matrix, and the prior that it is tied to.
+    columns_ : ndarray of int
+        The columns that took part in the fit.
     beta_, radius_ : float or None
         The level in use.
     nu_ : float or None
         Student-t's degrees of freedom.
     cv_results_ : dict of ndarray, or None
-        The levels tried, under "beta" or "radius", and their "mean_test_score".
+        The levels tried, under "beta" or "radius", and their "mean_test_score". For a
+        family that iterates those are approximate, unless the table is small.
     n_iter_ : int
         The iterations of the last solve, where a closed form counts as 1.
     """
 
+    # The values for an estimator that was pickled without these.
+    nan_policy = "raise"
+    columns_: Index | None = None
+
     def __init__(
         self,
         *,
-        prior: ArrayLike | str = "diagonal",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "diagonal",
         beta: float | str | None = "cv",
         family: str = "gauss",
         radius: float | str | None = None,
@@ -122,110 +154,134 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         random_state: Any = None,
         tol: float = 1e-10,
         max_iter: int = 1000,
+        nan_policy: str = "raise",
     ) -> None:
         super().__init__(store_precision=store_precision, assume_centered=assume_centered)
         self.prior, self.beta, self.family, self.radius = prior, beta, family, radius
         self.metric, self.power, self.method = metric, power, method
         self.nu, self.a, self.b, self.kappa, self.location = nu, a, b, kappa, location
         self.cv, self.random_state, self.tol, self.max_iter = cv, random_state, tol, max_iter
+        self.nan_policy = nan_policy
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
 
     def fit(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> OptimisticCovariance:
-        """Fit samples of shape (n, d). y is ignored."""
-        x = validated(self, X, reset=True)
+        """Fit samples of shape (n, d). ``y`` and ``groups`` are for the splitter alone."""
+        x = validated(self, X, reset=True, finite=False)
         weights, level = sample_weights(sample_weight, len(x)), Level.of(self.beta, self.radius)
-        if self.family == "lognormal":  # blames a bad entry by its row in X, not in a fold
-            log_density(x, 0, np.eye(x.shape[1]), Family("lognormal"))
-        first, flat = self._constant_columns(x[weights > 0], level)
-        x, results = x[:, ~flat] if flat.any() else x, None
+        _refuse_entries(x, weights, self.family, omits_nan(self.nan_policy))
+        results = None
         if level.searched:
-            level, results = self._search(x, weights, level, flat)
-        problem = self._problem(level, weights, flat)
-        scatter, info = estimate(problem, x, Options(tol=self.tol, max_iter=self.max_iter))
-        covariance, precision = covariance_of(x, weights, problem.family, scatter, info)
+            level, results = self._search(x, weights, level, folds(self, x, weights, y, groups))
+        problem, omitted = self._problem(x, weights, level), np.zeros(x.shape[1], np.int64)
+        options = Options(tol=self.tol, max_iter=self.max_iter, full_output=True)
+        scatter, info = cast("tuple[Array, Info]", problem.solve(x, options, omitted))
 
-        share = 1.0 if level.beta is None else level.beta / (level.beta + 2)
-        variance = share * covariance.diagonal().mean() if flat.any() else 1.0
-        self.covariance_ = _widened(covariance, flat, variance)
-        self.precision_ = _widened(precision, flat, 1 / variance) if self.store_precision else None
-        self.scatter_ = _widened(scatter, flat, share * scatter.diagonal().mean())
-        prior = np.asarray(info.prior)
-        self.prior_ = _widened(prior, flat, prior.diagonal().mean())
-        first[~flat] = info.location
-        self.location_, self.nu_, (self.beta_, self.radius_) = first, info.nu, level
+        vars(self).pop("precision_", None)
+        self.covariance_ = covariance_factor(problem, x, scatter, info) * scatter
+        self.scatter_, self.prior_, self.location_ = scatter, info.prior, info.location
+        self.columns_, self.nu_ = np.flatnonzero(omitted == 0), info.nu
+        self.beta_, self.radius_ = level
         self.cv_results_, self.n_iter_ = results, max(info.n_iter, 1)
         return self
 
-    def _constant_columns(self, x: NDArray[Any], level: Level) -> tuple[Array, NDArray[np.bool_]]:
-        """Return the first row as the fit sees it, and which columns to leave out of the fit.
-
-        A constant column has no variance for the prior to start from. Left in, it would force
-        beta above 2, and then draw it toward 2, where its likelihood is unbounded.
-        """
-        first, flat = x[0].astype(float), np.all(x == x[0], axis=0)
-        first = np.log(first) if self.family == "lognormal" else first
-        location = self._problem(level, np.ones(1), np.zeros_like(flat)).location
-        if not isinstance(location, str):
-            center = as_real(location, "location")  # the fit refuses one of another shape
-            flat &= center.shape in ((), flat.shape) and first == center
-        own_scale = isinstance(self.prior, str) and self.prior != "identity"
-        separable = own_scale and self.family != "kotz" and level.beta != 0 and not flat.all()
-        return first, flat & separable
-
-    def _problem(self, level: Level, weights: Array, flat: NDArray[np.bool_]) -> Problem:
-        problem = problem_of(self, self.prior, level)
+    def _problem(self, x: NDArray[Any], weights: Array, level: Level) -> Problem:
+        """Return the problem for some training rows."""
         if self.assume_centered and self.location is not None:
             raise bad_input("assume_centered", "and location exclude each other; give one")
-        location = 0 if self.assume_centered else problem.location
-        if flat.any() and np.ndim(location):
-            location = np.asarray(location)[~flat]
+        prior = prior_from(self.prior, x[weights > 0]) if callable(self.prior) else self.prior
+        problem = problem_of(self, prior, level)
         return problem._replace(
-            location=location, sample_weight=None if np.all(weights == 1) else weights
+            location=0 if self.assume_centered else problem.location,
+            sample_weight=None if np.all(weights == 1) else weights,
+            # A ball around the user's own matrix bounds every column.
+            omit_constant=level.radius is None or callable(self.prior),
+            nan_policy=self.nan_policy,
         )
 
     def _search(
-        self, x: NDArray[Any], weights: Array, level: Level, flat: NDArray[np.bool_]
-    ) -> tuple[Level, Any]:
+        self, x: NDArray[Any], weights: Array, level: Level, splits: list[Fold]
+    ) -> tuple[Level, dict[str, Array]]:
+        gaps = omits_nan(self.nan_policy) and bool(np.isnan(x).any())
+        quick = gaps or x.size * x.shape[1] > _EXACT_WORK
         grid = search_grid(level, self.family)
 
-        def score(fold: Fold) -> Array:
-            train, test = fold
-            return path_log_density(
-                self._problem(level.at(0), weights[train], flat), x[train], x[test], grid
-            )
+        def best_of(levels: Array) -> tuple[Level, dict[str, Array]]:
+            def score(fold: Fold) -> Array:
+                rows = x[fold[0]]
+                problem = self._problem(rows, weights[fold[0]], level.at(0))
+                return path_log_density(problem, rows, x[fold[1]], levels, quick)
 
-        return level.search(grid, folds(self, x, weights), weights, score)
+            return level.search(levels, splits, weights, score)
+
+        coarse = level.grid(coarse=True)
+        if not gaps or len(grid) == len(coarse):
+            return best_of(grid)
+        # Each level costs steps of EM, so the Gaussian's fine grid is tried near the best only.
+        _, rough = best_of(coarse)
+        stride, scores = len(grid) // len(coarse), np.full(len(grid), np.nan)
+        scores[::stride] = rough["mean_test_score"]
+        best = int(np.nanargmax(scores))
+        near = slice(max(best - stride + 1, 0), best + stride)
+        chosen, fine = best_of(grid[near])
+        scores[near] = fine["mean_test_score"]
+        tried = ~np.isnan(scores)
+        return chosen, {level.name: grid[tried], "mean_test_score": scores[tried]}
+
+    @cached_property
+    def precision_(self) -> Array | None:
+        """The inverse of ``covariance_``, computed on first use; None unless it is to be stored."""
+        check_is_fitted(self)
+        return precision_of(self.covariance_) if self.store_precision else None
 
     def get_precision(self) -> Array:
         """Return the inverse of ``covariance_``, of shape (d, d)."""
-        check_is_fitted(self)
-        if self.precision_ is not None:
-            return self.precision_
         # scikit-learn's pseudo-inverse would drop the columns that are in small units.
-        return precision_of(self.covariance_)
+        return precision_of(self.covariance_) if self.precision_ is None else self.precision_
 
-    def _rows(self, X: ArrayLike) -> tuple[NDArray[Any], Any]:
+    def _evaluate(self, X: ArrayLike, matrix: str, family: Family) -> tuple[Array, Array]:
+        """Return the squared distances and the log densities under a matrix, in ``columns_``."""
         check_is_fitted(self)
-        return validated(self, X, reset=False), self.location_
+        x, gaps = validated(self, X, reset=False, finite=False), omits_nan(self.nan_policy)
+        _refuse_entries(x, np.ones(len(x)), self.family, gaps)
+        location, scatter, used = np.asarray(self.location_), getattr(self, matrix), self.columns_
+        if used is not None and len(used) < x.shape[1]:
+            if not len(used):
+                return np.zeros(len(x)), np.zeros(len(x))
+            x, location, scatter = x[:, used], location[used], scatter[np.ix_(used, used)]
+            family = family._replace(a=family.a and min(family.a, len(used) / 2))
+        return log_density(x, location, scatter, family, gaps)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density of each row under the fitted family, of shape (n,).
 
-        Tyler's is that of the row's direction, up to a term that no scatter changes.
+        Tyler's is that of the row's direction, up to a term that no scatter changes. Missing
+        entries, and the columns that were constant in ``fit``, are left out.
         """
-        rows = self._rows(X)
+        check_is_fitted(self)
         family = Family(self.family, self.nu_, self.a, self.b, self.kappa)
-        return log_density(*rows, self.scatter_, family)[1]
+        return self._evaluate(X, "scatter_", family)[1]
 
     def score(self, X_test: ArrayLike, y: object = None) -> float:
         """Return the mean of `score_samples`. y is ignored."""
         return float(self.score_samples(X_test).mean())
 
     def mahalanobis(self, X: ArrayLike) -> Array:
-        """Return the *squared* Mahalanobis distances under ``covariance_``, of shape (n,)."""
+        """Return the *squared* Mahalanobis distances under ``covariance_``, of shape (n,).
+
+        They leave out the same entries as `score_samples`.
+        """
         family = Family("lognormal" if self.family == "lognormal" else "gauss")
-        return log_density(*self._rows(X), self.covariance_, family)[0]
+        return self._evaluate(X, "covariance_", family)[0]
 
 
 # Pickles name the public module, so that private ones can move.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,9 +15,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_matrices, as_real
-from .._errors import NoSolutionError, bad_input, restated
+from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
 from .._fit import Problem
 from .._labels import Axes
+from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional
 from ._library import (
@@ -28,9 +30,11 @@ from ._library import (
     path_log_density,
     sample_covariances,
 )
-from ._tuning import Fold, Index, Level, checked_level, folds, sample_weights, validated
+from ._tuning import Fold, Index, Level, checked_level, folds, prior_from, sample_weights, validated
 
-_PRIOR_NAMES = ("pooled", "diagonal", "identity", "constant_correlation")
+_PRIOR_NAMES = ("pooled", "diagonal", "identity", "constant_correlation", "factor")
+# The deviation, relative to its value, up to which a column varies by rounding alone.
+_ROUNDING = 2 * np.finfo(float).eps
 
 
 class _Class(NamedTuple):
@@ -46,7 +50,9 @@ class _Class(NamedTuple):
 class _Training:
     """Labelled rows, without the columns that are constant, which say nothing about the class."""
 
-    def __init__(self, estimator: Any, X: ArrayLike, y: Any, sample_weight: Any) -> None:
+    def __init__(
+        self, estimator: Any, X: ArrayLike, y: Any, sample_weight: Any, groups: Any
+    ) -> None:
         x, labels = validated(estimator, X, y, reset=True)
         check_classification_targets(labels)
         self.weights = sample_weights(sample_weight, len(x))
@@ -55,12 +61,13 @@ class _Training:
         self.labels = np.unique(labels[self.rows])
         self.codes = np.searchsorted(self.labels, labels)
         variances = sample_covariances(x[None], weights=self.weights)[0].diagonal()
-        self.columns = np.flatnonzero(variances)
+        self.first_row = x[self.rows[0]].astype(float)
+        self.columns = np.flatnonzero(np.sqrt(variances) > _ROUNDING * np.abs(self.first_row))
         self.x, self.variances = x[:, self.columns], variances[self.columns]
         self.shares = self._given_shares(estimator.class_priors)
         self.prior = self._given_prior(estimator.prior, x.shape[1])
-        self._estimator, self._labelled = estimator, (x, self.weights, labels)
-        self.first_row = x[self.rows[0]].astype(float)
+        self._estimator, self._labelled = estimator, (x, self.weights, labels, groups)
+        self._all_columns = x
 
     def _given_shares(self, class_priors: ArrayLike | None) -> Array | None:
         if class_priors is None:
@@ -75,6 +82,8 @@ class _Training:
         return np.asarray(shares / shares.sum())
 
     def _given_prior(self, prior: Any, d: int) -> Any:
+        if callable(prior):
+            return prior
         if isinstance(prior, str):
             if prior not in _PRIOR_NAMES:
                 raise bad_input("prior", f"is {prior!r}; give matrices, or one of {_PRIOR_NAMES}")
@@ -97,7 +106,7 @@ class _Training:
     def classes(self, rows: Index) -> list[_Class]:
         """Return the classes that occur in some rows, each with its prior."""
         codes = np.unique(self.codes[rows])
-        members = (rows[self.codes[rows] == code] for code in codes)
+        members = [rows[self.codes[rows] == code] for code in codes]
         parts = [(self.x[m], self.weights[m]) for m in members]
         if isinstance(self.prior, str):
             covs = np.concatenate([sample_covariances(x[None], weights=w) for x, w in parts])
@@ -107,6 +116,9 @@ class _Training:
             priors = named_priors(covs, "pooled", masses, self.variances, float(freedom))
             if self.prior != "pooled":
                 priors = named_priors(covs, self.prior, fill=priors[0].diagonal().copy())
+        elif callable(self.prior):
+            own = [prior_from(self.prior, self._all_columns[m]) for m in members]
+            priors = as_real(own, "prior")[:, self.columns][:, :, self.columns]
         else:
             priors = self.prior[codes]
         with np.errstate(divide="ignore"):
@@ -148,7 +160,8 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _gaussian(self, data: _Training, member: _Class, level: Level) -> tuple[Any, Array]:
         try:
-            covariance, info = estimate(self._problem(member, level), member.samples)
+            with muted(DataWarning):  # the prior is there for what a class alone cannot show
+                covariance, info = estimate(self._problem(member, level), member.samples)
         except NoSolutionError as error:
             subject = f"class {data.labels[member.code]} of {error.argument or 'X'}"
             positions = data.columns.tolist()
@@ -160,6 +173,10 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         means, covariances = np.tile(data.first_row, (k, 1)), np.zeros((k, d, d))
         for member in data.classes(data.rows) if data.columns.size else []:
             mean, covariance = self._gaussian(data, member, level)
+            if len(member.samples) == 1:
+                label = data.labels[member.code]
+                detail = f"has a single row of class {label}, whose covariance is the prior's alone"
+                warn(finding(DataWarning, "X", detail))
             means[member.code, data.columns] = mean
             covariances[member.code][np.ix_(data.columns, data.columns)] = covariance
         self.classes_, self.class_priors_ = data.labels, data.class_shares(data.rows)
@@ -208,10 +225,11 @@ class QDA(_Discriminant):
 
     Parameters
     ----------
-    prior : array_like of shape (d, d) or (k, d, d), or str, default "pooled"
+    prior : array_like of shape (d, d) or (k, d, d), str or callable, default "pooled"
         "pooled" is the within-class covariance. If that is singular, or rests on fewer than
-        ten rows a column, it is itself shrunk toward its diagonal. "diagonal", "identity"
-        and "constant_correlation" are each class's own.
+        ten rows a column, it is itself shrunk toward its diagonal. "diagonal", "identity",
+        "constant_correlation" and "factor" are each class's own. A function gets each class's
+        training rows as an array, in each fold anew, and returns a matrix.
     beta : float or "cv", default "cv"
         The weight of the penalty. "cv" takes the best held-out accuracy up to 1000.
     radius : float or "cv", optional
@@ -221,7 +239,8 @@ class QDA(_Discriminant):
     class_priors : array_like of shape (k,), optional
         The classes' probabilities; by default their shares of the training rows.
     cv : int, splitter or iterable, default 5
-        The folds, as in scikit-learn. An integer stratifies them.
+        The folds, as in scikit-learn. An integer stratifies them, or with ``groups`` in
+        ``fit`` keeps those whole.
     random_state : int or RandomState, optional
         Shuffles the rows for an integer ``cv``.
 
@@ -242,7 +261,7 @@ class QDA(_Discriminant):
     def __init__(
         self,
         *,
-        prior: ArrayLike | str = "pooled",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "pooled",
         beta: float | str | None = "cv",
         radius: float | str | None = None,
         metric: str | Gauge = "logdet",
@@ -260,9 +279,15 @@ class QDA(_Discriminant):
         problem = super()._problem(member, level)
         return problem._replace(metric=self.metric, power=self.power, method=self.method)
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> QDA:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> QDA:
         """Fit samples of shape (n, d) with their labels. A weight above 1 counts as repeats."""
-        data = _Training(self, X, y, sample_weight)
+        data = _Training(self, X, y, sample_weight, groups)
         level, self.cv_results_ = self._tune_covariances(data, Level.of(self.beta, self.radius))
         self._fit_classes(data, level)
         self.beta_, self.radius_ = level
@@ -314,7 +339,7 @@ class OptimisticQDA(_Discriminant):
         beta: float | str | None = None,
         power: float = 2,
         covariance_beta: float | str = "cv",
-        prior: ArrayLike | str = "pooled",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "pooled",
         class_priors: ArrayLike | None = None,
         cv: Any = 5,
         random_state: Any = None,
@@ -324,10 +349,14 @@ class OptimisticQDA(_Discriminant):
         self.class_priors, self.cv, self.random_state = class_priors, cv, random_state
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> OptimisticQDA:
         """Fit samples of shape (n, d) with their labels."""
-        data = _Training(self, X, y, sample_weight)
+        data = _Training(self, X, y, sample_weight, groups)
         replaced = self.beta is not None and isinstance(self.radius, str) and self.radius == "cv"
         level, results = Level.of(self.beta, None if replaced else self.radius, None), None
         shrinkage = Level(checked_level(self.covariance_beta, "covariance_beta"), None)

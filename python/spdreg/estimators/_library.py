@@ -15,6 +15,9 @@ from ..gauge import Gauge
 
 GAUSS = Family()
 _ITERATION = Options()
+# The tolerance and the iterations for each level of a path. The first pair is far finer than the
+# folds' own noise; the second leaves the rest of each solve to the next level.
+_FOLD_SOLVE, _QUICK_SOLVE = (1e-5, 200), (0.02, 10)
 
 
 def estimate(problem: Problem, x: ArrayLike, options: Options = _ITERATION) -> tuple[Array, Info]:
@@ -50,13 +53,16 @@ def named_priors(
     return out
 
 
-def path_log_density(problem: Problem, x: ArrayLike, test: ArrayLike, levels: Array) -> Array:
+def path_log_density(
+    problem: Problem, x: ArrayLike, test: ArrayLike, levels: Array, quick: bool = False
+) -> Array:
     """Return the test rows' log densities at each level, which are -inf where no fit exists."""
     train, held = as_samples(x, "X"), as_samples(test, "test")
     fit, prior, _ = problem.prepare(train.size, train.dim)
     family, out = problem.family, empty((len(levels), held.size))
     settings = new_settings()
-    settings.tol, settings.max_iter = 1e-5, 200  # far finer than the folds' own noise
+    fit.struct.quick_path = quick
+    settings.tol, settings.max_iter = _QUICK_SOLVE if quick else _FOLD_SOLVE
     samples = train.dim, train.size, train, held.size, held
     path = prior, len(levels), levels, family.name, family.parameters()
     call("path_log_density", *samples, *path, fit, out, settings=settings)
@@ -70,12 +76,25 @@ def _law(x: ArrayLike, location: ArrayLike, scatter: ArrayLike) -> tuple[Any, ..
 
 
 def log_density(
-    x: NDArray[Any], location: ArrayLike, scatter: ArrayLike, family: Family = GAUSS
+    x: NDArray[Any],
+    location: ArrayLike,
+    scatter: ArrayLike,
+    family: Family = GAUSS,
+    gaps: bool = False,
 ) -> tuple[Array, Array]:
-    """Return each row's squared Mahalanobis distance and log density."""
+    """Return each row's squared Mahalanobis distance and log density; ``gaps`` allows NaN."""
     squares, out = empty((len(x),)), empty((len(x),))
-    call("log_density", *_law(x, location, scatter), family.name, family.parameters(), squares, out)
+    name = "marginal_log_density" if gaps else "log_density"
+    call(name, *_law(x, location, scatter), family.name, family.parameters(), squares, out)
     return squares, out
+
+
+def covariance_factor(problem: Problem, x: NDArray[Any], scatter: Array, info: Info) -> float:
+    """Return the number that turns the scatter that solves a problem into a covariance."""
+    (fit, _, _), out = problem.prepare(*x.shape), np.empty(1)
+    law = *_law(x, cast("Array", info.location), scatter), problem.family.name
+    call("covariance_factor", *law, problem.family._replace(nu=info.nu).parameters(), fit, out)
+    return float(out[0])
 
 
 def covariance_of(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
@@ -24,12 +25,13 @@ BETAS = np.concatenate([2 + np.geomspace(998, 0.02, 48), np.geomspace(2, 1e-3, 2
 RADII = np.geomspace(0.01, 30, 36)
 
 
-def validated(estimator: Any, X: ArrayLike, *y: Any, reset: bool) -> Any:
+def validated(estimator: Any, X: ArrayLike, *y: Any, reset: bool, finite: bool = True) -> Any:
     """Check samples, and labels if given, as scikit-learn does; record or compare column names."""
     if isinstance(X, np.ma.MaskedArray):
         real_view(X, "X")  # refuses it, where scikit-learn would drop the mask
     try:
-        return validate_data(estimator, X, *y, reset=reset, dtype=[np.float64, np.float32])
+        types = [np.float64, np.float32]
+        return validate_data(estimator, X, *y, reset=reset, dtype=types, ensure_all_finite=finite)
     except ValueError as error:
         raise InputError(str(error)) from None
 
@@ -44,31 +46,60 @@ def sample_weights(sample_weight: ArrayLike | None, n: int) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def folds(estimator: Any, X: NDArray[Any], weights: Array, y: Any = None) -> list[Fold]:
+def prior_from(function: Callable[[NDArray[Any]], ArrayLike], rows: NDArray[Any]) -> ArrayLike:
+    """Return what a user's function makes of a copy of the training rows."""
+    prior, d = function(rows.copy()), rows.shape[1]
+    if np.shape(prior) != (d, d):
+        raise bad_input("prior", f"returned the shape {np.shape(prior)}; return a {d}x{d} matrix")
+    return prior
+
+
+def _dealt(estimator: Any, count: int, rows: Index, labels: Any, groups: Any) -> list[Fold]:
+    """Cut rows into folds: of whole groups, else with each class dealt out in turn, else runs."""
+    if estimator.random_state is not None:
+        rows = check_random_state(estimator.random_state).permutation(rows)
+    if groups is not None:
+        _, firsts, codes = np.unique(groups[rows], return_index=True, return_inverse=True)
+        if len(firsts) < 2:
+            raise bad_input("groups", "has one group, which no fold can hold out; leave it out")
+        count = min(count, len(firsts))
+        parts = np.argsort(np.argsort(firsts))[codes] * count // len(firsts)
+    elif labels is not None:
+        rows, parts = rows[np.argsort(labels[rows], kind="stable")], np.arange(len(rows)) % count
+    else:
+        parts = np.arange(len(rows)) * count // len(rows)
+    return [(rows[parts != part], rows[parts == part]) for part in range(count)]
+
+
+def folds(
+    estimator: Any, X: NDArray[Any], weights: Array, y: Any = None, groups: ArrayLike | None = None
+) -> list[Fold]:
     """Split the rows of positive weight by the estimator's ``cv`` and ``random_state``.
 
-    A count gives runs of neighbouring rows, or with labels deals each class out in turn,
-    which unlike scikit-learn's splitters accepts classes and data sets of any size.
+    Unlike scikit-learn's splitters, a count accepts classes and data sets of any size.
     """
     cv, rows = 5 if estimator.cv is None else estimator.cv, np.flatnonzero(weights)
-    pairs: Iterable[Fold]
+    if groups is not None and (groups := np.asarray(groups)).shape != (len(X),):
+        raise bad_input(
+            "groups", f"has shape {groups.shape}; give one label a row, {len(X)} in all"
+        )
     if isinstance(cv, numbers.Number):
         count = min(as_count(cv, "cv", 2), len(rows))
-        if estimator.random_state is not None:
-            rows = check_random_state(estimator.random_state).permutation(rows)
-        if y is None:
-            parts = np.arange(len(rows)) * count // len(rows)
-        else:
-            rows, parts = rows[np.argsort(y[rows], kind="stable")], np.arange(len(rows)) % count
-        pairs = ((rows[parts != part], rows[parts == part]) for part in range(count))
+        pairs = _dealt(estimator, count, rows, y if is_classifier(estimator) else None, groups)
     else:
         try:
-            pairs = list(check_cv(cv, y, classifier=y is not None).split(X, y))
+            pairs = list(check_cv(cv).split(X, y, groups))
         except ValueError as error:
             raise bad_input("cv", f"cannot split the rows: {error}") from None
         if not pairs:
             raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
-    kept = ((np.intersect1d(np.arange(len(X))[part], rows) for part in pair) for pair in pairs)
+
+    def weighted(part: Index) -> Index:
+        chosen = np.zeros(len(X), bool)
+        chosen[part] = True
+        return np.flatnonzero(chosen & (weights > 0))
+
+    kept = (map(weighted, pair) for pair in pairs)
     return [(train, test) for train, test in kept if len(train) and len(test)]
 
 
@@ -101,6 +132,11 @@ class Level(NamedTuple):
         """Whether cross-validation is to choose it."""
         return isinstance(self.beta, str) or isinstance(self.radius, str)
 
+    @property
+    def name(self) -> str:
+        """Which of the two it is."""
+        return "beta" if self.radius is None else "radius"
+
     def at(self, value: float) -> Level:
         """Return the level of the same kind with another value."""
         return Level(float(value), None) if self.radius is None else Level(None, float(value))
@@ -120,5 +156,4 @@ class Level(NamedTuple):
             total, mass = total + (score(fold) * held).sum(axis=1), mass + held.sum()
         means = total / (mass or 1)
         best = np.argmax(means >= means.max() - 1e-9)
-        name = "beta" if self.radius is None else "radius"
-        return self.at(grid[best]), {name: grid, "mean_test_score": means}
+        return self.at(grid[best]), {self.name: grid, "mean_test_score": means}

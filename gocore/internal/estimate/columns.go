@@ -1,0 +1,216 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// This file deals with samples that are legal, but hold less than their shape suggests.
+
+const (
+	// constantSpan is the range, relative to its value, up to which a column differs by rounding alone.
+	constantSpan = 4 * linalg.Epsilon
+	// leastRepeats is the count from which equal rows are more than chance, or a bootstrap's.
+	leastRepeats = 6
+	// notableShare is the part of the weight that one point could bear, from which its rows distort a fit.
+	notableShare = 0.25
+)
+
+// columns sorts the columns by whether they vary about the location.
+type columns struct {
+	varying, constant []int
+	low               []float64 // the least entry of every column
+}
+
+func (p *problem) classifyColumns(t *par.Team) (c columns, err error) {
+	low, high, err := rangeOf(t, p.source)
+	c.low = low
+	for j := range low {
+		least, most := low[j], high[j]
+		if p.Location != nil {
+			least, most = min(least, p.Location[j]), max(most, p.Location[j])
+		}
+		if isConstant(least, most) {
+			c.constant = append(c.constant, j)
+		} else {
+			c.varying = append(c.varying, j)
+		}
+	}
+	return c, err
+}
+
+// isConstant also holds for the empty range of a column with no entry.
+func isConstant(least, most float64) bool { return most-least <= constantSpan*math.Abs(most) }
+
+// omitsConstant reports whether constant columns are left out. Left in, they would force β above 2,
+// and take their variance from the prior alone. Where all are constant, a given prior is all there is.
+func (p *problem) omitsConstant(c columns) bool {
+	if p.Prior == nil {
+		return p.OmitConstant || p.RepairPrior
+	}
+	return p.OmitConstant && len(c.varying) > 0
+}
+
+// refuseSparse refuses a column whose gaps leave no variance to be seen, and drops the empty rows.
+func (p *problem) refuseSparse(t *par.Team) error {
+	if !data.HasGaps(p.source) {
+		return nil
+	}
+	rows, least := p.source.(*data.Rows), 2.0
+	if p.Location != nil {
+		least = 1
+	}
+	for j, count := range rows.ColumnCounts(t) {
+		if count < least {
+			return fault.New(fault.Input, "X", "has too few entries that are not NaN in column %v: %g; drop that column", fault.Column(j), count)
+		}
+	}
+	p.source = rows.WithoutEmpty(t)
+	return nil
+}
+
+// warn says what makes the estimate mean something else than the covariance of a spread of rows.
+func (p *problem) warn(t *par.Team, c columns, omits bool) {
+	rows, inMemory := p.source.(*data.Rows)
+	outcome := "any variance that the estimate has there comes from the prior alone; drop such columns"
+	if omits {
+		outcome = "the variance there is set to a negligible one, and left out of scores and distances"
+	}
+	switch {
+	case inMemory && rows.Mat().Rows == 1:
+		if p.Location == nil {
+			t.Warn("X", -1, "has a single row, which shows no variance about its own mean; give more rows, or a location")
+		}
+		return
+	case len(c.constant) > 0:
+		t.Warn("X", -1, "is constant in %v, so %s", fault.Columns(c.constant), outcome)
+	}
+	if !inMemory || len(c.varying) == 0 {
+		return
+	}
+	n, d, repeats := rows.Mat().Rows, len(c.varying), rows.Repeats(t)
+	atDroppedCentre := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
+	switch {
+	case distorts(repeats, p.traits, d) && !atDroppedCentre:
+		t.Warn("X", -1, "has one row repeated %d times, %.2g%% of all, as prices carried over holidays give; "+
+			"repeated rows lower the variances and pass for heavy tails, so drop them unless they were observed", repeats.Count, 100*repeats.Share)
+	case repeats.Distinct > 0 && repeats.Distinct <= 2*d && 3*repeats.Distinct <= 2*n && n-repeats.Distinct >= leastRepeats:
+		t.Warn("X", -1, "has only %d different rows among its %d; repeated rows add no rank, and mislead a cross-validation, "+
+			"so give each row once, with its count as sample_weight", repeats.Distinct, n)
+	}
+}
+
+// distorts reports whether the commonest row is notable. A family with bounded weights has no maximum
+// once a point holds the share (ν+1)/(ν+d), or ν/(ν+d) at the location, with ν = 0 for Tyler. A
+// fitted ν is drawn to its least value well before that.
+func distorts(repeats data.Repeats, traits elliptic.Traits, d int) bool {
+	bearable := 1.0
+	if traits.Bounded() {
+		nu := min(traits.Nu, elliptic.LeastNu)
+		bearable = max(nu, 1) / (nu + float64(d))
+	}
+	return repeats.Count >= leastRepeats && repeats.Share >= notableShare*bearable
+}
+
+// restricted returns the problem for some of the columns.
+func (p problem) restricted(t *par.Team, kept []int) (problem, error) {
+	o, l := p.Options, p.law.Likelihood
+	l.A = min(l.A, float64(len(kept))/2)
+	if p.unknownNu {
+		l.Nu = 0
+	}
+	if o.Location != nil {
+		o.Location = data.Gather(t.Raw(len(kept)), o.Location, kept)
+	}
+	var err error
+	if o.Prior, err = blockOf(t, "prior", o.Prior, p.source.Dim(), kept); err != nil {
+		return p, err
+	}
+	rest := p.source.Select(t, kept)
+	if rows, inMemory := rest.(*data.Rows); inMemory {
+		rest = rows.WithoutEmpty(t)
+	}
+	return newProblem(rest, l, o)
+}
+
+// blockOf returns some rows and columns of a matrix of order d, or nil for nil.
+func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Matrix, error) {
+	if m == nil {
+		return nil, nil
+	}
+	whole, err := spd.Single(name, m)
+	if err == nil {
+		err = spd.CheckSized(name, whole, 1, d)
+	}
+	if err != nil {
+		return nil, err
+	}
+	block := linalg.Raw(t, len(kept), len(kept))
+	for k, j := range kept {
+		data.Gather(block.Row(k), spd.Raw(whole, 0).Row(j), kept)
+	}
+	return spd.Rounded{Matrix: block.Dense(), Epsilon: whole.Epsilon}, nil
+}
+
+// estimateWithout fits the columns that vary, and puts the constant ones back with a negligible variance.
+func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Estimate, error) {
+	values := c.low
+	if p.Location != nil {
+		values = p.Location
+	}
+	e := &Estimate{Nu: p.law.Nu, Info: solve.Info{Method: "closed_form"}}
+	if len(c.varying) > 0 {
+		rest, err := p.restricted(t, c.varying)
+		if err != nil {
+			return nil, err
+		}
+		own := *s
+		if own.Start, err = blockOf(t, "x0", s.Start, len(values), c.varying); err != nil {
+			return nil, err
+		}
+		if s.Callback != nil {
+			own.Callback = func(x *mat.SymDense, r solve.Record) error { return s.Callback(c.widened(t, x, values), r) }
+		}
+		if e, err = rest.estimate(t, &own); err != nil {
+			return nil, err
+		}
+	} else if p.unknownNu {
+		e.Nu = elliptic.MostNu
+	}
+	location := t.Keep(len(values))
+	copy(location, values)
+	for k, j := range c.varying {
+		location[j] = e.Location[k]
+	}
+	e.Scatter, e.Prior, e.Location, e.Omitted = c.widened(t, e.Scatter, values), c.widened(t, e.Prior, values), location, c.constant
+	return e, nil
+}
+
+// widened puts the constant columns, of the given values, back in a matrix for the others, which is nil if there are none.
+func (c columns) widened(t *par.Team, part *mat.SymDense, values []float64) *mat.SymDense {
+	d, least := len(values), math.Inf(1)
+	whole := linalg.View(t.Keep(d*d), d, d, d)
+	for k, i := range c.varying {
+		from, to := viewOf(part).Row(k), whole.Row(i)
+		for l, j := range c.varying {
+			to[j] = from[l]
+		}
+		least = min(least, from[k])
+		t.Spend(64 * float64(d))
+	}
+	for _, j := range c.constant {
+		whole.Set(j, j, covariance.NegligibleVariance(values[j], least))
+	}
+	return mat.NewSymDense(d, whole.Data)
+}

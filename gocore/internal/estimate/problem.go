@@ -1,0 +1,204 @@
+// Package estimate fits covariance and scatter matrices near a prior: in closed
+// form for the Gaussian, and by reweighting for the other elliptical families.
+package estimate
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// Likelihood names a family and its parameters.
+type Likelihood = elliptic.Likelihood
+
+// Options say what an estimate is tied to, and how the samples are centred and weighed.
+// gocore.EstimateOptions describes them.
+type Options struct {
+	covariance.Penalty
+	Prior        mat.Matrix
+	PriorName    string
+	ScalePrior   bool
+	RepairPrior  bool
+	Location     []float64
+	LocationName string
+	Weights      []float64
+	OmitConstant bool
+	OmitMissing  bool
+	QuickPath    bool
+}
+
+// Estimate is a fitted scatter matrix, with what else the fit used or found.
+type Estimate struct {
+	Scatter  *mat.SymDense
+	Location []float64
+	Prior    *mat.SymDense // nil for an estimator without one
+	Nu       float64       // Student-t's degrees of freedom, or 0
+	Dropped  int           // the rows left out for being zero after centring
+	Info     solve.Info
+	Omitted  []int // the constant columns that took no part in the fit
+}
+
+// firstNu starts the search for ν.
+const firstNu = 8
+
+// problem is a likelihood and its options, checked for some samples.
+type problem struct {
+	Options
+	source    data.Samples
+	law       data.Law // with the latest ν, if that is unknown
+	traits    elliptic.Traits
+	rule      covariance.Rule
+	unknownNu bool
+}
+
+func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
+	p, d := problem{Options: o, source: source, law: data.Law{Likelihood: l}}, source.Dim()
+	p.law.Nu = cmp.Or(l.Nu, firstNu)
+	family, err := elliptic.New(p.law.Likelihood, d)
+	if err != nil {
+		return p, err
+	}
+	p.traits = family.Traits()
+	p.law.Nu, p.unknownNu = p.traits.Nu, p.traits.Nu > 0 && l.Nu == 0
+	if p.rule, err = covariance.NewRule(o.Penalty, d); err != nil {
+		return p, err
+	}
+	p.PriorName, p.LocationName = cmp.Or(o.PriorName, "diagonal"), cmp.Or(o.LocationName, p.traits.Location)
+	switch {
+	case o.Linear && !p.traits.Quadratic:
+		return p, fault.New(fault.Input, "method", `is "linear", which only the Gaussian offers; leave it out for family %q`, l.Family)
+	case o.OmitMissing && !p.traits.Marginals:
+		return p, data.ErrNoMarginals(l)
+	case o.Location != nil:
+		p.LocationName, err = "", checkLocation(o.Location, d)
+	case p.LocationName == "joint" && p.traits.Location != "joint":
+		return p, fault.New(fault.Input, "location", `is "joint", which only Student-t offers; give a vector, a number, "mean" or "median"`)
+	case !slices.Contains([]string{"mean", "median", "joint"}, p.LocationName):
+		return p, fault.New(fault.Input, "location", `is %q; give a vector, a number, "mean", "median" or, for Student-t, "joint"`, p.LocationName)
+	}
+	if err == nil && o.Prior == nil {
+		err = covariance.CheckPriorName(p.PriorName, true)
+	}
+	return p, err
+}
+
+func checkLocation(location []float64, d int) error {
+	if len(location) != d {
+		return fault.New(fault.Input, "location", "has length %d; give one number for each of the %d columns", len(location), d)
+	}
+	for j, x := range location {
+		if math.IsNaN(x) || math.IsInf(x, 0) {
+			return fault.At(fault.Input, "location", j, "is %g; give finite numbers", x)
+		}
+	}
+	return nil
+}
+
+// closedForm reports whether the estimate needs no iteration.
+func (p *problem) closedForm() bool { return p.traits.Quadratic && !data.HasGaps(p.source) }
+
+// Optlik minimises the family's mean deviance, up to a constant, under the options' penalty.
+// The source has applied o.Weights, and taken the logarithms for the log-normal family.
+func Optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
+	s, err := solve.Checked(s)
+	if err != nil {
+		return nil, err
+	}
+	o.QuickPath = false
+	p, err := newProblem(source, l, o)
+	if err == nil {
+		err = p.refuseSparse(t)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c, err := p.classifyColumns(t)
+	if err != nil {
+		return nil, err
+	}
+	omits := len(c.constant) > 0 && p.omitsConstant(c)
+	p.warn(t, c, omits)
+	if omits {
+		return p.estimateWithout(t, c, s)
+	}
+	return p.estimate(t, s)
+}
+
+// estimate solves the problem in the span of its rows where that pays, and else in full.
+func (p problem) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
+	f, err := newFit(t, p)
+	if err != nil {
+		return nil, err
+	}
+	if w, ok := f.inSpan(t, s); ok {
+		if e, err := w.estimate(t, s); !errors.Is(err, errInexact) {
+			return e, err
+		}
+	}
+	if err := f.prepare(t); err != nil {
+		return nil, err
+	}
+	result, err := f.solve(t, s)
+	if err != nil {
+		return nil, err
+	}
+	return f.report(t, result)
+}
+
+// Scores sets dst to Optlik's optimal value for each prior, and reports the worst solve.
+func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l Likelihood, o Options, s *solve.Settings) (solve.Info, error) {
+	s, err := solve.Checked(s)
+	if err = cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
+		return solve.Info{}, err
+	}
+	o.PriorName, o.QuickPath = "", false
+	p, err := newProblem(source, l, o)
+	if err == nil {
+		err = p.refuseSparse(t)
+	}
+	if err != nil {
+		return solve.Info{}, err
+	}
+	f, err := newFit(t, p)
+	if err == nil {
+		err = f.measure(t, elliptic.Gauss)
+	}
+	if err != nil {
+		return solve.Info{}, err
+	}
+	var worst solve.Info
+	for i := range dst {
+		mark, candidate := t.Mark(), *f
+		prior, err := spd.Definite(t, "priors", priors, i)
+		if err == nil {
+			err = candidate.useGiven(t, prior.X, false)
+		}
+		if err != nil {
+			return worst, err
+		}
+		result, err := candidate.solve(t, s)
+		if err != nil {
+			return worst, err
+		}
+		dst[i] = result.Info.Objective
+		total := worst.Objective + dst[i]
+		status, residual := max(worst.Status, result.Info.Status), max(worst.Residual, result.Info.Residual)
+		if i == 0 || result.Info.Iterations > worst.Iterations {
+			worst = result.Info
+		}
+		worst.Status, worst.Residual, worst.Objective = status, residual, total
+		t.Release(mark)
+	}
+	return worst, nil
+}
