@@ -121,3 +121,65 @@ func goModelSolve(form *C.const_char, arrays *C.const_array, n C.int64_t, functi
 		return c.report(problem.Solve(c, dst, plan, options))
 	})
 }
+
+//export goModelMinimise
+func goModelMinimise(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
+	method *C.const_char, innerSteps C.int64_t, stepSize C.double, d C.int64_t, out *C.double, ldout C.int64_t,
+	nMultipliers C.int64_t, earlier *C.const_double, multipliers, violation *C.double,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		dst, options := c.outStack("out", out, ldout, d, 1), c.settings(d)
+		forces, worst := c.outVector("multipliers", multipliers, nMultipliers), c.outVector("violation", violation, 1)
+		var start *model.Result
+		if earlier != nil {
+			start = &model.Result{Multipliers: c.vector("earlier", earlier, nMultipliers)}
+		}
+		problem, err := c.problem(form, arrays, n, function)
+		if err != nil {
+			return err
+		}
+		order, wanted := 0, 0
+		for _, x := range problem.Variables() {
+			order += x.Dim()
+		}
+		for _, constraint := range problem.Constraints() {
+			wanted += constraint.Len()
+		}
+		if order != dst.Dim {
+			refuse("d", "is %d; the orders of the model's variables add up to %d", d, order)
+		}
+		if wanted != len(forces) && len(forces) > 0 {
+			refuse("n_multipliers", "is %d; give 0, or the %d that the constraints have", nMultipliers, wanted)
+		}
+		plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
+		result, err := problem.Minimise(c, plan, options, start)
+		if err == nil {
+			for i := range order {
+				copy(dst.Data[i*dst.Stride:], result.X.RawSymmetric().Data[i*order:][:order])
+			}
+			copy(forces, result.Multipliers)
+			worst[0] = result.Violation
+		}
+		return c.report(result.Info, err)
+	})
+}
+
+//export goModelEntries
+func goModelEntries(form *C.const_char, arrays *C.const_array, n C.int64_t, d C.int64_t, x *C.const_double, ldx C.int64_t,
+	length C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		point, dst := c.matrix("X", x, ldx, d), c.outVector("out", out, length)
+		vector, err := model.DecodeVector(c, []byte(text(form)), c.arrays(arrays, n))
+		if err != nil {
+			return err
+		}
+		if vector.Len() != len(dst) {
+			refuse("length", "is %d; the vector has %d entries", length, vector.Len())
+		}
+		values, err := vector.Evaluate(c, point)
+		copy(dst, values)
+		return err
+	})
+}

@@ -647,35 +647,56 @@ SPDREG_API int32_t spdreg_gauge_prox(const char *gauge, int64_t d, int64_t n, co
  *     {"op":"sdiv","args":[0],"arrays":[1]},
  *     {"op":"sum","args":[2,3,4],"numbers":[0,1,1,2]}]}
  *
- * Below, Y is a matrix node of order d, and f a scalar node.
+ * Below, Y and Z are matrix nodes, Y of order d; f is a scalar node, v a vector node, and
+ * p a scalar node that holds no variable.
  *
  *   op                 args      arrays            numbers     other keys
- *   variable                                       d
+ *   variable                                       d           name, for printing, or none
  *   inv                Y
  *   congruence         Y         A (d x m): A'YA
  *   hadamard           Y         M
  *   shift              Y         B: Y + B
  *   scale              Y                           c
+ *   add                Y...
+ *   kron               Y, Z
  *   logdet             Y
  *   trace              Y         C, or none
  *   quad_form          Y         vectors (d x k)
  *   norm               Y                                       gauge
  *   smooth_schatten    Y                           p, gamma
  *   diagonal_loading   Y
- *   sdiv               Y         P
+ *   sdiv               Y, [Z]    P, unless Z is given
  *   logdet_divergence  Y         P
- *   distance           Y         P                             name or gauge
+ *   distance           Y, [Z]    P, unless Z is given          name or gauge
  *   likelihood         Y         samples (d x n)   see below   name
  *   least_squares      Y         stack (d x kd), y (k x 1)
  *   rank_one_squares   Y         vectors (d x k), y (k x 1)
+ *   entry              Y                           i, j, from 0
+ *   l1                 Y         weights, or none
+ *   squared_error      Y         C, then weights or none
  *   function           Y                           its id      declared
  *   sum                f...                        a constant, then a weight for each f
  *   maximum            f...
  *   power              f                           p
  *   log, exp           f
- *   at_most            f                           the bound
+ *   compose            f                           its id      declared
+ *   parameter                    its value (1 x 1), or none
+ *   product            p, f
+ *   diag               Y
+ *   entries            Y         a mask: each pair that is not 0 comes once, (0,0), (0,1), ...
+ *   at_most, at_least, equal
+ *                      f or v                      the bound
+ *                      v         the bounds (k x 1)
+ *                      v, and p or another v
  *   between            Y         lower, upper; -1 leaves one out
- *   problem            f, then at_most and between nodes
+ *                      Y, p, p   for multiples of the identity; -1 leaves one out
+ *   problem            f, then at_most, at_least, equal and between nodes
+ *
+ * Several variables are passed and returned as one block-diagonal matrix, whose blocks
+ * are in the order of the variable nodes; d is then the sum of their orders. A parameter
+ * is at least 0. Without a value it can be described and certified, for all its values.
+ * A compose node calls the function callback with d = 1: x is the value of f, and the
+ * gradient is the derivative.
  *
  * A likelihood's numbers are nu for "t", and a, b, kappa for "kotz". "declared" is a
  * list of "geodesically_convex", "convex", "concave", "increasing", "decreasing" and
@@ -730,14 +751,34 @@ SPDREG_API int32_t spdreg_model_evaluate(const char *model, const spdreg_array *
                                          double *gradient, int64_t ldgradient,
                                          const spdreg_settings *settings, spdreg_info *info);
 
-/* Minimise. method is "auto" or NULL, "cccp", "lbfgs", "rgd", "rcg", "pgd" or "fw".
- * With inner_steps > 0, "cccp" takes that many gradient steps of step_size on each
- * convex subproblem; otherwise give 0 for both. */
+/* Minimise. method is "auto" or NULL, "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or
+ * "spectral". With inner_steps > 0, "cccp" takes that many gradient steps of step_size on
+ * each convex subproblem; otherwise give 0 for both. */
 SPDREG_API int32_t spdreg_model_solve(const char *model, const spdreg_array *arrays,
                                       int64_t n_arrays, spdreg_function function,
                                       const char *method, int64_t inner_steps, double step_size,
                                       int64_t d, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* spdreg_model_solve, with the multipliers and the largest violation of a constraint.
+ * The constraints have their multipliers in turn: one for a scalar, one for each entry of
+ * a vector, and a symmetric matrix L for between, which stands for the term trace(L Y).
+ * The objective plus each multiplier times (left - right) is stationary, with at_least
+ * turned round. n_multipliers is their number, or 0 to pass them over. Unless earlier is
+ * NULL, x0 is taken for the solution of a similar problem, and earlier for its multipliers. */
+SPDREG_API int32_t spdreg_model_minimise(const char *model, const spdreg_array *arrays,
+                                         int64_t n_arrays, spdreg_function function,
+                                         const char *method, int64_t inner_steps,
+                                         double step_size, int64_t d, double *out, int64_t ldout,
+                                         int64_t n_multipliers, const double *earlier,
+                                         double *multipliers, double *violation,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* Store the length entries at x of a model whose root is a vector node. */
+SPDREG_API int32_t spdreg_model_entries(const char *model, const spdreg_array *arrays,
+                                        int64_t n_arrays, int64_t d, const double *x,
+                                        int64_t ldx, int64_t length, double *out,
+                                        const spdreg_settings *settings, spdreg_info *info);
 
 /* ==== Data in chunks ====
  *

@@ -5,16 +5,23 @@ import (
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
 )
 
 // atom is a scalar function of a matrix Y. Each has a file, a row in the decoder's
 // table, and a row in the test that samples its facts.
-type atom interface {
-	facts() facts
-	// evaluate returns undefined where Y is outside the domain. k is nil unless the atom is to be smoothed.
-	evaluate(t *par.Team, y *site, k *kink) piece
-}
+type atom interface{ facts() facts }
+
+// An atom is evaluated in one of two ways, or in both. The result is undefined
+// outside the domain. k is nil unless the atom is to be smoothed.
+type (
+	ofOne interface {
+		evaluate(t *par.Team, y *site, k *kink) piece
+	}
+	// ofTwo takes two matrices, or the factors of a Kronecker product. The second gradient shares the piece's scale.
+	ofTwo interface {
+		evaluatePair(t *par.Team, first, second *site, k *kink) (piece, linalg.Mat)
+	}
+)
 
 // The optional abilities of an atom.
 type (
@@ -41,7 +48,7 @@ type piece struct {
 var undefined = piece{value: math.NaN()}
 
 func newAtom(label string, y *Matrix, a atom) *Expr {
-	return &Expr{op: opAtom, atom: a, of: y, label: label, variable: y.variable, facts: y.pullAll(a.facts()), size: 1 + y.depth}
+	return &Expr{op: opAtom, atom: a, of: y, label: label, variables: y.variables, facts: y.pullAll(a.facts(), nil), size: y.size}
 }
 
 // buildAtom runs the checks of an atom's constructor.
@@ -53,69 +60,27 @@ func buildAtom(label string, y *Matrix, setup func(t *par.Team) (atom, error)) *
 	return newAtom(label, y, a)
 }
 
-// site is the value of a matrix expression, with its factors once they are asked
-// for. The variable's own site is complete, so that threads can share it.
-type site struct {
-	spd.Point
-	inverse   linalg.Mat
-	parent    *site
-	condition float64 // of the factors
-	sensitive bool    // the result depends on the factors
-	valueOnly bool    // no gradient is wanted
-	once      bool    // no solver will follow, so sizes do not matter
+// entryFlops is about what a pass over one entry costs, with its loads.
+const entryFlops = 16
+
+// linearFacts are those of tr(CY), given the sign of C's eigenvalues, or 0 if they differ.
+func linearFacts(sign float64) facts {
+	if sign == 0 {
+		f := anyValue()
+		f.convex, f.concave = lines, lines
+		return f.closed()
+	}
+	positive := facts{convex: lines, concave: lines, logConvex: geodesics, rising: true, high: math.Inf(1)}
+	return positive.closed().times(sign)
 }
 
-func (s *site) factor(t *par.Team) (ok bool) {
-	if s.sensitive = true; s.L.Data != nil {
-		return true
+// arguments returns the matrices that an atom is evaluated on.
+func (e *Expr) arguments() []*Matrix {
+	if e.other != nil {
+		return []*Matrix{e.of, e.other}
 	}
-	if s.Point, ok = spd.NewPoint(t, s.X); ok {
-		s.condition = s.Condition(t)
+	if _, ok := e.atom.(ofTwo); ok && e.of.op == opKron {
+		return e.of.parts
 	}
-	return ok
-}
-
-func (s *site) invert(t *par.Team) bool {
-	if s.inverse.Data == nil && s.factor(t) {
-		s.inverse = s.Inverse(t)
-	}
-	s.sensitive = true
-	return s.inverse.Data != nil
-}
-
-// at returns the site of y, given a private copy of the variable's, or nil if an inverse fails.
-func (y *Matrix) at(t *par.Team, root *site) *site {
-	if y.arg == nil {
-		return root
-	}
-	parent := y.arg.at(t, root)
-	if parent == nil || (y.op == opInverse && !parent.invert(t)) {
-		return nil
-	}
-	s := &site{parent: parent, valueOnly: root.valueOnly, once: root.once}
-	if y.op == opInverse {
-		s.X, s.inverse = parent.inverse, parent.X
-	} else {
-		s.X = y.forward(t, parent.X)
-	}
-	return s
-}
-
-// descend carries an atom's gradient from y to the variable, and adds the noise of the factors on the way.
-func (y *Matrix) descend(t *par.Team, s *site, p piece) piece {
-	p.noise += linalg.Epsilon * (math.Abs(p.value) + p.size)
-	for ; ; y, s = y.arg, s.parent {
-		if s.sensitive {
-			p.noise += linalg.Epsilon * p.size * s.condition
-		}
-		switch {
-		case y.arg == nil:
-			return p
-		case s.valueOnly:
-		case y.op == opInverse: // through the factor, as products with the inverse square the condition number
-			p.scale, p.gradient = -p.scale, linalg.Congruence(t, s.parent.W.T(), s.parent.Whiten(t, p.gradient))
-		default:
-			p.gradient = y.backward(t, p.gradient)
-		}
-	}
+	return []*Matrix{e.of}
 }

@@ -1,44 +1,66 @@
 package model
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/gauge"
-	"spdreg/gocore/internal/descent"
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
 type distance struct {
-	gauge     *gauge.Gauge
-	anchor    spd.Point
-	unit      float64 // Φ(e₁)
-	condition float64
+	gauge  *gauge.Gauge
+	anchor spd.Point
+	unit   float64 // Φ(e₁)
+	d      int
 }
 
 // Distance returns the distance from P in the metric "riemann", "thompson" or
 // "logdet". The last is the square root of [SDiv].
 func Distance(y *Matrix, p mat.Matrix, metric string) *Expr {
-	exponents := map[string]float64{"riemann": 2, "thompson": math.Inf(1)}
 	if metric == "logdet" {
 		return SDiv(y, p).Pow(0.5)
 	}
-	g, err := gauge.Schatten(exponents[metric])
-	if err != nil {
-		return refused("metric", `is %.40q; a model takes "riemann", "thompson", "logdet" or a gauge`, metric)
-	}
-	return gaugeDistance(y, p, g, `"`+metric+`"`)
+	return byName(metric, func(g *gauge.Gauge, name string) *Expr { return gaugeDistance(y, p, g, name) })
 }
 
 // GaugeDistance returns a gauge of the logarithms of the eigenvalues of P⁻¹Y.
 func GaugeDistance(y *Matrix, p mat.Matrix, g *gauge.Gauge) *Expr {
+	return byGauge(g, func(g *gauge.Gauge, name string) *Expr { return gaugeDistance(y, p, g, name) })
+}
+
+// JointDistance is [Distance] between two matrix expressions. But for "logdet" it is jointly g-convex.
+func JointDistance(x, y *Matrix, metric string) *Expr {
+	if metric == "logdet" {
+		return JointSDiv(x, y).Pow(0.5)
+	}
+	return byName(metric, func(g *gauge.Gauge, name string) *Expr { return jointDistance(x, y, g, name) })
+}
+
+// JointGaugeDistance is [GaugeDistance] between two matrix expressions. It is jointly g-convex.
+func JointGaugeDistance(x, y *Matrix, g *gauge.Gauge) *Expr {
+	return byGauge(g, func(g *gauge.Gauge, name string) *Expr { return jointDistance(x, y, g, name) })
+}
+
+func byName(metric string, build func(g *gauge.Gauge, name string) *Expr) *Expr {
+	g, err := gauge.Schatten(map[string]float64{"riemann": 2, "thompson": math.Inf(1)}[metric])
+	if err != nil {
+		return refused("metric", `is %.40q; a model takes "riemann", "thompson", "logdet" or a gauge`, metric)
+	}
+	return build(g, `"`+metric+`"`)
+}
+
+func byGauge(g *gauge.Gauge, build func(g *gauge.Gauge, name string) *Expr) *Expr {
 	if g == nil {
 		return refused("metric", "is missing; give a gauge, such as Schatten(2)")
 	}
-	return gaugeDistance(y, p, g, gaugeLabel(g))
+	return build(g, gaugeLabel(g))
 }
 
 func gaugeDistance(y *Matrix, p mat.Matrix, g *gauge.Gauge, name string) *Expr {
@@ -47,7 +69,7 @@ func gaugeDistance(y *Matrix, p mat.Matrix, g *gauge.Gauge, name string) *Expr {
 		if err != nil {
 			return nil, err
 		}
-		return &distance{g, keptPoint(t, prior), g.Value([]float64{1}), prior.Condition(t)}, y.needDefinite()
+		return &distance{g, keptPoint(t, prior), g.Value([]float64{1}), y.d}, y.needDefinite()
 	})
 }
 
@@ -57,7 +79,7 @@ func (*distance) facts() facts {
 
 // exponent is p if the gauge is a multiple of ℓp, and 0 otherwise.
 func (a *distance) exponent() float64 {
-	if _, p, ok := a.gauge.AsSchatten(a.anchor.Dim()); ok {
+	if _, p, ok := a.gauge.AsSchatten(a.d); ok {
 		return p
 	}
 	return 0
@@ -65,19 +87,21 @@ func (a *distance) exponent() float64 {
 
 func (a *distance) roughness(power float64) roughness {
 	switch p := a.exponent(); {
-	case p >= 2 && p <= 100 && power >= 2:
+	case p >= 2 && p <= smoothExponent && power >= 2:
 		return smooth
-	case p > 1 && p <= 100:
+	case p > 1 && p <= smoothExponent:
 		return pointed
 	}
 	return ridged
 }
 
-func (s *site) pencil(t *par.Team, anchor spd.Point) (descent.Pencil, bool) {
+// pencil reports false if the site is not definite, or the pencil overflows.
+func (s *site) pencil(t *par.Team, anchor spd.Point) (p spd.Pencil, ok bool) {
 	if !s.factor(t) {
-		return descent.Pencil{}, false
+		return p, false
 	}
-	return descent.NewPencil(t, anchor, s.Point)
+	p = spd.NewPencil(t, anchor, s.Point)
+	return p, solve.IsFinite(p.Error)
 }
 
 func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
@@ -85,7 +109,7 @@ func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
 	if !ok {
 		return undefined
 	}
-	p := piece{size: a.unit, noise: a.unit * (pencil.Noise + linalg.Epsilon*a.condition), scale: 1}
+	p := piece{size: a.unit, noise: a.unit * pencil.Error, scale: 1}
 	if k.smoothing() {
 		var slope linalg.Mat
 		p.value, slope = k.gauge(t, a.gauge, linalg.Recompose(t, pencil.Logs, pencil.Vectors))
@@ -95,10 +119,9 @@ func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
 	k.setUnit(1)
 	slope := t.Raw(len(pencil.Logs))
 	p.value = a.gauge.Watched(t.Spend).Subgradient(slope, pencil.Logs)
-	for i, u := range pencil.Logs {
-		slope[i] *= math.Exp(-u)
+	if !y.valueOnly {
+		p.gradient = pencil.Gradient(t, slope)
 	}
-	p.gradient = linalg.Recompose(t, slope, linalg.Mul(t, pencil.Vectors, a.anchor.W))
 	return p
 }
 
@@ -140,7 +163,7 @@ func (a entropy) evaluate(t *par.Team, y *site, _ *kink) piece {
 	if !ok {
 		return undefined
 	}
-	p, sign := piece{scale: 1}, 1.0
+	p, sign, slopes := piece{scale: 1}, 1.0, t.Raw(len(pencil.Logs))
 	if a.paths == inverseLines {
 		sign = -1
 	}
@@ -148,9 +171,56 @@ func (a entropy) evaluate(t *par.Team, y *site, _ *kink) piece {
 		lambda := math.Exp(sign * u)
 		p.value += lambda * sign * u
 		p.size += lambda * (1 + math.Abs(u))
-		pencil.Logs[i] = sign * lambda * (1 + sign*u) * math.Exp(-u)
+		slopes[i] = sign * lambda * (1 + sign*u)
 	}
 	p.noise = linalg.Epsilon * p.size * a.anchor.Condition(t)
-	p.gradient = linalg.Recompose(t, pencil.Logs, linalg.Mul(t, pencil.Vectors, a.anchor.W))
+	p.gradient = pencil.Gradient(t, slopes)
 	return p
+}
+
+// separation is a distance whose anchor moves too.
+type separation struct{ measure distance }
+
+func checkPair(x, y *Matrix) error {
+	if err := cmp.Or(x.Err(), y.Err()); err != nil {
+		return err
+	}
+	if x.d != y.d {
+		return fault.New(fault.Input, "P", "has order %d; it must be %d like X", y.d, x.d)
+	}
+	return cmp.Or(x.needDefinite(), y.needDefinite())
+}
+
+func jointDistance(x, y *Matrix, g *gauge.Gauge, name string) *Expr {
+	if err := checkPair(x, y); err != nil {
+		return failed(err)
+	}
+	a := &separation{distance{gauge: g, unit: g.Value([]float64{1}), d: x.d}}
+	return &Expr{
+		op: opAtom, atom: a, of: x, other: y, label: "distance(%v, %v, " + name + ")",
+		variables: x.variables.union(y.variables), facts: pullEach(a.facts(), []*Matrix{x, y}, nil), size: x.size + y.size,
+	}
+}
+
+func (*separation) facts() facts { return facts{convex: geodesics, high: math.Inf(1)} }
+
+func (a *separation) roughness(power float64) roughness { return a.measure.roughness(power) }
+
+// evaluatePair sees the second matrix B as M = W·B·Wᵀ, where the first is A = L·Lᵀ and W = L⁻¹. A change E of the
+// whitened A changes L by L·Φ(E), with Φ the lower triangle with half its diagonal, and so M by −Φ(E)·M − M·Φ(E)ᵀ.
+func (a *separation) evaluatePair(t *par.Team, first, second *site, k *kink) (piece, linalg.Mat) {
+	if !first.factor(t) {
+		return undefined, linalg.Mat{}
+	}
+	anchored, moving := a.measure, *second
+	anchored.anchor, moving.valueOnly = first.Point, first.valueOnly && second.valueOnly
+	p := anchored.evaluate(t, &moving, k)
+	inSecond := p.gradient
+	if !first.valueOnly && inSecond.Data != nil {
+		product := linalg.Mul(t, first.WhitenGradient(t, inSecond), first.Whiten(t, second.X))
+		linalg.Mirror(t, product)
+		linalg.Scale(product, -1)
+		p.gradient = linalg.Congruence(t, first.W.T(), product)
+	}
+	return p, inSecond
 }

@@ -22,6 +22,13 @@ type Declared struct {
 	Nonnegative            bool
 }
 
+const (
+	// nudge is the relative change of a function's argument that shows how its gradient bends.
+	nudge = 0x1p-10
+	// Its terms are taken to be at least this share of its gradient, and its value to have suffered so many roundings.
+	leastTerms, functionRoundings = 0.01, 16
+)
+
 // function has state, so each program works on a copy.
 type function struct {
 	call   Func
@@ -66,7 +73,6 @@ func (a *function) invoke(t *par.Team, y linalg.Mat, factor float64, valueOnly b
 
 // evaluate cannot see the function's terms, so it takes their size from how the gradient changes with the scale of Y.
 func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
-	const nudge = 0x1p-10
 	value, gradient := a.invoke(t, y.X, 1, y.valueOnly)
 	length := func(g linalg.Mat) float64 {
 		product := linalg.Mul(t, g, y.X)
@@ -75,9 +81,49 @@ func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
 	if scale := linalg.Trace(y.X); !y.valueOnly && !y.once && !(scale < 2*a.probed && 2*scale > a.probed) {
 		_, other := a.invoke(t, y.X, 1+nudge, false)
 		if bend := length(linalg.Sum(t, 1/nudge, other, -1/nudge, gradient)); bend <= math.MaxFloat64 {
-			a.probed, a.size = scale, max(bend, length(gradient)/100)
+			a.probed, a.size = scale, max(bend, leastTerms*length(gradient))
 		}
 	}
 	y.sensitive = true
-	return piece{value: value, size: max(a.size, length(gradient)), noise: 16 * linalg.Epsilon * math.Abs(value), scale: 1, gradient: gradient}
+	return piece{value: value, size: max(a.size, length(gradient)), noise: functionRoundings * linalg.Epsilon * math.Abs(value), scale: 1, gradient: gradient}
+}
+
+// Outer returns the value and the derivative of a smooth scalar function. It runs on the calling
+// goroutine. A value that is not finite marks f as outside the domain; an error ends the call.
+type Outer func(f float64) (value, derivative float64, err error)
+
+type outer struct {
+	call   Outer
+	claims Declared
+}
+
+// Compose returns a user's own scalar function of f. Of the claims it reads Convex and
+// Increasing. A certificate that rests on them says so.
+func Compose(f *Expr, function Outer, claims Declared) *Expr {
+	if function == nil {
+		return refused("outer", "is nil; give a function")
+	}
+	e := apply(opCompose, f, func(f facts) facts { return f.through(claims.Convex, claims.Increasing) })
+	e.outer, e.declared = &outer{function, claims}, true
+	return e
+}
+
+// evaluate returns φ(f), φ′(f), and about |φ″(f)|·size.
+func (o *outer) evaluate(t *par.Team, f, size float64, once bool) (value, slope, bend float64) {
+	call := func(f float64) (value, slope float64) {
+		value, slope, err := o.call(f)
+		if err != nil {
+			t.Abort(err)
+		}
+		return value, slope
+	}
+	if math.IsNaN(f) {
+		return f, 0, 0
+	}
+	if value, slope = call(f); !once {
+		if _, other := call(f + nudge*size); math.Abs(other) <= math.MaxFloat64 {
+			bend = math.Abs(other-slope) / nudge
+		}
+	}
+	return value, slope, bend
 }

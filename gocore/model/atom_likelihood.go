@@ -40,7 +40,17 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 		if err != nil {
 			return err
 		}
-		if !law.Traits().Quadratic {
+		gaussian := law.Traits().Quadratic
+		if y.op == opKron {
+			if gaussian {
+				law = nil
+			}
+			body = buildAtom("the data term at %v", Inv(y), func(t *par.Team) (atom, error) {
+				return newKronForms(t, y, samples, 1/float64(samples.Rows), law), nil
+			})
+			return nil
+		}
+		if !gaussian {
 			body = newAtom("the data term at %v", y, &fit{kept(t, samples), family.likelihood(), law.Traits().Share == 1})
 			return nil
 		}
@@ -64,9 +74,12 @@ func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat
 	if law, err = elliptic.New(f.likelihood(), d); err != nil {
 		return samples, nil, err
 	}
-	view, _, err := table("data", data, d)
+	view, _, err := table(t, "data", data, d)
 	if err != nil {
 		return samples, nil, err
+	}
+	if f.Name != "lognormal" && !law.Traits().DropsZeros() {
+		return view, law, nil
 	}
 	samples, n := linalg.Raw(t, view.Rows, d), 0
 	for i := range view.Rows {
@@ -83,6 +96,7 @@ func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat
 		if !law.Traits().DropsZeros() || floats.Norm(row, 1) > 0 {
 			n++
 		}
+		t.Spend(4 * entryFlops * float64(d))
 	}
 	if n == 0 {
 		return samples, nil, fault.New(fault.Input, "data", "has only rows of zeros; give samples that vary")

@@ -1,6 +1,8 @@
 package model
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/linalg"
@@ -12,6 +14,10 @@ type logdet struct{}
 
 // Logdet returns log det Y.
 func Logdet(y *Matrix) *Expr {
+	if y.Err() == nil && y.op == opKron {
+		a, b := y.parts[0], y.parts[1]
+		return named("logdet(%v)", y, math.Inf(-1), combination(0, []float64{float64(b.d), float64(a.d)}, []*Expr{Logdet(a), Logdet(b)}))
+	}
 	return buildAtom("logdet(%v)", y, func(*par.Team) (atom, error) { return logdet{}, y.needDefinite() })
 }
 

@@ -11,6 +11,9 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+// smoothExponent is the largest p for which ℓp is smooth enough for gradients.
+const smoothExponent = 100
+
 type norm struct {
 	gauge *gauge.Gauge
 	d     int
@@ -30,9 +33,10 @@ func Norm(y *Matrix, g *gauge.Gauge) *Expr {
 }
 
 func gaugeLabel(g *gauge.Gauge) string {
+	const longest = 48
 	text := g.String()
-	if len(text) > 48 {
-		return strings.TrimRight(text[:45], " ,") + "..."
+	if len(text) > longest {
+		return strings.TrimRight(text[:longest-3], " ,") + "..."
 	}
 	return text
 }
@@ -42,10 +46,20 @@ func (norm) facts() facts {
 }
 
 func (a norm) roughness(float64) roughness {
-	if _, p, ok := a.gauge.AsSchatten(a.d); a.d == 1 || (ok && p <= 100) { // eigenvalues are positive, so ℓ₁ is smooth too
+	if _, p, ok := a.gauge.AsSchatten(a.d); a.d == 1 || (ok && p <= smoothExponent) { // eigenvalues are positive, so ℓ₁ is smooth too
 		return smooth
 	}
 	return ridged
+}
+
+// largestEigenvalue returns Y and c if e is c times the largest eigenvalue of Y.
+func (e *Expr) largestEigenvalue() (y *Matrix, c float64) {
+	if a, ok := e.atom.(norm); ok {
+		if c, p, ok := a.gauge.AsSchatten(a.d); ok && math.IsInf(p, 1) {
+			return e.of, c
+		}
+	}
+	return nil, 0
 }
 
 // spectrum returns the eigendecomposition of y, with rounding below zero removed.

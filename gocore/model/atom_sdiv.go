@@ -5,11 +5,14 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
+
+// nearAnchor is the ratio of a divergence to its rounding error below which the pencil gives it.
+const nearAnchor = 1e8
 
 // sdiv keeps only P and its factor's diagonal, as a mean may have hundreds of these.
 type sdiv struct {
@@ -34,6 +37,17 @@ func SDiv(y *Matrix, p mat.Matrix) *Expr {
 	})
 }
 
+// JointSDiv is the S-divergence between two matrix expressions. It is jointly g-convex.
+func JointSDiv(x, y *Matrix) *Expr {
+	if err := checkPair(x, y); err != nil {
+		return failed(err)
+	}
+	terms := []*Expr{Logdet(Add(x, y).Times(0.5)), Logdet(x), Logdet(y)}
+	e := named("sdiv(%v, %v)", x, 0, combination(0, []float64{1, -0.5, -0.5}, terms))
+	e.other = y
+	return e
+}
+
 func (*sdiv) facts() facts {
 	return facts{convex: geodesics, split: lines | inverseLines, high: math.Inf(1)}
 }
@@ -47,10 +61,10 @@ func (a *sdiv) evaluate(t *par.Team, y *site, _ *kink) piece {
 	for i, root := range a.roots { // ratios keep the units out of the logarithms
 		p.value += math.Log(middle.At(i, i) / root * (middle.At(i, i) / y.L.At(i, i)))
 	}
-	if p.value < 1e8*linalg.Epsilon*(a.condition+y.condition) { // too near P for a difference of logarithms
+	if p.value < nearAnchor*linalg.Epsilon*(a.condition+y.condition) { // too near P for a difference of logarithms
 		prior, _ := spd.NewPoint(t, a.p)
 		if pencil, ok := y.pencil(t, prior); ok {
-			p.value = descent.SDiv(pencil.Logs)
+			p.value = spectral.SDiv(pencil.Logs)
 		}
 	}
 	if !y.valueOnly {
@@ -62,7 +76,7 @@ func (a *sdiv) evaluate(t *par.Team, y *site, _ *kink) piece {
 }
 
 func (a *sdiv) split(y *Matrix, g geometry) (f, h *Expr) {
-	shifted := Logdet(&Matrix{op: opShift, arg: y, constant: a.p, variable: y.variable, d: y.d, depth: y.depth + 1})
+	shifted := Logdet(&Matrix{op: opShift, arg: y, constant: a.p, variables: y.variables, d: y.d, definite: true, size: y.size + 1})
 	offset := -a.logDet/2 - float64(y.d)*math.Ln2
 	if g == lines {
 		return Sum(Logdet(y).Times(-0.5), Constant(offset)), shifted.Times(-1)

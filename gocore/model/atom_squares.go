@@ -27,7 +27,7 @@ type squares struct {
 func LeastSquares(y *Matrix, mats mat.Matrix, targets []float64) *Expr {
 	return buildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (atom, error) {
 		d := y.d
-		view, _, err := table("mats", mats, d)
+		view, _, err := table(t, "mats", mats, d)
 		if err == nil {
 			err = checkTargets(targets, view.Rows, d)
 		}
@@ -52,7 +52,7 @@ func LeastSquares(y *Matrix, mats mat.Matrix, targets []float64) *Expr {
 // RankOneSquares is LeastSquares for the matrices vᵢvᵢᵀ, which are never formed. The vᵢ are the rows of vectors.
 func RankOneSquares(y *Matrix, vectors mat.Matrix, targets []float64) *Expr {
 	return buildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (atom, error) {
-		view, _, err := table("mats", vectors, y.d)
+		view, _, err := table(t, "mats", vectors, y.d)
 		if err == nil {
 			err = checkTargets(targets, view.Rows, 1)
 		}
@@ -95,7 +95,7 @@ func (a *squares) predict(t *par.Team, y linalg.Mat) []float64 {
 	}
 	for k := range out {
 		out[k] = kernel.Dot(lower, a.design.Row(k))
-		t.Spend(16 * float64(len(lower)))
+		t.Spend(entryFlops * float64(len(lower)))
 	}
 	return out
 }
@@ -108,7 +108,7 @@ func (a *squares) combine(t *par.Team, weights []float64) linalg.Mat {
 	lower, out := t.Floats(a.design.Cols), linalg.Raw(t, a.d, a.d)
 	for k, w := range weights {
 		kernel.Combine(lower, 1, lower, w, a.design.Row(k))
-		t.Spend(16 * float64(len(lower)))
+		t.Spend(entryFlops * float64(len(lower)))
 	}
 	for i := range a.d {
 		floats.ScaleTo(out.Row(i)[:i], 0.5, lower[:i])

@@ -5,7 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -19,24 +18,25 @@ type trace struct {
 	noise      float64 // C's relative error
 }
 
-// Trace returns tr(CY), or tr Y if C is nil. Only the symmetric part of C counts.
+// Trace returns tr(CY), or tr Y if C is nil. Only the symmetric part of C counts. A C of a
+// coarser type that is semidefinite but for its rounding is made so, which makes the value's sign certain.
 func Trace(y *Matrix, c mat.Matrix) *Expr {
 	if c == nil {
 		return buildAtom("trace(%v)", y, func(*par.Team) (atom, error) { return &trace{d: y.d, sign: 1}, nil })
 	}
 	return buildAtom("trace(%v, C)", y, func(t *par.Team) (atom, error) {
-		view, epsilon, err := table("C", c, y.d)
+		view, epsilon, err := squareTable(t, "C", c, y.d)
 		if err != nil {
 			return nil, err
 		}
-		if view.Rows != y.d {
-			return nil, fault.New(fault.Input, "C", "is %d×%d; it must be square", view.Rows, y.d)
-		}
 		a := &trace{c: kept(t, linalg.Symmetrized(t, view)), d: y.d}
-		if !spd.InertiaOf(t, a.c, epsilon).Indefinite {
-			a.sign = 1
-		} else if !spd.InertiaOf(t, linalg.Sum(t, -1, a.c, 0, a.c), epsilon).Indefinite {
-			a.sign = -1
+		for _, sign := range []float64{1, -1} {
+			if signed := linalg.Sum(t, sign, a.c, 0, a.c); !spd.InertiaOf(t, signed, epsilon).Indefinite {
+				if a.sign = sign; epsilon > 0 {
+					linalg.Combine(a.c, sign, withoutRounding(t, signed), 0, a.c)
+				}
+				break
+			}
 		}
 		return a, nil
 	})
@@ -45,23 +45,18 @@ func Trace(y *Matrix, c mat.Matrix) *Expr {
 // QuadForm returns ∑ vᵀYv over the rows v of vectors.
 func QuadForm(y *Matrix, vectors mat.Matrix) *Expr {
 	return buildAtom("quad_form(%v, y)", y, func(t *par.Team) (atom, error) {
-		view, _, err := table("y", vectors, y.d)
+		view, _, err := table(t, "y", vectors, y.d)
 		if err != nil {
 			return nil, err
+		}
+		if y.op == opKron {
+			return newKronForms(t, y, view, 1, nil), nil
 		}
 		return &trace{vectors: kept(t, view), d: y.d, sign: 1}, nil
 	})
 }
 
-func (a *trace) facts() facts {
-	if a.sign == 0 {
-		f := anyValue()
-		f.convex, f.concave = lines, lines
-		return f.closed()
-	}
-	positive := facts{convex: lines, concave: lines, logConvex: geodesics, rising: true, high: math.Inf(1)}
-	return positive.closed().times(a.sign)
-}
+func (a *trace) facts() facts { return linearFacts(a.sign) }
 
 func (a *trace) shortfall() string { return "C is not positive semidefinite" }
 
@@ -75,18 +70,39 @@ func (a *trace) matrix(t *par.Team) linalg.Mat {
 	return linalg.Identity(t, a.d)
 }
 
-func (a *trace) evaluate(t *par.Team, y *site, _ *kink) piece {
-	c := a.matrix(t)
-	p := piece{value: linalg.Dot(c, y.X), scale: 1, gradient: c}
+func (a *trace) evaluate(t *par.Team, y *site, _ *kink) piece { return a.against(a.matrix(t), y.X) }
+
+// against returns tr(cy), for the atom's matrix c or a partial trace of it.
+func (a *trace) against(c, y linalg.Mat) piece {
+	p := piece{value: linalg.Dot(c, y), scale: 1, gradient: c}
 	gross := 0.0
 	for i, v := range c.Data {
-		gross += math.Abs(v * y.X.Data[i])
+		gross += math.Abs(v * y.Data[i])
 	}
 	if p.size = math.Abs(p.value); a.sign == 0 {
 		p.size = gross
+		for i := range c.Rows { // an entry that is zero still has its size
+			for j, v := range c.Row(i)[:i] {
+				if v != 0 {
+					p.size = max(p.size, math.Abs(v)*entry{i, j}.size(y))
+				}
+			}
+		}
 	}
 	p.noise = linalg.Epsilon*gross + a.noise*p.size
 	return p
+}
+
+func (a *trace) evaluatePair(t *par.Team, first, second *site, _ *kink) (piece, linalg.Mat) {
+	partial := func(other linalg.Mat, factor int) linalg.Mat {
+		if a.c.Data != nil {
+			return partialTrace(t, a.c, other, factor)
+		}
+		identity := linalg.Identity(t, a.d/other.Rows)
+		linalg.Scale(identity, linalg.Trace(other))
+		return identity
+	}
+	return a.against(partial(second.X, 0), first.X), partial(first.X, 1)
 }
 
 func (a *trace) hint(t *par.Team) (linalg.Mat, hintKind) {

@@ -5,6 +5,9 @@ import (
 	"strings"
 )
 
+// The most that is printed of a problem.
+const treeLines, listedConstraints = 200, 50
+
 // Certificate says what the rules prove of a problem, constraints included.
 // False means "not proved", which is not "disproved".
 type Certificate struct {
@@ -12,8 +15,9 @@ type Certificate struct {
 	Convex             bool // in the Euclidean sense
 	DC                 bool // the objective has a convex split, in X or in X⁻¹
 	GlobalOptimum      bool // every stationary point is a global minimum
-	Declared           bool // the claims rest on what was declared of a Function
+	Declared           bool // the claims rest on what was declared of a Function, or in Compose
 	problem            *Problem
+	convex             geometry
 }
 
 // Certificate returns what can be proved of the problem.
@@ -24,7 +28,7 @@ func (p *Problem) Certificate() Certificate {
 	}
 	return Certificate{
 		GeodesicallyConvex: convex&geodesics != 0, Convex: convex&lines != 0, DC: p.objective.facts.split != 0,
-		GlobalOptimum: convex != 0, Declared: declared, problem: p,
+		GlobalOptimum: convex != 0, Declared: declared, problem: p, convex: convex,
 	}
 }
 
@@ -55,11 +59,11 @@ func (c Certificate) String() string {
 	if c.GlobalOptimum && !c.GeodesicallyConvex && !c.Convex {
 		text.WriteString("    the problem is convex in inv(X)\n")
 	}
-	lines := 200
+	lines := treeLines
 	text.WriteString("\nminimise ")
 	term{1, p.objective}.tree(&text, "", &lines)
 	for i, constraint := range p.constraints {
-		if i == 50 {
+		if i == listedConstraints {
 			fmt.Fprintf(&text, "and %d more constraints\n", len(p.constraints)-i)
 			break
 		}
@@ -73,7 +77,9 @@ func (e *Expr) parts() (terms []term) {
 	switch e.op {
 	case opSum:
 		_, terms = e.flatten(false)
-	case opAtom, opNamed:
+	case opAtom, opNamed, opParameter:
+	case opProduct:
+		terms = []term{{1, e.args[1]}}
 	case opMaximum:
 		for _, arg := range e.rivals(nil) {
 			terms = append(terms, term{1, arg})
@@ -145,6 +151,10 @@ func (e *Expr) blame(g geometry) string {
 		rule = fmt.Sprintf("f**p needs f %s and non-negative with p >= 1, f %s with p even, or log f %[1]s with p > 0", word, linear)
 	case opLog:
 		rule = "log is concave, so log f needs an f whose logarithm is known to be " + word
+	case opCompose:
+		rule = fmt.Sprintf("the outer function must be declared convex, and increasing too unless f is %s", linear)
+	case opProduct:
+		rule = "a factor that may be negative needs a term that is " + linear
 	case opNamed:
 		return fmt.Sprintf("%v, through its part %s", e, e.args[0].blame(g))
 	case opAtom:
@@ -165,11 +175,10 @@ func (e *Expr) blameAtom(holds func(facts) bool, word string) string {
 		return "this atom is not known to be " + word
 	}
 	y := e.of
-	for ; y.arg != nil; y = y.arg {
-		if f = y.pull(f); !holds(f) {
-			break
-		}
+	if e.other != nil && holds(y.pullAll(f, nil)) {
+		y = e.other
 	}
+	y = y.culprit(f, holds)
 	switch {
 	case y.op == opInverse:
 		return fmt.Sprintf("a function of %v stays %s only if it is increasing", y, word)
@@ -177,6 +186,25 @@ func (e *Expr) blameAtom(holds func(facts) bool, word string) string {
 		return fmt.Sprintf("a function of %v stays g-convex only if it is increasing in the Loewner order", y)
 	}
 	return fmt.Sprintf("a function of %v is not known to stay %s", y, word)
+}
+
+// culprit returns the operation within y at which a function with the facts f loses a property.
+func (y *Matrix) culprit(f facts, holds func(facts) bool) *Matrix {
+	if y.op == opVariable {
+		return y
+	}
+	if f = y.pull(f); !holds(f) {
+		return y
+	}
+	if y.arg != nil {
+		return y.arg.culprit(f, holds)
+	}
+	for _, part := range y.parts {
+		if !holds(part.pullAll(f, nil)) {
+			return part.culprit(f, holds)
+		}
+	}
+	return y
 }
 
 // blameSplit explains why e has no convex split in X.

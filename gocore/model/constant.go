@@ -1,23 +1,28 @@
 package model
 
 import (
-	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
+
+// coarsestEpsilon is above that of any floating-point type.
+const coarsestEpsilon = 0.01
 
 // checking runs the part of a constructor that examines and copies matrices.
 func checking(y *Matrix, work func(t *par.Team) error) error {
 	if err := y.Err(); err != nil {
 		return err
 	}
-	return par.Run(context.Background(), work)
+	return par.Run(y.variables[0].building, work)
 }
 
 // kept copies a matrix from scratch memory to the heap.
@@ -32,7 +37,7 @@ func keptPoint(t *par.Team, p spd.Point) spd.Point {
 }
 
 // table checks a matrix of finite numbers with the given count of columns, and views it.
-func table(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
+func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
 	if rounded, ok := m.(spd.Rounded); ok {
 		m, epsilon = rounded.Matrix, rounded.Epsilon
 	}
@@ -40,7 +45,7 @@ func table(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon flo
 		return view, 0, fault.New(fault.Input, name, "is missing; give a matrix")
 	}
 	r, c := m.Dims()
-	if r < 1 || c != columns || !(epsilon >= 0 && epsilon < 0.01) {
+	if r < 1 || c != columns || !(epsilon >= 0 && epsilon < coarsestEpsilon) {
 		return view, 0, fault.New(fault.Input, name, "holds %d vectors of length %d, with epsilon %g; "+
 			"give one or more of length %d, and their type's epsilon or 0", r, c, epsilon, columns)
 	}
@@ -50,16 +55,16 @@ func table(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon flo
 	}
 	view = linalg.View(dense.RawMatrix().Data, r, c, dense.RawMatrix().Stride)
 	for i := range r {
-		for _, v := range view.Row(i) {
-			if math.IsNaN(v) || math.IsInf(v, 0) {
-				return view, 0, fault.New(fault.Input, name, "has a non-finite value in row %d; remove or repair it", i)
-			}
+		row := view.Row(i)
+		if !solve.IsFinite(kernel.Dot(row, row)) && !solve.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, c))) {
+			return view, 0, fault.New(fault.Input, name, "has a non-finite value in row %d; remove or repair it", i)
 		}
+		t.Spend(entryFlops * float64(c))
 	}
 	return view, epsilon, nil
 }
 
-// semidefinite checks a positive semidefinite matrix of order d.
+// semidefinite checks a positive semidefinite matrix of order d, and removes what rounding has left below zero.
 func semidefinite(t *par.Team, name string, m mat.Matrix, d int) (a linalg.Mat, rank int, err error) {
 	s, err := spd.Single(name, m)
 	if err == nil {
@@ -68,7 +73,43 @@ func semidefinite(t *par.Team, name string, m mat.Matrix, d int) (a linalg.Mat, 
 	if err != nil {
 		return a, 0, err
 	}
-	return spd.Semidefinite(t, name, s, 0)
+	if a, rank, err = spd.Semidefinite(t, name, s, 0); err == nil && (rank < d || s.Epsilon > 0) {
+		a = withoutRounding(t, a)
+	}
+	return a, rank, err
+}
+
+// withoutRounding returns a matrix that was accepted as semidefinite, with any clearly negative eigenvalues set to zero.
+func withoutRounding(t *par.Team, a linalg.Mat) linalg.Mat {
+	if !spd.InertiaOf(t, a, 0).Indefinite {
+		return a
+	}
+	root := rootOf(t, a)
+	return linalg.SymMul(t, root.T(), root)
+}
+
+// rootOf returns an F with FᵀF = a, for an a in any units that is positive semidefinite but for rounding.
+func rootOf(t *par.Team, a linalg.Mat) linalg.Mat {
+	// A channel of mere noise can be indefinite by this much in its own units, and is then taken in those of the whole.
+	const noiseChannel = 1e-3
+	units, inverses := t.Raw(a.Rows), t.Floats(a.Rows)
+	for i := range units {
+		if units[i] = math.Sqrt(max(a.At(i, i), 0)); units[i] > 0 {
+			inverses[i] = 1 / units[i]
+		}
+	}
+	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, a, inverses))
+	if !(values[0] > -noiseChannel) {
+		values, vectors = linalg.Eigen(t, a)
+		units = slices.Repeat([]float64{1}, a.Rows)
+	}
+	for i, v := range values {
+		row := vectors.Row(i)
+		for j, unit := range units {
+			row[j] *= unit * math.Sqrt(max(v, 0))
+		}
+	}
+	return vectors
 }
 
 // diagonalOf returns m with zeros off the diagonal.

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,29 +16,47 @@ import (
 
 const maxBytes = 32 << 20
 
-// Functions evaluates the function node with the given id, as a [Func] does.
+const wrongKind = "has an argument that is not an earlier node of the right kind"
+
+// Functions evaluates the function node with the given id, as a [Func] does. For a compose node, y is
+// the 1×1 matrix of the inner value, and the gradient is the derivative.
 type Functions func(id int, y, gradient *mat.Dense) (float64, error)
 
 // Decode reads a problem, or an objective alone, from the versioned JSON node list
 // that include/spdreg.h describes. That header's columns are the rows of the
 // arrays here. Size and depth are bounded, and unknown keys are refused.
 func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (*Problem, error) {
-	root, err := decode(ctx, text, arrays, functions)
-	switch root := root.(type) {
-	case *Problem:
-		return root, err
-	case *Expr:
-		return NewProblem(root)
+	r := &reader{ctx: ctx, arrays: arrays, functions: functions}
+	root, err := r.decode(text)
+	if e, ok := root.(*Expr); ok {
+		root, err = NewProblem(e)
 	}
-	if err == nil {
-		err = fault.New(fault.Input, "model", "ends with %v; end it with a problem or a scalar node", root)
+	if err != nil {
+		return nil, err
 	}
-	return nil, err
+	problem, ok := root.(*Problem)
+	if !ok {
+		return nil, fault.New(fault.Input, "model", "ends with %v; end it with a problem or a scalar node", root)
+	}
+	if r.values == nil {
+		return problem, nil
+	}
+	return problem.Bind(r.values)
+}
+
+// DecodeVector reads a node list whose root is a vector.
+func DecodeVector(ctx context.Context, text []byte, arrays []mat.Matrix) (*Vector, error) {
+	root, err := (&reader{ctx: ctx, arrays: arrays}).decode(text)
+	v, ok := root.(*Vector)
+	if err == nil && !ok {
+		err = fault.New(fault.Input, "model", "ends with %v; end it with a diag or an entries node", root)
+	}
+	return v, err
 }
 
 // Describe checks a node list whose root is of any kind, and returns that root as text.
 func Describe(ctx context.Context, text []byte, arrays []mat.Matrix) (string, error) {
-	root, err := decode(ctx, text, arrays, nil)
+	root, err := (&reader{ctx: ctx, arrays: arrays}).decode(text)
 	if err != nil {
 		return "", err
 	}
@@ -62,9 +81,12 @@ type reader struct {
 	arrays    []mat.Matrix
 	functions Functions
 	fault     string
+	ctx       context.Context
+	variables variables
+	values    bindings
 }
 
-func decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (fmt.Stringer, error) {
+func (r *reader) decode(text []byte) (fmt.Stringer, error) {
 	var doc struct {
 		Version int      `json:"version"`
 		Nodes   []record `json:"nodes"`
@@ -75,9 +97,13 @@ func decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Fun
 	if len(doc.Nodes) == 0 || len(doc.Nodes) > maxSize {
 		return nil, fault.New(fault.Input, "model", "has %d nodes; give from 1 to %d", len(doc.Nodes), maxSize)
 	}
-	r := &reader{arrays: arrays, functions: functions}
+	defer func() {
+		for _, x := range r.variables {
+			x.building = context.Background()
+		}
+	}()
 	for i, record := range doc.Nodes {
-		if err := ctx.Err(); err != nil {
+		if err := r.ctx.Err(); err != nil {
 			return nil, err
 		}
 		r.record = record
@@ -93,19 +119,21 @@ func decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Fun
 	return r.built[len(r.built)-1], nil
 }
 
-// part is a Matrix, an Expr or a Constraint.
+// part is a Matrix, an Expr, a Vector or a Constraint.
 type part interface {
 	fmt.Stringer
 	Err() error
 }
 
 var operations = map[string]func(r *reader) part{
-	"variable":   func(r *reader) part { return Variable(r.whole()) },
+	"variable":   (*reader).variable,
 	"inv":        func(r *reader) part { return Inv(r.matrix()) },
 	"congruence": func(r *reader) part { return Congruence(r.matrix(), r.array()) },
 	"hadamard":   func(r *reader) part { return Hadamard(r.matrix(), r.array()) },
 	"shift":      func(r *reader) part { return r.matrix().Plus(r.array()) },
 	"scale":      func(r *reader) part { return r.matrix().Times(r.number()) },
+	"add":        func(r *reader) part { return Add(rest[*Matrix](r)...) },
+	"kron":       func(r *reader) part { return Kron(r.matrix(), r.matrix()) },
 
 	"logdet":            func(r *reader) part { return Logdet(r.matrix()) },
 	"trace":             func(r *reader) part { return Trace(r.matrix(), r.array()) },
@@ -113,21 +141,32 @@ var operations = map[string]func(r *reader) part{
 	"norm":              func(r *reader) part { return Norm(r.matrix(), take(&r.Gauge)) },
 	"smooth_schatten":   func(r *reader) part { return SmoothSchatten(r.matrix(), r.number(), r.number()) },
 	"diagonal_loading":  func(r *reader) part { return DiagonalLoading(r.matrix()) },
-	"sdiv":              func(r *reader) part { return SDiv(r.matrix(), r.array()) },
+	"sdiv":              (*reader).sdiv,
 	"logdet_divergence": func(r *reader) part { return LogdetDivergence(r.matrix(), r.array()) },
 	"distance":          (*reader).distance,
 	"likelihood":        (*reader).likelihood,
 	"least_squares":     func(r *reader) part { return LeastSquares(r.matrix(), r.array(), r.vector()) },
 	"rank_one_squares":  func(r *reader) part { return RankOneSquares(r.matrix(), r.array(), r.vector()) },
 	"function":          (*reader).function,
+	"entry":             func(r *reader) part { return Entry(r.matrix(), r.whole(), r.whole()) },
+	"l1":                func(r *reader) part { return L1(r.matrix(), r.array()) },
+	"squared_error":     func(r *reader) part { return SquaredError(r.matrix(), r.array(), r.array()) },
 
-	"sum":     (*reader).sum,
-	"maximum": func(r *reader) part { return Maximum(rest[*Expr](r)...) },
-	"power":   func(r *reader) part { return next[*Expr](r).Pow(r.number()) },
-	"log":     func(r *reader) part { return Log(next[*Expr](r)) },
-	"exp":     func(r *reader) part { return Exp(next[*Expr](r)) },
-	"at_most": func(r *reader) part { return next[*Expr](r).AtMost(r.number()) },
-	"between": func(r *reader) part { return Between(r.matrix(), r.array(), r.array()) },
+	"sum":       (*reader).sum,
+	"maximum":   func(r *reader) part { return Maximum(rest[*Expr](r)...) },
+	"power":     func(r *reader) part { return next[*Expr](r).Pow(r.number()) },
+	"log":       func(r *reader) part { return Log(next[*Expr](r)) },
+	"exp":       func(r *reader) part { return Exp(next[*Expr](r)) },
+	"compose":   (*reader).compose,
+	"parameter": (*reader).parameter,
+	"product":   func(r *reader) part { return Product(next[*Expr](r), next[*Expr](r)) },
+
+	"diag":     func(r *reader) part { return Diag(r.matrix()) },
+	"entries":  func(r *reader) part { return Entries(r.matrix(), r.array()) },
+	"at_most":  func(r *reader) part { return r.compared(atMost) },
+	"at_least": func(r *reader) part { return r.compared(atLeast) },
+	"equal":    func(r *reader) part { return r.compared(equal) },
+	"between":  (*reader).between,
 }
 
 func (r *reader) read(last bool) (node fmt.Stringer, err error) {
@@ -173,7 +212,7 @@ func next[T any](r *reader) (node T) {
 		node, ok = r.built[i].(T)
 	}
 	if !ok {
-		r.complain("has an argument that is not an earlier node of the right kind")
+		r.complain(wrongKind)
 	}
 	return node
 }
@@ -223,7 +262,7 @@ func (r *reader) vector() []float64 {
 			return values
 		}
 	}
-	r.complain("needs y as an array that holds one vector")
+	r.complain("needs an array that holds one vector")
 	return nil
 }
 
@@ -236,11 +275,103 @@ func (r *reader) sum() part {
 	return combination(constant, weights, terms)
 }
 
+// variable names those without a name X, Y, Z, X4, X5 and so on.
+func (r *reader) variable() part {
+	name := fmt.Sprintf("X%d", len(r.variables)+1)
+	if letters := "XYZ"; len(r.variables) < len(letters) {
+		name = letters[len(r.variables):][:1]
+	}
+	x := NamedVariable(r.whole(), cmp.Or(take(&r.Name), name))
+	x.building, r.variables = r.ctx, append(r.variables, x)
+	return x
+}
+
+// parameter takes its value, if it has one, from an array, so that a sweep leaves the text alone.
+func (r *reader) parameter() part {
+	p := Parameter()
+	if len(r.Arrays) == 0 {
+		return p
+	}
+	value := r.vector()
+	if len(value) != 1 {
+		r.complain("needs an array that holds one number")
+		return p
+	}
+	if r.values == nil {
+		r.values = bindings{}
+	}
+	r.values[p] = value[0]
+	return p
+}
+
+func (r *reader) sdiv() part {
+	if len(r.Args) > 1 {
+		return JointSDiv(r.matrix(), r.matrix())
+	}
+	return SDiv(r.matrix(), r.array())
+}
+
 func (r *reader) distance() part {
-	if r.Gauge != nil {
+	switch joint := len(r.Args) > 1; {
+	case joint && r.Gauge != nil:
+		return JointGaugeDistance(r.matrix(), r.matrix(), take(&r.Gauge))
+	case joint:
+		return JointDistance(r.matrix(), r.matrix(), take(&r.Name))
+	case r.Gauge != nil:
 		return GaugeDistance(r.matrix(), r.array(), take(&r.Gauge))
 	}
 	return Distance(r.matrix(), r.array(), take(&r.Name))
+}
+
+// compared takes a scalar and a number; or a vector and a number, an array, a parameter's expression or another vector.
+func (r *reader) compared(how relation) part {
+	left := next[fmt.Stringer](r)
+	if e, ok := left.(*Expr); ok && how == atLeast {
+		return e.Times(-1).AtMost(-r.number())
+	} else if ok {
+		return e.compared(how, r.number())
+	}
+	v, ok := left.(*Vector)
+	switch {
+	case !ok:
+	case len(r.Arrays) > 0:
+		return v.compared(how, r.vector())
+	case len(r.Args) == 0:
+		return v.compared(how, []float64{r.number()})
+	default:
+		switch right := next[fmt.Stringer](r).(type) {
+		case *Vector:
+			return v.Minus(right).compared(how, []float64{0})
+		case *Expr:
+			return Deferred(func(limits ...float64) *Constraint { return v.compared(how, limits) }, right)
+		}
+	}
+	r.complain(wrongKind)
+	return new(Constraint)
+}
+
+// between takes two arrays, or two further arguments for multiples of the identity. -1 leaves one out.
+func (r *reader) between() part {
+	y := r.matrix()
+	if len(r.Args) == 0 || y.Err() != nil {
+		return Between(y, r.array(), r.array())
+	}
+	var given []*Expr
+	var places []int
+	for place := range 2 {
+		if len(r.Args) > 0 && r.Args[0] == -1 {
+			r.Args = r.Args[1:]
+		} else {
+			given, places = append(given, next[*Expr](r)), append(places, place)
+		}
+	}
+	return Deferred(func(values ...float64) *Constraint {
+		var ends [2]mat.Matrix
+		for i, place := range places {
+			ends[place] = identityTimes(y.d, values[i])
+		}
+		return Between(y, ends[0], ends[1])
+	}, given...)
 }
 
 func (r *reader) likelihood() part {
@@ -257,8 +388,7 @@ func (r *reader) likelihood() part {
 	return Likelihood(r.matrix(), r.array(), family)
 }
 
-func (r *reader) function() part {
-	var c Declared
+func (r *reader) declared() (c Declared) {
 	names := strings.Fields("geodesically_convex convex concave increasing decreasing nonnegative")
 	claims := []*bool{&c.GeodesicallyConvex, &c.Convex, &c.Concave, &c.Increasing, &c.Decreasing, &c.Nonnegative}
 	for _, name := range take(&r.Declared) {
@@ -268,11 +398,26 @@ func (r *reader) function() part {
 			r.complain("declares an unknown property")
 		}
 	}
+	return c
+}
+
+func (r *reader) callback() Func {
 	id, functions := r.whole(), r.functions
-	return Function(r.matrix(), func(y, gradient *mat.Dense) (float64, error) {
+	return func(y, gradient *mat.Dense) (float64, error) {
 		if functions == nil {
 			return 0, fault.New(fault.Input, "functions", "is nil; the model's function nodes need it")
 		}
 		return functions(id, y, gradient)
-	}, c)
+	}
+}
+
+func (r *reader) function() part { return Function(r.matrix(), r.callback(), r.declared()) }
+
+func (r *reader) compose() part {
+	call := r.callback()
+	return Compose(next[*Expr](r), func(f float64) (value, derivative float64, err error) {
+		slope := mat.NewDense(1, 1, nil)
+		value, err = call(mat.NewDense(1, 1, []float64{f}), slope)
+		return value, slope.At(0, 0), err
+	}, r.declared())
 }

@@ -84,7 +84,7 @@ func FuzzDecode(f *testing.F) {
 		problem, err := Decode(ctx, []byte(text), decodeArrays, func(_ int, y, _ *mat.Dense) (float64, error) { return y.At(0, 0), nil })
 		if err == nil {
 			t.Log(problem, problem.Certificate())
-			if problem.objective.variable.d <= 8 {
+			if problem.objective.variables.order() <= 8 {
 				name := []string{"auto", "cccp", "pgd", "fw", "lbfgs", "rgd", "rcg"}[method%7]
 				_, err = problem.Solve(ctx, new(mat.SymDense), Method{Name: name}, &Settings{Tol: 1e-3, MaxIter: 2, Accelerate: true})
 			}

@@ -19,6 +19,13 @@ const (
 	remoteRatio = 1e3 // of the eigenvalues that may have run off, to the model's own
 	firstStride = 2   // of their logarithms, over which a minimiser shows its curvature
 	finestTol   = 1e-13
+	// Over that stride, an objective is flat if it changes by less than flatSlopes times its gradient's norm,
+	// or where that need not vanish, flatTolerances times the tolerance.
+	flatSlopes, flatTolerances = 50, 100
+	// A rise counts if it is visibleRatio times that change, and a fall if it is also visibleShare of the objective's size.
+	visibleRatio, visibleShare = 10, 1e-6
+	// longStride is how far the way is searched for a lower value, and followed outward to see whether a constraint ends it.
+	longStride = 20
 )
 
 // edge is where an objective is flat.
@@ -34,10 +41,10 @@ const (
 // checkAttained judges a result that has converged, and amends its report. Where the edge
 // of the cone is an answer that a user may want, as in low-rank regression, it is no error.
 func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info *solve.Info) error {
-	if !info.Converged() || p.confined(t) {
+	if !info.Converged() || p.outcome == byConic || p.confined() {
 		return nil
 	}
-	home := p.program.typical(t, x.Rows)
+	home := p.program.typical(t)
 	toward := p.levelsOff(t, home, x, job.Settings.Tol)
 	if toward == plateau {
 		info.Status = solve.MaxIter
@@ -46,7 +53,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	if toward == noEdge || toward == plateau {
 		return nil
 	}
-	finer, err := p.general()(t, job.Inner(x, finestTol)) // the solve may have stopped short of a minimiser
+	finer, err := newPlanner(p.Problem, true).general()(t, job.Inner(x, finestTol)) // the solve may have stopped short of a minimiser
 	switch {
 	case err == nil && p.levelsOff(t, home, finer.X, finestTol) != toward:
 		return nil
@@ -61,17 +68,6 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 		"at %.6g as X tends to %s matrix; strengthen the regulariser or add a constraint", info.Objective, toward)
 }
 
-// confined reports whether one constraint keeps X from the edge of the cone.
-func (p *planner) confined(t *par.Team) bool {
-	for _, c := range p.constraints {
-		_, _, isBall := c.ball(t)
-		if _, isInterval := c.interval(t); isBall || isInterval {
-			return true
-		}
-	}
-	return false
-}
-
 // levelsOff names the edge toward which the objective is flat at the matrix, if any.
 func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol float64) edge {
 	defer t.Release(t.Mark())
@@ -79,21 +75,21 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 	if linalg.Dot(home.X, x.Inverse(t)) < remoteRatio && linalg.Dot(x.X, home.Inverse(t)) < remoteRatio {
 		return noEdge
 	}
-	s, v := home.Log(t, x), p.program.slope(t, x)
+	s, v := spd.NewPencil(t, home, x), p.program.slope(t, x)
 	slope := x.WhitenGradient(t, v.Gradient)
 	for _, side := range []float64{-1, 1} {
-		from, gap := widestGap(s.Values, side)
+		from, gap := widestGap(s.Logs, side)
 		if from < math.Log(remoteRatio) {
 			continue
 		}
 		moved := func(back float64) (spd.Point, bool) {
-			logs := t.Raw(len(s.Values))
-			for i, u := range s.Values {
+			logs := t.Raw(len(s.Logs))
+			for i, u := range s.Logs {
 				if logs[i] = u; side*u >= from {
 					logs[i] -= side * back
 				}
 			}
-			return spd.NewPoint(t, home.Exp(t, spd.Spectrum{Values: logs, Vectors: s.Vectors}, 1))
+			return spd.NewPoint(t, s.Matrix(t, logs))
 		}
 		rise := func(back float64) float64 {
 			if y, ok := moved(back); ok {
@@ -104,23 +100,23 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 		near, far := math.Abs(rise(firstStride)), rise(gap)
 		flat := 2 * v.Noise
 		if p.program.roughness == smooth && len(p.constraints) == 0 {
-			flat += 50 * linalg.Norm(slope)
+			flat += flatSlopes * linalg.Norm(slope)
 		} else { // the gradient need not vanish
-			flat += 100 * tol * max(v.Size, far)
+			flat += flatTolerances * tol * max(v.Size, far)
 		}
 		if !(near <= flat) {
 			continue
 		}
-		visible := 10 * max(near, v.Noise)
-		for back := gap; back > max(gap-20, firstStride) && len(p.constraints) == 0 && p.Certificate().GlobalOptimum; back -= firstStride {
-			if rise(back) < -max(visible, flat, 1e-6*v.Size) {
+		visible := visibleRatio * max(near, v.Noise)
+		for back := gap; back > max(gap-longStride, firstStride) && len(p.constraints) == 0 && p.Certificate().GlobalOptimum; back -= firstStride {
+			if rise(back) < -max(visible, flat, visibleShare*v.Size) {
 				return plateau
 			}
 		}
 		if !(far > visible) {
 			continue
 		}
-		if y, ok := moved(-20); ok && p.excess(t, y) > max(10*p.excess(t, x), 1e-6) {
+		if y, ok := moved(-longStride); ok && p.excess(t, y) > max(visibleRatio*p.excess(t, x), visibleShare) {
 			continue
 		}
 		if side < 0 {
@@ -148,9 +144,7 @@ func widestGap(logs []float64, side float64) (from, gap float64) {
 
 // excess returns the largest relative violation of a constraint at x.
 func (p *planner) excess(t *par.Team, x spd.Point) float64 {
-	defer t.Release(t.Mark())
 	whole := newProgram(Constant(0), p.constraints...)
-	whole.Exact(t, x)
-	whole.Smoothed(t, x, 1e-6)
-	return whole.Excess()
+	whole.variables = p.program.variables
+	return whole.Excess(t, x)
 }

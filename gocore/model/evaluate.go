@@ -11,25 +11,28 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/solve"
 )
 
-// Evaluate returns e at the SPD matrix x. Unless gradient is nil, it stores there
-// the Euclidean gradient, or a subgradient at a kink; an empty gradient is resized.
+// Evaluate returns e at the SPD matrix x, which is block-diagonal for several variables. Unless gradient is
+// nil, it stores there the Euclidean gradient, or a subgradient at a kink; an empty gradient is resized.
 func (e *Expr) Evaluate(ctx context.Context, gradient *mat.SymDense, x mat.Matrix) (value float64, err error) {
 	if err := e.needVariable(); err != nil {
 		return 0, err
 	}
-	d := e.variable.d
+	if e.parametric {
+		return 0, errUnbound()
+	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		point, err := spd.DefiniteOf(t, "X", x, d)
+		point, err := e.variables.pointOf(t, "X", x)
 		if err != nil {
 			return err
 		}
-		root, slope := rootSite(t, point, gradient == nil), linalg.New(t, d, d)
-		root.once = true
-		v := newProgram(e).objective.evaluate(t, root, 1, slope.Data).with(slope)
-		if value = v.F; !v.Finite() {
+		at := newScene(t, e.variables, point)
+		at.valueOnly, at.once = gradient == nil, true
+		slope := t.Floats(at.length)
+		v := newProgram(e).objective.evaluate(t, at, 1, slope).with(e.variables.gradient(t, slope))
+		if value = e.facts.clamp(v.F, v.Noise); !v.Finite() {
 			return fault.New(fault.Input, "X", "is outside the expression's domain, or makes it overflow; "+
 				"check what is under each log and power")
 		}
@@ -41,8 +44,16 @@ func (e *Expr) Evaluate(ctx context.Context, gradient *mat.SymDense, x mat.Matri
 	return value, err
 }
 
+// clamp moves a value within the proved bounds, if only its noise keeps it outside.
+func (f facts) clamp(value, noise float64) float64 {
+	if inside := min(max(value, f.low), f.high); math.Abs(inside-value) <= roundings*noise {
+		return inside
+	}
+	return value
+}
+
 func (e *Expr) needVariable() error {
-	if err := e.Err(); err != nil || e.variable != nil {
+	if err := e.Err(); err != nil || e.variables != nil {
 		return err
 	}
 	return fault.New(fault.Input, "expression", "is a constant; build it from a Variable")
@@ -78,115 +89,151 @@ type node struct {
 	kink     *kink
 }
 
-// tally is a value with the measures of descent.Value, and how far the kinks' multipliers have moved.
-// blur is the gradient's rounding error beyond the value's noise.
-type tally struct{ value, size, noise, blur, moved float64 }
+const (
+	// roundings is about how many a gradient suffers for each that the tally counts.
+	roundings = 4
+	// parallelTerms is the length of a sum from which threads share it.
+	parallelTerms = 8
+	// underflow is the size below which a slope has lost digits, or is about to.
+	underflow = 1e-290
+	// blurShare is the part of a maximum's noise, over the softness, that shows in its weights.
+	blurShare = 1.0 / 16
+)
+
+// tally is a value with the measures of descent.Value.
+type tally struct {
+	value, size, noise float64
+	blur               float64 // the gradient's rounding error beyond the value's noise
+	moved              float64 // how far the kinks' multipliers have moved
+	lost               float64 // positive if a part of the gradient has underflowed
+}
 
 func (a *tally) add(weight float64, b tally) {
 	size := math.Abs(weight)
-	*a = tally{a.value + weight*b.value, a.size + size*b.size, a.noise + size*b.noise, a.blur + size*b.blur, a.moved + size*b.moved}
+	*a = tally{a.value + weight*b.value, a.size + size*b.size, a.noise + size*b.noise, a.blur + size*b.blur, a.moved + size*b.moved, a.lost + b.lost}
+}
+
+// kinkAt returns the node's kink, unless the scene leaves it alone.
+func (n *node) kinkAt(at *scene) *kink {
+	if at.once {
+		return nil
+	}
+	return n.kink
 }
 
 // evaluate adds weight times the node's gradient to sum.
-func (n *node) evaluate(t *par.Team, root *site, weight float64, sum []float64) (a tally) {
+func (n *node) evaluate(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
 	defer t.Release(t.Mark())
 	switch n.op {
 	case opAtom:
-		a = n.evaluateAtom(t, *root, weight, sum)
+		a = n.evaluateAtom(t, at, weight, sum)
 	case opSum:
-		a = n.evaluateSum(t, root, weight, sum)
+		a = n.evaluateSum(t, at, weight, sum)
 	case opMaximum:
-		a = n.evaluateMaximum(t, root, weight, sum)
+		a = n.evaluateMaximum(t, at, weight, sum)
 	default:
-		a = n.evaluateScalar(t, root, weight, sum)
+		a = n.evaluateScalar(t, at, weight, sum)
 	}
-	if n.kink.smoothing() {
-		a.moved += n.kink.moved * a.size
-		a.noise += linalg.Epsilon * a.size / n.kink.softness
+	if k := n.kinkAt(at); k.smoothing() {
+		a.moved += k.moved * a.size
+		a.noise += linalg.Epsilon * a.size / k.softness
 	}
 	return a
 }
 
-func (n *node) evaluateAtom(t *par.Team, root site, weight float64, sum []float64) tally {
-	y, p := n.of.at(t, &root), undefined
-	if y != nil {
-		p = n.atom.evaluate(t, y, n.kink)
+func (n *node) evaluateAtom(t *par.Team, at *scene, weight float64, sum []float64) tally {
+	var sites [2]*site
+	arguments := n.arguments()
+	for i, y := range arguments {
+		if sites[i] = y.at(t, at); sites[i] == nil {
+			return tally{value: math.NaN()}
+		}
+	}
+	var p piece
+	var gradients [2]linalg.Mat
+	if len(arguments) == 1 {
+		p = n.atom.(ofOne).evaluate(t, sites[0], n.kinkAt(at))
+	} else {
+		p, gradients[1] = n.atom.(ofTwo).evaluatePair(t, sites[0], sites[1], n.kinkAt(at))
 	}
 	if math.IsNaN(p.value) {
 		return tally{value: p.value}
 	}
-	if p = n.of.descend(t, y, p); !root.valueOnly {
-		kernel.Combine(sum, 1, sum, weight*p.scale, p.gradient.Data)
+	gradients[0] = p.gradient
+	condition := 1.0
+	for i, y := range arguments {
+		condition += y.descend(t, sites[i], weight*p.scale, gradients[i], sum)
+		t.Spend(1e3 + entryFlops*float64(y.d*y.d))
 	}
-	t.Spend(1e3 + 16*float64(len(sum)))
-	return tally{value: p.value, size: p.size, noise: p.noise}
+	return tally{value: p.value, size: p.size, noise: p.noise + linalg.Epsilon*(math.Abs(p.value)+p.size*condition)}
 }
 
-func (n *node) evaluateSum(t *par.Team, root *site, weight float64, sum []float64) tally {
+func (n *node) evaluateSum(t *par.Team, at *scene, weight float64, sum []float64) tally {
 	add := func(t *par.Team, children []*node, sum []float64) (a tally) {
 		for _, child := range children {
-			a.add(child.weight, child.evaluate(t, root, weight*child.weight, sum))
+			a.add(child.weight, child.evaluate(t, at, weight*child.weight, sum))
 		}
 		return a
 	}
 	a := tally{value: n.constant, noise: linalg.Epsilon * math.Abs(n.constant)}
-	if len(n.children) < 8 || n.declared { // a user's function runs on the calling goroutine
+	if len(n.children) < parallelTerms || n.declared { // a user's function runs on the calling goroutine
 		a.add(1, add(t, n.children, sum))
 		return a
 	}
-	d, size := float64(root.X.Rows), len(sum)
-	total := t.Raw(size + 5)
+	d, size := float64(at.variables[0].d), len(sum)
+	total := t.Raw(size + 6)
 	t.Sum(total, len(n.children), d*d*d+1e4, func(t *par.Team, lo, hi int, part []float64) {
 		b := add(t, n.children[lo:hi], part[:size])
-		kernel.Combine(part[size:], 1, part[size:], 1, []float64{b.value, b.size, b.noise, b.blur, b.moved})
+		kernel.Combine(part[size:], 1, part[size:], 1, []float64{b.value, b.size, b.noise, b.blur, b.moved, b.lost})
 	})
 	kernel.Combine(sum, 1, sum, 1, total[:size])
-	a.add(1, tally{total[size], total[size+1], total[size+2], total[size+3], total[size+4]})
+	a.add(1, tally{total[size], total[size+1], total[size+2], total[size+3], total[size+4], total[size+5]})
 	a.noise += linalg.Epsilon * math.Sqrt(float64(len(n.children))) * (math.Abs(a.value) + a.size)
 	return a
 }
 
 // evaluateMaximum takes the values first, and then the gradients that count.
-func (n *node) evaluateMaximum(t *par.Team, root *site, weight float64, sum []float64) (a tally) {
-	valuesOnly, values, tallies := *root, t.Raw(len(n.children)), make([]tally, len(n.children))
+func (n *node) evaluateMaximum(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
+	valuesOnly, values, tallies := *at, t.Raw(len(n.children)), make([]tally, len(n.children))
 	valuesOnly.valueOnly = true
 	for i, child := range n.children {
 		tallies[i] = child.evaluate(t, &valuesOnly, 0, sum)
 		values[i] = tallies[i].value
 	}
 	take := func(i int, weight float64) tally {
-		if root.valueOnly { // evaluating twice would double the cost at each level
+		if at.valueOnly { // evaluating twice would double the cost at each level
 			return tallies[i]
 		}
-		return n.children[i].evaluate(t, root, weight, sum)
+		return n.children[i].evaluate(t, at, weight, sum)
 	}
 	top := slices.Max(values)
-	if top-top != 0 {
+	if !solve.IsFinite(top) {
 		return tally{value: top}
 	}
-	if !n.kink.smoothing() {
+	k := n.kinkAt(at)
+	if !k.smoothing() {
 		a = take(slices.Index(values, top), weight)
 		unit := a.size
 		for i := 0; a.size == 0 && i < len(tallies); i++ { // a constant on top has no size
 			unit = max(unit, tallies[i].size)
 		}
-		n.kink.setUnit(unit)
+		k.setUnit(unit)
 		return a
 	}
-	top = n.kink.maximum(t, values)
-	for i, share := range n.kink.next {
+	top = k.maximum(t, values)
+	for i, share := range k.next {
 		if share > 0 {
 			a.add(share, take(i, weight*share))
 		}
 	}
-	a.value, a.size = top, max(a.size, n.kink.unit)
-	a.blur += a.noise / n.kink.softness / 16
+	a.value, a.size = top, max(a.size, k.unit)
+	a.blur += blurShare * a.noise / k.softness
 	return a
 }
 
-func (n *node) evaluateScalar(t *par.Team, root *site, weight float64, sum []float64) (a tally) {
+func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
 	gradient := t.Floats(len(sum))
-	inner := n.children[0].evaluate(t, root, 1, gradient)
+	inner := n.children[0].evaluate(t, at, 1, gradient)
 	f, p := inner.value, n.number
 	if n.args[0].facts.low >= 0 && f < 0 { // by rounding or smoothing
 		f = 0
@@ -198,6 +245,8 @@ func (n *node) evaluateScalar(t *par.Team, root *site, weight float64, sum []flo
 	case opExp:
 		a.value = math.Exp(f)
 		slope, bend = a.value, a.value*inner.size
+	case opCompose:
+		a.value, slope, bend = n.outer.evaluate(t, f, inner.size, at.once || at.valueOnly)
 	default:
 		a.value, slope = math.Pow(f, p), p*math.Pow(f, p-1)
 		if bend = math.Abs(p * (p - 1) * math.Pow(f, p-2) * inner.size); p < 2 && p > 0 {
@@ -211,8 +260,11 @@ func (n *node) evaluateScalar(t *par.Team, root *site, weight float64, sum []flo
 	slope = math.Abs(slope)
 	a.size, a.moved = slope*inner.size, slope*inner.moved
 	a.noise, a.blur = slope*inner.noise+linalg.Epsilon*math.Abs(a.value), slope*inner.blur+bend*inner.noise
-	if n.op == opPower { // whose slope may vanish at a solution
+	if n.op == opPower || n.op == opCompose { // whose slope may vanish at a solution
 		a.size += bend * inner.size
+	}
+	if a.lost = inner.lost; a.size < underflow && inner.size > 0 && (f != 0 || n.op == opCompose) {
+		a.lost++
 	}
 	return a
 }

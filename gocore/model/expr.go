@@ -14,6 +14,9 @@ const (
 	maxSize  = 1 << 20
 )
 
+// safeDecades bounds the logarithm of a factor that is taken out of a power.
+const safeDecades = 100
+
 type operation int
 
 const (
@@ -24,25 +27,31 @@ const (
 	opPower // args[0] to the power number
 	opLog
 	opExp
+	opCompose // outer(args[0])
+	opParameter
+	opProduct // args[0], which has no variable, times args[1]
 )
 
-// Expr is a scalar function of a Variable. It is immutable and safe for
+// Expr is a scalar function of one or more variables. It is immutable and safe for
 // concurrent use. A mistake in building it is kept, and passed on to whatever
 // is built from it; Err, NewProblem and the evaluations return it.
 type Expr struct {
-	err      error
-	op       operation
-	args     []*Expr
-	weights  []float64
-	number   float64
-	atom     atom
-	of       *Matrix
-	label    string // a format with one verb, for the matrix
-	variable *Matrix
-	facts    facts
-	size     int
-	depth    int
-	declared bool // it holds a user's function
+	err        error
+	op         operation
+	args       []*Expr
+	weights    []float64
+	number     float64
+	atom       atom
+	of, other  *Matrix // other is nil unless the function has two arguments
+	outer      *outer
+	label      string // a format with a verb for each matrix
+	variables  variables
+	facts      facts
+	size       int
+	depth      int
+	declared   bool // it holds a user's function
+	curved     bool // it holds a function whose slope can underflow
+	parametric bool // it holds a parameter
 }
 
 // Err returns the first mistake made in building e, or nil.
@@ -66,19 +75,15 @@ func checkFinite(arg string, v float64) error {
 	return nil
 }
 
-// compose makes a node without facts, and checks its arguments and its size.
-func compose(op operation, args ...*Expr) *Expr {
-	e := &Expr{op: op, args: slices.Clone(args), size: 1}
+// newExpr makes a node without facts, and checks its arguments and its size.
+func newExpr(op operation, args ...*Expr) *Expr {
+	e := &Expr{op: op, args: slices.Clone(args), size: 1, curved: op == opPower || op == opExp || op == opCompose}
 	for _, arg := range args {
 		if err := arg.Err(); err != nil {
 			return failed(err)
 		}
-		if e.variable == nil {
-			e.variable = arg.variable
-		}
-		if arg.variable != nil && arg.variable != e.variable {
-			return failed(errTwoVariables())
-		}
+		e.variables, e.parametric = e.variables.union(arg.variables), e.parametric || arg.parametric
+		e.curved = e.curved || arg.curved
 		e.size, e.declared = e.size+arg.size, e.declared || arg.declared
 		if arg.op == op && (op == opSum || op == opMaximum) {
 			e.depth = max(e.depth, arg.depth)
@@ -93,10 +98,6 @@ func compose(op operation, args ...*Expr) *Expr {
 	return e
 }
 
-func errTwoVariables() error {
-	return fault.New(fault.Input, "expression", "mixes two variables; build the whole problem from one Variable")
-}
-
 // Constant returns the function that always equals c.
 func Constant(c float64) *Expr { return combination(c, nil, nil) }
 
@@ -107,7 +108,7 @@ func Sum(terms ...*Expr) *Expr { return combination(0, slices.Repeat([]float64{1
 func (e *Expr) Times(c float64) *Expr { return combination(0, []float64{c}, []*Expr{e}) }
 
 func combination(constant float64, weights []float64, terms []*Expr) *Expr {
-	e := compose(opSum, terms...)
+	e := newExpr(opSum, terms...)
 	if e.err != nil {
 		return e
 	}
@@ -129,7 +130,7 @@ func Maximum(terms ...*Expr) *Expr {
 	if len(terms) == 0 {
 		return refused("maximum", "has no arguments; give at least one")
 	}
-	e := compose(opMaximum, terms...)
+	e := newExpr(opMaximum, terms...)
 	if e.err != nil {
 		return e
 	}
@@ -147,7 +148,7 @@ func Log(e *Expr) *Expr { return apply(opLog, e, facts.log) }
 func Exp(e *Expr) *Expr { return apply(opExp, e, facts.exp) }
 
 func apply(op operation, arg *Expr, rule func(facts) facts) *Expr {
-	e := compose(op, arg)
+	e := newExpr(op, arg)
 	if e.err == nil {
 		e.facts = rule(arg.facts)
 	}
@@ -167,7 +168,7 @@ func (e *Expr) Pow(p float64) *Expr {
 		return e
 	case p == 0:
 		return combination(1, []float64{0}, []*Expr{e})
-	case inner != e && math.Abs(p*math.Log10(c)) < 100:
+	case inner != e && math.Abs(p*math.Log10(c)) < safeDecades:
 		return inner.Pow(p).Times(math.Pow(c, p))
 	case e.op == opPower && e.args[0].facts.low >= 0: // so that the square of √D is D again
 		return e.args[0].Pow(p * e.number)
@@ -212,6 +213,15 @@ func (e *Expr) flatten(openNamed bool) (constant float64, terms []term) {
 	}
 	walk(e, 1)
 	return constant, terms
+}
+
+// sumOf undoes flatten.
+func sumOf(constant float64, terms []term) *Expr {
+	weights, args := make([]float64, len(terms)), make([]*Expr, len(terms))
+	for i, t := range terms {
+		weights[i], args[i] = t.weight, t.Expr
+	}
+	return combination(constant, weights, args)
 }
 
 // rivals appends the arguments of a maximum, with the maxima among them opened.

@@ -79,6 +79,43 @@ func (f facts) ofPositiveMap() facts {
 	return f.closed()
 }
 
+// ofProduct gives the facts of f(X ⊗ Y). That map carries pairs of geodesics to geodesics, and bends straight lines.
+func (f facts) ofProduct() facts {
+	for _, g := range []*geometry{&f.convex, &f.concave, &f.logConvex, &f.logConcave, &f.split} {
+		*g &= geodesics
+	}
+	return f.closed()
+}
+
+func (f facts) linear() geometry { return f.convex & f.concave }
+
+// timesAny gives the facts of c·f for every constant c from low to high.
+func (f facts) timesAny(low, high float64) facts {
+	switch {
+	case low >= 0:
+		if f.low = min(f.low, 0); f.low < 0 {
+			f.low = math.Inf(-1)
+		}
+		if f.high = max(f.high, 0); f.high > 0 {
+			f.high = math.Inf(1)
+		}
+		return f
+	case high <= 0:
+		return f.times(-1).timesAny(0, 0)
+	}
+	g := anyValue()
+	g.convex, g.concave, g.split = f.linear(), f.linear(), f.split
+	return g
+}
+
+// through gives the facts of φ∘f, for a φ of which this much is declared.
+func (f facts) through(convex, increasing bool) facts {
+	g := anyValue()
+	g.convex = when(convex, f.linear()|when(increasing, f.convex))
+	g.rising, g.falling = increasing && f.rising, increasing && f.falling
+	return g.closed()
+}
+
 func (f facts) times(c float64) facts {
 	if c == 0 {
 		return constantFacts(0)

@@ -109,7 +109,7 @@ func likelihoodRow(f Family) func(*rand.Rand, *Matrix) *Expr {
 }
 
 func valueAt(e *Expr, x mat.Matrix) float64 {
-	if e.variable == nil {
+	if e.variables == nil {
 		constant, _ := e.flatten(true)
 		return constant
 	}
@@ -123,7 +123,7 @@ func valueAt(e *Expr, x mat.Matrix) float64 {
 // sampleFacts tries to refute each claim about e, and its gradient, at a pair of random points.
 func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
 	t.Helper()
-	d, f := e.variable.d, e.facts
+	d, f := e.variables.order(), e.facts
 	a, b := randomSPD(rng, d), randomSPD(rng, d)
 	fa, fb := valueAt(e, a), valueAt(e, b)
 	below := func(claim string, x, y float64) {

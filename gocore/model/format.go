@@ -24,7 +24,16 @@ func (e *Expr) format(room int) string {
 	}
 	switch e.op {
 	case opAtom, opNamed:
+		if e.other != nil {
+			return fmt.Sprintf(e.label, e.of, e.other)
+		}
 		return fmt.Sprintf(e.label, e.of)
+	case opParameter:
+		return "parameter"
+	case opProduct:
+		return e.args[0].operand(room/2) + " * " + e.args[1].operand(room-5)
+	case opCompose:
+		return "compose(" + e.args[0].format(room-9) + ")"
 	case opLog:
 		return "log(" + e.args[0].format(room-5) + ")"
 	case opExp:

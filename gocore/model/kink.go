@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -22,17 +23,21 @@ const (
 // kink is the multiplier of a gauge or a maximum, as in descent.Lagrangian. A nil
 // kink stands for a part that needs none.
 type kink struct {
-	softness   float64 // 0 evaluates exactly
-	unit       float64 // of the argument
+	softness   float64   // 0 evaluates exactly
+	unit       float64   // of the argument
+	roots      []float64 // of the argument's diagonal, for an entrywise kink, whose entries each have a unit
 	dual, next []float64
 	moved      float64 // the distance from the argument to where next is a subgradient, in units
 }
 
 func (k *kink) smoothing() bool { return k != nil && k.softness > 0 }
 
+// unitFall bounds the ratio of a unit to the last one.
+const unitFall = 1e-150
+
 func (k *kink) setUnit(unit float64) {
 	if k != nil {
-		k.unit = max(unit, 1e-150*k.unit, 1e-300)
+		k.unit = max(unit, unitFall*k.unit, descent.Tiny)
 	}
 }
 
@@ -83,6 +88,40 @@ func (k *kink) maximum(t *par.Team, values []float64) float64 {
 		k.next[i] = max(v-level, 0)
 	}
 	return top + k.unit*(k.softness*level+k.settle())
+}
+
+func (k *kink) setEntryUnits(t *par.Team, m linalg.Mat) {
+	if k == nil {
+		return
+	}
+	if k.roots == nil {
+		k.roots = t.Keep(m.Rows)
+	}
+	for i := range k.roots {
+		k.roots[i] = math.Sqrt(max(m.At(i, i), descent.Tiny))
+	}
+}
+
+// absolute smooths ∑ weights∘|m|, for a semidefinite m, whose diagonal needs none. It stores the gradient in slope.
+// An entry whose multiplier is strictly between −1 and 1 is one that belongs at zero.
+func (k *kink) absolute(t *par.Team, slope, weights, m linalg.Mat) (value, size float64) {
+	k.reserve(t, len(m.Data))
+	for i, root := range k.roots {
+		for j, other := range k.roots {
+			at, unit := i*m.Rows+j, root*other
+			w, v, dual, next := weights.Data[at], m.Data[at], k.dual[at], 1.0
+			if i == j || w == 0 {
+				dual, k.dual[at] = 1, 1
+			} else {
+				next = min(max(dual+v/unit/k.softness, -1), 1)
+			}
+			k.next[at], slope.Data[at] = next, w*next
+			value += w * (next*v - unit*k.softness*(next-dual)*(next-dual)/2)
+			size += w * math.Abs(next) * unit
+		}
+	}
+	k.settle()
+	return value, size / math.Sqrt(float64(m.Rows))
 }
 
 // settle records the multiplier's move, and returns its part of the smoothed value.

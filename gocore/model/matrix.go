@@ -1,17 +1,24 @@
 package model
 
 import (
+	"context"
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
+
+// The bounds on a matrix expression: its levels, and the factors of one Kronecker product.
+const maxMatrixDepth, maxFactors = 32, 16
 
 type matrixOp int
 
@@ -22,30 +29,30 @@ const (
 	opHadamard
 	opShift
 	opScale
+	opAdd
+	opKron
 )
 
-// Matrix is a positive semidefinite matrix that depends on a Variable. Like an
+// Matrix is a positive semidefinite matrix that depends on one or more variables. Like an
 // [Expr], it is immutable and keeps its mistakes.
 type Matrix struct {
-	err      error
-	op       matrixOp
-	arg      *Matrix
-	constant linalg.Mat
-	factor   float64
-	variable *Matrix
-	d, depth int
-	// span has the range of the matrix, which is the same for all X. It is empty if that is everything.
-	span linalg.Mat
-}
+	err       error
+	op        matrixOp
+	arg       *Matrix   // of an operation on one matrix
+	parts     []*Matrix // of a sum or a Kronecker product
+	constant  linalg.Mat
+	factor    float64
+	variables variables
+	d         int
+	definite  bool // for all values of the variables; otherwise it is singular for all
+	rank      int  // at most
+	depth     int
+	size      int // in operations, counting each use
 
-// Variable returns an unknown SPD matrix of order d. A problem has one.
-func Variable(d int) *Matrix {
-	if d < 1 || d > spd.MaxDim {
-		return &Matrix{err: fault.New(fault.Input, "d", "is %d; the order must be from 1 to %d", d, spd.MaxDim)}
-	}
-	x := &Matrix{d: d}
-	x.variable = x
-	return x
+	// A variable's own.
+	name     string
+	serial   uint64
+	building context.Context // can cancel the constructors of what is built from it
 }
 
 // Err returns the first mistake made in building y, or nil.
@@ -59,43 +66,92 @@ func (y *Matrix) Err() error {
 // Dim returns the order of y.
 func (y *Matrix) Dim() int { return y.d }
 
-func (y *Matrix) definite() bool { return y.span.Data == nil }
-
 func (y *Matrix) needDefinite() error {
-	if y.definite() {
+	if y.definite {
 		return nil
 	}
 	return fault.New(fault.NotPositiveDefinite, "X", "is %v, which is singular whatever the variable; "+
 		"give a factor with independent rows, or add a matrix that fills its null space", y)
 }
 
-// then returns an operation on y, which setup completes.
-func (y *Matrix) then(op matrixOp, setup func(t *par.Team, z *Matrix) error) *Matrix {
-	z := &Matrix{op: op, arg: y}
-	z.err = checking(y, func(t *par.Team) error {
-		z.variable, z.d, z.depth, z.span = y.variable, y.d, y.depth+1, y.span
-		if z.depth > 32 {
-			return fault.New(fault.Input, "X", "is too deep; keep to 32 matrix operations")
+// newMatrix returns an operation on some matrices, which setup completes.
+func newMatrix(op matrixOp, args []*Matrix, setup func(t *par.Team, z *Matrix) error) *Matrix {
+	z := &Matrix{op: op, size: 1}
+	for _, y := range args {
+		if z.err = y.Err(); z.err != nil {
+			return z
 		}
-		return setup(t, z)
-	})
+		z.variables, z.depth, z.size = z.variables.union(y.variables), max(z.depth, y.depth+1), z.size+y.size
+	}
+	if op == opAdd || op == opKron {
+		z.parts = slices.Clone(args)
+	} else {
+		z.arg = args[0]
+	}
+	z.d, z.rank, z.definite = args[0].d, args[0].rank, args[0].definite
+	if z.depth > maxMatrixDepth || z.size > maxSize {
+		z.err = fault.New(fault.Input, "X", "is too deep; keep to %d levels of matrix operations, and %d parts", maxMatrixDepth, maxSize)
+		return z
+	}
+	z.err = checking(args[0], func(t *par.Team) error { return setup(t, z) })
 	return z
 }
 
-func (y *Matrix) setSpan(t *par.Team, span linalg.Mat, epsilon float64) error {
+func (y *Matrix) then(op matrixOp, setup func(t *par.Team, z *Matrix) error) *Matrix {
+	return newMatrix(op, []*Matrix{y}, setup)
+}
+
+// setRank finds out whether y is definite, given a bound on its rank.
+func (y *Matrix) setRank(t *par.Team, bound int) error {
+	if y.rank, y.definite = min(bound, y.d), false; y.rank < y.d {
+		return nil
+	}
+	span := y.span(t)
 	if !(linalg.MaxAbs(span) <= math.MaxFloat64) {
 		return fault.New(fault.Input, "X", "overflows; bring its constants to moderate units")
 	}
-	if y.span = (linalg.Mat{}); spd.InertiaOf(t, span, epsilon).Rank < y.d {
-		y.span = kept(t, span)
-	}
+	y.definite = spd.InertiaOf(t, span, 0).Rank == y.d
 	return nil
+}
+
+// span returns a matrix with the range of y, which is the same for all values of the variables.
+func (y *Matrix) span(t *par.Team) linalg.Mat {
+	normalised := func(m linalg.Mat) float64 { return 1 / max(linalg.MaxAbs(m), descent.Tiny) }
+	switch {
+	case y.definite:
+		return linalg.Identity(t, y.d)
+	case y.op == opKron:
+		return kronecker(t, y.parts[0].span(t), y.parts[1].span(t))
+	case y.op == opAdd:
+		sum := linalg.New(t, y.d, y.d)
+		for _, part := range y.parts {
+			mark, span := t.Mark(), part.span(t)
+			linalg.Combine(sum, 1, sum, normalised(span), span)
+			t.Release(mark)
+		}
+		return sum
+	case y.op == opShift:
+		span := y.arg.span(t)
+		return linalg.Sum(t, normalised(y.constant), y.constant, normalised(span), span)
+	case y.op == opCongruence && y.arg.definite:
+		// Scaling A's columns leaves its range alone, and takes their units out of the rank test.
+		columns := linalg.Clone(t, y.constant.T())
+		for j := range columns.Rows {
+			floats.Scale(normalised(columns.Slice(j, j+1, 0, y.d)), columns.Row(j))
+		}
+		return linalg.SymMul(t, columns.T(), columns)
+	}
+	return y.forward(t, y.arg.span(t))
 }
 
 // Inv returns Y⁻¹.
 func Inv(y *Matrix) *Matrix {
-	if y.Err() == nil && y.op == opInverse {
+	switch {
+	case y.Err() != nil || !y.definite:
+	case y.op == opInverse:
 		return y.arg
+	case y.op == opKron:
+		return Kron(Inv(y.parts[0]), Inv(y.parts[1]))
 	}
 	return y.then(opInverse, func(*par.Team, *Matrix) error { return y.needDefinite() })
 }
@@ -103,24 +159,15 @@ func Inv(y *Matrix) *Matrix {
 // Congruence returns A·Y·Aᵀ. A may be rectangular.
 func Congruence(y *Matrix, a mat.Matrix) *Matrix {
 	return y.then(opCongruence, func(t *par.Team, z *Matrix) error {
-		view, _, err := table("A", a, y.d)
+		view, _, err := table(t, "A", a, y.d)
 		if err != nil {
 			return err
 		}
-		if z.d, z.constant = view.Rows, kept(t, view); z.d > spd.MaxDim {
-			return fault.New(fault.Input, "A", "has %d rows; keep to %d", z.d, spd.MaxDim)
+		if view.Rows > spd.MaxDim {
+			return fault.New(fault.Input, "A", "has %d rows; keep to %d", view.Rows, spd.MaxDim)
 		}
-		if !y.definite() {
-			return z.setSpan(t, linalg.Congruence(t, view, y.span), 0)
-		}
-		// Scaling A's columns leaves its range alone, and takes their units out of the rank test.
-		columns := linalg.Clone(t, view.T())
-		for j := range columns.Rows {
-			if size := floats.Norm(columns.Row(j), math.Inf(1)); size > 1e-308 {
-				floats.Scale(1/size, columns.Row(j))
-			}
-		}
-		return z.setSpan(t, linalg.SymMul(t, columns.T(), columns), 0)
+		z.d, z.constant = view.Rows, kept(t, view)
+		return z.setRank(t, y.rank)
 	})
 }
 
@@ -131,10 +178,8 @@ func Hadamard(y *Matrix, m mat.Matrix) *Matrix {
 		if err != nil {
 			return err
 		}
-		if z.constant = kept(t, mask); y.definite() {
-			return z.setSpan(t, diagonalOf(t, mask), 0)
-		}
-		return z.setSpan(t, z.forward(t, y.span), 0)
+		z.constant = kept(t, mask)
+		return z.setRank(t, y.d)
 	})
 }
 
@@ -145,17 +190,19 @@ func (y *Matrix) Plus(b mat.Matrix) *Matrix {
 		if err != nil {
 			return err
 		}
-		if z.constant = kept(t, shift); y.definite() || rank == y.d {
-			z.span = linalg.Mat{}
+		if z.constant = kept(t, shift); y.definite || rank == y.d {
+			z.rank, z.definite = y.d, true
 			return nil
 		}
-		unit := func(m linalg.Mat) float64 { return 1 / max(linalg.MaxAbs(m), 1e-300) }
-		return z.setSpan(t, linalg.Sum(t, unit(shift), shift, unit(y.span), y.span), 0)
+		return z.setRank(t, y.rank+rank)
 	})
 }
 
 // Times returns c·Y, for c > 0.
 func (y *Matrix) Times(c float64) *Matrix {
+	if y.Err() == nil && y.op == opKron { // so that atoms still see the factors
+		return Kron(y.parts[0].Times(c), y.parts[1])
+	}
 	return y.then(opScale, func(_ *par.Team, z *Matrix) error {
 		if z.factor = c; !(c > 0 && c <= math.MaxFloat64) {
 			return fault.New(fault.Input, "factor", "is %v; a matrix expression needs a positive, finite one", c)
@@ -164,66 +211,45 @@ func (y *Matrix) Times(c float64) *Matrix {
 	})
 }
 
-// isometric reports whether the last operation maps the SPD matrices onto themselves, geodesics and all.
-func (y *Matrix) isometric() bool {
-	return y.op == opInverse || y.op == opScale ||
-		(y.op == opCongruence && y.d == y.arg.d && y.definite() && y.arg.definite())
-}
-
-// pull turns the facts of a function of y into those of a function of y's argument.
-func (y *Matrix) pull(f facts) facts {
-	switch {
-	case y.op == opInverse:
-		return f.ofInverse()
-	case y.isometric():
-		return f
+// Add returns the sum of one or more matrices of one order. It keeps the
+// geodesic convexity of increasing functions, and is one level however many terms it has.
+func Add(terms ...*Matrix) *Matrix {
+	if len(terms) == 0 {
+		return &Matrix{err: fault.New(fault.Input, "terms", "is empty; give at least one matrix")}
 	}
-	return f.ofPositiveMap()
-}
-
-// pullAll turns them into those of a function of the variable.
-func (y *Matrix) pullAll(f facts) facts {
-	for ; y.arg != nil; y = y.arg {
-		f = y.pull(f)
-	}
-	return f
-}
-
-// space returns the paths in y that the variable's paths g become, if no operation bends them.
-func (y *Matrix) space(g geometry) geometry {
-	for ; y.arg != nil; y = y.arg {
-		if y.op == opInverse {
-			g = g.inverted()
+	return newMatrix(opAdd, terms, func(t *par.Team, z *Matrix) error {
+		rank := 0
+		for _, y := range terms {
+			if y.d != z.d {
+				return fault.New(fault.Input, "terms", "has matrices of orders %d and %d; give them all one order", z.d, y.d)
+			}
+			rank, z.definite = rank+y.rank, z.definite || y.definite
 		}
-	}
-	return g
+		if z.rank = z.d; z.definite {
+			return nil
+		}
+		return z.setRank(t, rank)
+	})
 }
 
-// forward applies an affine operation to the value of y's argument.
-func (y *Matrix) forward(t *par.Team, x linalg.Mat) linalg.Mat {
-	if y.op == opShift {
-		return linalg.Sum(t, 1, x, 1, y.constant)
-	}
-	if y.op == opCongruence {
-		return linalg.Congruence(t, y.constant, x)
-	}
-	return y.backward(t, x) // the others are their own adjoints
+// Kron returns the Kronecker product X ⊗ Y, which keeps geodesic convexity. [Inv], [Logdet], [Trace],
+// [QuadForm] and [Likelihood] work on the factors, and never form it.
+func Kron(x, y *Matrix) *Matrix {
+	return newMatrix(opKron, []*Matrix{x, y}, func(_ *par.Team, z *Matrix) error {
+		if x.d*y.d > spd.MaxDim || len(z.factors(nil)) > maxFactors {
+			return fault.New(fault.Input, "X", "has order %d; keep a Kronecker product to order %d and %d factors", x.d*y.d, spd.MaxDim, maxFactors)
+		}
+		z.d, z.rank, z.definite = x.d*y.d, x.rank*y.rank, x.definite && y.definite
+		return nil
+	})
 }
 
-// backward turns a gradient in y into one in its argument, for an affine operation.
-func (y *Matrix) backward(t *par.Team, g linalg.Mat) linalg.Mat {
-	switch y.op {
-	case opCongruence:
-		return linalg.Congruence(t, y.constant.T(), g)
-	case opHadamard:
-		out := linalg.Clone(t, g)
-		floats.Mul(out.Data, y.constant.Data)
-		return out
-	case opScale:
-		return linalg.Sum(t, y.factor, g, 0, g)
-	default:
-		return g
+// factors appends those of a Kronecker product, with the products among them opened.
+func (y *Matrix) factors(list []*Matrix) []*Matrix {
+	if y.op != opKron {
+		return append(list, y)
 	}
+	return y.parts[1].factors(y.parts[0].factors(list))
 }
 
 // String returns the expression as Python would write it. Constant matrices appear as letters.
@@ -231,21 +257,33 @@ func (y *Matrix) String() string {
 	if err := y.Err(); err != nil {
 		return "invalid matrix: " + err.Error()
 	}
+	return y.format(width)
+}
+
+func (y *Matrix) format(room int) string {
 	switch y.op {
-	case opInverse:
-		return fmt.Sprintf("inv(%v)", y.arg)
-	case opCongruence:
-		return fmt.Sprintf("congruence(%v, A)", y.arg)
-	case opHadamard:
-		return fmt.Sprintf("hadamard(%v, M)", y.arg)
-	case opShift:
-		return fmt.Sprintf("%v + B", y.arg)
-	case opScale:
-		if y.arg.op == opShift {
-			return fmt.Sprintf("%.6g * (%v)", y.factor, y.arg)
+	case opVariable:
+		return y.name
+	case opAdd, opKron:
+		var parts []string
+		for _, part := range y.parts {
+			if room <= 0 {
+				parts = append(parts, "...")
+				break
+			}
+			parts = append(parts, part.format(room))
+			room -= len(parts[len(parts)-1])
 		}
-		return fmt.Sprintf("%.6g * %v", y.factor, y.arg)
-	default:
-		return "X"
+		if y.op == opKron {
+			return "kron(" + strings.Join(parts, ", ") + ")"
+		}
+		return strings.Join(parts, " + ")
+	case opScale:
+		if y.arg.op == opShift || y.arg.op == opAdd {
+			return fmt.Sprintf("%.6g * (%s)", y.factor, y.arg.format(room))
+		}
+		return fmt.Sprintf("%.6g * %s", y.factor, y.arg.format(room))
 	}
+	formats := map[matrixOp]string{opInverse: "inv(%s)", opCongruence: "congruence(%s, A)", opHadamard: "hadamard(%s, M)", opShift: "%s + B"}
+	return fmt.Sprintf(formats[y.op], y.arg.format(room))
 }

@@ -7,25 +7,91 @@ import (
 
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
 // patience is how many iterations a cheap method gets before a general one takes
 // over, and innerPatience how many CCCP gets when each is a solve of its own.
 const patience, innerPatience = 100, 30
 
-// planner picks a problem's solver.
+// outcome says which kind of solver made the last iterate.
+type outcome int
+
+const (
+	byOther outcome = iota
+	byMultipliers
+	byConic
+)
+
+// planner picks a problem's solver, and runs it.
 type planner struct {
 	*Problem
 	program    *program // of the objective alone
 	accelerate bool
 	closedForm bool // the chosen solver finds the scale of X by itself
+	warm       bool // the start is an earlier result
+
+	multipliers []float64 // to start from, and then those of the last solve
+	outcome     outcome
+	whole       *program // of the augmented Lagrangian that ran last
+	reached     float64  // the objective at the last iterate
 }
 
 func newPlanner(p *Problem, accelerate bool) *planner {
-	return &planner{Problem: p, program: newProgram(p.objective), accelerate: accelerate}
+	count := 0
+	for _, c := range p.constraints {
+		count += c.Len()
+	}
+	return &planner{Problem: p, program: newProgram(p.objective), accelerate: accelerate, multipliers: make([]float64, count)}
+}
+
+// subplanner plans for another objective in the same variables, without constraints.
+func (p *planner) subplanner(objective *Expr) *planner {
+	objective = Sum(objective)
+	objective.variables = p.program.variables
+	return newPlanner(&Problem{objective: objective}, true)
+}
+
+func (p *planner) setMultipliers(given []float64) error {
+	if given != nil && len(given) != len(p.multipliers) {
+		return fault.New(fault.Input, "multipliers", "has %d numbers; the constraints have %d", len(given), len(p.multipliers))
+	}
+	if i := slices.IndexFunc(given, func(v float64) bool { return !solve.IsFinite(v) }); i >= 0 {
+		return fault.At(fault.Input, "multipliers", i, "is %v; give finite numbers", given[i])
+	}
+	copy(p.multipliers, given)
+	return nil
+}
+
+// run solves the problem, and checks the result.
+func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (solution, error) {
+	solver, err := p.choose(t, method)
+	if err != nil {
+		return solution{}, err
+	}
+	job, err := p.job(t, settings)
+	if err != nil {
+		return solution{}, err
+	}
+	if err := p.checkGradient(t, job.Start); err != nil {
+		return solution{}, err
+	}
+	solver = p.persistent(solver)
+	last, err := solver(t, job)
+	if err == nil {
+		last, err = p.leaveStationaryStart(t, solver, job, last)
+	}
+	if err != nil {
+		return solution{Info: last.Info}, err
+	}
+	if err := p.checkAttained(t, job, last.X, &last.Info); err != nil {
+		return solution{Info: last.Info}, solve.WithIterate(t, err, last.X)
+	}
+	p.reached = last.Info.Objective
+	return p.finish(t, job, last), nil
 }
 
 func unsuited(method, format string, values ...any) error {
@@ -40,6 +106,11 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 		return p.general(), nil
 	case "cccp":
 		return p.cccp(t, m)
+	case "spectral":
+		if form := p.conicForm(t); form != nil {
+			return p.conic(form), nil
+		}
+		return nil, unsuited(m.Name, "needs a convex function of one variable's eigenvalues, plus linear or entrywise terms and constraints")
 	}
 	if p.program.roughness == ridged {
 		return nil, unsuited(m.Name, "follows gradients, and would stall at the kinks of a maximum or a gauge")
@@ -67,7 +138,9 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 func (p *planner) auto(t *par.Team) descent.Solver {
 	var first descent.Solver
 	rounds := patience
-	if ball, centre, ok := p.onlyBall(t); ok && (p.program.roughness == smooth || ball.Radius == 0) {
+	if form := p.conicForm(t); form != nil && form.needed {
+		first = p.conic(form)
+	} else if ball, centre, ok := p.onlyBall(t); ok && (p.program.roughness == smooth || ball.Radius == 0) {
 		first = descent.Proximal("pgd", p.program.slope, ball, centre)
 	} else if set, ok := p.onlyInterval(t); ok && p.program.roughness == smooth && p.accelerate {
 		first = descent.FrankWolfe(p.program.slope, set)
@@ -102,7 +175,20 @@ func (p *planner) general() descent.Solver {
 	if len(p.constraints) == 0 && p.program.roughness == smooth {
 		return descent.LBFGS(p.program.slope)
 	}
-	return descent.Multipliers(newProgram(p.objective, p.constraints...))
+	return func(t *par.Team, job descent.Job) (solve.Result, error) {
+		whole := newProgram(p.objective, p.constraints...)
+		start, _ := spd.NewPoint(t, job.Start)
+		if p.warm {
+			p.restoreMultipliers(t, whole, start)
+		}
+		result, err := descent.Multipliers(whole)(t, job)
+		if err == nil {
+			x, _ := spd.NewPoint(t, result.X)
+			p.outcome, p.whole = byMultipliers, whole
+			p.readMultipliers(t, whole, x)
+		}
+		return result, err
+	}
 }
 
 // factored reports whether the problem is Euclidean in nature, so that its infimum may well be singular.
@@ -110,44 +196,26 @@ func (p *planner) factored() bool {
 	c := p.Certificate()
 	_, terms := p.objective.flatten(true)
 	return !c.GeodesicallyConvex && (c.Convex || slices.ContainsFunc(terms, func(t term) bool {
-		_, isSquares := t.atom.(*squares)
-		return isSquares && t.of.space(lines) == lines
+		switch t.atom.(type) {
+		case *squares, *squaredError:
+			return t.of.space(lines) == lines
+		}
+		return false
 	}))
 }
 
-func (p *planner) onlyBall(t *par.Team) (set descent.Ball, centre spd.Point, ok bool) {
-	if len(p.constraints) != 1 {
+func (p *planner) onlyBall(t *par.Team) (set spectral.Ball, centre spd.Point, ok bool) {
+	if len(p.constraints) != 1 || len(p.program.variables) > 1 {
 		return set, centre, false
 	}
 	return p.constraints[0].ball(t)
 }
 
 func (p *planner) onlyInterval(t *par.Team) (set descent.Interval, ok bool) {
-	if len(p.constraints) != 1 {
+	if len(p.constraints) != 1 || len(p.program.variables) > 1 {
 		return set, false
 	}
 	return p.constraints[0].interval(t)
-}
-
-// centre returns a point inside the first constraint that has an obvious one.
-func (p *planner) centre(t *par.Team) (spd.Point, bool) {
-	for _, c := range p.constraints {
-		if _, centre, ok := c.ball(t); ok {
-			return centre, true
-		}
-		switch {
-		case c.of == nil || c.of.arg != nil:
-		case c.upper.Data == nil:
-			if x, ok := definiteNear(t, linalg.Sum(t, 2, c.lower, 0, c.lower)); ok {
-				return x, true
-			}
-		case c.lower.Data == nil:
-			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0, c.upper))
-		default:
-			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0.5, c.lower))
-		}
-	}
-	return spd.Point{}, false
 }
 
 // geodesicProx suits a smooth objective but for one distance from the variable.
@@ -159,24 +227,21 @@ func (p *planner) geodesicProx(t *par.Team) descent.Solver {
 			base, power = part.args[0], part.number
 		}
 		a, ok := base.atom.(*distance)
-		if !ok || base.of.arg != nil || power < 1 || part.weight < 0 || a.roughness(power) == smooth {
+		if !ok || base.of.op != opVariable || len(p.program.variables) > 1 || power < 1 || part.weight < 0 || a.roughness(power) == smooth {
 			continue
 		}
 		if len(p.program.kinks) > 1 {
 			return nil
 		}
-		rest := []*Expr{Constant(constant)}
-		for _, other := range slices.Delete(terms, i, i+1) {
-			rest = append(rest, other.Times(other.weight))
-		}
-		penalty := descent.Penalty{Gauge: a.gauge.Watched(t.Spend), Weight: part.weight, Power: power}
-		return descent.Proximal("geodesic prox", newProgram(Sum(rest...)).slope, penalty, a.anchor)
+		rest := p.program.partOf(sumOf(constant, slices.Delete(terms, i, i+1)))
+		penalty := spectral.Penalty{Gauge: a.gauge.Watched(t.Spend), Weight: part.weight, Power: power}
+		return descent.Proximal("geodesic prox", rest.slope, penalty, a.anchor)
 	}
 	return nil
 }
 
 // weightSearch meets a ball by penalising the squared distance from its centre.
-func (p *planner) weightSearch(ball descent.Ball) descent.Solver {
+func (p *planner) weightSearch(ball spectral.Ball) descent.Solver {
 	measure := p.constraints[0].bounds[0].Expr
 	penalty, distance := measure, newProgram(measure)
 	if ball.Gauge != nil {
@@ -184,6 +249,6 @@ func (p *planner) weightSearch(ball descent.Ball) descent.Solver {
 	}
 	gap := func(t *par.Team, x spd.Point) float64 { return math.Log(distance.valueAt(t, x) / ball.Radius) }
 	return descent.WeightSearch(p.program.slope, gap, func(t *par.Team, weight float64) descent.Solver {
-		return newPlanner(&Problem{objective: Sum(p.objective, penalty.Times(weight))}, true).auto(t)
+		return p.subplanner(Sum(p.objective, penalty.Times(weight))).auto(t)
 	})
 }

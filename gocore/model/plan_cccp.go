@@ -17,28 +17,57 @@ func cccpName(g geometry, step string) string {
 	return "cccp in X, " + step
 }
 
-// closedCCCP returns the procedure with the best closed-form step, or nil. A step
+const (
+	// mostAlternating is the most variables that take turns, as each turn evaluates the whole objective.
+	mostAlternating = 6
+	// An inner solve need only reach this share of the outer residual.
+	innerGain = 1e-4
+)
+
+// bestMajoriser returns the best closed-form step in one variable. A step
 // without an eigendecomposition is best, and then the one that bends least.
-func (p *planner) closedCCCP(t *par.Team) descent.Solver {
-	if p.program.roughness != smooth {
-		return nil
-	}
-	m, ok := p.objective.majoriser(t, lines)
-	g := lines
-	if other, found := p.objective.majoriser(t, inverseLines); found {
+func (p *planner) bestMajoriser(t *par.Team, x *Matrix) (m descent.Majoriser, ok bool) {
+	m, ok = p.objective.majoriser(t, x, lines)
+	if other, found := p.objective.majoriser(t, x, inverseLines); found {
 		cheap, otherCheap := m.S.Data == nil, other.S.Data == nil
 		if !ok || (otherCheap && !cheap) || (cheap == otherCheap && other.B < m.B) {
-			m, ok, g = other, true, inverseLines
+			return other, true
 		}
 	}
-	if p.closedForm = ok; !ok {
+	return m, ok
+}
+
+// closedCCCP returns the procedure with closed-form steps, or nil.
+func (p *planner) closedCCCP(t *par.Team) descent.Solver {
+	if p.program.roughness != smooth || len(p.program.variables) > mostAlternating {
 		return nil
 	}
-	return descent.CCCP(cccpName(g, "closed form"), p.program.slope, false, m.Step)
+	var blocks []descent.Block
+	for i, x := range p.program.variables {
+		m, ok := p.bestMajoriser(t, x)
+		if !ok {
+			return nil
+		}
+		blocks = append(blocks, descent.Block{First: p.program.variables[:i].order(), Dim: x.d, Majoriser: m, Objective: p.program.slopeIn(x)})
+	}
+	if p.closedForm = true; len(blocks) > 1 {
+		return descent.Alternating("cccp in each variable, closed form", blocks)
+	}
+	g := lines
+	if blocks[0].Inverse {
+		g = inverseLines
+	}
+	return descent.CCCP(cccpName(g, "closed form"), p.program.slope, false, blocks[0].Step)
 }
 
 func (p *planner) cccp(t *par.Team, m Method) (descent.Solver, error) {
 	known := p.objective.facts
+	if len(p.program.variables) > 1 {
+		if solver := p.closedCCCP(t); solver != nil && len(p.constraints) == 0 && m.InnerSteps == 0 {
+			return solver, nil
+		}
+		return nil, unsuited(m.Name, "with several variables needs a closed-form step in each, no constraints and no inner_steps")
+	}
 	if known.split == 0 {
 		return nil, unsuited(m.Name, "needs a convex split, and there is none for %s", p.objective.blameSplit())
 	}
@@ -67,7 +96,7 @@ func (p *planner) cccp(t *par.Team, m Method) (descent.Solver, error) {
 // innerCCCP solves each subproblem, f less the tangent of h, by iteration.
 func (p *planner) innerCCCP(t *par.Team, g geometry, m Method) (descent.Solver, error) {
 	f, h := p.objective.split(g)
-	x := p.objective.variable
+	x := p.program.variables[0]
 	tangent, z := &trace{c: linalg.New(t, x.d, x.d), d: x.d}, x
 	if g == inverseLines {
 		z = Inv(x)
@@ -76,8 +105,8 @@ func (p *planner) innerCCCP(t *par.Team, g geometry, m Method) (descent.Solver, 
 	if err := Sum(surrogate, h).Err(); err != nil {
 		return nil, err
 	}
-	concave, sub := newProgram(h), newPlanner(&Problem{objective: surrogate}, true)
-	kinked, convex := p.program.roughness != smooth && m.InnerSteps == 0, h.variable == nil
+	concave, sub := p.program.partOf(h), p.subplanner(surrogate)
+	kinked, convex := p.program.roughness != smooth && m.InnerSteps == 0, h.variables == nil
 	step := "lbfgs inside"
 	if m.InnerSteps > 0 {
 		step = fmt.Sprintf("%d gradient steps", m.InnerSteps)
@@ -93,9 +122,9 @@ func (p *planner) innerCCCP(t *par.Team, g geometry, m Method) (descent.Solver, 
 			step.Next = descent.GradientSteps(t, sub.program.slope, at, m.InnerSteps, m.StepSize)
 			return nil
 		}
-		tol := job.Settings.Tol / 20
+		tol := job.Settings.Tol * descent.InnerShare
 		if !kinked && !convex {
-			tol = max(tol, min(step.Residual, 1)*1e-4)
+			tol = max(tol, min(step.Residual, 1)*innerGain)
 		}
 		result, err := sub.general()(t, job.Inner(at.X, tol))
 		step.Next = result.X

@@ -1,18 +1,22 @@
 package model
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
 )
 
 // Settings and Info are the same types as those of package gocore.
@@ -29,35 +33,48 @@ type Problem struct {
 
 // NewProblem returns the problem, or the first mistake made in building its parts.
 func NewProblem(objective *Expr, constraints ...*Constraint) (*Problem, error) {
-	parts := []*Expr{objective}
+	if err := objective.Err(); err != nil {
+		return nil, err
+	}
+	all, size := objective.variables, objective.size
 	for _, c := range constraints {
 		if err := c.Err(); err != nil {
 			return nil, err
 		}
+		all = all.union(c.variables)
 		for _, b := range c.bounds {
-			parts = append(parts, b.Expr)
+			size += b.size
 		}
 	}
-	whole := Sum(parts...)
-	if err := whole.needVariable(); err != nil {
-		return nil, err
+	switch {
+	case all == nil:
+		return nil, objective.needVariable()
+	case size > maxSize || all.order() > spd.MaxDim:
+		return nil, fault.New(fault.Input, "expression", "is too large; keep to %d parts, and to variables of total order %d", maxSize, spd.MaxDim)
+	case len(all) > len(objective.variables):
+		objective = Sum(objective)
+		objective.variables = all
 	}
-	if objective.variable == nil { // a search for any feasible point
-		objective = Sum(objective, Trace(whole.variable, nil).Times(0))
-	}
-	return &Problem{objective, slices.Clone(constraints)}, nil
+	return &Problem{objective, slices.Clone(constraints)}, objective.Err()
 }
+
+// Variables returns those of the problem, in the order of their blocks.
+func (p *Problem) Variables() []*Matrix { return slices.Clone(p.objective.variables) }
+
+// Constraints returns those of the problem.
+func (p *Problem) Constraints() []*Constraint { return slices.Clone(p.constraints) }
 
 // Objective returns the expression to minimise.
 func (p *Problem) Objective() *Expr { return p.objective }
 
 // String returns the problem as Python would write it.
 func (p *Problem) String() string {
+	const listed = 5
 	var constraints []string
-	for _, c := range p.constraints[:min(len(p.constraints), 5)] {
+	for _, c := range p.constraints[:min(len(p.constraints), listed)] {
 		constraints = append(constraints, c.String())
 	}
-	if len(p.constraints) > 5 {
+	if len(p.constraints) > listed {
 		constraints = append(constraints, "...")
 	}
 	if constraints == nil {
@@ -70,7 +87,8 @@ func (p *Problem) String() string {
 type Method struct {
 	// Name is "auto" or empty; "cccp", the convex-concave procedure; "lbfgs", "rgd" or
 	// "rcg", Riemannian L-BFGS, gradient descent or conjugate gradient; "pgd", projected
-	// descent on a ball; or "fw", Frank-Wolfe on a Loewner interval or a Thompson ball.
+	// descent on a ball; "fw", Frank-Wolfe on a Loewner interval or a Thompson ball; or "spectral",
+	// for a convex function of the eigenvalues plus linear or entrywise terms and constraints.
 	Name string
 	// InnerSteps, if positive, makes "cccp" take that many Euclidean gradient steps of
 	// StepSize on each convex subproblem in X, as in the paper's Algorithms 2 to 4.
@@ -81,8 +99,8 @@ type Method struct {
 
 func (m Method) check() error {
 	switch {
-	case !slices.Contains([]string{"", "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw"}, m.Name):
-		return fault.New(fault.Input, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd" or "fw"`, m.Name)
+	case !slices.Contains([]string{"", "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw", "spectral"}, m.Name):
+		return fault.New(fault.Input, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or "spectral"`, m.Name)
 	case m.InnerSteps == 0 && m.StepSize == 0:
 		return nil
 	case m.Name != "cccp" || m.InnerSteps < 1 || !(m.StepSize > 0 && m.StepSize <= math.MaxFloat64):
@@ -99,47 +117,90 @@ func (m Method) check() error {
 // gocore.ErrNoSolution. But for a least-squares, merely convex or constrained problem
 // the result then lies next to that edge, and Method says "the infimum is at" it.
 func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, settings *Settings) (Info, error) {
-	info, err := p.minimise(ctx, dst, method, solve.Import(settings))
-	return solve.Export[Info](info), err
+	if err := p.objective.needVariable(); err != nil {
+		return Info{}, err
+	}
+	if err := fits("out", dst, p.objective.variables.order()); err != nil {
+		return Info{}, err
+	}
+	result, err := p.Minimise(ctx, method, settings, nil)
+	if err != nil {
+		return result.Info, err
+	}
+	return result.Info, par.Run(ctx, func(t *par.Team) error {
+		raw := result.X.RawSymmetric()
+		return store(t, "out", dst, linalg.View(raw.Data, raw.N, raw.N, raw.Stride))
+	})
 }
 
-func (p *Problem) minimise(ctx context.Context, dst *mat.SymDense, method Method, settings *solve.Settings) (info solve.Info, err error) {
-	if settings, err = solve.Checked(settings); err != nil {
-		return info, err
+// Minimise is [Problem.Solve] with a fuller result, which is never nil. earlier, unless it is nil, is the result of a
+// problem with the same variables and the same kinds of constraints. The solve starts from its X, unless the
+// settings have a start, and from its Multipliers. Either may be nil.
+func (p *Problem) Minimise(ctx context.Context, method Method, settings *Settings, earlier *Result) (*Result, error) {
+	s, err := p.minimise(ctx, method, solve.Import(settings), earlier)
+	return &Result{solve.Export[Info](s.Info), s.x, s.violation, s.multipliers, p.objective.variables}, err
+}
+
+func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.Settings, earlier *Result) (result solution, err error) {
+	checked, err := solve.Checked(settings)
+	if err := cmp.Or(err, p.objective.needVariable(), method.check()); err != nil {
+		return result, err
 	}
-	if err := p.objective.needVariable(); err != nil {
-		return info, err
+	if p.objective.parametric || slices.ContainsFunc(p.constraints, func(c *Constraint) bool { return c.bind != nil }) {
+		return result, errUnbound()
 	}
-	if err := method.check(); err != nil {
-		return info, err
+	own := *checked
+	if earlier != nil && earlier.X != nil && own.Start == nil {
+		own.Start = earlier.X
 	}
-	if err := fits("out", dst, p.objective.variable.d); err != nil {
-		return info, err
-	}
-	err = par.Run(ctx, func(t *par.Team) error {
-		plan := newPlanner(p, settings.Accelerate)
-		solver, err := plan.choose(t, method)
-		if err != nil {
-			return err
+	inner, outer := p.withoutExp(&own)
+	err = par.Run(ctx, func(t *par.Team) (err error) {
+		plan := newPlanner(inner, own.Accelerate)
+		if plan.warm = earlier != nil && own.Start != nil; earlier != nil {
+			if err := plan.setMultipliers(earlier.Multipliers); err != nil {
+				return err
+			}
+			if outer != nil { // which belong to the outer objective
+				clear(plan.multipliers)
+			}
 		}
-		job, err := plan.job(t, settings)
-		if err != nil {
-			return err
-		}
-		if err := plan.checkGradient(t, job.Start); err != nil {
-			return err
-		}
-		result, err := solver(t, job)
-		if info = result.Info; err != nil {
-			return err
-		}
-		if err := plan.checkAttained(t, job, result.X, &info); err != nil {
-			return solve.WithIterate(t, err, result.X)
-		}
-		return store(t, "out", dst, result.X)
+		result, err = plan.run(t, method, &own)
+		return err
 	})
-	if !p.Certificate().GlobalOptimum {
-		solve.Flag(&info, solve.StationaryOnly)
+	if outer != nil && err == nil {
+		var slope float64
+		result.Objective, slope = outer(result.Objective)
+		floats.Scale(slope, result.multipliers)
+		for i, r := range result.History {
+			result.History[i].Objective, _ = outer(r.Objective)
+		}
 	}
-	return info, err
+	if !p.Certificate().GlobalOptimum {
+		solve.Flag(&result.Info, solve.StationaryOnly)
+	}
+	return result, err
+}
+
+// withoutExp takes an exponential off the objective, which has the same minimisers and cannot underflow. If there
+// was one, outer restores a value and gives its slope, and the callback in the settings is made to use it.
+func (p *Problem) withoutExp(settings *solve.Settings) (inner *Problem, outer func(f float64) (value, slope float64)) {
+	constant, terms := p.objective.flatten(false)
+	if len(terms) != 1 || terms[0].op != opExp || terms[0].weight < 0 {
+		return p, nil
+	}
+	inner, err := NewProblem(terms[0].args[0], p.constraints...)
+	if err != nil || len(inner.objective.variables) < len(p.objective.variables) {
+		return p, nil
+	}
+	outer = func(f float64) (value, slope float64) {
+		slope = terms[0].weight * math.Exp(f)
+		return constant + slope, slope
+	}
+	if show := settings.Callback; show != nil {
+		settings.Callback = func(x *mat.SymDense, r solve.Record) error {
+			r.Objective, _ = outer(r.Objective)
+			return show(x, r)
+		}
+	}
+	return inner, outer
 }

@@ -3,6 +3,8 @@ package model
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -10,34 +12,55 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
+// leastUnit bounds the ratio of the objective's size to the last one, as that size may vanish at a solution.
+const leastUnit = 0.01
+
 // program is a problem set up for one solve. It implements descent.Lagrangian.
 type program struct {
+	variables variables
 	objective *node
 	hinges    []*hinge
 	kinks     []*kink
 	roughness roughness
 
-	unit          float64 // the objective's size
-	moved, excess float64 // in the last smoothed evaluation
+	unit  float64 // the objective's size
+	moved float64 // in the last smoothed evaluation
 }
 
-// hinge is the multiplier of a constraint, whose node must stay below a limit.
+// hinge holds the multipliers of a scalar bound, or of the bounds on a vector's entries.
 type hinge struct {
-	*node
-	limit      float64
-	unit       float64 // the node's size
-	dual, next float64
+	source     *Constraint
+	node       *node // nil for a vector
+	limits     []float64
+	units      []float64 // the sizes of the left sides
+	dual, next []float64
 }
 
+// newProgram takes an objective that has all the variables.
 func newProgram(objective *Expr, constraints ...*Constraint) *program {
-	p := new(program)
+	p := &program{variables: objective.variables}
 	p.objective = p.compile(objective, 1)
+	add := func(c *Constraint, n *node, limits []float64) {
+		m := len(limits)
+		memory := make([]float64, 3*m)
+		p.hinges = append(p.hinges, &hinge{c, n, limits, memory[:m], memory[m : 2*m], memory[2*m:]})
+	}
 	for _, c := range constraints {
 		for _, b := range c.bounds {
-			p.hinges = append(p.hinges, &hinge{node: p.compile(b.Expr, 1), limit: b.limit})
+			add(c, p.compile(b.Expr, 1), []float64{b.limit})
+		}
+		if c.vector != nil {
+			add(c, nil, c.limits)
 		}
 	}
 	return p
+}
+
+// partOf is newProgram for an expression that may lack some of the variables.
+func (p *program) partOf(e *Expr) *program {
+	part := newProgram(e)
+	part.variables = p.variables
+	return part
 }
 
 // compile makes the node of an expression that is raised to the given power.
@@ -80,10 +103,6 @@ func (p *program) compile(e *Expr, power float64) *node {
 	return n
 }
 
-func rootSite(t *par.Team, x spd.Point, valueOnly bool) *site {
-	return &site{Point: x, inverse: x.Inverse(t), condition: x.Condition(t), valueOnly: valueOnly}
-}
-
 func (p *program) soften(softness float64) {
 	for _, k := range p.kinks {
 		k.softness = softness
@@ -91,71 +110,193 @@ func (p *program) soften(softness float64) {
 }
 
 func (a tally) with(gradient linalg.Mat) descent.Value {
-	return descent.Value{F: a.value, Size: a.size, Noise: 4 * (a.noise + a.blur), Gradient: gradient}
+	return descent.Value{F: a.value, Size: a.size, Noise: roundings * (a.noise + a.blur), Gradient: gradient}
 }
 
-// evaluate returns the objective itself.
-func (p *program) evaluate(t *par.Team, x spd.Point, valueOnly bool) descent.Value {
-	p.soften(0)
-	gradient := linalg.New(t, x.Dim(), x.Dim())
+// visit runs an evaluation at x, which adds a gradient to sum. Only that gradient stays in scratch memory.
+func (p *program) visit(t *par.Team, x spd.Point, evaluate func(at *scene, sum []float64) tally) descent.Value {
+	length := 0
+	for _, v := range p.variables {
+		length += v.d * v.d
+	}
+	sum, a := t.Floats(length), tally{value: math.NaN()}
+	mark := t.Mark()
+	if at := newScene(t, p.variables, x); at != nil {
+		a = evaluate(at, sum)
+	}
+	t.Release(mark)
+	return a.with(p.variables.gradient(t, sum))
+}
+
+// slopeIn returns the objective as solvers take it, with the gradient in one variable only, or in all for nil.
+func (p *program) slopeIn(focus *Matrix) descent.Objective {
+	return func(t *par.Team, x spd.Point) descent.Value {
+		p.soften(0)
+		return p.visit(t, x, func(at *scene, sum []float64) tally {
+			at.focus = focus
+			return p.objective.evaluate(t, at, 1, sum)
+		})
+	}
+}
+
+func (p *program) slope(t *par.Team, x spd.Point) descent.Value { return p.slopeIn(nil)(t, x) }
+
+// measure evaluates the objective without its gradient.
+func (p *program) measure(t *par.Team, x spd.Point) tally {
 	defer t.Release(t.Mark())
-	return p.objective.evaluate(t, rootSite(t, x, valueOnly), 1, gradient.Data).with(gradient)
+	at := newScene(t, p.variables, x)
+	if at == nil {
+		return tally{value: math.NaN()}
+	}
+	at.valueOnly, at.once = true, true
+	return p.objective.evaluate(t, at, 1, t.Floats(at.length))
 }
 
-// slope is the objective as solvers take it.
-func (p *program) slope(t *par.Team, x spd.Point) descent.Value { return p.evaluate(t, x, false) }
+// valueAt returns the objective, or +Inf outside its domain.
+func (p *program) valueAt(t *par.Team, x spd.Point) float64 {
+	if a := p.measure(t, x); math.Abs(a.value+a.size) <= math.MaxFloat64 {
+		return a.value
+	}
+	return math.Inf(1)
+}
+
+// sides is a hinge at a scene: by how much each bound is exceeded, and the size of its left side.
+type sides struct {
+	gaps, sizes []float64
+	tally                 // of a scalar
+	gradient    []float64 // likewise
+	reading     *reading  // of a vector
+}
+
+func (h *hinge) read(t *par.Team, at *scene) (s sides) {
+	s.gaps, s.sizes = t.Raw(len(h.limits)), t.Floats(len(h.limits))
+	if h.node != nil {
+		s.gradient = t.Floats(at.length)
+		s.tally = h.node.evaluate(t, at, 1, s.gradient)
+		s.gaps[0], s.sizes[0] = s.value-h.limits[0], s.size
+		return s
+	}
+	if s.reading = h.source.vector.read(t, at); s.reading == nil {
+		floats.AddConst(math.NaN(), s.gaps)
+		return s
+	}
+	sign := h.source.relation.sign()
+	kernel.Combine(s.gaps, sign, s.reading.values, -sign, h.limits)
+	s.sizes = s.reading.sizes
+	return s
+}
+
+// violation is the part of a gap that breaks the constraint.
+func (r relation) violation(gap float64) float64 {
+	if r == equal {
+		return math.Abs(gap)
+	}
+	return max(gap, 0)
+}
 
 func (p *program) Constrained() bool { return len(p.hinges) > 0 }
 
 func (p *program) Exact(t *par.Team, x spd.Point) descent.Value {
-	v := p.slope(t, x)
-	if v.Size > 0 {
-		p.unit = max(v.Size, p.unit/100)
-	} else if p.unit == 0 {
-		p.unit = 1
-	}
-	root, unused := rootSite(t, x, false), t.Floats(len(v.Gradient.Data))
-	for _, h := range p.hinges {
-		h.unit = max(h.evaluate(t, root, 0, unused).size, math.Abs(h.limit), 1e-300)
-	}
-	return v
+	p.soften(0)
+	return p.visit(t, x, func(at *scene, sum []float64) tally {
+		a := p.objective.evaluate(t, at, 1, sum)
+		if a.size > 0 {
+			p.unit = max(a.size, leastUnit*p.unit)
+		} else if p.unit == 0 {
+			p.unit = 1
+		}
+		for _, h := range p.hinges {
+			mark, s := t.Mark(), h.read(t, at)
+			for k, gap := range s.gaps {
+				h.units[k] = max(s.sizes[k], math.Abs(gap), descent.Tiny)
+			}
+			t.Release(mark)
+		}
+		return a
+	})
 }
 
 func (p *program) Smoothed(t *par.Team, x spd.Point, softness float64) descent.Value {
 	p.soften(softness)
-	gradient := linalg.New(t, x.Dim(), x.Dim())
-	defer t.Release(t.Mark())
-	root := rootSite(t, x, false)
-	a := p.objective.evaluate(t, root, 1, gradient.Data)
-	own := t.Raw(len(gradient.Data))
-	p.excess = 0
-	for _, h := range p.hinges {
-		clear(own)
-		c := h.evaluate(t, root, 1, own)
-		stiffness := p.unit / h.unit / h.unit / softness
-		h.next = max(h.dual+stiffness*(c.value-h.limit), 0)
-		kernel.Combine(gradient.Data, 1, gradient.Data, h.next, own)
-		p.excess = max(p.excess, (c.value-h.limit)/max(c.size, math.Abs(h.limit), 1e-300))
-		c.value = 0
-		a.add(h.next, c)
-		a.value += (h.next - h.dual) / stiffness * (h.next + h.dual) / 2
-		a.moved += math.Abs(h.next-h.dual) / stiffness / h.unit * p.unit
-		if h.next > 0 {
-			a.noise += linalg.Epsilon * p.unit / softness
+	return p.visit(t, x, func(at *scene, sum []float64) tally {
+		a := p.objective.evaluate(t, at, 1, sum)
+		for _, h := range p.hinges {
+			a.add(1, h.smoothed(t, at, p.unit, softness, sum))
 		}
-	}
-	a.size, p.moved = max(a.size, p.unit/100), a.moved
-	return a.with(gradient)
+		for _, k := range p.kinks {
+			if k.roots != nil { // an entry that will be set to zero must be near it, however small its weight
+				a.moved += k.moved * p.unit
+			}
+		}
+		a.size, p.moved = max(a.size, leastUnit*p.unit), a.moved
+		return a
+	})
 }
 
-func (p *program) Excess() float64 { return p.excess }
+// smoothed returns the hinge's term of the augmented Lagrangian, and adds its gradient to sum. unit is the objective's size.
+func (h *hinge) smoothed(t *par.Team, at *scene, unit, softness float64, sum []float64) (a tally) {
+	defer t.Release(t.Mark())
+	s := h.read(t, at)
+	var moves, forces, active float64 // sums of squares, and a count
+	for k, gap := range s.gaps {
+		// In these units the objective and the left side have size 1.
+		dual := h.dual[k] * h.units[k] / unit
+		next := dual + gap/h.units[k]/softness
+		if h.source.relation != equal {
+			next = max(next, 0)
+		}
+		if h.next[k] = next * unit / h.units[k]; next != 0 {
+			active++
+		}
+		a.value += unit * softness * (next - dual) * (next + dual) / 2
+		moves, forces = moves+(next-dual)*(next-dual), forces+next*next
+	}
+	a.moved, a.noise = unit*softness*math.Sqrt(moves), linalg.Epsilon*unit*math.Sqrt(active)/softness
+	switch {
+	case h.node != nil:
+		kernel.Combine(sum, 1, sum, h.next[0], s.gradient)
+		s.value = 0
+		a.add(h.next[0], s.tally)
+	case s.reading != nil:
+		condition := h.source.vector.descend(t, s.reading, h.source.relation.sign(), h.next, sum)
+		a.size = unit * math.Sqrt(forces)
+		a.noise += linalg.Epsilon * a.size * (1 + condition)
+	}
+	return a
+}
+
+// Excess returns the largest violation of an unsmoothed constraint, beyond its rounding error and relative to its size.
+func (p *program) Excess(t *par.Team, x spd.Point) (excess float64) {
+	if len(p.hinges) == 0 {
+		return 0
+	}
+	defer t.Release(t.Mark())
+	at := newScene(t, p.variables, x)
+	if at == nil {
+		return math.NaN()
+	}
+	at.valueOnly, at.once = true, true
+	for _, h := range p.hinges {
+		mark, s := t.Mark(), h.read(t, at)
+		for k, gap := range s.gaps {
+			size := s.sizes[k]
+			if h.node != nil && h.node.facts.low == 0 && h.limits[0] > 0 { // a small ball, across which its function is flat
+				size = min(size, math.Sqrt(size)*math.Sqrt(h.limits[0]))
+			}
+			broken := h.source.relation.violation(gap) - min(s.noise, descent.FloorExcess*s.size)
+			excess = max(excess, broken/max(size, math.Abs(gap), descent.Tiny))
+		}
+		t.Release(mark)
+	}
+	return excess
+}
 
 func (p *program) Accept() (moved float64) {
 	for _, k := range p.kinks {
 		copy(k.dual, k.next)
 	}
 	for _, h := range p.hinges {
-		h.dual = h.next
+		copy(h.dual, h.next)
 	}
 	return p.moved
 }

@@ -44,15 +44,22 @@ func (e *Expr) split(g geometry) (f, h *Expr) {
 	return Sum(fs...), Sum(hs...)
 }
 
-// majoriser finds the closed-form step of the convex-concave procedure on the paths g, if there is one.
-func (e *Expr) majoriser(t *par.Team, g geometry) (m descent.Majoriser, ok bool) {
-	d := e.variable.d
+// majoriser finds the closed-form step of the convex-concave procedure in one variable, on the paths g, if there is one.
+func (e *Expr) majoriser(t *par.Team, x *Matrix, g geometry) (m descent.Majoriser, ok bool) {
+	d := x.d
 	m.Inverse = g == inverseLines
 	_, terms := e.flatten(true)
 	for _, part := range terms {
+		if !part.variables.moves(x) {
+			continue
+		}
+		known := part.facts
+		if len(part.variables) > 1 && part.op == opAtom && part.other == nil {
+			known = part.of.pullAll(part.atom.facts(), x)
+		}
 		if b, ok := part.logdetShare(g); ok {
 			m.B += part.weight * b
-		} else if part.facts.times(part.weight).concave&g == 0 {
+		} else if known.times(part.weight).concave&g == 0 {
 			if m.S.Data == nil {
 				m.S = linalg.New(t, d, d)
 			}
@@ -67,7 +74,7 @@ func (e *Expr) majoriser(t *par.Team, g geometry) (m descent.Majoriser, ok bool)
 
 // logdetShare returns a b for which the term plus weight·b·logdet Z is concave in Z, the matrix that g is straight in.
 func (p term) logdetShare(g geometry) (b float64, ok bool) {
-	if p.op != opAtom {
+	if p.op != opAtom || len(p.variables) > 1 {
 		return 0, false
 	}
 	y := p.of
@@ -85,9 +92,6 @@ func (p term) logdetShare(g geometry) (b float64, ok bool) {
 	return 0.5, isSDiv && exact && p.weight > 0
 }
 
-// onto reports whether every operation in y is isometric.
-func (y *Matrix) onto() bool { return y.arg == nil || (y.isometric() && y.arg.onto()) }
-
 // addInverseTrace adds S to sum if the term is tr(S·Z⁻¹) plus a constant, with S ⪰ 0.
 func (p term) addInverseTrace(t *par.Team, sum linalg.Mat, g geometry) bool {
 	a, ok := p.atom.(*trace)
@@ -99,7 +103,7 @@ func (p term) addInverseTrace(t *par.Team, sum linalg.Mat, g geometry) bool {
 	for ; y.arg != nil && y.op != opInverse; y = y.arg {
 		s = y.backward(t, s)
 	}
-	if y.depth > 1 || y.space(g) != inverseLines {
+	if !y.is(g.inverted()) {
 		return false
 	}
 	linalg.Combine(sum, 1, sum, p.weight, s)

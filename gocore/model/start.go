@@ -2,6 +2,7 @@ package model
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
@@ -21,30 +22,62 @@ const (
 	hintKinds
 )
 
-// hints sums the matrices that the atoms suggest, so that the start has the data's units.
+const (
+	// clearCondition is the condition number up to which a hint is taken as it is.
+	clearCondition = 1e12
+	// Two values of an objective are level if they agree to one of these shares.
+	roughlyLevel, nearlyLevel = 1e-6, 1e-9
+	// The logarithm of a start's scale is searched up to these bounds: for the domain, and for the best value.
+	domainRange, tuningRange = 700, 340
+	// Its strides grow by domainGrowth in the first search. In the second they double up to
+	// longestStride, and one beyond levelStride that changes nothing shows that there is no best scale.
+	domainGrowth, longestStride, levelStride = 1.3, 32, 8
+	// A start is about feasible with this excess, and is moved toward the centre down to this share of the way.
+	aboutFeasible, leastShare = 1e-3, 1e-3
+)
+
+// hints averages the matrices that the atoms suggest for one variable, so that the start has the data's units.
 type hints struct {
-	sum    [hintKinds]linalg.Mat
+	mean   [hintKinds]linalg.Mat
 	weight [hintKinds]float64
 }
 
-func (h *hints) gather(t *par.Team, n *node, weight float64) {
+// gatherer has the hints of each variable.
+type gatherer struct {
+	variables variables
+	hints     []hints
+}
+
+func (g *gatherer) gather(t *par.Team, n *node, weight float64) {
 	for _, child := range n.children {
 		if n.op == opSum {
-			h.gather(t, child, weight*math.Abs(child.weight))
+			g.gather(t, child, weight*math.Abs(child.weight))
 		} else {
-			h.gather(t, child, weight)
+			g.gather(t, child, weight)
 		}
 	}
 	if n.op != opAtom {
 		return
 	}
 	defer t.Release(t.Mark())
-	var m linalg.Mat
-	var kind hintKind
-	if a, ok := n.atom.(hinter); ok {
-		m, kind = a.hint(t)
+	switch a := n.atom.(type) {
+	case *kronForms:
+		first, second := a.hints(t)
+		g.carry(t, n.of.parts[0], first, likeInverse, weight)
+		g.carry(t, n.of.parts[1], second, likeInverse, weight)
+	case hinter:
+		if n.of.op != opKron {
+			m, kind := a.hint(t)
+			g.carry(t, n.of, m, kind, weight)
+		}
+	default:
+		g.carry(t, n.of, linalg.Mat{}, likeMatrix, weight)
 	}
-	for y := n.of; y.arg != nil; y = y.arg {
+}
+
+// carry takes a hint for y, which may be empty, down to its variables.
+func (g *gatherer) carry(t *par.Team, y *Matrix, m linalg.Mat, kind hintKind, weight float64) {
+	for ; y.arg != nil; y = y.arg {
 		switch {
 		case m.Data == nil && y.op == opShift:
 			m, kind = y.constant, likeMatrix
@@ -61,16 +94,36 @@ func (h *hints) gather(t *par.Team, n *node, weight float64) {
 			return
 		}
 	}
-	if m.Data != nil && linalg.MaxAbs(m) <= math.MaxFloat64 {
+	for i := 0; y.op == opAdd && i < len(y.parts); i++ {
+		g.carry(t, y.parts[i], m, kind, weight)
+	}
+	if y.op == opVariable && m.Data != nil && linalg.MaxAbs(m) <= math.MaxFloat64 {
+		i, _ := g.variables.find(y)
+		h := &g.hints[i]
 		h.weight[kind] += weight
 		share := weight / h.weight[kind]
-		linalg.Combine(h.sum[kind], 1-share, h.sum[kind], share, m)
+		linalg.Combine(h.mean[kind], 1-share, h.mean[kind], share, m)
 	}
+}
+
+// candidates returns the definite matrices that the hints suggest.
+func (h *hints) candidates(t *par.Team) (list []linalg.Mat) {
+	for kind, m := range h.mean {
+		if h.weight[kind] == 0 {
+			continue
+		}
+		if x, ok := definiteNear(t, m); ok && hintKind(kind) == likeInverse {
+			list = append(list, x.Inverse(t))
+		} else if ok {
+			list = append(list, x.X)
+		}
+	}
+	return list
 }
 
 // definiteNear returns m if it is clearly definite, and otherwise blends it with its diagonal.
 func definiteNear(t *par.Team, m linalg.Mat) (spd.Point, bool) {
-	if p, ok := spd.NewPoint(t, m); ok && p.Condition(t) < 1e12 {
+	if p, ok := spd.NewPoint(t, m); ok && p.Condition(t) < clearCondition {
 		return p, true
 	}
 	fill := linalg.Trace(m) / float64(m.Rows)
@@ -79,48 +132,54 @@ func definiteNear(t *par.Team, m linalg.Mat) (spd.Point, bool) {
 			m.Set(i, i, fill)
 		}
 	}
-	return spd.NewPoint(t, m)
-}
-
-func (p *program) valueAt(t *par.Team, x spd.Point) float64 {
-	defer t.Release(t.Mark())
-	if v := p.evaluate(t, x, true); v.Finite() {
-		return v.F
+	if p, ok := spd.NewPoint(t, m); ok {
+		return p, true
 	}
-	return math.Inf(1)
+	return spd.NewPoint(t, diagonalOf(t, m))
 }
 
 // typical returns the best of the points that the model's matrices suggest.
-func (p *program) typical(t *par.Team, d int) spd.Point {
-	var h hints
-	for kind := range h.sum {
-		h.sum[kind] = linalg.New(t, d, d)
+func (p *program) typical(t *par.Team) spd.Point {
+	g := gatherer{p.variables, make([]hints, len(p.variables))}
+	for i, x := range p.variables {
+		for kind := range hintKinds {
+			g.hints[i].mean[kind] = linalg.New(t, x.d, x.d)
+		}
 	}
-	h.gather(t, p.objective, 1)
-	for _, c := range p.hinges {
-		h.gather(t, c.node, 1)
+	g.gather(t, p.objective, 1)
+	lists, count, fitted := make([][]linalg.Mat, len(p.variables)), 1, false
+	for i := range lists {
+		lists[i] = g.hints[i].candidates(t)
+		count, fitted = max(count, len(lists[i])), fitted || g.hints[i].weight[likeFit] > 0
+	}
+	for i, x := range p.variables { // one without hints is taken to be like another of its order
+		for j := 0; lists[i] == nil && j < len(lists); j++ {
+			if p.variables[j].d == x.d {
+				lists[i] = lists[j]
+			}
+		}
+		if lists[i] == nil {
+			lists[i] = []linalg.Mat{linalg.Identity(t, x.d)}
+		}
 	}
 	var candidates []spd.Point
-	for kind, m := range h.sum {
-		if h.weight[kind] == 0 {
-			continue
+	for k := range count {
+		blocks := make([]linalg.Mat, len(lists))
+		for i, list := range lists {
+			blocks[i] = list[min(k, len(list)-1)]
 		}
-		x, ok := definiteNear(t, m)
-		if ok && hintKind(kind) == likeInverse {
-			x, ok = spd.NewPoint(t, x.Inverse(t))
-		}
-		if ok {
+		if x, ok := spd.NewPoint(t, p.variables.joined(t, blocks)); ok {
 			candidates = append(candidates, x)
 		}
 	}
 	if len(candidates) == 1 {
 		return candidates[0]
 	}
-	best, _ := spd.NewPoint(t, linalg.Identity(t, d))
+	best, _ := spd.NewPoint(t, linalg.Identity(t, p.variables.order()))
 	least := math.Inf(1)
 	for i, x := range candidates {
 		value := p.valueAt(t, x)
-		if h.weight[likeFit] > 0 && i < len(candidates)-1 && level(value, p.valueAt(t, scaledPoint(t, x, 1)), 1e-6) {
+		if fitted && i < len(candidates)-1 && level(value, p.valueAt(t, scaledPoint(t, x, 1)), roughlyLevel) {
 			continue // so small that a squared error cannot tell it from zero, where no gradient would lead on
 		}
 		if value < least || math.IsInf(least, 1) {
@@ -147,18 +206,18 @@ func (p *program) rescale(t *par.Team, x spd.Point, tune bool) (spd.Point, error
 		return p.valueAt(t, scaledPoint(t, x, s))
 	}
 	best, least := 0.0, at(0)
-	for s := 1.0; math.IsInf(least, 1); s *= -1.3 {
-		if math.Abs(s) > 700 {
+	for s := 1.0; math.IsInf(least, 1); s *= -domainGrowth {
+		if math.Abs(s) > domainRange {
 			return x, fault.New(fault.Input, "x0", "is needed, as the objective is not finite at any start that was tried; give one in its domain")
 		}
 		best, least = s, at(s)
 	}
 	for first, stride, failures := best, 1.0, 0; tune && failures < 2; {
 		switch value := at(best + stride); {
-		case math.Abs(best-first) > 340 || (math.Abs(stride) > 8 && level(value, least, 1e-9)):
+		case math.Abs(best-first) > tuningRange || (math.Abs(stride) > levelStride && level(value, least, nearlyLevel)):
 			return scaledPoint(t, x, first), nil
 		case value < least:
-			best, least, stride, failures = best+stride, value, min(max(2*stride, -32), 32), 0
+			best, least, stride, failures = best+stride, value, min(max(2*stride, -longestStride), longestStride), 0
 		case math.Abs(stride) > 1:
 			stride = math.Copysign(1, stride)
 		default:
@@ -168,13 +227,59 @@ func (p *program) rescale(t *par.Team, x spd.Point, tune bool) (spd.Point, error
 	return scaledPoint(t, x, best), nil
 }
 
+// centre returns a point inside the first constraint that has an obvious one.
+func (p *planner) centre(t *par.Team) (spd.Point, bool) {
+	for i := 0; i < len(p.constraints) && len(p.program.variables) == 1; i++ {
+		c := p.constraints[i]
+		if _, centre, ok := c.ball(t); ok {
+			return centre, true
+		}
+		switch {
+		case c.of == nil || c.of.op != opVariable || p.outcome == byConic:
+		case c.upper.Data == nil:
+			if x, ok := definiteNear(t, linalg.Sum(t, 2, c.lower, 0, c.lower)); ok {
+				return x, true
+			}
+		case c.lower.Data == nil:
+			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0, c.upper))
+		default:
+			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0.5, c.lower))
+		}
+	}
+	return spd.Point{}, false
+}
+
+// sized rescales the channels of x to the variances that constraints on the diagonals ask for.
+func (p *planner) sized(t *par.Team, x spd.Point) spd.Point {
+	factors, changed := slices.Repeat([]float64{1}, x.Dim()), false
+	for _, c := range p.constraints {
+		v := c.vector
+		if v == nil || v.less != nil || v.of.op != opVariable {
+			continue
+		}
+		i, _ := p.program.variables.find(v.of)
+		first := p.program.variables[:i].order()
+		for k, e := range v.entries {
+			gap := c.relation.sign() * (x.X.At(first+e.i, first+e.j) - c.limits[k])
+			if e.i == e.j && c.limits[k] > 0 && c.relation.violation(gap) > 0 {
+				factors[first+e.i], changed = math.Sqrt(c.limits[k])/math.Sqrt(x.X.At(first+e.i, first+e.i)), true
+			}
+		}
+	}
+	if changed {
+		if y, ok := spd.NewPoint(t, linalg.Rescaled(t, x.X, factors)); ok {
+			return y
+		}
+	}
+	return x
+}
+
 // job chooses the start.
 func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, err error) {
-	d := p.objective.variable.d
 	job = descent.Job{Settings: *settings, Factored: p.factored()}
 	var inside bool
 	if job.Typical, inside = p.centre(t); !inside {
-		job.Typical = p.program.typical(t, d)
+		job.Typical = p.sized(t, p.program.typical(t))
 	}
 	if !inside || math.IsInf(p.program.valueAt(t, job.Typical), 1) {
 		job.Typical, err = p.program.rescale(t, job.Typical, len(p.constraints) == 0 && !p.closedForm)
@@ -182,14 +287,14 @@ func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, e
 	if job.Start = job.Typical.X; settings.Start == nil {
 		return job, err
 	}
-	given, givenErr := spd.DefiniteOf(t, "x0", settings.Start, d)
+	given, givenErr := p.program.variables.pointOf(t, "x0", settings.Start)
 	if givenErr != nil {
 		return job, givenErr
 	}
 	if job.Start = given.X; err != nil {
 		job.Typical = given
 	}
-	if inside {
+	if inside && !p.warm {
 		given = p.approach(t, job.Typical, given)
 		job.Start = given.X
 	}
@@ -202,12 +307,13 @@ func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, e
 // approach halves the geodesic from the centre to x until x is about feasible.
 // Multipliers that were sized far outside the constraints take long to recover.
 func (p *planner) approach(t *par.Team, centre, x spd.Point) spd.Point {
-	path, ok := descent.NewPencil(t, centre, x)
-	for share := 0.5; ok && share > 1e-3; share /= 2 {
-		if p.excess(t, x) < 1e-3 {
+	path := spd.NewPencil(t, centre, x)
+	ok := solve.IsFinite(path.Error)
+	for share := 0.5; ok && share > leastShare; share /= 2 {
+		if p.excess(t, x) < aboutFeasible {
 			return x
 		}
-		x, ok = spd.NewPoint(t, centre.Exp(t, spd.Spectrum{Values: path.Logs, Vectors: path.Vectors}, share))
+		x, ok = spd.NewPoint(t, path.Geodesic(t, share))
 	}
 	return centre
 }

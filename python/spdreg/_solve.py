@@ -139,11 +139,13 @@ def solve(
     d: int,
     options: Options,
     hint: str = "raise max_iter or tol",
+    stalled_hint: str = "it has stalled, so raise tol",
     label: str | None = None,
 ) -> Info:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
 
-    ``hint`` ends the warning; ``label`` is the user's name for the function, if not ``name``.
+    ``hint`` ends the warning, or ``stalled_hint`` where more iterations would not help.
+    ``label`` is the user's name for the function, if not ``name``.
     """
     label = label or name
     settings = new_settings()
@@ -168,6 +170,7 @@ def solve(
 
     status = _abi.STATUSES[report.status]
     if status == "max_iter":
+        hint = stalled_hint if report.flags & _abi.FLAGS["stalled"] else hint
         warn(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
             f"{report.residual:.2g}, and tol is {settings.tol:.2g}; {hint}"

@@ -145,7 +145,7 @@ def test_expressions_own_their_arrays_and_share_a_pickled_variable():
         (lambda: X + -EYE, "B is indefinite"),
         (lambda: -1 * X, "positive"),
         (lambda: m.logdet(EYE), "give a Variable"),
-        (lambda: m.trace(X) + m.trace(m.Variable(D)), "two variables"),
+        (lambda: X + m.Variable(D + 1), "B has shape"),
         (lambda: m.trace(X) * np.inf, "finite"),
         (lambda: m.distance(X, EYE, "euclid"), "euclid"),
         (lambda: m.smooth_schatten(X, -1, 1), "p > 0"),

@@ -9,6 +9,15 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
+const (
+	// leastPivot is that of a subproblem's C, relative to the objective's size, below which C is lost in rounding.
+	leastPivot = 1e-6
+	// The loading that mends such a C grows tenfold from the first of these to the second.
+	leastLoading, mostLoading = 1e-10, 1e10
+	// leastScatter stands in for an eigenvalue of S that rounding has made negative.
+	leastScatter = 1e-30
+)
+
 // Oracle solves the convex subproblem of the convex-concave procedure at x, where
 // the objective is v and its whitened gradient g. It fills in the step's Next.
 type Oracle func(t *par.Team, job Job, x spd.Point, v Value, g linalg.Mat, step *solve.Step) error
@@ -17,13 +26,13 @@ type Oracle func(t *par.Team, job Job, x spd.Point, v Value, g linalg.Mat, step 
 // gradient need not vanish, and the residual is the length of the step.
 func CCCP(method string, f Objective, kinked bool, oracle Oracle) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
-		return job.run(t, method, false, func(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+		return job.run(t, method, false, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
 			v := f(t, x)
 			if !v.Finite() {
-				return solve.Step{}, errUnbounded()
+				return solve.Step{}, Unbounded()
 			}
 			g := x.WhitenGradient(t, v.Gradient)
-			step, err := w.begin(t, x, v, linalg.Norm(g))
+			step, err := w.begin(x, v, linalg.Norm(g))
 			if err != nil || w.done(step) {
 				return step, err
 			}
@@ -68,12 +77,12 @@ func (m Majoriser) Step(t *par.Team, _ Job, x spd.Point, v Value, g linalg.Mat, 
 	linalg.AddDiagonal(c, b)
 	// Raising B keeps the split valid, and gives a step where C is lost in rounding or indefinite.
 	var k linalg.Mat
-	for extra, ok := 1e-10, false; ; extra *= 10 {
-		if k, ok = linalg.Cholesky(t, c); ok && leastDiagonal(k) > 1e-6 {
+	for extra, ok := leastLoading, false; ; extra *= 10 {
+		if k, ok = linalg.Cholesky(t, c); ok && leastDiagonal(k) > leastPivot {
 			break
 		}
-		if extra > 1e10 {
-			return errUnbounded()
+		if extra > mostLoading {
+			return Unbounded()
 		}
 		linalg.AddDiagonal(c, extra)
 		b += extra
@@ -99,7 +108,7 @@ func (m Majoriser) solution(t *par.Team, c, k, s linalg.Mat, b float64) linalg.M
 	}
 	values, vectors := linalg.Eigen(t, linalg.Congruence(t, k.T(), s))
 	for i, value := range values {
-		if values[i] = b/2 + math.Sqrt(b*b/4+max(value, 1e-30)); m.Inverse {
+		if values[i] = b/2 + math.Sqrt(b*b/4+max(value, leastScatter)); m.Inverse {
 			values[i] = 1 / values[i]
 		}
 	}
@@ -147,4 +156,49 @@ func GradientSteps(t *par.Team, f Objective, x spd.Point, count int, size float6
 		}
 	}
 	return here
+}
+
+// Block is one variable among several, which lie along the diagonal of the iterate.
+type Block struct {
+	First, Dim int
+	Majoriser
+	// Objective need give only this block's gradient. It may read only the point's X.
+	Objective Objective
+}
+
+// Alternating takes the closed-form step of CCCP in each block in turn. A block that meets its share of
+// the tolerance stays where it is. So at the end none moves, and the residual is that of the iterate itself.
+func Alternating(method string, blocks []Block) Solver {
+	return func(t *par.Team, job Job) (solve.Result, error) {
+		return job.run(t, method, false, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+			next, change := linalg.Clone(t, x.X), linalg.New(t, x.Dim(), x.Dim())
+			var first Value
+			norm := 0.0
+			for i, b := range blocks {
+				own := func(m linalg.Mat) linalg.Mat { return m.Slice(b.First, b.First+b.Dim, b.First, b.First+b.Dim) }
+				v := b.Objective(t, spd.Point{X: next})
+				if !v.Finite() {
+					return solve.Step{}, Unbounded()
+				}
+				if i == 0 {
+					first = v
+				}
+				point := spd.Point{X: own(x.X), L: own(x.L).As(linalg.Lower), W: own(x.W).As(linalg.Lower)}
+				g := point.WhitenGradient(t, own(v.Gradient))
+				norm = math.Hypot(norm, linalg.Norm(g))
+				if v.residual(linalg.Norm(g))*math.Sqrt(float64(len(blocks))) <= job.Settings.Tol {
+					continue
+				}
+				var step solve.Step
+				if err := b.Step(t, job, point, v, g, &step); err != nil {
+					return step, err
+				}
+				linalg.Copy(t, own(next), step.Next)
+				linalg.Copy(t, own(change), step.Change)
+			}
+			step, err := w.begin(x, first, norm)
+			step.Next, step.Change, step.Unsettled = next, change, linalg.MaxAbs(change) > 0
+			return step, err
+		})
+	}
 }

@@ -8,6 +8,14 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
+const (
+	// taylorRange is the norm up to which a Taylor polynomial of degree 2 gives the exponential to a thousandth.
+	taylorRange   = 0.08
+	mostSquarings = 20
+	// loadingShare, times the order, is what keeps a singular RRᵀ definite in spite of rounding.
+	loadingShare = 1e-14
+)
+
 // chart gives coordinates around X = RRᵀ, in which vectors need no transport.
 type chart interface {
 	// move returns the factor after a step from r, and the matrix that it stands for.
@@ -44,7 +52,7 @@ func (geodesicChart) norm(_ *par.Team, _ spd.Point, _, gradient, _ linalg.Mat) f
 func halfExp(t *par.Team, v linalg.Mat) linalg.Mat {
 	square := linalg.SymMul(t, v, v)
 	scale, squarings := 0.5, 0
-	for bound := math.Sqrt(linalg.Norm(square)); scale*bound > 0.08 && squarings < 20; squarings++ {
+	for bound := math.Sqrt(linalg.Norm(square)); scale*bound > taylorRange && squarings < mostSquarings; squarings++ {
 		scale /= 2
 	}
 	e := linalg.Sum(t, scale, v, scale*scale/2, square)
@@ -60,7 +68,7 @@ func halfExp(t *par.Team, v linalg.Mat) linalg.Mat {
 // roundings, so that X stays positive definite.
 type factorChart struct{ base spd.Point }
 
-func (c factorChart) loading() float64 { return 1 + 1e-14*float64(c.base.Dim()) }
+func (c factorChart) loading() float64 { return 1 + loadingShare*float64(c.base.Dim()) }
 
 func (c factorChart) load(m linalg.Mat) linalg.Mat {
 	for i := range m.Rows {

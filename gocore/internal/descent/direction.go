@@ -55,6 +55,14 @@ func (d *conjugate) learn(s, y, gradient []float64) {
 
 func (d *conjugate) forget() { d.curvature = 0 }
 
+const (
+	// Small problems afford a long memory, which the badly conditioned ones need.
+	leastMemory, mostMemory = 12, 300
+	memoryFloats            = 60000
+	// leastCosine is that between a step and its change of gradient, below which the pair teaches nothing.
+	leastCosine = 1e-10
+)
+
 // quasiNewton is limited-memory BFGS.
 type quasiNewton struct {
 	s, y        [][]float64 // a ring
@@ -63,8 +71,7 @@ type quasiNewton struct {
 }
 
 func newQuasiNewton(t *par.Team, size int) *quasiNewton {
-	// Small problems afford a long memory, which the badly conditioned ones need.
-	memory := min(max(60000/size, 12), 2*size+4, 300)
+	memory := min(max(memoryFloats/size, leastMemory), 2*size+4, mostMemory)
 	d := &quasiNewton{bend: t.Raw(memory), share: t.Raw(memory)}
 	for range memory {
 		d.s, d.y = append(d.s, t.Raw(size)), append(d.y, t.Raw(size))
@@ -95,7 +102,7 @@ func (d *quasiNewton) propose(t *par.Team, dst, gradient []float64) bool {
 
 func (d *quasiNewton) learn(s, y, _ []float64) {
 	bend := kernel.Dot(s, y)
-	if !(bend > 0 && bend*bend > 1e-20*kernel.Dot(s, s)*kernel.Dot(y, y)) {
+	if !(bend > 0 && bend*bend > leastCosine*leastCosine*kernel.Dot(s, s)*kernel.Dot(y, y)) {
 		return
 	}
 	j := d.seen % len(d.s)

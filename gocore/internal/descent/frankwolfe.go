@@ -9,6 +9,12 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
+const (
+	// A geodesic is followed if it has steepEnough of the straight line's slope, after some relinearisations.
+	steepEnough      = 0.1
+	relinearisations = 3
+)
+
 // Interval is the set of Lower + K·B·Kᵀ for 0 ⪯ B ⪯ I, where Width = KKᵀ. Lower is definite.
 type Interval struct {
 	Lower linalg.Mat
@@ -21,7 +27,7 @@ func (s Interval) reshape(t *par.Team, b linalg.Mat, f func(float64) float64) li
 	for i, value := range values {
 		values[i] = min(max(f(value), 0), 1)
 	}
-	return linalg.Sum(t, 1, s.Lower, 1, Pencil{Anchor: s.Width, Vectors: vectors}.Matrix(t, values))
+	return linalg.Sum(t, 1, s.Lower, 1, linalg.Recompose(t, values, linalg.Mul(t, vectors, s.Width.L.T())))
 }
 
 // vertex returns the member that minimises tr(gradient·X).
@@ -55,9 +61,9 @@ func FrankWolfe(f Objective, set Interval) Solver {
 		k := &frankWolfe{Interval: set, f: f, here: newPosition(t, d), there: newPosition(t, d)}
 		job.Start = set.project(t, job.Start, linalg.New(t, d, d), 0)
 		if !k.visit(t, job.Start) {
-			return solve.Result{}, errUnbounded()
+			return solve.Result{}, Unbounded()
 		}
-		k.here, k.there, k.step = k.there, k.here, 1/max(k.there.Size, 1e-300)
+		k.here, k.there, k.step = k.there, k.here, 1/max(k.there.Size, Tiny)
 		return job.run(t, method, true, k.advance)
 	}
 }
@@ -74,13 +80,13 @@ func (k *frankWolfe) visit(t *par.Team, x linalg.Mat) bool {
 	return v.Finite()
 }
 
-func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
 	here := k.here.Value
-	vertex, unit := k.vertex(t, here.Gradient), max(here.Size, 1e-300)
+	vertex, unit := k.vertex(t, here.Gradient), max(here.Size, Tiny)
 	gap := linalg.Dot(here.Gradient, linalg.Sum(t, 1, x.X, -1, vertex))
 	slide := linalg.Sum(t, 1, k.project(t, x.X, here.Gradient, 1/unit), -1, x.X)
 	norm := max(gap, unit*linalg.Norm(k.Width.Whiten(t, slide)))
-	step, err := w.begin(t, x, here, norm)
+	step, err := w.begin(x, here, norm)
 	if err != nil || w.done(step) {
 		return step, err
 	}
@@ -89,7 +95,7 @@ func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, er
 		moved = k.correct(t) || moved
 	}
 	if !moved {
-		return w.halt(t, x, step, here, norm)
+		return w.halt(x, step, here, norm)
 	}
 	step.Next = k.here.x
 	return step, nil
@@ -100,9 +106,9 @@ func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, er
 // it again. curve declines if the geodesic is far less steep than the straight line.
 func (k *frankWolfe) curve(t *par.Team, x spd.Point, vertex linalg.Mat, gap float64) bool {
 	g := x.WhitenGradient(t, k.here.Gradient)
-	var best Pencil
-	slope := -gap / 10
-	for range 3 {
+	var best spd.Pencil
+	slope := -steepEnough * gap
+	for range relinearisations {
 		p, ok := pencilOf(t, x, vertex)
 		if !ok {
 			break
@@ -113,13 +119,17 @@ func (k *frankWolfe) curve(t *par.Team, x spd.Point, vertex linalg.Mat, gap floa
 		}
 		best, slope, vertex = p, trial, k.vertex(t, p.LogGradient(t, g))
 	}
-	return best.Logs != nil && k.follow(t, slope, func(share float64) (x, velocity linalg.Mat) {
+	if best.Logs == nil {
+		return false
+	}
+	basis := best.Basis(t)
+	return k.follow(t, slope, func(share float64) (x, velocity linalg.Mat) {
 		values, rates := t.Raw(len(best.Logs)), t.Raw(len(best.Logs))
 		for i, u := range best.Logs {
 			values[i] = math.Exp(share * u)
 			rates[i] = u * values[i]
 		}
-		return best.Matrix(t, values), best.Matrix(t, rates)
+		return linalg.Recompose(t, values, basis), linalg.Recompose(t, rates, basis)
 	})
 }
 
@@ -139,7 +149,7 @@ func (k *frankWolfe) follow(t *par.Team, slope float64, path func(share float64)
 		}
 		return k.there.F, linalg.Dot(k.there.Gradient, velocity)
 	}
-	if !(slope < -k.here.Noise) || search(along, k.here.Value, slope, 1, 1, 0.1) == 0 {
+	if !(slope < -k.here.Noise) || search(along, k.here.Value, slope, 1, 1, exactSearch) == 0 {
 		return false
 	}
 	k.here, k.there = k.there, k.here
@@ -148,7 +158,7 @@ func (k *frankWolfe) follow(t *par.Team, slope float64, path func(share float64)
 
 // correct takes a projected gradient step, whose length suits the last curvature seen.
 func (k *frankWolfe) correct(t *par.Team) bool {
-	for range 30 {
+	for range mostBacktracks {
 		mark, accepted := t.Mark(), false
 		if k.visit(t, k.project(t, k.here.x, k.here.Gradient, k.step)) {
 			way := linalg.Sum(t, 1, k.there.x, -1, k.here.x)
@@ -156,14 +166,14 @@ func (k *frankWolfe) correct(t *par.Team) bool {
 			curvature := linalg.Dot(way, linalg.Sum(t, 1, k.there.Gradient, -1, k.here.Gradient)) / length / length
 			accepted = improves(k.here.Value, k.there.Value, k.step, curvature)
 			if accepted {
-				k.step = min(nextStep(k.step, curvature), 1e6/k.here.Size)
+				k.step = min(nextStep(k.step, curvature), longestStep/k.here.Size)
 			}
 		}
 		if t.Release(mark); accepted {
 			k.here, k.there = k.there, k.here
 			return true
 		}
-		k.step /= 3
+		k.step /= backtrack
 	}
 	return false
 }

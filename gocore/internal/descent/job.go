@@ -4,6 +4,7 @@ package descent
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -13,6 +14,24 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// Tiny stands in for zero in a divisor.
+	Tiny = 1e-300
+	// hugeSize is the size of a gradient's terms from which its norm is taken relative to them.
+	hugeSize = 1e6
+	// A size or value beyond these is about to underflow or overflow.
+	leastSize, mostSize = 1e-280, 1e290
+	// innerIterations is what a subproblem may take.
+	innerIterations = 400
+	// hopelessStall is the run of idle steps that ends a solve, whatever its gradient.
+	hopelessStall = 300
+	// noiseBound is the ratio of a gradient's worst rounding error to its estimate.
+	noiseBound = 30
+	// A solve that can go no further is at the rounding floor if its gradient is within floorNoise
+	// times the noise plus floorShare of its size, and in any case within steepShare of that size.
+	floorNoise, floorShare, steepShare = 1e3, 1e-9, 1e-5
 )
 
 // Value is an objective at one point. Outside the domain, F is not finite.
@@ -27,10 +46,7 @@ type Value struct {
 type Objective func(t *par.Team, x spd.Point) Value
 
 // Finite reports whether the point lies in the objective's domain.
-func (v Value) Finite() bool {
-	sum := v.F + v.Size + linalg.MaxAbs(v.Gradient)
-	return sum-sum == 0
-}
+func (v Value) Finite() bool { return solve.IsFinite(v.F + v.Size + linalg.MaxAbs(v.Gradient)) }
 
 // residual is a gradient's norm, freed of the objective's units where they are extreme.
 // It decides convergence, so that multiplying an objective by 1e-30 does not solve it.
@@ -38,7 +54,7 @@ func (v Value) residual(norm float64) float64 {
 	if norm == 0 {
 		return 0
 	}
-	return norm / max(min(v.Size, 1), v.Size/1e6, 1e-300)
+	return norm / max(min(v.Size, 1), v.Size/hugeSize, Tiny)
 }
 
 // keep copies v, with its gradient into the memory that dst already has.
@@ -62,67 +78,57 @@ type Solver func(t *par.Team, job Job) (solve.Result, error)
 
 // Inner returns the job of a subproblem, which the caller does not see.
 func (j Job) Inner(start linalg.Mat, tol float64) Job {
-	j.Start, j.Settings = start, solve.Settings{Tol: tol, MaxIter: 400, Accelerate: true}
+	j.Start, j.Settings = start, solve.Settings{Tol: tol, MaxIter: innerIterations, Accelerate: true}
 	return j
 }
 
-func errUnbounded() error {
+// Unbounded returns the error for iterates that leave every compact set.
+func Unbounded() error {
 	return fault.New(fault.NoSolution, "", "the problem has no minimiser: its objective is unbounded below, or keeps "+
 		"falling as X tends to a singular or infinite matrix; add a regulariser or a constraint")
 }
 
-// watch tells progress from a stall, and a stall at the rounding floor from a failure.
-type watch struct {
+// monitor applies the rules for stalls and divergence to the iterates of one solve.
+type monitor struct {
 	Job
-	lowest, least float64 // the objective and the gradient's norm when they last fell
-	idle          int
-	stuck         bool
+	solve.Progress
+	origin solve.Origin
+	steps  int  // what an iteration counts for in a stall
+	stuck  bool // the solve was halted above the rounding floor
 }
 
 func (j Job) run(t *par.Team, method string, stateful bool,
-	step func(t *par.Team, x spd.Point, w *watch) (solve.Step, error),
+	step func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error),
 ) (solve.Result, error) {
-	w := &watch{Job: j, lowest: math.Inf(1), least: math.Inf(1)}
+	w := &monitor{Job: j, Progress: solve.NewProgress(), origin: solve.OriginAt(j.Typical), steps: 1}
+	w.origin.Shrinks = j.Factored
 	j.Settings.Start = nil
 	result, err := solve.Run(t, &j.Settings, solve.Problem{
-		Method: method, Dim: j.Start.Rows, Stateful: stateful, Degenerate: errUnbounded(),
+		Method: method, Dim: j.Start.Rows, Stateful: stateful, Degenerate: Unbounded(),
 		Start: func(*par.Team) (linalg.Mat, error) { return j.Start, nil },
 		Step:  func(t *par.Team, x solve.Iterate) (solve.Step, error) { return step(t, x.Point, w) },
 	})
 	if w.stuck && result.Info.Status == solve.RoundingFloor {
 		result.Info.Status = solve.MaxIter
+		solve.Flag(&result.Info, solve.Stalled)
 	}
 	return result, err
 }
 
-// drift gives the largest factors by which diagonal entries lie above and below the typical ones.
-func (w *watch) drift(x spd.Point) (up, down float64) {
-	for i := range x.Dim() {
-		ratio := x.X.At(i, i) / w.Typical.X.At(i, i)
-		up, down = max(up, ratio), max(down, 1/ratio)
-	}
-	return up, down
-}
-
 // begin describes an iterate whose gradient has the given norm, or finds that it has escaped.
-func (w *watch) begin(t *par.Team, x spd.Point, v Value, norm float64) (solve.Step, error) {
+func (w *monitor) begin(x spd.Point, v Value, norm float64) (solve.Step, error) {
 	step := solve.Step{Residual: w.shown(norm, v.residual(norm)), Objective: v.F, Noise: v.Noise, Next: x.X}
-	drift, down := w.drift(x)
-	if !w.Factored {
-		drift = max(drift, down)
+	reach := w.origin.Reach(x)
+	if reach == solve.Degenerate || (reach >= solve.Remote && !(v.Size > leastSize && v.Size < mostSize)) {
+		return step, Unbounded()
 	}
-	if drift > 1e155 || (drift > 1e10 && !(v.Size > 1e-280 && v.Size < 1e290)) || x.Condition(t) > 1e16 {
-		return step, errUnbounded()
-	}
-	if w.idle++; v.F < w.lowest-4*v.Noise || norm < 0.9*w.least {
-		w.lowest, w.least, w.idle = min(w.lowest, v.F), min(w.least, norm), 0
-	}
+	w.Observe(w.steps, norm, v.F, v.Noise)
 	return step, nil
 }
 
 // shown is the gradient's own norm, unless that has the units of a huge objective, or
 // would meet the tolerance before the residual that decides does.
-func (w *watch) shown(norm, deciding float64) float64 {
+func (w *monitor) shown(norm, deciding float64) float64 {
 	if tol := w.Settings.Tol; norm <= deciding && (norm <= tol) == (deciding <= tol) {
 		return norm
 	}
@@ -130,22 +136,22 @@ func (w *watch) shown(norm, deciding float64) float64 {
 }
 
 // done reports whether a step needs no next iterate.
-func (w *watch) done(step solve.Step) bool { return step.Floor || step.Residual <= w.Settings.Tol }
+func (w *monitor) done(step solve.Step) bool { return step.Floor || step.Residual <= w.Settings.Tol }
 
 // stalled reports whether the last iterations have gained nothing.
-func (w *watch) stalled(v Value, norm float64) bool {
-	return w.idle > 300 || (w.idle > 40 && norm < 30*v.Noise) || (w.idle > 6 && norm < v.Noise)
+func (w *monitor) stalled(v Value, norm float64) bool {
+	return w.Idle > hopelessStall || w.Stalled(norm, v.Noise, noiseBound*v.Noise)
 }
 
 // halt ends a solve that can go no further.
-func (w *watch) halt(t *par.Team, x spd.Point, step solve.Step, v Value, norm float64) (solve.Step, error) {
+func (w *monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (solve.Step, error) {
 	step.Floor = true
-	if norm <= min(1e-5*v.Size, 1e3*v.Noise+1e-9*v.Size) {
+	if norm <= min(steepShare*v.Size, floorNoise*v.Noise+floorShare*v.Size) {
 		return step, nil
 	}
-	up, down := w.drift(x)
-	if w.stuck = true; norm > 1e-5*v.Size && (x.Condition(t) > 1e12 || max(up, down) > 1e30 || math.Abs(v.F) > 1e290) {
-		return step, errUnbounded()
+	w.stuck = true
+	if norm > steepShare*v.Size && w.origin.Reach(x) >= solve.Extreme || math.Abs(v.F) > mostSize {
+		return step, Unbounded()
 	}
 	return step, nil
 }
@@ -174,7 +180,8 @@ func Then(first Solver, patience int, second Solver) Solver {
 			early.Info.History = append(early.Info.History, shifted(r))
 		}
 		late.Info.History, late.Info.Iterations = early.Info.History, done+late.Info.Iterations
-		late.Info.Method = early.Info.Method + ", then " + late.Info.Method
+		firstName, _, _ := strings.Cut(early.Info.Method, ";") // its flags are not the result's
+		late.Info.Method = firstName + ", then " + late.Info.Method
 		return late, err
 	}
 }

@@ -2,6 +2,7 @@ package descent
 
 import (
 	"errors"
+	"math"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -22,12 +23,40 @@ type Lagrangian interface {
 	// Accept moves the multipliers to those of the last call of Smoothed. It returns
 	// how far, in the gradient's units.
 	Accept() (moved float64)
-	// Excess is the largest relative violation of a constraint in that call.
-	Excess() float64
+	// Excess is the largest relative violation of an unsmoothed constraint.
+	Excess(t *par.Team, x spd.Point) float64
 	Constrained() bool
 }
 
-const leastSoftness, mostFailures = 1e-8, 12
+const (
+	// The softness starts at the first of these. It is divided by stiffening, down to the second,
+	// whenever the multipliers have moved by more than settlingShare of their last move.
+	firstSoftness, leastSoftness = 0.1, 1e-8
+	stiffening, settlingShare    = 5, 0.1
+	// A move within settledNoise times the noise is no reason to stiffen.
+	settledNoise = 100
+	// Stiffness multiplies the rounding errors. So a stall below stiffSoftness
+	// counts only after the softness has been multiplied by easing, mostEasings times.
+	stiffSoftness, easing, mostEasings = 1e-3, 30, 3
+	// An iteration is a whole solve, and counts for stepsASolve in a stall.
+	stepsASolve = 4
+	// innerNoise is the ratio of the noise that a smooth problem's solution leaves to that of one gradient.
+	innerNoise = 10
+	// A smooth problem is solved to innerGain of the last residual, and at least to solvedShare of its size.
+	innerGain, solvedShare = 0.01, 1e-3
+	// mostFailures is how many of them in a row may be left unsolved, and mostRises how many may raise the objective.
+	mostFailures, mostRises = 12, 10
+	// A stall is the rounding floor if the gradient is within stalledShare of its size, and the constraints hold to
+	// FloorExcess. With more than infeasibleExcess they cannot hold.
+	stalledShare, FloorExcess, infeasibleExcess = 1e-6, 1e-8, 1e-5
+	// A smooth problem has escaped its constraints if their excess is above escapedExcess, and above heldShare of the last.
+	escapedExcess, heldShare = 0.3, 0.9
+)
+
+// Infeasible returns the error for constraints that no matrix meets.
+func Infeasible() error {
+	return fault.New(fault.NoSolution, "constraints", "cannot all hold, as far as the solver can tell; loosen them")
+}
 
 type multipliers struct {
 	Lagrangian
@@ -43,39 +72,40 @@ type multipliers struct {
 // meets the constraints only as closely as its residual says.
 func Multipliers(problem Lagrangian) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
-		m := &multipliers{Lagrangian: problem, softness: 0.1}
+		m := &multipliers{Lagrangian: problem, softness: firstSoftness}
 		return job.run(t, "lbfgs with multipliers", true, m.advance)
 	}
 }
 
-func (m *multipliers) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
 	exact := m.Exact(t, x)
 	if m.value.Size == 0 {
 		m.measure(t, x)
 	}
 	v, norm := m.value, max(m.norm, m.moved)
-	v.F = exact.F
-	step, err := w.begin(t, x, v, norm)
+	v.F, w.steps = exact.F, stepsASolve
+	step, err := w.begin(x, v, norm)
 	step.Residual = max(step.Residual, m.excess)
+	idle := w.Stalled(norm, 0, math.Inf(1))
 	switch {
 	case err != nil || w.done(step):
 		return step, err
-	case m.failures > mostFailures && norm > 1e-6*v.Size:
+	case m.failures > mostFailures && norm > stalledShare*v.Size:
 		w.stuck = true
-		return w.halt(t, x, step, v, norm)
-	case w.idle > 12 && m.excess > 1e-5 && m.norm < 1e-3*v.Size:
-		return step, fault.New(fault.NoSolution, "constraints", "cannot all hold, as far as the solver can tell; loosen them")
-	case w.idle > 12 || (w.idle > 2 && norm < 10*v.Noise && m.excess < 1e-8):
-		// Stiffness multiplies the rounding errors, so a floor counts only after easing it.
-		if m.softness < 1e-3 && m.eased < 3 {
-			m.softness, m.eased, w.idle = 30*m.softness, m.eased+1, 0
+		return w.halt(x, step, v, norm)
+	case idle && m.excess > infeasibleExcess && m.norm < solvedShare*v.Size:
+		return step, Infeasible()
+	case idle || (m.excess < FloorExcess && w.Stalled(norm, innerNoise*v.Noise, 0)):
+		if m.softness < stiffSoftness && m.eased < mostEasings {
+			m.softness, m.eased, w.Idle = easing*m.softness, m.eased+1, 0
 			break
 		}
-		w.stuck = m.excess > 1e-7 || (exact.Size > 0 && norm > 1e-6*exact.Size)
-		return w.halt(t, x, step, v, norm)
+		w.stuck = m.excess > FloorExcess || (exact.Size > 0 && norm > stalledShare*exact.Size)
+		return w.halt(x, step, v, norm)
 	}
-	for range 10 { // without constraints, go on until the objective has not risen
-		if x, err = m.update(t, x, w.Job); err != nil || m.Constrained() || m.Exact(t, x).F <= exact.F+exact.Noise {
+	for range mostRises { // without constraints, go on until the objective has not risen
+		x, err = m.update(t, x, w.Job)
+		if err != nil || m.Constrained() || m.Exact(t, x).F <= exact.F+exact.Noise {
 			break
 		}
 	}
@@ -86,38 +116,42 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, e
 func (m *multipliers) measure(t *par.Team, x spd.Point) {
 	v := m.Smoothed(t, x, m.softness)
 	m.value, m.norm = v, linalg.Norm(x.WhitenGradient(t, v.Gradient))
-	m.moved, m.excess = m.Accept(), m.Excess()
+	// A smoothed kink can hide that its constraint is broken, and leave that multiplier at zero.
+	m.excess = m.Excess(t, x)
+	m.moved = max(m.Accept(), m.excess*v.Size)
 }
 
 // update solves the smooth problem, and stiffens it if the multipliers are slow to settle.
 func (m *multipliers) update(t *par.Team, x spd.Point, job Job) (spd.Point, error) {
 	before := max(m.norm, m.moved)
-	tol := max(job.Settings.Tol/2, m.value.residual(min(before/100, 1e-3*m.value.Size)))
+	tol := max(job.Settings.Tol/2, m.value.residual(min(innerGain*before, solvedShare*m.value.Size)))
 	smoothed := func(t *par.Team, x spd.Point) Value { return m.Smoothed(t, x, m.softness) }
 	for {
 		result, err := LBFGS(smoothed)(t, job.Inner(x.X, tol))
 		next, escaped := x, errors.Is(err, fault.NoSolution)
 		if err == nil {
-			if m.failures++; result.Info.Converged() {
+			m.failures++
+			if result.Info.Converged() {
 				m.failures = 0
 			}
 			next, _ = spd.NewPoint(t, result.X)
-			smoothed(t, next)
-			escaped = m.Excess() > max(0.3, 0.9*m.excess)
+			escaped = m.Excess(t, next) > max(escapedExcess, heldShare*m.excess)
 		}
 		// A soft constraint may fail to hold back an objective that a stiff one does.
 		if escaped && m.Constrained() && m.softness > leastSoftness {
-			m.softness = max(m.softness/10, leastSoftness)
+			m.softness = max(m.softness/(2*stiffening), leastSoftness)
 			continue
 		}
-		if x = next; err != nil {
+		if err != nil {
 			return x, err
 		}
+		x = next
 		break
 	}
 	previous := m.moved
-	if m.measure(t, x); m.moved > previous/10 && m.moved > max(m.norm, 100*m.value.Noise) && m.eased < 3 {
-		m.softness = max(m.softness/5, leastSoftness)
+	m.measure(t, x)
+	if m.moved > settlingShare*previous && m.moved > max(m.norm, settledNoise*m.value.Noise) && m.eased < mostEasings {
+		m.softness = max(m.softness/stiffening, leastSoftness)
 	}
 	return x, nil
 }

@@ -7,30 +7,47 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
+
+// A long move can circle a solution without changing the objective. So the longest
+// move, in the Riemannian metric, is halved after each run of circlingSteps idle ones.
+const (
+	firstRoof, lastRoof = 3.0, 0.1
+	circlingSteps       = 4
+)
+
+// pencilOf returns the pencil of a matrix, unless that is not definite or the pencil overflows.
+func pencilOf(t *par.Team, anchor spd.Point, x linalg.Mat) (p spd.Pencil, ok bool) {
+	point, ok := spd.NewPoint(t, x)
+	if ok {
+		p = spd.NewPencil(t, anchor, point)
+	}
+	return p, ok && solve.IsFinite(p.Error)
+}
 
 // proximal follows f's gradient along a geodesic, and then takes the geodesic
 // prox of g, which is g's own on the pencil's logarithms.
 type proximal struct {
 	f          Objective
-	g          Spectral
+	g          spectral.Convex
 	anchor     spd.Point
 	here       Value   // of f + g, with f's gradient
 	step, roof float64 // the step to try, and the longest move allowed
 }
 
 // Proximal minimises f + g, where g is a function of the pencil with an anchor.
-// For a Ball it is projected gradient descent, and projects the start too.
-func Proximal(method string, f Objective, g Spectral, anchor spd.Point) Solver {
+// For a ball it is projected gradient descent, and projects the start too.
+func Proximal(method string, f Objective, g spectral.Convex, anchor spd.Point) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		d := anchor.Dim()
-		p := &proximal{f: f, g: g, anchor: anchor, here: Value{Gradient: linalg.Raw(t, d, d)}, roof: 3}
+		p := &proximal{f: f, g: g, anchor: anchor, here: Value{Gradient: linalg.Raw(t, d, d)}, roof: firstRoof}
 		start, v, ok := p.land(t, job.Start, 0)
 		if !ok {
-			return solve.Result{}, errUnbounded()
+			return solve.Result{}, Unbounded()
 		}
 		v.keep(&p.here)
-		job.Start, p.step = start.X, 1/max(v.Size, 1e-300)
+		job.Start, p.step = start.X, 1/max(v.Size, Tiny)
 		return job.run(t, method, true, p.advance)
 	}
 }
@@ -46,25 +63,25 @@ func (p *proximal) land(t *par.Team, y linalg.Mat, step float64) (x spd.Point, v
 	}
 	penalty, x := p.g.Value(pencil.Logs), p.anchor
 	if floats.Norm(pencil.Logs, 1) > 0 {
-		if x, ok = spd.NewPoint(t, p.anchor.Exp(t, spd.Spectrum{Values: pencil.Logs, Vectors: pencil.Vectors}, 1)); !ok {
+		if x, ok = spd.NewPoint(t, pencil.Matrix(t, pencil.Logs)); !ok {
 			return x, v, false
 		}
 	}
 	v = p.f(t, x)
 	v.F += penalty
-	v.Noise += (pencil.Noise + 4*linalg.Epsilon*x.Condition(t)) * (v.Size + penalty)
+	v.Noise += (pencil.Error + 4*linalg.Epsilon*x.Condition(t)) * (v.Size + penalty)
 	v.Size += penalty
 	return x, v, v.Finite()
 }
 
-func (p *proximal) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+func (p *proximal) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
 	here, g := p.here, x.WhitenGradient(t, p.here.Gradient)
-	if w.idle%4 == 3 { // a long move can circle a solution without changing the objective
-		p.roof = max(p.roof/2, 0.1)
+	if w.Idle%circlingSteps == circlingSteps-1 {
+		p.roof = max(p.roof/2, lastRoof)
 	}
-	p.step = min(p.step, p.roof/linalg.Norm(g), 1e6/max(here.Size, 1e-290))
+	p.step = min(p.step, p.roof/linalg.Norm(g), longestStep/max(here.Size, Tiny))
 	norm, spectrum := linalg.Norm(g), spd.SpectrumOf(t, g)
-	for range 40 {
+	for range mostBacktracks {
 		mark := t.Mark()
 		if next, v, ok := p.land(t, x.Exp(t, spectrum, -p.step), p.step); ok {
 			move := x.Whiten(t, linalg.Sum(t, 1, next.X, -1, x.X))
@@ -72,9 +89,9 @@ func (p *proximal) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, erro
 			curvature := bend(t, move, g, x.WhitenGradient(t, v.Gradient)) / length / length
 			if improves(here, v, p.step, curvature) {
 				norm = length / p.step
-				step, err := w.begin(t, x, here, norm)
+				step, err := w.begin(x, here, norm)
 				if err == nil && !w.done(step) && w.stalled(here, norm) {
-					return w.halt(t, x, step, here, norm)
+					return w.halt(x, step, here, norm)
 				}
 				p.step = nextStep(p.step, curvature)
 				v.keep(&p.here)
@@ -84,10 +101,10 @@ func (p *proximal) advance(t *par.Team, x spd.Point, w *watch) (solve.Step, erro
 			norm = min(norm, length/p.step)
 		}
 		t.Release(mark)
-		p.step /= 3
+		p.step /= backtrack
 	}
-	step, _ := w.begin(t, x, here, norm)
-	return w.halt(t, x, step, here, norm)
+	step, _ := w.begin(x, here, norm)
+	return w.halt(x, step, here, norm)
 }
 
 // bend is the change of slope, to second order, along the geodesic from I to I + move.

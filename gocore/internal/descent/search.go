@@ -2,6 +2,27 @@ package descent
 
 import "math"
 
+const (
+	// The shares of its slope to which a search flattens a line.
+	looseSearch, conjugateSearch, exactSearch = 0.9, 0.2, 0.1
+	// armijoShare is the part of the gain that the slope foretells which a step must achieve.
+	armijoShare = 1e-4
+	mostTrials  = 70
+	// A step grows by the factor extension until it is bracketed, and shrinks by retreat until one is lower.
+	extension, retreat = 4, 8
+	// A secant step keeps secantMargin of the bracket from its ends, and a bracket below narrowest of its step is closed.
+	secantMargin, narrowest = 0.05, 1e-9
+
+	// A proximal gradient step is divided by backtrack until it is accepted.
+	backtrack, mostBacktracks = 3, 40
+	// longestStep bounds such a step, times the size of the objective.
+	longestStep = 1e6
+	// stableStep bounds it times the curvature, short of the 2 at which the iteration diverges.
+	stableStep = 1.8
+	// stepRatio bounds the ratio of consecutive steps.
+	stepRatio = 10.0
+)
+
 // line is an objective along a curve: its value and slope after a step. Where it
 // is not defined, the value is NaN.
 type line func(step float64) (value, slope float64)
@@ -14,9 +35,9 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 	low, lowSlope := 0.0, slope0
 	high, highSlope := math.Inf(1), math.NaN()
 	step = min(step, longest)
-	for trial := range 70 {
+	for trial := range mostTrials {
 		value, slope := f(step)
-		lower := value <= start.F+1e-4*step*slope0+start.Noise
+		lower := value <= start.F+armijoShare*step*slope0+start.Noise
 		switch {
 		case lower && (math.Abs(slope) <= -flatten*slope0 || (slope < 0 && step == longest)):
 			return step
@@ -27,13 +48,13 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 		}
 		switch width := high - low; {
 		case math.IsInf(high, 1):
-			step = min(longest, 4*step)
-		case width < 1e-9*low:
+			step = min(longest, extension*step)
+		case width < narrowest*low:
 			high = math.NaN()
 		case highSlope > 0 && (trial < 2 || trial%2 == 1): // the slope's secant, which crawls near a wall if left alone
-			step = low + width*min(max(lowSlope/(lowSlope-highSlope), 0.05), 0.95)
+			step = low + width*min(max(lowSlope/(lowSlope-highSlope), secantMargin), 1-secantMargin)
 		case low == 0:
-			step = high / 8
+			step = high / retreat
 		default:
 			step = low + width/2
 		}
@@ -53,13 +74,13 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 // the step must be short enough for the curvature that it met.
 func improves(before, after Value, step, curvature float64) bool {
 	rise := after.F - before.F
-	return rise < -before.Noise || (rise <= before.Noise && !(curvature*step > 1.8))
+	return rise < -before.Noise || (rise <= before.Noise && !(curvature*step > stableStep))
 }
 
 // nextStep is the step of Barzilai and Borwein, kept within reach of the last one.
 func nextStep(last, curvature float64) float64 {
-	if curvature*last > 0.1 {
-		return max(1/curvature, last/10)
+	if curvature*last > 1/stepRatio {
+		return max(1/curvature, last/stepRatio)
 	}
-	return 10 * last
+	return stepRatio * last
 }

@@ -3,6 +3,7 @@ package descent
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -15,7 +16,7 @@ import (
 func Gradient(f Objective) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		job.Factored = false
-		return descend(t, job, "rgd", f, new(steepest), 0.9)
+		return descend(t, job, "rgd", f, new(steepest), looseSearch)
 	}
 }
 
@@ -23,7 +24,7 @@ func Gradient(f Objective) Solver {
 func Conjugate(f Objective) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		job.Factored = false
-		return descend(t, job, "rcg", f, &conjugate{last: t.Floats(len(job.Start.Data))}, 0.2)
+		return descend(t, job, "rcg", f, &conjugate{last: t.Floats(len(job.Start.Data))}, conjugateSearch)
 	}
 }
 
@@ -34,7 +35,7 @@ func LBFGS(f Objective) Solver {
 		if job.Factored {
 			method += " on a factor of X"
 		}
-		return descend(t, job, method, f, newQuasiNewton(t, len(job.Start.Data)), 0.9)
+		return descend(t, job, method, f, newQuasiNewton(t, len(job.Start.Data)), looseSearch)
 	}
 }
 
@@ -51,6 +52,17 @@ func newPosition(t *par.Team, d int) *position {
 // After singleSteps iterations, an iteration of accelerated LBFGS takes a bundle of steps. A
 // badly conditioned problem needs thousands, each far cheaper than a step of Newton's method.
 const singleSteps, bundle = 200, 20
+
+const (
+	// Strides grow gradually, as a leap can land where the objective is flat to rounding:
+	// each is at most twice the last, between these bounds in the chart's unit.
+	shortStride, longStride = 3, 30
+	// unitRange is the factor by which the gradient may leave the walker's unit before that is renewed.
+	unitRange = 1e60
+	// A direction that regrows starts at faceGrowth times its present size, or where the gain is faceNoise
+	// times the noise. It goes on while the gain is within a factor of faceTrust of what the slope foretells.
+	faceGrowth, faceNoise, faceTrust = 100, 400, 4.0
+)
 
 // walker takes steps with a line search.
 type walker struct {
@@ -75,12 +87,13 @@ func descend(t *par.Team, job Job, method string, f Objective, dir direction, fl
 	k.bundles = isQuasiNewton && job.Settings.Accelerate
 	result, err := job.run(t, method, true, k.step)
 	if k.bundles && result.Info.Iterations > singleSteps {
-		result.Info.Method += fmt.Sprintf(", %d steps an iteration after %d", bundle, singleSteps)
+		bundled := fmt.Sprintf("%s, %d steps an iteration after %d", method, bundle, singleSteps)
+		result.Info.Method = strings.Replace(result.Info.Method, method, bundled, 1)
 	}
 	return result, err
 }
 
-func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
+func (k *walker) step(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
 	if k.unit == 0 {
 		r, start, ok := x.L, x, true
 		if w.Factored { // values must compare with those of the chart's other points
@@ -89,13 +102,13 @@ func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
 			start, ok = spd.NewPoint(t, loaded)
 		}
 		if !ok || !k.visit(t, k.here, r, start) {
-			return solve.Step{}, errUnbounded()
+			return solve.Step{}, Unbounded()
 		}
 		k.unit = math.Inf(1) // which advance replaces
 	}
 	at := k.here
 	norm := k.chart.norm(t, x, at.r, at.gradient, at.Gradient)
-	step, err := w.begin(t, x, at.Value, norm)
+	step, err := w.begin(x, at.Value, norm)
 	if err != nil {
 		return step, err
 	}
@@ -105,14 +118,14 @@ func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
 	if !w.done(step) && !w.stalled(at.Value, norm) && k.advance(t) {
 		k.iterations++
 		for i := 1; i < bundle && k.bundles && k.iterations > singleSteps && k.advance(t); i++ {
-			w.idle++
+			w.Idle++
 		}
 		step.Next = k.here.x
 		return step, nil
 	}
 	if w.Factored {
 		if next, slope := k.leaveFace(t, x, w.Typical); slope > 0 {
-			k.unit, w.idle, w.least = 0, 0, math.Inf(1)
+			k.unit, w.Progress = 0, solve.NewProgress()
 			step.Next, step.Residual = next, max(at.residual(slope), 2*w.Settings.Tol)
 			return step, nil
 		}
@@ -120,7 +133,7 @@ func (k *walker) step(t *par.Team, x spd.Point, w *watch) (solve.Step, error) {
 	if w.done(step) {
 		return step, nil
 	}
-	return w.halt(t, x, step, at.Value, norm)
+	return w.halt(x, step, at.Value, norm)
 }
 
 // leaveFace looks for a lower point X + s·vvᵀ. In a factor, a direction that has
@@ -134,12 +147,12 @@ func (k *walker) leaveFace(t *par.Team, x, base spd.Point) (next linalg.Mat, slo
 	colored, present := linalg.Mul(t, base.L, v.T()), linalg.Mul(t, v, k.here.r)
 	way, reach := linalg.SymMul(t, colored, colored.T()), max(linalg.Dot(k.here.r, k.here.r), 1)
 	// s grows for as long as the slope foretells the gain, which keeps to the basin that x is in.
-	for s := max(100*linalg.Dot(present, present), -400*k.here.Noise/values[0], 1e-14*reach); s < reach; s *= 10 {
+	for s := max(faceGrowth*linalg.Dot(present, present), -faceNoise*k.here.Noise/values[0], loadingShare*reach); s < reach; s *= 10 {
 		point, ok := spd.NewPoint(t, factorChart{base}.load(linalg.Sum(t, 1, x.X, s, way)))
 		if !ok {
 			break
 		}
-		if share := (k.f(t, point).F - k.here.F) / (values[0] * s); !(share > 0.25 && share < 4) {
+		if share := (k.f(t, point).F - k.here.F) / (values[0] * s); !(share > 1/faceTrust && share < faceTrust) {
 			break
 		}
 		next, slope = point.X, -values[0]*reach
@@ -163,8 +176,8 @@ func (k *walker) visit(t *par.Team, p *position, r linalg.Mat, x spd.Point) bool
 func (k *walker) advance(t *par.Team) bool {
 	defer t.Release(t.Mark())
 	size := linalg.Norm(k.here.gradient)
-	if ratio := size / k.unit; !(ratio > 1e-60 && ratio < 1e60) {
-		k.unit = max(size, 1e-300)
+	if ratio := size / k.unit; !(ratio > 1/unitRange && ratio < unitRange) {
+		k.unit = max(size, Tiny)
 		k.direction.forget()
 	}
 	gradient := linalg.Sum(t, 1/k.unit, k.here.gradient, 0, k.here.gradient)
@@ -192,8 +205,7 @@ func (k *walker) follow(t *par.Team, way linalg.Mat) bool {
 		}
 		return k.there.F, linalg.Dot(k.there.gradient, way)
 	}
-	// Strides grow gradually: a leap can land where the objective is flat to rounding.
-	longest := min(max(3, 2*k.stride), 30) / length
+	longest := min(max(shortStride, 2*k.stride), longStride) / length
 	step := search(along, k.here.Value, slope, 1, longest, k.flatten)
 	if step == 0 {
 		return false

@@ -19,8 +19,9 @@ const (
 )
 
 const (
-	longestLeap = 4.0 // in the Riemannian metric
-	leapRatio   = 4.0 // of one trial's length to the next one's
+	longestLeap  = 4.0 // in the Riemannian metric
+	leapRatio    = 4.0 // of one trial's length to the next one's
+	landingSteps = 3   // back to the valley's floor
 )
 
 // leap goes on in the direction from an earlier iterate to this one, as far as is better.
@@ -48,7 +49,7 @@ func (z *state) leap(t *par.Team, earlier []float64) bool {
 // land takes plain steps from a trial point back to the valley's floor, and moves there if that is better.
 func (z *state) land(t *par.Team, origin Iterate, trial linalg.Mat) bool {
 	vector := t.Raw(len(z.x))
-	for range 3 {
+	for range landingSteps {
 		pack(t, vector, trial, nil)
 		x, ok := z.iterate(t, vector)
 		if !ok {

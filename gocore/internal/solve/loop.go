@@ -14,12 +14,14 @@ import (
 )
 
 const (
-	// stallLimit is the run of iterations without a new least residual after which
-	// the loop tests for the rounding floor, and floorCeiling the most that it believes.
-	stallLimit   = 4
-	floorCeiling = 1e-4
-	// longStall allows for noise that blinds the secants, yet is too faint for that test.
-	longStall = 48
+	// probeInterval is the run of idle iterations after which the loop tests
+	// for the rounding floor, and floorCeiling the highest floor that it believes.
+	probeInterval = 4
+	floorCeiling  = 1e-4
+	// The test nudges the iterate by nudgeShare of a step, and takes a change of noisyShare in the step for noise.
+	nudgeShare, noisyShare = 0.01, 0.25
+	// objectiveRoundings is about how many roundings an objective's value has suffered.
+	objectiveRoundings = 16
 	// coneRetries is how often an extrapolation that leaves the cone is shortened.
 	coneRetries = 3
 )
@@ -52,30 +54,31 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 		return result, err
 	}
 
-	info, least, stalled := &result.Info, z.residual, 0
-	earlier := t.Raw(size)
+	info, progress, earlier := &result.Info, NewProgress(), t.Raw(size)
+	progress.Observe(0, z.residual, z.objective, math.Inf(1))
 	for (z.residual > s.Tol || z.unsettled) && info.Status == Converged {
+		probes := progress.Idle > 0 && progress.Idle%probeInterval == 0
+		// Noise can blind the secants, and yet be too faint for the probe.
+		blinded := z.history != nil && progress.Stalled(z.residual, 0, min(z.blur, floorCeiling))
 		switch {
-		case z.floor || (stalled >= longStall && z.history != nil && z.residual <= min(z.blur, floorCeiling)),
-			(stalled > 0 && stalled%stallLimit == 0 && z.atFloor(t)):
+		case z.floor || blinded || (probes && z.atFloor(t)):
 			info.Status = RoundingFloor
 			continue
 		case info.Iterations == s.MaxIter:
 			info.Status = MaxIter
 			continue
 		}
-		if stalled%stallLimit == stallLimit/2 {
+		if progress.Idle%probeInterval == probeInterval/2 {
 			copy(earlier, z.x)
 		}
-		if crawls := z.Valleys != NoValleys && z.history != nil && stalled > 0 && stalled%stallLimit == 0; !crawls || !z.leap(t, earlier) {
+		crawls := probes && z.Valleys != NoValleys && z.history != nil
+		if !crawls || !z.leap(t, earlier) {
 			if err := z.advance(t); err != nil {
 				last, _ := z.output(t)
 				return result, WithIterate(t, err, last)
 			}
 		}
-		if stalled++; z.residual < 0.9*least {
-			least, stalled = z.residual, 0
-		}
+		progress.Observe(1, z.residual, z.objective, math.Inf(1))
 		info.Iterations++
 		record := Record{info.Iterations, z.residual, z.objective, time.Since(began).Seconds()}
 		info.History = append(info.History, record)
@@ -172,7 +175,7 @@ func (z *state) plainStep(t *par.Team) error {
 
 // moveTo makes x, unpacked from vector, the current iterate, unless its step is not finite.
 func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool {
-	if sum := step.Residual + step.Objective; sum-sum != 0 {
+	if !IsFinite(step.Residual + step.Objective) {
 		return false
 	}
 	assign(t, z.x, vector)
@@ -183,14 +186,14 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 	}
 	pack(t, z.next, step.Next, step.NextExtra)
 	if z.history != nil {
-		z.noise = step.Noise + 16*linalg.Epsilon*(math.Abs(z.objective)+x.Condition(t))
+		z.noise = step.Noise + objectiveRoundings*linalg.Epsilon*(math.Abs(z.objective)+x.Condition(t))
 		packChange(t, z.change, x, step)
 	}
 	return true
 }
 
-// atFloor measures the noise in the step. It nudges the iterate by a hundredth of the
-// step's length: a true step then barely changes, while one made of rounding does.
+// atFloor measures the noise in the step. After a nudge of the iterate a true
+// step barely changes, while one made of rounding does.
 func (z *state) atFloor(t *par.Team) bool {
 	if z.Stateful || z.residual > floorCeiling {
 		return false
@@ -218,13 +221,13 @@ func (z *state) atFloor(t *par.Team) bool {
 	}
 	length := math.Sqrt(dot(t, change, change))
 	assign(t, nudged, z.x)
-	nudge := max(4*linalg.Epsilon, length/100/math.Sqrt(float64(z.Dim)))
+	nudge := max(4*linalg.Epsilon, nudgeShare*length/math.Sqrt(float64(z.Dim)))
 	combine(t, nudged[:size-len(z.StartExtra)], 1, z.x, nudge, z.x)
 	if !changeAt(other, nudged) {
 		return false
 	}
 	combine(t, other, 1, other, -1, change)
-	return math.Sqrt(dot(t, other, other)) >= length/4
+	return math.Sqrt(dot(t, other, other)) >= noisyShare*length
 }
 
 func (z *state) report(t *par.Team, record Record) error {
@@ -252,3 +255,6 @@ func (z *state) iterate(t *par.Team, vector []float64) (Iterate, bool) {
 	point, ok := spd.NewPoint(t, x)
 	return Iterate{point, extra}, ok
 }
+
+// IsFinite reports whether v is neither infinite nor NaN.
+func IsFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

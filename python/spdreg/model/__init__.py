@@ -19,6 +19,7 @@ from ._atoms import (
     diagonal_loading,
     distance,
     function,
+    l1,
     least_squares,
     likelihood,
     logdet,
@@ -27,28 +28,37 @@ from ._atoms import (
     quad_form,
     sdiv,
     smooth_schatten,
+    squared_error,
     trace,
 )
-from ._matrix import Matrix, Variable, between, congruence, hadamard, inv
+from ._matrix import Matrix, Variable, between, congruence, hadamard, inv, kron
 from ._problem import Certificate, Problem, Result
-from ._scalar import Constraint, Expression, exp, log, maximum, sum
+from ._scalar import Constraint, Expression, Parameter, compose, exp, log, maximum, sum
+from ._vector import Vector, diag, entries
 
 __all__ = [
     "Certificate",
     "Constraint",
     "Expression",
     "Matrix",
+    "Parameter",
     "Problem",
     "Result",
     "Variable",
+    "Vector",
     "between",
+    "compose",
     "congruence",
+    "diag",
     "diagonal_loading",
     "distance",
+    "entries",
     "exp",
     "function",
     "hadamard",
     "inv",
+    "kron",
+    "l1",
     "least_squares",
     "likelihood",
     "log",
@@ -59,10 +69,21 @@ __all__ = [
     "quad_form",
     "sdiv",
     "smooth_schatten",
+    "squared_error",
     "sum",
     "trace",
 ]
 
 # Pickles name the public module, so that private ones can move.
-for _kind in (Certificate, Constraint, Expression, Matrix, Problem, Result, Variable):
+for _kind in (
+    Certificate,
+    Constraint,
+    Expression,
+    Matrix,
+    Parameter,
+    Problem,
+    Result,
+    Variable,
+    Vector,
+):
     _kind.__module__ = __name__

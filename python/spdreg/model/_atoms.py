@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_matrices, real_view
 from .._errors import bad_input
+from .._labels import Axes, labelled
 from ..gauge import Gauge
 from ._matrix import Matrix, as_argument, rows, square
 from ._node import Constant, checked, constant, finite, make
-from ._scalar import Expression
+from ._scalar import Expression, is_number
 
 
 def _atom(op: str, X: Matrix, *constants: Constant, **fields: object) -> Expression:
     node = make(Expression, op, [as_argument(X)], *constants, d=0, callables=None, **fields)
     return checked(node)
+
+
+def _pair(op: str, X: Matrix, P: Matrix | ArrayLike, **fields: Any) -> Expression:
+    """Return an atom of X and either a constant matrix or another expression."""
+    if isinstance(P, Matrix):
+        return checked(make(Expression, op, [as_argument(X), P], **fields))
+    return _atom(op, X, square(P, "P", X), **fields)
 
 
 def logdet(X: Matrix) -> Expression:
@@ -35,7 +45,10 @@ def trace(X: Matrix, C: ArrayLike | None = None) -> Expression:
 
 def quad_form(X: Matrix, y: ArrayLike) -> Expression:
     """Return yᵀXy, summed over the rows if y has shape (k, d): linear and g-convex."""
-    return _atom("quad_form", X, rows(y, "y", as_argument(X)._d))
+    vectors = rows(y, "y", as_argument(X)._d)
+    node = make(Expression, "quad_form", [X], vectors)
+    # Models have thousands of these, and the library refuses only what is not finite.
+    return node if np.isfinite(vectors.data).all() else checked(node)
 
 
 def norm(X: Matrix, gauge: Gauge) -> Expression:
@@ -58,9 +71,12 @@ def diagonal_loading(X: Matrix) -> Expression:
     return _atom("diagonal_loading", X)
 
 
-def sdiv(X: Matrix, P: ArrayLike) -> Expression:
-    """Return the S-divergence log det((X+P)/2) - ½ log det(XP), which is g-convex."""
-    return _atom("sdiv", X, square(P, "P", X))
+def sdiv(X: Matrix, P: Matrix | ArrayLike) -> Expression:
+    """Return the S-divergence log det((X+P)/2) - ½ log det(XP), which is g-convex.
+
+    P may be a matrix expression too, and the divergence is then jointly g-convex.
+    """
+    return _pair("sdiv", X, P)
 
 
 def logdet_divergence(X: Matrix, P: ArrayLike) -> Expression:
@@ -68,17 +84,18 @@ def logdet_divergence(X: Matrix, P: ArrayLike) -> Expression:
     return _atom("logdet_divergence", X, square(P, "P", X))
 
 
-def distance(X: Matrix, P: ArrayLike, metric: str | Gauge = "riemann") -> Expression:
+def distance(X: Matrix, P: Matrix | ArrayLike, metric: str | Gauge = "riemann") -> Expression:
     """Return the distance from P, not squared.
 
     For "riemann", "thompson" or a gauge it is g-convex, as are its powers above 1. For
-    "logdet" it is the root of `sdiv`, and only the powers from 2 are.
+    "logdet" it is the root of `sdiv`, and only the powers from 2 are. P may be a matrix
+    expression too, and the same then holds jointly.
     """
     if isinstance(metric, Gauge):
-        return _atom("distance", X, square(P, "P", X), gauge=json.loads(metric.to_json()))
+        return _pair("distance", X, P, gauge=json.loads(metric.to_json()))
     if not isinstance(metric, str):
         raise bad_input("metric", f"is {metric!r}; give a name or a gauge")
-    return _atom("distance", X, square(P, "P", X), name=metric)
+    return _pair("distance", X, P, name=metric)
 
 
 def likelihood(
@@ -89,7 +106,8 @@ def likelihood(
     The location is zero. ρ(q) is q for "gauss", and for "lognormal" on the logarithms;
     (ν+d)·log(1+q/ν) for "t", which needs ``nu``; d·log q for "tyler"; and
     (d-2a)·log q + 2(q/b)^κ for "kotz", with ``a=d/2``, ``b=2`` and ``kappa=1`` by default.
-    Where ρ(0) is infinite, rows of zeros are left out.
+    Where ρ(0) is infinite, rows of zeros are left out. For ``kron(U, V)`` the samples may also
+    have shape (n, p, q), where U is the covariance of a sample's rows, and V that of its columns.
     """
     d = as_argument(X)._d
     if not isinstance(family, str):
@@ -107,7 +125,10 @@ def likelihood(
     if family == "t" and values["nu"] is None:
         raise bad_input("nu", "is missing; give Student-t's degrees of freedom")
     numbers = [finite(value, name) for name, value in values.items()]
-    return _atom("likelihood", X, rows(data, "data", d), name=family, numbers=numbers)
+    samples = real_view(data, "data")
+    if X._fields["op"] == "kron" and samples.shape[1:] == tuple(y._d for y in X._args):
+        samples = samples.reshape(len(samples), d)
+    return _atom("likelihood", X, rows(samples, "data", d), name=family, numbers=numbers)
 
 
 def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
@@ -128,6 +149,32 @@ def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
     if design.ndim == 2:
         return _atom("rank_one_squares", X, rows(design, "mats", d), values)
     return _atom("least_squares", X, constant(as_matrices(design, "mats")), values)
+
+
+def _weights(weights: ArrayLike, X: Matrix) -> Constant:
+    shape = as_argument(X).shape
+    return square(np.full(shape, weights) if is_number(weights) else weights, "weights", X)
+
+
+def l1(X: Matrix, weights: ArrayLike | Expression = 1.0) -> Expression:
+    """Return ∑ weights∘|X|, which is convex but not g-convex.
+
+    ``weights`` is a non-negative number, a `Parameter` or a matrix; ``1 - np.eye(d)`` leaves the
+    diagonal out. Where X is a variable, the entries that a solution drops are exactly zero.
+    """
+    if isinstance(weights, Expression):
+        return weights * _atom("l1", X)
+    return _atom("l1", X, _weights(weights, X))
+
+
+@labelled(weights=Axes.BOTH)
+def squared_error(X: Matrix, C: ArrayLike, weights: ArrayLike | None = None) -> Expression:
+    """Return ½∑ weights∘(X - C)², which is convex but not g-convex.
+
+    C need not be definite. ``weights`` is a non-negative number or matrix; None stands for 1.
+    """
+    given = [] if weights is None else [_weights(weights, X)]
+    return _atom("squared_error", X, square(C, "C", X), *given)
 
 
 def function(

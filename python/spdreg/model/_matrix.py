@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import MAX_DIM, Operand, as_count, as_matrix, epsilon_of, packed, real_view
 from .._errors import bad_input
-from ._node import Constant, Node, checked, constant, finite, make
-from ._scalar import Constraint, is_number, reciprocal
+from ._node import ABSENT_ARGUMENT, Constant, Node, checked, constant, finite, make
+from ._scalar import Constraint, Expression, as_expression, is_number, reciprocal
 
 
 class Matrix(Node):
-    """A positive semidefinite matrix that depends on a `Variable`.
+    """A positive semidefinite matrix that depends on one or more `Variable`.
 
-    ``X + B`` adds a constant positive semidefinite matrix, and ``c * X`` needs c > 0.
+    ``X + Y`` adds another, or a constant positive semidefinite matrix. ``c * X`` needs c > 0.
+    ``X[i, j]`` is a linear scalar expression.
     """
 
     __slots__ = ()
+    __iter__ = None  # which indexing would otherwise provide
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return self._d, self._d
 
-    def __add__(self, B: ArrayLike) -> Matrix:
+    def __add__(self, B: Matrix | ArrayLike) -> Matrix:
+        if isinstance(B, Matrix):
+            if B.shape != self.shape:
+                raise bad_input("B", f"has shape {B.shape}; it must be {self.shape} like X")
+            terms = [y._args if y._fields["op"] == "add" else (y,) for y in (self, B)]
+            return _bounded(make(Matrix, "add", terms[0] + terms[1], d=self._d))
         if isinstance(B, Node):
-            raise bad_input("B", "is an expression; only a constant matrix can be added to X")
+            raise bad_input("B", "is not a matrix; add a matrix expression or a constant matrix")
+        if isinstance(B, int) and B == 0:  # where Python's sum starts
+            return self
         return checked(make(Matrix, "shift", [self], square(B, "B", self), d=self._d))
 
     __radd__ = __add__
@@ -37,6 +46,10 @@ class Matrix(Node):
         raise bad_input("B", "cannot be subtracted, as X - B need not be definite; use between")
 
     def __mul__(self, factor: float) -> Matrix:
+        if isinstance(factor, Expression):
+            raise bad_input(
+                "factor", "is an expression; multiply a scalar, such as trace(X), by it"
+            )
         if not is_number(factor):
             raise bad_input("factor", "is not a number; for matrices use hadamard or congruence")
         return checked(make(Matrix, "scale", [self], d=self._d, numbers=[finite(factor, "factor")]))
@@ -46,17 +59,40 @@ class Matrix(Node):
     def __truediv__(self, divisor: float) -> Matrix:
         return self * reciprocal(divisor)
 
+    def __getitem__(self, index: tuple[int, int]) -> Expression:
+        d = self._d
+        whole = isinstance(index, tuple) and all(isinstance(i, (int, np.integer)) for i in index)
+        if not whole or len(index) != 2 or not all(-d <= i < d for i in index):
+            raise bad_input(
+                "index",
+                f"is {index!r}; give a row and a column below {d}, "
+                "or use diag, entries or congruence for more than one entry",
+            )
+        return make(Expression, "entry", [self], numbers=[int(i) % d for i in index])
+
+
+def _bounded(total: Matrix) -> Matrix:
+    """Have the library check a sum's size when its length has doubled: linear time in all."""
+    count = len(total._args)
+    return checked(total) if count & (count - 1) == 0 else total
+
 
 class Variable(Matrix):
-    """The unknown d×d SPD matrix. A problem has one."""
+    """An unknown d×d SPD matrix. A problem has one or more; ``name`` is for printing."""
 
     __slots__ = ()
 
-    def __init__(self, d: int) -> None:
+    def __init__(self, d: int, name: str | None = None) -> None:
         order = as_count(d, "d", minimum=1)
         if order > MAX_DIM:
             raise bad_input("d", f"is {d}; the order must be from 1 to {MAX_DIM}")
-        self._fill({"op": "variable", "numbers": [order]}, d=order)
+        if name is not None and not isinstance(name, str):
+            raise bad_input("name", f"is {name!r}; give a string")
+        self._fill(
+            {"op": "variable", "numbers": [order], **({"name": name} if name else {})}, d=order
+        )
+        if name:
+            checked(self)
 
 
 def as_argument(X: object) -> Matrix:
@@ -83,7 +119,20 @@ def rows(value: ArrayLike, name: str, length: int) -> Constant:
 
 def inv(X: Matrix) -> Matrix:
     """Return X⁻¹. It keeps geodesic convexity, and reverses the Loewner order."""
-    return checked(make(Matrix, "inv", [X], d=as_argument(X)._d))
+    if as_argument(X)._fields["op"] == "inv":
+        return cast("Matrix", X._args[0])
+    return checked(make(Matrix, "inv", [X], d=X._d))
+
+
+def kron(X: Matrix, Y: Matrix) -> Matrix:
+    """Return the Kronecker product, as ``numpy.kron``. It keeps geodesic convexity.
+
+    `inv`, `logdet`, `trace`, `quad_form` and `likelihood` work on the factors, and never form
+    it. Where the scale between the factors is free, a solution's X has determinant 1.
+    """
+    if not isinstance(Y, Matrix):
+        raise bad_input("Y", f"is a {type(Y).__name__}; give a Variable or a matrix expression")
+    return checked(make(Matrix, "kron", [as_argument(X), Y], d=X._d * Y._d))
 
 
 def congruence(X: Matrix, A: ArrayLike) -> Matrix:
@@ -101,12 +150,18 @@ def hadamard(X: Matrix, M: ArrayLike) -> Matrix:
     return checked(make(Matrix, "hadamard", [X], square(M, "M", X), d=X._d))
 
 
-def between(X: Matrix, lower: ArrayLike | None, upper: ArrayLike | None) -> Constraint:
+def between(
+    X: Matrix, lower: ArrayLike | Expression | None, upper: ArrayLike | Expression | None
+) -> Constraint:
     """Return the constraint lower ⪯ X ⪯ upper, in the Loewner order.
 
-    A number stands for that multiple of the identity, and None for no bound.
+    A number or a `Parameter` stands for that multiple of the identity, and None for no bound.
     """
     d = as_argument(X)._d
+    if isinstance(lower, Expression) or isinstance(upper, Expression):
+        named = (("lower", lower), ("upper", upper))
+        ends = [ABSENT_ARGUMENT if end is None else as_expression(end, name) for name, end in named]
+        return checked(make(Constraint, "between", [X, *ends]))
 
     def bound(value: ArrayLike | None, name: str) -> Constant | None:
         if value is None:

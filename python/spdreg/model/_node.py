@@ -5,11 +5,12 @@ from __future__ import annotations
 import ctypes
 import json
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _abi
 from .._arrays import Array, Operand, as_float, as_matrix, borrowed, empty, packed
@@ -21,7 +22,11 @@ _VIEW = np.dtype(
     align=True,
 )
 
-Callables = tuple[Callable[[Array], Any], Callable[[Array], ArrayLike]]
+_LEAVES, _CALLING = ("variable", "parameter"), ("function", "compose")
+
+Callables = tuple[Callable[[Any], Any], Callable[[Any], ArrayLike]]
+# A matrix, or one for each variable.
+Point: TypeAlias = "ArrayLike | Mapping[Any, ArrayLike]"
 NodeT = TypeVar("NodeT", bound="Node")
 
 
@@ -59,25 +64,70 @@ def finite(value: object, name: str) -> float:
     return number
 
 
-class Flat(NamedTuple):
+@dataclass
+class Flat:
     """A graph as the lists that the library reads."""
 
-    nodes: list[Node]
-    records: list[dict[str, Any]]
-    constants: list[Constant]
-    functions: list[Callables]
+    nodes: list[Node] = field(default_factory=list)
+    records: list[dict[str, Any]] = field(default_factory=list)
+    constants: list[Constant] = field(default_factory=list)
+    functions: list[Callables] = field(default_factory=list)
+    variables: list[Node] = field(default_factory=list)  # in the order of their blocks
+    parameters: list[Node] = field(default_factory=list)
 
     def text(self) -> str:
         """Return the versioned JSON."""
-        return json.dumps({"version": 1, "nodes": self.records}, separators=(",", ":"))
+        return _dumps(self.records)
+
+    def views(self) -> NDArray[Any]:
+        """Return a ``spdreg_array`` for each constant."""
+        return np.array([_view(*item) for item in self.constants], _VIEW)
 
     def arguments(self) -> tuple[str, Any, int]:
-        """Return the first three arguments of every model call."""
-        views = [
-            (a.ctypes.data, a.shape[-1], a.size // a.shape[-1], a.shape[-1], epsilon)
-            for a, epsilon in self.constants
-        ]
-        return self.text(), np.array(views, _VIEW), len(views)
+        """Return the first three arguments of every model call, with no parameter bound."""
+        return self.text(), self.views(), len(self.constants)
+
+
+def _dumps(records: list[dict[str, Any]]) -> str:
+    return json.dumps({"version": 1, "nodes": records}, separators=(",", ":"))
+
+
+def _view(a: Array, epsilon: float) -> tuple[int, int, int, int, float]:
+    return a.ctypes.data, a.shape[-1], a.size // a.shape[-1], a.shape[-1], epsilon
+
+
+class Prepared:
+    """A graph that is ready for many evaluations or solves. The values of its parameters vary."""
+
+    def __init__(self, flat: Flat) -> None:
+        if not flat.variables:
+            raise bad_input("expression", "is a constant; build it from a Variable")
+        places = iter(range(len(flat.constants), len(flat.constants) + len(flat.parameters)))
+        self.text = _dumps(
+            [dict(r, arrays=[next(places)]) if r["op"] == "parameter" else r for r in flat.records]
+        )
+        self.views, self.constants, self.functions = flat.views(), flat.constants, flat.functions
+        self.variables, self.parameters = flat.variables, flat.parameters
+        self.composed = [r["op"] == "compose" for r in flat.records if r["op"] in _CALLING]
+        self.order = sum(x._d for x in self.variables)
+
+    def values(self, parameters: Mapping[Any, float] | None) -> Array:
+        """Convert the values of the parameters. Those of other models are passed over."""
+        given = {} if parameters is None else parameters
+        if not isinstance(given, Mapping) or not all(map(is_parameter, given)):
+            raise bad_input("parameters", "is not a dict keyed by Parameter; give {weight: 2.0}")
+        if any(key not in given for key in self.parameters):
+            raise bad_input(
+                "parameters", "lacks a value for a Parameter of the model; give one for each"
+            )
+        return np.array([[finite(given[key], "parameters")] for key in self.parameters])
+
+    def arguments(self, values: Array) -> tuple[str, Any, int]:
+        """Return the first three arguments of a model call. ``values`` must outlive that call."""
+        views = self.views
+        if len(values):
+            views = np.concatenate([views, np.array([_view(v, 0.0) for v in values], _VIEW)])
+        return self.text, views, len(views)
 
     def handler(self) -> Handler | None:
         """Return the callback behind the user's functions, if there are any."""
@@ -85,6 +135,12 @@ class Flat(NamedTuple):
         def answer(request: Evaluation) -> None:
             value, gradient = self.functions[request.id]
             x, d = borrowed(request.x, request.d, request.d), request.d
+            if self.composed[request.id]:
+                request.value = as_float(value(x.item()), "outer(f)")
+                borrowed(request.gradient, 1, 1)[...] = as_float(
+                    gradient(x.item()), "derivative(f)"
+                )
+                return
             request.value = as_float(value(x.copy()), "value(X)")
             if request.gradient:
                 slope = as_matrix(gradient(x.copy()), "gradient(X)", d).data
@@ -92,20 +148,56 @@ class Flat(NamedTuple):
 
         return Handler(Evaluation, answer) if self.functions else None
 
+    def join(self, point: Point, name: str) -> ArrayLike:
+        """Return the one matrix of a point: block-diagonal, for several variables."""
+        if not isinstance(point, Mapping):
+            if len(self.variables) > 1:
+                raise bad_input(
+                    name, "is not a dict; with several variables give one, keyed by variable"
+                )
+            return point
+        if any(x not in point for x in self.variables):
+            raise bad_input(name, "lacks a Variable of the model; give a matrix for each")
+        if len(self.variables) == 1:
+            return point[self.variables[0]]
+        joint = empty((self.order, self.order))
+        joint[...] = 0
+        for x, block in self._blocks(joint):
+            block[...] = as_matrix(point[x], name, x._d).data
+        return joint
+
+    def split(self, joint: Array) -> Any:
+        """Undo `join`."""
+        if len(self.variables) == 1:
+            return joint
+        return {x: block.copy() for x, block in self._blocks(joint)}
+
+    def _blocks(self, joint: Array) -> Iterator[tuple[Node, Array]]:
+        first = 0
+        for x in self.variables:
+            yield x, joint[first : first + x._d, first : first + x._d]
+            first += x._d
+
+
+def is_parameter(value: object) -> bool:
+    """Tell whether ``value`` is a `Parameter`."""
+    return isinstance(value, Node) and value._fields["op"] == "parameter"
+
 
 class Node:
     """An immutable operation on earlier nodes."""
 
-    __slots__ = ("_args", "_callables", "_constants", "_d", "_fields", "_root")
+    __slots__ = ("_args", "_callables", "_constants", "_d", "_fields", "_ready", "_varies")
     __array_ufunc__ = None  # NumPy then leaves ``B + X`` and ``c * f`` to these classes
     __pandas_priority__ = 5000
 
     _args: tuple[Node, ...]
     _callables: Callables | None
     _constants: tuple[Constant | None, ...]
-    _d: int  # the order of a matrix expression
+    _d: int  # the order of a matrix expression, or the length of a vector
     _fields: dict[str, Any]
-    _root: Node | None  # the variable; None in the variable itself
+    _ready: Prepared | None
+    _varies: bool  # whether it holds a variable
 
     def _fill(
         self: NodeT,
@@ -116,29 +208,19 @@ class Node:
         callables: Callables | None = None,
     ) -> NodeT:
         self._fields, self._args, self._constants = fields, tuple(args), tuple(constants)
-        self._d, self._callables, self._root = d, callables, None
-        for arg in args:
-            root = arg._variable()
-            if root is not None and self._root not in (None, root):
-                raise bad_input(
-                    "expression", "mixes two variables; build the whole problem from one Variable"
-                )
-            self._root = self._root or root
+        self._d, self._callables, self._ready = d, callables, None
+        self._varies = fields["op"] == "variable" or any(arg._varies for arg in args)
         return self
 
-    def _variable(self) -> Node | None:
-        return self if self._fields["op"] == "variable" else self._root
-
-    def _order(self) -> int:
-        variable = self._variable()
-        if variable is None:
-            raise bad_input("expression", "is a constant; build it from a Variable")
-        return variable._d
+    def _prepared(self) -> Prepared:
+        if self._ready is None:
+            self._ready = Prepared(self._flatten())
+        return self._ready
 
     def _flatten(self) -> Flat:
         """List the graph with arguments first, without recursion: sums nest deeply."""
-        flat = Flat([], [], [], [])
-        place: dict[int, int] = {}
+        flat = Flat()
+        place: dict[int, int] = {id(ABSENT_ARGUMENT): -1}
         stack: list[tuple[Node, bool]] = [(self, False)]
         while stack:
             node, ready = stack.pop()
@@ -155,6 +237,8 @@ class Node:
             if node._callables is not None:
                 record["numbers"] = [len(flat.functions)]
                 flat.functions.append(node._callables)
+            elif record["op"] in _LEAVES:
+                (flat.variables if node._varies else flat.parameters).append(node)
             place[id(node)] = len(flat.nodes)
             flat.nodes.append(node)
             flat.records.append(record)
@@ -169,22 +253,29 @@ class Node:
         flat = self._flatten()
         kinds = [(type(node), node._d) for node in flat.nodes]
         constants = [tuple(item) for item in flat.constants]
-        variable = self._root  # pickled on its own, so that expressions go on sharing it
-        state = flat.text(), kinds, constants, flat.functions, variable
+        # Variables and parameters are pickled on their own, so that expressions go on sharing them.
+        leaves = [node for node in flat.nodes[:-1] if node._fields["op"] in _LEAVES]
+        state = flat.text(), kinds, constants, flat.functions, leaves
         return object.__new__, (type(self),), state
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        text, kinds, constants, functions, variable = state
+        text, kinds, constants, functions, shared = state
+        leaves = iter(shared if isinstance(shared, list) else [shared])  # 0.1.0 stored one or None
         nodes: list[Node] = []
         for record, (kind, d) in zip(json.loads(text)["nodes"], kinds, strict=True):
-            if record["op"] == "variable" and variable is not None:
-                nodes.append(variable)
+            last = len(nodes) == len(kinds) - 1
+            if record["op"] in _LEAVES and not last:
+                nodes.append(next(leaves))
                 continue
-            args = [nodes[i] for i in record.pop("args")]
+            args = [ABSENT_ARGUMENT if i < 0 else nodes[i] for i in record.pop("args")]
             own = [None if i < 0 else _restored(*constants[i]) for i in record.pop("arrays", ())]
-            callables = functions[record.pop("numbers")[0]] if record["op"] == "function" else None
-            node = self if len(nodes) == len(kinds) - 1 else object.__new__(kind)
+            callables = functions[record.pop("numbers")[0]] if record["op"] in _CALLING else None
+            node = self if last else object.__new__(kind)
             nodes.append(node._fill(record, args, own, d, callables))
+
+
+# An optional argument that was left out.
+ABSENT_ARGUMENT = Node()._fill({"op": ""})
 
 
 def _restored(data: Array, epsilon: float) -> Constant:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, cast, overload
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, overload
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from .._arrays import Array, as_count, as_float, empty
 from .._call import call
-from .._errors import bad_input
-from .._solve import Info, IterationCallback, OptionKeywords, Options, solve
-from ._node import Node
-from ._scalar import Constraint, Expression, as_expression, listed
+from .._errors import NoSolutionError, bad_input
+from .._solve import Info, Iteration, IterationCallback, Options, solve
+from ._matrix import Matrix, Variable
+from ._node import Node, Point, checked, make
+from ._scalar import Constraint, Expression, Parameter, as_expression, listed
+from ._vector import Vector
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -35,7 +39,7 @@ class Certificate:
     global_optimum : True or None
         Every stationary point is a global minimum. That one exists is not claimed.
     declared : bool
-        The claims rest on what was declared of a `function`.
+        The claims rest on what was declared of a `function`, or in `compose`.
     """
 
     geodesically_convex: bool | None
@@ -53,12 +57,50 @@ class Certificate:
 class Result(Info):
     """The solution ``x``, beside the fields of `spdreg.Info`.
 
-    ``method`` gives the planner's choice. It ends with "stationary point only" if the
-    certificate does not prove a global optimum. It has "the infimum is at a singular
-    matrix" (or an infinite one) if no SPD matrix attains the infimum, and ``x`` only nears it.
+    ``method`` gives the planner's choice. ``stationary_only`` is set if the certificate does not
+    prove a global optimum. ``at_singular`` or ``at_infinite`` is set if no SPD matrix attains the
+    infimum, and ``x`` only nears it. ``result[X]`` is the matrix of the variable X.
+
+    Attributes
+    ----------
+    x : ndarray, or dict of them keyed by variable if there are several
+    violation : float
+        The largest by which a constraint fails, in its own units.
+    multipliers : tuple
+        A number or an array for each constraint, in order, such that objective +
+        ∑ multiplier·(left - right) is stationary, with ``>=`` turned round. ``between(Y, ...)``
+        has a symmetric matrix Λ, for the term tr(ΛY).
     """
 
-    x: Array = field(repr=False)
+    x: Any = field(repr=False)
+    violation: float = 0.0
+    multipliers: tuple[Any, ...] = field(default=(), repr=False)
+    variables: tuple[Variable, ...] = field(default=(), repr=False)
+
+    __iter__ = None  # which indexing would otherwise provide
+
+    def __getitem__(self, variable: Variable) -> Array:
+        if not isinstance(variable, Variable) or (
+            self.variables and variable not in self.variables
+        ):
+            raise bad_input(
+                "variable", "is not a Variable of the problem that was solved; give one"
+            )
+        return cast("Array", self.x[variable] if isinstance(self.x, dict) else self.x)
+
+
+class _Keywords(TypedDict, total=False):
+    tol: float
+    max_iter: int
+    accelerate: bool
+    progress: bool
+    callback: IterationCallback | None
+
+
+def _shape(constraint: Constraint) -> tuple[int, ...]:
+    """Return that of a constraint's multiplier."""
+    left = constraint._args[0]
+    return () if isinstance(left, Expression) else cast("Matrix | Vector", left).shape
 
 
 class Problem(Node):
@@ -68,13 +110,13 @@ class Problem(Node):
     ----------
     objective : Expression
     constraints : iterable of Constraint
-        Such as ``distance(X, P, metric) <= r``, ``sdiv(X, P) <= r`` or `between`.
+        Such as ``distance(X, P, metric) <= r``, ``diag(X) == 1`` or `between`.
     """
 
     __slots__ = ()
 
     def __init__(
-        self, objective: Expression, constraints: Iterable[Constraint] | None = ()
+        self, objective: Expression | float, constraints: Iterable[Constraint] | None = ()
     ) -> None:
         if isinstance(constraints, Constraint):
             constraints = [constraints]
@@ -86,7 +128,11 @@ class Problem(Node):
                     f"holds a {type(item).__name__}; give conditions such as sdiv(X, P) <= 1",
                 )
         self._fill({"op": "problem"}, [as_expression(objective, "objective"), *given])
-        self._order()
+        if not self._varies:
+            raise bad_input("expression", "is a constant; build it from a Variable")
+        equalities = [item for item in given if item._fields["op"] == "equal"]
+        if equalities:
+            checked(make(Problem, "problem", [as_expression(0, "objective"), *equalities]))
 
     @property
     def objective(self) -> Expression:
@@ -95,7 +141,7 @@ class Problem(Node):
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
-        """The conditions on the variable."""
+        """The conditions on the variables."""
         return cast("tuple[Constraint, ...]", self._args[1:])
 
     @property
@@ -112,26 +158,30 @@ class Problem(Node):
         self,
         method: str = ...,
         *,
+        x0: Point | Result | None = ...,
+        parameters: Mapping[Parameter, float] | None = ...,
         full_output: Literal[False] = ...,
         inner_steps: int | None = ...,
         step_size: float | None = ...,
-        **options: Unpack[OptionKeywords],
+        **options: Unpack[_Keywords],
     ) -> Result: ...
     @overload
     def solve(
         self,
         method: str = ...,
         *,
+        x0: Point | Result | None = ...,
+        parameters: Mapping[Parameter, float] | None = ...,
         full_output: Literal[True],
         inner_steps: int | None = ...,
         step_size: float | None = ...,
-        **options: Unpack[OptionKeywords],
+        **options: Unpack[_Keywords],
     ) -> tuple[Result, Info]: ...
     def solve(
         self,
         method: str = "auto",
         *,
-        x0: ArrayLike | None = None,
+        x0: Point | Result | None = None,
         tol: float = 1e-10,
         max_iter: int = 1000,
         accelerate: bool = True,
@@ -140,17 +190,23 @@ class Problem(Node):
         full_output: bool = False,
         inner_steps: int | None = None,
         step_size: float | None = None,
+        parameters: Mapping[Parameter, float] | None = None,
     ) -> Result | tuple[Result, Info]:
         """Minimise the objective, and return a `Result`.
 
         Parameters
         ----------
-        method : {"auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw"}
+        method : {"auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw", "spectral"}
             The planner's choice; the convex-concave procedure; Riemannian L-BFGS, gradient
-            descent or conjugate gradient; projected descent on a ball; or Frank-Wolfe on a
-            Loewner interval or a Thompson ball. One that does not suit is refused.
-        x0, tol, max_iter, accelerate, progress, callback
-            As for every iterative call.
+            descent or conjugate gradient; projected descent on a ball; Frank-Wolfe on a
+            Loewner interval or a Thompson ball; or the solver for a convex function of the
+            eigenvalues plus linear or entrywise terms. One that does not suit is refused.
+        x0 : array_like, dict of them keyed by variable, or Result, optional
+            The start. An earlier result restores its multipliers too.
+        parameters : dict, optional
+            The value of each `Parameter`.
+        tol, max_iter, accelerate, progress, callback
+            As for every iterative call. With several variables, the callback gets a dict.
         full_output : bool
             Return ``(result, info)``. The result holds the same fields either way.
         inner_steps, step_size : int and float, optional
@@ -163,24 +219,50 @@ class Problem(Node):
         NoSolutionError
             If the objective falls without end or levels off toward a singular or infinite
             matrix, or the constraints cannot all hold. For least squares and for merely convex
-            or constrained problems, ``method`` reports the levelling off instead.
+            or constrained problems, the result reports the levelling off instead.
         """
         if not isinstance(method, str):
             raise bad_input("method", f"is {method!r}; give a name, such as 'auto'")
         steps = 0 if inner_steps is None else as_count(inner_steps, "inner_steps", minimum=1)
         size = 0.0 if step_size is None else as_float(step_size, "step_size")
-        flat, d = self._flatten(), self._order()
-        x = empty((d, d))
-        info = solve(
-            "model_solve",
-            *(*flat.arguments(), flat.handler(), method, steps, size, d, x, d),
-            d=d,
-            options=Options(x0, tol, max_iter, accelerate, progress, callback, full_output=True),
-            hint="raise max_iter or tol, or try another method or x0"
-            + (
-                ", and check that each function's gradient fits its value" if flat.functions else ""
+        model, shapes = self._prepared(), [_shape(c) for c in self.constraints]
+        values, d, sizes = model.values(parameters), model.order, [math.prod(s) for s in shapes]
+        x, multipliers, violation = empty((d, d)), empty((sum(sizes),)), empty(())
+        earlier = None
+        if isinstance(x0, Result):
+            earlier = np.zeros(len(multipliers) + 1)  # which has an address even if there are none
+            if shapes and shapes == [np.shape(y) for y in x0.multipliers]:
+                np.concatenate([np.ravel(y) for y in x0.multipliers], out=earlier[:-1])
+            x0 = x0.x
+        start = None if x0 is None else model.join(x0, "x0")
+
+        def show(iterate: Array, info: Iteration) -> object:
+            return cast("IterationCallback", callback)(model.split(iterate), info)
+
+        watcher = show if callable(callback) else callback
+        advice = ", and check that each function's gradient fits its value" * bool(model.functions)
+        try:
+            info = solve(
+                "model_minimise",
+                *(*model.arguments(values), model.handler(), method, steps, size, d, x, d),
+                *(len(multipliers), earlier, multipliers, violation),
+                d=d,
+                options=Options(start, tol, max_iter, accelerate, progress, watcher, True),
+                hint="raise max_iter or tol, or try another method or x0" + advice,
+                stalled_hint="it has stalled, so raise tol, or try another method or x0" + advice,
+                label="Problem.solve",
+            )
+        except NoSolutionError as error:
+            error.x = None if error.x is None else model.split(error.x)
+            raise
+        result = Result(
+            x=model.split(x),
+            violation=float(violation),
+            multipliers=tuple(
+                multipliers[end - size : end].reshape(shape) if shape else multipliers.item(end - 1)
+                for shape, size, end in zip(shapes, sizes, accumulate(sizes), strict=True)
             ),
-            label="Problem.solve",
+            variables=cast("tuple[Variable, ...]", tuple(model.variables)),
+            **vars(info),
         )
-        result = Result(x=x, **vars(info))
         return (result, info) if full_output else result

@@ -1,0 +1,165 @@
+package conic
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/descent"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// This file chooses the start, and the units of each subproblem.
+
+const (
+	// A barrier of at least this share of the objective's size keeps X well away from singular matrices.
+	firmBarrier = 1e-3
+	// Without one, the frame's variances shrink by at most shrinkLimit an iteration,
+	// and stay within shapeLimit of the typical proportions.
+	shrinkLimit, shapeLimit = 1e-2, 1e-4
+)
+
+func newState(t *par.Team, p *Problem, job descent.Job) *state {
+	d, m := job.Start.Rows, len(p.Rows)
+	s := &state{
+		Problem: p, operator: newOperator(t, p.Rows, d), x: linalg.Clone(t, job.Start), shown: linalg.Raw(t, d, d),
+		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical,
+		sigma: coldSigma, rho: firstRho, residual: 1, gap: math.Inf(1), Progress: solve.NewProgress(),
+	}
+	if p.Inverse {
+		start, _ := spd.NewPoint(t, job.Start)
+		s.x = start.Inverse(t)
+		s.typical.X = job.Typical.Inverse(t)
+	}
+	defer t.Release(t.Mark())
+	ones := t.Raw(m)
+	for i := range ones {
+		ones[i] = 1
+	}
+	s.apply(t, s.z, s.x, ones)
+	if p.Warm {
+		s.sigma, s.rho = warmSigma, firstRho*warmSigma
+	} else {
+		linalg.Scale(s.x, s.feasibleScale())
+		s.apply(t, s.z, s.x, ones)
+	}
+	s.guessMultipliers(t, ones)
+	return s
+}
+
+// feasibleScale returns a factor for X that brings it to about the size that the bounds ask for.
+func (s *state) feasibleScale() float64 {
+	least, most := s.Eigenvalues.Low/linalg.MaxAbs(s.x), s.Eigenvalues.High/linalg.MaxAbs(s.x)
+	for i, z := range s.z {
+		row := &s.rows[i]
+		if row.Vector == nil && row.isEntry() && row.Cells[0].I != row.Cells[0].J || z == 0 {
+			continue // an entry off the diagonal says little of the size
+		}
+		low, high := min(row.Low/z, row.High/z), max(row.Low/z, row.High/z)
+		if high > 0 {
+			least, most = max(least, low), min(most, high)
+		}
+	}
+	if least > most {
+		return math.Sqrt(least) * math.Sqrt(most)
+	}
+	return min(max(1, least), most)
+}
+
+// guessMultipliers takes each from its row's slope, and for an entry that is zero, from stationarity.
+func (s *state) guessMultipliers(t *par.Team, ones []float64) {
+	zeros := false
+	for i := range s.rows {
+		row := &s.rows[i]
+		s.z[i] = min(max(s.z[i], row.Low), row.High)
+		s.y[i] = s.Forces[i]
+		if s.Warm {
+			s.y[i] += row.Curvature * (s.z[i] - row.Target)
+		}
+		if s.z[i] != 0 && (s.Warm || row.isEntry() && row.Cells[0].I == row.Cells[0].J) {
+			s.y[i] += math.Copysign(row.Weight, s.z[i])
+		}
+		zeros = zeros || (s.z[i] == 0 && row.Weight > 0)
+	}
+	x, ok := spd.NewPoint(t, s.x)
+	if !zeros || !ok {
+		return
+	}
+	slope := s.adjoint(t, s.y, ones)
+	linalg.Combine(slope, 1, slope, 1, s.Linear)
+	linalg.Combine(slope, 1, slope, -s.Eigenvalues.Barrier, x.Inverse(t))
+	for i := range s.rows {
+		if row := &s.rows[i]; s.z[i] == 0 && row.isEntry() {
+			s.y[i] += min(max(-2*slope.At(int(row.Cells[0].I), int(row.Cells[0].J)), -row.Weight), row.Weight)
+		}
+	}
+}
+
+// subproblem returns the one around the last solution, and the size by which it divides the objective.
+// Its frame is as near that solution as φ allows, and as is safe.
+func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
+	m := len(s.rows)
+	sub = &subproblem{
+		operator: s.operator, costs: make([]cost, m), units: t.Raw(m), rowCentre: t.Raw(m), dualCentre: t.Raw(m),
+		sigma: s.sigma, rho: s.rho,
+	}
+	x, firm := spd.NewPoint(t, s.x)
+	if firm = firm && s.Eigenvalues.Barrier > 0; firm {
+		s.sizes(t, sub.units, x.X)
+		size = s.size(t, x, sub.units)
+		firm = s.Eigenvalues.Barrier > firmBarrier*size
+	}
+	if sub.frame = x; !firm || !s.Eigenvalues.congruent() {
+		sub.frame = s.diagonalFrame(t)
+		s.sizes(t, sub.units, sub.frame.X)
+	}
+	if !firm {
+		size = s.size(t, sub.frame, sub.units)
+	}
+	sub.linear, sub.centre = linalg.Sum(t, 1/size, s.Linear, 0, s.Linear), sub.frame.Whiten(t, s.x)
+	sub.spectral = s.Eigenvalues.inUnits(sub.frame.X.At(0, 0), s.sigma/size)
+	for i, unit := range sub.units {
+		sub.costs[i] = s.rows[i].inUnits(unit, 1/size)
+		sub.rowCentre[i], sub.dualCentre[i] = s.z[i]/unit, s.y[i]*unit/size
+	}
+	return sub, size
+}
+
+// diagonalFrame follows the variances of X, or their mean if φ tells the channels' units apart.
+func (s *state) diagonalFrame(t *par.Team) spd.Point {
+	level := 0.0
+	for i := range s.shape {
+		level = max(level, s.x.At(i, i)/s.typical.X.At(i, i))
+	}
+	frame, mean := linalg.New(t, s.d, s.d), linalg.Trace(s.x)/float64(s.d)
+	for i, last := range s.shape {
+		if s.shape[i] = mean; s.Eigenvalues.congruent() {
+			s.shape[i] = max(s.x.At(i, i), shapeLimit*level*s.typical.X.At(i, i))
+		}
+		s.shape[i] = max(s.shape[i], shrinkLimit*last)
+		frame.Set(i, i, s.shape[i])
+	}
+	p, _ := spd.NewPoint(t, frame)
+	return p
+}
+
+// size returns that of the gradient's terms, for one eigenvalue, as seen from a point.
+func (s *state) size(t *par.Team, from spd.Point, units []float64) float64 {
+	defer t.Release(t.Mark())
+	rows := 0.0
+	for i, unit := range units {
+		row := &s.rows[i]
+		pull := row.Curvature*(math.Abs(s.z[i])+math.Abs(row.Target)) + min(math.Abs(s.y[i]), row.Weight)
+		if pull > 0 {
+			rows = math.Hypot(rows, pull*unit)
+		}
+	}
+	mean := linalg.Trace(from.X) / float64(s.d)
+	_, _, own := s.Eigenvalues.derivatives(mean)
+	size := own*mean + (linalg.Norm(from.WhitenGradient(t, s.Linear))+rows)/math.Sqrt(float64(s.d))
+	if size == 0 {
+		return 1
+	}
+	return size
+}

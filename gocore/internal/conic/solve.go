@@ -1,0 +1,250 @@
+// Package conic minimises a convex function of a semidefinite matrix's eigenvalues, plus a linear
+// term, plus functions of single entries and of other linear forms. The method is the proximal
+// method of multipliers, with semismooth Newton steps on the dual of each subproblem.
+// Every step takes both proxes, so that zeros and singular optima are reached exactly.
+package conic
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/descent"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// σ grows by sigmaGrowth after a subproblem of at most easySteps, and by its root after a harder one.
+	coldSigma, warmSigma, mostSigma = 10.0, 1e3, 1e12
+	sigmaGrowth, easySteps          = 10.0, 4
+	// ρ grows likewise, from firstRho.
+	firstRho, mostRho = 1e3, 1e12
+	// A subproblem is solved to innerShare of the residual that its proximal terms leave, or of the tolerance.
+	innerShare = 0.2
+	// An iteration is a whole solve, and counts for stepsASolve in a stall.
+	stepsASolve = 4
+	// floorResidual is the highest at which a stall is put down to rounding.
+	floorResidual = 1e-8
+)
+
+// Problem is to minimise ⟨Linear, X⟩ + Eigenvalues(X) + ∑ Rows(X).
+type Problem struct {
+	Linear      linalg.Mat
+	Eigenvalues Eigenvalues
+	Rows        []Row
+
+	// Forces has the multiplier of each row's bounds: positive at High, and negative at Low.
+	// Solve starts from them, and leaves those of the solution.
+	Forces []float64
+	// Above and Below receive the multipliers of the bounds on the eigenvalues, two semidefinite matrices.
+	Above, Below linalg.Mat
+	// Inverse says that X is the inverse of the job's matrix. It needs a Barrier.
+	Inverse bool
+	// Warm says that the start is likely to be near the solution.
+	Warm bool
+}
+
+// state is the last subproblem's solution, in the caller's units.
+type state struct {
+	*Problem
+	*operator
+	x, shown linalg.Mat // shown has its exact entries, is definite, and is the job's matrix
+	z, y     []float64
+	shape    []float64 // the diagonal of the last frame
+	typical  spd.Point
+
+	sigma, rho           float64
+	residual, gap        float64
+	singular, infeasible bool
+	solve.Progress
+}
+
+// Solver returns the solver of a problem, which calls objective for its reports only.
+func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descent.Solver {
+	return func(t *par.Team, job descent.Job) (solve.Result, error) {
+		for i := range p.Rows {
+			if p.Rows[i].Low > p.Rows[i].High {
+				return solve.Result{}, descent.Infeasible()
+			}
+		}
+		s, tol, stuck := newState(t, p, job), job.Settings.Tol, false
+		origin := solve.OriginAt(job.Typical)
+		origin.Shrinks = p.Eigenvalues.Barrier == 0
+		job.Settings.Start = nil
+		result, err := solve.Run(t, &job.Settings, solve.Problem{
+			Method: "spectral prox with Newton steps", Dim: s.d, Stateful: true, Degenerate: descent.Unbounded(),
+			Start: func(*par.Team) (linalg.Mat, error) { return job.Start, nil },
+			Step: func(t *par.Team, x solve.Iterate) (solve.Step, error) {
+				step := solve.Step{Residual: s.residual, Objective: objective(t, x.Point), Next: s.shown}
+				s.Observe(stepsASolve, s.residual, step.Objective, math.Inf(1))
+				switch {
+				case s.residual <= tol:
+				case s.infeasible:
+					return step, descent.Infeasible()
+				case origin.Reach(x.Point) >= solve.Extreme && !s.singular && s.gap < floorResidual:
+					return step, descent.Unbounded()
+				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
+					step.Floor, stuck = true, s.residual > floorResidual
+				default:
+					step.Floor = !s.advance(t, tol)
+					stuck = step.Floor
+				}
+				return step, nil
+			},
+		})
+		if stuck && result.Info.Status == solve.RoundingFloor {
+			result.Info.Status = solve.MaxIter
+			solve.Flag(&result.Info, solve.Stalled)
+		}
+		if s.singular && result.Info.Converged() {
+			solve.Flag(&result.Info, solve.AtSingular)
+		}
+		return result, err
+	}
+}
+
+// advance solves one subproblem around the last solution. It reports false if that overflows.
+func (s *state) advance(t *par.Team, tol float64) bool {
+	defer t.Release(t.Mark())
+	sub, size := s.subproblem(t)
+	moves := t.Raw(len(s.y))
+	// stationarity is the norm of what the proximal terms add to the Lagrangian's gradient.
+	stationarity := func(p *dualPoint) float64 {
+		defer t.Release(t.Mark())
+		floats.SubTo(moves, p.z, sub.rowCentre)
+		move := linalg.Recompose(t, p.values, p.vectors)
+		linalg.Combine(move, 1, move, -1, sub.centre)
+		linalg.Combine(move, 1, move, 1, sub.frame.WhitenGradient(t, s.adjoint(t, moves, sub.units)))
+		return linalg.Norm(move) / s.sigma * max(1, p.values[s.d-1])
+	}
+	var dual float64
+	p, steps := sub.solve(t, sub.dualCentre, func(p *dualPoint) float64 {
+		dual = stationarity(p)
+		return innerShare * max(min(dual+floats.Distance(p.y, sub.dualCentre, 2)/s.rho, 1), tol)
+	})
+	gap := 0.0
+	for _, v := range p.gaps {
+		gap = max(gap, math.Abs(v))
+	}
+	if !solve.IsFinite(dual + gap + linalg.MaxAbs(p.x)) {
+		return false
+	}
+	s.infeasible = gap > max(s.gap/2, floorResidual) && sub.refutes(t, p)
+	s.residual, s.gap, s.singular = max(dual, gap), gap, p.values[0] == 0
+	s.keep(t, sub, p, size)
+
+	growth := math.Sqrt(sigmaGrowth)
+	if steps <= easySteps {
+		growth = sigmaGrowth
+	}
+	switch {
+	case steps < 0: // too hard, or lost in rounding
+		s.sigma /= sigmaGrowth
+	case dual > tol/2:
+		s.sigma = min(growth*s.sigma, mostSigma)
+	}
+	if steps >= 0 {
+		s.rho = min(growth*s.rho, mostRho)
+	}
+	return s.show(t, sub, p)
+}
+
+// keep stores a subproblem's solution and multipliers in the caller's units.
+func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, size float64) {
+	linalg.Copy(t, s.x, p.x)
+	for i, unit := range sub.units {
+		s.z[i], s.y[i] = p.z[i]*unit, p.y[i]*size/unit
+		s.Forces[i] = sub.costs[i].force(p.z[i], p.y[i]-(p.z[i]-sub.rowCentre[i])/s.sigma) * size / unit
+	}
+	if s.Eigenvalues.congruent() {
+		return
+	}
+	above, below := t.Floats(s.d), t.Floats(s.d)
+	for k, x := range p.values {
+		if p.proximal.slopes[k] == 0 && x > 0 {
+			force := -sub.spectral.pull(x, p.targets[k]) * size / s.sigma / sub.frame.X.At(0, 0)
+			above[k], below[k] = max(force, 0), max(-force, 0)
+		}
+	}
+	linalg.Copy(t, s.Above, linalg.Recompose(t, above, p.vectors))
+	linalg.Copy(t, s.Below, linalg.Recompose(t, below, p.vectors))
+}
+
+// show makes the job's next iterate: the solution with the entries that the rows' proxes have fixed.
+func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint) bool {
+	for i := range s.rows {
+		row := &s.rows[i]
+		if !row.isEntry() || p.slopes[i] != 0 {
+			continue
+		}
+		exact := min(max(0, row.Low), row.High)
+		if p.z[i] == sub.costs[i].low {
+			exact = row.Low
+		} else if p.z[i] == sub.costs[i].high {
+			exact = row.High
+		}
+		c := row.Cells[0]
+		p.x.Set(int(c.I), int(c.J), exact)
+		p.x.Set(int(c.J), int(c.I), exact)
+	}
+	x, ok := Definite(t, p.x, sub.frame.X, s.gap)
+	switch {
+	case ok && s.Inverse:
+		linalg.Copy(t, s.shown, x.Inverse(t))
+	case ok:
+		linalg.Copy(t, s.shown, x.X)
+	}
+	return ok
+}
+
+// Definite makes a matrix clearly definite that is so but for rounding, or for a relative error of about slack.
+// It shrinks the entries off the diagonal, which keeps zeros and variances. A variance that has vanished gets a
+// trace of that of like. The matrix is overwritten.
+func Definite(t *par.Team, x, like linalg.Mat, slack float64) (spd.Point, bool) {
+	const growth = 3
+	tolerance, variances := spd.RankTolerance(x.Rows, 0), t.Raw(x.Rows)
+	for i := range variances {
+		if variances[i] = x.At(i, i); !(variances[i] > 0) {
+			variances[i] = tolerance * like.At(i, i)
+		}
+	}
+	for share := max(tolerance, slack/growth/growth); ; share = min(growth*share, 1) {
+		for i, v := range variances {
+			x.Set(i, i, v)
+		}
+		mark := t.Mark()
+		if p, ok := spd.NewPoint(t, x); (ok && 2*p.Condition(t)*tolerance < 1) || !solve.IsFinite(linalg.MaxAbs(x)) {
+			return p, ok
+		}
+		t.Release(mark)
+		linalg.Scale(x, 1-min(share, 1))
+	}
+}
+
+// refutes reports whether the multiplier's move proves that no matrix meets the constraints, short of
+// one that is vast beside the frame. By Farkas's lemma: along the move, 𝒜X always exceeds what the bounds allow.
+func (s *subproblem) refutes(t *par.Team, p *dualPoint) bool {
+	const vast = 1e7
+	move, allowed := t.Raw(len(p.y)), 0.0
+	for i, c := range s.costs {
+		move[i] = p.y[i] - s.dualCentre[i]
+		bound := c.low
+		if move[i] > 0 {
+			bound = c.high
+		}
+		if math.IsInf(bound, 0) {
+			move[i], bound = 0, 0
+		}
+		allowed += move[i] * bound
+	}
+	length, least := math.Sqrt(kernel.Dot(move, move)), 0.0
+	reach := min(s.spectral.High, vast*max(1, p.values[s.d-1]))
+	for _, value := range linalg.Eigenvalues(t, s.frame.WhitenGradient(t, s.adjoint(t, move, s.units))) {
+		least += min(value*s.spectral.Low, value*reach)
+	}
+	return least-allowed > floorResidual*length
+}

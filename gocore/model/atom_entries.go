@@ -1,0 +1,182 @@
+package model
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// entry is Y[i,j].
+type entry struct{ i, j int }
+
+// Entry returns Y[i,j], counted from 0. It is linear, and g-convex on the diagonal.
+func Entry(y *Matrix, i, j int) *Expr {
+	if err := y.Err(); err != nil {
+		return failed(err)
+	}
+	if min(i, j) < 0 || max(i, j) >= y.d {
+		return refused("index", "is [%d, %d]; give a row and a column from 0 to %d", i, j, y.d-1)
+	}
+	label := fmt.Sprintf("%%v[%d, %d]", i, j)
+	if y.op == opShift || y.op == opScale || y.op == opAdd {
+		label = fmt.Sprintf("(%%v)[%d, %d]", i, j)
+	}
+	if y.op == opCongruence && i == j { // which need not be formed
+		return named(label, y, 0, QuadForm(y.arg, y.constant.Slice(i, i+1, 0, y.arg.d).Dense()))
+	}
+	return newAtom(label, y, entry{i, j})
+}
+
+func (a entry) facts() facts {
+	if a.i == a.j {
+		return linearFacts(1)
+	}
+	return linearFacts(0)
+}
+
+func (entry) shortfall() string { return "it lies off the diagonal" }
+
+func (a entry) matrix(t *par.Team, d int) linalg.Mat {
+	c := linalg.New(t, d, d)
+	c.Set(a.i, a.j, 0.5)
+	c.Set(a.j, a.i, c.At(a.j, a.i)+0.5)
+	return c
+}
+
+// size is √(Yᵢᵢ·Yⱼⱼ). The entry's own magnitude vanishes just where a constraint holds it at zero.
+func (a entry) size(y linalg.Mat) float64 {
+	return math.Sqrt(math.Abs(y.At(a.i, a.i))) * math.Sqrt(math.Abs(y.At(a.j, a.j)))
+}
+
+func (a entry) evaluate(t *par.Team, y *site, _ *kink) piece {
+	p := piece{value: y.X.At(a.i, a.j), size: a.size(y.X), scale: 1}
+	if !y.valueOnly {
+		p.gradient = a.matrix(t, y.X.Rows)
+	}
+	return p
+}
+
+// squareTable checks a d×d matrix of finite numbers, and views it.
+func squareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
+	view, epsilon, err = table(t, name, m, d)
+	if err == nil && view.Rows != d {
+		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
+	}
+	return view, epsilon, err
+}
+
+// entryWeights returns a copy of non-negative weights, or ones for nil.
+func entryWeights(t *par.Team, weights mat.Matrix, d int) (linalg.Mat, error) {
+	if weights == nil {
+		ones := linalg.View(t.Keep(d*d), d, d, d)
+		for i := range ones.Data {
+			ones.Data[i] = 1
+		}
+		return ones, nil
+	}
+	view, _, err := squareTable(t, "weights", weights, d)
+	if err != nil {
+		return view, err
+	}
+	own := kept(t, view)
+	for k, w := range own.Data {
+		if w < 0 {
+			return own, fault.New(fault.Input, "weights", "has %g at row %d, column %d; give numbers of at least 0", w, k/d, k%d)
+		}
+	}
+	return own, nil
+}
+
+// l1 is ∑ weights∘|Y|, with symmetric weights.
+type l1 struct {
+	weights  linalg.Mat
+	diagonal bool // all weights off the diagonal are zero
+}
+
+// L1 returns ∑ weights∘|Y|, for non-negative weights; nil stands for ones. It is convex, but
+// not g-convex. If Y is a variable, the entries that it removes from a solution are exactly zero.
+func L1(y *Matrix, weights mat.Matrix) *Expr {
+	return buildAtom("l1(%v)", y, func(t *par.Team) (atom, error) {
+		w, err := entryWeights(t, weights, y.d)
+		if err != nil {
+			return nil, err
+		}
+		linalg.Copy(t, w, linalg.Symmetrized(t, w))
+		return &l1{w, linalg.MaxAbs(linalg.Sum(t, 1, w, -1, diagonalOf(t, w))) == 0}, nil
+	})
+}
+
+func (a *l1) facts() facts {
+	if a.diagonal {
+		return linearFacts(1)
+	}
+	return facts{convex: lines, high: math.Inf(1)}.closed()
+}
+
+func (*l1) shortfall() string { return "a sum of absolute entries is convex along straight lines only" }
+
+func (a *l1) roughness(float64) roughness {
+	if a.diagonal {
+		return smooth
+	}
+	return ridged
+}
+
+func (a *l1) evaluate(t *par.Team, y *site, k *kink) piece {
+	d := y.X.Rows
+	p := piece{scale: 1, gradient: linalg.Raw(t, d, d)}
+	t.Spend(4 * entryFlops * float64(d*d))
+	if k.smoothing() {
+		p.value, p.size = k.absolute(t, p.gradient, a.weights, y.X)
+		return p
+	}
+	k.setEntryUnits(t, y.X)
+	for i, v := range y.X.Data {
+		if p.gradient.Data[i] = 0; v != 0 {
+			p.gradient.Data[i] = math.Copysign(a.weights.Data[i], v)
+		}
+		p.value += p.gradient.Data[i] * v
+	}
+	p.size = p.value
+	return p
+}
+
+// squaredError is ½∑ weights∘(Y − target)². Neither constant need be symmetric.
+type squaredError struct{ target, weights linalg.Mat }
+
+// SquaredError returns ½∑ weights∘(Y − C)², for non-negative weights; nil stands for ones. It is convex, but not g-convex.
+func SquaredError(y *Matrix, c, weights mat.Matrix) *Expr {
+	return buildAtom("squared_error(%v, C)", y, func(t *par.Team) (atom, error) {
+		target, _, err := squareTable(t, "C", c, y.d)
+		if err != nil {
+			return nil, err
+		}
+		w, err := entryWeights(t, weights, y.d)
+		return &squaredError{kept(t, target), w}, err
+	})
+}
+
+func (*squaredError) facts() facts { return facts{convex: lines, high: math.Inf(1)}.closed() }
+
+func (*squaredError) shortfall() string { return "a squared error is convex along straight lines only" }
+
+func (a *squaredError) evaluate(t *par.Team, y *site, _ *kink) piece {
+	p := piece{scale: 1, gradient: linalg.Sum(t, 1, y.X, -1, a.target)}
+	for i, miss := range p.gradient.Data {
+		w, v, c := a.weights.Data[i], y.X.Data[i], a.target.Data[i]
+		p.gradient.Data[i] = w * miss
+		p.value, p.size = p.value+w*miss*miss/2, p.size+w*v*v+w*c*c
+	}
+	t.Spend(entryFlops * float64(len(y.X.Data)))
+	p.gradient = linalg.Symmetrized(t, p.gradient)
+	return p
+}
+
+func (a *squaredError) hint(t *par.Team) (linalg.Mat, hintKind) {
+	return linalg.Symmetrized(t, a.target), likeFit
+}
