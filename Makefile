@@ -105,6 +105,7 @@ lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checke
 
 bench: lib $(call needs,test) ## measure the speed against the peers
 	$(TIME) benchmarks/run.py
+	$(TIME) benchmarks/speed_map.py
 
 bench-cluster: lib $(call needs,test) ## measure spdreg.distributed on a local cluster
 	$(RUN) benchmarks/cluster.py

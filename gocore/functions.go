@@ -10,9 +10,10 @@ import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
-func applyBatch(ctx context.Context, dst Stack, name string, s spd.Stack, domain spd.Domain, f func(float64) float64) error {
+func applyBatch(ctx context.Context, dst Stack, name string, s spd.Stack, domain spd.Domain, f spectral.Function) error {
 	return par.Run(ctx, func(t *par.Team) error { return spd.Apply(t, dst.internal(), name, s, domain, f) })
 }
 
@@ -32,7 +33,7 @@ func Sqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // SqrtmBatch fills dst with [Sqrtm] of each matrix in a.
 func SqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllSemidefinite, math.Sqrt)
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllSemidefinite, spectral.Sqrt)
 }
 
 // InvSqrtm returns the inverse of the symmetric square root of an SPD matrix.
@@ -42,7 +43,7 @@ func InvSqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // InvSqrtmBatch fills dst with [InvSqrtm] of each matrix in a.
 func InvSqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, func(x float64) float64 { return 1 / math.Sqrt(x) })
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.InvSqrt)
 }
 
 // Logm returns the logarithm of an SPD matrix.
@@ -52,7 +53,7 @@ func Logm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // LogmBatch fills dst with [Logm] of each matrix in a.
 func LogmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, math.Log)
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.Log{})
 }
 
 // Expm returns the exponential of a symmetric matrix.
@@ -62,7 +63,7 @@ func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
 
 // ExpmBatch fills dst with [Expm] of each matrix in v.
 func ExpmBatch(ctx context.Context, dst, v Stack) error {
-	return applyBatch(ctx, dst, "V", spd.Differences(v.internal(), 1), spd.AllSymmetric, math.Exp)
+	return applyBatch(ctx, dst, "V", spd.Differences(v.internal(), 1), spd.AllSymmetric, spectral.Exp{})
 }
 
 // Powm returns a real power of an SPD matrix.
@@ -72,10 +73,10 @@ func Powm(ctx context.Context, a mat.Matrix, p float64) (*mat.SymDense, error) {
 
 // PowmBatch fills dst with [Powm] of each matrix in a.
 func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
-	if p-p != 0 {
+	if math.IsNaN(p) || math.IsInf(p, 0) {
 		return fault.New(fault.Input, "p", "is %g; give a finite power", p)
 	}
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, func(x float64) float64 { return math.Pow(x, p) })
+	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.Power(p))
 }
 
 // NearestSPD returns the matrix nearest to a symmetric one, in the Frobenius norm, whose

@@ -29,7 +29,8 @@ def test_pairwise_agrees_with_pyriemann(rng, metric, d, n):
     between = spdreg.pairwise_distance(x, y, metric, squared=True)
     assert_allclose(between, peer_pairwise(x, y, metric) ** 2, rtol=1e-8)
     assert_allclose(spdreg.distance(y[:, None], x, metric).T ** 2, between, rtol=1e-10)
-    assert spdreg.distance(x[1], y[2], metric, squared=True) == between[1, 2]
+    alone = spdreg.distance(x[1], y[2], metric, squared=True)
+    assert_allclose(alone, between[1, 2], rtol=1e-12)  # the same in any batch, up to rounding
 
 
 @each_metric

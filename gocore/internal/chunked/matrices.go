@@ -9,19 +9,10 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// matrices is the metric.Source of chunks.
+// matrices is the data.Source of matrices in chunks.
 type matrices struct{ *remote }
 
-func (m matrices) Sum(t *par.Team, term string, at, out []float64) error {
-	return m.ask(t, &flatTerm{term, at, out})
-}
-
-// flatTerm carries a term of package metric.
-type flatTerm struct {
-	Name string
-	At   []float64
-	Sums []float64 `data:"sum"`
-}
+func (m matrices) Sum(t *par.Team, term data.Term[*metric.Sample]) error { return m.ask(t, term) }
 
 func withMean(name string) (*metric.Metric, error) {
 	m, err := metric.Parse(name)
@@ -51,7 +42,7 @@ func Mean(t *par.Team, link Link, name string, s *solve.Settings) (solve.Result,
 		return solve.Result{}, err
 	}
 	source.shared.Share = 1 / weight
-	return m.MeanOfParts(t, source, link.Dim, int(found.Sums.Positive), s)
+	return m.Mean(t, metric.Set{Source: source, Dim: link.Dim, Members: int(found.Sums.Positive)}, s)
 }
 
 // AnswerMatrices answers one of Mean's queries.
@@ -68,10 +59,6 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 	if _, own := ownTerms[c.Term]; own {
 		return answer(t, c, c.out, ownTerms, c, c.Dim)
 	}
-	var term flatTerm
-	if _, ok := data.Decode(c.arguments, &term); !ok {
-		return errGarbled
-	}
 	m, err := withMean(c.Metric)
 	if err != nil {
 		return err
@@ -86,7 +73,11 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 			}
 		}
 		return shelves.use(c.cache, lo, stampOf(key...), func(kept []float64, made bool) error {
-			return m.SumPart(t, out.Sums, spd.Part(mats, lo, hi), weights, term.Name, term.At, kept, made)
+			sample, err := m.SampleOfPart(t, spd.Part(mats, lo, hi), weights, kept, made)
+			if err != nil {
+				return err
+			}
+			return answer(t, c, out, metric.Terms, sample, c.Dim)
 		})
 	})
 }

@@ -80,7 +80,7 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 // loadGroup returns matrices [lo, hi) with their ranks. Most groups pass the quick screen together.
 func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, ranks []int, err error) {
 	mats, ranks = make([]linalg.Mat, hi-lo), make([]int, hi-lo)
-	var set *spd.Set
+	var set *spd.Batch
 	if len(mats) > 1 {
 		if set, err = spd.Check(t, "S", spd.Part(covs, lo, hi)); err != nil {
 			set = nil
@@ -88,7 +88,7 @@ func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, rank
 	}
 	for k := range mats {
 		if set != nil {
-			mats[k], ranks[k] = set.Mat(t, k), covs.Dim
+			mats[k], ranks[k] = set.At(k).Mat(t), covs.Dim
 		} else if mats[k], ranks[k], err = spd.Semidefinite(t, "S", covs, lo+k); err != nil {
 			return nil, nil, err
 		}

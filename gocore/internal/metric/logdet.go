@@ -2,9 +2,6 @@ package metric
 
 import (
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -15,43 +12,42 @@ import (
 // The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
 var (
 	logdetDistance = distanceRule{
-		open: packed(matricesOnly), measure: sdivGroup, sweep: sdivSweep, squares: true,
+		measure: sdivGroup, sweep: sdivSweep, squares: true,
 		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
 	}
-	logdetMean = meanRule{open: packed(matricesOnly), solve: solveLogdetMean}
+	logdetMean = meanRule{solve: solveLogdetMean}
 	// The root of D is not geodesically convex, so many members are tried as starts.
 	logdetMedian = medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, curved: true}
 )
 
-func sdivGroup(t *par.Team, out []float64, p *pairs) {
-	left, right := p.left.set, p.right.set
-	a, b, mean := left.Gather(t, p.i), right.Gather(t, p.j), linalg.NewGroup(t, left.Layout)
-	left.Layout.Factor(t, mean, a, b)
-	sdivFromFactors(out, left.Layout, left.Dim, mean, a, b)
-	for lane, i := range p.i {
-		if sdivCancels(out[lane], left.Condition[i]+right.Condition[p.j[lane]]) {
-			out[lane] = sdivNearby(t, left, i, right, p.j[lane])
+func sdivGroup(t *par.Team, out []float64, a, b spd.Members) {
+	left, right, mean := a.Packed(t), b.Packed(t), linalg.NewGroup(t, a.Layout)
+	a.Layout.Factor(t, mean, left, right)
+	sdivFromFactors(out, a.Layout, a.Dim, mean, left, right)
+	for lane, value := range out[:a.Lanes] {
+		if sdivCancels(value, a.Condition[a.Indices[lane]]+b.Condition[b.Indices[lane]]) {
+			out[lane] = sdivNearby(t, a.Lane(lane), b.Lane(lane))
 		}
 	}
 }
 
 // sdivSweep gives sdivGroup's values, with one workspace and one pass of logarithms for all rows.
-func sdivSweep(t *par.Team, out []float64, one *side, first int, other *side, j []int) {
+func sdivSweep(t *par.Team, out []float64, batch *spd.Batch, flats []float64, first int, group spd.Members) {
 	const width = linalg.MaxWidth
-	left, right := one.set, other.set
-	linalg.FlatRatios(t, out, left.Dim, one.flats, first, right.Gather(t, j))
+	linalg.FlatRatios(t, out, batch.Dim, flats, first, group.Packed(t))
 	kernel.Log(out, out)
+	conditions := group.Condition[group.Indices[0]:][:group.Lanes]
 	for row := range len(out) / width {
 		values, i := out[row*width:][:width], first+row
-		for lane, value := range values[:len(j)] {
-			if value > math.MaxFloat64 {
+		for lane, condition := range conditions {
+			if values[lane] > math.MaxFloat64 {
 				mark := t.Mark()
-				sdivGroup(t, values, &pairs{one, other, slices.Repeat([]int{i}, len(j)), j})
+				sdivGroup(t, values, spd.Members{Batch: batch, Lanes: group.Lanes, Indices: [width]int{i, i, i, i, i, i, i, i}}, group)
 				t.Release(mark)
 				break
 			}
-			if sdivCancels(value, left.Condition[i]+right.Condition[j[lane]]) {
-				values[lane] = sdivNearby(t, left, i, right, j[lane])
+			if sdivCancels(values[lane], batch.Condition[i]+condition) {
+				values[lane] = sdivNearby(t, batch.At(i), group.Lane(lane))
 			}
 		}
 	}
@@ -61,7 +57,7 @@ func sdivSweep(t *par.Team, out []float64, one *side, first int, other *side, j 
 // about ε times the scaled condition number. Beyond D = 1 no other formula does better, as that
 // error is in the factors.
 func sdivCancels(value, conditions float64) bool {
-	return value < 1 && linalg.Epsilon*conditions > quickAccuracy*value
+	return value < 1 && linalg.Epsilon*conditions > spd.QuickAccuracy*value
 }
 
 // sdivFromFactors takes D, for a whole group, from the pivots of A, B and their mean.
@@ -78,9 +74,9 @@ func sdivFromFactors(out []float64, layout linalg.Layout, d int, mean, a, b lina
 
 // sdivNearby avoids cancellation. With M = (A+B)/2 and the eigenvalues e of (B−A)/2
 // as seen from M, D = −½∑log(1−e²). The value is the same in either order.
-func sdivNearby(t *par.Team, left *spd.Set, i int, right *spd.Set, j int) float64 {
+func sdivNearby(t *par.Team, left, right spd.Member) float64 {
 	defer t.Release(t.Mark())
-	a, b := left.Mat(t, i), right.Mat(t, j)
+	a, b := left.Mat(t), right.Mat(t)
 	if spd.Near(a, b, 0) {
 		return 0
 	}
@@ -113,44 +109,47 @@ func precisionGap(t *par.Team, x spd.Point, precision linalg.Mat, weight float64
 
 func logdetPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
 	weight := s.weight()
-	gap := precisionGap(t, x, s.sumAt(t, "midpoint_precision", x).matrix, weight)
+	gap := precisionGap(t, x, evaluate(t, s.set(), &midpointPrecisions{X: x}).Sums.Precision, weight)
 	linalg.Scale(gap, 0.25)
 	return gap, weight / 8
 }
 
-// addMidpointPrecision sums ((X+Aᵢ)/2)⁻¹ and D(X, Aᵢ). The first slot gets exp(−2D/d).
-func addMidpointPrecision(t *par.Team, s *Sample, x spd.Point, out total) {
-	set := s.set
-	layout, flatX := set.Layout, set.Layout.Flatten(t, x.X)
-	s.sumPacked(t, out, set.GroupFlops(), func(t *par.Team, lo, hi int, flat []float64, part total) {
-		point := linalg.Group{Roots: diagonalLanes(t, layout, x.L), Inverses: diagonalLanes(t, layout, x.W)}
-		mean, values, curvatures := linalg.NewGroup(t, layout), t.Raw(layout.Width()), t.Raw(layout.Width())
-		for g := lo; g < hi; g++ {
-			weights := s.groupWeights(g)
-			if floats.Max(weights) == 0 {
-				continue
-			}
-			layout.FactorFlat(t, mean, flatX, set.Group(g))
-			sdivFromFactors(values, layout, set.Dim, mean, point, set.Group(g))
-			layout.Invert(t, mean)
-			layout.Gram(t, mean)
-			layout.Reduce(flat, mean, weights)
-			kernel.Combine(curvatures, -2/float64(set.Dim), values, 0, values)
-			kernel.Exp(curvatures, curvatures)
-			for lane, w := range weights {
-				part.add(slotFirst, w*curvatures[lane])
-				part.add(slotObjective, w*values[lane])
-				part.add(slotNoise, w*linalg.Epsilon*set.Condition[g*len(weights)+lane])
-			}
-			t.Spend(set.GroupFlops())
-		}
-	})
+// midpointPrecisions sums over the midpoints (X+Aᵢ)/2.
+type midpointPrecisions struct {
+	X    spd.Point
+	Sums midpointSums `data:"sum"`
 }
 
-func diagonalLanes(t *par.Team, layout linalg.Layout, m linalg.Mat) []float64 {
-	diagonal := t.Raw(m.Rows)
-	for i := range diagonal {
-		diagonal[i] = m.At(i, i)
-	}
-	return linalg.Splat(t, layout, diagonal, 1, m.Rows)
+type midpointSums struct {
+	Precision        linalg.Mat // the midpoint's inverse
+	Objective, Noise float64    // D(X, A), and its rounding error
+	Curvature        float64    // exp(−2D/d), which bounds the mean curvature from below
+}
+
+func (p *midpointPrecisions) Reserve(t *par.Team, d int) {
+	p.Sums = midpointSums{Precision: linalg.New(t, d, d)}
+}
+
+func (p *midpointPrecisions) Over(t *par.Team, s *Sample) error {
+	layout, precision := s.Layout, p.Sums.Precision
+	point, flat := spd.Repeated(t, layout, p.X).Packed(t), layout.Flatten(t, p.X.X)
+	p.Sums.Precision.Data = t.Floats(len(flat)) // the sum stays in the layout's own form until its end
+	sumGroups(t, s, &p.Sums, s.GroupFlops()/float64(s.Width), func(t *par.Team, m spd.Members, weights []float64, part *midpointSums) {
+		group, mean, values, curvatures := m.Packed(t), linalg.NewGroup(t, layout), t.Raw(s.Width), t.Raw(s.Width)
+		layout.FactorFlat(t, mean, flat, group)
+		sdivFromFactors(values, layout, s.Dim, mean, point, group)
+		layout.Invert(t, mean)
+		layout.Gram(t, mean)
+		layout.Reduce(part.Precision.Data, mean, weights)
+		kernel.Combine(curvatures, -2/float64(s.Dim), values, 0, values)
+		kernel.Exp(curvatures, curvatures)
+		for lane, weight := range weights {
+			part.Curvature += weight * curvatures[lane]
+			part.Objective += weight * values[lane]
+			part.Noise += weight * linalg.Epsilon * s.Condition[m.Indices[0]+lane]
+		}
+	})
+	linalg.Copy(t, precision, layout.Unflatten(t, p.Sums.Precision.Data))
+	p.Sums.Precision = precision
+	return nil
 }

@@ -27,17 +27,29 @@ const (
 
 // logdetSolver minimises ∑wᵢ·D(X, Aᵢ) by CCCP: X ← [∑wᵢ·((X+Aᵢ)/2)⁻¹]⁻¹.
 type logdetSolver struct {
-	averager
+	Set
 	settings       *solve.Settings
 	balanced       linalg.Mat // the balancedMean
 	logDet, spread float64    // as balance gives them
 }
 
-func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
-	z := &logdetSolver{averager: data, settings: settings}
-	z.balanced, z.logDet, z.spread = data.balance(t)
-	problem := solve.Problem{Method: "cccp", Dim: data.dim, Start: z.start, Step: z.step, Valleys: solve.GeodesicValleys}
-	result, err := solve.Run(t, settings, problem)
+func newLogdetSolver(t *par.Team, set Set, settings *solve.Settings) *logdetSolver {
+	z := &logdetSolver{Set: set, settings: settings}
+	z.balanced, z.logDet, z.spread = set.balance(t)
+	return z
+}
+
+func (z *logdetSolver) problem() solve.Problem {
+	return solve.Problem{Method: "cccp", Dim: z.Dim, Start: z.start, Step: z.step, Valleys: solve.GeodesicValleys}
+}
+
+func (z *logdetSolver) sumsAt(t *par.Team, x spd.Point) midpointSums {
+	return evaluate(t, z.Set, &midpointPrecisions{X: x}).Sums
+}
+
+func solveLogdetMean(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
+	z := newLogdetSolver(t, set, settings)
+	result, err := solve.Run(t, settings, z.problem())
 	if err == nil && result.Info.Converged() {
 		z.vouch(t, &result)
 	}
@@ -46,46 +58,46 @@ func solveLogdetMean(t *par.Team, data averager, settings *solve.Settings) (solv
 
 // start is balancedMean, or with acceleration on a plateau the midpoint, unless that is worse.
 func (z *logdetSolver) start(t *par.Team) (linalg.Mat, error) {
-	if !z.settings.Accelerate || z.spread < plateauSpread && z.members > 2 {
+	if !z.settings.Accelerate || z.spread < plateauSpread && z.Members > 2 {
 		return z.balanced, nil
 	}
 	x, ok := spd.NewPoint(t, z.balanced)
 	if !ok {
 		return z.balanced, nil
 	}
-	usual := z.at(t, "midpoint_precision", x)
-	if usual.objective < plateauSdiv {
+	usual := z.sumsAt(t, x)
+	if usual.Objective < plateauSdiv {
 		return z.balanced, nil
 	}
-	if x, ok = z.midpoint(t, z.logDet); ok && z.at(t, "midpoint_precision", x).objective <= usual.objective+objectiveSlack(t, usual, x) {
+	if x, ok = z.midpoint(t, z.logDet); ok && z.sumsAt(t, x).Objective <= usual.Objective+objectiveSlack(t, usual, x) {
 		return x.X, nil
 	}
 	return z.balanced, nil
 }
 
 // objectiveSlack bounds the rounding error of the objective in a sum at x.
-func objectiveSlack(t *par.Team, sum average, x spd.Point) float64 {
-	return 16 * (sum.noise + linalg.Epsilon*(sum.objective+x.Condition(t)))
+func objectiveSlack(t *par.Team, sum midpointSums, x spd.Point) float64 {
+	return 16 * (sum.Noise + linalg.Epsilon*(sum.Objective+x.Condition(t)))
 }
 
 // gradient returns the sums at x, the change that CCCP makes to first order, and the gradient's norm.
-func (z *logdetSolver) gradient(t *par.Team, x spd.Point) (sum average, change linalg.Mat, norm float64) {
-	sum = z.at(t, "midpoint_precision", x)
-	change = precisionGap(t, x, sum.matrix, 1)
+func (z *logdetSolver) gradient(t *par.Team, x spd.Point) (sum midpointSums, change linalg.Mat, norm float64) {
+	sum = z.sumsAt(t, x)
+	change = precisionGap(t, x, sum.Precision, 1)
 	return sum, change, linalg.Norm(change) / 2
 }
 
 func (z *logdetSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	sum, change, residual := z.gradient(t, x.Point)
-	next, _, ok := linalg.Inverse(t, sum.matrix)
+	next, _, ok := linalg.Inverse(t, sum.Precision)
 	if !ok {
-		sum.objective = math.NaN()
+		sum.Objective = math.NaN()
 	}
-	step := solve.Step{Residual: residual, Objective: sum.objective, Noise: sum.noise, Blur: sum.noise, Next: next, Change: change}
-	if tol := z.settings.Tol; residual <= tol && residual > 4*sum.noise {
+	step := solve.Step{Residual: residual, Objective: sum.Objective, Noise: sum.Noise, Blur: sum.Noise, Next: next, Change: change}
+	if tol := z.settings.Tol; residual <= tol && residual > 4*sum.Noise {
 		// ∑wᵢ·exp(−2Dᵢ/d) bounds the mean curvature from below, and costs nothing.
-		step.Unsettled = z.settings.Accelerate && residual > tol*sum.first/plateau ||
-			residual > plateauSlack*tol*z.leastCurvature(t, x.Point, sum.objective)
+		step.Unsettled = z.settings.Accelerate && residual > tol*sum.Curvature/plateau ||
+			residual > plateauSlack*tol*z.leastCurvature(t, x.Point, sum.Objective)
 	}
 	return step, nil
 }
@@ -97,10 +109,10 @@ func (z *logdetSolver) leastCurvature(t *par.Team, x spd.Point, objective float6
 	if objective < plateauSdiv {
 		return 1
 	}
-	if z.spread < plateauSpread && linalg.Trace(x.Whiten(t, z.balanced)) < float64(2*z.dim+plateauExcess) {
+	if z.spread < plateauSpread && linalg.Trace(x.Whiten(t, z.balanced)) < float64(2*z.Dim+plateauExcess) {
 		return 1
 	}
-	return max(linalg.Eigenvalues(t, z.at(t, "midpoint_curvature", x).matrix)[0], 0)
+	return max(linalg.Eigenvalues(t, evaluate(t, z.Set, &midpointCurvatures{X: x}).Sum)[0], 0)
 }
 
 // vouch examines a result whose gradient is small. On a plateau that may leave it far from the mean. It is
@@ -115,27 +127,27 @@ func (z *logdetSolver) vouch(t *par.Team, result *solve.Result) {
 	}
 	sum, _, residual := z.gradient(t, x)
 	allowed := plateauSlack * max(z.settings.Tol, linalg.Epsilon)
-	if residual+sum.noise <= allowed*curvature {
+	if residual+sum.Noise <= allowed*curvature {
 		return
 	}
 	if closed, ok := z.midpoint(t, x.LogDet()); ok {
 		there, _, norm := z.gradient(t, closed)
-		applies := (z.members == 2 || there.first < 1/plateauSlack) && norm <= max(closedFormAccuracy, 4*there.noise) &&
-			there.objective <= sum.objective+objectiveSlack(t, sum, x)
+		applies := (z.Members == 2 || there.Curvature < 1/plateauSlack) && norm <= max(closedFormAccuracy, 4*there.Noise) &&
+			there.Objective <= sum.Objective+objectiveSlack(t, sum, x)
 		switch {
-		case applies && norm <= max(residual, 4*there.noise) && z.settings.Accelerate:
+		case applies && norm <= max(residual, 4*there.Noise) && z.settings.Accelerate:
 			linalg.Copy(t, result.X, closed.X)
-			info.Residual, info.Objective = min(norm, residual), there.objective
+			info.Residual, info.Objective = min(norm, residual), there.Objective
 			return
 		case applies && spd.Near(closed.X, x.X, closedFormAccuracy):
 			return
-		case applies && z.settings.Accelerate && curvature*closedFormAccuracy < sum.noise && z.members == 2:
+		case applies && z.settings.Accelerate && curvature*closedFormAccuracy < sum.Noise && z.Members == 2:
 			linalg.Copy(t, result.X, closed.X)
-			info.Status, info.Residual, info.Objective = solve.RoundingFloor, norm, there.objective
+			info.Status, info.Residual, info.Objective = solve.RoundingFloor, norm, there.Objective
 			return
 		}
 	}
-	hidden := curvature+sum.noise < hiddenCurvature
+	hidden := curvature+sum.Noise < hiddenCurvature
 	finished := info.Iterations < z.settings.MaxIter
 	if finished && !hidden {
 		if residual > allowed*curvature {
@@ -143,8 +155,8 @@ func (z *logdetSolver) vouch(t *par.Team, result *solve.Result) {
 		}
 		return
 	}
-	if hidden || residual > max(allowed*curvature, 4*sum.noise) {
-		info.Status, info.Residual = solve.MaxIter, min((residual+sum.noise)/curvature, 1)
+	if hidden || residual > max(allowed*curvature, 4*sum.Noise) {
+		info.Status, info.Residual = solve.MaxIter, min((residual+sum.Noise)/curvature, 1)
 	}
 	if hidden {
 		t.Warn("mats", -1, "lie so far apart along some direction that rounding hides their S-divergence mean; "+
@@ -152,16 +164,23 @@ func (z *logdetSolver) vouch(t *par.Team, result *solve.Result) {
 	}
 }
 
-// addMidpointCurvature sums 4·Lᵀ(X+Aᵢ)⁻¹·Aᵢ·(X+Aᵢ)⁻¹L, which has the eigenvalues 1/cosh²(u/2) for the
+// midpointCurvatures sums 4·Lᵀ(X+Aᵢ)⁻¹·Aᵢ·(X+Aᵢ)⁻¹L, which has the eigenvalues 1/cosh²(u/2) for the
 // log-eigenvalues u of Aᵢ as seen from X. Its least eigenvalue bounds that of four times the Hessian.
-func addMidpointCurvature(t *par.Team, s *Sample, x spd.Point, out total) {
-	s.sumMembers(t, out, spd.EigenFlops(s.dim)/2, func(t *par.Team, members []int, part total) {
-		for _, i := range members {
-			a := s.matrix(t, i)
-			precision, _, _ := linalg.Inverse(t, linalg.Sum(t, 0.5, x.X, 0.5, a))
-			factor, _ := linalg.Cholesky(t, a)
-			half := linalg.Mul(t, x.L.T(), linalg.Mul(t, precision, factor))
-			linalg.Gemm(t, part.matrix(s.dim).As(linalg.Lower), s.weights[i], half, half.T(), 1)
-		}
+type midpointCurvatures struct {
+	X   spd.Point
+	Sum linalg.Mat `data:"sum"`
+}
+
+func (c *midpointCurvatures) Reserve(t *par.Team, d int) { c.Sum = linalg.New(t, d, d) }
+
+func (c *midpointCurvatures) Over(t *par.Team, s *Sample) error {
+	sumMembers(t, s, &c.Sum, spd.EigenFlops(s.Dim)/2, func(t *par.Team, m spd.Member, weight float64, part *linalg.Mat) {
+		a := m.Mat(t)
+		precision, _, _ := linalg.Inverse(t, linalg.Sum(t, 0.5, c.X.X, 0.5, a))
+		factor, _ := linalg.Cholesky(t, a)
+		half := linalg.Mul(t, c.X.L.T(), linalg.Mul(t, precision, factor))
+		linalg.Gemm(t, part.As(linalg.Lower), weight, half, half.T(), 1)
 	})
+	linalg.Mirror(t, c.Sum)
+	return nil
 }

@@ -4,67 +4,48 @@ import (
 	"math"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
 
 type (
-	// emitter takes result number step of pair k.
-	emitter func(t *par.Team, k, step int, result linalg.Mat)
 	// pointMap maps a group of pairs. Only a metric with frames tells whitened vectors from true ones.
-	pointMap func(t *par.Team, bases, others []record, whitened bool, emit emitter)
-	path     func(t *par.Team, share float64) linalg.Mat
-	carrier  func(t *par.Team, v linalg.Mat) linalg.Mat
+	pointMap func(t *par.Team, bases, others spd.Members, whitened bool) linalg.Squares
+	// path returns the points on a group of geodesics, given a position for each lane.
+	path func(t *par.Team, shares []float64) linalg.Squares
+	// carrier is a linear map of tangent vectors.
+	carrier func(t *par.Team, v linalg.Mat) linalg.Mat
 )
 
-// mapRule holds a metric's maps, which work on up to linalg.MaxWidth pairs of records.
+// mapRule holds a metric's maps, and how their arguments are prepared.
 type mapRule struct {
-	openBase, openPoint opener
-	openFrame           opener // for the base of whitened vectors, if not openBase
-	openStart           opener // for the start of a geodesic, if not openBase
-	log, exp            pointMap
-	geodesic            func(t *par.Team, from, to []record) []path
-	transport           func(t *par.Team, from, to []record) []carrier
+	base, point spd.Preparation
+	frame       spd.Preparation // the base of whitened vectors
+	start       spd.Preparation // of a geodesic
+	log, exp    pointMap
+	geodesic    func(t *par.Team, from, to spd.Members) path
+	transport   func(t *par.Team, from, to spd.Members) []carrier
 }
 
-func (r *mapRule) baseOr(special opener) opener {
-	if special != nil {
-		return special
-	}
-	return r.openBase
-}
+var tangentVectors = spd.Preparation{Domain: spd.AllSymmetric}
 
-// eachOne and eachOf make a rule for groups from one for a pair.
-func eachOne(f func(t *par.Team, base, other record) linalg.Mat) pointMap {
-	return func(t *par.Team, bases, others []record, _ bool, emit emitter) {
-		for k, base := range bases {
-			emit(t, k, 0, f(t, base, others[k]))
-		}
-	}
-}
-
-func eachOf[T any](f func(t *par.Team, a, b record) T) func(*par.Team, []record, []record) []T {
-	return func(t *par.Team, from, to []record) []T {
-		out := make([]T, len(from))
-		for k, a := range from {
-			out[k] = f(t, a, to[k])
+// eachLane makes a map for groups from one for a pair.
+func eachLane(f func(t *par.Team, base, other spd.Member) linalg.Mat) pointMap {
+	return func(t *par.Team, bases, others spd.Members, _ bool) linalg.Squares {
+		out := linalg.NewSquares(t, bases.Dim, bases.Width)
+		t.Clear(out.Data)
+		for lane := range bases.Lanes {
+			mark := t.Mark()
+			out.SetLane(t, lane, f(t, bases.Lane(lane), others.Lane(lane)))
+			t.Release(mark)
 		}
 		return out
 	}
 }
 
 var errOverflow = fault.New(fault.Input, "", "the result overflows; shorten the step, or scale the matrices toward 1")
-
-// finiteSpectra is spd.Spectra for matrices that may have overflowed, which ends the job.
-func finiteSpectra(t *par.Team, mats []linalg.Mat) []spd.Spectrum {
-	for _, m := range mats {
-		if !spd.Finite(m) {
-			t.Abort(errOverflow)
-		}
-	}
-	return spd.Spectra(t, mats)
-}
 
 // mapping is a job on two stacks paired in blocks, with steps results for each pair.
 type mapping struct {
@@ -84,96 +65,55 @@ func (m *Metric) newMapping(a, b Argument, blocks, steps int) (job mapping, err 
 	return mapping{a, b, steps, p}, err
 }
 
-// storeIn returns the function that puts result n in a stack, whose shape it checks.
-func (job mapping) storeIn(dst spd.Stack) (func(t *par.Team, n int, m linalg.Mat), error) {
-	return func(t *par.Team, n int, m linalg.Mat) { linalg.Copy(t, spd.Raw(dst, n), m) },
-		spd.CheckSized("dst", dst, job.count()*job.steps, job.a.Dim)
+// mappingInto is newMapping for results that are matrices.
+func (m *Metric) mappingInto(dst spd.Stack, a, b Argument, blocks, steps int) (mapping, error) {
+	job, err := m.newMapping(a, b, blocks, steps)
+	if err == nil {
+		err = spd.CheckSized("dst", dst, job.count()*steps, a.Dim)
+	}
+	return job, err
 }
 
-// run calls body on groups of pairs, of which first is the number of the first. A stack
-// whose matrices serve several pairs is opened beforehand, and any other a group at a time.
-func (job mapping) run(t *par.Team, openA, openB opener, store func(t *par.Team, n int, m linalg.Mat),
-	body func(t *par.Team, first int, a, b []record, emit emitter) error,
-) error {
-	args, opens, meets := [2]Argument{job.a, job.b}, [2]opener{openA, openB}, [2]int{job.nb, job.na}
-	var whole [2]*side
-	for s, arg := range args {
-		if meets[s] != 1 {
-			var err error
-			if whole[s], err = opens[s](t, arg.Name, arg.Stack); err != nil {
-				return err
-			}
-		}
-	}
-	width := linalg.LayoutFor(job.a.Dim).Width()
-	flops := float64(width*max(job.steps, 1)) * spd.EigenFlops(job.a.Dim)
-	return t.Try((job.count()+width-1)/width, flops, func(t *par.Team, g int) (err error) {
-		first, count := g*width, min(width, job.count()-g*width)
-		sides, records := whole, [2][]record{make([]record, count), make([]record, count)}
-		for s, arg := range args {
-			if whole[s] == nil {
-				if sides[s], err = opens[s](t, arg.Name, spd.Part(arg.Stack, first, first+count)); err != nil {
-					return err
-				}
-			}
-			for k := range count {
-				var index [2]int
-				if index[0], index[1] = job.at(first + k); whole[s] == nil {
-					index[s] = k
-				}
-				records[s][k] = sides[s].record(index[s])
-			}
-		}
-		return body(t, first, records[0], records[1], func(t *par.Team, k, step int, result linalg.Mat) {
-			if !spd.Finite(result) {
-				t.Abort(errOverflow)
-			}
-			store(t, (first+k)*job.steps+step, result)
-		})
-	})
+func (job mapping) run(t *par.Team, a, b spd.Preparation, body func(t *par.Team, first int, a, b spd.Members) error) error {
+	d := job.a.Dim
+	layout, flops := linalg.ChooseVectorLayout(d, job.count()), float64(max(job.steps, 1))*spd.EigenFlops(d)
+	return job.eachGroup(t, layout, operand{job.a, a}, operand{job.b, b}, flops, body)
 }
 
-// toBase runs a map whose second stack holds the bases.
-func toBase(f pointMap, whitened bool) func(*par.Team, int, []record, []record, emitter) error {
-	return func(t *par.Team, _ int, others, bases []record, emit emitter) error {
-		f(t, bases, others, whitened, emit)
-		return nil
+// store is spd.Store, which refuses results that are not finite.
+func store(t *par.Team, dst spd.Stack, first, lanes int, results linalg.Squares) error {
+	if spd.Store(t, dst, first, lanes, results) >= 0 {
+		return errOverflow
 	}
+	return nil
 }
 
 // Log fills dst with the tangent vectors at the bases that lead to the points.
 func (m *Metric) Log(t *par.Team, dst spd.Stack, points, bases Argument, blocks int) error {
-	job, err := m.newMapping(points, bases, blocks, 1)
+	job, err := m.mappingInto(dst, points, bases, blocks, 1)
 	if err != nil {
 		return err
 	}
-	store, err := job.storeIn(dst)
-	if err != nil {
-		return err
-	}
-	return job.run(t, m.maps.openPoint, m.maps.openBase, store, toBase(m.maps.log, false))
+	return job.run(t, m.maps.point, m.maps.base, func(t *par.Team, first int, points, bases spd.Members) error {
+		return store(t, dst, first, points.Lanes, m.maps.log(t, bases, points, false))
+	})
 }
 
 // Exp fills dst with the points that tangent vectors lead to. whitened says that they
 // are the matrices of Tangent's vectors.
 func (m *Metric) Exp(t *par.Team, dst spd.Stack, vectors, bases Argument, blocks int, whitened bool) error {
-	if err := spd.CheckShape(bases.Name, bases.Stack); err != nil {
-		return err
-	}
-	vectors.Stack = spd.Tangents(vectors.Stack, bases.Stack)
-	job, err := m.newMapping(vectors, bases, blocks, 1)
+	job, err := m.mappingInto(dst, vectors, bases, blocks, 1)
 	if err != nil {
 		return err
 	}
-	store, err := job.storeIn(dst)
-	if err != nil {
-		return err
-	}
-	open := m.maps.openBase
+	job.a.Stack = spd.Tangents(vectors.Stack, bases.Stack)
+	base := m.maps.base
 	if whitened {
-		open = m.maps.baseOr(m.maps.openFrame)
+		base = m.maps.frame
 	}
-	return job.run(t, openSymmetric, open, store, toBase(m.maps.exp, whitened))
+	return job.run(t, tangentVectors, base, func(t *par.Team, first int, vectors, bases spd.Members) error {
+		return store(t, dst, first, vectors.Lanes, m.maps.exp(t, bases, vectors, whitened))
+	})
 }
 
 // Tangent fills dst with the upper triangles, by rows, of the whitened tangent
@@ -184,20 +124,26 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 		return err
 	}
 	d := points.Dim
-	if err := checkLength(dst, job.count()*d*(d+1)/2); err != nil {
+	size := d * (d + 1) / 2
+	if err := checkLength(dst, job.count()*size); err != nil {
 		return err
 	}
-	store := func(_ *par.Team, n int, v linalg.Mat) {
-		out := dst[n*d*(d+1)/2:]
-		for i := range d {
-			row := v.Row(i)[i:]
-			for j, x := range row {
-				out[j] = math.Sqrt2 * x
-			}
-			out[0], out = row[0], out[len(row):]
+	return job.run(t, m.maps.point, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
+		width, vectors := points.Width, m.maps.log(t, bases, points, true).Data
+		features := t.Raw(size * width)
+		for i, rest := 0, features; i < d; i++ {
+			row := vectors[(i*d+i)*width : (i+1)*d*width]
+			kernel.Combine(rest[:len(row)], math.Sqrt2, row, 0, row)
+			copy(rest, row[:width])
+			rest = rest[len(row):]
 		}
-	}
-	return job.run(t, m.maps.openPoint, m.maps.baseOr(m.maps.openFrame), store, toBase(m.maps.log, true))
+		out := dst[first*size:][:points.Lanes*size]
+		kernel.Transpose(out, features, size, points.Lanes, size, width)
+		if !spd.Finite(linalg.View(out, 1, len(out), len(out))) {
+			return errOverflow
+		}
+		return nil
+	})
 }
 
 // Untangent undoes Tangent.
@@ -230,11 +176,7 @@ func (m *Metric) Untangent(t *par.Team, dst spd.Stack, name string, vectors []fl
 // Geodesics fills dst with steps points on each pair's geodesic. shares holds their
 // positions: steps of them for all pairs, or as many as dst has matrices.
 func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, steps int, shares []float64) error {
-	job, err := m.newMapping(a, b, blocks, steps)
-	if err != nil {
-		return err
-	}
-	store, err := job.storeIn(dst)
+	job, err := m.mappingInto(dst, a, b, blocks, steps)
 	if err != nil {
 		return err
 	}
@@ -242,25 +184,44 @@ func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, st
 		return fault.New(fault.Input, "t", "has length %d; it must be %d or %d", len(shares), steps, dst.Count)
 	}
 	for _, share := range shares {
-		if share-share != 0 {
+		if math.IsNaN(share) || math.IsInf(share, 0) {
 			return fault.New(fault.Input, "t", "holds %g; give finite positions, 0 for %s and 1 for %s", share, a.Name, b.Name)
 		}
 	}
-	return job.run(t, m.maps.baseOr(m.maps.openStart), m.maps.openPoint, store, func(t *par.Team, first int, from, to []record, emit emitter) error {
-		for k, along := range m.maps.geodesic(t, from, to) {
-			t.For(steps, spd.EigenFlops(a.Dim)/4, func(t *par.Team, step int) {
-				switch share := shares[((first+k)*steps+step)%len(shares)]; {
-				case share == 0 || spd.Near(from[k].matrix(), to[k].matrix(), 0):
-					emit(t, k, step, from[k].matrix())
-				case share == 1:
-					emit(t, k, step, to[k].matrix())
-				default:
-					emit(t, k, step, along(t, share))
-				}
-			})
+	return job.run(t, m.maps.start, m.maps.point, func(t *par.Team, first int, from, to spd.Members) error {
+		along := m.maps.geodesic(t, from, to)
+		if steps == 1 {
+			return store(t, dst, first, from.Lanes, pointsAt(t, along, from, to, shares, first, 1))
 		}
-		return nil
+		return t.Try(steps, float64(from.Width)*spd.EigenFlops(a.Dim)/4, func(t *par.Team, step int) error {
+			points := pointsAt(t, along, from, to, shares, first*steps+step, steps)
+			for lane := range from.Lanes {
+				if err := store(t, dst, (first+lane)*steps+step, 1, linalg.SquaresOf(t, points.Lane(t, lane), 1)); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
 	})
+}
+
+// pointsAt returns the points of a path whose positions lie stride apart in shares, from first on.
+// The ends of a geodesic, and all points between equal ends, are exact.
+func pointsAt(t *par.Team, along path, from, to spd.Members, shares []float64, first, stride int) linalg.Squares {
+	own := t.Floats(from.Width)
+	for lane := range from.Lanes {
+		own[lane] = shares[(first+lane*stride)%len(shares)]
+	}
+	points := along(t, own)
+	for lane, share := range own[:from.Lanes] {
+		switch start, end := from.Lane(lane), to.Lane(lane); {
+		case share == 0 || start.Near(t, end, 0):
+			points.SetLane(t, lane, start.Mat(t))
+		case share == 1:
+			points.SetLane(t, lane, end.Mat(t))
+		}
+	}
+	return points
 }
 
 // Transport fills dst with tangent vectors carried from A to B, steps of them for each pair.
@@ -268,11 +229,7 @@ func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, b
 	if err := m.require("parallel transport", func(m *Metric) bool { return m.maps != nil && m.maps.transport != nil }); err != nil {
 		return err
 	}
-	job, err := m.newMapping(a, b, blocks, steps)
-	if err != nil {
-		return err
-	}
-	store, err := job.storeIn(dst)
+	job, err := m.mappingInto(dst, a, b, blocks, steps)
 	if err != nil {
 		return err
 	}
@@ -280,18 +237,19 @@ func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, b
 		return err
 	}
 	vectors.Stack = spd.Tangents(vectors.Stack, a.Stack)
-	return job.run(t, m.maps.openBase, m.maps.openPoint, store, func(t *par.Team, first int, from, to []record, emit emitter) error {
-		for k, carry := range m.maps.transport(t, from, to) {
+	return job.run(t, m.maps.base, m.maps.point, func(t *par.Team, first int, from, to spd.Members) error {
+		for lane, carry := range m.maps.transport(t, from, to) {
+			moves := !from.Lane(lane).Near(t, to.Lane(lane), 0)
 			if err := t.Try(steps, spd.EigenFlops(a.Dim)/4, func(t *par.Team, step int) error {
-				v, err := spd.Symmetric(t, vectors.Name, vectors.Stack, (first+k)*steps+step)
+				place := (first+lane)*steps + step
+				v, err := spd.Symmetric(t, vectors.Name, vectors.Stack, place)
 				if err != nil {
 					return err
 				}
-				if !spd.Near(from[k].matrix(), to[k].matrix(), 0) {
+				if moves {
 					v = carry(t, v)
 				}
-				emit(t, k, step, v)
-				return nil
+				return store(t, dst, place, 1, linalg.SquaresOf(t, v, 1))
 			}); err != nil {
 				return err
 			}

@@ -3,14 +3,19 @@ package metric
 import (
 	"slices"
 
-	"github.com/pkg/errors"
-
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
+
+// meanRule is a mean, with any parameters bound.
+type meanRule struct {
+	spd.Preparation
+	vectors bool // whether the terms take eigenvectors, though the preparation does not
+	solve   func(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error)
+}
 
 // RequireMean refuses a metric that has no mean.
 func (m *Metric) RequireMean() error {
@@ -22,34 +27,61 @@ func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *s
 	if err := m.RequireMean(); err != nil {
 		return solve.Info{}, err
 	}
-	return eachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
-		sample, err := m.NewSample(t, "mats", set, weights)
-		if err != nil {
-			return solve.Result{}, err
-		}
-		result, err := m.Mean(t, sample, set.Dim, s)
-		if errors.Is(err, errSingularMean) { // a singular member is the cause
-			if _, cause := spd.Check(t, "mats", set); cause != nil {
-				err = cause
-			}
-		}
-		return result, err
-	})
+	return EachSet(t, dst, mats, weights, s, m.mean.ofStack)
 }
 
-// Mean returns the mean of a source's matrices of order d. The metric must have
-// one, and the settings must have passed solve.Checked.
-func (m *Metric) Mean(t *par.Team, source Source, d int, s *solve.Settings) (solve.Result, error) {
-	data := averager{source: source, dim: d, weight: 1}
-	switch census := data.of(t, "census"); census.second {
-	case 0:
-		return solve.Result{}, fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
-	case 1:
-		return closedForm(t, s, data.of(t, "unweighted").matrix, 0)
-	default:
-		data.weight, data.members = census.first, int(census.second)
-		return m.mean.solve(t, data, s)
+// ofStack returns the mean of matrices whose weights sum to 1.
+func (r *meanRule) ofStack(t *par.Team, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+	batch, err := spd.Prepare(t, "mats", mats, r.layout(mats), r.Preparation)
+	if err != nil {
+		return solve.Result{}, err
 	}
+	return r.of(t, NewSample(t, batch, weights).set(), s)
+}
+
+func (r *meanRule) layout(mats spd.Stack) linalg.Layout {
+	if r.vectors {
+		return linalg.ChooseVectorLayout(mats.Dim, mats.Count)
+	}
+	return layoutFor(r.Preparation, mats.Dim, mats.Count)
+}
+
+func (r *meanRule) of(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
+	if set.Members == 1 {
+		return closedForm(t, s, evaluate(t, set, &soleMember{}).Sum, 0)
+	}
+	return r.solve(t, set, s)
+}
+
+// Mean returns the mean of a set. The metric must have one, and the settings must have passed solve.Checked.
+func (m *Metric) Mean(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
+	return m.mean.of(t, set, s)
+}
+
+// KeptSize is the memory in which count checked matrices are worth keeping between passes, or 0.
+// Only the S-mean's sums are so quick that checking and packing anew would take longer than they do.
+func (m *Metric) KeptSize(count, d int) int {
+	if m.mean != &logdetMean {
+		return 0
+	}
+	return spd.StoredSize(linalg.LayoutFor(d), count)
+}
+
+// SampleOfPart prepares a share of the matrices for the terms of the metric's mean. kept is nil, or
+// has KeptSize: if made it holds the checked matrices, and else it receives them.
+func (m *Metric) SampleOfPart(t *par.Team, mats spd.Stack, weights, kept []float64, made bool) (*Sample, error) {
+	if made {
+		return NewSample(t, spd.Stored("mats", mats, linalg.LayoutFor(mats.Dim), kept), weights), nil
+	}
+	layout := linalg.LayoutFor(mats.Dim) // which a cache pins
+	if m.KeptSize(1, mats.Dim) == 0 {
+		layout = m.mean.layout(mats)
+	}
+	if kept == nil {
+		kept = t.Raw(spd.StoredSize(layout, mats.Count))
+	}
+	batch := spd.Stored("mats", spd.Weighed(t, mats, weights), layout, kept)
+	return NewSample(t, batch, weights), batch.Fill(t, m.mean.Preparation)
 }
 
 // closedForm reports a result that took no iteration. A start is checked, and not used.
@@ -60,8 +92,8 @@ func closedForm(t *par.Team, s *solve.Settings, x linalg.Mat, objective float64)
 	return solve.Result{X: x, Info: solve.Info{Method: "closed_form", Objective: objective}}, err
 }
 
-// eachSet checks the sets' shapes and their weights, which are shared or one a matrix, and solves each.
-func eachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings,
+// EachSet checks the sets' shapes and their weights, which are shared or one a matrix, and solves each.
+func EachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings,
 	one func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error),
 ) (solve.Info, error) {
 	if err := spd.CheckShape("mats", mats); err != nil {

@@ -25,14 +25,14 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 	if err := m.require("median", func(m *Metric) bool { return m.median != nil }); err != nil {
 		return solve.Info{}, err
 	}
-	return eachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
-		data, err := m.distance.open(t, "mats", set)
+	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+		batch, err := spd.Prepare(t, "mats", set, m.mean.layout(set), m.distance.Preparation)
 		if err != nil {
 			return solve.Result{}, err
 		}
-		z := &weiszfeld{Metric: m, Sample: weighted(t, data, weights), tol: s.Tol, centre: -1, around: t.Raw(set.Count)}
+		z := &weiszfeld{Metric: m, Sample: NewSample(t, batch, weights), tol: s.Tol, centre: -1, around: t.Raw(set.Count)}
 		if heaviest := floats.MaxIdx(weights); weights[heaviest] > 0.5+linalg.Epsilon { // by the triangle inequality
-			x := data.matrix(t, heaviest)
+			x := batch.At(heaviest).Mat(t)
 			return closedForm(t, s, x, z.objective(t, x))
 		}
 		problem := solve.Problem{Method: "weiszfeld", Dim: set.Dim, Start: z.start, Step: z.step, Valleys: solve.StraightValleys}
@@ -60,9 +60,9 @@ type weiszfeld struct {
 
 // finishOnMember replaces a result that is within the tolerance of the member that its step ends on.
 func (z *weiszfeld) finishOnMember(t *par.Team, result *solve.Result) {
-	objective := floats.Dot(z.distancesFrom(t, z.landing), z.weights[:z.count])
-	if objective <= result.Info.Objective*(1+quickAccuracy)+z.noise(objective) {
-		result.X, result.Info.Objective = z.matrix(t, z.landing), objective
+	objective := floats.Dot(z.distancesFrom(t, z.landing), z.weights[:z.Count])
+	if objective <= result.Info.Objective*(1+spd.QuickAccuracy)+z.noise(objective) {
+		result.X, result.Info.Objective = z.At(z.landing).Mat(t), objective
 	}
 }
 
@@ -70,7 +70,7 @@ func (z *weiszfeld) finishOnMember(t *par.Team, result *solve.Result) {
 func (z *weiszfeld) distancesFrom(t *par.Team, i int) []float64 {
 	if i != z.centre {
 		defer t.Release(t.Mark())
-		distances, err := z.distances(t, z.matrix(t, i))
+		distances, err := z.distances(t, z.At(i).Mat(t))
 		if err != nil {
 			t.Abort(err)
 		}
@@ -81,11 +81,11 @@ func (z *weiszfeld) distancesFrom(t *par.Team, i int) []float64 {
 }
 
 func (z *weiszfeld) distances(t *par.Team, x linalg.Mat) ([]float64, error) {
-	out := t.Raw(z.count)
+	out := t.Raw(z.Count)
 	defer t.Release(t.Mark())
-	from, err := z.distance.open(t, "the median", spd.Alone(x))
+	from, err := spd.Prepare(t, "the median", spd.Alone(x), z.Layout, z.distance.Preparation)
 	if err == nil {
-		z.distance.eachPair(t, out, pairing{1, 1, z.count}, *from, *z.side, false)
+		z.distance.eachPair(t, out, pairing{1, 1, z.Count}, from, z.Batch, false)
 	}
 	return out, err
 }
@@ -96,19 +96,19 @@ func (z *weiszfeld) objective(t *par.Team, x linalg.Mat) float64 {
 	if err != nil {
 		return math.Inf(1)
 	}
-	return floats.Dot(distances, z.weights[:z.count])
+	return floats.Dot(distances, z.weights[:z.Count])
 }
 
 // start returns a mean, or a member near it that is clearly better.
 func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
-	data := averager{source: z.Sample, dim: z.dim, weight: 1}
+	set := z.set()
 	if !z.median.curved {
-		best = data.of(t, "matrix").matrix
-	} else if best, err = data.balancedMean(t); err != nil {
+		best = evaluate(t, set, &plainSum{}).Sum
+	} else if best, err = set.balancedMean(t); err != nil {
 		return best, err
 	}
-	if data.members = floats.Count(func(w float64) bool { return w > 0 }, z.weights); z.median.curved && data.members == 2 {
-		if x, ok := data.midpoint(t, 0); ok { // all of their geodesic may be as good, and this favours neither
+	if z.median.curved && set.Members == 2 {
+		if x, ok := set.midpoint(t, 0); ok { // all of their geodesic may be as good, and this favours neither
 			best = x.X
 		}
 	}
@@ -116,8 +116,8 @@ func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
 	if err != nil {
 		return best, err
 	}
-	least := (1 - 1e-9) * floats.Dot(distances, z.weights[:z.count])
-	for i, w := range z.weights[:z.count] {
+	least := (1 - 1e-9) * floats.Dot(distances, z.weights[:z.Count])
+	for i, w := range z.weights[:z.Count] {
 		if w == 0 {
 			distances[i] = math.Inf(1)
 		}
@@ -128,8 +128,8 @@ func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
 			break
 		}
 		distances[i] = math.Inf(1)
-		if objective := floats.Dot(z.distancesFrom(t, i), z.weights[:z.count]); objective < least {
-			best, least = z.matrix(t, i), objective
+		if objective := floats.Dot(z.distancesFrom(t, i), z.weights[:z.Count]); objective < least {
+			best, least = z.At(i).Mat(t), objective
 		}
 	}
 	return best, nil
@@ -141,7 +141,7 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if err != nil {
 		return solve.Step{}, err
 	}
-	weights := z.weights[:z.count]
+	weights := z.weights[:z.Count]
 	unit, rounding := z.lengths(t, x.Point)
 	nearest := nearestMember(distances, weights)
 	near := clusterAround(t, weights, distances, z.distancesFrom(t, nearest), max(z.tol*unit, copyRoundings*rounding))
@@ -149,14 +149,14 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	hold := z.holdOf(t, near, nearest, distances[nearest], x.Point, unit)
 	stiffness += hold.stiffness
 
-	step := solve.Step{Objective: floats.Dot(distances, weights), Next: z.matrix(t, nearest), Blur: z.noise(0)}
+	step := solve.Step{Objective: floats.Dot(distances, weights), Next: z.At(nearest).Mat(t), Blur: z.noise(0)}
 	step.Noise, z.landing = z.noise(step.Objective), nearest
 	// The step ends on the member unless the force there beats the grip.
 	away, change := linalg.Sum(t, 1, free, -stiffness, hold.target), hold.target
 	if force := linalg.Norm(away); force > hold.grip {
 		change, z.landing = linalg.Sum(t, 1, hold.target, (1-hold.grip/force)/stiffness, away), -1
 		if z.median.curved {
-			step.Next = x.Exp(t, finiteSpectra(t, []linalg.Mat{change})[0], 1)
+			step.Next = x.Exp(t, spd.SpectrumOf(t, change), 1)
 		} else {
 			step.Next = linalg.Sum(t, 1, x.X, 1, change)
 		}
@@ -187,7 +187,7 @@ func (z *weiszfeld) lengths(t *par.Team, x spd.Point) (unit, rounding float64) {
 }
 
 func (z *weiszfeld) pull(t *par.Team, weights []float64, x spd.Point) (linalg.Mat, float64) {
-	return z.median.pull(t, weighted(t, z.side, weights), x)
+	return z.median.pull(t, NewSample(t, z.Batch, weights), x)
 }
 
 // hold is a cluster's part in the model of a step.
@@ -202,10 +202,10 @@ func (z *weiszfeld) holdOf(t *par.Team, near cluster, nearest int, gap float64, 
 	// Within this distance the metric is flat to rounding, and the length of a pull is noisy.
 	const flatDistance = 1e-6
 	flatness, slope := z.median.flatness, math.Sqrt(z.median.flatness)
-	h := hold{target: linalg.New(t, z.dim, z.dim), grip: near.weight * slope}
+	h := hold{target: linalg.New(t, z.Dim, z.Dim), grip: near.weight * slope}
 	if near.reached {
 		if gap > 0 {
-			alone := t.Floats(z.count)
+			alone := t.Floats(z.Count)
 			alone[nearest] = 1 / flatness
 			h.target, _ = z.pull(t, alone, x)
 		}
@@ -230,5 +230,5 @@ func (z *weiszfeld) noise(objective float64) float64 {
 	if !z.median.curved {
 		return 0
 	}
-	return quickAccuracy*objective + linalg.Epsilon*floats.Dot(z.weights[:z.count], z.set.Condition[:z.count])
+	return spd.QuickAccuracy*objective + linalg.Epsilon*floats.Dot(z.weights[:z.Count], z.Condition[:z.Count])
 }

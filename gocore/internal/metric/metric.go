@@ -8,13 +8,7 @@ import (
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
-	"spdreg/gocore/internal/spd"
 )
-
-// quickAccuracy is the relative error up to which a quick formula's distance is kept.
-const quickAccuracy = 1e-11
 
 // Name is the name of a row of the table, or a gauge's JSON.
 type Name string
@@ -28,32 +22,13 @@ type Metric struct {
 	maps     *mapRule
 }
 
-// opener checks a stack of valid shape, and computes what is needed of each matrix.
-type opener func(t *par.Team, name string, s spd.Stack) (*side, error)
-
-type distanceRule struct {
-	open opener
-	// measure writes a value for each pair. out has room for a whole group.
-	measure func(t *par.Team, out []float64, p *pairs)
-	flops   func(d float64) float64 // of one pair
-	squares bool                    // whether measure gives squared distances
-	// sweep, if set, is a quicker way to measure matrices first, first+1, ... of one side,
-	// from its flats, against matrices j of another. out has a row of Width values for each.
-	sweep func(t *par.Team, out []float64, one *side, first int, other *side, j []int)
-}
-
-type meanRule struct {
-	open  opener
-	solve func(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error)
-}
-
 var metrics = []*Metric{
-	{"riemann", pencilDistance(euclideanNorm, 0), &riemannMean, &riemannMedian, &riemannMaps},
+	{"riemann", riemannDistance, &riemannMean, &riemannMedian, &riemannMaps},
 	{"logdet", logdetDistance, &logdetMean, &logdetMedian, &riemannMaps},
-	{"thompson", pencilDistance(largestMagnitude, 0), nil, nil, nil},
-	{"logeuclid", logeuclidDistance, &logeuclidMean, nil, &logeuclidMaps},
+	{"thompson", thompsonDistance, nil, nil, nil},
+	{"logeuclid", logeuclid.distance(), logeuclid.mean(), nil, logeuclid.maps()},
 	{"wasserstein", wassersteinDistance, &wassersteinMean, nil, &wassersteinMaps},
-	{"euclid", euclidDistance, &euclidMean, &euclidMedian, &euclidMaps},
+	{"euclid", euclid.distance(), euclid.mean(), &euclidMedian, euclid.maps()},
 }
 
 // Parse returns the metric with the given name, or that of a gauge's JSON.

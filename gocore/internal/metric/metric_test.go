@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -116,31 +117,34 @@ func TestDistancesAgreeWithGonum(t *testing.T) {
 // chunks is a source in several parts, as a cluster holds it.
 type chunks []*Sample
 
-func (c chunks) Sum(t *par.Team, term string, at, out []float64) error {
-	clear(out)
-	part := make([]float64, len(out))
+func (c chunks) Sum(t *par.Team, term data.Term[*Sample]) error {
+	sums, _ := data.ResultsOf(term)
+	total, part := make([]float64, sums.Len()), make([]float64, sums.Len())
 	for _, sample := range c {
-		if err := sample.Sum(t, term, at, part); err != nil {
-			return err
-		}
-		floats.Add(out, part)
+		own := Terms.Decode(data.NameOf(term), data.Encode(nil, term))
+		data.Evaluate(t, sample, sample.Dim, own)
+		found, _ := data.ResultsOf(own)
+		found.Store(t, part)
+		floats.Add(total, part)
 	}
+	sums.Load(t, total)
 	return nil
 }
 
-func TestMeanOfChunksWithRawWeights(t *testing.T) {
+func TestMeanOfChunks(t *testing.T) {
 	eachCase(t, func(m *Metric) bool { return m.mean != nil }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		mats, want := padded(4, 14, d), zeros(1, d)
 		weights := []float64{0, 0, 3, 1, 4, 1, 5, 9, 2, 6, 0, 3, 5, 8}
 		whole, err := m.Means(team, want, mats.Stack, weights, nil)
 		must(t, err)
+		floats.Scale(1/floats.Sum(weights), weights)
 		var source chunks
 		for _, cut := range [][2]int{{0, 2}, {2, 2}, {2, 13}, {13, 14}} {
-			sample, err := m.NewSample(team, "mats", spd.Part(mats.Stack, cut[0], cut[1]), weights[cut[0]:cut[1]])
+			sample, err := m.SampleOfPart(team, spd.Part(mats.Stack, cut[0], cut[1]), weights[cut[0]:cut[1]], nil, false)
 			must(t, err)
 			source = append(source, sample)
 		}
-		got, err := m.Mean(team, source, d, solve.Defaults())
+		got, err := m.Mean(team, Set{source, d, 11}, solve.Defaults())
 		must(t, err)
 		testkit.Near(t, "mean", got.X.Dense(), want.At(0), 1e-9)
 		if !(math.Abs(got.Info.Objective-whole.Objective) <= 1e-9*whole.Objective) {

@@ -1,8 +1,6 @@
 package metric
 
 import (
-	"math"
-
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -40,12 +38,6 @@ func (p pairing) count() int { return p.blocks * p.na * p.nb }
 // at returns the indices in the two stacks of pair k.
 func (p pairing) at(k int) (a, b int) { return k / p.nb, k/(p.na*p.nb)*p.nb + k%p.nb }
 
-// pairs is a group of pairs: lane l holds matrix i[l] of one side and j[l] of another.
-type pairs struct {
-	left, right *side
-	i, j        []int
-}
-
 func checkLength(dst []float64, want int) error {
 	if len(dst) != want {
 		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), want)
@@ -53,154 +45,66 @@ func checkLength(dst []float64, want int) error {
 	return nil
 }
 
-// Distances fills dst with the distances of two stacks paired in blocks.
-func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int, squared bool) error {
-	p, err := pair(a, b, blocks)
-	if err != nil {
-		return err
-	}
-	if err := checkLength(dst, p.count()); err != nil {
-		return err
-	}
-	left, err := m.distance.open(t, a.Name, a.Stack)
-	if err != nil {
-		return err
-	}
-	right, err := m.distance.open(t, b.Name, b.Stack)
-	if err != nil {
-		return err
-	}
-	m.distance.eachPair(t, dst, p, *left, *right, squared)
-	return nil
+// operand is an argument with what a rule needs of it.
+type operand struct {
+	Argument
+	spd.Preparation
 }
 
-// Pairwise fills dst with the symmetric matrix of distances within one stack.
-func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) error {
-	if err := spd.CheckShape(x.Name, x.Stack); err != nil {
-		return err
-	}
-	if err := checkLength(dst, x.Count*x.Count); err != nil {
-		return err
-	}
-	all, err := m.distance.open(t, x.Name, x.Stack)
-	if err != nil {
-		return err
-	}
-	m.distance.eachDistinctPair(t, dst, all, squared)
-	return nil
+func (o operand) prepare(t *par.Team, layout linalg.Layout) (*spd.Batch, error) {
+	return spd.Prepare(t, o.Name, o.Stack, layout, o.Preparation)
 }
 
-// rowsPerTask is how many matrices meet one group while that is in the cache.
-const rowsPerTask = 32
-
-// band returns a row of distances for each of rows meetings of a group. After each, the
-// indices of the moving side, which is one of the group's, rise by one.
-func (r *distanceRule) band(t *par.Team, group *pairs, moving *side, rows int, squared bool) []float64 {
-	width := linalg.LayoutFor(moving.dim).Width()
-	out, flops := t.Raw(rows*width), float64(width)*r.flops(float64(moving.dim))
-	i, resting, j := group.i, group.right, group.j
-	if moving == group.right {
-		i, resting, j = j, group.left, i
+// eachGroup calls body on groups of pairs, of which first is the number of the first. flops is the cost of a pair.
+// A stack whose matrices serve several pairs is prepared beforehand, and any other a tile at a time.
+func (p pairing) eachGroup(t *par.Team, layout linalg.Layout, a, b operand, flops float64,
+	body func(t *par.Team, first int, a, b spd.Members) error,
+) (err error) {
+	operands, partners := [2]operand{a, b}, [2]int{p.nb, p.na}
+	var whole [2]*spd.Batch
+	for side, o := range operands {
+		if partners[side] != 1 {
+			if whole[side], err = o.prepare(t, layout); err != nil {
+				return err
+			}
+		}
 	}
-	if moving.flats != nil && i[0] == i[len(i)-1] {
-		r.sweep(t, out, moving, i[0], resting, j)
-	} else {
-		for row := range rows {
+	width := layout.Width()
+	return spd.EachTile(t, layout, p.count(), flops, func(t *par.Team, lo, hi int) (err error) {
+		batches := whole
+		for side, o := range operands {
+			if whole[side] == nil {
+				o.Stack = spd.Part(o.Stack, lo, hi)
+				if batches[side], err = o.prepare(t, layout); err != nil {
+					return err
+				}
+			}
+		}
+		for first := lo; first < hi && err == nil; first += width {
+			var members [2]spd.Members
+			for side, batch := range batches {
+				if whole[side] == nil {
+					members[side] = batch.Group((first - lo) / width)
+				} else {
+					members[side] = p.members(batch, side, first, min(width, hi-first))
+				}
+			}
 			mark := t.Mark()
-			r.measure(t, out[row*width:][:width], group)
+			err = body(t, first, members[0], members[1])
 			t.Release(mark)
-			t.Spend(flops)
-			for lane := range i {
-				i[lane]++
-			}
+			t.Spend(float64(width) * flops)
 		}
-	}
-	for row := range rows {
-		r.raise(t, out[row*width:][:len(i)], squared)
-	}
-	return out
-}
-
-// raise brings measured values to the power asked for.
-func (r *distanceRule) raise(t *par.Team, values []float64, squared bool) {
-	for lane, value := range values {
-		switch {
-		case r.squares && !squared:
-			values[lane] = math.Sqrt(value)
-		case squared && value > 0x1p512:
-			t.Abort(fault.New(fault.Input, "", "a squared distance overflows; ask for the distance itself, or scale the matrices toward 1"))
-		case squared && !r.squares:
-			values[lane] = value * value
-		}
-	}
-}
-
-// eachPair fills dst with the distances of the pairs. The stored groups of the
-// longer side are each met by the matrices of the other.
-func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, right side, squared bool) {
-	defer t.Release(t.Mark())
-	moving, resting := &left, &right
-	rows, cols, rowStep, colStep := p.na, p.nb, p.nb, 1
-	if rows > cols {
-		moving, resting, rows, cols, rowStep, colStep = resting, moving, cols, rows, 1, rowStep
-	}
-	width, bands := linalg.LayoutFor(left.dim).Width(), (rows+rowsPerTask-1)/rowsPerTask
-	if r.sweep != nil && width > 1 && cols > width {
-		moving.flats = moving.set.Flats(t)
-	}
-	flops := float64(width) * r.flops(float64(left.dim))
-	groups := (resting.count + width - 1) / width
-	t.For(groups*bands, flops*float64(min(rows, rowsPerTask)), func(t *par.Team, task int) {
-		g, top := task%groups, task/groups*rowsPerTask
-		var row, col, place [linalg.MaxWidth]int
-		count := min(width, resting.count-g*width)
-		for lane := range count {
-			col[lane] = g*width + lane
-			block := col[lane] / cols
-			row[lane] = block*rows + top
-			place[lane] = block*rows*cols + top*rowStep + col[lane]%cols*colStep
-		}
-		group, height := &pairs{&left, &right, row[:count], col[:count]}, min(rowsPerTask, rows-top)
-		if moving == &right {
-			group.i, group.j = group.j, group.i
-		}
-		out := r.band(t, group, moving, height, squared)
-		for k := range height {
-			for lane, value := range out[k*width:][:count] {
-				dst[place[lane]+k*rowStep] = value
-			}
-		}
+		return err
 	})
 }
 
-// eachDistinctPair is eachPair for the pairs i < j of one side, which it mirrors.
-func (r *distanceRule) eachDistinctPair(t *par.Team, dst []float64, all *side, squared bool) {
-	n, width := all.count, linalg.LayoutFor(all.dim).Width()
-	moving, bands := *all, (n+rowsPerTask-1)/rowsPerTask
-	if r.sweep != nil && width > 1 {
-		moving.flats = all.set.Flats(t)
+// members returns one side's matrices in the pairs from first on.
+func (p pairing) members(whole *spd.Batch, side, first, lanes int) spd.Members {
+	m := spd.Members{Batch: whole, Lanes: lanes}
+	for lane := 0; lane < lanes && whole.Count > 1; lane++ {
+		var indices [2]int
+		indices[0], indices[1] = p.at(first + lane)
+		m.Indices[lane] = indices[side]
 	}
-	flops := float64(width) * r.flops(float64(all.dim))
-	t.For((n+width-1)/width*bands, flops*float64(min(n, rowsPerTask))/2, func(t *par.Team, task int) {
-		first, top := task/bands*width, task%bands*rowsPerTask
-		count := min(width, n-first)
-		if top >= first+count {
-			return
-		}
-		var row, col [linalg.MaxWidth]int
-		for lane := range count {
-			row[lane], col[lane] = top, first+lane
-			if first+lane < top+rowsPerTask {
-				dst[(first+lane)*(n+1)] = 0
-			}
-		}
-		height := min(rowsPerTask, first+count-1-top)
-		out := r.band(t, &pairs{&moving, all, row[:count], col[:count]}, &moving, height, squared)
-		for k := range height {
-			i := top + k
-			for lane := max(0, i+1-first); lane < count; lane++ {
-				dst[i*n+first+lane], dst[(first+lane)*n+i] = out[k*width+lane], out[k*width+lane]
-			}
-		}
-	})
+	return m
 }

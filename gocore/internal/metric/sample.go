@@ -2,209 +2,237 @@ package metric
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
 
-// Sample is the Source for weighted matrices in memory.
+// Sample is weighted matrices in memory. It is its own data.Source.
 type Sample struct {
-	*side
-	width   int       // of a group
+	*spd.Batch
 	weights []float64 // zero for the spare lanes of the last group
 }
 
-// NewSample checks and prepares a stack of valid shape for the terms of the metric's
-// mean, which it must have. There is a finite weight of at least 0 for each matrix.
-func (m *Metric) NewSample(t *par.Team, name string, mats spd.Stack, weights []float64) (*Sample, error) {
-	data, err := m.mean.open(t, name, mats)
-	if err != nil {
-		return nil, err
-	}
-	return weighted(t, data, weights), nil
-}
-
-func weighted(t *par.Team, data *side, weights []float64) *Sample {
-	width := linalg.LayoutFor(data.dim).Width()
-	s := &Sample{data, width, t.Floats((data.count + width - 1) / width * width)}
+// NewSample takes a finite weight of at least 0 for each matrix.
+func NewSample(t *par.Team, batch *spd.Batch, weights []float64) *Sample {
+	s := &Sample{batch, t.Floats(batch.Groups() * batch.Width)}
 	copy(s.weights, weights)
 	return s
 }
 
-// term adds itself to a total of zeros. It takes either a point, or numbers.
-type term struct {
-	atPoint func(t *par.Team, s *Sample, x spd.Point, out total)
-	atFlat  func(t *par.Team, s *Sample, at []float64, out total)
+// Sum implements data.Source.
+func (s *Sample) Sum(t *par.Team, term data.Term[*Sample]) error { return term.Over(t, s) }
+
+// Terms are those that the means ask of matrices in chunks.
+var Terms = data.NewTerms[*Sample](
+	new(soleMember), new(definiteness), new(logDetSum), new(balancedSum), new(parts),
+	new(coordinateSum), new(coordinateSpread), new(midpointPrecisions), new(midpointCurvatures),
+	new(whitenedLogarithms), new(coloredRoots), new(plainSum),
+)
+
+// Set is all that a mean sees of its matrices. Their weights sum to 1.
+type Set struct {
+	Source  data.Source[*Sample]
+	Dim     int
+	Members int // of positive weight
 }
 
-var terms = map[string]term{
-	"census":             {atFlat: addCensus},
-	"unweighted":         {atFlat: addUnweighted},
-	"logdet":             {atFlat: addLogDet},
-	"balanced":           {atFlat: addBalanced},
-	"matrix_below":       {atFlat: addPart(false)},
-	"precision_above":    {atFlat: addPart(true)},
-	"matrix":             {atFlat: addField(fieldMatrix)},
-	"matrix_spread":      {atFlat: addSpread(fieldMatrix)},
-	"logarithm":          {atFlat: addField(fieldLogarithm)},
-	"logarithm_spread":   {atFlat: addSpread(fieldLogarithm)},
-	"midpoint_precision": {atPoint: addMidpointPrecision},
-	"midpoint_curvature": {atPoint: addMidpointCurvature},
-	"whitened_logarithm": {atPoint: addWhitenedLogarithm},
-	"colored_root":       {atPoint: addColoredRoot},
+func (s *Sample) set() Set {
+	return Set{s, s.Dim, floats.Count(func(w float64) bool { return w > 0 }, s.weights)}
 }
 
-// Sum implements Source, for the terms that the sample's metric asks for.
-func (s *Sample) Sum(t *par.Team, name string, at, out []float64) error {
-	defer t.Release(t.Mark())
-	clear(out)
-	switch term := terms[name]; {
-	case term.atPoint != nil:
-		term.atPoint(t, s, pointIn(at, s.dim), out)
-	case term.atFlat != nil:
-		term.atFlat(t, s, at, out)
-	default:
-		return fault.New(fault.Input, "term", "is %.60q, which is unknown; pass on the name that the solver gave", name)
-	}
-	return nil
-}
-
-func (s *Sample) sumAt(t *par.Team, name string, x spd.Point) average {
-	out := total(t.Floats(totalSize(s.dim)))
-	terms[name].atPoint(t, s, x, out)
-	return out.parts(s.dim)
+// evaluate returns a term with its results. A source's failure ends the job.
+func evaluate[T data.Term[*Sample]](t *par.Team, set Set, term T) T {
+	data.Evaluate(t, set.Source, set.Dim, term)
+	return term
 }
 
 func (s *Sample) weight() float64 { return floats.Sum(s.weights) }
 
-func (s *Sample) groupWeights(g int) []float64 { return s.weights[g*s.width:][:s.width] }
-
-// sumPacked sums over ranges of groups. add puts its matrix in the layout's flat form.
-func (s *Sample) sumPacked(t *par.Team, out total, flops float64, add func(t *par.Team, lo, hi int, flat []float64, part total)) {
-	size := s.set.Layout.Size() / s.width
-	sum := t.Raw(size + slots)
-	t.Sum(sum, s.set.Groups(), flops, func(t *par.Team, lo, hi int, part []float64) {
-		defer t.Release(t.Mark())
-		add(t, lo, hi, part[:size], part)
-	})
-	linalg.Copy(t, out.matrix(s.dim), s.set.Layout.Unflatten(t, sum))
-	copy(out[s.dim*s.dim:], sum[size:])
-}
-
-// sumMembers sums over the matrices of positive weight, which add gets a group at a time.
-// It need only fill the lower triangle of its matrix.
-func (s *Sample) sumMembers(t *par.Team, out total, flops float64, add func(t *par.Team, members []int, part total)) {
-	flops *= float64(s.width)
-	t.Sum(out, len(s.weights)/s.width, flops, func(t *par.Team, lo, hi int, part []float64) {
-		members := make([]int, 0, s.width)
+// sumGroups sums over the groups that have a positive weight. flops is the cost of one matrix.
+func sumGroups[Sums any](t *par.Team, s *Sample, sums *Sums, flops float64, add func(t *par.Team, m spd.Members, weights []float64, part *Sums)) {
+	flops *= float64(s.Width)
+	data.Accumulate(t, sums, s.Groups(), flops, func(t *par.Team, lo, hi int, part *Sums) {
 		for g := lo; g < hi; g++ {
-			members = members[:0]
-			for lane, w := range s.groupWeights(g) {
-				if w > 0 {
-					members = append(members, g*s.width+lane)
-				}
-			}
-			if len(members) > 0 {
+			if weights := s.weights[g*s.Width:][:s.Width]; slices.Max(weights) > 0 {
 				mark := t.Mark()
-				add(t, members, part)
+				add(t, s.Group(g), weights, part)
 				t.Release(mark)
 				t.Spend(flops)
 			}
 		}
 	})
-	linalg.Mirror(t, out.matrix(s.dim))
 }
 
-// addSpectrum adds weight times a decomposed matrix to the lower triangle of sum.
-func addSpectrum(t *par.Team, sum linalg.Mat, weight float64, s spd.Spectrum) {
-	scaled := linalg.Clone(t, s.Vectors)
-	linalg.ScaleRows(scaled, s.Values)
-	linalg.Gemm(t, sum.As(linalg.Lower), weight, s.Vectors.T(), scaled, 1)
-}
-
-// addCensus sums the weights, and counts the positive ones.
-func addCensus(_ *par.Team, s *Sample, _ []float64, out total) {
-	out.add(slotFirst, s.weight())
-	out.add(slotSecond, float64(floats.Count(func(w float64) bool { return w > 0 }, s.weights)))
-}
-
-// addUnweighted sums the matrices of positive weight as they are.
-func addUnweighted(t *par.Team, s *Sample, _ []float64, out total) {
-	s.sumMembers(t, out, passFlops(float64(s.dim)), func(t *par.Team, members []int, part total) {
-		for _, i := range members {
-			linalg.Combine(part.matrix(s.dim), 1, s.matrix(t, i), 1, part.matrix(s.dim))
+// sumMembers is sumGroups for one matrix of positive weight at a time.
+func sumMembers[Sums any](t *par.Team, s *Sample, sums *Sums, flops float64, add func(t *par.Team, m spd.Member, weight float64, part *Sums)) {
+	sumGroups(t, s, sums, flops, func(t *par.Team, m spd.Members, weights []float64, part *Sums) {
+		for lane, weight := range weights {
+			if weight > 0 {
+				mark := t.Mark()
+				add(t, m.Lane(lane), weight, part)
+				t.Release(mark)
+			}
 		}
 	})
 }
 
-func addLogDet(t *par.Team, s *Sample, _ []float64, out total) {
-	t.Sum(out[len(out)-slots:], s.count, 200*float64(s.dim), func(_ *par.Team, lo, hi int, part []float64) {
-		for i := lo; i < hi; i++ {
-			total(part).add(slotFirst, s.weights[i]*s.set.LogDet(i))
+// weighedSum leaves out the values of weight zero, which need not be finite.
+func weighedSum(weights, values []float64) (sum float64) {
+	for lane, weight := range weights {
+		if weight > 0 {
+			sum += weight * values[lane]
+		}
+	}
+	return sum
+}
+
+// soleMember sums the matrices of positive weight as they are.
+type soleMember struct {
+	Sum linalg.Mat `data:"sum"`
+}
+
+func (m *soleMember) Reserve(t *par.Team, d int) { m.Sum = linalg.New(t, d, d) }
+
+func (m *soleMember) Over(t *par.Team, s *Sample) error {
+	sumMembers(t, s, &m.Sum, passFlops(float64(s.Dim)), func(t *par.Team, member spd.Member, _ float64, part *linalg.Mat) {
+		linalg.Combine(*part, 1, member.Mat(t), 1, *part)
+	})
+	return nil
+}
+
+// plainSum is ∑wᵢ·Aᵢ.
+type plainSum struct {
+	Sum linalg.Mat `data:"sum"`
+}
+
+func (p *plainSum) Reserve(t *par.Team, d int) { p.Sum = linalg.New(t, d, d) }
+
+func (p *plainSum) Over(t *par.Team, s *Sample) error {
+	sumGroups(t, s, &p.Sum, passFlops(float64(s.Dim)), func(t *par.Team, m spd.Members, weights []float64, part *linalg.Mat) {
+		linalg.LaneSum(part.Data, m.Matrices(t).Data, weights)
+	})
+	return nil
+}
+
+// definiteness sums nothing, and refuses the first matrix that is singular.
+type definiteness struct{}
+
+func (*definiteness) Reserve(*par.Team, int)            {}
+func (*definiteness) Over(t *par.Team, s *Sample) error { return s.CheckDefinite(t) }
+
+// logDetSum is ∑wᵢ·logdet Aᵢ.
+type logDetSum struct {
+	Sum float64 `data:"sum"`
+}
+
+func (l *logDetSum) Reserve(*par.Team, int) { l.Sum = 0 }
+
+func (l *logDetSum) Over(t *par.Team, s *Sample) error {
+	sumGroups(t, s, &l.Sum, 200*float64(s.Dim), func(t *par.Team, m spd.Members, weights []float64, part *float64) {
+		*part += weighedSum(weights, m.LogDets(t))
+	})
+	return nil
+}
+
+// balancedSum sums the matrices, each scaled to one log-determinant.
+type balancedSum struct {
+	LogDet float64
+	Sums   balancedSums `data:"sum"`
+}
+
+type balancedSums struct {
+	Matrix linalg.Mat
+	Spread float64 // the magnitudes of the logarithms of the factors
+}
+
+func (b *balancedSum) Reserve(t *par.Team, d int) { b.Sums = balancedSums{Matrix: linalg.New(t, d, d)} }
+
+func (b *balancedSum) Over(t *par.Team, s *Sample) error {
+	sumGroups(t, s, &b.Sums, passFlops(float64(s.Dim)), func(t *par.Team, m spd.Members, weights []float64, part *balancedSums) {
+		scales := m.LogDets(t)
+		for lane, weight := range weights {
+			shift := (b.LogDet - scales[lane]) / float64(s.Dim)
+			scales[lane] = 0
+			if weight > 0 {
+				scales[lane] = weight * math.Exp(shift)
+				part.Spread += weight * math.Abs(shift)
+			}
+		}
+		linalg.LaneSum(part.Matrix.Data, m.Matrices(t).Data, scales)
+	})
+	return nil
+}
+
+// parts sums the matrices of log-determinant below one limit, and the inverses of those from another on.
+type parts struct {
+	Below, From float64
+	Sums        partSums `data:"sum"`
+}
+
+type partSums struct{ Matrix, Precision linalg.Mat }
+
+func (p *parts) Reserve(t *par.Team, d int) {
+	p.Sums = partSums{linalg.New(t, d, d), linalg.New(t, d, d)}
+}
+
+func (p *parts) Over(t *par.Team, s *Sample) error {
+	sumMembers(t, s, &p.Sums, s.GroupFlops()/float64(s.Width), func(t *par.Team, m spd.Member, weight float64, part *partSums) {
+		if m.LogDet() < p.Below {
+			linalg.Combine(part.Matrix, weight, m.Mat(t), 1, part.Matrix)
+		}
+		if m.LogDet() >= p.From {
+			linalg.Combine(part.Precision, weight, m.Point(t).Inverse(t), 1, part.Precision)
 		}
 	})
+	return nil
 }
 
-// addBalanced sums the matrices, each scaled to the log-determinant at[0]. The first
-// slot gets the magnitudes of the logarithms of those factors.
-func addBalanced(t *par.Team, s *Sample, at []float64, out total) {
-	s.sumPacked(t, out, float64(s.width)*passFlops(float64(s.dim)), func(t *par.Team, lo, hi int, flat []float64, part total) {
-		scales := t.Raw(s.width)
-		for g := lo; g < hi; g++ {
-			for lane, w := range s.groupWeights(g) {
-				if scales[lane] = 0; w > 0 {
-					shift := (at[0] - s.set.LogDet(g*s.width+lane)) / float64(s.dim)
-					scales[lane] = w * math.Exp(shift)
-					part.add(slotFirst, w*math.Abs(shift))
-				}
-			}
-			s.set.Layout.Reduce(flat, s.set.Group(g), scales)
-			t.Spend(float64(s.width) * passFlops(float64(s.dim)))
-		}
-	})
+// balancedMean averages the matrices at unit determinant, and gives the result the
+// geometric mean of their determinants, as the Karcher mean has. Unlike the
+// arithmetic mean, it is not carried off by a matrix in far larger units.
+func (set Set) balancedMean(t *par.Team) (linalg.Mat, error) {
+	mean, _, _ := set.balance(t)
+	return mean, nil
 }
 
-// addPart sums the matrices of log-determinant below at[0], or else the inverses of the others.
-func addPart(above bool) func(*par.Team, *Sample, []float64, total) {
-	return func(t *par.Team, s *Sample, at []float64, out total) {
-		s.sumMembers(t, out, s.set.GroupFlops()/float64(s.width), func(t *par.Team, members []int, part total) {
-			for _, i := range members {
-				if (s.set.LogDet(i) >= at[0]) != above {
-					continue
-				}
-				m := s.matrix(t, i)
-				if above {
-					m, _, _ = linalg.Inverse(t, m)
-				}
-				linalg.Combine(part.matrix(s.dim), s.weights[i], m, 1, part.matrix(s.dim))
-			}
-		})
+// balance returns balancedMean, its log-determinant, and how far the log-scales typically are from its own.
+func (set Set) balance(t *par.Team) (mean linalg.Mat, logDet, spread float64) {
+	logDet = evaluate(t, set, &logDetSum{}).Sum
+	sums := evaluate(t, set, &balancedSum{LogDet: logDet}).Sums
+	if l, ok := linalg.Cholesky(t, sums.Matrix); ok {
+		linalg.Scale(sums.Matrix, math.Exp((logDet-linalg.LogDet(l))/float64(set.Dim)))
 	}
+	return sums.Matrix, logDet, sums.Spread
 }
 
-// addField sums one field of the records.
-func addField(field int) func(*par.Team, *Sample, []float64, total) {
-	return func(t *par.Team, s *Sample, _ []float64, out total) {
-		s.sumMembers(t, out, passFlops(float64(s.dim)), func(_ *par.Team, members []int, part total) {
-			for _, i := range members {
-				linalg.Combine(part.matrix(s.dim), s.weights[i], s.record(i).field(field), 1, part.matrix(s.dim))
-			}
-		})
+// midpoint returns (∑wᵢAᵢ) # (∑wᵢAᵢ⁻¹)⁻¹, the first sum over log-determinants below a limit and the
+// second over the others. The S-divergence mean tends to it as two parts of equal weight move apart.
+// With two members both sums take both, which for equal weights gives their geodesic midpoint.
+func (set Set) midpoint(t *par.Team, limit float64) (x spd.Point, ok bool) {
+	term := &parts{Below: limit, From: limit}
+	if set.Members == 2 {
+		term.Below, term.From = math.MaxFloat64, -math.MaxFloat64
 	}
+	sums := evaluate(t, set, term).Sums
+	return geometricMidpoint(t, sums.Matrix, sums.Precision)
 }
 
-// addSpread sums the squared Frobenius distances of one field from the matrix at.
-func addSpread(field int) func(*par.Team, *Sample, []float64, total) {
-	return func(t *par.Team, s *Sample, at []float64, out total) {
-		s.sumMembers(t, out, passFlops(float64(s.dim)), func(t *par.Team, members []int, part total) {
-			for _, i := range members {
-				gap := linalg.Sum(t, 1, s.record(i).field(field), -1, record{at, s.dim}.matrix())
-				part.add(slotObjective, s.weights[i]*linalg.Dot(gap, gap))
-			}
-		})
+// geometricMidpoint returns matrix # precision⁻¹.
+func geometricMidpoint(t *par.Team, matrix, precision linalg.Mat) (x spd.Point, ok bool) {
+	inverse, _, ok := linalg.Inverse(t, precision)
+	if !ok {
+		return x, false
 	}
+	harmonic, okHarmonic := spd.NewPoint(t, inverse)
+	arithmetic, ok := spd.NewPoint(t, matrix)
+	if !ok || !okHarmonic {
+		return x, false
+	}
+	return spd.NewPoint(t, spd.NewPencil(t, harmonic, arithmetic).Geodesic(t, 0.5))
 }

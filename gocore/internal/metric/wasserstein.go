@@ -3,192 +3,235 @@ package metric
 import (
 	"math"
 
+	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
-// The "wasserstein" distance is the least ‖R_A − R_B·U‖ over rotations U, for any factors
-// A = R_A·R_Aᵀ and B = R_B·R_Bᵀ. Its square is tr A + tr B − 2·tr (R_Aᵀ·B·R_A)^½.
+// The "wasserstein" distance is the least ‖F_A − F_B·U‖ over rotations U, for any factors
+// A = F_A·F_Aᵀ and B = F_B·F_Bᵀ. Its square is tr A + tr B − 2·tr (F_Aᵀ·B·F_A)^½.
 var (
 	wassersteinDistance = distanceRule{
-		open: openRoots(true), measure: wassersteinGroup, flops: func(d float64) float64 { return d * d * (6*d + 600) },
+		Preparation: spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithFactors, Derive: anyFactors},
+		measure:     wassersteinGroup, flops: func(d float64) float64 { return d * d * (6*d + 600) },
 	}
-	wassersteinMean = meanRule{open: openRoots(true), solve: solveBarycenter}
+	wassersteinMean = meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter}
 	wassersteinMaps = mapRule{
-		openBase: openRoots(false), openPoint: openRoots(true), openStart: openRoots(true),
-		log: eachOne(wassersteinLog), exp: eachOne(wassersteinExp), geodesic: eachOf(wassersteinGeodesic),
+		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, start: semidefiniteRoots,
+		log: eachLane(wassersteinLog), exp: eachLane(wassersteinExp), geodesic: wassersteinGeodesic,
 	}
+	definiteRoots     = spd.Preparation{Parts: spd.WithSpectra, Derive: principalFactors}
+	semidefiniteRoots = spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithSpectra, Derive: principalFactors}
 )
 
 var errSingularMean = fault.New(fault.NoSolution, "mats",
 	"has a Wasserstein mean that is singular; project onto the signal subspace or shrink the matrices")
 
-// openRoots records each matrix with its eigenvalues, its eigenvectors and the factor Rᵀ = Λ^½·Q.
-func openRoots(singular bool) opener {
-	return recorded(3, func(t *par.Team, name string, part spd.Stack, at func(int) record) error {
-		mats, spectra, err := spd.CheckedSpectra(t, name, part, singular)
-		for i, s := range spectra {
-			r := at(i)
-			linalg.Copy(t, r.matrix(), mats[i])
-			linalg.Copy(t, r.field(fieldVectors), s.Vectors)
-			copy(r.vector(), s.Values)
-			for k, value := range s.Values {
-				s.Values[k] = math.Sqrt(value)
-			}
-			linalg.ScaleRows(s.Vectors, s.Values)
-			linalg.Copy(t, r.field(fieldFactor), s.Vectors)
-		}
-		return err
-	})
-}
-
-// overlap returns R_Aᵀ·R_B.
-func overlap(t *par.Team, a, b record) linalg.Mat {
-	return linalg.Mul(t, a.field(fieldFactor), b.field(fieldFactor).T())
-}
-
-func wassersteinGroup(t *par.Team, out []float64, p *pairs) {
-	d := p.left.dim
-	layout := linalg.LayoutFor(d)
-	width, grams, group := layout.Width(), t.Raw(len(p.i)*d*d), linalg.NewGroup(t, layout)
-	var units [linalg.MaxWidth]float64
-	for lane, i := range p.i {
+// principalFactors returns F = Qᵀ·Λ^½, whose columns, unlike a Cholesky factor's, keep large and small units apart.
+func principalFactors(t *par.Team, m spd.Members) linalg.Squares {
+	factors := linalg.NewSquares(t, m.Dim, m.Width)
+	for lane := range m.Width {
 		mark := t.Mark()
-		gram, unit := spd.Gram(t, overlap(t, p.left.record(i), p.right.record(p.j[lane])))
-		copy(grams[lane*d*d:], gram.Data)
-		units[lane] = unit
+		factors.SetLane(t, lane, principalFactor(t, m.At(m.Indices[0]+lane).Spectrum(t)))
 		t.Release(mark)
 	}
-	layout.Load(t, group, t.Raw(width), grams, len(p.i), d)
-	values := linalg.GroupEigenvalues(t, layout, group)
-	for lane, i := range p.i {
-		a, b := p.left.record(i), p.right.record(p.j[lane])
-		least, most, roots := values[lane], values[(d-1)*width+lane], 0.0
-		for k := range d {
-			roots += math.Sqrt(values[k*width+lane])
+	return factors
+}
+
+// principalFactor overwrites the spectrum.
+func principalFactor(t *par.Team, s spd.Spectrum) linalg.Mat {
+	spectral.Sqrt.Values(s.Values, s.Values)
+	linalg.ScaleRows(s.Vectors, s.Values)
+	return linalg.Clone(t, s.Vectors.T())
+}
+
+// anyFactors returns Cholesky factors, and principal ones for the matrices that have none.
+func anyFactors(t *par.Team, m spd.Members) linalg.Squares {
+	factors := m.Factors(t)
+	for lane, i := range m.Indices[:m.Lanes] {
+		if math.IsInf(m.Condition[i], 1) {
+			factors = factors.As(linalg.General)
+			factors.SetLane(t, lane, principalFactor(t, m.At(i).Spectrum(t)))
 		}
-		traces := linalg.Trace(a.matrix()) + linalg.Trace(b.matrix())
-		square := traces - 2*units[lane]*roots
+	}
+	return factors
+}
+
+// overlap returns F_Aᵀ·F_B.
+func overlap(t *par.Team, a, b linalg.Mat) linalg.Mat { return linalg.Mul(t, a.T(), b) }
+
+func wassersteinGroup(t *par.Team, out []float64, a, b spd.Members) {
+	width, left, right := a.Width, a.Derived(t), b.Derived(t)
+	overlaps := linalg.MulSquares(t, left.T(), right)
+	roots := linalg.EigenvaluesSquares(t, linalg.SymMulSquares(t, overlaps.T(), overlaps))
+	kernel.Sqrt(roots, roots)
+	leftTraces, rightTraces := t.Raw(width), t.Raw(width)
+	linalg.LaneDot(leftTraces, left.Data, left.Data)
+	linalg.LaneDot(rightTraces, right.Data, right.Data)
+	for lane := range a.Lanes {
+		sum, least, most := 0.0, math.MaxFloat64, 0.0
+		for k := lane; k < len(roots); k += width {
+			sum += roots[k]
+			if roots[k] < least {
+				least = roots[k]
+			}
+			if roots[k] > most {
+				most = roots[k]
+			}
+		}
+		traces := leftTraces[lane] + rightTraces[lane]
+		square := traces - 2*sum
 		// An eigenvalue is off by ε times the largest, which the smallest one's root magnifies.
-		if out[lane] = math.Sqrt(square); !(linalg.Epsilon*(traces+units[lane]*(most/math.Sqrt(least)))/8 < quickAccuracy*square) {
-			out[lane] = carefulWasserstein(t, a, b, traces)
+		if least > leastRoot && linalg.Epsilon*(traces+most*(most/least))/8 < spd.QuickAccuracy*square {
+			out[lane] = math.Sqrt(square)
+		} else {
+			out[lane] = carefulWasserstein(t, a.Lane(lane), b.Lane(lane), traces)
 		}
 	}
 }
 
-func carefulWasserstein(t *par.Team, a, b record, traces float64) float64 {
+const (
+	// leastRoot is the singular value whose square no underflow has touched.
+	leastRoot = 0x1p-450
+	// tensorGap is the relative gap up to which the metric tensor at the midpoint gives the distance: it errs by the square.
+	tensorGap = 1e-5
+)
+
+func carefulWasserstein(t *par.Team, a, b spd.Member, traces float64) float64 {
 	defer t.Release(t.Mark())
-	if spd.Near(a.matrix(), b.matrix(), 0) {
+	if a.Near(t, b, 0) {
 		return 0
 	}
-	if spd.Near(a.matrix(), b.matrix(), 1e-5) {
-		// At the midpoint, the metric tensor gives the distance but for the square of the relative gap.
-		middle := spd.SpectrumOf(t, linalg.Sum(t, 0.5, a.matrix(), 0.5, b.matrix()))
-		gap := middle.Rotate(t, linalg.Sum(t, 1, b.matrix(), -1, a.matrix()))
+	if a.Near(t, b, tensorGap) {
+		middle := spd.SpectrumOf(t, linalg.Sum(t, 0.5, a.Mat(t), 0.5, b.Mat(t)))
+		gap := middle.Rotate(t, linalg.Sum(t, 1, b.Mat(t), -1, a.Mat(t)))
 		relative := linalg.Clone(t, gap)
 		weigh(t, relative, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(x) / math.Sqrt(y) })
-		if linalg.Norm(relative) < 1e-5 {
+		if linalg.Norm(relative) < tensorGap {
 			weigh(t, gap, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(2*(x+y)) })
 			return linalg.Norm(gap)
 		}
-	} else if square := traces - 2*floats.Sum(linalg.SingularValues(t, overlap(t, a, b))); linalg.Epsilon*traces < quickAccuracy*square {
-		return math.Sqrt(square)
+	} else {
+		square := traces - 2*floats.Sum(linalg.SingularValues(t, overlap(t, a.Derived(t), b.Derived(t))))
+		if linalg.Epsilon*traces < spd.QuickAccuracy*square {
+			return math.Sqrt(square)
+		}
 	}
-	return linalg.Norm(displacement(t, a, b))
+	return linalg.Norm(rotatedGap(t, principalFactor(t, a.Spectrum(t)), principalFactor(t, b.Spectrum(t))))
 }
 
-// displacement returns (R_B·U − R_A)ᵀ for the best rotation U.
-func displacement(t *par.Team, a, b record) linalg.Mat {
-	if spd.Near(a.matrix(), b.matrix(), 0) {
-		return linalg.New(t, a.d, a.d)
-	}
+// rotatedGap returns F_B·U − F_A for the best rotation U.
+func rotatedGap(t *par.Team, a, b linalg.Mat) linalg.Mat {
 	_, left, right := linalg.SVD(t, overlap(t, a, b))
-	return linalg.Sum(t, 1, linalg.Mul(t, linalg.Mul(t, left.T(), right), b.field(fieldFactor)), -1, a.field(fieldFactor))
+	return linalg.Sum(t, 1, linalg.Mul(t, b, linalg.Mul(t, right.T(), left)), -1, a)
+}
+
+// displacement is rotatedGap for two members, and exactly zero for equal ones.
+func displacement(t *par.Team, a, b spd.Member) linalg.Mat {
+	if a.Near(t, b, 0) {
+		return linalg.New(t, a.Dim, a.Dim)
+	}
+	return rotatedGap(t, a.Derived(t), b.Derived(t))
 }
 
 // wassersteinLog is X − base − D·Dᵀ for the displacement D, in which nothing cancels near the base.
-func wassersteinLog(t *par.Team, base, x record) linalg.Mat {
+func wassersteinLog(t *par.Team, base, x spd.Member) linalg.Mat {
 	move := displacement(t, base, x)
-	return linalg.Sum(t, 1, linalg.Sum(t, 1, x.matrix(), -1, base.matrix()), -1, linalg.SymMul(t, move.T(), move))
+	return linalg.Sum(t, 1, linalg.Sum(t, 1, x.Mat(t), -1, base.Mat(t)), -1, linalg.SymMul(t, move, move.T()))
 }
 
 // wassersteinExp is base + V + S·base·S, where S·base + base·S = V.
-func wassersteinExp(t *par.Team, base, v record) linalg.Mat {
-	s := weighed(t, base.spectrum(), v.matrix(), func(entry, x, y float64) float64 { return entry / (x + y) })
-	move := linalg.Mul(t, base.field(fieldFactor), s)
-	return linalg.Sum(t, 1, linalg.Sum(t, 1, base.matrix(), 1, v.matrix()), 1, linalg.SymMul(t, move.T(), move))
+func wassersteinExp(t *par.Team, base, vector spd.Member) linalg.Mat {
+	v := vector.Mat(t)
+	s := base.Spectrum(t).Weigh(t, v, func(entry, x, y float64) float64 { return entry / (x + y) })
+	move := linalg.Mul(t, s, base.Derived(t))
+	return linalg.Sum(t, 1, linalg.Sum(t, 1, base.Mat(t), 1, v), 1, linalg.SymMul(t, move, move.T()))
 }
 
-func wassersteinGeodesic(t *par.Team, a, b record) path {
-	move := displacement(t, a, b)
-	return func(t *par.Team, share float64) linalg.Mat {
-		factor := linalg.Sum(t, 1, a.field(fieldFactor), share, move)
-		return linalg.SymMul(t, factor.T(), factor)
+func wassersteinGeodesic(t *par.Team, from, to spd.Members) path {
+	starts, moves := from.Derived(t), eachLane(displacement)(t, from, to, false)
+	return func(t *par.Team, shares []float64) linalg.Squares {
+		factors := spd.SumSquares(t, 1, starts, 1, scaleLanes(t, moves, shares))
+		return linalg.SymMulSquares(t, factors, factors.T())
 	}
 }
 
 // solveBarycenter runs the fixed point X ← L⁻ᵀ·K²·L⁻¹, with K = ∑wᵢ·(LᵀAᵢL)^½, of Álvarez-Esteban et al.
 // The residual is the gradient's norm in this metric, ‖L⁻ᵀK − L‖, with each row in its channel's units.
-func solveBarycenter(t *par.Team, data averager, settings *solve.Settings) (solve.Result, error) {
+func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
 	start := func(t *par.Team) (linalg.Mat, error) {
-		mean := data.of(t, "matrix").matrix
-		if spd.InertiaOf(t, mean, 0).Rank < data.dim {
+		mean := evaluate(t, set, &plainSum{}).Sum
+		if spd.InertiaOf(t, mean, 0).Rank < set.Dim {
 			return mean, errSingularMean
 		}
 		return mean, nil
 	}
 	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		x.Point = principalFactors(t, x.Point)
-		sum, trace := data.at(t, "colored_root", x.Point), linalg.Trace(x.X)
-		factor := linalg.Mul(t, x.W.T(), sum.matrix)
+		x.Point = withPrincipalFactors(t, x.Point)
+		sums, trace := evaluate(t, set, &coloredRoots{Factor: x.L}).Sums, linalg.Trace(x.X)
+		factor := linalg.Mul(t, x.W.T(), sums.Root)
 		next := linalg.SymMul(t, factor, factor.T())
-		gradient, inverseUnits := linalg.Sum(t, 1, factor, -1, x.L), t.Raw(data.dim)
+		gradient, inverseUnits := linalg.Sum(t, 1, factor, -1, x.L), t.Raw(set.Dim)
 		for i := range inverseUnits {
 			inverseUnits[i] = 1 / math.Sqrt(x.X.At(i, i))
 		}
 		linalg.ScaleRows(gradient, inverseUnits)
+		traces := trace + sums.Trace
 		return solve.Step{
-			Residual: linalg.Norm(gradient), Objective: max(sum.objective, 0), Noise: 1e-11 * (trace + sum.first),
+			Residual: linalg.Norm(gradient), Objective: max(traces-2*linalg.Trace(sums.Root), 0), Noise: spd.QuickAccuracy * traces,
 			Next: next, Change: linalg.Rescaled(t, linalg.Sum(t, 1, next, -1, x.X), inverseUnits),
 		}, nil
 	}
-	return solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: data.dim, Start: start, Step: step, Degenerate: errSingularMean})
+	result, err := solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: set.Dim, Start: start, Step: step, Degenerate: errSingularMean})
+	if errors.Is(err, errSingularMean) { // a singular member is the cause, and names a remedy
+		evaluate(t, set, &definiteness{})
+	}
+	return result, err
 }
 
-// principalFactors returns the point with L = Qᵀ·Λ^½, whose columns, unlike a Cholesky
-// factor's, keep large and small units apart.
-func principalFactors(t *par.Team, x spd.Point) spd.Point {
-	s := spd.RootSpectra(t, []linalg.Mat{linalg.Clone(t, x.L)}, 0)[0]
-	factor, inverses := linalg.Clone(t, s.Vectors), t.Raw(x.Dim())
-	linalg.ScaleRows(factor, s.Values)
-	for k, root := range s.Values {
+// withPrincipalFactors returns the point with L = Qᵀ·Λ^½.
+func withPrincipalFactors(t *par.Team, x spd.Point) spd.Point {
+	roots, vectors := linalg.LeftSVD(t, x.L)
+	factor, inverses := linalg.Clone(t, vectors), t.Raw(x.Dim())
+	linalg.ScaleRows(factor, roots)
+	for k, root := range roots {
 		inverses[k] = 1 / root
 	}
-	linalg.ScaleRows(s.Vectors, inverses)
-	return spd.Point{X: x.X, L: linalg.Clone(t, factor.T()), W: s.Vectors}
+	linalg.ScaleRows(vectors, inverses)
+	return spd.Point{X: x.X, L: linalg.Clone(t, factor.T()), W: vectors}
 }
 
 // rootSpread is the ratio of eigenvalues up to which their roots are good to 1e-11 of the largest.
 const rootSpread = 1e10
 
-// addColoredRoot sums (LᵀAᵢL)^½, the squared distances, and in the first slot the traces.
-func addColoredRoot(t *par.Team, s *Sample, x spd.Point, out total) {
-	trace := linalg.Trace(x.X)
-	s.sumMembers(t, out, spd.EigenFlops(s.dim), func(t *par.Team, members []int, part total) {
-		factors := make([]linalg.Mat, len(members))
-		for k, i := range members {
-			factors[k] = linalg.Mul(t, x.L.As(linalg.General).T(), s.record(i).field(fieldFactor).T())
-		}
-		for k, root := range spd.RootSpectra(t, factors, rootSpread) {
-			w, own := s.weights[members[k]], linalg.Trace(s.record(members[k]).matrix())
-			addSpectrum(t, part.matrix(s.dim), w, root)
-			part.add(slotObjective, w*(trace+own-2*floats.Sum(root.Values)))
-			part.add(slotFirst, w*own)
-		}
+// coloredRoots sums (Factorᵀ·Aᵢ·Factor)^½, and the traces of the Aᵢ.
+type coloredRoots struct {
+	Factor linalg.Mat
+	Sums   rootSums `data:"sum"`
+}
+
+type rootSums struct {
+	Root  linalg.Mat
+	Trace float64
+}
+
+func (c *coloredRoots) Reserve(t *par.Team, d int) { c.Sums = rootSums{Root: linalg.New(t, d, d)} }
+
+func (c *coloredRoots) Over(t *par.Team, s *Sample) error {
+	factor := linalg.SquaresOf(t, c.Factor, s.Width)
+	sumGroups(t, s, &c.Sums, spd.EigenFlops(s.Dim), func(t *par.Team, m spd.Members, weights []float64, part *rootSums) {
+		own, traces := m.Derived(t), t.Raw(s.Width)
+		roots := spd.GramRoots(t, linalg.MulSquares(t, factor.T(), own), m.Lanes, rootSpread)
+		linalg.LaneSum(part.Root.Data, roots.Matrices(t).Data, weights)
+		linalg.LaneDot(traces, own.Data, own.Data)
+		part.Trace += weighedSum(weights, traces)
 	})
+	return nil
 }

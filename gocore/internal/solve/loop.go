@@ -35,6 +35,7 @@ type state struct {
 	noise               float64 // of the objective
 	blur                float64 // of the residual
 	floor, unsettled    bool
+	direct              bool
 	settings            *Settings
 	history             *anderson // nil for the plain iteration
 }
@@ -131,7 +132,7 @@ func (z *state) givenStart(t *par.Team) (linalg.Mat, error) {
 // advance moves to the extrapolated iterate if that is no worse, and else to the plain one.
 func (z *state) advance(t *par.Team) error {
 	defer t.Release(t.Mark())
-	if z.history == nil {
+	if z.history == nil || z.direct {
 		return z.plainStep(t)
 	}
 	z.history.push(t, z.next, z.change)
@@ -180,7 +181,7 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 	}
 	assign(t, z.x, vector)
 	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
-	z.blur = step.Blur
+	z.blur, z.direct = step.Blur, step.Direct
 	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
 		return true
 	}

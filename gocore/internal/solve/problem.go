@@ -38,6 +38,8 @@ type Step struct {
 	Floor bool
 	// Unsettled asks for more iterations though the residual meets the tolerance, as the objective is flat.
 	Unsettled bool
+	// Direct says that no extrapolation would improve on Next, as for a step of Newton's method.
+	Direct bool
 }
 
 // Problem is a solver set up for its data.

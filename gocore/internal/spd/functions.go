@@ -1,79 +1,76 @@
 package spd
 
 import (
-	"math"
+	"cmp"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
-// Domain is the set of matrices that a function takes.
-type Domain int
+// tileFloats is the size of a tile: as much of a stack as stays in the cache from its check to its use.
+const tileFloats = 1 << 12
 
-// The domains, from narrow to wide.
-const (
-	AllDefinite Domain = iota
-	AllSemidefinite
-	AllSymmetric
-)
-
-// Spectra checks and decomposes the up to linalg.MaxWidth matrices of s.
-func (domain Domain) Spectra(t *par.Team, name string, s Stack) ([]linalg.Mat, []Spectrum, error) {
-	if domain != AllSymmetric {
-		return CheckedSpectra(t, name, s, domain == AllSemidefinite)
+// EachTile calls body on ranges [lo, hi) of count items, each a whole number of a layout's groups
+// but the last. flops is the cost of an item. The error is that of the first range that fails.
+func EachTile(t *par.Team, layout linalg.Layout, count int, flops float64, body func(t *par.Team, lo, hi int) error) error {
+	length := max(1, tileFloats/layout.Size()) * layout.Width()
+	if count <= length {
+		defer t.Release(t.Mark())
+		return body(t, 0, count)
 	}
-	mats := make([]linalg.Mat, s.Count)
-	for i := range mats {
-		var err error
-		if mats[i], err = Symmetric(t, name, s, i); err != nil {
-			return nil, nil, err
-		}
-	}
-	return mats, Spectra(t, mats), nil
-}
-
-// EigenFlops estimates the cost of one eigendecomposition and its use, for par.
-func EigenFlops(d int) float64 { return 20*math.Pow(float64(d), 3) + 2e4 }
-
-// EachPart calls body on the parts of s that an eigensolver takes at once.
-// first is the index of the part's first matrix.
-func EachPart(t *par.Team, s Stack, body func(t *par.Team, part Stack, first int) error) error {
-	width := max(linalg.EigenWidth(s.Dim), linalg.LayoutFor(s.Dim).Width())
-	return t.Try((s.Count+width-1)/width, float64(width)*EigenFlops(s.Dim), func(t *par.Team, g int) error {
-		return body(t, Part(s, g*width, min(s.Count, (g+1)*width)), g*width)
+	return t.Try((count+length-1)/length, float64(length)*flops, func(t *par.Team, tile int) error {
+		return body(t, tile*length, min(count, (tile+1)*length))
 	})
 }
 
-// eachSpectrum fills dst with what f makes of each matrix; "" is no complaint.
-func eachSpectrum(t *par.Team, dst Stack, name string, s Stack, domain Domain,
-	f func(t *par.Team, a linalg.Mat, s Spectrum) (result linalg.Mat, complaint string),
-) error {
-	if err := CheckShape(name, s); err != nil {
+// Store copies the first lanes of a group to a stack, from matrix first on.
+// It returns the first lane that is not finite, or -1.
+func Store(t *par.Team, dst Stack, first, lanes int, results linalg.Squares) int {
+	results.Store(t, dst.span(first, first+lanes), lanes, dst.Stride)
+	if Finite(linalg.View(results.Data, 1, len(results.Data), len(results.Data))) {
+		return -1
+	}
+	for lane := range lanes {
+		if !Finite(Raw(dst, first+lane)) {
+			return lane
+		}
+	}
+	return -1
+}
+
+// Transform fills dst with what f makes of each group of s.
+func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f func(t *par.Team, m Members) (linalg.Squares, error)) error {
+	if err := cmp.Or(CheckShape(name, s), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
 		return err
 	}
-	if err := CheckSized("dst", dst, s.Count, s.Dim); err != nil {
-		return err
-	}
-	return EachPart(t, s, func(t *par.Team, part Stack, first int) error {
-		mats, spectra, err := domain.Spectra(t, name, part)
-		for i, spectrum := range spectra {
-			result, complaint := f(t, mats[i], spectrum)
-			if complaint == "" && !Finite(result) {
-				complaint = "gives a result that overflows; scale it toward 1"
+	layout := linalg.ChooseVectorLayout(s.Dim, s.Count)
+	return EachTile(t, layout, s.Count, EigenFlops(s.Dim), func(t *par.Team, lo, hi int) error {
+		b, err := Prepare(t, name, Part(s, lo, hi), layout, p)
+		for g := 0; g < b.Groups() && err == nil; g++ {
+			mark, members := t.Mark(), b.Group(g)
+			var results linalg.Squares
+			if results, err = f(t, members); err != nil {
+				break
 			}
-			if complaint != "" {
-				return Blame(fault.Input, name, part, i, "%s", complaint)
+			if lane := Store(t, dst, lo+g*b.Width, members.Lanes, results); lane >= 0 {
+				err = members.Lane(lane).Blame(fault.Input, "gives a result that overflows; scale it toward 1")
 			}
-			linalg.Copy(t, Raw(dst, first+i), result)
+			t.Release(mark)
 		}
 		return err
 	})
 }
 
 // Apply fills dst with the matrix function f of each matrix in s.
-func Apply(t *par.Team, dst Stack, name string, s Stack, domain Domain, f func(float64) float64) error {
-	return eachSpectrum(t, dst, name, s, domain, func(t *par.Team, _ linalg.Mat, s Spectrum) (linalg.Mat, string) {
-		return s.Apply(t, f), ""
+func Apply(t *par.Team, dst Stack, name string, s Stack, domain Domain, f spectral.Function) error {
+	if f == (spectral.Exp{}) {
+		return Transform(t, dst, name, s, Preparation{Domain: domain}, func(t *par.Team, m Members) (linalg.Squares, error) {
+			return Exponentials(t, m.Matrices(t), m.Lanes), nil
+		})
+	}
+	return Transform(t, dst, name, s, Preparation{Domain: domain, Parts: WithSpectra}, func(t *par.Team, m Members) (linalg.Squares, error) {
+		return m.Spectra(t).Function(t, f), nil
 	})
 }

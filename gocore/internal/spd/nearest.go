@@ -23,15 +23,23 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 		return err
 	}
 	rounding := RankTolerance(s.Dim, 0)
-	return eachSpectrum(t, dst, name, s, AllSymmetric, func(t *par.Team, a linalg.Mat, s Spectrum) (linalg.Mat, string) {
-		norm := max(-s.Values[0], s.Largest())
-		if norm == 0 {
-			return a, "is zero, so it has no scale to take a floor from; " + leaveOut
+	return Transform(t, dst, name, s, Preparation{Domain: AllSymmetric, Parts: WithSpectra}, func(t *par.Team, m Members) (linalg.Squares, error) {
+		spectra := m.Spectra(t)
+		least, most := spectra.Range(t)
+		raised := SpectrumGroup{t.Raw(len(spectra.Values)), spectra.Vectors}
+		for k, value := range spectra.Values {
+			raised.Values[k] = max(value, rtol*max(-least[k%m.Width], most[k%m.Width]))
 		}
-		if s.Values[0] >= (rtol-rounding)*norm {
-			return a, ""
+		out := raised.Matrices(t)
+		for lane := range m.Lanes {
+			switch norm := max(-least[lane], most[lane]); {
+			case norm == 0:
+				return out, m.Lane(lane).Blame(fault.Input, "is zero, so it has no scale to take a floor from; %s", leaveOut)
+			case least[lane] >= (rtol-rounding)*norm:
+				out.SetLane(t, lane, m.Lane(lane).Mat(t))
+			}
 		}
-		return s.Apply(t, func(x float64) float64 { return max(x, rtol*norm) }), ""
+		return out, nil
 	})
 }
 

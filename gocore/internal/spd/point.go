@@ -3,7 +3,6 @@ package spd
 import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spectral"
 )
 
 // Point is an SPD matrix X = L·Lᵀ with its Cholesky factor L and W = L⁻¹.
@@ -57,15 +56,4 @@ func (p Point) Log(t *par.Team, other Point) Spectrum { return NewPencil(t, p, o
 // Exp returns L·exp(share·s)·Lᵀ, the point that a share of a whitened tangent vector leads to.
 func (p Point) Exp(t *par.Team, s Spectrum, share float64) linalg.Mat {
 	return Pencil{Base: p, Logs: s.Values, Vectors: s.Vectors}.Geodesic(t, share)
-}
-
-// Balanced returns the point with the factors L = X^½ and W = X^(−½), which are not triangular.
-func (p Point) Balanced(t *par.Team) Point {
-	if s := SpectrumOf(t, p.X); s.within(plainSpread) {
-		return Point{p.X, s.Function(t, spectral.Sqrt), s.Function(t, spectral.InvSqrt)}
-	}
-	// Rotating the triangles keeps each channel accurate in its own units.
-	_, left, right := linalg.SVD(t, p.L)
-	polar := linalg.Mul(t, left.T(), right)
-	return Point{p.X, linalg.Mul(t, p.L, polar.T()), linalg.Mul(t, polar, p.W)}
 }

@@ -98,34 +98,11 @@ func (s Spectrum) Unrotate(t *par.Team, m linalg.Mat) linalg.Mat {
 	return linalg.Congruence(t, s.Vectors.T(), m)
 }
 
-// CheckedSpectra checks and decomposes the up to linalg.MaxWidth matrices of s, which
-// must be definite or, if singular is set, semidefinite. The small eigenvalues of
-// a definite matrix are accurate in any units; those of a singular one are 0.
-func CheckedSpectra(t *par.Team, name string, s Stack, singular bool) ([]linalg.Mat, []Spectrum, error) {
-	mats := make([]linalg.Mat, s.Count)
-	for i := range mats {
-		var err error
-		if mats[i], err = symmetric(t, name, s, i, true); err != nil {
-			if _, _, earlier := CheckedSpectra(t, name, s.Slice(0, i), singular); earlier != nil {
-				err = earlier
-			}
-			return nil, nil, err
-		}
-	}
-	if s.Count == 0 {
-		return nil, nil, nil
-	}
-	spectra := Spectra(t, mats)
-	for i := range spectra {
-		if spectra[i].within(min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon))) {
-			continue
-		}
-		if err := spectra[i].settle(t, name, s, i, mats[i], singular); err != nil {
-			return nil, nil, err
-		}
-	}
-	return mats, spectra, nil
-}
+// IsPlain reports whether eigenvalues between two extremes are accurate as an eigensolver gives them.
+func IsPlain(least, most float64) bool { return spreadWithin(least, most, plainSpread) }
+
+// vouchedSpread is the ratio of eigenvalues up to which they are accurate, and prove a matrix definite.
+func vouchedSpread(s Stack) float64 { return min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon)) }
 
 // settle checks matrix i, whose spectrum is too wide to vouch for it, and mends the small eigenvalues.
 func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg.Mat, singular bool) (err error) {
@@ -190,47 +167,6 @@ func graded(a linalg.Mat) bool {
 		least, most = min(least, a.At(i, i)), max(most, a.At(i, i))
 	}
 	return most/plainGrading > least
-}
-
-// Gram returns c·cᵀ/unit², for a power of two that keeps the product from overflowing.
-// It may divide c by that unit.
-func Gram(t *par.Team, c linalg.Mat) (gram linalg.Mat, unit float64) {
-	unit = 1
-	if size := linalg.Norm(c); size > 0x1p100 || size < 0x1p-100 {
-		_, exponent := math.Frexp(size)
-		unit = math.Ldexp(1, min(max(exponent, -1020), 1020))
-		linalg.Scale(c, 1/unit)
-	}
-	return linalg.SymMul(t, c, c.T()), unit
-}
-
-// RootSpectra returns (c·cᵀ)^½ for up to linalg.MaxWidth square matrices c, which it may
-// rescale. Where the eigenvalues of c·cᵀ spread further than the limit, it takes the SVD.
-func RootSpectra(t *par.Team, factors []linalg.Mat, limit float64) []Spectrum {
-	var units [linalg.MaxWidth]float64
-	grams := make([]linalg.Mat, len(factors))
-	for i, c := range factors {
-		grams[i], units[i] = Gram(t, c)
-	}
-	spectra := Spectra(t, grams)
-	for i := range spectra {
-		spectra[i].takeRoot(t, factors[i], units[i], limit)
-	}
-	return spectra
-}
-
-// takeRoot turns the spectrum of c·cᵀ into that of unit·(c·cᵀ)^½.
-func (s *Spectrum) takeRoot(t *par.Team, c linalg.Mat, unit, limit float64) {
-	if s.within(limit) {
-		for k, value := range s.Values {
-			s.Values[k] = unit * math.Sqrt(value)
-		}
-		return
-	}
-	s.Values, s.Vectors = linalg.LeftSVD(t, c)
-	for k := range s.Values {
-		s.Values[k] *= unit
-	}
 }
 
 // Finite reports whether every entry of a row-major matrix is.

@@ -1,0 +1,137 @@
+package metric
+
+import (
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// chart is a flat metric: the Euclidean one on coordinates φ(A), such as the logarithm.
+// Its distance, mean and maps all follow from φ.
+type chart struct {
+	spd.Preparation // whose Derive is φ
+	// matrices undoes φ, and must not change the coordinates.
+	matrices func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	// nearbyGap, if set, returns φ(B) − φ(A) for nearly equal matrices, without cancellation.
+	nearbyGap func(t *par.Team, a, b spd.Member) linalg.Mat
+	// toChart returns the differential of φ at a matrix, and fromChart its inverse.
+	toChart, fromChart func(t *par.Team, at spd.Member) carrier
+}
+
+// nearbyEntries is the relative difference of entries below which φ(B) − φ(A) loses digits.
+const nearbyEntries = 1e-3
+
+// gaps returns φ(B) − φ(A).
+func (c *chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
+	gaps := spd.SumSquares(t, 1, b.Derived(t), -1, a.Derived(t))
+	for lane := 0; lane < a.Lanes && c.nearbyGap != nil; lane++ {
+		if from, to := a.Lane(lane), b.Lane(lane); from.Near(t, to, nearbyEntries) && !from.Near(t, to, 0) {
+			mark := t.Mark()
+			gaps.SetLane(t, lane, c.nearbyGap(t, from, to))
+			t.Release(mark)
+		}
+	}
+	return gaps
+}
+
+func (c *chart) distance() distanceRule {
+	return distanceRule{Preparation: c.Preparation, flops: passFlops, measure: func(t *par.Team, out []float64, a, b spd.Members) {
+		laneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
+	}}
+}
+
+func (c *chart) mean() *meanRule {
+	return &meanRule{Preparation: c.Preparation, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
+		centre := evaluate(t, set, &coordinateSum{}).Sum
+		x := c.matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
+		linalg.Mirror(t, x) // the sum rounds the two triangles apart
+		if !spd.Finite(x) {
+			return solve.Result{}, errOverflow
+		}
+		return closedForm(t, s, x, evaluate(t, set, &coordinateSpread{Centre: centre}).Sum)
+	}}
+}
+
+func (c *chart) maps() *mapRule {
+	return &mapRule{
+		base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation,
+		log: func(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
+			return carryLanes(t, c.fromChart, bases, c.gaps(t, bases, points))
+		},
+		exp: func(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
+			steps := carryLanes(t, c.toChart, bases, vectors.Matrices(t))
+			return c.matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
+		},
+		geodesic: func(t *par.Team, from, to spd.Members) path {
+			starts, ends := from.Derived(t), to.Derived(t)
+			return func(t *par.Team, shares []float64) linalg.Squares {
+				rests := t.Raw(len(shares))
+				for lane, share := range shares {
+					rests[lane] = 1 - share
+				}
+				return c.matrices(t, spd.SumSquares(t, 1, scaleLanes(t, starts, rests), 1, scaleLanes(t, ends, shares)), from.Lanes)
+			}
+		},
+		transport: func(t *par.Team, from, to spd.Members) []carrier {
+			carriers := make([]carrier, from.Lanes)
+			for lane := range carriers {
+				in, out := c.toChart(t, from.Lane(lane)), c.fromChart(t, to.Lane(lane))
+				carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return out(t, in(t, v)) }
+			}
+			return carriers
+		},
+	}
+}
+
+// carryLanes applies a differential at each base to the vector in its lane, in place.
+func carryLanes(t *par.Team, differential func(*par.Team, spd.Member) carrier, bases spd.Members, vectors linalg.Squares) linalg.Squares {
+	for lane := range bases.Lanes {
+		mark := t.Mark()
+		vectors.SetLane(t, lane, differential(t, bases.Lane(lane))(t, vectors.Lane(t, lane)))
+		t.Release(mark)
+	}
+	return vectors
+}
+
+// scaleLanes returns a copy with a factor for each lane.
+func scaleLanes(t *par.Team, a linalg.Squares, factors []float64) linalg.Squares {
+	rows, scaled := t.Raw(a.Dim*a.Width), spd.CloneSquares(t, a)
+	for i := range a.Dim {
+		copy(rows[i*a.Width:], factors)
+	}
+	scaled.ScaleRows(rows)
+	return scaled
+}
+
+// coordinateSum is ∑wᵢ·φ(Aᵢ), for the φ that prepared the sample.
+type coordinateSum struct {
+	Sum linalg.Mat `data:"sum"`
+}
+
+func (c *coordinateSum) Reserve(t *par.Team, d int) { c.Sum = linalg.New(t, d, d) }
+
+func (c *coordinateSum) Over(t *par.Team, s *Sample) error {
+	sumGroups(t, s, &c.Sum, passFlops(float64(s.Dim)), func(t *par.Team, m spd.Members, weights []float64, part *linalg.Mat) {
+		linalg.LaneSum(part.Data, m.Derived(t).Data, weights)
+	})
+	return nil
+}
+
+// coordinateSpread is ∑wᵢ·‖φ(Aᵢ) − Centre‖².
+type coordinateSpread struct {
+	Centre linalg.Mat
+	Sum    float64 `data:"sum"`
+}
+
+func (c *coordinateSpread) Reserve(*par.Team, int) { c.Sum = 0 }
+
+func (c *coordinateSpread) Over(t *par.Team, s *Sample) error {
+	centre := linalg.SquaresOf(t, c.Centre, s.Width)
+	sumGroups(t, s, &c.Sum, passFlops(float64(s.Dim)), func(t *par.Team, m spd.Members, weights []float64, part *float64) {
+		gaps, squares := spd.SumSquares(t, 1, m.Derived(t), -1, centre).Data, t.Raw(s.Width)
+		linalg.LaneDot(squares, gaps, gaps)
+		*part += weighedSum(weights, squares)
+	})
+	return nil
+}

@@ -1,0 +1,160 @@
+package spd
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// PencilUse says what is wanted of a group of pencils.
+type PencilUse int
+
+// The uses. For the bases a batch must keep the factors, and for the others their inverses.
+const (
+	// ForDistances leaves out the vectors. Both batches must keep both factors.
+	ForDistances PencilUse = iota
+	ForMaps
+	// ForSums spares nearly equal pairs the work that gives their small logarithms relative accuracy.
+	ForSums
+)
+
+// PencilGroup holds a Pencil in each lane. Its Values are the logarithms.
+type PencilGroup struct {
+	SpectrumGroup
+	Errors []float64
+
+	bases  Members
+	sorted [linalg.MaxWidth]*Pencil
+}
+
+// NewPencilGroup returns the pencils of the others as seen from the bases.
+func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGroup {
+	layout, width, d := bases.Layout, bases.Width, bases.Dim
+	p := PencilGroup{bases: bases, Errors: t.Floats(width)}
+	var reciprocals, reverse []float64
+	if gram := whitenedInverses(t, bases, others); use == ForDistances {
+		reciprocals = linalg.GroupEigenvalues(t, layout, gram)
+	} else {
+		reciprocals, p.Vectors = linalg.EigenSquares(t, layout.Squares(t, gram.Entries, linalg.General))
+	}
+	least, most := laneRange(t, reciprocals, width)
+	p.Values = t.Raw(d * width)
+	kernel.Log(p.Values, reciprocals)
+	kernel.Combine(p.Values, -1, p.Values, 0, p.Values)
+	for lane := range others.Lanes {
+		base, other := bases.Lane(lane), others.Lane(lane)
+		cond := bases.Condition[base.Index] + others.Condition[other.Index]
+		limit := spreadLimit(d, cond)
+		if spreadWithin(least[lane], most[lane], limit) {
+			p.Errors[lane] = linalg.Epsilon * (cond + most[lane]/least[lane])
+			if use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond) {
+				p.setNearby(t, lane, base, other, cond)
+			}
+			continue
+		}
+		if use == ForDistances {
+			if reverse == nil {
+				reverse = linalg.GroupEigenvalues(t, layout, whitenedInverses(t, others, bases))
+			}
+			if p.join(lane, reciprocals, reverse, limit) {
+				p.Errors[lane] = linalg.Epsilon * (cond + limit)
+				continue
+			}
+		}
+		p.setSingular(t, lane, base, other, cond)
+	}
+	for lane := others.Lanes; lane < width && use != ForDistances; lane++ {
+		if !spreadWithin(least[lane], most[lane], math.MaxFloat64) {
+			p.SetLane(t, lane, zeroSpectrum(t, d))
+		}
+	}
+	return p
+}
+
+// whitenedInverses returns Lᵀ·B⁻¹·L for A = L·Lᵀ, the inverse of the whitened B, which takes two products of triangles.
+func whitenedInverses(t *par.Team, bases, others Members) linalg.Group {
+	gram := linalg.Group{Entries: t.Raw(bases.entries)}
+	bases.Layout.Multiply(t, gram, others.PackedInverses(t), bases.PackedFactors(t))
+	bases.Layout.Gram(t, gram)
+	return gram
+}
+
+// join takes the upper half of a lane's spectrum from the reverse pencil, if that is enough: an eigensolver errs
+// by ε times the largest eigenvalue, so the two halves together reach the square of its limit. Both ascend.
+func (p *PencilGroup) join(lane int, reciprocals, reverse []float64, limit float64) bool {
+	width, d := p.bases.Width, p.bases.Dim
+	top, inverseTop := reverse[(d-1)*width+lane], reciprocals[(d-1)*width+lane]
+	if !spreadWithin(1/inverseTop, top, limit*limit) || !(top > 1/safeRange && inverseTop > 1/safeRange) {
+		return false
+	}
+	for k := range d {
+		if value := reverse[(d-1-k)*width+lane]; value/top > reciprocals[k*width+lane]/inverseTop {
+			p.Values[k*width+lane] = math.Log(value)
+		}
+	}
+	return true
+}
+
+func (p *PencilGroup) hasVectors() bool { return p.Vectors.Data != nil }
+
+func (p *PencilGroup) setNearby(t *par.Team, lane int, base, other Member, cond float64) {
+	defer t.Release(t.Mark())
+	if base.Near(t, other, 0) {
+		zero := zeroSpectrum(t, base.Dim)
+		p.set(t, lane, Pencil{Logs: zero.Values, Vectors: zero.Vectors})
+		return
+	}
+	p.set(t, lane, nearbyPencil(t, base.Point(t), other.Mat(t), cond, p.hasVectors()))
+}
+
+func (p *PencilGroup) setSingular(t *par.Team, lane int, base, other Member, cond float64) {
+	mark := t.Mark()
+	pencil := singularPencil(t, base.Point(t), other.Point(t).L, base.Dim, cond, p.hasVectors())
+	if !(pencil.Error < math.Inf(1)) {
+		t.Abort(other.Blame(fault.Input,
+			"differs from its partner by a factor beyond 1e600 between two channels; bring the channels to like units"))
+	}
+	p.set(t, lane, pencil)
+	if p.sorted[lane] = pencil.sorted; pencil.sorted == nil {
+		t.Release(mark)
+	}
+}
+
+func (p *PencilGroup) set(t *par.Team, lane int, pencil Pencil) {
+	for k, u := range pencil.Logs {
+		p.Values[k*p.bases.Width+lane] = u
+	}
+	p.Errors[lane] = pencil.Error
+	if p.hasVectors() {
+		p.Vectors.SetLane(t, lane, pencil.Vectors)
+	}
+}
+
+// Pencil returns a copy of the pencil in one lane, which must have its vectors.
+func (p *PencilGroup) Pencil(t *par.Team, lane int) Pencil {
+	s := p.Lane(t, lane)
+	return Pencil{Base: p.bases.Lane(lane).Point(t), Logs: s.Values, Vectors: s.Vectors, Error: p.Errors[lane], sorted: p.sorted[lane]}
+}
+
+// Bases is Pencil.Basis for each lane.
+func (p *PencilGroup) Bases(t *par.Team) linalg.Squares {
+	return p.product(t, p.bases.Factors(t).T(), Pencil.Basis)
+}
+
+// Duals is Pencil.Dual for each lane. The batch of the bases must keep the inverses.
+func (p *PencilGroup) Duals(t *par.Team) linalg.Squares {
+	return p.product(t, p.bases.Inverses(t), Pencil.Dual)
+}
+
+func (p *PencilGroup) product(t *par.Team, factors linalg.Squares, alone func(Pencil, *par.Team) linalg.Mat) linalg.Squares {
+	rows := linalg.MulSquares(t, p.Vectors, factors)
+	for lane, sorted := range p.sorted {
+		if sorted != nil {
+			rows.SetLane(t, lane, alone(*sorted, t))
+		}
+	}
+	return rows
+}
