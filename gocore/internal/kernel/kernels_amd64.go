@@ -225,6 +225,18 @@ func pairRotateAVX2(cosines []float64, sines []float64, upper []float64, lower [
 func pairRotateAVX512(cosines []float64, sines []float64, upper []float64, lower []float64, n int, step int)
 
 //go:noescape
+func pendingVectorAVX2(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
+
+//go:noescape
+func pendingVectorAVX512(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
+
+//go:noescape
+func reflectorTailAVX2(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
+
+//go:noescape
+func reflectorTailAVX512(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
+
+//go:noescape
 func rotateAVX2(x []float64, y []float64, cos float64, sin float64)
 
 //go:noescape
@@ -235,6 +247,12 @@ func rowSquaresAVX2(dst []float64, src []float64, cols int, step int)
 
 //go:noescape
 func rowSquaresAVX512(dst []float64, src []float64, cols int, step int)
+
+//go:noescape
+func searchValuesAVX2(points []float64, lows []float64, highs []float64, moves []float64, counts []float64, ranks []float64, diag []float64, squares []float64, passes int)
+
+//go:noescape
+func searchValuesAVX512(points []float64, lows []float64, highs []float64, moves []float64, counts []float64, ranks []float64, diag []float64, squares []float64, passes int)
 
 //go:noescape
 func secularSumsAVX2(sums []float64, origins []float64, offsets []float64, poles []float64, weights []float64)
@@ -261,6 +279,18 @@ func squareRootAVX2(dst []float64, x []float64)
 func squareRootAVX512(dst []float64, x []float64)
 
 //go:noescape
+func substituteRowsAVX2(b []float64, l []float64, rows int, cols int, step int)
+
+//go:noescape
+func substituteRowsAVX512(b []float64, l []float64, rows int, cols int, step int)
+
+//go:noescape
+func symmetrizeRowsAVX2(dst []float64, src []float64, rowFactors []float64, colFactors []float64, srcStep int) float64
+
+//go:noescape
+func symmetrizeRowsAVX512(dst []float64, src []float64, rowFactors []float64, colFactors []float64, srcStep int) float64
+
+//go:noescape
 func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
 
 //go:noescape
@@ -271,6 +301,12 @@ func transposeStripAVX2(dst []float64, src []float64, cols int, dstStep int, src
 
 //go:noescape
 func transposeStripAVX512(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+
+//go:noescape
+func twistedVectorsAVX2(work []float64, residuals []float64, couplings []float64, values []float64, diag []float64, off []float64, weights []float64)
+
+//go:noescape
+func twistedVectorsAVX512(work []float64, residuals []float64, couplings []float64, values []float64, diag []float64, off []float64, weights []float64)
 
 //go:noescape
 func updateBandAVX2(a []float64, v []float64, w []float64, u []float64, down []float64, across []float64, step int)

@@ -13388,6 +13388,233 @@ l2:
 	VZEROUPPER
 	RET
 
+// func pendingVectorAVX2(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
+// Requires: AVX, FMA3
+TEXT ·pendingVectorAVX2(SB), NOSPLIT, $0-160
+	MOVQ         w_base+0(FP), AX
+	MOVQ         down_base+24(FP), CX
+	MOVQ         across_base+48(FP), DX
+	MOVQ         u_base+72(FP), BX
+	MOVQ         places_base+96(FP), SI
+	VBROADCASTSD first+144(FP), Y0
+	VBROADCASTSD tau+152(FP), Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         scratch_base+120(FP), DI
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         w_len+8(FP), R8
+	IMUL3Q       $+8, R8, R8
+	MOVQ         $+0, R9
+	CMPQ         R9, R8
+	JGE          l2
+
+l1:
+	VMOVUPD     (SI)(R9*1), Y5
+	VCMPPD      $0x1d, Y0, Y5, Y5
+	VMOVUPD     (CX)(R9*1), Y6
+	VADDPD      (DX)(R9*1), Y6, Y6
+	VMULPD      Y6, Y1, Y6
+	VANDPD      Y5, Y6, Y5
+	VMOVUPD     Y5, (AX)(R9*1)
+	VMOVUPD     Y2, (CX)(R9*1)
+	VFMADD231PD (BX)(R9*1), Y5, Y3
+	VMOVUPD     32(SI)(R9*1), Y5
+	VCMPPD      $0x1d, Y0, Y5, Y5
+	VMOVUPD     32(CX)(R9*1), Y6
+	VADDPD      32(DX)(R9*1), Y6, Y6
+	VMULPD      Y6, Y1, Y6
+	VANDPD      Y5, Y6, Y5
+	VMOVUPD     Y5, 32(AX)(R9*1)
+	VMOVUPD     Y2, 32(CX)(R9*1)
+	VFMADD231PD 32(BX)(R9*1), Y5, Y4
+	ADDQ        $+64, R9
+	CMPQ        R9, R8
+	JL          l1
+
+l2:
+	VADDPD       Y4, Y3, Y3
+	VMOVAPD      Y3, Y0
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X0, X2, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDSD       X2, X0, X0
+	VMOVSD       X0, (DI)
+	VBROADCASTSD (DI), Y0
+	VMULPD       constant3fe0000000000000<>+0(SB), Y1, Y1
+	VMULPD       Y1, Y0, Y0
+	MOVQ         w_len+8(FP), CX
+	IMUL3Q       $+8, CX, CX
+	MOVQ         $+0, DX
+	CMPQ         DX, CX
+	JGE          l4
+
+l3:
+	VMOVUPD      (AX)(DX*1), Y1
+	VFNMADD231PD (BX)(DX*1), Y0, Y1
+	VMOVUPD      Y1, (AX)(DX*1)
+	ADDQ         $+32, DX
+	CMPQ         DX, CX
+	JL           l3
+
+l4:
+	VZEROUPPER
+	RET
+
+// func pendingVectorAVX512(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·pendingVectorAVX512(SB), NOSPLIT, $0-160
+	MOVQ         w_base+0(FP), AX
+	MOVQ         down_base+24(FP), CX
+	MOVQ         across_base+48(FP), DX
+	MOVQ         u_base+72(FP), BX
+	MOVQ         places_base+96(FP), SI
+	VBROADCASTSD first+144(FP), Z0
+	VBROADCASTSD tau+152(FP), Z1
+	VXORPD       Z2, Z2, Z2
+	MOVQ         scratch_base+120(FP), DI
+	VXORPD       Z3, Z3, Z3
+	MOVQ         w_len+8(FP), R8
+	IMUL3Q       $+8, R8, R8
+	MOVQ         $+0, R9
+	CMPQ         R9, R8
+	JGE          l2
+
+l1:
+	VMOVUPD     (SI)(R9*1), Z4
+	VCMPPD      $0x1d, Z0, Z4, K1
+	VMOVUPD     (CX)(R9*1), Z4
+	VADDPD      (DX)(R9*1), Z4, Z4
+	VMULPD      Z4, Z1, Z4
+	VMOVAPD.Z   Z4, K1, Z4
+	VMOVUPD     Z4, (AX)(R9*1)
+	VMOVUPD     Z2, (CX)(R9*1)
+	VFMADD231PD (BX)(R9*1), Z4, Z3
+	ADDQ        $+64, R9
+	CMPQ        R9, R8
+	JL          l1
+
+l2:
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y3, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X2
+	VADDPD        X0, X2, X0
+	VUNPCKHPD     X0, X0, X2
+	VADDSD        X2, X0, X0
+	VMOVSD        X0, (DI)
+	VBROADCASTSD  (DI), Z0
+	VMULPD        constant3fe0000000000000<>+0(SB), Z1, Z1
+	VMULPD        Z1, Z0, Z0
+	MOVQ          w_len+8(FP), CX
+	IMUL3Q        $+8, CX, CX
+	MOVQ          $+0, DX
+	CMPQ          DX, CX
+	JGE           l4
+
+l3:
+	VMOVUPD      (AX)(DX*1), Z1
+	VFNMADD231PD (BX)(DX*1), Z0, Z1
+	VMOVUPD      Z1, (AX)(DX*1)
+	ADDQ         $+64, DX
+	CMPQ         DX, CX
+	JL           l3
+
+l4:
+	VZEROUPPER
+	RET
+
+// func reflectorTailAVX2(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
+// Requires: AVX, FMA3
+TEXT ·reflectorTailAVX2(SB), NOSPLIT, $0-152
+	MOVQ         u_base+0(FP), AX
+	MOVQ         row_base+24(FP), CX
+	MOVQ         v_base+48(FP), DX
+	MOVQ         w_base+72(FP), BX
+	MOVQ         places_base+96(FP), SI
+	VBROADCASTSD first+120(FP), Y0
+	VBROADCASTSD vFactor+128(FP), Y1
+	VBROADCASTSD wFactor+136(FP), Y2
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         u_len+8(FP), DI
+	IMUL3Q       $+8, DI, DI
+	MOVQ         $+0, R8
+	CMPQ         R8, DI
+	JGE          l2
+
+l1:
+	VMOVUPD      (CX)(R8*1), Y5
+	VFNMADD231PD (BX)(R8*1), Y2, Y5
+	VFNMADD231PD (DX)(R8*1), Y1, Y5
+	VMOVUPD      (SI)(R8*1), Y6
+	VCMPPD       $0x1d, Y0, Y6, Y6
+	VANDPD       Y6, Y5, Y5
+	VMOVUPD      Y5, (AX)(R8*1)
+	VFMADD231PD  Y5, Y5, Y3
+	VMOVUPD      32(CX)(R8*1), Y5
+	VFNMADD231PD 32(BX)(R8*1), Y2, Y5
+	VFNMADD231PD 32(DX)(R8*1), Y1, Y5
+	VMOVUPD      32(SI)(R8*1), Y6
+	VCMPPD       $0x1d, Y0, Y6, Y6
+	VANDPD       Y6, Y5, Y5
+	VMOVUPD      Y5, 32(AX)(R8*1)
+	VFMADD231PD  Y5, Y5, Y4
+	ADDQ         $+64, R8
+	CMPQ         R8, DI
+	JL           l1
+
+l2:
+	VADDPD       Y4, Y3, Y3
+	VMOVAPD      Y3, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, ret+144(FP)
+	VZEROUPPER
+	RET
+
+// func reflectorTailAVX512(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·reflectorTailAVX512(SB), NOSPLIT, $0-152
+	MOVQ         u_base+0(FP), AX
+	MOVQ         row_base+24(FP), CX
+	MOVQ         v_base+48(FP), DX
+	MOVQ         w_base+72(FP), BX
+	MOVQ         places_base+96(FP), SI
+	VBROADCASTSD first+120(FP), Z0
+	VBROADCASTSD vFactor+128(FP), Z1
+	VBROADCASTSD wFactor+136(FP), Z2
+	VXORPD       Z3, Z3, Z3
+	MOVQ         u_len+8(FP), DI
+	IMUL3Q       $+8, DI, DI
+	MOVQ         $+0, R8
+	CMPQ         R8, DI
+	JGE          l2
+
+l1:
+	VMOVUPD      (CX)(R8*1), Z4
+	VFNMADD231PD (BX)(R8*1), Z2, Z4
+	VFNMADD231PD (DX)(R8*1), Z1, Z4
+	VMOVUPD      (SI)(R8*1), Z5
+	VCMPPD       $0x1d, Z0, Z5, K1
+	VMOVAPD.Z    Z4, K1, Z4
+	VMOVUPD      Z4, (AX)(R8*1)
+	VFMADD231PD  Z4, Z4, Z3
+	ADDQ         $+64, R8
+	CMPQ         R8, DI
+	JL           l1
+
+l2:
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y3, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X0, X1, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDSD        X1, X0, X0
+	VMOVSD        X0, ret+144(FP)
+	VZEROUPPER
+	RET
+
 // func rotateAVX2(x []float64, y []float64, cos float64, sin float64)
 // Requires: AVX, FMA3
 TEXT ·rotateAVX2(SB), NOSPLIT, $0-64
@@ -13583,6 +13810,470 @@ l5:
 	SUBQ          $+1, BX
 	CMPQ          BX, $+1
 	JGE           l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func searchValuesAVX2(points []float64, lows []float64, highs []float64, moves []float64, counts []float64, ranks []float64, diag []float64, squares []float64, passes int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·searchValuesAVX2(SB), NOSPLIT, $0-200
+	MOVQ   points_len+8(FP), AX
+	IMUL3Q $+8, AX, AX
+	MOVQ   $+0, CX
+	CMPQ   CX, AX
+	JGE    l2
+
+l1:
+	MOVQ passes+192(FP), DX
+	CMPQ DX, $+1
+	JL   l5
+
+l4:
+	MOVQ    $+0, BX
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y1
+	VXORPD  Y2, Y2, Y2
+	VXORPD  Y3, Y3, Y3
+	VMOVUPD constant4330000000000000<>+0(SB), Y4
+	VXORPD  Y5, Y5, Y5
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y6
+	VXORPD  Y7, Y7, Y7
+	VXORPD  Y8, Y8, Y8
+	VMOVUPD constant4330000000000000<>+0(SB), Y9
+	MOVQ    points_base+0(FP), SI
+	MOVQ    diag_base+144(FP), DI
+	MOVQ    squares_base+168(FP), R8
+	MOVQ    $+0, R9
+	ADDQ    CX, SI
+	MOVQ    diag_len+152(FP), R10
+	CMPQ    R10, $+2
+	JL      l7
+
+l6:
+	VBROADCASTSD (DI), Y10
+	VBROADCASTSD (R8), Y11
+	VSUBPD       (SI), Y10, Y12
+	VMULPD       Y11, Y0, Y0
+	VFMADD231PD  Y1, Y12, Y0
+	VMULPD       Y11, Y2, Y2
+	VSUBPD       Y1, Y2, Y2
+	VFMADD231PD  Y3, Y12, Y2
+	VXORPD       Y1, Y0, Y12
+	VPSRLQ       $0x3f, Y12, Y12
+	VPADDQ       Y12, Y4, Y4
+	VSUBPD       32(SI), Y10, Y10
+	VMULPD       Y11, Y5, Y5
+	VFMADD231PD  Y6, Y10, Y5
+	VMULPD       Y11, Y7, Y7
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y8, Y10, Y7
+	VXORPD       Y6, Y5, Y10
+	VPSRLQ       $0x3f, Y10, Y10
+	VPADDQ       Y10, Y9, Y9
+	VBROADCASTSD 8(DI), Y10
+	VBROADCASTSD 8(R8), Y11
+	VSUBPD       (SI), Y10, Y12
+	VMULPD       Y11, Y1, Y1
+	VFMADD231PD  Y0, Y12, Y1
+	VMULPD       Y11, Y3, Y3
+	VSUBPD       Y0, Y3, Y3
+	VFMADD231PD  Y2, Y12, Y3
+	VXORPD       Y1, Y0, Y12
+	VPSRLQ       $0x3f, Y12, Y12
+	VPADDQ       Y12, Y4, Y4
+	VSUBPD       32(SI), Y10, Y10
+	VMULPD       Y11, Y6, Y6
+	VFMADD231PD  Y5, Y10, Y6
+	VMULPD       Y11, Y8, Y8
+	VSUBPD       Y5, Y8, Y8
+	VFMADD231PD  Y7, Y10, Y8
+	VXORPD       Y6, Y5, Y10
+	VPSRLQ       $0x3f, Y10, Y10
+	VPADDQ       Y10, Y9, Y9
+	ADDQ         $+16, DI
+	ADDQ         $+16, R8
+	ADDQ         $+2, R9
+	CMPQ         R9, $+12
+	JNE          l8
+	MOVQ         $+0, R9
+	VANDPD       pattern7ff0000000000000<>+0(SB), Y0, Y10
+	VANDPD       pattern7ff0000000000000<>+0(SB), Y1, Y11
+	VMAXPD       Y11, Y10, Y10
+	VXORPD       pattern7ff0000000000000<>+0(SB), Y10, Y10
+	VMULPD       Y10, Y0, Y0
+	VMULPD       Y10, Y1, Y1
+	VMULPD       Y10, Y2, Y2
+	VMULPD       Y10, Y3, Y3
+	VANDPD       pattern7ff0000000000000<>+0(SB), Y5, Y10
+	VANDPD       pattern7ff0000000000000<>+0(SB), Y6, Y11
+	VMAXPD       Y11, Y10, Y10
+	VXORPD       pattern7ff0000000000000<>+0(SB), Y10, Y10
+	VMULPD       Y10, Y5, Y5
+	VMULPD       Y10, Y6, Y6
+	VMULPD       Y10, Y7, Y7
+	VMULPD       Y10, Y8, Y8
+
+l8:
+	SUBQ $+2, R10
+	CMPQ R10, $+2
+	JGE  l6
+
+l7:
+	VDIVPD    Y3, Y1, Y0
+	VSUBPD    constant4330000000000000<>+0(SB), Y4, Y1
+	MOVQ      counts_base+96(FP), SI
+	VMOVUPD   Y1, (SI)(CX*1)
+	MOVQ      ranks_base+120(FP), SI
+	VSUBPD    (SI)(CX*1), Y1, Y1
+	MOVQ      points_base+0(FP), SI
+	VMOVUPD   (SI)(CX*1), Y2
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Y1, Y3
+	MOVQ      lows_base+24(FP), SI
+	VBLENDVPD Y3, (SI)(CX*1), Y2, Y4
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   (SI)(CX*1), Y5
+	VBLENDVPD Y3, Y2, Y5, Y3
+	MOVQ      lows_base+24(FP), SI
+	VMOVUPD   Y4, (SI)(CX*1)
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   Y3, (SI)(CX*1)
+	VMOVUPD   constant3fe0000000000000<>+0(SB), Y5
+	VANDPD    pattern8000000000000000<>+0(SB), Y0, Y7
+	VORPD     Y7, Y5, Y5
+	VCMPPD    $0x00, Y1, Y5, Y1
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Y0, Y5
+	VMOVUPD   constant7ff0000000000000<>+0(SB), Y7
+	VBLENDVPD Y1, Y5, Y7, Y1
+	VSUBPD    Y4, Y3, Y3
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   (SI)(CX*1), Y5
+	VMULPD    constant3fe8000000000000<>+0(SB), Y5, Y7
+	VMINPD    Y3, Y7, Y7
+	VMAXPD    constant3cb0000000000000<>+0(SB), Y7, Y7
+	VCMPPD    $0x11, Y7, Y1, Y7
+	VMULPD    constant3fe0000000000000<>+0(SB), Y3, Y3
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Y5, Y5
+	MOVQ      points_base+0(FP), SI
+	VSUBPD    Y0, Y2, Y0
+	VADDPD    Y3, Y4, Y4
+	VBLENDVPD Y7, Y0, Y4, Y0
+	VBLENDVPD Y5, Y0, Y2, Y0
+	VMOVUPD   Y0, (SI)(CX*1)
+	VBLENDVPD Y7, Y1, Y3, Y0
+	VANDPD    Y5, Y0, Y0
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   Y0, (SI)(CX*1)
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Y0, Y0
+	MOVQ      $+1, SI
+	VTESTPD   Y0, Y0
+	CMOVQNE   SI, BX
+	VDIVPD    Y8, Y6, Y0
+	VSUBPD    constant4330000000000000<>+0(SB), Y9, Y1
+	MOVQ      counts_base+96(FP), SI
+	VMOVUPD   Y1, 32(SI)(CX*1)
+	MOVQ      ranks_base+120(FP), SI
+	VSUBPD    32(SI)(CX*1), Y1, Y1
+	MOVQ      points_base+0(FP), SI
+	VMOVUPD   32(SI)(CX*1), Y2
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Y1, Y3
+	MOVQ      lows_base+24(FP), SI
+	VBLENDVPD Y3, 32(SI)(CX*1), Y2, Y4
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   32(SI)(CX*1), Y5
+	VBLENDVPD Y3, Y2, Y5, Y3
+	MOVQ      lows_base+24(FP), SI
+	VMOVUPD   Y4, 32(SI)(CX*1)
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   Y3, 32(SI)(CX*1)
+	VMOVUPD   constant3fe0000000000000<>+0(SB), Y5
+	VANDPD    pattern8000000000000000<>+0(SB), Y0, Y6
+	VORPD     Y6, Y5, Y5
+	VCMPPD    $0x00, Y1, Y5, Y1
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Y0, Y5
+	VMOVUPD   constant7ff0000000000000<>+0(SB), Y6
+	VBLENDVPD Y1, Y5, Y6, Y1
+	VSUBPD    Y4, Y3, Y3
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   32(SI)(CX*1), Y5
+	VMULPD    constant3fe8000000000000<>+0(SB), Y5, Y6
+	VMINPD    Y3, Y6, Y6
+	VMAXPD    constant3cb0000000000000<>+0(SB), Y6, Y6
+	VCMPPD    $0x11, Y6, Y1, Y6
+	VMULPD    constant3fe0000000000000<>+0(SB), Y3, Y3
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Y5, Y5
+	MOVQ      points_base+0(FP), SI
+	VSUBPD    Y0, Y2, Y0
+	VADDPD    Y3, Y4, Y4
+	VBLENDVPD Y6, Y0, Y4, Y0
+	VBLENDVPD Y5, Y0, Y2, Y0
+	VMOVUPD   Y0, 32(SI)(CX*1)
+	VBLENDVPD Y6, Y1, Y3, Y0
+	VANDPD    Y5, Y0, Y0
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   Y0, 32(SI)(CX*1)
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Y0, Y0
+	MOVQ      $+1, SI
+	VTESTPD   Y0, Y0
+	CMOVQNE   SI, BX
+	TESTQ     BX, BX
+	JZ        l3
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l4
+
+l5:
+l3:
+	ADDQ $+64, CX
+	CMPQ CX, AX
+	JL   l1
+
+l2:
+	VZEROUPPER
+	RET
+
+DATA constant7ff0000000000000<>+0(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+8(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+16(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+24(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+32(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+40(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+48(SB)/8, $0x7ff0000000000000
+DATA constant7ff0000000000000<>+56(SB)/8, $0x7ff0000000000000
+GLOBL constant7ff0000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA constant3fe8000000000000<>+0(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+8(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+16(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+24(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+32(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+40(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+48(SB)/8, $0x3fe8000000000000
+DATA constant3fe8000000000000<>+56(SB)/8, $0x3fe8000000000000
+GLOBL constant3fe8000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA constant3cb0000000000000<>+0(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+8(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+16(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+24(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+32(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+40(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+48(SB)/8, $0x3cb0000000000000
+DATA constant3cb0000000000000<>+56(SB)/8, $0x3cb0000000000000
+GLOBL constant3cb0000000000000<>(SB), RODATA|NOPTR, $64
+
+// func searchValuesAVX512(points []float64, lows []float64, highs []float64, moves []float64, counts []float64, ranks []float64, diag []float64, squares []float64, passes int)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·searchValuesAVX512(SB), NOSPLIT, $0-200
+	MOVQ   points_len+8(FP), AX
+	IMUL3Q $+8, AX, AX
+	MOVQ   $+0, CX
+	CMPQ   CX, AX
+	JGE    l2
+
+l1:
+	MOVQ passes+192(FP), DX
+	CMPQ DX, $+1
+	JL   l5
+
+l4:
+	MOVQ    $+0, BX
+	VXORPD  Z0, Z0, Z0
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z1
+	VXORPD  Z2, Z2, Z2
+	VXORPD  Z3, Z3, Z3
+	VMOVUPD constant4330000000000000<>+0(SB), Z4
+	VXORPD  Z5, Z5, Z5
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z6
+	VXORPD  Z7, Z7, Z7
+	VXORPD  Z8, Z8, Z8
+	VMOVUPD constant4330000000000000<>+0(SB), Z9
+	MOVQ    points_base+0(FP), SI
+	MOVQ    diag_base+144(FP), DI
+	MOVQ    squares_base+168(FP), R8
+	MOVQ    $+0, R9
+	ADDQ    CX, SI
+	MOVQ    diag_len+152(FP), R10
+	CMPQ    R10, $+2
+	JL      l7
+
+l6:
+	VBROADCASTSD (DI), Z10
+	VBROADCASTSD (R8), Z11
+	VSUBPD       (SI), Z10, Z12
+	VMULPD       Z11, Z0, Z0
+	VFMADD231PD  Z1, Z12, Z0
+	VMULPD       Z11, Z2, Z2
+	VSUBPD       Z1, Z2, Z2
+	VFMADD231PD  Z3, Z12, Z2
+	VXORPD       Z1, Z0, Z12
+	VPSRLQ       $0x3f, Z12, Z12
+	VPADDQ       Z12, Z4, Z4
+	VSUBPD       64(SI), Z10, Z10
+	VMULPD       Z11, Z5, Z5
+	VFMADD231PD  Z6, Z10, Z5
+	VMULPD       Z11, Z7, Z7
+	VSUBPD       Z6, Z7, Z7
+	VFMADD231PD  Z8, Z10, Z7
+	VXORPD       Z6, Z5, Z10
+	VPSRLQ       $0x3f, Z10, Z10
+	VPADDQ       Z10, Z9, Z9
+	VBROADCASTSD 8(DI), Z10
+	VBROADCASTSD 8(R8), Z11
+	VSUBPD       (SI), Z10, Z12
+	VMULPD       Z11, Z1, Z1
+	VFMADD231PD  Z0, Z12, Z1
+	VMULPD       Z11, Z3, Z3
+	VSUBPD       Z0, Z3, Z3
+	VFMADD231PD  Z2, Z12, Z3
+	VXORPD       Z1, Z0, Z12
+	VPSRLQ       $0x3f, Z12, Z12
+	VPADDQ       Z12, Z4, Z4
+	VSUBPD       64(SI), Z10, Z10
+	VMULPD       Z11, Z6, Z6
+	VFMADD231PD  Z5, Z10, Z6
+	VMULPD       Z11, Z8, Z8
+	VSUBPD       Z5, Z8, Z8
+	VFMADD231PD  Z7, Z10, Z8
+	VXORPD       Z6, Z5, Z10
+	VPSRLQ       $0x3f, Z10, Z10
+	VPADDQ       Z10, Z9, Z9
+	ADDQ         $+16, DI
+	ADDQ         $+16, R8
+	ADDQ         $+2, R9
+	CMPQ         R9, $+12
+	JNE          l8
+	MOVQ         $+0, R9
+	VANDPD       pattern7ff0000000000000<>+0(SB), Z0, Z10
+	VANDPD       pattern7ff0000000000000<>+0(SB), Z1, Z11
+	VMAXPD       Z11, Z10, Z10
+	VXORPD       pattern7ff0000000000000<>+0(SB), Z10, Z10
+	VMULPD       Z10, Z0, Z0
+	VMULPD       Z10, Z1, Z1
+	VMULPD       Z10, Z2, Z2
+	VMULPD       Z10, Z3, Z3
+	VANDPD       pattern7ff0000000000000<>+0(SB), Z5, Z10
+	VANDPD       pattern7ff0000000000000<>+0(SB), Z6, Z11
+	VMAXPD       Z11, Z10, Z10
+	VXORPD       pattern7ff0000000000000<>+0(SB), Z10, Z10
+	VMULPD       Z10, Z5, Z5
+	VMULPD       Z10, Z6, Z6
+	VMULPD       Z10, Z7, Z7
+	VMULPD       Z10, Z8, Z8
+
+l8:
+	SUBQ $+2, R10
+	CMPQ R10, $+2
+	JGE  l6
+
+l7:
+	VDIVPD    Z3, Z1, Z0
+	VSUBPD    constant4330000000000000<>+0(SB), Z4, Z1
+	MOVQ      counts_base+96(FP), SI
+	VMOVUPD   Z1, (SI)(CX*1)
+	MOVQ      ranks_base+120(FP), SI
+	VSUBPD    (SI)(CX*1), Z1, Z1
+	MOVQ      points_base+0(FP), SI
+	VMOVUPD   (SI)(CX*1), Z2
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Z1, K1
+	MOVQ      lows_base+24(FP), SI
+	VBLENDMPD (SI)(CX*1), Z2, K1, Z13
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   (SI)(CX*1), Z3
+	VBLENDMPD Z2, Z3, K1, Z14
+	MOVQ      lows_base+24(FP), SI
+	VMOVUPD   Z13, (SI)(CX*1)
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   Z14, (SI)(CX*1)
+	VMOVUPD   constant3fe0000000000000<>+0(SB), Z3
+	VANDPD    pattern8000000000000000<>+0(SB), Z0, Z4
+	VORPD     Z4, Z3, Z3
+	VCMPPD    $0x00, Z1, Z3, K1
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Z0, Z1
+	VMOVUPD   constant7ff0000000000000<>+0(SB), Z3
+	VBLENDMPD Z1, Z3, K1, Z15
+	VSUBPD    Z13, Z14, Z1
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   (SI)(CX*1), Z3
+	VMULPD    constant3fe8000000000000<>+0(SB), Z3, Z4
+	VMINPD    Z1, Z4, Z4
+	VMAXPD    constant3cb0000000000000<>+0(SB), Z4, Z4
+	VCMPPD    $0x11, Z4, Z15, K1
+	VMULPD    constant3fe0000000000000<>+0(SB), Z1, Z1
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Z3, K2
+	MOVQ      points_base+0(FP), SI
+	VSUBPD    Z0, Z2, Z0
+	VADDPD    Z1, Z13, Z3
+	VBLENDMPD Z0, Z3, K1, Z16
+	VBLENDMPD Z16, Z2, K2, Z17
+	VMOVUPD   Z17, (SI)(CX*1)
+	VBLENDMPD Z15, Z1, K1, Z18
+	VMOVAPD.Z Z18, K2, Z0
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   Z0, (SI)(CX*1)
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Z0, K1
+	MOVQ      $+1, SI
+	KORTESTB  K1, K1
+	CMOVQNE   SI, BX
+	VDIVPD    Z8, Z6, Z0
+	VSUBPD    constant4330000000000000<>+0(SB), Z9, Z1
+	MOVQ      counts_base+96(FP), SI
+	VMOVUPD   Z1, 64(SI)(CX*1)
+	MOVQ      ranks_base+120(FP), SI
+	VSUBPD    64(SI)(CX*1), Z1, Z1
+	MOVQ      points_base+0(FP), SI
+	VMOVUPD   64(SI)(CX*1), Z2
+	VCMPPD    $0x1e, constant0000000000000000<>+0(SB), Z1, K1
+	MOVQ      lows_base+24(FP), SI
+	VBLENDMPD 64(SI)(CX*1), Z2, K1, Z19
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   64(SI)(CX*1), Z3
+	VBLENDMPD Z2, Z3, K1, Z20
+	MOVQ      lows_base+24(FP), SI
+	VMOVUPD   Z19, 64(SI)(CX*1)
+	MOVQ      highs_base+48(FP), SI
+	VMOVUPD   Z20, 64(SI)(CX*1)
+	VMOVUPD   constant3fe0000000000000<>+0(SB), Z3
+	VANDPD    pattern8000000000000000<>+0(SB), Z0, Z4
+	VORPD     Z4, Z3, Z3
+	VCMPPD    $0x00, Z1, Z3, K1
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Z0, Z1
+	VMOVUPD   constant7ff0000000000000<>+0(SB), Z3
+	VBLENDMPD Z1, Z3, K1, Z21
+	VSUBPD    Z19, Z20, Z1
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   64(SI)(CX*1), Z3
+	VMULPD    constant3fe8000000000000<>+0(SB), Z3, Z4
+	VMINPD    Z1, Z4, Z4
+	VMAXPD    constant3cb0000000000000<>+0(SB), Z4, Z4
+	VCMPPD    $0x11, Z4, Z21, K1
+	VMULPD    constant3fe0000000000000<>+0(SB), Z1, Z1
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Z3, K2
+	MOVQ      points_base+0(FP), SI
+	VSUBPD    Z0, Z2, Z0
+	VADDPD    Z1, Z19, Z3
+	VBLENDMPD Z0, Z3, K1, Z22
+	VBLENDMPD Z22, Z2, K2, Z23
+	VMOVUPD   Z23, 64(SI)(CX*1)
+	VBLENDMPD Z21, Z1, K1, Z24
+	VMOVAPD.Z Z24, K2, Z0
+	MOVQ      moves_base+72(FP), SI
+	VMOVUPD   Z0, 64(SI)(CX*1)
+	VCMPPD    $0x1e, constant3cb0000000000000<>+0(SB), Z0, K1
+	MOVQ      $+1, SI
+	KORTESTB  K1, K1
+	CMOVQNE   SI, BX
+	TESTQ     BX, BX
+	JZ        l3
+	SUBQ      $+1, DX
+	CMPQ      DX, $+1
+	JGE       l4
+
+l5:
+l3:
+	ADDQ $+128, CX
+	CMPQ CX, AX
+	JL   l1
 
 l2:
 	VZEROUPPER
@@ -14133,6 +14824,693 @@ l2:
 	VMOVUPD   Z0, K1, (AX)
 
 l3:
+	VZEROUPPER
+	RET
+
+// func substituteRowsAVX2(b []float64, l []float64, rows int, cols int, step int)
+// Requires: AVX, FMA3
+TEXT ·substituteRowsAVX2(SB), NOSPLIT, $0-72
+	MOVQ   b_base+0(FP), AX
+	MOVQ   l_base+24(FP), CX
+	MOVQ   rows+48(FP), DX
+	MOVQ   step+64(FP), BX
+	IMUL3Q $+8, BX, BX
+	MOVQ   cols+56(FP), SI
+	CMPQ   SI, $+4
+	JL     l2
+
+l1:
+	MOVQ         AX, DI
+	VMOVUPD      (DI), Y0
+	VBROADCASTSD (CX), Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      Y0, (DI)
+	CMPQ         DX, $+1
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y1
+	VBROADCASTSD 64(CX), Y2
+	VFNMADD231PD Y2, Y0, Y1
+	VBROADCASTSD 72(CX), Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, (DI)
+	CMPQ         DX, $+2
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y2
+	VBROADCASTSD 128(CX), Y3
+	VFNMADD231PD Y3, Y0, Y2
+	VBROADCASTSD 136(CX), Y3
+	VFNMADD231PD Y3, Y1, Y2
+	VBROADCASTSD 144(CX), Y3
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      Y2, (DI)
+	CMPQ         DX, $+3
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y3
+	VBROADCASTSD 192(CX), Y4
+	VFNMADD231PD Y4, Y0, Y3
+	VBROADCASTSD 200(CX), Y4
+	VFNMADD231PD Y4, Y1, Y3
+	VBROADCASTSD 208(CX), Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VBROADCASTSD 216(CX), Y4
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      Y3, (DI)
+	CMPQ         DX, $+4
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y4
+	VBROADCASTSD 256(CX), Y5
+	VFNMADD231PD Y5, Y0, Y4
+	VBROADCASTSD 264(CX), Y5
+	VFNMADD231PD Y5, Y1, Y4
+	VBROADCASTSD 272(CX), Y5
+	VFNMADD231PD Y5, Y2, Y4
+	VBROADCASTSD 280(CX), Y5
+	VFNMADD231PD Y5, Y3, Y4
+	VBROADCASTSD 288(CX), Y5
+	VMULPD       Y5, Y4, Y4
+	VMOVUPD      Y4, (DI)
+	CMPQ         DX, $+5
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y5
+	VBROADCASTSD 320(CX), Y6
+	VFNMADD231PD Y6, Y0, Y5
+	VBROADCASTSD 328(CX), Y6
+	VFNMADD231PD Y6, Y1, Y5
+	VBROADCASTSD 336(CX), Y6
+	VFNMADD231PD Y6, Y2, Y5
+	VBROADCASTSD 344(CX), Y6
+	VFNMADD231PD Y6, Y3, Y5
+	VBROADCASTSD 352(CX), Y6
+	VFNMADD231PD Y6, Y4, Y5
+	VBROADCASTSD 360(CX), Y6
+	VMULPD       Y6, Y5, Y5
+	VMOVUPD      Y5, (DI)
+	CMPQ         DX, $+6
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y6
+	VBROADCASTSD 384(CX), Y7
+	VFNMADD231PD Y7, Y0, Y6
+	VBROADCASTSD 392(CX), Y7
+	VFNMADD231PD Y7, Y1, Y6
+	VBROADCASTSD 400(CX), Y7
+	VFNMADD231PD Y7, Y2, Y6
+	VBROADCASTSD 408(CX), Y7
+	VFNMADD231PD Y7, Y3, Y6
+	VBROADCASTSD 416(CX), Y7
+	VFNMADD231PD Y7, Y4, Y6
+	VBROADCASTSD 424(CX), Y7
+	VFNMADD231PD Y7, Y5, Y6
+	VBROADCASTSD 432(CX), Y7
+	VMULPD       Y7, Y6, Y6
+	VMOVUPD      Y6, (DI)
+	CMPQ         DX, $+7
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Y7
+	VBROADCASTSD 448(CX), Y8
+	VFNMADD231PD Y8, Y0, Y7
+	VBROADCASTSD 456(CX), Y0
+	VFNMADD231PD Y0, Y1, Y7
+	VBROADCASTSD 464(CX), Y0
+	VFNMADD231PD Y0, Y2, Y7
+	VBROADCASTSD 472(CX), Y0
+	VFNMADD231PD Y0, Y3, Y7
+	VBROADCASTSD 480(CX), Y0
+	VFNMADD231PD Y0, Y4, Y7
+	VBROADCASTSD 488(CX), Y0
+	VFNMADD231PD Y0, Y5, Y7
+	VBROADCASTSD 496(CX), Y0
+	VFNMADD231PD Y0, Y6, Y7
+	VBROADCASTSD 504(CX), Y0
+	VMULPD       Y0, Y7, Y0
+	VMOVUPD      Y0, (DI)
+
+l3:
+	ADDQ $+32, AX
+	SUBQ $+4, SI
+	CMPQ SI, $+4
+	JGE  l1
+
+l2:
+	TESTQ        SI, SI
+	JZ           l4
+	LEAQ         maskRamp<>+32(SB), DI
+	IMUL3Q       $-8, SI, SI
+	ADDQ         SI, DI
+	VMOVUPD      (DI), Y0
+	VMASKMOVPD   (AX), Y0, Y0
+	VBROADCASTSD (CX), Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      (DI), Y1
+	VMASKMOVPD   Y0, Y1, (AX)
+	CMPQ         DX, $+1
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y1
+	VMASKMOVPD   (AX), Y1, Y1
+	VBROADCASTSD 64(CX), Y2
+	VFNMADD231PD Y2, Y0, Y1
+	VBROADCASTSD 72(CX), Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   Y1, Y2, (AX)
+	CMPQ         DX, $+2
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   (AX), Y2, Y2
+	VBROADCASTSD 128(CX), Y3
+	VFNMADD231PD Y3, Y0, Y2
+	VBROADCASTSD 136(CX), Y3
+	VFNMADD231PD Y3, Y1, Y2
+	VBROADCASTSD 144(CX), Y3
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      (DI), Y3
+	VMASKMOVPD   Y2, Y3, (AX)
+	CMPQ         DX, $+3
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y3
+	VMASKMOVPD   (AX), Y3, Y3
+	VBROADCASTSD 192(CX), Y4
+	VFNMADD231PD Y4, Y0, Y3
+	VBROADCASTSD 200(CX), Y4
+	VFNMADD231PD Y4, Y1, Y3
+	VBROADCASTSD 208(CX), Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VBROADCASTSD 216(CX), Y4
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      (DI), Y4
+	VMASKMOVPD   Y3, Y4, (AX)
+	CMPQ         DX, $+4
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y4
+	VMASKMOVPD   (AX), Y4, Y4
+	VBROADCASTSD 256(CX), Y5
+	VFNMADD231PD Y5, Y0, Y4
+	VBROADCASTSD 264(CX), Y5
+	VFNMADD231PD Y5, Y1, Y4
+	VBROADCASTSD 272(CX), Y5
+	VFNMADD231PD Y5, Y2, Y4
+	VBROADCASTSD 280(CX), Y5
+	VFNMADD231PD Y5, Y3, Y4
+	VBROADCASTSD 288(CX), Y5
+	VMULPD       Y5, Y4, Y4
+	VMOVUPD      (DI), Y5
+	VMASKMOVPD   Y4, Y5, (AX)
+	CMPQ         DX, $+5
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y5
+	VMASKMOVPD   (AX), Y5, Y5
+	VBROADCASTSD 320(CX), Y6
+	VFNMADD231PD Y6, Y0, Y5
+	VBROADCASTSD 328(CX), Y6
+	VFNMADD231PD Y6, Y1, Y5
+	VBROADCASTSD 336(CX), Y6
+	VFNMADD231PD Y6, Y2, Y5
+	VBROADCASTSD 344(CX), Y6
+	VFNMADD231PD Y6, Y3, Y5
+	VBROADCASTSD 352(CX), Y6
+	VFNMADD231PD Y6, Y4, Y5
+	VBROADCASTSD 360(CX), Y6
+	VMULPD       Y6, Y5, Y5
+	VMOVUPD      (DI), Y6
+	VMASKMOVPD   Y5, Y6, (AX)
+	CMPQ         DX, $+6
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y6
+	VMASKMOVPD   (AX), Y6, Y6
+	VBROADCASTSD 384(CX), Y7
+	VFNMADD231PD Y7, Y0, Y6
+	VBROADCASTSD 392(CX), Y7
+	VFNMADD231PD Y7, Y1, Y6
+	VBROADCASTSD 400(CX), Y7
+	VFNMADD231PD Y7, Y2, Y6
+	VBROADCASTSD 408(CX), Y7
+	VFNMADD231PD Y7, Y3, Y6
+	VBROADCASTSD 416(CX), Y7
+	VFNMADD231PD Y7, Y4, Y6
+	VBROADCASTSD 424(CX), Y7
+	VFNMADD231PD Y7, Y5, Y6
+	VBROADCASTSD 432(CX), Y7
+	VMULPD       Y7, Y6, Y6
+	VMOVUPD      (DI), Y7
+	VMASKMOVPD   Y6, Y7, (AX)
+	CMPQ         DX, $+7
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD      (DI), Y7
+	VMASKMOVPD   (AX), Y7, Y7
+	VBROADCASTSD 448(CX), Y8
+	VFNMADD231PD Y8, Y0, Y7
+	VBROADCASTSD 456(CX), Y0
+	VFNMADD231PD Y0, Y1, Y7
+	VBROADCASTSD 464(CX), Y0
+	VFNMADD231PD Y0, Y2, Y7
+	VBROADCASTSD 472(CX), Y0
+	VFNMADD231PD Y0, Y3, Y7
+	VBROADCASTSD 480(CX), Y0
+	VFNMADD231PD Y0, Y4, Y7
+	VBROADCASTSD 488(CX), Y0
+	VFNMADD231PD Y0, Y5, Y7
+	VBROADCASTSD 496(CX), Y0
+	VFNMADD231PD Y0, Y6, Y7
+	VBROADCASTSD 504(CX), Y0
+	VMULPD       Y0, Y7, Y0
+	VMOVUPD      (DI), Y1
+	VMASKMOVPD   Y0, Y1, (AX)
+
+l5:
+l4:
+	VZEROUPPER
+	RET
+
+// func substituteRowsAVX512(b []float64, l []float64, rows int, cols int, step int)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·substituteRowsAVX512(SB), NOSPLIT, $0-72
+	MOVQ   b_base+0(FP), AX
+	MOVQ   l_base+24(FP), CX
+	MOVQ   rows+48(FP), DX
+	MOVQ   step+64(FP), BX
+	IMUL3Q $+8, BX, BX
+	MOVQ   cols+56(FP), SI
+	CMPQ   SI, $+8
+	JL     l2
+
+l1:
+	MOVQ         AX, DI
+	VMOVUPD      (DI), Z0
+	VBROADCASTSD (CX), Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, (DI)
+	CMPQ         DX, $+1
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z1
+	VBROADCASTSD 64(CX), Z2
+	VFNMADD231PD Z2, Z0, Z1
+	VBROADCASTSD 72(CX), Z2
+	VMULPD       Z2, Z1, Z1
+	VMOVUPD      Z1, (DI)
+	CMPQ         DX, $+2
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z2
+	VBROADCASTSD 128(CX), Z3
+	VFNMADD231PD Z3, Z0, Z2
+	VBROADCASTSD 136(CX), Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VBROADCASTSD 144(CX), Z3
+	VMULPD       Z3, Z2, Z2
+	VMOVUPD      Z2, (DI)
+	CMPQ         DX, $+3
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z3
+	VBROADCASTSD 192(CX), Z4
+	VFNMADD231PD Z4, Z0, Z3
+	VBROADCASTSD 200(CX), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VBROADCASTSD 208(CX), Z4
+	VFNMADD231PD Z4, Z2, Z3
+	VBROADCASTSD 216(CX), Z4
+	VMULPD       Z4, Z3, Z3
+	VMOVUPD      Z3, (DI)
+	CMPQ         DX, $+4
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z4
+	VBROADCASTSD 256(CX), Z5
+	VFNMADD231PD Z5, Z0, Z4
+	VBROADCASTSD 264(CX), Z5
+	VFNMADD231PD Z5, Z1, Z4
+	VBROADCASTSD 272(CX), Z5
+	VFNMADD231PD Z5, Z2, Z4
+	VBROADCASTSD 280(CX), Z5
+	VFNMADD231PD Z5, Z3, Z4
+	VBROADCASTSD 288(CX), Z5
+	VMULPD       Z5, Z4, Z4
+	VMOVUPD      Z4, (DI)
+	CMPQ         DX, $+5
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z5
+	VBROADCASTSD 320(CX), Z6
+	VFNMADD231PD Z6, Z0, Z5
+	VBROADCASTSD 328(CX), Z6
+	VFNMADD231PD Z6, Z1, Z5
+	VBROADCASTSD 336(CX), Z6
+	VFNMADD231PD Z6, Z2, Z5
+	VBROADCASTSD 344(CX), Z6
+	VFNMADD231PD Z6, Z3, Z5
+	VBROADCASTSD 352(CX), Z6
+	VFNMADD231PD Z6, Z4, Z5
+	VBROADCASTSD 360(CX), Z6
+	VMULPD       Z6, Z5, Z5
+	VMOVUPD      Z5, (DI)
+	CMPQ         DX, $+6
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z6
+	VBROADCASTSD 384(CX), Z7
+	VFNMADD231PD Z7, Z0, Z6
+	VBROADCASTSD 392(CX), Z7
+	VFNMADD231PD Z7, Z1, Z6
+	VBROADCASTSD 400(CX), Z7
+	VFNMADD231PD Z7, Z2, Z6
+	VBROADCASTSD 408(CX), Z7
+	VFNMADD231PD Z7, Z3, Z6
+	VBROADCASTSD 416(CX), Z7
+	VFNMADD231PD Z7, Z4, Z6
+	VBROADCASTSD 424(CX), Z7
+	VFNMADD231PD Z7, Z5, Z6
+	VBROADCASTSD 432(CX), Z7
+	VMULPD       Z7, Z6, Z6
+	VMOVUPD      Z6, (DI)
+	CMPQ         DX, $+7
+	JE           l3
+	ADDQ         BX, DI
+	VMOVUPD      (DI), Z7
+	VBROADCASTSD 448(CX), Z8
+	VFNMADD231PD Z8, Z0, Z7
+	VBROADCASTSD 456(CX), Z0
+	VFNMADD231PD Z0, Z1, Z7
+	VBROADCASTSD 464(CX), Z0
+	VFNMADD231PD Z0, Z2, Z7
+	VBROADCASTSD 472(CX), Z0
+	VFNMADD231PD Z0, Z3, Z7
+	VBROADCASTSD 480(CX), Z0
+	VFNMADD231PD Z0, Z4, Z7
+	VBROADCASTSD 488(CX), Z0
+	VFNMADD231PD Z0, Z5, Z7
+	VBROADCASTSD 496(CX), Z0
+	VFNMADD231PD Z0, Z6, Z7
+	VBROADCASTSD 504(CX), Z0
+	VMULPD       Z0, Z7, Z0
+	VMOVUPD      Z0, (DI)
+
+l3:
+	ADDQ $+64, AX
+	SUBQ $+8, SI
+	CMPQ SI, $+8
+	JGE  l1
+
+l2:
+	TESTQ        SI, SI
+	JZ           l4
+	MOVQ         $-1, DI
+	BZHIQ        SI, DI, DI
+	KMOVW        DI, K1
+	VMOVUPD.Z    (AX), K1, Z0
+	VBROADCASTSD (CX), Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, K1, (AX)
+	CMPQ         DX, $+1
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z1
+	VBROADCASTSD 64(CX), Z2
+	VFNMADD231PD Z2, Z0, Z1
+	VBROADCASTSD 72(CX), Z2
+	VMULPD       Z2, Z1, Z1
+	VMOVUPD      Z1, K1, (AX)
+	CMPQ         DX, $+2
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z2
+	VBROADCASTSD 128(CX), Z3
+	VFNMADD231PD Z3, Z0, Z2
+	VBROADCASTSD 136(CX), Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VBROADCASTSD 144(CX), Z3
+	VMULPD       Z3, Z2, Z2
+	VMOVUPD      Z2, K1, (AX)
+	CMPQ         DX, $+3
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z3
+	VBROADCASTSD 192(CX), Z4
+	VFNMADD231PD Z4, Z0, Z3
+	VBROADCASTSD 200(CX), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VBROADCASTSD 208(CX), Z4
+	VFNMADD231PD Z4, Z2, Z3
+	VBROADCASTSD 216(CX), Z4
+	VMULPD       Z4, Z3, Z3
+	VMOVUPD      Z3, K1, (AX)
+	CMPQ         DX, $+4
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z4
+	VBROADCASTSD 256(CX), Z5
+	VFNMADD231PD Z5, Z0, Z4
+	VBROADCASTSD 264(CX), Z5
+	VFNMADD231PD Z5, Z1, Z4
+	VBROADCASTSD 272(CX), Z5
+	VFNMADD231PD Z5, Z2, Z4
+	VBROADCASTSD 280(CX), Z5
+	VFNMADD231PD Z5, Z3, Z4
+	VBROADCASTSD 288(CX), Z5
+	VMULPD       Z5, Z4, Z4
+	VMOVUPD      Z4, K1, (AX)
+	CMPQ         DX, $+5
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z5
+	VBROADCASTSD 320(CX), Z6
+	VFNMADD231PD Z6, Z0, Z5
+	VBROADCASTSD 328(CX), Z6
+	VFNMADD231PD Z6, Z1, Z5
+	VBROADCASTSD 336(CX), Z6
+	VFNMADD231PD Z6, Z2, Z5
+	VBROADCASTSD 344(CX), Z6
+	VFNMADD231PD Z6, Z3, Z5
+	VBROADCASTSD 352(CX), Z6
+	VFNMADD231PD Z6, Z4, Z5
+	VBROADCASTSD 360(CX), Z6
+	VMULPD       Z6, Z5, Z5
+	VMOVUPD      Z5, K1, (AX)
+	CMPQ         DX, $+6
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z6
+	VBROADCASTSD 384(CX), Z7
+	VFNMADD231PD Z7, Z0, Z6
+	VBROADCASTSD 392(CX), Z7
+	VFNMADD231PD Z7, Z1, Z6
+	VBROADCASTSD 400(CX), Z7
+	VFNMADD231PD Z7, Z2, Z6
+	VBROADCASTSD 408(CX), Z7
+	VFNMADD231PD Z7, Z3, Z6
+	VBROADCASTSD 416(CX), Z7
+	VFNMADD231PD Z7, Z4, Z6
+	VBROADCASTSD 424(CX), Z7
+	VFNMADD231PD Z7, Z5, Z6
+	VBROADCASTSD 432(CX), Z7
+	VMULPD       Z7, Z6, Z6
+	VMOVUPD      Z6, K1, (AX)
+	CMPQ         DX, $+7
+	JE           l5
+	ADDQ         BX, AX
+	VMOVUPD.Z    (AX), K1, Z7
+	VBROADCASTSD 448(CX), Z8
+	VFNMADD231PD Z8, Z0, Z7
+	VBROADCASTSD 456(CX), Z0
+	VFNMADD231PD Z0, Z1, Z7
+	VBROADCASTSD 464(CX), Z0
+	VFNMADD231PD Z0, Z2, Z7
+	VBROADCASTSD 472(CX), Z0
+	VFNMADD231PD Z0, Z3, Z7
+	VBROADCASTSD 480(CX), Z0
+	VFNMADD231PD Z0, Z4, Z7
+	VBROADCASTSD 488(CX), Z0
+	VFNMADD231PD Z0, Z5, Z7
+	VBROADCASTSD 496(CX), Z0
+	VFNMADD231PD Z0, Z6, Z7
+	VBROADCASTSD 504(CX), Z0
+	VMULPD       Z0, Z7, Z0
+	VMOVUPD      Z0, K1, (AX)
+
+l5:
+l4:
+	VZEROUPPER
+	RET
+
+// func symmetrizeRowsAVX2(dst []float64, src []float64, rowFactors []float64, colFactors []float64, srcStep int) float64
+// Requires: AVX, FMA3
+TEXT ·symmetrizeRowsAVX2(SB), NOSPLIT, $0-112
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    src_base+24(FP), CX
+	MOVQ    rowFactors_base+48(FP), DX
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD constant3fe0000000000000<>+0(SB), Y1
+	MOVQ    rowFactors_len+56(FP), BX
+	CMPQ    BX, $+1
+	JL      l2
+
+l1:
+	MOVQ         AX, SI
+	MOVQ         CX, DI
+	MOVQ         colFactors_base+72(FP), R8
+	VBROADCASTSD (DX), Y2
+	VXORPD       Y3, Y3, Y3
+	MOVQ         colFactors_len+80(FP), R9
+	CMPQ         R9, $+4
+	JL           l4
+
+l3:
+	VMOVUPD     (DI), Y4
+	VMOVUPD     (SI), Y5
+	VSUBPD      Y5, Y4, Y6
+	VANDPD      pattern7fffffffffffffff<>+0(SB), Y6, Y6
+	VMINPD      Y5, Y4, Y4
+	VFMADD231PD Y6, Y1, Y4
+	VMOVUPD     Y4, (SI)
+	VMULPD      Y2, Y6, Y4
+	VMOVUPD     (R8), Y5
+	VMULPD      Y5, Y6, Y5
+	VFMADD231PD Y5, Y4, Y3
+	ADDQ        $+32, SI
+	ADDQ        $+32, DI
+	ADDQ        $+32, R8
+	SUBQ        $+4, R9
+	CMPQ        R9, $+4
+	JGE         l3
+
+l4:
+	TESTQ       R9, R9
+	JZ          l5
+	LEAQ        maskRamp<>+32(SB), R10
+	IMUL3Q      $-8, R9, R9
+	ADDQ        R9, R10
+	VMOVUPD     (R10), Y4
+	VMASKMOVPD  (DI), Y4, Y4
+	VMOVUPD     (R10), Y5
+	VMASKMOVPD  (SI), Y5, Y5
+	VSUBPD      Y5, Y4, Y6
+	VANDPD      pattern7fffffffffffffff<>+0(SB), Y6, Y6
+	VMINPD      Y5, Y4, Y4
+	VFMADD231PD Y6, Y1, Y4
+	VMOVUPD     (R10), Y5
+	VMASKMOVPD  Y4, Y5, (SI)
+	VMULPD      Y2, Y6, Y2
+	VMOVUPD     (R10), Y4
+	VMASKMOVPD  (R8), Y4, Y4
+	VMULPD      Y4, Y6, Y4
+	VFMADD231PD Y4, Y2, Y3
+
+l5:
+	VADDPD Y3, Y0, Y0
+	MOVQ   colFactors_len+80(FP), SI
+	IMUL3Q $+8, SI, SI
+	ADDQ   SI, AX
+	MOVQ   srcStep+96(FP), SI
+	IMUL3Q $+8, SI, SI
+	ADDQ   SI, CX
+	ADDQ   $+8, DX
+	SUBQ   $+1, BX
+	CMPQ   BX, $+1
+	JGE    l1
+
+l2:
+	VMOVAPD      Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, ret+104(FP)
+	VZEROUPPER
+	RET
+
+// func symmetrizeRowsAVX512(dst []float64, src []float64, rowFactors []float64, colFactors []float64, srcStep int) float64
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·symmetrizeRowsAVX512(SB), NOSPLIT, $0-112
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    src_base+24(FP), CX
+	MOVQ    rowFactors_base+48(FP), DX
+	VXORPD  Z0, Z0, Z0
+	VMOVUPD constant3fe0000000000000<>+0(SB), Z1
+	MOVQ    rowFactors_len+56(FP), BX
+	CMPQ    BX, $+1
+	JL      l2
+
+l1:
+	MOVQ         AX, SI
+	MOVQ         CX, DI
+	MOVQ         colFactors_base+72(FP), R8
+	VBROADCASTSD (DX), Z2
+	VXORPD       Z3, Z3, Z3
+	MOVQ         colFactors_len+80(FP), R9
+	CMPQ         R9, $+8
+	JL           l4
+
+l3:
+	VMOVUPD     (DI), Z4
+	VMOVUPD     (SI), Z5
+	VSUBPD      Z5, Z4, Z6
+	VANDPD      pattern7fffffffffffffff<>+0(SB), Z6, Z6
+	VMINPD      Z5, Z4, Z4
+	VFMADD231PD Z6, Z1, Z4
+	VMOVUPD     Z4, (SI)
+	VMULPD      Z2, Z6, Z4
+	VMOVUPD     (R8), Z5
+	VMULPD      Z5, Z6, Z5
+	VFMADD231PD Z5, Z4, Z3
+	ADDQ        $+64, SI
+	ADDQ        $+64, DI
+	ADDQ        $+64, R8
+	SUBQ        $+8, R9
+	CMPQ        R9, $+8
+	JGE         l3
+
+l4:
+	TESTQ       R9, R9
+	JZ          l5
+	MOVQ        $-1, R10
+	BZHIQ       R9, R10, R10
+	KMOVW       R10, K1
+	VMOVUPD.Z   (DI), K1, Z4
+	VMOVUPD.Z   (SI), K1, Z5
+	VSUBPD      Z5, Z4, Z6
+	VANDPD      pattern7fffffffffffffff<>+0(SB), Z6, Z6
+	VMINPD      Z5, Z4, Z4
+	VFMADD231PD Z6, Z1, Z4
+	VMOVUPD     Z4, K1, (SI)
+	VMULPD      Z2, Z6, Z2
+	VMOVUPD.Z   (R8), K1, Z4
+	VMULPD      Z4, Z6, Z4
+	VFMADD231PD Z4, Z2, Z3
+
+l5:
+	VADDPD Z3, Z0, Z0
+	MOVQ   colFactors_len+80(FP), SI
+	IMUL3Q $+8, SI, SI
+	ADDQ   SI, AX
+	MOVQ   srcStep+96(FP), SI
+	IMUL3Q $+8, SI, SI
+	ADDQ   SI, CX
+	ADDQ   $+8, DX
+	SUBQ   $+1, BX
+	CMPQ   BX, $+1
+	JGE    l1
+
+l2:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
+	VMOVSD        X1, ret+104(FP)
 	VZEROUPPER
 	RET
 
@@ -19826,6 +21204,482 @@ l1:
 	JGE        l1
 
 l2:
+	VZEROUPPER
+	RET
+
+// func twistedVectorsAVX2(work []float64, residuals []float64, couplings []float64, values []float64, diag []float64, off []float64, weights []float64)
+// Requires: AVX, FMA3
+TEXT ·twistedVectorsAVX2(SB), NOSPLIT, $0-168
+	MOVQ   values_base+72(FP), AX
+	MOVQ   work_base+0(FP), CX
+	MOVQ   work_base+0(FP), DX
+	MOVQ   diag_len+104(FP), BX
+	IMUL3Q $+128, BX, BX
+	LEAQ   -128(DX)(BX*1), DX
+	MOVQ   diag_base+96(FP), BX
+	MOVQ   off_base+120(FP), SI
+	MOVQ   diag_len+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   -8(DI), DI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   $+0, R8
+	MOVQ   diag_len+104(FP), R9
+	CMPQ   R9, $+1
+	JL     l2
+
+l1:
+	VBROADCASTSD (BX)(R8*1), Y4
+	VBROADCASTSD (SI)(R8*1), Y5
+	VBROADCASTSD 8(SI)(R8*1), Y6
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      (AX), Y7
+	VSUBPD       Y4, Y7, Y7
+	VFNMADD231PD Y0, Y5, Y7
+	VADDPD       constant3870000000000000<>+0(SB), Y7, Y0
+	VDIVPD       Y0, Y6, Y0
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      32(AX), Y7
+	VSUBPD       Y4, Y7, Y4
+	VFNMADD231PD Y1, Y5, Y4
+	VADDPD       constant3870000000000000<>+0(SB), Y4, Y1
+	VDIVPD       Y1, Y6, Y1
+	VBROADCASTSD (BX)(DI*1), Y4
+	VBROADCASTSD 8(SI)(DI*1), Y5
+	VBROADCASTSD (SI)(DI*1), Y6
+	VMOVUPD      Y2, 64(DX)
+	VMOVUPD      (AX), Y7
+	VSUBPD       Y4, Y7, Y7
+	VFNMADD231PD Y2, Y5, Y7
+	VADDPD       constant3870000000000000<>+0(SB), Y7, Y2
+	VDIVPD       Y2, Y6, Y2
+	VMOVUPD      Y3, 96(DX)
+	VMOVUPD      32(AX), Y7
+	VSUBPD       Y4, Y7, Y4
+	VFNMADD231PD Y3, Y5, Y4
+	VADDPD       constant3870000000000000<>+0(SB), Y4, Y3
+	VDIVPD       Y3, Y6, Y3
+	ADDQ         $+8, R8
+	ADDQ         $-8, DI
+	ADDQ         $-128, DX
+	ADDQ         $+128, CX
+	SUBQ         $+1, R9
+	CMPQ         R9, $+1
+	JGE          l1
+
+l2:
+	MOVQ    values_base+72(FP), AX
+	MOVQ    work_base+0(FP), CX
+	MOVQ    diag_base+96(FP), DX
+	MOVQ    off_base+120(FP), BX
+	VXORPD  Y0, Y0, Y0
+	VXORPD  Y1, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VMOVUPD constant7ff0000000000000<>+0(SB), Y3
+	VMOVUPD constant7ff0000000000000<>+0(SB), Y4
+	MOVQ    diag_len+104(FP), SI
+	CMPQ    SI, $+1
+	JL      l4
+
+l3:
+	VBROADCASTSD (DX), Y5
+	VBROADCASTSD (BX), Y6
+	VBROADCASTSD 8(BX), Y7
+	VMOVUPD      (AX), Y8
+	VSUBPD       Y5, Y8, Y8
+	VFNMADD231PD (CX), Y6, Y8
+	VFNMADD231PD 64(CX), Y7, Y8
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Y8, Y8
+	VCMPPD       $0x11, Y3, Y8, Y9
+	VANDPD       Y9, Y0, Y9
+	VMAXPD       Y9, Y1, Y1
+	VMINPD       Y3, Y8, Y3
+	VMOVUPD      32(AX), Y8
+	VSUBPD       Y5, Y8, Y5
+	VFNMADD231PD 32(CX), Y6, Y5
+	VFNMADD231PD 96(CX), Y7, Y5
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Y5, Y5
+	VCMPPD       $0x11, Y4, Y5, Y6
+	VANDPD       Y6, Y0, Y6
+	VMAXPD       Y6, Y2, Y2
+	VMINPD       Y4, Y5, Y4
+	VADDPD       constant3ff0000000000000<>+0(SB), Y0, Y0
+	ADDQ         $+8, DX
+	ADDQ         $+8, BX
+	ADDQ         $+128, CX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          l3
+
+l4:
+	MOVQ    residuals_base+24(FP), AX
+	VMOVUPD Y3, (AX)
+	MOVQ    residuals_base+24(FP), AX
+	VMOVUPD Y4, 32(AX)
+	MOVQ    work_base+0(FP), AX
+	MOVQ    diag_len+104(FP), CX
+	IMUL3Q  $+128, CX, CX
+	LEAQ    -128(AX)(CX*1), AX
+	VXORPD  Y3, Y3, Y3
+	VXORPD  Y4, Y4, Y4
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y5
+	MOVQ    diag_len+104(FP), CX
+	CMPQ    CX, $+1
+	JL      l6
+
+l5:
+	VSUBPD  Y5, Y0, Y0
+	VCMPPD  $0x00, Y1, Y0, Y6
+	VANDPD  Y6, Y5, Y6
+	VADDPD  Y6, Y3, Y6
+	VANDPD  pattern7fffffffffffffff<>+0(SB), Y6, Y3
+	VCMPPD  $0x1e, constant3050000000000000<>+0(SB), Y3, Y3
+	VMULPD  (AX), Y6, Y7
+	VANDPD  Y3, Y7, Y3
+	VMOVUPD Y6, (AX)
+	VCMPPD  $0x00, Y2, Y0, Y6
+	VANDPD  Y6, Y5, Y6
+	VADDPD  Y6, Y4, Y6
+	VANDPD  pattern7fffffffffffffff<>+0(SB), Y6, Y4
+	VCMPPD  $0x1e, constant3050000000000000<>+0(SB), Y4, Y4
+	VMULPD  32(AX), Y6, Y7
+	VANDPD  Y4, Y7, Y4
+	VMOVUPD Y6, 32(AX)
+	ADDQ    $-128, AX
+	SUBQ    $+1, CX
+	CMPQ    CX, $+1
+	JGE     l5
+
+l6:
+	MOVQ   work_base+0(FP), AX
+	MOVQ   weights_base+144(FP), CX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	MOVQ   diag_len+104(FP), DX
+	CMPQ   DX, $+1
+	JL     l8
+
+l7:
+	VBROADCASTSD (CX), Y9
+	VCMPPD       $0x1d, Y0, Y1, Y10
+	VBLENDVPD    Y10, (AX), Y3, Y10
+	VMOVUPD      Y10, (AX)
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Y10, Y3
+	VCMPPD       $0x1e, constant3050000000000000<>+0(SB), Y3, Y3
+	VMULPD       64(AX), Y10, Y11
+	VANDPD       Y3, Y11, Y3
+	VMULPD       Y10, Y10, Y10
+	VADDPD       Y10, Y5, Y5
+	VFMADD231PD  Y10, Y9, Y7
+	VCMPPD       $0x1d, Y0, Y2, Y10
+	VBLENDVPD    Y10, 32(AX), Y4, Y10
+	VMOVUPD      Y10, 32(AX)
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Y10, Y4
+	VCMPPD       $0x1e, constant3050000000000000<>+0(SB), Y4, Y4
+	VMULPD       96(AX), Y10, Y11
+	VANDPD       Y4, Y11, Y4
+	VMULPD       Y10, Y10, Y10
+	VADDPD       Y10, Y6, Y6
+	VFMADD231PD  Y10, Y9, Y8
+	VADDPD       constant3ff0000000000000<>+0(SB), Y0, Y0
+	ADDQ         $+8, CX
+	ADDQ         $+128, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l7
+
+l8:
+	MOVQ    work_base+0(FP), AX
+	VSQRTPD Y5, Y0
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y1
+	VDIVPD  Y0, Y1, Y0
+	MOVQ    residuals_base+24(FP), CX
+	VMULPD  (CX), Y0, Y1
+	VMOVUPD Y1, (CX)
+	MOVQ    couplings_base+48(FP), CX
+	VSQRTPD Y7, Y1
+	VMULPD  Y1, Y0, Y1
+	VMOVUPD Y1, (CX)
+	VSQRTPD Y6, Y1
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y2
+	VDIVPD  Y1, Y2, Y1
+	MOVQ    residuals_base+24(FP), CX
+	VMULPD  32(CX), Y1, Y2
+	VMOVUPD Y2, 32(CX)
+	MOVQ    couplings_base+48(FP), CX
+	VSQRTPD Y8, Y2
+	VMULPD  Y2, Y1, Y2
+	VMOVUPD Y2, 32(CX)
+	MOVQ    diag_len+104(FP), CX
+	CMPQ    CX, $+1
+	JL      l10
+
+l9:
+	VMULPD  (AX), Y0, Y2
+	VMOVUPD Y2, (AX)
+	VMULPD  32(AX), Y1, Y2
+	VMOVUPD Y2, 32(AX)
+	ADDQ    $+128, AX
+	SUBQ    $+1, CX
+	CMPQ    CX, $+1
+	JGE     l9
+
+l10:
+	VZEROUPPER
+	RET
+
+DATA constant3870000000000000<>+0(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+8(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+16(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+24(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+32(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+40(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+48(SB)/8, $0x3870000000000000
+DATA constant3870000000000000<>+56(SB)/8, $0x3870000000000000
+GLOBL constant3870000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA constant3050000000000000<>+0(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+8(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+16(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+24(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+32(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+40(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+48(SB)/8, $0x3050000000000000
+DATA constant3050000000000000<>+56(SB)/8, $0x3050000000000000
+GLOBL constant3050000000000000<>(SB), RODATA|NOPTR, $64
+
+// func twistedVectorsAVX512(work []float64, residuals []float64, couplings []float64, values []float64, diag []float64, off []float64, weights []float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·twistedVectorsAVX512(SB), NOSPLIT, $0-168
+	MOVQ   values_base+72(FP), AX
+	MOVQ   work_base+0(FP), CX
+	MOVQ   work_base+0(FP), DX
+	MOVQ   diag_len+104(FP), BX
+	IMUL3Q $+256, BX, BX
+	LEAQ   -256(DX)(BX*1), DX
+	MOVQ   diag_base+96(FP), BX
+	MOVQ   off_base+120(FP), SI
+	MOVQ   diag_len+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   -8(DI), DI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   $+0, R8
+	MOVQ   diag_len+104(FP), R9
+	CMPQ   R9, $+1
+	JL     l2
+
+l1:
+	VBROADCASTSD (BX)(R8*1), Z4
+	VBROADCASTSD (SI)(R8*1), Z5
+	VBROADCASTSD 8(SI)(R8*1), Z6
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      (AX), Z7
+	VSUBPD       Z4, Z7, Z7
+	VFNMADD231PD Z0, Z5, Z7
+	VADDPD       constant3870000000000000<>+0(SB), Z7, Z0
+	VDIVPD       Z0, Z6, Z0
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      64(AX), Z7
+	VSUBPD       Z4, Z7, Z4
+	VFNMADD231PD Z1, Z5, Z4
+	VADDPD       constant3870000000000000<>+0(SB), Z4, Z1
+	VDIVPD       Z1, Z6, Z1
+	VBROADCASTSD (BX)(DI*1), Z4
+	VBROADCASTSD 8(SI)(DI*1), Z5
+	VBROADCASTSD (SI)(DI*1), Z6
+	VMOVUPD      Z2, 128(DX)
+	VMOVUPD      (AX), Z7
+	VSUBPD       Z4, Z7, Z7
+	VFNMADD231PD Z2, Z5, Z7
+	VADDPD       constant3870000000000000<>+0(SB), Z7, Z2
+	VDIVPD       Z2, Z6, Z2
+	VMOVUPD      Z3, 192(DX)
+	VMOVUPD      64(AX), Z7
+	VSUBPD       Z4, Z7, Z4
+	VFNMADD231PD Z3, Z5, Z4
+	VADDPD       constant3870000000000000<>+0(SB), Z4, Z3
+	VDIVPD       Z3, Z6, Z3
+	ADDQ         $+8, R8
+	ADDQ         $-8, DI
+	ADDQ         $-256, DX
+	ADDQ         $+256, CX
+	SUBQ         $+1, R9
+	CMPQ         R9, $+1
+	JGE          l1
+
+l2:
+	MOVQ    values_base+72(FP), AX
+	MOVQ    work_base+0(FP), CX
+	MOVQ    diag_base+96(FP), DX
+	MOVQ    off_base+120(FP), BX
+	VXORPD  Z0, Z0, Z0
+	VXORPD  Z1, Z1, Z1
+	VXORPD  Z2, Z2, Z2
+	VMOVUPD constant7ff0000000000000<>+0(SB), Z3
+	VMOVUPD constant7ff0000000000000<>+0(SB), Z4
+	MOVQ    diag_len+104(FP), SI
+	CMPQ    SI, $+1
+	JL      l4
+
+l3:
+	VBROADCASTSD (DX), Z5
+	VBROADCASTSD (BX), Z6
+	VBROADCASTSD 8(BX), Z7
+	VMOVUPD      (AX), Z10
+	VSUBPD       Z5, Z10, Z10
+	VFNMADD231PD (CX), Z6, Z10
+	VFNMADD231PD 128(CX), Z7, Z10
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Z10, Z10
+	VCMPPD       $0x11, Z3, Z10, K1
+	VMOVAPD.Z    Z0, K1, Z11
+	VMAXPD       Z11, Z1, Z1
+	VMINPD       Z3, Z10, Z3
+	VMOVUPD      64(AX), Z10
+	VSUBPD       Z5, Z10, Z5
+	VFNMADD231PD 64(CX), Z6, Z5
+	VFNMADD231PD 192(CX), Z7, Z5
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Z5, Z5
+	VCMPPD       $0x11, Z4, Z5, K1
+	VMOVAPD.Z    Z0, K1, Z6
+	VMAXPD       Z6, Z2, Z2
+	VMINPD       Z4, Z5, Z4
+	VADDPD       constant3ff0000000000000<>+0(SB), Z0, Z0
+	ADDQ         $+8, DX
+	ADDQ         $+8, BX
+	ADDQ         $+256, CX
+	SUBQ         $+1, SI
+	CMPQ         SI, $+1
+	JGE          l3
+
+l4:
+	MOVQ    residuals_base+24(FP), AX
+	VMOVUPD Z3, (AX)
+	MOVQ    residuals_base+24(FP), AX
+	VMOVUPD Z4, 64(AX)
+	MOVQ    work_base+0(FP), AX
+	MOVQ    diag_len+104(FP), CX
+	IMUL3Q  $+256, CX, CX
+	LEAQ    -256(AX)(CX*1), AX
+	VXORPD  Z3, Z3, Z3
+	VXORPD  Z4, Z4, Z4
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z5
+	MOVQ    diag_len+104(FP), CX
+	CMPQ    CX, $+1
+	JL      l6
+
+l5:
+	VSUBPD    Z5, Z0, Z0
+	VCMPPD    $0x00, Z1, Z0, K1
+	VMOVAPD.Z Z5, K1, Z6
+	VADDPD    Z6, Z3, Z6
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Z6, Z3
+	VCMPPD    $0x1e, constant3050000000000000<>+0(SB), Z3, K1
+	VMULPD    (AX), Z6, Z3
+	VMOVAPD.Z Z3, K1, Z3
+	VMOVUPD   Z6, (AX)
+	VCMPPD    $0x00, Z2, Z0, K1
+	VMOVAPD.Z Z5, K1, Z6
+	VADDPD    Z6, Z4, Z6
+	VANDPD    pattern7fffffffffffffff<>+0(SB), Z6, Z4
+	VCMPPD    $0x1e, constant3050000000000000<>+0(SB), Z4, K1
+	VMULPD    64(AX), Z6, Z4
+	VMOVAPD.Z Z4, K1, Z4
+	VMOVUPD   Z6, 64(AX)
+	ADDQ      $-256, AX
+	SUBQ      $+1, CX
+	CMPQ      CX, $+1
+	JGE       l5
+
+l6:
+	MOVQ   work_base+0(FP), AX
+	MOVQ   weights_base+144(FP), CX
+	VXORPD Z0, Z0, Z0
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z10, Z10, Z10
+	MOVQ   diag_len+104(FP), DX
+	CMPQ   DX, $+1
+	JL     l8
+
+l7:
+	VBROADCASTSD (CX), Z11
+	VCMPPD       $0x1d, Z0, Z1, K1
+	VBLENDMPD    (AX), Z3, K1, Z8
+	VMOVUPD      Z8, (AX)
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Z8, Z3
+	VCMPPD       $0x1e, constant3050000000000000<>+0(SB), Z3, K1
+	VMULPD       128(AX), Z8, Z3
+	VMOVAPD.Z    Z3, K1, Z3
+	VMULPD       Z8, Z8, Z12
+	VADDPD       Z12, Z5, Z5
+	VFMADD231PD  Z12, Z11, Z7
+	VCMPPD       $0x1d, Z0, Z2, K1
+	VBLENDMPD    64(AX), Z4, K1, Z9
+	VMOVUPD      Z9, 64(AX)
+	VANDPD       pattern7fffffffffffffff<>+0(SB), Z9, Z4
+	VCMPPD       $0x1e, constant3050000000000000<>+0(SB), Z4, K1
+	VMULPD       192(AX), Z9, Z4
+	VMOVAPD.Z    Z4, K1, Z4
+	VMULPD       Z9, Z9, Z12
+	VADDPD       Z12, Z6, Z6
+	VFMADD231PD  Z12, Z11, Z10
+	VADDPD       constant3ff0000000000000<>+0(SB), Z0, Z0
+	ADDQ         $+8, CX
+	ADDQ         $+256, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l7
+
+l8:
+	MOVQ    work_base+0(FP), AX
+	VSQRTPD Z5, Z0
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z1
+	VDIVPD  Z0, Z1, Z0
+	MOVQ    residuals_base+24(FP), CX
+	VMULPD  (CX), Z0, Z1
+	VMOVUPD Z1, (CX)
+	MOVQ    couplings_base+48(FP), CX
+	VSQRTPD Z7, Z1
+	VMULPD  Z1, Z0, Z1
+	VMOVUPD Z1, (CX)
+	VSQRTPD Z6, Z1
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z2
+	VDIVPD  Z1, Z2, Z1
+	MOVQ    residuals_base+24(FP), CX
+	VMULPD  64(CX), Z1, Z2
+	VMOVUPD Z2, 64(CX)
+	MOVQ    couplings_base+48(FP), CX
+	VSQRTPD Z10, Z2
+	VMULPD  Z2, Z1, Z2
+	VMOVUPD Z2, 64(CX)
+	MOVQ    diag_len+104(FP), CX
+	CMPQ    CX, $+1
+	JL      l10
+
+l9:
+	VMULPD  (AX), Z0, Z2
+	VMOVUPD Z2, (AX)
+	VMULPD  64(AX), Z1, Z2
+	VMOVUPD Z2, 64(AX)
+	ADDQ    $+256, AX
+	SUBQ    $+1, CX
+	CMPQ    CX, $+1
+	JGE     l9
+
+l10:
 	VZEROUPPER
 	RET
 

@@ -114,10 +114,19 @@ func pairProductsNEON(products, upper, lower []float64, n, step int)
 func pairRotateNEON(cosines, sines, upper, lower []float64, n, step int)
 
 //go:noescape
+func pendingVectorNEON(w, down, across, u, places, scratch []float64, first, tau float64)
+
+//go:noescape
+func reflectorTailNEON(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64
+
+//go:noescape
 func rotateNEON(x, y []float64, cos, sin float64)
 
 //go:noescape
 func rowSquaresNEON(dst, src []float64, cols, step int)
+
+//go:noescape
+func searchValuesNEON(points, lows, highs, moves, counts, ranks, diag, squares []float64, passes int)
 
 //go:noescape
 func secularSumsNEON(sums, origins, offsets, poles, weights []float64)
@@ -132,10 +141,19 @@ func secularWeightsNEON(dst, own, origins, offsets, poles []float64)
 func squareRootNEON(dst, x []float64)
 
 //go:noescape
+func substituteRowsNEON(b, l []float64, rows, cols, step int)
+
+//go:noescape
+func symmetrizeRowsNEON(dst, src, rowFactors, colFactors []float64, srcStep int) float64
+
+//go:noescape
 func tileNEON(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64)
 
 //go:noescape
 func transposeStripNEON(dst, src []float64, cols, dstStep, srcStep int)
+
+//go:noescape
+func twistedVectorsNEON(work, residuals, couplings, values, diag, off, weights []float64)
 
 //go:noescape
 func updateBandNEON(a, v, w, u, down, across []float64, step int)

@@ -10256,6 +10256,167 @@ l3:
 l2:
 	RET
 
+// func pendingVectorNEON(w, down, across, u, places, scratch []float64, first, tau float64)
+TEXT ·pendingVectorNEON(SB), NOSPLIT, $0-160
+	MOVD $constants<>(SB), R0
+	MOVD w_base+0(FP), R1
+	MOVD down_base+24(FP), R2
+	MOVD across_base+48(FP), R3
+	MOVD u_base+72(FP), R4
+	MOVD places_base+96(FP), R5
+	FMOVD first+144(FP), F0
+	WORD $0x4e080400 // dup v0.2d, v0.d[0]
+	FMOVD tau+152(FP), F1
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	MOVD scratch_base+120(FP), R6
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	MOVD w_len+8(FP), R7
+	LSL $3, R7, R7
+	MOVD $0, R8
+	CMP R7, R8
+	BGE l2
+l1:
+	ADD R8<<0, R5, R9
+	FLDPQ 0(R9), (F7, F8)
+	WORD $0x6e60e4e7 // fcmge v7.2d, v7.2d, v0.2d
+	WORD $0x6e60e508 // fcmge v8.2d, v8.2d, v0.2d
+	ADD R8<<0, R2, R10
+	FLDPQ 0(R10), (F9, F10)
+	ADD R8<<0, R3, R11
+	FLDPQ 0(R11), (F11, F12)
+	WORD $0x4e6bd529 // fadd v9.2d, v9.2d, v11.2d
+	WORD $0x4e6cd54a // fadd v10.2d, v10.2d, v12.2d
+	WORD $0x4fc19129 // fmul v9.2d, v9.2d, v1.d[0]
+	WORD $0x4fc1914a // fmul v10.2d, v10.2d, v1.d[0]
+	WORD $0x4e271d27 // and v7.16b, v9.16b, v7.16b
+	WORD $0x4e281d48 // and v8.16b, v10.16b, v8.16b
+	ADD R8<<0, R1, R12
+	FSTPQ (F7, F8), 0(R12)
+	FSTPQ (F2, F2), 0(R10)
+	ADD R8<<0, R4, R13
+	FLDPQ 0(R13), (F9, F10)
+	WORD $0x4e69cce3 // fmla v3.2d, v7.2d, v9.2d
+	WORD $0x4e6acd04 // fmla v4.2d, v8.2d, v10.2d
+	FLDPQ 32(R9), (F7, F8)
+	WORD $0x6e60e4e7 // fcmge v7.2d, v7.2d, v0.2d
+	WORD $0x6e60e508 // fcmge v8.2d, v8.2d, v0.2d
+	FLDPQ 32(R10), (F9, F10)
+	FLDPQ 32(R11), (F11, F12)
+	WORD $0x4e6bd529 // fadd v9.2d, v9.2d, v11.2d
+	WORD $0x4e6cd54a // fadd v10.2d, v10.2d, v12.2d
+	WORD $0x4fc19129 // fmul v9.2d, v9.2d, v1.d[0]
+	WORD $0x4fc1914a // fmul v10.2d, v10.2d, v1.d[0]
+	WORD $0x4e271d27 // and v7.16b, v9.16b, v7.16b
+	WORD $0x4e281d48 // and v8.16b, v10.16b, v8.16b
+	FSTPQ (F7, F8), 32(R12)
+	FSTPQ (F2, F2), 32(R10)
+	FLDPQ 32(R13), (F9, F10)
+	WORD $0x4e69cce5 // fmla v5.2d, v7.2d, v9.2d
+	WORD $0x4e6acd06 // fmla v6.2d, v8.2d, v10.2d
+	ADD $64, R8, R8
+	CMP R7, R8
+	BLT l1
+l2:
+	WORD $0x4e65d463 // fadd v3.2d, v3.2d, v5.2d
+	WORD $0x4e66d484 // fadd v4.2d, v4.2d, v6.2d
+	WORD $0x4e64d460 // fadd v0.2d, v3.2d, v4.2d
+	WORD $0x7e70d800 // faddp d0, v0.2d
+	FMOVD F0, 0(R6)
+	FMOVD 0(R6), F0
+	FMOVQ 272(R0), F2
+	WORD $0x4fc19043 // fmul v3.2d, v2.2d, v1.d[0]
+	WORD $0x4fc19041 // fmul v1.2d, v2.2d, v1.d[0]
+	WORD $0x4fc09062 // fmul v2.2d, v3.2d, v0.d[0]
+	WORD $0x4fc09020 // fmul v0.2d, v1.2d, v0.d[0]
+	MOVD w_len+8(FP), R0
+	LSL $3, R0, R0
+	MOVD $0, R2
+	CMP R0, R2
+	BGE l4
+l3:
+	ADD R2<<0, R1, R3
+	FLDPQ 0(R3), (F1, F3)
+	ADD R2<<0, R4, R5
+	FLDPQ 0(R5), (F4, F5)
+	WORD $0x4ee4cc41 // fmls v1.2d, v2.2d, v4.2d
+	WORD $0x4ee5cc03 // fmls v3.2d, v0.2d, v5.2d
+	FSTPQ (F1, F3), 0(R3)
+	ADD $32, R2, R2
+	CMP R0, R2
+	BLT l3
+l4:
+	RET
+
+// func reflectorTailNEON(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64
+TEXT ·reflectorTailNEON(SB), NOSPLIT, $0-152
+	MOVD u_base+0(FP), R0
+	MOVD row_base+24(FP), R1
+	MOVD v_base+48(FP), R2
+	MOVD w_base+72(FP), R3
+	MOVD places_base+96(FP), R4
+	FMOVD first+120(FP), F0
+	WORD $0x4e080400 // dup v0.2d, v0.d[0]
+	FMOVD vFactor+128(FP), F1
+	FMOVD wFactor+136(FP), F2
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	MOVD u_len+8(FP), R5
+	LSL $3, R5, R5
+	MOVD $0, R6
+	CMP R5, R6
+	BGE l2
+l1:
+	ADD R6<<0, R1, R7
+	FLDPQ 0(R7), (F7, F8)
+	ADD R6<<0, R3, R8
+	FLDPQ 0(R8), (F9, F10)
+	WORD $0x4fc25127 // fmls v7.2d, v9.2d, v2.d[0]
+	WORD $0x4fc25148 // fmls v8.2d, v10.2d, v2.d[0]
+	ADD R6<<0, R2, R9
+	FLDPQ 0(R9), (F9, F10)
+	WORD $0x4fc15127 // fmls v7.2d, v9.2d, v1.d[0]
+	WORD $0x4fc15148 // fmls v8.2d, v10.2d, v1.d[0]
+	ADD R6<<0, R4, R10
+	FLDPQ 0(R10), (F9, F10)
+	WORD $0x6e60e529 // fcmge v9.2d, v9.2d, v0.2d
+	WORD $0x6e60e54a // fcmge v10.2d, v10.2d, v0.2d
+	WORD $0x4e291ce7 // and v7.16b, v7.16b, v9.16b
+	WORD $0x4e2a1d08 // and v8.16b, v8.16b, v10.16b
+	ADD R6<<0, R0, R11
+	FSTPQ (F7, F8), 0(R11)
+	WORD $0x4e67cce3 // fmla v3.2d, v7.2d, v7.2d
+	WORD $0x4e68cd04 // fmla v4.2d, v8.2d, v8.2d
+	FLDPQ 32(R7), (F7, F8)
+	FLDPQ 32(R8), (F9, F10)
+	WORD $0x4fc25127 // fmls v7.2d, v9.2d, v2.d[0]
+	WORD $0x4fc25148 // fmls v8.2d, v10.2d, v2.d[0]
+	FLDPQ 32(R9), (F9, F10)
+	WORD $0x4fc15127 // fmls v7.2d, v9.2d, v1.d[0]
+	WORD $0x4fc15148 // fmls v8.2d, v10.2d, v1.d[0]
+	FLDPQ 32(R10), (F9, F10)
+	WORD $0x6e60e529 // fcmge v9.2d, v9.2d, v0.2d
+	WORD $0x6e60e54a // fcmge v10.2d, v10.2d, v0.2d
+	WORD $0x4e291ce7 // and v7.16b, v7.16b, v9.16b
+	WORD $0x4e2a1d08 // and v8.16b, v8.16b, v10.16b
+	FSTPQ (F7, F8), 32(R11)
+	WORD $0x4e67cce5 // fmla v5.2d, v7.2d, v7.2d
+	WORD $0x4e68cd06 // fmla v6.2d, v8.2d, v8.2d
+	ADD $64, R6, R6
+	CMP R5, R6
+	BLT l1
+l2:
+	WORD $0x4e65d463 // fadd v3.2d, v3.2d, v5.2d
+	WORD $0x4e66d484 // fadd v4.2d, v4.2d, v6.2d
+	WORD $0x4e64d460 // fadd v0.2d, v3.2d, v4.2d
+	WORD $0x7e70d800 // faddp d0, v0.2d
+	FMOVD F0, ret+144(FP)
+	RET
+
 // func rotateNEON(x, y []float64, cos, sin float64)
 TEXT ·rotateNEON(SB), NOSPLIT, $0-64
 	MOVD x_base+0(FP), R0
@@ -10396,6 +10557,410 @@ l5:
 	SUB $1, R3, R3
 	CMP $1, R3
 	BGE l1
+l2:
+	RET
+
+// func searchValuesNEON(points, lows, highs, moves, counts, ranks, diag, squares []float64, passes int)
+TEXT ·searchValuesNEON(SB), NOSPLIT, $0-200
+	MOVD $constants<>(SB), R0
+	MOVD points_len+8(FP), R1
+	LSL $3, R1, R1
+	MOVD $0, R2
+	CMP R1, R2
+	BGE l2
+l1:
+	MOVD passes+192(FP), R3
+	CMP $1, R3
+	BLT l5
+l4:
+	MOVD $0, R4
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	FMOVQ 288(R0), F2
+	FMOVQ 288(R0), F3
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	FMOVQ 640(R0), F8
+	FMOVQ 640(R0), F9
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
+	FMOVQ 288(R0), F12
+	FMOVQ 288(R0), F13
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
+	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
+	WORD $0x6f00e411 // movi v17.2d, #0000000000000000
+	FMOVQ 640(R0), F18
+	FMOVQ 640(R0), F19
+	MOVD points_base+0(FP), R5
+	MOVD diag_base+144(FP), R6
+	MOVD squares_base+168(FP), R7
+	MOVD $0, R8
+	ADD R2, R5, R5
+	MOVD diag_len+152(FP), R9
+	CMP $2, R9
+	BLT l7
+l6:
+	FMOVD 0(R6), F20
+	WORD $0x4e080694 // dup v20.2d, v20.d[0]
+	FMOVD 0(R7), F21
+	FLDPQ 0(R5), (F22, F23)
+	WORD $0x4ef6d696 // fsub v22.2d, v20.2d, v22.2d
+	WORD $0x4ef7d697 // fsub v23.2d, v20.2d, v23.2d
+	WORD $0x4fd59000 // fmul v0.2d, v0.2d, v21.d[0]
+	WORD $0x4fd59021 // fmul v1.2d, v1.2d, v21.d[0]
+	WORD $0x4e62cec0 // fmla v0.2d, v22.2d, v2.2d
+	WORD $0x4e63cee1 // fmla v1.2d, v23.2d, v3.2d
+	WORD $0x4fd59084 // fmul v4.2d, v4.2d, v21.d[0]
+	WORD $0x4fd590a5 // fmul v5.2d, v5.2d, v21.d[0]
+	WORD $0x4ee2d484 // fsub v4.2d, v4.2d, v2.2d
+	WORD $0x4ee3d4a5 // fsub v5.2d, v5.2d, v3.2d
+	WORD $0x4e66cec4 // fmla v4.2d, v22.2d, v6.2d
+	WORD $0x4e67cee5 // fmla v5.2d, v23.2d, v7.2d
+	WORD $0x6e221c16 // eor v22.16b, v0.16b, v2.16b
+	WORD $0x6e231c37 // eor v23.16b, v1.16b, v3.16b
+	VUSHR $63, V22.D2, V22.D2
+	VUSHR $63, V23.D2, V23.D2
+	WORD $0x4ef68508 // add v8.2d, v8.2d, v22.2d
+	WORD $0x4ef78529 // add v9.2d, v9.2d, v23.2d
+	FLDPQ 32(R5), (F22, F23)
+	WORD $0x4ef6d696 // fsub v22.2d, v20.2d, v22.2d
+	WORD $0x4ef7d694 // fsub v20.2d, v20.2d, v23.2d
+	WORD $0x4fd5914a // fmul v10.2d, v10.2d, v21.d[0]
+	WORD $0x4fd5916b // fmul v11.2d, v11.2d, v21.d[0]
+	WORD $0x4e6cceca // fmla v10.2d, v22.2d, v12.2d
+	WORD $0x4e6dce8b // fmla v11.2d, v20.2d, v13.2d
+	WORD $0x4fd591ce // fmul v14.2d, v14.2d, v21.d[0]
+	WORD $0x4fd591ef // fmul v15.2d, v15.2d, v21.d[0]
+	WORD $0x4eecd5ce // fsub v14.2d, v14.2d, v12.2d
+	WORD $0x4eedd5ef // fsub v15.2d, v15.2d, v13.2d
+	WORD $0x4e70cece // fmla v14.2d, v22.2d, v16.2d
+	WORD $0x4e71ce8f // fmla v15.2d, v20.2d, v17.2d
+	WORD $0x6e2c1d54 // eor v20.16b, v10.16b, v12.16b
+	WORD $0x6e2d1d75 // eor v21.16b, v11.16b, v13.16b
+	VUSHR $63, V20.D2, V20.D2
+	VUSHR $63, V21.D2, V21.D2
+	WORD $0x4ef48652 // add v18.2d, v18.2d, v20.2d
+	WORD $0x4ef58673 // add v19.2d, v19.2d, v21.2d
+	FMOVD 8(R6), F20
+	WORD $0x4e080694 // dup v20.2d, v20.d[0]
+	FMOVD 8(R7), F21
+	FLDPQ 0(R5), (F22, F23)
+	WORD $0x4ef6d696 // fsub v22.2d, v20.2d, v22.2d
+	WORD $0x4ef7d697 // fsub v23.2d, v20.2d, v23.2d
+	WORD $0x4fd59042 // fmul v2.2d, v2.2d, v21.d[0]
+	WORD $0x4fd59063 // fmul v3.2d, v3.2d, v21.d[0]
+	WORD $0x4e60cec2 // fmla v2.2d, v22.2d, v0.2d
+	WORD $0x4e61cee3 // fmla v3.2d, v23.2d, v1.2d
+	WORD $0x4fd590c6 // fmul v6.2d, v6.2d, v21.d[0]
+	WORD $0x4fd590e7 // fmul v7.2d, v7.2d, v21.d[0]
+	WORD $0x4ee0d4c6 // fsub v6.2d, v6.2d, v0.2d
+	WORD $0x4ee1d4e7 // fsub v7.2d, v7.2d, v1.2d
+	WORD $0x4e64cec6 // fmla v6.2d, v22.2d, v4.2d
+	WORD $0x4e65cee7 // fmla v7.2d, v23.2d, v5.2d
+	WORD $0x6e221c16 // eor v22.16b, v0.16b, v2.16b
+	WORD $0x6e231c37 // eor v23.16b, v1.16b, v3.16b
+	VUSHR $63, V22.D2, V22.D2
+	VUSHR $63, V23.D2, V23.D2
+	WORD $0x4ef68508 // add v8.2d, v8.2d, v22.2d
+	WORD $0x4ef78529 // add v9.2d, v9.2d, v23.2d
+	FLDPQ 32(R5), (F22, F23)
+	WORD $0x4ef6d696 // fsub v22.2d, v20.2d, v22.2d
+	WORD $0x4ef7d694 // fsub v20.2d, v20.2d, v23.2d
+	WORD $0x4fd5918c // fmul v12.2d, v12.2d, v21.d[0]
+	WORD $0x4fd591ad // fmul v13.2d, v13.2d, v21.d[0]
+	WORD $0x4e6acecc // fmla v12.2d, v22.2d, v10.2d
+	WORD $0x4e6bce8d // fmla v13.2d, v20.2d, v11.2d
+	WORD $0x4fd59210 // fmul v16.2d, v16.2d, v21.d[0]
+	WORD $0x4fd59231 // fmul v17.2d, v17.2d, v21.d[0]
+	WORD $0x4eead610 // fsub v16.2d, v16.2d, v10.2d
+	WORD $0x4eebd631 // fsub v17.2d, v17.2d, v11.2d
+	WORD $0x4e6eced0 // fmla v16.2d, v22.2d, v14.2d
+	WORD $0x4e6fce91 // fmla v17.2d, v20.2d, v15.2d
+	WORD $0x6e2c1d54 // eor v20.16b, v10.16b, v12.16b
+	WORD $0x6e2d1d75 // eor v21.16b, v11.16b, v13.16b
+	VUSHR $63, V20.D2, V20.D2
+	VUSHR $63, V21.D2, V21.D2
+	WORD $0x4ef48652 // add v18.2d, v18.2d, v20.2d
+	WORD $0x4ef58673 // add v19.2d, v19.2d, v21.2d
+	ADD $16, R6, R6
+	ADD $16, R7, R7
+	ADD $2, R8, R8
+	CMP $12, R8
+	BNE l8
+	MOVD $0, R8
+	FMOVQ 544(R0), F20
+	WORD $0x4e341c15 // and v21.16b, v0.16b, v20.16b
+	WORD $0x4e341c34 // and v20.16b, v1.16b, v20.16b
+	FMOVQ 544(R0), F22
+	WORD $0x4e361c57 // and v23.16b, v2.16b, v22.16b
+	WORD $0x4e361c76 // and v22.16b, v3.16b, v22.16b
+	WORD $0x6ef7e6b8 // fcmgt v24.2d, v21.2d, v23.2d
+	WORD $0x6ef6e699 // fcmgt v25.2d, v20.2d, v22.2d
+	WORD $0x6e771eb8 // bsl v24.16b, v21.16b, v23.16b
+	WORD $0x6e761e99 // bsl v25.16b, v20.16b, v22.16b
+	FMOVQ 544(R0), F20
+	WORD $0x6e341f15 // eor v21.16b, v24.16b, v20.16b
+	WORD $0x6e341f34 // eor v20.16b, v25.16b, v20.16b
+	WORD $0x6e75dc00 // fmul v0.2d, v0.2d, v21.2d
+	WORD $0x6e74dc21 // fmul v1.2d, v1.2d, v20.2d
+	WORD $0x6e75dc42 // fmul v2.2d, v2.2d, v21.2d
+	WORD $0x6e74dc63 // fmul v3.2d, v3.2d, v20.2d
+	WORD $0x6e75dc84 // fmul v4.2d, v4.2d, v21.2d
+	WORD $0x6e74dca5 // fmul v5.2d, v5.2d, v20.2d
+	WORD $0x6e75dcc6 // fmul v6.2d, v6.2d, v21.2d
+	WORD $0x6e74dce7 // fmul v7.2d, v7.2d, v20.2d
+	FMOVQ 544(R0), F20
+	WORD $0x4e341d55 // and v21.16b, v10.16b, v20.16b
+	WORD $0x4e341d74 // and v20.16b, v11.16b, v20.16b
+	FMOVQ 544(R0), F22
+	WORD $0x4e361d97 // and v23.16b, v12.16b, v22.16b
+	WORD $0x4e361db6 // and v22.16b, v13.16b, v22.16b
+	WORD $0x6ef7e6b8 // fcmgt v24.2d, v21.2d, v23.2d
+	WORD $0x6ef6e699 // fcmgt v25.2d, v20.2d, v22.2d
+	WORD $0x6e771eb8 // bsl v24.16b, v21.16b, v23.16b
+	WORD $0x6e761e99 // bsl v25.16b, v20.16b, v22.16b
+	FMOVQ 544(R0), F20
+	WORD $0x6e341f15 // eor v21.16b, v24.16b, v20.16b
+	WORD $0x6e341f34 // eor v20.16b, v25.16b, v20.16b
+	WORD $0x6e75dd4a // fmul v10.2d, v10.2d, v21.2d
+	WORD $0x6e74dd6b // fmul v11.2d, v11.2d, v20.2d
+	WORD $0x6e75dd8c // fmul v12.2d, v12.2d, v21.2d
+	WORD $0x6e74ddad // fmul v13.2d, v13.2d, v20.2d
+	WORD $0x6e75ddce // fmul v14.2d, v14.2d, v21.2d
+	WORD $0x6e74ddef // fmul v15.2d, v15.2d, v20.2d
+	WORD $0x6e75de10 // fmul v16.2d, v16.2d, v21.2d
+	WORD $0x6e74de31 // fmul v17.2d, v17.2d, v20.2d
+l8:
+	SUB $2, R9, R9
+	CMP $2, R9
+	BGE l6
+l7:
+	WORD $0x6e66fc40 // fdiv v0.2d, v2.2d, v6.2d
+	WORD $0x6e67fc61 // fdiv v1.2d, v3.2d, v7.2d
+	FMOVQ 640(R0), F2
+	WORD $0x4ee2d503 // fsub v3.2d, v8.2d, v2.2d
+	WORD $0x4ee2d522 // fsub v2.2d, v9.2d, v2.2d
+	MOVD counts_base+96(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F3, F2), 0(R5)
+	MOVD ranks_base+120(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 0(R5), (F4, F5)
+	WORD $0x4ee4d463 // fsub v3.2d, v3.2d, v4.2d
+	WORD $0x4ee5d442 // fsub v2.2d, v2.2d, v5.2d
+	MOVD points_base+0(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 0(R5), (F4, F5)
+	FMOVQ 512(R0), F6
+	WORD $0x6ee6e467 // fcmgt v7.2d, v3.2d, v6.2d
+	WORD $0x6ee6e446 // fcmgt v6.2d, v2.2d, v6.2d
+	MOVD lows_base+24(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 0(R5), (F8, F9)
+	VMOV V7.B16, V10.B16
+	WORD $0x6e641d0a // bsl v10.16b, v8.16b, v4.16b
+	VMOV V6.B16, V8.B16
+	WORD $0x6e651d28 // bsl v8.16b, v9.16b, v5.16b
+	MOVD highs_base+48(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 0(R5), (F9, F11)
+	WORD $0x6e691c87 // bsl v7.16b, v4.16b, v9.16b
+	WORD $0x6e6b1ca6 // bsl v6.16b, v5.16b, v11.16b
+	MOVD lows_base+24(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F10, F8), 0(R5)
+	MOVD highs_base+48(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F7, F6), 0(R5)
+	FMOVQ 272(R0), F9
+	FMOVQ 432(R0), F11
+	WORD $0x4e2b1c0e // and v14.16b, v0.16b, v11.16b
+	WORD $0x4e2b1c2b // and v11.16b, v1.16b, v11.16b
+	WORD $0x4eae1d2e // orr v14.16b, v9.16b, v14.16b
+	WORD $0x4eab1d29 // orr v9.16b, v9.16b, v11.16b
+	WORD $0x4e63e5c3 // fcmeq v3.2d, v14.2d, v3.2d
+	WORD $0x4e62e522 // fcmeq v2.2d, v9.2d, v2.2d
+	FMOVQ 368(R0), F9
+	WORD $0x4e291c0b // and v11.16b, v0.16b, v9.16b
+	WORD $0x4e291c29 // and v9.16b, v1.16b, v9.16b
+	FMOVQ 544(R0), F14
+	WORD $0x6e6e1d63 // bsl v3.16b, v11.16b, v14.16b
+	WORD $0x6e6e1d22 // bsl v2.16b, v9.16b, v14.16b
+	WORD $0x4eead4e7 // fsub v7.2d, v7.2d, v10.2d
+	WORD $0x4ee8d4c6 // fsub v6.2d, v6.2d, v8.2d
+	MOVD moves_base+72(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 0(R5), (F9, F11)
+	FMOVQ 896(R0), F14
+	WORD $0x6e6edd2f // fmul v15.2d, v9.2d, v14.2d
+	WORD $0x6e6edd6e // fmul v14.2d, v11.2d, v14.2d
+	WORD $0x6eefe4f4 // fcmgt v20.2d, v7.2d, v15.2d
+	WORD $0x6eeee4d5 // fcmgt v21.2d, v6.2d, v14.2d
+	WORD $0x6e671df4 // bsl v20.16b, v15.16b, v7.16b
+	WORD $0x6e661dd5 // bsl v21.16b, v14.16b, v6.16b
+	FMOVQ 912(R0), F14
+	WORD $0x6eeee68f // fcmgt v15.2d, v20.2d, v14.2d
+	WORD $0x6eeee6b6 // fcmgt v22.2d, v21.2d, v14.2d
+	WORD $0x6e6e1e8f // bsl v15.16b, v20.16b, v14.16b
+	WORD $0x6e6e1eb6 // bsl v22.16b, v21.16b, v14.16b
+	WORD $0x6ee3e5ee // fcmgt v14.2d, v15.2d, v3.2d
+	WORD $0x6ee2e6cf // fcmgt v15.2d, v22.2d, v2.2d
+	FMOVQ 272(R0), F20
+	WORD $0x6e74dce7 // fmul v7.2d, v7.2d, v20.2d
+	WORD $0x6e74dcc6 // fmul v6.2d, v6.2d, v20.2d
+	FMOVQ 912(R0), F20
+	WORD $0x6ef4e529 // fcmgt v9.2d, v9.2d, v20.2d
+	WORD $0x6ef4e56b // fcmgt v11.2d, v11.2d, v20.2d
+	MOVD points_base+0(FP), R5
+	WORD $0x4ee0d480 // fsub v0.2d, v4.2d, v0.2d
+	WORD $0x4ee1d4a1 // fsub v1.2d, v5.2d, v1.2d
+	WORD $0x4e67d54a // fadd v10.2d, v10.2d, v7.2d
+	WORD $0x4e66d508 // fadd v8.2d, v8.2d, v6.2d
+	VMOV V14.B16, V20.B16
+	WORD $0x6e6a1c14 // bsl v20.16b, v0.16b, v10.16b
+	VMOV V15.B16, V0.B16
+	WORD $0x6e681c20 // bsl v0.16b, v1.16b, v8.16b
+	VMOV V9.B16, V1.B16
+	WORD $0x6e641e81 // bsl v1.16b, v20.16b, v4.16b
+	VMOV V11.B16, V4.B16
+	WORD $0x6e651c04 // bsl v4.16b, v0.16b, v5.16b
+	ADD R2<<0, R5, R5
+	FSTPQ (F1, F4), 0(R5)
+	WORD $0x6e671c6e // bsl v14.16b, v3.16b, v7.16b
+	WORD $0x6e661c4f // bsl v15.16b, v2.16b, v6.16b
+	WORD $0x4e291dc0 // and v0.16b, v14.16b, v9.16b
+	WORD $0x4e2b1de1 // and v1.16b, v15.16b, v11.16b
+	MOVD moves_base+72(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F0, F1), 0(R5)
+	FMOVQ 912(R0), F2
+	WORD $0x6ee2e400 // fcmgt v0.2d, v0.2d, v2.2d
+	WORD $0x6ee2e421 // fcmgt v1.2d, v1.2d, v2.2d
+	MOVD $1, R5
+	WORD $0x4ea11c00 // orr v0.16b, v0.16b, v1.16b
+	WORD $0x5ef1b800 // addp d0, v0.2d
+	FMOVD F0, R6
+	CMP $0, R6
+	CSEL NE, R5, R4, R4
+	WORD $0x6e70fd80 // fdiv v0.2d, v12.2d, v16.2d
+	WORD $0x6e71fda1 // fdiv v1.2d, v13.2d, v17.2d
+	FMOVQ 640(R0), F2
+	WORD $0x4ee2d643 // fsub v3.2d, v18.2d, v2.2d
+	WORD $0x4ee2d662 // fsub v2.2d, v19.2d, v2.2d
+	MOVD counts_base+96(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F3, F2), 32(R5)
+	MOVD ranks_base+120(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 32(R5), (F4, F5)
+	WORD $0x4ee4d463 // fsub v3.2d, v3.2d, v4.2d
+	WORD $0x4ee5d442 // fsub v2.2d, v2.2d, v5.2d
+	MOVD points_base+0(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 32(R5), (F4, F5)
+	FMOVQ 512(R0), F6
+	WORD $0x6ee6e467 // fcmgt v7.2d, v3.2d, v6.2d
+	WORD $0x6ee6e446 // fcmgt v6.2d, v2.2d, v6.2d
+	MOVD lows_base+24(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 32(R5), (F8, F9)
+	VMOV V7.B16, V10.B16
+	WORD $0x6e641d0a // bsl v10.16b, v8.16b, v4.16b
+	VMOV V6.B16, V8.B16
+	WORD $0x6e651d28 // bsl v8.16b, v9.16b, v5.16b
+	MOVD highs_base+48(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 32(R5), (F9, F11)
+	WORD $0x6e691c87 // bsl v7.16b, v4.16b, v9.16b
+	WORD $0x6e6b1ca6 // bsl v6.16b, v5.16b, v11.16b
+	MOVD lows_base+24(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F10, F8), 32(R5)
+	MOVD highs_base+48(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F7, F6), 32(R5)
+	FMOVQ 272(R0), F9
+	FMOVQ 432(R0), F11
+	WORD $0x4e2b1c0c // and v12.16b, v0.16b, v11.16b
+	WORD $0x4e2b1c2b // and v11.16b, v1.16b, v11.16b
+	WORD $0x4eac1d2c // orr v12.16b, v9.16b, v12.16b
+	WORD $0x4eab1d29 // orr v9.16b, v9.16b, v11.16b
+	WORD $0x4e63e583 // fcmeq v3.2d, v12.2d, v3.2d
+	WORD $0x4e62e522 // fcmeq v2.2d, v9.2d, v2.2d
+	FMOVQ 368(R0), F9
+	WORD $0x4e291c0b // and v11.16b, v0.16b, v9.16b
+	WORD $0x4e291c29 // and v9.16b, v1.16b, v9.16b
+	FMOVQ 544(R0), F12
+	WORD $0x6e6c1d63 // bsl v3.16b, v11.16b, v12.16b
+	WORD $0x6e6c1d22 // bsl v2.16b, v9.16b, v12.16b
+	WORD $0x4eead4e7 // fsub v7.2d, v7.2d, v10.2d
+	WORD $0x4ee8d4c6 // fsub v6.2d, v6.2d, v8.2d
+	MOVD moves_base+72(FP), R5
+	ADD R2<<0, R5, R5
+	FLDPQ 32(R5), (F9, F11)
+	FMOVQ 896(R0), F12
+	WORD $0x6e6cdd2d // fmul v13.2d, v9.2d, v12.2d
+	WORD $0x6e6cdd6c // fmul v12.2d, v11.2d, v12.2d
+	WORD $0x6eede4ee // fcmgt v14.2d, v7.2d, v13.2d
+	WORD $0x6eece4cf // fcmgt v15.2d, v6.2d, v12.2d
+	WORD $0x6e671dae // bsl v14.16b, v13.16b, v7.16b
+	WORD $0x6e661d8f // bsl v15.16b, v12.16b, v6.16b
+	FMOVQ 912(R0), F12
+	WORD $0x6eece5cd // fcmgt v13.2d, v14.2d, v12.2d
+	WORD $0x6eece5f0 // fcmgt v16.2d, v15.2d, v12.2d
+	WORD $0x6e6c1dcd // bsl v13.16b, v14.16b, v12.16b
+	WORD $0x6e6c1df0 // bsl v16.16b, v15.16b, v12.16b
+	WORD $0x6ee3e5ac // fcmgt v12.2d, v13.2d, v3.2d
+	WORD $0x6ee2e60d // fcmgt v13.2d, v16.2d, v2.2d
+	FMOVQ 272(R0), F14
+	WORD $0x6e6edce7 // fmul v7.2d, v7.2d, v14.2d
+	WORD $0x6e6edcc6 // fmul v6.2d, v6.2d, v14.2d
+	FMOVQ 912(R0), F14
+	WORD $0x6eeee529 // fcmgt v9.2d, v9.2d, v14.2d
+	WORD $0x6eeee56b // fcmgt v11.2d, v11.2d, v14.2d
+	MOVD points_base+0(FP), R5
+	WORD $0x4ee0d480 // fsub v0.2d, v4.2d, v0.2d
+	WORD $0x4ee1d4a1 // fsub v1.2d, v5.2d, v1.2d
+	WORD $0x4e67d54a // fadd v10.2d, v10.2d, v7.2d
+	WORD $0x4e66d508 // fadd v8.2d, v8.2d, v6.2d
+	VMOV V12.B16, V14.B16
+	WORD $0x6e6a1c0e // bsl v14.16b, v0.16b, v10.16b
+	VMOV V13.B16, V0.B16
+	WORD $0x6e681c20 // bsl v0.16b, v1.16b, v8.16b
+	VMOV V9.B16, V1.B16
+	WORD $0x6e641dc1 // bsl v1.16b, v14.16b, v4.16b
+	VMOV V11.B16, V4.B16
+	WORD $0x6e651c04 // bsl v4.16b, v0.16b, v5.16b
+	ADD R2<<0, R5, R5
+	FSTPQ (F1, F4), 32(R5)
+	WORD $0x6e671c6c // bsl v12.16b, v3.16b, v7.16b
+	WORD $0x6e661c4d // bsl v13.16b, v2.16b, v6.16b
+	WORD $0x4e291d80 // and v0.16b, v12.16b, v9.16b
+	WORD $0x4e2b1da1 // and v1.16b, v13.16b, v11.16b
+	MOVD moves_base+72(FP), R5
+	ADD R2<<0, R5, R5
+	FSTPQ (F0, F1), 32(R5)
+	FMOVQ 912(R0), F2
+	WORD $0x6ee2e400 // fcmgt v0.2d, v0.2d, v2.2d
+	WORD $0x6ee2e421 // fcmgt v1.2d, v1.2d, v2.2d
+	MOVD $1, R5
+	WORD $0x4ea11c00 // orr v0.16b, v0.16b, v1.16b
+	WORD $0x5ef1b800 // addp d0, v0.2d
+	FMOVD F0, R6
+	CMP $0, R6
+	CSEL NE, R5, R4, R4
+	CBZ R4, l3
+	SUB $1, R3, R3
+	CMP $1, R3
+	BGE l4
+l5:
+l3:
+	ADD $64, R2, R2
+	CMP R1, R2
+	BLT l1
 l2:
 	RET
 
@@ -10864,6 +11429,642 @@ l8:
 	FMOVQ F0, 16(R0)
 l9:
 l3:
+	RET
+
+// func substituteRowsNEON(b, l []float64, rows, cols, step int)
+TEXT ·substituteRowsNEON(SB), NOSPLIT, $0-72
+	MOVD b_base+0(FP), R0
+	MOVD l_base+24(FP), R1
+	MOVD rows+48(FP), R2
+	MOVD step+64(FP), R3
+	LSL $3, R3, R3
+	MOVD cols+56(FP), R4
+	CMP $4, R4
+	BLT l2
+l1:
+	MOVD R0, R5
+	FLDPQ 0(R5), (F0, F1)
+	FMOVD 0(R1), F2
+	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
+	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
+	FSTPQ (F0, F1), 0(R5)
+	CMP $1, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F2, F3)
+	FMOVD 64(R1), F4
+	WORD $0x4fc45002 // fmls v2.2d, v0.2d, v4.d[0]
+	WORD $0x4fc45023 // fmls v3.2d, v1.2d, v4.d[0]
+	FMOVD 72(R1), F4
+	WORD $0x4fc49042 // fmul v2.2d, v2.2d, v4.d[0]
+	WORD $0x4fc49063 // fmul v3.2d, v3.2d, v4.d[0]
+	FSTPQ (F2, F3), 0(R5)
+	CMP $2, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F4, F5)
+	FMOVD 128(R1), F6
+	WORD $0x4fc65004 // fmls v4.2d, v0.2d, v6.d[0]
+	WORD $0x4fc65025 // fmls v5.2d, v1.2d, v6.d[0]
+	FMOVD 136(R1), F6
+	WORD $0x4fc65044 // fmls v4.2d, v2.2d, v6.d[0]
+	WORD $0x4fc65065 // fmls v5.2d, v3.2d, v6.d[0]
+	FMOVD 144(R1), F6
+	WORD $0x4fc69084 // fmul v4.2d, v4.2d, v6.d[0]
+	WORD $0x4fc690a5 // fmul v5.2d, v5.2d, v6.d[0]
+	FSTPQ (F4, F5), 0(R5)
+	CMP $3, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F6, F7)
+	FMOVD 192(R1), F8
+	WORD $0x4fc85006 // fmls v6.2d, v0.2d, v8.d[0]
+	WORD $0x4fc85027 // fmls v7.2d, v1.2d, v8.d[0]
+	FMOVD 200(R1), F8
+	WORD $0x4fc85046 // fmls v6.2d, v2.2d, v8.d[0]
+	WORD $0x4fc85067 // fmls v7.2d, v3.2d, v8.d[0]
+	FMOVD 208(R1), F8
+	WORD $0x4fc85086 // fmls v6.2d, v4.2d, v8.d[0]
+	WORD $0x4fc850a7 // fmls v7.2d, v5.2d, v8.d[0]
+	FMOVD 216(R1), F8
+	WORD $0x4fc890c6 // fmul v6.2d, v6.2d, v8.d[0]
+	WORD $0x4fc890e7 // fmul v7.2d, v7.2d, v8.d[0]
+	FSTPQ (F6, F7), 0(R5)
+	CMP $4, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F8, F9)
+	FMOVD 256(R1), F10
+	WORD $0x4fca5008 // fmls v8.2d, v0.2d, v10.d[0]
+	WORD $0x4fca5029 // fmls v9.2d, v1.2d, v10.d[0]
+	FMOVD 264(R1), F10
+	WORD $0x4fca5048 // fmls v8.2d, v2.2d, v10.d[0]
+	WORD $0x4fca5069 // fmls v9.2d, v3.2d, v10.d[0]
+	FMOVD 272(R1), F10
+	WORD $0x4fca5088 // fmls v8.2d, v4.2d, v10.d[0]
+	WORD $0x4fca50a9 // fmls v9.2d, v5.2d, v10.d[0]
+	FMOVD 280(R1), F10
+	WORD $0x4fca50c8 // fmls v8.2d, v6.2d, v10.d[0]
+	WORD $0x4fca50e9 // fmls v9.2d, v7.2d, v10.d[0]
+	FMOVD 288(R1), F10
+	WORD $0x4fca9108 // fmul v8.2d, v8.2d, v10.d[0]
+	WORD $0x4fca9129 // fmul v9.2d, v9.2d, v10.d[0]
+	FSTPQ (F8, F9), 0(R5)
+	CMP $5, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F10, F11)
+	FMOVD 320(R1), F12
+	WORD $0x4fcc500a // fmls v10.2d, v0.2d, v12.d[0]
+	WORD $0x4fcc502b // fmls v11.2d, v1.2d, v12.d[0]
+	FMOVD 328(R1), F12
+	WORD $0x4fcc504a // fmls v10.2d, v2.2d, v12.d[0]
+	WORD $0x4fcc506b // fmls v11.2d, v3.2d, v12.d[0]
+	FMOVD 336(R1), F12
+	WORD $0x4fcc508a // fmls v10.2d, v4.2d, v12.d[0]
+	WORD $0x4fcc50ab // fmls v11.2d, v5.2d, v12.d[0]
+	FMOVD 344(R1), F12
+	WORD $0x4fcc50ca // fmls v10.2d, v6.2d, v12.d[0]
+	WORD $0x4fcc50eb // fmls v11.2d, v7.2d, v12.d[0]
+	FMOVD 352(R1), F12
+	WORD $0x4fcc510a // fmls v10.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc512b // fmls v11.2d, v9.2d, v12.d[0]
+	FMOVD 360(R1), F12
+	WORD $0x4fcc914a // fmul v10.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc916b // fmul v11.2d, v11.2d, v12.d[0]
+	FSTPQ (F10, F11), 0(R5)
+	CMP $6, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F12, F13)
+	FMOVD 384(R1), F14
+	WORD $0x4fce500c // fmls v12.2d, v0.2d, v14.d[0]
+	WORD $0x4fce502d // fmls v13.2d, v1.2d, v14.d[0]
+	FMOVD 392(R1), F14
+	WORD $0x4fce504c // fmls v12.2d, v2.2d, v14.d[0]
+	WORD $0x4fce506d // fmls v13.2d, v3.2d, v14.d[0]
+	FMOVD 400(R1), F14
+	WORD $0x4fce508c // fmls v12.2d, v4.2d, v14.d[0]
+	WORD $0x4fce50ad // fmls v13.2d, v5.2d, v14.d[0]
+	FMOVD 408(R1), F14
+	WORD $0x4fce50cc // fmls v12.2d, v6.2d, v14.d[0]
+	WORD $0x4fce50ed // fmls v13.2d, v7.2d, v14.d[0]
+	FMOVD 416(R1), F14
+	WORD $0x4fce510c // fmls v12.2d, v8.2d, v14.d[0]
+	WORD $0x4fce512d // fmls v13.2d, v9.2d, v14.d[0]
+	FMOVD 424(R1), F14
+	WORD $0x4fce514c // fmls v12.2d, v10.2d, v14.d[0]
+	WORD $0x4fce516d // fmls v13.2d, v11.2d, v14.d[0]
+	FMOVD 432(R1), F14
+	WORD $0x4fce918c // fmul v12.2d, v12.2d, v14.d[0]
+	WORD $0x4fce91ad // fmul v13.2d, v13.2d, v14.d[0]
+	FSTPQ (F12, F13), 0(R5)
+	CMP $7, R2
+	BEQ l3
+	ADD R3, R5, R5
+	FLDPQ 0(R5), (F14, F15)
+	FMOVD 448(R1), F16
+	WORD $0x4fd0500e // fmls v14.2d, v0.2d, v16.d[0]
+	WORD $0x4fd0502f // fmls v15.2d, v1.2d, v16.d[0]
+	FMOVD 456(R1), F0
+	WORD $0x4fc0504e // fmls v14.2d, v2.2d, v0.d[0]
+	WORD $0x4fc0506f // fmls v15.2d, v3.2d, v0.d[0]
+	FMOVD 464(R1), F0
+	WORD $0x4fc0508e // fmls v14.2d, v4.2d, v0.d[0]
+	WORD $0x4fc050af // fmls v15.2d, v5.2d, v0.d[0]
+	FMOVD 472(R1), F0
+	WORD $0x4fc050ce // fmls v14.2d, v6.2d, v0.d[0]
+	WORD $0x4fc050ef // fmls v15.2d, v7.2d, v0.d[0]
+	FMOVD 480(R1), F0
+	WORD $0x4fc0510e // fmls v14.2d, v8.2d, v0.d[0]
+	WORD $0x4fc0512f // fmls v15.2d, v9.2d, v0.d[0]
+	FMOVD 488(R1), F0
+	WORD $0x4fc0514e // fmls v14.2d, v10.2d, v0.d[0]
+	WORD $0x4fc0516f // fmls v15.2d, v11.2d, v0.d[0]
+	FMOVD 496(R1), F0
+	WORD $0x4fc0518e // fmls v14.2d, v12.2d, v0.d[0]
+	WORD $0x4fc051af // fmls v15.2d, v13.2d, v0.d[0]
+	FMOVD 504(R1), F0
+	WORD $0x4fc091c1 // fmul v1.2d, v14.2d, v0.d[0]
+	WORD $0x4fc091e0 // fmul v0.2d, v15.2d, v0.d[0]
+	FSTPQ (F1, F0), 0(R5)
+l3:
+	ADD $32, R0, R0
+	SUB $4, R4, R4
+	CMP $4, R4
+	BGE l1
+l2:
+	CBZ R4, l4
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l6
+	FMOVQ 0(R0), F1
+	TBZ $0, R4, l7
+	FMOVD 16(R0), F0
+	B l8
+l6:
+	FMOVD 0(R0), F1
+l7:
+	TBZ $2, R4, l8
+	FMOVQ 16(R0), F0
+l8:
+	FMOVD 0(R1), F2
+	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
+	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
+	CMP $1, R4
+	BEQ l9
+	FMOVQ F1, 0(R0)
+	TBZ $0, R4, l10
+	FMOVD F0, 16(R0)
+	B l11
+l9:
+	FMOVD F1, 0(R0)
+l10:
+	TBZ $2, R4, l11
+	FMOVQ F0, 16(R0)
+l11:
+	CMP $1, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l12
+	FMOVQ 0(R0), F3
+	TBZ $0, R4, l13
+	FMOVD 16(R0), F2
+	B l14
+l12:
+	FMOVD 0(R0), F3
+l13:
+	TBZ $2, R4, l14
+	FMOVQ 16(R0), F2
+l14:
+	FMOVD 64(R1), F4
+	WORD $0x4fc45023 // fmls v3.2d, v1.2d, v4.d[0]
+	WORD $0x4fc45002 // fmls v2.2d, v0.2d, v4.d[0]
+	FMOVD 72(R1), F4
+	WORD $0x4fc49063 // fmul v3.2d, v3.2d, v4.d[0]
+	WORD $0x4fc49042 // fmul v2.2d, v2.2d, v4.d[0]
+	CMP $1, R4
+	BEQ l15
+	FMOVQ F3, 0(R0)
+	TBZ $0, R4, l16
+	FMOVD F2, 16(R0)
+	B l17
+l15:
+	FMOVD F3, 0(R0)
+l16:
+	TBZ $2, R4, l17
+	FMOVQ F2, 16(R0)
+l17:
+	CMP $2, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l18
+	FMOVQ 0(R0), F5
+	TBZ $0, R4, l19
+	FMOVD 16(R0), F4
+	B l20
+l18:
+	FMOVD 0(R0), F5
+l19:
+	TBZ $2, R4, l20
+	FMOVQ 16(R0), F4
+l20:
+	FMOVD 128(R1), F6
+	WORD $0x4fc65025 // fmls v5.2d, v1.2d, v6.d[0]
+	WORD $0x4fc65004 // fmls v4.2d, v0.2d, v6.d[0]
+	FMOVD 136(R1), F6
+	WORD $0x4fc65065 // fmls v5.2d, v3.2d, v6.d[0]
+	WORD $0x4fc65044 // fmls v4.2d, v2.2d, v6.d[0]
+	FMOVD 144(R1), F6
+	WORD $0x4fc690a5 // fmul v5.2d, v5.2d, v6.d[0]
+	WORD $0x4fc69084 // fmul v4.2d, v4.2d, v6.d[0]
+	CMP $1, R4
+	BEQ l21
+	FMOVQ F5, 0(R0)
+	TBZ $0, R4, l22
+	FMOVD F4, 16(R0)
+	B l23
+l21:
+	FMOVD F5, 0(R0)
+l22:
+	TBZ $2, R4, l23
+	FMOVQ F4, 16(R0)
+l23:
+	CMP $3, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l24
+	FMOVQ 0(R0), F7
+	TBZ $0, R4, l25
+	FMOVD 16(R0), F6
+	B l26
+l24:
+	FMOVD 0(R0), F7
+l25:
+	TBZ $2, R4, l26
+	FMOVQ 16(R0), F6
+l26:
+	FMOVD 192(R1), F8
+	WORD $0x4fc85027 // fmls v7.2d, v1.2d, v8.d[0]
+	WORD $0x4fc85006 // fmls v6.2d, v0.2d, v8.d[0]
+	FMOVD 200(R1), F8
+	WORD $0x4fc85067 // fmls v7.2d, v3.2d, v8.d[0]
+	WORD $0x4fc85046 // fmls v6.2d, v2.2d, v8.d[0]
+	FMOVD 208(R1), F8
+	WORD $0x4fc850a7 // fmls v7.2d, v5.2d, v8.d[0]
+	WORD $0x4fc85086 // fmls v6.2d, v4.2d, v8.d[0]
+	FMOVD 216(R1), F8
+	WORD $0x4fc890e7 // fmul v7.2d, v7.2d, v8.d[0]
+	WORD $0x4fc890c6 // fmul v6.2d, v6.2d, v8.d[0]
+	CMP $1, R4
+	BEQ l27
+	FMOVQ F7, 0(R0)
+	TBZ $0, R4, l28
+	FMOVD F6, 16(R0)
+	B l29
+l27:
+	FMOVD F7, 0(R0)
+l28:
+	TBZ $2, R4, l29
+	FMOVQ F6, 16(R0)
+l29:
+	CMP $4, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l30
+	FMOVQ 0(R0), F9
+	TBZ $0, R4, l31
+	FMOVD 16(R0), F8
+	B l32
+l30:
+	FMOVD 0(R0), F9
+l31:
+	TBZ $2, R4, l32
+	FMOVQ 16(R0), F8
+l32:
+	FMOVD 256(R1), F10
+	WORD $0x4fca5029 // fmls v9.2d, v1.2d, v10.d[0]
+	WORD $0x4fca5008 // fmls v8.2d, v0.2d, v10.d[0]
+	FMOVD 264(R1), F10
+	WORD $0x4fca5069 // fmls v9.2d, v3.2d, v10.d[0]
+	WORD $0x4fca5048 // fmls v8.2d, v2.2d, v10.d[0]
+	FMOVD 272(R1), F10
+	WORD $0x4fca50a9 // fmls v9.2d, v5.2d, v10.d[0]
+	WORD $0x4fca5088 // fmls v8.2d, v4.2d, v10.d[0]
+	FMOVD 280(R1), F10
+	WORD $0x4fca50e9 // fmls v9.2d, v7.2d, v10.d[0]
+	WORD $0x4fca50c8 // fmls v8.2d, v6.2d, v10.d[0]
+	FMOVD 288(R1), F10
+	WORD $0x4fca9129 // fmul v9.2d, v9.2d, v10.d[0]
+	WORD $0x4fca9108 // fmul v8.2d, v8.2d, v10.d[0]
+	CMP $1, R4
+	BEQ l33
+	FMOVQ F9, 0(R0)
+	TBZ $0, R4, l34
+	FMOVD F8, 16(R0)
+	B l35
+l33:
+	FMOVD F9, 0(R0)
+l34:
+	TBZ $2, R4, l35
+	FMOVQ F8, 16(R0)
+l35:
+	CMP $5, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l36
+	FMOVQ 0(R0), F11
+	TBZ $0, R4, l37
+	FMOVD 16(R0), F10
+	B l38
+l36:
+	FMOVD 0(R0), F11
+l37:
+	TBZ $2, R4, l38
+	FMOVQ 16(R0), F10
+l38:
+	FMOVD 320(R1), F12
+	WORD $0x4fcc502b // fmls v11.2d, v1.2d, v12.d[0]
+	WORD $0x4fcc500a // fmls v10.2d, v0.2d, v12.d[0]
+	FMOVD 328(R1), F12
+	WORD $0x4fcc506b // fmls v11.2d, v3.2d, v12.d[0]
+	WORD $0x4fcc504a // fmls v10.2d, v2.2d, v12.d[0]
+	FMOVD 336(R1), F12
+	WORD $0x4fcc50ab // fmls v11.2d, v5.2d, v12.d[0]
+	WORD $0x4fcc508a // fmls v10.2d, v4.2d, v12.d[0]
+	FMOVD 344(R1), F12
+	WORD $0x4fcc50eb // fmls v11.2d, v7.2d, v12.d[0]
+	WORD $0x4fcc50ca // fmls v10.2d, v6.2d, v12.d[0]
+	FMOVD 352(R1), F12
+	WORD $0x4fcc512b // fmls v11.2d, v9.2d, v12.d[0]
+	WORD $0x4fcc510a // fmls v10.2d, v8.2d, v12.d[0]
+	FMOVD 360(R1), F12
+	WORD $0x4fcc916b // fmul v11.2d, v11.2d, v12.d[0]
+	WORD $0x4fcc914a // fmul v10.2d, v10.2d, v12.d[0]
+	CMP $1, R4
+	BEQ l39
+	FMOVQ F11, 0(R0)
+	TBZ $0, R4, l40
+	FMOVD F10, 16(R0)
+	B l41
+l39:
+	FMOVD F11, 0(R0)
+l40:
+	TBZ $2, R4, l41
+	FMOVQ F10, 16(R0)
+l41:
+	CMP $6, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l42
+	FMOVQ 0(R0), F13
+	TBZ $0, R4, l43
+	FMOVD 16(R0), F12
+	B l44
+l42:
+	FMOVD 0(R0), F13
+l43:
+	TBZ $2, R4, l44
+	FMOVQ 16(R0), F12
+l44:
+	FMOVD 384(R1), F14
+	WORD $0x4fce502d // fmls v13.2d, v1.2d, v14.d[0]
+	WORD $0x4fce500c // fmls v12.2d, v0.2d, v14.d[0]
+	FMOVD 392(R1), F14
+	WORD $0x4fce506d // fmls v13.2d, v3.2d, v14.d[0]
+	WORD $0x4fce504c // fmls v12.2d, v2.2d, v14.d[0]
+	FMOVD 400(R1), F14
+	WORD $0x4fce50ad // fmls v13.2d, v5.2d, v14.d[0]
+	WORD $0x4fce508c // fmls v12.2d, v4.2d, v14.d[0]
+	FMOVD 408(R1), F14
+	WORD $0x4fce50ed // fmls v13.2d, v7.2d, v14.d[0]
+	WORD $0x4fce50cc // fmls v12.2d, v6.2d, v14.d[0]
+	FMOVD 416(R1), F14
+	WORD $0x4fce512d // fmls v13.2d, v9.2d, v14.d[0]
+	WORD $0x4fce510c // fmls v12.2d, v8.2d, v14.d[0]
+	FMOVD 424(R1), F14
+	WORD $0x4fce516d // fmls v13.2d, v11.2d, v14.d[0]
+	WORD $0x4fce514c // fmls v12.2d, v10.2d, v14.d[0]
+	FMOVD 432(R1), F14
+	WORD $0x4fce91ad // fmul v13.2d, v13.2d, v14.d[0]
+	WORD $0x4fce918c // fmul v12.2d, v12.2d, v14.d[0]
+	CMP $1, R4
+	BEQ l45
+	FMOVQ F13, 0(R0)
+	TBZ $0, R4, l46
+	FMOVD F12, 16(R0)
+	B l47
+l45:
+	FMOVD F13, 0(R0)
+l46:
+	TBZ $2, R4, l47
+	FMOVQ F12, 16(R0)
+l47:
+	CMP $7, R2
+	BEQ l5
+	ADD R3, R0, R0
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	CMP $1, R4
+	BEQ l48
+	FMOVQ 0(R0), F15
+	TBZ $0, R4, l49
+	FMOVD 16(R0), F14
+	B l50
+l48:
+	FMOVD 0(R0), F15
+l49:
+	TBZ $2, R4, l50
+	FMOVQ 16(R0), F14
+l50:
+	FMOVD 448(R1), F16
+	WORD $0x4fd0502f // fmls v15.2d, v1.2d, v16.d[0]
+	WORD $0x4fd0500e // fmls v14.2d, v0.2d, v16.d[0]
+	FMOVD 456(R1), F0
+	WORD $0x4fc0506f // fmls v15.2d, v3.2d, v0.d[0]
+	WORD $0x4fc0504e // fmls v14.2d, v2.2d, v0.d[0]
+	FMOVD 464(R1), F0
+	WORD $0x4fc050af // fmls v15.2d, v5.2d, v0.d[0]
+	WORD $0x4fc0508e // fmls v14.2d, v4.2d, v0.d[0]
+	FMOVD 472(R1), F0
+	WORD $0x4fc050ef // fmls v15.2d, v7.2d, v0.d[0]
+	WORD $0x4fc050ce // fmls v14.2d, v6.2d, v0.d[0]
+	FMOVD 480(R1), F0
+	WORD $0x4fc0512f // fmls v15.2d, v9.2d, v0.d[0]
+	WORD $0x4fc0510e // fmls v14.2d, v8.2d, v0.d[0]
+	FMOVD 488(R1), F0
+	WORD $0x4fc0516f // fmls v15.2d, v11.2d, v0.d[0]
+	WORD $0x4fc0514e // fmls v14.2d, v10.2d, v0.d[0]
+	FMOVD 496(R1), F0
+	WORD $0x4fc051af // fmls v15.2d, v13.2d, v0.d[0]
+	WORD $0x4fc0518e // fmls v14.2d, v12.2d, v0.d[0]
+	FMOVD 504(R1), F0
+	WORD $0x4fc091e1 // fmul v1.2d, v15.2d, v0.d[0]
+	WORD $0x4fc091c0 // fmul v0.2d, v14.2d, v0.d[0]
+	CMP $1, R4
+	BEQ l51
+	FMOVQ F1, 0(R0)
+	TBZ $0, R4, l52
+	FMOVD F0, 16(R0)
+	B l53
+l51:
+	FMOVD F1, 0(R0)
+l52:
+	TBZ $2, R4, l53
+	FMOVQ F0, 16(R0)
+l53:
+l5:
+l4:
+	RET
+
+// func symmetrizeRowsNEON(dst, src, rowFactors, colFactors []float64, srcStep int) float64
+TEXT ·symmetrizeRowsNEON(SB), NOSPLIT, $0-112
+	MOVD $constants<>(SB), R0
+	MOVD dst_base+0(FP), R1
+	MOVD src_base+24(FP), R2
+	MOVD rowFactors_base+48(FP), R3
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	FMOVQ 272(R0), F2
+	MOVD rowFactors_len+56(FP), R4
+	CMP $1, R4
+	BLT l2
+l1:
+	MOVD R1, R5
+	MOVD R2, R6
+	MOVD colFactors_base+72(FP), R7
+	FMOVD 0(R3), F3
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	MOVD colFactors_len+80(FP), R8
+	CMP $4, R8
+	BLT l4
+l3:
+	FLDPQ 0(R6), (F6, F7)
+	FLDPQ 0(R5), (F8, F9)
+	WORD $0x4ee8d4ca // fsub v10.2d, v6.2d, v8.2d
+	WORD $0x4ee9d4eb // fsub v11.2d, v7.2d, v9.2d
+	FMOVQ 368(R0), F12
+	WORD $0x4e2c1d4a // and v10.16b, v10.16b, v12.16b
+	WORD $0x4e2c1d6b // and v11.16b, v11.16b, v12.16b
+	WORD $0x6ee6e50c // fcmgt v12.2d, v8.2d, v6.2d
+	WORD $0x6ee7e52d // fcmgt v13.2d, v9.2d, v7.2d
+	WORD $0x6e681ccc // bsl v12.16b, v6.16b, v8.16b
+	WORD $0x6e691ced // bsl v13.16b, v7.16b, v9.16b
+	WORD $0x4e6acc4c // fmla v12.2d, v2.2d, v10.2d
+	WORD $0x4e6bcc4d // fmla v13.2d, v2.2d, v11.2d
+	FSTPQ (F12, F13), 0(R5)
+	WORD $0x4fc39146 // fmul v6.2d, v10.2d, v3.d[0]
+	WORD $0x4fc39167 // fmul v7.2d, v11.2d, v3.d[0]
+	FLDPQ 0(R7), (F8, F9)
+	WORD $0x6e68dd48 // fmul v8.2d, v10.2d, v8.2d
+	WORD $0x6e69dd69 // fmul v9.2d, v11.2d, v9.2d
+	WORD $0x4e68ccc4 // fmla v4.2d, v6.2d, v8.2d
+	WORD $0x4e69cce5 // fmla v5.2d, v7.2d, v9.2d
+	ADD $32, R5, R5
+	ADD $32, R6, R6
+	ADD $32, R7, R7
+	SUB $4, R8, R8
+	CMP $4, R8
+	BGE l3
+l4:
+	CBZ R8, l5
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	CMP $1, R8
+	BEQ l6
+	FMOVQ 0(R6), F7
+	TBZ $0, R8, l7
+	FMOVD 16(R6), F6
+	B l8
+l6:
+	FMOVD 0(R6), F7
+l7:
+	TBZ $2, R8, l8
+	FMOVQ 16(R6), F6
+l8:
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	CMP $1, R8
+	BEQ l9
+	FMOVQ 0(R5), F9
+	TBZ $0, R8, l10
+	FMOVD 16(R5), F8
+	B l11
+l9:
+	FMOVD 0(R5), F9
+l10:
+	TBZ $2, R8, l11
+	FMOVQ 16(R5), F8
+l11:
+	WORD $0x4ee9d4ea // fsub v10.2d, v7.2d, v9.2d
+	WORD $0x4ee8d4cb // fsub v11.2d, v6.2d, v8.2d
+	FMOVQ 368(R0), F12
+	WORD $0x4e2c1d4a // and v10.16b, v10.16b, v12.16b
+	WORD $0x4e2c1d6b // and v11.16b, v11.16b, v12.16b
+	WORD $0x6ee7e52c // fcmgt v12.2d, v9.2d, v7.2d
+	WORD $0x6ee6e50d // fcmgt v13.2d, v8.2d, v6.2d
+	WORD $0x6e691cec // bsl v12.16b, v7.16b, v9.16b
+	WORD $0x6e681ccd // bsl v13.16b, v6.16b, v8.16b
+	WORD $0x4e6acc4c // fmla v12.2d, v2.2d, v10.2d
+	WORD $0x4e6bcc4d // fmla v13.2d, v2.2d, v11.2d
+	CMP $1, R8
+	BEQ l12
+	FMOVQ F12, 0(R5)
+	TBZ $0, R8, l13
+	FMOVD F13, 16(R5)
+	B l14
+l12:
+	FMOVD F12, 0(R5)
+l13:
+	TBZ $2, R8, l14
+	FMOVQ F13, 16(R5)
+l14:
+	WORD $0x4fc39146 // fmul v6.2d, v10.2d, v3.d[0]
+	WORD $0x4fc39163 // fmul v3.2d, v11.2d, v3.d[0]
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	CMP $1, R8
+	BEQ l15
+	FMOVQ 0(R7), F8
+	TBZ $0, R8, l16
+	FMOVD 16(R7), F7
+	B l17
+l15:
+	FMOVD 0(R7), F8
+l16:
+	TBZ $2, R8, l17
+	FMOVQ 16(R7), F7
+l17:
+	WORD $0x6e68dd48 // fmul v8.2d, v10.2d, v8.2d
+	WORD $0x6e67dd67 // fmul v7.2d, v11.2d, v7.2d
+	WORD $0x4e68ccc4 // fmla v4.2d, v6.2d, v8.2d
+	WORD $0x4e67cc65 // fmla v5.2d, v3.2d, v7.2d
+l5:
+	WORD $0x4e64d400 // fadd v0.2d, v0.2d, v4.2d
+	WORD $0x4e65d421 // fadd v1.2d, v1.2d, v5.2d
+	MOVD colFactors_len+80(FP), R5
+	LSL $3, R5, R5
+	ADD R5, R1, R1
+	MOVD srcStep+96(FP), R5
+	LSL $3, R5, R5
+	ADD R5, R2, R2
+	ADD $8, R3, R3
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l1
+l2:
+	WORD $0x4e61d400 // fadd v0.2d, v0.2d, v1.2d
+	WORD $0x7e70d800 // faddp d0, v0.2d
+	FMOVD F0, ret+104(FP)
 	RET
 
 // func tileNEON(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64)
@@ -14799,6 +16000,375 @@ l1:
 l2:
 	RET
 
+// func twistedVectorsNEON(work, residuals, couplings, values, diag, off, weights []float64)
+TEXT ·twistedVectorsNEON(SB), NOSPLIT, $0-168
+	MOVD $constants<>(SB), R0
+	MOVD values_base+72(FP), R1
+	MOVD work_base+0(FP), R2
+	MOVD work_base+0(FP), R3
+	MOVD diag_len+104(FP), R4
+	LSL $7, R4, R4
+	ADD R4<<0, R3, R3
+	ADD $-128, R3, R3
+	MOVD diag_base+96(FP), R4
+	MOVD off_base+120(FP), R5
+	MOVD diag_len+104(FP), R6
+	LSL $3, R6, R6
+	ADD $-8, R6, R6
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	MOVD $0, R7
+	MOVD diag_len+104(FP), R8
+	CMP $1, R8
+	BLT l2
+l1:
+	FMOVD (R4)(R7), F8
+	WORD $0x4e080508 // dup v8.2d, v8.d[0]
+	FMOVD (R5)(R7), F9
+	ADD R7<<0, R5, R9
+	FMOVD 8(R9), F10
+	WORD $0x4e08054a // dup v10.2d, v10.d[0]
+	FSTPQ (F0, F1), 0(R2)
+	FLDPQ 0(R1), (F11, F12)
+	WORD $0x4ee8d56b // fsub v11.2d, v11.2d, v8.2d
+	WORD $0x4ee8d58c // fsub v12.2d, v12.2d, v8.2d
+	WORD $0x4fc9500b // fmls v11.2d, v0.2d, v9.d[0]
+	WORD $0x4fc9502c // fmls v12.2d, v1.2d, v9.d[0]
+	FMOVQ 928(R0), F0
+	WORD $0x4e60d561 // fadd v1.2d, v11.2d, v0.2d
+	WORD $0x4e60d58b // fadd v11.2d, v12.2d, v0.2d
+	WORD $0x6e61fd40 // fdiv v0.2d, v10.2d, v1.2d
+	WORD $0x6e6bfd41 // fdiv v1.2d, v10.2d, v11.2d
+	FSTPQ (F2, F3), 32(R2)
+	FLDPQ 32(R1), (F11, F12)
+	WORD $0x4ee8d56b // fsub v11.2d, v11.2d, v8.2d
+	WORD $0x4ee8d588 // fsub v8.2d, v12.2d, v8.2d
+	WORD $0x4fc9504b // fmls v11.2d, v2.2d, v9.d[0]
+	WORD $0x4fc95068 // fmls v8.2d, v3.2d, v9.d[0]
+	FMOVQ 928(R0), F2
+	WORD $0x4e62d563 // fadd v3.2d, v11.2d, v2.2d
+	WORD $0x4e62d508 // fadd v8.2d, v8.2d, v2.2d
+	WORD $0x6e63fd42 // fdiv v2.2d, v10.2d, v3.2d
+	WORD $0x6e68fd43 // fdiv v3.2d, v10.2d, v8.2d
+	FMOVD (R4)(R6), F8
+	WORD $0x4e080508 // dup v8.2d, v8.d[0]
+	ADD R6<<0, R5, R9
+	FMOVD 8(R9), F9
+	FMOVD (R5)(R6), F10
+	WORD $0x4e08054a // dup v10.2d, v10.d[0]
+	FSTPQ (F4, F5), 64(R3)
+	FLDPQ 0(R1), (F11, F12)
+	WORD $0x4ee8d56b // fsub v11.2d, v11.2d, v8.2d
+	WORD $0x4ee8d58c // fsub v12.2d, v12.2d, v8.2d
+	WORD $0x4fc9508b // fmls v11.2d, v4.2d, v9.d[0]
+	WORD $0x4fc950ac // fmls v12.2d, v5.2d, v9.d[0]
+	FMOVQ 928(R0), F4
+	WORD $0x4e64d565 // fadd v5.2d, v11.2d, v4.2d
+	WORD $0x4e64d58b // fadd v11.2d, v12.2d, v4.2d
+	WORD $0x6e65fd44 // fdiv v4.2d, v10.2d, v5.2d
+	WORD $0x6e6bfd45 // fdiv v5.2d, v10.2d, v11.2d
+	FSTPQ (F6, F7), 96(R3)
+	FLDPQ 32(R1), (F11, F12)
+	WORD $0x4ee8d56b // fsub v11.2d, v11.2d, v8.2d
+	WORD $0x4ee8d588 // fsub v8.2d, v12.2d, v8.2d
+	WORD $0x4fc950cb // fmls v11.2d, v6.2d, v9.d[0]
+	WORD $0x4fc950e8 // fmls v8.2d, v7.2d, v9.d[0]
+	FMOVQ 928(R0), F6
+	WORD $0x4e66d567 // fadd v7.2d, v11.2d, v6.2d
+	WORD $0x4e66d508 // fadd v8.2d, v8.2d, v6.2d
+	WORD $0x6e67fd46 // fdiv v6.2d, v10.2d, v7.2d
+	WORD $0x6e68fd47 // fdiv v7.2d, v10.2d, v8.2d
+	ADD $8, R7, R7
+	ADD $-8, R6, R6
+	ADD $-128, R3, R3
+	ADD $128, R2, R2
+	SUB $1, R8, R8
+	CMP $1, R8
+	BGE l1
+l2:
+	MOVD values_base+72(FP), R1
+	MOVD work_base+0(FP), R2
+	MOVD diag_base+96(FP), R3
+	MOVD off_base+120(FP), R4
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	FMOVQ 544(R0), F6
+	FMOVQ 544(R0), F7
+	FMOVQ 544(R0), F8
+	FMOVQ 544(R0), F9
+	MOVD diag_len+104(FP), R5
+	CMP $1, R5
+	BLT l4
+l3:
+	FMOVD 0(R3), F10
+	WORD $0x4e08054a // dup v10.2d, v10.d[0]
+	FMOVD 0(R4), F11
+	FMOVD 8(R4), F12
+	FLDPQ 0(R1), (F13, F14)
+	WORD $0x4eead5ad // fsub v13.2d, v13.2d, v10.2d
+	WORD $0x4eead5ce // fsub v14.2d, v14.2d, v10.2d
+	FLDPQ 0(R2), (F15, F16)
+	WORD $0x4fcb51ed // fmls v13.2d, v15.2d, v11.d[0]
+	WORD $0x4fcb520e // fmls v14.2d, v16.2d, v11.d[0]
+	FLDPQ 64(R2), (F15, F16)
+	WORD $0x4fcc51ed // fmls v13.2d, v15.2d, v12.d[0]
+	WORD $0x4fcc520e // fmls v14.2d, v16.2d, v12.d[0]
+	FMOVQ 368(R0), F15
+	WORD $0x4e2f1dad // and v13.16b, v13.16b, v15.16b
+	WORD $0x4e2f1dce // and v14.16b, v14.16b, v15.16b
+	WORD $0x6eede4cf // fcmgt v15.2d, v6.2d, v13.2d
+	WORD $0x6eeee4f0 // fcmgt v16.2d, v7.2d, v14.2d
+	WORD $0x4e2f1c0f // and v15.16b, v0.16b, v15.16b
+	WORD $0x4e301c30 // and v16.16b, v1.16b, v16.16b
+	WORD $0x6eefe451 // fcmgt v17.2d, v2.2d, v15.2d
+	WORD $0x6ef0e472 // fcmgt v18.2d, v3.2d, v16.2d
+	WORD $0x6e6f1c51 // bsl v17.16b, v2.16b, v15.16b
+	VMOV V17.B16, V2.B16
+	WORD $0x6e701c72 // bsl v18.16b, v3.16b, v16.16b
+	VMOV V18.B16, V3.B16
+	WORD $0x6eede4cf // fcmgt v15.2d, v6.2d, v13.2d
+	WORD $0x6eeee4f0 // fcmgt v16.2d, v7.2d, v14.2d
+	WORD $0x6e661daf // bsl v15.16b, v13.16b, v6.16b
+	VMOV V15.B16, V6.B16
+	WORD $0x6e671dd0 // bsl v16.16b, v14.16b, v7.16b
+	VMOV V16.B16, V7.B16
+	FLDPQ 32(R1), (F13, F14)
+	WORD $0x4eead5ad // fsub v13.2d, v13.2d, v10.2d
+	WORD $0x4eead5ca // fsub v10.2d, v14.2d, v10.2d
+	FLDPQ 32(R2), (F14, F15)
+	WORD $0x4fcb51cd // fmls v13.2d, v14.2d, v11.d[0]
+	WORD $0x4fcb51ea // fmls v10.2d, v15.2d, v11.d[0]
+	FLDPQ 96(R2), (F11, F14)
+	WORD $0x4fcc516d // fmls v13.2d, v11.2d, v12.d[0]
+	WORD $0x4fcc51ca // fmls v10.2d, v14.2d, v12.d[0]
+	FMOVQ 368(R0), F11
+	WORD $0x4e2b1dac // and v12.16b, v13.16b, v11.16b
+	WORD $0x4e2b1d4a // and v10.16b, v10.16b, v11.16b
+	WORD $0x6eece50b // fcmgt v11.2d, v8.2d, v12.2d
+	WORD $0x6eeae52d // fcmgt v13.2d, v9.2d, v10.2d
+	WORD $0x4e2b1c0b // and v11.16b, v0.16b, v11.16b
+	WORD $0x4e2d1c2d // and v13.16b, v1.16b, v13.16b
+	WORD $0x6eebe48e // fcmgt v14.2d, v4.2d, v11.2d
+	WORD $0x6eede4af // fcmgt v15.2d, v5.2d, v13.2d
+	WORD $0x6e6b1c8e // bsl v14.16b, v4.16b, v11.16b
+	VMOV V14.B16, V4.B16
+	WORD $0x6e6d1caf // bsl v15.16b, v5.16b, v13.16b
+	VMOV V15.B16, V5.B16
+	WORD $0x6eece50b // fcmgt v11.2d, v8.2d, v12.2d
+	WORD $0x6eeae52d // fcmgt v13.2d, v9.2d, v10.2d
+	WORD $0x6e681d8b // bsl v11.16b, v12.16b, v8.16b
+	VMOV V11.B16, V8.B16
+	WORD $0x6e691d4d // bsl v13.16b, v10.16b, v9.16b
+	VMOV V13.B16, V9.B16
+	FMOVQ 288(R0), F10
+	WORD $0x4e6ad400 // fadd v0.2d, v0.2d, v10.2d
+	WORD $0x4e6ad421 // fadd v1.2d, v1.2d, v10.2d
+	ADD $8, R3, R3
+	ADD $8, R4, R4
+	ADD $128, R2, R2
+	SUB $1, R5, R5
+	CMP $1, R5
+	BGE l3
+l4:
+	MOVD residuals_base+24(FP), R1
+	FSTPQ (F6, F7), 0(R1)
+	MOVD residuals_base+24(FP), R1
+	FSTPQ (F8, F9), 32(R1)
+	MOVD work_base+0(FP), R1
+	MOVD diag_len+104(FP), R2
+	LSL $7, R2, R2
+	ADD R2<<0, R1, R1
+	ADD $-128, R1, R1
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
+	FMOVQ 288(R0), F10
+	MOVD diag_len+104(FP), R2
+	CMP $1, R2
+	BLT l6
+l5:
+	WORD $0x4eead400 // fsub v0.2d, v0.2d, v10.2d
+	WORD $0x4eead421 // fsub v1.2d, v1.2d, v10.2d
+	WORD $0x4e62e40b // fcmeq v11.2d, v0.2d, v2.2d
+	WORD $0x4e63e42c // fcmeq v12.2d, v1.2d, v3.2d
+	WORD $0x4e2b1d4b // and v11.16b, v10.16b, v11.16b
+	WORD $0x4e2c1d4c // and v12.16b, v10.16b, v12.16b
+	WORD $0x4e6bd4cb // fadd v11.2d, v6.2d, v11.2d
+	WORD $0x4e6cd4ec // fadd v12.2d, v7.2d, v12.2d
+	FMOVQ 368(R0), F6
+	WORD $0x4e261d67 // and v7.16b, v11.16b, v6.16b
+	WORD $0x4e261d86 // and v6.16b, v12.16b, v6.16b
+	FMOVQ 944(R0), F13
+	WORD $0x6eede4e7 // fcmgt v7.2d, v7.2d, v13.2d
+	WORD $0x6eede4cd // fcmgt v13.2d, v6.2d, v13.2d
+	FLDPQ 0(R1), (F6, F14)
+	WORD $0x6e66dd66 // fmul v6.2d, v11.2d, v6.2d
+	WORD $0x6e6edd8e // fmul v14.2d, v12.2d, v14.2d
+	WORD $0x4e271cc6 // and v6.16b, v6.16b, v7.16b
+	WORD $0x4e2d1dc7 // and v7.16b, v14.16b, v13.16b
+	FSTPQ (F11, F12), 0(R1)
+	WORD $0x4e64e40b // fcmeq v11.2d, v0.2d, v4.2d
+	WORD $0x4e65e42c // fcmeq v12.2d, v1.2d, v5.2d
+	WORD $0x4e2b1d4b // and v11.16b, v10.16b, v11.16b
+	WORD $0x4e2c1d4c // and v12.16b, v10.16b, v12.16b
+	WORD $0x4e6bd50b // fadd v11.2d, v8.2d, v11.2d
+	WORD $0x4e6cd52c // fadd v12.2d, v9.2d, v12.2d
+	FMOVQ 368(R0), F8
+	WORD $0x4e281d69 // and v9.16b, v11.16b, v8.16b
+	WORD $0x4e281d88 // and v8.16b, v12.16b, v8.16b
+	FMOVQ 944(R0), F13
+	WORD $0x6eede529 // fcmgt v9.2d, v9.2d, v13.2d
+	WORD $0x6eede50d // fcmgt v13.2d, v8.2d, v13.2d
+	FLDPQ 32(R1), (F8, F14)
+	WORD $0x6e68dd68 // fmul v8.2d, v11.2d, v8.2d
+	WORD $0x6e6edd8e // fmul v14.2d, v12.2d, v14.2d
+	WORD $0x4e291d08 // and v8.16b, v8.16b, v9.16b
+	WORD $0x4e2d1dc9 // and v9.16b, v14.16b, v13.16b
+	FSTPQ (F11, F12), 32(R1)
+	ADD $-128, R1, R1
+	SUB $1, R2, R2
+	CMP $1, R2
+	BGE l5
+l6:
+	MOVD work_base+0(FP), R1
+	MOVD weights_base+144(FP), R2
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
+	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
+	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
+	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
+	WORD $0x6f00e411 // movi v17.2d, #0000000000000000
+	MOVD diag_len+104(FP), R3
+	CMP $1, R3
+	BLT l8
+l7:
+	FMOVD 0(R2), F18
+	WORD $0x6e60e453 // fcmge v19.2d, v2.2d, v0.2d
+	WORD $0x6e61e474 // fcmge v20.2d, v3.2d, v1.2d
+	FLDPQ 0(R1), (F21, F22)
+	WORD $0x6e661eb3 // bsl v19.16b, v21.16b, v6.16b
+	WORD $0x6e671ed4 // bsl v20.16b, v22.16b, v7.16b
+	FSTPQ (F19, F20), 0(R1)
+	FMOVQ 368(R0), F6
+	WORD $0x4e261e67 // and v7.16b, v19.16b, v6.16b
+	WORD $0x4e261e86 // and v6.16b, v20.16b, v6.16b
+	FMOVQ 944(R0), F21
+	WORD $0x6ef5e4e7 // fcmgt v7.2d, v7.2d, v21.2d
+	WORD $0x6ef5e4d5 // fcmgt v21.2d, v6.2d, v21.2d
+	FLDPQ 64(R1), (F6, F22)
+	WORD $0x6e66de66 // fmul v6.2d, v19.2d, v6.2d
+	WORD $0x6e76de96 // fmul v22.2d, v20.2d, v22.2d
+	WORD $0x4e271cc6 // and v6.16b, v6.16b, v7.16b
+	WORD $0x4e351ec7 // and v7.16b, v22.16b, v21.16b
+	WORD $0x6e73de73 // fmul v19.2d, v19.2d, v19.2d
+	WORD $0x6e74de94 // fmul v20.2d, v20.2d, v20.2d
+	WORD $0x4e73d54a // fadd v10.2d, v10.2d, v19.2d
+	WORD $0x4e74d56b // fadd v11.2d, v11.2d, v20.2d
+	WORD $0x4fd2126e // fmla v14.2d, v19.2d, v18.d[0]
+	WORD $0x4fd2128f // fmla v15.2d, v20.2d, v18.d[0]
+	WORD $0x6e60e493 // fcmge v19.2d, v4.2d, v0.2d
+	WORD $0x6e61e4b4 // fcmge v20.2d, v5.2d, v1.2d
+	FLDPQ 32(R1), (F21, F22)
+	WORD $0x6e681eb3 // bsl v19.16b, v21.16b, v8.16b
+	WORD $0x6e691ed4 // bsl v20.16b, v22.16b, v9.16b
+	FSTPQ (F19, F20), 32(R1)
+	FMOVQ 368(R0), F8
+	WORD $0x4e281e69 // and v9.16b, v19.16b, v8.16b
+	WORD $0x4e281e88 // and v8.16b, v20.16b, v8.16b
+	FMOVQ 944(R0), F21
+	WORD $0x6ef5e529 // fcmgt v9.2d, v9.2d, v21.2d
+	WORD $0x6ef5e515 // fcmgt v21.2d, v8.2d, v21.2d
+	FLDPQ 96(R1), (F8, F22)
+	WORD $0x6e68de68 // fmul v8.2d, v19.2d, v8.2d
+	WORD $0x6e76de96 // fmul v22.2d, v20.2d, v22.2d
+	WORD $0x4e291d08 // and v8.16b, v8.16b, v9.16b
+	WORD $0x4e351ec9 // and v9.16b, v22.16b, v21.16b
+	WORD $0x6e73de73 // fmul v19.2d, v19.2d, v19.2d
+	WORD $0x6e74de94 // fmul v20.2d, v20.2d, v20.2d
+	WORD $0x4e73d58c // fadd v12.2d, v12.2d, v19.2d
+	WORD $0x4e74d5ad // fadd v13.2d, v13.2d, v20.2d
+	WORD $0x4fd21270 // fmla v16.2d, v19.2d, v18.d[0]
+	WORD $0x4fd21291 // fmla v17.2d, v20.2d, v18.d[0]
+	FMOVQ 288(R0), F18
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x4e72d421 // fadd v1.2d, v1.2d, v18.2d
+	ADD $8, R2, R2
+	ADD $128, R1, R1
+	SUB $1, R3, R3
+	CMP $1, R3
+	BGE l7
+l8:
+	MOVD work_base+0(FP), R1
+	WORD $0x6ee1f940 // fsqrt v0.2d, v10.2d
+	WORD $0x6ee1f961 // fsqrt v1.2d, v11.2d
+	FMOVQ 288(R0), F2
+	WORD $0x6e60fc40 // fdiv v0.2d, v2.2d, v0.2d
+	WORD $0x6e61fc41 // fdiv v1.2d, v2.2d, v1.2d
+	MOVD residuals_base+24(FP), R2
+	FLDPQ 0(R2), (F2, F3)
+	WORD $0x6e62dc02 // fmul v2.2d, v0.2d, v2.2d
+	WORD $0x6e63dc23 // fmul v3.2d, v1.2d, v3.2d
+	FSTPQ (F2, F3), 0(R2)
+	MOVD couplings_base+48(FP), R2
+	WORD $0x6ee1f9c2 // fsqrt v2.2d, v14.2d
+	WORD $0x6ee1f9e3 // fsqrt v3.2d, v15.2d
+	WORD $0x6e62dc02 // fmul v2.2d, v0.2d, v2.2d
+	WORD $0x6e63dc23 // fmul v3.2d, v1.2d, v3.2d
+	FSTPQ (F2, F3), 0(R2)
+	WORD $0x6ee1f982 // fsqrt v2.2d, v12.2d
+	WORD $0x6ee1f9a3 // fsqrt v3.2d, v13.2d
+	FMOVQ 288(R0), F4
+	WORD $0x6e62fc82 // fdiv v2.2d, v4.2d, v2.2d
+	WORD $0x6e63fc83 // fdiv v3.2d, v4.2d, v3.2d
+	MOVD residuals_base+24(FP), R0
+	FLDPQ 32(R0), (F4, F5)
+	WORD $0x6e64dc44 // fmul v4.2d, v2.2d, v4.2d
+	WORD $0x6e65dc65 // fmul v5.2d, v3.2d, v5.2d
+	FSTPQ (F4, F5), 32(R0)
+	MOVD couplings_base+48(FP), R0
+	WORD $0x6ee1fa04 // fsqrt v4.2d, v16.2d
+	WORD $0x6ee1fa25 // fsqrt v5.2d, v17.2d
+	WORD $0x6e64dc44 // fmul v4.2d, v2.2d, v4.2d
+	WORD $0x6e65dc65 // fmul v5.2d, v3.2d, v5.2d
+	FSTPQ (F4, F5), 32(R0)
+	MOVD diag_len+104(FP), R0
+	CMP $1, R0
+	BLT l10
+l9:
+	FLDPQ 0(R1), (F4, F5)
+	WORD $0x6e64dc04 // fmul v4.2d, v0.2d, v4.2d
+	WORD $0x6e65dc25 // fmul v5.2d, v1.2d, v5.2d
+	FSTPQ (F4, F5), 0(R1)
+	FLDPQ 32(R1), (F4, F5)
+	WORD $0x6e64dc44 // fmul v4.2d, v2.2d, v4.2d
+	WORD $0x6e65dc65 // fmul v5.2d, v3.2d, v5.2d
+	FSTPQ (F4, F5), 32(R1)
+	ADD $128, R1, R1
+	SUB $1, R0, R0
+	CMP $1, R0
+	BGE l9
+l10:
+	RET
+
 // func updateBandNEON(a, v, w, u, down, across []float64, step int)
 TEXT ·updateBandNEON(SB), NOSPLIT, $0-152
 	MOVD v_base+24(FP), R0
@@ -15267,4 +16837,12 @@ DATA constants<>+864(SB)/8, $0xfff0000000000000
 DATA constants<>+872(SB)/8, $0xfff0000000000000
 DATA constants<>+880(SB)/8, $0x7ff8000000000001
 DATA constants<>+888(SB)/8, $0x7ff8000000000001
-GLOBL constants<>(SB), RODATA|NOPTR, $896
+DATA constants<>+896(SB)/8, $0x3fe8000000000000
+DATA constants<>+904(SB)/8, $0x3fe8000000000000
+DATA constants<>+912(SB)/8, $0x3cb0000000000000
+DATA constants<>+920(SB)/8, $0x3cb0000000000000
+DATA constants<>+928(SB)/8, $0x3870000000000000
+DATA constants<>+936(SB)/8, $0x3870000000000000
+DATA constants<>+944(SB)/8, $0x3050000000000000
+DATA constants<>+952(SB)/8, $0x3050000000000000
+GLOBL constants<>(SB), RODATA|NOPTR, $960

@@ -108,6 +108,50 @@ func distance(x, y []float64) (largest float64) {
 	return largest
 }
 
+// searched returns a random tridiagonal matrix of even order, and the finished searches for its eigenvalues.
+func (b *bench) searched(size int) (diag, off []float64, s *Searches) {
+	const searches = 16 // a multiple of each variant's SearchWidth
+	n := size + size%2
+	diag, off = b.between(-0.1, 0.1, n), b.between(0.5, 0.7, n+1)
+	off[0], off[n] = 0, 0
+	squares := b.zeros(n)
+	for i := range squares {
+		squares[i] = -off[i] * off[i]
+	}
+	all := func(x float64) []float64 { return b.between(x, x, searches) }
+	s = &Searches{Points: b.signed(searches), Lows: all(-2), Highs: all(2), Moves: all(4), Counts: all(0), Ranks: all(0)}
+	for k := range s.Ranks {
+		s.Ranks[k] = float64(b.IntN(n)) + 0.5
+	}
+	s.Run(0, searches, diag, squares, 100)
+	return diag, off, s
+}
+
+func twistedCase(b *bench, size int) (results []float64) {
+	diag, off, s := b.searched(size)
+	n, width, weights := len(diag), SearchWidth(), b.positive(len(diag))
+	for values := range slices.Chunk(s.Points, width) {
+		work, residuals, couplings := b.zeros(2*n*width), b.zeros(width), b.zeros(width)
+		TwistedVectors(work, residuals, couplings, values, diag, off, weights)
+		for k := range values {
+			results = append(results, residuals[k], couplings[k])
+			for i := range n {
+				results = append(results, work[2*i*width+k]*work[n/2*2*width+k]) // free of the vector's sign
+			}
+		}
+	}
+	return results
+}
+
+// places numbers whole lanes of entries.
+func (b *bench) places(n int) []float64 {
+	places := b.zeros(wholeLanes(n))
+	for j := range places {
+		places[j] = float64(j)
+	}
+	return places
+}
+
 var twinCases = map[string]twinCase{
 	"logarithm":   unaryCase(Log),
 	"exponential": unaryCase(Exp),
@@ -183,7 +227,37 @@ var twinCases = map[string]twinCase{
 		SecularWeights(dst, poles, poles, b.between(0, 0.01, n), poles)
 		return dst
 	},
-	"secularVector": binaryCase(func(dst, poles, z []float64) { SecularVector(dst, poles, z, 1.5, 0.25) }),
+	"secularVector":  binaryCase(func(dst, poles, z []float64) { SecularVector(dst, poles, z, 1.5, 0.25) }),
+	"twistedVectors": twistedCase,
+	"searchValues": func(b *bench, n int) []float64 {
+		_, _, s := b.searched(n)
+		return slices.Concat(s.Points, s.Moves)
+	},
+	"symmetrizeRows": func(b *bench, n int) []float64 {
+		dst := b.signed(tableRows * n)
+		skew := SymmetrizeRows(dst, b.table(n), b.positive(tableRows), b.positive(n), n+2)
+		return append(dst, skew)
+	},
+	"substituteRows": func(b *bench, n int) (results []float64) {
+		for rows := 1; rows <= Lanes; rows++ {
+			x := b.signed((rows-1)*(n+1) + n)
+			SubstituteRows(x, b.signed(Lanes*Lanes), rows, n, n+1)
+			results = append(results, x...)
+		}
+		return results
+	},
+	"reflectorTail": func(b *bench, size int) []float64 {
+		n := wholeLanes(size)
+		u := b.signed(n)
+		squares := ReflectorTail(u, b.signed(n), b.signed(n), b.signed(n), b.places(n), size%Lanes, 0.3, -2)
+		return append(u, squares)
+	},
+	"pendingVector": func(b *bench, size int) []float64 {
+		n := wholeLanes(size)
+		w, down := b.signed(n), b.signed(n)
+		PendingVector(w, down, b.signed(n), b.signed(n), b.places(n), b.zeros(1), size%Lanes, 0.7)
+		return slices.Concat(w, down)
+	},
 
 	"laneFactor":          factorCase(false),
 	"laneFactorFlat":      factorCase(true),

@@ -7,7 +7,7 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// leafRows is the height at which the recursions below go row by row.
+// leafRows is the height at which the recursions below end in substitution.
 const leafRows = kernel.Lanes
 
 // midpoint splits rows [top, bottom) at a whole number of leaves.
@@ -49,28 +49,42 @@ func factorRows(t *par.Team, u Mat, top, bottom int) bool {
 		Gemm(t, u.Slice(mid, bottom, mid, n).As(Upper), -1, u.Slice(top, mid, mid, bottom).T(), u.Slice(top, mid, mid, n), 1)
 		return factorRows(t, u, mid, bottom)
 	}
-	for i := top; i < bottom; i++ {
-		above, row := u.Data[top*n+i:], u.Data[i*n+i:(i+1)*n]
-		pivot := row[0]
-		for k := range i - top {
-			pivot -= above[k*n] * above[k*n]
+	defer t.Release(t.Mark())
+	leaf, corner := t.Raw(leafRows*leafRows), u.Data[top*(n+1):]
+	if !factorLeaf((*packedLeaf)(leaf), corner, bottom-top, n) {
+		return false
+	}
+	kernel.SubstituteRows(corner[bottom-top:], leaf, bottom-top, n-bottom, n)
+	return true
+}
+
+// packedLeaf is a small triangle as kernel.SubstituteRows takes it.
+type packedLeaf [leafRows * leafRows]float64
+
+// factorLeaf turns the upper triangle at the start of u into lᵀ, and also packs l.
+func factorLeaf(l *packedLeaf, u []float64, rows, step int) bool {
+	for j := range rows {
+		row, own := u[j*step:][:rows], l[j*leafRows:][:j]
+		pivot := row[j]
+		for _, x := range own {
+			pivot -= x * x
 		}
 		if !(pivot > 0) || math.IsInf(pivot, 1) {
 			return false
 		}
 		root := math.Sqrt(pivot)
-		eliminate(row, above, n, above, n, i-top, 1/root)
-		row[0] = root
+		inverse := 1 / root
+		row[j], l[j*leafRows+j] = root, inverse
+		for i := j + 1; i < rows; i++ {
+			sum := row[i]
+			for k, x := range l[i*leafRows:][:len(own)] {
+				sum -= x * own[k]
+			}
+			row[i] = sum * inverse
+			l[i*leafRows+j] = row[i]
+		}
 	}
 	return true
-}
-
-// eliminate sets row to scale·(row − ∑ factors[k·factorStep]·rows[k·rowStep:]) over k < terms.
-func eliminate(row, factors []float64, factorStep int, rows []float64, rowStep, terms int, scale float64) {
-	_, width := kernel.TileSize()
-	for left := 0; left < len(row); left += width {
-		kernel.Tile(row[left:], factors, rows[left:], 1, min(width, len(row)-left), terms, 0, 0, factorStep, rowStep, -scale, scale)
-	}
 }
 
 // SolveLower replaces the row-major b by l⁻¹·b, by substitution.
@@ -97,13 +111,19 @@ func solveRows(t *par.Team, l, b Mat, top, bottom int) {
 		solveRows(t, l, b, mid, bottom)
 		return
 	}
-	for i := top; i < bottom; i++ {
-		row := b.Row(i)
-		if b.Shape == Lower {
-			row = row[:i+1]
+	defer t.Release(t.Mark())
+	leaf, cols := t.Raw(leafRows*leafRows), b.Cols
+	for i := range bottom - top {
+		row, packed := l.Data[(top+i)*l.RowStep+top*l.ColStep:], leaf[i*leafRows:][:i+1]
+		for j := range packed {
+			packed[j] = row[j*l.ColStep]
 		}
-		eliminate(row, l.Data[i*l.RowStep+top*l.ColStep:], l.ColStep, b.Data[top*b.RowStep:], b.RowStep, i-top, 1/l.At(i, i))
+		packed[i] = 1 / packed[i]
 	}
+	if b.Shape == Lower {
+		cols = bottom
+	}
+	kernel.SubstituteRows(b.Data[top*b.RowStep:], leaf, bottom-top, cols, b.RowStep)
 	t.Spend(8 * leafRows * leafRows * float64(b.Cols))
 }
 

@@ -90,16 +90,20 @@ func decomposePlain(t *par.Team, out spectrum, a Mat) {
 // decomposeBlocked solves one matrix with the vectors running along its rows.
 func decomposeBlocked(t *par.Team, out spectrum, a Mat) {
 	defer t.Release(t.Mark())
-	r, scale := tridiagonalize(t, a)
+	r, scale := tridiagonalize(t, a, out.wantsVectors())
 	if math.IsNaN(scale) {
 		out.setNaN(t)
 		return
 	}
-	if out.wantsVectors() {
+	switch {
+	case solveSeparated(t, out, r.diag, r.off):
+	case out.wantsVectors():
 		divideAndConquer(t, out, r.diag, r.off)
-		r.transformBack(t, out.vectors)
-	} else {
+	default:
 		tridiagonalValues(t, out.values, r.diag, r.off)
+	}
+	if out.wantsVectors() {
+		r.transformBack(t, out.vectors)
 	}
 	kernel.Combine(out.values, scale, out.values, 0, out.values)
 }

@@ -52,8 +52,8 @@ func normalize(t *par.Team, m Mat) (scale float64) {
 
 // tridiagonalize reduces a/scale by Householder's method; scale is NaN if a is not finite.
 // Each step's update v·wᵀ + w·vᵀ waits for the next step's product with the
-// matrix, so that both take one pass over the upper triangle.
-func tridiagonalize(t *par.Team, a Mat) (r reduction, scale float64) {
+// matrix, so that both take one pass over the upper triangle. The reflectors are stored only if keep.
+func tridiagonalize(t *par.Team, a Mat, keep bool) (r reduction, scale float64) {
 	d, n := a.Rows, wholeVectors(a.Rows)
 	m := alignedRows(t, n, n)
 	Copy(t, m.Slice(0, d, 0, d), a)
@@ -61,46 +61,43 @@ func tridiagonalize(t *par.Team, a Mat) (r reduction, scale float64) {
 		return r, scale
 	}
 	r = reduction{t.Raw(d), t.Floats(d), t.Floats(d), m.Slice(0, d, 0, d)}
-	u, v, w, p, across := t.Floats(n), t.Floats(n), t.Floats(n), t.Raw(n), t.Raw(n)
+	u, v, w, down, across, places, scratch := t.Floats(n), t.Floats(n), t.Floats(n), t.Floats(n), t.Raw(n), t.Raw(n), t.Raw(1)
+	for j := range places {
+		places[j] = float64(j)
+	}
 	for k := range d {
 		// All vectors are zero above row k, so work can start at a multiple of the vector length.
 		lo, row := k&^(kernel.Lanes-1), m.Row(k)
-		kernel.Combine(u[lo:], -v[k], w[lo:], 1, row[lo:])
-		kernel.Combine(u[lo:], -w[k], v[lo:], 1, u[lo:])
-		if r.diag[k] = u[k]; k == d-1 {
+		if r.diag[k] = row[k] - 2*v[k]*w[k]; k == d-1 {
 			break
 		}
-		head := u[k+1]
-		clear(u[lo : k+2])
+		squares := kernel.ReflectorTail(u[lo:], row[lo:], v[lo:], w[lo:], places[lo:], k+2, w[k], v[k])
+		u[k+1], r.taus[k], r.off[k+1] = kernel.Reflector(row[k+1]-v[k]*w[k+1]-w[k]*v[k+1], squares)
 		v[k], w[k] = 0, 0
-		var tau float64
-		u[k+1], tau, r.off[k+1] = kernel.Reflector(head, kernel.Dot(u[lo:], u[lo:]))
-		r.taus[k] = tau
-
-		updateAndMultiply(t, m.Data[lo*(m.RowStep+1):], v[lo:], w[lo:], u[lo:], p[lo:], across[lo:], m.RowStep)
-		clear(p[lo : k+1])
-		kernel.Combine(w[lo:], tau, p[lo:], -kernel.Dot(u[lo:], p[lo:])*tau*tau/2, u[lo:])
-		clear(row[:lo])
-		copy(row[lo:], u[lo:])
+		next := (k + 1) &^ (kernel.Lanes - 1)
+		updateAndMultiply(t, m.Data[next*(m.RowStep+1):], v[next:], w[next:], u[next:], down[next:], across[next:], m.RowStep)
+		kernel.PendingVector(w[next:], down[next:], across[next:], u[next:], places[next:], scratch, k+1, r.taus[k])
+		if keep {
+			clear(row[:lo])
+			copy(row[lo:], u[lo:])
+		}
 		u, v = v, u
 	}
 	return r, scale
 }
 
-// updateAndMultiply subtracts v·wᵀ + w·vᵀ from a, and then sets p to a·u.
-func updateAndMultiply(t *par.Team, a, v, w, u, p, across []float64, step int) {
+// updateAndMultiply subtracts v·wᵀ + w·vᵀ from a. Then a·u is across plus down, which starts at zero.
+func updateAndMultiply(t *par.Team, a, v, w, u, down, across []float64, step int) {
 	n := len(v)
 	if n < sharedReductionDim {
-		clear(p)
-		kernel.UpdateBand(a, v, w, u, p, across, step)
+		kernel.UpdateBand(a, v, w, u, down, across, step)
 		t.Spend(8 * float64(n*n))
-	} else {
-		t.Sum(p, (n+reductionBand-1)/reductionBand, 8*reductionBand*float64(n), func(_ *par.Team, lo, hi int, part []float64) {
-			top, bottom := lo*reductionBand, min(hi*reductionBand, n)
-			kernel.UpdateBand(a[top*(step+1):], v[top:], w[top:], u[top:], part[top:], across[top:bottom], step)
-		})
+		return
 	}
-	kernel.Combine(p, 1, p, 1, across)
+	t.Sum(down, (n+reductionBand-1)/reductionBand, 8*reductionBand*float64(n), func(_ *par.Team, lo, hi int, part []float64) {
+		top, bottom := lo*reductionBand, min(hi*reductionBand, n)
+		kernel.UpdateBand(a[top*(step+1):], v[top:], w[top:], u[top:], part[top:], across[top:bottom], step)
+	})
 }
 
 // transformBack multiplies z by Qᵀ. A block of reflections with the rows V is

@@ -173,6 +173,25 @@ func TestEigenOnHardMatrices(t *testing.T) {
 	})
 }
 
+// Pairs and triples of eigenvalues at every gap cross the limit at which one method hands over to another.
+func TestEigenAtEveryGap(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		rng := testkit.Rand(5)
+		for gap := 1e-2; gap > 1e-17; gap /= 3 {
+			d := 17 + rng.IntN(24)
+			values := testkit.Normal(rng, 1, d).RawRowView(0)
+			values[1], values[3], values[4] = values[0]+gap, values[2]+gap, values[2]-gap
+			s := specimen{fmt.Sprint("gap ", gap), testkit.WithSpectrum(rng, values)}
+			slices.Sort(values)
+			testkit.Run(t, func(team *par.Team) {
+				found, vectors := linalg.Eigen(team, s.view())
+				checkFactors(t, s, found, vectors, vectors)
+				checkValues(t, s, linalg.Eigenvalues(team, s.view()), values)
+			})
+		}
+	})
+}
+
 func TestLanesAreRightAndIgnoreTheirNeighbours(t *testing.T) {
 	testkit.EachKernel(t, func(t *testing.T) {
 		for _, d := range []int{1, 2, 3, 4, 5, 6, 9, 22, 45, 60} {

@@ -64,6 +64,9 @@ type Layout interface {
 	Multiply(t *par.Team, dst, x, y Group)
 	// Condition returns ∑ a[j,j]·(WᵀW)[j,j]. For W = chol(a)⁻¹ it is ScaledCondition.
 	Condition(t *par.Team, out []float64, a, w Group)
+	// Screen is Invert and Condition for a caller that needs no inverse; it may overwrite the Entries
+	// of factors. A value far below limit may be an estimate, seldom off by a factor of 3.
+	Screen(t *par.Team, out []float64, a, factors Group, limit float64)
 	// Ratio returns det M/√(det A·det B) from the Roots of M and the Inverses of A and B.
 	Ratio(out []float64, m, a, b Group)
 }

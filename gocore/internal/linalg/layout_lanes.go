@@ -114,6 +114,11 @@ func (l lanes) Condition(_ *par.Team, out []float64, a, w Group) {
 	}
 }
 
+func (l lanes) Screen(t *par.Team, out []float64, a, factors Group, _ float64) {
+	l.Invert(t, factors)
+	l.Condition(t, out, a, factors)
+}
+
 func (l lanes) Ratio(out []float64, m, a, b Group) {
 	kernel.LaneRatio(out, m.Roots[:l.d*kernel.Lanes], a.Inverses, b.Inverses)
 }

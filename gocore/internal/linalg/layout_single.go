@@ -2,6 +2,7 @@ package linalg
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
@@ -21,19 +22,13 @@ func (s single) Load(t *par.Team, g Group, skew, src []float64, _, stride int) {
 	defer t.Release(t.Mark())
 	a, dst, inverses := View(src, s.d, s.d, stride), s.mat(g), t.Raw(s.d)
 	Copy(t, dst, a.T())
-	sum := 0.0
-	for i := range s.d {
+	for i := range inverses {
 		inverses[i] = 1 / a.At(i, i)
-		row := dst.Row(i)
-		for j, x := range a.Row(i)[:i] {
-			gap := row[j] - x
-			row[j] = x + gap/2
-			sum += gap * inverses[i] * (gap * inverses[j])
-		}
-		t.Spend(4 * moveFlops * float64(i))
 	}
-	skew[0] = sum
-	Mirror(t, dst)
+	skew[0] = 0
+	eachBand(t, s.d, s.d, func(top, bottom int) { // this meets each pair twice
+		skew[0] += kernel.SymmetrizeRows(dst.Data[top*s.d:], src[top*stride:], inverses[top:bottom], inverses, stride) / 2
+	})
 }
 
 func (s single) Lower(t *par.Team, g Group, _ int) Mat {
@@ -96,6 +91,40 @@ func (s single) Multiply(t *par.Team, dst, x, y Group) {
 
 func (s single) Condition(t *par.Team, out []float64, a, w Group) {
 	out[0] = ScaledCondition(t, s.mat(a), s.mat(w))
+}
+
+const (
+	// minProbedDim is the order from which probing is faster than inverting.
+	minProbedDim = 40
+	// With so many probes, an estimate is too low by the margin with a chance of about 1e-16.
+	conditionProbes, probeMargin = 12, 1e3
+)
+
+func (s single) Screen(t *par.Team, out []float64, a, factors Group, limit float64) {
+	defer t.Release(t.Mark())
+	if s.d >= minProbedDim {
+		if out[0] = probeCondition(t, s.mat(a), s.triangle(factors)); out[0]*probeMargin < limit {
+			return
+		}
+	}
+	out[0] = ScaledCondition(t, s.mat(a), InvertLower(t, s.triangle(factors)))
+}
+
+// probeCondition estimates ScaledCondition, which is ‖l⁻¹·√diag(a)‖², in O(d²): it is the mean
+// of ‖l⁻¹·√diag(a)·p‖² over random p of unit variance. The probes are the same in every call.
+func probeCondition(t *par.Team, a, l Mat) float64 {
+	probes, source := Raw(t, a.Rows, conditionProbes), rand.NewPCG(1, 1)
+	for i := range a.Rows {
+		unit, row := math.Sqrt(a.At(i, i))*0x1p-15, probes.Row(i)
+		for j := 0; j < len(row); j += 4 { // a draw holds four numbers, uniform in (−1, 1)
+			for k, bits := 0, source.Uint64(); k < 4; k, bits = k+1, bits>>16 {
+				row[j+k] = unit * (float64(int16(bits)) + 0.5)
+			}
+		}
+	}
+	SolveLower(t, l, probes)
+	const variance = 1.0 / 3
+	return Dot(probes, probes) / (conditionProbes * variance)
 }
 
 func (single) Ratio(out []float64, m, a, b Group) {

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/testkit"
 )
@@ -103,6 +104,35 @@ func TestLayoutsAgreeWithGonum(t *testing.T) {
 			})
 		}
 	})
+}
+
+func TestScreenEstimatesOnlyFarFromItsLimit(t *testing.T) {
+	const d = 70
+	rng := testkit.Rand(1)
+	for trial := range 60 {
+		testkit.Run(t, func(team *par.Team) {
+			x, units := fromGonum(testkit.Normal(rng, d, 3*d)), make([]float64, d)
+			for i := range units {
+				units[i] = math.Pow(1e50, rng.Float64())
+			}
+			// One channel comes ever closer to another.
+			pair := rng.Perm(d)
+			kernel.Combine(x.Row(pair[0]), math.Pow(1e-6, float64(trial)/60), x.Row(pair[0]), 1, x.Row(pair[1]))
+			a := Rescaled(team, SymMul(team, x, x.T()), units)
+			var values [3]float64
+			for i, limit := range []float64{0, 1e8, math.Inf(1)} {
+				l, g := single{d}, Group{Entries: a.Data}
+				factors := NewGroup(team, l)
+				l.Factor(team, factors, g, g)
+				l.Screen(team, values[i:], g, factors, limit)
+			}
+			factor, _ := Cholesky(team, a)
+			exact := ScaledCondition(team, a, InvertLower(team, factor))
+			if ratio := values[2] / exact; values[0] != exact || exact > 1e6 && values[1] != exact || !(ratio > 0.2 && ratio < 5) {
+				t.Errorf("a condition of %g was screened as %g", exact, values)
+			}
+		})
+	}
 }
 
 func TestLayoutFollowsOrderAndCount(t *testing.T) {

@@ -47,7 +47,7 @@ func (avx) sqrt(dst vec, x op)       { build.VSQRTPD(x86(x), x86(dst)) }
 var avxOperations = [...]func(...operand.Op){
 	addition: build.VADDPD, subtraction: build.VSUBPD, multiplication: build.VMULPD, division: build.VDIVPD,
 	maximum: build.VMAXPD, minimum: build.VMINPD, bitwiseAnd: build.VANDPD, bitwiseOr: build.VORPD,
-	integerAddition: build.VPADDQ, shiftLeft: build.VPSLLQ, shiftRight: build.VPSRLQ,
+	bitwiseXor: build.VXORPD, integerAddition: build.VPADDQ, shiftLeft: build.VPSLLQ, shiftRight: build.VPSRLQ,
 	productAdded: build.VFMADD231PD, productSubtracted: build.VFNMADD231PD,
 }
 

@@ -75,6 +75,7 @@ const (
 	minimum
 	bitwiseAnd
 	bitwiseOr
+	bitwiseXor
 	integerAddition
 	shiftLeft // by an imm, as shiftRight is
 	shiftRight

@@ -135,12 +135,12 @@ func laneScaleRows(v isa) {
 func laneProducts(v isa) {
 	v.eachHalf(func(lanePointer func(string) gpr) {
 		x, y, n, sums := lanePointer("x"), lanePointer("y"), length("x"), v.zeros(4)
-		for _, together := range []int{len(sums), 1} {
-			drain(n, together*lanes, func() {
-				for i, sum := range sums[:together] {
+		for _, stride := range []int{len(sums), 1} {
+			drain(n, stride*lanes, func() {
+				for i, sum := range sums[:stride] {
 					addProduct(sum, v.load(at(x, i*laneBytes)), at(y, i*laneBytes))
 				}
-				advance(imm(together*laneBytes), x, y)
+				advance(imm(stride*laneBytes), x, y)
 			})
 		}
 		v.store(at(lanePointer("out"), 0), v.add(v.add(sums[0], sums[1]), v.add(sums[2], sums[3])))

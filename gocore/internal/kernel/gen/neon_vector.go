@@ -28,7 +28,7 @@ var (
 		multiplication: onDoubles(0x6e60dc00, "fmul"), division: onDoubles(0x6e60fc00, "fdiv"),
 		productAdded: onDoubles(0x4e60cc00, "fmla"), productSubtracted: onDoubles(0x4ee0cc00, "fmls"),
 		bitwiseAnd: onBits(0x4e201c00, "and"), bitwiseOr: onBits(0x4ea01c00, "orr"),
-		integerAddition: onDoubles(0x4ee08400, "add"),
+		bitwiseXor: onBits(0x6e201c00, "eor"), integerAddition: onDoubles(0x4ee08400, "add"),
 	}
 	// byElement gives the form of a product that multiplies by the low lane of its last operand.
 	byElement = map[encoding]encoding{
