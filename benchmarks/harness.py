@@ -38,6 +38,8 @@ class Row:
     scaling: bool = False
     #: Whether ``ours`` returns its own least time in seconds, for a kernel that Python cannot call.
     self_timed: bool = False
+    #: How often the sides take turns; fewer for a job of seconds.
+    rounds: int = ROUNDS
 
 
 def real_data(name: str) -> Any:
@@ -79,10 +81,10 @@ def least_steps(reaches: Callable[[int], bool]) -> int:
     return high
 
 
-def best_times(*sides: Callable[[], Any]) -> list[float]:
+def best_times(*sides: Callable[[], Any], rounds: int = ROUNDS) -> list[float]:
     """Return each side's least time, over rounds in which the sides take turns."""
     best = [np.inf] * len(sides)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for index, side in enumerate(sides):
             end = time.perf_counter() + SECONDS_A_ROUND
             while (start := time.perf_counter()) < end:
@@ -110,7 +112,8 @@ def _measure(row: Row) -> list[float]:
     gap = (row.gap or _relative_gap)(row.ours(), row.peer())
     if not gap <= row.tolerance:
         raise RuntimeError(f"{row.work}: the results differ by {gap:.3g}")
-    return best_times(row.ours, row.peer, *([_on_two_threads(row.ours)] if row.scaling else []))
+    threaded = [_on_two_threads(row.ours)] if row.scaling else []
+    return best_times(row.ours, row.peer, *threaded, rounds=row.rounds)
 
 
 def report(rows: Iterable[Row]) -> None:

@@ -23,6 +23,7 @@ from ._errors import (
 )
 from ._estimate import *
 from ._geometry import *
+from ._patch import patch_pyriemann, unpatch_pyriemann
 from ._solve import Info, Iteration
 
 __version__ = _loader.VERSION
@@ -37,6 +38,8 @@ __all__ = [
     "NotPositiveDefiniteError",
     "OutOfMemoryError",
     "SpdregError",
+    "patch_pyriemann",
+    "unpatch_pyriemann",
 ]
 __all__ += _config.__all__
 __all__ += _core.__all__

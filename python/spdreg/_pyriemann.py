@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array
 from ._distances import distance
+from ._maps import geodesic
 from ._means import mean
 from .gauge import Gauge
 
@@ -47,11 +48,15 @@ class _Mean(MetricEntry):
         self,
         X: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        alpha: ArrayLike | None = None,
         *,
         init: ArrayLike | None = None,
         tol: float = 1e-10,
         maxiter: int = 1000,
     ) -> Array:
+        if alpha is not None and sample_weight is not None:
+            # MDWM and the potato also call the metric of their mean as geodesic(A, B, alpha).
+            return geodesic(X, sample_weight, alpha, self.metric)
         return mean(X, self.metric, sample_weight, x0=init, tol=tol, max_iter=maxiter)
 
 
@@ -75,8 +80,8 @@ def pyriemann_metric(name: str | Gauge) -> dict[str, Any]:
     -------
     dict
         Picklable. "mean" is ``f(X, sample_weight=None)`` and "distance" is
-        ``g(A, B, squared=False)``. "map" is the name of pyRiemann's own map, as pyRiemann
-        would use one callable for both the logarithm and the exponential.
+        ``g(A, B, squared=False)``, as is "dist", for MeanShift. "map" is the name of pyRiemann's
+        own map, as pyRiemann would use one callable for both the logarithm and the exponential.
 
     Examples
     --------
@@ -85,7 +90,12 @@ def pyriemann_metric(name: str | Gauge) -> dict[str, Any]:
     """
     distance([[1.0]], [[1.0]], name)  # refuses an unknown metric now, not within fit
     own_map = name if name in _OWN_MAPS else "riemann"
-    return {"mean": _Mean(name), "distance": _Distance(name), "map": own_map}
+    return {
+        "mean": _Mean(name),
+        "distance": _Distance(name),
+        "dist": _Distance(name),
+        "map": own_map,
+    }
 
 
 pyriemann_metric.__module__ = "spdreg"

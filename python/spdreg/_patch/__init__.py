@@ -1,0 +1,139 @@
+"""Put spdreg's numerics under pyRiemann's functions, and so under all of its estimators."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import inspect
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+from .._warnings import warn
+from . import covariances, geometry
+from .replacement import Adapter, Replacement, module_name, recognises, release
+
+_lock = threading.RLock()
+_replacements: list[Replacement] = []  # empty unless the patch is in effect
+
+
+def _holders() -> Iterator[dict[Any, Any]]:
+    """Yield each place where pyRiemann may hold functions: a module's names, and its tables."""
+    for name, module in list(sys.modules.items()):
+        if module is not None and (name == "pyriemann" or name.startswith("pyriemann.")):
+            names = vars(module)
+            yield names
+            yield from [v for k, v in names.items() if type(v) is dict and not k.startswith("__")]
+
+
+def _exchange(successors: Mapping[int, object]) -> None:
+    for holder in _holders():
+        holder.update({k: successors[id(v)] for k, v in holder.items() if id(v) in successors})
+
+
+@functools.cache
+def _replacement(adapter: Adapter, original: Any) -> Replacement | None:
+    return Replacement(original, adapter) if recognises(adapter, original) else None
+
+
+def _original(adapter: Adapter) -> Any:
+    try:
+        module = importlib.import_module(module_name(adapter.module))
+    except ImportError:
+        return None
+    return getattr(module, adapter.name, None)
+
+
+def _plan() -> list[Replacement]:
+    """Return a replacement for each function that is recognised, and warn of the others."""
+    planned, unknown = [], []
+    for adapter in (*covariances.ADAPTERS, *geometry.ADAPTERS):
+        if release() < adapter.since:
+            continue
+        original = _original(adapter)
+        new = _replacement(adapter, original) if inspect.isfunction(original) else None
+        if new is not None:
+            planned.append(new)
+        else:
+            unknown.append(adapter.name)
+    if unknown:
+        warn(
+            f"patch_pyriemann does not recognise {', '.join(unknown)} in pyRiemann "
+            f"{sys.modules['pyriemann'].__version__}, which therefore keep their own code",
+            UserWarning,
+        )
+    return planned
+
+
+class _Patch(AbstractContextManager[None]):
+    """Undoes, on exit, the call of `patch_pyriemann` that returned it."""
+
+    def __init__(self, took_effect: bool) -> None:
+        self._took_effect = took_effect
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, *_: object) -> None:
+        if self._took_effect:
+            unpatch_pyriemann()
+
+    def __repr__(self) -> str:
+        return f"<spdreg's patch of {len(_replacements)} functions of pyRiemann>"
+
+
+def patch_pyriemann() -> AbstractContextManager[None]:
+    """Make pyRiemann run on spdreg, in this process.
+
+    Its covariances, matrix functions, distances, means, geodesics, maps and Pham's joint
+    diagonalisation are replaced in all of its modules, so that its estimators use them.
+    Arguments, shapes and dtypes stay pyRiemann's. A call that spdreg refuses or cannot
+    answer runs pyRiemann's own code, and the logger "spdreg.pyriemann" says why at the level
+    DEBUG. A function that you imported by name before the patch is not replaced, though
+    those that it calls are. A second call changes nothing.
+
+    Returns
+    -------
+    context manager
+        The patch is in effect at once. Leaving a ``with`` block puts pyRiemann back as it
+        was before this call.
+    """
+    try:
+        importlib.import_module("pyriemann")
+    except ImportError as error:
+        raise ImportError("patch_pyriemann needs pyRiemann; install it") from error
+    with _lock:
+        if _replacements:
+            return _Patch(took_effect=False)
+        planned = _plan()
+        try:
+            _replacements.extend(planned)
+            _exchange({id(new.original): new for new in planned})
+            for new in planned:
+                new.activate()
+        except BaseException:
+            unpatch_pyriemann()
+            raise
+    return _Patch(took_effect=True)
+
+
+def unpatch_pyriemann() -> None:
+    """Give pyRiemann its own functions back. Without a patch it does nothing."""
+    with _lock:
+        try:
+            _restore()
+        except BaseException:  # such as Ctrl-C, which must not leave half of the patch
+            _restore()
+            raise
+
+
+def _restore() -> None:
+    for new in _replacements:
+        new.deactivate()
+    _exchange({id(new): new.original for new in _replacements})
+    _replacements.clear()
+
+
+patch_pyriemann.__module__ = unpatch_pyriemann.__module__ = "spdreg"

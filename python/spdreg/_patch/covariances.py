@@ -1,0 +1,167 @@
+"""pyRiemann's covariances and cross-spectra, of trials of shape (..., channels, times)."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .._covariances import estimate_runs
+from .replacement import Adapter, Unsupported, array, release, table_entry, typed, weights_of
+
+# Trials are joined to their prototypes in parts of this size, which stay in the cache.
+_JOINED_BYTES = 1 << 21
+
+
+def _estimate(
+    X: Any, estimator: str, assume_centered: Any = False, weights: Any = None, **others: Any
+) -> NDArray[Any]:
+    trials = array(X)
+    if others:
+        raise Unsupported(f"the options {', '.join(others)}")
+    if min(trials.shape[-2:]) < 2:  # which its releases return in various shapes
+        raise Unsupported("one channel or one sample")
+    location = 0 if assume_centered else "mean"
+    return estimate_runs(trials.swapaxes(-1, -2), estimator, location, weights).covariance
+
+
+def _cov(X: Any, **options: Any) -> NDArray[Any]:
+    if options:
+        raise Unsupported(f"the options {', '.join(options)} of numpy.cov")
+    covs, n = _estimate(X, "sample"), X.shape[-1]
+    covs *= n / (n - 1)
+    return covs
+
+
+def _scm(X: Any, assume_centered: Any = False, weights: Any = None, **others: Any) -> Any:
+    shares = weights_of(weights, array(X).shape[-1])
+    covs = _estimate(X, "sample", assume_centered, shares, **others)
+    return covs if shares is None else typed(covs, X, shares)
+
+
+def _shrunk(estimator: str, *known: str) -> Callable[..., Any]:
+    def answer(X: Any, **options: Any) -> Any:
+        if unknown := options.keys() - known:
+            raise Unsupported(f"the options {', '.join(unknown)}")
+        return typed(_estimate(X, estimator, options.get("assume_centered", False)), X)
+
+    return answer
+
+
+def _one_trial(answer: Callable[..., Any]) -> Callable[..., Any]:
+    """Leave stacks to a function that knows only one trial, as it raises for them."""
+
+    def checked(X: Any, **options: Any) -> Any:
+        if array(X).ndim != 2:
+            raise Unsupported(f"input of shape {X.shape}")
+        return answer(X, **options)
+
+    return checked
+
+
+_OF_STACKS: dict[str, Callable[..., Any]] = {
+    "_cov": _cov,
+    "_lwf": _shrunk("lwf", "assume_centered", "block_size"),
+    "_oas": _shrunk("oas", "assume_centered"),
+    "covariance_sch": _shrunk("schafer"),
+    "covariance_scm": _scm,
+}
+
+
+def _of_stacks(estimator: Any) -> Callable[..., Any]:
+    name = table_entry("covariance", "cov_est_functions", estimator).name
+    if name not in _OF_STACKS:
+        raise Unsupported(repr(estimator))
+    return _OF_STACKS[name]
+
+
+def _covariances(X: Any, estimator: Any, **options: Any) -> Any:
+    return _of_stacks(estimator)(X, **options)
+
+
+def _with_prototypes(X: Any, P: Any, estimator: Any, **options: Any) -> Any:
+    answer, trials, prototypes = _of_stacks(estimator), array(X, 3), array(P)
+    if prototypes.shape[1:] != trials.shape[-1:] or (release() < (0, 11) and P.dtype != X.dtype):
+        raise Unsupported(f"prototypes of shape {P.shape} and dtype {P.dtype}")
+    trials, first = trials.reshape(-1, *X.shape[-2:]), len(prototypes)
+    d, n, dtype = first + X.shape[-2], X.shape[-1], np.result_type(X, P)
+    step = min(max(_JOINED_BYTES // (d * n * dtype.itemsize), 1), len(trials))
+    joined, out = np.empty((step, d, n), dtype), None
+    joined[:, :first] = prototypes
+    for start in range(0, len(trials), step):
+        part = trials[start : start + step]
+        joined[: len(part), first:] = part
+        covs = answer(joined[: len(part)], **options)
+        if out is None:
+            out = np.empty((len(trials), d, d), covs.dtype)
+        out[start : start + step] = covs
+    return np.reshape(out, (*X.shape[:-2], d, d))  # type: ignore[arg-type]
+
+
+def _in_blocks(X: Any, blocks: Any, estimator: Any, **options: Any) -> Any:
+    answer, trials = _of_stacks(estimator), array(X, 3)
+    d = trials.shape[-2]
+    if not all(isinstance(size, numbers.Integral) for size in blocks) or sum(blocks) != d:
+        raise Unsupported(f"the blocks {blocks}")
+    out, start = np.zeros((*trials.shape[:-2], d, d), trials.dtype), 0
+    for size in blocks:
+        block = slice(start, start + size)
+        out[..., block, block] = answer(trials[..., block, :], **options)
+        start += size
+    return out
+
+
+def _band(window: int, fmin: Any, fmax: Any, fs: Any) -> tuple[NDArray[np.intp], Any]:
+    """Return the bins of a real FFT that lie in a band, and their frequencies if known."""
+    bins = np.arange(window // 2 + 1)
+    if fs is None:
+        if fmin is not None or fmax is not None:
+            raise Unsupported("a band without fs")
+        return bins, None
+    low, high = 0 if fmin is None else fmin, fs / 2 if fmax is None else fmax
+    frequencies = bins * float(fs / window)
+    inside = (low <= frequencies) & (frequencies <= high)
+    if not (low < high <= fs / 2 and inside.any()):
+        raise Unsupported(f"the band from {low} to {high}")
+    return bins[inside], frequencies[inside]
+
+
+def _cross_spectrum(X: Any, window: Any, overlap: Any, fmin: Any, fmax: Any, fs: Any) -> Any:
+    """Welch's estimate: at each frequency, the covariance about 0 of the windows' transforms."""
+    trials, window = array(X), int(window)
+    step = int((1 - overlap) * window)
+    if trials.dtype != np.float64 or not 1 <= step < window <= trials.shape[-1] or window < 3:
+        raise Unsupported(f"windows of {window} by steps of {step} in {trials.dtype}")
+    bins, frequencies = _band(window, fmin, fmax, fs)
+    taper = np.hanning(window)
+    windows = sliding_window_view(trials, window, axis=-1)[..., ::step, :]
+    transforms = np.fft.rfft(windows * (taper / np.linalg.norm(taper)))
+    runs = transforms[..., bins[0] : bins[-1] + 1].swapaxes(-1, -3)  # (frequency, window, channel)
+    spectra = estimate_runs(runs, "sample", 0).covariance
+    # One-sided. pyRiemann leaves the band's first bin undoubled, and for an even window its last.
+    spectra[..., 1 : None if window % 2 else -1, :, :] *= 2
+    # Its conjugate falls on the first channel and ours on the second, so transpose as well.
+    return np.ascontiguousarray(spectra.swapaxes(-1, -3)), frequencies
+
+
+def _schafer(X: Any) -> Any:
+    return _OF_STACKS["covariance_sch"](X)
+
+
+ADAPTERS = (
+    *(
+        Adapter("covariance", name, _one_trial(_OF_STACKS[name]), (0, 7))
+        for name in ("_lwf", "_oas")
+    ),
+    Adapter("covariance", "_cov", _one_trial(_cov), (0, 12)),
+    Adapter("covariance", "covariance_sch", _schafer, (0, 7)),
+    Adapter("covariance", "covariance_scm", _scm, (0, 7)),
+    Adapter("covariance", "covariances", _covariances),
+    Adapter("covariance", "covariances_EP", _with_prototypes),
+    Adapter("covariance", "block_covariances", _in_blocks),
+    Adapter("covariance", "cross_spectrum", _cross_spectrum),
+)

@@ -1,0 +1,234 @@
+"""pyRiemann's matrix functions, distances, means, maps and joint diagonalisation.
+
+The Euclidean ones stay its own: they are a line of NumPy, and take any matrices.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _geometry as ours
+from .replacement import Adapter, Unsupported, array, table_entry, typed, weights_of
+
+Answer = Callable[..., Any]
+
+# The first release that has each function with today's meaning.
+_DISTANCES = {
+    "riemann": (0, 0),
+    "logdet": (0, 0),
+    "logeuclid": (0, 0),
+    "wasserstein": (0, 0),
+    "harmonic": (0, 0),
+    "kullback": (0, 0),
+    "kullback_right": (0, 0),
+    "kullback_sym": (0, 0),
+    "chol": (0, 8),
+    "logchol": (0, 8),
+    "thompson": (0, 10),
+}
+_CLOSED_MEANS = {
+    "logeuclid": (0, 0),
+    "harmonic": (0, 0),
+    "kullback_sym": (0, 0),
+    "logchol": (0, 8),
+    "chol": (0, 10),
+}
+_GEODESICS = {
+    "riemann": (0, 0),
+    "logeuclid": (0, 0),
+    "logchol": (0, 8),
+    "wasserstein": (0, 8),
+    "chol": (0, 10),
+}
+_MAPS = {"logeuclid": (0, 9), "wasserstein": (0, 8), "logchol": (0, 8)}
+
+# A caller who allows fewer iterations than pyRiemann's defaults wants that iterate of its method.
+_MEAN_ITERATIONS, _SWEEPS = 50, 20
+# Solves reach pyRiemann's default for the Karcher mean, or the caller's tolerance if smaller.
+_LOOSEST_TOL = 1e-8
+
+
+def _number(value: Any) -> Any:
+    if not isinstance(value, (int, float)):
+        raise Unsupported(f"a {type(value).__name__} in place of a number")
+    return value
+
+
+def _matrix_function(function: Answer) -> Answer:
+    return lambda C: typed(function(array(C)), C)
+
+
+def _powm(C: Any, alpha: Any) -> Any:
+    return typed(ours.powm(array(C), _number(alpha)), C, alpha)
+
+
+def _real(distances: Any, *like: NDArray[Any]) -> Any:
+    return np.asarray(distances, np.finfo(np.result_type(*like)).dtype)[()]
+
+
+def _distance(metric: str) -> Answer:
+    def answer(A: Any, B: Any, squared: Any) -> Any:
+        return _real(ours.distance(array(A), array(B), metric, squared), A, B)
+
+    return answer
+
+
+def _metric_name(module: str, prefix: str, metric: Any) -> str:
+    name = table_entry(module, f"{prefix}_functions", metric).name
+    if not name.startswith(f"{prefix}_"):
+        raise Unsupported(repr(metric))
+    return name.removeprefix(f"{prefix}_")
+
+
+def _any_distance(A: Any, B: Any, metric: Any, squared: Any) -> Any:
+    answer = _distance(_metric_name("distance", "distance", metric))
+    if array(A).shape == array(B).shape:
+        return answer(A, B, squared)
+    if (A.ndim, B.ndim) != (3, 2):
+        raise Unsupported(f"the shapes {A.shape} and {B.shape}")
+    return answer(A, B, squared)[:, None]
+
+
+def _pairwise(X: Any, Y: Any, metric: Any, squared: Any) -> Any:
+    name, stacks = _metric_name("distance", "distance", metric), [X] if Y is None else [X, Y]
+    if any(array(stack).ndim != 3 or stack.dtype != X.dtype for stack in stacks):
+        raise Unsupported("anything but stacks of one dtype")
+    return _real(ours.pairwise_distance(*map(array, stacks), metric=name, squared=squared), X)
+
+
+def _members(X: Any, sample_weight: Any) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    mats = array(X, 3)
+    weights = weights_of(sample_weight, mats.shape[-3])
+    return mats, weights
+
+
+def _weighted(result: Any, X: Any, weights: Any) -> Any:
+    """Give a result the dtype of a sum with weights, which are doubles unless given."""
+    return typed(result, X, np.float64 if weights is None else weights)
+
+
+def _iteration(tol: Any, budget: Any, init: Any, least: int = _MEAN_ITERATIONS) -> dict[str, Any]:
+    if budget < least:
+        raise Unsupported(f"stopping after {budget} of its iterations")
+    return {"tol": min(tol, _LOOSEST_TOL), "x0": None if init is None else array(init)}
+
+
+def _closed_mean(metric: str) -> Answer:
+    def answer(X: Any, sample_weight: Any, **_: Any) -> Any:
+        mats, weights = _members(X, sample_weight)
+        result = ours.mean(mats, metric, weights)
+        unweighted = weights is None and metric != "logchol"
+        return typed(result, X) if unweighted else _weighted(result, X, weights)
+
+    return answer
+
+
+def _iterative_mean(metric: str, **options: Any) -> Answer:
+    def answer(X: Any, tol: Any, maxiter: Any, init: Any, sample_weight: Any) -> Any:
+        mats, weights = _members(X, sample_weight)
+        result = ours.mean(mats, metric, weights, **options, **_iteration(tol, maxiter, init))
+        return _weighted(result, X, weights)
+
+    return answer
+
+
+def _median(metric: str) -> Answer:
+    def answer(X: Any, tol: Any, maxiter: Any, init: Any, weights: Any, step_size: Any = 1) -> Any:
+        mats, shares = _members(X, weights)
+        if mats.ndim != 3 or not 0 < step_size <= 2:
+            raise Unsupported(f"the shape {mats.shape} with the step {step_size}")
+        result = ours.median(mats, metric, shares, **_iteration(tol, maxiter, init))
+        return _weighted(result, X, shares)
+
+    return answer
+
+
+def _geodesic(metric: str) -> Answer:
+    def answer(A: Any, B: Any, alpha: Any) -> Any:
+        one_each = isinstance(alpha, np.ndarray) and alpha.shape == array(A).shape[:-2]
+        position = alpha if one_each else _number(alpha)
+        return typed(ours.geodesic(array(A), array(B), position, metric), A, B, alpha)
+
+    return answer
+
+
+def _map(function: Answer, metric: str) -> Answer:
+    return lambda X, Cref, **_: typed(function(array(X), array(Cref), metric), X, Cref)
+
+
+def _log_map_riemann(X: Any, Cref: Any, C12: Any) -> Any:
+    if C12:
+        return _map(ours.log_map, "riemann")(X, Cref)
+    whitener = ours.invsqrtm(_base_of(X, Cref))
+    return typed(ours.logm(whitener @ X @ whitener), X, Cref)
+
+
+def _exp_map_riemann(X: Any, Cref: Any, Cm12: Any) -> Any:
+    if Cm12:
+        return _map(ours.exp_map, "riemann")(X, Cref)
+    root = ours.sqrtm(_base_of(X, Cref))
+    return typed(root @ ours.expm(X) @ root, X, Cref)
+
+
+def _base_of(X: Any, Cref: Any) -> NDArray[Any]:
+    if array(Cref).shape not in (array(X).shape, X.shape[-2:]):
+        raise Unsupported(f"the shapes {X.shape} and {Cref.shape}")
+    return array(Cref)
+
+
+def _tangent_space(X: Any, Cref: Any, metric: Any) -> Any:
+    name = _metric_name("tangentspace", "log_map", metric)
+    return typed(ours.tangent_space(array(X), array(Cref), name), X, Cref)
+
+
+def _untangent_space(T: Any, Cref: Any, metric: Any) -> Any:
+    name = _metric_name("tangentspace", "exp_map", metric)
+    return typed(ours.untangent_space(array(T, 1), array(Cref), name), T, Cref)
+
+
+def _transport(metric: str) -> Answer:
+    return lambda X, A, B: typed(ours.transport(array(X), array(A), array(B), metric), X, A, B)
+
+
+def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) -> Any:
+    mats, weights = _members(X, sample_weight)
+    if mats.ndim != 3 or (weights is not None and weights.min() <= 0):
+        raise Unsupported("anything but one stack with positive weights")
+    filters = ours.joint_diagonalize(mats, weights, **_iteration(eps, n_iter_max, init, _SWEEPS))
+    return typed(filters, X), typed(filters @ mats @ filters.conj().T, X)
+
+
+def _each(module: str, prefix: str, build: Callable[[str], Answer], metrics: Any) -> list[Adapter]:
+    return [Adapter(module, f"{prefix}_{name}", build(name), metrics[name]) for name in metrics]
+
+
+def _always(*metrics: str) -> dict[str, tuple[int, int]]:
+    return dict.fromkeys(metrics, (0, 0))
+
+
+ADAPTERS = (
+    *(
+        Adapter("base", function.__name__, _matrix_function(function))
+        for function in (ours.expm, ours.invsqrtm, ours.logm, ours.sqrtm)
+    ),
+    Adapter("base", "powm", _powm),
+    *_each("distance", "distance", _distance, _DISTANCES),
+    Adapter("distance", "distance", _any_distance),
+    Adapter("distance", "pairwise_distance", _pairwise),
+    *_each("mean", "mean", _closed_mean, _CLOSED_MEANS),
+    *_each("mean", "mean", _iterative_mean, _always("riemann", "logdet", "wasserstein")),
+    *_each("median", "median", _median, _always("riemann")),
+    *_each("geodesic", "geodesic", _geodesic, _GEODESICS),
+    *_each("tangentspace", "log_map", lambda metric: _map(ours.log_map, metric), _MAPS),
+    *_each("tangentspace", "exp_map", lambda metric: _map(ours.exp_map, metric), _MAPS),
+    Adapter("tangentspace", "log_map_riemann", _log_map_riemann),
+    Adapter("tangentspace", "exp_map_riemann", _exp_map_riemann),
+    Adapter("tangentspace", "tangent_space", _tangent_space),
+    Adapter("tangentspace", "untangent_space", _untangent_space),
+    *_each("tangentspace", "transport", _transport, {"riemann": (0, 10), "logeuclid": (0, 10)}),
+    Adapter("ajd", "ajd_pham", _ajd_pham),
+)
