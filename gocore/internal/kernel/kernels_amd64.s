@@ -15517,472 +15517,18 @@ l2:
 // func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
 // Requires: AVX, FMA3, MMX+
 TEXT ·tileAVX2(SB), NOSPLIT, $0-144
-	MOVQ       m+72(FP), AX
-	MOVQ       n+80(FP), CX
-	CMPQ       CX, $+8
-	JLE        l1
-	CMPQ       CX, $+12
-	JNE        l2
-	CMPQ       AX, $+4
-	JNE        l3
-	VXORPD     Y0, Y0, Y0
-	VXORPD     Y1, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VXORPD     Y4, Y4, Y4
-	VXORPD     Y5, Y5, Y5
-	VXORPD     Y6, Y6, Y6
-	VXORPD     Y7, Y7, Y7
-	VXORPD     Y8, Y8, Y8
-	VXORPD     Y9, Y9, Y9
-	VXORPD     Y10, Y10, Y10
-	VXORPD     Y11, Y11, Y11
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
-	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	CMPQ       DX, $+1
-	JL         l5
-
-l4:
-	VMOVUPD      64(CX), Y12
-	VMOVUPD      32(CX), Y13
-	VMOVUPD      (CX), Y14
-	VBROADCASTSD (AX), Y15
-	VFMADD231PD  Y14, Y15, Y0
-	VFMADD231PD  Y13, Y15, Y1
-	VFMADD231PD  Y12, Y15, Y2
-	VBROADCASTSD (AX)(BX*1), Y15
-	VFMADD231PD  Y14, Y15, Y3
-	VFMADD231PD  Y13, Y15, Y4
-	VFMADD231PD  Y12, Y15, Y5
-	VBROADCASTSD (AX)(BX*2), Y15
-	VFMADD231PD  Y14, Y15, Y6
-	VFMADD231PD  Y13, Y15, Y7
-	VFMADD231PD  Y12, Y15, Y8
-	VBROADCASTSD (AX)(R8*1), Y15
-	VFMADD231PD  Y14, Y15, Y9
-	VFMADD231PD  Y13, Y15, Y10
-	VFMADD231PD  Y12, Y15, Y11
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l4
-
-l5:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y12
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l6
-	VMULPD       Y12, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y2, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y5, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y6, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y8, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y9, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y11, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l6:
-	VBROADCASTSD beta+136(FP), Y13
-	VMULPD       Y12, Y0, Y0
-	VMOVUPD      (AX), Y14
-	VFMADD231PD  Y14, Y13, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y2, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y3, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y4, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y5, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y6, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y7, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y8, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y12, Y9, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y12, Y10, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y12, Y11, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	MOVQ m+72(FP), AX
+	MOVQ n+80(FP), CX
+	MOVQ a_base+24(FP), DX
+	MOVQ c_base+0(FP), BX
+	CMPQ CX, $+8
+	JLE  l1
+	CMPQ CX, $+12
+	JNE  l2
+	CMPQ AX, $+4
+	JL   l4
 
 l3:
-	CMPQ   AX, $+3
-	JNE    l7
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	VXORPD Y8, Y8, Y8
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l9
-
-l8:
-	VMOVUPD      64(CX), Y9
-	VMOVUPD      32(CX), Y10
-	VMOVUPD      (CX), Y11
-	VBROADCASTSD (AX), Y12
-	VFMADD231PD  Y11, Y12, Y0
-	VFMADD231PD  Y10, Y12, Y1
-	VFMADD231PD  Y9, Y12, Y2
-	VBROADCASTSD (AX)(BX*1), Y12
-	VFMADD231PD  Y11, Y12, Y3
-	VFMADD231PD  Y10, Y12, Y4
-	VFMADD231PD  Y9, Y12, Y5
-	VBROADCASTSD (AX)(BX*2), Y12
-	VFMADD231PD  Y11, Y12, Y6
-	VFMADD231PD  Y10, Y12, Y7
-	VFMADD231PD  Y9, Y12, Y8
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l8
-
-l9:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y9
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l10
-	VMULPD       Y9, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y2, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y9, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y5, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y9, Y6, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y8, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l10:
-	VBROADCASTSD beta+136(FP), Y10
-	VMULPD       Y9, Y0, Y0
-	VMOVUPD      (AX), Y11
-	VFMADD231PD  Y11, Y10, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y2, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y9, Y3, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y4, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y5, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y9, Y6, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y9, Y7, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y9, Y8, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l7:
-	CMPQ   AX, $+2
-	JNE    l11
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l13
-
-l12:
-	VMOVUPD      64(CX), Y6
-	VMOVUPD      32(CX), Y7
-	VMOVUPD      (CX), Y8
-	VBROADCASTSD (AX), Y9
-	VFMADD231PD  Y8, Y9, Y0
-	VFMADD231PD  Y7, Y9, Y1
-	VFMADD231PD  Y6, Y9, Y2
-	VBROADCASTSD (AX)(BX*1), Y9
-	VFMADD231PD  Y8, Y9, Y3
-	VFMADD231PD  Y7, Y9, Y4
-	VFMADD231PD  Y6, Y9, Y5
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l12
-
-l13:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l14
-	VMULPD       Y6, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y6, Y2, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y6, Y5, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l14:
-	VBROADCASTSD beta+136(FP), Y7
-	VMULPD       Y6, Y0, Y0
-	VMOVUPD      (AX), Y8
-	VFMADD231PD  Y8, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y6, Y2, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y3, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y4, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y6, Y5, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l11:
-	CMPQ   AX, $+1
-	JNE    l15
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
-	CMPQ   DX, $+1
-	JL     l17
-
-l16:
-	VMOVUPD      64(CX), Y3
-	VMOVUPD      32(CX), Y4
-	VMOVUPD      (CX), Y5
-	VBROADCASTSD (AX), Y6
-	VFMADD231PD  Y5, Y6, Y0
-	VFMADD231PD  Y4, Y6, Y1
-	VFMADD231PD  Y3, Y6, Y2
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l16
-
-l17:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y3
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l18
-	VMULPD       Y3, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y3, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y3, Y2, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l18:
-	VBROADCASTSD beta+136(FP), Y4
-	VMULPD       Y3, Y0, Y0
-	VMOVUPD      (AX), Y5
-	VFMADD231PD  Y5, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y3, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
-	VMULPD       Y3, Y2, Y0
-	VMOVUPD      64(AX), Y1
-	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      Y0, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l15:
-l2:
-	LEAQ       -8(CX), DX
-	LEAQ       maskRamp<>+32(SB), BX
-	IMUL3Q     $-8, DX, DX
-	ADDQ       DX, BX
-	CMPQ       AX, $+4
-	JNE        l19
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
@@ -15995,172 +15541,167 @@ l2:
 	VXORPD     Y9, Y9, Y9
 	VXORPD     Y10, Y10, Y10
 	VXORPD     Y11, Y11, Y11
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       aColStep+112(FP), DI
-	IMUL3Q     $+8, DI, DI
-	MOVQ       bStep+120(FP), R8
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
 	IMUL3Q     $+8, R8, R8
-	LEAQ       (SI)(SI*2), R9
-	CMPQ       DX, $+1
-	JL         l21
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	CMPQ       DI, $+1
+	JL         l6
 
-l20:
-	VMOVUPD      (BX), Y12
-	VMASKMOVPD   64(CX), Y12, Y12
-	VMOVUPD      32(CX), Y13
-	VMOVUPD      (CX), Y14
-	VBROADCASTSD (AX), Y15
+l5:
+	VMOVUPD      64(SI), Y12
+	VMOVUPD      32(SI), Y13
+	VMOVUPD      (SI), Y14
+	VBROADCASTSD (CX), Y15
 	VFMADD231PD  Y14, Y15, Y0
 	VFMADD231PD  Y13, Y15, Y1
 	VFMADD231PD  Y12, Y15, Y2
-	VBROADCASTSD (AX)(SI*1), Y15
+	VBROADCASTSD (CX)(R8*1), Y15
 	VFMADD231PD  Y14, Y15, Y3
 	VFMADD231PD  Y13, Y15, Y4
 	VFMADD231PD  Y12, Y15, Y5
-	VBROADCASTSD (AX)(SI*2), Y15
+	VBROADCASTSD (CX)(R8*2), Y15
 	VFMADD231PD  Y14, Y15, Y6
 	VFMADD231PD  Y13, Y15, Y7
 	VFMADD231PD  Y12, Y15, Y8
-	VBROADCASTSD (AX)(R9*1), Y15
+	VBROADCASTSD (CX)(R9*1), Y15
 	VFMADD231PD  Y14, Y15, Y9
 	VFMADD231PD  Y13, Y15, Y10
 	VFMADD231PD  Y12, Y15, Y11
-	ADDQ         DI, AX
-	ADDQ         R8, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l20
+	ADDQ         R10, CX
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l5
 
-l21:
-	MOVQ         c_base+0(FP), AX
+l6:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Y12
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l22
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l8
 	VMULPD       Y12, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y3, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y6, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y8, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y9, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y11, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
+	JMP          l7
 
-l22:
+l8:
 	VBROADCASTSD beta+136(FP), Y13
 	VMULPD       Y12, Y0, Y0
-	VMOVUPD      (AX), Y14
+	VMOVUPD      (BX), Y14
 	VFMADD231PD  Y14, Y13, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y1, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y3, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y4, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y6, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y7, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y8, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Y12, Y9, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y12, Y10, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y12, Y11, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y13, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         CX, BX
 
-l19:
+l7:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l3
+
+l4:
 	CMPQ   AX, $+3
-	JNE    l23
+	JNE    l9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -16170,22 +15711,21 @@ l19:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 	VXORPD Y8, Y8, Y8
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
 	CMPQ   DX, $+1
-	JL     l25
+	JL     l11
 
-l24:
-	VMOVUPD      (BX), Y9
-	VMASKMOVPD   64(CX), Y9, Y9
+l10:
+	VMOVUPD      64(CX), Y9
 	VMOVUPD      32(CX), Y10
 	VMOVUPD      (CX), Y11
 	VBROADCASTSD (AX), Y12
@@ -16204,118 +15744,108 @@ l24:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l24
+	JGE          l10
 
-l25:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l11:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y9
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l26
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l13
 	VMULPD       Y9, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y9, Y3, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y9, Y6, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y8, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+	JMP          l12
 
-l26:
+l13:
 	VBROADCASTSD beta+136(FP), Y10
 	VMULPD       Y9, Y0, Y0
-	VMOVUPD      (AX), Y11
+	VMOVUPD      (BX), Y11
 	VFMADD231PD  Y11, Y10, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y1, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y9, Y3, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y4, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y9, Y6, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y9, Y7, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y9, Y8, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y10, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+
+l12:
 	VZEROUPPER
 	RET
 
-l23:
+l9:
 	CMPQ   AX, $+2
-	JNE    l27
+	JNE    l14
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
 	CMPQ   DX, $+1
-	JL     l29
+	JL     l16
 
-l28:
-	VMOVUPD      (BX), Y6
-	VMASKMOVPD   64(CX), Y6, Y6
+l15:
+	VMOVUPD      64(CX), Y6
 	VMOVUPD      32(CX), Y7
 	VMOVUPD      (CX), Y8
 	VBROADCASTSD (AX), Y9
@@ -16330,91 +15860,586 @@ l28:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l28
+	JGE          l15
 
-l29:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l16:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l30
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l18
 	VMULPD       Y6, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y6, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y6, Y3, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y6, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+	JMP          l17
 
-l30:
+l18:
 	VBROADCASTSD beta+136(FP), Y7
 	VMULPD       Y6, Y0, Y0
-	VMOVUPD      (AX), Y8
+	VMOVUPD      (BX), Y8
 	VFMADD231PD  Y8, Y7, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y1, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y6, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Y6, Y3, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y4, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y6, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      64(BX), Y1
 	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+
+l17:
 	VZEROUPPER
 	RET
 
-l27:
+l14:
 	CMPQ   AX, $+1
-	JNE    l31
+	JNE    l19
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
+	MOVQ   aColStep+112(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   bStep+120(FP), DI
+	IMUL3Q $+8, DI, DI
+	CMPQ   DX, $+1
+	JL     l21
+
+l20:
+	VMOVUPD      64(CX), Y3
+	VMOVUPD      32(CX), Y4
+	VMOVUPD      (CX), Y5
+	VBROADCASTSD (AX), Y6
+	VFMADD231PD  Y5, Y6, Y0
+	VFMADD231PD  Y4, Y6, Y1
+	VFMADD231PD  Y3, Y6, Y2
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l20
+
+l21:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y3
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l23
+	VMULPD       Y3, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y3, Y1, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y3, Y2, Y0
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+	JMP          l22
+
+l23:
+	VBROADCASTSD beta+136(FP), Y4
+	VMULPD       Y3, Y0, Y0
+	VMOVUPD      (BX), Y5
+	VFMADD231PD  Y5, Y4, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y3, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y4, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y3, Y2, Y0
+	VMOVUPD      64(BX), Y1
+	VFMADD231PD  Y1, Y4, Y0
+	VMOVUPD      Y0, 64(BX)
+	ADDQ         AX, BX
+
+l22:
+	VZEROUPPER
+	RET
+
+l19:
+	VZEROUPPER
+	RET
+
+l2:
+	LEAQ   -8(CX), CX
+	LEAQ   maskRamp<>+32(SB), SI
+	IMUL3Q $-8, CX, CX
+	ADDQ   CX, SI
+	CMPQ   AX, $+4
+	JL     l25
+
+l24:
+	VXORPD     Y0, Y0, Y0
+	VXORPD     Y1, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VXORPD     Y4, Y4, Y4
+	VXORPD     Y5, Y5, Y5
+	VXORPD     Y6, Y6, Y6
+	VXORPD     Y7, Y7, Y7
+	VXORPD     Y8, Y8, Y8
+	VXORPD     Y9, Y9, Y9
+	VXORPD     Y10, Y10, Y10
+	VXORPD     Y11, Y11, Y11
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), DI
+	IMUL3Q     $+8, DI, DI
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 88(CX)
+	ADDQ       DI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), DI
+	MOVQ       k+88(FP), R8
+	MOVQ       aRowStep+104(FP), R9
+	IMUL3Q     $+8, R9, R9
+	LEAQ       (R9)(R9*2), R10
+	MOVQ       aColStep+112(FP), R11
+	IMUL3Q     $+8, R11, R11
+	MOVQ       bStep+120(FP), R12
+	IMUL3Q     $+8, R12, R12
+	CMPQ       R8, $+1
+	JL         l27
+
+l26:
+	VMOVUPD      (SI), Y12
+	VMASKMOVPD   64(DI), Y12, Y12
+	VMOVUPD      32(DI), Y13
+	VMOVUPD      (DI), Y14
+	VBROADCASTSD (CX), Y15
+	VFMADD231PD  Y14, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y12, Y15, Y2
+	VBROADCASTSD (CX)(R9*1), Y15
+	VFMADD231PD  Y14, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y12, Y15, Y5
+	VBROADCASTSD (CX)(R9*2), Y15
+	VFMADD231PD  Y14, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y12, Y15, Y8
+	VBROADCASTSD (CX)(R10*1), Y15
+	VFMADD231PD  Y14, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y12, Y15, Y11
+	ADDQ         R11, CX
+	ADDQ         R12, DI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          l26
+
+l27:
+	MOVQ         cStep+96(FP), CX
+	IMUL3Q       $+8, CX, CX
+	VBROADCASTSD alpha+128(FP), Y12
+	MOVQ         beta+136(FP), DI
+	CMPQ         DI, $+0
+	JNE          l29
+	VMULPD       Y12, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y1, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y3, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y4, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y6, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y8, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y9, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y10, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y11, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	JMP          l28
+
+l29:
+	VBROADCASTSD beta+136(FP), Y13
+	VMULPD       Y12, Y0, Y0
+	VMOVUPD      (BX), Y14
+	VFMADD231PD  Y14, Y13, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y3, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y4, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y6, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y7, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y8, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+	VMULPD       Y12, Y9, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y12, Y10, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y12, Y11, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y13, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         CX, BX
+
+l28:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l24
+
+l25:
+	CMPQ   AX, $+3
+	JNE    l30
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l32
+
+l31:
+	VMOVUPD      (SI), Y9
+	VMASKMOVPD   64(CX), Y9, Y9
+	VMOVUPD      32(CX), Y10
+	VMOVUPD      (CX), Y11
+	VBROADCASTSD (AX), Y12
+	VFMADD231PD  Y11, Y12, Y0
+	VFMADD231PD  Y10, Y12, Y1
+	VFMADD231PD  Y9, Y12, Y2
+	VBROADCASTSD (AX)(DI*1), Y12
+	VFMADD231PD  Y11, Y12, Y3
+	VFMADD231PD  Y10, Y12, Y4
+	VFMADD231PD  Y9, Y12, Y5
+	VBROADCASTSD (AX)(DI*2), Y12
+	VFMADD231PD  Y11, Y12, Y6
+	VFMADD231PD  Y10, Y12, Y7
+	VFMADD231PD  Y9, Y12, Y8
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l31
+
+l32:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y9
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l34
+	VMULPD       Y9, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y1, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y9, Y3, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y4, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y9, Y6, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y8, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l33
+
+l34:
+	VBROADCASTSD beta+136(FP), Y10
+	VMULPD       Y9, Y0, Y0
+	VMOVUPD      (BX), Y11
+	VFMADD231PD  Y11, Y10, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y9, Y3, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y4, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y9, Y6, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y9, Y7, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y9, Y8, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y10, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+
+l33:
+	VZEROUPPER
+	RET
+
+l30:
+	CMPQ   AX, $+2
+	JNE    l35
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l37
+
+l36:
+	VMOVUPD      (SI), Y6
+	VMASKMOVPD   64(CX), Y6, Y6
+	VMOVUPD      32(CX), Y7
+	VMOVUPD      (CX), Y8
+	VBROADCASTSD (AX), Y9
+	VFMADD231PD  Y8, Y9, Y0
+	VFMADD231PD  Y7, Y9, Y1
+	VFMADD231PD  Y6, Y9, Y2
+	VBROADCASTSD (AX)(DI*1), Y9
+	VFMADD231PD  Y8, Y9, Y3
+	VFMADD231PD  Y7, Y9, Y4
+	VFMADD231PD  Y6, Y9, Y5
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l36
+
+l37:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y6
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l39
+	VMULPD       Y6, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y1, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y6, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y3, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y4, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y6, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l38
+
+l39:
+	VBROADCASTSD beta+136(FP), Y7
+	VMULPD       Y6, Y0, Y0
+	VMOVUPD      (BX), Y8
+	VFMADD231PD  Y8, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y6, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y3, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y4, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	VMULPD       Y6, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+
+l38:
+	VZEROUPPER
+	RET
+
+l35:
+	CMPQ   AX, $+1
+	JNE    l40
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), SI
 	CMPQ   DX, $+1
-	JL     l33
+	JL     l42
 
-l32:
-	VMOVUPD      (BX), Y3
+l41:
+	VMOVUPD      (SI), Y3
 	VMASKMOVPD   64(CX), Y3, Y3
 	VMOVUPD      32(CX), Y4
 	VMOVUPD      (CX), Y5
@@ -16426,429 +16451,60 @@ l32:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l32
+	JGE          l41
 
-l33:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l42:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y3
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l34
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l44
 	VMULPD       Y3, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y3, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y3, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l43
 
-l34:
+l44:
 	VBROADCASTSD beta+136(FP), Y4
 	VMULPD       Y3, Y0, Y0
-	VMOVUPD      (AX), Y5
+	VMOVUPD      (BX), Y5
 	VFMADD231PD  Y5, Y4, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y3, Y1, Y0
-	VMOVUPD      32(AX), Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      Y0, 32(BX)
 	VMULPD       Y3, Y2, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   64(AX), Y1, Y1
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   64(BX), Y1, Y1
 	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 64(BX)
+	ADDQ         AX, BX
 
-l31:
-l1:
-	CMPQ       CX, $+4
-	JLE        l35
-	CMPQ       CX, $+8
-	JNE        l36
-	CMPQ       AX, $+4
-	JNE        l37
-	VXORPD     Y0, Y0, Y0
-	VXORPD     Y1, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	VXORPD     Y4, Y4, Y4
-	VXORPD     Y5, Y5, Y5
-	VXORPD     Y6, Y6, Y6
-	VXORPD     Y7, Y7, Y7
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
-	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	CMPQ       DX, $+1
-	JL         l39
-
-l38:
-	VMOVUPD      32(CX), Y8
-	VMOVUPD      (CX), Y9
-	VBROADCASTSD (AX), Y10
-	VFMADD231PD  Y9, Y10, Y0
-	VFMADD231PD  Y8, Y10, Y1
-	VBROADCASTSD (AX)(BX*1), Y10
-	VFMADD231PD  Y9, Y10, Y2
-	VFMADD231PD  Y8, Y10, Y3
-	VBROADCASTSD (AX)(BX*2), Y10
-	VFMADD231PD  Y9, Y10, Y4
-	VFMADD231PD  Y8, Y10, Y5
-	VBROADCASTSD (AX)(R8*1), Y10
-	VFMADD231PD  Y9, Y10, Y6
-	VFMADD231PD  Y8, Y10, Y7
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l38
-
-l39:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y8
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l40
-	VMULPD       Y8, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y3, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y5, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y6, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
+l43:
 	VZEROUPPER
 	RET
 
 l40:
-	VBROADCASTSD beta+136(FP), Y9
-	VMULPD       Y8, Y0, Y0
-	VMOVUPD      (AX), Y10
-	VFMADD231PD  Y10, Y9, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y3, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y4, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y5, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y8, Y6, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y8, Y7, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
 	VZEROUPPER
 	RET
 
-l37:
-	CMPQ   AX, $+3
-	JNE    l41
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l43
-
-l42:
-	VMOVUPD      32(CX), Y6
-	VMOVUPD      (CX), Y7
-	VBROADCASTSD (AX), Y8
-	VFMADD231PD  Y7, Y8, Y0
-	VFMADD231PD  Y6, Y8, Y1
-	VBROADCASTSD (AX)(BX*1), Y8
-	VFMADD231PD  Y7, Y8, Y2
-	VFMADD231PD  Y6, Y8, Y3
-	VBROADCASTSD (AX)(BX*2), Y8
-	VFMADD231PD  Y7, Y8, Y4
-	VFMADD231PD  Y6, Y8, Y5
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l42
-
-l43:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l44
-	VMULPD       Y6, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y3, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y5, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l44:
-	VBROADCASTSD beta+136(FP), Y7
-	VMULPD       Y6, Y0, Y0
-	VMOVUPD      (AX), Y8
-	VFMADD231PD  Y8, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y3, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y4, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y5, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l41:
-	CMPQ   AX, $+2
-	JNE    l45
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l47
-
-l46:
-	VMOVUPD      32(CX), Y4
-	VMOVUPD      (CX), Y5
-	VBROADCASTSD (AX), Y6
-	VFMADD231PD  Y5, Y6, Y0
-	VFMADD231PD  Y4, Y6, Y1
-	VBROADCASTSD (AX)(BX*1), Y6
-	VFMADD231PD  Y5, Y6, Y2
-	VFMADD231PD  Y4, Y6, Y3
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l46
+l1:
+	CMPQ CX, $+4
+	JLE  l45
+	CMPQ CX, $+8
+	JNE  l46
+	CMPQ AX, $+4
+	JL   l48
 
 l47:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y4
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l48
-	VMULPD       Y4, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y4, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y4, Y3, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l48:
-	VBROADCASTSD beta+136(FP), Y5
-	VMULPD       Y4, Y0, Y0
-	VMOVUPD      (AX), Y6
-	VFMADD231PD  Y6, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y4, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y4, Y3, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l45:
-	CMPQ   AX, $+1
-	JNE    l49
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
-	CMPQ   DX, $+1
-	JL     l51
-
-l50:
-	VMOVUPD      32(CX), Y2
-	VMOVUPD      (CX), Y3
-	VBROADCASTSD (AX), Y4
-	VFMADD231PD  Y3, Y4, Y0
-	VFMADD231PD  Y2, Y4, Y1
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l50
-
-l51:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y2
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l52
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l52:
-	VBROADCASTSD beta+136(FP), Y3
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      (AX), Y4
-	VFMADD231PD  Y4, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      32(AX), Y1
-	VFMADD231PD  Y1, Y3, Y0
-	VMOVUPD      Y0, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l49:
-l36:
-	LEAQ       -4(CX), DX
-	LEAQ       maskRamp<>+32(SB), BX
-	IMUL3Q     $-8, DX, DX
-	ADDQ       DX, BX
-	CMPQ       AX, $+4
-	JNE        l53
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
@@ -16857,165 +16513,155 @@ l36:
 	VXORPD     Y5, Y5, Y5
 	VXORPD     Y6, Y6, Y6
 	VXORPD     Y7, Y7, Y7
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       aColStep+112(FP), DI
-	IMUL3Q     $+8, DI, DI
-	MOVQ       bStep+120(FP), R8
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
 	IMUL3Q     $+8, R8, R8
-	LEAQ       (SI)(SI*2), R9
-	CMPQ       DX, $+1
-	JL         l55
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	CMPQ       DI, $+1
+	JL         l50
 
-l54:
-	VMOVUPD      (BX), Y8
-	VMASKMOVPD   32(CX), Y8, Y8
-	VMOVUPD      (CX), Y9
-	VBROADCASTSD (AX), Y10
+l49:
+	VMOVUPD      32(SI), Y8
+	VMOVUPD      (SI), Y9
+	VBROADCASTSD (CX), Y10
 	VFMADD231PD  Y9, Y10, Y0
 	VFMADD231PD  Y8, Y10, Y1
-	VBROADCASTSD (AX)(SI*1), Y10
+	VBROADCASTSD (CX)(R8*1), Y10
 	VFMADD231PD  Y9, Y10, Y2
 	VFMADD231PD  Y8, Y10, Y3
-	VBROADCASTSD (AX)(SI*2), Y10
+	VBROADCASTSD (CX)(R8*2), Y10
 	VFMADD231PD  Y9, Y10, Y4
 	VFMADD231PD  Y8, Y10, Y5
-	VBROADCASTSD (AX)(R9*1), Y10
+	VBROADCASTSD (CX)(R9*1), Y10
 	VFMADD231PD  Y9, Y10, Y6
 	VFMADD231PD  Y8, Y10, Y7
-	ADDQ         DI, AX
-	ADDQ         R8, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l54
+	ADDQ         R10, CX
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l49
 
-l55:
-	MOVQ         c_base+0(FP), AX
+l50:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Y8
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l56
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l52
 	VMULPD       Y8, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y2, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y4, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y6, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
+	JMP          l51
 
-l56:
+l52:
 	VBROADCASTSD beta+136(FP), Y9
 	VMULPD       Y8, Y0, Y0
-	VMOVUPD      (AX), Y10
+	VMOVUPD      (BX), Y10
 	VFMADD231PD  Y10, Y9, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y2, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y4, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 	VMULPD       Y8, Y6, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y8, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y9, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         CX, BX
 
-l53:
+l51:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l47
+
+l48:
 	CMPQ   AX, $+3
-	JNE    l57
+	JNE    l53
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
 	CMPQ   DX, $+1
-	JL     l59
+	JL     l55
 
-l58:
-	VMOVUPD      (BX), Y6
-	VMASKMOVPD   32(CX), Y6, Y6
+l54:
+	VMOVUPD      32(CX), Y6
 	VMOVUPD      (CX), Y7
 	VBROADCASTSD (AX), Y8
 	VFMADD231PD  Y7, Y8, Y0
@@ -17030,98 +16676,88 @@ l58:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l58
+	JGE          l54
 
-l59:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l55:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l60
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l57
 	VMULPD       Y6, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
 	VMULPD       Y6, Y2, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
 	VMULPD       Y6, Y4, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y6, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l60:
-	VBROADCASTSD beta+136(FP), Y7
-	VMULPD       Y6, Y0, Y0
-	VMOVUPD      (AX), Y8
-	VFMADD231PD  Y8, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMULPD       Y6, Y4, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y6, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
-	VFMADD231PD  Y1, Y7, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+	JMP          l56
 
 l57:
+	VBROADCASTSD beta+136(FP), Y7
+	VMULPD       Y6, Y0, Y0
+	VMOVUPD      (BX), Y8
+	VFMADD231PD  Y8, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y2, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y3, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y4, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y5, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+
+l56:
+	VZEROUPPER
+	RET
+
+l53:
 	CMPQ   AX, $+2
-	JNE    l61
+	JNE    l58
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
 	CMPQ   DX, $+1
-	JL     l63
+	JL     l60
 
-l62:
-	VMOVUPD      (BX), Y4
-	VMASKMOVPD   32(CX), Y4, Y4
+l59:
+	VMOVUPD      32(CX), Y4
 	VMOVUPD      (CX), Y5
 	VBROADCASTSD (AX), Y6
 	VFMADD231PD  Y5, Y6, Y0
@@ -17133,78 +16769,485 @@ l62:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l62
+	JGE          l59
 
-l63:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l60:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y4
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l64
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l62
 	VMULPD       Y4, Y0, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y4, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
 	VMULPD       Y4, Y2, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y4, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+	JMP          l61
 
-l64:
+l62:
 	VBROADCASTSD beta+136(FP), Y5
 	VMULPD       Y4, Y0, Y0
-	VMOVUPD      (AX), Y6
+	VMOVUPD      (BX), Y6
 	VFMADD231PD  Y6, Y5, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y4, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
 	VMULPD       Y4, Y2, Y0
-	VMOVUPD      (AX), Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y0, (BX)
 	VMULPD       Y4, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
+	VMOVUPD      32(BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+
+l61:
 	VZEROUPPER
 	RET
 
-l61:
+l58:
 	CMPQ   AX, $+1
-	JNE    l65
+	JNE    l63
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
+	MOVQ   aColStep+112(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   bStep+120(FP), DI
+	IMUL3Q $+8, DI, DI
+	CMPQ   DX, $+1
+	JL     l65
+
+l64:
+	VMOVUPD      32(CX), Y2
+	VMOVUPD      (CX), Y3
+	VBROADCASTSD (AX), Y4
+	VFMADD231PD  Y3, Y4, Y0
+	VFMADD231PD  Y2, Y4, Y1
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l64
+
+l65:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y2
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l67
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+	JMP          l66
+
+l67:
+	VBROADCASTSD beta+136(FP), Y3
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      (BX), Y4
+	VFMADD231PD  Y4, Y3, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      32(BX), Y1
+	VFMADD231PD  Y1, Y3, Y0
+	VMOVUPD      Y0, 32(BX)
+	ADDQ         AX, BX
+
+l66:
+	VZEROUPPER
+	RET
+
+l63:
+	VZEROUPPER
+	RET
+
+l46:
+	LEAQ   -4(CX), CX
+	LEAQ   maskRamp<>+32(SB), SI
+	IMUL3Q $-8, CX, CX
+	ADDQ   CX, SI
+	CMPQ   AX, $+4
+	JL     l69
+
+l68:
+	VXORPD     Y0, Y0, Y0
+	VXORPD     Y1, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VXORPD     Y4, Y4, Y4
+	VXORPD     Y5, Y5, Y5
+	VXORPD     Y6, Y6, Y6
+	VXORPD     Y7, Y7, Y7
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), DI
+	IMUL3Q     $+8, DI, DI
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       DI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), DI
+	MOVQ       k+88(FP), R8
+	MOVQ       aRowStep+104(FP), R9
+	IMUL3Q     $+8, R9, R9
+	LEAQ       (R9)(R9*2), R10
+	MOVQ       aColStep+112(FP), R11
+	IMUL3Q     $+8, R11, R11
+	MOVQ       bStep+120(FP), R12
+	IMUL3Q     $+8, R12, R12
+	CMPQ       R8, $+1
+	JL         l71
+
+l70:
+	VMOVUPD      (SI), Y8
+	VMASKMOVPD   32(DI), Y8, Y8
+	VMOVUPD      (DI), Y9
+	VBROADCASTSD (CX), Y10
+	VFMADD231PD  Y9, Y10, Y0
+	VFMADD231PD  Y8, Y10, Y1
+	VBROADCASTSD (CX)(R9*1), Y10
+	VFMADD231PD  Y9, Y10, Y2
+	VFMADD231PD  Y8, Y10, Y3
+	VBROADCASTSD (CX)(R9*2), Y10
+	VFMADD231PD  Y9, Y10, Y4
+	VFMADD231PD  Y8, Y10, Y5
+	VBROADCASTSD (CX)(R10*1), Y10
+	VFMADD231PD  Y9, Y10, Y6
+	VFMADD231PD  Y8, Y10, Y7
+	ADDQ         R11, CX
+	ADDQ         R12, DI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          l70
+
+l71:
+	MOVQ         cStep+96(FP), CX
+	IMUL3Q       $+8, CX, CX
+	VBROADCASTSD alpha+128(FP), Y8
+	MOVQ         beta+136(FP), DI
+	CMPQ         DI, $+0
+	JNE          l73
+	VMULPD       Y8, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y2, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y4, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y6, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	JMP          l72
+
+l73:
+	VBROADCASTSD beta+136(FP), Y9
+	VMULPD       Y8, Y0, Y0
+	VMOVUPD      (BX), Y10
+	VFMADD231PD  Y10, Y9, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y2, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y4, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+	VMULPD       Y8, Y6, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y8, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y9, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         CX, BX
+
+l72:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l68
+
+l69:
+	CMPQ   AX, $+3
+	JNE    l74
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l76
+
+l75:
+	VMOVUPD      (SI), Y6
+	VMASKMOVPD   32(CX), Y6, Y6
+	VMOVUPD      (CX), Y7
+	VBROADCASTSD (AX), Y8
+	VFMADD231PD  Y7, Y8, Y0
+	VFMADD231PD  Y6, Y8, Y1
+	VBROADCASTSD (AX)(DI*1), Y8
+	VFMADD231PD  Y7, Y8, Y2
+	VFMADD231PD  Y6, Y8, Y3
+	VBROADCASTSD (AX)(DI*2), Y8
+	VFMADD231PD  Y7, Y8, Y4
+	VFMADD231PD  Y6, Y8, Y5
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l75
+
+l76:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y6
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l78
+	VMULPD       Y6, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y2, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y4, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	JMP          l77
+
+l78:
+	VBROADCASTSD beta+136(FP), Y7
+	VMULPD       Y6, Y0, Y0
+	VMOVUPD      (BX), Y8
+	VFMADD231PD  Y8, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y2, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y6, Y4, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y6, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y7, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+
+l77:
+	VZEROUPPER
+	RET
+
+l74:
+	CMPQ   AX, $+2
+	JNE    l79
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l81
+
+l80:
+	VMOVUPD      (SI), Y4
+	VMASKMOVPD   32(CX), Y4, Y4
+	VMOVUPD      (CX), Y5
+	VBROADCASTSD (AX), Y6
+	VFMADD231PD  Y5, Y6, Y0
+	VFMADD231PD  Y4, Y6, Y1
+	VBROADCASTSD (AX)(DI*1), Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VFMADD231PD  Y4, Y6, Y3
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l80
+
+l81:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y4
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l83
+	VMULPD       Y4, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y4, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y4, Y2, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y4, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	JMP          l82
+
+l83:
+	VBROADCASTSD beta+136(FP), Y5
+	VMULPD       Y4, Y0, Y0
+	VMOVUPD      (BX), Y6
+	VFMADD231PD  Y6, Y5, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y4, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	VMULPD       Y4, Y2, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y4, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+
+l82:
+	VZEROUPPER
+	RET
+
+l79:
+	CMPQ   AX, $+1
+	JNE    l84
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), SI
 	CMPQ   DX, $+1
-	JL     l67
+	JL     l86
 
-l66:
-	VMOVUPD      (BX), Y2
+l85:
+	VMOVUPD      (SI), Y2
 	VMASKMOVPD   32(CX), Y2, Y2
 	VMOVUPD      (CX), Y3
 	VBROADCASTSD (AX), Y4
@@ -17214,462 +17257,175 @@ l66:
 	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l66
-
-l67:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y2
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l68
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l68:
-	VBROADCASTSD beta+136(FP), Y3
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      (AX), Y4
-	VFMADD231PD  Y4, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   32(AX), Y1, Y1
-	VFMADD231PD  Y1, Y3, Y0
-	VMOVUPD      (BX), Y1
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l65:
-l35:
-	CMPQ       CX, $+0
-	JLE        l69
-	CMPQ       CX, $+4
-	JNE        l70
-	CMPQ       AX, $+4
-	JNE        l71
-	VXORPD     Y0, Y0, Y0
-	VXORPD     Y1, Y1, Y1
-	VXORPD     Y2, Y2, Y2
-	VXORPD     Y3, Y3, Y3
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
-	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	CMPQ       DX, $+1
-	JL         l73
-
-l72:
-	VMOVUPD      (CX), Y4
-	VBROADCASTSD (AX), Y5
-	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (AX)(BX*1), Y5
-	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (AX)(BX*2), Y5
-	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (AX)(R8*1), Y5
-	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l72
-
-l73:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y4
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l74
-	VMULPD       Y4, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y1, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l74:
-	VBROADCASTSD beta+136(FP), Y5
-	VMULPD       Y4, Y0, Y0
-	VMOVUPD      (AX), Y6
-	VFMADD231PD  Y6, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y1, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y4, Y3, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l71:
-	CMPQ   AX, $+3
-	JNE    l75
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l77
-
-l76:
-	VMOVUPD      (CX), Y3
-	VBROADCASTSD (AX), Y4
-	VFMADD231PD  Y3, Y4, Y0
-	VBROADCASTSD (AX)(BX*1), Y4
-	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD (AX)(BX*2), Y4
-	VFMADD231PD  Y3, Y4, Y2
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l76
-
-l77:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y3
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l78
-	VMULPD       Y3, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y3, Y1, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y3, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l78:
-	VBROADCASTSD beta+136(FP), Y4
-	VMULPD       Y3, Y0, Y0
-	VMOVUPD      (AX), Y5
-	VFMADD231PD  Y5, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y3, Y1, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y3, Y2, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l75:
-	CMPQ   AX, $+2
-	JNE    l79
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	CMPQ   DX, $+1
-	JL     l81
-
-l80:
-	VMOVUPD      (CX), Y2
-	VBROADCASTSD (AX), Y3
-	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD (AX)(BX*1), Y3
-	VFMADD231PD  Y2, Y3, Y1
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l80
-
-l81:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y2
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l82
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l82:
-	VBROADCASTSD beta+136(FP), Y3
-	VMULPD       Y2, Y0, Y0
-	VMOVUPD      (AX), Y4
-	VFMADD231PD  Y4, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VMULPD       Y2, Y1, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y3, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l79:
-	CMPQ   AX, $+1
-	JNE    l83
-	VXORPD Y0, Y0, Y0
-	MOVQ   a_base+24(FP), AX
-	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
-	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
-	CMPQ   DX, $+1
-	JL     l85
-
-l84:
-	VMOVUPD      (CX), Y1
-	VBROADCASTSD (AX), Y2
-	VFMADD231PD  Y1, Y2, Y0
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l84
-
-l85:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
-	VBROADCASTSD alpha+128(FP), Y1
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l86
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	JGE          l85
 
 l86:
-	VBROADCASTSD beta+136(FP), Y2
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      (AX), Y1
-	VFMADD231PD  Y1, Y2, Y0
-	VMOVUPD      Y0, (AX)
-	ADDQ         CX, AX
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y2
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l88
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+	JMP          l87
+
+l88:
+	VBROADCASTSD beta+136(FP), Y3
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      (BX), Y4
+	VFMADD231PD  Y4, Y3, Y0
+	VMOVUPD      Y0, (BX)
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   32(BX), Y1, Y1
+	VFMADD231PD  Y1, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, 32(BX)
+	ADDQ         AX, BX
+
+l87:
 	VZEROUPPER
 	RET
 
-l83:
-l70:
-	LEAQ       (CX), CX
-	LEAQ       maskRamp<>+32(SB), DX
-	IMUL3Q     $-8, CX, CX
-	ADDQ       CX, DX
-	CMPQ       AX, $+4
-	JNE        l87
+l84:
+	VZEROUPPER
+	RET
+
+l45:
+	CMPQ CX, $+0
+	JLE  l89
+	CMPQ CX, $+4
+	JNE  l90
+	CMPQ AX, $+4
+	JL   l92
+
+l91:
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
 	VXORPD     Y3, Y3, Y3
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), BX
-	MOVQ       aRowStep+104(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       aColStep+112(FP), DI
-	IMUL3Q     $+8, DI, DI
-	MOVQ       bStep+120(FP), R8
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
 	IMUL3Q     $+8, R8, R8
-	LEAQ       (SI)(SI*2), R9
-	CMPQ       BX, $+1
-	JL         l89
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	CMPQ       DI, $+1
+	JL         l94
 
-l88:
-	VMOVUPD      (DX), Y4
-	VMASKMOVPD   (CX), Y4, Y4
-	VBROADCASTSD (AX), Y5
+l93:
+	VMOVUPD      (SI), Y4
+	VBROADCASTSD (CX), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (AX)(SI*1), Y5
+	VBROADCASTSD (CX)(R8*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (AX)(SI*2), Y5
+	VBROADCASTSD (CX)(R8*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (AX)(R9*1), Y5
+	VBROADCASTSD (CX)(R9*1), Y5
 	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         DI, AX
-	ADDQ         R8, CX
-	SUBQ         $+1, BX
-	CMPQ         BX, $+1
-	JGE          l88
+	ADDQ         R10, CX
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l93
 
-l89:
-	MOVQ         c_base+0(FP), AX
+l94:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Y4
-	MOVQ         beta+136(FP), BX
-	CMPQ         BX, $+0
-	JNE          l90
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l96
 	VMULPD       Y4, Y0, Y0
-	VMOVUPD      (DX), Y5
-	VMASKMOVPD   Y0, Y5, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y2, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y3, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
+	JMP          l95
 
-l90:
+l96:
 	VBROADCASTSD beta+136(FP), Y5
 	VMULPD       Y4, Y0, Y0
-	VMOVUPD      (DX), Y6
-	VMASKMOVPD   (AX), Y6, Y6
+	VMOVUPD      (BX), Y6
 	VFMADD231PD  Y6, Y5, Y0
-	VMOVUPD      (DX), Y6
-	VMASKMOVPD   Y0, Y6, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y2, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 	VMULPD       Y4, Y3, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y5, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, (BX)
+	ADDQ         CX, BX
 
-l87:
+l95:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l91
+
+l92:
 	CMPQ   AX, $+3
-	JNE    l91
+	JNE    l97
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), BX
+	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
-	CMPQ   BX, $+1
-	JL     l93
+	CMPQ   DX, $+1
+	JL     l99
 
-l92:
-	VMOVUPD      (DX), Y3
-	VMASKMOVPD   (CX), Y3, Y3
+l98:
+	VMOVUPD      (CX), Y3
 	VBROADCASTSD (AX), Y4
 	VFMADD231PD  Y3, Y4, Y0
 	VBROADCASTSD (AX)(SI*1), Y4
@@ -17678,201 +17434,521 @@ l92:
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         DI, AX
 	ADDQ         R8, CX
-	SUBQ         $+1, BX
-	CMPQ         BX, $+1
-	JGE          l92
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l98
 
-l93:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l99:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y3
-	MOVQ         beta+136(FP), BX
-	CMPQ         BX, $+0
-	JNE          l94
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l101
 	VMULPD       Y3, Y0, Y0
-	VMOVUPD      (DX), Y4
-	VMASKMOVPD   Y0, Y4, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y3, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y3, Y2, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+	JMP          l100
 
-l94:
+l101:
 	VBROADCASTSD beta+136(FP), Y4
 	VMULPD       Y3, Y0, Y0
-	VMOVUPD      (DX), Y5
-	VMASKMOVPD   (AX), Y5, Y5
+	VMOVUPD      (BX), Y5
 	VFMADD231PD  Y5, Y4, Y0
-	VMOVUPD      (DX), Y5
-	VMASKMOVPD   Y0, Y5, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y3, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y3, Y2, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y4, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+
+l100:
 	VZEROUPPER
 	RET
 
-l91:
+l97:
 	CMPQ   AX, $+2
-	JNE    l95
+	JNE    l102
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), BX
+	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), R9
-	CMPQ   BX, $+1
-	JL     l97
+	CMPQ   DX, $+1
+	JL     l104
 
-l96:
-	VMOVUPD      (DX), Y2
-	VMASKMOVPD   (CX), Y2, Y2
+l103:
+	VMOVUPD      (CX), Y2
 	VBROADCASTSD (AX), Y3
 	VFMADD231PD  Y2, Y3, Y0
 	VBROADCASTSD (AX)(SI*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         DI, AX
 	ADDQ         R8, CX
-	SUBQ         $+1, BX
-	CMPQ         BX, $+1
-	JGE          l96
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l103
 
-l97:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l104:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y2
-	MOVQ         beta+136(FP), BX
-	CMPQ         BX, $+0
-	JNE          l98
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l106
 	VMULPD       Y2, Y0, Y0
-	VMOVUPD      (DX), Y3
-	VMASKMOVPD   Y0, Y3, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y2, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+	JMP          l105
 
-l98:
+l106:
 	VBROADCASTSD beta+136(FP), Y3
 	VMULPD       Y2, Y0, Y0
-	VMOVUPD      (DX), Y4
-	VMASKMOVPD   (AX), Y4, Y4
+	VMOVUPD      (BX), Y4
 	VFMADD231PD  Y4, Y3, Y0
-	VMOVUPD      (DX), Y4
-	VMASKMOVPD   Y0, Y4, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
 	VMULPD       Y2, Y1, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (BX), Y1
 	VFMADD231PD  Y1, Y3, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+
+l105:
 	VZEROUPPER
 	RET
 
-l95:
+l102:
 	CMPQ   AX, $+1
-	JNE    l99
+	JNE    l107
 	VXORPD Y0, Y0, Y0
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
-	MOVQ   k+88(FP), BX
+	MOVQ   k+88(FP), DX
 	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
+	MOVQ   aColStep+112(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   bStep+120(FP), DI
+	IMUL3Q $+8, DI, DI
+	CMPQ   DX, $+1
+	JL     l109
+
+l108:
+	VMOVUPD      (CX), Y1
+	VBROADCASTSD (AX), Y2
+	VFMADD231PD  Y1, Y2, Y0
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l108
+
+l109:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y1
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l111
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+	JMP          l110
+
+l111:
+	VBROADCASTSD beta+136(FP), Y2
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      (BX), Y1
+	VFMADD231PD  Y1, Y2, Y0
+	VMOVUPD      Y0, (BX)
+	ADDQ         AX, BX
+
+l110:
+	VZEROUPPER
+	RET
+
+l107:
+	VZEROUPPER
+	RET
+
+l90:
+	LEAQ   (CX), CX
+	LEAQ   maskRamp<>+32(SB), SI
+	IMUL3Q $-8, CX, CX
+	ADDQ   CX, SI
+	CMPQ   AX, $+4
+	JL     l113
+
+l112:
+	VXORPD     Y0, Y0, Y0
+	VXORPD     Y1, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), DI
+	IMUL3Q     $+8, DI, DI
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       DI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 24(CX)
+	ADDQ       DI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), DI
+	MOVQ       k+88(FP), R8
+	MOVQ       aRowStep+104(FP), R9
+	IMUL3Q     $+8, R9, R9
+	LEAQ       (R9)(R9*2), R10
+	MOVQ       aColStep+112(FP), R11
+	IMUL3Q     $+8, R11, R11
+	MOVQ       bStep+120(FP), R12
+	IMUL3Q     $+8, R12, R12
+	CMPQ       R8, $+1
+	JL         l115
+
+l114:
+	VMOVUPD      (SI), Y4
+	VMASKMOVPD   (DI), Y4, Y4
+	VBROADCASTSD (CX), Y5
+	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (CX)(R9*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (CX)(R9*2), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (CX)(R10*1), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         R11, CX
+	ADDQ         R12, DI
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          l114
+
+l115:
+	MOVQ         cStep+96(FP), CX
+	IMUL3Q       $+8, CX, CX
+	VBROADCASTSD alpha+128(FP), Y4
+	MOVQ         beta+136(FP), DI
+	CMPQ         DI, $+0
+	JNE          l117
+	VMULPD       Y4, Y0, Y0
+	VMOVUPD      (SI), Y5
+	VMASKMOVPD   Y0, Y5, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+	JMP          l116
+
+l117:
+	VBROADCASTSD beta+136(FP), Y5
+	VMULPD       Y4, Y0, Y0
+	VMOVUPD      (SI), Y6
+	VMASKMOVPD   (BX), Y6, Y6
+	VFMADD231PD  Y6, Y5, Y0
+	VMOVUPD      (SI), Y6
+	VMASKMOVPD   Y0, Y6, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+	VMULPD       Y4, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         CX, BX
+
+l116:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+32, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+4, AX
+	CMPQ   AX, $+4
+	JGE    l112
+
+l113:
+	CMPQ   AX, $+3
+	JNE    l118
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l120
+
+l119:
+	VMOVUPD      (SI), Y3
+	VMASKMOVPD   (CX), Y3, Y3
+	VBROADCASTSD (AX), Y4
+	VFMADD231PD  Y3, Y4, Y0
+	VBROADCASTSD (AX)(DI*1), Y4
+	VFMADD231PD  Y3, Y4, Y1
+	VBROADCASTSD (AX)(DI*2), Y4
+	VFMADD231PD  Y3, Y4, Y2
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l119
+
+l120:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y3
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l122
+	VMULPD       Y3, Y0, Y0
+	VMOVUPD      (SI), Y4
+	VMASKMOVPD   Y0, Y4, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y3, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y3, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+	JMP          l121
+
+l122:
+	VBROADCASTSD beta+136(FP), Y4
+	VMULPD       Y3, Y0, Y0
+	VMOVUPD      (SI), Y5
+	VMASKMOVPD   (BX), Y5, Y5
+	VFMADD231PD  Y5, Y4, Y0
+	VMOVUPD      (SI), Y5
+	VMASKMOVPD   Y0, Y5, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y3, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y4, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y3, Y2, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y4, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+
+l121:
+	VZEROUPPER
+	RET
+
+l118:
+	CMPQ   AX, $+2
+	JNE    l123
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), R8
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	CMPQ   DX, $+1
+	JL     l125
+
+l124:
+	VMOVUPD      (SI), Y2
+	VMASKMOVPD   (CX), Y2, Y2
+	VBROADCASTSD (AX), Y3
+	VFMADD231PD  Y2, Y3, Y0
+	VBROADCASTSD (AX)(DI*1), Y3
+	VFMADD231PD  Y2, Y3, Y1
+	ADDQ         R8, AX
+	ADDQ         R9, CX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l124
+
+l125:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
+	VBROADCASTSD alpha+128(FP), Y2
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l127
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      (SI), Y3
+	VMASKMOVPD   Y0, Y3, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+	JMP          l126
+
+l127:
+	VBROADCASTSD beta+136(FP), Y3
+	VMULPD       Y2, Y0, Y0
+	VMOVUPD      (SI), Y4
+	VMASKMOVPD   (BX), Y4, Y4
+	VFMADD231PD  Y4, Y3, Y0
+	VMOVUPD      (SI), Y4
+	VMASKMOVPD   Y0, Y4, (BX)
+	ADDQ         AX, BX
+	VMULPD       Y2, Y1, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
+	VFMADD231PD  Y1, Y3, Y0
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+
+l126:
+	VZEROUPPER
+	RET
+
+l123:
+	CMPQ   AX, $+1
+	JNE    l128
+	VXORPD Y0, Y0, Y0
+	MOVQ   DX, AX
+	MOVQ   b_base+48(FP), CX
+	MOVQ   k+88(FP), DX
+	MOVQ   aRowStep+104(FP), DI
+	IMUL3Q $+8, DI, DI
+	LEAQ   (DI)(DI*2), DI
 	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
 	MOVQ   bStep+120(FP), R8
 	IMUL3Q $+8, R8, R8
-	LEAQ   (SI)(SI*2), SI
-	CMPQ   BX, $+1
-	JL     l101
+	CMPQ   DX, $+1
+	JL     l130
 
-l100:
-	VMOVUPD      (DX), Y1
+l129:
+	VMOVUPD      (SI), Y1
 	VMASKMOVPD   (CX), Y1, Y1
 	VBROADCASTSD (AX), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         DI, AX
 	ADDQ         R8, CX
-	SUBQ         $+1, BX
-	CMPQ         BX, $+1
-	JGE          l100
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
+	JGE          l129
 
-l101:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l130:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Y1
-	MOVQ         beta+136(FP), BX
-	CMPQ         BX, $+0
-	JNE          l102
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l132
 	VMULPD       Y1, Y0, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+	JMP          l131
 
-l102:
+l132:
 	VBROADCASTSD beta+136(FP), Y2
 	VMULPD       Y1, Y0, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   (AX), Y1, Y1
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   (BX), Y1, Y1
 	VFMADD231PD  Y1, Y2, Y0
-	VMOVUPD      (DX), Y1
-	VMASKMOVPD   Y0, Y1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      (SI), Y1
+	VMASKMOVPD   Y0, Y1, (BX)
+	ADDQ         AX, BX
+
+l131:
 	VZEROUPPER
 	RET
 
-l99:
-l69:
+l128:
+	VZEROUPPER
+	RET
+
+l89:
 	VZEROUPPER
 	RET
 
 // func tileAVX512(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
 // Requires: AVX, AVX512DQ, AVX512F, BMI2, MMX+
 TEXT ·tileAVX512(SB), NOSPLIT, $0-144
-	MOVQ       m+72(FP), AX
-	MOVQ       n+80(FP), CX
-	CMPQ       CX, $+16
-	JLE        l1
-	LEAQ       -16(CX), DX
-	MOVQ       $-1, BX
-	BZHIQ      DX, BX, BX
-	KMOVW      BX, K1
-	CMPQ       AX, $+8
-	JNE        l2
+	MOVQ  m+72(FP), AX
+	MOVQ  n+80(FP), CX
+	MOVQ  a_base+24(FP), DX
+	MOVQ  c_base+0(FP), BX
+	CMPQ  CX, $+16
+	JLE   l1
+	LEAQ  -16(CX), CX
+	MOVQ  $-1, SI
+	BZHIQ CX, SI, SI
+	KMOVW SI, K1
+	CMPQ  AX, $+8
+	JL    l3
+
+l2:
 	VXORPD     Z0, Z0, Z0
 	VXORPD     Z1, Z1, Z1
 	VXORPD     Z2, Z2, Z2
@@ -17897,285 +17973,289 @@ TEXT ·tileAVX512(SB), NOSPLIT, $0-144
 	VXORPD     Z21, Z21, Z21
 	VXORPD     Z22, Z22, Z22
 	VXORPD     Z23, Z23, Z23
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	PREFETCHT0 184(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	LEAQ       (AX)(BX*4), R9
-	CMPQ       DX, $+1
-	JL         l4
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 128(CX)
+	PREFETCHT0 184(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
+	IMUL3Q     $+8, R8, R8
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	LEAQ       (CX)(R8*4), R12
+	CMPQ       DI, $+1
+	JL         l5
 
-l3:
-	VMOVUPD.Z    128(CX), K1, Z24
-	VMOVUPD      64(CX), Z25
-	VMOVUPD      (CX), Z26
-	VBROADCASTSD (AX), Z27
+l4:
+	VMOVUPD.Z    128(SI), K1, Z24
+	VMOVUPD      64(SI), Z25
+	VMOVUPD      (SI), Z26
+	VBROADCASTSD (CX), Z27
 	VFMADD231PD  Z26, Z27, Z0
 	VFMADD231PD  Z25, Z27, Z1
 	VFMADD231PD  Z24, Z27, Z2
-	VBROADCASTSD (AX)(BX*1), Z27
+	VBROADCASTSD (CX)(R8*1), Z27
 	VFMADD231PD  Z26, Z27, Z3
 	VFMADD231PD  Z25, Z27, Z4
 	VFMADD231PD  Z24, Z27, Z5
-	VBROADCASTSD (AX)(BX*2), Z27
+	VBROADCASTSD (CX)(R8*2), Z27
 	VFMADD231PD  Z26, Z27, Z6
 	VFMADD231PD  Z25, Z27, Z7
 	VFMADD231PD  Z24, Z27, Z8
-	VBROADCASTSD (AX)(R8*1), Z27
+	VBROADCASTSD (CX)(R9*1), Z27
 	VFMADD231PD  Z26, Z27, Z9
 	VFMADD231PD  Z25, Z27, Z10
 	VFMADD231PD  Z24, Z27, Z11
-	VBROADCASTSD (R9), Z27
+	VBROADCASTSD (R12), Z27
 	VFMADD231PD  Z26, Z27, Z12
 	VFMADD231PD  Z25, Z27, Z13
 	VFMADD231PD  Z24, Z27, Z14
-	VBROADCASTSD (R9)(BX*1), Z27
+	VBROADCASTSD (R12)(R8*1), Z27
 	VFMADD231PD  Z26, Z27, Z15
 	VFMADD231PD  Z25, Z27, Z16
 	VFMADD231PD  Z24, Z27, Z17
-	VBROADCASTSD (R9)(BX*2), Z27
+	VBROADCASTSD (R12)(R8*2), Z27
 	VFMADD231PD  Z26, Z27, Z18
 	VFMADD231PD  Z25, Z27, Z19
 	VFMADD231PD  Z24, Z27, Z20
-	VBROADCASTSD (R9)(R8*1), Z27
+	VBROADCASTSD (R12)(R9*1), Z27
 	VFMADD231PD  Z26, Z27, Z21
 	VFMADD231PD  Z25, Z27, Z22
 	VFMADD231PD  Z24, Z27, Z23
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l3
+	ADDQ         R10, CX
+	ADDQ         R10, R12
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l4
 
-l4:
-	MOVQ         c_base+0(FP), AX
+l5:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Z24
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l5
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l7
 	VMULPD       Z24, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z11, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z14, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z17, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z18, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z20, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z21, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z23, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
+	JMP          l6
 
-l5:
+l7:
 	VBROADCASTSD beta+136(FP), Z25
 	VMULPD       Z24, Z0, Z0
-	VMOVUPD      (AX), Z26
+	VMOVUPD      (BX), Z26
 	VFMADD231PD  Z26, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z7, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z9, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z10, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z11, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z12, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z13, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z14, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z15, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z16, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z17, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z18, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z19, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z20, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 	VMULPD       Z24, Z21, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z24, Z22, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z24, Z23, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z25, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         CX, BX
 
-l2:
+l6:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+64, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+8, AX
+	CMPQ   AX, $+8
+	JGE    l2
+
+l3:
 	CMPQ   AX, $+7
-	JNE    l6
+	JNE    l8
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -18197,21 +18277,21 @@ l2:
 	VXORPD Z18, Z18, Z18
 	VXORPD Z19, Z19, Z19
 	VXORPD Z20, Z20, Z20
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l8
+	JL     l10
 
-l7:
+l9:
 	VMOVUPD.Z    128(CX), K1, Z21
 	VMOVUPD      64(CX), Z22
 	VMOVUPD      (CX), Z23
@@ -18219,196 +18299,196 @@ l7:
 	VFMADD231PD  Z23, Z24, Z0
 	VFMADD231PD  Z22, Z24, Z1
 	VFMADD231PD  Z21, Z24, Z2
-	VBROADCASTSD (AX)(BX*1), Z24
+	VBROADCASTSD (AX)(SI*1), Z24
 	VFMADD231PD  Z23, Z24, Z3
 	VFMADD231PD  Z22, Z24, Z4
 	VFMADD231PD  Z21, Z24, Z5
-	VBROADCASTSD (AX)(BX*2), Z24
+	VBROADCASTSD (AX)(SI*2), Z24
 	VFMADD231PD  Z23, Z24, Z6
 	VFMADD231PD  Z22, Z24, Z7
 	VFMADD231PD  Z21, Z24, Z8
-	VBROADCASTSD (AX)(R8*1), Z24
+	VBROADCASTSD (AX)(DI*1), Z24
 	VFMADD231PD  Z23, Z24, Z9
 	VFMADD231PD  Z22, Z24, Z10
 	VFMADD231PD  Z21, Z24, Z11
-	VBROADCASTSD (R9), Z24
+	VBROADCASTSD (R10), Z24
 	VFMADD231PD  Z23, Z24, Z12
 	VFMADD231PD  Z22, Z24, Z13
 	VFMADD231PD  Z21, Z24, Z14
-	VBROADCASTSD (R9)(BX*1), Z24
+	VBROADCASTSD (R10)(SI*1), Z24
 	VFMADD231PD  Z23, Z24, Z15
 	VFMADD231PD  Z22, Z24, Z16
 	VFMADD231PD  Z21, Z24, Z17
-	VBROADCASTSD (R9)(BX*2), Z24
+	VBROADCASTSD (R10)(SI*2), Z24
 	VFMADD231PD  Z23, Z24, Z18
 	VFMADD231PD  Z22, Z24, Z19
 	VFMADD231PD  Z21, Z24, Z20
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l7
+	JGE          l9
 
-l8:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l10:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z21
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l9
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l12
 	VMULPD       Z21, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z11, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z14, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z17, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z18, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z20, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l11
 
-l9:
+l12:
 	VBROADCASTSD beta+136(FP), Z22
 	VMULPD       Z21, Z0, Z0
-	VMOVUPD      (AX), Z23
+	VMOVUPD      (BX), Z23
 	VFMADD231PD  Z23, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z7, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z9, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z10, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z11, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z12, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z13, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z14, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z15, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z16, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z17, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z21, Z18, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z21, Z19, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z21, Z20, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z22, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l11:
 	VZEROUPPER
 	RET
 
-l6:
+l8:
 	CMPQ   AX, $+6
-	JNE    l10
+	JNE    l13
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -18427,21 +18507,21 @@ l6:
 	VXORPD Z15, Z15, Z15
 	VXORPD Z16, Z16, Z16
 	VXORPD Z17, Z17, Z17
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l12
+	JL     l15
 
-l11:
+l14:
 	VMOVUPD.Z    128(CX), K1, Z18
 	VMOVUPD      64(CX), Z19
 	VMOVUPD      (CX), Z20
@@ -18449,172 +18529,172 @@ l11:
 	VFMADD231PD  Z20, Z21, Z0
 	VFMADD231PD  Z19, Z21, Z1
 	VFMADD231PD  Z18, Z21, Z2
-	VBROADCASTSD (AX)(BX*1), Z21
+	VBROADCASTSD (AX)(SI*1), Z21
 	VFMADD231PD  Z20, Z21, Z3
 	VFMADD231PD  Z19, Z21, Z4
 	VFMADD231PD  Z18, Z21, Z5
-	VBROADCASTSD (AX)(BX*2), Z21
+	VBROADCASTSD (AX)(SI*2), Z21
 	VFMADD231PD  Z20, Z21, Z6
 	VFMADD231PD  Z19, Z21, Z7
 	VFMADD231PD  Z18, Z21, Z8
-	VBROADCASTSD (AX)(R8*1), Z21
+	VBROADCASTSD (AX)(DI*1), Z21
 	VFMADD231PD  Z20, Z21, Z9
 	VFMADD231PD  Z19, Z21, Z10
 	VFMADD231PD  Z18, Z21, Z11
-	VBROADCASTSD (R9), Z21
+	VBROADCASTSD (R10), Z21
 	VFMADD231PD  Z20, Z21, Z12
 	VFMADD231PD  Z19, Z21, Z13
 	VFMADD231PD  Z18, Z21, Z14
-	VBROADCASTSD (R9)(BX*1), Z21
+	VBROADCASTSD (R10)(SI*1), Z21
 	VFMADD231PD  Z20, Z21, Z15
 	VFMADD231PD  Z19, Z21, Z16
 	VFMADD231PD  Z18, Z21, Z17
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l11
+	JGE          l14
 
-l12:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l15:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z18
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l13
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l17
 	VMULPD       Z18, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z18, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z18, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z18, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z11, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z18, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z14, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z18, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z18, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z18, Z17, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l16
+
+l17:
+	VBROADCASTSD beta+136(FP), Z19
+	VMULPD       Z18, Z0, Z0
+	VMOVUPD      (BX), Z20
+	VFMADD231PD  Z20, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z1, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z2, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	VMULPD       Z18, Z3, Z0
+	VMOVUPD      (BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z4, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z5, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	VMULPD       Z18, Z6, Z0
+	VMOVUPD      (BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z7, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z8, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	VMULPD       Z18, Z9, Z0
+	VMOVUPD      (BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z10, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z11, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	VMULPD       Z18, Z12, Z0
+	VMOVUPD      (BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z13, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z14, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	VMULPD       Z18, Z15, Z0
+	VMOVUPD      (BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, (BX)
+	VMULPD       Z18, Z16, Z0
+	VMOVUPD      64(BX), Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, 64(BX)
+	VMULPD       Z18, Z17, Z0
+	VMOVUPD.Z    128(BX), K1, Z1
+	VFMADD231PD  Z1, Z19, Z0
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l16:
 	VZEROUPPER
 	RET
 
 l13:
-	VBROADCASTSD beta+136(FP), Z19
-	VMULPD       Z18, Z0, Z0
-	VMOVUPD      (AX), Z20
-	VFMADD231PD  Z20, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z1, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VMULPD       Z18, Z3, Z0
-	VMOVUPD      (AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z4, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VMULPD       Z18, Z6, Z0
-	VMOVUPD      (AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z7, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VMULPD       Z18, Z9, Z0
-	VMOVUPD      (AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z10, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z11, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VMULPD       Z18, Z12, Z0
-	VMOVUPD      (AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z13, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z14, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VMULPD       Z18, Z15, Z0
-	VMOVUPD      (AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, (AX)
-	VMULPD       Z18, Z16, Z0
-	VMOVUPD      64(AX), Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, 64(AX)
-	VMULPD       Z18, Z17, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
-	VFMADD231PD  Z1, Z19, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-l10:
 	CMPQ   AX, $+5
-	JNE    l14
+	JNE    l18
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -18630,21 +18710,21 @@ l10:
 	VXORPD Z12, Z12, Z12
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l16
+	JL     l20
 
-l15:
+l19:
 	VMOVUPD.Z    128(CX), K1, Z15
 	VMOVUPD      64(CX), Z16
 	VMOVUPD      (CX), Z17
@@ -18652,148 +18732,148 @@ l15:
 	VFMADD231PD  Z17, Z18, Z0
 	VFMADD231PD  Z16, Z18, Z1
 	VFMADD231PD  Z15, Z18, Z2
-	VBROADCASTSD (AX)(BX*1), Z18
+	VBROADCASTSD (AX)(SI*1), Z18
 	VFMADD231PD  Z17, Z18, Z3
 	VFMADD231PD  Z16, Z18, Z4
 	VFMADD231PD  Z15, Z18, Z5
-	VBROADCASTSD (AX)(BX*2), Z18
+	VBROADCASTSD (AX)(SI*2), Z18
 	VFMADD231PD  Z17, Z18, Z6
 	VFMADD231PD  Z16, Z18, Z7
 	VFMADD231PD  Z15, Z18, Z8
-	VBROADCASTSD (AX)(R8*1), Z18
+	VBROADCASTSD (AX)(DI*1), Z18
 	VFMADD231PD  Z17, Z18, Z9
 	VFMADD231PD  Z16, Z18, Z10
 	VFMADD231PD  Z15, Z18, Z11
-	VBROADCASTSD (R9), Z18
+	VBROADCASTSD (R10), Z18
 	VFMADD231PD  Z17, Z18, Z12
 	VFMADD231PD  Z16, Z18, Z13
 	VFMADD231PD  Z15, Z18, Z14
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l15
+	JGE          l19
 
-l16:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l20:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z15
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l17
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l22
 	VMULPD       Z15, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z11, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z14, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l21
 
-l17:
+l22:
 	VBROADCASTSD beta+136(FP), Z16
 	VMULPD       Z15, Z0, Z0
-	VMOVUPD      (AX), Z17
+	VMOVUPD      (BX), Z17
 	VFMADD231PD  Z17, Z16, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z7, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z9, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z10, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z11, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z15, Z12, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z15, Z13, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z15, Z14, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l21:
 	VZEROUPPER
 	RET
 
-l14:
+l18:
 	CMPQ   AX, $+4
-	JNE    l18
+	JNE    l23
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -18806,20 +18886,20 @@ l14:
 	VXORPD Z9, Z9, Z9
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
 	CMPQ   DX, $+1
-	JL     l20
+	JL     l25
 
-l19:
+l24:
 	VMOVUPD.Z    128(CX), K1, Z12
 	VMOVUPD      64(CX), Z13
 	VMOVUPD      (CX), Z14
@@ -18827,123 +18907,123 @@ l19:
 	VFMADD231PD  Z14, Z15, Z0
 	VFMADD231PD  Z13, Z15, Z1
 	VFMADD231PD  Z12, Z15, Z2
-	VBROADCASTSD (AX)(BX*1), Z15
+	VBROADCASTSD (AX)(SI*1), Z15
 	VFMADD231PD  Z14, Z15, Z3
 	VFMADD231PD  Z13, Z15, Z4
 	VFMADD231PD  Z12, Z15, Z5
-	VBROADCASTSD (AX)(BX*2), Z15
+	VBROADCASTSD (AX)(SI*2), Z15
 	VFMADD231PD  Z14, Z15, Z6
 	VFMADD231PD  Z13, Z15, Z7
 	VFMADD231PD  Z12, Z15, Z8
-	VBROADCASTSD (AX)(R8*1), Z15
+	VBROADCASTSD (AX)(DI*1), Z15
 	VFMADD231PD  Z14, Z15, Z9
 	VFMADD231PD  Z13, Z15, Z10
 	VFMADD231PD  Z12, Z15, Z11
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l19
+	JGE          l24
 
-l20:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l25:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z12
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l21
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l27
 	VMULPD       Z12, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z11, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l26
 
-l21:
+l27:
 	VBROADCASTSD beta+136(FP), Z13
 	VMULPD       Z12, Z0, Z0
-	VMOVUPD      (AX), Z14
+	VMOVUPD      (BX), Z14
 	VFMADD231PD  Z14, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z7, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z9, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z10, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z12, Z11, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l26:
 	VZEROUPPER
 	RET
 
-l18:
+l23:
 	CMPQ   AX, $+3
-	JNE    l22
+	JNE    l28
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -18953,20 +19033,20 @@ l18:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 	VXORPD Z8, Z8, Z8
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l24
+	JL     l30
 
-l23:
+l29:
 	VMOVUPD.Z    128(CX), K1, Z9
 	VMOVUPD      64(CX), Z10
 	VMOVUPD      (CX), Z11
@@ -18974,119 +19054,119 @@ l23:
 	VFMADD231PD  Z11, Z12, Z0
 	VFMADD231PD  Z10, Z12, Z1
 	VFMADD231PD  Z9, Z12, Z2
-	VBROADCASTSD (AX)(BX*1), Z12
+	VBROADCASTSD (AX)(SI*1), Z12
 	VFMADD231PD  Z11, Z12, Z3
 	VFMADD231PD  Z10, Z12, Z4
 	VFMADD231PD  Z9, Z12, Z5
-	VBROADCASTSD (AX)(BX*2), Z12
+	VBROADCASTSD (AX)(SI*2), Z12
 	VFMADD231PD  Z11, Z12, Z6
 	VFMADD231PD  Z10, Z12, Z7
 	VFMADD231PD  Z9, Z12, Z8
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l23
+	JGE          l29
 
-l24:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l30:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z9
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l25
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l32
 	VMULPD       Z9, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z9, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z9, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z8, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l31
 
-l25:
+l32:
 	VBROADCASTSD beta+136(FP), Z10
 	VMULPD       Z9, Z0, Z0
-	VMOVUPD      (AX), Z11
+	VMOVUPD      (BX), Z11
 	VFMADD231PD  Z11, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z9, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z9, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z9, Z7, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z9, Z8, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z10, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l31:
 	VZEROUPPER
 	RET
 
-l22:
+l28:
 	CMPQ   AX, $+2
-	JNE    l26
+	JNE    l33
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l28
+	JL     l35
 
-l27:
+l34:
 	VMOVUPD.Z    128(CX), K1, Z6
 	VMOVUPD      64(CX), Z7
 	VMOVUPD      (CX), Z8
@@ -19094,92 +19174,92 @@ l27:
 	VFMADD231PD  Z8, Z9, Z0
 	VFMADD231PD  Z7, Z9, Z1
 	VFMADD231PD  Z6, Z9, Z2
-	VBROADCASTSD (AX)(BX*1), Z9
+	VBROADCASTSD (AX)(SI*1), Z9
 	VFMADD231PD  Z8, Z9, Z3
 	VFMADD231PD  Z7, Z9, Z4
 	VFMADD231PD  Z6, Z9, Z5
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l27
+	JGE          l34
 
-l28:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l35:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l29
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l37
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l36
 
-l29:
+l37:
 	VBROADCASTSD beta+136(FP), Z7
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD      (AX), Z8
+	VMOVUPD      (BX), Z8
 	VFMADD231PD  Z8, Z7, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l36:
 	VZEROUPPER
 	RET
 
-l26:
+l33:
 	CMPQ   AX, $+1
-	JNE    l30
+	JNE    l38
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
+	MOVQ   aRowStep+104(FP), SI
+	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
 	MOVQ   aColStep+112(FP), SI
 	IMUL3Q $+8, SI, SI
 	MOVQ   bStep+120(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
 	CMPQ   DX, $+1
-	JL     l32
+	JL     l40
 
-l31:
+l39:
 	VMOVUPD.Z    128(CX), K1, Z3
 	VMOVUPD      64(CX), Z4
 	VMOVUPD      (CX), Z5
@@ -19191,54 +19271,59 @@ l31:
 	ADDQ         DI, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l31
+	JGE          l39
 
-l32:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l40:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z3
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l33
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l42
 	VMULPD       Z3, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z3, Z1, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z3, Z2, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+	JMP          l41
 
-l33:
+l42:
 	VBROADCASTSD beta+136(FP), Z4
 	VMULPD       Z3, Z0, Z0
-	VMOVUPD      (AX), Z5
+	VMOVUPD      (BX), Z5
 	VFMADD231PD  Z5, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z3, Z1, Z0
-	VMOVUPD      64(AX), Z1
+	VMOVUPD      64(BX), Z1
 	VFMADD231PD  Z1, Z4, Z0
-	VMOVUPD      Z0, 64(AX)
+	VMOVUPD      Z0, 64(BX)
 	VMULPD       Z3, Z2, Z0
-	VMOVUPD.Z    128(AX), K1, Z1
+	VMOVUPD.Z    128(BX), K1, Z1
 	VFMADD231PD  Z1, Z4, Z0
-	VMOVUPD      Z0, K1, 128(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 128(BX)
+	ADDQ         AX, BX
+
+l41:
 	VZEROUPPER
 	RET
 
-l30:
+l38:
+	VZEROUPPER
+	RET
+
 l1:
-	CMPQ       CX, $+8
-	JLE        l34
-	LEAQ       -8(CX), DX
-	MOVQ       $-1, BX
-	BZHIQ      DX, BX, BX
-	KMOVW      BX, K1
-	CMPQ       AX, $+8
-	JNE        l35
+	CMPQ  CX, $+8
+	JLE   l43
+	LEAQ  -8(CX), CX
+	MOVQ  $-1, SI
+	BZHIQ CX, SI, SI
+	KMOVW SI, K1
+	CMPQ  AX, $+8
+	JL    l45
+
+l44:
 	VXORPD     Z0, Z0, Z0
 	VXORPD     Z1, Z1, Z1
 	VXORPD     Z2, Z2, Z2
@@ -19255,220 +19340,224 @@ l1:
 	VXORPD     Z13, Z13, Z13
 	VXORPD     Z14, Z14, Z14
 	VXORPD     Z15, Z15, Z15
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 120(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	LEAQ       (AX)(BX*4), R9
-	CMPQ       DX, $+1
-	JL         l37
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 64(CX)
+	PREFETCHT0 120(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
+	IMUL3Q     $+8, R8, R8
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	LEAQ       (CX)(R8*4), R12
+	CMPQ       DI, $+1
+	JL         l47
 
-l36:
-	VMOVUPD.Z    64(CX), K1, Z16
-	VMOVUPD      (CX), Z17
-	VBROADCASTSD (AX), Z18
+l46:
+	VMOVUPD.Z    64(SI), K1, Z16
+	VMOVUPD      (SI), Z17
+	VBROADCASTSD (CX), Z18
 	VFMADD231PD  Z17, Z18, Z0
 	VFMADD231PD  Z16, Z18, Z1
-	VBROADCASTSD (AX)(BX*1), Z18
+	VBROADCASTSD (CX)(R8*1), Z18
 	VFMADD231PD  Z17, Z18, Z2
 	VFMADD231PD  Z16, Z18, Z3
-	VBROADCASTSD (AX)(BX*2), Z18
+	VBROADCASTSD (CX)(R8*2), Z18
 	VFMADD231PD  Z17, Z18, Z4
 	VFMADD231PD  Z16, Z18, Z5
-	VBROADCASTSD (AX)(R8*1), Z18
+	VBROADCASTSD (CX)(R9*1), Z18
 	VFMADD231PD  Z17, Z18, Z6
 	VFMADD231PD  Z16, Z18, Z7
-	VBROADCASTSD (R9), Z18
+	VBROADCASTSD (R12), Z18
 	VFMADD231PD  Z17, Z18, Z8
 	VFMADD231PD  Z16, Z18, Z9
-	VBROADCASTSD (R9)(BX*1), Z18
+	VBROADCASTSD (R12)(R8*1), Z18
 	VFMADD231PD  Z17, Z18, Z10
 	VFMADD231PD  Z16, Z18, Z11
-	VBROADCASTSD (R9)(BX*2), Z18
+	VBROADCASTSD (R12)(R8*2), Z18
 	VFMADD231PD  Z17, Z18, Z12
 	VFMADD231PD  Z16, Z18, Z13
-	VBROADCASTSD (R9)(R8*1), Z18
+	VBROADCASTSD (R12)(R9*1), Z18
 	VFMADD231PD  Z17, Z18, Z14
 	VFMADD231PD  Z16, Z18, Z15
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l36
+	ADDQ         R10, CX
+	ADDQ         R10, R12
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l46
 
-l37:
-	MOVQ         c_base+0(FP), AX
+l47:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Z16
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l38
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l49
 	VMULPD       Z16, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z8, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z14, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
+	JMP          l48
 
-l38:
+l49:
 	VBROADCASTSD beta+136(FP), Z17
 	VMULPD       Z16, Z0, Z0
-	VMOVUPD      (AX), Z18
+	VMOVUPD      (BX), Z18
 	VFMADD231PD  Z18, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z7, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z8, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z9, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z10, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z11, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z12, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z13, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 	VMULPD       Z16, Z14, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z16, Z15, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z17, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         CX, BX
 
-l35:
+l48:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+64, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+8, AX
+	CMPQ   AX, $+8
+	JGE    l44
+
+l45:
 	CMPQ   AX, $+7
-	JNE    l39
+	JNE    l50
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -19483,168 +19572,168 @@ l35:
 	VXORPD Z11, Z11, Z11
 	VXORPD Z12, Z12, Z12
 	VXORPD Z13, Z13, Z13
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l41
+	JL     l52
 
-l40:
+l51:
 	VMOVUPD.Z    64(CX), K1, Z14
 	VMOVUPD      (CX), Z15
 	VBROADCASTSD (AX), Z16
 	VFMADD231PD  Z15, Z16, Z0
 	VFMADD231PD  Z14, Z16, Z1
-	VBROADCASTSD (AX)(BX*1), Z16
+	VBROADCASTSD (AX)(SI*1), Z16
 	VFMADD231PD  Z15, Z16, Z2
 	VFMADD231PD  Z14, Z16, Z3
-	VBROADCASTSD (AX)(BX*2), Z16
+	VBROADCASTSD (AX)(SI*2), Z16
 	VFMADD231PD  Z15, Z16, Z4
 	VFMADD231PD  Z14, Z16, Z5
-	VBROADCASTSD (AX)(R8*1), Z16
+	VBROADCASTSD (AX)(DI*1), Z16
 	VFMADD231PD  Z15, Z16, Z6
 	VFMADD231PD  Z14, Z16, Z7
-	VBROADCASTSD (R9), Z16
+	VBROADCASTSD (R10), Z16
 	VFMADD231PD  Z15, Z16, Z8
 	VFMADD231PD  Z14, Z16, Z9
-	VBROADCASTSD (R9)(BX*1), Z16
+	VBROADCASTSD (R10)(SI*1), Z16
 	VFMADD231PD  Z15, Z16, Z10
 	VFMADD231PD  Z14, Z16, Z11
-	VBROADCASTSD (R9)(BX*2), Z16
+	VBROADCASTSD (R10)(SI*2), Z16
 	VFMADD231PD  Z15, Z16, Z12
 	VFMADD231PD  Z14, Z16, Z13
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l40
+	JGE          l51
 
-l41:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l52:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z14
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l42
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l54
 	VMULPD       Z14, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z8, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z12, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l53
 
-l42:
+l54:
 	VBROADCASTSD beta+136(FP), Z15
 	VMULPD       Z14, Z0, Z0
-	VMOVUPD      (AX), Z16
+	VMOVUPD      (BX), Z16
 	VFMADD231PD  Z16, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z7, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z8, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z9, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z10, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z11, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z14, Z12, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z14, Z13, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z15, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l53:
 	VZEROUPPER
 	RET
 
-l39:
+l50:
 	CMPQ   AX, $+6
-	JNE    l43
+	JNE    l55
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -19657,151 +19746,151 @@ l39:
 	VXORPD Z9, Z9, Z9
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l45
+	JL     l57
 
-l44:
+l56:
 	VMOVUPD.Z    64(CX), K1, Z12
 	VMOVUPD      (CX), Z13
 	VBROADCASTSD (AX), Z14
 	VFMADD231PD  Z13, Z14, Z0
 	VFMADD231PD  Z12, Z14, Z1
-	VBROADCASTSD (AX)(BX*1), Z14
+	VBROADCASTSD (AX)(SI*1), Z14
 	VFMADD231PD  Z13, Z14, Z2
 	VFMADD231PD  Z12, Z14, Z3
-	VBROADCASTSD (AX)(BX*2), Z14
+	VBROADCASTSD (AX)(SI*2), Z14
 	VFMADD231PD  Z13, Z14, Z4
 	VFMADD231PD  Z12, Z14, Z5
-	VBROADCASTSD (AX)(R8*1), Z14
+	VBROADCASTSD (AX)(DI*1), Z14
 	VFMADD231PD  Z13, Z14, Z6
 	VFMADD231PD  Z12, Z14, Z7
-	VBROADCASTSD (R9), Z14
+	VBROADCASTSD (R10), Z14
 	VFMADD231PD  Z13, Z14, Z8
 	VFMADD231PD  Z12, Z14, Z9
-	VBROADCASTSD (R9)(BX*1), Z14
+	VBROADCASTSD (R10)(SI*1), Z14
 	VFMADD231PD  Z13, Z14, Z10
 	VFMADD231PD  Z12, Z14, Z11
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l44
+	JGE          l56
 
-l45:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l57:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z12
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l46
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l59
 	VMULPD       Z12, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z8, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z10, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l58
 
-l46:
+l59:
 	VBROADCASTSD beta+136(FP), Z13
 	VMULPD       Z12, Z0, Z0
-	VMOVUPD      (AX), Z14
+	VMOVUPD      (BX), Z14
 	VFMADD231PD  Z14, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z7, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z8, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z9, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z12, Z10, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z12, Z11, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z13, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l58:
 	VZEROUPPER
 	RET
 
-l43:
+l55:
 	CMPQ   AX, $+5
-	JNE    l47
+	JNE    l60
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -19812,134 +19901,134 @@ l43:
 	VXORPD Z7, Z7, Z7
 	VXORPD Z8, Z8, Z8
 	VXORPD Z9, Z9, Z9
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l49
+	JL     l62
 
-l48:
+l61:
 	VMOVUPD.Z    64(CX), K1, Z10
 	VMOVUPD      (CX), Z11
 	VBROADCASTSD (AX), Z12
 	VFMADD231PD  Z11, Z12, Z0
 	VFMADD231PD  Z10, Z12, Z1
-	VBROADCASTSD (AX)(BX*1), Z12
+	VBROADCASTSD (AX)(SI*1), Z12
 	VFMADD231PD  Z11, Z12, Z2
 	VFMADD231PD  Z10, Z12, Z3
-	VBROADCASTSD (AX)(BX*2), Z12
+	VBROADCASTSD (AX)(SI*2), Z12
 	VFMADD231PD  Z11, Z12, Z4
 	VFMADD231PD  Z10, Z12, Z5
-	VBROADCASTSD (AX)(R8*1), Z12
+	VBROADCASTSD (AX)(DI*1), Z12
 	VFMADD231PD  Z11, Z12, Z6
 	VFMADD231PD  Z10, Z12, Z7
-	VBROADCASTSD (R9), Z12
+	VBROADCASTSD (R10), Z12
 	VFMADD231PD  Z11, Z12, Z8
 	VFMADD231PD  Z10, Z12, Z9
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l48
+	JGE          l61
 
-l49:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l62:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z10
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l50
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l64
 	VMULPD       Z10, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z8, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l63
 
-l50:
+l64:
 	VBROADCASTSD beta+136(FP), Z11
 	VMULPD       Z10, Z0, Z0
-	VMOVUPD      (AX), Z12
+	VMOVUPD      (BX), Z12
 	VFMADD231PD  Z12, Z11, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z7, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z10, Z8, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z10, Z9, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z11, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l63:
 	VZEROUPPER
 	RET
 
-l47:
+l60:
 	CMPQ   AX, $+4
-	JNE    l51
+	JNE    l65
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -19948,308 +20037,308 @@ l47:
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
 	CMPQ   DX, $+1
-	JL     l53
+	JL     l67
 
-l52:
+l66:
 	VMOVUPD.Z    64(CX), K1, Z8
 	VMOVUPD      (CX), Z9
 	VBROADCASTSD (AX), Z10
 	VFMADD231PD  Z9, Z10, Z0
 	VFMADD231PD  Z8, Z10, Z1
-	VBROADCASTSD (AX)(BX*1), Z10
+	VBROADCASTSD (AX)(SI*1), Z10
 	VFMADD231PD  Z9, Z10, Z2
 	VFMADD231PD  Z8, Z10, Z3
-	VBROADCASTSD (AX)(BX*2), Z10
+	VBROADCASTSD (AX)(SI*2), Z10
 	VFMADD231PD  Z9, Z10, Z4
 	VFMADD231PD  Z8, Z10, Z5
-	VBROADCASTSD (AX)(R8*1), Z10
+	VBROADCASTSD (AX)(DI*1), Z10
 	VFMADD231PD  Z9, Z10, Z6
 	VFMADD231PD  Z8, Z10, Z7
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l52
+	JGE          l66
 
-l53:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l67:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z8
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l54
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l69
 	VMULPD       Z8, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z6, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l68
 
-l54:
+l69:
 	VBROADCASTSD beta+136(FP), Z9
 	VMULPD       Z8, Z0, Z0
-	VMOVUPD      (AX), Z10
+	VMOVUPD      (BX), Z10
 	VFMADD231PD  Z10, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z8, Z6, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z8, Z7, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l68:
 	VZEROUPPER
 	RET
 
-l51:
+l65:
 	CMPQ   AX, $+3
-	JNE    l55
+	JNE    l70
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l57
+	JL     l72
 
-l56:
+l71:
 	VMOVUPD.Z    64(CX), K1, Z6
 	VMOVUPD      (CX), Z7
 	VBROADCASTSD (AX), Z8
 	VFMADD231PD  Z7, Z8, Z0
 	VFMADD231PD  Z6, Z8, Z1
-	VBROADCASTSD (AX)(BX*1), Z8
+	VBROADCASTSD (AX)(SI*1), Z8
 	VFMADD231PD  Z7, Z8, Z2
 	VFMADD231PD  Z6, Z8, Z3
-	VBROADCASTSD (AX)(BX*2), Z8
+	VBROADCASTSD (AX)(SI*2), Z8
 	VFMADD231PD  Z7, Z8, Z4
 	VFMADD231PD  Z6, Z8, Z5
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l56
+	JGE          l71
 
-l57:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l72:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l58
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l74
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l73
 
-l58:
+l74:
 	VBROADCASTSD beta+136(FP), Z7
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD      (AX), Z8
+	VMOVUPD      (BX), Z8
 	VFMADD231PD  Z8, Z7, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l73:
 	VZEROUPPER
 	RET
 
-l55:
+l70:
 	CMPQ   AX, $+2
-	JNE    l59
+	JNE    l75
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l61
+	JL     l77
 
-l60:
+l76:
 	VMOVUPD.Z    64(CX), K1, Z4
 	VMOVUPD      (CX), Z5
 	VBROADCASTSD (AX), Z6
 	VFMADD231PD  Z5, Z6, Z0
 	VFMADD231PD  Z4, Z6, Z1
-	VBROADCASTSD (AX)(BX*1), Z6
+	VBROADCASTSD (AX)(SI*1), Z6
 	VFMADD231PD  Z5, Z6, Z2
 	VFMADD231PD  Z4, Z6, Z3
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l60
+	JGE          l76
 
-l61:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l77:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z4
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l62
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l79
 	VMULPD       Z4, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z4, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z2, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z4, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l78
 
-l62:
+l79:
 	VBROADCASTSD beta+136(FP), Z5
 	VMULPD       Z4, Z0, Z0
-	VMOVUPD      (AX), Z6
+	VMOVUPD      (BX), Z6
 	VFMADD231PD  Z6, Z5, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z4, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z2, Z0
-	VMOVUPD      (AX), Z1
+	VMOVUPD      (BX), Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z4, Z3, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l78:
 	VZEROUPPER
 	RET
 
-l59:
+l75:
 	CMPQ   AX, $+1
-	JNE    l63
+	JNE    l80
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
+	MOVQ   aRowStep+104(FP), SI
+	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
 	MOVQ   aColStep+112(FP), SI
 	IMUL3Q $+8, SI, SI
 	MOVQ   bStep+120(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
 	CMPQ   DX, $+1
-	JL     l65
+	JL     l82
 
-l64:
+l81:
 	VMOVUPD.Z    64(CX), K1, Z2
 	VMOVUPD      (CX), Z3
 	VBROADCASTSD (AX), Z4
@@ -20259,48 +20348,53 @@ l64:
 	ADDQ         DI, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l64
+	JGE          l81
 
-l65:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l82:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z2
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l66
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l84
 	VMULPD       Z2, Z0, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z2, Z1, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+	JMP          l83
 
-l66:
+l84:
 	VBROADCASTSD beta+136(FP), Z3
 	VMULPD       Z2, Z0, Z0
-	VMOVUPD      (AX), Z4
+	VMOVUPD      (BX), Z4
 	VFMADD231PD  Z4, Z3, Z0
-	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z0, (BX)
 	VMULPD       Z2, Z1, Z0
-	VMOVUPD.Z    64(AX), K1, Z1
+	VMOVUPD.Z    64(BX), K1, Z1
 	VFMADD231PD  Z1, Z3, Z0
-	VMOVUPD      Z0, K1, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(BX)
+	ADDQ         AX, BX
+
+l83:
 	VZEROUPPER
 	RET
 
-l63:
-l34:
-	CMPQ       CX, $+0
-	JLE        l67
-	LEAQ       (CX), CX
-	MOVQ       $-1, DX
-	BZHIQ      CX, DX, DX
-	KMOVW      DX, K1
-	CMPQ       AX, $+8
-	JNE        l68
+l80:
+	VZEROUPPER
+	RET
+
+l43:
+	CMPQ  CX, $+0
+	JLE   l85
+	LEAQ  (CX), CX
+	MOVQ  $-1, SI
+	BZHIQ CX, SI, SI
+	KMOVW SI, K1
+	CMPQ  AX, $+8
+	JL    l87
+
+l86:
 	VXORPD     Z0, Z0, Z0
 	VXORPD     Z1, Z1, Z1
 	VXORPD     Z2, Z2, Z2
@@ -20309,155 +20403,159 @@ l34:
 	VXORPD     Z5, Z5, Z5
 	VXORPD     Z6, Z6, Z6
 	VXORPD     Z7, Z7, Z7
-	MOVQ       c_base+0(FP), AX
-	MOVQ       cStep+96(FP), CX
-	IMUL3Q     $+8, CX, CX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 56(AX)
-	ADDQ       CX, AX
-	MOVQ       a_base+24(FP), AX
-	MOVQ       b_base+48(FP), CX
-	MOVQ       k+88(FP), DX
-	MOVQ       aRowStep+104(FP), BX
-	IMUL3Q     $+8, BX, BX
-	MOVQ       aColStep+112(FP), SI
+	MOVQ       BX, CX
+	MOVQ       cStep+96(FP), SI
 	IMUL3Q     $+8, SI, SI
-	MOVQ       bStep+120(FP), DI
-	IMUL3Q     $+8, DI, DI
-	LEAQ       (BX)(BX*2), R8
-	LEAQ       (AX)(BX*4), R9
-	CMPQ       DX, $+1
-	JL         l70
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	PREFETCHT0 (CX)
+	PREFETCHT0 56(CX)
+	ADDQ       SI, CX
+	MOVQ       DX, CX
+	MOVQ       b_base+48(FP), SI
+	MOVQ       k+88(FP), DI
+	MOVQ       aRowStep+104(FP), R8
+	IMUL3Q     $+8, R8, R8
+	LEAQ       (R8)(R8*2), R9
+	MOVQ       aColStep+112(FP), R10
+	IMUL3Q     $+8, R10, R10
+	MOVQ       bStep+120(FP), R11
+	IMUL3Q     $+8, R11, R11
+	LEAQ       (CX)(R8*4), R12
+	CMPQ       DI, $+1
+	JL         l89
 
-l69:
-	VMOVUPD.Z    (CX), K1, Z8
-	VBROADCASTSD (AX), Z9
+l88:
+	VMOVUPD.Z    (SI), K1, Z8
+	VBROADCASTSD (CX), Z9
 	VFMADD231PD  Z8, Z9, Z0
-	VBROADCASTSD (AX)(BX*1), Z9
+	VBROADCASTSD (CX)(R8*1), Z9
 	VFMADD231PD  Z8, Z9, Z1
-	VBROADCASTSD (AX)(BX*2), Z9
+	VBROADCASTSD (CX)(R8*2), Z9
 	VFMADD231PD  Z8, Z9, Z2
-	VBROADCASTSD (AX)(R8*1), Z9
+	VBROADCASTSD (CX)(R9*1), Z9
 	VFMADD231PD  Z8, Z9, Z3
-	VBROADCASTSD (R9), Z9
+	VBROADCASTSD (R12), Z9
 	VFMADD231PD  Z8, Z9, Z4
-	VBROADCASTSD (R9)(BX*1), Z9
+	VBROADCASTSD (R12)(R8*1), Z9
 	VFMADD231PD  Z8, Z9, Z5
-	VBROADCASTSD (R9)(BX*2), Z9
+	VBROADCASTSD (R12)(R8*2), Z9
 	VFMADD231PD  Z8, Z9, Z6
-	VBROADCASTSD (R9)(R8*1), Z9
+	VBROADCASTSD (R12)(R9*1), Z9
 	VFMADD231PD  Z8, Z9, Z7
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
-	SUBQ         $+1, DX
-	CMPQ         DX, $+1
-	JGE          l69
+	ADDQ         R10, CX
+	ADDQ         R10, R12
+	ADDQ         R11, SI
+	SUBQ         $+1, DI
+	CMPQ         DI, $+1
+	JGE          l88
 
-l70:
-	MOVQ         c_base+0(FP), AX
+l89:
 	MOVQ         cStep+96(FP), CX
 	IMUL3Q       $+8, CX, CX
 	VBROADCASTSD alpha+128(FP), Z8
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l71
+	MOVQ         beta+136(FP), SI
+	CMPQ         SI, $+0
+	JNE          l91
 	VMULPD       Z8, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
+	JMP          l90
 
-l71:
+l91:
 	VBROADCASTSD beta+136(FP), Z9
 	VMULPD       Z8, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z10
+	VMOVUPD.Z    (BX), K1, Z10
 	VFMADD231PD  Z10, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z3, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z4, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z5, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z6, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 	VMULPD       Z8, Z7, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z9, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         CX, BX
 
-l68:
+l90:
+	MOVQ   aRowStep+104(FP), CX
+	IMUL3Q $+64, CX, CX
+	ADDQ   CX, DX
+	SUBQ   $+8, AX
+	CMPQ   AX, $+8
+	JGE    l86
+
+l87:
 	CMPQ   AX, $+7
-	JNE    l72
+	JNE    l92
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -20465,557 +20563,557 @@ l68:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l74
+	JL     l94
 
-l73:
+l93:
 	VMOVUPD.Z    (CX), K1, Z7
 	VBROADCASTSD (AX), Z8
 	VFMADD231PD  Z7, Z8, Z0
-	VBROADCASTSD (AX)(BX*1), Z8
+	VBROADCASTSD (AX)(SI*1), Z8
 	VFMADD231PD  Z7, Z8, Z1
-	VBROADCASTSD (AX)(BX*2), Z8
+	VBROADCASTSD (AX)(SI*2), Z8
 	VFMADD231PD  Z7, Z8, Z2
-	VBROADCASTSD (AX)(R8*1), Z8
+	VBROADCASTSD (AX)(DI*1), Z8
 	VFMADD231PD  Z7, Z8, Z3
-	VBROADCASTSD (R9), Z8
+	VBROADCASTSD (R10), Z8
 	VFMADD231PD  Z7, Z8, Z4
-	VBROADCASTSD (R9)(BX*1), Z8
+	VBROADCASTSD (R10)(SI*1), Z8
 	VFMADD231PD  Z7, Z8, Z5
-	VBROADCASTSD (R9)(BX*2), Z8
+	VBROADCASTSD (R10)(SI*2), Z8
 	VFMADD231PD  Z7, Z8, Z6
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l73
+	JGE          l93
 
-l74:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l94:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z7
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l75
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l96
 	VMULPD       Z7, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l95
 
-l75:
+l96:
 	VBROADCASTSD beta+136(FP), Z8
 	VMULPD       Z7, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z9
+	VMOVUPD.Z    (BX), K1, Z9
 	VFMADD231PD  Z9, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z3, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z4, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z5, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z7, Z6, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z8, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l95:
 	VZEROUPPER
 	RET
 
-l72:
+l92:
 	CMPQ   AX, $+6
-	JNE    l76
+	JNE    l97
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l78
+	JL     l99
 
-l77:
+l98:
 	VMOVUPD.Z    (CX), K1, Z6
 	VBROADCASTSD (AX), Z7
 	VFMADD231PD  Z6, Z7, Z0
-	VBROADCASTSD (AX)(BX*1), Z7
+	VBROADCASTSD (AX)(SI*1), Z7
 	VFMADD231PD  Z6, Z7, Z1
-	VBROADCASTSD (AX)(BX*2), Z7
+	VBROADCASTSD (AX)(SI*2), Z7
 	VFMADD231PD  Z6, Z7, Z2
-	VBROADCASTSD (AX)(R8*1), Z7
+	VBROADCASTSD (AX)(DI*1), Z7
 	VFMADD231PD  Z6, Z7, Z3
-	VBROADCASTSD (R9), Z7
+	VBROADCASTSD (R10), Z7
 	VFMADD231PD  Z6, Z7, Z4
-	VBROADCASTSD (R9)(BX*1), Z7
+	VBROADCASTSD (R10)(SI*1), Z7
 	VFMADD231PD  Z6, Z7, Z5
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l77
+	JGE          l98
 
-l78:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l99:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z6
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l79
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l101
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l100
 
-l79:
+l101:
 	VBROADCASTSD beta+136(FP), Z7
 	VMULPD       Z6, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z8
+	VMOVUPD.Z    (BX), K1, Z8
 	VFMADD231PD  Z8, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z3, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z4, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z6, Z5, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z7, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l100:
 	VZEROUPPER
 	RET
 
-l76:
+l97:
 	CMPQ   AX, $+5
-	JNE    l80
+	JNE    l102
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
-	LEAQ   (AX)(BX*4), R9
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
+	LEAQ   (AX)(SI*4), R10
 	CMPQ   DX, $+1
-	JL     l82
+	JL     l104
 
-l81:
+l103:
 	VMOVUPD.Z    (CX), K1, Z5
 	VBROADCASTSD (AX), Z6
 	VFMADD231PD  Z5, Z6, Z0
-	VBROADCASTSD (AX)(BX*1), Z6
+	VBROADCASTSD (AX)(SI*1), Z6
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD (AX)(BX*2), Z6
+	VBROADCASTSD (AX)(SI*2), Z6
 	VFMADD231PD  Z5, Z6, Z2
-	VBROADCASTSD (AX)(R8*1), Z6
+	VBROADCASTSD (AX)(DI*1), Z6
 	VFMADD231PD  Z5, Z6, Z3
-	VBROADCASTSD (R9), Z6
+	VBROADCASTSD (R10), Z6
 	VFMADD231PD  Z5, Z6, Z4
-	ADDQ         SI, AX
-	ADDQ         SI, R9
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R8, R10
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l81
+	JGE          l103
 
-l82:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l104:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z5
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l83
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l106
 	VMULPD       Z5, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l105
 
-l83:
+l106:
 	VBROADCASTSD beta+136(FP), Z6
 	VMULPD       Z5, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z7
+	VMOVUPD.Z    (BX), K1, Z7
 	VFMADD231PD  Z7, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z3, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z5, Z4, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z6, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l105:
 	VZEROUPPER
 	RET
 
-l80:
+l102:
 	CMPQ   AX, $+4
-	JNE    l84
+	JNE    l107
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
-	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), R8
+	IMUL3Q $+8, R8, R8
+	MOVQ   bStep+120(FP), R9
+	IMUL3Q $+8, R9, R9
 	CMPQ   DX, $+1
-	JL     l86
+	JL     l109
 
-l85:
+l108:
 	VMOVUPD.Z    (CX), K1, Z4
 	VBROADCASTSD (AX), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (AX)(BX*1), Z5
+	VBROADCASTSD (AX)(SI*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (AX)(BX*2), Z5
+	VBROADCASTSD (AX)(SI*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD (AX)(R8*1), Z5
+	VBROADCASTSD (AX)(DI*1), Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         R8, AX
+	ADDQ         R9, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l85
+	JGE          l108
 
-l86:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l109:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z4
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l87
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l111
 	VMULPD       Z4, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l110
 
-l87:
+l111:
 	VBROADCASTSD beta+136(FP), Z5
 	VMULPD       Z4, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z6
+	VMOVUPD.Z    (BX), K1, Z6
 	VFMADD231PD  Z6, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z4, Z3, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z5, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l110:
 	VZEROUPPER
 	RET
 
-l84:
+l107:
 	CMPQ   AX, $+3
-	JNE    l88
+	JNE    l112
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l90
+	JL     l114
 
-l89:
+l113:
 	VMOVUPD.Z    (CX), K1, Z3
 	VBROADCASTSD (AX), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VBROADCASTSD (AX)(BX*1), Z4
+	VBROADCASTSD (AX)(SI*1), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD (AX)(BX*2), Z4
+	VBROADCASTSD (AX)(SI*2), Z4
 	VFMADD231PD  Z3, Z4, Z2
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l89
+	JGE          l113
 
-l90:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l114:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z3
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l91
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l116
 	VMULPD       Z3, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z3, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z3, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l115
 
-l91:
+l116:
 	VBROADCASTSD beta+136(FP), Z4
 	VMULPD       Z3, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z5
+	VMOVUPD.Z    (BX), K1, Z5
 	VFMADD231PD  Z5, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z3, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z3, Z2, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l115:
 	VZEROUPPER
 	RET
 
-l88:
+l112:
 	CMPQ   AX, $+2
-	JNE    l92
+	JNE    l117
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
-	MOVQ   aColStep+112(FP), SI
+	MOVQ   aRowStep+104(FP), SI
 	IMUL3Q $+8, SI, SI
-	MOVQ   bStep+120(FP), DI
+	LEAQ   (SI)(SI*2), DI
+	MOVQ   aColStep+112(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), R8
+	MOVQ   bStep+120(FP), R8
+	IMUL3Q $+8, R8, R8
 	CMPQ   DX, $+1
-	JL     l94
+	JL     l119
 
-l93:
+l118:
 	VMOVUPD.Z    (CX), K1, Z2
 	VBROADCASTSD (AX), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD (AX)(BX*1), Z3
+	VBROADCASTSD (AX)(SI*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
-	ADDQ         SI, AX
-	ADDQ         DI, CX
+	ADDQ         DI, AX
+	ADDQ         R8, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l93
+	JGE          l118
 
-l94:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l119:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z2
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l95
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l121
 	VMULPD       Z2, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z2, Z1, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l120
 
-l95:
+l121:
 	VBROADCASTSD beta+136(FP), Z3
 	VMULPD       Z2, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z4
+	VMOVUPD.Z    (BX), K1, Z4
 	VFMADD231PD  Z4, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
 	VMULPD       Z2, Z1, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z3, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l120:
 	VZEROUPPER
 	RET
 
-l92:
+l117:
 	CMPQ   AX, $+1
-	JNE    l96
+	JNE    l122
 	VXORPD Z0, Z0, Z0
-	MOVQ   a_base+24(FP), AX
+	MOVQ   DX, AX
 	MOVQ   b_base+48(FP), CX
 	MOVQ   k+88(FP), DX
-	MOVQ   aRowStep+104(FP), BX
-	IMUL3Q $+8, BX, BX
+	MOVQ   aRowStep+104(FP), SI
+	IMUL3Q $+8, SI, SI
+	LEAQ   (SI)(SI*2), SI
 	MOVQ   aColStep+112(FP), SI
 	IMUL3Q $+8, SI, SI
 	MOVQ   bStep+120(FP), DI
 	IMUL3Q $+8, DI, DI
-	LEAQ   (BX)(BX*2), BX
 	CMPQ   DX, $+1
-	JL     l98
+	JL     l124
 
-l97:
+l123:
 	VMOVUPD.Z    (CX), K1, Z1
 	VBROADCASTSD (AX), Z2
 	VFMADD231PD  Z1, Z2, Z0
@@ -21023,34 +21121,37 @@ l97:
 	ADDQ         DI, CX
 	SUBQ         $+1, DX
 	CMPQ         DX, $+1
-	JGE          l97
+	JGE          l123
 
-l98:
-	MOVQ         c_base+0(FP), AX
-	MOVQ         cStep+96(FP), CX
-	IMUL3Q       $+8, CX, CX
+l124:
+	MOVQ         cStep+96(FP), AX
+	IMUL3Q       $+8, AX, AX
 	VBROADCASTSD alpha+128(FP), Z1
-	MOVQ         beta+136(FP), DX
-	CMPQ         DX, $+0
-	JNE          l99
+	MOVQ         beta+136(FP), CX
+	CMPQ         CX, $+0
+	JNE          l126
 	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+	JMP          l125
 
-l99:
+l126:
 	VBROADCASTSD beta+136(FP), Z2
 	VMULPD       Z1, Z0, Z0
-	VMOVUPD.Z    (AX), K1, Z1
+	VMOVUPD.Z    (BX), K1, Z1
 	VFMADD231PD  Z1, Z2, Z0
-	VMOVUPD      Z0, K1, (AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, (BX)
+	ADDQ         AX, BX
+
+l125:
 	VZEROUPPER
 	RET
 
-l96:
-l67:
+l122:
+	VZEROUPPER
+	RET
+
+l85:
 	VZEROUPPER
 	RET
 

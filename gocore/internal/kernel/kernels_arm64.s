@@ -12071,12 +12071,15 @@ l2:
 TEXT ·tileNEON(SB), NOSPLIT, $0-144
 	MOVD m+72(FP), R0
 	MOVD n+80(FP), R1
+	MOVD a_base+24(FP), R2
+	MOVD c_base+0(FP), R3
 	CMP $8, R1
 	BLE l1
 	CMP $12, R1
 	BNE l2
 	CMP $4, R0
-	BNE l3
+	BLT l4
+l3:
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -12101,202 +12104,211 @@ TEXT ·tileNEON(SB), NOSPLIT, $0-144
 	WORD $0x6f00e415 // movi v21.2d, #0000000000000000
 	WORD $0x6f00e416 // movi v22.2d, #0000000000000000
 	WORD $0x6f00e417 // movi v23.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
+	MOVD R3, R1
+	MOVD cStep+96(FP), R4
 	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l5
-l4:
-	FLDPQ 64(R1), (F24, F25)
-	FLDPQ 32(R1), (F26, F27)
-	FLDPQ 0(R1), (F28, F29)
-	FMOVD 0(R0), F30
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 64(R1), PLDL1KEEP
+	PRFM 88(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 64(R1), PLDL1KEEP
+	PRFM 88(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 64(R1), PLDL1KEEP
+	PRFM 88(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 64(R1), PLDL1KEEP
+	PRFM 88(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	MOVD R2, R1
+	MOVD b_base+48(FP), R4
+	MOVD k+88(FP), R5
+	MOVD aRowStep+104(FP), R6
+	LSL $3, R6, R6
+	ADD R6<<1, R6, R7
+	MOVD aColStep+112(FP), R8
+	LSL $3, R8, R8
+	MOVD bStep+120(FP), R9
+	LSL $3, R9, R9
+	CMP $1, R5
+	BLT l6
+l5:
+	FLDPQ 64(R4), (F24, F25)
+	FLDPQ 32(R4), (F26, F27)
+	FLDPQ 0(R4), (F28, F29)
+	FMOVD 0(R1), F30
 	WORD $0x4fde1380 // fmla v0.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13a1 // fmla v1.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1304 // fmla v4.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1325 // fmla v5.2d, v25.2d, v30.d[0]
-	FMOVD (R0)(R3), F30
+	FMOVD (R1)(R6), F30
 	WORD $0x4fde1386 // fmla v6.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13a7 // fmla v7.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
 	WORD $0x4fde130a // fmla v10.2d, v24.2d, v30.d[0]
 	WORD $0x4fde132b // fmla v11.2d, v25.2d, v30.d[0]
-	ADD R3<<1, R0, R7
-	FMOVD 0(R7), F30
+	ADD R6<<1, R1, R10
+	FMOVD 0(R10), F30
 	WORD $0x4fde138c // fmla v12.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13ad // fmla v13.2d, v29.2d, v30.d[0]
 	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
 	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1310 // fmla v16.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1331 // fmla v17.2d, v25.2d, v30.d[0]
-	FMOVD (R0)(R6), F30
+	FMOVD (R1)(R7), F30
 	WORD $0x4fde1392 // fmla v18.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13b3 // fmla v19.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1354 // fmla v20.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1375 // fmla v21.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1316 // fmla v22.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1337 // fmla v23.2d, v25.2d, v30.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l4
-l5:
-	MOVD c_base+0(FP), R0
+	ADD R8, R1, R1
+	ADD R9, R4, R4
+	SUB $1, R5, R5
+	CMP $1, R5
+	BGE l5
+l6:
 	MOVD cStep+96(FP), R1
 	LSL $3, R1, R1
 	FMOVD alpha+128(FP), F24
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l6
+	MOVD beta+136(FP), R4
+	CMP $0, R4
+	BNE l8
 	WORD $0x4fd89000 // fmul v0.2d, v0.2d, v24.d[0]
 	WORD $0x4fd89021 // fmul v1.2d, v1.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89040 // fmul v0.2d, v2.2d, v24.d[0]
 	WORD $0x4fd89061 // fmul v1.2d, v3.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89080 // fmul v0.2d, v4.2d, v24.d[0]
 	WORD $0x4fd890a1 // fmul v1.2d, v5.2d, v24.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd890c0 // fmul v0.2d, v6.2d, v24.d[0]
 	WORD $0x4fd890e1 // fmul v1.2d, v7.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89100 // fmul v0.2d, v8.2d, v24.d[0]
 	WORD $0x4fd89121 // fmul v1.2d, v9.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89140 // fmul v0.2d, v10.2d, v24.d[0]
 	WORD $0x4fd89161 // fmul v1.2d, v11.2d, v24.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd89180 // fmul v0.2d, v12.2d, v24.d[0]
 	WORD $0x4fd891a1 // fmul v1.2d, v13.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd891c0 // fmul v0.2d, v14.2d, v24.d[0]
 	WORD $0x4fd891e1 // fmul v1.2d, v15.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89200 // fmul v0.2d, v16.2d, v24.d[0]
 	WORD $0x4fd89221 // fmul v1.2d, v17.2d, v24.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd89240 // fmul v0.2d, v18.2d, v24.d[0]
 	WORD $0x4fd89261 // fmul v1.2d, v19.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89280 // fmul v0.2d, v20.2d, v24.d[0]
 	WORD $0x4fd892a1 // fmul v1.2d, v21.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd892c0 // fmul v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd892e1 // fmul v1.2d, v23.2d, v24.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l6:
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
+	B l7
+l8:
 	FMOVD beta+136(FP), F25
 	WORD $0x4fd89000 // fmul v0.2d, v0.2d, v24.d[0]
 	WORD $0x4fd89021 // fmul v1.2d, v1.2d, v24.d[0]
-	FLDPQ 0(R0), (F26, F27)
+	FLDPQ 0(R3), (F26, F27)
 	WORD $0x4fd91340 // fmla v0.2d, v26.2d, v25.d[0]
 	WORD $0x4fd91361 // fmla v1.2d, v27.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89040 // fmul v0.2d, v2.2d, v24.d[0]
 	WORD $0x4fd89061 // fmul v1.2d, v3.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89080 // fmul v0.2d, v4.2d, v24.d[0]
 	WORD $0x4fd890a1 // fmul v1.2d, v5.2d, v24.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd890c0 // fmul v0.2d, v6.2d, v24.d[0]
 	WORD $0x4fd890e1 // fmul v1.2d, v7.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89100 // fmul v0.2d, v8.2d, v24.d[0]
 	WORD $0x4fd89121 // fmul v1.2d, v9.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89140 // fmul v0.2d, v10.2d, v24.d[0]
 	WORD $0x4fd89161 // fmul v1.2d, v11.2d, v24.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd89180 // fmul v0.2d, v12.2d, v24.d[0]
 	WORD $0x4fd891a1 // fmul v1.2d, v13.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd891c0 // fmul v0.2d, v14.2d, v24.d[0]
 	WORD $0x4fd891e1 // fmul v1.2d, v15.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89200 // fmul v0.2d, v16.2d, v24.d[0]
 	WORD $0x4fd89221 // fmul v1.2d, v17.2d, v24.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd89240 // fmul v0.2d, v18.2d, v24.d[0]
 	WORD $0x4fd89261 // fmul v1.2d, v19.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89280 // fmul v0.2d, v20.2d, v24.d[0]
 	WORD $0x4fd892a1 // fmul v1.2d, v21.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd892c0 // fmul v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd892e1 // fmul v1.2d, v23.2d, v24.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l3:
+	FSTPQ (F0, F1), 64(R3)
+	ADD R1, R3, R3
+l7:
+	MOVD aRowStep+104(FP), R1
+	LSL $5, R1, R1
+	ADD R1, R2, R2
+	SUB $4, R0, R0
+	CMP $4, R0
+	BGE l3
+l4:
 	CMP $3, R0
-	BNE l7
+	BNE l9
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -12315,151 +12327,150 @@ l3:
 	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
 	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
 	WORD $0x6f00e411 // movi v17.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
 	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
+	ADD R4<<1, R4, R5
+	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l9
-l8:
-	FLDPQ 64(R1), (F18, F19)
-	FLDPQ 32(R1), (F20, F21)
-	FLDPQ 0(R1), (F22, F23)
-	FMOVD 0(R0), F24
+	MOVD bStep+120(FP), R6
+	LSL $3, R6, R6
+	CMP $1, R1
+	BLT l11
+l10:
+	FLDPQ 64(R0), (F18, F19)
+	FLDPQ 32(R0), (F20, F21)
+	FLDPQ 0(R0), (F22, F23)
+	FMOVD 0(R2), F24
 	WORD $0x4fd812c0 // fmla v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812e1 // fmla v1.2d, v23.2d, v24.d[0]
 	WORD $0x4fd81282 // fmla v2.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812a3 // fmla v3.2d, v21.2d, v24.d[0]
 	WORD $0x4fd81244 // fmla v4.2d, v18.2d, v24.d[0]
 	WORD $0x4fd81265 // fmla v5.2d, v19.2d, v24.d[0]
-	FMOVD (R0)(R3), F24
+	FMOVD (R2)(R4), F24
 	WORD $0x4fd812c6 // fmla v6.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812e7 // fmla v7.2d, v23.2d, v24.d[0]
 	WORD $0x4fd81288 // fmla v8.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812a9 // fmla v9.2d, v21.2d, v24.d[0]
 	WORD $0x4fd8124a // fmla v10.2d, v18.2d, v24.d[0]
 	WORD $0x4fd8126b // fmla v11.2d, v19.2d, v24.d[0]
-	ADD R3<<1, R0, R6
-	FMOVD 0(R6), F24
+	ADD R4<<1, R2, R7
+	FMOVD 0(R7), F24
 	WORD $0x4fd812cc // fmla v12.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812ed // fmla v13.2d, v23.2d, v24.d[0]
 	WORD $0x4fd8128e // fmla v14.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812af // fmla v15.2d, v21.2d, v24.d[0]
 	WORD $0x4fd81250 // fmla v16.2d, v18.2d, v24.d[0]
 	WORD $0x4fd81271 // fmla v17.2d, v19.2d, v24.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l8
-l9:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l10
+l11:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F18
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l10
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l13
 	WORD $0x4fd29000 // fmul v0.2d, v0.2d, v18.d[0]
 	WORD $0x4fd29021 // fmul v1.2d, v1.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29040 // fmul v0.2d, v2.2d, v18.d[0]
 	WORD $0x4fd29061 // fmul v1.2d, v3.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29080 // fmul v0.2d, v4.2d, v18.d[0]
 	WORD $0x4fd290a1 // fmul v1.2d, v5.2d, v18.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fd290c0 // fmul v0.2d, v6.2d, v18.d[0]
 	WORD $0x4fd290e1 // fmul v1.2d, v7.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29100 // fmul v0.2d, v8.2d, v18.d[0]
 	WORD $0x4fd29121 // fmul v1.2d, v9.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29140 // fmul v0.2d, v10.2d, v18.d[0]
 	WORD $0x4fd29161 // fmul v1.2d, v11.2d, v18.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fd29180 // fmul v0.2d, v12.2d, v18.d[0]
 	WORD $0x4fd291a1 // fmul v1.2d, v13.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd291c0 // fmul v0.2d, v14.2d, v18.d[0]
 	WORD $0x4fd291e1 // fmul v1.2d, v15.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29200 // fmul v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd29221 // fmul v1.2d, v17.2d, v18.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l10:
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
+	B l12
+l13:
 	FMOVD beta+136(FP), F19
 	WORD $0x4fd29000 // fmul v0.2d, v0.2d, v18.d[0]
 	WORD $0x4fd29021 // fmul v1.2d, v1.2d, v18.d[0]
-	FLDPQ 0(R0), (F20, F21)
+	FLDPQ 0(R3), (F20, F21)
 	WORD $0x4fd31280 // fmla v0.2d, v20.2d, v19.d[0]
 	WORD $0x4fd312a1 // fmla v1.2d, v21.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29040 // fmul v0.2d, v2.2d, v18.d[0]
 	WORD $0x4fd29061 // fmul v1.2d, v3.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29080 // fmul v0.2d, v4.2d, v18.d[0]
 	WORD $0x4fd290a1 // fmul v1.2d, v5.2d, v18.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fd290c0 // fmul v0.2d, v6.2d, v18.d[0]
 	WORD $0x4fd290e1 // fmul v1.2d, v7.2d, v18.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29100 // fmul v0.2d, v8.2d, v18.d[0]
 	WORD $0x4fd29121 // fmul v1.2d, v9.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29140 // fmul v0.2d, v10.2d, v18.d[0]
 	WORD $0x4fd29161 // fmul v1.2d, v11.2d, v18.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fd29180 // fmul v0.2d, v12.2d, v18.d[0]
 	WORD $0x4fd291a1 // fmul v1.2d, v13.2d, v18.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd291c0 // fmul v0.2d, v14.2d, v18.d[0]
 	WORD $0x4fd291e1 // fmul v1.2d, v15.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29200 // fmul v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd29221 // fmul v1.2d, v17.2d, v18.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
+l12:
 	RET
-l7:
+l9:
 	CMP $2, R0
-	BNE l11
+	BNE l14
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -12472,193 +12483,112 @@ l7:
 	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
 	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
 	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
 	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
+	ADD R4<<1, R4, R5
+	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l13
-l12:
-	FLDPQ 64(R1), (F12, F13)
-	FLDPQ 32(R1), (F14, F15)
-	FLDPQ 0(R1), (F16, F17)
-	FMOVD 0(R0), F18
+	MOVD bStep+120(FP), R6
+	LSL $3, R6, R6
+	CMP $1, R1
+	BLT l16
+l15:
+	FLDPQ 64(R0), (F12, F13)
+	FLDPQ 32(R0), (F14, F15)
+	FLDPQ 0(R0), (F16, F17)
+	FMOVD 0(R2), F18
 	WORD $0x4fd21200 // fmla v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd21221 // fmla v1.2d, v17.2d, v18.d[0]
 	WORD $0x4fd211c2 // fmla v2.2d, v14.2d, v18.d[0]
 	WORD $0x4fd211e3 // fmla v3.2d, v15.2d, v18.d[0]
 	WORD $0x4fd21184 // fmla v4.2d, v12.2d, v18.d[0]
 	WORD $0x4fd211a5 // fmla v5.2d, v13.2d, v18.d[0]
-	FMOVD (R0)(R3), F18
+	FMOVD (R2)(R4), F18
 	WORD $0x4fd21206 // fmla v6.2d, v16.2d, v18.d[0]
 	WORD $0x4fd21227 // fmla v7.2d, v17.2d, v18.d[0]
 	WORD $0x4fd211c8 // fmla v8.2d, v14.2d, v18.d[0]
 	WORD $0x4fd211e9 // fmla v9.2d, v15.2d, v18.d[0]
 	WORD $0x4fd2118a // fmla v10.2d, v12.2d, v18.d[0]
 	WORD $0x4fd211ab // fmla v11.2d, v13.2d, v18.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l12
-l13:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l15
+l16:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F12
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l14
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l18
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l14:
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
+	B l17
+l18:
 	FMOVD beta+136(FP), F13
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FLDPQ 0(R0), (F14, F15)
+	FLDPQ 0(R3), (F14, F15)
 	WORD $0x4fcd11c0 // fmla v0.2d, v14.2d, v13.d[0]
 	WORD $0x4fcd11e1 // fmla v1.2d, v15.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	FLDPQ 64(R0), (F2, F3)
+	FLDPQ 64(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l11:
-	CMP $1, R0
-	BNE l15
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
-	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R3
-	CMP $1, R2
-	BLT l17
-l16:
-	FLDPQ 64(R1), (F6, F7)
-	FLDPQ 32(R1), (F8, F9)
-	FLDPQ 0(R1), (F10, F11)
-	FMOVD 0(R0), F12
-	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
-	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
-	WORD $0x4fcc1102 // fmla v2.2d, v8.2d, v12.d[0]
-	WORD $0x4fcc1123 // fmla v3.2d, v9.2d, v12.d[0]
-	WORD $0x4fcc10c4 // fmla v4.2d, v6.2d, v12.d[0]
-	WORD $0x4fcc10e5 // fmla v5.2d, v7.2d, v12.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l16
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
 l17:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F6
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l18
-	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
-	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
-	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
-	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
 	RET
-l18:
-	FMOVD beta+136(FP), F7
-	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
-	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FLDPQ 0(R0), (F8, F9)
-	WORD $0x4fc71100 // fmla v0.2d, v8.2d, v7.d[0]
-	WORD $0x4fc71121 // fmla v1.2d, v9.2d, v7.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
-	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
-	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
-	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
-	FLDPQ 64(R0), (F2, F3)
-	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
-	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
-	FSTPQ (F0, F1), 64(R0)
-	ADD R1, R0, R0
-	RET
-l15:
-l2:
-	ADD $-8, R1, R2
-	CMP $4, R0
+l14:
+	CMP $1, R0
 	BNE l19
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
@@ -12666,6 +12596,87 @@ l2:
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
+	LSL $3, R4, R4
+	ADD R4<<1, R4, R4
+	MOVD aColStep+112(FP), R4
+	LSL $3, R4, R4
+	MOVD bStep+120(FP), R5
+	LSL $3, R5, R5
+	CMP $1, R1
+	BLT l21
+l20:
+	FLDPQ 64(R0), (F6, F7)
+	FLDPQ 32(R0), (F8, F9)
+	FLDPQ 0(R0), (F10, F11)
+	FMOVD 0(R2), F12
+	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
+	WORD $0x4fcc1102 // fmla v2.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc1123 // fmla v3.2d, v9.2d, v12.d[0]
+	WORD $0x4fcc10c4 // fmla v4.2d, v6.2d, v12.d[0]
+	WORD $0x4fcc10e5 // fmla v5.2d, v7.2d, v12.d[0]
+	ADD R4, R2, R2
+	ADD R5, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l20
+l21:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F6
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l23
+	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
+	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
+	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
+	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
+	B l22
+l23:
+	FMOVD beta+136(FP), F7
+	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
+	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
+	FLDPQ 0(R3), (F8, F9)
+	WORD $0x4fc71100 // fmla v0.2d, v8.2d, v7.d[0]
+	WORD $0x4fc71121 // fmla v1.2d, v9.2d, v7.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
+	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
+	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
+	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
+	FLDPQ 64(R3), (F2, F3)
+	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
+	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
+	FSTPQ (F0, F1), 64(R3)
+	ADD R0, R3, R3
+l22:
+	RET
+l19:
+	RET
+l2:
+	ADD $-8, R1, R1
+	CMP $4, R0
+	BLT l25
+l24:
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
 	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
@@ -12684,350 +12695,359 @@ l2:
 	WORD $0x6f00e415 // movi v21.2d, #0000000000000000
 	WORD $0x6f00e416 // movi v22.2d, #0000000000000000
 	WORD $0x6f00e417 // movi v23.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 64(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD R3, R4
+	MOVD cStep+96(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
-	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l21
-l20:
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 64(R4), PLDL1KEEP
+	PRFM 88(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 64(R4), PLDL1KEEP
+	PRFM 88(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 64(R4), PLDL1KEEP
+	PRFM 88(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 64(R4), PLDL1KEEP
+	PRFM 88(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	MOVD R2, R4
+	MOVD b_base+48(FP), R5
+	MOVD k+88(FP), R6
+	MOVD aRowStep+104(FP), R7
+	LSL $3, R7, R7
+	ADD R7<<1, R7, R8
+	MOVD aColStep+112(FP), R9
+	LSL $3, R9, R9
+	MOVD bStep+120(FP), R10
+	LSL $3, R10, R10
+	CMP $1, R6
+	BLT l27
+l26:
 	WORD $0x6f00e418 // movi v24.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l22
-	FMOVQ 64(R1), F25
-	TBZ $0, R2, l23
-	FMOVD 80(R1), F24
-	B l24
-l22:
-	FMOVD 64(R1), F25
-l23:
-	TBZ $2, R2, l24
-	FMOVQ 80(R1), F24
-l24:
-	FLDPQ 32(R1), (F26, F27)
-	FLDPQ 0(R1), (F28, F29)
-	FMOVD 0(R0), F30
+	CMP $1, R1
+	BEQ l28
+	FMOVQ 64(R5), F25
+	TBZ $0, R1, l29
+	FMOVD 80(R5), F24
+	B l30
+l28:
+	FMOVD 64(R5), F25
+l29:
+	TBZ $2, R1, l30
+	FMOVQ 80(R5), F24
+l30:
+	FLDPQ 32(R5), (F26, F27)
+	FLDPQ 0(R5), (F28, F29)
+	FMOVD 0(R4), F30
 	WORD $0x4fde1380 // fmla v0.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13a1 // fmla v1.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1324 // fmla v4.2d, v25.2d, v30.d[0]
 	WORD $0x4fde1305 // fmla v5.2d, v24.2d, v30.d[0]
-	FMOVD (R0)(R4), F30
+	FMOVD (R4)(R7), F30
 	WORD $0x4fde1386 // fmla v6.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13a7 // fmla v7.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
 	WORD $0x4fde132a // fmla v10.2d, v25.2d, v30.d[0]
 	WORD $0x4fde130b // fmla v11.2d, v24.2d, v30.d[0]
-	ADD R4<<1, R0, R8
-	FMOVD 0(R8), F30
+	ADD R7<<1, R4, R11
+	FMOVD 0(R11), F30
 	WORD $0x4fde138c // fmla v12.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13ad // fmla v13.2d, v29.2d, v30.d[0]
 	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
 	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1330 // fmla v16.2d, v25.2d, v30.d[0]
 	WORD $0x4fde1311 // fmla v17.2d, v24.2d, v30.d[0]
-	FMOVD (R0)(R7), F30
+	FMOVD (R4)(R8), F30
 	WORD $0x4fde1392 // fmla v18.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13b3 // fmla v19.2d, v29.2d, v30.d[0]
 	WORD $0x4fde1354 // fmla v20.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1375 // fmla v21.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1336 // fmla v22.2d, v25.2d, v30.d[0]
 	WORD $0x4fde1317 // fmla v23.2d, v24.2d, v30.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l20
-l21:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R9, R4, R4
+	ADD R10, R5, R5
+	SUB $1, R6, R6
+	CMP $1, R6
+	BGE l26
+l27:
+	MOVD cStep+96(FP), R4
+	LSL $3, R4, R4
 	FMOVD alpha+128(FP), F24
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l25
+	MOVD beta+136(FP), R5
+	CMP $0, R5
+	BNE l32
 	WORD $0x4fd89000 // fmul v0.2d, v0.2d, v24.d[0]
 	WORD $0x4fd89021 // fmul v1.2d, v1.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89040 // fmul v0.2d, v2.2d, v24.d[0]
 	WORD $0x4fd89061 // fmul v1.2d, v3.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89080 // fmul v0.2d, v4.2d, v24.d[0]
 	WORD $0x4fd890a1 // fmul v1.2d, v5.2d, v24.d[0]
-	CMP $1, R2
-	BEQ l26
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l27
-	FMOVD F1, 80(R0)
-	B l28
-l26:
-	FMOVD F0, 64(R0)
-l27:
-	TBZ $2, R2, l28
-	FMOVQ F1, 80(R0)
-l28:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l33
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l34
+	FMOVD F1, 80(R3)
+	B l35
+l33:
+	FMOVD F0, 64(R3)
+l34:
+	TBZ $2, R1, l35
+	FMOVQ F1, 80(R3)
+l35:
+	ADD R4, R3, R3
 	WORD $0x4fd890c0 // fmul v0.2d, v6.2d, v24.d[0]
 	WORD $0x4fd890e1 // fmul v1.2d, v7.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89100 // fmul v0.2d, v8.2d, v24.d[0]
 	WORD $0x4fd89121 // fmul v1.2d, v9.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89140 // fmul v0.2d, v10.2d, v24.d[0]
 	WORD $0x4fd89161 // fmul v1.2d, v11.2d, v24.d[0]
-	CMP $1, R2
-	BEQ l29
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l30
-	FMOVD F1, 80(R0)
-	B l31
-l29:
-	FMOVD F0, 64(R0)
-l30:
-	TBZ $2, R2, l31
-	FMOVQ F1, 80(R0)
-l31:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l36
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l37
+	FMOVD F1, 80(R3)
+	B l38
+l36:
+	FMOVD F0, 64(R3)
+l37:
+	TBZ $2, R1, l38
+	FMOVQ F1, 80(R3)
+l38:
+	ADD R4, R3, R3
 	WORD $0x4fd89180 // fmul v0.2d, v12.2d, v24.d[0]
 	WORD $0x4fd891a1 // fmul v1.2d, v13.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd891c0 // fmul v0.2d, v14.2d, v24.d[0]
 	WORD $0x4fd891e1 // fmul v1.2d, v15.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89200 // fmul v0.2d, v16.2d, v24.d[0]
 	WORD $0x4fd89221 // fmul v1.2d, v17.2d, v24.d[0]
-	CMP $1, R2
-	BEQ l32
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l33
-	FMOVD F1, 80(R0)
-	B l34
-l32:
-	FMOVD F0, 64(R0)
-l33:
-	TBZ $2, R2, l34
-	FMOVQ F1, 80(R0)
-l34:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l39
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l40
+	FMOVD F1, 80(R3)
+	B l41
+l39:
+	FMOVD F0, 64(R3)
+l40:
+	TBZ $2, R1, l41
+	FMOVQ F1, 80(R3)
+l41:
+	ADD R4, R3, R3
 	WORD $0x4fd89240 // fmul v0.2d, v18.2d, v24.d[0]
 	WORD $0x4fd89261 // fmul v1.2d, v19.2d, v24.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89280 // fmul v0.2d, v20.2d, v24.d[0]
 	WORD $0x4fd892a1 // fmul v1.2d, v21.2d, v24.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd892c0 // fmul v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd892e1 // fmul v1.2d, v23.2d, v24.d[0]
-	CMP $1, R2
-	BEQ l35
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l36
-	FMOVD F1, 80(R0)
-	B l37
-l35:
-	FMOVD F0, 64(R0)
-l36:
-	TBZ $2, R2, l37
-	FMOVQ F1, 80(R0)
-l37:
-	ADD R1, R0, R0
-	RET
-l25:
+	CMP $1, R1
+	BEQ l42
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l43
+	FMOVD F1, 80(R3)
+	B l44
+l42:
+	FMOVD F0, 64(R3)
+l43:
+	TBZ $2, R1, l44
+	FMOVQ F1, 80(R3)
+l44:
+	ADD R4, R3, R3
+	B l31
+l32:
 	FMOVD beta+136(FP), F25
 	WORD $0x4fd89000 // fmul v0.2d, v0.2d, v24.d[0]
 	WORD $0x4fd89021 // fmul v1.2d, v1.2d, v24.d[0]
-	FLDPQ 0(R0), (F26, F27)
+	FLDPQ 0(R3), (F26, F27)
 	WORD $0x4fd91340 // fmla v0.2d, v26.2d, v25.d[0]
 	WORD $0x4fd91361 // fmla v1.2d, v27.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89040 // fmul v0.2d, v2.2d, v24.d[0]
 	WORD $0x4fd89061 // fmul v1.2d, v3.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89080 // fmul v0.2d, v4.2d, v24.d[0]
 	WORD $0x4fd890a1 // fmul v1.2d, v5.2d, v24.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l38
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l39
-	FMOVD 80(R0), F2
-	B l40
-l38:
-	FMOVD 64(R0), F3
-l39:
-	TBZ $2, R2, l40
-	FMOVQ 80(R0), F2
-l40:
+	CMP $1, R1
+	BEQ l45
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l46
+	FMOVD 80(R3), F2
+	B l47
+l45:
+	FMOVD 64(R3), F3
+l46:
+	TBZ $2, R1, l47
+	FMOVQ 80(R3), F2
+l47:
 	WORD $0x4fd91060 // fmla v0.2d, v3.2d, v25.d[0]
 	WORD $0x4fd91041 // fmla v1.2d, v2.2d, v25.d[0]
-	CMP $1, R2
-	BEQ l41
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l42
-	FMOVD F1, 80(R0)
-	B l43
-l41:
-	FMOVD F0, 64(R0)
-l42:
-	TBZ $2, R2, l43
-	FMOVQ F1, 80(R0)
-l43:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l48
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l49
+	FMOVD F1, 80(R3)
+	B l50
+l48:
+	FMOVD F0, 64(R3)
+l49:
+	TBZ $2, R1, l50
+	FMOVQ F1, 80(R3)
+l50:
+	ADD R4, R3, R3
 	WORD $0x4fd890c0 // fmul v0.2d, v6.2d, v24.d[0]
 	WORD $0x4fd890e1 // fmul v1.2d, v7.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89100 // fmul v0.2d, v8.2d, v24.d[0]
 	WORD $0x4fd89121 // fmul v1.2d, v9.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89140 // fmul v0.2d, v10.2d, v24.d[0]
 	WORD $0x4fd89161 // fmul v1.2d, v11.2d, v24.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l44
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l45
-	FMOVD 80(R0), F2
-	B l46
-l44:
-	FMOVD 64(R0), F3
-l45:
-	TBZ $2, R2, l46
-	FMOVQ 80(R0), F2
-l46:
+	CMP $1, R1
+	BEQ l51
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l52
+	FMOVD 80(R3), F2
+	B l53
+l51:
+	FMOVD 64(R3), F3
+l52:
+	TBZ $2, R1, l53
+	FMOVQ 80(R3), F2
+l53:
 	WORD $0x4fd91060 // fmla v0.2d, v3.2d, v25.d[0]
 	WORD $0x4fd91041 // fmla v1.2d, v2.2d, v25.d[0]
-	CMP $1, R2
-	BEQ l47
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l48
-	FMOVD F1, 80(R0)
-	B l49
-l47:
-	FMOVD F0, 64(R0)
-l48:
-	TBZ $2, R2, l49
-	FMOVQ F1, 80(R0)
-l49:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l54
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l55
+	FMOVD F1, 80(R3)
+	B l56
+l54:
+	FMOVD F0, 64(R3)
+l55:
+	TBZ $2, R1, l56
+	FMOVQ F1, 80(R3)
+l56:
+	ADD R4, R3, R3
 	WORD $0x4fd89180 // fmul v0.2d, v12.2d, v24.d[0]
 	WORD $0x4fd891a1 // fmul v1.2d, v13.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd891c0 // fmul v0.2d, v14.2d, v24.d[0]
 	WORD $0x4fd891e1 // fmul v1.2d, v15.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd89200 // fmul v0.2d, v16.2d, v24.d[0]
 	WORD $0x4fd89221 // fmul v1.2d, v17.2d, v24.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l50
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l51
-	FMOVD 80(R0), F2
-	B l52
-l50:
-	FMOVD 64(R0), F3
-l51:
-	TBZ $2, R2, l52
-	FMOVQ 80(R0), F2
-l52:
+	CMP $1, R1
+	BEQ l57
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l58
+	FMOVD 80(R3), F2
+	B l59
+l57:
+	FMOVD 64(R3), F3
+l58:
+	TBZ $2, R1, l59
+	FMOVQ 80(R3), F2
+l59:
 	WORD $0x4fd91060 // fmla v0.2d, v3.2d, v25.d[0]
 	WORD $0x4fd91041 // fmla v1.2d, v2.2d, v25.d[0]
-	CMP $1, R2
-	BEQ l53
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l54
-	FMOVD F1, 80(R0)
-	B l55
-l53:
-	FMOVD F0, 64(R0)
-l54:
-	TBZ $2, R2, l55
-	FMOVQ F1, 80(R0)
-l55:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l60
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l61
+	FMOVD F1, 80(R3)
+	B l62
+l60:
+	FMOVD F0, 64(R3)
+l61:
+	TBZ $2, R1, l62
+	FMOVQ F1, 80(R3)
+l62:
+	ADD R4, R3, R3
 	WORD $0x4fd89240 // fmul v0.2d, v18.2d, v24.d[0]
 	WORD $0x4fd89261 // fmul v1.2d, v19.2d, v24.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd89280 // fmul v0.2d, v20.2d, v24.d[0]
 	WORD $0x4fd892a1 // fmul v1.2d, v21.2d, v24.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd91040 // fmla v0.2d, v2.2d, v25.d[0]
 	WORD $0x4fd91061 // fmla v1.2d, v3.2d, v25.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd892c0 // fmul v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd892e1 // fmul v1.2d, v23.2d, v24.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l56
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l57
-	FMOVD 80(R0), F2
-	B l58
-l56:
-	FMOVD 64(R0), F3
-l57:
-	TBZ $2, R2, l58
-	FMOVQ 80(R0), F2
-l58:
+	CMP $1, R1
+	BEQ l63
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l64
+	FMOVD 80(R3), F2
+	B l65
+l63:
+	FMOVD 64(R3), F3
+l64:
+	TBZ $2, R1, l65
+	FMOVQ 80(R3), F2
+l65:
 	WORD $0x4fd91060 // fmla v0.2d, v3.2d, v25.d[0]
 	WORD $0x4fd91041 // fmla v1.2d, v2.2d, v25.d[0]
-	CMP $1, R2
-	BEQ l59
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l60
-	FMOVD F1, 80(R0)
-	B l61
-l59:
-	FMOVD F0, 64(R0)
-l60:
-	TBZ $2, R2, l61
-	FMOVQ F1, 80(R0)
-l61:
-	ADD R1, R0, R0
-	RET
-l19:
+	CMP $1, R1
+	BEQ l66
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l67
+	FMOVD F1, 80(R3)
+	B l68
+l66:
+	FMOVD F0, 64(R3)
+l67:
+	TBZ $2, R1, l68
+	FMOVQ F1, 80(R3)
+l68:
+	ADD R4, R3, R3
+l31:
+	MOVD aRowStep+104(FP), R4
+	LSL $5, R4, R4
+	ADD R4, R2, R2
+	SUB $4, R0, R0
+	CMP $4, R0
+	BGE l24
+l25:
 	CMP $3, R0
-	BNE l62
+	BNE l69
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -13046,265 +13066,264 @@ l19:
 	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
 	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
 	WORD $0x6f00e411 // movi v17.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l64
-l63:
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l71
+l70:
 	WORD $0x6f00e412 // movi v18.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l65
-	FMOVQ 64(R1), F19
-	TBZ $0, R2, l66
-	FMOVD 80(R1), F18
-	B l67
-l65:
-	FMOVD 64(R1), F19
-l66:
-	TBZ $2, R2, l67
-	FMOVQ 80(R1), F18
-l67:
-	FLDPQ 32(R1), (F20, F21)
-	FLDPQ 0(R1), (F22, F23)
-	FMOVD 0(R0), F24
+	CMP $1, R1
+	BEQ l72
+	FMOVQ 64(R0), F19
+	TBZ $0, R1, l73
+	FMOVD 80(R0), F18
+	B l74
+l72:
+	FMOVD 64(R0), F19
+l73:
+	TBZ $2, R1, l74
+	FMOVQ 80(R0), F18
+l74:
+	FLDPQ 32(R0), (F20, F21)
+	FLDPQ 0(R0), (F22, F23)
+	FMOVD 0(R2), F24
 	WORD $0x4fd812c0 // fmla v0.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812e1 // fmla v1.2d, v23.2d, v24.d[0]
 	WORD $0x4fd81282 // fmla v2.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812a3 // fmla v3.2d, v21.2d, v24.d[0]
 	WORD $0x4fd81264 // fmla v4.2d, v19.2d, v24.d[0]
 	WORD $0x4fd81245 // fmla v5.2d, v18.2d, v24.d[0]
-	FMOVD (R0)(R4), F24
+	FMOVD (R2)(R5), F24
 	WORD $0x4fd812c6 // fmla v6.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812e7 // fmla v7.2d, v23.2d, v24.d[0]
 	WORD $0x4fd81288 // fmla v8.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812a9 // fmla v9.2d, v21.2d, v24.d[0]
 	WORD $0x4fd8126a // fmla v10.2d, v19.2d, v24.d[0]
 	WORD $0x4fd8124b // fmla v11.2d, v18.2d, v24.d[0]
-	ADD R4<<1, R0, R7
-	FMOVD 0(R7), F24
+	ADD R5<<1, R2, R8
+	FMOVD 0(R8), F24
 	WORD $0x4fd812cc // fmla v12.2d, v22.2d, v24.d[0]
 	WORD $0x4fd812ed // fmla v13.2d, v23.2d, v24.d[0]
 	WORD $0x4fd8128e // fmla v14.2d, v20.2d, v24.d[0]
 	WORD $0x4fd812af // fmla v15.2d, v21.2d, v24.d[0]
 	WORD $0x4fd81270 // fmla v16.2d, v19.2d, v24.d[0]
 	WORD $0x4fd81251 // fmla v17.2d, v18.2d, v24.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l63
-l64:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R6, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l70
+l71:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F18
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l68
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l76
 	WORD $0x4fd29000 // fmul v0.2d, v0.2d, v18.d[0]
 	WORD $0x4fd29021 // fmul v1.2d, v1.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29040 // fmul v0.2d, v2.2d, v18.d[0]
 	WORD $0x4fd29061 // fmul v1.2d, v3.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29080 // fmul v0.2d, v4.2d, v18.d[0]
 	WORD $0x4fd290a1 // fmul v1.2d, v5.2d, v18.d[0]
-	CMP $1, R2
-	BEQ l69
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l70
-	FMOVD F1, 80(R0)
-	B l71
-l69:
-	FMOVD F0, 64(R0)
-l70:
-	TBZ $2, R2, l71
-	FMOVQ F1, 80(R0)
-l71:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l77
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l78
+	FMOVD F1, 80(R3)
+	B l79
+l77:
+	FMOVD F0, 64(R3)
+l78:
+	TBZ $2, R1, l79
+	FMOVQ F1, 80(R3)
+l79:
+	ADD R0, R3, R3
 	WORD $0x4fd290c0 // fmul v0.2d, v6.2d, v18.d[0]
 	WORD $0x4fd290e1 // fmul v1.2d, v7.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29100 // fmul v0.2d, v8.2d, v18.d[0]
 	WORD $0x4fd29121 // fmul v1.2d, v9.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29140 // fmul v0.2d, v10.2d, v18.d[0]
 	WORD $0x4fd29161 // fmul v1.2d, v11.2d, v18.d[0]
-	CMP $1, R2
-	BEQ l72
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l73
-	FMOVD F1, 80(R0)
-	B l74
-l72:
-	FMOVD F0, 64(R0)
-l73:
-	TBZ $2, R2, l74
-	FMOVQ F1, 80(R0)
-l74:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l80
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l81
+	FMOVD F1, 80(R3)
+	B l82
+l80:
+	FMOVD F0, 64(R3)
+l81:
+	TBZ $2, R1, l82
+	FMOVQ F1, 80(R3)
+l82:
+	ADD R0, R3, R3
 	WORD $0x4fd29180 // fmul v0.2d, v12.2d, v18.d[0]
 	WORD $0x4fd291a1 // fmul v1.2d, v13.2d, v18.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd291c0 // fmul v0.2d, v14.2d, v18.d[0]
 	WORD $0x4fd291e1 // fmul v1.2d, v15.2d, v18.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29200 // fmul v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd29221 // fmul v1.2d, v17.2d, v18.d[0]
-	CMP $1, R2
-	BEQ l75
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l76
-	FMOVD F1, 80(R0)
-	B l77
-l75:
-	FMOVD F0, 64(R0)
+	CMP $1, R1
+	BEQ l83
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l84
+	FMOVD F1, 80(R3)
+	B l85
+l83:
+	FMOVD F0, 64(R3)
+l84:
+	TBZ $2, R1, l85
+	FMOVQ F1, 80(R3)
+l85:
+	ADD R0, R3, R3
+	B l75
 l76:
-	TBZ $2, R2, l77
-	FMOVQ F1, 80(R0)
-l77:
-	ADD R1, R0, R0
-	RET
-l68:
 	FMOVD beta+136(FP), F19
 	WORD $0x4fd29000 // fmul v0.2d, v0.2d, v18.d[0]
 	WORD $0x4fd29021 // fmul v1.2d, v1.2d, v18.d[0]
-	FLDPQ 0(R0), (F20, F21)
+	FLDPQ 0(R3), (F20, F21)
 	WORD $0x4fd31280 // fmla v0.2d, v20.2d, v19.d[0]
 	WORD $0x4fd312a1 // fmla v1.2d, v21.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29040 // fmul v0.2d, v2.2d, v18.d[0]
 	WORD $0x4fd29061 // fmul v1.2d, v3.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29080 // fmul v0.2d, v4.2d, v18.d[0]
 	WORD $0x4fd290a1 // fmul v1.2d, v5.2d, v18.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l78
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l79
-	FMOVD 80(R0), F2
-	B l80
-l78:
-	FMOVD 64(R0), F3
-l79:
-	TBZ $2, R2, l80
-	FMOVQ 80(R0), F2
-l80:
+	CMP $1, R1
+	BEQ l86
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l87
+	FMOVD 80(R3), F2
+	B l88
+l86:
+	FMOVD 64(R3), F3
+l87:
+	TBZ $2, R1, l88
+	FMOVQ 80(R3), F2
+l88:
 	WORD $0x4fd31060 // fmla v0.2d, v3.2d, v19.d[0]
 	WORD $0x4fd31041 // fmla v1.2d, v2.2d, v19.d[0]
-	CMP $1, R2
-	BEQ l81
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l82
-	FMOVD F1, 80(R0)
-	B l83
-l81:
-	FMOVD F0, 64(R0)
-l82:
-	TBZ $2, R2, l83
-	FMOVQ F1, 80(R0)
-l83:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l89
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l90
+	FMOVD F1, 80(R3)
+	B l91
+l89:
+	FMOVD F0, 64(R3)
+l90:
+	TBZ $2, R1, l91
+	FMOVQ F1, 80(R3)
+l91:
+	ADD R0, R3, R3
 	WORD $0x4fd290c0 // fmul v0.2d, v6.2d, v18.d[0]
 	WORD $0x4fd290e1 // fmul v1.2d, v7.2d, v18.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd29100 // fmul v0.2d, v8.2d, v18.d[0]
 	WORD $0x4fd29121 // fmul v1.2d, v9.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29140 // fmul v0.2d, v10.2d, v18.d[0]
 	WORD $0x4fd29161 // fmul v1.2d, v11.2d, v18.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l84
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l85
-	FMOVD 80(R0), F2
-	B l86
-l84:
-	FMOVD 64(R0), F3
-l85:
-	TBZ $2, R2, l86
-	FMOVQ 80(R0), F2
-l86:
+	CMP $1, R1
+	BEQ l92
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l93
+	FMOVD 80(R3), F2
+	B l94
+l92:
+	FMOVD 64(R3), F3
+l93:
+	TBZ $2, R1, l94
+	FMOVQ 80(R3), F2
+l94:
 	WORD $0x4fd31060 // fmla v0.2d, v3.2d, v19.d[0]
 	WORD $0x4fd31041 // fmla v1.2d, v2.2d, v19.d[0]
-	CMP $1, R2
-	BEQ l87
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l88
-	FMOVD F1, 80(R0)
-	B l89
-l87:
-	FMOVD F0, 64(R0)
-l88:
-	TBZ $2, R2, l89
-	FMOVQ F1, 80(R0)
-l89:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l95
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l96
+	FMOVD F1, 80(R3)
+	B l97
+l95:
+	FMOVD F0, 64(R3)
+l96:
+	TBZ $2, R1, l97
+	FMOVQ F1, 80(R3)
+l97:
+	ADD R0, R3, R3
 	WORD $0x4fd29180 // fmul v0.2d, v12.2d, v18.d[0]
 	WORD $0x4fd291a1 // fmul v1.2d, v13.2d, v18.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd291c0 // fmul v0.2d, v14.2d, v18.d[0]
 	WORD $0x4fd291e1 // fmul v1.2d, v15.2d, v18.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd31040 // fmla v0.2d, v2.2d, v19.d[0]
 	WORD $0x4fd31061 // fmla v1.2d, v3.2d, v19.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fd29200 // fmul v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd29221 // fmul v1.2d, v17.2d, v18.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l90
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l91
-	FMOVD 80(R0), F2
-	B l92
-l90:
-	FMOVD 64(R0), F3
-l91:
-	TBZ $2, R2, l92
-	FMOVQ 80(R0), F2
-l92:
+	CMP $1, R1
+	BEQ l98
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l99
+	FMOVD 80(R3), F2
+	B l100
+l98:
+	FMOVD 64(R3), F3
+l99:
+	TBZ $2, R1, l100
+	FMOVQ 80(R3), F2
+l100:
 	WORD $0x4fd31060 // fmla v0.2d, v3.2d, v19.d[0]
 	WORD $0x4fd31041 // fmla v1.2d, v2.2d, v19.d[0]
-	CMP $1, R2
-	BEQ l93
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l94
-	FMOVD F1, 80(R0)
-	B l95
-l93:
-	FMOVD F0, 64(R0)
-l94:
-	TBZ $2, R2, l95
-	FMOVQ F1, 80(R0)
-l95:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l101
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l102
+	FMOVD F1, 80(R3)
+	B l103
+l101:
+	FMOVD F0, 64(R3)
+l102:
+	TBZ $2, R1, l103
+	FMOVQ F1, 80(R3)
+l103:
+	ADD R0, R3, R3
+l75:
 	RET
-l62:
+l69:
 	CMP $2, R0
-	BNE l96
+	BNE l104
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -13317,323 +13336,323 @@ l62:
 	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
 	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
 	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l98
-l97:
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l106
+l105:
 	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l99
-	FMOVQ 64(R1), F13
-	TBZ $0, R2, l100
-	FMOVD 80(R1), F12
-	B l101
-l99:
-	FMOVD 64(R1), F13
-l100:
-	TBZ $2, R2, l101
-	FMOVQ 80(R1), F12
-l101:
-	FLDPQ 32(R1), (F14, F15)
-	FLDPQ 0(R1), (F16, F17)
-	FMOVD 0(R0), F18
+	CMP $1, R1
+	BEQ l107
+	FMOVQ 64(R0), F13
+	TBZ $0, R1, l108
+	FMOVD 80(R0), F12
+	B l109
+l107:
+	FMOVD 64(R0), F13
+l108:
+	TBZ $2, R1, l109
+	FMOVQ 80(R0), F12
+l109:
+	FLDPQ 32(R0), (F14, F15)
+	FLDPQ 0(R0), (F16, F17)
+	FMOVD 0(R2), F18
 	WORD $0x4fd21200 // fmla v0.2d, v16.2d, v18.d[0]
 	WORD $0x4fd21221 // fmla v1.2d, v17.2d, v18.d[0]
 	WORD $0x4fd211c2 // fmla v2.2d, v14.2d, v18.d[0]
 	WORD $0x4fd211e3 // fmla v3.2d, v15.2d, v18.d[0]
 	WORD $0x4fd211a4 // fmla v4.2d, v13.2d, v18.d[0]
 	WORD $0x4fd21185 // fmla v5.2d, v12.2d, v18.d[0]
-	FMOVD (R0)(R4), F18
+	FMOVD (R2)(R5), F18
 	WORD $0x4fd21206 // fmla v6.2d, v16.2d, v18.d[0]
 	WORD $0x4fd21227 // fmla v7.2d, v17.2d, v18.d[0]
 	WORD $0x4fd211c8 // fmla v8.2d, v14.2d, v18.d[0]
 	WORD $0x4fd211e9 // fmla v9.2d, v15.2d, v18.d[0]
 	WORD $0x4fd211aa // fmla v10.2d, v13.2d, v18.d[0]
 	WORD $0x4fd2118b // fmla v11.2d, v12.2d, v18.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l97
-l98:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R6, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l105
+l106:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F12
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l102
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l111
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	CMP $1, R2
-	BEQ l103
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l104
-	FMOVD F1, 80(R0)
-	B l105
-l103:
-	FMOVD F0, 64(R0)
-l104:
-	TBZ $2, R2, l105
-	FMOVQ F1, 80(R0)
-l105:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l112
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l113
+	FMOVD F1, 80(R3)
+	B l114
+l112:
+	FMOVD F0, 64(R3)
+l113:
+	TBZ $2, R1, l114
+	FMOVQ F1, 80(R3)
+l114:
+	ADD R0, R3, R3
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	CMP $1, R2
-	BEQ l106
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l107
-	FMOVD F1, 80(R0)
-	B l108
-l106:
-	FMOVD F0, 64(R0)
-l107:
-	TBZ $2, R2, l108
-	FMOVQ F1, 80(R0)
-l108:
-	ADD R1, R0, R0
-	RET
-l102:
+	CMP $1, R1
+	BEQ l115
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l116
+	FMOVD F1, 80(R3)
+	B l117
+l115:
+	FMOVD F0, 64(R3)
+l116:
+	TBZ $2, R1, l117
+	FMOVQ F1, 80(R3)
+l117:
+	ADD R0, R3, R3
+	B l110
+l111:
 	FMOVD beta+136(FP), F13
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FLDPQ 0(R0), (F14, F15)
+	FLDPQ 0(R3), (F14, F15)
 	WORD $0x4fcd11c0 // fmla v0.2d, v14.2d, v13.d[0]
 	WORD $0x4fcd11e1 // fmla v1.2d, v15.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l109
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l110
-	FMOVD 80(R0), F2
-	B l111
-l109:
-	FMOVD 64(R0), F3
-l110:
-	TBZ $2, R2, l111
-	FMOVQ 80(R0), F2
-l111:
+	CMP $1, R1
+	BEQ l118
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l119
+	FMOVD 80(R3), F2
+	B l120
+l118:
+	FMOVD 64(R3), F3
+l119:
+	TBZ $2, R1, l120
+	FMOVQ 80(R3), F2
+l120:
 	WORD $0x4fcd1060 // fmla v0.2d, v3.2d, v13.d[0]
 	WORD $0x4fcd1041 // fmla v1.2d, v2.2d, v13.d[0]
-	CMP $1, R2
-	BEQ l112
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l113
-	FMOVD F1, 80(R0)
-	B l114
-l112:
-	FMOVD F0, 64(R0)
-l113:
-	TBZ $2, R2, l114
-	FMOVQ F1, 80(R0)
-l114:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l121
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l122
+	FMOVD F1, 80(R3)
+	B l123
+l121:
+	FMOVD F0, 64(R3)
+l122:
+	TBZ $2, R1, l123
+	FMOVQ F1, 80(R3)
+l123:
+	ADD R0, R3, R3
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l115
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l116
-	FMOVD 80(R0), F2
-	B l117
-l115:
-	FMOVD 64(R0), F3
-l116:
-	TBZ $2, R2, l117
-	FMOVQ 80(R0), F2
-l117:
+	CMP $1, R1
+	BEQ l124
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l125
+	FMOVD 80(R3), F2
+	B l126
+l124:
+	FMOVD 64(R3), F3
+l125:
+	TBZ $2, R1, l126
+	FMOVQ 80(R3), F2
+l126:
 	WORD $0x4fcd1060 // fmla v0.2d, v3.2d, v13.d[0]
 	WORD $0x4fcd1041 // fmla v1.2d, v2.2d, v13.d[0]
-	CMP $1, R2
-	BEQ l118
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l119
-	FMOVD F1, 80(R0)
-	B l120
-l118:
-	FMOVD F0, 64(R0)
-l119:
-	TBZ $2, R2, l120
-	FMOVQ F1, 80(R0)
-l120:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l127
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l128
+	FMOVD F1, 80(R3)
+	B l129
+l127:
+	FMOVD F0, 64(R3)
+l128:
+	TBZ $2, R1, l129
+	FMOVQ F1, 80(R3)
+l129:
+	ADD R0, R3, R3
+l110:
 	RET
-l96:
+l104:
 	CMP $1, R0
-	BNE l121
+	BNE l130
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
+	LSL $3, R5, R5
+	ADD R5<<1, R5, R5
 	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
 	MOVD bStep+120(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R4
-	CMP $1, R3
-	BLT l123
-l122:
+	CMP $1, R4
+	BLT l132
+l131:
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l124
-	FMOVQ 64(R1), F7
-	TBZ $0, R2, l125
-	FMOVD 80(R1), F6
-	B l126
-l124:
-	FMOVD 64(R1), F7
-l125:
-	TBZ $2, R2, l126
-	FMOVQ 80(R1), F6
-l126:
-	FLDPQ 32(R1), (F8, F9)
-	FLDPQ 0(R1), (F10, F11)
-	FMOVD 0(R0), F12
+	CMP $1, R1
+	BEQ l133
+	FMOVQ 64(R0), F7
+	TBZ $0, R1, l134
+	FMOVD 80(R0), F6
+	B l135
+l133:
+	FMOVD 64(R0), F7
+l134:
+	TBZ $2, R1, l135
+	FMOVQ 80(R0), F6
+l135:
+	FLDPQ 32(R0), (F8, F9)
+	FLDPQ 0(R0), (F10, F11)
+	FMOVD 0(R2), F12
 	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
 	WORD $0x4fcc1102 // fmla v2.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc1123 // fmla v3.2d, v9.2d, v12.d[0]
 	WORD $0x4fcc10e4 // fmla v4.2d, v7.2d, v12.d[0]
 	WORD $0x4fcc10c5 // fmla v5.2d, v6.2d, v12.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l122
-l123:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l131
+l132:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F6
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l127
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l137
 	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
 	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
 	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
 	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
-	CMP $1, R2
-	BEQ l128
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l129
-	FMOVD F1, 80(R0)
-	B l130
-l128:
-	FMOVD F0, 64(R0)
-l129:
-	TBZ $2, R2, l130
-	FMOVQ F1, 80(R0)
-l130:
-	ADD R1, R0, R0
-	RET
-l127:
+	CMP $1, R1
+	BEQ l138
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l139
+	FMOVD F1, 80(R3)
+	B l140
+l138:
+	FMOVD F0, 64(R3)
+l139:
+	TBZ $2, R1, l140
+	FMOVQ F1, 80(R3)
+l140:
+	ADD R0, R3, R3
+	B l136
+l137:
 	FMOVD beta+136(FP), F7
 	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
 	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FLDPQ 0(R0), (F8, F9)
+	FLDPQ 0(R3), (F8, F9)
 	WORD $0x4fc71100 // fmla v0.2d, v8.2d, v7.d[0]
 	WORD $0x4fc71121 // fmla v1.2d, v9.2d, v7.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
 	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
 	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
-	FSTPQ (F0, F1), 32(R0)
+	FSTPQ (F0, F1), 32(R3)
 	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
 	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l131
-	FMOVQ 64(R0), F3
-	TBZ $0, R2, l132
-	FMOVD 80(R0), F2
-	B l133
-l131:
-	FMOVD 64(R0), F3
-l132:
-	TBZ $2, R2, l133
-	FMOVQ 80(R0), F2
-l133:
+	CMP $1, R1
+	BEQ l141
+	FMOVQ 64(R3), F3
+	TBZ $0, R1, l142
+	FMOVD 80(R3), F2
+	B l143
+l141:
+	FMOVD 64(R3), F3
+l142:
+	TBZ $2, R1, l143
+	FMOVQ 80(R3), F2
+l143:
 	WORD $0x4fc71060 // fmla v0.2d, v3.2d, v7.d[0]
 	WORD $0x4fc71041 // fmla v1.2d, v2.2d, v7.d[0]
-	CMP $1, R2
-	BEQ l134
-	FMOVQ F0, 64(R0)
-	TBZ $0, R2, l135
-	FMOVD F1, 80(R0)
-	B l136
-l134:
-	FMOVD F0, 64(R0)
-l135:
-	TBZ $2, R2, l136
-	FMOVQ F1, 80(R0)
+	CMP $1, R1
+	BEQ l144
+	FMOVQ F0, 64(R3)
+	TBZ $0, R1, l145
+	FMOVD F1, 80(R3)
+	B l146
+l144:
+	FMOVD F0, 64(R3)
+l145:
+	TBZ $2, R1, l146
+	FMOVQ F1, 80(R3)
+l146:
+	ADD R0, R3, R3
 l136:
-	ADD R1, R0, R0
 	RET
-l121:
+l130:
+	RET
 l1:
 	CMP $4, R1
-	BLE l137
+	BLE l147
 	CMP $8, R1
-	BNE l138
+	BNE l148
 	CMP $4, R0
-	BNE l139
+	BLT l150
+l149:
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -13650,438 +13669,161 @@ l1:
 	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
 	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
 	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
+	MOVD R3, R1
+	MOVD cStep+96(FP), R4
 	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l141
-l140:
-	FLDPQ 32(R1), (F16, F17)
-	FLDPQ 0(R1), (F18, F19)
-	FMOVD 0(R0), F20
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 56(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 56(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 56(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 56(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	MOVD R2, R1
+	MOVD b_base+48(FP), R4
+	MOVD k+88(FP), R5
+	MOVD aRowStep+104(FP), R6
+	LSL $3, R6, R6
+	ADD R6<<1, R6, R7
+	MOVD aColStep+112(FP), R8
+	LSL $3, R8, R8
+	MOVD bStep+120(FP), R9
+	LSL $3, R9, R9
+	CMP $1, R5
+	BLT l152
+l151:
+	FLDPQ 32(R4), (F16, F17)
+	FLDPQ 0(R4), (F18, F19)
+	FMOVD 0(R1), F20
 	WORD $0x4fd41240 // fmla v0.2d, v18.2d, v20.d[0]
 	WORD $0x4fd41261 // fmla v1.2d, v19.2d, v20.d[0]
 	WORD $0x4fd41202 // fmla v2.2d, v16.2d, v20.d[0]
 	WORD $0x4fd41223 // fmla v3.2d, v17.2d, v20.d[0]
-	FMOVD (R0)(R3), F20
+	FMOVD (R1)(R6), F20
 	WORD $0x4fd41244 // fmla v4.2d, v18.2d, v20.d[0]
 	WORD $0x4fd41265 // fmla v5.2d, v19.2d, v20.d[0]
 	WORD $0x4fd41206 // fmla v6.2d, v16.2d, v20.d[0]
 	WORD $0x4fd41227 // fmla v7.2d, v17.2d, v20.d[0]
-	ADD R3<<1, R0, R7
-	FMOVD 0(R7), F20
+	ADD R6<<1, R1, R10
+	FMOVD 0(R10), F20
 	WORD $0x4fd41248 // fmla v8.2d, v18.2d, v20.d[0]
 	WORD $0x4fd41269 // fmla v9.2d, v19.2d, v20.d[0]
 	WORD $0x4fd4120a // fmla v10.2d, v16.2d, v20.d[0]
 	WORD $0x4fd4122b // fmla v11.2d, v17.2d, v20.d[0]
-	FMOVD (R0)(R6), F20
+	FMOVD (R1)(R7), F20
 	WORD $0x4fd4124c // fmla v12.2d, v18.2d, v20.d[0]
 	WORD $0x4fd4126d // fmla v13.2d, v19.2d, v20.d[0]
 	WORD $0x4fd4120e // fmla v14.2d, v16.2d, v20.d[0]
 	WORD $0x4fd4122f // fmla v15.2d, v17.2d, v20.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l140
-l141:
-	MOVD c_base+0(FP), R0
+	ADD R8, R1, R1
+	ADD R9, R4, R4
+	SUB $1, R5, R5
+	CMP $1, R5
+	BGE l151
+l152:
 	MOVD cStep+96(FP), R1
 	LSL $3, R1, R1
 	FMOVD alpha+128(FP), F16
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l142
+	MOVD beta+136(FP), R4
+	CMP $0, R4
+	BNE l154
 	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
 	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
 	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
 	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
 	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
 	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
 	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
 	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
 	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l142:
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
+	B l153
+l154:
 	FMOVD beta+136(FP), F17
 	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
 	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
-	FLDPQ 0(R0), (F18, F19)
+	FLDPQ 0(R3), (F18, F19)
 	WORD $0x4fd11240 // fmla v0.2d, v18.2d, v17.d[0]
 	WORD $0x4fd11261 // fmla v1.2d, v19.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
 	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
 	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
 	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
 	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
 	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
 	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
 	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
-	FLDPQ 32(R0), (F2, F3)
+	FLDPQ 32(R3), (F2, F3)
 	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
 	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l139:
-	CMP $3, R0
-	BNE l143
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
-	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
-	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
-	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
-	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
-	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
-	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l145
-l144:
-	FLDPQ 32(R1), (F12, F13)
-	FLDPQ 0(R1), (F14, F15)
-	FMOVD 0(R0), F16
-	WORD $0x4fd011c0 // fmla v0.2d, v14.2d, v16.d[0]
-	WORD $0x4fd011e1 // fmla v1.2d, v15.2d, v16.d[0]
-	WORD $0x4fd01182 // fmla v2.2d, v12.2d, v16.d[0]
-	WORD $0x4fd011a3 // fmla v3.2d, v13.2d, v16.d[0]
-	FMOVD (R0)(R3), F16
-	WORD $0x4fd011c4 // fmla v4.2d, v14.2d, v16.d[0]
-	WORD $0x4fd011e5 // fmla v5.2d, v15.2d, v16.d[0]
-	WORD $0x4fd01186 // fmla v6.2d, v12.2d, v16.d[0]
-	WORD $0x4fd011a7 // fmla v7.2d, v13.2d, v16.d[0]
-	ADD R3<<1, R0, R6
-	FMOVD 0(R6), F16
-	WORD $0x4fd011c8 // fmla v8.2d, v14.2d, v16.d[0]
-	WORD $0x4fd011e9 // fmla v9.2d, v15.2d, v16.d[0]
-	WORD $0x4fd0118a // fmla v10.2d, v12.2d, v16.d[0]
-	WORD $0x4fd011ab // fmla v11.2d, v13.2d, v16.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l144
-l145:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F12
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l146
-	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
-	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
-	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
-	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
-	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
-	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
-	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l146:
-	FMOVD beta+136(FP), F13
-	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
-	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FLDPQ 0(R0), (F14, F15)
-	WORD $0x4fcd11c0 // fmla v0.2d, v14.2d, v13.d[0]
-	WORD $0x4fcd11e1 // fmla v1.2d, v15.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
-	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
-	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
-	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
-	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
-	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
-	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
-	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
-	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
-	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
-	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l143:
-	CMP $2, R0
-	BNE l147
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
-	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
-	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l149
-l148:
-	FLDPQ 32(R1), (F8, F9)
-	FLDPQ 0(R1), (F10, F11)
-	FMOVD 0(R0), F12
-	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
-	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
-	WORD $0x4fcc1102 // fmla v2.2d, v8.2d, v12.d[0]
-	WORD $0x4fcc1123 // fmla v3.2d, v9.2d, v12.d[0]
-	FMOVD (R0)(R3), F12
-	WORD $0x4fcc1144 // fmla v4.2d, v10.2d, v12.d[0]
-	WORD $0x4fcc1165 // fmla v5.2d, v11.2d, v12.d[0]
-	WORD $0x4fcc1106 // fmla v6.2d, v8.2d, v12.d[0]
-	WORD $0x4fcc1127 // fmla v7.2d, v9.2d, v12.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l148
-l149:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F8
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l150
-	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
-	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
-	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
-	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
-	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l150:
-	FMOVD beta+136(FP), F9
-	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
-	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FLDPQ 0(R0), (F10, F11)
-	WORD $0x4fc91140 // fmla v0.2d, v10.2d, v9.d[0]
-	WORD $0x4fc91161 // fmla v1.2d, v11.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
-	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
-	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
-	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
-	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
-	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
-	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l147:
-	CMP $1, R0
-	BNE l151
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R3
-	CMP $1, R2
-	BLT l153
-l152:
-	FLDPQ 32(R1), (F4, F5)
-	FLDPQ 0(R1), (F6, F7)
-	FMOVD 0(R0), F8
-	WORD $0x4fc810c0 // fmla v0.2d, v6.2d, v8.d[0]
-	WORD $0x4fc810e1 // fmla v1.2d, v7.2d, v8.d[0]
-	WORD $0x4fc81082 // fmla v2.2d, v4.2d, v8.d[0]
-	WORD $0x4fc810a3 // fmla v3.2d, v5.2d, v8.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l152
+	FSTPQ (F0, F1), 32(R3)
+	ADD R1, R3, R3
 l153:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F4
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l154
-	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
-	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
-	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l154:
-	FMOVD beta+136(FP), F5
-	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
-	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FLDPQ 0(R0), (F6, F7)
-	WORD $0x4fc510c0 // fmla v0.2d, v6.2d, v5.d[0]
-	WORD $0x4fc510e1 // fmla v1.2d, v7.2d, v5.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
-	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
-	FLDPQ 32(R0), (F2, F3)
-	WORD $0x4fc51040 // fmla v0.2d, v2.2d, v5.d[0]
-	WORD $0x4fc51061 // fmla v1.2d, v3.2d, v5.d[0]
-	FSTPQ (F0, F1), 32(R0)
-	ADD R1, R0, R0
-	RET
-l151:
-l138:
-	ADD $-4, R1, R2
+	MOVD aRowStep+104(FP), R1
+	LSL $5, R1, R1
+	ADD R1, R2, R2
+	SUB $4, R0, R0
 	CMP $4, R0
+	BGE l149
+l150:
+	CMP $3, R0
 	BNE l155
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
@@ -14095,309 +13837,275 @@ l138:
 	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
 	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
 	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
-	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
-	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
-	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
-	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	PRFM 56(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
 	MOVD aRowStep+104(FP), R4
 	LSL $3, R4, R4
+	ADD R4<<1, R4, R5
 	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
 	MOVD bStep+120(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
+	CMP $1, R1
 	BLT l157
 l156:
-	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l158
-	FMOVQ 32(R1), F17
-	TBZ $0, R2, l159
-	FMOVD 48(R1), F16
-	B l160
-l158:
-	FMOVD 32(R1), F17
-l159:
-	TBZ $2, R2, l160
-	FMOVQ 48(R1), F16
-l160:
-	FLDPQ 0(R1), (F18, F19)
-	FMOVD 0(R0), F20
-	WORD $0x4fd41240 // fmla v0.2d, v18.2d, v20.d[0]
-	WORD $0x4fd41261 // fmla v1.2d, v19.2d, v20.d[0]
-	WORD $0x4fd41222 // fmla v2.2d, v17.2d, v20.d[0]
-	WORD $0x4fd41203 // fmla v3.2d, v16.2d, v20.d[0]
-	FMOVD (R0)(R4), F20
-	WORD $0x4fd41244 // fmla v4.2d, v18.2d, v20.d[0]
-	WORD $0x4fd41265 // fmla v5.2d, v19.2d, v20.d[0]
-	WORD $0x4fd41226 // fmla v6.2d, v17.2d, v20.d[0]
-	WORD $0x4fd41207 // fmla v7.2d, v16.2d, v20.d[0]
-	ADD R4<<1, R0, R8
-	FMOVD 0(R8), F20
-	WORD $0x4fd41248 // fmla v8.2d, v18.2d, v20.d[0]
-	WORD $0x4fd41269 // fmla v9.2d, v19.2d, v20.d[0]
-	WORD $0x4fd4122a // fmla v10.2d, v17.2d, v20.d[0]
-	WORD $0x4fd4120b // fmla v11.2d, v16.2d, v20.d[0]
-	FMOVD (R0)(R7), F20
-	WORD $0x4fd4124c // fmla v12.2d, v18.2d, v20.d[0]
-	WORD $0x4fd4126d // fmla v13.2d, v19.2d, v20.d[0]
-	WORD $0x4fd4122e // fmla v14.2d, v17.2d, v20.d[0]
-	WORD $0x4fd4120f // fmla v15.2d, v16.2d, v20.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
+	FLDPQ 32(R0), (F12, F13)
+	FLDPQ 0(R0), (F14, F15)
+	FMOVD 0(R2), F16
+	WORD $0x4fd011c0 // fmla v0.2d, v14.2d, v16.d[0]
+	WORD $0x4fd011e1 // fmla v1.2d, v15.2d, v16.d[0]
+	WORD $0x4fd01182 // fmla v2.2d, v12.2d, v16.d[0]
+	WORD $0x4fd011a3 // fmla v3.2d, v13.2d, v16.d[0]
+	FMOVD (R2)(R4), F16
+	WORD $0x4fd011c4 // fmla v4.2d, v14.2d, v16.d[0]
+	WORD $0x4fd011e5 // fmla v5.2d, v15.2d, v16.d[0]
+	WORD $0x4fd01186 // fmla v6.2d, v12.2d, v16.d[0]
+	WORD $0x4fd011a7 // fmla v7.2d, v13.2d, v16.d[0]
+	ADD R4<<1, R2, R7
+	FMOVD 0(R7), F16
+	WORD $0x4fd011c8 // fmla v8.2d, v14.2d, v16.d[0]
+	WORD $0x4fd011e9 // fmla v9.2d, v15.2d, v16.d[0]
+	WORD $0x4fd0118a // fmla v10.2d, v12.2d, v16.d[0]
+	WORD $0x4fd011ab // fmla v11.2d, v13.2d, v16.d[0]
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
 	BGE l156
 l157:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F16
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l161
-	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
-	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
-	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
-	CMP $1, R2
-	BEQ l162
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l163
-	FMOVD F1, 48(R0)
-	B l164
-l162:
-	FMOVD F0, 32(R0)
-l163:
-	TBZ $2, R2, l164
-	FMOVQ F1, 48(R0)
-l164:
-	ADD R1, R0, R0
-	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
-	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
-	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
-	CMP $1, R2
-	BEQ l165
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l166
-	FMOVD F1, 48(R0)
-	B l167
-l165:
-	FMOVD F0, 32(R0)
-l166:
-	TBZ $2, R2, l167
-	FMOVQ F1, 48(R0)
-l167:
-	ADD R1, R0, R0
-	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
-	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
-	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
-	CMP $1, R2
-	BEQ l168
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l169
-	FMOVD F1, 48(R0)
-	B l170
-l168:
-	FMOVD F0, 32(R0)
-l169:
-	TBZ $2, R2, l170
-	FMOVQ F1, 48(R0)
-l170:
-	ADD R1, R0, R0
-	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
-	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
-	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
-	CMP $1, R2
-	BEQ l171
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l172
-	FMOVD F1, 48(R0)
-	B l173
-l171:
-	FMOVD F0, 32(R0)
-l172:
-	TBZ $2, R2, l173
-	FMOVQ F1, 48(R0)
-l173:
-	ADD R1, R0, R0
-	RET
-l161:
-	FMOVD beta+136(FP), F17
-	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
-	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
-	FLDPQ 0(R0), (F18, F19)
-	WORD $0x4fd11240 // fmla v0.2d, v18.2d, v17.d[0]
-	WORD $0x4fd11261 // fmla v1.2d, v19.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
-	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l174
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l175
-	FMOVD 48(R0), F2
-	B l176
-l174:
-	FMOVD 32(R0), F3
-l175:
-	TBZ $2, R2, l176
-	FMOVQ 48(R0), F2
-l176:
-	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
-	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
-	CMP $1, R2
-	BEQ l177
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l178
-	FMOVD F1, 48(R0)
-	B l179
-l177:
-	FMOVD F0, 32(R0)
-l178:
-	TBZ $2, R2, l179
-	FMOVQ F1, 48(R0)
-l179:
-	ADD R1, R0, R0
-	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
-	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
-	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
-	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l180
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l181
-	FMOVD 48(R0), F2
-	B l182
-l180:
-	FMOVD 32(R0), F3
-l181:
-	TBZ $2, R2, l182
-	FMOVQ 48(R0), F2
-l182:
-	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
-	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
-	CMP $1, R2
-	BEQ l183
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l184
-	FMOVD F1, 48(R0)
-	B l185
-l183:
-	FMOVD F0, 32(R0)
-l184:
-	TBZ $2, R2, l185
-	FMOVQ F1, 48(R0)
-l185:
-	ADD R1, R0, R0
-	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
-	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
-	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
-	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l186
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l187
-	FMOVD 48(R0), F2
-	B l188
-l186:
-	FMOVD 32(R0), F3
-l187:
-	TBZ $2, R2, l188
-	FMOVQ 48(R0), F2
-l188:
-	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
-	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
-	CMP $1, R2
-	BEQ l189
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l190
-	FMOVD F1, 48(R0)
-	B l191
-l189:
-	FMOVD F0, 32(R0)
-l190:
-	TBZ $2, R2, l191
-	FMOVQ F1, 48(R0)
-l191:
-	ADD R1, R0, R0
-	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
-	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
-	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
-	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l192
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l193
-	FMOVD 48(R0), F2
-	B l194
-l192:
-	FMOVD 32(R0), F3
-l193:
-	TBZ $2, R2, l194
-	FMOVQ 48(R0), F2
-l194:
-	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
-	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
-	CMP $1, R2
-	BEQ l195
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l196
-	FMOVD F1, 48(R0)
-	B l197
-l195:
-	FMOVD F0, 32(R0)
-l196:
-	TBZ $2, R2, l197
-	FMOVQ F1, 48(R0)
-l197:
-	ADD R1, R0, R0
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F12
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l159
+	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
+	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
+	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
+	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
+	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	B l158
+l159:
+	FMOVD beta+136(FP), F13
+	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
+	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
+	FLDPQ 0(R3), (F14, F15)
+	WORD $0x4fcd11c0 // fmla v0.2d, v14.2d, v13.d[0]
+	WORD $0x4fcd11e1 // fmla v1.2d, v15.2d, v13.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
+	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
+	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
+	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
+	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
+	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
+	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
+	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
+	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+l158:
 	RET
 l155:
-	CMP $3, R0
-	BNE l198
+	CMP $2, R0
+	BNE l160
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
+	LSL $3, R4, R4
+	ADD R4<<1, R4, R5
+	MOVD aColStep+112(FP), R5
+	LSL $3, R5, R5
+	MOVD bStep+120(FP), R6
+	LSL $3, R6, R6
+	CMP $1, R1
+	BLT l162
+l161:
+	FLDPQ 32(R0), (F8, F9)
+	FLDPQ 0(R0), (F10, F11)
+	FMOVD 0(R2), F12
+	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
+	WORD $0x4fcc1102 // fmla v2.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc1123 // fmla v3.2d, v9.2d, v12.d[0]
+	FMOVD (R2)(R4), F12
+	WORD $0x4fcc1144 // fmla v4.2d, v10.2d, v12.d[0]
+	WORD $0x4fcc1165 // fmla v5.2d, v11.2d, v12.d[0]
+	WORD $0x4fcc1106 // fmla v6.2d, v8.2d, v12.d[0]
+	WORD $0x4fcc1127 // fmla v7.2d, v9.2d, v12.d[0]
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l161
+l162:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F8
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l164
+	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
+	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
+	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
+	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
+	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	B l163
+l164:
+	FMOVD beta+136(FP), F9
+	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
+	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
+	FLDPQ 0(R3), (F10, F11)
+	WORD $0x4fc91140 // fmla v0.2d, v10.2d, v9.d[0]
+	WORD $0x4fc91161 // fmla v1.2d, v11.2d, v9.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
+	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
+	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
+	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
+	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
+	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
+	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+l163:
+	RET
+l160:
+	CMP $1, R0
+	BNE l165
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
+	LSL $3, R4, R4
+	ADD R4<<1, R4, R4
+	MOVD aColStep+112(FP), R4
+	LSL $3, R4, R4
+	MOVD bStep+120(FP), R5
+	LSL $3, R5, R5
+	CMP $1, R1
+	BLT l167
+l166:
+	FLDPQ 32(R0), (F4, F5)
+	FLDPQ 0(R0), (F6, F7)
+	FMOVD 0(R2), F8
+	WORD $0x4fc810c0 // fmla v0.2d, v6.2d, v8.d[0]
+	WORD $0x4fc810e1 // fmla v1.2d, v7.2d, v8.d[0]
+	WORD $0x4fc81082 // fmla v2.2d, v4.2d, v8.d[0]
+	WORD $0x4fc810a3 // fmla v3.2d, v5.2d, v8.d[0]
+	ADD R4, R2, R2
+	ADD R5, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l166
+l167:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F4
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l169
+	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
+	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
+	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+	B l168
+l169:
+	FMOVD beta+136(FP), F5
+	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
+	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
+	FLDPQ 0(R3), (F6, F7)
+	WORD $0x4fc510c0 // fmla v0.2d, v6.2d, v5.d[0]
+	WORD $0x4fc510e1 // fmla v1.2d, v7.2d, v5.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
+	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
+	FLDPQ 32(R3), (F2, F3)
+	WORD $0x4fc51040 // fmla v0.2d, v2.2d, v5.d[0]
+	WORD $0x4fc51061 // fmla v1.2d, v3.2d, v5.d[0]
+	FSTPQ (F0, F1), 32(R3)
+	ADD R0, R3, R3
+l168:
+	RET
+l165:
+	RET
+l148:
+	ADD $-4, R1, R1
+	CMP $4, R0
+	BLT l171
+l170:
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -14410,231 +14118,550 @@ l155:
 	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
 	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
 	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
-	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
-	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l200
-l199:
 	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l201
-	FMOVQ 32(R1), F13
-	TBZ $0, R2, l202
-	FMOVD 48(R1), F12
-	B l203
+	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
+	MOVD R3, R4
+	MOVD cStep+96(FP), R5
+	LSL $3, R5, R5
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 56(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 56(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 56(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 56(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	MOVD R2, R4
+	MOVD b_base+48(FP), R5
+	MOVD k+88(FP), R6
+	MOVD aRowStep+104(FP), R7
+	LSL $3, R7, R7
+	ADD R7<<1, R7, R8
+	MOVD aColStep+112(FP), R9
+	LSL $3, R9, R9
+	MOVD bStep+120(FP), R10
+	LSL $3, R10, R10
+	CMP $1, R6
+	BLT l173
+l172:
+	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l174
+	FMOVQ 32(R5), F17
+	TBZ $0, R1, l175
+	FMOVD 48(R5), F16
+	B l176
+l174:
+	FMOVD 32(R5), F17
+l175:
+	TBZ $2, R1, l176
+	FMOVQ 48(R5), F16
+l176:
+	FLDPQ 0(R5), (F18, F19)
+	FMOVD 0(R4), F20
+	WORD $0x4fd41240 // fmla v0.2d, v18.2d, v20.d[0]
+	WORD $0x4fd41261 // fmla v1.2d, v19.2d, v20.d[0]
+	WORD $0x4fd41222 // fmla v2.2d, v17.2d, v20.d[0]
+	WORD $0x4fd41203 // fmla v3.2d, v16.2d, v20.d[0]
+	FMOVD (R4)(R7), F20
+	WORD $0x4fd41244 // fmla v4.2d, v18.2d, v20.d[0]
+	WORD $0x4fd41265 // fmla v5.2d, v19.2d, v20.d[0]
+	WORD $0x4fd41226 // fmla v6.2d, v17.2d, v20.d[0]
+	WORD $0x4fd41207 // fmla v7.2d, v16.2d, v20.d[0]
+	ADD R7<<1, R4, R11
+	FMOVD 0(R11), F20
+	WORD $0x4fd41248 // fmla v8.2d, v18.2d, v20.d[0]
+	WORD $0x4fd41269 // fmla v9.2d, v19.2d, v20.d[0]
+	WORD $0x4fd4122a // fmla v10.2d, v17.2d, v20.d[0]
+	WORD $0x4fd4120b // fmla v11.2d, v16.2d, v20.d[0]
+	FMOVD (R4)(R8), F20
+	WORD $0x4fd4124c // fmla v12.2d, v18.2d, v20.d[0]
+	WORD $0x4fd4126d // fmla v13.2d, v19.2d, v20.d[0]
+	WORD $0x4fd4122e // fmla v14.2d, v17.2d, v20.d[0]
+	WORD $0x4fd4120f // fmla v15.2d, v16.2d, v20.d[0]
+	ADD R9, R4, R4
+	ADD R10, R5, R5
+	SUB $1, R6, R6
+	CMP $1, R6
+	BGE l172
+l173:
+	MOVD cStep+96(FP), R4
+	LSL $3, R4, R4
+	FMOVD alpha+128(FP), F16
+	MOVD beta+136(FP), R5
+	CMP $0, R5
+	BNE l178
+	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
+	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
+	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
+	CMP $1, R1
+	BEQ l179
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l180
+	FMOVD F1, 48(R3)
+	B l181
+l179:
+	FMOVD F0, 32(R3)
+l180:
+	TBZ $2, R1, l181
+	FMOVQ F1, 48(R3)
+l181:
+	ADD R4, R3, R3
+	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
+	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
+	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
+	CMP $1, R1
+	BEQ l182
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l183
+	FMOVD F1, 48(R3)
+	B l184
+l182:
+	FMOVD F0, 32(R3)
+l183:
+	TBZ $2, R1, l184
+	FMOVQ F1, 48(R3)
+l184:
+	ADD R4, R3, R3
+	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
+	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
+	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
+	CMP $1, R1
+	BEQ l185
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l186
+	FMOVD F1, 48(R3)
+	B l187
+l185:
+	FMOVD F0, 32(R3)
+l186:
+	TBZ $2, R1, l187
+	FMOVQ F1, 48(R3)
+l187:
+	ADD R4, R3, R3
+	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
+	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
+	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
+	CMP $1, R1
+	BEQ l188
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l189
+	FMOVD F1, 48(R3)
+	B l190
+l188:
+	FMOVD F0, 32(R3)
+l189:
+	TBZ $2, R1, l190
+	FMOVQ F1, 48(R3)
+l190:
+	ADD R4, R3, R3
+	B l177
+l178:
+	FMOVD beta+136(FP), F17
+	WORD $0x4fd09000 // fmul v0.2d, v0.2d, v16.d[0]
+	WORD $0x4fd09021 // fmul v1.2d, v1.2d, v16.d[0]
+	FLDPQ 0(R3), (F18, F19)
+	WORD $0x4fd11240 // fmla v0.2d, v18.2d, v17.d[0]
+	WORD $0x4fd11261 // fmla v1.2d, v19.2d, v17.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd09040 // fmul v0.2d, v2.2d, v16.d[0]
+	WORD $0x4fd09061 // fmul v1.2d, v3.2d, v16.d[0]
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l191
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l192
+	FMOVD 48(R3), F2
+	B l193
+l191:
+	FMOVD 32(R3), F3
+l192:
+	TBZ $2, R1, l193
+	FMOVQ 48(R3), F2
+l193:
+	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
+	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
+	CMP $1, R1
+	BEQ l194
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l195
+	FMOVD F1, 48(R3)
+	B l196
+l194:
+	FMOVD F0, 32(R3)
+l195:
+	TBZ $2, R1, l196
+	FMOVQ F1, 48(R3)
+l196:
+	ADD R4, R3, R3
+	WORD $0x4fd09080 // fmul v0.2d, v4.2d, v16.d[0]
+	WORD $0x4fd090a1 // fmul v1.2d, v5.2d, v16.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
+	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd090c0 // fmul v0.2d, v6.2d, v16.d[0]
+	WORD $0x4fd090e1 // fmul v1.2d, v7.2d, v16.d[0]
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l197
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l198
+	FMOVD 48(R3), F2
+	B l199
+l197:
+	FMOVD 32(R3), F3
+l198:
+	TBZ $2, R1, l199
+	FMOVQ 48(R3), F2
+l199:
+	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
+	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
+	CMP $1, R1
+	BEQ l200
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l201
+	FMOVD F1, 48(R3)
+	B l202
+l200:
+	FMOVD F0, 32(R3)
 l201:
-	FMOVD 32(R1), F13
+	TBZ $2, R1, l202
+	FMOVQ F1, 48(R3)
 l202:
-	TBZ $2, R2, l203
-	FMOVQ 48(R1), F12
+	ADD R4, R3, R3
+	WORD $0x4fd09100 // fmul v0.2d, v8.2d, v16.d[0]
+	WORD $0x4fd09121 // fmul v1.2d, v9.2d, v16.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
+	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd09140 // fmul v0.2d, v10.2d, v16.d[0]
+	WORD $0x4fd09161 // fmul v1.2d, v11.2d, v16.d[0]
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l203
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l204
+	FMOVD 48(R3), F2
+	B l205
 l203:
-	FLDPQ 0(R1), (F14, F15)
-	FMOVD 0(R0), F16
+	FMOVD 32(R3), F3
+l204:
+	TBZ $2, R1, l205
+	FMOVQ 48(R3), F2
+l205:
+	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
+	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
+	CMP $1, R1
+	BEQ l206
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l207
+	FMOVD F1, 48(R3)
+	B l208
+l206:
+	FMOVD F0, 32(R3)
+l207:
+	TBZ $2, R1, l208
+	FMOVQ F1, 48(R3)
+l208:
+	ADD R4, R3, R3
+	WORD $0x4fd09180 // fmul v0.2d, v12.2d, v16.d[0]
+	WORD $0x4fd091a1 // fmul v1.2d, v13.2d, v16.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fd11040 // fmla v0.2d, v2.2d, v17.d[0]
+	WORD $0x4fd11061 // fmla v1.2d, v3.2d, v17.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	WORD $0x4fd091c0 // fmul v0.2d, v14.2d, v16.d[0]
+	WORD $0x4fd091e1 // fmul v1.2d, v15.2d, v16.d[0]
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l209
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l210
+	FMOVD 48(R3), F2
+	B l211
+l209:
+	FMOVD 32(R3), F3
+l210:
+	TBZ $2, R1, l211
+	FMOVQ 48(R3), F2
+l211:
+	WORD $0x4fd11060 // fmla v0.2d, v3.2d, v17.d[0]
+	WORD $0x4fd11041 // fmla v1.2d, v2.2d, v17.d[0]
+	CMP $1, R1
+	BEQ l212
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l213
+	FMOVD F1, 48(R3)
+	B l214
+l212:
+	FMOVD F0, 32(R3)
+l213:
+	TBZ $2, R1, l214
+	FMOVQ F1, 48(R3)
+l214:
+	ADD R4, R3, R3
+l177:
+	MOVD aRowStep+104(FP), R4
+	LSL $5, R4, R4
+	ADD R4, R2, R2
+	SUB $4, R0, R0
+	CMP $4, R0
+	BGE l170
+l171:
+	CMP $3, R0
+	BNE l215
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
+	LSL $3, R5, R5
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
+	LSL $3, R6, R6
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l217
+l216:
+	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
+	CMP $1, R1
+	BEQ l218
+	FMOVQ 32(R0), F13
+	TBZ $0, R1, l219
+	FMOVD 48(R0), F12
+	B l220
+l218:
+	FMOVD 32(R0), F13
+l219:
+	TBZ $2, R1, l220
+	FMOVQ 48(R0), F12
+l220:
+	FLDPQ 0(R0), (F14, F15)
+	FMOVD 0(R2), F16
 	WORD $0x4fd011c0 // fmla v0.2d, v14.2d, v16.d[0]
 	WORD $0x4fd011e1 // fmla v1.2d, v15.2d, v16.d[0]
 	WORD $0x4fd011a2 // fmla v2.2d, v13.2d, v16.d[0]
 	WORD $0x4fd01183 // fmla v3.2d, v12.2d, v16.d[0]
-	FMOVD (R0)(R4), F16
+	FMOVD (R2)(R5), F16
 	WORD $0x4fd011c4 // fmla v4.2d, v14.2d, v16.d[0]
 	WORD $0x4fd011e5 // fmla v5.2d, v15.2d, v16.d[0]
 	WORD $0x4fd011a6 // fmla v6.2d, v13.2d, v16.d[0]
 	WORD $0x4fd01187 // fmla v7.2d, v12.2d, v16.d[0]
-	ADD R4<<1, R0, R7
-	FMOVD 0(R7), F16
+	ADD R5<<1, R2, R8
+	FMOVD 0(R8), F16
 	WORD $0x4fd011c8 // fmla v8.2d, v14.2d, v16.d[0]
 	WORD $0x4fd011e9 // fmla v9.2d, v15.2d, v16.d[0]
 	WORD $0x4fd011aa // fmla v10.2d, v13.2d, v16.d[0]
 	WORD $0x4fd0118b // fmla v11.2d, v12.2d, v16.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l199
-l200:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R6, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l216
+l217:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F12
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l204
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l222
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
-	CMP $1, R2
-	BEQ l205
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l206
-	FMOVD F1, 48(R0)
-	B l207
-l205:
-	FMOVD F0, 32(R0)
-l206:
-	TBZ $2, R2, l207
-	FMOVQ F1, 48(R0)
-l207:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l223
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l224
+	FMOVD F1, 48(R3)
+	B l225
+l223:
+	FMOVD F0, 32(R3)
+l224:
+	TBZ $2, R1, l225
+	FMOVQ F1, 48(R3)
+l225:
+	ADD R0, R3, R3
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
-	CMP $1, R2
-	BEQ l208
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l209
-	FMOVD F1, 48(R0)
-	B l210
-l208:
-	FMOVD F0, 32(R0)
-l209:
-	TBZ $2, R2, l210
-	FMOVQ F1, 48(R0)
-l210:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l226
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l227
+	FMOVD F1, 48(R3)
+	B l228
+l226:
+	FMOVD F0, 32(R3)
+l227:
+	TBZ $2, R1, l228
+	FMOVQ F1, 48(R3)
+l228:
+	ADD R0, R3, R3
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
-	CMP $1, R2
-	BEQ l211
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l212
-	FMOVD F1, 48(R0)
-	B l213
-l211:
-	FMOVD F0, 32(R0)
-l212:
-	TBZ $2, R2, l213
-	FMOVQ F1, 48(R0)
-l213:
-	ADD R1, R0, R0
-	RET
-l204:
+	CMP $1, R1
+	BEQ l229
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l230
+	FMOVD F1, 48(R3)
+	B l231
+l229:
+	FMOVD F0, 32(R3)
+l230:
+	TBZ $2, R1, l231
+	FMOVQ F1, 48(R3)
+l231:
+	ADD R0, R3, R3
+	B l221
+l222:
 	FMOVD beta+136(FP), F13
 	WORD $0x4fcc9000 // fmul v0.2d, v0.2d, v12.d[0]
 	WORD $0x4fcc9021 // fmul v1.2d, v1.2d, v12.d[0]
-	FLDPQ 0(R0), (F14, F15)
+	FLDPQ 0(R3), (F14, F15)
 	WORD $0x4fcd11c0 // fmla v0.2d, v14.2d, v13.d[0]
 	WORD $0x4fcd11e1 // fmla v1.2d, v15.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9040 // fmul v0.2d, v2.2d, v12.d[0]
 	WORD $0x4fcc9061 // fmul v1.2d, v3.2d, v12.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l214
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l215
-	FMOVD 48(R0), F2
-	B l216
-l214:
-	FMOVD 32(R0), F3
-l215:
-	TBZ $2, R2, l216
-	FMOVQ 48(R0), F2
-l216:
+	CMP $1, R1
+	BEQ l232
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l233
+	FMOVD 48(R3), F2
+	B l234
+l232:
+	FMOVD 32(R3), F3
+l233:
+	TBZ $2, R1, l234
+	FMOVQ 48(R3), F2
+l234:
 	WORD $0x4fcd1060 // fmla v0.2d, v3.2d, v13.d[0]
 	WORD $0x4fcd1041 // fmla v1.2d, v2.2d, v13.d[0]
-	CMP $1, R2
-	BEQ l217
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l218
-	FMOVD F1, 48(R0)
-	B l219
-l217:
-	FMOVD F0, 32(R0)
-l218:
-	TBZ $2, R2, l219
-	FMOVQ F1, 48(R0)
-l219:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l235
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l236
+	FMOVD F1, 48(R3)
+	B l237
+l235:
+	FMOVD F0, 32(R3)
+l236:
+	TBZ $2, R1, l237
+	FMOVQ F1, 48(R3)
+l237:
+	ADD R0, R3, R3
 	WORD $0x4fcc9080 // fmul v0.2d, v4.2d, v12.d[0]
 	WORD $0x4fcc90a1 // fmul v1.2d, v5.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc90c0 // fmul v0.2d, v6.2d, v12.d[0]
 	WORD $0x4fcc90e1 // fmul v1.2d, v7.2d, v12.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l220
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l221
-	FMOVD 48(R0), F2
-	B l222
-l220:
-	FMOVD 32(R0), F3
-l221:
-	TBZ $2, R2, l222
-	FMOVQ 48(R0), F2
-l222:
+	CMP $1, R1
+	BEQ l238
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l239
+	FMOVD 48(R3), F2
+	B l240
+l238:
+	FMOVD 32(R3), F3
+l239:
+	TBZ $2, R1, l240
+	FMOVQ 48(R3), F2
+l240:
 	WORD $0x4fcd1060 // fmla v0.2d, v3.2d, v13.d[0]
 	WORD $0x4fcd1041 // fmla v1.2d, v2.2d, v13.d[0]
-	CMP $1, R2
-	BEQ l223
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l224
-	FMOVD F1, 48(R0)
-	B l225
-l223:
-	FMOVD F0, 32(R0)
-l224:
-	TBZ $2, R2, l225
-	FMOVQ F1, 48(R0)
-l225:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l241
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l242
+	FMOVD F1, 48(R3)
+	B l243
+l241:
+	FMOVD F0, 32(R3)
+l242:
+	TBZ $2, R1, l243
+	FMOVQ F1, 48(R3)
+l243:
+	ADD R0, R3, R3
 	WORD $0x4fcc9100 // fmul v0.2d, v8.2d, v12.d[0]
 	WORD $0x4fcc9121 // fmul v1.2d, v9.2d, v12.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fcd1040 // fmla v0.2d, v2.2d, v13.d[0]
 	WORD $0x4fcd1061 // fmla v1.2d, v3.2d, v13.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fcc9140 // fmul v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc9161 // fmul v1.2d, v11.2d, v12.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l226
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l227
-	FMOVD 48(R0), F2
-	B l228
-l226:
-	FMOVD 32(R0), F3
-l227:
-	TBZ $2, R2, l228
-	FMOVQ 48(R0), F2
-l228:
+	CMP $1, R1
+	BEQ l244
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l245
+	FMOVD 48(R3), F2
+	B l246
+l244:
+	FMOVD 32(R3), F3
+l245:
+	TBZ $2, R1, l246
+	FMOVQ 48(R3), F2
+l246:
 	WORD $0x4fcd1060 // fmla v0.2d, v3.2d, v13.d[0]
 	WORD $0x4fcd1041 // fmla v1.2d, v2.2d, v13.d[0]
-	CMP $1, R2
-	BEQ l229
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l230
-	FMOVD F1, 48(R0)
-	B l231
-l229:
-	FMOVD F0, 32(R0)
-l230:
-	TBZ $2, R2, l231
-	FMOVQ F1, 48(R0)
-l231:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l247
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l248
+	FMOVD F1, 48(R3)
+	B l249
+l247:
+	FMOVD F0, 32(R3)
+l248:
+	TBZ $2, R1, l249
+	FMOVQ F1, 48(R3)
+l249:
+	ADD R0, R3, R3
+l221:
 	RET
-l198:
+l215:
 	CMP $2, R0
-	BNE l232
+	BNE l250
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -14643,286 +14670,286 @@ l198:
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l234
-l233:
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l252
+l251:
 	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l235
-	FMOVQ 32(R1), F9
-	TBZ $0, R2, l236
-	FMOVD 48(R1), F8
-	B l237
-l235:
-	FMOVD 32(R1), F9
-l236:
-	TBZ $2, R2, l237
-	FMOVQ 48(R1), F8
-l237:
-	FLDPQ 0(R1), (F10, F11)
-	FMOVD 0(R0), F12
+	CMP $1, R1
+	BEQ l253
+	FMOVQ 32(R0), F9
+	TBZ $0, R1, l254
+	FMOVD 48(R0), F8
+	B l255
+l253:
+	FMOVD 32(R0), F9
+l254:
+	TBZ $2, R1, l255
+	FMOVQ 48(R0), F8
+l255:
+	FLDPQ 0(R0), (F10, F11)
+	FMOVD 0(R2), F12
 	WORD $0x4fcc1140 // fmla v0.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc1161 // fmla v1.2d, v11.2d, v12.d[0]
 	WORD $0x4fcc1122 // fmla v2.2d, v9.2d, v12.d[0]
 	WORD $0x4fcc1103 // fmla v3.2d, v8.2d, v12.d[0]
-	FMOVD (R0)(R4), F12
+	FMOVD (R2)(R5), F12
 	WORD $0x4fcc1144 // fmla v4.2d, v10.2d, v12.d[0]
 	WORD $0x4fcc1165 // fmla v5.2d, v11.2d, v12.d[0]
 	WORD $0x4fcc1126 // fmla v6.2d, v9.2d, v12.d[0]
 	WORD $0x4fcc1107 // fmla v7.2d, v8.2d, v12.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l233
-l234:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R6, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l251
+l252:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F8
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l238
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l257
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
-	CMP $1, R2
-	BEQ l239
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l240
-	FMOVD F1, 48(R0)
-	B l241
-l239:
-	FMOVD F0, 32(R0)
-l240:
-	TBZ $2, R2, l241
-	FMOVQ F1, 48(R0)
-l241:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l258
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l259
+	FMOVD F1, 48(R3)
+	B l260
+l258:
+	FMOVD F0, 32(R3)
+l259:
+	TBZ $2, R1, l260
+	FMOVQ F1, 48(R3)
+l260:
+	ADD R0, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
-	CMP $1, R2
-	BEQ l242
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l243
-	FMOVD F1, 48(R0)
-	B l244
-l242:
-	FMOVD F0, 32(R0)
-l243:
-	TBZ $2, R2, l244
-	FMOVQ F1, 48(R0)
-l244:
-	ADD R1, R0, R0
-	RET
-l238:
+	CMP $1, R1
+	BEQ l261
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l262
+	FMOVD F1, 48(R3)
+	B l263
+l261:
+	FMOVD F0, 32(R3)
+l262:
+	TBZ $2, R1, l263
+	FMOVQ F1, 48(R3)
+l263:
+	ADD R0, R3, R3
+	B l256
+l257:
 	FMOVD beta+136(FP), F9
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FLDPQ 0(R0), (F10, F11)
+	FLDPQ 0(R3), (F10, F11)
 	WORD $0x4fc91140 // fmla v0.2d, v10.2d, v9.d[0]
 	WORD $0x4fc91161 // fmla v1.2d, v11.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l245
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l246
-	FMOVD 48(R0), F2
-	B l247
-l245:
-	FMOVD 32(R0), F3
-l246:
-	TBZ $2, R2, l247
-	FMOVQ 48(R0), F2
-l247:
+	CMP $1, R1
+	BEQ l264
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l265
+	FMOVD 48(R3), F2
+	B l266
+l264:
+	FMOVD 32(R3), F3
+l265:
+	TBZ $2, R1, l266
+	FMOVQ 48(R3), F2
+l266:
 	WORD $0x4fc91060 // fmla v0.2d, v3.2d, v9.d[0]
 	WORD $0x4fc91041 // fmla v1.2d, v2.2d, v9.d[0]
-	CMP $1, R2
-	BEQ l248
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l249
-	FMOVD F1, 48(R0)
-	B l250
-l248:
-	FMOVD F0, 32(R0)
-l249:
-	TBZ $2, R2, l250
-	FMOVQ F1, 48(R0)
-l250:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l267
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l268
+	FMOVD F1, 48(R3)
+	B l269
+l267:
+	FMOVD F0, 32(R3)
+l268:
+	TBZ $2, R1, l269
+	FMOVQ F1, 48(R3)
+l269:
+	ADD R0, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
 	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l251
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l252
-	FMOVD 48(R0), F2
-	B l253
-l251:
-	FMOVD 32(R0), F3
-l252:
-	TBZ $2, R2, l253
-	FMOVQ 48(R0), F2
-l253:
+	CMP $1, R1
+	BEQ l270
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l271
+	FMOVD 48(R3), F2
+	B l272
+l270:
+	FMOVD 32(R3), F3
+l271:
+	TBZ $2, R1, l272
+	FMOVQ 48(R3), F2
+l272:
 	WORD $0x4fc91060 // fmla v0.2d, v3.2d, v9.d[0]
 	WORD $0x4fc91041 // fmla v1.2d, v2.2d, v9.d[0]
-	CMP $1, R2
-	BEQ l254
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l255
-	FMOVD F1, 48(R0)
-	B l256
-l254:
-	FMOVD F0, 32(R0)
-l255:
-	TBZ $2, R2, l256
-	FMOVQ F1, 48(R0)
+	CMP $1, R1
+	BEQ l273
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l274
+	FMOVD F1, 48(R3)
+	B l275
+l273:
+	FMOVD F0, 32(R3)
+l274:
+	TBZ $2, R1, l275
+	FMOVQ F1, 48(R3)
+l275:
+	ADD R0, R3, R3
 l256:
-	ADD R1, R0, R0
 	RET
-l232:
+l250:
 	CMP $1, R0
-	BNE l257
+	BNE l276
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
+	LSL $3, R5, R5
+	ADD R5<<1, R5, R5
 	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
 	MOVD bStep+120(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R4
-	CMP $1, R3
-	BLT l259
-l258:
+	CMP $1, R4
+	BLT l278
+l277:
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l260
-	FMOVQ 32(R1), F5
-	TBZ $0, R2, l261
-	FMOVD 48(R1), F4
-	B l262
-l260:
-	FMOVD 32(R1), F5
-l261:
-	TBZ $2, R2, l262
-	FMOVQ 48(R1), F4
-l262:
-	FLDPQ 0(R1), (F6, F7)
-	FMOVD 0(R0), F8
+	CMP $1, R1
+	BEQ l279
+	FMOVQ 32(R0), F5
+	TBZ $0, R1, l280
+	FMOVD 48(R0), F4
+	B l281
+l279:
+	FMOVD 32(R0), F5
+l280:
+	TBZ $2, R1, l281
+	FMOVQ 48(R0), F4
+l281:
+	FLDPQ 0(R0), (F6, F7)
+	FMOVD 0(R2), F8
 	WORD $0x4fc810c0 // fmla v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc810e1 // fmla v1.2d, v7.2d, v8.d[0]
 	WORD $0x4fc810a2 // fmla v2.2d, v5.2d, v8.d[0]
 	WORD $0x4fc81083 // fmla v3.2d, v4.2d, v8.d[0]
-	ADD R5, R0, R0
-	ADD R6, R1, R1
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l258
-l259:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l277
+l278:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F4
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l263
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l283
 	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
 	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
 	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
-	CMP $1, R2
-	BEQ l264
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l265
-	FMOVD F1, 48(R0)
-	B l266
-l264:
-	FMOVD F0, 32(R0)
-l265:
-	TBZ $2, R2, l266
-	FMOVQ F1, 48(R0)
-l266:
-	ADD R1, R0, R0
-	RET
-l263:
+	CMP $1, R1
+	BEQ l284
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l285
+	FMOVD F1, 48(R3)
+	B l286
+l284:
+	FMOVD F0, 32(R3)
+l285:
+	TBZ $2, R1, l286
+	FMOVQ F1, 48(R3)
+l286:
+	ADD R0, R3, R3
+	B l282
+l283:
 	FMOVD beta+136(FP), F5
 	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
 	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FLDPQ 0(R0), (F6, F7)
+	FLDPQ 0(R3), (F6, F7)
 	WORD $0x4fc510c0 // fmla v0.2d, v6.2d, v5.d[0]
 	WORD $0x4fc510e1 // fmla v1.2d, v7.2d, v5.d[0]
-	FSTPQ (F0, F1), 0(R0)
+	FSTPQ (F0, F1), 0(R3)
 	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
 	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	CMP $1, R2
-	BEQ l267
-	FMOVQ 32(R0), F3
-	TBZ $0, R2, l268
-	FMOVD 48(R0), F2
-	B l269
-l267:
-	FMOVD 32(R0), F3
-l268:
-	TBZ $2, R2, l269
-	FMOVQ 48(R0), F2
-l269:
+	CMP $1, R1
+	BEQ l287
+	FMOVQ 32(R3), F3
+	TBZ $0, R1, l288
+	FMOVD 48(R3), F2
+	B l289
+l287:
+	FMOVD 32(R3), F3
+l288:
+	TBZ $2, R1, l289
+	FMOVQ 48(R3), F2
+l289:
 	WORD $0x4fc51060 // fmla v0.2d, v3.2d, v5.d[0]
 	WORD $0x4fc51041 // fmla v1.2d, v2.2d, v5.d[0]
-	CMP $1, R2
-	BEQ l270
-	FMOVQ F0, 32(R0)
-	TBZ $0, R2, l271
-	FMOVD F1, 48(R0)
-	B l272
-l270:
-	FMOVD F0, 32(R0)
-l271:
-	TBZ $2, R2, l272
-	FMOVQ F1, 48(R0)
-l272:
-	ADD R1, R0, R0
+	CMP $1, R1
+	BEQ l290
+	FMOVQ F0, 32(R3)
+	TBZ $0, R1, l291
+	FMOVD F1, 48(R3)
+	B l292
+l290:
+	FMOVD F0, 32(R3)
+l291:
+	TBZ $2, R1, l292
+	FMOVQ F1, 48(R3)
+l292:
+	ADD R0, R3, R3
+l282:
 	RET
-l257:
-l137:
+l276:
+	RET
+l147:
 	CMP $0, R1
-	BLE l273
+	BLE l293
 	CMP $4, R1
-	BNE l274
+	BNE l294
 	CMP $4, R0
-	BNE l275
+	BLT l296
+l295:
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
@@ -14931,1004 +14958,1019 @@ l137:
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	PRFM 0(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R1, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
+	MOVD R3, R1
+	MOVD cStep+96(FP), R4
 	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l277
-l276:
-	FLDPQ 0(R1), (F8, F9)
-	FMOVD 0(R0), F10
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 24(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 24(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 24(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	PRFM 0(R1), PLDL1KEEP
+	PRFM 24(R1), PLDL1KEEP
+	ADD R4, R1, R1
+	MOVD R2, R1
+	MOVD b_base+48(FP), R4
+	MOVD k+88(FP), R5
+	MOVD aRowStep+104(FP), R6
+	LSL $3, R6, R6
+	ADD R6<<1, R6, R7
+	MOVD aColStep+112(FP), R8
+	LSL $3, R8, R8
+	MOVD bStep+120(FP), R9
+	LSL $3, R9, R9
+	CMP $1, R5
+	BLT l298
+l297:
+	FLDPQ 0(R4), (F8, F9)
+	FMOVD 0(R1), F10
 	WORD $0x4fca1100 // fmla v0.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1121 // fmla v1.2d, v9.2d, v10.d[0]
-	FMOVD (R0)(R3), F10
+	FMOVD (R1)(R6), F10
 	WORD $0x4fca1102 // fmla v2.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1123 // fmla v3.2d, v9.2d, v10.d[0]
-	ADD R3<<1, R0, R7
-	FMOVD 0(R7), F10
+	ADD R6<<1, R1, R10
+	FMOVD 0(R10), F10
 	WORD $0x4fca1104 // fmla v4.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1125 // fmla v5.2d, v9.2d, v10.d[0]
-	FMOVD (R0)(R6), F10
+	FMOVD (R1)(R7), F10
 	WORD $0x4fca1106 // fmla v6.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1127 // fmla v7.2d, v9.2d, v10.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l276
-l277:
-	MOVD c_base+0(FP), R0
+	ADD R8, R1, R1
+	ADD R9, R4, R4
+	SUB $1, R5, R5
+	CMP $1, R5
+	BGE l297
+l298:
 	MOVD cStep+96(FP), R1
 	LSL $3, R1, R1
 	FMOVD alpha+128(FP), F8
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l278
+	MOVD beta+136(FP), R4
+	CMP $0, R4
+	BNE l300
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l278:
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
+	B l299
+l300:
 	FMOVD beta+136(FP), F9
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
-	FLDPQ 0(R0), (F10, F11)
+	FLDPQ 0(R3), (F10, F11)
 	WORD $0x4fc91140 // fmla v0.2d, v10.2d, v9.d[0]
 	WORD $0x4fc91161 // fmla v1.2d, v11.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
 	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
 	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
-	FLDPQ 0(R0), (F2, F3)
+	FLDPQ 0(R3), (F2, F3)
 	WORD $0x4fc91040 // fmla v0.2d, v2.2d, v9.d[0]
 	WORD $0x4fc91061 // fmla v1.2d, v3.2d, v9.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l275:
-	CMP $3, R0
-	BNE l279
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
-	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l281
-l280:
-	FLDPQ 0(R1), (F6, F7)
-	FMOVD 0(R0), F8
-	WORD $0x4fc810c0 // fmla v0.2d, v6.2d, v8.d[0]
-	WORD $0x4fc810e1 // fmla v1.2d, v7.2d, v8.d[0]
-	FMOVD (R0)(R3), F8
-	WORD $0x4fc810c2 // fmla v2.2d, v6.2d, v8.d[0]
-	WORD $0x4fc810e3 // fmla v3.2d, v7.2d, v8.d[0]
-	ADD R3<<1, R0, R6
-	FMOVD 0(R6), F8
-	WORD $0x4fc810c4 // fmla v4.2d, v6.2d, v8.d[0]
-	WORD $0x4fc810e5 // fmla v5.2d, v7.2d, v8.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l280
-l281:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F6
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l282
-	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
-	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
-	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
-	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l282:
-	FMOVD beta+136(FP), F7
-	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
-	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
-	FLDPQ 0(R0), (F8, F9)
-	WORD $0x4fc71100 // fmla v0.2d, v8.2d, v7.d[0]
-	WORD $0x4fc71121 // fmla v1.2d, v9.2d, v7.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
-	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
-	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
-	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
-	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l279:
-	CMP $2, R0
-	BNE l283
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
-	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R6
-	CMP $1, R2
-	BLT l285
-l284:
-	FLDPQ 0(R1), (F4, F5)
-	FMOVD 0(R0), F6
-	WORD $0x4fc61080 // fmla v0.2d, v4.2d, v6.d[0]
-	WORD $0x4fc610a1 // fmla v1.2d, v5.2d, v6.d[0]
-	FMOVD (R0)(R3), F6
-	WORD $0x4fc61082 // fmla v2.2d, v4.2d, v6.d[0]
-	WORD $0x4fc610a3 // fmla v3.2d, v5.2d, v6.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l284
-l285:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F4
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l286
-	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
-	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
-	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l286:
-	FMOVD beta+136(FP), F5
-	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
-	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
-	FLDPQ 0(R0), (F6, F7)
-	WORD $0x4fc510c0 // fmla v0.2d, v6.2d, v5.d[0]
-	WORD $0x4fc510e1 // fmla v1.2d, v7.2d, v5.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
-	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
-	FLDPQ 0(R0), (F2, F3)
-	WORD $0x4fc51040 // fmla v0.2d, v2.2d, v5.d[0]
-	WORD $0x4fc51061 // fmla v1.2d, v3.2d, v5.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l283:
-	CMP $1, R0
-	BNE l287
-	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
-	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R1
-	MOVD k+88(FP), R2
-	MOVD aRowStep+104(FP), R3
-	LSL $3, R3, R3
-	MOVD aColStep+112(FP), R4
-	LSL $3, R4, R4
-	MOVD bStep+120(FP), R5
-	LSL $3, R5, R5
-	ADD R3<<1, R3, R3
-	CMP $1, R2
-	BLT l289
-l288:
-	FLDPQ 0(R1), (F2, F3)
-	FMOVD 0(R0), F4
-	WORD $0x4fc41040 // fmla v0.2d, v2.2d, v4.d[0]
-	WORD $0x4fc41061 // fmla v1.2d, v3.2d, v4.d[0]
-	ADD R4, R0, R0
-	ADD R5, R1, R1
-	SUB $1, R2, R2
-	CMP $1, R2
-	BGE l288
-l289:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R1
-	LSL $3, R1, R1
-	FMOVD alpha+128(FP), F2
-	MOVD beta+136(FP), R2
-	CMP $0, R2
-	BNE l290
-	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
-	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l290:
-	FMOVD beta+136(FP), F3
-	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
-	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
-	FLDPQ 0(R0), (F2, F4)
-	WORD $0x4fc31040 // fmla v0.2d, v2.2d, v3.d[0]
-	WORD $0x4fc31081 // fmla v1.2d, v4.2d, v3.d[0]
-	FSTPQ (F0, F1), 0(R0)
-	ADD R1, R0, R0
-	RET
-l287:
-l274:
+	FSTPQ (F0, F1), 0(R3)
+	ADD R1, R3, R3
+l299:
+	MOVD aRowStep+104(FP), R1
+	LSL $5, R1, R1
+	ADD R1, R2, R2
+	SUB $4, R0, R0
 	CMP $4, R0
-	BNE l291
+	BGE l295
+l296:
+	CMP $3, R0
+	BNE l301
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
-	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R2
-	LSL $3, R2, R2
-	PRFM 0(R0), PLDL1KEEP
-	ADD R2, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R2, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R2, R0, R0
-	PRFM 0(R0), PLDL1KEEP
-	ADD R2, R0, R0
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R2
-	MOVD k+88(FP), R3
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
 	MOVD aRowStep+104(FP), R4
 	LSL $3, R4, R4
+	ADD R4<<1, R4, R5
 	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
 	MOVD bStep+120(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l293
-l292:
+	CMP $1, R1
+	BLT l303
+l302:
+	FLDPQ 0(R0), (F6, F7)
+	FMOVD 0(R2), F8
+	WORD $0x4fc810c0 // fmla v0.2d, v6.2d, v8.d[0]
+	WORD $0x4fc810e1 // fmla v1.2d, v7.2d, v8.d[0]
+	FMOVD (R2)(R4), F8
+	WORD $0x4fc810c2 // fmla v2.2d, v6.2d, v8.d[0]
+	WORD $0x4fc810e3 // fmla v3.2d, v7.2d, v8.d[0]
+	ADD R4<<1, R2, R7
+	FMOVD 0(R7), F8
+	WORD $0x4fc810c4 // fmla v4.2d, v6.2d, v8.d[0]
+	WORD $0x4fc810e5 // fmla v5.2d, v7.2d, v8.d[0]
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l302
+l303:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F6
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l305
+	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
+	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
+	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
+	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	B l304
+l305:
+	FMOVD beta+136(FP), F7
+	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
+	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
+	FLDPQ 0(R3), (F8, F9)
+	WORD $0x4fc71100 // fmla v0.2d, v8.2d, v7.d[0]
+	WORD $0x4fc71121 // fmla v1.2d, v9.2d, v7.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
+	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
+	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
+	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fc71040 // fmla v0.2d, v2.2d, v7.d[0]
+	WORD $0x4fc71061 // fmla v1.2d, v3.2d, v7.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+l304:
+	RET
+l301:
+	CMP $2, R0
+	BNE l306
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
+	LSL $3, R4, R4
+	ADD R4<<1, R4, R5
+	MOVD aColStep+112(FP), R5
+	LSL $3, R5, R5
+	MOVD bStep+120(FP), R6
+	LSL $3, R6, R6
+	CMP $1, R1
+	BLT l308
+l307:
+	FLDPQ 0(R0), (F4, F5)
+	FMOVD 0(R2), F6
+	WORD $0x4fc61080 // fmla v0.2d, v4.2d, v6.d[0]
+	WORD $0x4fc610a1 // fmla v1.2d, v5.2d, v6.d[0]
+	FMOVD (R2)(R4), F6
+	WORD $0x4fc61082 // fmla v2.2d, v4.2d, v6.d[0]
+	WORD $0x4fc610a3 // fmla v3.2d, v5.2d, v6.d[0]
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l307
+l308:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F4
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l310
+	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
+	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
+	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	B l309
+l310:
+	FMOVD beta+136(FP), F5
+	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
+	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
+	FLDPQ 0(R3), (F6, F7)
+	WORD $0x4fc510c0 // fmla v0.2d, v6.2d, v5.d[0]
+	WORD $0x4fc510e1 // fmla v1.2d, v7.2d, v5.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
+	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
+	FLDPQ 0(R3), (F2, F3)
+	WORD $0x4fc51040 // fmla v0.2d, v2.2d, v5.d[0]
+	WORD $0x4fc51061 // fmla v1.2d, v3.2d, v5.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+l309:
+	RET
+l306:
+	CMP $1, R0
+	BNE l311
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R1
+	MOVD aRowStep+104(FP), R4
+	LSL $3, R4, R4
+	ADD R4<<1, R4, R4
+	MOVD aColStep+112(FP), R4
+	LSL $3, R4, R4
+	MOVD bStep+120(FP), R5
+	LSL $3, R5, R5
+	CMP $1, R1
+	BLT l313
+l312:
+	FLDPQ 0(R0), (F2, F3)
+	FMOVD 0(R2), F4
+	WORD $0x4fc41040 // fmla v0.2d, v2.2d, v4.d[0]
+	WORD $0x4fc41061 // fmla v1.2d, v3.2d, v4.d[0]
+	ADD R4, R2, R2
+	ADD R5, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l312
+l313:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
+	FMOVD alpha+128(FP), F2
+	MOVD beta+136(FP), R1
+	CMP $0, R1
+	BNE l315
+	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
+	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+	B l314
+l315:
+	FMOVD beta+136(FP), F3
+	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
+	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
+	FLDPQ 0(R3), (F2, F4)
+	WORD $0x4fc31040 // fmla v0.2d, v2.2d, v3.d[0]
+	WORD $0x4fc31081 // fmla v1.2d, v4.2d, v3.d[0]
+	FSTPQ (F0, F1), 0(R3)
+	ADD R0, R3, R3
+l314:
+	RET
+l311:
+	RET
+l294:
+	CMP $4, R0
+	BLT l317
+l316:
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	MOVD R3, R4
+	MOVD cStep+96(FP), R5
+	LSL $3, R5, R5
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 24(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 24(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 24(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	PRFM 0(R4), PLDL1KEEP
+	PRFM 24(R4), PLDL1KEEP
+	ADD R5, R4, R4
+	MOVD R2, R4
+	MOVD b_base+48(FP), R5
+	MOVD k+88(FP), R6
+	MOVD aRowStep+104(FP), R7
+	LSL $3, R7, R7
+	ADD R7<<1, R7, R8
+	MOVD aColStep+112(FP), R9
+	LSL $3, R9, R9
+	MOVD bStep+120(FP), R10
+	LSL $3, R10, R10
+	CMP $1, R6
+	BLT l319
+l318:
 	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l294
-	FMOVQ 0(R2), F9
-	TBZ $0, R1, l295
-	FMOVD 16(R2), F8
-	B l296
-l294:
-	FMOVD 0(R2), F9
-l295:
-	TBZ $2, R1, l296
-	FMOVQ 16(R2), F8
-l296:
-	FMOVD 0(R0), F10
+	BEQ l320
+	FMOVQ 0(R5), F9
+	TBZ $0, R1, l321
+	FMOVD 16(R5), F8
+	B l322
+l320:
+	FMOVD 0(R5), F9
+l321:
+	TBZ $2, R1, l322
+	FMOVQ 16(R5), F8
+l322:
+	FMOVD 0(R4), F10
 	WORD $0x4fca1120 // fmla v0.2d, v9.2d, v10.d[0]
 	WORD $0x4fca1101 // fmla v1.2d, v8.2d, v10.d[0]
-	FMOVD (R0)(R4), F10
+	FMOVD (R4)(R7), F10
 	WORD $0x4fca1122 // fmla v2.2d, v9.2d, v10.d[0]
 	WORD $0x4fca1103 // fmla v3.2d, v8.2d, v10.d[0]
-	ADD R4<<1, R0, R8
-	FMOVD 0(R8), F10
+	ADD R7<<1, R4, R11
+	FMOVD 0(R11), F10
 	WORD $0x4fca1124 // fmla v4.2d, v9.2d, v10.d[0]
 	WORD $0x4fca1105 // fmla v5.2d, v8.2d, v10.d[0]
-	FMOVD (R0)(R7), F10
+	FMOVD (R4)(R8), F10
 	WORD $0x4fca1126 // fmla v6.2d, v9.2d, v10.d[0]
 	WORD $0x4fca1107 // fmla v7.2d, v8.2d, v10.d[0]
-	ADD R5, R0, R0
-	ADD R6, R2, R2
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l292
-l293:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R2
-	LSL $3, R2, R2
+	ADD R9, R4, R4
+	ADD R10, R5, R5
+	SUB $1, R6, R6
+	CMP $1, R6
+	BGE l318
+l319:
+	MOVD cStep+96(FP), R4
+	LSL $3, R4, R4
 	FMOVD alpha+128(FP), F8
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l297
+	MOVD beta+136(FP), R5
+	CMP $0, R5
+	BNE l324
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
 	CMP $1, R1
-	BEQ l298
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l299
-	FMOVD F1, 16(R0)
-	B l300
-l298:
-	FMOVD F0, 0(R0)
-l299:
-	TBZ $2, R1, l300
-	FMOVQ F1, 16(R0)
-l300:
-	ADD R2, R0, R0
+	BEQ l325
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l326
+	FMOVD F1, 16(R3)
+	B l327
+l325:
+	FMOVD F0, 0(R3)
+l326:
+	TBZ $2, R1, l327
+	FMOVQ F1, 16(R3)
+l327:
+	ADD R4, R3, R3
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
 	CMP $1, R1
-	BEQ l301
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l302
-	FMOVD F1, 16(R0)
-	B l303
-l301:
-	FMOVD F0, 0(R0)
-l302:
-	TBZ $2, R1, l303
-	FMOVQ F1, 16(R0)
-l303:
-	ADD R2, R0, R0
+	BEQ l328
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l329
+	FMOVD F1, 16(R3)
+	B l330
+l328:
+	FMOVD F0, 0(R3)
+l329:
+	TBZ $2, R1, l330
+	FMOVQ F1, 16(R3)
+l330:
+	ADD R4, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
 	CMP $1, R1
-	BEQ l304
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l305
-	FMOVD F1, 16(R0)
-	B l306
-l304:
-	FMOVD F0, 0(R0)
-l305:
-	TBZ $2, R1, l306
-	FMOVQ F1, 16(R0)
-l306:
-	ADD R2, R0, R0
+	BEQ l331
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l332
+	FMOVD F1, 16(R3)
+	B l333
+l331:
+	FMOVD F0, 0(R3)
+l332:
+	TBZ $2, R1, l333
+	FMOVQ F1, 16(R3)
+l333:
+	ADD R4, R3, R3
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
 	CMP $1, R1
-	BEQ l307
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l308
-	FMOVD F1, 16(R0)
-	B l309
-l307:
-	FMOVD F0, 0(R0)
-l308:
-	TBZ $2, R1, l309
-	FMOVQ F1, 16(R0)
-l309:
-	ADD R2, R0, R0
-	RET
-l297:
+	BEQ l334
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l335
+	FMOVD F1, 16(R3)
+	B l336
+l334:
+	FMOVD F0, 0(R3)
+l335:
+	TBZ $2, R1, l336
+	FMOVQ F1, 16(R3)
+l336:
+	ADD R4, R3, R3
+	B l323
+l324:
 	FMOVD beta+136(FP), F9
 	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
 	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
 	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l310
-	FMOVQ 0(R0), F11
-	TBZ $0, R1, l311
-	FMOVD 16(R0), F10
-	B l312
-l310:
-	FMOVD 0(R0), F11
-l311:
-	TBZ $2, R1, l312
-	FMOVQ 16(R0), F10
-l312:
+	BEQ l337
+	FMOVQ 0(R3), F11
+	TBZ $0, R1, l338
+	FMOVD 16(R3), F10
+	B l339
+l337:
+	FMOVD 0(R3), F11
+l338:
+	TBZ $2, R1, l339
+	FMOVQ 16(R3), F10
+l339:
 	WORD $0x4fc91160 // fmla v0.2d, v11.2d, v9.d[0]
 	WORD $0x4fc91141 // fmla v1.2d, v10.2d, v9.d[0]
 	CMP $1, R1
-	BEQ l313
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l314
-	FMOVD F1, 16(R0)
-	B l315
-l313:
-	FMOVD F0, 0(R0)
-l314:
-	TBZ $2, R1, l315
-	FMOVQ F1, 16(R0)
-l315:
-	ADD R2, R0, R0
+	BEQ l340
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l341
+	FMOVD F1, 16(R3)
+	B l342
+l340:
+	FMOVD F0, 0(R3)
+l341:
+	TBZ $2, R1, l342
+	FMOVQ F1, 16(R3)
+l342:
+	ADD R4, R3, R3
 	WORD $0x4fc89040 // fmul v0.2d, v2.2d, v8.d[0]
 	WORD $0x4fc89061 // fmul v1.2d, v3.2d, v8.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l316
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l317
-	FMOVD 16(R0), F2
-	B l318
-l316:
-	FMOVD 0(R0), F3
-l317:
-	TBZ $2, R1, l318
-	FMOVQ 16(R0), F2
-l318:
+	BEQ l343
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l344
+	FMOVD 16(R3), F2
+	B l345
+l343:
+	FMOVD 0(R3), F3
+l344:
+	TBZ $2, R1, l345
+	FMOVQ 16(R3), F2
+l345:
 	WORD $0x4fc91060 // fmla v0.2d, v3.2d, v9.d[0]
 	WORD $0x4fc91041 // fmla v1.2d, v2.2d, v9.d[0]
 	CMP $1, R1
-	BEQ l319
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l320
-	FMOVD F1, 16(R0)
-	B l321
-l319:
-	FMOVD F0, 0(R0)
-l320:
-	TBZ $2, R1, l321
-	FMOVQ F1, 16(R0)
-l321:
-	ADD R2, R0, R0
+	BEQ l346
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l347
+	FMOVD F1, 16(R3)
+	B l348
+l346:
+	FMOVD F0, 0(R3)
+l347:
+	TBZ $2, R1, l348
+	FMOVQ F1, 16(R3)
+l348:
+	ADD R4, R3, R3
 	WORD $0x4fc89080 // fmul v0.2d, v4.2d, v8.d[0]
 	WORD $0x4fc890a1 // fmul v1.2d, v5.2d, v8.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l322
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l323
-	FMOVD 16(R0), F2
-	B l324
-l322:
-	FMOVD 0(R0), F3
-l323:
-	TBZ $2, R1, l324
-	FMOVQ 16(R0), F2
-l324:
+	BEQ l349
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l350
+	FMOVD 16(R3), F2
+	B l351
+l349:
+	FMOVD 0(R3), F3
+l350:
+	TBZ $2, R1, l351
+	FMOVQ 16(R3), F2
+l351:
 	WORD $0x4fc91060 // fmla v0.2d, v3.2d, v9.d[0]
 	WORD $0x4fc91041 // fmla v1.2d, v2.2d, v9.d[0]
 	CMP $1, R1
-	BEQ l325
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l326
-	FMOVD F1, 16(R0)
-	B l327
-l325:
-	FMOVD F0, 0(R0)
-l326:
-	TBZ $2, R1, l327
-	FMOVQ F1, 16(R0)
-l327:
-	ADD R2, R0, R0
+	BEQ l352
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l353
+	FMOVD F1, 16(R3)
+	B l354
+l352:
+	FMOVD F0, 0(R3)
+l353:
+	TBZ $2, R1, l354
+	FMOVQ F1, 16(R3)
+l354:
+	ADD R4, R3, R3
 	WORD $0x4fc890c0 // fmul v0.2d, v6.2d, v8.d[0]
 	WORD $0x4fc890e1 // fmul v1.2d, v7.2d, v8.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l328
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l329
-	FMOVD 16(R0), F2
-	B l330
-l328:
-	FMOVD 0(R0), F3
-l329:
-	TBZ $2, R1, l330
-	FMOVQ 16(R0), F2
-l330:
+	BEQ l355
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l356
+	FMOVD 16(R3), F2
+	B l357
+l355:
+	FMOVD 0(R3), F3
+l356:
+	TBZ $2, R1, l357
+	FMOVQ 16(R3), F2
+l357:
 	WORD $0x4fc91060 // fmla v0.2d, v3.2d, v9.d[0]
 	WORD $0x4fc91041 // fmla v1.2d, v2.2d, v9.d[0]
 	CMP $1, R1
-	BEQ l331
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l332
-	FMOVD F1, 16(R0)
-	B l333
-l331:
-	FMOVD F0, 0(R0)
-l332:
-	TBZ $2, R1, l333
-	FMOVQ F1, 16(R0)
-l333:
-	ADD R2, R0, R0
-	RET
-l291:
+	BEQ l358
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l359
+	FMOVD F1, 16(R3)
+	B l360
+l358:
+	FMOVD F0, 0(R3)
+l359:
+	TBZ $2, R1, l360
+	FMOVQ F1, 16(R3)
+l360:
+	ADD R4, R3, R3
+l323:
+	MOVD aRowStep+104(FP), R4
+	LSL $5, R4, R4
+	ADD R4, R2, R2
+	SUB $4, R0, R0
+	CMP $4, R0
+	BGE l316
+l317:
 	CMP $3, R0
-	BNE l334
+	BNE l361
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
 	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R2
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l336
-l335:
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l363
+l362:
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l337
-	FMOVQ 0(R2), F7
-	TBZ $0, R1, l338
-	FMOVD 16(R2), F6
-	B l339
-l337:
-	FMOVD 0(R2), F7
-l338:
-	TBZ $2, R1, l339
-	FMOVQ 16(R2), F6
-l339:
-	FMOVD 0(R0), F8
+	BEQ l364
+	FMOVQ 0(R0), F7
+	TBZ $0, R1, l365
+	FMOVD 16(R0), F6
+	B l366
+l364:
+	FMOVD 0(R0), F7
+l365:
+	TBZ $2, R1, l366
+	FMOVQ 16(R0), F6
+l366:
+	FMOVD 0(R2), F8
 	WORD $0x4fc810e0 // fmla v0.2d, v7.2d, v8.d[0]
 	WORD $0x4fc810c1 // fmla v1.2d, v6.2d, v8.d[0]
-	FMOVD (R0)(R4), F8
+	FMOVD (R2)(R5), F8
 	WORD $0x4fc810e2 // fmla v2.2d, v7.2d, v8.d[0]
 	WORD $0x4fc810c3 // fmla v3.2d, v6.2d, v8.d[0]
-	ADD R4<<1, R0, R7
-	FMOVD 0(R7), F8
+	ADD R5<<1, R2, R8
+	FMOVD 0(R8), F8
 	WORD $0x4fc810e4 // fmla v4.2d, v7.2d, v8.d[0]
 	WORD $0x4fc810c5 // fmla v5.2d, v6.2d, v8.d[0]
-	ADD R5, R0, R0
 	ADD R6, R2, R2
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l335
-l336:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R2
-	LSL $3, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l362
+l363:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F6
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l340
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l368
 	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
 	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
 	CMP $1, R1
-	BEQ l341
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l342
-	FMOVD F1, 16(R0)
-	B l343
-l341:
-	FMOVD F0, 0(R0)
-l342:
-	TBZ $2, R1, l343
-	FMOVQ F1, 16(R0)
-l343:
-	ADD R2, R0, R0
+	BEQ l369
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l370
+	FMOVD F1, 16(R3)
+	B l371
+l369:
+	FMOVD F0, 0(R3)
+l370:
+	TBZ $2, R1, l371
+	FMOVQ F1, 16(R3)
+l371:
+	ADD R0, R3, R3
 	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
 	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
 	CMP $1, R1
-	BEQ l344
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l345
-	FMOVD F1, 16(R0)
-	B l346
-l344:
-	FMOVD F0, 0(R0)
-l345:
-	TBZ $2, R1, l346
-	FMOVQ F1, 16(R0)
-l346:
-	ADD R2, R0, R0
+	BEQ l372
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l373
+	FMOVD F1, 16(R3)
+	B l374
+l372:
+	FMOVD F0, 0(R3)
+l373:
+	TBZ $2, R1, l374
+	FMOVQ F1, 16(R3)
+l374:
+	ADD R0, R3, R3
 	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
 	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
 	CMP $1, R1
-	BEQ l347
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l348
-	FMOVD F1, 16(R0)
-	B l349
-l347:
-	FMOVD F0, 0(R0)
-l348:
-	TBZ $2, R1, l349
-	FMOVQ F1, 16(R0)
-l349:
-	ADD R2, R0, R0
-	RET
-l340:
+	BEQ l375
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l376
+	FMOVD F1, 16(R3)
+	B l377
+l375:
+	FMOVD F0, 0(R3)
+l376:
+	TBZ $2, R1, l377
+	FMOVQ F1, 16(R3)
+l377:
+	ADD R0, R3, R3
+	B l367
+l368:
 	FMOVD beta+136(FP), F7
 	WORD $0x4fc69000 // fmul v0.2d, v0.2d, v6.d[0]
 	WORD $0x4fc69021 // fmul v1.2d, v1.2d, v6.d[0]
 	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l350
-	FMOVQ 0(R0), F9
-	TBZ $0, R1, l351
-	FMOVD 16(R0), F8
-	B l352
-l350:
-	FMOVD 0(R0), F9
-l351:
-	TBZ $2, R1, l352
-	FMOVQ 16(R0), F8
-l352:
+	BEQ l378
+	FMOVQ 0(R3), F9
+	TBZ $0, R1, l379
+	FMOVD 16(R3), F8
+	B l380
+l378:
+	FMOVD 0(R3), F9
+l379:
+	TBZ $2, R1, l380
+	FMOVQ 16(R3), F8
+l380:
 	WORD $0x4fc71120 // fmla v0.2d, v9.2d, v7.d[0]
 	WORD $0x4fc71101 // fmla v1.2d, v8.2d, v7.d[0]
 	CMP $1, R1
-	BEQ l353
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l354
-	FMOVD F1, 16(R0)
-	B l355
-l353:
-	FMOVD F0, 0(R0)
-l354:
-	TBZ $2, R1, l355
-	FMOVQ F1, 16(R0)
-l355:
-	ADD R2, R0, R0
+	BEQ l381
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l382
+	FMOVD F1, 16(R3)
+	B l383
+l381:
+	FMOVD F0, 0(R3)
+l382:
+	TBZ $2, R1, l383
+	FMOVQ F1, 16(R3)
+l383:
+	ADD R0, R3, R3
 	WORD $0x4fc69040 // fmul v0.2d, v2.2d, v6.d[0]
 	WORD $0x4fc69061 // fmul v1.2d, v3.2d, v6.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l356
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l357
-	FMOVD 16(R0), F2
-	B l358
-l356:
-	FMOVD 0(R0), F3
-l357:
-	TBZ $2, R1, l358
-	FMOVQ 16(R0), F2
-l358:
+	BEQ l384
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l385
+	FMOVD 16(R3), F2
+	B l386
+l384:
+	FMOVD 0(R3), F3
+l385:
+	TBZ $2, R1, l386
+	FMOVQ 16(R3), F2
+l386:
 	WORD $0x4fc71060 // fmla v0.2d, v3.2d, v7.d[0]
 	WORD $0x4fc71041 // fmla v1.2d, v2.2d, v7.d[0]
 	CMP $1, R1
-	BEQ l359
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l360
-	FMOVD F1, 16(R0)
-	B l361
-l359:
-	FMOVD F0, 0(R0)
-l360:
-	TBZ $2, R1, l361
-	FMOVQ F1, 16(R0)
-l361:
-	ADD R2, R0, R0
+	BEQ l387
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l388
+	FMOVD F1, 16(R3)
+	B l389
+l387:
+	FMOVD F0, 0(R3)
+l388:
+	TBZ $2, R1, l389
+	FMOVQ F1, 16(R3)
+l389:
+	ADD R0, R3, R3
 	WORD $0x4fc69080 // fmul v0.2d, v4.2d, v6.d[0]
 	WORD $0x4fc690a1 // fmul v1.2d, v5.2d, v6.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l362
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l363
-	FMOVD 16(R0), F2
-	B l364
-l362:
-	FMOVD 0(R0), F3
-l363:
-	TBZ $2, R1, l364
-	FMOVQ 16(R0), F2
-l364:
+	BEQ l390
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l391
+	FMOVD 16(R3), F2
+	B l392
+l390:
+	FMOVD 0(R3), F3
+l391:
+	TBZ $2, R1, l392
+	FMOVQ 16(R3), F2
+l392:
 	WORD $0x4fc71060 // fmla v0.2d, v3.2d, v7.d[0]
 	WORD $0x4fc71041 // fmla v1.2d, v2.2d, v7.d[0]
 	CMP $1, R1
-	BEQ l365
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l366
-	FMOVD F1, 16(R0)
-	B l367
-l365:
-	FMOVD F0, 0(R0)
-l366:
-	TBZ $2, R1, l367
-	FMOVQ F1, 16(R0)
+	BEQ l393
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l394
+	FMOVD F1, 16(R3)
+	B l395
+l393:
+	FMOVD F0, 0(R3)
+l394:
+	TBZ $2, R1, l395
+	FMOVQ F1, 16(R3)
+l395:
+	ADD R0, R3, R3
 l367:
-	ADD R2, R0, R0
 	RET
-l334:
+l361:
 	CMP $2, R0
-	BNE l368
+	BNE l396
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R2
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
-	MOVD aColStep+112(FP), R5
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
 	LSL $3, R5, R5
-	MOVD bStep+120(FP), R6
+	ADD R5<<1, R5, R6
+	MOVD aColStep+112(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R7
-	CMP $1, R3
-	BLT l370
-l369:
+	MOVD bStep+120(FP), R7
+	LSL $3, R7, R7
+	CMP $1, R4
+	BLT l398
+l397:
 	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l371
-	FMOVQ 0(R2), F5
-	TBZ $0, R1, l372
-	FMOVD 16(R2), F4
-	B l373
-l371:
-	FMOVD 0(R2), F5
-l372:
-	TBZ $2, R1, l373
-	FMOVQ 16(R2), F4
-l373:
-	FMOVD 0(R0), F6
+	BEQ l399
+	FMOVQ 0(R0), F5
+	TBZ $0, R1, l400
+	FMOVD 16(R0), F4
+	B l401
+l399:
+	FMOVD 0(R0), F5
+l400:
+	TBZ $2, R1, l401
+	FMOVQ 16(R0), F4
+l401:
+	FMOVD 0(R2), F6
 	WORD $0x4fc610a0 // fmla v0.2d, v5.2d, v6.d[0]
 	WORD $0x4fc61081 // fmla v1.2d, v4.2d, v6.d[0]
-	FMOVD (R0)(R4), F6
+	FMOVD (R2)(R5), F6
 	WORD $0x4fc610a2 // fmla v2.2d, v5.2d, v6.d[0]
 	WORD $0x4fc61083 // fmla v3.2d, v4.2d, v6.d[0]
-	ADD R5, R0, R0
 	ADD R6, R2, R2
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l369
-l370:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R2
-	LSL $3, R2, R2
+	ADD R7, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l397
+l398:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F4
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l374
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l403
 	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
 	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
 	CMP $1, R1
-	BEQ l375
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l376
-	FMOVD F1, 16(R0)
-	B l377
-l375:
-	FMOVD F0, 0(R0)
-l376:
-	TBZ $2, R1, l377
-	FMOVQ F1, 16(R0)
-l377:
-	ADD R2, R0, R0
+	BEQ l404
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l405
+	FMOVD F1, 16(R3)
+	B l406
+l404:
+	FMOVD F0, 0(R3)
+l405:
+	TBZ $2, R1, l406
+	FMOVQ F1, 16(R3)
+l406:
+	ADD R0, R3, R3
 	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
 	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
 	CMP $1, R1
-	BEQ l378
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l379
-	FMOVD F1, 16(R0)
-	B l380
-l378:
-	FMOVD F0, 0(R0)
-l379:
-	TBZ $2, R1, l380
-	FMOVQ F1, 16(R0)
-l380:
-	ADD R2, R0, R0
-	RET
-l374:
+	BEQ l407
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l408
+	FMOVD F1, 16(R3)
+	B l409
+l407:
+	FMOVD F0, 0(R3)
+l408:
+	TBZ $2, R1, l409
+	FMOVQ F1, 16(R3)
+l409:
+	ADD R0, R3, R3
+	B l402
+l403:
 	FMOVD beta+136(FP), F5
 	WORD $0x4fc49000 // fmul v0.2d, v0.2d, v4.d[0]
 	WORD $0x4fc49021 // fmul v1.2d, v1.2d, v4.d[0]
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l381
-	FMOVQ 0(R0), F7
-	TBZ $0, R1, l382
-	FMOVD 16(R0), F6
-	B l383
-l381:
-	FMOVD 0(R0), F7
-l382:
-	TBZ $2, R1, l383
-	FMOVQ 16(R0), F6
-l383:
+	BEQ l410
+	FMOVQ 0(R3), F7
+	TBZ $0, R1, l411
+	FMOVD 16(R3), F6
+	B l412
+l410:
+	FMOVD 0(R3), F7
+l411:
+	TBZ $2, R1, l412
+	FMOVQ 16(R3), F6
+l412:
 	WORD $0x4fc510e0 // fmla v0.2d, v7.2d, v5.d[0]
 	WORD $0x4fc510c1 // fmla v1.2d, v6.2d, v5.d[0]
 	CMP $1, R1
-	BEQ l384
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l385
-	FMOVD F1, 16(R0)
-	B l386
-l384:
-	FMOVD F0, 0(R0)
-l385:
-	TBZ $2, R1, l386
-	FMOVQ F1, 16(R0)
-l386:
-	ADD R2, R0, R0
+	BEQ l413
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l414
+	FMOVD F1, 16(R3)
+	B l415
+l413:
+	FMOVD F0, 0(R3)
+l414:
+	TBZ $2, R1, l415
+	FMOVQ F1, 16(R3)
+l415:
+	ADD R0, R3, R3
 	WORD $0x4fc49040 // fmul v0.2d, v2.2d, v4.d[0]
 	WORD $0x4fc49061 // fmul v1.2d, v3.2d, v4.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l387
-	FMOVQ 0(R0), F3
-	TBZ $0, R1, l388
-	FMOVD 16(R0), F2
-	B l389
-l387:
-	FMOVD 0(R0), F3
-l388:
-	TBZ $2, R1, l389
-	FMOVQ 16(R0), F2
-l389:
+	BEQ l416
+	FMOVQ 0(R3), F3
+	TBZ $0, R1, l417
+	FMOVD 16(R3), F2
+	B l418
+l416:
+	FMOVD 0(R3), F3
+l417:
+	TBZ $2, R1, l418
+	FMOVQ 16(R3), F2
+l418:
 	WORD $0x4fc51060 // fmla v0.2d, v3.2d, v5.d[0]
 	WORD $0x4fc51041 // fmla v1.2d, v2.2d, v5.d[0]
 	CMP $1, R1
-	BEQ l390
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l391
-	FMOVD F1, 16(R0)
-	B l392
-l390:
-	FMOVD F0, 0(R0)
-l391:
-	TBZ $2, R1, l392
-	FMOVQ F1, 16(R0)
-l392:
-	ADD R2, R0, R0
+	BEQ l419
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l420
+	FMOVD F1, 16(R3)
+	B l421
+l419:
+	FMOVD F0, 0(R3)
+l420:
+	TBZ $2, R1, l421
+	FMOVQ F1, 16(R3)
+l421:
+	ADD R0, R3, R3
+l402:
 	RET
-l368:
+l396:
 	CMP $1, R0
-	BNE l393
+	BNE l422
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
 	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
-	MOVD a_base+24(FP), R0
-	MOVD b_base+48(FP), R2
-	MOVD k+88(FP), R3
-	MOVD aRowStep+104(FP), R4
-	LSL $3, R4, R4
+	MOVD b_base+48(FP), R0
+	MOVD k+88(FP), R4
+	MOVD aRowStep+104(FP), R5
+	LSL $3, R5, R5
+	ADD R5<<1, R5, R5
 	MOVD aColStep+112(FP), R5
 	LSL $3, R5, R5
 	MOVD bStep+120(FP), R6
 	LSL $3, R6, R6
-	ADD R4<<1, R4, R4
-	CMP $1, R3
-	BLT l395
-l394:
+	CMP $1, R4
+	BLT l424
+l423:
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l396
-	FMOVQ 0(R2), F3
-	TBZ $0, R1, l397
-	FMOVD 16(R2), F2
-	B l398
-l396:
-	FMOVD 0(R2), F3
-l397:
-	TBZ $2, R1, l398
-	FMOVQ 16(R2), F2
-l398:
-	FMOVD 0(R0), F4
+	BEQ l425
+	FMOVQ 0(R0), F3
+	TBZ $0, R1, l426
+	FMOVD 16(R0), F2
+	B l427
+l425:
+	FMOVD 0(R0), F3
+l426:
+	TBZ $2, R1, l427
+	FMOVQ 16(R0), F2
+l427:
+	FMOVD 0(R2), F4
 	WORD $0x4fc41060 // fmla v0.2d, v3.2d, v4.d[0]
 	WORD $0x4fc41041 // fmla v1.2d, v2.2d, v4.d[0]
-	ADD R5, R0, R0
-	ADD R6, R2, R2
-	SUB $1, R3, R3
-	CMP $1, R3
-	BGE l394
-l395:
-	MOVD c_base+0(FP), R0
-	MOVD cStep+96(FP), R2
-	LSL $3, R2, R2
+	ADD R5, R2, R2
+	ADD R6, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l423
+l424:
+	MOVD cStep+96(FP), R0
+	LSL $3, R0, R0
 	FMOVD alpha+128(FP), F2
-	MOVD beta+136(FP), R3
-	CMP $0, R3
-	BNE l399
+	MOVD beta+136(FP), R2
+	CMP $0, R2
+	BNE l429
 	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
 	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
 	CMP $1, R1
-	BEQ l400
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l401
-	FMOVD F1, 16(R0)
-	B l402
-l400:
-	FMOVD F0, 0(R0)
-l401:
-	TBZ $2, R1, l402
-	FMOVQ F1, 16(R0)
-l402:
-	ADD R2, R0, R0
-	RET
-l399:
+	BEQ l430
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l431
+	FMOVD F1, 16(R3)
+	B l432
+l430:
+	FMOVD F0, 0(R3)
+l431:
+	TBZ $2, R1, l432
+	FMOVQ F1, 16(R3)
+l432:
+	ADD R0, R3, R3
+	B l428
+l429:
 	FMOVD beta+136(FP), F3
 	WORD $0x4fc29000 // fmul v0.2d, v0.2d, v2.d[0]
 	WORD $0x4fc29021 // fmul v1.2d, v1.2d, v2.d[0]
 	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
 	CMP $1, R1
-	BEQ l403
-	FMOVQ 0(R0), F4
-	TBZ $0, R1, l404
-	FMOVD 16(R0), F2
-	B l405
-l403:
-	FMOVD 0(R0), F4
-l404:
-	TBZ $2, R1, l405
-	FMOVQ 16(R0), F2
-l405:
+	BEQ l433
+	FMOVQ 0(R3), F4
+	TBZ $0, R1, l434
+	FMOVD 16(R3), F2
+	B l435
+l433:
+	FMOVD 0(R3), F4
+l434:
+	TBZ $2, R1, l435
+	FMOVQ 16(R3), F2
+l435:
 	WORD $0x4fc31080 // fmla v0.2d, v4.2d, v3.d[0]
 	WORD $0x4fc31041 // fmla v1.2d, v2.2d, v3.d[0]
 	CMP $1, R1
-	BEQ l406
-	FMOVQ F0, 0(R0)
-	TBZ $0, R1, l407
-	FMOVD F1, 16(R0)
-	B l408
-l406:
-	FMOVD F0, 0(R0)
-l407:
-	TBZ $2, R1, l408
-	FMOVQ F1, 16(R0)
-l408:
-	ADD R2, R0, R0
+	BEQ l436
+	FMOVQ F0, 0(R3)
+	TBZ $0, R1, l437
+	FMOVD F1, 16(R3)
+	B l438
+l436:
+	FMOVD F0, 0(R3)
+l437:
+	TBZ $2, R1, l438
+	FMOVQ F1, 16(R3)
+l438:
+	ADD R0, R3, R3
+l428:
 	RET
-l393:
-l273:
+l422:
+	RET
+l293:
 	RET
 
 // func transposeStripNEON(dst, src []float64, cols, dstStep, srcStep int)

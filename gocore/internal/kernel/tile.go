@@ -1,6 +1,6 @@
 package kernel
 
-// TileSize returns the most rows and columns that Tile takes.
+// TileSize returns the rows that Tile holds in registers, and the most columns that it takes.
 func TileSize() (rows, cols int) { return variants[current].tileRows, variants[current].tileCols }
 
 // Tile sets the m×n matrix C to alpha·A·B + beta·C, where A is m×k with entry (i, p)

@@ -76,7 +76,7 @@ func overTiles(n, maxRows, maxCols int, f func(rows, cols int)) {
 func tileCase(b *bench, k int) []float64 {
 	maxRows, maxCols := TileSize()
 	worst := []float64{0}
-	overTiles(k, maxRows, maxCols, func(m, n int) {
+	overTiles(k, 2*maxRows+1, maxCols, func(m, n int) {
 		for _, beta := range []float64{0, 0.7} {
 			c, x, y := b.signed((m-1)*(n+1)+n), b.signed(m*k), b.signed(k*n)
 			want := slices.Clone(c)

@@ -75,6 +75,11 @@ func clip(shape Shape, front, back, top, bottom int) (int, int) {
 	return front, back
 }
 
+// fullRows narrows rows [top, bottom) to those in which the shape keeps all of columns [left, right).
+func fullRows(shape Shape, top, bottom, left, right int) (int, int) {
+	return clip(transposedShape[shape], top, bottom, right-1, left+1)
+}
+
 func (p *product) strip(t *par.Team, top, bottom, left, right int) {
 	c, a, b := &p.c, &p.a, &p.b
 	height, width := kernel.TileSize()
@@ -96,8 +101,14 @@ func (p *product) strip(t *par.Team, top, bottom, left, right int) {
 			panel, step = packed, width
 		}
 	}
-	for i := top; i < bottom; i += height {
-		rows := min(height, bottom-i)
+	// Rows [first, end) meet no zeros of a triangle, and go to the kernel together.
+	first, end := fullRows(c.Shape, top, bottom, left, right)
+	first, end = fullRows(a.Shape, first, end, front, back)
+	for i, rows := top, 0; i < bottom; i += rows {
+		rows = min(height, bottom-i)
+		if i+height > first && end-i > height {
+			rows = min((end-i+height-1)&^(height-1), bottom-i)
+		}
 		from, to := clip(c.Shape, left, right, i, i+rows)
 		lo, hi := clip(a.Shape, front, back, i, i+rows)
 		if lo < hi {

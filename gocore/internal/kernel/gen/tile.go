@@ -6,16 +6,25 @@ func init() {
 	define("tile", "func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64)", tile)
 }
 
-// tile branches to a body that holds exactly m rows of n columns in registers.
+// tile branches to a body that holds exactly n columns in registers. It goes down the
+// rows a whole tile at a time, and then branches to a body for those that are left.
 func tile(v isa) {
-	m, n := integer("m"), integer("n")
+	m, n, a, c := integer("m"), integer("n"), pointer("a"), pointer("c")
 	for vectors := tileVectors; vectors >= 1; vectors-- {
 		narrower := newLabel()
 		target.jumpIf(n, atMost, imm((vectors-1)*v.width), narrower)
 		byRows := func(last mask) {
-			for rows := v.tileRows; rows >= 1; rows-- {
-				when(m, imm(rows), func() { v.tileBody(rows, vectors, last) })
+			drain(m, v.tileRows, func() {
+				v.tileBody(c, a, v.tileRows, vectors, last)
+				advance(scaled("aRowStep", 8*v.tileRows), a)
+			})
+			for rows := v.tileRows - 1; rows >= 1; rows-- {
+				when(m, imm(rows), func() {
+					v.tileBody(c, a, rows, vectors, last)
+					leave()
+				})
 			}
+			leave()
 		}
 		if v.slowMasks {
 			when(n, imm(vectors*v.width), func() { byRows(mask{}) })
@@ -26,32 +35,30 @@ func tile(v isa) {
 	leave()
 }
 
-func (v isa) tileBody(rows, vectors int, last mask) {
+// tileBody computes some rows, and moves c past them.
+func (v isa) tileBody(c, firstA gpr, rows, vectors int, last mask) {
 	masks := make([]mask, vectors)
 	masks[vectors-1] = last
 	acc := make([][]vec, rows)
 	for r := range acc {
-		for range vectors {
-			acc[r] = append(acc[r], v.zero())
-		}
+		acc[r] = v.zeros(vectors)
 	}
 
 	if rows == v.tileRows { // in a large product, C comes from memory
-		c, cStep := pointer("c"), scaled("cStep", 8)
+		row, cStep := copyOf(c), scaled("cStep", 8)
 		for range rows {
-			for offset := 0; offset <= vectors*v.bytes(); offset += laneBytes {
-				target.prefetch(at(c, min(offset, vectors*v.bytes()-8)))
+			for offset := 0; offset < vectors*v.bytes()+laneBytes; offset += laneBytes {
+				target.prefetch(at(row, min(offset, vectors*v.bytes()-8)))
 			}
-			advance(cStep, c)
+			advance(cStep, row)
 		}
 	}
 
-	a, b, k := pointer("a"), pointer("b"), integer("k")
-	down, across, bStep := scaled("aRowStep", 8), scaled("aColStep", 8), scaled("bStep", 8)
-	down3 := addressOf(indexed(down, down, 2))
+	a, b, k := copyOf(firstA), pointer("b"), integer("k")
+	down, across, bStep := stridedBy(scaled("aRowStep", 8)), scaled("aColStep", 8), scaled("bStep", 8)
 	bases := []gpr{a}
 	if rows > 4 {
-		bases = append(bases, addressOf(indexed(a, down, 4)))
+		bases = append(bases, addressOf(indexed(a, down.step, 4)))
 	}
 	drain(k, 1, func() {
 		row := make([]vec, vectors)
@@ -59,8 +66,7 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 			row[j] = v.loadMasked(at(b, j*v.bytes()), masks[j])
 		}
 		for r := range rows {
-			base := bases[r/4]
-			x := v.broadcast([]mem{at(base, 0), indexed(base, down, 1), indexed(base, down, 2), indexed(base, down3, 1)}[r%4])
+			x := v.broadcast(down.at(bases[r/4], r%4))
 			for j := range vectors {
 				addProduct(acc[r][j], x, row[j])
 			}
@@ -69,8 +75,7 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 		advance(bStep, b)
 	})
 
-	c, cStep := pointer("c"), scaled("cStep", 8)
-	alpha := v.broadcast(address("alpha"))
+	cStep, alpha, written := scaled("cStep", 8), v.broadcast(address("alpha")), newLabel()
 	write := func(finish func(x vec, place op, k mask)) {
 		for r := range rows {
 			for j := range vectors {
@@ -80,9 +85,12 @@ func (v isa) tileBody(rows, vectors int, last mask) {
 			}
 			advance(cStep, c)
 		}
-		leave()
 	}
-	when(copyOf(address("beta")), imm(0), func() { write(func(vec, op, mask) {}) })
+	when(copyOf(address("beta")), imm(0), func() {
+		write(func(vec, op, mask) {})
+		target.jump(written)
+	})
 	beta := v.broadcast(address("beta"))
 	write(func(x vec, place op, k mask) { addProduct(x, beta, v.loadMasked(place, k)) })
+	target.label(written)
 }
