@@ -91,7 +91,7 @@ class Aligner:
         self.labels = labels  # of the first argument whose labels are not default ones
         self.source = source  # the name of that argument
         self.frame: Any = None  # the frame whose columns are those of the result
-        self._numbered = False  # whether an argument had default labels
+        self.default_labels: Labels | None = None  # if an argument had such
         self._warned: set[str] = set()
 
     def order(self, labels: Labels, name: str) -> list[int] | None:
@@ -99,10 +99,10 @@ class Aligner:
         if labels == self.labels:
             return None
         if _is_default(labels):
-            self._numbered = True
+            self.default_labels = tuple(range(len(labels)))
             return None
         if self.labels is None:
-            positions = _permutation(labels, tuple(range(len(labels)))) if self._numbered else None
+            positions = _permutation(labels, self.default_labels or ())
             if positions is None:
                 self.labels, self.source = labels, name
             return positions

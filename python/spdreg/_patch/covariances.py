@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -43,11 +45,23 @@ def _scm(X: Any, assume_centered: Any = False, weights: Any = None, **others: An
     return covs if shares is None else typed(covs, X, shares)
 
 
+@functools.cache
+def _single(estimator: str, centred: bool) -> Any:
+    """Return the dtype of an estimate from float32, which differs among scikit-learn's releases."""
+    if estimator == "schafer":
+        return np.float32
+    peer = importlib.import_module("sklearn.covariance")
+    function = peer.oas if estimator == "oas" else peer.ledoit_wolf
+    return function(np.tri(3, 2, dtype=np.float32), assume_centered=centred)[0].dtype
+
+
 def _shrunk(estimator: str, *known: str) -> Callable[..., Any]:
     def answer(X: Any, **options: Any) -> Any:
         if unknown := options.keys() - known:
             raise Unsupported(f"the options {', '.join(unknown)}")
-        return typed(_estimate(X, estimator, options.get("assume_centered", False)), X)
+        centred = bool(options.get("assume_centered"))
+        covs = _estimate(X, estimator, centred)
+        return covs if X.dtype == covs.dtype else typed(covs, X, _single(estimator, centred))
 
     return answer
 

@@ -13,8 +13,9 @@ from .._arrays import Array, as_matrices, real_view
 from .._errors import bad_input
 from .._labels import Axes, labelled
 from ..gauge import Gauge
+from ._constants import Constant, constant, with_labels
 from ._matrix import Matrix, as_argument, rows, square
-from ._node import Constant, checked, constant, finite, make
+from ._node import checked, finite, make
 from ._scalar import Expression, is_number
 
 
@@ -125,10 +126,12 @@ def likelihood(
     if family == "t" and values["nu"] is None:
         raise bad_input("nu", "is missing; give Student-t's degrees of freedom")
     numbers = [finite(value, name) for name, value in values.items()]
+    data, labels = with_labels(data, "data", Axes.COLUMNS)
     samples = real_view(data, "data")
     if X._fields["op"] == "kron" and samples.shape[1:] == tuple(y._d for y in X._args):
         samples = samples.reshape(len(samples), d)
-    return _atom("likelihood", X, rows(samples, "data", d), name=family, numbers=numbers)
+    given = rows(samples, "data", d)._replace(columns=labels)
+    return _atom("likelihood", X, given, name=family, numbers=numbers)
 
 
 def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
@@ -138,6 +141,7 @@ def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
     vectors vᵢ that stand for vᵢvᵢᵀ, which is never formed.
     """
     d, design = as_argument(X)._d, real_view(mats, "mats")
+    mats, labels = with_labels(mats, "mats", Axes.BOTH if design.ndim == 3 else Axes.COLUMNS)
     if design.shape[1:] not in ((d,), (d, d)) or len(design) == 0:
         raise bad_input(
             "mats", f"has shape {design.shape}; it must be (k, {d}, {d}) or (k, {d}) with k >= 1"
@@ -147,8 +151,8 @@ def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
         raise bad_input("y", f"has shape {targets.shape}; it must be ({len(design)},) like mats")
     values = rows(targets, "y", len(design))
     if design.ndim == 2:
-        return _atom("rank_one_squares", X, rows(design, "mats", d), values)
-    return _atom("least_squares", X, constant(as_matrices(design, "mats")), values)
+        return _atom("rank_one_squares", X, rows(mats, "mats", d), values)
+    return _atom("least_squares", X, constant(as_matrices(mats, "mats"), labels, labels), values)
 
 
 def _weights(weights: ArrayLike, X: Matrix) -> Constant:

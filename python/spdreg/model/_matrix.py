@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import MAX_DIM, Operand, as_count, as_matrix, epsilon_of, packed, real_view
 from .._errors import bad_input
-from ._node import ABSENT_ARGUMENT, Constant, Node, checked, constant, finite, make
+from .._frames import is_frame, row_labels
+from .._labels import Axes
+from ._constants import Constant, constant, with_labels
+from ._node import ABSENT_ARGUMENT, Node, checked, finite, make
 from ._scalar import Constraint, Expression, as_expression, is_number, reciprocal
 
 
@@ -104,17 +107,19 @@ def as_argument(X: object) -> Matrix:
 
 def square(value: ArrayLike, name: str, X: Matrix) -> Constant:
     """Convert a constant of X's shape."""
-    return constant(as_matrix(value, name, as_argument(X)._d))
+    value, labels = with_labels(value, name, Axes.BOTH)
+    return constant(as_matrix(value, name, as_argument(X)._d), labels, labels)
 
 
-def rows(value: ArrayLike, name: str, length: int) -> Constant:
-    """Convert one or more vectors of the given length."""
+def rows(value: ArrayLike, name: str, length: int, *, labelled: bool = True) -> Constant:
+    """Convert one or more vectors of the given length, whose labels may name variables."""
+    value, labels = with_labels(value, name, Axes.COLUMNS) if labelled else (value, None)
     array = real_view(value, name)
     if array.ndim not in (1, 2) or array.shape[-1] != length or array.size == 0:
         raise bad_input(
             name, f"has shape {array.shape}; it must be ({length},) or (k, {length}) with k >= 1"
         )
-    return constant(Operand(name, np.atleast_2d(packed(array)), epsilon_of(array), ()))
+    return constant(Operand(name, np.atleast_2d(packed(array)), epsilon_of(array), ()), labels)
 
 
 def inv(X: Matrix) -> Matrix:
@@ -142,6 +147,8 @@ def congruence(X: Matrix, A: ArrayLike) -> Matrix:
     increasing functions, and gives a singular matrix unless its rows are independent.
     """
     factor = rows(A, "A", as_argument(X)._d)
+    if is_frame(A):
+        factor = factor._replace(rows=row_labels(A))
     return checked(make(Matrix, "congruence", [X], factor, d=len(factor.data)))
 
 

@@ -7,15 +7,16 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _abi
-from .._arrays import Array, Operand, as_float, as_matrix, borrowed, empty, packed
+from .._arrays import Array, as_float, as_matrix, borrowed, empty, packed
 from .._call import Handler, call
 from .._errors import bad_input
+from ._constants import Constant, Ordering
 
 _VIEW = np.dtype(
     [("data", np.uintp), ("rows", "i8"), ("columns", "i8"), ("ld", "i8"), ("epsilon", "f8")],
@@ -42,20 +43,6 @@ class Evaluation(_abi.Request):
     )
 
 
-class Constant(NamedTuple):
-    """A private copy of a user's array, and the epsilon of the type that it had."""
-
-    data: Array
-    epsilon: float
-
-
-def constant(operand: Operand) -> Constant:
-    """Copy an array, so that later changes to it leave the expression alone."""
-    data = empty(operand.data.shape)
-    data[...] = operand.data
-    return Constant(data, operand.epsilon)
-
-
 def finite(value: object, name: str) -> float:
     """Convert a number that JSON can hold."""
     number = as_float(value, name)
@@ -74,6 +61,15 @@ class Flat:
     functions: list[Callables] = field(default_factory=list)
     variables: list[Node] = field(default_factory=list)  # in the order of their blocks
     parameters: list[Node] = field(default_factory=list)
+    ordering: Ordering = field(default_factory=lambda: Ordering(()))
+
+    def align(self) -> None:
+        """Bring the labelled constants into one order."""
+        self.ordering = Ordering([record["op"] for record in self.records])
+        for record in self.records:
+            for i in record.get("arrays", ()):
+                if i >= 0:
+                    self.constants[i] = self.ordering.aligned(self.constants[i], record["op"])
 
     def text(self) -> str:
         """Return the versioned JSON."""
@@ -81,7 +77,7 @@ class Flat:
 
     def views(self) -> NDArray[Any]:
         """Return a ``spdreg_array`` for each constant."""
-        return np.array([_view(*item) for item in self.constants], _VIEW)
+        return np.array([_view(item.data, item.epsilon) for item in self.constants], _VIEW)
 
     def arguments(self) -> tuple[str, Any, int]:
         """Return the first three arguments of every model call, with no parameter bound."""
@@ -109,6 +105,7 @@ class Prepared:
         self.views, self.constants, self.functions = flat.views(), flat.constants, flat.functions
         self.variables, self.parameters = flat.variables, flat.parameters
         self.composed = [r["op"] == "compose" for r in flat.records if r["op"] in _CALLING]
+        self.ordering = flat.ordering
         self.order = sum(x._d for x in self.variables)
 
     def values(self, parameters: Mapping[Any, float] | None) -> Array:
@@ -155,15 +152,15 @@ class Prepared:
                 raise bad_input(
                     name, "is not a dict; with several variables give one, keyed by variable"
                 )
-            return point
+            return cast("ArrayLike", self.ordering.point(point, name))
         if any(x not in point for x in self.variables):
             raise bad_input(name, "lacks a Variable of the model; give a matrix for each")
         if len(self.variables) == 1:
-            return point[self.variables[0]]
+            return self.join(point[self.variables[0]], name)
         joint = empty((self.order, self.order))
         joint[...] = 0
         for x, block in self._blocks(joint):
-            block[...] = as_matrix(point[x], name, x._d).data
+            block[...] = as_matrix(self.ordering.point(point[x], name), name, x._d).data
         return joint
 
     def split(self, joint: Array) -> Any:
@@ -242,6 +239,8 @@ class Node:
             place[id(node)] = len(flat.nodes)
             flat.nodes.append(node)
             flat.records.append(record)
+        if any(item.columns or item.rows for item in flat.constants):
+            flat.align()
         return flat
 
     def __repr__(self) -> str:
@@ -252,7 +251,7 @@ class Node:
     def __reduce__(self) -> tuple[Any, ...]:
         flat = self._flatten()
         kinds = [(type(node), node._d) for node in flat.nodes]
-        constants = [tuple(item) for item in flat.constants]
+        constants = [item[: 4 if item.columns or item.rows else 2] for item in flat.constants]
         # Variables and parameters are pickled on their own, so that expressions go on sharing them.
         leaves = [node for node in flat.nodes[:-1] if node._fields["op"] in _LEAVES]
         state = flat.text(), kinds, constants, flat.functions, leaves
@@ -278,8 +277,8 @@ class Node:
 ABSENT_ARGUMENT = Node()._fill({"op": ""})
 
 
-def _restored(data: Array, epsilon: float) -> Constant:
-    return Constant(packed(data), epsilon)
+def _restored(data: Array, epsilon: float, *labels: Any) -> Constant:
+    return Constant(packed(data), epsilon, *labels)
 
 
 def make(

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_matrix, empty
 from .._call import call
 from .._errors import bad_input
-from ._node import Constant, Node, Point, checked, finite, make
+from ._constants import Constant
+from ._node import Node, Point, checked, finite, make
 
 Scalar: TypeAlias = "Expression | float"
 _Item = TypeVar("_Item")

@@ -62,7 +62,8 @@ class Vector(Node):
                     "bound", f"has shape {limits.shape}; give a number, or shape {self.shape}"
                 )
             if limits.size:
-                return [self], [rows(limits, "bound", self._d)], {"d": self._d}
+                given = rows(bound, "bound", self._d, labelled=self._fields["op"] == "diag")
+                return [self], [given], {"d": self._d}
             bound = 0
         return [self], [], {"d": self._d, "numbers": [finite(bound, "bound")]}
 
