@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.linalg
 from harness import Array, Row, eeg_covariances, gram_matrices, least_steps, real_data
+from sklearn.covariance import LedoitWolf
 from statsmodels.robust.covariance import cov_tyler
 
 import spdreg
+from spdreg.estimators import OptimisticCovariance
 
 RESIDUAL = 1e-8
 Weight = Callable[[Array], Array]
@@ -127,6 +130,23 @@ def _shrink_row(covs: Array) -> Row:
     )
 
 
+def _tuned_row(work: str, x: Array, target: float, **options: str) -> Row:
+    """Compare whole fits. The estimates differ, so ours need only be the one for its own β."""
+
+    def gap(fitted: OptimisticCovariance, _: object) -> float:
+        fit = getattr(spdreg, f"optlik_{fitted.family}")
+        return float(np.abs(fitted.scatter_ - fit(x, beta=fitted.beta_)).max() / x.var())
+
+    return Row(
+        work,
+        "`LedoitWolf().fit`",
+        lambda: OptimisticCovariance(**options).fit(x),
+        lambda: LedoitWolf().fit(x),
+        target,
+        gap=gap,
+    )
+
+
 def rows() -> Iterator[Row]:
     """Yield the comparisons."""
     yield _gauss_row()
@@ -141,5 +161,10 @@ def rows() -> Iterator[Row]:
     yield _student_row(3000, 30)
     if (archive := real_data("returns_ftse100_64")) is not None:
         yield _tyler_row(archive["returns"].astype(float))
+        year = archive["returns"][-252:].astype(float)
+        yield _tuned_row("tuned Student-t, 252 FTSE rows, d=64", year, 0.03, family="t")
+    rng = np.random.default_rng(0)
+    wide = rng.standard_normal((252, 2000)) + 0.6 * rng.standard_normal((252, 1))
+    yield replace(_tuned_row("`OptimisticCovariance()`, n=252, d=2000", wide, 12), rounds=2)
     if (covs := eeg_covariances()) is not None:
         yield _shrink_row(covs)

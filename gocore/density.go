@@ -52,7 +52,8 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // fold of a cross-validation. The Gaussian is decomposed once, and other families start each
 // solve from the last. With RepairPrior, a column that is constant in x is not scored, unless
 // it varies in test and the prior is "identity" or given; and a level counts as having no estimate if it
-// leaves the null space of singular samples less than 1e-4 of the prior's variance.
+// leaves the null space of singular samples less than 1e-4 of the prior's variance. For Student-t and Tyler,
+// test rows then get 0 if they equal a row that x repeats so often that Optlik would warn.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
 		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s.internal())

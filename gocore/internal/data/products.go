@@ -17,14 +17,20 @@ func timesUpper(t *par.Team, y, z, u linalg.Mat) {
 		linalg.Gemm(t, y, 1, z, u, 0)
 		return
 	}
+	// A narrow panel is slow, so it comes first, where the triangle is shortest.
 	height, width := kernel.TileSize()
 	for top := 0; top < y.Rows; top += height {
-		for left := 0; left < d; left += width {
-			right := min(left+width, d)
-			kernel.Tile(y.Data[top*y.RowStep+left:], z.Data[top*z.RowStep:], u.Data[left:],
-				min(height, y.Rows-top), right-left, right, y.RowStep, z.RowStep, 1, u.RowStep, 1, 0)
+		to, from, rows := y.Data[top*y.RowStep:], z.Data[top*z.RowStep:], min(height, y.Rows-top)
+		for left, right := 0, firstPanel(d, width); left < d; left, right = right, min(right+width, d) {
+			kernel.Tile(to[left:], from, u.Data[left:], rows, right-left, right, y.RowStep, z.RowStep, 1, u.RowStep, 1, 0)
 		}
 	}
+}
+
+// firstPanel returns the width that leaves the other panels of d columns whole, but for a part of the last vector.
+func firstPanel(d, width int) int {
+	vector, _ := kernel.TileSize() // a tile is as high as a vector is wide
+	return min(d, ((d+vector-1)/vector*vector-1)%width+1)
 }
 
 // addGram adds the lower triangle of wideᵀ·y to sum, where y is the first columns of wide.

@@ -1,11 +1,11 @@
 package data
 
 import (
-	"cmp"
+	"bytes"
+	"hash/maphash"
 	"math"
-	"slices"
+	"unsafe"
 
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 )
 
@@ -22,28 +22,30 @@ type Repeats struct {
 	Distinct int
 }
 
+// Matches reports whether a row is the commonest one, gaps included.
+func (r Repeats) Matches(row []float64) bool { return bytes.Equal(bytesOf(row), bytesOf(r.Row)) }
+
+func bytesOf(row []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(row))), 8*len(row))
+}
+
 // Repeats looks for equal rows, of which there must be one at least.
 func (r *Rows) Repeats(t *par.Team) Repeats {
 	defer t.Release(t.Mark())
-	n, d := r.x.Rows, r.Dim()
-	probe := t.Raw(d) // rows with one product with this are equal, for all practical purposes
-	for j := range probe {
-		_, noise := math.Modf(float64(j+1) * float64(j+3) * math.Phi)
-		probe[j] = (1 + noise) / cmp.Or(r.high[j]/2-r.low[j]/2, 1)
-	}
-	counts, commonest, most := make(map[float64]int, min(n, mostInspected)), 0, 0
+	n, seed := r.x.Rows, maphash.MakeSeed()
+	counts, commonest, most := make(map[uint64]int, min(n, mostInspected)), 0, 0
 	for k := range min(n, mostInspected) {
 		i := k
 		if n > mostInspected { // evenly spread, but with no period
 			_, place := math.Modf(float64(k) * math.Phi)
 			i = int(place * float64(n))
 		}
-		key := kernel.Dot(r.x.Row(i), probe)
+		key := maphash.Bytes(seed, bytesOf(r.x.Row(i)))
 		counts[key]++
 		if counts[key] > most {
 			commonest, most = i, counts[key]
 		}
-		t.Spend(passFlops(d))
+		t.Spend(passFlops(r.Dim()))
 	}
 	found := Repeats{Row: r.x.Row(commonest)}
 	if n <= mostInspected {
@@ -53,7 +55,7 @@ func (r *Rows) Repeats(t *par.Team) Repeats {
 		return found
 	}
 	for i, share := range r.Shares(t) {
-		if slices.Equal(r.x.Row(i), found.Row) {
+		if found.Matches(r.x.Row(i)) {
 			found.Count++
 			found.Share += share
 		}

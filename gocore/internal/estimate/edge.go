@@ -20,6 +20,8 @@ const (
 	// leastRise is the multiple of the residual by which the objective must rise over a step of length one.
 	// On the way to an infimum, slope and curvature are both of the size of the residual.
 	leastRise = 30
+	// leastGap, between logarithms of eigenvalues, tells a vanishing variance from a solution that is not unique.
+	leastGap = 2
 	// decisiveResidual is small enough for that test to pass at every proper minimum.
 	decisiveResidual = 1e-10
 )
@@ -43,7 +45,12 @@ func (f *fit) atInfinity(t *par.Team, p solve.Problem, start linalg.Mat, result 
 		p.StartExtra = result.Extra
 	}
 	further, err := solve.Run(t, s, p)
-	return err != nil || (further.Info.Converged() && f.isLevel(t, p, origin, further))
+	return err != nil || f.isLevel(t, p, origin, further)
+}
+
+// uncertainty is the size of the slope that a result may be left with.
+func (f *fit) uncertainty(result solve.Result) float64 {
+	return max(result.Info.Residual, f.source.Epsilon(), decisiveResidual)
 }
 
 // isLevel reports whether the objective fails to rise where the iteration was heading. That is to shrink
@@ -54,14 +61,6 @@ func (f *fit) isLevel(t *par.Team, p solve.Problem, start spd.Point, result solv
 	if !ok {
 		return false
 	}
-	// The residual falls like the share that is left of a vanishing variance, which some pivot shows.
-	residual, travelled := max(result.Info.Residual, f.source.Epsilon(), decisiveResidual), 0.0
-	for j := range p.Dim {
-		travelled = max(travelled, 2*math.Abs(math.Log(x.L.At(j, j)/start.L.At(j, j))))
-	}
-	if travelled < -math.Log(residual)/4 {
-		return false
-	}
 	here, err := p.Step(t, solve.Iterate{Point: x, Extra: result.Extra})
 	pencil, cut := spd.NewPencil(t, start, x), 1
 	for k := 2; k < p.Dim; k++ {
@@ -69,7 +68,7 @@ func (f *fit) isLevel(t *par.Team, p solve.Problem, start spd.Point, result solv
 			cut = k
 		}
 	}
-	level := here.Objective + leastRise*residual + here.Noise + linalg.Epsilon*x.Condition(t)
+	level := here.Objective + leastRise*f.uncertainty(result) + here.Noise + linalg.Epsilon*x.Condition(t)
 	fallsShort := func(lo, hi int, shift float64) bool {
 		if lo == hi || (hi-lo == p.Dim && f.traits.ScaleFree()) {
 			return false
@@ -83,6 +82,9 @@ func (f *fit) isLevel(t *par.Team, p solve.Problem, start spd.Point, result solv
 		}
 		there, err := p.Step(t, solve.Iterate{Point: beyond, Extra: result.Extra})
 		return err == nil && !math.IsNaN(there.Residual) && there.Objective < level
+	}
+	if cut < p.Dim && pencil.Logs[cut]-pencil.Logs[cut-1] < leastGap {
+		cut = p.Dim
 	}
 	return err == nil && (fallsShort(0, cut, -1) || fallsShort(cut, p.Dim, 1) || fallsShort(0, p.Dim, -1))
 }

@@ -159,7 +159,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		}
 		return failed, nil
 	}
-	logDet, condition := at.LogDet(), pivotCondition(at.Point)
+	logDet, condition := at.LogDet(), solve.PivotCondition(at.Point)
 	step := solve.Step{Objective: m.Rho + logDet + f.logUnits() + at.value}
 	step.Noise = 16 * linalg.Epsilon * (math.Abs(m.Rho) + math.Abs(logDet))
 	if !f.rule.Ball {
@@ -177,7 +177,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 			step.Residual = math.Hypot(step.Residual, 2*floats.Norm(drift, 2))
 		}
 		// A huge β magnifies the rounding of the iterate itself.
-		step.Floor = condition < 1e8 && step.Residual < 2*linalg.Epsilon*f.rule.Level*condition
+		step.Floor = condition < ampleCondition && step.Residual < 2*linalg.Epsilon*f.rule.Level*condition
 	}
 	if f.joint {
 		recenter(t, scatter, drift, m.Weight)
@@ -197,7 +197,8 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, scatter linalg.Mat) bool {
 	var target linalg.Mat // Next, whitened
 	// From far above the solution, where the scatter's diagonal is at least ½, the first form cancels.
-	if f.byCholesky() && (f.rule.Absent() || floats.Min(covariance.Diagonal(t, scatter)) > 1e-6) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
+	const farAbove = 1e-6
+	if f.byCholesky() && (f.rule.Absent() || floats.Min(covariance.Diagonal(t, scatter)) > farAbove) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
 		half := f.rule.Level / 2
 		target = linalg.Sum(t, 1/(1+half), scatter, -1/(1+half), at.gradient)
 		linalg.AddDiagonal(target, half/(1+half))

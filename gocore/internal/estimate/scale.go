@@ -3,7 +3,6 @@ package estimate
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -167,7 +166,7 @@ func (f *fit) typicalFactor(t *par.Team) (float64, error) {
 	repeats, shares, medians := rows.Repeats(t), rows.Shares(t), t.Floats(d+1)
 	skips, kept := distorts(repeats, f.traits, d) && repeats.Count < len(shares), 0
 	for i, q := range distances.Squares {
-		if !(q > 0) || (skips && slices.Equal(rows.Mat().Row(i), repeats.Row)) {
+		if !(q > 0) || (skips && repeats.Matches(rows.Mat().Row(i))) {
 			continue
 		}
 		k := d

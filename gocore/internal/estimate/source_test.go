@@ -89,18 +89,3 @@ func TestAFailingSourceEndsTheSolve(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
-
-func BenchmarkTyler(b *testing.B) {
-	x := testkit.Normal(testkit.Rand(5), 1000, 64)
-	for b.Loop() {
-		testkit.Run(b, func(team *par.Team) {
-			source, err := data.Load(team, x, Likelihood{}, nil, false)
-			if err == nil {
-				_, err = Tyler(team, source, TylerOptions{Location: make([]float64, 64)}, nil)
-			}
-			if err != nil {
-				b.Fatal(err)
-			}
-		})
-	}
-}

@@ -168,6 +168,10 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 		return err
 	}
 	w.rank = w.inner.rank
+	if w.joint { // the coordinates' origin is the median, from which they keep more digits than from a mean
+		floats.Add(w.inner.offset, floats.MulTo(t.Raw(r), w.inner.Center, w.inner.Scale))
+		clear(w.inner.Center)
+	}
 	aboutMedians := w.joint && w.Prior == nil && w.PriorName == "robust"
 	if err = w.inner.useGiven(t, linalg.Identity(t, r), !aboutMedians && (w.Prior == nil || w.ScalePrior)); err == nil && aboutMedians {
 		w.inner.fitPrior(t, data.Frame{Center: t.Floats(r), Scale: w.inner.Scale, Shift: w.inner.Shift}, true)

@@ -70,23 +70,28 @@ type Origin struct {
 
 // OriginAt returns the origin at a point, which it does not keep.
 func OriginAt(x spd.Point) Origin {
-	o := Origin{variances: make([]float64, x.Dim()), condition: pivotCondition(x)}
+	o := Origin{variances: make([]float64, x.Dim()), condition: PivotCondition(x)}
 	for i := range o.variances {
 		o.variances[i] = x.X.At(i, i)
 	}
 	return o
 }
 
-// Reach classes an iterate, in O(d).
-func (o Origin) Reach(x spd.Point) Reach {
-	up, down, condition := 1.0, 1.0, pivotCondition(x)
+// Growth returns the largest factor by which a variance or the condition number has changed, in O(d).
+func (o Origin) Growth(x spd.Point) float64 {
+	up, down, condition := 1.0, 1.0, PivotCondition(x)
 	for i, variance := range o.variances {
 		up = max(up, x.X.At(i, i)/variance)
 		if !o.Shrinks {
 			down = max(down, variance/x.X.At(i, i))
 		}
 	}
-	growth := max(up, down, condition/o.condition)
+	return max(up, down, condition/o.condition)
+}
+
+// Reach classes an iterate, in O(d).
+func (o Origin) Reach(x spd.Point) Reach {
+	growth, condition := o.Growth(x), PivotCondition(x)
 	for reach := Degenerate; reach > Near; reach-- {
 		if growth > reaches[reach].growth || condition > reaches[reach].condition {
 			return reach
@@ -95,8 +100,8 @@ func (o Origin) Reach(x spd.Point) Reach {
 	return Near
 }
 
-// pivotCondition is the part of the scaled condition number that the pivots show.
-func pivotCondition(p spd.Point) (sum float64) {
+// PivotCondition is the part of the scaled condition number that the pivots show.
+func PivotCondition(p spd.Point) (sum float64) {
 	for j := range p.Dim() {
 		sum += p.W.At(j, j) * p.X.At(j, j) * p.W.At(j, j)
 	}

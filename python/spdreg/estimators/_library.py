@@ -17,7 +17,7 @@ GAUSS = Family()
 _ITERATION = Options()
 # The tolerance and the iterations for each level of a path. The first pair is far finer than the
 # folds' own noise; the second leaves the rest of each solve to the next level.
-_FOLD_SOLVE, _QUICK_SOLVE = (1e-5, 200), (0.02, 10)
+_FOLD_SOLVE, _QUICK_SOLVE = (1e-5, 200), (0.1, 10)
 
 
 def estimate(problem: Problem, x: ArrayLike, options: Options = _ITERATION) -> tuple[Array, Info]:
