@@ -70,20 +70,28 @@ func goTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkag
 	})
 }
 
+func (c *call) shrinkOptions(options *C.const_fit, d, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
+	betas *C.const_double, nBetas C.int64_t,
+) gocore.ShrinkOptions {
+	fit := readFit(options)
+	o := gocore.ShrinkOptions{Penalty: penaltyOf(fit, 0), PriorName: C.GoString(fit.prior_name), Levels: []float64{}}
+	if nPriors != 0 {
+		o.Priors = c.stack("prior", priors, ldpriors, d, nPriors)
+	}
+	if nBetas != 0 {
+		o.Levels = c.vector("beta", betas, nBetas)
+	}
+	return o
+}
+
 //export goShrink
 func goShrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
 	m C.int64_t, betas *C.const_double, nBetas C.int64_t,
 	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
-		fit, covs := readFit(options), c.stack("S", s, lds, d, k)
-		o := gocore.ShrinkOptions{Penalty: penaltyOf(fit, 0), PriorName: C.GoString(fit.prior_name), Levels: []float64{}}
-		if nPriors != 0 {
-			o.Priors = c.stack("prior", priors, ldpriors, d, nPriors)
-		}
-		if nBetas != 0 {
-			o.Levels = c.vector("beta", betas, nBetas)
-		}
+		covs := c.stack("S", s, lds, d, k)
+		o := c.shrinkOptions(options, d, nPriors, priors, ldpriors, betas, nBetas)
 		return gocore.ShrinkBatch(c, c.outStack("out", out, ldout, d, k, m), covs, o)
 	})
 }

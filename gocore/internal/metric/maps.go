@@ -158,19 +158,22 @@ func (m *Metric) Untangent(t *par.Team, dst spd.Stack, name string, vectors []fl
 	}
 	count := len(vectors) / size
 	full := spd.Stack{Data: t.Raw(count * d * d), Count: count, Dim: d, Stride: d}
-	t.For(count, 4*passFlops(float64(d)), func(t *par.Team, n int) {
-		v, in := spd.Raw(full, n), vectors[n*size:]
-		for i := range d {
-			for j, x := range in[:d-i] {
-				v.Set(i+j, i, x/math.Sqrt2)
-			}
-			v.Set(i, i, in[0])
-			in = in[d-i:]
-			t.Spend(64 * float64(d))
-		}
-		linalg.Mirror(t, v)
-	})
+	t.For(count, 4*passFlops(float64(d)), func(t *par.Team, n int) { Unpack(t, spd.Raw(full, n), vectors[n*size:]) })
 	return m.Exp(t, dst, Argument{name, full}, bases, blocks, true)
+}
+
+// Unpack sets v to the symmetric matrix that the first of Tangent's features stand for.
+func Unpack(t *par.Team, v linalg.Mat, features []float64) {
+	d := v.Rows
+	for i := range d {
+		for j, x := range features[:d-i] {
+			v.Set(i+j, i, x/math.Sqrt2)
+		}
+		v.Set(i, i, features[0])
+		features = features[d-i:]
+		t.Spend(64 * float64(d))
+	}
+	linalg.Mirror(t, v)
 }
 
 // Geodesics fills dst with steps points on each pair's geodesic. shares holds their
