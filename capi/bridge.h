@@ -8,6 +8,7 @@
 typedef const char const_char;
 typedef const double const_double;
 typedef const int64_t const_int64;
+typedef const uint8_t const_uint8;
 typedef const spdreg_settings const_settings;
 
 /* Set in the child of a fork, where the Go runtime has lost its threads. */

@@ -11,20 +11,20 @@ import (
 
 //export goJointDiagonalize
 func goJointDiagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
-	out *C.double, ldout C.int64_t,
+	normalize C.int64_t, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		dst, s := c.outStack("out", out, ldout, d, sets), c.settings(d)
-		var callback gocore.UnmixingCallback
+		options := gocore.UnmixingOptions{KeepScale: normalize == 0}
 		if s.Callback != nil {
 			s.Callback = nil
-			callback = func(v *mat.Dense, r gocore.Record) error {
+			options.Callback = func(v *mat.Dense, r gocore.Record) error {
 				raw := v.RawMatrix()
 				return c.show(raw.Data, raw.Rows, raw.Stride, r)
 			}
 		}
-		return c.report(gocore.JointDiagonalizeBatch(c, dst, members, w, s, callback))
+		return c.report(gocore.JointDiagonalizeBatch(c, dst, members, w, s, options))
 	})
 }

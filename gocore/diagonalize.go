@@ -12,16 +12,21 @@ import (
 	"spdreg/gocore/internal/solve"
 )
 
-// UnmixingCallback is the Callback of [Settings] for iterates that are not symmetric.
-type UnmixingCallback func(v *mat.Dense, r Record) error
+// UnmixingOptions are those of [JointDiagonalize].
+type UnmixingOptions struct {
+	// KeepScale leaves the rows of V with the scale that Pham's sweeps give them from the start.
+	KeepScale bool
+	// Callback takes the place of that in the [Settings], as the iterates are not symmetric.
+	Callback func(v *mat.Dense, r Record) error
+}
 
 // JointDiagonalize returns the V that makes each V·Aᵢ·Vᵀ nearly diagonal: a local minimiser of Pham's
 // criterion ½·∑wᵢ·[logdet diag(V·Aᵢ·Vᵀ) − logdet(V·Aᵢ·Vᵀ)]. Its rows are scaled so that V·(∑wᵢAᵢ)·Vᵀ
 // has unit diagonal. Nil weights are equal. The settings' Start is any invertible matrix, and the
-// identity by default. callback, which may be nil, takes the place of theirs.
-func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (*mat.Dense, Info, error) {
+// identity by default.
+func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (*mat.Dense, Info, error) {
 	v, info, err := solveOne(ctx, "mats", mats, func(t *par.Team, dst Stack) (solve.Info, error) {
-		return diagonalize(t, dst, mats, weights, s, callback)
+		return diagonalize(t, dst, mats, weights, s, o)
 	})
 	if err != nil {
 		return nil, Info{}, err
@@ -31,22 +36,22 @@ func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Set
 
 // JointDiagonalizeBatch splits mats into dst.Count equal runs, and fills dst with [JointDiagonalize] of
 // each. The results are not symmetric, so read their rows from dst.Data. Weights are as in [MeanBatch].
-func JointDiagonalizeBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return diagonalize(t, dst, mats, weights, s, callback) })
+func JointDiagonalizeBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return diagonalize(t, dst, mats, weights, s, o) })
 }
 
-func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, callback UnmixingCallback) (solve.Info, error) {
+func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (solve.Info, error) {
 	if s == nil {
 		s = DefaultSettings()
 	}
 	if s.Callback != nil {
-		return solve.Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; pass an UnmixingCallback instead")
+		return solve.Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; set that of the UnmixingOptions instead")
 	}
 	own := *s
-	if callback != nil {
-		own.Callback = func(v *mat.SymDense, r Record) error { return callback(storageOf(v), r) }
+	if o.Callback != nil {
+		own.Callback = func(v *mat.SymDense, r Record) error { return o.Callback(storageOf(v), r) }
 	}
-	return metric.EachSet(t, dst.internal(), mats.internal(), weights, own.internal(), ajd.Solve)
+	return metric.EachSet(t, dst.internal(), mats.internal(), weights, own.internal(), ajd.Options{KeepScale: o.KeepScale}.Solve)
 }
 
 // storageOf returns both triangles of the memory behind a symmetric matrix.

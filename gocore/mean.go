@@ -38,8 +38,41 @@ func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 
-// Median returns the minimiser of ∑wᵢ·Distance(X, Aᵢ), for [MetricRiemann] or [MetricEuclid],
-// or a local one for [MetricLogdet]. The residual is the Riemannian length of the next step.
+// MaskedMean is [Mean] for matrices in which a row and column of NaN is a missing channel. It minimises the
+// sum of squared distances between each matrix and the mean's block of the same channels. If any is missing,
+// the metric must be [MetricRiemann] or [MetricEuclid], and each channel must be in some matrix.
+func MaskedMean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s))
+}
+
+// MaskedMeanBatch is to [MaskedMean] as [MeanBatch] is to [Mean].
+func MaskedMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
+	solver := centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s)
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
+}
+
+// powerMeans is a kind of Riemannian centre.
+func powerMeans(p float64) centre {
+	return func(_ *metric.Metric, t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
+		return metric.PowerMeans(t, dst, mats, weights, p, s)
+	}
+}
+
+// PowerMean returns the power mean of Lim and Pálfia, for −1 ≤ p ≤ 1: the harmonic mean at −1, the Karcher
+// mean at 0 and the arithmetic one at 1. The residual is ‖∑wᵢ·(X^(−½)·Aᵢ·X^(−½))ᵖ − I‖/|p|.
+func PowerMean(ctx context.Context, mats Stack, weights []float64, p float64, s *Settings) (*mat.SymDense, Info, error) {
+	return solveOne(ctx, "mats", mats, powerMeans(p).solver(mats, weights, MetricRiemann, s))
+}
+
+// PowerMeanBatch is to [PowerMean] as [MeanBatch] is to [Mean].
+func PowerMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, p float64, s *Settings) (Info, error) {
+	solver := powerMeans(p).solver(mats, weights, MetricRiemann, s)
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
+}
+
+// Median returns the minimiser of ∑wᵢ·Distance(X, Aᵢ) for [MetricRiemann], [MetricLogEuclid], [MetricWasserstein] or
+// [MetricEuclid], or a local one for [MetricLogdet]. The matrices must be definite. The residual is the
+// larger of the next step's Riemannian length and the norm of the least subgradient.
 func Median(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
 	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Medians).solver(mats, weights, m, s))
 }

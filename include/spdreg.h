@@ -238,7 +238,23 @@ SPDREG_API int32_t spdreg_mean(int64_t d, int64_t sets, int64_t k,
                                const char *metric, double *out, int64_t ldout,
                                const spdreg_settings *settings, spdreg_info *info);
 
-/* The same for the sums of distances, for "riemann", "logdet" or "euclid". */
+/* The same for matrices in which a row and column of NaN is a missing channel. If any is missing,
+ * the metric must be "riemann" or "euclid", and each channel must be in some matrix of the set. */
+SPDREG_API int32_t spdreg_masked_mean(int64_t d, int64_t sets, int64_t k,
+                                      const double *mats, int64_t ldmats,
+                                      const double *sample_weight, int64_t n_weights,
+                                      const char *metric, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* The power means of Lim and Palfia: harmonic at p = -1, Riemannian at 0 and arithmetic at 1. */
+SPDREG_API int32_t spdreg_power_mean(int64_t d, int64_t sets, int64_t k,
+                                     const double *mats, int64_t ldmats,
+                                     const double *sample_weight, int64_t n_weights,
+                                     double p, double *out, int64_t ldout,
+                                     const spdreg_settings *settings, spdreg_info *info);
+
+/* The minimisers of the weighted sums of distances between SPD matrices, for "riemann", "logdet",
+ * "logeuclid", "wasserstein" or "euclid". */
 SPDREG_API int32_t spdreg_median(int64_t d, int64_t sets, int64_t k,
                                  const double *mats, int64_t ldmats,
                                  const double *sample_weight, int64_t n_weights,
@@ -246,11 +262,13 @@ SPDREG_API int32_t spdreg_median(int64_t d, int64_t sets, int64_t k,
                                  const spdreg_settings *settings, spdreg_info *info);
 
 /* For each set, the V that makes each transpose(V) * A * V nearly diagonal, by Pham's criterion: a filter
- * in each column. Sets and weights are as in spdreg_karcher_fp. The settings' x0 is any invertible V. */
+ * in each column. Sets and weights are as in spdreg_karcher_fp. The settings' x0 is any invertible V.
+ * If normalize is not 0, the filters give the set's mean unit variances; else they keep the scale that
+ * Pham's sweeps give them. */
 SPDREG_API int32_t spdreg_joint_diagonalize(int64_t d, int64_t sets, int64_t k,
                                             const double *mats, int64_t ldmats,
                                             const double *sample_weight, int64_t n_weights,
-                                            double *out, int64_t ldout,
+                                            int64_t normalize, double *out, int64_t ldout,
                                             const spdreg_settings *settings, spdreg_info *info);
 
 /* The next six take "riemann", "logeuclid", "wasserstein" or "euclid". "logdet" shares the
@@ -359,6 +377,36 @@ SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int
                                   int64_t rank, const double *basis, int64_t ldbasis,
                                   double *out, int64_t ldout,
                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* A field is a grid of d by d matrices, with the lengths of one to three axes in shape; the last varies
+ * fastest. mask is NULL, or has a byte for each voxel that is 0 outside. A voxel outside the mask, or one
+ * that is not SPD, has weight zero, and a mean of no voxel is zero. metric is one of spdreg_mean's. The
+ * settings' callback hears of the progress: iteration is the count of results done, and x is NULL. */
+
+/* The mean around each voxel inside the mask, by Gaussian weights. sigma holds one width in voxels, or one
+ * for each axis, and the weights end at truncate times that. out has the shape of tensors. */
+SPDREG_API int32_t spdreg_field_smooth(int64_t d, int64_t axes, const int64_t *shape,
+                                       const double *tensors, int64_t ldtensors, const uint8_t *mask,
+                                       const double *sigma, int64_t n_sigma, double truncate,
+                                       const char *metric, double *out, int64_t ldout,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* The mean around each point, by multilinear weights, or zero outside the grid. coordinates holds the
+ * positions of all points along the first axis, in voxels, then those along the next. */
+SPDREG_API int32_t spdreg_field_resample(int64_t d, int64_t axes, const int64_t *shape,
+                                         const double *tensors, int64_t ldtensors, const uint8_t *mask,
+                                         int64_t points, const double *coordinates,
+                                         const char *metric, double *out, int64_t ldout,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* count 3 by 3 tensors from six numbers each, in the order of "dipy" (xx, xy, yy, xz, yz, zz),
+ * "fsl" (xx, xy, xz, yy, yz, zz) or "mrtrix" (xx, yy, zz, xy, xz, yz), and the reverse. */
+SPDREG_API int32_t spdreg_field_from_components(int64_t count, const double *six, const char *order,
+                                                double *out, int64_t ldout,
+                                                const spdreg_settings *settings, spdreg_info *info);
+SPDREG_API int32_t spdreg_field_to_components(int64_t count, const double *tensors, int64_t ldtensors,
+                                              const char *order, double *six,
+                                              const spdreg_settings *settings, spdreg_info *info);
 
 /* ==== Covariances ==== */
 

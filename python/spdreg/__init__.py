@@ -1,8 +1,8 @@
 """Estimate, average and optimise symmetric positive definite (SPD) matrices.
 
 Samples have shape (n, d). Matrices have shape (..., d, d), and leading axes broadcast.
-The submodules ``gauge``, ``model``, ``estimators``, ``plot`` and ``distributed`` load
-on first use.
+The submodules ``field``, ``gauge``, ``model``, ``estimators``, ``plot`` and ``distributed``
+load on first use.
 """
 
 from importlib import import_module as _import_module
@@ -49,6 +49,6 @@ __all__ += _geometry.__all__
 
 
 def __getattr__(name: str) -> _ModuleType:
-    if name in ("distributed", "estimators", "gauge", "model", "plot"):
+    if name in ("distributed", "estimators", "field", "gauge", "model", "plot"):
         return _import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -20,6 +20,7 @@ def joint_diagonalize(
     mats: ArrayLike,
     sample_weight: ArrayLike | None = None,
     *,
+    normalize: bool = True,
     full_output: Literal[False] = False,
     **options: Unpack[OptionKeywords],
 ) -> Array: ...
@@ -28,6 +29,7 @@ def joint_diagonalize(
     mats: ArrayLike,
     sample_weight: ArrayLike | None = None,
     *,
+    normalize: bool = True,
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
@@ -36,6 +38,7 @@ def joint_diagonalize(
     mats: ArrayLike,
     sample_weight: ArrayLike | None = None,
     *,
+    normalize: bool = True,
     x0: ArrayLike | None = None,
     tol: float = 1e-10,
     max_iter: int = 1000,
@@ -56,6 +59,9 @@ def joint_diagonalize(
         SPD matrices, combined over axis -3.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
+    normalize : bool, default True
+        Scale the rows of V so that the weighted mean of D has unit diagonal. False keeps the
+        scale that Pham's sweeps give them from ``x0``, as pyRiemann's ``ajd_pham`` does.
     x0 : array_like of shape (d, d), optional
         The first V: any invertible matrix. The identity by default.
     tol : float, default 1e-10
@@ -75,8 +81,7 @@ def joint_diagonalize(
     Returns
     -------
     V : ndarray of shape (..., d, d)
-        A filter in each row, scaled so that the weighted mean of D has unit diagonal. The
-        rows' order and signs mean nothing.
+        A filter in each row. The rows' order and signs mean nothing.
     info : Info
         Only if ``full_output`` is true.
 
@@ -86,4 +91,4 @@ def joint_diagonalize(
     SIAM J. Matrix Anal. Appl. 22, 2001.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return centre("joint_diagonalize", mats, sample_weight, options)
+    return centre("joint_diagonalize", mats, sample_weight, options, int(bool(normalize)))

@@ -5,6 +5,7 @@ from ._distances import distance, pairwise_distance
 from ._functions import expm, invsqrtm, is_spd, logm, nearest_spd, powm, sqrtm
 from ._maps import exp_map, geodesic, log_map, tangent_space, transport, untangent_space
 from ._means import mean, median
+from ._power_mean import power_mean
 from ._pyriemann import pyriemann_metric
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "median",
     "nearest_spd",
     "pairwise_distance",
+    "power_mean",
     "powm",
     "pyriemann_metric",
     "sqrtm",

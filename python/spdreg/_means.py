@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_sets, as_weights, empty, flat_operand, real_view
 from ._distances import metric_text
+from ._fit import omits_nan
 from ._labels import labelled
 from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
 
@@ -17,17 +18,17 @@ if TYPE_CHECKING:
 
 
 def centre(
-    name: str, mats: ArrayLike, sample_weight: ArrayLike | None, options: Options, *metric: str
+    name: str, mats: ArrayLike, sample_weight: ArrayLike | None, options: Options, *own: object
 ) -> Array | tuple[Array, Info]:
-    """Call one of the library's means or medians, with the metric if it takes one."""
+    """Call one of the library's means or medians, with its own arguments, such as a metric."""
     members = as_sets(mats, "mats")
     given = None if sample_weight is None else real_view(sample_weight, "sample_weight")
     numbers = as_weights(given, members.leading)
     weights = flat_operand("sample_weight", numbers, numbers.shape, getattr(given, "ndim", 1))
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d))
-    arguments = (d, math.prod(sets), k, members, weights, weights.size, *metric, out, d)
-    info = solve(name, *arguments, d=d, options=options)
+    arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
+    info = solve(name, *arguments, d=d, options=options, label=name.removeprefix("masked_"))
     return (out, info) if options.full_output else out
 
 
@@ -37,6 +38,7 @@ def mean(
     metric: str = "riemann",
     sample_weight: ArrayLike | None = None,
     *,
+    nan_policy: str = "raise",
     full_output: Literal[False] = False,
     **options: Unpack[OptionKeywords],
 ) -> Array: ...
@@ -46,6 +48,7 @@ def mean(
     metric: str = "riemann",
     sample_weight: ArrayLike | None = None,
     *,
+    nan_policy: str = "raise",
     full_output: Literal[True],
     **options: Unpack[OptionKeywords],
 ) -> tuple[Array, Info]: ...
@@ -55,6 +58,7 @@ def mean(
     metric: str = "riemann",
     sample_weight: ArrayLike | None = None,
     *,
+    nan_policy: str = "raise",
     x0: ArrayLike | None = None,
     tol: float = 1e-10,
     max_iter: int = 1000,
@@ -77,6 +81,9 @@ def mean(
         As in `distance`.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" reads a row and column of NaN as a missing channel, and compares each matrix
+        with the mean's block of the channels that it has. That takes "riemann" or "euclid".
     x0 : array_like of shape (d, d), optional
         The first iterate.
     tol : float, default 1e-10
@@ -111,7 +118,8 @@ def mean(
     barycenters in Wasserstein space", J. Math. Anal. Appl. 441, 2016.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return centre("mean", mats, sample_weight, options, metric_text(metric))
+    name = "masked_mean" if omits_nan(nan_policy) else "mean"
+    return centre(name, mats, sample_weight, options, metric_text(metric))
 
 
 @overload
@@ -156,14 +164,15 @@ def median(
     ----------
     mats : array_like of shape (..., k, d, d)
         SPD matrices, combined over axis -3.
-    metric : {"riemann", "logdet", "euclid"}, default "riemann"
+    metric : {"riemann", "logdet", "logeuclid", "wasserstein", "euclid"}, default "riemann"
         As in `distance`.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
     x0 : array_like of shape (d, d), optional
         The first iterate.
     tol : float, default 1e-10
-        The Riemannian length of the next step at which to stop.
+        The Riemannian length of the next step, and the norm of the least subgradient, at
+        which to stop.
     max_iter : int, default 1000
         After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True

@@ -193,7 +193,7 @@ def _watch(label: str, options: Options) -> Iterator[Handler]:
     callback = options.callback
     if callback is not None and not callable(callback):
         raise bad_input("callback", "is not callable; give a function of (iterate, info)")
-    bar = _progress_bar(label) if options.progress else None
+    bar = progress_bar(label) if options.progress else None
 
     def answer(step: _abi.Iterate) -> int | None:
         if bar is not None:
@@ -215,11 +215,12 @@ def _watch(label: str, options: Options) -> Iterator[Handler]:
             bar.close()
 
 
-def _progress_bar(label: str) -> Any:
+def progress_bar(label: str, **style: Any) -> Any:
+    """Return a tqdm bar."""
     try:
         from tqdm.auto import tqdm
     except ImportError as error:
         raise ImportError(
             "progress=True needs tqdm; install it, or spdreg's 'progress' extra"
         ) from error
-    return tqdm(desc=label)
+    return tqdm(desc=label, **style)

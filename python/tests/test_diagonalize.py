@@ -60,6 +60,13 @@ def test_filters_are_pyriemanns_where_it_converges(rng):
     assert_allclose(ratio / ratio.diagonal()[:, None], np.eye(6), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::spdreg.ConvergenceWarning")
+def test_the_plain_sweeps_are_pyriemanns(rng):
+    mats = random_spd(rng, 5, 8)
+    found = spdreg.joint_diagonalize(mats, normalize=False, accelerate=False, max_iter=4)
+    assert_allclose(found, ajd_pham(mats, n_iter_max=4)[0], atol=1e-10)
+
+
 def test_units_of_channels_and_matrices_change_nothing(rng):
     mats, units = mixed(rng, 5, 9, noise=0.1)[0], 10 ** rng.uniform(-50, 50, 5)
     v = spdreg.joint_diagonalize(mats)

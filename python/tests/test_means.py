@@ -11,7 +11,7 @@ from support import random_spd, riemann_gap, symmetrised
 import spdreg
 
 MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
-MEDIANS = ["riemann", "logdet", "euclid"]
+MEDIANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 CENTRES = [(spdreg.mean, m) for m in MEANS] + [(spdreg.median, m) for m in MEDIANS]
 each_centre = pytest.mark.parametrize(("centre", "metric"), CENTRES)
 
@@ -142,8 +142,8 @@ def test_refusals_and_the_iteration_limit(rng):
     for metric, name in [("thompson", "thompson"), (spdreg.gauge.KyFan(2), "KyFan")]:
         with pytest.raises(spdreg.InputError, match=f"{name}.* no mean"):
             spdreg.mean(mats, metric)
-    with pytest.raises(spdreg.InputError, match=r"wasserstein.* no median"):
-        spdreg.median(mats, "wasserstein")
+    with pytest.raises(spdreg.InputError, match=r"thompson.* no median"):
+        spdreg.median(mats, "thompson")
     for centre, metric in CENTRES:
         for weights in (np.zeros(6), -np.ones(6), np.ones(5)):
             with pytest.raises(spdreg.InputError, match="sample_weight"):

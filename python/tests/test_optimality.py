@@ -12,8 +12,7 @@ from support import random_spd, riemann_gap, symmetrised
 
 import spdreg
 
-MEDIANS = ["riemann", "logdet", "euclid"]
-MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
+MEANS = MEDIANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 
 
 def function(f, a):

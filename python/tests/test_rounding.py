@@ -153,8 +153,10 @@ def labels(mats):
 MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 WEIGHTED = {
     **{f"mean-{k}": partial(spdreg.mean, metric=k) for k in MEANS},
-    **{f"median-{k}": partial(spdreg.median, metric=k) for k in ["riemann", "logdet", "euclid"]},
+    **{f"median-{k}": partial(spdreg.median, metric=k) for k in MEANS},
     **{f"dask-{k}": partial(in_chunks, metric=k) for k in MEANS},
+    "power_mean": partial(spdreg.power_mean, p=0.5),
+    "missing": partial(spdreg.mean, nan_policy="omit"),
     "karcher_fp": spdreg.karcher_fp,
     "joint_diagonalize": spdreg.joint_diagonalize,
     "MDM": lambda mats, sample_weight: MDM().fit(mats, labels(mats), sample_weight).covmeans_,
@@ -167,7 +169,7 @@ def test_a_matrix_of_weight_zero_is_left_out_unchecked(rng, name):
     mats, weights = random_spd(rng, 3, 20), rng.uniform(0.5, 1, 20)
     bad = [0, 5, 6, 7, 8, 9, 18]
     want = WEIGHTED[name](np.delete(mats, bad, 0), sample_weight=np.delete(weights, bad))
-    mats[bad] *= np.array([0, -1, np.nan, np.inf, 1e300, 1, 1])[:, None, None]
+    mats[bad] *= np.array([0, -1, np.inf, np.nan, 1e300, 1, 1])[:, None, None]
     mats[9, 0, 1], mats[18], weights[bad] = 5, 1, 0
     assert_allclose(WEIGHTED[name](mats, sample_weight=weights), want, rtol=0, atol=1e-8)
     weights[6] = 1e-9

@@ -33,20 +33,28 @@ const (
 // solver holds the iterate V = B·W, where W whitens the matrices' average.
 type solver struct {
 	*problem
+	Options
 	b        linalg.Mat
+	scales   []float64  // what the rows of b were divided by
 	at       evaluation // of b
 	settings *solve.Settings
 	memory   *memory
 }
 
+// Options are those of a joint diagonalisation.
+type Options struct {
+	// KeepScale leaves the rows of V as the steps make them, all of which have unit diagonal.
+	KeepScale bool
+}
+
 // Solve returns V for a stack of valid shape, and weights that sum to 1. The callback of
 // the settings, which must have passed solve.Checked, finds V in its matrix's storage.
-func Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+func (o Options) Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
 	p, err := newProblem(t, mats, weights)
 	if err != nil {
 		return solve.Result{}, err
 	}
-	z := &solver{problem: p, b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s}
+	z := &solver{problem: p, Options: o, scales: t.Raw(p.dim), b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s}
 	info := solve.Info{Method: "pham"}
 	if s.Accelerate {
 		info.Method, z.memory = "pham+lbfgs", newMemory(t, p.dim)
@@ -75,7 +83,7 @@ func (z *solver) start(t *par.Team) error {
 		v = spd.Raw(given, 0)
 	}
 	linalg.Copy(t, z.b, linalg.Mul(t, v, z.average.L))
-	normalizeRows(z.b)
+	copy(z.scales, normalizeRows(t, z.b))
 	if z.evaluate(t, &z.at, z.b); math.IsNaN(z.at.objective) {
 		return fault.New(fault.Input, "x0", "is singular or not finite; give an invertible matrix, such as an earlier result")
 	}
@@ -128,11 +136,12 @@ func (z *solver) iterate(t *par.Team, info *solve.Info) error {
 
 // moveTo makes b the iterate, unless rounding has spoilt it.
 func (z *solver) moveTo(t *par.Team, b linalg.Mat) {
-	normalizeRows(b)
+	lengths := normalizeRows(t, b)
 	if z.evaluate(t, &z.at, b); math.IsNaN(z.at.objective) {
 		z.evaluate(t, &z.at, z.b)
 	} else {
 		linalg.Copy(t, z.b, b)
+		kernel.Multiply(z.scales, z.scales, lengths)
 	}
 	if z.memory != nil {
 		z.memory.forget()
@@ -149,9 +158,13 @@ func (z *solver) report(t *par.Team, record solve.Record) error {
 	return z.settings.Callback(mat.NewSymDense(z.dim, kept), record)
 }
 
-// unmixing returns V, with each row scaled to give the matrices' arithmetic mean a variance of 1.
+// unmixing returns V. Unless they keep their scale, its rows give the matrices' arithmetic mean a variance of 1.
 func (z *solver) unmixing(t *par.Team) linalg.Mat {
 	v, spread := linalg.Mul(t, z.b, z.average.W), linalg.Mul(t, z.b, z.mean)
+	if z.KeepScale {
+		linalg.ScaleRows(v, z.scales)
+		return v
+	}
 	factors := t.Raw(z.dim)
 	for a := range factors {
 		factors[a] = z.meanUnit / math.Sqrt(kernel.Dot(spread.Row(a), z.b.Row(a)))
@@ -160,9 +173,13 @@ func (z *solver) unmixing(t *par.Team) linalg.Mat {
 	return v
 }
 
-func normalizeRows(b linalg.Mat) {
-	for a := range b.Rows {
+// normalizeRows divides each row by its length, and returns those.
+func normalizeRows(t *par.Team, b linalg.Mat) []float64 {
+	lengths := t.Raw(b.Rows)
+	for a := range lengths {
 		row := b.Slice(a, a+1, 0, b.Cols)
-		linalg.Scale(row, 1/linalg.Norm(row))
+		lengths[a] = linalg.Norm(row)
+		linalg.Scale(row, 1/lengths[a])
 	}
+	return lengths
 }

@@ -42,7 +42,7 @@ func (c *chart) distance() distanceRule {
 }
 
 func (c *chart) mean() *meanRule {
-	return &meanRule{Preparation: c.Preparation, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
+	return &meanRule{Preparation: c.Preparation, chart: c, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
 		centre := evaluate(t, set, &coordinateSum{}).Sum
 		x := c.matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
 		linalg.Mirror(t, x) // the sum rounds the two triangles apart

@@ -17,7 +17,7 @@ var (
 	}
 	logdetMean = meanRule{solve: solveLogdetMean}
 	// The root of D is not geodesically convex, so many members are tried as starts.
-	logdetMedian = medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, curved: true}
+	logdetMedian = medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, medianSpace: riemannSpace}
 )
 
 func sdivGroup(t *par.Team, out []float64, a, b spd.Members) {

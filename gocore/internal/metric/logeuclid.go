@@ -18,6 +18,8 @@ var logeuclid = chart{
 	fromChart: weighing(func(entry, x, y float64) float64 { return entry * spectral.LogarithmicMean(x, y) }),
 }
 
+var logeuclidMedian = medianRule{pull: logeuclidPull, flatness: 1, tries: 1, medianSpace: logarithmSpace}
+
 // weighing returns the differential that applies Spectrum.Weigh.
 func weighing(f func(entry, x, y float64) float64) func(*par.Team, spd.Member) carrier {
 	return func(t *par.Team, at spd.Member) carrier {

@@ -13,7 +13,8 @@ import (
 // meanRule is a mean, with any parameters bound.
 type meanRule struct {
 	spd.Preparation
-	vectors bool // whether the terms take eigenvectors, though the preparation does not
+	chart   *chart // in which the mean is the arithmetic one, or nil
+	vectors bool   // whether the terms take eigenvectors, though the preparation does not
 	solve   func(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error)
 }
 

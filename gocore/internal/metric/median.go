@@ -17,7 +17,7 @@ type medianRule struct {
 	pull     func(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64)
 	flatness float64 // that curvature at a member of unit weight
 	tries    int     // how many members near the mean are tried as the start
-	curved   bool    // whether steps are whitened and follow Riemannian geodesics
+	*medianSpace
 }
 
 // Medians fills dst with the medians of dst.Count equal runs of mats.
@@ -26,7 +26,9 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 		return solve.Info{}, err
 	}
 	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
-		batch, err := spd.Prepare(t, "mats", set, m.mean.layout(set), m.distance.Preparation)
+		definite := m.distance.Preparation
+		definite.Domain = spd.AllDefinite // as an iterate may land on any member
+		batch, err := spd.Prepare(t, "mats", set, m.mean.layout(set), definite)
 		if err != nil {
 			return solve.Result{}, err
 		}
@@ -35,10 +37,7 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 			x := batch.At(heaviest).Mat(t)
 			return closedForm(t, s, x, z.objective(t, x))
 		}
-		problem := solve.Problem{Method: "weiszfeld", Dim: set.Dim, Start: z.start, Step: z.step, Valleys: solve.StraightValleys}
-		if m.median.curved {
-			problem.Valleys = solve.GeodesicValleys
-		}
+		problem := solve.Problem{Method: "weiszfeld", Dim: set.Dim, Start: z.start, Step: z.step, Valleys: m.median.valleys}
 		result, err := solve.Run(t, s, problem)
 		if err == nil && result.Info.Converged() && z.landing >= 0 {
 			z.finishOnMember(t, &result)
@@ -101,17 +100,7 @@ func (z *weiszfeld) objective(t *par.Team, x linalg.Mat) float64 {
 
 // start returns a mean, or a member near it that is clearly better.
 func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
-	set := z.set()
-	if !z.median.curved {
-		best = evaluate(t, set, &plainSum{}).Sum
-	} else if best, err = set.balancedMean(t); err != nil {
-		return best, err
-	}
-	if z.median.curved && set.Members == 2 {
-		if x, ok := set.midpoint(t, 0); ok { // all of their geodesic may be as good, and this favours neither
-			best = x.X
-		}
-	}
+	best = z.median.centre(t, z.set())
 	distances, err := z.distances(t, best)
 	if err != nil {
 		return best, err
@@ -142,7 +131,7 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		return solve.Step{}, err
 	}
 	weights := z.weights[:z.Count]
-	unit, rounding := z.lengths(t, x.Point)
+	unit, rounding := z.median.lengths(t, x.Point)
 	nearest := nearestMember(distances, weights)
 	near := clusterAround(t, weights, distances, z.distancesFrom(t, nearest), max(z.tol*unit, copyRoundings*rounding))
 	free, stiffness := z.pull(t, near.outside, x.Point)
@@ -155,15 +144,9 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	away, change := linalg.Sum(t, 1, free, -stiffness, hold.target), hold.target
 	if force := linalg.Norm(away); force > hold.grip {
 		change, z.landing = linalg.Sum(t, 1, hold.target, (1-hold.grip/force)/stiffness, away), -1
-		if z.median.curved {
-			step.Next = x.Exp(t, spd.SpectrumOf(t, change), 1)
-		} else {
-			step.Next = linalg.Sum(t, 1, x.X, 1, change)
-		}
+		step.Next = z.median.move(t, x.Point, change)
 	}
-	if !z.median.curved {
-		change = x.Whiten(t, change)
-	}
+	change = z.median.whiten(t, x.Point, change)
 	// A short step proves nothing beside a member, so the least subgradient must vanish too.
 	subgradient := max(linalg.Norm(free)-hold.grip, 0)
 	if !near.reached {
@@ -175,15 +158,6 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		step.Blur = max(step.Blur, reach*rounding*floats.Sum(near.inside))
 	}
 	return step, nil
-}
-
-// lengths returns the metric's shortest length that is 1 in the Riemannian one, and the rounding of x in it.
-func (z *weiszfeld) lengths(t *par.Team, x spd.Point) (unit, rounding float64) {
-	if z.median.curved {
-		return 1, linalg.Epsilon * x.Condition(t)
-	}
-	inverse := 1 / linalg.Norm(x.W)
-	return inverse * inverse, linalg.Epsilon * linalg.Norm(x.X)
 }
 
 func (z *weiszfeld) pull(t *par.Team, weights []float64, x spd.Point) (linalg.Mat, float64) {
@@ -227,8 +201,9 @@ func (z *weiszfeld) holdOf(t *par.Team, near cluster, nearest int, gap float64, 
 
 // noise bounds the rounding error of the objective, beyond that of its last digits.
 func (z *weiszfeld) noise(objective float64) float64 {
-	if !z.median.curved {
-		return 0
+	noise := z.median.accuracy * objective
+	if z.median.conditioned {
+		noise += linalg.Epsilon * floats.Dot(z.weights[:z.Count], z.Condition[:z.Count])
 	}
-	return spd.QuickAccuracy*objective + linalg.Epsilon*floats.Dot(z.weights[:z.Count], z.Condition[:z.Count])
+	return noise
 }

@@ -26,8 +26,8 @@ var metrics = []*Metric{
 	{"riemann", riemannDistance, &riemannMean, &riemannMedian, &riemannMaps},
 	{"logdet", logdetDistance, &logdetMean, &logdetMedian, &riemannMaps},
 	{"thompson", thompsonDistance, nil, nil, nil},
-	{"logeuclid", logeuclid.distance(), logeuclid.mean(), nil, logeuclid.maps()},
-	{"wasserstein", wassersteinDistance, &wassersteinMean, nil, &wassersteinMaps},
+	{"logeuclid", logeuclid.distance(), logeuclid.mean(), &logeuclidMedian, logeuclid.maps()},
+	{"wasserstein", wassersteinDistance, &wassersteinMean, &wassersteinMedian, &wassersteinMaps},
 	{"euclid", euclid.distance(), euclid.mean(), &euclidMedian, euclid.maps()},
 }
 

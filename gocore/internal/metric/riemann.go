@@ -12,7 +12,7 @@ import (
 // The "riemann" distance is ‖log(A^(−½)·B·A^(−½))‖.
 var (
 	riemannMean   = meanRule{Preparation: inversesOnly, vectors: true, solve: solveKarcherMean}
-	riemannMedian = medianRule{pull: riemannPull, flatness: 1, tries: 1, curved: true}
+	riemannMedian = medianRule{pull: riemannPull, flatness: 1, tries: 1, medianSpace: riemannSpace}
 	riemannMaps   = mapRule{
 		base: bothFactors, point: inversesOnly, start: bothFactors,
 		frame: spd.Preparation{Parts: bothFactors.Parts, Derive: polarRotations},

@@ -22,8 +22,9 @@ var (
 		Preparation: spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithFactors, Derive: anyFactors},
 		measure:     wassersteinGroup, flops: func(d float64) float64 { return d * d * (6*d + 600) },
 	}
-	wassersteinMean = meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter}
-	wassersteinMaps = mapRule{
+	wassersteinMean   = meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter}
+	wassersteinMedian = medianRule{pull: wassersteinPull, flatness: 1, tries: 1, medianSpace: factorSpace}
+	wassersteinMaps   = mapRule{
 		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, start: semidefiniteRoots,
 		log: eachLane(wassersteinLog), exp: eachLane(wassersteinExp), geodesic: wassersteinGeodesic,
 	}

@@ -11,7 +11,7 @@ from .. import _estimate, _geometry
 from .._arrays import empty
 from .._distances import metric_text
 from .._errors import bad_input
-from .._fit import Family, Problem
+from .._fit import Family, Problem, omits_nan
 from .._labels import labelled
 from .._solve import Options, solve
 from ._chunks import lazy_matrices, lazy_samples
@@ -40,7 +40,7 @@ def _like(namesake: _Function) -> Callable[[Callable[..., Any]], _Function]:
 
 
 @_like(_geometry.mean)
-def mean(mats: Any, metric: str, sample_weight: Any, **options: Any) -> Any:
+def mean(mats: Any, metric: str, sample_weight: Any, nan_policy: str, **options: Any) -> Any:
     """Compute `spdreg.mean` of a Dask array, in one pass over it an iteration.
 
     Parameters
@@ -51,6 +51,8 @@ def mean(mats: Any, metric: str, sample_weight: Any, **options: Any) -> Any:
         As in `spdreg.distance`.
     sample_weight : array_like or dask.array.Array of shape (k,), optional
         Non-negative weights. Equal by default.
+    nan_policy : {"raise"}
+        Missing channels need the matrices in memory.
     **options
         As in `spdreg.mean`.
 
@@ -61,6 +63,10 @@ def mean(mats: Any, metric: str, sample_weight: Any, **options: Any) -> Any:
     info : Info
         Only if ``full_output`` is true.
     """
+    if omits_nan(nan_policy):
+        raise bad_input(
+            "nan_policy", 'is "omit", which needs the matrices in memory; use spdreg.mean'
+        )
     stack = lazy_matrices(mats, "mats")
     if stack.shape[0] == 0:
         raise bad_input("mats", "is empty; give at least one matrix")

@@ -1,0 +1,90 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"unsafe"
+
+	"github.com/pkg/errors"
+
+	"spdreg/gocore"
+)
+
+// maxFieldAxes bounds the shape that is read. gocore names the true limit.
+const maxFieldAxes = 64
+
+// field is an input grid of d×d matrices, with an optional mask.
+func (c *call) field(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ld C.int64_t, mask *C.const_uint8) gocore.Field {
+	lengths := view[C.int64_t](c, "shape", unsafe.Pointer(shape), min(count("axes", axes), maxFieldAxes), read)
+	f := gocore.Field{Tensors: c.stack("tensors", tensors, ld, d, lengths...)}
+	for _, length := range lengths {
+		f.Shape = append(f.Shape, int(length))
+	}
+	if mask != nil { // any byte but 0 is inside, which a Go bool could not hold
+		flags := view[uint8](c, "mask", unsafe.Pointer(mask), f.Tensors.Count, read)
+		f.Mask = make([]bool, len(flags))
+		for i, flag := range flags {
+			f.Mask[i] = flag != 0
+		}
+	}
+	return f
+}
+
+// fieldOptions makes the settings' callback hear of the progress.
+func (c *call) fieldOptions(d C.int64_t, metric *C.const_char) gocore.FieldOptions {
+	o := gocore.FieldOptions{Metric: metricOf(metric), Settings: c.settings(d)}
+	if o.Settings.Callback != nil {
+		o.Progress = func(done int) error {
+			err := c.show(nil, 0, 0, gocore.Record{Iteration: done})
+			if errors.Is(err, gocore.ErrStop) { // half a field is no result
+				return c.proceed(C.SPDREG_STOP)
+			}
+			return err
+		}
+	}
+	return o
+}
+
+//export goFieldSmooth
+func goFieldSmooth(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
+	sigma *C.const_double, nSigma C.int64_t, truncate C.double, metric *C.const_char, out *C.double, ldout C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		f, widths := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("sigma", sigma, nSigma)
+		dst := c.outStack("out", out, ldout, d, C.int64_t(f.Tensors.Count))
+		return c.report(gocore.SmoothField(c, dst, f, widths, float64(truncate), c.fieldOptions(d, metric)))
+	})
+}
+
+//export goFieldResample
+func goFieldResample(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
+	points C.int64_t, coordinates *C.const_double, metric *C.const_char, out *C.double, ldout C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		f, at := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("coordinates", coordinates, axes, points)
+		return c.report(gocore.ResampleField(c, c.outStack("out", out, ldout, d, points), f, at, c.fieldOptions(d, metric)))
+	})
+}
+
+//export goFieldFromComponents
+func goFieldFromComponents(n C.int64_t, six *C.const_double, order *C.const_char, out *C.double, ldout C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		given := c.vector("six", six, n, 6)
+		return gocore.FromComponents(c, c.outStack("out", out, ldout, 3, n), given, text(order))
+	})
+}
+
+//export goFieldToComponents
+func goFieldToComponents(n C.int64_t, tensors *C.const_double, ldtensors C.int64_t, order *C.const_char, six *C.double,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		given := c.stack("tensors", tensors, ldtensors, 3, n)
+		return gocore.ToComponents(c, c.outVector("six", six, n, 6), given, text(order))
+	})
+}

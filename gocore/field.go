@@ -1,0 +1,65 @@
+package gocore
+
+import (
+	"context"
+
+	"spdreg/gocore/internal/field"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+)
+
+// Field is a grid of matrices, such as the diffusion tensors of an image. A voxel
+// outside the mask, or one that is not SPD, has weight zero in every mean.
+type Field struct {
+	Tensors Stack
+	Shape   []int  // the lengths of one to three axes, of which the last varies fastest
+	Mask    []bool // true inside; nil for all voxels
+}
+
+func (f Field) internal() field.Field {
+	return field.Field{Tensors: f.Tensors.internal(), Shape: f.Shape, Mask: f.Mask}
+}
+
+// FieldOptions say how the means of a field are taken.
+type FieldOptions struct {
+	Metric   Metric    // one that has a [Mean]; "" is [MetricLogEuclid]
+	Settings *Settings // of each mean that needs iterations; their Start and Callback are not used
+	// Progress, if set, is told on the calling goroutine how many results are done. An error ends the job.
+	Progress func(done int) error
+}
+
+func (o FieldOptions) internal() field.Options {
+	if o.Metric == "" {
+		o.Metric = MetricLogEuclid
+	}
+	return field.Options{Metric: string(o.Metric), Settings: o.Settings.internal(), Progress: o.Progress}
+}
+
+// SmoothField fills dst with the mean around each voxel, by Gaussian weights. sigma holds one width in
+// voxels, or one an axis, and the weights end at truncate times that. Outside the mask, or with no
+// valid voxel in reach, the result is zero. The report gives the worst of the means.
+func SmoothField(ctx context.Context, dst Stack, f Field, sigma []float64, truncate float64, o FieldOptions) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+		return field.Smooth(t, dst.internal(), f.internal(), sigma, truncate, o.internal())
+	})
+}
+
+// ResampleField fills dst with the means, by multilinear weights, at dst.Count points. coordinates holds
+// all their positions along the first axis, in voxels, then those along the next. Outside the
+// grid, or with no valid voxel around the point, the result is zero.
+func ResampleField(ctx context.Context, dst Stack, f Field, coordinates []float64, o FieldOptions) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+		return field.Resample(t, dst.internal(), f.internal(), coordinates, o.internal())
+	})
+}
+
+// FromComponents fills dst with 3×3 tensors from six numbers each, in the order of "dipy"
+// (xx, xy, yy, xz, yz, zz), "fsl" (xx, xy, xz, yy, yz, zz) or "mrtrix" (xx, yy, zz, xy, xz, yz).
+func FromComponents(ctx context.Context, dst Stack, six []float64, order string) error {
+	return par.Run(ctx, func(t *par.Team) error { return field.FromComponents(t, dst.internal(), six, order) })
+}
+
+// ToComponents reverses [FromComponents]. The tensors must be symmetric, unless they are not finite.
+func ToComponents(ctx context.Context, six []float64, tensors Stack, order string) error {
+	return par.Run(ctx, func(t *par.Team) error { return field.ToComponents(t, six, tensors.internal(), order) })
+}

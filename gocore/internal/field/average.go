@@ -1,0 +1,256 @@
+package field
+
+import (
+	"sync"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/metric"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// blockFloats is the size of the voxels that are checked and decomposed together, in the cache.
+	blockFloats = 1 << 11
+	// reportFlops is the work between two reports of the progress.
+	reportFlops = 1e10
+)
+
+// sums sets dst to the weighted sum, for result i, of the rows of a table with one row a voxel.
+type sums func(dst []float64, i int)
+
+// summer prepares the sums of a stencil. It may overwrite the table.
+type summer func(t *par.Team, table []float64, columns int) sums
+
+// job fills dst with the means of a stencil's neighbourhoods.
+type job struct {
+	*grid
+	dst      spd.Stack
+	stencil  stencil
+	metric   *metric.Metric
+	settings solve.Settings
+	sums     sums          // of the coordinates in chart, and last of the weights
+	chart    *metric.Chart // the metric's own, or one whose means are good starts, or nil
+	mirror   float64       // 1 if the coordinates are symmetric, and 0 if they are triangular
+
+	lock  sync.Mutex
+	worst solve.Info
+}
+
+func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Options) (solve.Info, error) {
+	m, err := metric.Parse(o.Metric)
+	if err == nil {
+		err = m.RequireMean()
+	}
+	if err == nil {
+		o.Settings, err = solve.Checked(o.Settings)
+	}
+	if err != nil {
+		return solve.Info{}, err
+	}
+	z := &job{grid: g, dst: dst, stencil: s, metric: m, worst: solve.Info{Method: "closed_form"}}
+	z.settings = solve.Settings{Tol: o.Settings.Tol, MaxIter: o.Settings.MaxIter, Accelerate: o.Settings.Accelerate}
+	var exact bool
+	if z.chart, exact = m.Chart(); z.chart != nil {
+		table, err := z.coordinates(t)
+		if err != nil {
+			return solve.Info{}, err
+		}
+		z.sums, z.mirror = sum(t, table, z.columns()), mirrorOf(t, z.chart)
+	}
+	block, flops := z.block(), spd.EigenFlops(dst.Dim)/4
+	if !exact {
+		block, flops = linalg.MaxWidth, flops*float64(4*s.size())
+	}
+	// Progress is told between slabs. Those are cut by the sizes alone, and give each thread several blocks.
+	slab := block * max(int(reportFlops/flops)/block, 64)
+	for first := 0; first < dst.Count; first += slab {
+		end := min(first+slab, dst.Count)
+		err := t.Try((end-first+block-1)/block, float64(block)*flops, func(t *par.Team, k int) error {
+			lo, hi := first+k*block, min(first+(k+1)*block, end)
+			if z.chart != nil {
+				z.storeFlatMeans(t, lo, hi)
+			}
+			if exact {
+				return nil
+			}
+			return z.storeSolvedMeans(t, lo, hi)
+		})
+		if err == nil && o.Progress != nil {
+			err = o.Progress(end)
+		}
+		if err != nil {
+			return solve.Info{}, err
+		}
+	}
+	return z.worst, nil
+}
+
+// mirrorOf returns the factor between the upper and the lower triangle of a chart's coordinates.
+func mirrorOf(t *par.Team, c *metric.Chart) float64 {
+	defer t.Release(t.Mark())
+	probe, _ := spd.Prepare(t, "", spd.Alone(linalg.Identity(t, 2)), linalg.LayoutFor(2), c.Preparation)
+	if probe.Group(0).Derived(t).Shape == linalg.Lower {
+		return 0
+	}
+	return 1
+}
+
+func (g *grid) block() int {
+	return max(blockFloats/(g.tensors.Dim*g.tensors.Dim)/linalg.MaxWidth, 1) * linalg.MaxWidth
+}
+
+// columns is the length of a row of the table: a lower triangle, and the voxel's weight.
+func (g *grid) columns() int { return g.tensors.Dim*(g.tensors.Dim+1)/2 + 1 }
+
+// gather returns a copy of some voxels.
+func (g *grid) gather(t *par.Team, voxels []int) spd.Stack {
+	d, from := g.tensors.Dim, g.tensors
+	s := spd.Stack{Data: t.Raw(len(voxels) * d * d), Count: len(voxels), Dim: d, Stride: d, Epsilon: from.Epsilon}
+	for k, i := range voxels {
+		if from.Stride == d {
+			copy(s.Data[k*d*d:], from.Data[i*d*d:][:d*d])
+		} else {
+			linalg.Copy(t, spd.Raw(s, k), spd.Raw(from, i))
+		}
+	}
+	return s
+}
+
+// coordinates returns the table of the valid voxels in the chart. The rows of the others are zero.
+func (z *job) coordinates(t *par.Team) ([]float64, error) {
+	count, d, columns, block := z.tensors.Count, z.tensors.Dim, z.columns(), z.block()
+	table := t.Raw(count * columns)
+	return table, t.Try((count+block-1)/block, float64(block)*spd.EigenFlops(d)/4, func(t *par.Team, k int) error {
+		lo, hi := k*block, min((k+1)*block, count)
+		clear(table[lo*columns : hi*columns])
+		voxels := make([]int, 0, blockFloats)
+		for i := lo; i < hi; i++ {
+			if z.valid[i] {
+				voxels = append(voxels, i)
+			}
+		}
+		if len(voxels) == 0 {
+			return nil
+		}
+		batch, err := spd.Prepare(t, "tensors", z.gather(t, voxels), linalg.ChooseVectorLayout(d, block), z.chart.Preparation)
+		for g := 0; err == nil && g < batch.Groups(); g++ {
+			group := batch.Group(g)
+			data := group.Derived(t).Data
+			for lane, member := range group.Indices[:group.Lanes] {
+				row := table[voxels[member]*columns:][:columns]
+				packLane(row, data[lane:], d, batch.Width)
+				row[columns-1] = 1
+			}
+		}
+		return err
+	})
+}
+
+// packLane copies the lower triangle of the first lane of squares.
+func packLane(dst, squares []float64, d, width int) {
+	e := 0
+	for i := range d {
+		for j := range i + 1 {
+			dst[e] = squares[(i*d+j)*width]
+			e++
+		}
+	}
+}
+
+// storeFlatMeans sets results [lo, hi) to the means in the chart.
+func (z *job) storeFlatMeans(t *par.Team, lo, hi int) {
+	d := z.dst.Dim
+	width := linalg.ChooseVectorLayout(d, z.block()).Width()
+	means, sum := linalg.NewSquares(t, d, width), t.Raw(z.columns())
+	var results [linalg.MaxWidth]int
+	lanes := 0
+	for i := lo; i < hi; i++ {
+		z.sums(sum, i)
+		if weight := sum[len(sum)-1]; weight >= leastWeight {
+			z.unpackLane(means.Data[lanes:], sum, 1/weight, width)
+			results[lanes] = i
+			lanes++
+		} else {
+			z.storeZero(i)
+		}
+		if lanes == width || i == hi-1 && lanes > 0 {
+			z.storeGroup(t, results[:lanes], means)
+			lanes = 0
+		}
+	}
+}
+
+// unpackLane sets the first lane of squares to the coordinates with a lower triangle, times a factor.
+func (z *job) unpackLane(squares, triangle []float64, factor float64, width int) {
+	d, e := z.dst.Dim, 0
+	for i := range d {
+		for j := range i + 1 {
+			squares[(j*d+i)*width] = z.mirror * factor * triangle[e]
+			squares[(i*d+j)*width] = factor * triangle[e]
+			e++
+		}
+	}
+}
+
+// storeGroup sets some results to the matrices with the coordinates in the first lanes.
+func (z *job) storeGroup(t *par.Team, results []int, coordinates linalg.Squares) {
+	defer t.Release(t.Mark())
+	d, width := z.dst.Dim, coordinates.Width
+	for lane := len(results); lane < width; lane++ {
+		coordinates.SetLane(t, lane, coordinates.Lane(t, 0))
+	}
+	matrices := z.chart.Matrices(t, coordinates, len(results))
+	if first := results[0]; results[len(results)-1] == first+len(results)-1 {
+		matrices.Store(t, z.dst.Slice(first, first+len(results)).Data, len(results), z.dst.Stride)
+		return
+	}
+	stored := t.Raw(width * d * d)
+	matrices.Store(t, stored, len(results), d)
+	for lane, i := range results {
+		linalg.Copy(t, spd.Raw(z.dst, i), linalg.View(stored[lane*d*d:], d, d, d))
+	}
+}
+
+func (z *job) storeZero(i int) {
+	d, stride := z.dst.Dim, z.dst.Stride
+	for r := range d {
+		clear(z.dst.Data[(i*d+r)*stride:][:d])
+	}
+}
+
+// storeSolvedMeans sets results [lo, hi) to the means that the metric's solver finds. With a chart, they hold the starts.
+func (z *job) storeSolvedMeans(t *par.Team, lo, hi int) error {
+	n := newNeighbourhood(t, z.stencil)
+	for i := lo; i < hi; i++ {
+		if !n.of(z.stencil, i) {
+			z.storeZero(i)
+			continue
+		}
+		mark, settings := t.Mark(), z.settings
+		members, result := z.gather(t, n.voxels), spd.Raw(z.dst, i)
+		if z.chart != nil && spd.InertiaOf(t, result, 0).Rank == z.dst.Dim {
+			settings.Start = result.Dense()
+		}
+		mean, err := z.metric.MeanOfStack(t, members, n.weights, &settings)
+		if err != nil {
+			return err
+		}
+		linalg.Copy(t, result, mean.X)
+		z.record(mean.Info)
+		t.Release(mark)
+	}
+	return nil
+}
+
+// record keeps the worst of the reports.
+func (z *job) record(info solve.Info) {
+	z.lock.Lock()
+	defer z.lock.Unlock()
+	if info.Method != "closed_form" {
+		z.worst.Method = info.Method
+	}
+	z.worst.Status, z.worst.Iterations = max(z.worst.Status, info.Status), max(z.worst.Iterations, info.Iterations)
+	z.worst.Residual = max(z.worst.Residual, info.Residual)
+}

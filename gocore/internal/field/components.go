@@ -1,0 +1,76 @@
+package field
+
+import (
+	"cmp"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// A diffusion tensor has these many axes and distinct entries.
+const (
+	tensorDim  = 3
+	components = 6
+)
+
+// orders holds the row and column of each component, as the programs store them.
+var orders = map[string][components][2]int{
+	"dipy":   {{0, 0}, {0, 1}, {1, 1}, {0, 2}, {1, 2}, {2, 2}},
+	"fsl":    {{0, 0}, {0, 1}, {0, 2}, {1, 1}, {1, 2}, {2, 2}},
+	"mrtrix": {{0, 0}, {1, 1}, {2, 2}, {0, 1}, {0, 2}, {1, 2}},
+}
+
+func checkComponents(six []float64, name string, tensors spd.Stack, order string) error {
+	if _, ok := orders[order]; !ok {
+		return fault.New(fault.Input, "order", `is %.40q, which is unknown; give "dipy", "fsl" or "mrtrix"`, order)
+	}
+	if err := spd.CheckShape(name, tensors); err != nil {
+		return err
+	}
+	var wrongOrder, wrongLength error
+	if tensors.Dim != tensorDim {
+		wrongOrder = fault.New(fault.Input, name, "has matrices of order %d; six components need order %d", tensors.Dim, tensorDim)
+	}
+	if len(six) != components*tensors.Count {
+		wrongLength = fault.New(fault.Input, "six", "has %d numbers; it must have %d for each of the %d tensors", len(six), components, tensors.Count)
+	}
+	return cmp.Or(wrongOrder, wrongLength)
+}
+
+// FromComponents fills dst with the tensors of six components each. It checks no value.
+func FromComponents(t *par.Team, dst spd.Stack, six []float64, order string) error {
+	if err := checkComponents(six, "dst", dst, order); err != nil {
+		return err
+	}
+	places := orders[order]
+	t.Spans(dst.Count, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			tensor := spd.Raw(dst, i)
+			for k, at := range places {
+				tensor.Set(at[0], at[1], six[i*components+k])
+				tensor.Set(at[1], at[0], six[i*components+k])
+			}
+		}
+	})
+	return nil
+}
+
+// ToComponents reverses FromComponents. It refuses a finite tensor that is not symmetric.
+func ToComponents(t *par.Team, six []float64, tensors spd.Stack, order string) error {
+	if err := checkComponents(six, "tensors", tensors, order); err != nil {
+		return err
+	}
+	places := orders[order]
+	return t.Try(tensors.Count, 500, func(t *par.Team, i int) (err error) {
+		tensor := spd.Raw(tensors, i)
+		mirrored := tensor.At(0, 1) == tensor.At(1, 0) && tensor.At(0, 2) == tensor.At(2, 0) && tensor.At(1, 2) == tensor.At(2, 1)
+		if !mirrored && spd.Finite(tensor) {
+			tensor, err = spd.Symmetric(t, "tensors", tensors, i)
+		}
+		for k, at := range places {
+			six[i*components+k] = tensor.At(at[0], at[1])
+		}
+		return err
+	})
+}

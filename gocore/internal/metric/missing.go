@@ -1,0 +1,174 @@
+package metric
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// MaskedMeans is Means for matrices in which a row and column of NaN is a missing channel.
+// The mean minimises ∑wᵢ·d²(X[oᵢ,oᵢ], Aᵢ[oᵢ,oᵢ]) over the channels oᵢ that each has.
+func (m *Metric) MaskedMeans(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
+	if err := m.RequireMean(); err != nil {
+		return solve.Info{}, err
+	}
+	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+		if !hasMissingChannel(t, set) {
+			return m.mean.ofStack(t, set, weights, s)
+		}
+		if err := m.require("mean with missing channels", func(m *Metric) bool { return maskedMeans[m.name] != nil }); err != nil {
+			return solve.Result{}, err
+		}
+		data, err := newIncomplete(t, set, weights)
+		if err != nil {
+			return solve.Result{}, err
+		}
+		return maskedMeans[m.name](t, data, s)
+	})
+}
+
+var maskedMeans = map[string]func(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error){
+	"riemann": solveMaskedKarcherMean,
+	"euclid":  entrywiseMean,
+}
+
+func hasMissingChannel(t *par.Team, mats spd.Stack) bool {
+	for i := range mats.Count {
+		if math.IsNaN(linalg.Trace(spd.Raw(mats, i))) {
+			return true
+		}
+		t.Spend(float64(100 * mats.Dim))
+	}
+	return false
+}
+
+// incomplete is a checked set of matrices that lack channels.
+type incomplete struct {
+	filled   spd.Stack // with the row and column of the identity for each missing channel
+	weights  []float64
+	patterns []pattern
+	together linalg.Mat // the weight of the matrices that have both of two channels
+}
+
+// pattern is the matrices of positive weight that have the same channels.
+type pattern struct{ channels, members []int }
+
+func newIncomplete(t *par.Team, mats spd.Stack, weights []float64) (*incomplete, error) {
+	d := mats.Dim
+	data := &incomplete{filled: mats, weights: weights, together: linalg.New(t, d, d)}
+	data.filled.Data, data.filled.Stride = t.Raw(mats.Count*d*mats.Stride), mats.Stride
+	places, key := map[string]int{}, make([]byte, d)
+	for i, w := range weights {
+		channels, err := fill(t, data.filled, mats, i)
+		if err != nil {
+			return nil, err
+		}
+		if w == 0 || len(channels) == 0 {
+			continue
+		}
+		clear(key)
+		for _, r := range channels {
+			key[r] = 1
+			for _, c := range channels {
+				data.together.Row(r)[c] += w
+			}
+		}
+		place, known := places[string(key)]
+		if !known {
+			place = len(data.patterns)
+			places[string(key)], data.patterns = place, append(data.patterns, pattern{channels: channels})
+		}
+		data.patterns[place].members = append(data.patterns[place].members, i)
+		t.Spend(float64(100 * d * d))
+	}
+	mark := t.Mark()
+	_, err := spd.Check(t, "mats", data.filled)
+	t.Release(mark)
+	if err != nil {
+		return nil, err
+	}
+	return data, data.checkCoverage(t)
+}
+
+// fill copies matrix i, with the identity's entries in its missing channels, and returns the other channels.
+func fill(t *par.Team, dst, mats spd.Stack, i int) (channels []int, err error) {
+	a, filled := spd.Raw(mats, i), spd.Raw(dst, i)
+	linalg.Copy(t, filled, a)
+	for r := range a.Rows {
+		if !math.IsNaN(a.At(r, r)) {
+			channels = append(channels, r)
+		}
+	}
+	for r := range a.Rows {
+		for c, x := range a.Row(r) {
+			missing := math.IsNaN(a.At(r, r)) || math.IsNaN(a.At(c, c))
+			if missing != math.IsNaN(x) {
+				return nil, spd.Blame(fault.Input, "mats", mats, i, "has %g at row %d, column %v, so its NaN are not whole channels; "+
+					"set the whole row and column of a missing channel to NaN", x, r, fault.Column(c))
+			}
+			if missing {
+				filled.Set(r, c, 0)
+			}
+		}
+		if math.IsNaN(a.At(r, r)) {
+			filled.Set(r, r, 1)
+		}
+	}
+	return channels, nil
+}
+
+// checkCoverage refuses a channel that no matrix has, and warns of pairs that none has together.
+func (data *incomplete) checkCoverage(t *par.Team) error {
+	var absent fault.Columns
+	for r := range data.together.Rows {
+		if data.together.At(r, r) == 0 {
+			absent = append(absent, r)
+		}
+	}
+	if len(absent) > 0 {
+		return fault.New(fault.Input, "mats", "has no matrix of positive weight with %v; drop such channels from every matrix", absent)
+	}
+	for r := range data.together.Rows {
+		if c := slices.Index(data.together.Row(r), 0); c >= 0 {
+			pairs := floats.Count(func(w float64) bool { return w == 0 }, data.together.Data) / 2
+			t.Warn("mats", -1, "has no matrix with both channel %v and channel %v, so the data do not determine their entry of the mean "+
+				"(pairs like it: %d in all); drop one of the two, or add a matrix that has both", fault.Column(r), fault.Column(c), pairs)
+			break
+		}
+	}
+	return nil
+}
+
+// entrywiseMean is the Euclidean mean: of each entry, over the matrices that have it.
+func entrywiseMean(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error) {
+	d, objective := data.filled.Dim, 0.0
+	mean := linalg.New(t, d, d)
+	eachEntry := func(f func(r, c int, weight, entry float64)) {
+		for _, p := range data.patterns {
+			for _, i := range p.members {
+				a := spd.Raw(data.filled, i)
+				for _, r := range p.channels {
+					for _, c := range p.channels {
+						f(r, c, data.weights[i], a.At(r, c)/2+a.At(c, r)/2)
+					}
+				}
+				t.Spend(float64(200 * d * d))
+			}
+		}
+	}
+	eachEntry(func(r, c int, weight, entry float64) { mean.Row(r)[c] += weight / data.together.At(r, c) * entry })
+	eachEntry(func(r, c int, weight, entry float64) {
+		objective += weight * (entry - mean.At(r, c)) * (entry - mean.At(r, c))
+	})
+	if spd.InertiaOf(t, mean, 0).Rank < d {
+		return solve.Result{}, fault.New(fault.NoSolution, "mats", `has entries whose means form no definite matrix; take the metric "riemann"`)
+	}
+	return closedForm(t, s, mean, objective)
+}

@@ -1,0 +1,221 @@
+"""Smooth and resample grids of SPD matrices, such as the diffusion tensors of an image.
+
+A voxel outside the mask, or one that is not SPD, has weight zero in every mean. So a zero
+background and failed fits need no repair, and do not leak into their neighbours.
+"""
+
+from __future__ import annotations
+
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _abi
+from ._arrays import Array, Operand, as_float, as_matrices, as_real, empty, flat_operand, real_view
+from ._call import Handler, call, new_settings
+from ._distances import metric_text
+from ._errors import bad_input
+from ._solve import progress_bar
+from ._warnings import warn
+
+__all__ = ["from_components", "resample", "smooth", "to_components"]
+
+_MAX_AXES = 3
+
+
+def smooth(
+    tensors: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    metric: str = "logeuclid",
+    truncate: float = 3.0,
+    tol: float = 1e-10,
+    progress: bool = False,
+) -> Array:
+    """Replace each voxel by the mean of its neighbours, with Gaussian weights.
+
+    The weights are those of ``scipy.ndimage.gaussian_filter`` with ``mode="constant"``, scaled
+    to sum to 1 over the valid voxels. A bad voxel inside the mask gets the mean of the others.
+
+    Parameters
+    ----------
+    tensors : array_like of shape (*grid, d, d)
+        Matrices on a grid of one to three axes.
+    sigma : float or sequence of float
+        The Gaussian's standard deviation in voxels, for all axes or for each.
+    mask : array_like of shape grid, optional
+        True or non-zero inside. All voxels by default, so that a zero background is filled
+        as far as the weights reach; ``tensors.any(axis=(-2, -1))`` keeps it zero.
+    metric : str, default "logeuclid"
+        A metric of `spdreg.mean`. "logeuclid" and "euclid" cost about the same for any
+        ``sigma``. The others take time in proportion to the voxels of a neighbourhood.
+    truncate : float, default 3.0
+        The weights end at this many standard deviations.
+    tol : float, default 1e-10
+        The residual of each mean that needs iterations, as in `spdreg.mean`.
+    progress : bool, default False
+        Show a tqdm bar.
+
+    Returns
+    -------
+    ndarray of shape (*grid, d, d)
+        Zero outside the mask, and where no valid voxel is in reach.
+
+    References
+    ----------
+    Arsigny, Fillard, Pennec and Ayache, "Log-Euclidean metrics for fast and simple calculus on
+    diffusion tensors", Magn. Reson. Med. 56, 2006.
+    """
+    given = _as_field(tensors)
+    widths = as_real(sigma, "sigma")
+    if widths.ndim > 1:
+        raise bad_input("sigma", f"has shape {widths.shape}; give one number, or one for each axis")
+    stencil = (widths, widths.size, as_float(truncate, "truncate"))
+    return _average("smooth", given, mask, stencil, given.leading, metric, tol, progress)
+
+
+def resample(
+    tensors: ArrayLike,
+    coordinates: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    metric: str = "logeuclid",
+    tol: float = 1e-10,
+    progress: bool = False,
+) -> Array:
+    """Interpolate between voxels: the mean of those around each point, with multilinear weights.
+
+    The tensors are not rotated. If the coordinates come from a transform that turns the
+    image, turn the results too.
+
+    Parameters
+    ----------
+    tensors : array_like of shape (*grid, d, d)
+        Matrices on a grid of one to three axes.
+    coordinates : array_like of shape (len(grid), ...)
+        The points' positions in voxels, as for ``scipy.ndimage.map_coordinates``.
+    mask : array_like of shape grid, optional
+        True or non-zero at the voxels to use. All by default.
+    metric : str, default "logeuclid"
+        A metric of `spdreg.mean`.
+    tol : float, default 1e-10
+        The residual of each mean that needs iterations, as in `spdreg.mean`.
+    progress : bool, default False
+        Show a tqdm bar.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+        Zero outside the grid, and where no valid voxel has a weight.
+    """
+    given = _as_field(tensors)
+    points, axes = as_real(coordinates, "coordinates"), len(given.leading)
+    if points.shape[:1] != (axes,):
+        raise bad_input(
+            "coordinates",
+            f"has shape {points.shape}; for a grid of {axes} axes give shape ({axes}, ...)",
+        )
+    stencil = (points.size // axes, flat_operand("coordinates", points, points.shape, points.ndim))
+    return _average("resample", given, mask, stencil, points.shape[1:], metric, tol, progress)
+
+
+def from_components(six: ArrayLike, order: str) -> Array:
+    """Build 3×3 tensors from the six components that an image stores.
+
+    Parameters
+    ----------
+    six : array_like of shape (..., 6)
+        The components. Their values are not checked.
+    order : {"dipy", "fsl", "mrtrix"}
+        "dipy" is xx, xy, yy, xz, yz, zz; "fsl" is xx, xy, xz, yy, yz, zz; and "mrtrix" is
+        xx, yy, zz, xy, xz, yz.
+
+    Returns
+    -------
+    ndarray of shape (..., 3, 3)
+    """
+    given = as_real(six, "six")
+    if given.shape[-1:] != (6,):
+        raise bad_input("six", f"has shape {given.shape}; give shape (..., 6)")
+    out = empty((*given.shape[:-1], 3, 3))
+    call("field_from_components", given.size // 6, given, str(order), out, 3)
+    return out
+
+
+def to_components(tensors: ArrayLike, order: str) -> Array:
+    """Return the six components of 3×3 tensors, which reverses `from_components`.
+
+    Parameters
+    ----------
+    tensors : array_like of shape (..., 3, 3)
+        Symmetric matrices. Those that are not finite pass as they are.
+    order : {"dipy", "fsl", "mrtrix"}
+        As in `from_components`.
+
+    Returns
+    -------
+    ndarray of shape (..., 6)
+    """
+    given = as_matrices(tensors, "tensors")
+    if given.dim != 3:
+        raise bad_input("tensors", f"has shape {given.data.shape}; give shape (..., 3, 3)")
+    out = empty((*given.leading, 6))
+    call("field_to_components", given.size, given, str(order), out)
+    return out
+
+
+def _as_field(tensors: ArrayLike) -> Operand:
+    given = as_matrices(tensors, "tensors")
+    if not 1 <= len(given.leading) <= _MAX_AXES:
+        raise bad_input(
+            "tensors",
+            f"has shape {given.data.shape}; give shape (*grid, d, d), with a grid of one to "
+            "three axes",
+        )
+    return given
+
+
+def _as_mask(mask: ArrayLike, grid: tuple[int, ...]) -> NDArray[np.bool_]:
+    given = real_view(mask, "mask")
+    if given.shape != grid:
+        raise bad_input("mask", f"has shape {given.shape}; give the grid's shape, {grid}")
+    if given.dtype.kind == "f" and np.isnan(given).any():
+        raise bad_input("mask", "holds NaN; give true inside and false outside, as mask > 0 does")
+    return np.ascontiguousarray(given, np.bool_)
+
+
+def _average(
+    name: str,
+    tensors: Operand,
+    mask: ArrayLike | None,
+    stencil: tuple[Any, ...],
+    shape: tuple[int, ...],
+    metric: str,
+    tol: float,
+    progress: bool,
+) -> Array:
+    """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
+    d, grid = tensors.dim, np.array(tensors.leading, np.int64)
+    inside = None if mask is None else _as_mask(mask, tensors.leading)
+    settings, out = new_settings(), empty((*shape, d, d))
+    settings.tol = as_float(tol, "tol")
+    arguments = (d, len(grid), grid, tensors, inside, *stencil, metric_text(metric), out, d)
+    if progress:
+        with closing(progress_bar(name, total=out.size // d**2, unit="voxel")) as bar:
+
+            def advance(step: _abi.Iterate) -> None:
+                bar.update(step.iteration - bar.n)
+
+            handler = Handler(_abi.Iterate, advance)
+            report = call(f"field_{name}", *arguments, settings=settings, on_iterate=handler)
+    else:
+        report = call(f"field_{name}", *arguments, settings=settings)
+    if _abi.STATUSES[report.status] == "max_iter":
+        warn(
+            f"field.{name} has not converged at every voxel: the worst residual is "
+            f'{report.residual:.2g}, and tol is {settings.tol:.2g}; raise tol, or use "logeuclid"'
+        )
+    return out

@@ -1,0 +1,156 @@
+"""Power means, and means of matrices that lack channels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.linalg import inv, norm
+from numpy.testing import assert_allclose, assert_array_equal
+from pyriemann.geometry.mean import mean_power, nanmean_riemann
+from support import random_spd, riemann_gap
+
+import spdreg
+
+
+def function(f, a):
+    values, vectors = np.linalg.eigh(a)
+    return (vectors * f(values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+
+
+def power_residual(x, mats, p, weights=None):
+    whiten = inv(np.linalg.cholesky(x))
+    powers = function(lambda v: np.expm1(p * np.log(v)) / p, whiten @ mats @ whiten.conj().T)
+    return norm(np.average(powers, 0, weights))
+
+
+@pytest.mark.parametrize("p", [-1, -0.7, -1e-3, 1e-12, 0.1, 0.5, 0.999, 1])
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_power_mean_solves_its_equation(rng, p, accelerate):
+    for d, k, cond in (1, 3, 1), (3, 20, 1e3), (8, 5, 1e5), (50, 3, 10):
+        mats, weights = random_spd(rng, d, k, cond=cond), rng.uniform(0.1, 1, k)
+        mats[1] = np.char.mod("%.12g", mats[0]).astype(float)
+        for start in None, 1e6 * random_spd(rng, d, cond=100):
+            x = spdreg.power_mean(mats, p, weights, x0=start, accelerate=accelerate)
+            assert power_residual(x, mats, p, weights) < 1e-8
+
+
+def test_power_mean_joins_the_classical_means(rng):
+    mats = random_spd(rng, 5, 7, cond=100)
+    assert riemann_gap(spdreg.power_mean(mats, 1), mats.mean(0)) < 1e-13
+    assert riemann_gap(spdreg.power_mean(mats, -1), inv(inv(mats).mean(0))) < 1e-12
+    assert_array_equal(spdreg.power_mean(mats, 0), spdreg.mean(mats))
+    for p in -0.5, 0.3:
+        assert riemann_gap(spdreg.power_mean(mats, p), mean_power(mats, p, zeta=1e-12)) < 1e-8
+    for p in 1.5, np.nan:
+        with pytest.raises(spdreg.InputError, match="from -1 to 1"):
+            spdreg.power_mean(mats, p)
+
+
+@pytest.mark.parametrize("p", [-0.5, 0.05, 0.9])
+def test_power_mean_of_numbers_far_apart_in_any_units(rng, p):
+    variances = 10 ** rng.uniform(-20, 20, (6, 3))
+    want = (variances**p).mean(0) ** (1 / p)
+    assert_allclose(spdreg.power_mean(variances[:, None] * np.eye(3), p), np.diag(want), 1e-8)
+    mats, units = random_spd(rng, 4, 2, 6), np.outer(*[[1e60, 1, 1e-60, 1e-9]] * 2)
+    found = spdreg.power_mean(mats * units, p) / units
+    assert max(power_residual(found[i], mats[i], p) for i in range(2)) < 1e-9
+
+
+def test_power_mean_of_frames_is_a_frame(rng):
+    a, b = (pd.DataFrame(m, list("xyz"), list("xyz")) for m in random_spd(rng, 3, 2))
+    pd.testing.assert_frame_equal(spdreg.power_mean([a, b.iloc[::-1, ::-1]], 1), (a + b) / 2)
+
+
+def without(mats, missing):
+    return np.where(missing[:, None] | missing[..., None], np.nan, mats)
+
+
+def masked_gradient(x, mats, weights):
+    """The norm of the Riemannian gradient of half the objective, and the objective."""
+    gradient, objective = np.zeros_like(x), 0
+    for a, w in zip(mats, weights / weights.sum(), strict=True):
+        block = np.ix_(*[~np.isnan(a.diagonal())] * 2)
+        whiten = inv(np.linalg.cholesky(x[block]))
+        log = function(np.log, whiten @ a[block] @ whiten.conj().T)
+        gradient[block] += w * whiten.conj().T @ log @ whiten
+        objective += w * norm(log) ** 2
+    factor = np.linalg.cholesky(x)
+    return norm(factor.conj().T @ gradient @ factor), objective
+
+
+@pytest.mark.parametrize(("d", "k", "share"), [(2, 9, 0.4), (5, 30, 0.3), (12, 20, 0.1)])
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_mean_with_missing_channels_is_stationary(rng, d, k, share, accelerate):
+    missing, weights = rng.random((k, d)) < share, rng.uniform(0.2, 1, k)
+    missing[0], missing[1] = False, True
+    mats = without(random_spd(rng, d, k, cond=100), missing)
+    x, info = spdreg.mean(
+        mats, "riemann", weights, nan_policy="omit", accelerate=accelerate, full_output=True
+    )
+    residual, objective = masked_gradient(x, mats, weights)
+    assert info.converged
+    assert residual < 2e-10
+    assert info.objective == pytest.approx(objective)
+    units = np.outer(*[10 ** rng.uniform(-40, 40, d)] * 2)
+    scaled = spdreg.mean(mats * units, "riemann", weights, nan_policy="omit")
+    assert riemann_gap(scaled / units, x) < 1e-7
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_missing_channels_of_eeg(eeg, rng):
+    covs, missing = eeg["covs"][:32], rng.random((32, 24)) < 0.05
+    missing[2:, 7] = True  # only two recordings have this channel
+    missing[:2] = False
+    mats, weights = without(covs, missing), np.ones(32)
+    x, info = spdreg.mean(mats, nan_policy="omit", full_output=True)
+    residual, objective = masked_gradient(x, mats, weights)
+    assert residual < 1e-9
+    assert info.n_iter < 30
+    assert objective <= masked_gradient(nanmean_riemann(mats, maxiter=20), mats, weights)[1]
+
+
+def test_complete_sets_and_the_euclidean_mean(rng):
+    sets = random_spd(rng, 4, 2, 12, cond=3)
+    for metric in "riemann", "logeuclid":
+        assert_array_equal(spdreg.mean(sets, metric, nan_policy="omit"), spdreg.mean(sets, metric))
+    sets[1] = without(sets[1], rng.random((12, 4)) < 0.2)
+    assert_allclose(spdreg.mean(sets, "euclid", nan_policy="omit"), np.nanmean(sets, 1))
+    with pytest.raises(spdreg.InputError, match=r'no mean with missing channels.*"riemann"'):
+        spdreg.mean(sets, "logeuclid", nan_policy="omit")
+
+
+def test_what_the_data_do_not_cover_is_named(rng):
+    a, names = random_spd(rng, 3), ["Fz", "Cz", "Pz"]
+
+    def mean(*missing):
+        mats = without(a, np.array(missing, bool))
+        return spdreg.mean([pd.DataFrame(m, names, names) for m in mats], nan_policy="omit")
+
+    with pytest.raises(spdreg.InputError, match=r"no matrix .* 'Cz'"):
+        mean([0, 1, 0], [1, 1, 0])
+    with pytest.warns(spdreg.DataWarning, match="both channel 'Fz' and channel 'Pz'"):
+        x = mean([0, 0, 1], [1, 0, 0])
+    assert_allclose(np.delete(x, [2, 6]), np.delete(a, [2, 6]), atol=1e-9)
+    assert spdreg.is_spd(x)
+
+
+def test_bad_matrices_are_located_in_the_whole_stack(rng):
+    mats = without(random_spd(rng, 4, 6), np.eye(6, 4, dtype=bool))
+    mats[1, 3] = mats[1, :, 3] = [0, np.nan, 0, 0]
+    with pytest.raises(spdreg.NotPositiveDefiniteError, match=r"mats\[1\].*channel 3"):
+        spdreg.mean(mats, nan_policy="omit")
+    mats[1], mats[5, 0, 2] = mats[0], np.nan
+    with pytest.raises(spdreg.InputError, match=r"mats\[5\].*whole row and column"):
+        spdreg.mean(mats, nan_policy="omit")
+    mats[5, [0, 2]] = mats[5, :, [0, 2]] = np.nan
+    assert spdreg.is_spd(spdreg.mean(mats, nan_policy="omit"))
+    with pytest.raises(spdreg.InputError, match="nan_policy"):
+        spdreg.mean(mats, nan_policy="propagate")
+
+
+def test_blocks_that_no_definite_matrix_fits_are_refused():
+    contradictory = np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]])
+    mats = without(contradictory, np.eye(3, dtype=bool))
+    for metric in "riemann", "euclid":
+        with pytest.raises(spdreg.NoSolutionError):
+            spdreg.mean(mats, metric, nan_policy="omit")
+    assert spdreg.is_spd(spdreg.mean([*mats, np.eye(3)], nan_policy="omit"))
