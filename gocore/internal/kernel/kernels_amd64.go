@@ -231,6 +231,12 @@ func pendingVectorAVX2(w []float64, down []float64, across []float64, u []float6
 func pendingVectorAVX512(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
 
 //go:noescape
+func reflectStripAVX2(z []float64, v []float64, w []float64, rows int, cols int, step int)
+
+//go:noescape
+func reflectStripAVX512(z []float64, v []float64, w []float64, rows int, cols int, step int)
+
+//go:noescape
 func reflectorTailAVX2(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
 
 //go:noescape

@@ -117,6 +117,9 @@ func pairRotateNEON(cosines, sines, upper, lower []float64, n, step int)
 func pendingVectorNEON(w, down, across, u, places, scratch []float64, first, tau float64)
 
 //go:noescape
+func reflectStripNEON(z, v, w []float64, rows, cols, step int)
+
+//go:noescape
 func reflectorTailNEON(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64
 
 //go:noescape

@@ -10350,6 +10350,290 @@ l3:
 l4:
 	RET
 
+// func reflectStripNEON(z, v, w []float64, rows, cols, step int)
+TEXT ·reflectStripNEON(SB), NOSPLIT, $0-96
+	MOVD cols+80(FP), R0
+	MOVD step+88(FP), R1
+	LSL $3, R1, R1
+	ADD R1<<1, R1, R2
+	CMP $8, R0
+	BLE l1
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
+	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
+	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
+	WORD $0x6f00e410 // movi v16.2d, #0000000000000000
+	WORD $0x6f00e411 // movi v17.2d, #0000000000000000
+	WORD $0x6f00e412 // movi v18.2d, #0000000000000000
+	WORD $0x6f00e413 // movi v19.2d, #0000000000000000
+	WORD $0x6f00e414 // movi v20.2d, #0000000000000000
+	WORD $0x6f00e415 // movi v21.2d, #0000000000000000
+	WORD $0x6f00e416 // movi v22.2d, #0000000000000000
+	WORD $0x6f00e417 // movi v23.2d, #0000000000000000
+	MOVD v_base+24(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l3
+l2:
+	FLDPQ 0(R3), (F24, F25)
+	FLDPQ 32(R3), (F26, F27)
+	FLDPQ 64(R3), (F28, F29)
+	FMOVD 0(R0), F30
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1384 // fmla v4.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13a5 // fmla v5.2d, v29.2d, v30.d[0]
+	FMOVD (R0)(R1), F30
+	WORD $0x4fde1306 // fmla v6.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1327 // fmla v7.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
+	WORD $0x4fde138a // fmla v10.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13ab // fmla v11.2d, v29.2d, v30.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F30
+	WORD $0x4fde130c // fmla v12.2d, v24.2d, v30.d[0]
+	WORD $0x4fde132d // fmla v13.2d, v25.2d, v30.d[0]
+	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
+	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1390 // fmla v16.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13b1 // fmla v17.2d, v29.2d, v30.d[0]
+	FMOVD (R0)(R2), F30
+	WORD $0x4fde1312 // fmla v18.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1333 // fmla v19.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1354 // fmla v20.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1375 // fmla v21.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1396 // fmla v22.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13b7 // fmla v23.2d, v29.2d, v30.d[0]
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l2
+l3:
+	MOVD w_base+48(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l5
+l4:
+	FLDPQ 0(R3), (F24, F25)
+	FLDPQ 32(R3), (F26, F27)
+	FLDPQ 64(R3), (F28, F29)
+	FMOVD 0(R0), F30
+	WORD $0x4fde5018 // fmls v24.2d, v0.2d, v30.d[0]
+	WORD $0x4fde5039 // fmls v25.2d, v1.2d, v30.d[0]
+	WORD $0x4fde505a // fmls v26.2d, v2.2d, v30.d[0]
+	WORD $0x4fde507b // fmls v27.2d, v3.2d, v30.d[0]
+	WORD $0x4fde509c // fmls v28.2d, v4.2d, v30.d[0]
+	WORD $0x4fde50bd // fmls v29.2d, v5.2d, v30.d[0]
+	FMOVD (R0)(R1), F30
+	WORD $0x4fde50d8 // fmls v24.2d, v6.2d, v30.d[0]
+	WORD $0x4fde50f9 // fmls v25.2d, v7.2d, v30.d[0]
+	WORD $0x4fde511a // fmls v26.2d, v8.2d, v30.d[0]
+	WORD $0x4fde513b // fmls v27.2d, v9.2d, v30.d[0]
+	WORD $0x4fde515c // fmls v28.2d, v10.2d, v30.d[0]
+	WORD $0x4fde517d // fmls v29.2d, v11.2d, v30.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F30
+	WORD $0x4fde5198 // fmls v24.2d, v12.2d, v30.d[0]
+	WORD $0x4fde51b9 // fmls v25.2d, v13.2d, v30.d[0]
+	WORD $0x4fde51da // fmls v26.2d, v14.2d, v30.d[0]
+	WORD $0x4fde51fb // fmls v27.2d, v15.2d, v30.d[0]
+	WORD $0x4fde521c // fmls v28.2d, v16.2d, v30.d[0]
+	WORD $0x4fde523d // fmls v29.2d, v17.2d, v30.d[0]
+	FMOVD (R0)(R2), F30
+	WORD $0x4fde5258 // fmls v24.2d, v18.2d, v30.d[0]
+	WORD $0x4fde5279 // fmls v25.2d, v19.2d, v30.d[0]
+	WORD $0x4fde529a // fmls v26.2d, v20.2d, v30.d[0]
+	WORD $0x4fde52bb // fmls v27.2d, v21.2d, v30.d[0]
+	WORD $0x4fde52dc // fmls v28.2d, v22.2d, v30.d[0]
+	WORD $0x4fde52fd // fmls v29.2d, v23.2d, v30.d[0]
+	FSTPQ (F24, F25), 0(R3)
+	FSTPQ (F26, F27), 32(R3)
+	FSTPQ (F28, F29), 64(R3)
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l4
+l5:
+	RET
+l1:
+	CMP $4, R0
+	BLE l6
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	WORD $0x6f00e408 // movi v8.2d, #0000000000000000
+	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
+	WORD $0x6f00e40a // movi v10.2d, #0000000000000000
+	WORD $0x6f00e40b // movi v11.2d, #0000000000000000
+	WORD $0x6f00e40c // movi v12.2d, #0000000000000000
+	WORD $0x6f00e40d // movi v13.2d, #0000000000000000
+	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
+	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
+	MOVD v_base+24(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l8
+l7:
+	FLDPQ 0(R3), (F16, F17)
+	FLDPQ 32(R3), (F18, F19)
+	FMOVD 0(R0), F20
+	WORD $0x4fd41200 // fmla v0.2d, v16.2d, v20.d[0]
+	WORD $0x4fd41221 // fmla v1.2d, v17.2d, v20.d[0]
+	WORD $0x4fd41242 // fmla v2.2d, v18.2d, v20.d[0]
+	WORD $0x4fd41263 // fmla v3.2d, v19.2d, v20.d[0]
+	FMOVD (R0)(R1), F20
+	WORD $0x4fd41204 // fmla v4.2d, v16.2d, v20.d[0]
+	WORD $0x4fd41225 // fmla v5.2d, v17.2d, v20.d[0]
+	WORD $0x4fd41246 // fmla v6.2d, v18.2d, v20.d[0]
+	WORD $0x4fd41267 // fmla v7.2d, v19.2d, v20.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F20
+	WORD $0x4fd41208 // fmla v8.2d, v16.2d, v20.d[0]
+	WORD $0x4fd41229 // fmla v9.2d, v17.2d, v20.d[0]
+	WORD $0x4fd4124a // fmla v10.2d, v18.2d, v20.d[0]
+	WORD $0x4fd4126b // fmla v11.2d, v19.2d, v20.d[0]
+	FMOVD (R0)(R2), F20
+	WORD $0x4fd4120c // fmla v12.2d, v16.2d, v20.d[0]
+	WORD $0x4fd4122d // fmla v13.2d, v17.2d, v20.d[0]
+	WORD $0x4fd4124e // fmla v14.2d, v18.2d, v20.d[0]
+	WORD $0x4fd4126f // fmla v15.2d, v19.2d, v20.d[0]
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l7
+l8:
+	MOVD w_base+48(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l10
+l9:
+	FLDPQ 0(R3), (F16, F17)
+	FLDPQ 32(R3), (F18, F19)
+	FMOVD 0(R0), F20
+	WORD $0x4fd45010 // fmls v16.2d, v0.2d, v20.d[0]
+	WORD $0x4fd45031 // fmls v17.2d, v1.2d, v20.d[0]
+	WORD $0x4fd45052 // fmls v18.2d, v2.2d, v20.d[0]
+	WORD $0x4fd45073 // fmls v19.2d, v3.2d, v20.d[0]
+	FMOVD (R0)(R1), F20
+	WORD $0x4fd45090 // fmls v16.2d, v4.2d, v20.d[0]
+	WORD $0x4fd450b1 // fmls v17.2d, v5.2d, v20.d[0]
+	WORD $0x4fd450d2 // fmls v18.2d, v6.2d, v20.d[0]
+	WORD $0x4fd450f3 // fmls v19.2d, v7.2d, v20.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F20
+	WORD $0x4fd45110 // fmls v16.2d, v8.2d, v20.d[0]
+	WORD $0x4fd45131 // fmls v17.2d, v9.2d, v20.d[0]
+	WORD $0x4fd45152 // fmls v18.2d, v10.2d, v20.d[0]
+	WORD $0x4fd45173 // fmls v19.2d, v11.2d, v20.d[0]
+	FMOVD (R0)(R2), F20
+	WORD $0x4fd45190 // fmls v16.2d, v12.2d, v20.d[0]
+	WORD $0x4fd451b1 // fmls v17.2d, v13.2d, v20.d[0]
+	WORD $0x4fd451d2 // fmls v18.2d, v14.2d, v20.d[0]
+	WORD $0x4fd451f3 // fmls v19.2d, v15.2d, v20.d[0]
+	FSTPQ (F16, F17), 0(R3)
+	FSTPQ (F18, F19), 32(R3)
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l9
+l10:
+	RET
+l6:
+	CMP $0, R0
+	BLE l11
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	WORD $0x6f00e403 // movi v3.2d, #0000000000000000
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
+	MOVD v_base+24(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l13
+l12:
+	FLDPQ 0(R3), (F8, F9)
+	FMOVD 0(R0), F10
+	WORD $0x4fca1100 // fmla v0.2d, v8.2d, v10.d[0]
+	WORD $0x4fca1121 // fmla v1.2d, v9.2d, v10.d[0]
+	FMOVD (R0)(R1), F10
+	WORD $0x4fca1102 // fmla v2.2d, v8.2d, v10.d[0]
+	WORD $0x4fca1123 // fmla v3.2d, v9.2d, v10.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F10
+	WORD $0x4fca1104 // fmla v4.2d, v8.2d, v10.d[0]
+	WORD $0x4fca1125 // fmla v5.2d, v9.2d, v10.d[0]
+	FMOVD (R0)(R2), F10
+	WORD $0x4fca1106 // fmla v6.2d, v8.2d, v10.d[0]
+	WORD $0x4fca1127 // fmla v7.2d, v9.2d, v10.d[0]
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l12
+l13:
+	MOVD w_base+48(FP), R0
+	MOVD z_base+0(FP), R3
+	MOVD rows+72(FP), R4
+	CMP $1, R4
+	BLT l15
+l14:
+	FLDPQ 0(R3), (F8, F9)
+	FMOVD 0(R0), F10
+	WORD $0x4fca5008 // fmls v8.2d, v0.2d, v10.d[0]
+	WORD $0x4fca5029 // fmls v9.2d, v1.2d, v10.d[0]
+	FMOVD (R0)(R1), F10
+	WORD $0x4fca5048 // fmls v8.2d, v2.2d, v10.d[0]
+	WORD $0x4fca5069 // fmls v9.2d, v3.2d, v10.d[0]
+	ADD R1<<1, R0, R5
+	FMOVD 0(R5), F10
+	WORD $0x4fca5088 // fmls v8.2d, v4.2d, v10.d[0]
+	WORD $0x4fca50a9 // fmls v9.2d, v5.2d, v10.d[0]
+	FMOVD (R0)(R2), F10
+	WORD $0x4fca50c8 // fmls v8.2d, v6.2d, v10.d[0]
+	WORD $0x4fca50e9 // fmls v9.2d, v7.2d, v10.d[0]
+	FSTPQ (F8, F9), 0(R3)
+	ADD $96, R3, R3
+	ADD $8, R0, R0
+	SUB $1, R4, R4
+	CMP $1, R4
+	BGE l14
+l15:
+	RET
+l11:
+	RET
+
 // func reflectorTailNEON(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64
 TEXT ·reflectorTailNEON(SB), NOSPLIT, $0-152
 	MOVD u_base+0(FP), R0
@@ -16444,6 +16728,11 @@ l1:
 	WORD $0x6f00e409 // movi v9.2d, #0000000000000000
 	MOVD R9, R10
 	AND $-64, R10, R10
+	ADD R4<<1, R10, R11
+	ADD R11<<0, R6, R12
+	PRFM 0(R12), PLDL1KEEP
+	ADD R11<<0, R7, R11
+	PRFM 0(R11), PLDL1KEEP
 	ADD R10<<0, R0, R11
 	FLDPQ 0(R11), (F10, F11)
 	ADD R10<<0, R1, R11
@@ -16503,6 +16792,43 @@ l1:
 	CMP R5, R10
 	BGE l4
 l3:
+	ADD R4<<1, R10, R11
+	ADD R11<<0, R6, R12
+	PRFM 0(R12), PLDL1KEEP
+	ADD R11<<0, R7, R11
+	PRFM 0(R11), PLDL1KEEP
+	ADD R10<<0, R0, R11
+	FLDPQ 0(R11), (F10, F11)
+	ADD R10<<0, R1, R11
+	FLDPQ 0(R11), (F12, F13)
+	ADD R10<<0, R2, R11
+	FLDPQ 0(R11), (F14, F15)
+	ADD R10<<0, R3, R11
+	FLDPQ 0(R11), (F16, F17)
+	ADD R10<<0, R6, R12
+	FLDPQ 0(R12), (F18, F19)
+	WORD $0x4fc05192 // fmls v18.2d, v12.2d, v0.d[0]
+	WORD $0x4fc051b3 // fmls v19.2d, v13.2d, v0.d[0]
+	WORD $0x4fc15152 // fmls v18.2d, v10.2d, v1.d[0]
+	WORD $0x4fc15173 // fmls v19.2d, v11.2d, v1.d[0]
+	FSTPQ (F18, F19), 0(R12)
+	WORD $0x4fc21250 // fmla v16.2d, v18.2d, v2.d[0]
+	WORD $0x4fc21271 // fmla v17.2d, v19.2d, v2.d[0]
+	WORD $0x4e6ece43 // fmla v3.2d, v18.2d, v14.2d
+	WORD $0x4e6fce64 // fmla v4.2d, v19.2d, v15.2d
+	ADD R10<<0, R7, R12
+	FLDPQ 0(R12), (F18, F19)
+	WORD $0x4fc55192 // fmls v18.2d, v12.2d, v5.d[0]
+	WORD $0x4fc551b3 // fmls v19.2d, v13.2d, v5.d[0]
+	WORD $0x4fc65152 // fmls v18.2d, v10.2d, v6.d[0]
+	WORD $0x4fc65173 // fmls v19.2d, v11.2d, v6.d[0]
+	FSTPQ (F18, F19), 0(R12)
+	WORD $0x4fc71250 // fmla v16.2d, v18.2d, v7.d[0]
+	WORD $0x4fc71271 // fmla v17.2d, v19.2d, v7.d[0]
+	WORD $0x4e6ece48 // fmla v8.2d, v18.2d, v14.2d
+	WORD $0x4e6fce69 // fmla v9.2d, v19.2d, v15.2d
+	FSTPQ (F16, F17), 0(R11)
+	ADD $32, R10, R10
 	ADD R10<<0, R0, R11
 	FLDPQ 0(R11), (F10, F11)
 	ADD R10<<0, R1, R11

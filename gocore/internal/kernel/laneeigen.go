@@ -11,7 +11,7 @@ const (
 	negligibleSquares = 0x1p-600
 	// NegligibleCoupling is an off-diagonal entry that counts as zero there, whatever its neighbours.
 	NegligibleCoupling = 0x1p-200
-	// ReflectedRows is the number of rows that LaneReflect takes.
+	// ReflectedRows is the number of rows that LaneReflect takes, and of reflectors that ReflectStrip does.
 	ReflectedRows = 4
 )
 

@@ -42,6 +42,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo, pairProductsAVX2, pairProductsAVX512}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo, pairRotateAVX2, pairRotateAVX512}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo, pendingVectorAVX2, pendingVectorAVX512}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo, reflectStripAVX2, reflectStripAVX512}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo, reflectorTailAVX2, reflectorTailAVX512}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo, rotateAVX2, rotateAVX512}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}

@@ -42,6 +42,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo, NEON: pairProductsNEON}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo, NEON: pairRotateNEON}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo, NEON: pendingVectorNEON}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo, NEON: reflectStripNEON}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo, NEON: reflectorTailNEON}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo, NEON: rotateNEON}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo, NEON: rowSquaresNEON}

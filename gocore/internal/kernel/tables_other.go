@@ -44,6 +44,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo}

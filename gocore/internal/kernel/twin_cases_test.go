@@ -246,6 +246,18 @@ var twinCases = map[string]twinCase{
 		}
 		return results
 	},
+	"reflectStrip": func(b *bench, n int) []float64 {
+		_, width := TileSize()
+		cols := n%width + 1
+		z, v, w := b.signed(n*width), b.signed(ReflectedRows*n), b.signed(ReflectedRows*n)
+		want, gap := slices.Clone(z), 0.0
+		ReflectStrip(z, v, w, n, cols, n)
+		reflectStripGo(want, v, w, n, cols, n)
+		for i := range n {
+			gap += distance(z[i*width:][:cols], want[i*width:])
+		}
+		return []float64{gap}
+	},
 	"reflectorTail": func(b *bench, size int) []float64 {
 		n := wholeLanes(size)
 		u := b.signed(n)

@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it a full
-	// batch gains little on divide and conquer.
+	// maxLoneLaneDim is the largest order at which one matrix is fastest in a lane of its own.
+	maxLoneLaneDim = 9
+	// maxLaneVectorsDim is the largest order at which lanes find eigenvectors. Beyond it they outgrow the cache.
 	maxLaneVectorsDim = 48
 	// maxSweeps bounds the QR sweeps for each eigenvalue; about two are usual.
 	maxSweeps = 30
@@ -21,16 +22,17 @@ const (
 
 // EigenWidth returns how many matrices of order d to give EigenMany at once.
 func EigenWidth(d int) int {
-	if d <= maxLaneVectorsDim {
+	if vectorsPayInLanes(d, MaxWidth) {
 		return MaxWidth
 	}
 	return 1
 }
 
 // vectorsPayInLanes reports whether count matrices of order d, at most MaxWidth, are
-// decomposed faster in lanes than one by one.
+// decomposed faster in lanes than one by one. A group costs as much as about 8d/9 matrices
+// by themselves, over the doubles in a vector.
 func vectorsPayInLanes(d, count int) bool {
-	return d <= maxLaneVectorsDim && d <= 2*kernel.Width()*count
+	return d <= min(maxLaneVectorsDim, max(maxLoneLaneDim, 9*kernel.Width()*count/8))
 }
 
 // EigenMany is Eigen for up to MaxWidth matrices of one order. Their number chooses the

@@ -12,6 +12,11 @@ const (
 	sharedReductionDim = 640
 	// reductionBand is the height of one such part.
 	reductionBand = 64
+	// maxStripFloats is the size of a strip of eigenvectors that stays in the level-1 cache.
+	// A larger one is reflected by products, which move less for each flop.
+	maxStripFloats = 6000
+	// reflectedBlock is the number of reflections in one such product.
+	reflectedBlock = 48
 )
 
 // reduction is a = Q·T·Qᵀ for a tridiagonal T, in which off[i] couples rows i−1 and i.
@@ -60,7 +65,7 @@ func tridiagonalize(t *par.Team, a Mat, keep bool) (r reduction, scale float64) 
 	if scale = normalize(t, View(m.Data, d, m.RowStep, m.RowStep)); math.IsNaN(scale) {
 		return r, scale
 	}
-	r = reduction{t.Raw(d), t.Floats(d), t.Floats(d), m.Slice(0, d, 0, d)}
+	r = reduction{t.Raw(d), t.Floats(d), t.Floats(n), m.Slice(0, d, 0, d)}
 	u, v, w, down, across, places, scratch := t.Floats(n), t.Floats(n), t.Floats(n), t.Floats(n), t.Raw(n), t.Raw(n), t.Raw(1)
 	for j := range places {
 		places[j] = float64(j)
@@ -102,16 +107,53 @@ func updateAndMultiply(t *par.Team, a, v, w, u, down, across []float64, step int
 
 // transformBack multiplies z by Qᵀ. A block of reflections with the rows V is
 // I − Vᵀ·L⁻¹·V, where L has 1/tau on its diagonal and the entries of V·Vᵀ below.
-func (r reduction) transformBack(t *par.Team, z Mat) {
-	d, block := z.Rows, 24
-	if d > 300 {
-		block = 48
+func (r *reduction) transformBack(t *par.Team, z Mat) {
+	if _, width := kernel.TileSize(); z.Rows*width <= maxStripFloats {
+		r.reflectStrips(t, z)
+	} else {
+		r.reflectBlocks(t, z)
 	}
-	for top := (d - 3) / block * block; top >= 0; top -= block {
+}
+
+// reflectStrips takes a few rows of z through all reflections, transposed in the level-1 cache.
+func (r *reduction) reflectStrips(t *par.Team, z Mat) {
+	const block = kernel.ReflectedRows
+	defer t.Release(t.Mark())
+	d, v, step := z.Rows, r.reflectors.Data, r.reflectors.RowStep
+	solved, l := t.Raw(len(v)), t.Raw(leafRows*leafRows)
+	for top := 0; top < d-2; top += block {
+		corner := top * (step + 1)
+		for i := range block {
+			for j := range i {
+				l[i*leafRows+j] = kernel.Dot(v[corner+i*step:][:d-top], v[corner+j*step:])
+			}
+			l[i*leafRows+i] = r.taus[top+i]
+		}
+		kernel.CopyRows(solved[corner:], v[corner:], block, d-top, step, step)
+		kernel.SubstituteRows(solved[corner:], l, block, d-top, step)
+	}
+	_, width := kernel.TileSize()
+	t.For((d+width-1)/width, float64(2*width*d*d), func(t *par.Team, part int) {
+		rows, count, strip := z.Data[part*width*z.RowStep:], min(width, d-part*width), t.Raw(d*width)
+		if count < width {
+			clear(strip)
+		}
+		kernel.Transpose(strip, rows, count, d, width, z.RowStep)
+		for top := (d - 3) / block * block; top >= 0; top -= block {
+			kernel.ReflectStrip(strip[top*width:], v[top*(step+1):], solved[top*(step+1):], d-top, count, step)
+		}
+		kernel.Transpose(rows, strip, d, count, z.RowStep, width)
+	})
+}
+
+// reflectBlocks applies many reflections at a time to all of z, by two products.
+func (r *reduction) reflectBlocks(t *par.Team, z Mat) {
+	d := z.Rows
+	for top := (d - 3) / reflectedBlock * reflectedBlock; top >= 0; top -= reflectedBlock {
 		mark := t.Mark()
-		v := r.reflectors.Slice(top, min(top+block, d-2), top, d)
-		columns, l := Clone(t, v.T()), Raw(t, v.Rows, v.Rows).As(Lower)
-		Gemm(t, l, 1, v, columns, 0)
+		v := r.reflectors.Slice(top, min(top+reflectedBlock, d-2), top, d)
+		columns, l := Clone(t, v.T()).As(Lower), Raw(t, v.Rows, v.Rows).As(Lower)
+		Gemm(t, l, 1, v.As(Upper), columns, 0)
 		for i, tau := range r.taus[top:][:v.Rows] {
 			l.Set(i, i, 1/tau) // infinity zeroes the row of a reflection that was not needed
 		}

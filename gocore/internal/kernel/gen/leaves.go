@@ -1,6 +1,7 @@
 package main
 
 func init() {
+	define("reflectStrip", "func(z, v, w []float64, rows, cols, step int)", reflectStrip)
 	define("symmetrizeRows", "func(dst, src, rowFactors, colFactors []float64, srcStep int) float64", symmetrizeRows)
 	define("substituteRows", "func(b, l []float64, rows, cols, step int)", substituteRows)
 	define("reflectorTail", "func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64", reflectorTail)
@@ -98,5 +99,42 @@ func pendingVector(v isa) {
 		subProduct(x, factor, indexed(u, j, 1))
 		v.store(indexed(w, j, 1), x)
 	})
+	leave()
+}
+
+// reflectStrip keeps V·Z in registers, from the pass that sums it to the one that subtracts.
+func reflectStrip(v isa) {
+	cols, down := integer("cols"), stridedBy(scaled("step", 8))
+	for vectors := tileVectors; vectors >= 1; vectors-- {
+		skipIf(cols, atMost, imm((vectors-1)*v.width), func() {
+			products := make([][]vec, reflectedRows)
+			for r := range products {
+				products[r] = v.zeros(vectors)
+			}
+			eachRow := func(factors gpr, update func(row, factor, product vec), changesRow bool) {
+				z := pointer("z")
+				drain(integer("rows"), 1, func() {
+					row := make([]vec, vectors)
+					for j := range row {
+						row[j] = v.load(at(z, j*v.bytes()))
+					}
+					for r := range products {
+						factor := v.broadcast(down.at(factors, r))
+						for j, product := range products[r] {
+							update(row[j], factor, product)
+						}
+					}
+					for j := 0; changesRow && j < vectors; j++ {
+						v.store(at(z, j*v.bytes()), row[j])
+					}
+					advance(imm(tileVectors*v.bytes()), z)
+					advance(imm(8), factors)
+				})
+			}
+			eachRow(pointer("v"), func(row, factor, product vec) { addProduct(product, factor, row) }, false)
+			eachRow(pointer("w"), func(row, factor, product vec) { subProduct(row, factor, product) }, true)
+			leave()
+		})
+	}
 	leave()
 }

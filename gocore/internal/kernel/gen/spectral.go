@@ -96,10 +96,17 @@ func updateBand(v isa) {
 			v.store(indexed(down, j, 1), sum)
 			advance(imm(v.bytes()), j)
 		}
-		for range lanes / v.width {
-			columns(false)
+		line := func(mirrored bool) {
+			ahead := addressOf(indexed(j, step, height))
+			for _, row := range rows { // the rows are too short for the processor to foresee
+				target.prefetch(indexed(row, ahead, 1))
+			}
+			for range lanes / v.width {
+				columns(mirrored)
+			}
 		}
-		while(j, end, func() { columns(true) })
+		line(false)
+		while(j, end, func() { line(true) })
 		across := pointer("across")
 		for r, row := range rows {
 			target.storeTotal(indexed(across, i, 1).plus(8*r), sums[r])
