@@ -87,7 +87,14 @@ def real_view(value: ArrayLike, name: str) -> NDArray[Any]:
         value = [frame_values(item, name) if is_frame(item) else item for item in value]
     try:
         array = np.asarray(value)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        items = value if isinstance(value, (list, tuple)) else [value]
+        if any(getattr(item, "requires_grad", False) for item in items):
+            raise bad_input(
+                name,
+                "is a tensor that requires a gradient; call spdreg.torch's function of this "
+                "name, or pass .detach() if you need no gradient",
+            ) from None
         raise bad_input(name, f"is not a rectangular array of numbers: {error}") from None
     kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
     for kind in kinds:

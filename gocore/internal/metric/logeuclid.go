@@ -13,7 +13,7 @@ var logeuclid = chart{
 		return m.Spectra(t).Function(t, spectral.Log{})
 	}},
 	matrices:  spd.Exponentials,
-	nearbyGap: logarithmGap,
+	nearbyGap: LogarithmGap,
 	toChart:   weighing(func(entry, x, y float64) float64 { return entry / spectral.LogarithmicMean(x, y) }),
 	fromChart: weighing(func(entry, x, y float64) float64 { return entry * spectral.LogarithmicMean(x, y) }),
 }
@@ -28,9 +28,9 @@ func weighing(f func(entry, x, y float64) float64) func(*par.Team, spd.Member) c
 	}
 }
 
-// logarithmGap returns log B − log A. Between the two bases of eigenvectors, that is
+// LogarithmGap returns log B − log A. Between the two bases of eigenvectors, that is
 // B−A times the divided differences of the logarithm, in which nothing cancels.
-func logarithmGap(t *par.Team, a, b spd.Member) linalg.Mat {
+func LogarithmGap(t *par.Team, a, b spd.Member) linalg.Mat {
 	left, right := b.Spectrum(t), a.Spectrum(t)
 	gap := linalg.Mul(t, linalg.Mul(t, left.Vectors, linalg.Sum(t, 1, b.Mat(t), -1, a.Mat(t))), right.Vectors.T())
 	weigh(t, gap, left.Values, right.Values, func(entry, x, y float64) float64 { return entry / spectral.LogarithmicMean(x, y) })
