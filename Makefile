@@ -50,6 +50,8 @@ $(VENV)/bin/python:
 $(VENV)/.has-%: pyproject.toml | $(VENV)/bin/python
 	$(PYTHON) -m pip install --quiet "pip>=25.1"
 	$(PYTHON) -m pip install --quiet --group $*
+	@# skfolio requires cvxpy-base, which would overwrite the files of cvxpy.
+	$(if $(filter dev lint test,$*),$(PYTHON) -m pip install --quiet --no-deps skfolio)
 	@$(PYTHON) -c "import os, sysconfig; print(os.path.abspath('python'), file=open(sysconfig.get_path('purelib') + '/spdreg.pth', 'w'))"
 	@touch $@ $(if $(filter dev,$*),$(addprefix $(VENV)/.has-,demo test lint docs release))
 

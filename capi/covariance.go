@@ -1,6 +1,7 @@
 package main
 
 // #include "bridge.h"
+// typedef const uint8_t const_uint8;
 // typedef const spdreg_runs const_runs;
 // typedef const spdreg_covariance_options const_covariance_options;
 import "C"
@@ -83,5 +84,19 @@ func goCovariance(samples *C.const_runs, estimator *C.const_char, options *C.con
 			}
 		}
 		return err
+	})
+}
+
+//export goNearestCorrelation
+func goNearestCorrelation(d, n C.int64_t, given *C.const_double, ldc C.int64_t, fixed *C.const_uint8, minEigenvalue C.double,
+	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return run(settings, info, func(c *call) error {
+		mats := c.stack("C", given, ldc, d, n)
+		var flags []bool
+		for _, flag := range optional[uint8](c, "fixed", unsafe.Pointer(fixed), read, d, d) {
+			flags = append(flags, flag != 0)
+		}
+		return c.report(gocore.NearestCorrelationBatch(c, c.outStack("out", out, ldout, d, n), mats, flags, float64(minEigenvalue), c.settings(d)))
 	})
 }

@@ -453,6 +453,14 @@ SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator
                                      double *out, int64_t ldout,
                                      const spdreg_settings *settings, spdreg_info *info);
 
+/* For each of count symmetric matrices, the nearest in the Frobenius norm that has a unit diagonal
+ * and no eigenvalue below min_eigenvalue, such as 1e-8. fixed is NULL, or holds d*d flags: an entry
+ * is kept if its flag or that of its mirror image is not 0. The objective is the distance. */
+SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const double *c, int64_t ldc,
+                                              const uint8_t *fixed, double min_eigenvalue,
+                                              double *out, int64_t ldout,
+                                              const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Estimators ====
  *
  * Covariance estimation near a prior P. With q = x' inv(S) x for each centred sample x,

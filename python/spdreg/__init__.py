@@ -8,9 +8,10 @@ load on first use.
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import _config, _core, _covariances, _estimate, _geometry, _loader
+from . import _config, _core, _correlation, _covariances, _estimate, _geometry, _loader
 from ._config import *
 from ._core import *
+from ._correlation import *
 from ._covariances import *
 from ._errors import (
     ConvergenceWarning,
@@ -43,6 +44,7 @@ __all__ = [
 ]
 __all__ += _config.__all__
 __all__ += _core.__all__
+__all__ += _correlation.__all__
 __all__ += _covariances.__all__
 __all__ += _estimate.__all__
 __all__ += _geometry.__all__

@@ -128,7 +128,7 @@ def estimate_runs(
         raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
     runs, centers = _as_runs(x), _centers(location, x)
     weights = as_weights(sample_weight, (*leading, n))
-    weight_axes = np.ndim(0 if sample_weight is None else sample_weight)
+    weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(
         _allocate((*leading, d, d), is_complex),
         _allocate((*leading, d), is_complex),

@@ -33,7 +33,7 @@ def held_out_loss(cov, second_moment, weight):
 
 
 def parts(x, w=None, location=None, same_units=False):
-    """Return the covariance shrunk to the diagonal, to the factor, and with held-out eigenvalues."""
+    """Return the three estimates that the blend averages."""
     n, d = x.shape
     w = np.full(n, 1 / n) if w is None else w / w.sum()
     losses, energies = np.zeros((2, len(WEIGHTS))), np.zeros(d)

@@ -2,9 +2,10 @@
 
 import blend_reference as reference
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import riemann_gap
+from support import random_spd, riemann_gap
 
 import spdreg
 
@@ -104,3 +105,107 @@ def test_complex_rows_give_a_hermitian_estimate(rng):
     got, expected = spdreg.covariance(z), np.cov(z.T)
     assert_array_equal(got, got.conj().T)
     assert np.linalg.norm(got - expected) < 0.01 * np.linalg.norm(expected)
+
+
+def test_repeated_rows_warn(rng):
+    x = market(rng, 12, 20)
+    with pytest.warns(spdreg.DataWarning, match="only 12 different rows"):
+        spdreg.covariance(np.tile(x, (3, 1)))
+
+
+# Missing entries.
+
+
+def with_gaps(rng, x, share=0.2):
+    return np.where(rng.random(x.shape) < share, np.nan, x)
+
+
+def omit(x, **options):
+    return spdreg.covariance(x, nan_policy="omit", **options)
+
+
+@pytest.mark.parametrize(("n", "d"), [(200, 10), (60, 40), (30, 50)])
+@pytest.mark.parametrize("options", [{}, {"heavy_tails": True}, {"location": 0, "same_units": 1}])
+def test_one_gap_barely_moves_the_answer(rng, n, d, options):
+    x = market(rng, n, d)
+    complete = spdreg.covariance(x, **options)
+    assert_array_equal(omit(x, **options), complete)
+    x[7, 3] = np.nan
+    assert np.linalg.norm(omit(x, **options) - complete) < 0.03 * np.linalg.norm(complete)
+
+
+def test_gaps_that_depend_on_other_columns_cause_no_bias(rng):
+    truth = random_spd(rng, 5, cond=50)
+    x = rng.standard_normal((8000, 5)) @ np.linalg.cholesky(truth).T + 3
+    x[x[:, 0] > 3, 1] = np.nan  # the observed entries have another mean and variance
+    x[:4000, 2] = np.nan
+    x[:, 3:] = with_gaps(rng, x[:, 3:])
+    assert riemann_gap(omit(x), truth) < 0.2
+
+
+def test_a_late_listing_keeps_its_tie_to_the_market(rng):
+    x = market(rng, 250, 40)
+    complete = spdreg.covariance(x)
+    x[:200, :10] = np.nan
+    assert omit(x)[:10, 10:].mean() == pytest.approx(complete[:10, 10:].mean(), rel=0.2)
+
+
+def test_gaps_follow_units_and_order(rng):
+    x, units = with_gaps(rng, market(rng, 40, 12)), 10.0 ** rng.integers(-15, 15, 12)
+    assert (
+        riemann_gap(omit((x * units)[:, ::-1])[::-1, ::-1], omit(x) * np.outer(units, units)) < 1e-8
+    )
+
+
+def test_an_empty_row_is_dropped(rng):
+    x = with_gaps(rng, market(rng, 40, 6))
+    assert riemann_gap(omit(np.insert(x, 5, np.nan, axis=0)), omit(x)) < 1e-10
+
+
+def test_gaps_give_the_same_bits_on_any_threads(rng):
+    x = with_gaps(rng, market(rng, 300, 70))
+    spdreg.set_num_threads(1)
+    expected = omit(x)
+    spdreg.set_num_threads(5)
+    assert_array_equal(omit(x), expected)
+
+
+def test_any_pattern_of_gaps_gives_a_definite_matrix_of_the_right_scale(rng):
+    for _ in range(40):
+        n, d = rng.integers(4, 30), rng.integers(1, 12)
+        x = market(rng, n, d)
+        holed = with_gaps(rng, x, rng.uniform(0.1, 0.8))
+        for j in range(d):
+            kept = rng.permutation(n)[:3]
+            holed[kept, j] = x[kept, j]
+        got = omit(holed, heavy_tails=rng.random() < 0.3)
+        assert spdreg.is_spd(got)
+        assert 0.4 < np.median(got.diagonal() / np.nanvar(holed, axis=0, ddof=1)) < 4
+
+
+@pytest.mark.parametrize("observed", [0, 1])
+def test_a_column_without_two_entries_is_refused_by_name(rng, observed):
+    frame = pd.DataFrame(market(rng, 30, 3), columns=["a", "new", "c"])
+    frame.iloc[observed:, 1] = np.nan
+    with pytest.raises(spdreg.InputError, match=r"too few observed entries in column 'new'"):
+        omit(frame)
+
+
+def test_infinity_is_no_gap(rng):
+    x = with_gaps(rng, market(rng, 30, 3))
+    x[4, 1] = np.inf
+    with pytest.raises(spdreg.InputError, match=r"X\[4\] has a non-finite"):
+        omit(x)
+
+
+def test_real_prices_with_late_listings(real_data):
+    data = real_data("prices_with_gaps")
+    returns = pd.DataFrame(data["prices"], columns=data["tickers"]).pct_change().iloc[-2500:]
+    got = omit(returns)
+    assert list(got.index) == list(got.columns) == list(data["tickers"])
+    # Stocks that were listed after 2008 are given the variance that they would have had with it.
+    ratios, late = np.diag(got) / returns.var(), returns.iloc[0].isna()
+    assert_allclose(ratios[~late], 1, atol=0.15)
+    assert ratios[late].between(1, 1.8).all()
+    old = returns.loc[:, ~late]
+    assert got.loc[~late, ~late].sum().sum() == pytest.approx(old.sum(axis=1).var(), rel=0.15)

@@ -38,6 +38,7 @@ OF_MATRICES = {
     "powm": lambda m: spdreg.powm(m, 0.3),
     "nearest_spd": spdreg.nearest_spd,
     "nearest_spd-keep_diagonal": lambda m: spdreg.nearest_spd(m, keep_diagonal=True),
+    "nearest_correlation": spdreg.nearest_correlation,
     "shrink": lambda m: spdreg.shrink(m, beta=1),
     "shrink-ball": lambda m: spdreg.shrink(m, radius=0.1, metric="riemann"),
 }

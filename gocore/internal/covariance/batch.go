@@ -102,8 +102,8 @@ func Sample(t *par.Team, table data.Table, o Options) (cov linalg.Mat, center []
 }
 
 // runOf returns run i with its weights and its location.
-func (o Options) runOf(t *par.Team, x Runs, i int) (r run, err error) {
-	r = run{x: x, index: i}
+func (o Options) runOf(t *par.Team, x Runs, i int) (r *run, err error) {
+	r = &run{x: x, index: i}
 	n, d := x.Rows, r.dim()
 	if o.Weights != nil {
 		first := i * n % len(o.Weights)
@@ -119,7 +119,7 @@ func (o Options) runOf(t *par.Team, x Runs, i int) (r run, err error) {
 	return r, err
 }
 
-func (o Options) estimate(t *par.Team, r run) (Estimate, error) {
+func (o Options) estimate(t *par.Team, r *run) (Estimate, error) {
 	rule, linear := linearRules[o.Estimator]
 	if !linear {
 		return blendOf(t, r, o)

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -38,14 +39,16 @@ func NegligibleVariance(value, least float64) float64 {
 
 // blendOf returns the mean of three estimates: the covariance shrunk toward its diagonal, the
 // same shrunk toward one factor, and the same with cross-validated eigenvalues.
-func blendOf(t *par.Team, r run, o Options) (Estimate, error) {
-	if err := r.checkEntries(t, o.OmitMissing); err != nil {
-		return Estimate{}, err
-	}
+func blendOf(t *par.Team, r *run, o Options) (Estimate, error) {
 	d := r.dim()
 	e := Estimate{Covariance: linalg.New(t, d, d), Location: t.Floats(d), Shrinkage: 1}
 	defer t.Release(t.Mark())
-	x, gaps := tableOf(t, r)
+	x, gaps, finite := tableOf(t, r)
+	if !finite {
+		if err := r.checkEntries(t, o.OmitMissing); err != nil {
+			return e, err
+		}
+	}
 	if x.sameUnits = o.SameUnits; gaps {
 		if err := r.checkObserved(t, x.rows); err != nil {
 			return e, err
@@ -69,6 +72,9 @@ func blendOf(t *par.Team, r run, o Options) (Estimate, error) {
 		}
 		subtractRow(t, x.rows, x.rows, origin)
 		x.rows = keepColumns(t, x.rows, varying)
+		if !gaps {
+			x.warnOfRepeats(t, r.blamed())
+		}
 		m, ok := x.fit(t, gaps, o.HeavyTails)
 		if !ok {
 			return e, r.errRange()
@@ -90,15 +96,17 @@ func blendOf(t *par.Team, r run, o Options) (Estimate, error) {
 }
 
 // tableOf copies the rows that have a weight and an entry, and reports whether any of those has a gap.
-func tableOf(t *par.Team, r run) (x table, gaps bool) {
+// If finite is true, the run needs no further check.
+func tableOf(t *par.Team, r *run) (x table, gaps, finite bool) {
+	finite = true
 	x = table{rows: linalg.Raw(t, r.x.Rows, r.dim()), weights: t.Raw(r.x.Rows)[:0], located: r.location != nil}
 	for top := 0; top < r.x.Rows; top += r.spanRows() {
 		r.copyRows(t, x.rows.Slice(top, min(top+r.spanRows(), r.x.Rows), 0, r.dim()), top)
 	}
 	for i := range r.x.Rows {
 		row, missing := x.rows.Row(i), 0
-		if math.IsNaN(kernel.Dot(row, row)) {
-			missing = floats.Count(math.IsNaN, row)
+		if !isFinite(kernel.Dot(row, row)) {
+			missing, finite = floats.Count(math.IsNaN, row), false
 		}
 		if r.weight(i) > 0 && missing < len(row) {
 			copy(x.rows.Row(len(x.weights)), row)
@@ -108,11 +116,11 @@ func tableOf(t *par.Team, r run) (x table, gaps bool) {
 	}
 	x.rows.Rows = len(x.weights)
 	floats.Scale(1/floats.Sum(x.weights), x.weights)
-	return x, gaps || x.rows.Rows == 0
+	return x, gaps || x.rows.Rows == 0, finite
 }
 
 // checkObserved refuses columns with too few entries for a variance. They are not constant, but unknown.
-func (r run) checkObserved(t *par.Team, rows linalg.Mat) error {
+func (r *run) checkObserved(t *par.Team, rows linalg.Mat) error {
 	needed, counts := 2, make([]int, rows.Cols)
 	if r.location != nil {
 		needed = 1
@@ -160,6 +168,15 @@ func observedMean(t *par.Team, rows linalg.Mat, weights []float64, j int, f func
 	}
 	t.Spend(scalarFlops * float64(len(weights)))
 	return sum / total
+}
+
+// warnOfRepeats is [WarnOfRepeats] for a table without gaps.
+func (x table) warnOfRepeats(t *par.Team, index int) {
+	defer t.Release(t.Mark())
+	if rows, err := data.NewRows(t, data.Table{Mat: x.rows}, nil); err == nil {
+		repeats := rows.Repeats(t)
+		WarnOfRepeats(t, index, repeats, x.rows.Rows, x.rows.Cols, IsNotable(repeats, 1))
+	}
 }
 
 func square(x float64) float64 { return x * x }

@@ -3,57 +3,148 @@ package covariance
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
-// EM takes emSteps steps, and tunes the blend anew in the first tunedSteps.
-const emSteps, tunedSteps = 20, 8
+const (
+	// EM takes up to stepsPerTuning steps with one weight of the factor, and then tunes that anew.
+	maxTunings, stepsPerTuning = 6, 8
+	// It ends when no entry of the covariance, in the frame's scales, moves by settledShare of its
+	// sampling error 1/√n, and the new weight is above settledWeight of the old.
+	settledShare, settledWeight = 0.05, 0.7
+	// fittedNumbers counts what is estimated from a column's own entries: its mean, its loading and its
+	// variance. From k entries, they add about fittedNumbers/k of that variance to the error of a prediction.
+	fittedNumbers = 3
+)
 
-// fitWithGaps is EM with the blend as its M-step. It starts from independent columns.
+// fitWithGaps completes the rows by EM, and returns the blend of the completed rows and their spreads.
+//
+// Each M-step shrinks toward the factor alone. Shrinking toward the diagonal at every step would
+// compound in a column with few entries, and cut its tie to the common factor.
 func (x table) fitWithGaps(t *par.Team) (m model, completed linalg.Mat, ok bool) {
 	n, d := x.rows.Rows, x.rows.Cols
-	gaps := make([]data.Gaps, x.folds())
+	gaps, center := make([]data.Gaps, x.folds()), t.Floats(d)
 	filled := x
 	filled.rows, filled.spreads = linalg.Raw(t, n, d), make([]linalg.Mat, x.folds())
 	for f := range gaps {
 		gaps[f] = data.FindGaps(t, x.foldRows(f))
 		filled.spreads[f] = linalg.New(t, len(gaps[f].Columns), d)
 	}
-	center, cov, all := t.Floats(d), linalg.New(t, d, d), make([]int, d)
-	for j := range all {
-		all[j] = j
-		cov.Set(j, j, observedMean(t, x.rows, x.weights, j, square))
+	cov, ok := x.startingCovariance(t)
+	if !ok || !x.expect(t, filled, gaps, center, cov) {
+		return m, completed, false
 	}
-	tuned := tuning{eigenvalues: t.Raw(d)}
-	for step := 0; ; step++ {
-		mark := t.Mark()
-		if !x.expect(t, filled, gaps, center, cov) {
-			return m, completed, false
+	shares, inverseRows := x.observedShares(t), kernel.Dot(x.weights, x.weights)
+	share := floats.Sum(shares) / float64(d)
+	tuned := filled.tuneCompleted(t, share)
+	for range maxTunings {
+		settled := false
+		for step := 0; step < stepsPerTuning && !settled; step++ {
+			change, ok := filled.maximise(t, center, cov, tuned.towardFactor)
+			if !ok || !x.expect(t, filled, gaps, center, cov) {
+				return m, completed, false
+			}
+			settled = change <= settledShare*math.Sqrt(inverseRows)
 		}
-		if step < tunedSteps {
-			next := filled.tune(t)
-			copy(tuned.eigenvalues, next.eigenvalues)
-			tuned.towardDiagonal, tuned.towardFactor = next.towardDiagonal, next.towardFactor
+		earlier := tuned.towardFactor
+		if tuned = filled.tuneCompleted(t, share); settled && tuned.towardFactor > settledWeight*earlier {
+			break
 		}
-		f := filled.frameWithout(t, noFold)
-		if len(f.columns) < d {
-			return m, completed, false
-		}
-		m = f.blend(t, tuned)
-		if step+1 == emSteps {
-			return m, filled.rows, true
-		}
-		// The next E-step keeps the frame's variances. The blend's differ by a factor that
-		// would compound in a column with few entries.
-		for j, part := range columnSquares(t, m.components) {
-			m.scales[j] *= math.Sqrt(f.diagonal[j] / (m.diagonal[j] + part))
-		}
-		copy(center, m.center)
-		m.store(t, cov, all)
-		t.Release(mark)
 	}
+	f := filled.frameWithout(t, noFold)
+	if len(f.columns) < d {
+		return m, completed, false
+	}
+	m = f.blend(t, tuned)
+	for j, share := range shares {
+		m.diagonal[j] += f.diagonal[j] * fittedNumbers * min(inverseRows*(1/share-1), 0.5)
+	}
+	return m, filled.rows, true
+}
+
+// tuneCompleted is tune for completed rows, of whose entries the given share was observed. Such rows agree
+// with each other too well, so the odds of the factor's weight are divided by the fourth power of that share.
+// The power is empirical, from daily returns with a fifth of the entries missing.
+func (x table) tuneCompleted(t *par.Team, share float64) tuning {
+	tuned := x.tune(t)
+	tuned.towardFactor /= tuned.towardFactor + square(square(share))*(1-tuned.towardFactor)
+	return tuned
+}
+
+// observedShares returns, for each column, the weight of the rows that have it.
+func (x table) observedShares(t *par.Team) []float64 {
+	shares := t.Floats(x.rows.Cols)
+	for i, w := range x.weights {
+		for j, value := range x.rows.Row(i) {
+			if !math.IsNaN(value) {
+				shares[j] += w
+			}
+		}
+		t.Spend(scalarFlops * float64(len(shares)))
+	}
+	return shares
+}
+
+// maximise is the M-step on completed rows. It updates center and cov, and returns the largest change of cov.
+func (x table) maximise(t *par.Team, center []float64, cov linalg.Mat, towardFactor float64) (change float64, ok bool) {
+	defer t.Release(t.Mark())
+	f := x.frameWithout(t, noFold)
+	if len(f.columns) < cov.Rows {
+		return 0, false
+	}
+	value, vector := SpectrumOfRows(t, f.rows).leading(t)
+	shrunk := newFactor(t, f.diagonal, value, vector).Matrix(t)
+	linalg.Combine(shrunk, towardFactor, shrunk, 1-towardFactor, linalg.SymMul(t, f.rows.T(), f.rows))
+	change = linalg.MaxAbs(linalg.Sum(t, 1, shrunk, -1, linalg.Rescaled(t, cov, reciprocals(t, f.scales))))
+	copy(center, f.center)
+	linalg.Copy(t, cov, linalg.Rescaled(t, shrunk, f.scales))
+	return change, true
+}
+
+// startingCovariance fits one factor to the observed entries. The factor is the leading principal
+// component with zeros in the gaps, and each column's loading is its correlation with that where it is observed.
+func (x table) startingCovariance(t *par.Team) (cov linalg.Mat, ok bool) {
+	n, d := x.rows.Rows, x.rows.Cols
+	cov = linalg.Raw(t, d, d)
+	defer t.Release(t.Mark())
+	deviations, standard := t.Raw(d), linalg.New(t, n, d)
+	for j := range d {
+		variance := observedMean(t, x.rows, x.weights, j, square)
+		if variance < LeastVariance || !isFinite(variance) {
+			return cov, false
+		}
+		deviations[j] = math.Sqrt(variance)
+		for i, w := range x.weights {
+			if value := x.rows.At(i, j); !math.IsNaN(value) {
+				standard.Set(i, j, math.Sqrt(w)*value/deviations[j])
+			}
+		}
+	}
+	value, vector := SpectrumOfRows(t, standard).leading(t)
+	scores := linalg.Mul(t, standard, rowVector(vector).T()).Data
+	noise := (linalg.Dot(standard, standard) - value) / float64(max(d-1, 1))
+	factor := Factor{t.Floats(d), t.Raw(d)}
+	for j, deviation := range deviations {
+		var cross, own, common float64
+		for i, score := range scores {
+			if z := standard.At(i, j); !math.IsNaN(x.rows.At(i, j)) {
+				cross, own, common = cross+z*score, own+z*z, common+score*score
+			}
+		}
+		t.Spend(scalarFlops * float64(n))
+		loading := 0.0
+		if common > 0 {
+			loading = cross / math.Sqrt(own*common) * math.Sqrt(max(1-noise/value, 0))
+		}
+		factor.Loadings[j], factor.Residuals[j] = loading*deviation, max(1-loading*loading, leastResidual)*deviation*deviation
+	}
+	linalg.Copy(t, cov, factor.Matrix(t))
+	return cov, true
 }
 
 func (x table) foldRows(fold int) linalg.Mat {
@@ -65,32 +156,30 @@ func (x table) foldRows(fold int) linalg.Mat {
 func (x table) expect(t *par.Team, filled table, gaps []data.Gaps, center []float64, cov linalg.Mat) bool {
 	defer t.Release(t.Mark())
 	precision, _, ok := linalg.Inverse(t, cov)
-	if !ok {
-		return false
-	}
-	mark, opposite := t.Mark(), rowVector(center)
-	for f, g := range gaps {
-		t.Release(mark)
+	opposite := floats.ScaleTo(t.Raw(len(center)), -1, center)
+	for f, mark := 0, t.Mark(); ok && f < len(gaps); f++ {
 		top, bottom := x.fold(f)
-		e, ok := g.Expect(t, x.foldRows(f), center, precision, x.weights[top:bottom])
-		if !ok {
-			return false
-		}
-		subtractRow(t, filled.foldRows(f), e.Rows, linalg.Sum(t, -1, opposite, 0, opposite).Data)
-		block := linalg.Clone(t, e.Spread)
-		for a, i := range g.Columns {
-			copy(block.Row(a), e.Spread.Row(i))
-		}
-		l, ok := linalg.Cholesky(t, keepColumns(t, block.Slice(0, len(g.Columns), 0, block.Cols), g.Columns))
-		if !ok {
-			return false
-		}
-		for a, j := range g.Columns {
-			for b, value := range l.Row(a) {
-				filled.spreads[f].Set(b, j, value)
-			}
-			t.Spend(scalarFlops * float64(l.Cols))
-		}
+		var e data.Expectation
+		e, ok = gaps[f].Expect(t, x.foldRows(f), center, precision, x.weights[top:bottom])
+		ok = ok && factorSpread(t, filled.spreads[f], e.Spread, gaps[f].Columns)
+		subtractRow(t, filled.foldRows(f), e.Rows, opposite)
+		t.Release(mark)
 	}
-	return true
+	return ok
+}
+
+// factorSpread sets the listed columns of dst so that dstᵀ·dst is spread, which is zero
+// outside those rows and columns. It overwrites spread.
+func factorSpread(t *par.Team, dst, spread linalg.Mat, columns []int) bool {
+	for a, i := range columns {
+		copy(spread.Row(a), spread.Row(i))
+	}
+	l, ok := linalg.Cholesky(t, keepColumns(t, spread.Slice(0, len(columns), 0, spread.Cols), columns))
+	for a := 0; ok && a < len(columns); a++ {
+		for b, value := range l.Row(a) {
+			dst.Set(b, columns[a], value)
+		}
+		t.Spend(scalarFlops * float64(l.Cols))
+	}
+	return ok
 }

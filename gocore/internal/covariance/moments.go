@@ -16,6 +16,8 @@ const (
 	// A span is the rows that are centred and multiplied while they stay in the level-2 cache.
 	// It has at least leastSpanRows, so that wide products keep their speed.
 	spanFloats, leastSpanRows = 1 << 15, 256
+	// Rows whose step is a multiple of crowdedStep compete for a few sets of the cache.
+	crowdedStep = 32
 	// meanRounding bounds the relative error of a computed mean. A column whose deviation is
 	// no larger may be constant.
 	meanRounding = 1e-12
@@ -23,25 +25,29 @@ const (
 
 // moments are the mean and the covariance of a run, with the divisor n.
 type moments struct {
-	run
+	*run
 	center   []float64
 	cov      linalg.Mat
 	constant []int      // the columns without variance
 	kept     linalg.Mat // the deviations, if the run is a single span
 }
 
-func (r run) spanRows() int { return max(leastSpanRows, spanFloats/r.dim()) }
+func (r *run) spanRows() int { return max(leastSpanRows, spanFloats/r.dim()) }
 
-func (r run) spans() int { return (r.x.Rows + r.spanRows() - 1) / r.spanRows() }
+func (r *run) spans() int { return (r.x.Rows + r.spanRows() - 1) / r.spanRows() }
 
 // span returns the first row of span s, and memory for its rows.
-func (r run) span(t *par.Team, s int) (top int, buffer linalg.Mat) {
+func (r *run) span(t *par.Team, s int) (top int, buffer linalg.Mat) {
 	top = s * r.spanRows()
-	return top, linalg.Raw(t, min(r.spanRows(), r.x.Rows-top), r.dim())
+	n, d, step := min(r.spanRows(), r.x.Rows-top), r.dim(), r.dim()
+	if d%crowdedStep == 0 {
+		step += kernel.Lanes
+	}
+	return top, linalg.View(t.Raw(n*step), n, d, step)
 }
 
 // deviations sets dst to the rows less center, times the roots of their weights if these differ.
-func (r run) deviations(t *par.Team, dst, rows linalg.Mat, top int, center []float64) {
+func (r *run) deviations(t *par.Team, dst, rows linalg.Mat, top int, center []float64) {
 	defer t.Release(t.Mark())
 	subtractRow(t, dst, rows, center)
 	if r.weights != nil {
@@ -50,7 +56,7 @@ func (r run) deviations(t *par.Team, dst, rows linalg.Mat, top int, center []flo
 }
 
 // spanMean sets mean to that of some rows from top on, and returns their share of the weight.
-func (r run) spanMean(t *par.Team, mean []float64, rows linalg.Mat, top int) (share float64) {
+func (r *run) spanMean(t *par.Team, mean []float64, rows linalg.Mat, top int) (share float64) {
 	defer t.Release(t.Mark())
 	if r.weights == nil {
 		weightedSum(t, mean, filled(t, rows.Rows, 1), rows)
@@ -68,7 +74,7 @@ func (r run) spanMean(t *par.Team, mean []float64, rows linalg.Mat, top int) (sh
 
 // momentsOf reads the run once. Each span is centred on its own mean, and the scatter
 // of those means is added afterwards, so no digits cancel.
-func momentsOf(t *par.Team, r run) (moments, error) {
+func momentsOf(t *par.Team, r *run) (moments, error) {
 	d, spans := r.dim(), r.spans()
 	m := moments{run: r, center: t.Raw(d), cov: linalg.Raw(t, d, d)}
 	means, shares := linalg.Raw(t, spans, d), t.Raw(spans)
@@ -106,7 +112,7 @@ func momentsOf(t *par.Team, r run) (moments, error) {
 		copy(m.center, means.Data)
 	default:
 		weightedSum(t, m.center, shares, means)
-		run{weights: shares}.deviations(t, means, means, 0, m.center)
+		(&run{weights: shares}).deviations(t, means, means, 0, m.center)
 		linalg.Gemm(t, m.cov.As(linalg.Lower), 1, means.T(), means, 1)
 	}
 	linalg.Mirror(t, m.cov)

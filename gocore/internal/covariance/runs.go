@@ -23,7 +23,7 @@ type Runs struct {
 }
 
 // parts returns how many real numbers make an entry.
-func (x Runs) parts() int {
+func (x *Runs) parts() int {
 	if x.Complex {
 		return 2
 	}
@@ -60,9 +60,9 @@ type run struct {
 	location []float64 // nil for the mean
 }
 
-func (r run) dim() int { return r.x.Cols * r.x.parts() }
+func (r *run) dim() int { return r.x.Cols * r.x.parts() }
 
-func (r run) weight(i int) float64 {
+func (r *run) weight(i int) float64 {
 	if r.weights == nil {
 		return 1 / float64(r.x.Rows)
 	}
@@ -70,19 +70,19 @@ func (r run) weight(i int) float64 {
 }
 
 // effectiveRows returns 1/∑w², which for equal weights is the count of the rows.
-func (r run) effectiveRows() float64 {
+func (r *run) effectiveRows() float64 {
 	if r.weights == nil {
 		return float64(r.x.Rows)
 	}
 	return 1 / kernel.Dot(r.weights, r.weights)
 }
 
-func (r run) place(i, j int) int {
+func (r *run) place(i, j int) int {
 	parts := r.x.parts()
 	return (r.index*r.x.RunStep+i*r.x.RowStep+j/parts*r.x.ColStep)*parts + j%parts
 }
 
-func (r run) at(i, j int) float64 {
+func (r *run) at(i, j int) float64 {
 	if r.x.Singles != nil {
 		return float64(r.x.Singles[r.place(i, j)])
 	}
@@ -91,7 +91,7 @@ func (r run) at(i, j int) float64 {
 
 // load returns as many rows as buffer has, from row top: in the caller's memory if they
 // lie there as doubles, and else in buffer. Rows of weight zero come as zeros.
-func (r run) load(t *par.Team, buffer linalg.Mat, top int) linalg.Mat {
+func (r *run) load(t *par.Team, buffer linalg.Mat, top int) linalg.Mat {
 	if r.x.Singles == nil && r.x.ColStep == 1 && r.weights == nil {
 		return linalg.View(r.x.Doubles[r.place(top, 0):], buffer.Rows, buffer.Cols, r.x.RowStep*r.x.parts())
 	}
@@ -105,7 +105,7 @@ func (r run) load(t *par.Team, buffer linalg.Mat, top int) linalg.Mat {
 }
 
 // copyRows fills dst with the rows from top on.
-func (r run) copyRows(t *par.Team, dst linalg.Mat, top int) {
+func (r *run) copyRows(t *par.Team, dst linalg.Mat, top int) {
 	x, n, d := r.x, dst.Rows, dst.Cols
 	switch {
 	case x.ColStep == 1:
@@ -137,7 +137,7 @@ func (r run) copyRows(t *par.Team, dst linalg.Mat, top int) {
 }
 
 // read fills dst with consecutive numbers.
-func (r run) read(dst []float64, from int) {
+func (r *run) read(dst []float64, from int) {
 	if r.x.Singles == nil {
 		copy(dst, r.x.Doubles[from:])
 		return
@@ -155,7 +155,7 @@ func gather[T float32 | float64](dst linalg.Mat, j int, src []T, step int) {
 }
 
 // blamed returns the index that a message about the whole run gives.
-func (r run) blamed() int {
+func (r *run) blamed() int {
 	if r.x.Count == 1 {
 		return -1
 	}
@@ -163,11 +163,11 @@ func (r run) blamed() int {
 }
 
 // column returns the caller's column for one of the real ones.
-func (r run) column(j int) fault.Column { return fault.Column(j / r.x.parts()) }
+func (r *run) column(j int) fault.Column { return fault.Column(j / r.x.parts()) }
 
 // checkEntries blames the first entry that is infinite, or NaN if gaps are not allowed, among the rows
 // of positive weight. The error's index is the run, or for a single run the row.
-func (r run) checkEntries(t *par.Team, allowGaps bool) error {
+func (r *run) checkEntries(t *par.Team, allowGaps bool) error {
 	for i := range r.x.Rows {
 		for j := 0; j < r.dim() && r.weight(i) > 0; j++ {
 			value, remedy := r.at(i, j), "remove or repair it"
@@ -177,17 +177,21 @@ func (r run) checkEntries(t *par.Team, allowGaps bool) error {
 			case !math.IsInf(value, 0):
 				continue
 			}
-			if r.x.Count == 1 {
-				return fault.At(fault.Input, "X", i, "has a non-finite value, %g in column %v; %s", value, r.column(j), remedy)
+			name := "NaN"
+			if !math.IsNaN(value) {
+				name = "infinity"
 			}
-			return fault.At(fault.Input, "X", r.index, "has a non-finite value, %g in column %v of sample %d; %s", value, r.column(j), i, remedy)
+			if r.x.Count == 1 {
+				return fault.At(fault.Input, "X", i, "has a non-finite value, %s in column %v; %s", name, r.column(j), remedy)
+			}
+			return fault.At(fault.Input, "X", r.index, "has a non-finite value, %s in column %v of sample %d; %s", name, r.column(j), i, remedy)
 		}
 		t.Spend(scalarFlops * float64(r.dim()))
 	}
 	return nil
 }
 
-func (r run) errRange() error {
+func (r *run) errRange() error {
 	return fault.At(fault.Input, "X", r.blamed(), "is in units that take the result beyond the range of float64; rescale it")
 }
 
@@ -196,7 +200,7 @@ const constantRange = 4 * linalg.Epsilon
 
 // constant returns the value that column j has throughout, if it has one and that is its location.
 // It passes over NaN.
-func (r run) constant(t *par.Team, j int) (value float64, ok bool) {
+func (r *run) constant(t *par.Team, j int) (value float64, ok bool) {
 	if value = math.NaN(); r.location != nil {
 		value = r.location[j]
 	}
@@ -214,7 +218,7 @@ func (r run) constant(t *par.Team, j int) (value float64, ok bool) {
 }
 
 // medians returns the weighted median of the entries of each column that are not NaN, or 0 if there are none.
-func (r run) medians(t *par.Team, allowGaps bool) ([]float64, error) {
+func (r *run) medians(t *par.Team, allowGaps bool) ([]float64, error) {
 	if err := r.checkEntries(t, allowGaps); err != nil {
 		return nil, err
 	}
@@ -236,7 +240,7 @@ func (r run) medians(t *par.Team, allowGaps bool) ([]float64, error) {
 
 // reportConstant takes the real columns that are constant, and returns the caller's that are so in every
 // part. It warns of them, with what becomes of them.
-func (r run) reportConstant(t *par.Team, constant []int, outcome string) (columns []int) {
+func (r *run) reportConstant(t *par.Team, constant []int, outcome string) (columns []int) {
 	for k, j := range constant {
 		if !r.x.Complex || (j%2 == 1 && k > 0 && constant[k-1] == j-1) {
 			columns = append(columns, int(r.column(j)))

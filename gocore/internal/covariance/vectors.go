@@ -8,6 +8,9 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+// bandFloats is a length of vector that fills a small part of the level-1 cache.
+const bandFloats = 512
+
 func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
 func filled(t *par.Team, n int, value float64) []float64 {
@@ -64,8 +67,22 @@ func scaleColumns(t *par.Team, rows linalg.Mat, factors []float64) {
 // subtractRow sets each row of dst to that of rows less center. dst may be rows.
 func subtractRow(t *par.Team, dst, rows linalg.Mat, center []float64) {
 	defer t.Release(t.Mark())
-	kernel.CenterRows(dst.Data, rows.Data, center, filled(t, rows.Cols, 1), t.Floats(rows.Cols), rows.Rows, dst.RowStep, rows.RowStep)
-	t.Spend(entryFlops * float64(rows.Rows*rows.Cols))
+	defer t.Spend(entryFlops * float64(rows.Rows*rows.Cols))
+	n, d, step := rows.Rows, rows.Cols, rows.RowStep
+	if dst.RowStep != step || step < d || step > d+kernel.Lanes || step > bandFloats/2 {
+		for i := range n {
+			kernel.Combine(dst.Row(i), 1, rows.Row(i), -1, center)
+		}
+		return
+	}
+	// Short rows are taken a band at a time, as one vector. The padding between them is overwritten.
+	height := min(n, bandFloats/step)
+	centers := t.Floats(height * step)
+	kernel.CopyRows(centers, center, height, d, step, 0)
+	for top := 0; top < n; top += height {
+		size := (min(height, n-top)-1)*step + d
+		kernel.Combine(dst.Data[top*step:][:size], 1, rows.Data[top*step:], -1, centers)
+	}
 }
 
 // keepColumns moves the listed columns, which ascend, to the left of rows, and returns their view.

@@ -18,14 +18,8 @@ import (
 
 // This file deals with samples that are legal, but hold less than their shape suggests.
 
-const (
-	// constantSpan is the range, relative to its value, up to which a column differs by rounding alone.
-	constantSpan = 4 * linalg.Epsilon
-	// leastRepeats is the count from which equal rows are more than chance, or a bootstrap's.
-	leastRepeats = 6
-	// notableShare is the part of the weight that one point could bear, from which its rows distort a fit.
-	notableShare = 0.25
-)
+// constantSpan is the range, relative to its value, up to which a column differs by rounding alone.
+const constantSpan = 4 * linalg.Epsilon
 
 // columns sorts the columns by whether they vary about the location.
 type columns struct {
@@ -101,14 +95,7 @@ func (p *problem) warn(t *par.Team, c columns, omits bool) {
 	}
 	n, d, repeats := rows.Mat().Rows, len(c.varying), rows.Repeats(t)
 	atDroppedCentre := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
-	switch {
-	case distorts(repeats, p.traits, d) && !atDroppedCentre:
-		t.Warn("X", -1, "has one row repeated %d times, %.2g%% of all, as prices carried over holidays give; "+
-			"repeated rows lower the variances and pass for heavy tails, so drop them unless they were observed", repeats.Count, 100*repeats.Share)
-	case repeats.Distinct > 0 && repeats.Distinct <= 2*d && 3*repeats.Distinct <= 2*n && n-repeats.Distinct >= leastRepeats:
-		t.Warn("X", -1, "has only %d different rows among its %d; repeated rows add no rank, and mislead a cross-validation, "+
-			"so give each row once, with its count as sample_weight", repeats.Distinct, n)
-	}
+	covariance.WarnOfRepeats(t, -1, repeats, n, d, distorts(repeats, p.traits, d) && !atDroppedCentre)
 }
 
 // distorts reports whether the commonest row is notable. A family with bounded weights has no maximum
@@ -120,7 +107,7 @@ func distorts(repeats data.Repeats, traits elliptic.Traits, d int) bool {
 		nu := min(traits.Nu, elliptic.LeastNu)
 		bearable = max(nu, 1) / (nu + float64(d))
 	}
-	return repeats.Count >= leastRepeats && repeats.Share >= notableShare*bearable
+	return covariance.IsNotable(repeats, bearable)
 }
 
 // restricted returns the problem for some of the columns.

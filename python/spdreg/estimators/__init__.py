@@ -7,15 +7,18 @@ except ImportError as error:
         "spdreg.estimators needs scikit-learn; install it, or spdreg's 'sklearn' extra"
     ) from error
 
+from ._blended import BlendedCovariance
 from ._covariance import OptimisticCovariance
 from ._discriminant import QDA, OptimisticQDA
 from ._geometric import MDM, SignalSubspace, TangentSpace
 from ._regression import MahalanobisRegression, SPDRegression
+from ._skfolio import for_skfolio
 from ._trials import Covariances, Shrinkage
 
 __all__ = [
     "MDM",
     "QDA",
+    "BlendedCovariance",
     "Covariances",
     "MahalanobisRegression",
     "OptimisticCovariance",
@@ -24,4 +27,5 @@ __all__ = [
     "Shrinkage",
     "SignalSubspace",
     "TangentSpace",
+    "for_skfolio",
 ]

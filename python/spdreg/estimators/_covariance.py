@@ -64,8 +64,58 @@ def _refuse_entries(x: NDArray[Any], weights: Array, family: str, gaps: bool) ->
     raise finding(InputError, "X", detail, row)
 
 
+class FittedCovariance(EmpiricalCovariance):  # type: ignore[misc]
+    """What the covariance estimators offer once they are fitted."""
+
+    family = "gauss"
+    # The values for an estimator that was pickled without these.
+    nan_policy = "raise"
+    columns_: Index | None = None
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+    @cached_property
+    def precision_(self) -> Array | None:
+        """The inverse of ``covariance_``, computed on first use; None unless it is to be stored."""
+        check_is_fitted(self)
+        return precision_of(self.covariance_) if self.store_precision else None
+
+    def get_precision(self) -> Array:
+        """Return the inverse of ``covariance_``, of shape (d, d)."""
+        # scikit-learn's pseudo-inverse would drop the columns that are in small units.
+        return precision_of(self.covariance_) if self.precision_ is None else self.precision_
+
+    def _evaluate(self, X: ArrayLike, matrix: str, family: Family) -> tuple[Array, Array]:
+        """Return the squared distances and the log densities under a matrix, in ``columns_``."""
+        check_is_fitted(self)
+        x, gaps = validated(self, X, reset=False, finite=False), omits_nan(self.nan_policy)
+        _refuse_entries(x, np.ones(len(x)), self.family, gaps)
+        location, scatter, used = np.asarray(self.location_), getattr(self, matrix), self.columns_
+        if used is not None and len(used) < x.shape[1]:
+            if not len(used):
+                return np.zeros(len(x)), np.zeros(len(x))
+            x, location, scatter = x[:, used], location[used], scatter[np.ix_(used, used)]
+            family = family._replace(a=family.a and min(family.a, len(used) / 2))
+        return log_density(x, location, scatter, family, gaps)
+
+    def score(self, X_test: ArrayLike, y: object = None) -> float:
+        """Return the mean of `score_samples`. y is ignored."""
+        return float(self.score_samples(X_test).mean())
+
+    def mahalanobis(self, X: ArrayLike) -> Array:
+        """Return the *squared* Mahalanobis distances under ``covariance_``, of shape (n,).
+
+        They leave out the same entries as `score_samples`.
+        """
+        family = Family("lognormal" if self.family == "lognormal" else "gauss")
+        return self._evaluate(X, "covariance_", family)[0]
+
+
 @conventional(Axes.COLUMNS)
-class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
+class OptimisticCovariance(FittedCovariance):
     """Estimate a covariance near a prior, and choose how near by cross-validation.
 
     This is the family's optlik function, such as `spdreg.optlik_gauss`, behind the
@@ -129,10 +179,6 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         The iterations of the last solve, where a closed form counts as 1.
     """
 
-    # The values for an estimator that was pickled without these.
-    nan_policy = "raise"
-    columns_: Index | None = None
-
     def __init__(
         self,
         *,
@@ -162,11 +208,6 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         self.nu, self.a, self.b, self.kappa, self.location = nu, a, b, kappa, location
         self.cv, self.random_state, self.tol, self.max_iter = cv, random_state, tol, max_iter
         self.nan_policy = nan_policy
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
-        return tags
 
     def fit(
         self,
@@ -237,30 +278,6 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         tried = ~np.isnan(scores)
         return chosen, {level.name: grid[tried], "mean_test_score": scores[tried]}
 
-    @cached_property
-    def precision_(self) -> Array | None:
-        """The inverse of ``covariance_``, computed on first use; None unless it is to be stored."""
-        check_is_fitted(self)
-        return precision_of(self.covariance_) if self.store_precision else None
-
-    def get_precision(self) -> Array:
-        """Return the inverse of ``covariance_``, of shape (d, d)."""
-        # scikit-learn's pseudo-inverse would drop the columns that are in small units.
-        return precision_of(self.covariance_) if self.precision_ is None else self.precision_
-
-    def _evaluate(self, X: ArrayLike, matrix: str, family: Family) -> tuple[Array, Array]:
-        """Return the squared distances and the log densities under a matrix, in ``columns_``."""
-        check_is_fitted(self)
-        x, gaps = validated(self, X, reset=False, finite=False), omits_nan(self.nan_policy)
-        _refuse_entries(x, np.ones(len(x)), self.family, gaps)
-        location, scatter, used = np.asarray(self.location_), getattr(self, matrix), self.columns_
-        if used is not None and len(used) < x.shape[1]:
-            if not len(used):
-                return np.zeros(len(x)), np.zeros(len(x))
-            x, location, scatter = x[:, used], location[used], scatter[np.ix_(used, used)]
-            family = family._replace(a=family.a and min(family.a, len(used) / 2))
-        return log_density(x, location, scatter, family, gaps)
-
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density of each row under the fitted family, of shape (n,).
 
@@ -270,18 +287,6 @@ class OptimisticCovariance(EmpiricalCovariance):  # type: ignore[misc]
         check_is_fitted(self)
         family = Family(self.family, self.nu_, self.a, self.b, self.kappa)
         return self._evaluate(X, "scatter_", family)[1]
-
-    def score(self, X_test: ArrayLike, y: object = None) -> float:
-        """Return the mean of `score_samples`. y is ignored."""
-        return float(self.score_samples(X_test).mean())
-
-    def mahalanobis(self, X: ArrayLike) -> Array:
-        """Return the *squared* Mahalanobis distances under ``covariance_``, of shape (n,).
-
-        They leave out the same entries as `score_samples`.
-        """
-        family = Family("lognormal" if self.family == "lognormal" else "gauss")
-        return self._evaluate(X, "covariance_", family)[0]
 
 
 # Pickles name the public module, so that private ones can move.

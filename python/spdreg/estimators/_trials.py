@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -9,20 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_matrix, empty, real_view
-from .._errors import InputError, NoSolutionError, bad_input, restated
+from .._arrays import Array, as_matrix, empty
+from .._errors import DataWarning, InputError, NoSolutionError, bad_input, restated
 from .._fit import Problem
 from .._labels import Axes
 from .._optlik_closed import shrink
+from .._warnings import muted
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
 from ._covariance import problem_of, search_grid
 from ._geometric import _OnStacks, _stack
-from ._library import covariance_of, estimate, named_priors, path_log_density, sample_covariances
-from ._tuning import Fold, Level, folds
+from ._library import covariance_factor, estimate, named_priors, path_log_density
+from ._lists import Runs, as_runs, covariances_of, in_run
+from ._tuning import Fold, Level, folds, prior_from
 
 _DEFAULT_BETA = 10.0
 _TRIALS_IN_SEARCH = 32
+_TIME_FOLDS = 5  # where cv splits groups of trials
 
 
 def _is_pooled(prior: object) -> bool:
@@ -34,11 +38,9 @@ def _own_prior(prior: Any, d: int) -> Any:
     return prior if isinstance(prior, str) else as_matrix(prior, "prior", d).data.copy()
 
 
-def _as_x(error: InputError, trial: int | None = None) -> InputError:
-    """Restate an error about covariances, or about one trial's samples, as one about X."""
-    if error.argument not in ("S", "X"):
-        return error
-    return restated(error, argument="X", index=error.index if trial is None else trial)
+def _as_x(error: InputError) -> InputError:
+    """Restate an error about covariances as one about X."""
+    return restated(error, argument="X") if error.argument == "S" else error
 
 
 @conventional(Axes.BOTH)
@@ -47,9 +49,10 @@ class Shrinkage(MatricesOut, _OnStacks):
 
     Parameters
     ----------
-    prior : array_like of shape (d, d) or str, default "pooled"
+    prior : array_like of shape (d, d), str or callable, default "pooled"
         "pooled" is the arithmetic mean of the matrices in ``fit``, shrunk toward its diagonal
-        if it is singular. Other names are as in `spdreg.shrink`.
+        if it is singular. Other names are as in `spdreg.shrink`. A function gets the matrices
+        in ``fit``, and returns one.
     beta : float, default 10
         The weight of the penalty. Singular matrices need more than 2.
     radius : float, optional
@@ -69,7 +72,7 @@ class Shrinkage(MatricesOut, _OnStacks):
     def __init__(
         self,
         *,
-        prior: ArrayLike | str = "pooled",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "pooled",
         beta: float | None = _DEFAULT_BETA,
         radius: float | None = None,
         metric: str | Gauge = "logdet",
@@ -89,8 +92,9 @@ class Shrinkage(MatricesOut, _OnStacks):
             )
         d = covs.shape[-1]
         try:
-            pooled = _is_pooled(self.prior)
-            self.prior_ = named_priors(covs, "pooled")[0] if pooled else _own_prior(self.prior, d)
+            prior = prior_from(self.prior, covs) if callable(self.prior) else self.prior
+            pooled = _is_pooled(prior)
+            self.prior_ = named_priors(covs, "pooled")[0] if pooled else _own_prior(prior, d)
         except InputError as error:
             raise _as_x(error) from None
         self.n_channels_, (self.beta_, self.radius_) = d, level
@@ -120,15 +124,25 @@ def _shrunk(e: Any, covs: NDArray[Any]) -> Array:
 
 @conventional(Axes.ROWS)
 class Covariances(MatricesOut, _OnStacks):
-    """Estimate one covariance for each trial, near a prior.
+    """Estimate one covariance for each trial.
 
-    Each is the ``covariance_`` that `OptimisticCovariance` finds for the trial's samples.
+    By default each is shrunk toward the mean covariance of the training trials: it is the
+    ``covariance_`` that `OptimisticCovariance` finds with that prior. For the plain sample
+    covariance, which is pyRiemann's default, take ``Covariances("sample")``.
+
+    X has the shape (trials, channels, times), or is a list of (channels, times) arrays
+    whose lengths may differ.
 
     Parameters
     ----------
-    prior : array_like of shape (channels, channels) or str, default "pooled"
+    estimator : {"sample", "lwf", "oas", "schafer", "blend", "scm", "sch"}, optional
+        An estimator of `spdreg.covariance`; the last two are pyRiemann's names for "sample" and
+        "schafer". It takes complex trials too, learns nothing in ``fit``, and of the parameters
+        below uses only ``location``.
+    prior : array_like of shape (channels, channels), str or callable, default "pooled"
         "pooled" is the mean sample covariance of the trials in ``fit``. Other names are as
-        in `spdreg.optlik_gauss`, and build a prior from each trial.
+        in `spdreg.optlik_gauss`, and build a prior from each trial. A function gets the samples
+        of all trials in ``fit`` as rows, in each fold anew, and returns a matrix.
     beta : float or "cv", default 10
         The weight of the penalty. "cv" takes the best likelihood of held-out times, in up
         to 32 evenly spaced trials.
@@ -138,7 +152,7 @@ class Covariances(MatricesOut, _OnStacks):
     Attributes
     ----------
     prior_ : ndarray of shape (channels, channels), or str
-        The prior, or the name that builds one from each trial.
+        The prior, or the name that builds one from each trial; None with an ``estimator``.
     beta_, radius_ : float or None
         The level in use.
     cv_results_ : dict of ndarray, or None
@@ -146,10 +160,13 @@ class Covariances(MatricesOut, _OnStacks):
     n_channels_ : int
     """
 
+    estimator: str | None = None  # for an estimator that was pickled without it
+
     def __init__(
         self,
+        estimator: str | None = None,
         *,
-        prior: ArrayLike | str = "pooled",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "pooled",
         beta: float | str | None = _DEFAULT_BETA,
         family: str = "gauss",
         radius: float | str | None = None,
@@ -167,81 +184,127 @@ class Covariances(MatricesOut, _OnStacks):
         self.prior, self.beta, self.family, self.radius = prior, beta, family, radius
         self.metric, self.power, self.method = metric, power, method
         self.nu, self.a, self.b, self.kappa, self.location = nu, a, b, kappa, location
-        self.cv, self.random_state = cv, random_state
+        self.estimator, self.cv, self.random_state = estimator, cv, random_state
 
-    def fit(self, X: ArrayLike, y: object = None) -> Covariances:
-        """Learn the prior from X, of shape (trials, channels, times). y is ignored."""
-        trials, level = self._trials(X), Level.of(self.beta, self.radius, _DEFAULT_BETA)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = self.estimator is None
+        return tags
+
+    def fit(self, X: ArrayLike, y: object = None, groups: ArrayLike | None = None) -> Covariances:
+        """Learn the prior from the trials X. y is ignored.
+
+        ``groups`` labels the trials, by subject or recording. ``cv`` then splits the trials, and
+        a search scores the held-out ones under the prior of the others.
+        """
+        trials = self._trials(X)
         if not len(trials):
             raise bad_input("X", "is empty; give at least one trial")
-        prior, results = self._learn_prior(trials), None
+        prior, level, results = None, Level(None, None), None
+        if self.estimator is None:
+            level, prior = (
+                Level.of(self.beta, self.radius, _DEFAULT_BETA),
+                self._learn_prior(trials),
+            )
         if level.searched:
-            level, results = self._search(trials, level)
-        self.prior_, self.n_channels_, self.cv_results_ = prior, trials.shape[2], results
+            level, results = self._search(trials, level, groups)
+        self.prior_, self.n_channels_, self.cv_results_ = prior, trials[0].shape[1], results
         self.beta_, self.radius_ = level
-        with suppress(NoSolutionError):  # that is for transform to say, of the trials that it gets
-            self.transform(trials[:1].swapaxes(1, 2))  # refuses bad parameters now
+        # This refuses bad parameters now. What concerns a trial is for transform to say.
+        with suppress(NoSolutionError), muted(DataWarning):
+            self._estimate(trials[:1])
         return self
 
-    def transform(self, X: ArrayLike) -> Array:
+    def transform(self, X: ArrayLike) -> NDArray[Any]:
         """Return the covariances, of shape (trials, channels, channels)."""
         check_is_fitted(self)
-        trials, d = self._trials(X), self.n_channels_
-        if trials.shape[2] != d:
-            raise bad_input("X", f"has {trials.shape[2]} channels; those in fit had {d}")
-        problem = self._problem(self.prior_, Level(self.beta_, self.radius_))
-        if self.family == "gauss" and not isinstance(self.prior_, str):
-            return _shrunk(self, self._sample_covariances(trials, problem.location))
-        out = empty((len(trials), d, d))
-        for i, samples in enumerate(trials):
-            try:
-                out[i], _ = covariance_of(
-                    samples, None, problem.family, *estimate(problem, samples)
-                )
-            except InputError as error:
-                raise _as_x(error, i) from None
-        return out
+        trials = self._trials(X)
+        d = trials.shape[2] if isinstance(trials, np.ndarray) else trials[0].shape[1]
+        if d != getattr(self, "n_channels_", d):
+            raise bad_input("X", f"has {d} channels; those in fit had {self.n_channels_}")
+        return self._estimate(trials)
 
-    def _trials(self, X: ArrayLike) -> NDArray[Any]:
-        """Return the trials as runs of samples, of shape (trials, times, channels)."""
-        trials = real_view(X, "X")
-        if trials.ndim != 3 or 0 in trials.shape[1:]:
-            raise bad_input("X", f"has shape {trials.shape}; give (trials, channels, times)")
-        if self.family == "lognormal" and not np.all(trials > 0):
+    def _trials(self, X: ArrayLike) -> Runs:
+        """Return the trials as runs of samples, each of shape (times, channels)."""
+        trials = as_runs(X, "trials, channels, times", True, self.estimator is not None)
+        if self.estimator is not None and self.family != "gauss":
+            raise bad_input("estimator", "and family exclude each other; give one")
+        if self.family == "lognormal" and not all(np.all(x > 0) for x in trials):
             raise bad_input("X", "has a value that is not above 0, as the log-normal family needs")
-        return trials.swapaxes(1, 2)
+        return trials
+
+    def _estimate(self, trials: Runs) -> NDArray[Any]:
+        if self.estimator is not None:
+            location = "mean" if self.location is None else self.location
+            return covariances_of(trials, self.estimator, location)
+        problem = self._problem(self.prior_, Level(self.beta_, self.radius_))
+        named = isinstance(self.prior_, str)
+        if self.family == "gauss" and not (named and self.prior_ == "robust"):
+            covs = self._sample_covariances(trials, problem.location)
+            if not named:
+                return _shrunk(self, covs)
+            # Only a fit to the samples repairs a singular named prior, as of a flat channel.
+            if np.diagonal(covs, axis1=1, axis2=2).all():
+                with suppress(InputError):
+                    return _shrunk(self, covs)
+        out = empty((len(trials), self.n_channels_, self.n_channels_))
+        for i, samples in enumerate(trials):
+            with in_run(i):
+                scatter, info = estimate(problem, samples)
+                out[i] = covariance_factor(problem, samples, scatter, info) * scatter
+        return out
 
     def _problem(self, prior: Any, level: Level) -> Problem:
         return problem_of(self, prior, level)._replace(scale_prior=_is_pooled(self.prior))
 
-    def _sample_covariances(self, trials: NDArray[Any], location: Any) -> Array:
-        try:
-            return sample_covariances(
-                np.log(trials, dtype=float) if self.family == "lognormal" else trials, location
-            )
-        except InputError as error:
-            raise _as_x(error, error.index[0] if isinstance(error.index, tuple) else None) from None
+    def _sample_covariances(self, trials: Runs, location: Any) -> Array:
+        if self.family == "lognormal":
+            trials = [np.log(x, dtype=float) for x in trials]
+        with muted(DataWarning):  # the prior makes up for a flat channel
+            return covariances_of(trials, "sample", location)
 
-    def _learn_prior(self, trials: NDArray[Any]) -> Any:
-        location = self._problem(None, Level(0, None)).location
+    def _learn_prior(self, trials: Runs) -> Any:
+        location, d = self._problem(None, Level(0, None)).location, trials[0].shape[1]
+        if callable(self.prior):
+            return _own_prior(prior_from(self.prior, np.concatenate(list(trials))), d)
         if not _is_pooled(self.prior):
-            return _own_prior(self.prior, trials.shape[2])
+            return _own_prior(self.prior, d)
         joint = isinstance(location, str) and location == "joint"
-        return named_priors(
-            self._sample_covariances(trials, "mean" if joint else location), "pooled"
-        )[0]
+        covs = self._sample_covariances(trials, "mean" if joint else location)
+        try:
+            return named_priors(covs, "pooled")[0]
+        except InputError as error:
+            raise _as_x(error) from None
 
-    def _search(self, trials: NDArray[Any], level: Level) -> tuple[Level, Any]:
-        grid, weights = search_grid(level, self.family), np.ones(trials.shape[1])
-        chosen = trials[:: -(-len(trials) // _TRIALS_IN_SEARCH)]
+    def _search(self, trials: Runs, level: Level, groups: ArrayLike | None) -> tuple[Level, Any]:
+        """Choose the level under which a part of each trial best predicts its other times."""
+        grid, everyone = search_grid(level, self.family), np.arange(len(trials))
+        times: dict[int, list[Fold]] = {}
+        for x in trials:
+            if len(x) not in times:
+                times[len(x)] = self._time_folds(x, groups is not None)
+        count = min(map(len, times.values()))
+        if groups is None:
+            rounds = [(everyone, everyone)] * count
+        else:
+            rounds = folds(self, everyone[:, None], np.ones(len(trials)), groups=groups)
+        scores, masses = np.zeros((len(grid), len(rounds))), np.zeros(len(rounds))
+        for k, (teachers, tested) in enumerate(rounds if count else []):
+            parts = [times[len(x)][k % count] for x in trials]
+            with muted(DataWarning):
+                prior = self._learn_prior([trials[i][parts[i][0]] for i in teachers])
+                problem = self._problem(prior, level.at(0))
+                paths = [
+                    path_log_density(problem, trials[i][parts[i][0]], trials[i][parts[i][1]], grid)
+                    for i in tested[:: -(-len(tested) // _TRIALS_IN_SEARCH)]
+                ]
+            densities = np.concatenate(paths, axis=1)
+            scores[:, k], masses[k] = densities.mean(axis=1), densities.shape[1]
+        return level.search(grid, [(everyone, np.arange(len(rounds)))], masses, lambda _: scores)
 
-        def score(fold: Fold) -> Array:
-            train, test = fold
-            problem = self._problem(self._learn_prior(trials[:, train]), level.at(0))
-            paths = [path_log_density(problem, x[train], x[test], grid) for x in chosen]
-            return np.asarray(np.mean(paths, axis=0))
-
-        return level.search(grid, folds(self, trials[0], weights), weights, score)
+    def _time_folds(self, x: NDArray[Any], grouped: bool) -> list[Fold]:
+        splitter = Covariances(cv=_TIME_FOLDS) if grouped else self
+        return folds(splitter, x, np.ones(len(x)))
 
 
 # Pickles name the public module, so that private ones can move.

@@ -1,0 +1,36 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+)
+
+// NearestCorrelation returns the matrix nearest to the symmetric c in the Frobenius norm that has a unit
+// diagonal and no eigenvalue below minEigenvalue. fixed is nil, or holds d×d flags by rows: an entry
+// is kept if it or its mirror image is flagged. If no such matrix exists, the error is [ErrNoSolution].
+//
+// The method is Qi and Sun's Newton iteration on the dual. The residual is the distance
+// of the diagonal and the fixed entries from their values, and the objective the distance from c.
+func NearestCorrelation(ctx context.Context, c mat.Matrix, fixed []bool, minEigenvalue float64, s *Settings) (*mat.SymDense, Info, error) {
+	one, err := single("C", c)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
+	return solveOne(ctx, "C", one, func(t *par.Team, dst Stack) (solve.Info, error) {
+		return covariance.NearestCorrelations(t, dst.internal(), one.internal(), o, s.internal())
+	})
+}
+
+// NearestCorrelationBatch fills dst with the [NearestCorrelation] of each matrix in c.
+func NearestCorrelationBatch(ctx context.Context, dst, c Stack, fixed []bool, minEigenvalue float64, s *Settings) (Info, error) {
+	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+		return covariance.NearestCorrelations(t, dst.internal(), c.internal(), o, s.internal())
+	})
+}
