@@ -15,6 +15,8 @@ const (
 	blockFloats = 1 << 11
 	// reportFlops is the work between two reports of the progress.
 	reportFlops = 1e10
+
+	closedForm = "closed_form"
 )
 
 // sums sets dst to the weighted sum, for result i, of the rows of a table with one row a voxel.
@@ -49,7 +51,7 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 	if err != nil {
 		return solve.Info{}, err
 	}
-	z := &job{grid: g, dst: dst, stencil: s, metric: m, worst: solve.Info{Method: "closed_form"}}
+	z := &job{grid: g, dst: dst, stencil: s, metric: m, worst: solve.Info{Method: closedForm}}
 	z.settings = solve.Settings{Tol: o.Settings.Tol, MaxIter: o.Settings.MaxIter, Accelerate: o.Settings.Accelerate}
 	var exact bool
 	if z.chart, exact = m.Chart(); z.chart != nil {
@@ -125,7 +127,7 @@ func (z *job) coordinates(t *par.Team) ([]float64, error) {
 	return table, t.Try((count+block-1)/block, float64(block)*spd.EigenFlops(d)/4, func(t *par.Team, k int) error {
 		lo, hi := k*block, min((k+1)*block, count)
 		clear(table[lo*columns : hi*columns])
-		voxels := make([]int, 0, blockFloats)
+		voxels := make([]int, 0, block)
 		for i := lo; i < hi; i++ {
 			if z.valid[i] {
 				voxels = append(voxels, i)
@@ -228,28 +230,39 @@ func (z *job) storeSolvedMeans(t *par.Team, lo, hi int) error {
 			z.storeZero(i)
 			continue
 		}
-		mark, settings := t.Mark(), z.settings
-		members, result := z.gather(t, n.voxels), spd.Raw(z.dst, i)
-		if z.chart != nil && spd.InertiaOf(t, result, 0).Rank == z.dst.Dim {
-			settings.Start = result.Dense()
-		}
-		mean, err := z.metric.MeanOfStack(t, members, n.weights, &settings)
+		info, err := z.solveMean(t, spd.Raw(z.dst, i), n)
 		if err != nil {
 			return err
 		}
-		linalg.Copy(t, result, mean.X)
-		z.record(mean.Info)
-		t.Release(mark)
+		z.record(info)
 	}
 	return nil
+}
+
+// solveMean sets x to the mean of a neighbourhood. Only the Riemannian one has a start there.
+func (z *job) solveMean(t *par.Team, x linalg.Mat, n *neighbourhood) (solve.Info, error) {
+	defer t.Release(t.Mark())
+	settings := z.settings
+	if z.chart != nil && settings.Accelerate && settings.MaxIter >= maxQuickSteps && x.Rows <= maxQuickDim {
+		if info, done := z.quickKarcherMean(t, x, n, settings.Tol); done {
+			return info, nil
+		}
+	} else if z.chart != nil && spd.InertiaOf(t, x, 0).Rank == x.Rows {
+		settings.Start = x.Dense()
+	}
+	mean, err := z.metric.MeanOfStack(t, z.gather(t, n.voxels), n.weights, &settings)
+	if err == nil {
+		linalg.Copy(t, x, mean.X)
+	}
+	return mean.Info, err
 }
 
 // record keeps the worst of the reports.
 func (z *job) record(info solve.Info) {
 	z.lock.Lock()
 	defer z.lock.Unlock()
-	if info.Method != "closed_form" {
-		z.worst.Method = info.Method
+	if info.Method != closedForm {
+		z.worst.Method = "iterative"
 	}
 	z.worst.Status, z.worst.Iterations = max(z.worst.Status, info.Status), max(z.worst.Iterations, info.Iterations)
 	z.worst.Residual = max(z.worst.Residual, info.Residual)
