@@ -36,7 +36,7 @@ SONAME := libspdreg.so.0
 LINK := -Wl,-soname,$(SONAME),--version-script=exports.map
 endif
 
-.PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-neon neon-model test-wheel cross \
+.PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-neon test-pyriemann neon-model test-wheel cross \
 	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean \
 	wheels test-wheel-windows test-wheel-arm64 test-folders lint-release
 
@@ -86,6 +86,12 @@ test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
 
 test-neon: ## test each NEON kernel against its twin (needs qemu-user)
 	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -exec qemu-aarch64 -run 'Twin|Limits|Gonum' ./gocore/internal/kernel
+
+test-pyriemann: lib $(call needs,test) ## test the patch on earlier releases of pyRiemann
+	for release in 0.10 0.11; do \
+		$(PYTHON) -m pip install --quiet --no-deps --upgrade --target build/pyriemann-$$release pyriemann==$$release && \
+		PYTHONPATH="$$PWD/python:$$PWD/build/pyriemann-$$release" $(PYTHON) -m pytest -q \
+			python/tests/test_patch.py python/tests/test_patch_estimators.py || exit 1; done
 
 neon-model: ## check the NEON encodings, and model the main loops' speed (needs llvm-19)
 	GOOS=linux GOARCH=arm64 CGO_ENABLED=0 $(GO) test -c -o build/kernel-arm64.test ./gocore/internal/kernel

@@ -119,6 +119,8 @@ def _with_prototypes(X: Any, P: Any, estimator: Any, **options: Any) -> Any:
 def _in_blocks(X: Any, blocks: Any, estimator: Any, **options: Any) -> Any:
     answer, trials = _of_stacks(estimator), array(X, 3)
     d = trials.shape[-2]
+    if trials.dtype.kind == "c" and release() < (0, 12):
+        raise Unsupported("dropping the imaginary part")
     if not all(isinstance(size, numbers.Integral) for size in blocks) or sum(blocks) != d:
         raise Unsupported(f"the blocks {blocks}")
     out, start = np.zeros((*trials.shape[:-2], d, d), trials.dtype), 0

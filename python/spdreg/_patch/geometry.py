@@ -1,6 +1,7 @@
 """pyRiemann's matrix functions, distances, means, maps and joint diagonalisation.
 
-The Euclidean ones stay its own: they are a line of NumPy, and take any matrices.
+The Euclidean ones stay its own: they are a line of NumPy, and take any matrices. So does
+nanmean_riemann, whose fixed point is not the minimiser that ``mean(nan_policy="omit")`` finds.
 """
 
 from __future__ import annotations
@@ -127,13 +128,21 @@ def _closed_mean(metric: str) -> Answer:
     return answer
 
 
-def _iterative_mean(metric: str, **options: Any) -> Answer:
+def _iterative_mean(metric: str) -> Answer:
     def answer(X: Any, tol: Any, maxiter: Any, init: Any, sample_weight: Any) -> Any:
         mats, weights = _members(X, sample_weight)
-        result = ours.mean(mats, metric, weights, **options, **_iteration(tol, maxiter, init))
+        result = ours.mean(mats, metric, weights, **_iteration(tol, maxiter, init))
         return _weighted(result, X, weights)
 
     return answer
+
+
+def _power_mean(X: Any, p: Any, sample_weight: Any, zeta: Any, maxiter: Any, init: Any) -> Any:
+    mats, weights = _members(X, sample_weight)
+    if abs(_number(p)) == 1:
+        raise Unsupported("the choice of a closed form")
+    result = ours.power_mean(mats, p, weights, **_iteration(zeta, maxiter, init))
+    return _weighted(result, X, weights)
 
 
 def _median(metric: str) -> Answer:
@@ -198,7 +207,8 @@ def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) 
     mats, weights = _members(X, sample_weight)
     if mats.ndim != 3 or (weights is not None and weights.min() <= 0):
         raise Unsupported("anything but one stack with positive weights")
-    filters = ours.joint_diagonalize(mats, weights, **_iteration(eps, n_iter_max, init, _SWEEPS))
+    options = _iteration(eps, n_iter_max, init, _SWEEPS)
+    filters = ours.joint_diagonalize(mats, weights, normalize=False, **options)
     return typed(filters, X), typed(filters @ mats @ filters.conj().T, X)
 
 
@@ -221,6 +231,7 @@ ADAPTERS = (
     Adapter("distance", "pairwise_distance", _pairwise),
     *_each("mean", "mean", _closed_mean, _CLOSED_MEANS),
     *_each("mean", "mean", _iterative_mean, _always("riemann", "logdet", "wasserstein")),
+    Adapter("mean", "mean_power", _power_mean, (0, 9)),
     *_each("median", "median", _median, _always("riemann")),
     *_each("geodesic", "geodesic", _geodesic, _GEODESICS),
     *_each("tangentspace", "log_map", lambda metric: _map(ours.log_map, metric), _MAPS),
@@ -229,6 +240,6 @@ ADAPTERS = (
     Adapter("tangentspace", "exp_map_riemann", _exp_map_riemann),
     Adapter("tangentspace", "tangent_space", _tangent_space),
     Adapter("tangentspace", "untangent_space", _untangent_space),
-    *_each("tangentspace", "transport", _transport, {"riemann": (0, 10), "logeuclid": (0, 10)}),
+    *_each("tangentspace", "transport", _transport, {"riemann": (0, 10), "logeuclid": (0, 11)}),
     Adapter("ajd", "ajd_pham", _ajd_pham),
 )
