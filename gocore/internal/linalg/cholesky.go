@@ -7,8 +7,13 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// leafRows is the height at which the recursions below end in substitution.
-const leafRows = kernel.Lanes
+const (
+	// leafRows is the height that one substitution finishes.
+	leafRows = kernel.Lanes
+	// panelFloats is the size, well within the level-2 cache, at which the recursions below go from leaf
+	// to leaf. All rows above a leaf are then eliminated from it at once, by sums that need no packing.
+	panelFloats = 40000
+)
 
 // midpoint splits rows [top, bottom) at a whole number of leaves.
 func midpoint(top, bottom int) int { return top + ((bottom-top)/2+leafRows-1)/leafRows*leafRows }
@@ -18,21 +23,36 @@ func midpoint(top, bottom int) int { return top + ((bottom-top)/2+leafRows-1)/le
 func Cholesky(t *par.Team, a Mat) (l Mat, ok bool) {
 	l = Raw(t, a.Rows, a.Rows).As(Lower)
 	defer t.Release(t.Mark())
-	return l, factorInto(t, l, Clone(t, a))
+	if a.ColStep != 1 {
+		a = Clone(t, a)
+	}
+	return l, factorMean(t, l, a, a)
 }
 
-// factorInto writes the factor of a contiguous matrix u, which it overwrites.
-func factorInto(t *par.Team, l, u Mat) bool {
-	if !factorRows(t, u, 0, u.Rows) {
+// factorMean sets the contiguous l to the factor of (a+b)/2, from their upper triangles.
+func factorMean(t *par.Team, l, a, b Mat) bool {
+	defer t.Release(t.Mark())
+	d, step := a.Rows, spreadStep(a.Rows)
+	u := View(t.Raw(d*step), d, d, step)
+	for top := 0; top < d; top += leafRows {
+		rows := min(leafRows, d-top)
+		if &a.Data[0] == &b.Data[0] {
+			kernel.CopyRows(u.Data[top*(step+1):], a.Data[top*(a.RowStep+1):], rows, d-top, step, a.RowStep)
+		} else {
+			for i := top; i < top+rows; i++ {
+				kernel.Combine(u.Data[i*step+top:][:d-top], 0.5, a.Data[i*a.RowStep+top:], 0.5, b.Data[i*b.RowStep+top:])
+			}
+		}
+		t.Spend(moveFlops * leafRows * float64(d))
+	}
+	if !factorRows(t, u, 0, d) {
 		return false
 	}
-	for top := 0; top < u.Rows; top += leafRows {
-		bottom := min(top+leafRows, u.Rows)
-		kernel.Transpose(l.Data[top*l.RowStep:], u.Data[top:], bottom, bottom-top, l.RowStep, u.RowStep)
-		for i := top; i < bottom; i++ {
-			clear(l.Row(i)[i+1:])
-		}
-		t.Spend(moveFlops * leafRows * float64(u.Rows))
+	for top := 0; top < d; top += leafRows {
+		bottom := min(top+leafRows, d)
+		clear(l.Data[top*d : bottom*d])
+		kernel.Transpose(l.Data[top*d:], u.Data[top:], bottom, bottom-top, d, step)
+		t.Spend(moveFlops * leafRows * float64(d))
 	}
 	return true
 }
@@ -40,8 +60,8 @@ func factorInto(t *par.Team, l, u Mat) bool {
 // factorRows turns rows [top, bottom) of u, from which the rows above are already
 // eliminated, into those of lᵀ. Working on lᵀ keeps every update along rows.
 func factorRows(t *par.Team, u Mat, top, bottom int) bool {
-	n := u.Cols
-	if bottom-top > leafRows {
+	n, step := u.Cols, u.RowStep
+	if !isPanel(top, bottom, n-top) {
 		mid := midpoint(top, bottom)
 		if !factorRows(t, u, top, mid) {
 			return false
@@ -50,23 +70,37 @@ func factorRows(t *par.Team, u Mat, top, bottom int) bool {
 		return factorRows(t, u, mid, bottom)
 	}
 	defer t.Release(t.Mark())
-	leaf, corner := t.Raw(leafRows*leafRows), u.Data[top*(n+1):]
-	if !factorLeaf((*packedLeaf)(leaf), corner, bottom-top, n) {
-		return false
+	leaf := t.Raw(leafRows * leafRows)
+	_, width := kernel.TileSize()
+	for first := top; first < bottom; first += leafRows {
+		rows, corner, above := min(leafRows, bottom-first), u.Data[first*(step+1):], u.Data[top*step+first:]
+		for left := 0; left < n-first && first > top; left += width {
+			kernel.Tile(corner[left:], above, above[left:], rows, min(width, n-first-left), first-top, step, 1, step, step, -1, 1)
+		}
+		if !factorLeaf((*packedLeaf)(leaf), corner, rows, step) {
+			return false
+		}
+		kernel.SubstituteRows(corner[rows:], leaf, rows, n-first-rows, step)
+		t.Spend(2 * leafRows * float64((n-first)*(first-top+leafRows)))
 	}
-	kernel.SubstituteRows(corner[bottom-top:], leaf, bottom-top, n-bottom, n)
 	return true
+}
+
+// isPanel reports whether rows [top, bottom) of so many columns are best done from leaf to leaf.
+func isPanel(top, bottom, cols int) bool {
+	return bottom-top <= leafRows || (bottom-top)*cols <= panelFloats
 }
 
 // packedLeaf is a small triangle as kernel.SubstituteRows takes it.
 type packedLeaf [leafRows * leafRows]float64
 
-// factorLeaf turns the upper triangle at the start of u into lᵀ, and also packs l.
+// factorLeaf turns the upper triangle at the start of u into lᵀ, with zeros below, and also packs l.
 func factorLeaf(l *packedLeaf, u []float64, rows, step int) bool {
 	for j := range rows {
 		row, own := u[j*step:][:rows], l[j*leafRows:][:j]
 		pivot := row[j]
-		for _, x := range own {
+		for k, x := range own {
+			row[k] = 0
 			pivot -= x * x
 		}
 		if !(pivot > 0) || math.IsInf(pivot, 1) {
@@ -99,7 +133,7 @@ func InvertLower(t *par.Team, l Mat) Mat {
 
 // solveRows finishes rows [top, bottom) of b, from which the rows above are already eliminated.
 func solveRows(t *par.Team, l, b Mat, top, bottom int) {
-	if bottom-top > leafRows {
+	if !isPanel(top, bottom, b.Cols) {
 		mid, cols := midpoint(top, bottom), b.Cols
 		solveRows(t, l, b, top, mid)
 		factors := l.Slice(mid, bottom, top, mid)
@@ -112,19 +146,27 @@ func solveRows(t *par.Team, l, b Mat, top, bottom int) {
 		return
 	}
 	defer t.Release(t.Mark())
-	leaf, cols := t.Raw(leafRows*leafRows), b.Cols
-	for i := range bottom - top {
-		row, packed := l.Data[(top+i)*l.RowStep+top*l.ColStep:], leaf[i*leafRows:][:i+1]
-		for j := range packed {
-			packed[j] = row[j*l.ColStep]
+	leaf, step := t.Raw(leafRows*leafRows), b.RowStep
+	_, width := kernel.TileSize()
+	for first := top; first < bottom; first += leafRows {
+		rows, factors := min(leafRows, bottom-first), l.Data[first*l.RowStep:]
+		_, cols := clip(b.Shape, 0, b.Cols, top, first)
+		for left := 0; left < cols && first > top; left += width {
+			front, _ := clip(transposedShape[b.Shape], top, first, left, cols)
+			kernel.Tile(b.Data[first*step+left:], factors[front*l.ColStep:], b.Data[front*step+left:],
+				rows, min(width, cols-left), first-front, step, l.RowStep, l.ColStep, step, -1, 1)
 		}
-		packed[i] = 1 / packed[i]
+		for i := range rows {
+			row, packed := factors[i*l.RowStep+first*l.ColStep:], leaf[i*leafRows:][:i+1]
+			for j := range packed {
+				packed[j] = row[j*l.ColStep]
+			}
+			packed[i] = 1 / packed[i]
+		}
+		_, cols = clip(b.Shape, 0, b.Cols, first, first+rows)
+		kernel.SubstituteRows(b.Data[first*step:], leaf, rows, cols, step)
+		t.Spend(2 * leafRows * float64(cols*(first-top+leafRows)))
 	}
-	if b.Shape == Lower {
-		cols = bottom
-	}
-	kernel.SubstituteRows(b.Data[top*b.RowStep:], leaf, bottom-top, cols, b.RowStep)
-	t.Spend(8 * leafRows * leafRows * float64(b.Cols))
 }
 
 // LogDet returns logdet(l·lᵀ) for a triangular l with a positive diagonal.

@@ -28,9 +28,12 @@ type reduction struct {
 
 func wholeVectors(n int) int { return (n + kernel.Lanes - 1) &^ (kernel.Lanes - 1) }
 
-// alignedRows returns a zero matrix whose rows start on cache lines, and spread over the cache's sets.
+// spreadStep returns a step at which rows start on cache lines, and spread over the cache's sets.
+func spreadStep(cols int) int { return wholeVectors(cols) | kernel.Lanes }
+
+// alignedRows returns a zero matrix with a spreadStep.
 func alignedRows(t *par.Team, rows, cols int) Mat {
-	step := wholeVectors(cols) | kernel.Lanes
+	step := spreadStep(cols)
 	return View(t.Floats(rows*step), rows, cols, step)
 }
 

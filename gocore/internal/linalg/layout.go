@@ -8,17 +8,13 @@ import (
 // MaxWidth is the most matrices that a group holds.
 const MaxWidth = kernel.Lanes
 
-// maxLaneDim is the largest order to interleave. Beyond it a group outgrows the level-2 cache.
-const maxLaneDim = 160
-
-// laneBreakEven returns the order at which a group of eight costs as much as one matrix
-// by itself. The ratio of the two costs grows about in proportion to the order.
-func laneBreakEven() int {
-	if kernel.Width() == kernel.Lanes {
-		return 24
-	}
-	return 16 // a group takes two vectors or more
-}
+const (
+	// maxLaneDim is the largest order to interleave. Beyond it a group outgrows the level-2 cache.
+	maxLaneDim = 160
+	// laneBreakEven is the order at which a group of eight costs as much as one matrix by itself.
+	// The ratio of the two costs grows about in proportion to the order.
+	laneBreakEven = 14
+)
 
 // Group holds Layout.Width symmetric or lower triangular matrices, one in each
 // lane. Only its Layout knows where the entries are.
@@ -78,7 +74,7 @@ type Layout interface {
 // ChooseLayout returns the faster layout for count matrices of order d. Groups that
 // meet in one operation must share a layout: choose it once, for the longer stack.
 func ChooseLayout(d, count int) Layout {
-	if groups := (count + MaxWidth - 1) / MaxWidth; groups*d > count*laneBreakEven() {
+	if groups := (count + MaxWidth - 1) / MaxWidth; groups*d > count*laneBreakEven {
 		return single{d}
 	}
 	return LayoutFor(d)

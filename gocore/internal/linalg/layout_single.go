@@ -2,7 +2,6 @@ package linalg
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
@@ -60,9 +59,8 @@ func (s single) Reduce(flat []float64, g Group, weights []float64) {
 }
 
 func (s single) Factor(t *par.Team, dst, a, b Group) {
-	defer t.Release(t.Mark())
 	l := s.mat(dst)
-	if !factorInto(t, l, Sum(t, 0.5, s.mat(a), 0.5, s.mat(b))) {
+	if !factorMean(t, l, s.mat(a), s.mat(b)) {
 		clear(dst.Entries)
 		AddDiagonal(l, math.NaN())
 	}
@@ -113,13 +111,13 @@ func (s single) Screen(t *par.Team, out []float64, a, factors Group, limit float
 // probeCondition estimates ScaledCondition, which is ‖l⁻¹·√diag(a)‖², in O(d²): it is the mean
 // of ‖l⁻¹·√diag(a)·p‖² over random p of unit variance. The probes are the same in every call.
 func probeCondition(t *par.Team, a, l Mat) float64 {
-	probes, source := Raw(t, a.Rows, conditionProbes), rand.NewPCG(1, 1)
+	const multiplier, increment = 6364136223846793005, 1442695040888963407 // Knuth's, for a generator modulo 2⁶⁴
+	probes, state := Raw(t, a.Rows, conditionProbes), uint64(1)
 	for i := range a.Rows {
-		unit, row := math.Sqrt(a.At(i, i))*0x1p-15, probes.Row(i)
-		for j := 0; j < len(row); j += 4 { // a draw holds four numbers, uniform in (−1, 1)
-			for k, bits := 0, source.Uint64(); k < 4; k, bits = k+1, bits>>16 {
-				row[j+k] = unit * (float64(int16(bits)) + 0.5)
-			}
+		unit, row := math.Sqrt(a.At(i, i)), probes.Row(i)
+		for j := range row {
+			state = state*multiplier + increment
+			row[j] = unit * (math.Float64frombits(math.Float64bits(2)|state>>12) - 3) // uniform from −1 to 1
 		}
 	}
 	SolveLower(t, l, probes)

@@ -137,7 +137,7 @@ func TestScreenEstimatesOnlyFarFromItsLimit(t *testing.T) {
 
 func TestLayoutFollowsOrderAndCount(t *testing.T) {
 	for _, c := range []struct{ d, count, width int }{
-		{3, 0, 8}, {3, 1, 8}, {100, 1, 1}, {100, 8, 8}, {160, 9, 1}, {120, 1001, 8}, {161, 1000, 1},
+		{3, 0, 8}, {3, 1, 8}, {100, 1, 1}, {100, 8, 8}, {100, 9, 1}, {100, 1001, 8}, {161, 1000, 1},
 	} {
 		if width := ChooseLayout(c.d, c.count).Width(); width != c.width {
 			t.Errorf("%d of order %d are grouped by %d, not %d", c.count, c.d, width, c.width)
