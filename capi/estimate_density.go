@@ -51,12 +51,12 @@ func goMarginalLogDensity(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loca
 
 //export goCovarianceFactor
 func goCovarianceFactor(d, n C.int64_t, x *C.const_double, ldx C.int64_t, location, scatter *C.const_double, ldscatter C.int64_t,
-	family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info,
+	family *C.const_char, parameters *C.const_double, fittedNu C.int64_t, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	return run(settings, info, func(c *call) (err error) {
 		samples, p := c.rows("X", x, ldx, d, n), c.distribution(d, location, scatter, ldscatter, family, parameters)
 		o, dst := c.estimateOptions(readFit(fit), d, n, nil, 0), c.outVector("out", out, 1)
-		dst[0], err = gocore.CovarianceFactor(c, p, samples, o)
+		dst[0], err = gocore.CovarianceFactor(c, p, fittedNu != 0, samples, o)
 		return err
 	})
 }

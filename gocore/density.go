@@ -25,20 +25,20 @@ func MarginalLogDensity(ctx context.Context, squares, logs []float64, x mat.Matr
 }
 
 // CovarianceFactor returns the number that turns the scatter of a distribution, fitted to the rows of x,
-// into their covariance. That is the family's own factor, such as ν/(ν−2), where the columns' variances
-// bear it out, and else theirs. Where the rows determine no variance (Tyler, or ν up to 2.5) it gives
-// them a Gaussian's median Mahalanobis distance, or if there are fewer than two a column, it gives the
-// columns their robust variances. Of the options it reads Weights and OmitMissing; the PriorName
-// "robust" expects outliers, and keeps to the median up to ν = 4.5.
-func CovarianceFactor(ctx context.Context, p Distribution, x mat.Matrix, o EstimateOptions) (factor float64, err error) {
+// into their covariance. That is the family's own factor, such as ν/(ν−2). But if ν was fitted too, or there
+// are fewer than two rows a column, it holds only as far as the columns' variances bear it out. Where the
+// rows determine no variance (Tyler, or such a ν up to 2.5) it gives them a Gaussian's median Mahalanobis
+// distance, or if they are few, it gives the columns their robust variances. Of the options it reads Weights
+// and OmitMissing; the PriorName "robust" expects outliers, and keeps to the median up to ν = 4.5.
+func CovarianceFactor(ctx context.Context, p Distribution, fittedNu bool, x mat.Matrix, o EstimateOptions) (factor float64, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
-		factor, err = estimate.CovarianceFactor(t, x, p.internal(), o.internal())
+		factor, err = estimate.CovarianceFactor(t, x, p.internal(), fittedNu, o.internal())
 		return err
 	})
 	return factor, err
 }
 
-// CovarianceOf returns the scatter times [CovarianceFactor] for the weighted rows of x, and the inverse of that.
+// CovarianceOf returns the scatter times [CovarianceFactor] for a fitted ν and the weighted rows of x, and the inverse of that.
 func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []float64) (covariance, precision *mat.SymDense, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
 		covariance, precision, err = estimate.Covariance(t, x, weights, p.internal())

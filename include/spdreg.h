@@ -608,17 +608,18 @@ SPDREG_API int32_t spdreg_marginal_log_density(int64_t d, int64_t n, const doubl
                                                const spdreg_settings *settings, spdreg_info *info);
 
 /* The number that turns a scatter, fitted to the samples, into their covariance: the family's own,
- * such as nu/(nu - 2), where the channels' variances bear it out, and else theirs. For Tyler and for
- * nu <= 2.5 it gives the samples a Gaussian's median Mahalanobis distance or, with n < 2d, the
- * channels their robust variances. The prior_name "robust" keeps to that up to nu = 4.5. */
+ * such as nu/(nu - 2). If fitted_nu is nonzero, or n < 2d, that holds only as far as the channels'
+ * variances bear it out. For Tyler, and then for nu <= 2.5, the samples get a Gaussian's median
+ * Mahalanobis distance or, with n < 2d, the channels their robust variances. The prior_name
+ * "robust" keeps to that up to nu = 4.5. */
 SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *x, int64_t ldx,
                                             const double *location,
                                             const double *scatter, int64_t ldscatter,
                                             const char *family, const double *parameters,
-                                            const spdreg_fit *fit, double *out,
+                                            int64_t fitted_nu, const spdreg_fit *fit, double *out,
                                             const spdreg_settings *settings, spdreg_info *info);
 
-/* The scatter times that number, and the inverse of that. */
+/* The scatter times that number for a fitted nu, and the inverse of that. */
 SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
                                         const double *location, const double *scatter, int64_t ldscatter,
                                         const char *family, const double *parameters, const spdreg_fit *fit,
@@ -650,6 +651,18 @@ SPDREG_API int32_t spdreg_named_prior(int64_t d, int64_t k, const double *s, int
                                       const char *name, const double *weights, const double *fill,
                                       double freedom, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* The k predictions tr(W A) of a regression on a symmetric W. x holds the k matrices A or, if
+ * rank_one is nonzero, the k columns v of A = v v'. */
+SPDREG_API int32_t spdreg_regression_predict(int64_t d, int64_t k, const double *x, int64_t ldx,
+                                             int64_t rank_one, const double *w, int64_t ldw, double *out,
+                                             const spdreg_settings *settings, spdreg_info *info);
+
+/* The d diagonal entries of a prior for that W, whose predictions have the norm of the k targets y.
+ * It is a multiple of the "identity", or for "diagonal" evens out the units of the channels. */
+SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x, int64_t ldx,
+                                           int64_t rank_one, const double *y, const char *name, double *out,
+                                           const spdreg_settings *settings, spdreg_info *info);
 
 /* ==== Gauges ====
  *

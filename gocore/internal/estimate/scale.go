@@ -33,7 +33,7 @@ const (
 
 // CovarianceFactor returns the number that turns a fitted scatter into the covariance of the rows x.
 // Of the options it reads Weights and OmitMissing, and whether PriorName is "robust".
-func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (float64, error) {
+func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, fittedNu bool, o Options) (float64, error) {
 	rows, err := data.Load(t, x, p.Likelihood, o.Weights, o.OmitMissing)
 	if err != nil {
 		return 0, err
@@ -69,11 +69,15 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	if err != nil {
 		return 0, err
 	}
-	return f.covarianceFactor(t, o.PriorName == "robust")
+	return f.covarianceFactor(t, fittedNu, o.PriorName == "robust")
 }
 
 // covarianceFactor takes the scatter from the place of the prior.
-func (f *fit) covarianceFactor(t *par.Team, robust bool) (float64, error) {
+func (f *fit) covarianceFactor(t *par.Team, fittedNu, robust bool) (float64, error) {
+	stated := !(fittedNu && f.traits.Nu > 0) && !robust
+	if stated && f.hasAmpleRows() && !math.IsInf(f.traits.Variance, 1) { // the caller vouches for the law
+		return f.traits.Variance, nil
+	}
 	nu := math.Inf(1)
 	if f.traits.Bounded() {
 		nu = f.traits.Nu
@@ -103,6 +107,8 @@ func (f *fit) covarianceFactor(t *par.Team, robust bool) (float64, error) {
 	}
 	return factor, err
 }
+
+func (f *fit) hasAmpleRows() bool { return f.source.(*data.Rows).Mat().Rows >= ampleRows*f.dim() }
 
 // columnFactor returns the median ratio of some variances in the frame to the scatter's diagonal.
 func (f *fit) columnFactor(t *par.Team, variances []float64) (float64, error) {
@@ -155,7 +161,7 @@ func (f *fit) guardedVariance(t *par.Team) (float64, error) {
 // Rows at the location do not count, nor does a row that is repeated so often that it distorts the fit.
 func (f *fit) typicalFactor(t *par.Team) (float64, error) {
 	rows, d := f.source.(*data.Rows), f.dim()
-	if rows.Mat().Rows < ampleRows*d {
+	if !f.hasAmpleRows() {
 		return f.robustFactor(t)
 	}
 	scatter, err := spd.DefiniteOf(t, "scatter", f.Prior, d)
@@ -187,8 +193,9 @@ func (f *fit) typicalFactor(t *par.Team) (float64, error) {
 }
 
 // Covariance returns a fitted distribution's covariance, by [CovarianceFactor], and the inverse of that.
+// It cannot tell whether ν was fitted, and so supposes that it was.
 func Covariance(t *par.Team, x mat.Matrix, weights []float64, p Distribution) (cov, precision *mat.SymDense, err error) {
-	factor, err := CovarianceFactor(t, x, p, Options{Weights: weights})
+	factor, err := CovarianceFactor(t, x, p, true, Options{Weights: weights})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -93,21 +93,9 @@ def covariance_factor(problem: Problem, x: NDArray[Any], scatter: Array, info: I
     """Return the number that turns the scatter that solves a problem into a covariance."""
     (fit, _, _), out = problem.prepare(*x.shape), np.empty(1)
     law = *_law(x, cast("Array", info.location), scatter), problem.family.name
-    call("covariance_factor", *law, problem.family._replace(nu=info.nu).parameters(), fit, out)
+    parameters = problem.family._replace(nu=info.nu).parameters()
+    call("covariance_factor", *law, parameters, int(problem.family.nu is None), fit, out)
     return float(out[0])
-
-
-def covariance_of(
-    x: NDArray[Any], weights: Array | None, family: Family, scatter: Array, info: Info
-) -> tuple[Array, Array]:
-    """Return the covariance and the precision of a fitted distribution."""
-    (n, d), fit = x.shape, Fit()
-    fit.center("mean", weights, n, d)
-    covariance, precision = empty((d, d)), empty((d, d))
-    law = *_law(x, cast("Array", info.location), scatter), family.name
-    parameters = family._replace(nu=info.nu).parameters()
-    call("covariance_of", *law, parameters, fit, covariance, d, precision, d)
-    return covariance, precision
 
 
 def precision_of(covariance: Array) -> Array:
@@ -130,3 +118,24 @@ def optimistic_log_density(
     level = np.array([as_float(*fit.tie(*tie))])
     call("optimistic_log_density", *_law(x, location, covariance), 1, level, fit, out)
     return out
+
+
+def _design(items: Array) -> tuple[object, ...]:
+    """Return the arguments for a regression's matrices, or for the vectors of rank-one ones."""
+    d = items.shape[-1]
+    return d, len(items), as_samples(items.reshape(-1, d), "X"), int(items.ndim == 2)
+
+
+def predictions(items: Array, coef: Array) -> Array:
+    """Return tr(coef @ A) for each matrix A, or each A = outer(v, v)."""
+    out = empty((len(items),))
+    if len(items):
+        call("regression_predict", *_design(items), as_matrix(coef, "W", len(coef)), out)
+    return out
+
+
+def regression_prior(items: Array, targets: Array, name: str) -> Array:
+    """Return the named prior whose predictions have the size of the targets."""
+    diagonal = empty(items.shape[-1:])
+    call("regression_prior", *_design(items), targets, as_name(name, "prior"), diagonal)
+    return np.diag(diagonal)

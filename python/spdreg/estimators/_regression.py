@@ -16,10 +16,12 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from .. import model as m
 from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
 from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input, finding, restated
+from .._functions import sqrtm
 from .._labels import Axes
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional
+from ._library import predictions, regression_prior, sample_covariances
 
 # β as a share of the one at which the penalty pulls as hard as the data.
 _BETA_GRID = np.logspace(0, -7, 15)
@@ -31,12 +33,6 @@ def _finite(values: Array, name: str) -> Array:
         index = int(np.argmin(good))
         raise finding(InputError, name, "has a non-finite value; remove or repair it", index)
     return values
-
-
-def _predictions(design: Array, coef: Array) -> Array:
-    if design.ndim == 2:
-        return np.asarray(np.einsum("ki,ki->k", design @ coef, design))
-    return np.asarray(design.reshape(len(design), coef.size) @ coef.ravel())
 
 
 def _quietly(problem: m.Problem, **options: Any) -> m.Result:
@@ -181,7 +177,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         design, d = self._design(X), len(self.coef_)
         if design.shape[-1] != d:
             raise bad_input("X", f"has {design.shape[-1]} channels; it had {d} in fit")
-        return _predictions(design, self.coef_)
+        return predictions(design, self.coef_)
 
     @staticmethod
     def _weighted(design: Array, y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
@@ -210,13 +206,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             except InputError as error:
                 raise restated(error, argument="prior") from None
             return prior
-        if self.prior not in ("identity", "diagonal"):
-            raise bad_input("prior", f"is {self.prior!r}; give 'identity', 'diagonal' or a matrix")
-        diagonals = design**2 if design.ndim == 2 else np.abs(design.diagonal(axis1=1, axis2=2))
-        sizes = diagonals.mean(axis=0) if self.prior == "diagonal" else np.ones(d)
-        shape = np.diag(1 / np.where(sizes > 0, sizes, sizes.max() or 1))
-        reach, need = np.hypot.reduce(_predictions(design, shape)), np.hypot.reduce(targets)
-        return np.asarray(shape * abs(need / reach) if reach and need else shape)
+        return regression_prior(design, targets, self.prior)
 
     def _penalty(self, W: m.Variable, prior: Array) -> m.Expression:
         if isinstance(self.penalty, Gauge):
@@ -256,11 +246,10 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         convex = _quietly(m.Problem(loss + weight * m.logdet_divergence(W, prior)), tol=1e-6).x
         yield (convex + 1e-6 * prior)
         rng, d = check_random_state(self.random_state), len(prior)
-        while True:  # random congruences of points between those two
+        while True:  # Wishart draws around points between those two
             share = rng.uniform()
-            factor = np.linalg.cholesky(share * prior + (1 - share) * convex)
-            factor = factor @ rng.standard_normal((d, d + 2)) / np.sqrt(d + 2)
-            yield factor @ factor.T
+            root = sqrtm(share * prior + (1 - share) * convex)
+            yield sample_covariances(rng.standard_normal((1, d + 2, d)) @ root, location=0)[0]
 
     def _folds(self, design: Array, targets: Array, groups: ArrayLike | None) -> list[Any]:
         try:
@@ -300,7 +289,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 except NoSolutionError:  # which rules out this β alone
                     errors[i] = np.inf
                     continue
-                errors[i] += np.sum((_predictions(design[test], x0) - targets[test]) ** 2)
+                errors[i] += np.sum((predictions(design[test], x0) - targets[test]) ** 2)
         return float(betas[np.argmin(errors)])
 
 

@@ -1,0 +1,39 @@
+package gocore
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/par"
+)
+
+// RegressionPredict sets dst[i] to tr(W·Aᵢ), for a symmetric w. The d×d matrices Aᵢ lie one
+// below another in design; with rankOne, its rows are the vectors vᵢ of Aᵢ = vᵢvᵢᵀ.
+func RegressionPredict(ctx context.Context, dst []float64, design mat.Matrix, rankOne bool, w mat.Matrix) error {
+	coefficients, err := single("W", w)
+	if err != nil {
+		return err
+	}
+	return par.Run(ctx, func(t *par.Team) error {
+		items, err := covariance.NewDesign(t, design, rankOne, len(dst))
+		if err != nil {
+			return err
+		}
+		return items.Predict(t, dst, coefficients.internal())
+	})
+}
+
+// RegressionPrior sets dst to the diagonal of a prior for the W of [RegressionPredict], whose predictions
+// have the norm of the targets. It is a multiple of the "identity", or for "diagonal" evens out
+// the units of the channels.
+func RegressionPrior(ctx context.Context, dst []float64, design mat.Matrix, rankOne bool, targets []float64, name string) error {
+	return par.Run(ctx, func(t *par.Team) error {
+		items, err := covariance.NewDesign(t, design, rankOne, len(targets))
+		if err != nil {
+			return err
+		}
+		return items.Prior(t, dst, targets, name)
+	})
+}
