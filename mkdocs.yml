@@ -7,6 +7,8 @@ nav:
   - Guide:
       - estimators.md
       - geometry.md
+      - means.md
+      - fields.md
       - gauges.md
       - model.md
       - distributed.md

@@ -118,7 +118,30 @@ def overhead():
     in_child(timed, "the first call after a fork", 1)
 
 
+def smooth_a_million(metric):
+    draws = np.random.default_rng(0).standard_normal((100, 100, 100, 3, 20))
+    tensors = draws @ draws.swapaxes(-1, -2) * np.outer(*[[1.3, 0.7, 0.6]] * 2)
+    del draws
+    spdreg.set_num_threads(1)
+    spdreg.field.smooth(tensors[:2, :2, :2], 1, metric=metric)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before, began = status_mib("VmRSS"), time.process_time()
+    result = spdreg.field.smooth(tensors, 1, metric=metric)
+    seconds, size = time.process_time() - began, result.nbytes / 2**20
+    print(
+        f"| `{metric}` | {seconds:.2f} | {2 * size:.0f} | {status_mib('VmHWM') - before - size:.0f} |"
+    )
+
+
+def fields():
+    print("| Metric | Processor seconds | Input and output, MiB | Workspace at the peak |")
+    for metric in "logeuclid", "riemann":
+        in_child(smooth_a_million, metric)
+
+
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (overhead, growth, interrupt, leak)}
+    sections = {
+        section.__name__: section for section in (overhead, growth, interrupt, leak, fields)
+    }
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

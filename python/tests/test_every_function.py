@@ -25,6 +25,11 @@ OF_MATRICES = {
     **{f"pairwise-{k}": lambda m, k=k: spdreg.pairwise_distance(m, metric=k) for k in METRICS},
     **{f"mean-{k}": lambda m, k=k: spdreg.mean(m, k) for k in METRICS if k != "thompson"},
     "median": spdreg.median,
+    **{f"median-{k}": lambda m, k=k: spdreg.median(m, k) for k in ("logeuclid", "wasserstein")},
+    "power_mean": lambda m: spdreg.power_mean(m, 0.5),
+    "mean-omit": lambda m: spdreg.mean(m, nan_policy="omit"),
+    "field.smooth": lambda m: spdreg.field.smooth(m, 1),
+    "field.resample": lambda m: spdreg.field.resample(m, [[0.5, 1.25]], metric="riemann"),
     "joint_diagonalize": spdreg.joint_diagonalize,
     "geodesic": lambda m: spdreg.geodesic(eye(m), m, 0.3),
     "transport": lambda m: spdreg.transport(eye(m), m, eye(m)),
@@ -77,7 +82,8 @@ def test_layout_does_not_change_the_answer(rng, name):
     assert np.isfinite(expected).all()
 
 
-@each_function
+# A field leaves such a voxel out.
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if not name.startswith("field.")])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_non_finite_value_is_located(rng, name, value):
     given = input_of(name, rng)

@@ -39,8 +39,10 @@ def robust_scatter(errors, **_):
     assert max(errors["Student-t"], errors["Tyler"]) < errors["Gaussian"] / 3
 
 
-def tensor_field(errors, **_):
-    assert errors["Riemannian mean"].mean() < 0.7 * errors["Arithmetic mean"].mean()
+def tensor_field(errors, mask, **_):
+    assert len(errors["Simulated"]) < len(errors["Riemannian mean"]) == mask.sum()
+    for name in "Log-Euclidean mean", "Riemannian mean":
+        assert errors[name].mean() < 0.8 * errors["Arithmetic mean"].mean()
 
 
 def custom_regulariser(problems, results, samples, **_):

@@ -1,10 +1,13 @@
 """Fields of tensors, against SciPy's filters and the condition that defines each mean."""
 
+import re
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support import random_spd, run_python
+from support import ROOT, random_spd, run_python
 
 import spdreg
 from spdreg import field
@@ -135,6 +138,17 @@ def test_real_tensors_with_bad_voxels_and_a_background(real_data, metric):
     unmasked = field.smooth(tensors, 1, metric=metric)
     assert_allclose(unmasked[mask], found[mask], rtol=0, atol=1e-12)
     assert not unmasked[:2].any()
+
+
+def test_the_manuals_recipe_leaves_out_the_fits_that_dipy_clipped(real_data):
+    data, names = real_data("dti_small64"), {"np": np, "field": field}
+    page = (ROOT / "docs/fields.md").read_text(encoding="utf-8")
+    exec(re.search(r"^def smooth_fit.*?(?=^```)", page, re.S | re.M)[0], names)
+    clipped = function(lambda values: values.clip(1e-9), data["tensors"])
+    fit = SimpleNamespace(quadratic_form=clipped, evals=np.linalg.eigvalsh(clipped)[..., ::-1])
+    found = names["smooth_fit"](fit, np.ones((10, 10, 10), bool))[0]
+    want = through_scipy(gaussian(1), data["tensors"], data["is_spd"], "logeuclid")
+    assert_allclose(found, want, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("metric", ["logeuclid", "riemann", "logdet"])

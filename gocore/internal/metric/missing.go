@@ -110,7 +110,7 @@ func fill(t *par.Team, dst, mats spd.Stack, i int) (channels []int, err error) {
 		for c, x := range a.Row(r) {
 			missing := math.IsNaN(a.At(r, r)) || math.IsNaN(a.At(c, c))
 			if missing != math.IsNaN(x) {
-				return nil, spd.Blame(fault.Input, "mats", mats, i, "has %g at row %d, column %v, so its NaN are not whole channels; "+
+				return nil, spd.Blame(fault.Input, "mats", mats, i, "has non-finite values that are not whole channels, with %g at row %d, column %v; "+
 					"set the whole row and column of a missing channel to NaN", x, r, fault.Column(c))
 			}
 			if missing {
