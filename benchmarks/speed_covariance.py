@@ -84,7 +84,29 @@ def correlation_rows() -> Iterator[Row]:
         )
 
 
+def connectivity_rows() -> Iterator[Row]:
+    from nilearn.connectome import ConnectivityMeasure
+
+    from spdreg.estimators import Connectivity
+
+    rng = np.random.default_rng(0)
+    for count, d, target in (100, 31, 5), (40, 200, 4):
+        shared = np.eye(d) + rng.standard_normal((d, d)) / np.sqrt(d)
+        own = shared + 0.3 * rng.standard_normal((count, d, d)) / np.sqrt(d)
+        subjects = [rng.standard_normal((250, d)) @ mixing for mixing in own]
+        for kind in "tangent", "partial correlation":
+            yield Row(
+                f'`Connectivity("{kind}")`, {count} subjects, {d} regions',
+                "nilearn `ConnectivityMeasure`",
+                partial(Connectivity(kind, vectorize=True).fit_transform, subjects),
+                partial(ConnectivityMeasure(kind=kind, vectorize=True).fit_transform, subjects),
+                target if kind == "tangent" else 1,
+                tolerance=1e-7 * d * d,  # nilearn's own
+            )
+
+
 def rows() -> Iterator[Row]:
     yield from trial_rows()
     yield from against_ledoit_wolf()
     yield from correlation_rows()
+    yield from connectivity_rows()

@@ -8,9 +8,11 @@ except ImportError as error:
     ) from error
 
 from ._blended import BlendedCovariance
+from ._connectivity import Connectivity
 from ._covariance import OptimisticCovariance
 from ._discriminant import QDA, OptimisticQDA
 from ._geometric import MDM, SignalSubspace, TangentSpace
+from ._recenter import Recenter
 from ._regression import MahalanobisRegression, SPDRegression
 from ._skfolio import for_skfolio
 from ._trials import Covariances, Shrinkage
@@ -19,10 +21,12 @@ __all__ = [
     "MDM",
     "QDA",
     "BlendedCovariance",
+    "Connectivity",
     "Covariances",
     "MahalanobisRegression",
     "OptimisticCovariance",
     "OptimisticQDA",
+    "Recenter",
     "SPDRegression",
     "Shrinkage",
     "SignalSubspace",

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import ctypes
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import (
-    BaseEstimator,
     ClassifierMixin,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.multiclass import check_classification_targets, unique_labels
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._arrays import (
     Array,
-    Operand,
     as_count,
     as_float,
     as_matrices,
@@ -28,66 +25,27 @@ from .._arrays import (
     as_weights,
     empty,
     packed,
-    square_view,
 )
 from .._call import call
 from .._distances import distance, pairwise_distance
-from .._errors import InputError, bad_input, restated
+from .._errors import bad_input
 from .._labels import Axes
 from .._maps import tangent_space, untangent_space
-from .._means import mean
-from .._pyriemann import MetricEntry
 from ._conventions import MatricesOut, conventional
-
-
-def _stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
-    """Check the shape of X, and keep its dtype, which sets the tolerances."""
-    mats = square_view(X, "X")
-    if mats.ndim != 3:
-        raise bad_input("X", f"has shape {mats.shape}; give a stack of matrices, shape (k, d, d)")
-    if d is None and not len(mats):
-        raise bad_input("X", "is empty; give at least one matrix")
-    if d is not None and mats.shape[-1] != d:
-        raise bad_input("X", f"has matrices of order {mats.shape[-1]}; those in fit had order {d}")
-    return mats
-
-
-def _part(metric: Any, key: str) -> Any:
-    """Return the metric for one purpose, which a dict may set apart from the others."""
-    if not isinstance(metric, Mapping):
-        return metric
-    if key not in metric:
-        raise bad_input("metric", f'is a dict without "{key}"; add that key, or give one name')
-    part = metric[key]
-    return part.metric if isinstance(part, MetricEntry) else part
-
-
-def _means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> Array:
-    """Average each group of indices into X. An error names the first fault within X."""
-    means, faults = [], []
-    for members in groups:
-        try:
-            own = weights[members] if weights.size else None
-            means.append(mean(X[members], _part(metric, "mean"), own))
-        except InputError as error:
-            if not isinstance(error.index, int):
-                raise
-            name, i = "X" if error.argument == "mats" else error.argument, int(members[error.index])
-            faults.append((i, restated(error, argument=name, index=i)))
-    if faults:
-        raise min(faults, key=lambda fault: fault[0])[1]
-    return np.stack(means)
-
-
-class _OnStacks(BaseEstimator):  # type: ignore[misc]
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
-        return tags
+from ._stacks import (
+    OnStacks,
+    Running,
+    as_stack,
+    continued,
+    current_mean,
+    metric_for,
+    project,
+    warn_if_alone,
+)
 
 
 @conventional(Axes.BOTH)
-class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
+class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, OnStacks):  # type: ignore[misc]
     """Classify SPD matrices by the minimum distance to a class mean.
 
     Parameters
@@ -95,6 +53,8 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
     metric : str or dict, default "riemann"
         A metric of `spdreg.mean`, or ``{"mean": ..., "distance": ...}``, where the distance
         may also be "thompson" or a gauge.
+    n_jobs : int, optional
+        Accepted as in pyRiemann, and unused: `spdreg.set_num_threads` sets the threads.
 
     Attributes
     ----------
@@ -111,32 +71,76 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
     classification by Riemannian geometry", IEEE Trans. Biomed. Eng. 59, 2012.
     """
 
-    def __init__(self, *, metric: Any = "riemann") -> None:
-        self.metric = metric
+    # The values for an estimator that was pickled without these.
+    n_jobs: int | None = None
+    _running: Running | None = None
+
+    def __init__(self, metric: Any = "riemann", n_jobs: int | None = None) -> None:
+        self.metric, self.n_jobs = metric, n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> MDM:
         """Average each class of X, of shape (k, d, d). A class of no weight is left out."""
+        return self._learn(as_stack(X), y, sample_weight, {}, None)
+
+    def partial_fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> MDM:
+        """Add matrices to the class means, in constant memory.
+
+        A mean with a closed form is that of all matrices so far. Under "riemann", "logdet" and
+        "wasserstein" it moves along the geodesic to the batch's mean, by the batch's share of
+        the weight, which comes near that. ``classes`` lists labels that have yet to appear:
+        until then their mean is the identity, their distance infinite and their probability 0.
+        """
+        if not hasattr(self, "covmeans_"):
+            return self._learn(as_stack(X), y, sample_weight, {}, classes)
+        known = self.classes_ if classes is None else np.union1d(self.classes_, classes)
+        mats = as_stack(X, self.covmeans_.shape[-1])
+        return self._learn(mats, y, sample_weight, self._running, known) if len(mats) else self
+
+    def fit_predict(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """Fit, and return the predictions for X, of shape (k,)."""
+        return self.fit(X, y, sample_weight).predict(X)
+
+    def _learn(
+        self,
+        mats: NDArray[Any],
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        running: Running | None,
+        classes: ArrayLike | None,
+    ) -> MDM:
         if y is None:
             raise bad_input(
                 "y", "is None, but MDM requires y to be passed; give each matrix a label"
             )
-        mats, labels = _stack(X), column_or_1d(y, warn=True)
+        labels, d = column_or_1d(y, warn=True), mats.shape[-1]
         if len(labels) != len(mats):
             raise bad_input("y", f"has {len(labels)} labels; give one for each of {len(mats)}")
         check_classification_targets(labels)
         weights = as_weights(sample_weight, mats.shape[:1])
-        classes = np.unique(labels[weights != 0] if weights.any() else labels)
-        groups = [np.flatnonzero(labels == label) for label in classes]
-        distance([[1.0]], [[1.0]], _part(self.metric, "distance"))  # refuses a bad one now
-        self.covmeans_ = _means(mats, groups, self.metric, weights)
-        self.n_features_in_ = mats.shape[-1]
-        self.classes_, self._n_features_out = classes, len(classes)
+        present = labels[weights != 0] if weights.any() else labels
+        known = np.unique(present) if classes is None else unique_labels(present, classes)
+        distance([[1.0]], [[1.0]], metric_for(self.metric, "distance"))  # refuses a bad one now
+        self._running = running = continued(running, mats, labels, self.metric, weights)
+        means = (current_mean(running, c) if c in running else np.eye(d) for c in known.tolist())
+        self.covmeans_, self.n_features_in_ = np.stack(list(means)), d
+        self.classes_, self._n_features_out = known, len(known)
         return self
 
     def _distances(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        mats = _stack(X, self.covmeans_.shape[-1])
-        return pairwise_distance(mats, self.covmeans_, _part(self.metric, "distance"))
+        mats = as_stack(X, self.covmeans_.shape[-1])
+        distances = pairwise_distance(mats, self.covmeans_, metric_for(self.metric, "distance"))
+        if self._running is not None and len(self._running) < len(self.classes_):
+            distances[:, [c not in self._running for c in self.classes_.tolist()]] = np.inf
+        return distances
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the distances to the class means, of shape (k, n_classes)."""
@@ -157,13 +161,17 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, _O
 
 
 @conventional(Axes.BOTH)
-class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks):  # type: ignore[misc]
+class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):  # type: ignore[misc]
     """Turn SPD matrices into tangent vectors at their mean, by `spdreg.tangent_space`.
 
     Parameters
     ----------
     metric : str or dict, default "riemann"
         A metric of `spdreg.mean`, or ``{"mean": ..., "map": ...}``.
+    tsupdate : bool, default False
+        Map each batch in ``transform`` at its own mean, as pyRiemann does. That follows a drift
+        between recordings, but makes each vector depend on the rest of its batch, which must
+        be large and hold the classes in the same shares as in training.
 
     Attributes
     ----------
@@ -173,34 +181,64 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _OnStacks)
         The number of channels, d.
     """
 
-    def __init__(self, *, metric: Any = "riemann") -> None:
-        self.metric = metric
+    # The values for an estimator that was pickled without these.
+    tsupdate = False
+    _running: Running | None = None
+
+    def __init__(self, metric: Any = "riemann", tsupdate: bool = False) -> None:
+        self.metric, self.tsupdate = metric, tsupdate
 
     def fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> TangentSpace:
         """Average X, of shape (k, d, d). y is ignored."""
-        mats = _stack(X)
+        return self._learn(as_stack(X), sample_weight, {})
+
+    def partial_fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> TangentSpace:
+        """Add matrices to the reference, as `MDM.partial_fit` does to a class mean."""
+        if not hasattr(self, "reference_"):
+            return self.fit(X, y, sample_weight)
+        mats = as_stack(X, len(self.reference_))
+        return self._learn(mats, sample_weight, self._running) if len(mats) else self
+
+    def _learn(
+        self, mats: NDArray[Any], sample_weight: ArrayLike | None, running: Running | None
+    ) -> TangentSpace:
         weights, d = as_weights(sample_weight, mats.shape[:1]), mats.shape[-1]
-        tangent_space([[1.0]], [[1.0]], _part(self.metric, "map"))  # refuses a bad one now
-        self.reference_ = _means(mats, [np.arange(len(mats))], self.metric, weights)[0]
+        tangent_space([[1.0]], [[1.0]], metric_for(self.metric, "map"))  # refuses a bad one now
+        self._running = continued(running, mats, None, self.metric, weights)
+        self.reference_ = current_mean(self._running)
         self.n_features_in_, self._n_features_out = d, d * (d + 1) // 2
         return self
+
+    def fit_transform(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> Array:
+        """Fit, and return the tangent vectors of X at ``reference_``."""
+        return self.fit(X, y, sample_weight)._features(as_stack(X), self.reference_)
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the tangent vectors, of shape (k, d * (d + 1) // 2)."""
         check_is_fitted(self)
-        mats = _stack(X, len(self.reference_))
-        return tangent_space(mats, self.reference_, _part(self.metric, "map"))
+        mats, base = as_stack(X, len(self.reference_)), self.reference_
+        if self.tsupdate and len(mats):
+            warn_if_alone(np.arange(len(mats)), "tsupdate=True")
+            base = current_mean(continued({}, mats, None, self.metric, np.empty(0)))
+        return self._features(mats, base)
+
+    def _features(self, mats: NDArray[Any], base: NDArray[Any]) -> Array:
+        return tangent_space(mats, base, metric_for(self.metric, "map"))
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return the matrices of tangent vectors, of shape (k, d, d)."""
         check_is_fitted(self)
-        return untangent_space(X, self.reference_, _part(self.metric, "map"))
+        return untangent_space(X, self.reference_, metric_for(self.metric, "map"))
 
 
 @conventional(Axes.BOTH)
-class SignalSubspace(MatricesOut, _OnStacks):
+class SignalSubspace(MatricesOut, OnStacks):
     """Project rank-deficient covariances onto their common range.
 
     An average reference, ICA or a flat channel leaves every covariance singular in the same
@@ -237,7 +275,7 @@ class SignalSubspace(MatricesOut, _OnStacks):
 
     def fit(self, X: ArrayLike, y: object = None) -> SignalSubspace:
         """Find the range of X, of shape (k, d, d). y is ignored."""
-        mats, rank = as_matrices(_stack(X), "X"), ctypes.c_int64()
+        mats, rank = as_matrices(as_stack(X), "X"), ctypes.c_int64()
         basis = empty((mats.dim, mats.dim))
         wanted = 0 if self.rank is None else as_count(self.rank, "rank", 1)
         # The library reads a tol of 0 as its default, and takes no less than the rounding.
@@ -251,20 +289,12 @@ class SignalSubspace(MatricesOut, _OnStacks):
     def transform(self, X: ArrayLike) -> Array:
         """Return the projected matrices, of shape (k, rank_, rank_)."""
         check_is_fitted(self)
-        return _project(X, as_real(self.components_, "components_"))
+        return project(X, as_real(self.components_, "components_"))
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return projected matrices in the original channels, of shape (k, d, d)."""
         check_is_fitted(self)
-        return _project(X, packed(self.components_.T))
-
-
-def _project(X: ArrayLike, rows: Array) -> Array:
-    rank, d = rows.shape
-    mats = as_matrices(_stack(X, d), "X")
-    out = empty((mats.size, rank, rank))
-    call("project", d, mats.size, mats, rank, Operand("basis", rows, 0.0, (rank,)), out, rank)
-    return out
+        return project(X, packed(self.components_.T))
 
 
 # Pickles name the public module, so that private ones can move.

@@ -19,9 +19,9 @@ from .._warnings import muted
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
 from ._covariance import problem_of, search_grid
-from ._geometric import _OnStacks, _stack
 from ._library import covariance_factor, estimate, named_priors, path_log_density
 from ._lists import Runs, as_runs, covariances_of, in_run
+from ._stacks import OnStacks, as_stack
 from ._tuning import Fold, Level, folds, prior_from
 
 _DEFAULT_BETA = 10.0
@@ -44,7 +44,7 @@ def _as_x(error: InputError) -> InputError:
 
 
 @conventional(Axes.BOTH)
-class Shrinkage(MatricesOut, _OnStacks):
+class Shrinkage(MatricesOut, OnStacks):
     """Shrink each of a stack of covariances toward a prior, by `spdreg.shrink`.
 
     Parameters
@@ -84,7 +84,7 @@ class Shrinkage(MatricesOut, _OnStacks):
 
     def fit(self, X: ArrayLike, y: object = None) -> Shrinkage:
         """Learn the prior from X, of shape (k, d, d). y is ignored."""
-        covs, level = _stack(X), Level.of(self.beta, self.radius, _DEFAULT_BETA)
+        covs, level = as_stack(X), Level.of(self.beta, self.radius, _DEFAULT_BETA)
         if level.searched:
             raise bad_input(
                 "beta",
@@ -104,7 +104,7 @@ class Shrinkage(MatricesOut, _OnStacks):
     def transform(self, X: ArrayLike) -> Array:
         """Return the shrunk matrices, of shape (k, d, d)."""
         check_is_fitted(self)
-        return _shrunk(self, _stack(X, self.n_channels_))
+        return _shrunk(self, as_stack(X, self.n_channels_))
 
 
 def _shrunk(e: Any, covs: NDArray[Any]) -> Array:
@@ -123,7 +123,7 @@ def _shrunk(e: Any, covs: NDArray[Any]) -> Array:
 
 
 @conventional(Axes.ROWS)
-class Covariances(MatricesOut, _OnStacks):
+class Covariances(MatricesOut, OnStacks):
     """Estimate one covariance for each trial.
 
     By default each is shrunk toward the mean covariance of the training trials: it is the

@@ -1,0 +1,206 @@
+"""Functional connectivity from the time series of brain regions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._arrays import Array, as_real
+from .._errors import InputError, NotPositiveDefiniteError, bad_input, column_field, finding
+from .._functions import expm, invsqrtm, logm, sqrtm
+from .._labels import Axes
+from .._means import mean
+from ._conventions import MatricesOut, conventional
+from ._library import precision_of
+from ._lists import Runs, as_runs, covariances_of
+from ._stacks import OnStacks, project
+
+_KINDS = ("tangent", "correlation", "partial correlation", "covariance", "precision")
+_UNIT_DIAGONAL = ("correlation", "partial correlation")
+# The residual at which the tangent kind's mean stops; nilearn's is 1e-7 times the count of entries.
+_MEAN_TOL = 1e-6
+# A region whose deviation is no larger than this share of its mean is constant.
+_ROUNDING = 1e-14
+
+
+def _standardised(series: NDArray[Any]) -> Array:
+    center = series.mean(axis=0, dtype=float)
+    centered = series - center
+    deviations = np.sqrt(np.einsum("ij,ij->j", centered, centered) / len(series))
+    varies = deviations > _ROUNDING * abs(center)
+    centered *= np.divide(1, deviations, where=varies, out=np.zeros_like(deviations))
+    return np.asarray(centered)
+
+
+def _unit_diagonal(mats: Array, sign: int) -> Array:
+    """Scale matrices to a diagonal of ones, and multiply the other entries by a sign."""
+    diagonals = np.einsum("kii->ki", mats)
+    if not diagonals.all():
+        subject, region = (int(i) for i in np.argwhere(diagonals == 0)[0])
+        detail = f"is constant in column {column_field(region)}, which has no correlations; "
+        detail += 'drop that region, or take the estimator "lwf"'
+        raise finding(InputError, "X", detail, subject)
+    scales = diagonals**-0.5
+    mats *= sign * scales[:, :, None] * scales[:, None, :]
+    diagonals[...] = 1
+    return mats
+
+
+def _singular(error: InputError, subject: Any) -> InputError:
+    remedy = 'has a singular covariance; take an estimator that shrinks, such as "lwf" or "blend"'
+    return finding(type(error), "X", remedy, subject)
+
+
+@conventional(Axes.COLUMNS)
+class Connectivity(MatricesOut, OnStacks):
+    """Compute a connectivity matrix for each subject, as nilearn's ``ConnectivityMeasure`` does.
+
+    X is a list of (times, regions) arrays whose lengths may differ, or one array of shape
+    (subjects, times, regions). Kinds, order and values are nilearn's; the default kind is not.
+
+    Parameters
+    ----------
+    kind : str, default "tangent"
+        "correlation", "partial correlation", "covariance", "precision" or "tangent". The last
+        is ``logm(W @ C @ W)``, where W whitens the Riemannian mean of the subjects in ``fit``.
+    estimator : str or covariance estimator, default "lwf"
+        An estimator of `spdreg.covariance`, or one with scikit-learn's interface. For
+        "correlation" it gets the standardised series.
+    vectorize : bool, default False
+        Return each lower triangle by rows, with the diagonal divided by √2.
+    discard_diagonal : bool, default False
+        Leave the diagonal out of those vectors.
+
+    Attributes
+    ----------
+    mean_ : ndarray of shape (regions, regions)
+        The mean of the matrices in ``fit``; for "tangent", the Riemannian mean of the covariances.
+    whitening_ : ndarray of shape (regions, regions), or None
+        For "tangent", the inverse square root of ``mean_``.
+    n_features_in_ : int
+        The number of regions.
+    """
+
+    def __init__(
+        self,
+        kind: str = "tangent",
+        estimator: Any = "lwf",
+        vectorize: bool = False,
+        discard_diagonal: bool = False,
+    ) -> None:
+        self.kind, self.estimator = kind, estimator
+        self.vectorize, self.discard_diagonal = vectorize, discard_diagonal
+
+    def fit(self, X: ArrayLike, y: object = None) -> Connectivity:
+        """Learn the subjects' mean. y is ignored."""
+        self._learn(X)
+        return self
+
+    def fit_transform(self, X: ArrayLike, y: object = None) -> Array:
+        """Fit, and return what `transform` would, with each covariance estimated once."""
+        return self._present(self._learn(X))
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return an array of shape (subjects, regions, regions), or one vector a subject."""
+        check_is_fitted(self)
+        return self._present(self._matrices(X, self.n_features_in_))
+
+    def inverse_transform(self, X: ArrayLike, diagonal: ArrayLike | None = None) -> Array:
+        """Return the matrices behind the output of `transform`; for "tangent", the covariances.
+
+        ``diagonal``, of shape (subjects, regions), gives discarded diagonals as the vectors would
+        hold them. The two kinds of correlation need none.
+        """
+        check_is_fitted(self)
+        mats = self._from_vectors(X, diagonal) if self.vectorize else as_real(X, "X").copy()
+        return project(expm(mats), sqrtm(self.mean_)) if self.kind == "tangent" else mats
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[Any]:
+        """Return a name for each region, or for each pair of regions in a vector."""
+        names = super().get_feature_names_out(input_features)
+        if not self.vectorize:
+            return names
+        rows, columns = self._triangle()
+        return np.asarray(names[rows] + "~" + names[columns])
+
+    def _learn(self, X: ArrayLike) -> Array:
+        mats, whitening = self._matrices(X, None), None
+        if self.kind == "tangent":
+            try:
+                center = mean(mats, tol=_MEAN_TOL)
+            except NotPositiveDefiniteError as error:
+                raise _singular(error, error.index) from None
+            whitening = invsqrtm(center)
+        else:
+            center = mats.mean(axis=0)
+        self.mean_, self.whitening_, self.n_features_in_ = center, whitening, len(center)
+        return mats
+
+    def _matrices(self, X: Any, regions: int | None) -> Array:
+        """Return the matrices of this kind; for "tangent", the covariances."""
+        if not (isinstance(self.kind, str) and self.kind in _KINDS):
+            raise bad_input("kind", f"is {self.kind!r}; give one of {', '.join(map(repr, _KINDS))}")
+        one = getattr(X, "ndim", 0) == 2
+        runs = as_runs([X] if one else X, "subjects, times, regions", times_last=False)
+        if not len(runs):
+            raise bad_input("X", "is empty; give at least one subject")
+        if regions not in (None, runs[0].shape[1]):
+            raise bad_input("X", f"has {runs[0].shape[1]} regions; those in fit had {regions}")
+        if self.kind == "correlation":
+            with np.errstate(invalid="ignore"):  # the estimator blames what is not finite
+                return _unit_diagonal(self._covariances([_standardised(x) for x in runs]), 1)
+        mats = self._covariances(runs)
+        if self.kind in ("precision", "partial correlation"):
+            for i, cov in enumerate(mats):
+                try:
+                    mats[i] = precision_of(cov)
+                except NotPositiveDefiniteError as error:
+                    raise _singular(error, i) from None
+        return _unit_diagonal(mats, -1) if self.kind == "partial correlation" else mats
+
+    def _covariances(self, runs: Runs) -> Array:
+        if not hasattr(self.estimator, "fit"):
+            return covariances_of(runs, self.estimator)
+        estimator = clone(self.estimator)
+        return np.array([estimator.fit(x).covariance_ for x in runs], dtype=float)
+
+    def _present(self, mats: Array) -> Array:
+        if self.kind == "tangent":
+            try:
+                mats = logm(project(mats, self.whitening_))
+            except NotPositiveDefiniteError as error:
+                raise _singular(error, error.index) from None
+        if not self.vectorize:
+            return mats
+        rows, columns = self._triangle()
+        vectors = mats.reshape(len(mats), -1).take(rows * self.n_features_in_ + columns, axis=1)
+        vectors[:, rows == columns] /= np.sqrt(2)
+        return vectors
+
+    def _triangle(self) -> tuple[NDArray[np.intp], ...]:
+        return np.tril_indices(self.n_features_in_, -1 if self.discard_diagonal else 0)
+
+    def _from_vectors(self, X: ArrayLike, diagonal: ArrayLike | None) -> Array:
+        vectors, (rows, columns), d = as_real(X, "X"), self._triangle(), self.n_features_in_
+        if vectors.ndim != 2 or vectors.shape[1] != len(rows):
+            raise bad_input("X", f"has shape {vectors.shape}; give vectors of length {len(rows)}")
+        mats = np.zeros((len(vectors), d, d))
+        mats[:, rows, columns] = mats[:, columns, rows] = vectors
+        diagonals = np.einsum("kii->ki", mats)
+        if not self.discard_diagonal:
+            diagonals *= np.sqrt(2)
+        elif diagonal is None and self.kind in _UNIT_DIAGONAL:
+            diagonals[...] = 1
+        elif diagonal is not None and np.shape(diagonal) == diagonals.shape:
+            diagonals[...] = np.sqrt(2) * as_real(diagonal, "diagonal")
+        else:
+            raise bad_input("diagonal", f"was discarded; give it, with the shape {diagonals.shape}")
+        return mats
+
+
+# Pickles name the public module, so that private ones can move.
+Connectivity.__module__ = "spdreg.estimators"

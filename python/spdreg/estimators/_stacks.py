@@ -1,0 +1,127 @@
+"""What the estimators on stacks of matrices share: checks, and means that can be continued."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+
+from .._arrays import Array, Operand, as_matrices, empty, square_view
+from .._call import call
+from .._errors import DataWarning, InputError, bad_input, finding, restated
+from .._maps import geodesic
+from .._means import mean
+from .._pyriemann import MetricEntry
+from .._warnings import warn
+
+# For each label, the weight seen so far, and the matrices that its mean follows from.
+Running = dict[Hashable, tuple[float, NDArray[Any]]]
+
+# These means have no closed form, so a running one moves along the geodesic.
+_ITERATIVE = ("riemann", "logdet", "wasserstein")
+# This one is the geodesic midpoint of two others, which are kept apart.
+_MIDPOINTS = {"kullback_sym": ("euclid", "harmonic")}
+
+
+def as_stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
+    """Check the shape of X, and keep its dtype, which sets the tolerances."""
+    mats = square_view(X, "X")
+    if mats.ndim != 3:
+        raise bad_input("X", f"has shape {mats.shape}; give a stack of matrices, shape (k, d, d)")
+    if d is None and not len(mats):
+        raise bad_input("X", "is empty; give at least one matrix")
+    if d is not None and mats.shape[-1] != d:
+        raise bad_input("X", f"has matrices of order {mats.shape[-1]}; those in fit had order {d}")
+    return mats
+
+
+def metric_for(metric: Any, key: str) -> Any:
+    """Return the metric for one purpose, which a dict may set apart from the others."""
+    if not isinstance(metric, Mapping):
+        return metric
+    if key not in metric:
+        raise bad_input("metric", f'is a dict without "{key}"; add that key, or give one name')
+    part = metric[key]
+    return part.metric if isinstance(part, MetricEntry) else part
+
+
+def group_means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> NDArray[Any]:
+    """Average each group of indices into X. An error names the first fault within X."""
+    means, faults = [], []
+    for members in groups:
+        try:
+            own = weights[members] if weights.size else None
+            means.append(mean(X[members] if len(members) < len(X) else X, metric, own))
+        except InputError as error:
+            if not isinstance(error.index, int):
+                raise
+            name, i = "X" if error.argument == "mats" else error.argument, int(members[error.index])
+            faults.append((i, restated(error, argument=name, index=i)))
+    if faults:
+        raise min(faults, key=lambda fault: fault[0])[1]
+    return np.stack(means)
+
+
+class OnStacks(BaseEstimator):  # type: ignore[misc]
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+
+def project(X: ArrayLike, rows: Array) -> Array:
+    rank, d = rows.shape
+    mats = as_matrices(as_stack(X, d), "X")
+    out = empty((mats.size, rank, rank))
+    call("project", d, mats.size, mats, rank, Operand("basis", rows, 0.0, (rank,)), out, rank)
+    return out
+
+
+def continued(
+    running: Running | None, X: NDArray[Any], labels: ArrayLike | None, metric: Any, weights: Array
+) -> Running:
+    """Return running means that also cover X. Matrices of weight zero start no new label."""
+    if running is None:
+        raise InputError(
+            "this estimator was stored without the counts that partial_fit needs; fit it again"
+        )
+    metric = metric_for(metric, "mean")
+    parts = _MIDPOINTS.get(metric, (metric,)) if isinstance(metric, str) else (metric,)
+    if labels is None:
+        names, groups = [None], [np.arange(len(X))]
+    else:
+        names = np.unique(np.asarray(labels)[weights != 0] if weights.any() else labels).tolist()
+        groups = [np.flatnonzero(np.asarray(labels) == name) for name in names]
+    batches = np.stack([group_means(X, groups, part, weights) for part in parts], axis=1)
+    result = dict(running)
+    for name, members, batch in zip(names, groups, batches, strict=True):
+        weight = float(weights[members].sum() if weights.size else len(members))
+        if name not in running:
+            result[name] = weight, batch
+            continue
+        before, earlier = running[name]
+        share, pairs = weight / (before + weight), zip(earlier, batch, parts, strict=True)
+        result[name] = before + weight, np.stack([_between(a, b, share, m) for a, b, m in pairs])
+    return result
+
+
+def _between(a: NDArray[Any], b: NDArray[Any], share: float, metric: str) -> NDArray[Any]:
+    if metric in _ITERATIVE:
+        return geodesic(a, b, share, metric)
+    return mean([a, b], metric, [1 - share, share])
+
+
+def current_mean(running: Running, label: Hashable = None) -> NDArray[Any]:
+    """Return the mean of one label."""
+    _, parts = running[label]
+    return np.array(parts[0]) if len(parts) == 1 else geodesic(parts[0], parts[1], 0.5)
+
+
+def warn_if_alone(members: NDArray[Any], option: str) -> None:
+    """Warn if the matrices to be centred on their own mean, given by index, are a single one."""
+    if len(members) == 1:
+        detail = f"is centred on itself by {option}, which leaves nothing of it; give more matrices"
+        warn(finding(DataWarning, "X", detail, int(members[0])))
