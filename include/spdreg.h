@@ -186,6 +186,15 @@ SPDREG_API int64_t spdreg_get_num_threads(void);
  * group, has free; else 0, as in the child of a fork. Workspaces get the same check. */
 SPDREG_API int32_t spdreg_fits_in_memory(int64_t bytes);
 
+/* Fails as an operation would for this metric: "distance", "mean", "median", or "maps" for
+ * geodesics and tangent vectors. It checks a user's choice before there are any data. */
+SPDREG_API int32_t spdreg_check_metric(const char *metric, const char *operation,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* The names of the likelihood families, with spaces between, cut to fit capacity bytes. */
+SPDREG_API int32_t spdreg_families(char *out, int64_t capacity,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== The S-divergence and its fixed points ==== */
 
 /* The S-divergence logdet((A+B)/2) - logdet(A)/2 - logdet(B)/2 of pairs of matrices.

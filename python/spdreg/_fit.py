@@ -24,9 +24,8 @@ from ._arrays import (
 from ._distances import metric_text
 from ._errors import bad_input
 from ._solve import Info, OptionKeywords, Options, solve
+from ._tables import families
 from .gauge import Gauge
-
-FAMILIES = ("gauss", "t", "tyler", "kotz", "lognormal")
 
 
 class PenaltyKeywords(TypedDict, total=False):
@@ -116,8 +115,8 @@ class Family(NamedTuple):
 
     def parameters(self) -> Array:
         """Return the four numbers that the library takes beside the name."""
-        if not (isinstance(self.name, str) and self.name in FAMILIES):
-            raise bad_input("family", f"is {self.name!r}; give one of {', '.join(FAMILIES)}")
+        if not (isinstance(self.name, str) and self.name in families()):
+            raise bad_input("family", f"is {self.name!r}; give one of {', '.join(families())}")
         pairs = zip(self[1:], self._fields[1:], strict=True)
         return np.array([_positive_or_default(value, name) for value, name in pairs])
 

@@ -12,9 +12,10 @@ from ._arrays import Array
 from ._distances import distance
 from ._maps import geodesic
 from ._means import mean
+from ._tables import check_metric
 from .gauge import Gauge
 
-_OWN_MAPS = ("logeuclid", "wasserstein", "euclid")
+_OWN_MAPS = ("logeuclid", "wasserstein", "euclid", "logchol")
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def pyriemann_metric(name: str | Gauge) -> dict[str, Any]:
     >>> from pyriemann.classification import MDM
     >>> classifier = MDM(metric=pyriemann_metric("logdet"))
     """
-    distance([[1.0]], [[1.0]], name)  # refuses an unknown metric now, not within fit
+    check_metric(name, "distance")
     own_map = name if name in _OWN_MAPS else "riemann"
     return {
         "mean": _Mean(name),

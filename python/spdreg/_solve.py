@@ -175,6 +175,7 @@ def solve(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
             f"{report.residual:.2g}, and tol is {settings.tol:.2g}; {hint}"
         )
+    flags: dict[str, Any] = {flag: bool(report.flags & bit) for flag, bit in _abi.FLAGS.items()}
     return Info(
         converged=status in ("converged", "rounding_floor"),
         status=status,
@@ -183,7 +184,7 @@ def solve(
         objective=report.objective,
         method=report.method.decode(),
         history=history[: report.history_count].copy().view(np.recarray),
-        **{flag: True for flag, bit in _abi.FLAGS.items() if report.flags & bit},
+        **flags,
     )
 
 

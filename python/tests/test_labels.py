@@ -1,6 +1,7 @@
 """Columns are read by their labels, in the frames of pandas, polars and Arrow."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -212,3 +213,14 @@ def test_no_frame_library_is_imported():
         print(*{"pandas", "polars", "pyarrow"} & set(sys.modules), end="")
     """
     assert run_python(code) == ""
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_stored_labels_flags_and_errors():
+    stored = pickle.loads((Path(__file__).parent / "stored" / "labels_2.pickle").read_bytes())
+    backward = pd.DataFrame(stored["matrix"], stored["names"], stored["names"]).iloc[::-1, ::-1]
+    assert_allclose(stored["space"].transform([backward]), 0, atol=1e-12)
+    assert stored["expression"].value(backward) == pytest.approx(0, abs=1e-12)
+    assert stored["result"].stationary_only
+    assert stored["no_solution"].x.shape == (3, 3)
+    assert (stored["bad_input"].argument, stored["bad_input"].column) == ("A", "tin")

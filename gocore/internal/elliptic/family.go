@@ -4,7 +4,9 @@ package elliptic
 
 import (
 	"cmp"
+	"maps"
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/fault"
 )
@@ -66,6 +68,9 @@ var families = map[string]func(d float64, l Likelihood) (Family, error){
 	"tyler":     newTyler,
 	"kotz":      newKotz,
 }
+
+// Names returns those of the families, in alphabetical order.
+func Names() []string { return slices.Sorted(maps.Keys(families)) }
 
 // New returns the family for samples of length d.
 func New(l Likelihood, d int) (Family, error) {

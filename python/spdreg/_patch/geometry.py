@@ -98,7 +98,7 @@ def _pairwise(X: Any, Y: Any, metric: Any, squared: Any) -> Any:
     name, stacks = _metric_name("distance", "distance", metric), [X] if Y is None else [X, Y]
     if any(array(stack).ndim != 3 or stack.dtype != X.dtype for stack in stacks):
         raise Unsupported("anything but stacks of one dtype")
-    return _real(ours.pairwise_distance(*map(array, stacks), metric=name, squared=squared), X)
+    return _real(ours.pairwise_distance(X, Y, name, squared), X)
 
 
 def _members(X: Any, sample_weight: Any) -> tuple[NDArray[Any], NDArray[Any] | None]:

@@ -17,6 +17,7 @@ from .. import _distances
 from .._arrays import Array
 from .._errors import SpdregError, bad_input, restated
 from .._labels import labelled
+from .._tables import check_metric
 from ..gauge import Gauge
 from ._chunks import lazy_matrices
 
@@ -69,7 +70,7 @@ def pairwise_distance(
     if (d := y.shape[1]) != x.shape[1]:
         raise bad_input("Y", f"is {d}x{d}; it must be {x.shape[1]}x{x.shape[1]} like X")
     text, squared = _distances.metric_text(metric), bool(squared)
-    _distances.pairwise_distance(np.empty((0, d, d)), metric=text)  # refuses a bad metric now
+    check_metric(text, "distance")
 
     name = f"spdreg-distance-{tokenize(x.name, y.name, within, text, squared)}"
     block = _Block(text, squared, "X" if within else "Y")

@@ -1,0 +1,18 @@
+package metric
+
+import "spdreg/gocore/internal/fault"
+
+// Offers refuses a metric that lacks an operation, in the words of that operation's own call.
+func (m *Metric) Offers(operation string) error {
+	switch operation {
+	case "distance":
+		return nil
+	case "mean":
+		return m.RequireMean()
+	case "median":
+		return m.require("median", func(m *Metric) bool { return m.median != nil })
+	case "maps":
+		return m.require("geodesics or tangent maps", func(m *Metric) bool { return m.maps != nil })
+	}
+	return fault.New(fault.Input, "operation", `is %.60q; give "distance", "mean", "median" or "maps"`, operation)
+}
