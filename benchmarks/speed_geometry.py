@@ -10,6 +10,7 @@ from harness import Array, Row, eeg_covariances, gram_matrices, least_steps, rea
 from pyriemann.geometry.distance import pairwise_distance
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
+from speed_map import wishart
 
 import spdreg
 
@@ -53,6 +54,32 @@ def _karcher_row(name: str, mats: Array, target: float) -> Row:
     )
 
 
+def _many_means_row() -> Row:
+    sets = wishart(2000 * 27, 3, seed=0).reshape(2000, 27, 3, 3)
+
+    def apply(values: Array, vectors: Array) -> Array:
+        return np.asarray((vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+    def peer() -> Array:
+        """Take gradient steps, scaled by the mean curvature as ours are, to the same residual."""
+        x: Array = sets.mean(axis=1)
+        while True:
+            factors = np.linalg.cholesky(x)
+            whiteners = np.linalg.inv(factors)[:, None]
+            values, vectors = np.linalg.eigh(whiteners @ sets @ whiteners.swapaxes(-1, -2))
+            logs = np.log(values)
+            gradients = apply(logs, vectors).mean(axis=1)
+            if np.linalg.norm(gradients, axis=(1, 2)).max() <= RESIDUAL:
+                return x
+            shares = 1 / np.sqrt(1 + logs.var(axis=2) / 3).mean(axis=1, keepdims=True)
+            values, vectors = np.linalg.eigh(gradients)
+            steps = shares * values + (1 - shares) * values.mean(axis=1, keepdims=True)
+            x = apply(np.exp(steps), factors @ vectors)
+
+    work, against = "2,000 Karcher means of 27 tensors", "the same steps in NumPy"
+    return Row(work, against, lambda: spdreg.mean(sets, tol=RESIDUAL), peer, 15, scaling=True)
+
+
 def _tangent_row(covs: Array) -> Row:
     base = spdreg.mean(covs)
     return Row(
@@ -84,9 +111,11 @@ def rows() -> Iterator[Row]:
     if (covs := eeg_covariances()) is not None:
         yield _pairwise_row("256 EEG covariances", covs[:256], "riemann", 5)
         yield _pairwise_row("256 EEG covariances", covs[:256], "logdet", 80)
-        yield _karcher_row("768 EEG covariances", covs, 6)
+        yield _karcher_row("768 EEG covariances", covs, 14)
         yield _tangent_row(covs)
     yield _pairwise_row("80 matrices GGᵀ, d=64", gram_matrices(80, 64), "riemann", 2.5)
-    yield _karcher_row("100 matrices GGᵀ, d=100", gram_matrices(100, 100), 2.5)
+    yield _karcher_row("100 matrices GGᵀ, d=100", gram_matrices(100, 100), 6)
+    yield _karcher_row("12 matrices GGᵀ, d=256", gram_matrices(12, 256), 4.5)
+    yield _many_means_row()
     yield _sqrtm_row(200)
     yield _sqrtm_row(500)

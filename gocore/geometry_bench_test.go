@@ -64,3 +64,19 @@ func BenchmarkTensorField(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkPairedDistances(b *testing.B) {
+	for _, metric := range []gocore.Metric{gocore.MetricRiemann, gocore.MetricLogdet} {
+		for _, size := range [][2]int{{1, 3}, {5000, 3}, {500, 8}, {1, 32}, {1, 200}} {
+			count, d := size[0], size[1]
+			mats, dst := wishart(2*count, d, 3*d), make([]float64, count)
+			b.Run(fmt.Sprintf("%s/%dx%d", metric, count, d), func(b *testing.B) {
+				for b.Loop() {
+					if err := gocore.DistanceBatch(b.Context(), dst, mats.Slice(0, count), mats.Slice(count, 2*count), count, metric, false); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
+	}
+}

@@ -13,11 +13,15 @@ import (
 
 const (
 	// The S-divergence mean costs no eigenvalues, and lies near the Karcher mean. As a start, a rough one does.
-	startTol, startIterations = 5e-3, 6
+	startTol, startIterations = 1e-2, 4
 	// A Newton step of length s leaves a gradient of about typicalBend·s², and of at most s².
-	typicalBend = 0.01
+	typicalBend = 0.003
 	// coarsestSolve is the share of the gradient that a Newton step's linear system may leave.
-	coarsestSolve = 0.1
+	coarsestSolve = 0.2
+	// freeGain is the share of a misfit that a step with the mean curvature typically leaves.
+	freeGain = 0.15
+	// quadraticRange is the residual below which a Newton step that fails to halve it has met rounding.
+	quadraticRange = 1e-4
 	// widestStep bounds the range of a step's eigenvalues. A wider one would magnify the rounding of its vectors too much.
 	widestStep = 16
 	// riseLimit is how often the objective may rise before the steps turn cautious.
@@ -31,10 +35,11 @@ const (
 // H is a number: the Hessian's eigenvalues lie in [1, h], so h is safe, (1+h)/2 still contracts, and their mean is quickest.
 type karcherSolver struct {
 	Set
-	settings *solve.Settings
-	hessian  *KarcherHessian // nil for chunks, and for the plain iteration
-	least    float64         // the least objective so far
-	rises    int
+	settings   *solve.Settings
+	hessian    *KarcherHessian // nil for chunks, and for the plain iteration
+	least      float64         // the least objective so far
+	rises      int
+	newtonFrom float64 // the residual before the last step, if that was Newton's
 
 	// foreseen is what the last eigenvectors tell of the iterate end, if that meets the tolerance.
 	foreseen *solve.Step
@@ -42,7 +47,7 @@ type karcherSolver struct {
 }
 
 func solveKarcherMean(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
-	z := &karcherSolver{Set: set, settings: settings, least: math.Inf(1), end: linalg.Raw(t, set.Dim, set.Dim)}
+	z := &karcherSolver{Set: set, settings: settings, least: math.Inf(1), newtonFrom: math.Inf(1), end: linalg.Raw(t, set.Dim, set.Dim)}
 	problem := solve.Problem{Method: "rgd", Dim: set.Dim, Start: set.balancedMean, Step: z.step}
 	if sample, inMemory := set.Source.(*Sample); inMemory && settings.Accelerate {
 		z.hessian, problem.Start = NewKarcherHessian(t, sample), z.roughLogdetMean
@@ -53,10 +58,12 @@ func solveKarcherMean(t *par.Team, set Set, settings *solve.Settings) (solve.Res
 func (z *karcherSolver) roughLogdetMean(t *par.Team) (linalg.Mat, error) {
 	rough := &solve.Settings{Tol: startTol, MaxIter: startIterations, Accelerate: true}
 	solver := newLogdetSolver(t, z.Set, rough)
-	if result, err := solve.Run(t, rough, solver.problem()); err == nil {
-		return result.X, nil
+	result, err := solve.Run(t, rough, solver.problem())
+	if err != nil {
+		return solver.balanced, nil
 	}
-	return solver.balanced, nil
+	scaleToLogDet(t, result.X, solver.logDet)
+	return result.X, nil
 }
 
 func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
@@ -68,13 +75,17 @@ func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if !(step.Residual > z.settings.Tol) {
 		return step, nil
 	}
-	z.least = min(z.least, sums.Objective)
+	if z.newtonFrom < quadraticRange && step.Residual > z.newtonFrom/2 && step.Residual < noiseMargin*sums.Blur {
+		step.Floor = true
+		return step, nil
+	}
+	z.least, z.newtonFrom = min(z.least, sums.Objective), math.Inf(1)
 	if sums.Objective > z.least+sums.Noise {
 		z.rises++
 	}
 	misfit := math.Inf(1)
 	if step.Direct = z.hessian != nil && z.rises < riseLimit; step.Direct {
-		step.Change, misfit = z.hessian.Solve(t, sums.Logarithm, z.solveTolerance(step.Residual))
+		step.Change, misfit = z.newtonStep(t, sums, step.Residual)
 	} else {
 		step.Change = z.scaledGradient(t, sums)
 	}
@@ -86,13 +97,20 @@ func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	return step, nil
 }
 
-// solveTolerance aims at the tolerance if this step can be the last. Any other need only come near enough for the next to be.
-func (z *karcherSolver) solveTolerance(residual float64) float64 {
-	tol := z.settings.Tol
-	if residual*residual < tol/2 {
-		return tol / 4
+// newtonStep aims at the tolerance if this step can be the last, and then returns its system's misfit.
+// Any other step need only come near enough for the next to be the last.
+func (z *karcherSolver) newtonStep(t *par.Team, sums logarithmSums, residual float64) (step linalg.Mat, misfit float64) {
+	z.newtonFrom = residual
+	tol, length := z.settings.Tol, residual/sums.MeanCurvature
+	if room := tol - 1.5*length*length; room > tol/10 {
+		step, rest := z.hessian.Solve(t, sums.Logarithm, max(room-sums.Blur, room/4))
+		return step, linalg.Norm(rest)
 	}
-	return min(max(typicalBend*residual*residual, math.Sqrt(tol)/4, linalg.Epsilon), coarsestSolve*residual)
+	// Dividing the last misfit by the mean curvature gains about as much as a product would.
+	enough := max(typicalBend*residual*residual, sums.MeanCurvature*math.Sqrt(tol)/2, linalg.Epsilon)
+	step, rest := z.hessian.Solve(t, sums.Logarithm, min(enough/freeGain, coarsestSolve*residual))
+	linalg.Combine(step, 1, step, 1/sums.MeanCurvature, rest)
+	return step, math.Inf(1)
 }
 
 // scaledGradient returns the step for a number H. Along the overall scale the Hessian is exactly 1.

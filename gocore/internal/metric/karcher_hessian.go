@@ -32,25 +32,41 @@ func (h *KarcherHessian) group(all []float64, g int) linalg.Squares {
 func (h *KarcherHessian) Keep(t *par.Team, g int, logs spd.SpectrumGroup) {
 	copy(h.group(h.vectors, g).Data, logs.Vectors.Data)
 	d, width, out := h.sample.Dim, h.sample.Width, h.group(h.curvatures, g).Data
-	halves, decays := t.Raw(d*width), t.Raw(d*width)
-	for j := range d {
-		// With e = exp(−2|h|), h·coth h is |h|·(1+e)/(1−e). Raising |h| a little spares the case 0/0.
-		const leastHalf = 1e-5
-		own, halves, decays := logs.Values[j*width:][:width], halves[:(j+1)*width], decays[:(j+1)*width]
-		for e, u := range logs.Values[:len(halves)] {
-			gap := u - own[e&(width-1)]
-			halves[e] = gap*gap/4 + leastHalf*leastHalf
-		}
-		kernel.Sqrt(halves, halves)
-		kernel.Combine(decays, -2, halves, 0, halves)
-		kernel.Exp(decays, decays)
-		row := out[j*d*width:][:len(halves)]
-		for e, decay := range decays {
-			row[e] = halves[e] * (1 + decay) / (1 - decay)
-		}
-		kernel.CopyRows(out[j*width:], row, j, width, d*width, width)
-		t.Spend(200 * float64(len(row)))
+	// With the eigenvalues λ, h·coth h is h·(λⱼ+λₖ)/(λⱼ−λₖ). Scaling them to at most 1 averts overflow.
+	_, most := logs.Range(t)
+	values := t.Raw(d * width)
+	for e, u := range logs.Values {
+		values[e] = u - most[e&(width-1)]
 	}
+	kernel.Exp(values, values)
+	for j := range d {
+		row := out[j*d*width:][:(j+1)*width]
+		others, otherValues := logs.Values[:len(row)], values[:len(row)]
+		for lane := range width {
+			u, value := logs.Values[j*width+lane], values[j*width+lane]
+			for e := lane; e < len(row); e += width {
+				row[e] = curvature((u-others[e])/2, value, otherValues[e])
+			}
+		}
+		t.Spend(100 * float64(len(row)))
+	}
+	if width == 1 {
+		linalg.Mirror(t, linalg.View(out, d, d, d))
+	} else {
+		kernel.LaneMirror(out, d)
+	}
+}
+
+// curvature returns h·coth h for two eigenvalues whose ratio is exp 2h, to about ten digits.
+func curvature(h, x, y float64) float64 {
+	const seriesSquares, leastValue = 1e-6, 1e-290
+	switch {
+	case h*h < seriesSquares:
+		return 1 + h*h/3
+	case x+y < leastValue:
+		return h / math.Tanh(h)
+	}
+	return h * (x + y) / (x - y)
 }
 
 // Apply returns the product with a symmetric matrix.
@@ -73,12 +89,12 @@ func (h *KarcherHessian) Apply(t *par.Team, v linalg.Mat) linalg.Mat {
 const maxConjugateSteps = 60
 
 // Solve returns an x whose product with the Hessian misses the symmetric b by at most a
-// tolerance, by conjugate gradients, and the norm of that misfit.
-func (h *KarcherHessian) Solve(t *par.Team, b linalg.Mat, tolerance float64) (x linalg.Mat, misfit float64) {
-	x = linalg.New(t, b.Rows, b.Rows)
+// tolerance, by conjugate gradients, and what that product lacks.
+func (h *KarcherHessian) Solve(t *par.Team, b linalg.Mat, tolerance float64) (x, rest linalg.Mat) {
+	x, rest = linalg.New(t, b.Rows, b.Rows), linalg.Clone(t, b)
 	defer t.Release(t.Mark())
 	// The identity is an eigenvector with the eigenvalue 1, apart from the cluster of the others.
-	scale, rest := linalg.Trace(b)/float64(b.Rows), linalg.Clone(t, b)
+	scale := linalg.Trace(b) / float64(b.Rows)
 	linalg.AddDiagonal(x, scale)
 	linalg.AddDiagonal(rest, -scale)
 	direction, squares := linalg.Clone(t, rest), linalg.Dot(rest, rest)
@@ -92,5 +108,5 @@ func (h *KarcherHessian) Solve(t *par.Team, b linalg.Mat, tolerance float64) (x 
 		linalg.Combine(direction, 1, rest, squares/before, direction)
 		t.Release(mark)
 	}
-	return x, math.Sqrt(squares)
+	return x, rest
 }

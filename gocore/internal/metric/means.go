@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"cmp"
 	"slices"
 
 	"spdreg/gocore/internal/fault"
@@ -16,6 +17,8 @@ type meanRule struct {
 	chart   *chart // in which the mean is the arithmetic one, or nil
 	vectors bool   // whether the terms take eigenvectors, though the preparation does not
 	solve   func(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error)
+	// acrossSets, if set, may solve some of many sets beforehand. It returns nil, or their reports.
+	acrossSets func(t *par.Team, all sets, settings *solve.Settings) []solve.Info
 }
 
 // RequireMean refuses a metric that has no mean.
@@ -28,7 +31,18 @@ func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *s
 	if err := m.RequireMean(); err != nil {
 		return solve.Info{}, err
 	}
-	return EachSet(t, dst, mats, weights, s, m.mean.ofStack)
+	all, err := newSets(dst, mats, weights)
+	if err == nil {
+		s, err = solve.Checked(s)
+	}
+	if err != nil {
+		return solve.Info{}, err
+	}
+	var reports []solve.Info
+	if m.mean.acrossSets != nil {
+		reports = m.mean.acrossSets(t, all, s)
+	}
+	return all.solve(t, s, reports, m.mean.ofStack)
 }
 
 // ofStack returns the mean of matrices whose weights sum to 1.
@@ -93,36 +107,61 @@ func closedForm(t *par.Team, s *solve.Settings, x linalg.Mat, objective float64)
 	return solve.Result{X: x, Info: solve.Info{Method: "closed_form", Objective: objective}}, err
 }
 
-// EachSet checks the sets' shapes and their weights, which are shared or one a matrix, and solves each.
-func EachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings,
-	one func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error),
-) (solve.Info, error) {
-	if err := spd.CheckShape("mats", mats); err != nil {
-		return solve.Info{}, err
-	}
-	if err := spd.CheckSized("dst", dst, dst.Count, mats.Dim); err != nil {
-		return solve.Info{}, err
-	}
-	size := mats.Count / max(dst.Count, 1)
-	switch {
+// sets are dst.Count equal runs of matrices, with weights that are nil, shared, or one a matrix.
+type sets struct {
+	dst, mats spd.Stack
+	weights   []float64
+	size      int
+}
+
+func newSets(dst, mats spd.Stack, weights []float64) (sets, error) {
+	s := sets{dst, mats, weights, mats.Count / max(dst.Count, 1)}
+	switch err := cmp.Or(spd.CheckShape("mats", mats), spd.CheckSized("dst", dst, dst.Count, mats.Dim)); {
+	case err != nil:
+		return s, err
 	case mats.Count == 0 && dst.Count > 0:
-		return solve.Info{}, fault.New(fault.Input, "mats", "is empty; give at least one matrix")
-	case size*dst.Count != mats.Count:
-		return solve.Info{}, fault.New(fault.Input, "mats", "holds %d matrices, which do not split into %d equal sets", mats.Count, dst.Count)
+		return s, fault.New(fault.Input, "mats", "is empty; give at least one matrix")
+	case s.size*dst.Count != mats.Count:
+		return s, fault.New(fault.Input, "mats", "holds %d matrices, which do not split into %d equal sets", mats.Count, dst.Count)
 	}
-	d := float64(mats.Dim)
-	return solve.Batch(t, settings, dst, 10*(float64(size)*d*d*d+1e5), func(t *par.Team, i int, settings *solve.Settings) (solve.Result, error) {
-		own, offset := weights, 0
-		if len(weights) == mats.Count {
-			own, offset = weights[i*size:][:size], i*size
-			if dst.Count > 1 && !slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
-				return solve.Result{}, fault.At(fault.Input, "sample_weight", offset, "starts a set of %d zeros; give each set at least one positive weight", size)
-			}
+	return s, nil
+}
+
+// weightsOf returns those of set i, which sum to 1.
+func (s sets) weightsOf(t *par.Team, i int) ([]float64, error) {
+	own, offset := s.weights, 0
+	if len(own) == s.mats.Count {
+		own, offset = own[i*s.size:][:s.size], i*s.size
+		if s.dst.Count > 1 && !slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
+			return nil, fault.At(fault.Input, "sample_weight", offset, "starts a set of %d zeros; give each set at least one positive weight", s.size)
 		}
-		normalised, err := spd.Weights(t, own, size, "matrix", offset)
+	}
+	return spd.Weights(t, own, s.size, "matrix", offset)
+}
+
+// SetSolver solves one set, whose weights sum to 1.
+type SetSolver func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error)
+
+// solve fills dst. A set with a report, if there are any, is there already.
+func (s sets) solve(t *par.Team, settings *solve.Settings, reports []solve.Info, one SetSolver) (solve.Info, error) {
+	d := float64(s.mats.Dim)
+	return solve.Batch(t, settings, s.dst, 10*(float64(s.size)*d*d*d+1e5), func(t *par.Team, i int, settings *solve.Settings) (solve.Result, error) {
+		if reports != nil && reports[i].Method != "" {
+			return solve.Result{X: linalg.Clone(t, spd.Raw(s.dst, i)), Info: reports[i]}, nil
+		}
+		weights, err := s.weightsOf(t, i)
 		if err != nil {
 			return solve.Result{}, err
 		}
-		return one(t, spd.Weighed(t, spd.Part(mats, i*size, (i+1)*size), normalised), normalised, settings)
+		return one(t, spd.Weighed(t, spd.Part(s.mats, i*s.size, (i+1)*s.size), weights), weights, settings)
 	})
+}
+
+// EachSet checks the shapes of dst.Count equal runs of mats and their weights, which are shared or one a matrix, and solves each.
+func EachSet(t *par.Team, dst, mats spd.Stack, weights []float64, settings *solve.Settings, one SetSolver) (solve.Info, error) {
+	all, err := newSets(dst, mats, weights)
+	if err != nil {
+		return solve.Info{}, err
+	}
+	return all.solve(t, settings, nil, one)
 }

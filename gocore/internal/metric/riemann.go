@@ -11,7 +11,7 @@ import (
 
 // The "riemann" distance is ‖log(A^(−½)·B·A^(−½))‖.
 var (
-	riemannMean   = meanRule{Preparation: inversesOnly, vectors: true, solve: solveKarcherMean}
+	riemannMean   = meanRule{Preparation: inversesOnly, vectors: true, solve: solveKarcherMean, acrossSets: karcherAcrossSets}
 	riemannMedian = medianRule{pull: riemannPull, flatness: 1, tries: 1, medianSpace: riemannSpace}
 	riemannMaps   = mapRule{
 		base: bothFactors, point: inversesOnly, start: bothFactors,

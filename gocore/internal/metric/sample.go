@@ -205,10 +205,16 @@ func (set Set) balancedMean(t *par.Team) (linalg.Mat, error) {
 func (set Set) balance(t *par.Team) (mean linalg.Mat, logDet, spread float64) {
 	logDet = evaluate(t, set, &logDetSum{}).Sum
 	sums := evaluate(t, set, &balancedSum{LogDet: logDet}).Sums
-	if l, ok := linalg.Cholesky(t, sums.Matrix); ok {
-		linalg.Scale(sums.Matrix, math.Exp((logDet-linalg.LogDet(l))/float64(set.Dim)))
-	}
+	scaleToLogDet(t, sums.Matrix, logDet)
 	return sums.Matrix, logDet, sums.Spread
+}
+
+// scaleToLogDet scales a matrix to a log-determinant, if it has one.
+func scaleToLogDet(t *par.Team, x linalg.Mat, logDet float64) {
+	defer t.Release(t.Mark())
+	if l, ok := linalg.Cholesky(t, x); ok {
+		linalg.Scale(x, math.Exp((logDet-linalg.LogDet(l))/float64(x.Rows)))
+	}
 }
 
 // midpoint returns (∑wᵢAᵢ) # (∑wᵢAᵢ⁻¹)⁻¹, the first sum over log-determinants below a limit and the

@@ -58,4 +58,3 @@ func Rise(f func(float64) float64, x, step, low, high, small float64) float64 {
 	}
 	return x
 }
-
