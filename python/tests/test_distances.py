@@ -126,3 +126,20 @@ def test_refusals(rng):
         spdreg.pairwise_distance(a[0])
     with pytest.raises(spdreg.InputError, match="Y is 2x2"):
         spdreg.pairwise_distance(a, a[:, :2, :2])
+
+
+@pytest.mark.parametrize("metric", ["riemann", "logdet"])
+@pytest.mark.parametrize("count", [1, 3, 150])
+def test_tensors_get_the_values_and_errors_of_any_order(rng, metric, count):
+    a, b = random_spd(rng, 3, 2, count, cond=1e3)
+    a[-1, 0, 1] *= 1 + 1e-12
+    b[count // 2] = a[count // 2] * (1 + 1e-9 if count > 1 else 2)
+    table = spdreg.pairwise_distance(np.concatenate([a, b]), metric=metric)[:count, count:]
+    assert_allclose(spdreg.distance(a, b, metric), table.diagonal(), rtol=1e-9)
+    assert_allclose(spdreg.distance(a[-1], b, metric), table[-1], rtol=1e-9)
+    assert_allclose(spdreg.distance(a, b[0], metric), table[:, 0], rtol=1e-9)
+    for rank in (1, 2):
+        for half in rng.standard_normal((20, 3, rank)):
+            b[-1] = half @ half.T
+            with pytest.raises(spdreg.NotPositiveDefiniteError, match=rf"B\[{count - 1}\] has rank"):
+                spdreg.distance(a, b, metric)

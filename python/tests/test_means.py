@@ -209,3 +209,32 @@ def test_sets_of_mixed_scales_converge(rng, centre, metric, cond):
 def test_median_of_two_favours_neither(rng):
     a, b = random_spd(rng, 4, 2)
     assert riemann_gap(spdreg.median([a, b]), spdreg.geodesic(a, b, 0.5)) < 1e-10
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-7, 1e-10])
+@pytest.mark.parametrize(("d", "k", "cond"), [(2, 2, 1e4), (2, 3, 30), (5, 3, 1e3), (12, 40, 10)])
+def test_karcher_residual_bounds_the_true_one(rng, tol, d, k, cond):
+    for mats in random_spd(rng, d, 20, k, cond=cond):
+        weights = rng.dirichlet(np.ones(k))
+        got, info = spdreg.mean(mats, "riemann", weights, tol=tol, full_output=True)
+        gradient = weights @ spdreg.tangent_space(mats, got)
+        assert np.linalg.norm(gradient) <= info.residual + 1e-11 <= tol + 1e-11
+        assert_allclose(info.objective, weights @ spdreg.distance(mats, got) ** 2, rtol=tol)
+
+
+@pytest.mark.parametrize(("d", "k"), [(1, 3), (3, 27), (8, 5)])
+def test_many_small_sets_get_the_means_that_each_has_alone(rng, d, k):
+    sets, weights = random_spd(rng, d, 21, k, cond=4), rng.uniform(0, 1, (21, k))
+    sets[5] = random_spd(rng, d, k, cond=1e6)  # too slow for gradient steps
+    weights[7] = np.eye(k)[1]
+    sets[9, 0], weights[9, 0] = np.nan, 0
+    got, info = spdreg.mean(sets, "riemann", weights, full_output=True)
+    alone = [spdreg.mean(s, "riemann", w, full_output=True) for s, w in zip(sets, weights, strict=True)]
+    assert spdreg.distance(got, [x for x, _ in alone]).max() < 1e-9
+    assert_allclose(info.objective, sum(report.objective for _, report in alone), rtol=1e-9)
+    assert info.converged
+    assert len(info.history.residual) == info.n_iter
+    assert_array_equal(got[7], sets[7, 1])
+    weights[9, 0] = 1
+    with pytest.raises(spdreg.InputError, match=r"mats\[9, 0\] is not finite"):
+        spdreg.mean(sets, "riemann", weights)

@@ -20,6 +20,10 @@ type distanceRule struct {
 	// sweep, if set, is a quicker way to measure matrices first, first+1, ... of a batch, given its
 	// Flats, against one group. The metric must be symmetric. out has Width values for each matrix.
 	sweep func(t *par.Team, out []float64, batch *spd.Batch, flats []float64, first int, group spd.Members)
+	// tensors, if set, is a quicker way to measure pairs of order 3, up to maxTensors of them in a call.
+	// It reports whether none of them needs more care.
+	tensors    func(t *par.Team, out []float64, a, b tensorRun) bool
+	maxTensors int
 }
 
 // layoutFor returns the layout for count matrices that are prepared in a given way.
@@ -39,7 +43,13 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 	if err := checkLength(dst, p.count()); err != nil {
 		return err
 	}
-	r := &m.distance
+	if r := &m.distance; a.Dim == 3 && 0 < len(dst) && len(dst) <= r.maxTensors && (p.na*p.nb == 1 || min(a.Count, b.Count) == 1) {
+		return r.ofTensors(t, dst, a, b, squared)
+	}
+	return m.distance.ofStacks(t, dst, p, a, b, squared)
+}
+
+func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p pairing, a, b Argument, squared bool) error {
 	layout, left, right := layoutFor(r.Preparation, a.Dim, max(a.Count, b.Count)), operand{a, r.Preparation}, operand{b, r.Preparation}
 	if min(p.na, p.nb) <= 1 {
 		return p.eachGroup(t, layout, left, right, r.flops(float64(a.Dim))+4*passFlops(float64(a.Dim)), func(t *par.Team, first int, a, b spd.Members) error {

@@ -11,7 +11,11 @@ import (
 
 // These distances are norms of u, the logarithms of the eigenvalues of A⁻¹B.
 var (
-	riemannDistance  = pencilDistance(0, laneNorms)
+	riemannDistance = func() distanceRule {
+		rule := pencilDistance(0, laneNorms)
+		rule.tensors, rule.maxTensors = riemannOfTensors, 4 // more pairs pay for a batch
+		return rule
+	}()
 	thompsonDistance = pencilDistance(0, func(t *par.Team, out, logs []float64, _ int) {
 		least := t.Raw(len(out))
 		linalg.LaneRange(least, out, logs)

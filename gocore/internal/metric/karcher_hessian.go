@@ -1,8 +1,6 @@
 package metric
 
 import (
-	"math"
-
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -32,22 +30,30 @@ func (h *KarcherHessian) group(all []float64, g int) linalg.Squares {
 func (h *KarcherHessian) Keep(t *par.Team, g int, logs spd.SpectrumGroup) {
 	copy(h.group(h.vectors, g).Data, logs.Vectors.Data)
 	d, width, out := h.sample.Dim, h.sample.Width, h.group(h.curvatures, g).Data
-	// With the eigenvalues λ, h·coth h is h·(λⱼ+λₖ)/(λⱼ−λₖ). Scaling them to at most 1 averts overflow.
-	_, most := logs.Range(t)
-	values := t.Raw(d * width)
+	// With the eigenvalues λ, τ = tanh h is (λⱼ−λₖ)/(λⱼ+λₖ). Then (hτ+δ)/(τ²+δ) is h/τ to δ/3, also at h = 0.
+	const delta = 1e-10
+	least, most := logs.Range(t)
+	values, deltas := t.Raw(d*width), t.Raw(d*width)
 	for e, u := range logs.Values {
-		values[e] = u - most[e&(width-1)]
+		lane := e & (width - 1)
+		values[e], deltas[e] = u-(least[lane]+most[lane])/2, delta // centred, so that none overflows
 	}
 	kernel.Exp(values, values)
+	halves, tangents := t.Raw(d*width), t.Raw(d*width)
 	for j := range d {
 		row := out[j*d*width:][:(j+1)*width]
-		others, otherValues := logs.Values[:len(row)], values[:len(row)]
-		for lane := range width {
-			u, value := logs.Values[j*width+lane], values[j*width+lane]
-			for e := lane; e < len(row); e += width {
-				row[e] = curvature((u-others[e])/2, value, otherValues[e])
-			}
-		}
+		halves, tangents := halves[:len(row)], tangents[:len(row)]
+		repeat(row, values[j*width:][:width])
+		kernel.Combine(tangents, 1, row, -1, values)
+		kernel.Combine(row, 1, row, 1, values)
+		kernel.Divide(tangents, tangents, row)
+		repeat(halves, logs.Values[j*width:][:width])
+		kernel.Combine(halves, 0.5, halves, -0.5, logs.Values)
+		kernel.Multiply(halves, halves, tangents)
+		kernel.Multiply(tangents, tangents, tangents)
+		kernel.Combine(halves, 1, halves, 1, deltas)
+		kernel.Combine(tangents, 1, tangents, 1, deltas)
+		kernel.Divide(row, halves, tangents)
 		t.Spend(100 * float64(len(row)))
 	}
 	if width == 1 {
@@ -57,16 +63,11 @@ func (h *KarcherHessian) Keep(t *par.Team, g int, logs spd.SpectrumGroup) {
 	}
 }
 
-// curvature returns h·coth h for two eigenvalues whose ratio is exp 2h, to about ten digits.
-func curvature(h, x, y float64) float64 {
-	const seriesSquares, leastValue = 1e-6, 1e-290
-	switch {
-	case h*h < seriesSquares:
-		return 1 + h*h/3
-	case x+y < leastValue:
-		return h / math.Tanh(h)
+// repeat fills dst with copies of a pattern.
+func repeat(dst, pattern []float64) {
+	for filled := copy(dst, pattern); filled < len(dst); {
+		filled += copy(dst[filled:], dst[:filled])
 	}
-	return h * (x + y) / (x - y)
 }
 
 // Apply returns the product with a symmetric matrix.

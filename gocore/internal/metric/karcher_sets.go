@@ -133,9 +133,7 @@ func (z *laneSolver) sums(t *par.Team, bases spd.Members) (gradients linalg.Squa
 			objectives[lane] += weight * squares[lane]
 			curvatures[lane] += weight * meanCurvature(variances[lane])
 		}
-		for k := range logs.Values {
-			logs.Values[k] *= weights[k%width]
-		}
+		kernel.LaneScaleRows(logs.Values, weights, z.mats.Dim)
 		kernel.Combine(gradients.Data, 1, logs.Matrices(t).Data, 1, gradients.Data)
 		t.Release(mark)
 	}

@@ -39,7 +39,7 @@ const (
 type powerSolver struct {
 	Set
 	p       float64
-	karcher *karcherSolver // whose start and tolerances serve here too
+	karcher *karcherSolver // whose start serves here too
 	steps   *damped
 	hessian *KarcherHessian
 }
@@ -81,7 +81,7 @@ func (z *powerSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 			logs.Values[k] = math.Log1p(max(z.p*slope, 4*linalg.Epsilon-1)) / z.p
 		}
 		if z.hessian != nil && math.Abs(z.p)*max(-logs.Values[0], logs.Largest()) < newtonRange {
-			direction, _ := z.hessian.Solve(t, sums.Gradient, z.karcher.solveTolerance(step.Residual))
+			direction, _ := z.hessian.Solve(t, sums.Gradient, z.solveTolerance(step.Residual))
 			return direction
 		}
 		// Else only the scale follows that in full. The share |p| is the contraction of Lim and Pálfia.
@@ -93,6 +93,15 @@ func (z *powerSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		}
 		return direction
 	}), nil
+}
+
+// solveTolerance aims at the tolerance if this step can be the last. Any other need only come near enough for the next to be.
+func (z *powerSolver) solveTolerance(residual float64) float64 {
+	tol := z.karcher.settings.Tol
+	if residual*residual < tol/2 {
+		return tol / 4
+	}
+	return min(max(typicalBend*residual*residual, math.Sqrt(tol)/4, linalg.Epsilon), coarsestSolve*residual)
 }
 
 // whitenedPowers sums over (Mᵢᵖ − I)/p.

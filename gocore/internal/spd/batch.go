@@ -42,8 +42,8 @@ type Preparation struct {
 type Batch struct {
 	Layout            linalg.Layout
 	Count, Dim, Width int
-	// Condition is linalg.ScaledCondition of each matrix, if they were checked by their factors.
-	// It is +Inf for a semidefinite matrix that is not clearly definite.
+	// Condition is linalg.ScaledCondition of each matrix, if they were checked by their factors;
+	// for a large one whose inverse is not kept, an estimate. It is +Inf for a semidefinite matrix that is not clearly definite.
 	Condition []float64
 
 	name    string
@@ -177,11 +177,15 @@ func (b *Batch) factor(t *par.Team, g int, skews []float64) error {
 	if b.factors.size > 0 {
 		copy(b.factors.group(g), inverses.Entries)
 	}
-	b.Layout.Invert(t, inverses)
-	b.Layout.Condition(t, conditions, group, inverses)
-	skewLimit := b.source.skewTolerance() * b.source.skewTolerance()
+	skewLimit, limit := b.source.skewTolerance()*b.source.skewTolerance(), 0.5/RankTolerance(b.Dim, b.source.Epsilon)
+	if b.inverses.size > 0 {
+		b.Layout.Invert(t, inverses)
+		b.Layout.Condition(t, conditions, group, inverses)
+	} else {
+		b.Layout.Screen(t, conditions, group, inverses, limit)
+	}
 	for lane, skew := range skews {
-		if skew <= skewLimit && conditions[lane] > 0.5 && clearlyDefinite(conditions[lane], b.source) {
+		if skew <= skewLimit && conditions[lane] > 0.5 && conditions[lane] < limit {
 			continue
 		}
 		var err error
