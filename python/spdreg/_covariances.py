@@ -73,7 +73,8 @@ def number_view(value: ArrayLike, name: str) -> NDArray[Any]:
     return real_view(value, name)
 
 
-def _allocate(shape: Shape, is_complex: bool) -> NDArray[Any]:
+def allocate(shape: Shape, is_complex: bool) -> NDArray[Any]:
+    """Return memory for a real or a complex result."""
     return empty((*shape, 2)).view(np.complex128)[..., 0] if is_complex else empty(shape)
 
 
@@ -82,7 +83,7 @@ def _as_runs(x: NDArray[Any]) -> NDArray[Any]:
     steps = zip(x.shape, x.strides, strict=True)
     regular = all(size == 1 or (step >= 0 and step % x.itemsize == 0) for size, step in steps)
     if not (regular and x.flags.aligned and x.dtype in _READ_IN_PLACE):
-        copy = _allocate(x.shape, x.dtype.kind == "c")
+        copy = allocate(x.shape, x.dtype.kind == "c")
         with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
             copy[...] = x
         x = copy
@@ -99,7 +100,7 @@ def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
     is_complex = x.dtype.kind == "c"
     given = (number_view if is_complex else real_view)(location, "location")
     shape = (*x.shape[:-2], x.shape[-1]) if given.ndim > 1 else x.shape[-1:]
-    centers = _allocate(shape, is_complex)
+    centers = allocate(shape, is_complex)
     try:
         centers[...] = np.broadcast_to(given, shape)
     except ValueError:
@@ -130,8 +131,8 @@ def estimate_runs(
     weights = as_weights(sample_weight, (*leading, n))
     weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(
-        _allocate((*leading, d, d), is_complex),
-        _allocate((*leading, d), is_complex),
+        allocate((*leading, d, d), is_complex),
+        allocate((*leading, d), is_complex),
         empty(leading),
         np.empty((*leading, d), np.bool_),
     )

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_real
 from .._errors import InputError, NotPositiveDefiniteError, bad_input, column_field, finding
-from .._functions import expm, invsqrtm, logm, sqrtm
+from .._functions import expm, invsqrtm, sqrtm
 from .._labels import Axes
+from .._maps import tangent_space
 from .._means import mean
 from ._conventions import MatricesOut, conventional
 from ._library import precision_of
@@ -21,8 +22,8 @@ from ._stacks import OnStacks, project
 
 _KINDS = ("tangent", "correlation", "partial correlation", "covariance", "precision")
 _UNIT_DIAGONAL = ("correlation", "partial correlation")
-# The residual at which the tangent kind's mean stops; nilearn's is 1e-7 times the count of entries.
-_MEAN_TOL = 1e-6
+# The tangent kind's mean stops at this residual for each entry, as nilearn's does.
+_MEAN_TOL = 1e-7
 # A region whose deviation is no larger than this share of its mean is constant.
 _ROUNDING = 1e-14
 
@@ -131,7 +132,7 @@ class Connectivity(MatricesOut, OnStacks):
         mats, whitening = self._matrices(X, None), None
         if self.kind == "tangent":
             try:
-                center = mean(mats, tol=_MEAN_TOL)
+                center = mean(mats, tol=_MEAN_TOL * mats[0].size)
             except NotPositiveDefiniteError as error:
                 raise _singular(error, error.index) from None
             whitening = invsqrtm(center)
@@ -169,17 +170,27 @@ class Connectivity(MatricesOut, OnStacks):
         return np.array([estimator.fit(x).covariance_ for x in runs], dtype=float)
 
     def _present(self, mats: Array) -> Array:
-        if self.kind == "tangent":
-            try:
-                mats = logm(project(mats, self.whitening_))
-            except NotPositiveDefiniteError as error:
-                raise _singular(error, error.index) from None
-        if not self.vectorize:
+        d, (rows, columns) = self.n_features_in_, self._triangle()
+        if self.kind != "tangent" and not self.vectorize:
             return mats
-        rows, columns = self._triangle()
-        vectors = mats.reshape(len(mats), -1).take(rows * self.n_features_in_ + columns, axis=1)
-        vectors[:, rows == columns] /= np.sqrt(2)
-        return vectors
+        if self.kind != "tangent":
+            vectors = mats.reshape(len(mats), -1).take(rows * d + columns, axis=1)
+            vectors[:, rows == columns] /= np.sqrt(2)
+            return vectors
+        try:
+            features = tangent_space(mats, self.mean_)
+        except NotPositiveDefiniteError as error:
+            raise _singular(error, error.index) from None
+        # Those hold the upper triangle by rows, times √2 off the diagonal.
+        places, upper = np.empty((d, d), np.intp), np.triu_indices(d)
+        places[upper] = places.T[upper] = np.arange(features.shape[1])
+        if self.vectorize:
+            places, factors = places[rows, columns], np.sqrt(0.5)
+        else:
+            factors = np.where(np.eye(d), 1, np.sqrt(0.5))
+        out = features.take(places, axis=1)
+        out *= factors
+        return out
 
     def _triangle(self) -> tuple[NDArray[np.intp], ...]:
         return np.tril_indices(self.n_features_in_, -1 if self.discard_diagonal else 0)

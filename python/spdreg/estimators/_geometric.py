@@ -27,10 +27,11 @@ from .._arrays import (
     packed,
 )
 from .._call import call
-from .._distances import distance, pairwise_distance
+from .._distances import pairwise_distance
 from .._errors import bad_input
 from .._labels import Axes
 from .._maps import tangent_space, untangent_space
+from .._tables import check_metric
 from ._conventions import MatricesOut, conventional
 from ._stacks import (
     OnStacks,
@@ -127,7 +128,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         weights = as_weights(sample_weight, mats.shape[:1])
         present = labels[weights != 0] if weights.any() else labels
         known = np.unique(present) if classes is None else unique_labels(present, classes)
-        distance([[1.0]], [[1.0]], metric_for(self.metric, "distance"))  # refuses a bad one now
+        check_metric(metric_for(self.metric, "distance"), "distance")
         self._running = running = continued(running, mats, labels, self.metric, weights)
         means = (current_mean(running, c) if c in running else np.eye(d) for c in known.tolist())
         self.covmeans_, self.n_features_in_ = np.stack(list(means)), d
@@ -207,7 +208,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         self, mats: NDArray[Any], sample_weight: ArrayLike | None, running: Running | None
     ) -> TangentSpace:
         weights, d = as_weights(sample_weight, mats.shape[:1]), mats.shape[-1]
-        tangent_space([[1.0]], [[1.0]], metric_for(self.metric, "map"))  # refuses a bad one now
+        check_metric(metric_for(self.metric, "map"), "maps")
         self._running = continued(running, mats, None, self.metric, weights)
         self.reference_ = current_mean(self._running)
         self.n_features_in_, self._n_features_out = d, d * (d + 1) // 2

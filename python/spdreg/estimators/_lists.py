@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import real_view
-from .._covariances import estimate_runs, number_view
+from .._covariances import allocate, estimate_runs, number_view
 from .._errors import DataWarning, InputError, bad_input, finding, restated
 from .._warnings import muted, warn
 
@@ -59,11 +59,12 @@ def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean
     name = _ESTIMATORS[estimator]
     if isinstance(runs, np.ndarray) and len(runs) != 1:
         return estimate_runs(runs, name, location).covariance
-    covs = []
+    d, is_complex = runs[0].shape[1], any(x.dtype.kind == "c" for x in runs)
+    covs = allocate((len(runs), d, d), is_complex)
     with muted(DataWarning) as held:
         for i, samples in enumerate(runs):
             with in_run(i):
-                covs.append(estimate_runs(samples, name, location).covariance)
+                covs[i] = estimate_runs(samples, name, location).covariance
     if held:  # like the library, give the first of many alike
         warn(held[0])
-    return np.stack(covs)
+    return covs
