@@ -77,11 +77,12 @@ def test_the_robust_fit_flags_outliers(share, stretch, rng):
 
 
 @pytest.mark.parametrize("share", [0.05, 0.3])
-def test_carried_prices_warn_and_keep_the_scale(share, rng):
+@pytest.mark.parametrize("nu", [None, 4])
+def test_carried_prices_warn_and_keep_the_scale(share, nu, rng):
     x = student_samples(rng, 1500, random_spd(rng, 20), nu=8)
     x[rng.random(1500) < share] = 0
     with pytest.warns(spdreg.DataWarning, match="one row repeated"):
-        fit = OptimisticCovariance(family="t").fit(x)
+        fit = OptimisticCovariance(family="t", nu=nu).fit(x)
     assert 1 / 1.4 < variance_ratio(fit, x) < 1.4
 
 

@@ -69,12 +69,20 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, fittedNu bool, 
 	if err != nil {
 		return 0, err
 	}
-	return f.covarianceFactor(t, fittedNu, o.PriorName == "robust")
+	factor, err := f.covarianceFactor(t, fittedNu, o.PriorName == "robust")
+	if err == nil && !(factor > 0 && factor <= math.MaxFloat64) {
+		err = covariance.ErrRange("X")
+	}
+	return factor, err
 }
 
 // covarianceFactor takes the scatter from the place of the prior.
 func (f *fit) covarianceFactor(t *par.Team, fittedNu, robust bool) (float64, error) {
-	stated := !(fittedNu && f.traits.Nu > 0) && !robust
+	// Repeated rows shrink the scatter and lower ν, but leave the columns' variances their meaning.
+	if !robust && f.traits.Nu > 0 && distorts(f.source.(*data.Rows).Repeats(t), f.traits, f.dim()) {
+		return f.columnFactor(t, f.variances(t))
+	}
+	stated := (!fittedNu || f.traits.Nu == 0) && !robust
 	if stated && f.hasAmpleRows() && !math.IsInf(f.traits.Variance, 1) { // the caller vouches for the law
 		return f.traits.Variance, nil
 	}
@@ -86,26 +94,15 @@ func (f *fit) covarianceFactor(t *par.Team, fittedNu, robust bool) (float64, err
 		nu -= robustMargin
 	}
 	trust := min(max((nu-noVariance)/(someVariance-noVariance), 0), 1)
-	var (
-		logFactor float64
-		err       error
-		factor    float64
-	)
-	if trust > 0 {
-		factor, err = f.guardedVariance(t)
-		logFactor += trust * math.Log(factor)
+	switch trust {
+	case 0:
+		return f.typicalFactor(t)
+	case 1:
+		return f.guardedVariance(t)
 	}
-	if trust < 1 && err == nil {
-		factor, err = f.typicalFactor(t)
-		logFactor += (1 - trust) * math.Log(factor)
-	}
-	if trust > 0 && trust < 1 {
-		factor = math.Exp(logFactor)
-	}
-	if err == nil && !(factor > 0 && factor <= math.MaxFloat64) {
-		err = covariance.ErrRange("X")
-	}
-	return factor, err
+	typical, err := f.typicalFactor(t)
+	guarded, other := f.guardedVariance(t)
+	return typical * math.Pow(guarded/typical, trust), cmp.Or(err, other)
 }
 
 func (f *fit) hasAmpleRows() bool { return f.source.(*data.Rows).Mat().Rows >= ampleRows*f.dim() }
