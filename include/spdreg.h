@@ -673,6 +673,76 @@ SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x
                                            int64_t rank_one, const double *y, const char *name, double *out,
                                            const spdreg_settings *settings, spdreg_info *info);
 
+/* ==== Gradients ====
+ *
+ * Vector-Jacobian products. Each takes a cotangent, the gradient of some loss in a function's
+ * result, and writes the loss's symmetric gradients in the matrix arguments, which have those
+ * arguments' counts. They stay finite and accurate where eigenvalues coincide. Of two gradients,
+ * either may be NULL. A metric is "riemann", "logdet", "logeuclid", "wasserstein" or "euclid". */
+
+/* Symmetric matrices with their eigenvalues raised to at least floor. */
+SPDREG_API int32_t spdreg_clamp_eigenvalues(int64_t d, int64_t count, const double *a, int64_t lda,
+                                            double floor, double *out, int64_t ldout,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
+/* The function "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues", whose power
+ * or floor is the parameter. It also stores what its gradient needs: d eigenvalues of each
+ * matrix, in no order, and the eigenvectors as the columns of count matrices. */
+SPDREG_API int32_t spdreg_matrix_function(int64_t d, int64_t count, const char *name, double parameter,
+                                          const double *a, int64_t lda, double *out, int64_t ldout,
+                                          double *values, double *vectors, int64_t ldvectors,
+                                          const spdreg_settings *settings, spdreg_info *info);
+
+SPDREG_API int32_t spdreg_matrix_function_vjp(int64_t d, int64_t count, const char *name, double parameter,
+                                              const double *values, const double *vectors, int64_t ldvectors,
+                                              const double *cotangent, int64_t ldcotangent,
+                                              double *gradient, int64_t ldgradient,
+                                              const spdreg_settings *settings, spdreg_info *info);
+
+/* At zero distance the gradient is zero. spdreg_sdiv is the squared "logdet" distance, and
+ * spdreg_pairwise_distance is one block. */
+SPDREG_API int32_t spdreg_distance_vjp(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                       const double *a, int64_t lda, const double *b, int64_t ldb,
+                                       const char *metric, int64_t squared, const double *cotangent,
+                                       double *gradient_a, int64_t ldgradient_a,
+                                       double *gradient_b, int64_t ldgradient_b,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* means holds what spdreg_mean returned, which counts as exact. spdreg_karcher_fp is "logdet".
+ * The settings' tol is the relative accuracy of the gradient. */
+SPDREG_API int32_t spdreg_mean_vjp(int64_t d, int64_t sets, int64_t k, const double *mats, int64_t ldmats,
+                                   const double *sample_weight, int64_t n_weights, const char *metric,
+                                   const double *means, int64_t ldmeans,
+                                   const double *cotangent, int64_t ldcotangent,
+                                   double *gradient, int64_t ldgradient,
+                                   const spdreg_settings *settings, spdreg_info *info);
+
+/* For one step a pair. nt is 1 or blocks*na*nb. */
+SPDREG_API int32_t spdreg_geodesic_vjp(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                       const double *a, int64_t lda, const double *b, int64_t ldb,
+                                       const double *t, int64_t nt, const char *metric,
+                                       const double *cotangent, int64_t ldcotangent,
+                                       double *gradient_a, int64_t ldgradient_a,
+                                       double *gradient_b, int64_t ldgradient_b,
+                                       const spdreg_settings *settings, spdreg_info *info);
+
+SPDREG_API int32_t spdreg_tangent_space_vjp(int64_t d, int64_t blocks, int64_t na, int64_t nb,
+                                            const double *x, int64_t ldx, const double *base, int64_t ldbase,
+                                            const char *metric, const double *cotangent,
+                                            double *gradient_x, int64_t ldgradient_x,
+                                            double *gradient_base, int64_t ldgradient_base,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
+/* For one beta a matrix: n_betas is 1 or k. The fit's metric is "logdet" or "riemann". The priors
+ * "diagonal", "identity" and "constant_correlation" are functions of s, and count in its gradient. */
+SPDREG_API int32_t spdreg_shrink_vjp(int64_t d, int64_t k, const double *s, int64_t lds,
+                                     int64_t n_priors, const double *priors, int64_t ldpriors,
+                                     const double *betas, int64_t n_betas, const spdreg_fit *fit,
+                                     const double *cotangent, int64_t ldcotangent,
+                                     double *gradient_s, int64_t ldgradient_s,
+                                     double *gradient_priors, int64_t ldgradient_priors,
+                                     const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Gauges ====
  *
  * A symmetric gauge is a norm that ignores the order and the signs of a vector's

@@ -100,6 +100,27 @@ def powm(A: ArrayLike, p: float) -> Array:
     return _apply("powm", as_matrices(A, "A"), as_float(p, "p"))
 
 
+@labelled(frame=True)
+def clamp_eigenvalues(A: ArrayLike, floor: float) -> Array:
+    """Raise the eigenvalues to at least a floor: ``Q @ diag(maximum(w, floor)) @ Q.T``.
+
+    A matrix that is above the floor comes back unchanged. `nearest_spd` takes a floor
+    relative to each matrix.
+
+    Parameters
+    ----------
+    A : array_like of shape (..., d, d)
+        Symmetric matrices.
+    floor : float
+        The least eigenvalue, in the units of A.
+
+    Returns
+    -------
+    ndarray of shape (..., d, d)
+    """
+    return _apply("clamp_eigenvalues", as_matrices(A, "A"), as_float(floor, "floor"))
+
+
 @labelled()
 def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = False) -> Array:
     """Raise each matrix's eigenvalues to at least ``rtol`` times the largest in magnitude.

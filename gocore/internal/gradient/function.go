@@ -1,0 +1,256 @@
+package gradient
+
+import (
+	"cmp"
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
+)
+
+// Function is a matrix function. For Y = Uᵀ·f(Λ)·U the gradient is Uᵀ(D∘UGUᵀ)U, where
+// D[j,k] is the divided difference of f at the eigenvalues j and k.
+type Function struct {
+	argument string
+	domain   spd.Domain
+	f        spectral.Function
+}
+
+// NewFunction returns the function with a name. Only "powm" and "clamp_eigenvalues" read the parameter.
+func NewFunction(name string, parameter float64) (Function, error) {
+	f, err := lookUp(map[string]Function{
+		"sqrtm":             {"A", spd.AllSemidefinite, spectral.Sqrt},
+		"invsqrtm":          {"A", spd.AllDefinite, spectral.InvSqrt},
+		"logm":              {"A", spd.AllDefinite, spectral.Log{}},
+		"expm":              {"V", spd.AllSymmetric, spectral.Exp{}},
+		"powm":              {"A", spd.AllDefinite, spectral.Power(parameter)},
+		"clamp_eigenvalues": {"A", spd.AllSymmetric, spectral.Floor(parameter)},
+	}, "function", name, "a matrix function")
+	if called := map[string]string{"powm": "p", "clamp_eigenvalues": "floor"}[name]; called != "" && !isFinite(parameter) {
+		err = fault.New(fault.Input, called, "is %g; give a finite number", parameter)
+	}
+	return f, err
+}
+
+func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+// Spectra are the eigenvalues of a stack, matrix after matrix, and the eigenvectors as rows.
+type Spectra struct {
+	Values  []float64
+	Vectors spd.Stack
+}
+
+func (s Spectra) check(count, d int) error {
+	if len(s.Values) != count*d {
+		return fault.New(fault.Input, "values", "has length %d; give room for %d of each of %d matrices", len(s.Values), d, count)
+	}
+	return spd.CheckSized("vectors", s.Vectors, count, d)
+}
+
+// Apply fills dst with the function of each matrix. Unless kept is nil, it receives what Pull needs.
+func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
+	if err := cmp.Or(spd.CheckShape(f.argument, a), spd.CheckSized("dst", dst, a.Count, a.Dim)); err != nil {
+		return err
+	}
+	if kept != nil {
+		if err := kept.check(a.Count, a.Dim); err != nil {
+			return err
+		}
+	}
+	if f.f == (spectral.Exp{}) {
+		a = spd.Differences(a, 1)
+	}
+	layout, d := linalg.ChooseVectorLayout(a.Dim, a.Count), a.Dim
+	return eachGroup(t, layout.Width(), a.Count, spd.EigenFlops(d), func(t *par.Team, first, lanes int) error {
+		batch, err := spd.Prepare(t, f.argument, spd.Part(a, first, first+lanes), layout, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra})
+		if err != nil {
+			return err
+		}
+		spectra, results := f.applyToGroup(t, batch.Group(0))
+		if lane := spd.Store(t, dst, first, lanes, results); lane >= 0 {
+			return batch.At(lane).Blame(fault.Input, "gives a result that overflows; scale it toward 1")
+		}
+		if kept != nil {
+			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, lanes, d, batch.Width)
+			spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+lanes).Data, lanes, kept.Vectors.Stride)
+		}
+		return nil
+	})
+}
+
+// eachGroup calls body on the groups of count items, which cost flops each.
+func eachGroup(t *par.Team, width, count int, flops float64, body func(t *par.Team, first, lanes int) error) error {
+	return t.Try((count+width-1)/width, float64(width)*flops, func(t *par.Team, g int) error {
+		return body(t, g*width, min(width, count-g*width))
+	})
+}
+
+func (f Function) applyToGroup(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+	spectra := m.Spectra(t)
+	switch function := f.f.(type) {
+	case spectral.Floor:
+		return clamp(t, m, function)
+	case spectral.Exp:
+		least, most := spectra.Range(t)
+		for lane := range m.Lanes {
+			if !spd.IsPlain(1, math.Exp(most[lane]-least[lane])) {
+				return spectra, spd.Exponentials(t, m.Matrices(t), m.Lanes)
+			}
+		}
+	}
+	return spectra, spectra.Function(t, f.f)
+}
+
+// mixedUnits is the ratio of variances from which linalg.Eigen works in each channel's own units.
+const mixedUnits = 1e6
+
+// clamp leaves a matrix that is above the floor exactly as it is.
+func clamp(t *par.Team, m spd.Members, floor spectral.Floor) (spd.SpectrumGroup, linalg.Squares) {
+	kept, mats := m.Spectra(t), m.Matrices(t)
+	spectra := spd.SpectrumGroup{Values: t.Raw(len(kept.Values)), Vectors: spd.CloneSquares(t, kept.Vectors)}
+	copy(spectra.Values, kept.Values)
+	variances := t.Raw(len(kept.Values))
+	kernel.CopyRows(variances, mats.Data, m.Dim, m.Width, m.Width, (m.Dim+1)*m.Width)
+	least, most := spd.SpectrumGroup{Values: variances, Vectors: mats}.Range(t)
+	for lane := range m.Lanes {
+		if least[lane] > 0 && most[lane] > mixedUnits*least[lane] {
+			spectra.SetLane(t, lane, spd.SpectrumOf(t, mats.Lane(t, lane)))
+		}
+	}
+	return spectra, exceptAbove(t, floor, spectra, m.Lanes, mats, func() linalg.Squares { return spectra.Function(t, floor) })
+}
+
+// exceptAbove returns what compute makes, but plain in the lanes whose eigenvalues all exceed the floor.
+func exceptAbove(t *par.Team, floor spectral.Floor, spectra spd.SpectrumGroup, lanes int, plain linalg.Squares, compute func() linalg.Squares) linalg.Squares {
+	least, _ := spectra.Range(t)
+	var above []int
+	for lane, value := range least[:lanes] {
+		if value > float64(floor) {
+			above = append(above, lane)
+		}
+	}
+	if len(above) == lanes {
+		return plain
+	}
+	results := compute()
+	for _, lane := range above {
+		results.SetLane(t, lane, plain.Lane(t, lane))
+	}
+	return results
+}
+
+// Pull fills dst with the gradients of the matrices whose spectra Apply kept.
+func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.Stack) error {
+	count, d := dst.Count, dst.Dim
+	if err := cmp.Or(spd.CheckShape("gradient", dst), kept.check(count, d), spd.CheckSized("cotangent", cotangents, count, d)); err != nil {
+		return err
+	}
+	width := linalg.ChooseVectorLayout(d, count).Width()
+	return eachGroup(t, width, count, spd.EigenFlops(d)/2, func(t *par.Team, first, lanes int) error {
+		values := t.Raw(d * width)
+		for k := range values {
+			values[k] = kept.Values[(first+min(k%width, lanes-1))*d+k/width] // spare lanes repeat the last
+		}
+		spectra := spd.SpectrumGroup{Values: values, Vectors: loadSquares(t, kept.Vectors, first, lanes, width)}
+		g := symmetricParts(t, loadSquares(t, cotangents, first, lanes, width))
+		derivatives := func() linalg.Squares {
+			rotated := spd.CongruenceSquares(t, spectra.Vectors, g)
+			weighByDifferences(t, rotated, values, f.f)
+			return spd.CongruenceSquares(t, spectra.Vectors.T(), rotated)
+		}
+		var gradients linalg.Squares
+		if floor, isFloor := f.f.(spectral.Floor); isFloor {
+			gradients = exceptAbove(t, floor, spectra, lanes, g, derivatives)
+		} else {
+			gradients = derivatives()
+		}
+		lane := spd.Store(t, dst, first, lanes, gradients)
+		switch {
+		case lane < 0:
+			return nil
+		case !spd.Finite(spd.Raw(cotangents, first+lane)):
+			return errCotangent(first + lane)
+		case f.domain == spd.AllSemidefinite && spectra.Lane(t, lane).Values[0] == 0:
+			return fault.At(fault.NotPositiveDefinite, f.argument, first+lane,
+				"is singular, where the square root has no finite gradient; raise its eigenvalues with clamp_eigenvalues")
+		}
+		return fault.At(fault.Input, f.argument, first+lane, overflows)
+	})
+}
+
+// loadSquares returns matrices [first, first+lanes) of a stack, with zeros in the spare lanes.
+func loadSquares(t *par.Team, s spd.Stack, first, lanes, width int) linalg.Squares {
+	d := s.Dim
+	if width == 1 {
+		return linalg.SquaresOf(t, spd.Raw(s, first), 1)
+	}
+	squares, entries := linalg.NewSquares(t, d, width), s.Slice(first, first+lanes).Data
+	if lanes < width {
+		clear(squares.Data)
+	}
+	if s.Stride == d {
+		kernel.Transpose(squares.Data, entries, lanes, d*d, width, d*d)
+		return squares
+	}
+	for i := range d {
+		kernel.Transpose(squares.Data[i*d*width:], entries[i*s.Stride:], lanes, d, width, d*s.Stride)
+	}
+	return squares
+}
+
+// symmetricParts returns (a+aᵀ)/2.
+func symmetricParts(t *par.Team, a linalg.Squares) linalg.Squares {
+	d, width := a.Dim, a.Width
+	if width == 1 {
+		return linalg.SquaresOf(t, linalg.Symmetrized(t, a.Lane(t, 0)), 1)
+	}
+	sum := linalg.NewSquares(t, d, width)
+	for i := range d {
+		kernel.CopyRows(sum.Data[i*d*width:], a.Data[i*width:], d, width, width, d*width)
+	}
+	kernel.Combine(sum.Data, 0.5, sum.Data, 0.5, a.Data)
+	return sum
+}
+
+// apartShare is the relative gap between two values of a function from which their plain
+// divided difference, which is far quicker than a careful one, keeps 13 digits.
+const apartShare = 1.0 / 256
+
+// weighByDifferences multiplies entry (j, k) of symmetric squares by f's divided difference at values j and k.
+func weighByDifferences(t *par.Team, m linalg.Squares, values []float64, f spectral.Function) {
+	d, width := m.Dim, m.Width
+	mapped, margins := t.Raw(len(values)), t.Raw(len(values))
+	f.Values(mapped, values)
+	for k, y := range mapped {
+		margins[k] = apartShare * math.Abs(y)
+	}
+	for j := range d {
+		row := m.Data[j*d*width:][:(j+1)*width]
+		xs, ys, gaps := values[:len(row)], mapped[:len(row)], margins[:len(row)]
+		for lane := range width {
+			x, y, margin := values[j*width+lane], mapped[j*width+lane], margins[j*width+lane]
+			for e := lane; e < len(row); e += width {
+				if rise := y - ys[e]; math.Abs(rise) > margin+gaps[e] {
+					row[e] *= rise / (x - xs[e])
+				} else {
+					row[e] *= f.Difference(x, xs[e])
+				}
+			}
+		}
+		t.Spend(100 * float64(len(row)))
+	}
+	mirror(t, m)
+}
+
+// mirror copies the lower triangles over the upper ones.
+func mirror(t *par.Team, m linalg.Squares) {
+	if m.Width == 1 {
+		linalg.Mirror(t, m.Lane(t, 0))
+	} else {
+		kernel.LaneMirror(m.Data, m.Dim)
+	}
+}

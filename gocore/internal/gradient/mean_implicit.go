@@ -1,0 +1,166 @@
+package gradient
+
+import (
+	"math"
+
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
+)
+
+// implicitMean is a mean X = L·Lᵀ that solves an equation. Differentiated and whitened by L, that reads
+//
+//	∑wᵢ·Uᵢᵀ(Kᵢ∘Uᵢ·dX·Uᵢᵀ)Uᵢ = ∑wᵢ·Uᵢᵀ(Fᵢ∘Zᵢ·dAᵢ·Zᵢᵀ)Uᵢ,
+//
+// where Uᵢ and Zᵢ are the Vectors and the Dual of member i's pencil. The left side is a
+// positive definite Hessian, so one solve with it serves all members.
+type implicitMean struct {
+	frame func(t *par.Team, s *set) frame
+	// entries returns K[j,k] and F[j,k], from the roots r >= s of two eigenvalues of a pencil, and gap = log r²/s².
+	entries func(r, s, gap float64) (curvature, force float64)
+	// keepsIdentity says that the Hessian maps the identity to itself.
+	keepsIdentity bool
+}
+
+// frame is a choice of L.
+type frame struct {
+	whitener spd.Point
+	diagonal linalg.Mat // a guess at what the Hessian multiplies each entry by
+	// pencils returns the logarithms and the duals of a group.
+	pencils func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares)
+}
+
+var (
+	// karcherMean solves ∑wᵢ·log(X⁻¹Aᵢ) = 0. K is h·coth h for h = gap/2, and F is log's divided difference.
+	karcherMean = implicitMean{frame: choleskyFrame, keepsIdentity: true, entries: func(r, s, gap float64) (_, _ float64) {
+		ratio := (s / r) * (s / r)
+		slope := gap / (1 - ratio)
+		if gap < closeLogarithms {
+			slope = overExpm1(-gap)
+		}
+		return slope * (1 + ratio) / 2, slope / r / r
+	}}
+	// logdetMean solves ∑wᵢ·(X+Aᵢ)⁻¹ = X⁻¹/2.
+	logdetMean = implicitMean{frame: choleskyFrame, entries: func(r, s, _ float64) (_, _ float64) {
+		a, b := 1/(1+r*r), 1/(1+s*s)
+		return (a/(1+1/(s*s)) + b/(1+1/(r*r))) / 2, a * b // a(1−b) + b(1−a), without cancellation
+	}}
+	// barycenter solves ∑wᵢ·Tᵢ = I, for the transports from X.
+	barycenter = implicitMean{frame: principalFrame, entries: func(r, s, _ float64) (_, _ float64) {
+		return s / (1 + s/r), 1 / (r + s)
+	}}
+)
+
+func ones(t *par.Team, d int) linalg.Mat {
+	m := linalg.Raw(t, d, d)
+	for i := range m.Data {
+		m.Data[i] = 1
+	}
+	return m
+}
+
+func choleskyFrame(t *par.Team, s *set) frame {
+	base := spd.Repeated(t, s.batch.Layout, s.mean)
+	return frame{s.mean, ones(t, s.Stack.Dim), func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+		pencils := spd.NewPencilGroup(t, base, m, spd.ForSums)
+		return pencils.SpectrumGroup, pencils.Duals(t)
+	}}
+}
+
+// principalFrame whitens along the mean's eigenvectors, where the Hessian is diagonal for members near the mean.
+// Its pencils are those of the transports.
+func principalFrame(t *par.Team, s *set) frame {
+	spectrum, d := s.meanSpectrum(t), s.Stack.Dim
+	x, factors := spectrum.Values, t.Raw(d)
+	rows, inverse := linalg.Clone(t, spectrum.Vectors), linalg.Clone(t, spectrum.Vectors)
+	spectral.Sqrt.Values(factors, x)
+	linalg.ScaleRows(rows, factors)
+	spectral.InvSqrt.Values(factors, x)
+	linalg.ScaleRows(inverse, factors)
+	whitener := spd.Point{X: s.mean.X, L: rows.T(), W: inverse}
+	base := inverted(t, spd.Conditioned{Point: whitener, Cond: s.mean.Condition(t)})
+	diagonal := weighed(t, ones(t, d), func(j, k int) float64 { return x[k] / (1 + x[k]/x[j]) })
+	return frame{whitener, diagonal, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+		bases, others := make([]spd.Conditioned, m.Lanes), make([]spd.Conditioned, m.Lanes)
+		for lane := range m.Lanes {
+			bases[lane], others[lane] = base, conditioned(t, m.Lane(lane))
+		}
+		zeros := func() linalg.Squares { return linalg.Squares{Data: t.Floats(d * d * m.Width), Dim: d, Width: m.Width} }
+		logs, duals := spd.SpectrumGroup{Values: t.Floats(d * m.Width), Vectors: zeros()}, zeros()
+		for lane, p := range spd.Pencils(t, bases, others) {
+			logs.SetLane(t, lane, p.Spectrum())
+			duals.SetLane(t, lane, p.Dual(t))
+		}
+		return logs, duals
+	}}
+}
+
+func (m implicitMean) pull(t *par.Team, s *set) error {
+	b, f := s.batch, m.frame(t, s)
+	h := &hessian{weights: t.Floats(b.Groups() * b.Width), vectors: newGroups(t, b), curvatures: newGroups(t, b)}
+	copy(h.weights, s.weights)
+	duals, forces := newGroups(t, b), newGroups(t, b)
+	flops := float64(b.Width) * spd.EigenFlops(b.Dim)
+	t.For(b.Groups(), flops, func(t *par.Team, g int) {
+		logs, dual := f.pencils(t, b.Group(g))
+		copy(h.vectors[g].Data, logs.Vectors.Data)
+		copy(duals[g].Data, dual.Data)
+		m.tabulate(t, h.curvatures[g], forces[g], logs.Values, h.weights[g*b.Width:][:b.Width])
+	})
+
+	multiplier, rest := linalg.New(t, b.Dim, b.Dim), f.whitener.WhitenGradient(t, s.cotangent)
+	if m.keepsIdentity { // that eigenvalue lies apart from the others, and would cost steps
+		share := linalg.Trace(rest) / float64(b.Dim)
+		linalg.AddDiagonal(multiplier, share)
+		linalg.AddDiagonal(rest, -share)
+	}
+	if !h.solve(t, multiplier, rest, f.diagonal, s.tolerance) {
+		return fault.New(fault.Input, s.Name, "spreads so widely that rounding decides the mean's gradient; shrink the matrices, or scale them toward 1")
+	}
+
+	multipliers := linalg.SquaresOf(t, multiplier, b.Width)
+	return t.Try(b.Groups(), flops/3, func(t *par.Team, g int) error {
+		members, inner := b.Group(g), spd.CongruenceSquares(t, h.vectors[g], multipliers)
+		kernel.Multiply(inner.Data, inner.Data, forces[g].Data)
+		if lane := spd.Store(t, s.Gradient, g*b.Width, members.Lanes, spd.CongruenceSquares(t, duals[g].T(), inner)); lane >= 0 {
+			return members.Lane(lane).Blame(fault.Input, overflows)
+		}
+		return nil
+	})
+}
+
+// newGroups returns squares for each group of a batch.
+func newGroups(t *par.Team, b *spd.Batch) []linalg.Squares {
+	groups, size := make([]linalg.Squares, b.Groups()), b.Dim*b.Dim*b.Width
+	all := t.Raw(len(groups) * size)
+	for g := range groups {
+		groups[g] = linalg.Squares{Data: all[g*size:][:size], Dim: b.Dim, Width: b.Width}
+	}
+	return groups
+}
+
+// tabulate fills a group's K, and its F times the weights. A lane of weight zero gets zeros.
+func (m implicitMean) tabulate(t *par.Team, curvatures, forces linalg.Squares, logs, weights []float64) {
+	d, width, roots := curvatures.Dim, curvatures.Width, t.Raw(len(logs))
+	kernel.Combine(roots, 0.5, logs, 0, logs)
+	kernel.Exp(roots, roots)
+	for j := range d {
+		curvatureRow, forceRow := curvatures.Data[j*d*width:][:(j+1)*width], forces.Data[j*d*width:][:(j+1)*width]
+		for lane, weight := range weights {
+			u, root := logs[j*width+lane], roots[j*width+lane]
+			for e := lane; e < len(curvatureRow); e += width {
+				var curvature, force float64
+				if weight > 0 {
+					curvature, force = m.entries(max(root, roots[e]), min(root, roots[e]), math.Abs(u-logs[e]))
+				}
+				curvatureRow[e], forceRow[e] = curvature, weight*force
+			}
+		}
+		t.Spend(300 * float64(len(curvatureRow)))
+	}
+	mirror(t, curvatures)
+	mirror(t, forces)
+}

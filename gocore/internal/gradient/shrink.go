@@ -1,0 +1,228 @@
+package gradient
+
+import (
+	"cmp"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
+)
+
+// squaredDistance is q = ∑ p(vₖ), over the logarithms v of the estimate's eigenvalues y against the prior.
+type squaredDistance struct {
+	value func(v []float64) float64
+	slope func(v float64) float64 // s = p′
+	// bend is yⱼ·(sⱼ−sₖ)/(yⱼ−yₖ), from vⱼ and vₖ.
+	bend func(vj, vk float64) float64
+}
+
+var squaredDistances = map[string]squaredDistance{
+	"logdet": {spectral.SDiv, spectral.SDivSlope, func(vj, vk float64) float64 { return logistic(vj) * logistic(-vk) }},
+	"riemann": {
+		func(v []float64) float64 { return floats.Dot(v, v) },
+		func(v float64) float64 { return 2 * v },
+		func(vj, vk float64) float64 { return 2 * overExpm1(vk-vj) },
+	},
+}
+
+func logistic(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
+
+type shrinkage struct {
+	squaredDistance
+	covs  spd.Stack
+	rule  covariance.Rule
+	power float64
+}
+
+// Shrink pulls back one estimate a covariance. o.Levels holds no value, one for all, or one for each.
+// A named prior is a function of its covariance, whose gradient includes that path.
+func Shrink(t *par.Team, covs Argument, priorGradient spd.Stack, o covariance.ShrinkOptions, cotangents spd.Stack) (err error) {
+	if err := covs.check(); err != nil {
+		return err
+	}
+	count, d := covs.Stack.Count, covs.Stack.Dim
+	z := shrinkage{covs: covs.Stack, power: cmp.Or(o.Power, 2)}
+	if z.rule, err = covariance.NewRule(o.Penalty, d); err != nil {
+		return err
+	}
+	if z.squaredDistance, err = lookUp(squaredDistances, "metric", cmp.Or(string(o.Metric), "logdet"), "shrink"); err != nil {
+		return err
+	}
+	levels := o.Levels
+	if levels == nil {
+		levels = []float64{z.rule.Level}
+	}
+	if len(levels) != 1 && len(levels) != count {
+		return fault.New(fault.Input, "beta", "has %d values; give one, or one for each of the %d matrices", len(levels), count)
+	}
+	if err := cmp.Or(z.rule.AtEach(levels), checkCotangents(t, cotangents, count, d)); err != nil || count == 0 {
+		return err
+	}
+	rule := pairRule{a: side{Preparation: spd.Preparation{Domain: spd.AllSemidefinite}}, b: factoredSide}
+	if !o.Linear {
+		rule.pencils = z.pencils
+	}
+	pull := func(priors Argument) error {
+		pairs := Pairs{covs, priors, priors.Stack.Count}
+		if pairs.Blocks != 1 {
+			if err := spd.CheckSized("prior", priors.Stack, count, d); err != nil {
+				return err
+			}
+		}
+		if _, err := pairs.count(); err != nil {
+			return err
+		}
+		return pairs.pull(t, count, rule, nil, func(t *par.Team, p pair) (a, b linalg.Mat) {
+			level, g := levels[p.n%len(levels)], cotangentAt(t, cotangents, p.n)
+			if o.Linear {
+				return scaled(t, 2/(level+2), g), scaled(t, level/(level+2), g)
+			}
+			return z.terms(t, p, level, g)
+		})
+	}
+	if o.Priors.Data != nil {
+		return pull(Argument{"prior", o.Priors, priorGradient})
+	}
+	return throughNamedPrior(t, covs, cmp.Or(o.PriorName, "diagonal"), pull)
+}
+
+func (z *shrinkage) pencils(t *par.Team, pairs []pair) []spd.Pencil {
+	priors, mats, ranks := make([]spd.Conditioned, len(pairs)), make([]linalg.Mat, len(pairs)), make([]int, len(pairs))
+	for i, p := range pairs {
+		priors[i], mats[i], ranks[i] = conditioned(t, p.b), p.a.Mat(t), z.covs.Dim
+		if math.IsInf(p.a.Condition[p.a.Index], 1) {
+			mats[i], ranks[i], _ = spd.Semidefinite(t, "S", z.covs, p.a.Index) // the batch has checked it
+		}
+	}
+	return spd.SemidefinitePencils(t, priors, mats, ranks)
+}
+
+// terms differentiates xₖ/yₖ = 1 + μ·sₖ, which ties the eigenvalues x of S against the prior to those of the
+// estimate. The multiplier μ is β for the squared distance. For other powers and for a ball it moves with q.
+func (z *shrinkage) terms(t *par.Team, p pair, level float64, g linalg.Mat) (forS, forPrior linalg.Mat) {
+	rule, d := z.rule, g.Rows
+	rule.Level = level
+	if rule.Absent() || (rule.Ball && level > 0 && z.value(p.pencil.Logs) <= level*level) {
+		return g, linalg.New(t, d, d)
+	}
+	if !covariance.InRange(p.pencil) {
+		t.Abort(covariance.ErrRange("prior"))
+	}
+	rank := floats.Count(isFinite, p.pencil.Logs)
+	if least, ok := rule.Admits(rank, 0); !ok {
+		t.Abort(p.a.Blame(fault.NoSolution, "has rank %d of %d; beta must exceed %.6g", rank, d, least))
+	}
+	v, ratios, slopes := t.Raw(d), t.Raw(d), t.Raw(d)
+	rule.Solve(t, v, p.pencil.Eigenvalues(t))
+	excess := 0.0 // ∑ sₖ·(xₖ/yₖ − 1)
+	for k, u := range p.pencil.Logs {
+		ratios[k], slopes[k] = math.Exp(u-v[k]), z.slope(v[k])
+		excess += slopes[k] * math.Expm1(u-v[k])
+	}
+	q := z.value(v)
+	if q == 0 && (rule.Ball || z.power < 2) { // the estimate sticks to the prior
+		return linalg.New(t, d, d), g
+	}
+	// give is dq/dμ along the rule: 0 on a ball's surface, and infinite where μ is constant.
+	multiplier, give := level*z.power/2*math.Pow(q, z.power/2-1), math.Inf(1)
+	if rule.Ball {
+		multiplier, give = excess/floats.Dot(slopes, slopes), 0
+	} else if z.power != 2 && multiplier > 0 {
+		give = q / (multiplier * (z.power/2 - 1))
+	}
+
+	difference := func(j, k int) float64 { return 1 / (ratios[k] + multiplier*z.bend(v[j], v[k])) } // (yⱼ−yₖ)/(xⱼ−xₖ)
+	inner := linalg.Congruence(t, p.pencil.Basis(t), g)
+	forS = weighed(t, inner, difference)
+	forPrior = weighed(t, forS, func(j, k int) float64 { return multiplier * math.Exp(v[k]) * z.bend(v[j], v[k]) })
+	var pull, stiffness float64
+	for k, s := range slopes {
+		pull += s * math.Exp(v[k]) * forS.At(k, k)
+		stiffness += s * s * difference(k, k)
+	}
+	for k, s := range slopes {
+		shift := s * difference(k, k) * pull / (give + stiffness)
+		forS.Set(k, k, forS.At(k, k)-shift*math.Exp(-v[k]))
+		forPrior.Set(k, k, forPrior.At(k, k)+shift*ratios[k])
+	}
+	dual := p.pencil.Dual(t)
+	return linalg.Congruence(t, dual.T(), forS), linalg.Congruence(t, dual.T(), forPrior)
+}
+
+// namedPriors add to the gradient in S what a gradient g in the prior contributes.
+var namedPriors = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
+	"diagonal": func(_ *par.Team, sum, _, _, g linalg.Mat) {
+		for i := range g.Rows {
+			sum.Set(i, i, sum.At(i, i)+g.At(i, i))
+		}
+	},
+	"identity": func(_ *par.Team, sum, _, _, g linalg.Mat) {
+		linalg.AddDiagonal(sum, linalg.Trace(g)/float64(g.Rows))
+	},
+	"constant_correlation": throughConstantCorrelation,
+}
+
+// throughConstantCorrelation differentiates Pᵢⱼ = ρ·σᵢσⱼ for i ≠ j, where ρ is the mean of Sᵢⱼ/σᵢσⱼ.
+func throughConstantCorrelation(t *par.Team, sum, s, prior, g linalg.Mat) {
+	d := g.Rows
+	deviations, inEach := covariance.Diagonal(t, s), 0.0 // the gradient in each of the d(d−1) correlations
+	spectral.Sqrt.Values(deviations, deviations)
+	for i := range d {
+		for j := range i {
+			inEach += 2 * deviations[i] * g.At(i, j) * deviations[j] / float64(d*(d-1))
+		}
+		t.Spend(100 * float64(i))
+	}
+	for i := range d {
+		inVariance := g.At(i, i)
+		for j := range d {
+			if j != i {
+				inEntry := inEach / deviations[max(i, j)] / deviations[min(i, j)]
+				sum.Set(i, j, sum.At(i, j)+inEntry)
+				inVariance += (g.At(i, j)*prior.At(i, j) - inEntry*s.At(i, j)) / s.At(i, i)
+			}
+		}
+		sum.Set(i, i, sum.At(i, i)+inVariance)
+		t.Spend(200 * float64(d))
+	}
+}
+
+// throughNamedPrior builds each covariance's prior, calls pull, and adds the path through those priors.
+func throughNamedPrior(t *par.Team, covs Argument, name string, pull func(priors Argument) error) error {
+	chain, err := lookUp(namedPriors, "prior", name, "shrink")
+	if err != nil || !covs.wanted() {
+		return err
+	}
+	count, d := covs.Stack.Count, covs.Stack.Dim
+	priors := Argument{"prior", scratchStack(t, count, d), scratchStack(t, count, d)}
+	err = t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
+		cov, _, err := spd.Semidefinite(t, covs.Name, covs.Stack, i)
+		if err != nil {
+			return err
+		}
+		prior, err := covariance.Recipe{Name: name}.Build(t, cov, func(format string, values ...any) error {
+			return spd.Blame(fault.NotPositiveDefinite, covs.Name, covs.Stack, i, format, values...)
+		})
+		if err == nil {
+			linalg.Copy(t, spd.Raw(priors.Stack, i), prior.X)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if err := pull(priors); err != nil {
+		return err
+	}
+	return t.Try(count, 100*float64(d*d), func(t *par.Team, i int) error {
+		sum := linalg.Clone(t, spd.Raw(covs.Gradient, i))
+		chain(t, sum, spd.Raw(covs.Stack, i), spd.Raw(priors.Stack, i), spd.Raw(priors.Gradient, i))
+		return covs.store(t, i, sum)
+	})
+}
