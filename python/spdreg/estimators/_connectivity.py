@@ -22,8 +22,9 @@ from ._stacks import OnStacks, project
 
 _KINDS = ("tangent", "correlation", "partial correlation", "covariance", "precision")
 _UNIT_DIAGONAL = ("correlation", "partial correlation")
-# The tangent kind's mean stops at this residual for each entry, as nilearn's does.
-_MEAN_TOL = 1e-7
+# The tangent kind's mean stops at this residual. For many regions, where a further step is dear,
+# it stops as nilearn's does, at this much for each entry.
+_MEAN_TOL, _MANY_REGIONS = 1e-7, 100
 # A region whose deviation is no larger than this share of its mean is constant.
 _ROUNDING = 1e-14
 
@@ -132,7 +133,8 @@ class Connectivity(MatricesOut, OnStacks):
         mats, whitening = self._matrices(X, None), None
         if self.kind == "tangent":
             try:
-                center = mean(mats, tol=_MEAN_TOL * mats[0].size)
+                d = mats.shape[-1]
+                center = mean(mats, tol=_MEAN_TOL * (d * d if d > _MANY_REGIONS else 1))
             except NotPositiveDefiniteError as error:
                 raise _singular(error, error.index) from None
             whitening = invsqrtm(center)
