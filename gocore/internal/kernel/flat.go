@@ -34,28 +34,35 @@ func copyRowsGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
 	}
 }
 
+// cachedFloats is a size that stays in the level-1 cache, beside a copy.
+const cachedFloats = 1024
+
 // Transpose writes the transpose of the rows×cols matrix src. The two must not overlap.
 func Transpose(dst, src []float64, rows, cols, dstStep, srcStep int) {
-	if rows < Lanes || cols < Lanes {
-		transposeGo(dst, src, rows, cols, dstStep, srcStep)
+	width := Width()
+	if rows < width || cols < width {
+		transposeStripGo(dst, src, rows, cols, dstStep, srcStep)
 		return
 	}
 	_, _ = dst[(cols-1)*dstStep+rows-1], src[(rows-1)*srcStep+cols-1]
-	// A ragged edge is covered by a last square that overlaps its neighbour.
-	for next := 0; next < rows; next += Lanes {
-		i := min(next, rows-Lanes)
-		transposeStrip[current](dst[i:], src[i*srcStep:], cols&^(Lanes-1), dstStep, srcStep)
-		if j := cols - Lanes; cols%Lanes != 0 {
-			transposeStrip[current](dst[j*dstStep+i:], src[i*srcStep+j:], Lanes, dstStep, srcStep)
+	// A strip fills whole cache lines of dst, and a small matrix is one strip.
+	// A ragged edge is covered by last squares that overlap their neighbours.
+	height := Lanes
+	if rows*cols <= cachedFloats {
+		height = rows
+	}
+	for top := 0; top < rows; {
+		count := max(min(height, rows-top)&^(width-1), width)
+		top = min(top, rows-count)
+		transposeStrip[current](dst[top:], src[top*srcStep:], count, cols&^(width-1), dstStep, srcStep)
+		if left := cols - width; cols&(width-1) != 0 {
+			transposeStrip[current](dst[left*dstStep+top:], src[top*srcStep+left:], count, width, dstStep, srcStep)
 		}
+		top += count
 	}
 }
 
-func transposeStripGo(dst, src []float64, cols, dstStep, srcStep int) {
-	transposeGo(dst, src, Lanes, cols, dstStep, srcStep)
-}
-
-func transposeGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
+func transposeStripGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
 	for i := range rows {
 		for j := range cols {
 			dst[j*dstStep+i] = src[i*srcStep+j]

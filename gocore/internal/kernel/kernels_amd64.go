@@ -231,10 +231,10 @@ func pendingVectorAVX2(w []float64, down []float64, across []float64, u []float6
 func pendingVectorAVX512(w []float64, down []float64, across []float64, u []float64, places []float64, scratch []float64, first float64, tau float64)
 
 //go:noescape
-func reflectStripAVX2(z []float64, v []float64, w []float64, rows int, cols int, step int)
+func reflectStripAVX2(z []float64, v []float64, w []float64, rows int, cols int)
 
 //go:noescape
-func reflectStripAVX512(z []float64, v []float64, w []float64, rows int, cols int, step int)
+func reflectStripAVX512(z []float64, v []float64, w []float64, rows int, cols int)
 
 //go:noescape
 func reflectorTailAVX2(u []float64, row []float64, v []float64, w []float64, places []float64, first float64, vFactor float64, wFactor float64) float64
@@ -303,10 +303,10 @@ func tileAVX2(c []float64, a []float64, b []float64, m int, n int, k int, cStep 
 func tileAVX512(c []float64, a []float64, b []float64, m int, n int, k int, cStep int, aRowStep int, aColStep int, bStep int, alpha float64, beta float64)
 
 //go:noescape
-func transposeStripAVX2(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+func transposeStripAVX2(dst []float64, src []float64, rows int, cols int, dstStep int, srcStep int)
 
 //go:noescape
-func transposeStripAVX512(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+func transposeStripAVX512(dst []float64, src []float64, rows int, cols int, dstStep int, srcStep int)
 
 //go:noescape
 func twistedVectorsAVX2(work []float64, residuals []float64, couplings []float64, values []float64, diag []float64, off []float64, weights []float64)
@@ -325,6 +325,12 @@ func weighRowsAVX2(dst []float64, src []float64, weights []float64, cols int, st
 
 //go:noescape
 func weighRowsAVX512(dst []float64, src []float64, weights []float64, cols int, step int)
+
+//go:noescape
+func weightedSquaresAVX2(src []float64, weights []float64, rows int, step int) float64
+
+//go:noescape
+func weightedSquaresAVX512(src []float64, weights []float64, rows int, step int) float64
 
 //go:noescape
 func widenRangeAVX2(low []float64, high []float64, src []float64, rows int, step int) float64

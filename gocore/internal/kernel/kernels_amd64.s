@@ -13522,13 +13522,10 @@ l4:
 	VZEROUPPER
 	RET
 
-// func reflectStripAVX2(z []float64, v []float64, w []float64, rows int, cols int, step int)
+// func reflectStripAVX2(z []float64, v []float64, w []float64, rows int, cols int)
 // Requires: AVX, FMA3
-TEXT ·reflectStripAVX2(SB), NOSPLIT, $0-96
+TEXT ·reflectStripAVX2(SB), NOSPLIT, $0-88
 	MOVQ   cols+80(FP), AX
-	MOVQ   step+88(FP), CX
-	IMUL3Q $+8, CX, CX
-	LEAQ   (CX)(CX*2), DX
 	CMPQ   AX, $+8
 	JLE    l1
 	VXORPD Y0, Y0, Y0
@@ -13544,71 +13541,71 @@ TEXT ·reflectStripAVX2(SB), NOSPLIT, $0-96
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l3
 
 l2:
-	VMOVUPD      (BX), Y12
-	VMOVUPD      32(BX), Y13
-	VMOVUPD      64(BX), Y14
+	VMOVUPD      (CX), Y12
+	VMOVUPD      32(CX), Y13
+	VMOVUPD      64(CX), Y14
 	VBROADCASTSD (AX), Y15
 	VFMADD231PD  Y12, Y15, Y0
 	VFMADD231PD  Y13, Y15, Y1
 	VFMADD231PD  Y14, Y15, Y2
-	VBROADCASTSD (AX)(CX*1), Y15
+	VBROADCASTSD 8(AX), Y15
 	VFMADD231PD  Y12, Y15, Y3
 	VFMADD231PD  Y13, Y15, Y4
 	VFMADD231PD  Y14, Y15, Y5
-	VBROADCASTSD (AX)(CX*2), Y15
+	VBROADCASTSD 16(AX), Y15
 	VFMADD231PD  Y12, Y15, Y6
 	VFMADD231PD  Y13, Y15, Y7
 	VFMADD231PD  Y14, Y15, Y8
-	VBROADCASTSD (AX)(DX*1), Y15
+	VBROADCASTSD 24(AX), Y15
 	VFMADD231PD  Y12, Y15, Y9
 	VFMADD231PD  Y13, Y15, Y10
 	VFMADD231PD  Y14, Y15, Y11
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l2
 
 l3:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l5
 
 l4:
-	VMOVUPD      (BX), Y12
-	VMOVUPD      32(BX), Y13
-	VMOVUPD      64(BX), Y14
+	VMOVUPD      (CX), Y12
+	VMOVUPD      32(CX), Y13
+	VMOVUPD      64(CX), Y14
 	VBROADCASTSD (AX), Y15
 	VFNMADD231PD Y0, Y15, Y12
 	VFNMADD231PD Y1, Y15, Y13
 	VFNMADD231PD Y2, Y15, Y14
-	VBROADCASTSD (AX)(CX*1), Y15
+	VBROADCASTSD 8(AX), Y15
 	VFNMADD231PD Y3, Y15, Y12
 	VFNMADD231PD Y4, Y15, Y13
 	VFNMADD231PD Y5, Y15, Y14
-	VBROADCASTSD (AX)(CX*2), Y15
+	VBROADCASTSD 16(AX), Y15
 	VFNMADD231PD Y6, Y15, Y12
 	VFNMADD231PD Y7, Y15, Y13
 	VFNMADD231PD Y8, Y15, Y14
-	VBROADCASTSD (AX)(DX*1), Y15
+	VBROADCASTSD 24(AX), Y15
 	VFNMADD231PD Y9, Y15, Y12
 	VFNMADD231PD Y10, Y15, Y13
 	VFNMADD231PD Y11, Y15, Y14
-	VMOVUPD      Y12, (BX)
-	VMOVUPD      Y13, 32(BX)
-	VMOVUPD      Y14, 64(BX)
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      Y13, 32(CX)
+	VMOVUPD      Y14, 64(CX)
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l4
 
 l5:
@@ -13627,60 +13624,60 @@ l1:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l8
 
 l7:
-	VMOVUPD      (BX), Y8
-	VMOVUPD      32(BX), Y9
+	VMOVUPD      (CX), Y8
+	VMOVUPD      32(CX), Y9
 	VBROADCASTSD (AX), Y10
 	VFMADD231PD  Y8, Y10, Y0
 	VFMADD231PD  Y9, Y10, Y1
-	VBROADCASTSD (AX)(CX*1), Y10
+	VBROADCASTSD 8(AX), Y10
 	VFMADD231PD  Y8, Y10, Y2
 	VFMADD231PD  Y9, Y10, Y3
-	VBROADCASTSD (AX)(CX*2), Y10
+	VBROADCASTSD 16(AX), Y10
 	VFMADD231PD  Y8, Y10, Y4
 	VFMADD231PD  Y9, Y10, Y5
-	VBROADCASTSD (AX)(DX*1), Y10
+	VBROADCASTSD 24(AX), Y10
 	VFMADD231PD  Y8, Y10, Y6
 	VFMADD231PD  Y9, Y10, Y7
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l7
 
 l8:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l10
 
 l9:
-	VMOVUPD      (BX), Y8
-	VMOVUPD      32(BX), Y9
+	VMOVUPD      (CX), Y8
+	VMOVUPD      32(CX), Y9
 	VBROADCASTSD (AX), Y10
 	VFNMADD231PD Y0, Y10, Y8
 	VFNMADD231PD Y1, Y10, Y9
-	VBROADCASTSD (AX)(CX*1), Y10
+	VBROADCASTSD 8(AX), Y10
 	VFNMADD231PD Y2, Y10, Y8
 	VFNMADD231PD Y3, Y10, Y9
-	VBROADCASTSD (AX)(CX*2), Y10
+	VBROADCASTSD 16(AX), Y10
 	VFNMADD231PD Y4, Y10, Y8
 	VFNMADD231PD Y5, Y10, Y9
-	VBROADCASTSD (AX)(DX*1), Y10
+	VBROADCASTSD 24(AX), Y10
 	VFNMADD231PD Y6, Y10, Y8
 	VFNMADD231PD Y7, Y10, Y9
-	VMOVUPD      Y8, (BX)
-	VMOVUPD      Y9, 32(BX)
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Y8, (CX)
+	VMOVUPD      Y9, 32(CX)
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l9
 
 l10:
@@ -13695,49 +13692,49 @@ l6:
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l13
 
 l12:
-	VMOVUPD      (BX), Y4
+	VMOVUPD      (CX), Y4
 	VBROADCASTSD (AX), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (AX)(CX*1), Y5
+	VBROADCASTSD 8(AX), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (AX)(CX*2), Y5
+	VBROADCASTSD 16(AX), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (AX)(DX*1), Y5
+	VBROADCASTSD 24(AX), Y5
 	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l12
 
 l13:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l15
 
 l14:
-	VMOVUPD      (BX), Y4
+	VMOVUPD      (CX), Y4
 	VBROADCASTSD (AX), Y5
 	VFNMADD231PD Y0, Y5, Y4
-	VBROADCASTSD (AX)(CX*1), Y5
+	VBROADCASTSD 8(AX), Y5
 	VFNMADD231PD Y1, Y5, Y4
-	VBROADCASTSD (AX)(CX*2), Y5
+	VBROADCASTSD 16(AX), Y5
 	VFNMADD231PD Y2, Y5, Y4
-	VBROADCASTSD (AX)(DX*1), Y5
+	VBROADCASTSD 24(AX), Y5
 	VFNMADD231PD Y3, Y5, Y4
-	VMOVUPD      Y4, (BX)
-	ADDQ         $+96, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Y4, (CX)
+	ADDQ         $+96, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l14
 
 l15:
@@ -13748,13 +13745,10 @@ l11:
 	VZEROUPPER
 	RET
 
-// func reflectStripAVX512(z []float64, v []float64, w []float64, rows int, cols int, step int)
+// func reflectStripAVX512(z []float64, v []float64, w []float64, rows int, cols int)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·reflectStripAVX512(SB), NOSPLIT, $0-96
+TEXT ·reflectStripAVX512(SB), NOSPLIT, $0-88
 	MOVQ   cols+80(FP), AX
-	MOVQ   step+88(FP), CX
-	IMUL3Q $+8, CX, CX
-	LEAQ   (CX)(CX*2), DX
 	CMPQ   AX, $+16
 	JLE    l1
 	VXORPD Z0, Z0, Z0
@@ -13770,71 +13764,71 @@ TEXT ·reflectStripAVX512(SB), NOSPLIT, $0-96
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l3
 
 l2:
-	VMOVUPD      (BX), Z12
-	VMOVUPD      64(BX), Z13
-	VMOVUPD      128(BX), Z14
+	VMOVUPD      (CX), Z12
+	VMOVUPD      64(CX), Z13
+	VMOVUPD      128(CX), Z14
 	VBROADCASTSD (AX), Z15
 	VFMADD231PD  Z12, Z15, Z0
 	VFMADD231PD  Z13, Z15, Z1
 	VFMADD231PD  Z14, Z15, Z2
-	VBROADCASTSD (AX)(CX*1), Z15
+	VBROADCASTSD 8(AX), Z15
 	VFMADD231PD  Z12, Z15, Z3
 	VFMADD231PD  Z13, Z15, Z4
 	VFMADD231PD  Z14, Z15, Z5
-	VBROADCASTSD (AX)(CX*2), Z15
+	VBROADCASTSD 16(AX), Z15
 	VFMADD231PD  Z12, Z15, Z6
 	VFMADD231PD  Z13, Z15, Z7
 	VFMADD231PD  Z14, Z15, Z8
-	VBROADCASTSD (AX)(DX*1), Z15
+	VBROADCASTSD 24(AX), Z15
 	VFMADD231PD  Z12, Z15, Z9
 	VFMADD231PD  Z13, Z15, Z10
 	VFMADD231PD  Z14, Z15, Z11
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l2
 
 l3:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l5
 
 l4:
-	VMOVUPD      (BX), Z12
-	VMOVUPD      64(BX), Z13
-	VMOVUPD      128(BX), Z14
+	VMOVUPD      (CX), Z12
+	VMOVUPD      64(CX), Z13
+	VMOVUPD      128(CX), Z14
 	VBROADCASTSD (AX), Z15
 	VFNMADD231PD Z0, Z15, Z12
 	VFNMADD231PD Z1, Z15, Z13
 	VFNMADD231PD Z2, Z15, Z14
-	VBROADCASTSD (AX)(CX*1), Z15
+	VBROADCASTSD 8(AX), Z15
 	VFNMADD231PD Z3, Z15, Z12
 	VFNMADD231PD Z4, Z15, Z13
 	VFNMADD231PD Z5, Z15, Z14
-	VBROADCASTSD (AX)(CX*2), Z15
+	VBROADCASTSD 16(AX), Z15
 	VFNMADD231PD Z6, Z15, Z12
 	VFNMADD231PD Z7, Z15, Z13
 	VFNMADD231PD Z8, Z15, Z14
-	VBROADCASTSD (AX)(DX*1), Z15
+	VBROADCASTSD 24(AX), Z15
 	VFNMADD231PD Z9, Z15, Z12
 	VFNMADD231PD Z10, Z15, Z13
 	VFNMADD231PD Z11, Z15, Z14
-	VMOVUPD      Z12, (BX)
-	VMOVUPD      Z13, 64(BX)
-	VMOVUPD      Z14, 128(BX)
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      Z13, 64(CX)
+	VMOVUPD      Z14, 128(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l4
 
 l5:
@@ -13853,60 +13847,60 @@ l1:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l8
 
 l7:
-	VMOVUPD      (BX), Z8
-	VMOVUPD      64(BX), Z9
+	VMOVUPD      (CX), Z8
+	VMOVUPD      64(CX), Z9
 	VBROADCASTSD (AX), Z10
 	VFMADD231PD  Z8, Z10, Z0
 	VFMADD231PD  Z9, Z10, Z1
-	VBROADCASTSD (AX)(CX*1), Z10
+	VBROADCASTSD 8(AX), Z10
 	VFMADD231PD  Z8, Z10, Z2
 	VFMADD231PD  Z9, Z10, Z3
-	VBROADCASTSD (AX)(CX*2), Z10
+	VBROADCASTSD 16(AX), Z10
 	VFMADD231PD  Z8, Z10, Z4
 	VFMADD231PD  Z9, Z10, Z5
-	VBROADCASTSD (AX)(DX*1), Z10
+	VBROADCASTSD 24(AX), Z10
 	VFMADD231PD  Z8, Z10, Z6
 	VFMADD231PD  Z9, Z10, Z7
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l7
 
 l8:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l10
 
 l9:
-	VMOVUPD      (BX), Z8
-	VMOVUPD      64(BX), Z9
+	VMOVUPD      (CX), Z8
+	VMOVUPD      64(CX), Z9
 	VBROADCASTSD (AX), Z10
 	VFNMADD231PD Z0, Z10, Z8
 	VFNMADD231PD Z1, Z10, Z9
-	VBROADCASTSD (AX)(CX*1), Z10
+	VBROADCASTSD 8(AX), Z10
 	VFNMADD231PD Z2, Z10, Z8
 	VFNMADD231PD Z3, Z10, Z9
-	VBROADCASTSD (AX)(CX*2), Z10
+	VBROADCASTSD 16(AX), Z10
 	VFNMADD231PD Z4, Z10, Z8
 	VFNMADD231PD Z5, Z10, Z9
-	VBROADCASTSD (AX)(DX*1), Z10
+	VBROADCASTSD 24(AX), Z10
 	VFNMADD231PD Z6, Z10, Z8
 	VFNMADD231PD Z7, Z10, Z9
-	VMOVUPD      Z8, (BX)
-	VMOVUPD      Z9, 64(BX)
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Z8, (CX)
+	VMOVUPD      Z9, 64(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l9
 
 l10:
@@ -13921,49 +13915,49 @@ l6:
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	MOVQ   v_base+24(FP), AX
-	MOVQ   z_base+0(FP), BX
-	MOVQ   rows+72(FP), SI
-	CMPQ   SI, $+1
+	MOVQ   z_base+0(FP), CX
+	MOVQ   rows+72(FP), DX
+	CMPQ   DX, $+1
 	JL     l13
 
 l12:
-	VMOVUPD      (BX), Z4
+	VMOVUPD      (CX), Z4
 	VBROADCASTSD (AX), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (AX)(CX*1), Z5
+	VBROADCASTSD 8(AX), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (AX)(CX*2), Z5
+	VBROADCASTSD 16(AX), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD (AX)(DX*1), Z5
+	VBROADCASTSD 24(AX), Z5
 	VFMADD231PD  Z4, Z5, Z3
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l12
 
 l13:
 	MOVQ w_base+48(FP), AX
-	MOVQ z_base+0(FP), BX
-	MOVQ rows+72(FP), SI
-	CMPQ SI, $+1
+	MOVQ z_base+0(FP), CX
+	MOVQ rows+72(FP), DX
+	CMPQ DX, $+1
 	JL   l15
 
 l14:
-	VMOVUPD      (BX), Z4
+	VMOVUPD      (CX), Z4
 	VBROADCASTSD (AX), Z5
 	VFNMADD231PD Z0, Z5, Z4
-	VBROADCASTSD (AX)(CX*1), Z5
+	VBROADCASTSD 8(AX), Z5
 	VFNMADD231PD Z1, Z5, Z4
-	VBROADCASTSD (AX)(CX*2), Z5
+	VBROADCASTSD 16(AX), Z5
 	VFNMADD231PD Z2, Z5, Z4
-	VBROADCASTSD (AX)(DX*1), Z5
+	VBROADCASTSD 24(AX), Z5
 	VFNMADD231PD Z3, Z5, Z4
-	VMOVUPD      Z4, (BX)
-	ADDQ         $+192, BX
-	ADDQ         $+8, AX
-	SUBQ         $+1, SI
-	CMPQ         SI, $+1
+	VMOVUPD      Z4, (CX)
+	ADDQ         $+192, CX
+	ADDQ         $+32, AX
+	SUBQ         $+1, DX
+	CMPQ         DX, $+1
 	JGE          l14
 
 l15:
@@ -21607,30 +21601,37 @@ l85:
 	VZEROUPPER
 	RET
 
-// func transposeStripAVX2(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+// func transposeStripAVX2(dst []float64, src []float64, rows int, cols int, dstStep int, srcStep int)
 // Requires: AVX
-TEXT ·transposeStripAVX2(SB), NOSPLIT, $0-72
+TEXT ·transposeStripAVX2(SB), NOSPLIT, $0-80
 	MOVQ   dst_base+0(FP), AX
 	MOVQ   src_base+24(FP), CX
-	MOVQ   dstStep+56(FP), DX
+	MOVQ   rows+48(FP), DX
 	IMUL3Q $+8, DX, DX
-	MOVQ   srcStep+64(FP), BX
+	MOVQ   dstStep+64(FP), BX
 	IMUL3Q $+8, BX, BX
-	MOVQ   cols+48(FP), SI
-	CMPQ   SI, $+4
+	MOVQ   srcStep+72(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   cols+56(FP), DI
+	CMPQ   DI, $+4
 	JL     l2
 
 l1:
-	MOVQ       CX, DI
-	VMOVUPD    (DI), Y0
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y1
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y2
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y3
-	ADDQ       BX, DI
-	MOVQ       AX, R8
+	MOVQ CX, R8
+	MOVQ $+0, R9
+	CMPQ R9, DX
+	JGE  l4
+
+l3:
+	VMOVUPD    (R8), Y0
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Y1
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Y2
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Y3
+	ADDQ       SI, R8
+	LEAQ       (AX)(R9*1), R10
 	VUNPCKLPD  Y1, Y0, Y4
 	VUNPCKHPD  Y1, Y0, Y0
 	VUNPCKLPD  Y3, Y2, Y1
@@ -21639,78 +21640,68 @@ l1:
 	VPERM2F128 $0x31, Y1, Y4, Y1
 	VPERM2F128 $0x20, Y2, Y0, Y4
 	VPERM2F128 $0x31, Y2, Y0, Y0
-	VMOVUPD    Y3, (R8)
-	ADDQ       DX, R8
-	VMOVUPD    Y4, (R8)
-	ADDQ       DX, R8
-	VMOVUPD    Y1, (R8)
-	ADDQ       DX, R8
-	VMOVUPD    Y0, (R8)
-	ADDQ       DX, R8
-	VMOVUPD    (DI), Y0
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y1
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y2
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Y3
-	ADDQ       BX, DI
-	VUNPCKLPD  Y1, Y0, Y4
-	VUNPCKHPD  Y1, Y0, Y0
-	VUNPCKLPD  Y3, Y2, Y1
-	VUNPCKHPD  Y3, Y2, Y2
-	VPERM2F128 $0x20, Y1, Y4, Y3
-	VPERM2F128 $0x31, Y1, Y4, Y1
-	VPERM2F128 $0x20, Y2, Y0, Y4
-	VPERM2F128 $0x31, Y2, Y0, Y0
-	VMOVUPD    Y3, 32(AX)
-	ADDQ       DX, AX
-	VMOVUPD    Y4, 32(AX)
-	ADDQ       DX, AX
-	VMOVUPD    Y1, 32(AX)
-	ADDQ       DX, AX
-	VMOVUPD    Y0, 32(AX)
-	ADDQ       DX, AX
-	ADDQ       $+32, CX
-	SUBQ       $+4, SI
-	CMPQ       SI, $+4
-	JGE        l1
+	VMOVUPD    Y3, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Y4, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Y1, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Y0, (R10)
+	ADDQ       BX, R10
+	ADDQ       $+32, R9
+	CMPQ       R9, DX
+	JL         l3
+
+l4:
+	LEAQ (AX)(BX*4), AX
+	ADDQ $+32, CX
+	SUBQ $+4, DI
+	CMPQ DI, $+4
+	JGE  l1
 
 l2:
 	VZEROUPPER
 	RET
 
-// func transposeStripAVX512(dst []float64, src []float64, cols int, dstStep int, srcStep int)
+// func transposeStripAVX512(dst []float64, src []float64, rows int, cols int, dstStep int, srcStep int)
 // Requires: AVX, AVX512F
-TEXT ·transposeStripAVX512(SB), NOSPLIT, $0-72
+TEXT ·transposeStripAVX512(SB), NOSPLIT, $0-80
 	MOVQ   dst_base+0(FP), AX
 	MOVQ   src_base+24(FP), CX
-	MOVQ   dstStep+56(FP), DX
+	MOVQ   rows+48(FP), DX
 	IMUL3Q $+8, DX, DX
-	MOVQ   srcStep+64(FP), BX
+	MOVQ   dstStep+64(FP), BX
 	IMUL3Q $+8, BX, BX
-	MOVQ   cols+48(FP), SI
-	CMPQ   SI, $+8
+	MOVQ   srcStep+72(FP), SI
+	IMUL3Q $+8, SI, SI
+	MOVQ   cols+56(FP), DI
+	CMPQ   DI, $+8
 	JL     l2
 
 l1:
-	MOVQ       CX, DI
-	VMOVUPD    (DI), Z0
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z1
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z2
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z3
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z4
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z5
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z6
-	ADDQ       BX, DI
-	VMOVUPD    (DI), Z7
-	ADDQ       BX, DI
+	MOVQ CX, R8
+	MOVQ $+0, R9
+	CMPQ R9, DX
+	JGE  l4
+
+l3:
+	VMOVUPD    (R8), Z0
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z1
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z2
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z3
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z4
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z5
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z6
+	ADDQ       SI, R8
+	VMOVUPD    (R8), Z7
+	ADDQ       SI, R8
+	LEAQ       (AX)(R9*1), R10
 	VUNPCKLPD  Z1, Z0, Z8
 	VUNPCKHPD  Z1, Z0, Z0
 	VUNPCKLPD  Z3, Z2, Z1
@@ -21735,26 +21726,32 @@ l1:
 	VSHUFF64X2 $0xdd, Z3, Z1, Z1
 	VSHUFF64X2 $0x88, Z4, Z0, Z3
 	VSHUFF64X2 $0xdd, Z4, Z0, Z0
-	VMOVUPD    Z6, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z7, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z8, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z3, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z2, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z5, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z1, (AX)
-	ADDQ       DX, AX
-	VMOVUPD    Z0, (AX)
-	ADDQ       DX, AX
-	ADDQ       $+64, CX
-	SUBQ       $+8, SI
-	CMPQ       SI, $+8
-	JGE        l1
+	VMOVUPD    Z6, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z7, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z8, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z3, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z2, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z5, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z1, (R10)
+	ADDQ       BX, R10
+	VMOVUPD    Z0, (R10)
+	ADDQ       BX, R10
+	ADDQ       $+64, R9
+	CMPQ       R9, DX
+	JL         l3
+
+l4:
+	LEAQ (AX)(BX*8), AX
+	ADDQ $+64, CX
+	SUBQ $+8, DI
+	CMPQ DI, $+8
+	JGE  l1
 
 l2:
 	VZEROUPPER
@@ -22629,6 +22626,151 @@ l5:
 	JGE  l1
 
 l2:
+	VZEROUPPER
+	RET
+
+// func weightedSquaresAVX2(src []float64, weights []float64, rows int, step int) float64
+// Requires: AVX, FMA3
+TEXT ·weightedSquaresAVX2(SB), NOSPLIT, $0-72
+	MOVQ   src_base+0(FP), AX
+	MOVQ   weights_base+24(FP), CX
+	MOVQ   step+56(FP), DX
+	IMUL3Q $+8, DX, DX
+	VXORPD Y0, Y0, Y0
+	MOVQ   weights_len+32(FP), BX
+	CMPQ   BX, $+4
+	JL     l2
+
+l1:
+	MOVQ    AX, SI
+	VMOVUPD (CX), Y1
+	VXORPD  Y2, Y2, Y2
+	MOVQ    rows+48(FP), DI
+	CMPQ    DI, $+1
+	JL      l4
+
+l3:
+	VMOVUPD     (SI), Y3
+	VMULPD      Y1, Y3, Y4
+	VFMADD231PD Y3, Y4, Y2
+	ADDQ        DX, SI
+	SUBQ        $+1, DI
+	CMPQ        DI, $+1
+	JGE         l3
+
+l4:
+	VADDPD Y2, Y0, Y0
+	ADDQ   $+32, AX
+	ADDQ   $+32, CX
+	SUBQ   $+4, BX
+	CMPQ   BX, $+4
+	JGE    l1
+
+l2:
+	TESTQ      BX, BX
+	JZ         l5
+	LEAQ       maskRamp<>+32(SB), SI
+	IMUL3Q     $-8, BX, BX
+	ADDQ       BX, SI
+	VMOVUPD    (SI), Y1
+	VMASKMOVPD (CX), Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	MOVQ       rows+48(FP), CX
+	CMPQ       CX, $+1
+	JL         l7
+
+l6:
+	VMOVUPD     (SI), Y3
+	VMASKMOVPD  (AX), Y3, Y3
+	VMULPD      Y1, Y3, Y4
+	VFMADD231PD Y3, Y4, Y2
+	ADDQ        DX, AX
+	SUBQ        $+1, CX
+	CMPQ        CX, $+1
+	JGE         l6
+
+l7:
+	VADDPD Y2, Y0, Y0
+
+l5:
+	VMOVAPD      Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDSD       X1, X0, X0
+	VMOVSD       X0, ret+64(FP)
+	VZEROUPPER
+	RET
+
+// func weightedSquaresAVX512(src []float64, weights []float64, rows int, step int) float64
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·weightedSquaresAVX512(SB), NOSPLIT, $0-72
+	MOVQ   src_base+0(FP), AX
+	MOVQ   weights_base+24(FP), CX
+	MOVQ   step+56(FP), DX
+	IMUL3Q $+8, DX, DX
+	VXORPD Z0, Z0, Z0
+	MOVQ   weights_len+32(FP), BX
+	CMPQ   BX, $+8
+	JL     l2
+
+l1:
+	MOVQ    AX, SI
+	VMOVUPD (CX), Z1
+	VXORPD  Z2, Z2, Z2
+	MOVQ    rows+48(FP), DI
+	CMPQ    DI, $+1
+	JL      l4
+
+l3:
+	VMOVUPD     (SI), Z3
+	VMULPD      Z1, Z3, Z4
+	VFMADD231PD Z3, Z4, Z2
+	ADDQ        DX, SI
+	SUBQ        $+1, DI
+	CMPQ        DI, $+1
+	JGE         l3
+
+l4:
+	VADDPD Z2, Z0, Z0
+	ADDQ   $+64, AX
+	ADDQ   $+64, CX
+	SUBQ   $+8, BX
+	CMPQ   BX, $+8
+	JGE    l1
+
+l2:
+	TESTQ     BX, BX
+	JZ        l5
+	MOVQ      $-1, SI
+	BZHIQ     BX, SI, SI
+	KMOVW     SI, K1
+	VMOVUPD.Z (CX), K1, Z1
+	VXORPD    Z2, Z2, Z2
+	MOVQ      rows+48(FP), CX
+	CMPQ      CX, $+1
+	JL        l7
+
+l6:
+	VMOVUPD.Z   (AX), K1, Z3
+	VMULPD      Z1, Z3, Z4
+	VFMADD231PD Z3, Z4, Z2
+	ADDQ        DX, AX
+	SUBQ        $+1, CX
+	CMPQ        CX, $+1
+	JGE         l6
+
+l7:
+	VADDPD Z2, Z0, Z0
+
+l5:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X1
+	VUNPCKHPD     X1, X1, X0
+	VADDSD        X0, X1, X1
+	VMOVSD        X1, ret+64(FP)
 	VZEROUPPER
 	RET
 

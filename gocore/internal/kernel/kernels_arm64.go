@@ -117,7 +117,7 @@ func pairRotateNEON(cosines, sines, upper, lower []float64, n, step int)
 func pendingVectorNEON(w, down, across, u, places, scratch []float64, first, tau float64)
 
 //go:noescape
-func reflectStripNEON(z, v, w []float64, rows, cols, step int)
+func reflectStripNEON(z, v, w []float64, rows, cols int)
 
 //go:noescape
 func reflectorTailNEON(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64
@@ -153,7 +153,7 @@ func symmetrizeRowsNEON(dst, src, rowFactors, colFactors []float64, srcStep int)
 func tileNEON(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64)
 
 //go:noescape
-func transposeStripNEON(dst, src []float64, cols, dstStep, srcStep int)
+func transposeStripNEON(dst, src []float64, rows, cols, dstStep, srcStep int)
 
 //go:noescape
 func twistedVectorsNEON(work, residuals, couplings, values, diag, off, weights []float64)
@@ -163,6 +163,9 @@ func updateBandNEON(a, v, w, u, down, across []float64, step int)
 
 //go:noescape
 func weighRowsNEON(dst, src, weights []float64, cols, step int)
+
+//go:noescape
+func weightedSquaresNEON(src, weights []float64, rows, step int) float64
 
 //go:noescape
 func widenRangeNEON(low, high, src []float64, rows, step int) float64

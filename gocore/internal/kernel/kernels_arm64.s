@@ -10350,12 +10350,9 @@ l3:
 l4:
 	RET
 
-// func reflectStripNEON(z, v, w []float64, rows, cols, step int)
-TEXT ·reflectStripNEON(SB), NOSPLIT, $0-96
+// func reflectStripNEON(z, v, w []float64, rows, cols int)
+TEXT ·reflectStripNEON(SB), NOSPLIT, $0-88
 	MOVD cols+80(FP), R0
-	MOVD step+88(FP), R1
-	LSL $3, R1, R1
-	ADD R1<<1, R1, R2
 	CMP $8, R0
 	BLE l1
 	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
@@ -10383,14 +10380,14 @@ TEXT ·reflectStripNEON(SB), NOSPLIT, $0-96
 	WORD $0x6f00e416 // movi v22.2d, #0000000000000000
 	WORD $0x6f00e417 // movi v23.2d, #0000000000000000
 	MOVD v_base+24(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l3
 l2:
-	FLDPQ 0(R3), (F24, F25)
-	FLDPQ 32(R3), (F26, F27)
-	FLDPQ 64(R3), (F28, F29)
+	FLDPQ 0(R1), (F24, F25)
+	FLDPQ 32(R1), (F26, F27)
+	FLDPQ 64(R1), (F28, F29)
 	FMOVD 0(R0), F30
 	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
@@ -10398,43 +10395,42 @@ l2:
 	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1384 // fmla v4.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13a5 // fmla v5.2d, v29.2d, v30.d[0]
-	FMOVD (R0)(R1), F30
+	FMOVD 8(R0), F30
 	WORD $0x4fde1306 // fmla v6.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1327 // fmla v7.2d, v25.2d, v30.d[0]
 	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
 	WORD $0x4fde138a // fmla v10.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13ab // fmla v11.2d, v29.2d, v30.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F30
+	FMOVD 16(R0), F30
 	WORD $0x4fde130c // fmla v12.2d, v24.2d, v30.d[0]
 	WORD $0x4fde132d // fmla v13.2d, v25.2d, v30.d[0]
 	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
 	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1390 // fmla v16.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13b1 // fmla v17.2d, v29.2d, v30.d[0]
-	FMOVD (R0)(R2), F30
+	FMOVD 24(R0), F30
 	WORD $0x4fde1312 // fmla v18.2d, v24.2d, v30.d[0]
 	WORD $0x4fde1333 // fmla v19.2d, v25.2d, v30.d[0]
 	WORD $0x4fde1354 // fmla v20.2d, v26.2d, v30.d[0]
 	WORD $0x4fde1375 // fmla v21.2d, v27.2d, v30.d[0]
 	WORD $0x4fde1396 // fmla v22.2d, v28.2d, v30.d[0]
 	WORD $0x4fde13b7 // fmla v23.2d, v29.2d, v30.d[0]
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l2
 l3:
 	MOVD w_base+48(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l5
 l4:
-	FLDPQ 0(R3), (F24, F25)
-	FLDPQ 32(R3), (F26, F27)
-	FLDPQ 64(R3), (F28, F29)
+	FLDPQ 0(R1), (F24, F25)
+	FLDPQ 32(R1), (F26, F27)
+	FLDPQ 64(R1), (F28, F29)
 	FMOVD 0(R0), F30
 	WORD $0x4fde5018 // fmls v24.2d, v0.2d, v30.d[0]
 	WORD $0x4fde5039 // fmls v25.2d, v1.2d, v30.d[0]
@@ -10442,35 +10438,34 @@ l4:
 	WORD $0x4fde507b // fmls v27.2d, v3.2d, v30.d[0]
 	WORD $0x4fde509c // fmls v28.2d, v4.2d, v30.d[0]
 	WORD $0x4fde50bd // fmls v29.2d, v5.2d, v30.d[0]
-	FMOVD (R0)(R1), F30
+	FMOVD 8(R0), F30
 	WORD $0x4fde50d8 // fmls v24.2d, v6.2d, v30.d[0]
 	WORD $0x4fde50f9 // fmls v25.2d, v7.2d, v30.d[0]
 	WORD $0x4fde511a // fmls v26.2d, v8.2d, v30.d[0]
 	WORD $0x4fde513b // fmls v27.2d, v9.2d, v30.d[0]
 	WORD $0x4fde515c // fmls v28.2d, v10.2d, v30.d[0]
 	WORD $0x4fde517d // fmls v29.2d, v11.2d, v30.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F30
+	FMOVD 16(R0), F30
 	WORD $0x4fde5198 // fmls v24.2d, v12.2d, v30.d[0]
 	WORD $0x4fde51b9 // fmls v25.2d, v13.2d, v30.d[0]
 	WORD $0x4fde51da // fmls v26.2d, v14.2d, v30.d[0]
 	WORD $0x4fde51fb // fmls v27.2d, v15.2d, v30.d[0]
 	WORD $0x4fde521c // fmls v28.2d, v16.2d, v30.d[0]
 	WORD $0x4fde523d // fmls v29.2d, v17.2d, v30.d[0]
-	FMOVD (R0)(R2), F30
+	FMOVD 24(R0), F30
 	WORD $0x4fde5258 // fmls v24.2d, v18.2d, v30.d[0]
 	WORD $0x4fde5279 // fmls v25.2d, v19.2d, v30.d[0]
 	WORD $0x4fde529a // fmls v26.2d, v20.2d, v30.d[0]
 	WORD $0x4fde52bb // fmls v27.2d, v21.2d, v30.d[0]
 	WORD $0x4fde52dc // fmls v28.2d, v22.2d, v30.d[0]
 	WORD $0x4fde52fd // fmls v29.2d, v23.2d, v30.d[0]
-	FSTPQ (F24, F25), 0(R3)
-	FSTPQ (F26, F27), 32(R3)
-	FSTPQ (F28, F29), 64(R3)
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	FSTPQ (F24, F25), 0(R1)
+	FSTPQ (F26, F27), 32(R1)
+	FSTPQ (F28, F29), 64(R1)
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l4
 l5:
 	RET
@@ -10494,75 +10489,73 @@ l1:
 	WORD $0x6f00e40e // movi v14.2d, #0000000000000000
 	WORD $0x6f00e40f // movi v15.2d, #0000000000000000
 	MOVD v_base+24(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l8
 l7:
-	FLDPQ 0(R3), (F16, F17)
-	FLDPQ 32(R3), (F18, F19)
+	FLDPQ 0(R1), (F16, F17)
+	FLDPQ 32(R1), (F18, F19)
 	FMOVD 0(R0), F20
 	WORD $0x4fd41200 // fmla v0.2d, v16.2d, v20.d[0]
 	WORD $0x4fd41221 // fmla v1.2d, v17.2d, v20.d[0]
 	WORD $0x4fd41242 // fmla v2.2d, v18.2d, v20.d[0]
 	WORD $0x4fd41263 // fmla v3.2d, v19.2d, v20.d[0]
-	FMOVD (R0)(R1), F20
+	FMOVD 8(R0), F20
 	WORD $0x4fd41204 // fmla v4.2d, v16.2d, v20.d[0]
 	WORD $0x4fd41225 // fmla v5.2d, v17.2d, v20.d[0]
 	WORD $0x4fd41246 // fmla v6.2d, v18.2d, v20.d[0]
 	WORD $0x4fd41267 // fmla v7.2d, v19.2d, v20.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F20
+	FMOVD 16(R0), F20
 	WORD $0x4fd41208 // fmla v8.2d, v16.2d, v20.d[0]
 	WORD $0x4fd41229 // fmla v9.2d, v17.2d, v20.d[0]
 	WORD $0x4fd4124a // fmla v10.2d, v18.2d, v20.d[0]
 	WORD $0x4fd4126b // fmla v11.2d, v19.2d, v20.d[0]
-	FMOVD (R0)(R2), F20
+	FMOVD 24(R0), F20
 	WORD $0x4fd4120c // fmla v12.2d, v16.2d, v20.d[0]
 	WORD $0x4fd4122d // fmla v13.2d, v17.2d, v20.d[0]
 	WORD $0x4fd4124e // fmla v14.2d, v18.2d, v20.d[0]
 	WORD $0x4fd4126f // fmla v15.2d, v19.2d, v20.d[0]
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l7
 l8:
 	MOVD w_base+48(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l10
 l9:
-	FLDPQ 0(R3), (F16, F17)
-	FLDPQ 32(R3), (F18, F19)
+	FLDPQ 0(R1), (F16, F17)
+	FLDPQ 32(R1), (F18, F19)
 	FMOVD 0(R0), F20
 	WORD $0x4fd45010 // fmls v16.2d, v0.2d, v20.d[0]
 	WORD $0x4fd45031 // fmls v17.2d, v1.2d, v20.d[0]
 	WORD $0x4fd45052 // fmls v18.2d, v2.2d, v20.d[0]
 	WORD $0x4fd45073 // fmls v19.2d, v3.2d, v20.d[0]
-	FMOVD (R0)(R1), F20
+	FMOVD 8(R0), F20
 	WORD $0x4fd45090 // fmls v16.2d, v4.2d, v20.d[0]
 	WORD $0x4fd450b1 // fmls v17.2d, v5.2d, v20.d[0]
 	WORD $0x4fd450d2 // fmls v18.2d, v6.2d, v20.d[0]
 	WORD $0x4fd450f3 // fmls v19.2d, v7.2d, v20.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F20
+	FMOVD 16(R0), F20
 	WORD $0x4fd45110 // fmls v16.2d, v8.2d, v20.d[0]
 	WORD $0x4fd45131 // fmls v17.2d, v9.2d, v20.d[0]
 	WORD $0x4fd45152 // fmls v18.2d, v10.2d, v20.d[0]
 	WORD $0x4fd45173 // fmls v19.2d, v11.2d, v20.d[0]
-	FMOVD (R0)(R2), F20
+	FMOVD 24(R0), F20
 	WORD $0x4fd45190 // fmls v16.2d, v12.2d, v20.d[0]
 	WORD $0x4fd451b1 // fmls v17.2d, v13.2d, v20.d[0]
 	WORD $0x4fd451d2 // fmls v18.2d, v14.2d, v20.d[0]
 	WORD $0x4fd451f3 // fmls v19.2d, v15.2d, v20.d[0]
-	FSTPQ (F16, F17), 0(R3)
-	FSTPQ (F18, F19), 32(R3)
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	FSTPQ (F16, F17), 0(R1)
+	FSTPQ (F18, F19), 32(R1)
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l9
 l10:
 	RET
@@ -10578,56 +10571,54 @@ l6:
 	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
 	WORD $0x6f00e407 // movi v7.2d, #0000000000000000
 	MOVD v_base+24(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l13
 l12:
-	FLDPQ 0(R3), (F8, F9)
+	FLDPQ 0(R1), (F8, F9)
 	FMOVD 0(R0), F10
 	WORD $0x4fca1100 // fmla v0.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1121 // fmla v1.2d, v9.2d, v10.d[0]
-	FMOVD (R0)(R1), F10
+	FMOVD 8(R0), F10
 	WORD $0x4fca1102 // fmla v2.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1123 // fmla v3.2d, v9.2d, v10.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F10
+	FMOVD 16(R0), F10
 	WORD $0x4fca1104 // fmla v4.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1125 // fmla v5.2d, v9.2d, v10.d[0]
-	FMOVD (R0)(R2), F10
+	FMOVD 24(R0), F10
 	WORD $0x4fca1106 // fmla v6.2d, v8.2d, v10.d[0]
 	WORD $0x4fca1127 // fmla v7.2d, v9.2d, v10.d[0]
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l12
 l13:
 	MOVD w_base+48(FP), R0
-	MOVD z_base+0(FP), R3
-	MOVD rows+72(FP), R4
-	CMP $1, R4
+	MOVD z_base+0(FP), R1
+	MOVD rows+72(FP), R2
+	CMP $1, R2
 	BLT l15
 l14:
-	FLDPQ 0(R3), (F8, F9)
+	FLDPQ 0(R1), (F8, F9)
 	FMOVD 0(R0), F10
 	WORD $0x4fca5008 // fmls v8.2d, v0.2d, v10.d[0]
 	WORD $0x4fca5029 // fmls v9.2d, v1.2d, v10.d[0]
-	FMOVD (R0)(R1), F10
+	FMOVD 8(R0), F10
 	WORD $0x4fca5048 // fmls v8.2d, v2.2d, v10.d[0]
 	WORD $0x4fca5069 // fmls v9.2d, v3.2d, v10.d[0]
-	ADD R1<<1, R0, R5
-	FMOVD 0(R5), F10
+	FMOVD 16(R0), F10
 	WORD $0x4fca5088 // fmls v8.2d, v4.2d, v10.d[0]
 	WORD $0x4fca50a9 // fmls v9.2d, v5.2d, v10.d[0]
-	FMOVD (R0)(R2), F10
+	FMOVD 24(R0), F10
 	WORD $0x4fca50c8 // fmls v8.2d, v6.2d, v10.d[0]
 	WORD $0x4fca50e9 // fmls v9.2d, v7.2d, v10.d[0]
-	FSTPQ (F8, F9), 0(R3)
-	ADD $96, R3, R3
-	ADD $8, R0, R0
-	SUB $1, R4, R4
-	CMP $1, R4
+	FSTPQ (F8, F9), 0(R1)
+	ADD $96, R1, R1
+	ADD $32, R0, R0
+	SUB $1, R2, R2
+	CMP $1, R2
 	BGE l14
 l15:
 	RET
@@ -16257,28 +16248,34 @@ l422:
 l293:
 	RET
 
-// func transposeStripNEON(dst, src []float64, cols, dstStep, srcStep int)
-TEXT ·transposeStripNEON(SB), NOSPLIT, $0-72
+// func transposeStripNEON(dst, src []float64, rows, cols, dstStep, srcStep int)
+TEXT ·transposeStripNEON(SB), NOSPLIT, $0-80
 	MOVD dst_base+0(FP), R0
 	MOVD src_base+24(FP), R1
-	MOVD dstStep+56(FP), R2
+	MOVD rows+48(FP), R2
 	LSL $3, R2, R2
-	MOVD srcStep+64(FP), R3
+	MOVD dstStep+64(FP), R3
 	LSL $3, R3, R3
-	MOVD cols+48(FP), R4
-	CMP $4, R4
+	MOVD srcStep+72(FP), R4
+	LSL $3, R4, R4
+	MOVD cols+56(FP), R5
+	CMP $4, R5
 	BLT l2
 l1:
-	MOVD R1, R5
-	FLDPQ 0(R5), (F0, F1)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F2, F3)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F4, F5)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F6, F7)
-	ADD R3, R5, R5
-	MOVD R0, R6
+	MOVD R1, R6
+	MOVD $0, R7
+	CMP R2, R7
+	BGE l4
+l3:
+	FLDPQ 0(R6), (F0, F1)
+	ADD R4, R6, R6
+	FLDPQ 0(R6), (F2, F3)
+	ADD R4, R6, R6
+	FLDPQ 0(R6), (F4, F5)
+	ADD R4, R6, R6
+	FLDPQ 0(R6), (F6, F7)
+	ADD R4, R6, R6
+	ADD R7<<0, R0, R8
 	WORD $0x4ec23808 // zip1 v8.2d, v0.2d, v2.2d
 	WORD $0x4ec63889 // zip1 v9.2d, v4.2d, v6.2d
 	WORD $0x4ec27800 // zip2 v0.2d, v0.2d, v2.2d
@@ -16287,41 +16284,22 @@ l1:
 	WORD $0x4ec738a6 // zip1 v6.2d, v5.2d, v7.2d
 	WORD $0x4ec37821 // zip2 v1.2d, v1.2d, v3.2d
 	WORD $0x4ec778a3 // zip2 v3.2d, v5.2d, v7.2d
-	FSTPQ (F8, F9), 0(R6)
-	ADD R2, R6, R6
-	FSTPQ (F0, F2), 0(R6)
-	ADD R2, R6, R6
-	FSTPQ (F4, F6), 0(R6)
-	ADD R2, R6, R6
-	FSTPQ (F1, F3), 0(R6)
-	ADD R2, R6, R6
-	FLDPQ 0(R5), (F0, F1)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F2, F3)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F4, F5)
-	ADD R3, R5, R5
-	FLDPQ 0(R5), (F6, F7)
-	ADD R3, R5, R5
-	WORD $0x4ec23808 // zip1 v8.2d, v0.2d, v2.2d
-	WORD $0x4ec63889 // zip1 v9.2d, v4.2d, v6.2d
-	WORD $0x4ec27800 // zip2 v0.2d, v0.2d, v2.2d
-	WORD $0x4ec67882 // zip2 v2.2d, v4.2d, v6.2d
-	WORD $0x4ec33824 // zip1 v4.2d, v1.2d, v3.2d
-	WORD $0x4ec738a6 // zip1 v6.2d, v5.2d, v7.2d
-	WORD $0x4ec37821 // zip2 v1.2d, v1.2d, v3.2d
-	WORD $0x4ec778a3 // zip2 v3.2d, v5.2d, v7.2d
-	FSTPQ (F8, F9), 32(R0)
-	ADD R2, R0, R0
-	FSTPQ (F0, F2), 32(R0)
-	ADD R2, R0, R0
-	FSTPQ (F4, F6), 32(R0)
-	ADD R2, R0, R0
-	FSTPQ (F1, F3), 32(R0)
-	ADD R2, R0, R0
+	FSTPQ (F8, F9), 0(R8)
+	ADD R3, R8, R8
+	FSTPQ (F0, F2), 0(R8)
+	ADD R3, R8, R8
+	FSTPQ (F4, F6), 0(R8)
+	ADD R3, R8, R8
+	FSTPQ (F1, F3), 0(R8)
+	ADD R3, R8, R8
+	ADD $32, R7, R7
+	CMP R2, R7
+	BLT l3
+l4:
+	ADD R3<<2, R0, R0
 	ADD $32, R1, R1
-	SUB $4, R4, R4
-	CMP $4, R4
+	SUB $4, R5, R5
+	CMP $4, R5
 	BGE l1
 l2:
 	RET
@@ -16944,6 +16922,94 @@ l5:
 	CMP $1, R4
 	BGE l1
 l2:
+	RET
+
+// func weightedSquaresNEON(src, weights []float64, rows, step int) float64
+TEXT ·weightedSquaresNEON(SB), NOSPLIT, $0-72
+	MOVD src_base+0(FP), R0
+	MOVD weights_base+24(FP), R1
+	MOVD step+56(FP), R2
+	LSL $3, R2, R2
+	WORD $0x6f00e400 // movi v0.2d, #0000000000000000
+	WORD $0x6f00e401 // movi v1.2d, #0000000000000000
+	MOVD weights_len+32(FP), R3
+	CMP $4, R3
+	BLT l2
+l1:
+	MOVD R0, R4
+	FLDPQ 0(R1), (F2, F3)
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	MOVD rows+48(FP), R5
+	CMP $1, R5
+	BLT l4
+l3:
+	FLDPQ 0(R4), (F6, F7)
+	WORD $0x6e62dcc8 // fmul v8.2d, v6.2d, v2.2d
+	WORD $0x6e63dce9 // fmul v9.2d, v7.2d, v3.2d
+	WORD $0x4e66cd04 // fmla v4.2d, v8.2d, v6.2d
+	WORD $0x4e67cd25 // fmla v5.2d, v9.2d, v7.2d
+	ADD R2, R4, R4
+	SUB $1, R5, R5
+	CMP $1, R5
+	BGE l3
+l4:
+	WORD $0x4e64d400 // fadd v0.2d, v0.2d, v4.2d
+	WORD $0x4e65d421 // fadd v1.2d, v1.2d, v5.2d
+	ADD $32, R0, R0
+	ADD $32, R1, R1
+	SUB $4, R3, R3
+	CMP $4, R3
+	BGE l1
+l2:
+	CBZ R3, l5
+	WORD $0x6f00e402 // movi v2.2d, #0000000000000000
+	CMP $1, R3
+	BEQ l6
+	FMOVQ 0(R1), F3
+	TBZ $0, R3, l7
+	FMOVD 16(R1), F2
+	B l8
+l6:
+	FMOVD 0(R1), F3
+l7:
+	TBZ $2, R3, l8
+	FMOVQ 16(R1), F2
+l8:
+	WORD $0x6f00e404 // movi v4.2d, #0000000000000000
+	WORD $0x6f00e405 // movi v5.2d, #0000000000000000
+	MOVD rows+48(FP), R1
+	CMP $1, R1
+	BLT l10
+l9:
+	WORD $0x6f00e406 // movi v6.2d, #0000000000000000
+	CMP $1, R3
+	BEQ l11
+	FMOVQ 0(R0), F7
+	TBZ $0, R3, l12
+	FMOVD 16(R0), F6
+	B l13
+l11:
+	FMOVD 0(R0), F7
+l12:
+	TBZ $2, R3, l13
+	FMOVQ 16(R0), F6
+l13:
+	WORD $0x6e63dce8 // fmul v8.2d, v7.2d, v3.2d
+	WORD $0x6e62dcc9 // fmul v9.2d, v6.2d, v2.2d
+	WORD $0x4e67cd04 // fmla v4.2d, v8.2d, v7.2d
+	WORD $0x4e66cd25 // fmla v5.2d, v9.2d, v6.2d
+	ADD R2, R0, R0
+	SUB $1, R1, R1
+	CMP $1, R1
+	BGE l9
+l10:
+	WORD $0x4e64d400 // fadd v0.2d, v0.2d, v4.2d
+	WORD $0x4e65d421 // fadd v1.2d, v1.2d, v5.2d
+l5:
+	WORD $0x4e61d400 // fadd v0.2d, v0.2d, v1.2d
+	WORD $0x7e70d800 // faddp d0, v0.2d
+	FMOVD F0, ret+64(FP)
 	RET
 
 // func widenRangeNEON(low, high, src []float64, rows, step int) float64

@@ -86,23 +86,23 @@ func pendingVectorGo(w, down, across, u, places, _ []float64, first, tau float64
 	combineGo(w, w, u, 1, -dotGo(w, u)*tau/2)
 }
 
-// ReflectStrip subtracts Wᵀ·V·Z from Z. V and W have ReflectedRows rows, which lie step apart. The
-// rows of Z are contiguous, and as long as a tile's: it may change the entries after the first cols.
-func ReflectStrip(z, v, w []float64, rows, cols, step int) {
-	size := (ReflectedRows-1)*step + rows
-	reflectStrip[current](z[:rows*variants[current].tileCols], v[:size], w[:size], rows, cols, step)
+// ReflectStrip subtracts W·Vᵀ·Z from Z. All three are contiguous: V and W with ReflectedRows columns,
+// and Z with as many as a tile has. Those of Z after the first cols may change too.
+func ReflectStrip(z, v, w []float64, rows, cols int) {
+	reflectStrip[current](z[:rows*variants[current].tileCols], v[:rows*ReflectedRows], w[:rows*ReflectedRows], rows, cols)
 }
 
-func reflectStripGo(z, v, w []float64, rows, cols, step int) {
+func reflectStripGo(z, v, w []float64, rows, cols int) {
 	width := len(z) / rows
 	for c := range cols {
 		var p0, p1, p2, p3 float64
 		for i := range rows {
-			x := z[i*width+c]
-			p0, p1, p2, p3 = p0+v[i]*x, p1+v[step+i]*x, p2+v[2*step+i]*x, p3+v[3*step+i]*x
+			x, factors := z[i*width+c], (*[ReflectedRows]float64)(v[i*ReflectedRows:])
+			p0, p1, p2, p3 = p0+factors[0]*x, p1+factors[1]*x, p2+factors[2]*x, p3+factors[3]*x
 		}
 		for i := range rows {
-			z[i*width+c] -= w[i]*p0 + w[step+i]*p1 + w[2*step+i]*p2 + w[3*step+i]*p3
+			factors := (*[ReflectedRows]float64)(w[i*ReflectedRows:])
+			z[i*width+c] -= factors[0]*p0 + factors[1]*p1 + factors[2]*p2 + factors[3]*p3
 		}
 	}
 }

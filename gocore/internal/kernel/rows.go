@@ -31,6 +31,22 @@ func rowSquaresGo(dst, src []float64, cols, step int) {
 	}
 }
 
+// WeightedSquares returns ∑ src[i,j]·weights[j]·src[i,j] over one row or more.
+func WeightedSquares(src, weights []float64, rows, step int) float64 {
+	return weightedSquares[current](src[:(rows-1)*step+len(weights)], weights, rows, step)
+}
+
+func weightedSquaresGo(src, weights []float64, rows, step int) (sum float64) {
+	for i := range rows {
+		part := 0.0 // rows that add up apart overlap in the processor
+		for j, x := range src[i*step:][:len(weights)] {
+			part += x * weights[j] * x
+		}
+		sum += part
+	}
+	return sum
+}
+
 // WeighRows sets row i of dst to weights[i] times that of src, which may be dst.
 func WeighRows(dst, src, weights []float64, cols, step int) {
 	if size := (len(weights)-1)*step + cols; len(weights) > 0 {

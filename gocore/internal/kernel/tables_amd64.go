@@ -42,7 +42,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo, pairProductsAVX2, pairProductsAVX512}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo, pairRotateAVX2, pairRotateAVX512}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo, pendingVectorAVX2, pendingVectorAVX512}
-	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo, reflectStripAVX2, reflectStripAVX512}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols int){reflectStripGo, reflectStripAVX2, reflectStripAVX512}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo, reflectorTailAVX2, reflectorTailAVX512}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo, rotateAVX2, rotateAVX512}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo, rowSquaresAVX2, rowSquaresAVX512}
@@ -54,9 +54,10 @@ var (
 	substituteRows      = [...]func(b, l []float64, rows, cols, step int){substituteRowsGo, substituteRowsAVX2, substituteRowsAVX512}
 	symmetrizeRows      = [...]func(dst, src, rowFactors, colFactors []float64, srcStep int) float64{symmetrizeRowsGo, symmetrizeRowsAVX2, symmetrizeRowsAVX512}
 	tile                = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo, tileAVX2, tileAVX512}
-	transposeStrip      = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo, transposeStripAVX2, transposeStripAVX512}
+	transposeStrip      = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){transposeStripGo, transposeStripAVX2, transposeStripAVX512}
 	twistedVectors      = [...]func(work, residuals, couplings, values, diag, off, weights []float64){twistedVectorsGo, twistedVectorsAVX2, twistedVectorsAVX512}
 	updateBand          = [...]func(a, v, w, u, down, across []float64, step int){updateBandGo, updateBandAVX2, updateBandAVX512}
 	weighRows           = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo, weighRowsAVX2, weighRowsAVX512}
+	weightedSquares     = [...]func(src, weights []float64, rows, step int) float64{weightedSquaresGo, weightedSquaresAVX2, weightedSquaresAVX512}
 	widenRange          = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo, widenRangeAVX2, widenRangeAVX512}
 )

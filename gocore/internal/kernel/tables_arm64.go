@@ -42,7 +42,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo, NEON: pairProductsNEON}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo, NEON: pairRotateNEON}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo, NEON: pendingVectorNEON}
-	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo, NEON: reflectStripNEON}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols int){reflectStripGo, NEON: reflectStripNEON}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo, NEON: reflectorTailNEON}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo, NEON: rotateNEON}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo, NEON: rowSquaresNEON}
@@ -54,9 +54,10 @@ var (
 	substituteRows      = [...]func(b, l []float64, rows, cols, step int){substituteRowsGo, NEON: substituteRowsNEON}
 	symmetrizeRows      = [...]func(dst, src, rowFactors, colFactors []float64, srcStep int) float64{symmetrizeRowsGo, NEON: symmetrizeRowsNEON}
 	tile                = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo, NEON: tileNEON}
-	transposeStrip      = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo, NEON: transposeStripNEON}
+	transposeStrip      = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){transposeStripGo, NEON: transposeStripNEON}
 	twistedVectors      = [...]func(work, residuals, couplings, values, diag, off, weights []float64){twistedVectorsGo, NEON: twistedVectorsNEON}
 	updateBand          = [...]func(a, v, w, u, down, across []float64, step int){updateBandGo, NEON: updateBandNEON}
 	weighRows           = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo, NEON: weighRowsNEON}
+	weightedSquares     = [...]func(src, weights []float64, rows, step int) float64{weightedSquaresGo, NEON: weightedSquaresNEON}
 	widenRange          = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo, NEON: widenRangeNEON}
 )

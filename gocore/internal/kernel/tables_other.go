@@ -44,7 +44,7 @@ var (
 	pairProducts        = [...]func(products, upper, lower []float64, n, step int){pairProductsGo}
 	pairRotate          = [...]func(cosines, sines, upper, lower []float64, n, step int){pairRotateGo}
 	pendingVector       = [...]func(w, down, across, u, places, scratch []float64, first, tau float64){pendingVectorGo}
-	reflectStrip        = [...]func(z, v, w []float64, rows, cols, step int){reflectStripGo}
+	reflectStrip        = [...]func(z, v, w []float64, rows, cols int){reflectStripGo}
 	reflectorTail       = [...]func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64{reflectorTailGo}
 	rotate              = [...]func(x, y []float64, cos, sin float64){rotateGo}
 	rowSquares          = [...]func(dst, src []float64, cols, step int){rowSquaresGo}
@@ -56,9 +56,10 @@ var (
 	substituteRows      = [...]func(b, l []float64, rows, cols, step int){substituteRowsGo}
 	symmetrizeRows      = [...]func(dst, src, rowFactors, colFactors []float64, srcStep int) float64{symmetrizeRowsGo}
 	tile                = [...]func(c, a, b []float64, m, n, k, cStep, aRowStep, aColStep, bStep int, alpha, beta float64){tileGo}
-	transposeStrip      = [...]func(dst, src []float64, cols, dstStep, srcStep int){transposeStripGo}
+	transposeStrip      = [...]func(dst, src []float64, rows, cols, dstStep, srcStep int){transposeStripGo}
 	twistedVectors      = [...]func(work, residuals, couplings, values, diag, off, weights []float64){twistedVectorsGo}
 	updateBand          = [...]func(a, v, w, u, down, across []float64, step int){updateBandGo}
 	weighRows           = [...]func(dst, src, weights []float64, cols, step int){weighRowsGo}
+	weightedSquares     = [...]func(src, weights []float64, rows, step int) float64{weightedSquaresGo}
 	widenRange          = [...]func(low, high, src []float64, rows, step int) float64{widenRangeGo}
 )

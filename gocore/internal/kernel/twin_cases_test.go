@@ -46,7 +46,7 @@ func factorCase(flat bool) twinCase {
 		dst, roots, inverses := b.zeros(len(x)), b.zeros(n*Lanes), b.zeros(n*Lanes)
 		if flat {
 			one := b.zeros(len(x) / Lanes)
-			transposeGo(one, x, len(one), 1, len(one), Lanes)
+			transposeStripGo(one, x, len(one), 1, len(one), Lanes)
 			LaneFactorFlat(dst, roots, inverses, one, y, n)
 		} else {
 			LaneFactor(dst, roots, inverses, x, y, n)
@@ -167,8 +167,9 @@ var twinCases = map[string]twinCase{
 		return dst
 	},
 	"transposeStrip": func(b *bench, n int) []float64 {
-		dst := b.signed((n+7)*11 - 1)
-		Transpose(dst, b.signed(10*(n+7)), 10, n+7, 11, n+7)
+		rows := 2*n + 1
+		dst := b.signed((n+3)*(rows+1) - 1)
+		Transpose(dst, b.signed(rows*(n+3)), rows, n+3, rows+1, n+3)
 		return dst
 	},
 	"centerRows": func(b *bench, n int) []float64 {
@@ -180,6 +181,9 @@ var twinCases = map[string]twinCase{
 		dst := b.zeros(tableRows)
 		RowSquares(dst, b.table(n), n, n+2)
 		return dst
+	},
+	"weightedSquares": func(b *bench, n int) []float64 {
+		return []float64{WeightedSquares(b.table(n), b.positive(n), tableRows, n+2)}
 	},
 	"weighRows": func(b *bench, n int) []float64 {
 		dst := b.table(n)
@@ -251,8 +255,8 @@ var twinCases = map[string]twinCase{
 		cols := n%width + 1
 		z, v, w := b.signed(n*width), b.signed(ReflectedRows*n), b.signed(ReflectedRows*n)
 		want, gap := slices.Clone(z), 0.0
-		ReflectStrip(z, v, w, n, cols, n)
-		reflectStripGo(want, v, w, n, cols, n)
+		ReflectStrip(z, v, w, n, cols)
+		reflectStripGo(want, v, w, n, cols)
 		for i := range n {
 			gap += distance(z[i*width:][:cols], want[i*width:])
 		}

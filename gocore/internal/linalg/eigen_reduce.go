@@ -122,18 +122,23 @@ func (r *reduction) transformBack(t *par.Team, z Mat) {
 func (r *reduction) reflectStrips(t *par.Team, z Mat) {
 	const block = kernel.ReflectedRows
 	defer t.Release(t.Mark())
-	d, v, step := z.Rows, r.reflectors.Data, r.reflectors.RowStep
-	solved, l := t.Raw(len(v)), t.Raw(leafRows*leafRows)
-	for top := 0; top < d-2; top += block {
-		corner := top * (step + 1)
+	d := z.Rows
+	last := (d - 3) / block * block
+	blocks, l := t.Raw((last+block)*(2*d-last)), t.Raw(leafRows*leafRows)
+	// The blocks are packed in the order of their use, each as Vᵀ and (L⁻¹·V)ᵀ.
+	for top, next := last, blocks; top >= 0; top -= block {
+		step, length := r.reflectors.RowStep, d-top
+		v := r.reflectors.Data[top*(step+1):]
 		for i := range block {
 			for j := range i {
-				l[i*leafRows+j] = kernel.Dot(v[corner+i*step:][:d-top], v[corner+j*step:])
+				l[i*leafRows+j] = kernel.Dot(v[i*step:][:length], v[j*step:])
 			}
 			l[i*leafRows+i] = r.taus[top+i]
 		}
-		kernel.CopyRows(solved[corner:], v[corner:], block, d-top, step, step)
-		kernel.SubstituteRows(solved[corner:], l, block, d-top, step)
+		kernel.Transpose(next, v, block, length, block, step)
+		kernel.SubstituteRows(v, l, block, length, step)
+		kernel.Transpose(next[block*length:], v, block, length, block, step)
+		next = next[2*block*length:]
 	}
 	_, width := kernel.TileSize()
 	t.For((d+width-1)/width, float64(2*width*d*d), func(t *par.Team, part int) {
@@ -142,8 +147,9 @@ func (r *reduction) reflectStrips(t *par.Team, z Mat) {
 			clear(strip)
 		}
 		kernel.Transpose(strip, rows, count, d, width, z.RowStep)
-		for top := (d - 3) / block * block; top >= 0; top -= block {
-			kernel.ReflectStrip(strip[top*width:], v[top*(step+1):], solved[top*(step+1):], d-top, count, step)
+		for top, next := last, blocks; top >= 0; top -= block {
+			kernel.ReflectStrip(strip[top*width:], next, next[block*(d-top):], d-top, count)
+			next = next[2*block*(d-top):]
 		}
 		kernel.Transpose(rows, strip, d, count, z.RowStep, width)
 	})

@@ -11,7 +11,7 @@ import (
 
 const (
 	// sharedPasses is the number of passes whose counts narrow the brackets of all eigenvalues.
-	sharedPasses = 3
+	sharedPasses = 2
 	// maxSearchPasses bounds the passes after those. Seven are usual, and bisection needs 53.
 	maxSearchPasses = 160
 	// searchesPerTask is a multiple of every variant's SearchWidth.

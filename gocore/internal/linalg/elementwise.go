@@ -36,10 +36,8 @@ func Scale(m Mat, alpha float64) { Combine(m, alpha, m, 0, m) }
 
 // ScaleRows multiplies row i of m by factors[i].
 func ScaleRows(m Mat, factors []float64) {
-	for i := range m.Rows {
-		row := m.Row(i)
-		kernel.Combine(row, factors[i], row, 0, row)
-	}
+	m.mustBeRowMajor()
+	kernel.WeighRows(m.Data, m.Data, factors[:m.Rows], m.Cols, m.RowStep)
 }
 
 // Rescaled returns the matrix of entries factors[i]·m[i,j]·factors[j], exactly symmetric if m is.

@@ -126,14 +126,14 @@ func Splat(t *par.Team, l Layout, src []float64, step, entries int) []float64 {
 func ScaledCondition(t *par.Team, a, w Mat) (sum float64) {
 	defer t.Release(t.Mark())
 	variances := t.Raw(a.Rows)
-	for i := range a.Rows {
-		variances[i] = a.At(i, i)
-		part := 0.0 // rows that add up apart overlap in the processor
-		for j, x := range w.Row(i)[:i+1] {
-			part += x * variances[j] * x
-		}
-		sum += part
-		t.Spend(moveFlops * float64(i))
+	for i := range variances {
+		variances[i] = a.Data[i*(a.RowStep+a.ColStep)]
+	}
+	w.mustBeRowMajor()
+	for top := 0; top < a.Rows; top += leafRows {
+		bottom := min(top+leafRows, a.Rows)
+		sum += kernel.WeightedSquares(w.Data[top*w.RowStep:], variances[:bottom], bottom-top, w.RowStep)
+		t.Spend(moveFlops * leafRows * float64(bottom))
 	}
 	return sum
 }

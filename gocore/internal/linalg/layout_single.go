@@ -43,9 +43,7 @@ func (s single) Squares(t *par.Team, entries []float64, shape Shape) Squares {
 	if shape == Lower {
 		return SquaresOf(t, s.Lower(t, g, 0), 1)
 	}
-	m := Clone(t, s.mat(g))
-	Mirror(t, m)
-	return SquaresOf(t, m, 1)
+	return SquaresOf(t, Clone(t, s.mat(g)), 1) // a symmetric matrix is stored in full
 }
 
 func (single) Flatten(t *par.Team, m Mat) []float64 { return Clone(t, m).Data }

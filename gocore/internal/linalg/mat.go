@@ -63,10 +63,14 @@ func (m Mat) Set(i, j int, x float64) { m.Data[i*m.RowStep+j*m.ColStep] = x }
 
 // Row returns row i of a row-major matrix.
 func (m Mat) Row(i int) []float64 {
+	m.mustBeRowMajor()
+	return m.Data[i*m.RowStep:][:m.Cols]
+}
+
+func (m *Mat) mustBeRowMajor() {
 	if m.ColStep != 1 {
 		panic("linalg: row of a transposed view")
 	}
-	return m.Data[i*m.RowStep:][:m.Cols]
 }
 
 // T returns the transposed view.

@@ -3,7 +3,7 @@ package main
 func init() {
 	define("combine", "func(dst, x, y []float64, alpha, beta float64)", combine)
 	define("dot", "func(x, y []float64) float64", dot)
-	define("transposeStrip", "func(dst, src []float64, cols, dstStep, srcStep int)", transposeStrip)
+	define("transposeStrip", "func(dst, src []float64, rows, cols, dstStep, srcStep int)", transposeStrip)
 	define("copyRows", "func(dst, src []float64, rows, cols, dstStep, srcStep int)", copyRows)
 }
 
@@ -32,26 +32,25 @@ func dot(v isa) {
 	leave()
 }
 
-// transposeStrip turns eight rows of src, of a multiple of eight columns.
+// transposeStrip turns a few rows of src. Their number and their length are multiples of the width.
 func transposeStrip(v isa) {
-	dst, src := pointer("dst"), pointer("src")
+	dst, src, end := pointer("dst"), pointer("src"), scaled("rows", 8)
 	dstStep, srcStep := scaled("dstStep", 8), scaled("srcStep", 8)
 	drain(integer("cols"), v.width, func() {
 		from := copyOf(src)
-		var into gpr
-		for part := range lanes / v.width {
+		count(end, v.bytes(), func(i gpr) {
 			rows := make([]vec, v.width)
 			for r := range rows {
 				rows[r] = v.load(at(from, 0))
 				advance(srcStep, from)
 			}
-			into = copyOf(dst)
+			into := addressOf(indexed(dst, i, 1))
 			for _, column := range target.transpose(rows) {
-				v.store(at(into, part*v.bytes()), column)
+				v.store(at(into, 0), column)
 				advance(dstStep, into)
 			}
-		}
-		target.move(dst, into)
+		})
+		target.loadAddress(dst, indexed(dst, dstStep, v.width))
 		advance(imm(v.bytes()), src)
 	})
 	leave()

@@ -1,7 +1,7 @@
 package main
 
 func init() {
-	define("reflectStrip", "func(z, v, w []float64, rows, cols, step int)", reflectStrip)
+	define("reflectStrip", "func(z, v, w []float64, rows, cols int)", reflectStrip)
 	define("symmetrizeRows", "func(dst, src, rowFactors, colFactors []float64, srcStep int) float64", symmetrizeRows)
 	define("substituteRows", "func(b, l []float64, rows, cols, step int)", substituteRows)
 	define("reflectorTail", "func(u, row, v, w, places []float64, first, vFactor, wFactor float64) float64", reflectorTail)
@@ -104,7 +104,7 @@ func pendingVector(v isa) {
 
 // reflectStrip keeps V·Z in registers, from the pass that sums it to the one that subtracts.
 func reflectStrip(v isa) {
-	cols, down := integer("cols"), stridedBy(scaled("step", 8))
+	cols := integer("cols")
 	for vectors := tileVectors; vectors >= 1; vectors-- {
 		skipIf(cols, atMost, imm((vectors-1)*v.width), func() {
 			products := make([][]vec, reflectedRows)
@@ -119,7 +119,7 @@ func reflectStrip(v isa) {
 						row[j] = v.load(at(z, j*v.bytes()))
 					}
 					for r := range products {
-						factor := v.broadcast(down.at(factors, r))
+						factor := v.broadcast(at(factors, 8*r))
 						for j, product := range products[r] {
 							update(row[j], factor, product)
 						}
@@ -128,7 +128,7 @@ func reflectStrip(v isa) {
 						v.store(at(z, j*v.bytes()), row[j])
 					}
 					advance(imm(tileVectors*v.bytes()), z)
-					advance(imm(8), factors)
+					advance(imm(8*reflectedRows), factors)
 				})
 			}
 			eachRow(pointer("v"), func(row, factor, product vec) { addProduct(product, factor, row) }, false)

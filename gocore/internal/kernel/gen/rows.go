@@ -3,6 +3,7 @@ package main
 func init() {
 	define("centerRows", "func(dst, src, center, scale, shift []float64, rows, dstStep, srcStep int)", centerRows)
 	define("rowSquares", "func(dst, src []float64, cols, step int)", rowSquares)
+	define("weightedSquares", "func(src, weights []float64, rows, step int) float64", weightedSquares)
 	define("weighRows", "func(dst, src, weights []float64, cols, step int)", weighRows)
 	define("widenRange", "func(low, high, src []float64, rows, step int) float64", widenRange)
 }
@@ -34,6 +35,21 @@ func rowSquares(v isa) {
 		advance(imm(8), dst)
 		advance(step, src)
 	})
+	leave()
+}
+
+func weightedSquares(v isa) {
+	src, weights, step, total := pointer("src"), pointer("weights"), scaled("step", 8), v.zero()
+	v.sweep(length("weights"), func(k mask) {
+		from, weight, sum := copyOf(src), v.loadMasked(at(weights, 0), k), v.zero()
+		drain(integer("rows"), 1, func() {
+			x := v.loadMasked(at(from, 0), k)
+			addProduct(sum, v.mul(x, weight), x)
+			advance(step, from)
+		})
+		addTo(total, sum)
+	}, src, weights)
+	target.storeTotal(target.result(), total)
 	leave()
 }
 
