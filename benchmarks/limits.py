@@ -128,9 +128,8 @@ def smooth_a_million(metric):
     before, began = status_mib("VmRSS"), time.process_time()
     result = spdreg.field.smooth(tensors, 1, metric=metric)
     seconds, size = time.process_time() - began, result.nbytes / 2**20
-    print(
-        f"| `{metric}` | {seconds:.2f} | {2 * size:.0f} | {status_mib('VmHWM') - before - size:.0f} |"
-    )
+    peak = status_mib("VmHWM") - before - size
+    print(f"| `{metric}` | {seconds:.2f} | {2 * size:.0f} | {peak:.0f} |")
 
 
 def fields():

@@ -81,6 +81,15 @@ def test_a_reference_that_went_through_a_float32_file_is_found(rng, offset):
     assert SignalSubspace().fit(covs.astype(np.float32).astype(float)).rank_ == 15
 
 
+def test_the_noise_of_a_reference_stays_out_of_small_channels(rng):
+    x = rng.standard_normal((20, 12, 500))
+    x[:, :6] -= x[:, :6].mean(1, keepdims=True)
+    x = (x * np.repeat([1e-5, 1e-13], 6)[:, None]).astype(np.float32).astype(float)
+    projected, dropped = SignalSubspace().fit_transform(x @ x.swapaxes(1, 2)), x[:2, 1:]
+    want = riemann_gap(*dropped @ dropped.swapaxes(1, 2))
+    assert spdreg.distance(*projected[:2]) == pytest.approx(want, rel=1e-6)
+
+
 def test_ill_conditioned_matrices_keep_their_rank(rng):
     for values in np.geomspace(1e-9, 1, 20), np.r_[1e-9, np.ones(9)]:
         assert SignalSubspace().fit([with_spectrum(rng, values)]).rank_ == len(values)

@@ -2,6 +2,7 @@ package metric
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -10,8 +11,13 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// maxMaskedConjugateSteps allows for the small curvatures of channels that few matrices have.
-const maxMaskedConjugateSteps = 200
+const (
+	// maxMaskedConjugateSteps allows for the small curvatures of channels that few matrices have.
+	maxMaskedConjugateSteps = 200
+	// degenerateExcess is how much worse conditioned than its matrices a mean may be. The whitened
+	// gradient vanishes toward the boundary of the cone too, so a small one does not rule that out.
+	degenerateExcess = 1e5
+)
 
 var errContradictory = fault.New(fault.NoSolution, "mats",
 	"has blocks that contradict each other, so that the mean tends to a singular matrix; drop a channel that is often missing, or add complete matrices")
@@ -19,9 +25,10 @@ var errContradictory = fault.New(fault.NoSolution, "mats",
 // maskedKarcher is Newton's method for the Riemannian mean of matrices that lack channels.
 type maskedKarcher struct {
 	*incomplete
-	blocks     []block
-	steps      *damped
-	accelerate bool
+	blocks         []block
+	steps          *damped
+	accelerate     bool
+	worstCondition float64 // of the members, and of the start
 }
 
 // block is the sample of one pattern, with what the last pass found. For X = L·Lᵀ and X[o,o] = Lₒ·Lₒᵀ, the rows
@@ -50,6 +57,7 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 			return solve.Result{}, err
 		}
 		sample := NewSample(t, batch, weights)
+		z.worstCondition = max(z.worstCondition, slices.Max(batch.Condition[:batch.Count]))
 		z.blocks = append(z.blocks, block{p, sample, NewKarcherHessian(t, sample), linalg.Raw(t, n, d), linalg.Raw(t, n, n)})
 	}
 	problem := solve.Problem{Method: "rgd", Dim: d, Start: z.start, Step: z.step, Stateful: true, Degenerate: errContradictory}
@@ -57,26 +65,8 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 		problem.Method = "newton"
 	}
 	result, err := solve.Run(t, s, problem)
-	if err == nil && result.Info.Status != solve.Stopped && z.degenerates(t, result) {
-		return result, solve.WithIterate(t, errContradictory, result.X)
-	}
 	solve.Flag(&result.Info, solve.StationaryOnly)
 	return result, err
-}
-
-// degenerates reports whether a result is far nearer to singular than the matrices explain. The whitened
-// gradient vanishes toward the boundary of the cone too, so a small one does not rule that out.
-func (z *maskedKarcher) degenerates(t *par.Team, result solve.Result) bool {
-	const excess = 1e5
-	defer t.Release(t.Mark())
-	worst := 0.0
-	for _, b := range z.blocks {
-		for _, condition := range b.sample.Condition[:b.sample.Count] {
-			worst = max(worst, condition)
-		}
-	}
-	x, ok := spd.NewPoint(t, result.X)
-	return !ok || result.Info.Iterations > 0 && x.Condition(t) > excess*worst
 }
 
 // restrict sets dst to the pattern's rows and columns of a.
@@ -140,7 +130,13 @@ func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		t.Release(mark)
 	}
 	step.Residual = linalg.Norm(gradient)
+	if z.steps.share == 0 {
+		z.worstCondition = max(z.worstCondition, x.Condition(t))
+	}
 	return z.steps.next(t, x.Point, step, func() linalg.Mat {
+		if x.Condition(t) > degenerateExcess*z.worstCondition {
+			t.Abort(solve.WithIterate(t, errContradictory, x.X))
+		}
 		if z.accelerate {
 			return z.newtonDirection(t, gradient, step.Residual)
 		}

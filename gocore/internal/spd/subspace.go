@@ -82,16 +82,14 @@ func singularSpectrum(t *par.Team, a linalg.Mat, rank int, epsilon float64) Spec
 // rangeFactor returns a square F for which F·Fᵀ is a matrix cut to a rank. It is given the matrix's
 // units, and its spectrum at unit diagonal, which it overwrites.
 func rangeFactor(t *par.Team, scaled Spectrum, units []float64, rank int, epsilon float64) linalg.Mat {
-	// unresolved times the rounding tolerance allows for the error of the eigenvectors.
-	const unresolved = 1e3
-	d, rounding := len(units), RankTolerance(len(units), epsilon)
-	noise := min(unresolved*rounding, math.Sqrt(rounding/float64(d))/2)
+	// What is cut is noise, and so is a part of a channel that has as little variance. Some
+	// channel has a d-th of the least variance that is kept, which must stay clear of that.
+	d := len(units)
+	cut := max(RankTolerance(d, 0), epsilon, -scaled.Values[0])
 	if rank < d {
-		// What is cut is noise, and so is a part of a channel that has as little variance.
-		if cut := max(-scaled.Values[0], scaled.Values[d-rank-1]); cut > rounding {
-			noise = min(math.Sqrt(cut), math.Sqrt(scaled.Values[d-rank]/float64(d))/2)
-		}
+		cut = max(cut, scaled.Values[d-rank-1])
 	}
+	noise := min(math.Sqrt(cut), math.Sqrt(scaled.Values[d-rank]/float64(d))/2)
 	clear(scaled.Values[:d-rank])
 	for k, value := range scaled.Values {
 		scaled.Values[k] = math.Sqrt(value)
