@@ -82,7 +82,7 @@ def rows() -> Iterator[Row]:
     motor = simulated(576, 22, 500, 4)
     yield row("OAS + MDM", motor, 10, oas, MDM())
     yield row("OAS + FgMDM", motor, 6, oas, FgMDM())
-    yield row("OAS + CSP + LDA", motor, 8, oas, CSP(8), LinearDiscriminantAnalysis())
+    yield row("OAS + CSP + LDA", motor, 8, oas, CSP(), LinearDiscriminantAnalysis())
     yield row("OAS + tangent space + logistic", motor, 7, oas, *logistic)
     transfer = TLCenter("3"), TLScale("3", centered_data=True), TLClassifier("3", MDM())
     yield row("OAS + TLCenter + TLScale + MDM", in_domains(motor, 4), 10, oas, *transfer)
