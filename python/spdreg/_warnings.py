@@ -13,6 +13,8 @@ from ._errors import ConvergenceWarning
 # The subclass that stands for a category when one of the scikit-learn classes is at work.
 IN_ESTIMATORS: dict[type[Warning], type[Warning]] = {}
 
+_OWN = ("spdreg", "contextlib")  # whose frames lie between a warning and the user's call
+
 _muted: ContextVar[tuple[tuple[type[Warning], list[Warning]], ...]] = ContextVar(
     "spdreg_muted", default=()
 )
@@ -40,7 +42,7 @@ def warn(message: str | Warning, category: type[Warning] = ConvergenceWarning) -
             held.append(warning)
             return
     frame, level, by_estimator = sys._getframe(), 1, False
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN:
         by_estimator |= frame.f_globals["__name__"].startswith("spdreg.estimators")
         frame, level = frame.f_back, level + 1
     if by_estimator and type(warning) in IN_ESTIMATORS:

@@ -91,6 +91,7 @@ OF_SAMPLES = {
     "model": lambda x, p: (m.likelihood(X, x) + m.distance(X, p)).gradient(R),
     "dask": lambda x, p: spdreg.distributed.optlik_gauss(x, p, 3),
     "OptimisticCovariance": lambda x, p: e.OptimisticCovariance(prior=p).fit(x).covariance_,
+    "prior function": lambda x, p: e.OptimisticCovariance(prior=lambda _: p).fit(x).covariance_,
     "QDA": lambda x, p: e.QDA(prior=[p, p], beta=3).fit(x, CLASSES).predict_proba(x),
     "OptimisticQDA": lambda x, p: (
         e.OptimisticQDA(prior=p, radius=1, covariance_beta=3).fit(x, CLASSES).covariances_
@@ -193,6 +194,25 @@ def test_messages_name_the_column(table):
     nullable = pd.DataFrame(rows, columns=NAMES).convert_dtypes()
     with pytest.raises(spdreg.InputError, match=r"X\[7\].*column 'tin'"):
         spdreg.optlik_gauss(nullable, beta=3)
+
+
+def test_a_warning_names_the_column_and_the_users_line():
+    with pytest.warns(spdreg.DataWarning, match="'cash'") as caught:
+        spdreg.covariance(pd.DataFrame(ROWS, columns=NAMES).assign(cash=1.0))
+    assert (caught[0].message.column, caught[0].filename) == ("cash", __file__)
+
+
+def test_no_public_call_is_left_out():
+    without_matrices = {"get_num_threads", "set_num_threads", "show_config", "pyriemann_metric"}
+    without_matrices |= {"patch_pyriemann", "unpatch_pyriemann", "vjp"}
+    for name in set(spdreg.__all__) - without_matrices:
+        public = getattr(spdreg, name)
+        assert isinstance(public, type) or hasattr(public, "__wrapped__"), f"{name}: use @labelled"
+    for name in e.__all__:
+        public = getattr(e, name)
+        assert not isinstance(public, type) or "_labels" in vars(public), (
+            f"{name}: use @conventional"
+        )
 
 
 def test_a_new_function_returns_a_frame(matrix):

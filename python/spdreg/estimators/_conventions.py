@@ -76,6 +76,10 @@ def _aligned_input(estimator: Any, X: Any, aligner: Aligner, axes: Axes) -> Any:
     return aligner.align(X, "X", axes)
 
 
+def _with_aligned_result(function: Callable[[Any], Any], aligner: Aligner, name: str) -> Any:
+    return lambda rows: aligner.align(function(rows), name)
+
+
 def _call_aligned(
     estimator: Any, X: Any, method: Callable[[Any, Any], Any], axes: Axes, name: str
 ) -> Any:
@@ -87,7 +91,9 @@ def _call_aligned(
     labels, changed = aligner.labels, {}
     for key in _LABELLED_PARAMETERS if learns else ("location",):
         given = getattr(estimator, key, None)
-        if (aligned := aligner.align(given, key, AXES_BY_NAME[key])) is not given:
+        if callable(given) and labels is not None:
+            changed[key] = _with_aligned_result(given, aligner, key)
+        elif (aligned := aligner.align(given, key, AXES_BY_NAME[key])) is not given:
             changed[key] = aligned
     # The parameters must stay as the user set them, so a copy works with the aligned ones.
     worker = copy.copy(estimator) if changed else estimator
