@@ -38,7 +38,7 @@ endif
 
 .PHONY: help setup library lib demo test test-go test-python test-race test-arm64 test-neon test-pyriemann neon-model test-wheel cross \
 	lint bench bench-cluster quality reproduce docs fuzz generate install wheel clean \
-	wheels test-wheel-windows test-wheel-arm64 test-folders lint-release
+	wheels test-torch bench-torch test-wheel-linux test-wheel-windows test-wheel-arm64 test-folders lint-release
 
 help: ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-19s %s\n", $$1, $$2}'
@@ -87,6 +87,10 @@ test-arm64: ## run gocore's tests for arm64 (needs qemu-user)
 test-neon: ## test each NEON kernel against its twin (needs qemu-user)
 	GOARCH=arm64 CGO_ENABLED=0 $(GO) test -exec qemu-aarch64 -run 'Twin|Limits|Gonum' ./gocore/internal/kernel
 
+# The import makes a missing PyTorch a failure, and not a skip.
+test-torch: lib ## test spdreg.torch, on conda-forge's PyTorch (needs micromamba)
+	bash tools/with-torch.sh -c "import sys, pytest, torch; sys.exit(pytest.main(['-q', 'python/tests/test_torch.py']))"
+
 test-pyriemann: lib $(call needs,test) ## test the patch on earlier releases of pyRiemann
 	for release in 0.10 0.11; do \
 		$(PYTHON) -m pip install --quiet --no-deps --upgrade --target build/pyriemann-$$release pyriemann==$$release && \
@@ -114,6 +118,9 @@ lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checke
 bench: lib $(call needs,test) ## measure the speed against the peers
 	$(TIME) benchmarks/run.py
 	$(TIME) benchmarks/speed_map.py
+
+bench-torch: lib ## measure spdreg.torch against its peers (needs micromamba)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE bash tools/with-torch.sh benchmarks/run.py torch
 
 bench-cluster: lib $(call needs,test) ## measure spdreg.distributed on a local cluster
 	$(RUN) benchmarks/cluster.py
@@ -155,6 +162,9 @@ test-wheel: wheel ## run the demo on the wheel, in a new environment with no Go
 # These need x86-64 Linux, and install their compilers and Pythons into build/tools.
 wheels: $(call needs,release) ## cross-compile the wheels of all five platforms, or of PLATFORMS
 	PYTHON=$(PYTHON) bash tools/wheels.sh $(PLATFORMS)
+
+test-wheel-linux: $(call needs,release) ## test the x86-64 wheel in dist/ in a new environment
+	PYTHON=$(PYTHON) bash tools/test-wheel-linux.sh
 
 test-wheel-windows: $(call needs,release) ## test the Windows wheel in dist/ under wine
 	PYTHON=$(PYTHON) bash tools/test-wheel-windows.sh

@@ -1,0 +1,161 @@
+"""spdreg.torch. These tests skip without PyTorch; 'make test-torch' brings its own."""
+
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT, random_spd, run_python
+
+import spdreg
+
+torch = pytest.importorskip("torch")
+ours = spdreg.torch
+
+METRICS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
+# Each takes a module, a stack and one matrix.
+CALLS = {
+    "sqrtm": lambda m, a, _: m.sqrtm(a),
+    "invsqrtm": lambda m, a, _: m.invsqrtm(a),
+    "logm": lambda m, a, _: m.logm(a),
+    "expm": lambda m, a, _: m.expm(a),
+    "powm": lambda m, a, _: m.powm(a, p=0.3),
+    "clamp_eigenvalues": lambda m, a, _: m.clamp_eigenvalues(a, 1.5),
+    "sqrt_cccp": lambda m, a, _: m.sqrt_cccp(a, tol=1e-13),
+    "sdiv": lambda m, a, b: m.sdiv(a, B=b),
+    "karcher_fp": lambda m, a, _: m.karcher_fp(a, [1, 2, 3], tol=1e-13),
+    "shrink": lambda m, a, b: m.shrink(a, b, 2.0) + m.shrink(a, beta=1),
+}
+for k in METRICS:
+    CALLS |= {
+        f"distance-{k}": lambda m, a, b, k=k: m.distance(a, b, k),
+        f"pairwise_distance-{k}": lambda m, a, _, k=k: m.pairwise_distance(a, metric=k),
+        f"mean-{k}": lambda m, a, _, k=k: m.mean(a, k, tol=1e-13),
+        f"geodesic-{k}": lambda m, a, b, k=k: m.geodesic(a, b, 0.3, k),
+        f"tangent_space-{k}": lambda m, a, b, k=k: m.tangent_space(a, b, k),
+    }
+
+
+def leaf(array, dtype=torch.float64):
+    return torch.tensor(array, dtype=dtype, requires_grad=True)
+
+
+def test_every_differentiable_function_is_here():
+    names = {function.__name__ for function in spdreg._pullbacks.RULES}
+    assert set(ours.__all__) == names == {name.partition("-")[0] for name in CALLS}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_gradcheck_at_repeated_and_at_close_eigenvalues(rng, name):
+    q = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    stack = np.array([np.eye(3), q * [2, 2 + 2e-12, 0.5] @ q.T, random_spd(rng, 3)])
+    a, b = leaf(stack), leaf(3 * np.eye(3))
+    assert_allclose(
+        CALLS[name](ours, a, b).detach(), CALLS[name](spdreg, stack, 3 * np.eye(3)), 0, 1e-12
+    )
+    assert torch.autograd.gradcheck(lambda a, b: CALLS[name](ours, a, b), (a, b), fast_mode=True)
+
+
+def test_gradcheck_entry_by_entry():
+    assert torch.autograd.gradcheck(ours.logm, leaf(np.eye(3)))
+    assert torch.autograd.gradcheck(ours.expm, leaf(np.zeros((3, 3))))
+    with pytest.raises(spdreg.InputError, match="not symmetric"):
+        ours.logm(leaf([[1, 0.1], [0, 1]]))
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.float16, torch.bfloat16])
+def test_dtype_is_kept(dtype):
+    a = leaf([[4.0, 0], [0, 1]], dtype)
+    distance = ours.distance(a, np.eye(2))
+    distance.backward()
+    assert (distance.dtype, distance.shape, a.grad.dtype) == (dtype, (), dtype)
+    assert_allclose(a.grad.double(), [[0.25, 0], [0, 0]], atol=1e-15)
+    assert ours.logm(a.detach()).dtype == dtype
+
+
+def test_contiguous_tensors_are_not_copied(rng, monkeypatch):
+    a, addresses = leaf(random_spd(rng, 3, 4)), []
+
+    def spy(name, *arguments):
+        arrays = [item.data if hasattr(item, "leading") else item for item in arguments]
+        addresses.extend(item.ctypes.data for item in arrays if isinstance(item, np.ndarray))
+        return spdreg._call.call(name, *arguments)
+
+    monkeypatch.setattr(spdreg._pullbacks, "call", spy)
+    result, cotangent = ours.logm(a), torch.ones_like(a)
+    (gradient,) = torch.autograd.grad(result, a, cotangent)
+    assert {t.data_ptr() for t in (a, result, cotangent, gradient)} <= set(addresses)
+
+
+def test_views_lists_and_constants(rng):
+    a, others = leaf(random_spd(rng, 3)), torch.tensor(random_spd(rng, 3, 2))
+    (expected,) = torch.autograd.grad(ours.sdiv(a, others).sum(), a)
+    for given in (a.expand(2, 3, 3).mT, [a, a]):
+        assert_allclose(torch.autograd.grad(ours.sdiv(given, others).sum(), a)[0], expected)
+    mean, info = ours.mean([a, a], sample_weight=torch.ones(2), x0=a, full_output=True)
+    assert info.converged
+    assert_allclose(torch.autograd.grad(mean.trace(), a)[0], np.eye(3), atol=1e-12)
+    with torch.no_grad():
+        assert not ours.distance(a, others, "thompson").requires_grad
+
+
+def test_wasserstein_distance_to_a_singular_target():
+    a = leaf(np.diag([4.0, 1]))
+    ours.distance(a, torch.diag(torch.tensor([1.0, 0])), "wasserstein", squared=True).backward()
+    assert_allclose(a.grad, np.diag([0.5, 1]), atol=1e-15)
+
+
+def test_a_changed_input_is_noticed(rng):
+    a, target = leaf(random_spd(rng, 3)), torch.eye(3, dtype=torch.float64)
+    loss = ours.sdiv(a, target)
+    target *= 2
+    with pytest.raises(RuntimeError, match="inplace"):
+        loss.backward()
+
+
+def test_a_second_derivative_is_refused(rng):
+    a = leaf(random_spd(rng, 3))
+    (gradient,) = torch.autograd.grad(ours.logm(a).sum(), a, create_graph=True)
+    with pytest.raises(RuntimeError, match="no second derivative"):
+        (gradient.square().sum() + a.sum()).backward()
+
+
+def test_what_has_no_gradient_is_refused_by_name(rng):
+    a = leaf(random_spd(rng, 3, 2))
+    with pytest.raises(spdreg.InputError, match="t requires a gradient"):
+        ours.geodesic(a[0], a[1], leaf(0.5))
+    with pytest.raises(spdreg.InputError, match="thompson"):
+        ours.distance(a[0], a[1], "thompson")
+    for given in (a, list(a)):
+        with pytest.raises(spdreg.InputError, match=r"mats .*requires a gradient.*spdreg\.torch"):
+            spdreg.mean(given)
+    assert_allclose(spdreg.mean(a.detach()), ours.mean(a).detach())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_in_the_workers_of_a_data_loader():
+    code = """
+        import torch, spdreg.torch
+
+        mats = torch.eye(3) * torch.arange(1.0, 9)[:, None, None]
+        expected = spdreg.torch.logm(mats)
+        logarithms = lambda batch: spdreg.torch.logm(torch.stack(batch))
+        loader = torch.utils.data.DataLoader(mats, 2, num_workers=2, collate_fn=logarithms)
+        print(torch.allclose(torch.cat(list(loader)), expected))
+    """
+    assert run_python(code) == "True\n"
+
+
+def test_the_example_learns():
+    found = runpy.run_path(str(ROOT / "examples/pytorch/spd_network.py"), run_name="__main__")
+    assert found["accuracy"] > 0.55  # chance is 0.25
+    assert found.get("change", 0) < 1e-9
+
+
+def test_the_manuals_code_runs():
+    exec(
+        "\n".join(re.findall(r"```py\n(.*?)```", (ROOT / "docs/gradients.md").read_text(), re.S)),
+        {},
+    )
