@@ -321,7 +321,7 @@ func TestClosedFormOfOrderThreeSeparatesCloseValues(t *testing.T) {
 func TestGradedEigenvaluesKeepRelativeAccuracy(t *testing.T) {
 	testkit.EachKernel(t, func(t *testing.T) {
 		for _, d := range []int{2, 3, 10, 40, 170} {
-			for _, spread := range []float64{1e8, 1e40, 1e290} {
+			for _, spread := range []float64{1e4, 1e8, 1e40, 1e290} {
 				rng := testkit.Rand(uint64(d))
 				core, units := testkit.SPD(rng, d, 10), rng.Perm(d)
 				var inverse mat.Dense

@@ -11,7 +11,12 @@ import (
 
 const (
 	jacobiTile      = 16 // rows in a tile; two tiles meet in one task
-	maxJacobiSweeps = 60 // three to ten are usual
+	maxJacobiSweeps = 60 // two to five are usual
+	// maxBandSpread is the ratio of squared lengths up to which rows share a Gram matrix,
+	// whose eigenvectors then leave cosines of at most ε times that.
+	maxBandSpread = 0x1p40
+	// minBandRows is the height from which those eigenvectors cost less than the sweeps they save.
+	minBandRows = 10
 )
 
 // jacobi makes the first n entries of rows orthogonal; later entries only follow the rotations.
@@ -30,10 +35,20 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 	d := rows.Rows
 	m := &jacobi{rows: rows, n: n, squares: t.Raw(d), tolerance: Epsilon * max(2, math.Sqrt(float64(d)))}
 	tiles, height := (d+jacobiTile-1)/jacobiTile, min(d, jacobiTile)
-	for range maxJacobiSweeps {
+	bandsRotated := false
+	for sweep := range maxJacobiSweeps {
 		for i := range d {
 			m.measure(i)
 			t.Spend(moveFlops * float64(n))
+		}
+		// Several bands need a first sweep, which takes from the short rows what the long ones span.
+		if !bandsRotated && (sweep > 0 || m.bandEnd(0) == d) {
+			for top := 0; top < d; {
+				bottom := m.bandEnd(top)
+				m.rotateBand(t, top, bottom)
+				top = bottom
+			}
+			bandsRotated = true
 		}
 		for sum := range 2*tiles - 1 {
 			first := max(0, sum-tiles+1)
@@ -47,6 +62,44 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 	}
 	t.Abort(fault.New(fault.Internal, "", "the singular value iteration did not converge"))
 	return nil
+}
+
+// bandEnd returns where the rows from top stop being of like length.
+func (m *jacobi) bandEnd(top int) int {
+	least, most := m.squares[top], m.squares[top]
+	for i := top + 1; i < m.rows.Rows; i++ {
+		if least, most = min(least, m.squares[i]), max(most, m.squares[i]); !(most/maxBandSpread < least) {
+			return i
+		}
+	}
+	return m.rows.Rows
+}
+
+// rotateBand does most of the sweeps' work on rows [top, bottom) at once, by the eigenvectors
+// of their Gram matrix. It leaves them as they are if a new row would be so much shorter than
+// the terms of its sum that it lost digits, which rotations keep.
+func (m *jacobi) rotateBand(t *par.Team, top, bottom int) {
+	height := bottom - top
+	if height < minBandRows {
+		return
+	}
+	defer t.Release(t.Mark())
+	band, own := m.rows.Slice(top, bottom, 0, m.rows.Cols), m.rows.Slice(top, bottom, 0, m.n)
+	gram := spectrum{t.Raw(height), Raw(t, height, height)}
+	decomposePlain(t, gram, SymMul(t, own, own.T()))
+	rotated, maxCancellation := Mul(t, gram.vectors, band), 16*float64(height)
+	for k := range height {
+		row := rotated.Row(k)[:m.n]
+		if terms := kernel.WeightedSquares(gram.vectors.Row(k), m.squares[top:bottom], 1, 0); !(terms/maxCancellation <= kernel.Dot(row, row)) {
+			return
+		}
+		t.Spend(moveFlops * float64(m.n))
+	}
+	for k := range height {
+		copy(band.Row(height-1-k), rotated.Row(k))
+		m.measure(bottom - 1 - k)
+		t.Spend(moveFlops * float64(band.Cols))
+	}
 }
 
 func (m *jacobi) row(i int) []float64 { return m.rows.Data[i*m.rows.RowStep:][:m.n] }

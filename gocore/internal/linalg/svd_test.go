@@ -44,15 +44,18 @@ func TestSVDOnHardMatrices(t *testing.T) {
 // An orthogonal matrix with scaled rows or columns has the scales as its singular values.
 func TestSingularValuesKeepRelativeAccuracy(t *testing.T) {
 	testkit.EachKernel(t, func(t *testing.T) {
-		for _, d := range []int{2, 5, 40} {
-			rng := testkit.Rand(uint64(d))
+		for _, c := range []struct {
+			d      int
+			spread float64
+		}{{2, 1e300}, {5, 1e300}, {40, 1e300}, {40, 1e5}, {40, 1e14}} {
+			d, rng := c.d, testkit.Rand(uint64(c.d))
 			var qr mat.QR
 			var q mat.Dense
 			qr.Factorize(testkit.Normal(rng, d, d))
 			qr.QTo(&q)
 			scales := make([]float64, d)
 			for i, rank := range rng.Perm(d) {
-				scales[i] = math.Pow(1e300, float64(rank)/float64(d-1)-0.5)
+				scales[i] = math.Pow(c.spread, float64(rank)/float64(d-1)-0.5)
 			}
 			a := specimen{a: &q}.view()
 			linalg.ScaleRows(a, scales)
