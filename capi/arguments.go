@@ -81,25 +81,29 @@ func view[T any](c *call, name string, p unsafe.Pointer, n int, mode access) []T
 	return unsafe.Slice((*T)(p), n)
 }
 
-// columns returns the memory of n columns of d numbers, which start ld apart.
+// columns returns the memory of n columns of d entries, which start ld entries apart. A complex entry is two numbers.
 func (c *call) columns(name string, p unsafe.Pointer, ld C.int64_t, d, n int, mode access) []float64 {
 	if int(ld) < d {
 		refuse(name, "has leading dimension %d; it must be at least d = %d", ld, d)
 	}
-	if count(name, ld, C.int64_t(n)) == 0 {
+	if count(name, ld, C.int64_t(n), c.parts()) == 0 {
 		return nil
 	}
-	return view[float64](c, name, p, (n-1)*int(ld)+d, mode)
+	return view[float64](c, name, p, int(c.parts())*((n-1)*int(ld)+d), mode)
 }
 
 func (c *call) matrices(name string, p unsafe.Pointer, ld, d C.int64_t, n int, mode access) gocore.Stack {
 	dim := order(d)
 	data := c.columns(name, p, ld, dim, count(name, C.int64_t(n), d), mode)
-	return gocore.Stack{Data: data, Count: n, Dim: dim, Stride: int(ld)}
+	return gocore.Stack{Data: data, Count: n, Dim: dim, Stride: int(ld), Complex: c.isComplex()}
 }
 
+// square is an input of one matrix; for a complex call, its real form.
 func (c *call) square(name string, p unsafe.Pointer, ld, d C.int64_t) *mat.Dense {
 	s := c.matrices(name, p, ld, d, 1, read)
+	if s.Complex {
+		return realForm(s)
+	}
 	return dense(s.Data, s.Dim, s.Dim, s.Stride)
 }
 

@@ -86,6 +86,10 @@ func (c *call) settings(d C.int64_t) *gocore.Settings {
 }
 
 func (c *call) showIterate(x *mat.SymDense, r gocore.Record) error {
+	if c.isComplex() {
+		iterate := hermitianOf(x)
+		return c.show(iterate.Data, iterate.Dim, iterate.Stride, r)
+	}
 	raw := x.RawSymmetric()
 	for i := range raw.N { // a SymDense need only hold its upper triangle
 		for j := range i {
@@ -153,8 +157,8 @@ func (c *call) keepIterate(err error) {
 		return
 	}
 	var failure *gocore.Error
-	if errors.As(err, &failure) && failure.Iterate != nil && failure.Iterate.SymmetricDim() == c.lastX.Dim {
-		storeFull(c.lastX, failure.Iterate)
+	if errors.As(err, &failure) && failure.Iterate != nil && failure.Iterate.SymmetricDim() == int(c.parts())*c.lastX.Dim {
+		storeMatrix(c.lastX, failure.Iterate)
 		c.info.has_last_x = 1
 	}
 }

@@ -12,7 +12,7 @@ func goDistance(d, blocks, na, nb C.int64_t, a *C.const_double, lda C.int64_t, b
 	metric *C.const_char, squared C.int64_t, out *C.double,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		left, right := c.stack("A", a, lda, d, blocks, na), c.stack("B", b, ldb, d, blocks, nb)
 		return gocore.DistanceBatch(c, c.outVector("out", out, blocks, na, nb), left, right, int(blocks), metricOf(metric), squared != 0)
 	})
@@ -23,7 +23,7 @@ func goPairwiseDistance(d, nx, ny C.int64_t, x *C.const_double, ldx C.int64_t, y
 	metric *C.const_char, squared C.int64_t, out *C.double,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		rows := c.stack("X", x, ldx, d, nx)
 		var columns *gocore.Stack
 		if y != nil || nx != ny {
@@ -39,7 +39,7 @@ func goMean(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weight
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		return c.report(gocore.MeanBatch(c, c.outStack("out", out, ldout, d, sets), members, w, metricOf(metric), c.settings(d)))
 	})
@@ -50,7 +50,7 @@ func goMedian(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weig
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		return c.report(gocore.MedianBatch(c, c.outStack("out", out, ldout, d, sets), members, w, metricOf(metric), c.settings(d)))
 	})
@@ -61,7 +61,7 @@ func goGeodesic(d, blocks, na, nb C.int64_t, a *C.const_double, lda C.int64_t, b
 	steps C.int64_t, t *C.const_double, nt C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		left, right := c.stack("A", a, lda, d, blocks, na), c.stack("B", b, ldb, d, blocks, nb)
 		dst := c.outStack("out", out, ldout, d, blocks, na, nb, steps)
 		return gocore.GeodesicBatch(c, dst, left, right, int(blocks), int(steps), c.vector("t", t, nt), metricOf(metric))
@@ -73,7 +73,7 @@ func goTransport(d, blocks, na, nb C.int64_t, a *C.const_double, lda C.int64_t, 
 	steps C.int64_t, v *C.const_double, ldv C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		left, right := c.stack("A", a, lda, d, blocks, na), c.stack("B", b, ldb, d, blocks, nb)
 		vectors, dst := c.stack("V", v, ldv, d, blocks, na, nb, steps), c.outStack("out", out, ldout, d, blocks, na, nb, steps)
 		return gocore.TransportBatch(c, dst, vectors, left, right, int(blocks), int(steps), metricOf(metric))
@@ -85,7 +85,7 @@ func goExpMap(d, blocks, na, nb C.int64_t, v *C.const_double, ldv C.int64_t, bas
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		vectors, bases := c.stack("V", v, ldv, d, blocks, na), c.stack("base", base, ldbase, d, blocks, nb)
 		return gocore.ExpMapBatch(c, c.outStack("out", out, ldout, d, blocks, na, nb), vectors, bases, int(blocks), metricOf(metric))
 	})
@@ -96,7 +96,7 @@ func goLogMap(d, blocks, na, nb C.int64_t, x *C.const_double, ldx C.int64_t, bas
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		points, bases := c.stack("X", x, ldx, d, blocks, na), c.stack("base", base, ldbase, d, blocks, nb)
 		return gocore.LogMapBatch(c, c.outStack("out", out, ldout, d, blocks, na, nb), points, bases, int(blocks), metricOf(metric))
 	})
@@ -107,9 +107,9 @@ func goTangentSpace(d, blocks, na, nb C.int64_t, x *C.const_double, ldx C.int64_
 	metric *C.const_char, out *C.double,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		points, bases := c.stack("X", x, ldx, d, blocks, na), c.stack("base", base, ldbase, d, blocks, nb)
-		return gocore.TangentSpaceBatch(c, c.outVector("out", out, blocks, na, nb, d*(d+1)/2), points, bases, int(blocks), metricOf(metric))
+		return gocore.TangentSpaceBatch(c, c.outVector("out", out, blocks, na, nb, d*(d+1)/2, c.parts()), points, bases, int(blocks), metricOf(metric))
 	})
 }
 
@@ -118,8 +118,8 @@ func goUntangentSpace(d, blocks, na, nb C.int64_t, features, base *C.const_doubl
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		bases, vectors := c.stack("base", base, ldbase, d, blocks, nb), c.vector("T", features, blocks, na, d*(d+1)/2)
+	return runHermitian(settings, info, func(c *call) error {
+		bases, vectors := c.stack("base", base, ldbase, d, blocks, nb), c.vector("T", features, blocks, na, d*(d+1)/2, c.parts())
 		return gocore.UntangentSpaceBatch(c, c.outStack("out", out, ldout, d, blocks, na, nb), vectors, bases, int(blocks), metricOf(metric))
 	})
 }

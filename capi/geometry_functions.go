@@ -14,7 +14,7 @@ import (
 func mapMatrices(f func(ctx context.Context, dst, a gocore.Stack) error, name string, d, n C.int64_t, a *C.const_double, lda C.int64_t,
 	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		mats := c.stack(name, a, lda, d, n)
 		return f(c, c.outStack("out", out, ldout, d, n), mats)
 	})
@@ -80,7 +80,7 @@ func goNearestSpdKeepDiagonal(d, n C.int64_t, a *C.const_double, lda C.int64_t, 
 func goIsSpd(d, n C.int64_t, mats *C.const_double, ldmats C.int64_t, out *C.uint8_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		given := c.stack("mats", mats, ldmats, d, n)
 		return gocore.IsSPDBatch(c, view[bool](c, "out", unsafe.Pointer(out), given.Count, written), given)
 	})

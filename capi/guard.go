@@ -67,8 +67,8 @@ var (
 	}}
 )
 
-// run is the guard around every export: no panic and no bad address gets past it.
-func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
+// guard surrounds every export: no panic and no bad address gets past it.
+func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, body func(c *call) error) C.int32_t {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	c := idleCalls.Get().(*call)
 	defer idleCalls.Put(c)
@@ -83,6 +83,9 @@ func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) err
 		}
 		report = sizedStruct("info", unsafe.Pointer(info))
 		c.readSettings(sizedStruct("settings", unsafe.Pointer(settings)))
+		if c.isComplex() && !takesComplex {
+			refuse("settings", "sets hermitian, and this function takes real matrices only")
+		}
 		err := body(c)
 		c.keepIterate(err)
 		return err

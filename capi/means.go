@@ -21,7 +21,7 @@ func goPowerMean(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, w
 	p C.double, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		return c.report(gocore.PowerMeanBatch(c, c.outStack("out", out, ldout, d, sets), members, w, float64(p), c.settings(d)))
 	})

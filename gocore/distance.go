@@ -6,8 +6,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
 )
 
 // Metric is a string that names a geometry: one of the constants, or the result of [GaugeMetric].
@@ -22,6 +24,15 @@ const (
 	MetricLogEuclid   Metric = "logeuclid"   // ‖log A − log B‖
 	MetricWasserstein Metric = "wasserstein" // (tr A + tr B − 2·tr (A^½·B·A^½)^½)^½
 	MetricEuclid      Metric = "euclid"      // ‖A − B‖
+	MetricHarmonic    Metric = "harmonic"    // ‖A⁻¹ − B⁻¹‖
+	MetricChol        Metric = "chol"        // ‖L_A − L_B‖, for the Cholesky factors
+	MetricLogChol     Metric = "logchol"     // the same, with the logarithms of their diagonals
+
+	// These three are divergences, not distances, and the first two are not symmetric.
+
+	MetricKullback      Metric = "kullback"       // ½(tr B⁻¹A − d − logdet B⁻¹A)
+	MetricKullbackRight Metric = "kullback_right" // the same with A and B swapped
+	MetricKullbackSym   Metric = "kullback_sym"   // the sum of both
 )
 
 // GaugeMetric returns the metric Φ(u). It is the gauge's JSON; an invalid gauge
@@ -35,17 +46,32 @@ func GaugeMetric(g *gauge.Gauge) Metric {
 	return "an invalid gauge"
 }
 
-// onMetric runs work on a team, with the metric's row of the table.
-func onMetric(ctx context.Context, m Metric, work func(t *par.Team, m *metric.Metric) error) error {
+// metricJob is a team with a metric's row of the table. Its stacks may be complex.
+type metricJob struct {
+	t *par.Team
+	*metric.Metric
+	adapter hermitian.Adapter
+}
+
+func (j *metricJob) in(name string, s Stack) metric.Argument {
+	return metric.Argument{Name: name, Stack: j.adapter.In(j.t, name, s.internal())}
+}
+
+func (j *metricJob) out(dst Stack) spd.Stack { return j.adapter.Out(j.t, "dst", dst.internal()) }
+
+func onMetric(ctx context.Context, m Metric, work func(j *metricJob) error) error {
 	row, err := metric.Parse(string(m))
 	if err != nil {
 		return err
 	}
-	return par.Run(ctx, func(t *par.Team) error { return work(t, row) })
-}
-
-func named(name string, s Stack) metric.Argument {
-	return metric.Argument{Name: name, Stack: s.internal()}
+	return par.Run(ctx, func(t *par.Team) error {
+		j := metricJob{t: t, Metric: row}
+		err := work(&j)
+		if err == nil {
+			j.adapter.Finish(t)
+		}
+		return err
+	})
 }
 
 // Distance returns the distance between two matrices. It is accurate for nearly
@@ -73,19 +99,19 @@ func singles(aName string, a mat.Matrix, bName string, b mat.Matrix) (left, righ
 
 // DistanceBatch fills dst with the distances, or their squares, of two stacks paired in blocks.
 func DistanceBatch(ctx context.Context, dst []float64, a, b Stack, blocks int, m Metric, squared bool) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Distances(t, dst, named("A", a), named("B", b), blocks, squared)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Distances(j.t, dst, j.in("A", a), j.in("B", b), blocks, squared)
 	})
 }
 
 // PairwiseDistance fills dst, by rows, with the distances or their squares from each matrix
-// of x to each of y. If y is nil it stands for x: half the work is saved, and the
-// result is exactly symmetric with a zero diagonal.
+// of x to each of y. If y is nil it stands for x: the diagonal is zero, and for
+// a symmetric metric half the work is saved and the result is exactly symmetric.
 func PairwiseDistance(ctx context.Context, dst []float64, x Stack, y *Stack, m Metric, squared bool) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
+	return onMetric(ctx, m, func(j *metricJob) error {
 		if y == nil {
-			return m.Pairwise(t, dst, named("X", x), squared)
+			return j.Pairwise(j.t, dst, j.in("X", x), squared)
 		}
-		return m.Distances(t, dst, named("X", x), named("Y", *y), 1, squared)
+		return j.Distances(j.t, dst, j.in("X", x), j.in("Y", *y), 1, squared)
 	})
 }

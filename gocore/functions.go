@@ -7,14 +7,15 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 	"spdreg/gocore/internal/spectral"
 )
 
-func applyBatch(ctx context.Context, dst Stack, name string, s spd.Stack, domain spd.Domain, f spectral.Function) error {
-	return par.Run(ctx, func(t *par.Team) error { return spd.Apply(t, dst.internal(), name, s, domain, f) })
+func applyBatch(ctx context.Context, dst Stack, name string, s Stack, domain spd.Domain, f spectral.Function) error {
+	return mapStack(ctx, dst, name, s, func(t *par.Team, dst, s spd.Stack) error { return spd.Apply(t, dst, name, s, domain, f) })
 }
 
 // applyOne runs a batch function on one matrix.
@@ -33,7 +34,7 @@ func Sqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // SqrtmBatch fills dst with [Sqrtm] of each matrix in a.
 func SqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllSemidefinite, spectral.Sqrt)
+	return applyBatch(ctx, dst, "A", a, spd.AllSemidefinite, spectral.Sqrt)
 }
 
 // InvSqrtm returns the inverse of the symmetric square root of an SPD matrix.
@@ -43,7 +44,7 @@ func InvSqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // InvSqrtmBatch fills dst with [InvSqrtm] of each matrix in a.
 func InvSqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.InvSqrt)
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.InvSqrt)
 }
 
 // Logm returns the logarithm of an SPD matrix.
@@ -53,7 +54,7 @@ func Logm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // LogmBatch fills dst with [Logm] of each matrix in a.
 func LogmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.Log{})
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.Log{})
 }
 
 // Expm returns the exponential of a symmetric matrix.
@@ -63,7 +64,9 @@ func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
 
 // ExpmBatch fills dst with [Expm] of each matrix in v.
 func ExpmBatch(ctx context.Context, dst, v Stack) error {
-	return applyBatch(ctx, dst, "V", spd.Differences(v.internal(), 1), spd.AllSymmetric, spectral.Exp{})
+	return mapStack(ctx, dst, "V", v, func(t *par.Team, dst, v spd.Stack) error {
+		return spd.Apply(t, dst, "V", spd.Differences(v, 1), spd.AllSymmetric, spectral.Exp{})
+	})
 }
 
 // Powm returns a real power of an SPD matrix.
@@ -76,7 +79,7 @@ func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
 	if math.IsNaN(p) || math.IsInf(p, 0) {
 		return fault.New(fault.Input, "p", "is %g; give a finite power", p)
 	}
-	return applyBatch(ctx, dst, "A", a.internal(), spd.AllDefinite, spectral.Power(p))
+	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.Power(p))
 }
 
 // NearestSPD returns the matrix nearest to a symmetric one, in the Frobenius norm, whose
@@ -87,7 +90,7 @@ func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense,
 
 // NearestSPDBatch fills dst with [NearestSPD] of each matrix.
 func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return par.Run(ctx, func(t *par.Team) error { return spd.Nearest(t, dst.internal(), "mats", mats.internal(), rtol) })
+	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error { return spd.Nearest(t, dst, "mats", mats, rtol) })
 }
 
 // NearestSPDKeepDiagonal repairs a symmetric matrix whose channels may have different units. It raises the
@@ -99,8 +102,8 @@ func NearestSPDKeepDiagonal(ctx context.Context, a mat.Matrix, rtol float64) (*m
 
 // NearestSPDKeepDiagonalBatch fills dst with [NearestSPDKeepDiagonal] of each matrix.
 func NearestSPDKeepDiagonalBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return par.Run(ctx, func(t *par.Team) error {
-		return spd.NearestKeepingDiagonal(t, dst.internal(), "mats", mats.internal(), rtol)
+	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error {
+		return spd.NearestKeepingDiagonal(t, dst, "mats", mats, rtol)
 	})
 }
 
@@ -117,12 +120,14 @@ func IsSPD(ctx context.Context, a mat.Matrix) (bool, error) {
 
 // IsSPDBatch fills dst with [IsSPD] of each matrix.
 func IsSPDBatch(ctx context.Context, dst []bool, mats Stack) error {
-	if err := spd.CheckSized("mats", mats.internal(), len(dst), mats.Dim); err != nil {
-		return err
-	}
 	return par.Run(ctx, func(t *par.Team) error {
-		spd.AreDefinite(t, dst, mats.internal())
-		return nil
+		var h hermitian.Adapter
+		given := h.In(t, "mats", mats.internal())
+		err := spd.CheckSized("mats", given, len(dst), given.Dim)
+		if err == nil {
+			spd.AreDefinite(t, dst, given)
+		}
+		return err
 	})
 }
 

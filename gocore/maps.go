@@ -5,12 +5,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
 )
 
-// The maps of this file take the Riemannian, log-Euclidean, Wasserstein and Euclidean
-// metrics. MetricLogdet shares the Riemannian maps.
+// The maps of this file take the Riemannian, log-Euclidean, Wasserstein, Euclidean and
+// log-Cholesky metrics. MetricLogdet shares the Riemannian maps, and MetricChol has geodesics.
 
 // oneMatrix returns the result of a batch function for one matrix of order d.
 func oneMatrix(ctx context.Context, d int, fill func(dst Stack) error) (*mat.SymDense, error) {
@@ -40,8 +39,8 @@ func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.S
 // GeodesicBatch fills dst with steps points of [Geodesic] for each pair of two stacks paired
 // in blocks. positions holds steps numbers, which all pairs share, or one for each point.
 func GeodesicBatch(ctx context.Context, dst, a, b Stack, blocks, steps int, positions []float64, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Geodesics(t, dst.internal(), named("A", a), named("B", b), blocks, steps, positions)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Geodesics(j.t, j.out(dst), j.in("A", a), j.in("B", b), blocks, steps, positions)
 	})
 }
 
@@ -56,8 +55,8 @@ func LogMap(ctx context.Context, x, base mat.Matrix, m Metric) (*mat.SymDense, e
 
 // LogMapBatch fills dst with [LogMap] of two stacks paired in blocks.
 func LogMapBatch(ctx context.Context, dst, x, base Stack, blocks int, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Log(t, dst.internal(), named("X", x), named("base", base), blocks)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Log(j.t, j.out(dst), j.in("X", x), j.in("base", base), blocks)
 	})
 }
 
@@ -72,8 +71,8 @@ func ExpMap(ctx context.Context, v, base mat.Matrix, m Metric) (*mat.SymDense, e
 
 // ExpMapBatch fills dst with [ExpMap] of two stacks paired in blocks.
 func ExpMapBatch(ctx context.Context, dst, v, base Stack, blocks int, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Exp(t, dst.internal(), named("V", v), named("base", base), blocks, false)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Exp(j.t, j.out(dst), j.in("V", v), j.in("base", base), blocks, false)
 	})
 }
 
@@ -94,23 +93,24 @@ func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense
 // TransportBatch fills dst with [Transport] of the vectors v, of which each pair of two stacks
 // paired in blocks has steps in a row.
 func TransportBatch(ctx context.Context, dst, v, a, b Stack, blocks, steps int, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Transport(t, dst.internal(), named("V", v), named("A", a), named("B", b), blocks, steps)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Transport(j.t, j.out(dst), j.in("V", v), j.in("A", a), j.in("B", b), blocks, steps)
 	})
 }
 
 // TangentSpaceBatch fills dst with d(d+1)/2 features for each pair of two stacks paired in blocks:
 // the upper triangle of [LogMap] by rows, times √2 off the diagonal. For [MetricRiemann]
 // the vector is first whitened by base^(−½), so that the features' norm is the distance.
+// For complex stacks each feature is a pair of numbers.
 func TangentSpaceBatch(ctx context.Context, dst []float64, x, base Stack, blocks int, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Tangent(t, dst, named("X", x), named("base", base), blocks)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Tangent(j.t, dst, j.in("X", x), j.in("base", base), blocks)
 	})
 }
 
 // UntangentSpaceBatch undoes [TangentSpaceBatch]. The features lie back to back.
 func UntangentSpaceBatch(ctx context.Context, dst Stack, features []float64, base Stack, blocks int, m Metric) error {
-	return onMetric(ctx, m, func(t *par.Team, m *metric.Metric) error {
-		return m.Untangent(t, dst.internal(), "T", features, named("base", base), blocks)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.Untangent(j.t, j.out(dst), "T", features, j.in("base", base), blocks)
 	})
 }

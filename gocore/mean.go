@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -14,27 +15,30 @@ import (
 // centre is metric.Metric's Means or Medians.
 type centre func(m *metric.Metric, t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error)
 
-func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings) func(*par.Team, Stack) (solve.Info, error) {
+func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings, growth hermitian.Growth) func(*par.Team, Stack) (solve.Info, error) {
 	return func(t *par.Team, dst Stack) (solve.Info, error) {
 		row, err := metric.Parse(string(m))
 		if err != nil {
 			return solve.Info{}, err
 		}
-		return find(row, t, dst.internal(), mats.internal(), weights, s.internal())
+		var h hermitian.Adapter
+		members, out := h.In(t, "mats", mats.internal()), h.Out(t, "dst", dst.internal())
+		return h.Solve(t, s.internal(), growth, func(s *solve.Settings) (solve.Info, error) { return find(row, t, out, members, weights, s) })
 	}
 }
 
-// Mean returns the minimiser of ∑wᵢ·Distance(X, Aᵢ)², for any named metric but Thompson's.
+// Mean returns the minimiser of ∑wᵢ·Distance(X, Aᵢ)², for any named metric but Thompson's and
+// the two asymmetric ones. For [MetricKullbackSym] the terms are not squared.
 // Nil weights are equal. For [MetricRiemann] it is the Karcher mean, and the residual
 // ‖∑wᵢ·log(X^(−½)·Aᵢ·X^(−½))‖ bounds the distance to it.
 func Mean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Means).solver(mats, weights, m, s))
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Means).solver(mats, weights, m, s, hermitian.OfSquares))
 }
 
 // MeanBatch splits mats into dst.Count equal runs, and fills dst with the [Mean] of
 // each. The weights are those of one run, shared by all, or one a matrix.
 func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
-	solver := centre((*metric.Metric).Means).solver(mats, weights, m, s)
+	solver := centre((*metric.Metric).Means).solver(mats, weights, m, s, hermitian.OfSquares)
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 
@@ -42,12 +46,12 @@ func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric
 // sum of squared distances between each matrix and the mean's block of the same channels. If any is missing,
 // the metric must be [MetricRiemann] or [MetricEuclid], and each channel must be in some matrix.
 func MaskedMean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s))
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s, hermitian.OfSquares))
 }
 
 // MaskedMeanBatch is to [MaskedMean] as [MeanBatch] is to [Mean].
 func MaskedMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
-	solver := centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s)
+	solver := centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s, hermitian.OfSquares)
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 
@@ -61,12 +65,12 @@ func powerMeans(p float64) centre {
 // PowerMean returns the power mean of Lim and Pálfia, for −1 ≤ p ≤ 1: the harmonic mean at −1, the Karcher
 // mean at 0 and the arithmetic one at 1. The residual is ‖∑wᵢ·(X^(−½)·Aᵢ·X^(−½))ᵖ − I‖/|p|.
 func PowerMean(ctx context.Context, mats Stack, weights []float64, p float64, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, powerMeans(p).solver(mats, weights, MetricRiemann, s))
+	return solveOne(ctx, "mats", mats, powerMeans(p).solver(mats, weights, MetricRiemann, s, hermitian.OfSquares))
 }
 
 // PowerMeanBatch is to [PowerMean] as [MeanBatch] is to [Mean].
 func PowerMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, p float64, s *Settings) (Info, error) {
-	solver := powerMeans(p).solver(mats, weights, MetricRiemann, s)
+	solver := powerMeans(p).solver(mats, weights, MetricRiemann, s, hermitian.OfSquares)
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 
@@ -74,11 +78,11 @@ func PowerMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, p f
 // [MetricEuclid], or a local one for [MetricLogdet]. The matrices must be definite. The residual is the
 // larger of the next step's Riemannian length and the norm of the least subgradient.
 func Median(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Medians).solver(mats, weights, m, s))
+	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Medians).solver(mats, weights, m, s, hermitian.OfDistances))
 }
 
 // MedianBatch is to [Median] as [MeanBatch] is to [Mean].
 func MedianBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
-	solver := centre((*metric.Metric).Medians).solver(mats, weights, m, s)
+	solver := centre((*metric.Metric).Medians).solver(mats, weights, m, s, hermitian.OfDistances)
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }

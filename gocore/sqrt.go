@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/sqrt"
@@ -27,6 +28,9 @@ func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, In
 // SqrtCCCPBatch fills dst with [SqrtCCCP] of each matrix in a.
 func SqrtCCCPBatch(ctx context.Context, dst, a Stack, s *Settings) (Info, error) {
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
-		return sqrt.CCCP(t, dst.internal(), a.internal(), s.internal())
+		var h hermitian.Adapter
+		squares, roots := h.In(t, "A", a.internal()), h.Out(t, "dst", dst.internal())
+		growth := hermitian.Growth{Objective: 2, Residual: 1} // the residual is a ratio of norms
+		return h.Solve(t, s.internal(), growth, func(s *solve.Settings) (solve.Info, error) { return sqrt.CCCP(t, roots, squares, s) })
 	})
 }

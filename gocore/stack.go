@@ -16,11 +16,14 @@ type Stack struct {
 	Data               []float64 // row r of matrix i starts at Data[(i*Dim+r)*Stride]
 	Count, Dim, Stride int
 	Epsilon            float64 // as in [WithEpsilon]; 0 stands for float64's
+	// Complex says that the matrices are Hermitian, and that Data holds the real and the imaginary
+	// part of each entry in turn. Dim and Stride count entries. See [ComplexStack].
+	Complex bool
 
 	origin spd.Stack // what this package knows of a stack that it made itself
 }
 
-// At returns matrix i, which shares the stack's memory.
+// At returns matrix i of a real stack, which shares the stack's memory.
 func (s Stack) At(i int) *mat.SymDense { return s.internal().At(i) }
 
 // Slice returns matrices [lo, hi), which share the stack's memory.
@@ -32,6 +35,7 @@ func (s Stack) Slice(lo, hi int) Stack {
 func (s Stack) internal() spd.Stack {
 	view := s.origin
 	view.Data, view.Count, view.Dim, view.Stride, view.Epsilon = s.Data, s.Count, s.Dim, s.Stride, s.Epsilon
+	view.Complex = s.Complex
 	return view
 }
 

@@ -6,7 +6,7 @@ import (
 )
 
 // Check returns the error that an operation would give for this metric, or nil if it takes it.
-// The operations are "distance", "mean", "median" and "maps", for geodesics and tangent vectors.
+// The operations are "distance", "mean", "median", "geodesic", "maps" for tangent vectors, and "transport".
 func (m Metric) Check(operation string) error {
 	row, err := metric.Parse(string(m))
 	if err != nil {

@@ -124,6 +124,12 @@ typedef struct spdreg_settings {
      * SPDREG_ERROR_NO_SOLUTION: d x d, like x0. See spdreg_info.has_last_x. */
     double *last_x;
     int64_t ldlast_x;
+
+    /* If not 0, all matrices of the call are complex Hermitian, and so are x0, last_x, the
+     * callback's iterate and tangent features. An entry is then two doubles, as double complex
+     * and std::complex<double> lay it out, and d and leading dimensions count entries.
+     * Distances, weights and positions stay real. A function for real input only refuses this. */
+    int64_t hermitian;
 } spdreg_settings;
 
 /* About input that is legal, but probably not what was meant. The fields are as in
@@ -220,9 +226,10 @@ SPDREG_API int32_t spdreg_karcher_fp(int64_t d, int64_t sets, int64_t k,
 
 /* ==== Geometry ==== */
 
-/* A metric is "riemann", "logdet", "thompson", "logeuclid", "wasserstein", "euclid", or a
- * gauge's JSON. Only "wasserstein" takes singular matrices. Two stacks with blocks, na and
- * nb are paired as in spdreg_sdiv. */
+/* A metric is "riemann", "logdet", "thompson", "logeuclid", "wasserstein", "euclid",
+ * "harmonic", "chol", "logchol", one of the divergences "kullback", "kullback_right" and
+ * "kullback_sym", or a gauge's JSON. Only "wasserstein" takes singular matrices.
+ * Two stacks with blocks, na and nb are paired as in spdreg_sdiv. */
 
 /* The distances of pairs, or their squares if squared is not 0. out receives
  * blocks*na*nb numbers. The "logdet" distance is the square root of spdreg_sdiv. */
@@ -232,7 +239,8 @@ SPDREG_API int32_t spdreg_distance(int64_t d, int64_t blocks, int64_t na, int64_
                                    const spdreg_settings *settings, spdreg_info *info);
 
 /* The distance from matrix i of x to matrix j of y, at out[i*ny + j]. If y is NULL it stands
- * for x, ny must be nx, and the result is exactly symmetric with a zero diagonal. */
+ * for x, ny must be nx, the diagonal is zero, and a symmetric metric gives an exactly
+ * symmetric result. */
 SPDREG_API int32_t spdreg_pairwise_distance(int64_t d, int64_t nx, int64_t ny,
                                             const double *x, int64_t ldx,
                                             const double *y, int64_t ldy,
@@ -240,7 +248,8 @@ SPDREG_API int32_t spdreg_pairwise_distance(int64_t d, int64_t nx, int64_t ny,
                                             const spdreg_settings *settings, spdreg_info *info);
 
 /* The minimisers of the weighted sums of squared distances, for any named metric but
- * "thompson". Sets and weights are as in spdreg_karcher_fp. */
+ * "thompson", "kullback" and "kullback_right"; for "kullback_sym" the terms are not squared.
+ * Sets and weights are as in spdreg_karcher_fp. */
 SPDREG_API int32_t spdreg_mean(int64_t d, int64_t sets, int64_t k,
                                const double *mats, int64_t ldmats,
                                const double *sample_weight, int64_t n_weights,
@@ -280,8 +289,8 @@ SPDREG_API int32_t spdreg_joint_diagonalize(int64_t d, int64_t sets, int64_t k,
                                             int64_t normalize, double *out, int64_t ldout,
                                             const spdreg_settings *settings, spdreg_info *info);
 
-/* The next six take "riemann", "logeuclid", "wasserstein" or "euclid". "logdet" shares the
- * maps of "riemann". */
+/* The next six take "riemann", "logeuclid", "wasserstein", "euclid" or "logchol". "logdet"
+ * shares the maps of "riemann", and "chol" has geodesics. */
 
 /* steps points on the geodesic of each pair, from a at t = 0 to b at t = 1. nt is steps for
  * positions that all pairs share, or blocks*na*nb*steps like the count of matrices in out. */

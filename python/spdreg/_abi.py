@@ -65,6 +65,7 @@ class Settings(ctypes.Structure):
         ("x0_epsilon", c_double),
         ("last_x", c_void_p),
         ("ldlast_x", c_int64),
+        ("hermitian", c_int64),
     )
 
 

@@ -21,6 +21,7 @@ Shape = tuple[int, ...]
 MAX_DIM = 32768
 _LARGE_BYTES = 64 << 20
 _FLOAT64 = np.dtype(np.float64)
+COMPLEX = np.dtype(np.complex128)
 
 
 class Operand(NamedTuple):
@@ -56,6 +57,23 @@ class Operand(NamedTuple):
 ABSENT = Operand("", np.empty((0, 0)), 0.0, ())
 
 
+def common_dtype(*arguments: object) -> np.dtype[Any]:
+    """Return complex128 if an Operand among a call's arguments is complex, and else float64."""
+    for argument in arguments:
+        if type(argument) is Operand and argument.data.dtype.kind == "c":
+            return COMPLEX
+    return _FLOAT64
+
+
+def as_complex(operand: Operand) -> Operand:
+    """Return an operand with complex data."""
+    if operand is ABSENT or operand.data.dtype.kind == "c":
+        return operand
+    data = empty(operand.data.shape, COMPLEX)
+    data[...] = operand.data
+    return operand._replace(data=data)
+
+
 def flat_operand(name: str, data: Array, leading: Shape, given_axes: int) -> Operand:
     """Wrap numbers that were broadcast to ``leading`` from the user's last ``given_axes`` axes."""
     axes = tuple(range(given_axes - len(leading), given_axes))
@@ -72,9 +90,23 @@ def _holds_mask(value: object, masked: type, depth: int = 0) -> bool:
     return nested and any(_holds_mask(item, masked, depth + 1) for item in value)
 
 
-def real_view(value: ArrayLike, name: str) -> NDArray[Any]:
+def _public_caller() -> str:
+    """Return the name of the function or class of this package that the user called."""
+    name, frame = "this function", sys._getframe(1)
+    while frame.f_back is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+            owner, function = type(frame.f_locals.get("self")), frame.f_code.co_name
+            if owner.__module__.startswith("spdreg") and owner.__name__[0] != "_":
+                name = owner.__name__
+            elif function in frame.f_globals and function[0] != "_":
+                name = function
+        frame = frame.f_back
+    return name
+
+
+def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[Any]:
     """Return ``value`` as an array of real numbers, copied only if it is not one."""
-    if type(value) is np.ndarray and value.dtype.kind in "fiub":
+    if type(value) is np.ndarray and value.dtype.kind in ("fiubc" if or_complex else "fiub"):
         return value
     masks = sys.modules.get("numpy.ma")  # no masked array exists before its module does
     if masks is not None and _holds_mask(value, masks.MaskedArray):
@@ -97,34 +129,33 @@ def real_view(value: ArrayLike, name: str) -> NDArray[Any]:
             ) from None
         raise bad_input(name, f"is not a rectangular array of numbers: {error}") from None
     kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
+    if is_complex and not or_complex:
+        unsupported = f"complex input is not supported for it by {_public_caller()}"
+        raise bad_input(name, f"is complex, and {unsupported}; give real numbers")
     for kind in kinds:
-        if issubclass(kind, (complex, np.complexfloating)):
-            raise bad_input(
-                name,
-                "is complex, and complex input is not supported; for Hermitian matrices "
-                "pass the real form [[Re, -Im], [Im, Re]]",
-            )
         if issubclass(kind, np.timedelta64) or not issubclass(kind, (numbers.Number, np.bool_)):
             raise bad_input(name, f"holds values of type {kind.__name__}; give real numbers")
     if array.dtype.kind != "O":
         return array
     try:
-        return array.astype(np.float64)
+        return array.astype(np.complex128 if is_complex else np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise bad_input(name, f"does not convert to float64: {error}") from None
 
 
 def epsilon_of(array: NDArray[Any]) -> float:
     """Return the machine epsilon of a type coarser than float64, or 0."""
-    coarse = array.dtype.kind == "f" and array.itemsize < 8
+    coarse = array.dtype.char in "efF"
     return float(np.finfo(array.dtype).eps) if coarse else 0.0
 
 
 def packed(array: NDArray[Any]) -> Array:
-    """Return an aligned, C-contiguous float64 array, copied only if it is not one."""
-    if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
+    """Return an aligned, C-contiguous float64 or complex128 array, copied only if it is not one."""
+    dtype = COMPLEX if array.dtype.kind == "c" else _FLOAT64
+    if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
         return array
-    copy = empty(array.shape)
+    copy = empty(array.shape, dtype)
     with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
         copy[...] = array
     return copy
@@ -135,9 +166,9 @@ def as_real(value: ArrayLike, name: str) -> Array:
     return packed(real_view(value, name))
 
 
-def square_view(value: ArrayLike, name: str) -> NDArray[Any]:
+def square_view(value: ArrayLike, name: str, hermitian: bool = False) -> NDArray[Any]:
     """Check that ``value`` has shape (..., d, d), and leave its layout as it is."""
-    array = real_view(value, name)
+    array = real_view(value, name, hermitian)
     if array.ndim < 2 or array.shape[-1] != array.shape[-2]:
         raise bad_input(name, f"has shape {array.shape}; give square matrices, shape (..., d, d)")
     if not 1 <= array.shape[-1] <= MAX_DIM:
@@ -160,25 +191,25 @@ def is_ready(value: object) -> TypeGuard[Array]:
     )
 
 
-def as_matrices(value: ArrayLike, name: str) -> Operand:
-    """Convert matrices of shape (..., d, d)."""
+def as_matrices(value: ArrayLike, name: str, hermitian: bool = False) -> Operand:
+    """Convert matrices of shape (..., d, d), which may be complex if ``hermitian`` is set."""
     if is_ready(value):
         return Operand(name, value, 0.0, value.shape[:-2])
-    array = square_view(value, name)
+    array = square_view(value, name, hermitian)
     return Operand(name, packed(array), epsilon_of(array), array.shape[:-2])
 
 
-def as_matrix(value: ArrayLike, name: str, d: int) -> Operand:
+def as_matrix(value: ArrayLike, name: str, d: int, hermitian: bool = False) -> Operand:
     """Convert one matrix of shape (d, d)."""
-    matrix = as_matrices(value, name)
+    matrix = as_matrices(value, name, hermitian)
     if matrix.data.shape != (d, d):
         raise bad_input(name, f"has shape {matrix.data.shape}; it must be one {d}x{d} matrix")
     return matrix
 
 
-def as_sets(value: ArrayLike, name: str) -> Operand:
+def as_sets(value: ArrayLike, name: str, hermitian: bool = False) -> Operand:
     """Convert sets of matrices, of shape (..., k, d, d), to be averaged over k."""
-    mats = as_matrices(value, name)
+    mats = as_matrices(value, name, hermitian)
     if not mats.leading:
         raise bad_input(
             name, f"has shape {mats.data.shape}; give a stack of matrices, shape (..., k, d, d)"
@@ -234,12 +265,12 @@ def as_count(value: object, name: str, minimum: int = 0) -> int:
     return min(int(number), 1 << 62)
 
 
-def empty(shape: Shape) -> Array:
+def empty(shape: Shape, dtype: np.dtype[Any] = _FLOAT64) -> Array:
     """Allocate a result, unless the system would promise it and then kill the process."""
-    size = 8 * math.prod(shape)
+    size = dtype.itemsize * math.prod(shape)
     if size < _LARGE_BYTES or _loader.function("fits_in_memory")(min(size, 1 << 62)):
         try:
-            return np.empty(shape)
+            return np.empty(shape, dtype)
         except (MemoryError, ValueError):
             pass
     raise OutOfMemoryError(

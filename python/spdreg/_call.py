@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _abi, _loader
-from ._arrays import ABSENT, Array, Operand, pointer_to
+from ._arrays import ABSENT, Array, Operand, as_complex, pointer_to
 from ._errors import (
     DataWarning,
     Finding,
@@ -152,6 +152,9 @@ def call(
                 values += (None if argument is ABSENT else pointer_to(data), data.shape[-1])
                 if argument.epsilon and settings is None:
                     settings = new_settings()
+                if data.itemsize > 8 and not (settings and settings.hermitian):
+                    idle.append(session)
+                    return _call_complex(name, arguments, settings, on_iterate, last_x)
         elif kind is np.ndarray:
             values.append(pointer_to(argument))
         else:
@@ -178,6 +181,20 @@ def call(
             warn(_finding(DataWarning, entry, arguments))
     idle.append(session)
     return report
+
+
+def _call_complex(
+    name: str,
+    arguments: Sequence[object],
+    settings: _abi.Settings | None,
+    on_iterate: Handler | None,
+    last_x: Array | None,
+) -> _abi.Report:
+    """Make a call in which one matrix argument is complex, so that all must be."""
+    settings = settings or new_settings()
+    settings.hermitian = True
+    promoted = (as_complex(a) if type(a) is Operand and not a.flat else a for a in arguments)
+    return call(name, *promoted, settings=settings, on_iterate=on_iterate, last_x=last_x)
 
 
 def _converted(argument: object, failures: list[BaseException]) -> object:

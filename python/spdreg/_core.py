@@ -48,7 +48,7 @@ def sdiv(A: ArrayLike, B: ArrayLike) -> Any:
     ----------
     Sra, "Positive definite matrices and the S-divergence", Proc. AMS 144, 2016.
     """
-    pairs = as_pairs(A, B)
+    pairs = as_pairs(A, B, hermitian=True)
     out = pairs.empty()
     call("sdiv", *pairs.arguments, out)
     return pairs.scalars(out)
@@ -112,8 +112,8 @@ def sqrt_cccp(
     Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
     Manifold".
     """
-    a = as_matrices(A, "A")
-    d, out = a.dim, empty(a.data.shape)
+    a = as_matrices(A, "A", hermitian=True)
+    d, out = a.dim, empty(a.data.shape, a.data.dtype)
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
     hint = "this iteration is slow for ill-conditioned matrices, so use sqrtm, or raise max_iter"
     info = solve("sqrt_cccp", d, a.size, a, out, d, d=d, options=options, hint=hint)

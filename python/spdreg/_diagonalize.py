@@ -91,4 +91,6 @@ def joint_diagonalize(
     SIAM J. Matrix Anal. Appl. 22, 2001.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return centre("joint_diagonalize", mats, sample_weight, options, int(bool(normalize)))
+    return centre(
+        "joint_diagonalize", mats, sample_weight, options, int(bool(normalize)), hermitian=False
+    )

@@ -65,14 +65,14 @@ def distance(
     ----------
     Bhatia, "Positive Definite Matrices", Princeton University Press, 2007.
     """
-    pairs = as_pairs(A, B)
+    pairs = as_pairs(A, B, hermitian=True)
     out = pairs.empty()
     call("distance", *pairs.arguments, metric_text(metric), bool(squared), out)
     return pairs.scalars(out)
 
 
 def _as_stack(value: ArrayLike, name: str) -> Operand:
-    stack = as_matrices(value, name)
+    stack = as_matrices(value, name, hermitian=True)
     if not stack.leading:
         raise bad_input(name, f"has shape {stack.data.shape}; give a stack, shape (..., n, d, d)")
     return stack

@@ -13,7 +13,7 @@ from ._labels import labelled
 
 
 def _apply(name: str, mats: Operand, *parameters: float) -> Array:
-    out = empty(mats.data.shape)
+    out = empty(mats.data.shape, mats.data.dtype)
     call(name, mats.dim, mats.size, mats, *parameters, out, mats.dim)
     return out
 
@@ -31,7 +31,7 @@ def sqrtm(A: ArrayLike) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("sqrtm", as_matrices(A, "A"))
+    return _apply("sqrtm", as_matrices(A, "A", hermitian=True))
 
 
 @labelled()
@@ -47,7 +47,7 @@ def invsqrtm(A: ArrayLike) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("invsqrtm", as_matrices(A, "A"))
+    return _apply("invsqrtm", as_matrices(A, "A", hermitian=True))
 
 
 @labelled()
@@ -63,7 +63,7 @@ def logm(A: ArrayLike) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("logm", as_matrices(A, "A"))
+    return _apply("logm", as_matrices(A, "A", hermitian=True))
 
 
 @labelled()
@@ -79,7 +79,7 @@ def expm(V: ArrayLike) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("expm", as_matrices(V, "V"))
+    return _apply("expm", as_matrices(V, "V", hermitian=True))
 
 
 @labelled()
@@ -97,7 +97,7 @@ def powm(A: ArrayLike, p: float) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("powm", as_matrices(A, "A"), as_float(p, "p"))
+    return _apply("powm", as_matrices(A, "A", hermitian=True), as_float(p, "p"))
 
 
 @labelled(frame=True)
@@ -147,7 +147,7 @@ def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = Fa
     ndarray of shape (..., d, d)
     """
     name = "nearest_spd_keep_diagonal" if keep_diagonal else "nearest_spd"
-    return _apply(name, as_matrices(mats, "mats"), as_float(rtol, "rtol"))
+    return _apply(name, as_matrices(mats, "mats", hermitian=True), as_float(rtol, "rtol"))
 
 
 @labelled()
@@ -167,7 +167,7 @@ def is_spd(mats: ArrayLike) -> Any:
     bool or ndarray of bool, of shape (...)
         A bool for a single matrix.
     """
-    given = as_matrices(mats, "mats")
+    given = as_matrices(mats, "mats", hermitian=True)
     out = np.empty(given.leading, np.bool_)
     call("is_spd", given.dim, given.size, given, out)
     return out if given.leading else bool(out)

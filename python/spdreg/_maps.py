@@ -7,7 +7,19 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Operand, Shape, as_matrices, as_real, empty, flat_operand, packed
+from ._arrays import (
+    Array,
+    Operand,
+    Shape,
+    as_complex,
+    as_matrices,
+    as_real,
+    common_dtype,
+    empty,
+    flat_operand,
+    packed,
+    real_view,
+)
 from ._call import call
 from ._distances import metric_text
 from ._errors import bad_input
@@ -37,7 +49,7 @@ def _ends(A: ArrayLike, B: ArrayLike, name: str, leading: Shape) -> tuple[list[o
     Return the arguments from d to steps, and the shape. Along the last axes that only
     the third argument has, a pair is not repeated.
     """
-    a, b = as_matrices(A, "A"), as_matrices(B, "B")
+    a, b = as_matrices(A, "A", hermitian=True), as_matrices(B, "B", hermitian=True)
     if a.dim != b.dim:
         raise bad_input("B", f"is {b.dim}x{b.dim}; it must be {a.dim}x{a.dim} like A")
     own = _joint_shape("B", b.leading, a.leading)
@@ -70,13 +82,14 @@ def geodesic(A: ArrayLike, B: ArrayLike, t: ArrayLike, metric: str = "riemann") 
     """
     positions = as_real(t, "t")
     if not positions.ndim:
-        pairs = as_pairs(A, B)
+        pairs = as_pairs(A, B, hermitian=True)
         d = pairs.a.dim
         out = pairs.empty(d, d)
         call("geodesic", *pairs.arguments, 1, positions, 1, metric_text(metric), out, d)
         return pairs.arrange(out)
     ends, shape = _ends(A, B, "t", positions.shape)
-    out, positions = empty(shape), packed(np.broadcast_to(positions, shape[:-2]))
+    out = empty(shape, common_dtype(*ends))
+    positions = packed(np.broadcast_to(positions, shape[:-2]))
     call("geodesic", *ends, positions, positions.size, metric_text(metric), out, shape[-1])
     return out
 
@@ -101,17 +114,17 @@ def transport(V: ArrayLike, A: ArrayLike, B: ArrayLike, metric: str = "riemann")
     ndarray of shape (..., d, d)
         Tangent vectors at B.
     """
-    vectors = as_matrices(V, "V")
+    vectors = as_matrices(V, "V", hermitian=True)
     ends, shape = _ends(A, B, "V", vectors.leading)
     if vectors.dim != (d := shape[-1]):
         raise bad_input("V", f"is {vectors.dim}x{vectors.dim}; it must be {d}x{d} like A")
-    out = empty(shape)
+    out = empty(shape, common_dtype(vectors, *ends))
     call("transport", *ends, _expanded(vectors, shape[:-2]), metric_text(metric), out, d)
     return out
 
 
 def _at_base(function: str, name: str, mats: ArrayLike, base: ArrayLike, metric: str) -> Array:
-    pairs = as_pairs(mats, base, (name, "base"))
+    pairs = as_pairs(mats, base, (name, "base"), hermitian=True)
     d = pairs.a.dim
     out = pairs.empty(d, d)
     call(function, *pairs.arguments, metric_text(metric), out, d)
@@ -180,7 +193,7 @@ def tangent_space(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Arr
     -------
     ndarray of shape (..., d * (d + 1) // 2)
     """
-    pairs = as_pairs(X, base, ("X", "base"))
+    pairs = as_pairs(X, base, ("X", "base"), hermitian=True)
     out = pairs.empty(math.comb(pairs.a.dim + 1, 2))
     call("tangent_space", *pairs.arguments, metric_text(metric), out)
     return pairs.arrange(out)
@@ -203,7 +216,8 @@ def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> A
     -------
     ndarray of shape (..., d, d)
     """
-    vectors, bases = as_real(T, "T"), as_matrices(base, "base")
+    vectors = packed(real_view(T, "T", or_complex=True))
+    bases = as_matrices(base, "base", hermitian=True)
     d = bases.dim
     size = math.comb(d + 1, 2)
     if vectors.shape[-1:] != (size,):
@@ -217,6 +231,8 @@ def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> A
     blocks = (1, count, 1)
     if bases.size != 1:
         blocks, bases = (count, 1, 1), _expanded(bases, shape)
-    out = empty((*shape, d, d))
+    out = empty((*shape, d, d), common_dtype(features, bases))
+    if out.dtype.kind == "c":
+        features, bases = as_complex(features), as_complex(bases)
     call("untangent_space", d, *blocks, features, bases, metric_text(metric), out, d)
     return out

@@ -18,15 +18,20 @@ if TYPE_CHECKING:
 
 
 def centre(
-    name: str, mats: ArrayLike, sample_weight: ArrayLike | None, options: Options, *own: object
+    name: str,
+    mats: ArrayLike,
+    sample_weight: ArrayLike | None,
+    options: Options,
+    *own: object,
+    hermitian: bool = True,
 ) -> Array | tuple[Array, Info]:
     """Call one of the library's means or medians, with its own arguments, such as a metric."""
-    members = as_sets(mats, "mats")
+    members = as_sets(mats, "mats", hermitian)
     given = None if sample_weight is None else real_view(sample_weight, "sample_weight")
     numbers = as_weights(given, members.leading)
     weights = flat_operand("sample_weight", numbers, numbers.shape, getattr(given, "ndim", 1))
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
-    out = empty((*sets, d, d))
+    out = empty((*sets, d, d), members.data.dtype)
     arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
     info = solve(name, *arguments, d=d, options=options, label=name.removeprefix("masked_"))
     return (out, info) if options.full_output else out
@@ -119,7 +124,7 @@ def mean(
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
     name = "masked_mean" if omits_nan(nan_policy) else "mean"
-    return centre(name, mats, sample_weight, options, metric_text(metric))
+    return centre(name, mats, sample_weight, options, metric_text(metric), hermitian=name == "mean")
 
 
 @overload

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Array, Operand, Shape, empty, epsilon_of, is_ready, packed, square_view
+from ._arrays import (
+    Array,
+    Operand,
+    Shape,
+    common_dtype,
+    empty,
+    epsilon_of,
+    is_ready,
+    packed,
+    square_view,
+)
 from ._errors import bad_input
 
 
@@ -30,10 +40,12 @@ class Pairs(NamedTuple):
         return self.a.dim, self.blocks, self.na, self.nb, self.a, self.b
 
     def empty(self, *item: int) -> Array:
-        """Allocate the library's output, with one result of shape ``item`` a pair."""
-        if not self.shape:
-            return empty(item)
-        return empty((*(self.computed[axis] for axis in self.order), *item))
+        """Allocate the library's output, with one result of shape ``item`` a pair.
+
+        A number is real, and a vector or a matrix is complex if one of the stacks is.
+        """
+        shape = (*(self.computed[axis] for axis in self.order), *item) if self.shape else item
+        return empty(shape, common_dtype(self.a, self.b)) if item else empty(shape)
 
     def arrange(self, out: Array) -> Array:
         """Bring the output from ``empty`` into the broadcast shape."""
@@ -41,7 +53,7 @@ class Pairs(NamedTuple):
         if not n or (self.computed == self.shape and self.order == tuple(range(n))):
             return out
         out = out.transpose(*map(self.order.index, range(n)), *range(n, out.ndim))
-        result = empty(self.shape + out.shape[n:])
+        result = empty(self.shape + out.shape[n:], out.dtype)
         result[...] = out
         return result
 
@@ -56,7 +68,9 @@ def _distinct(array: NDArray[Any], n: int) -> NDArray[Any]:
     return array[tuple(slice(None) if step else slice(1) for step in array.strides[:n])]
 
 
-def as_pairs(A: ArrayLike, B: ArrayLike, names: tuple[str, str] = ("A", "B")) -> Pairs:
+def as_pairs(
+    A: ArrayLike, B: ArrayLike, names: tuple[str, str] = ("A", "B"), hermitian: bool = False
+) -> Pairs:
     """Convert two arguments of shape (..., d, d) whose leading axes broadcast."""
     if is_ready(A) and is_ready(B) and A.shape[-1] == B.shape[-1]:
         shape = A.shape[:-2]
@@ -68,7 +82,7 @@ def as_pairs(A: ArrayLike, B: ArrayLike, names: tuple[str, str] = ("A", "B")) ->
             )
             blocks, na = (1, count) if B.ndim == 2 else (count, 1)
             return Pairs(first, second, blocks, na, 1, shape, shape, axes)
-    a, b = square_view(A, names[0]), square_view(B, names[1])
+    a, b = square_view(A, names[0], hermitian), square_view(B, names[1], hermitian)
     if a.shape[-1] != b.shape[-1]:
         d, other = a.shape[-1], b.shape[-1]
         raise bad_input(names[1], f"is {other}x{other}; it must be {d}x{d} like {names[0]}")

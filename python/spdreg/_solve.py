@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _abi
-from ._arrays import Array, as_count, as_float, as_matrix, borrowed, empty
+from ._arrays import Array, as_complex, as_count, as_float, as_matrix, borrowed, common_dtype, empty
 from ._call import Handler, call, new_settings
 from ._errors import bad_input
 from ._warnings import warn
@@ -148,12 +148,18 @@ def solve(
     ``label`` is the user's name for the function, if not ``name``.
     """
     label = label or name
+    dtype = common_dtype(*arguments)
+    is_complex = dtype.kind == "c"
     settings = new_settings()
     settings.tol = as_float(options.tol, "tol")
     settings.max_iter = as_count(options.max_iter, "max_iter")
     settings.accelerate = bool(options.accelerate)
     if options.x0 is not None:
-        start = as_matrix(options.x0, "x0", d)
+        start = as_matrix(options.x0, "x0", d, hermitian=True)
+        if is_complex:
+            start = as_complex(start)
+        elif start.data.dtype.kind == "c":
+            raise bad_input("x0", "is complex, and the data are real; give a real start")
         settings.x0, settings.ldx0, settings.x0_epsilon = start.data.ctypes.data, d, start.epsilon
     history = np.empty(
         min(settings.max_iter + 1, _MAX_HISTORY) if options.full_output else 0, _RECORD
@@ -161,9 +167,9 @@ def solve(
     if options.full_output:
         settings.history, settings.history_capacity = history.ctypes.data, len(history)
 
-    last_x = empty((d, d))
+    last_x = empty((d, d), dtype)
     if options.progress or options.callback is not None:
-        with _watch(label, options) as handler:
+        with _watch(label, options, dtype) as handler:
             report = call(name, *arguments, settings=settings, on_iterate=handler, last_x=last_x)
     else:
         report = call(name, *arguments, settings=settings, last_x=last_x)
@@ -189,7 +195,7 @@ def solve(
 
 
 @contextmanager
-def _watch(label: str, options: Options) -> Iterator[Handler]:
+def _watch(label: str, options: Options, dtype: np.dtype[Any]) -> Iterator[Handler]:
     """Provide the handler that feeds the progress bar and the user's callback."""
     callback = options.callback
     if callback is not None and not callable(callback):
@@ -202,7 +208,8 @@ def _watch(label: str, options: Options) -> Iterator[Handler]:
             bar.update()
         if callback is None:
             return None
-        iterate = borrowed(step.x, step.d, step.d, step.ldx).copy()
+        parts = dtype.itemsize // 8
+        iterate = borrowed(step.x, step.d, parts * step.d, parts * step.ldx).copy().view(dtype)
         reply = callback(
             iterate, Iteration(step.iteration, step.residual, step.objective, step.seconds)
         )

@@ -13,8 +13,10 @@ from support import random_spd, symmetrised
 import spdreg
 from spdreg.gauge import KyFan, Schatten, SortedL1
 
-INVARIANT = ["riemann", "logdet", "thompson"]
+INVARIANT = ["riemann", "logdet", "thompson", "kullback_sym"]
+ASYMMETRIC = ["kullback", "kullback_right"]
 METRICS = [*INVARIANT, "logeuclid", "wasserstein", "euclid"]
+METRICS += [*ASYMMETRIC, "harmonic", "chol", "logchol"]
 each_metric = pytest.mark.parametrize("metric", METRICS)
 
 
@@ -23,12 +25,15 @@ each_metric = pytest.mark.parametrize("metric", METRICS)
 def test_pairwise_agrees_with_pyriemann(rng, metric, d, n):
     x, y = random_spd(rng, d, n), random_spd(rng, d, 3)
     within = spdreg.pairwise_distance(x, metric=metric)
-    assert_array_equal(within, within.T)
+    assert np.array_equal(within, within.T) == (metric not in ASYMMETRIC)
     assert not within.diagonal().any()
-    assert_allclose(within, peer_pairwise(x, metric=metric), rtol=1e-8, atol=1e-6)
     between = spdreg.pairwise_distance(x, y, metric, squared=True)
-    assert_allclose(between, peer_pairwise(x, y, metric) ** 2, rtol=1e-8)
-    assert_allclose(spdreg.distance(y[:, None], x, metric).T ** 2, between, rtol=1e-10)
+    if (metric, d) == ("logchol", 1):  # where pyRiemann fails
+        assert_allclose(between, (np.log(x[:, 0] / y[:, 0, 0]) / 2) ** 2, rtol=1e-8)
+    else:
+        assert_allclose(within, peer_pairwise(x, metric=metric), rtol=1e-8, atol=1e-6)
+        assert_allclose(between, peer_pairwise(x, y, metric) ** 2, rtol=1e-8)
+    assert_allclose(spdreg.distance(x, y[:, None], metric).T ** 2, between, rtol=1e-10)
     alone = spdreg.distance(x[1], y[2], metric, squared=True)
     assert_allclose(alone, between[1, 2], rtol=1e-12)  # the same in any batch, up to rounding
 
@@ -50,7 +55,8 @@ def test_ill_conditioned_pairs(rng, metric, cond, rtol):
     a, b = random_spd(rng, 6, 2, 3, cond=cond)
     want = [exact.distance(*pair, metric) for pair in zip(a, b, strict=True)]
     assert_allclose(spdreg.distance(a, b, metric), want, rtol=rtol)
-    assert_allclose(spdreg.distance(b, a, metric), want, rtol=rtol)
+    swapped = dict(zip(ASYMMETRIC, ASYMMETRIC[::-1], strict=True)).get(metric, metric)
+    assert_allclose(spdreg.distance(b, a, swapped), want, rtol=rtol)
 
 
 @each_metric
@@ -76,8 +82,10 @@ def test_invariances(metric, seed, d):
 @pytest.mark.parametrize("unit", [1e-300, 1e-150, 1e150, 1e300])
 def test_overall_unit(rng, metric, unit):
     mats = random_spd(rng, 4, 5)
-    factor = unit ** {"euclid": 1, "wasserstein": 0.5}.get(metric, 0)
+    factor = unit ** {"euclid": 1, "wasserstein": 0.5, "chol": 0.5, "harmonic": -1}.get(metric, 0)
     want = spdreg.pairwise_distance(mats, metric=metric)
+    if metric == "logchol":  # its two parts scale differently
+        want = [[exact.distance(a, b, metric) for b in unit * mats] for a in unit * mats]
     assert_allclose(spdreg.pairwise_distance(unit * mats, metric=metric) / factor, want, rtol=1e-10)
 
 
@@ -141,5 +149,7 @@ def test_tensors_get_the_values_and_errors_of_any_order(rng, metric, count):
     for rank in (1, 2):
         for half in rng.standard_normal((20, 3, rank)):
             b[-1] = half @ half.T
-            with pytest.raises(spdreg.NotPositiveDefiniteError, match=rf"B\[{count - 1}\] has rank"):
+            with pytest.raises(
+                spdreg.NotPositiveDefiniteError, match=rf"B\[{count - 1}\] has rank"
+            ):
                 spdreg.distance(a, b, metric)

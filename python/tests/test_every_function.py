@@ -10,6 +10,8 @@ from support import random_spd, run_python
 import spdreg
 
 METRICS = ["riemann", "logdet", "thompson", "logeuclid", "wasserstein", "euclid"]
+METRICS += ["harmonic", "chol", "logchol", "kullback", "kullback_right", "kullback_sym"]
+NO_MEAN = ("thompson", "kullback", "kullback_right")
 
 
 def eye(x):
@@ -23,7 +25,7 @@ OF_MATRICES = {
     "karcher_fp": spdreg.karcher_fp,
     **{f"distance-{k}": lambda m, k=k: spdreg.distance(eye(m), m, k) for k in METRICS},
     **{f"pairwise-{k}": lambda m, k=k: spdreg.pairwise_distance(m, metric=k) for k in METRICS},
-    **{f"mean-{k}": lambda m, k=k: spdreg.mean(m, k) for k in METRICS if k != "thompson"},
+    **{f"mean-{k}": lambda m, k=k: spdreg.mean(m, k) for k in METRICS if k not in NO_MEAN},
     "median": spdreg.median,
     **{f"median-{k}": lambda m, k=k: spdreg.median(m, k) for k in ("logeuclid", "wasserstein")},
     "power_mean": lambda m: spdreg.power_mean(m, 0.5),
@@ -97,7 +99,7 @@ def test_non_finite_value_is_located(rng, name, value):
 def test_complex_and_masked_input_is_refused(rng, name):
     given = input_of(name, rng)
     if not name.startswith("covariance"):
-        with pytest.raises(spdreg.InputError, match="complex"):
+        with pytest.raises(spdreg.InputError, match=r"is complex.* by \w+;|not Hermitian"):
             FUNCTIONS[name](given + 1j)
     with pytest.raises(spdreg.InputError, match="masked"):
         FUNCTIONS[name](np.ma.masked_greater(given, 2))

@@ -9,6 +9,8 @@ from support import random_spd, run_python
 
 import spdreg
 
+WITH_MAPS = ("riemann", "logdet", "logeuclid", "wasserstein", "euclid", "logchol")
+
 
 def _against_identity(function, metric):
     return lambda mats: function(mats, np.eye(np.shape(mats)[-1]), metric=metric)
@@ -19,9 +21,11 @@ def _calls(metric):
         "distance": _against_identity(spdreg.distance, metric),
         "pairwise": partial(spdreg.pairwise_distance, metric=metric),
     }
-    if metric != "thompson":
+    if metric not in ("thompson", "kullback", "kullback_right"):
         calls["mean"] = partial(spdreg.mean, metric=metric)
+    if metric in (*WITH_MAPS, "chol"):
         calls["geodesic"] = _against_identity(partial(spdreg.geodesic, t=0.4), metric)
+    if metric in WITH_MAPS:
         calls["log_map"] = _against_identity(spdreg.log_map, metric)
         calls["tangent_space"] = _against_identity(spdreg.tangent_space, metric)
     if metric in ("riemann", "logdet", "euclid"):
@@ -32,6 +36,8 @@ def _calls(metric):
 
 DEFINITE = {"invsqrtm": spdreg.invsqrtm, "logm": spdreg.logm, "powm": partial(spdreg.powm, p=0.3)}
 for _metric in ("riemann", "logdet", "thompson", "logeuclid", "euclid"):
+    DEFINITE |= _calls(_metric)
+for _metric in ("harmonic", "chol", "logchol", "kullback", "kullback_right", "kullback_sym"):
     DEFINITE |= _calls(_metric)
 ALL = DEFINITE | _calls("wasserstein") | {"sqrtm": spdreg.sqrtm, "nearest_spd": spdreg.nearest_spd}
 
@@ -47,6 +53,9 @@ def test_the_first_singular_matrix_is_named(rng, name):
     mats[9, 4] = mats[9, :, 4] = 0
     with pytest.raises(spdreg.NotPositiveDefiniteError, match=r"\[9\].*channel 4"):
         DEFINITE[name](mats)
+    phases = np.exp(1j * np.arange(6))
+    with pytest.raises(spdreg.NotPositiveDefiniteError, match=r"\[9\].*5 of 6, as channel 4"):
+        DEFINITE[name](mats * np.outer(phases, phases.conj()))
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -57,7 +66,7 @@ def test_bad_numbers_are_refused(rng, name):
         mats[10, 1, 2] = value
         with pytest.raises(spdreg.InputError, match=match):
             ALL[name](mats)
-    for mats, match in [(good + 0j, "complex"), (np.ma.array(good), "masked")]:
+    for mats, match in [(good * 1j + good, "not Hermitian"), (np.ma.array(good), "masked")]:
         with pytest.raises(spdreg.InputError, match=match):
             ALL[name](mats)
 

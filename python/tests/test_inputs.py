@@ -145,8 +145,8 @@ def test_layout_does_not_change_the_answer(mats, tmp_path, layout):
 
 
 REFUSALS = {
-    "complex": (lambda a: a.astype(complex), "complex input is not supported"),
-    "complex objects": (lambda a: (a + 1j).astype(object), "complex input is not supported"),
+    "complex": (lambda a: a + 1j * a, "not Hermitian"),
+    "complex objects": (lambda a: (a + 1j).astype(object), "not Hermitian"),
     "masked": (lambda a: np.ma.masked_less(a, 0), "masked"),
     "list of masked": (lambda a: [a[0], list(np.ma.masked_less(a[1], 0))], "masked"),
     "sparse": (lambda a: scipy.sparse.csr_array(a[0]), "sparse"),
@@ -165,7 +165,7 @@ REFUSALS = {
 @pytest.mark.parametrize("kind", REFUSALS)
 def test_refusal_names_its_cause(mats, name, call, kind):
     spoil, cause = REFUSALS[kind]
-    with pytest.raises(spdreg.InputError, match=f"^{name} .*{cause}"):
+    with pytest.raises(spdreg.InputError, match=rf"^{name}\b.*{cause}"):
         call(spoil(mats))
 
 

@@ -11,6 +11,7 @@ from support import random_spd, riemann_gap, symmetrised
 import spdreg
 
 MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
+MEANS += ["harmonic", "chol", "logchol", "kullback_sym"]
 MEDIANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 CENTRES = [(spdreg.mean, m) for m in MEANS] + [(spdreg.median, m) for m in MEDIANS]
 each_centre = pytest.mark.parametrize(("centre", "metric"), CENTRES)
@@ -25,7 +26,7 @@ def test_mean_agrees_with_pyriemann(rng, metric, d, k):
     assert riemann_gap(got, gmean(mats, metric=metric, sample_weight=weights, **options)) < 1e-6
     assert_array_equal(got, got.T)
     assert info.status == "converged"
-    squares = spdreg.distance(got, mats, metric, squared=True)
+    squares = spdreg.distance(got, mats, metric, squared=metric != "kullback_sym")
     assert_allclose(info.objective, np.average(squares, weights=weights), rtol=1e-9)
 
 
@@ -229,7 +230,9 @@ def test_many_small_sets_get_the_means_that_each_has_alone(rng, d, k):
     weights[7] = np.eye(k)[1]
     sets[9, 0], weights[9, 0] = np.nan, 0
     got, info = spdreg.mean(sets, "riemann", weights, full_output=True)
-    alone = [spdreg.mean(s, "riemann", w, full_output=True) for s, w in zip(sets, weights, strict=True)]
+    alone = [
+        spdreg.mean(s, "riemann", w, full_output=True) for s, w in zip(sets, weights, strict=True)
+    ]
     assert spdreg.distance(got, [x for x, _ in alone]).max() < 1e-9
     assert_allclose(info.objective, sum(report.objective for _, report in alone), rtol=1e-9)
     assert info.converged

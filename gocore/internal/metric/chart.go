@@ -15,7 +15,7 @@ type chart struct {
 	matrices func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
 	// nearbyGap, if set, returns φ(B) − φ(A) for nearly equal matrices, without cancellation.
 	nearbyGap func(t *par.Team, a, b spd.Member) linalg.Mat
-	// toChart returns the differential of φ at a matrix, and fromChart its inverse.
+	// toChart, which only maps needs, returns the differential of φ at a matrix, and fromChart its inverse.
 	toChart, fromChart func(t *par.Team, at spd.Member) carrier
 }
 
@@ -53,35 +53,40 @@ func (c *chart) mean() *meanRule {
 	}}
 }
 
-func (c *chart) maps() *mapRule {
-	return &mapRule{
-		base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation,
-		log: func(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
-			return carryLanes(t, c.fromChart, bases, c.gaps(t, bases, points))
-		},
-		exp: func(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
-			steps := carryLanes(t, c.toChart, bases, vectors.Matrices(t))
-			return c.matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
-		},
-		geodesic: func(t *par.Team, from, to spd.Members) path {
-			starts, ends := from.Derived(t), to.Derived(t)
-			return func(t *par.Team, shares []float64) linalg.Squares {
-				rests := t.Raw(len(shares))
-				for lane, share := range shares {
-					rests[lane] = 1 - share
-				}
-				return c.matrices(t, spd.SumSquares(t, 1, scaleLanes(t, starts, rests), 1, scaleLanes(t, ends, shares)), from.Lanes)
+// geodesics returns the maps that need no differential.
+func (c *chart) geodesics() *mapRule {
+	rule := &mapRule{base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation}
+	rule.geodesic = func(t *par.Team, from, to spd.Members) path {
+		starts, ends := from.Derived(t), to.Derived(t)
+		return func(t *par.Team, shares []float64) linalg.Squares {
+			rests := t.Raw(len(shares))
+			for lane, share := range shares {
+				rests[lane] = 1 - share
 			}
-		},
-		transport: func(t *par.Team, from, to spd.Members) []carrier {
-			carriers := make([]carrier, from.Lanes)
-			for lane := range carriers {
-				in, out := c.toChart(t, from.Lane(lane)), c.fromChart(t, to.Lane(lane))
-				carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return out(t, in(t, v)) }
-			}
-			return carriers
-		},
+			return c.matrices(t, spd.SumSquares(t, 1, scaleLanes(t, starts, rests), 1, scaleLanes(t, ends, shares)), from.Lanes)
+		}
 	}
+	return rule
+}
+
+func (c *chart) maps() *mapRule {
+	rule := c.geodesics()
+	rule.log = func(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
+		return carryLanes(t, c.fromChart, bases, c.gaps(t, bases, points))
+	}
+	rule.exp = func(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
+		steps := carryLanes(t, c.toChart, bases, vectors.Matrices(t))
+		return c.matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
+	}
+	rule.transport = func(t *par.Team, from, to spd.Members) []carrier {
+		carriers := make([]carrier, from.Lanes)
+		for lane := range carriers {
+			in, out := c.toChart(t, from.Lane(lane)), c.fromChart(t, to.Lane(lane))
+			carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return out(t, in(t, v)) }
+		}
+		return carriers
+	}
+	return rule
 }
 
 // carryLanes applies a differential at each base to the vector in its lane, in place.

@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
@@ -14,9 +15,12 @@ import (
 type distanceRule struct {
 	spd.Preparation
 	// measure writes a value for each pair. out has room for a whole group.
-	measure func(t *par.Team, out []float64, a, b spd.Members)
-	flops   func(d float64) float64 // of one pair
-	squares bool                    // whether measure gives squared distances
+	measure    func(t *par.Team, out []float64, a, b spd.Members)
+	flops      func(d float64) float64 // of one pair
+	squares    bool                    // whether measure gives squared distances
+	asymmetric bool                    // whether the order of a pair matters
+	// pairedShare, if not 0, turns the distance of two real forms into that of their complex matrices. For 0 it is 1/√2.
+	pairedShare float64
 	// sweep, if set, is a quicker way to measure matrices first, first+1, ... of a batch, given its
 	// Flats, against one group. The metric must be symmetric. out has Width values for each matrix.
 	sweep func(t *par.Team, out []float64, batch *spd.Batch, flats []float64, first int, group spd.Members)
@@ -46,7 +50,11 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 	if r := &m.distance; a.Dim == 3 && 0 < len(dst) && len(dst) <= r.maxTensors && (p.na*p.nb == 1 || min(a.Count, b.Count) == 1) {
 		return r.ofTensors(t, dst, a, b, squared)
 	}
-	return m.distance.ofStacks(t, dst, p, a, b, squared)
+	err = m.distance.ofStacks(t, dst, p, a, b, squared)
+	if a.Paired {
+		m.distance.unpair(t, dst, squared)
+	}
+	return err
 }
 
 func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p pairing, a, b Argument, squared bool) error {
@@ -71,7 +79,7 @@ func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p pairing, a, b Argu
 	return err
 }
 
-// Pairwise fills dst with the symmetric matrix of distances within one stack.
+// Pairwise fills dst with the matrix of distances within one stack. It is exactly symmetric if the metric is.
 func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) error {
 	if err := spd.CheckShape(x.Name, x.Stack); err != nil {
 		return err
@@ -81,14 +89,31 @@ func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) 
 	}
 	r := &m.distance
 	all, err := operand{x, r.Preparation}.prepare(t, layoutFor(r.Preparation, x.Dim, x.Count))
-	if err == nil {
+	switch {
+	case err != nil:
+		return err
+	case r.asymmetric:
+		r.eachPair(t, dst, pairing{1, x.Count, x.Count}, all, all, squared)
+	default:
 		r.eachDistinctPair(t, dst, all, squared)
 	}
-	return err
+	if x.Paired {
+		r.unpair(t, dst, squared)
+	}
+	return nil
 }
 
 // passFlops is the cost of reading one matrix of order d.
 func passFlops(d float64) float64 { return 16*d*d + 300 }
+
+// unpair turns the distances of real forms into those of their complex matrices.
+func (r *distanceRule) unpair(t *par.Team, dst []float64, squared bool) {
+	share := cmp.Or(r.pairedShare, 1/math.Sqrt2)
+	if squared {
+		share = cmp.Or(r.pairedShare*r.pairedShare, 0.5)
+	}
+	t.Spans(len(dst), func(lo, hi int) { kernel.Combine(dst[lo:hi], share, dst[lo:], 0, dst[lo:]) })
+}
 
 // raise brings measured values to the power asked for.
 func (r *distanceRule) raise(t *par.Team, values []float64, squared bool) {

@@ -2,6 +2,7 @@ package metric
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/linalg"
@@ -11,42 +12,46 @@ import (
 
 // These distances are norms of u, the logarithms of the eigenvalues of A⁻¹B.
 var (
-	riemannDistance = func() distanceRule {
-		rule := pencilDistance(0, laneNorms)
-		rule.tensors, rule.maxTensors = riemannOfTensors, 4 // more pairs pay for a batch
-		return rule
-	}()
-	thompsonDistance = pencilDistance(0, func(t *par.Team, out, logs []float64, _ int) {
-		least := t.Raw(len(out))
-		linalg.LaneRange(least, out, logs)
-		for lane, u := range least {
-			out[lane] = max(math.Abs(u), math.Abs(out[lane]))
-		}
-	})
+	riemannDistance = distanceRule{
+		Preparation: bothFactors, flops: pencilFlops,
+		measure: func(t *par.Team, out []float64, a, b spd.Members) { laneNorms(t, out, pencilLogs(t, a, b), a.Lanes) },
+		tensors: riemannOfTensors, maxTensors: 4, // more pairs pay for a batch
+	}
+	thompsonDistance = distanceRule{Preparation: bothFactors, flops: pencilFlops, measure: thompsonGroup, pairedShare: 1}
 )
 
 var bothFactors = spd.Preparation{Parts: spd.WithFactors | spd.WithInverses}
 
-// pencilDistance is a norm, which costs normFlops, of the logarithms in each of the first lanes.
-func pencilDistance(normFlops float64, norms func(t *par.Team, out, logs []float64, lanes int)) distanceRule {
-	return distanceRule{
-		Preparation: bothFactors,
-		flops:       func(d float64) float64 { return d*d*(3*d+300) + normFlops },
-		measure: func(t *par.Team, out []float64, a, b spd.Members) {
-			norms(t, out, spd.NewPencilGroup(t, a, b, spd.ForDistances).Values, a.Lanes)
-		},
+func pencilFlops(d float64) float64 { return d * d * (3*d + 300) }
+
+func pencilLogs(t *par.Team, a, b spd.Members) []float64 {
+	return spd.NewPencilGroup(t, a, b, spd.ForDistances).Values
+}
+
+func thompsonGroup(t *par.Team, out []float64, a, b spd.Members) {
+	least := t.Raw(a.Width)
+	linalg.LaneRange(least, out, pencilLogs(t, a, b))
+	for lane, u := range least {
+		out[lane] = max(math.Abs(u), math.Abs(out[lane]))
 	}
 }
 
 func gaugeDistance(g *gauge.Gauge) distanceRule {
-	const flops = 1e6 // some gauges solve a problem for each value
-	return pencilDistance(flops, func(t *par.Team, out, logs []float64, lanes int) {
-		watched := g.Watched(t.Spend)
-		for lane := range lanes {
-			out[lane] = watched.Value(laneOf(t, logs, lane, len(out)))
-			t.Spend(flops)
+	const gaugeFlops = 1e6 // some gauges solve a problem for each value
+	measure := func(t *par.Team, out []float64, a, b spd.Members) {
+		watched, logs := g.Watched(t.Spend), pencilLogs(t, a, b)
+		for lane := range a.Lanes {
+			u := laneOf(t, logs, lane, a.Width)
+			if a.Paired {
+				slices.Sort(u)
+				u = laneOf(t, u, 0, 2)
+			}
+			out[lane] = watched.Value(u)
+			t.Spend(gaugeFlops)
 		}
-	})
+	}
+	flops := func(d float64) float64 { return pencilFlops(d) + gaugeFlops }
+	return distanceRule{Preparation: bothFactors, flops: flops, measure: measure, pairedShare: 1}
 }
 
 // laneOf returns a copy of one lane of interleaved numbers.

@@ -54,8 +54,8 @@ type mapping struct {
 	pairing
 }
 
-func (m *Metric) newMapping(a, b Argument, blocks, steps int) (job mapping, err error) {
-	if err := m.require("geodesics or tangent maps", func(m *Metric) bool { return m.maps != nil }); err != nil {
+func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) (job mapping, err error) {
+	if err := m.Offers(operation); err != nil {
 		return job, err
 	}
 	if steps < 0 {
@@ -66,8 +66,8 @@ func (m *Metric) newMapping(a, b Argument, blocks, steps int) (job mapping, err 
 }
 
 // mappingInto is newMapping for results that are matrices.
-func (m *Metric) mappingInto(dst spd.Stack, a, b Argument, blocks, steps int) (mapping, error) {
-	job, err := m.newMapping(a, b, blocks, steps)
+func (m *Metric) mappingInto(operation string, dst spd.Stack, a, b Argument, blocks, steps int) (mapping, error) {
+	job, err := m.newMapping(operation, a, b, blocks, steps)
 	if err == nil {
 		err = spd.CheckSized("dst", dst, job.count()*steps, a.Dim)
 	}
@@ -90,7 +90,7 @@ func store(t *par.Team, dst spd.Stack, first, lanes int, results linalg.Squares)
 
 // Log fills dst with the tangent vectors at the bases that lead to the points.
 func (m *Metric) Log(t *par.Team, dst spd.Stack, points, bases Argument, blocks int) error {
-	job, err := m.mappingInto(dst, points, bases, blocks, 1)
+	job, err := m.mappingInto("maps", dst, points, bases, blocks, 1)
 	if err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (m *Metric) Log(t *par.Team, dst spd.Stack, points, bases Argument, blocks 
 // Exp fills dst with the points that tangent vectors lead to. whitened says that they
 // are the matrices of Tangent's vectors.
 func (m *Metric) Exp(t *par.Team, dst spd.Stack, vectors, bases Argument, blocks int, whitened bool) error {
-	job, err := m.mappingInto(dst, vectors, bases, blocks, 1)
+	job, err := m.mappingInto("maps", dst, vectors, bases, blocks, 1)
 	if err != nil {
 		return err
 	}
@@ -116,25 +116,31 @@ func (m *Metric) Exp(t *par.Team, dst spd.Stack, vectors, bases Argument, blocks
 	})
 }
 
+// entryParts is the count of numbers in one entry of the caller's matrices. The even rows of a real form hold those.
+func entryParts(s spd.Stack) int { return 2 / s.Own(2) }
+
+// featureCount is the count of numbers in an upper triangle.
+func featureCount(s spd.Stack) int { return s.Dim * (s.Own(s.Dim) + 1) / 2 }
+
 // Tangent fills dst with the upper triangles, by rows, of the whitened tangent
 // vectors. Entries off the diagonal are multiplied by √2, which keeps the norm.
 func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blocks int) error {
-	job, err := m.newMapping(points, bases, blocks, 1)
+	job, err := m.newMapping("maps", points, bases, blocks, 1)
 	if err != nil {
 		return err
 	}
-	d := points.Dim
-	size := d * (d + 1) / 2
+	d, size, parts := points.Dim, featureCount(points.Stack), entryParts(points.Stack)
 	if err := checkLength(dst, job.count()*size); err != nil {
 		return err
 	}
 	return job.run(t, m.maps.point, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
 		width, vectors := points.Width, m.maps.log(t, bases, points, true).Data
 		features := t.Raw(size * width)
-		for i, rest := 0, features; i < d; i++ {
+		for i, rest := 0, features; i < d; i += parts {
 			row := vectors[(i*d+i)*width : (i+1)*d*width]
 			kernel.Combine(rest[:len(row)], math.Sqrt2, row, 0, row)
 			copy(rest, row[:width])
+			clear(rest[width : parts*width]) // a complex diagonal is real
 			rest = rest[len(row):]
 		}
 		out := dst[first*size:][:points.Lanes*size]
@@ -151,14 +157,19 @@ func (m *Metric) Untangent(t *par.Team, dst spd.Stack, name string, vectors []fl
 	if err := spd.CheckShape(bases.Name, bases.Stack); err != nil {
 		return err
 	}
-	d := bases.Dim
-	size := d * (d + 1) / 2
+	d, size, parts := bases.Dim, featureCount(bases.Stack), entryParts(bases.Stack)
 	if len(vectors)%size != 0 {
-		return fault.New(fault.Input, name, "holds %d numbers; give vectors of length %d for matrices of order %d", len(vectors), size, d)
+		return fault.New(fault.Input, name, "holds %d numbers; give vectors of length %d for matrices of order %d", len(vectors), size, d/parts)
 	}
 	count := len(vectors) / size
-	full := spd.Stack{Data: t.Raw(count * d * d), Count: count, Dim: d, Stride: d}
-	t.For(count, 4*passFlops(float64(d)), func(t *par.Team, n int) { Unpack(t, spd.Raw(full, n), vectors[n*size:]) })
+	full := spd.Stack{Data: t.Raw(count * d * d), Count: count, Dim: d, Stride: d, Paired: bases.Paired}
+	t.For(count, 4*passFlops(float64(d)), func(t *par.Team, n int) {
+		if full.Paired {
+			unpackComplex(t, spd.Raw(full, n), vectors[n*size:])
+		} else {
+			Unpack(t, spd.Raw(full, n), vectors[n*size:])
+		}
+	})
 	return m.Exp(t, dst, Argument{name, full}, bases, blocks, true)
 }
 
@@ -176,10 +187,31 @@ func Unpack(t *par.Team, v linalg.Mat, features []float64) {
 	linalg.Mirror(t, v)
 }
 
+// unpackComplex is Unpack for pairs of numbers, into a real form. A diagonal that is not real makes that asymmetric.
+func unpackComplex(t *par.Team, form linalg.Mat, features []float64) {
+	for i := 0; i < form.Rows; i += 2 {
+		for j := i; j < form.Rows; j += 2 {
+			re, im := features[0], features[1]
+			if j > i {
+				re, im = re/math.Sqrt2, im/math.Sqrt2
+				setBlock(form, j, i, re, -im)
+			}
+			setBlock(form, i, j, re, im)
+			features = features[2:]
+		}
+		t.Spend(128 * float64(form.Rows))
+	}
+}
+
+func setBlock(form linalg.Mat, i, j int, re, im float64) {
+	copy(form.Row(i)[j:], []float64{re, im})
+	copy(form.Row(i + 1)[j:], []float64{-im, re})
+}
+
 // Geodesics fills dst with steps points on each pair's geodesic. shares holds their
 // positions: steps of them for all pairs, or as many as dst has matrices.
 func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, steps int, shares []float64) error {
-	job, err := m.mappingInto(dst, a, b, blocks, steps)
+	job, err := m.mappingInto("geodesic", dst, a, b, blocks, steps)
 	if err != nil {
 		return err
 	}
@@ -229,10 +261,7 @@ func pointsAt(t *par.Team, along path, from, to spd.Members, shares []float64, f
 
 // Transport fills dst with tangent vectors carried from A to B, steps of them for each pair.
 func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, blocks, steps int) error {
-	if err := m.require("parallel transport", func(m *Metric) bool { return m.maps != nil && m.maps.transport != nil }); err != nil {
-		return err
-	}
-	job, err := m.mappingInto(dst, a, b, blocks, steps)
+	job, err := m.mappingInto("transport", dst, a, b, blocks, steps)
 	if err != nil {
 		return err
 	}

@@ -29,6 +29,12 @@ var metrics = []*Metric{
 	{"logeuclid", logeuclid.distance(), logeuclid.mean(), &logeuclidMedian, logeuclid.maps()},
 	{"wasserstein", wassersteinDistance, &wassersteinMean, &wassersteinMedian, &wassersteinMaps},
 	{"euclid", euclid.distance(), euclid.mean(), &euclidMedian, euclid.maps()},
+	{"harmonic", harmonic.distance(), harmonic.mean(), nil, nil},
+	{"chol", chol.distance(), chol.mean(), nil, chol.geodesics()},
+	{"logchol", logchol.distance(), logchol.mean(), nil, logchol.maps()},
+	{"kullback", kullbackDivergence, nil, nil, nil},
+	{"kullback_right", kullbackRightDivergence, nil, nil, nil},
+	{"kullback_sym", kullbackSymDivergence, &kullbackSymMean, nil, nil},
 }
 
 // Parse returns the metric with the given name, or that of a gauge's JSON.

@@ -67,11 +67,29 @@ func function(a mat.Matrix, f func(float64) float64) *mat.Dense {
 	return &out
 }
 
+func factor(a mat.Matrix, logDiagonal bool) *mat.TriDense {
+	var (
+		cholesky mat.Cholesky
+		l        mat.TriDense
+	)
+	cholesky.Factorize(a.(mat.Symmetric))
+	cholesky.LTo(&l)
+	for i := 0; i < cholesky.SymmetricDim() && logDiagonal; i++ {
+		l.SetTri(i, i, math.Log(l.At(i, i)))
+	}
+	return &l
+}
+
 func reference(name string, a, b mat.Matrix) float64 {
 	var work mat.Dense
 	switch name {
 	case "euclid":
 		work.Sub(a, b)
+	case "harmonic":
+		reciprocal := func(x float64) float64 { return 1 / x }
+		work.Sub(function(a, reciprocal), function(b, reciprocal))
+	case "chol", "logchol":
+		work.Sub(factor(a, name == "logchol"), factor(b, name == "logchol"))
 	case "logeuclid":
 		work.Sub(function(a, math.Log), function(b, math.Log))
 	case "wasserstein":
@@ -82,11 +100,15 @@ func reference(name string, a, b mat.Matrix) float64 {
 		work.Product(whitener, b, whitener)
 		var logs []float64
 		function(&work, func(x float64) float64 { logs = append(logs, math.Log(x)); return x })
-		divergence := 0.0
+		var divergence, left, right float64
 		for _, u := range logs {
 			divergence += math.Log(math.Cosh(u / 2))
+			left, right = left+(math.Expm1(-u)+u)/2, right+(math.Expm1(u)-u)/2
 		}
-		return map[string]float64{"riemann": floats.Norm(logs, 2), "thompson": floats.Norm(logs, math.Inf(1)), "logdet": math.Sqrt(divergence)}[name]
+		return map[string]float64{
+			"kullback": left, "kullback_right": right, "kullback_sym": left + right,
+			"riemann": floats.Norm(logs, 2), "thompson": floats.Norm(logs, math.Inf(1)), "logdet": math.Sqrt(divergence),
+		}[name]
 	}
 	return mat.Norm(&work, 2)
 }
@@ -155,7 +177,7 @@ func TestMeanOfChunks(t *testing.T) {
 
 // At a mean the tangent vectors to the members cancel, and at a median off the members their directions do.
 func TestCentresBalanceTheirTangentVectors(t *testing.T) {
-	eachCase(t, func(m *Metric) bool { return m.mean != nil && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
+	eachCase(t, func(m *Metric) bool { return hasTangents(m) && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		const n = 12
 		mats, centre, vectors, lengths := padded(5, n, d), Argument{"base", zeros(1, d)}, zeros(n, d), make([]float64, n)
 		balance := func(what string, power float64) {
@@ -181,7 +203,7 @@ func TestCentresBalanceTheirTangentVectors(t *testing.T) {
 }
 
 func TestMapsUndoEachOther(t *testing.T) {
-	eachCase(t, func(m *Metric) bool { return m.maps != nil && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
+	eachCase(t, func(m *Metric) bool { return hasTangents(m) && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		const n = 10
 		a, b := padded(6, n, d), padded(7, n, d)
 		vectors, back, features := Argument{"V", zeros(n, d)}, zeros(n, d), make([]float64, n*d*(d+1)/2)

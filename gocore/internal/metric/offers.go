@@ -12,7 +12,16 @@ func (m *Metric) Offers(operation string) error {
 	case "median":
 		return m.require("median", func(m *Metric) bool { return m.median != nil })
 	case "maps":
+		if err := m.Offers("geodesic"); err != nil {
+			return m.require("geodesics or tangent maps", hasTangents)
+		}
+		return m.require("tangent maps", hasTangents)
+	case "geodesic":
 		return m.require("geodesics or tangent maps", func(m *Metric) bool { return m.maps != nil })
+	case "transport":
+		return m.require("parallel transport", func(m *Metric) bool { return m.maps != nil && m.maps.transport != nil })
 	}
-	return fault.New(fault.Input, "operation", `is %.60q; give "distance", "mean", "median" or "maps"`, operation)
+	return fault.New(fault.Input, "operation", `is %.60q; give "distance", "mean", "median", "geodesic", "maps" or "transport"`, operation)
 }
+
+func hasTangents(m *Metric) bool { return m.maps != nil && m.maps.log != nil }

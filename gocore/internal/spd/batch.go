@@ -42,6 +42,7 @@ type Preparation struct {
 type Batch struct {
 	Layout            linalg.Layout
 	Count, Dim, Width int
+	Paired            bool // as in Stack
 	// Condition is linalg.ScaledCondition of each matrix, if they were checked by their factors;
 	// for a large one whose inverse is not kept, an estimate. It is +Inf for a semidefinite matrix that is not clearly definite.
 	Condition []float64
@@ -87,7 +88,7 @@ func StoredSize(layout linalg.Layout, count int) int {
 // Stored returns the batch of a stack in given memory of StoredSize, which may outlive the job.
 // It is ready if an earlier job filled that memory, and else needs Fill.
 func Stored(name string, s Stack, layout linalg.Layout, memory []float64) *Batch {
-	b := &Batch{Layout: layout, Count: s.Count, Dim: s.Dim, Width: layout.Width(), name: name, source: s, entries: layout.Size()}
+	b := &Batch{Layout: layout, Count: s.Count, Dim: s.Dim, Width: layout.Width(), Paired: s.Paired, name: name, source: s, entries: layout.Size()}
 	size := linalg.GroupFloats(layout)
 	b.matrices, b.Condition = plane{memory[:b.Groups()*size], size}, memory[b.Groups()*size:][:b.Groups()*b.Width]
 	return b

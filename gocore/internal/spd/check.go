@@ -71,7 +71,7 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 		for c, x := range a.Row(r) {
 			if math.IsNaN(x) || math.IsInf(x, 0) {
 				return out, Blame(fault.Input, name, s, i,
-					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it", fault.InMatrix, x, r, fault.Column(c))
+					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it", fault.InMatrix, x, s.Own(r), fault.Column(s.Own(c)))
 			}
 			if math.Abs(x) > largest {
 				largest = math.Abs(x)
@@ -88,9 +88,7 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 		for c, x := range a.Row(r)[:r] {
 			gap := row[c] - x
 			if math.Abs(gap) > limit*units[c] && math.Abs(gap) > s.negligible {
-				return out, Blame(fault.Input, name, s, i,
-					"is not symmetric: entry (%d, %d) is %.9g but (%d, %d) is %.9g; if that is rounding, average it with its transpose",
-					r, c, x, c, r, row[c])
+				return out, asymmetry(name, s, i, r, c)
 			}
 			row[c] = x + gap/2
 		}
@@ -98,6 +96,23 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	}
 	linalg.Mirror(t, out)
 	return out, nil
+}
+
+// asymmetry refuses matrix i for its entries (r, c) and (c, r).
+func asymmetry(name string, s Stack, i, r, c int) error {
+	a := Raw(s, i)
+	if !s.Paired {
+		return Blame(fault.Input, name, s, i,
+			"is not symmetric: entry (%d, %d) is %.9g but (%d, %d) is %.9g; if that is rounding, average it with its transpose",
+			r, c, a.At(r, c), c, r, a.At(c, r))
+	}
+	entry := func(r, c int) complex128 { return complex(a.At(2*r, 2*c), a.At(2*r, 2*c+1)) }
+	const remedy = "if that is rounding, average it with its conjugate transpose"
+	if r, c = r/2, c/2; r == c {
+		return Blame(fault.Input, name, s, i, "is not Hermitian: entry (%d, %d) is %.9g, which is not real; %s", r, r, entry(r, r), remedy)
+	}
+	return Blame(fault.Input, name, s, i, "is not Hermitian: entry (%d, %d) is %.9g but (%d, %d) is %.9g; %s",
+		r, c, entry(r, c), c, r, entry(c, r), remedy)
 }
 
 // Definite returns matrix i, symmetrised and factored, if it is positive definite.

@@ -121,7 +121,7 @@ func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat)
 		return refuse("is zero throughout, like the background of an image; %s", leaveOut)
 	case indefinite && n.Flat >= 0:
 		return refuse("is indefinite: it has eigenvalue %.3g, and channel %v has variance %.3g; %s",
-			linalg.Eigenvalues(t, a)[0], fault.Column(n.Flat), a.At(n.Flat, n.Flat), leaveOut)
+			linalg.Eigenvalues(t, a)[0], fault.Column(s.Own(n.Flat)), a.At(n.Flat, n.Flat), leaveOut)
 	case indefinite:
 		cause := fmt.Sprintf("it has eigenvalue %.3g", linalg.Eigenvalues(t, a)[0])
 		if graded(a) && !math.IsInf(n.negative, 1) { // that eigenvalue may be the rounding of a large channel
@@ -131,19 +131,22 @@ func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat)
 			"elsewhere repair it with nearest_spd(keep_diagonal=True)", cause, leaveOut)
 	case n.Flat >= 0:
 		return refuse("has rank %d of %d, as channel %v has no variance; drop that channel from every matrix",
-			n.Rank, s.Dim, fault.Column(n.Flat))
+			s.Own(n.Rank), s.Own(s.Dim), fault.Column(s.Own(n.Flat)))
 	}
 	rank, cause := min(n.Rank, s.Dim-1), ""
 	if n.Indefinite {
 		cause = ", up to the rounding of a file"
 	}
-	return refuse("has rank %d of %d%s; %s", rank, s.Dim, cause, rankRemedy(t, s, rank))
+	return refuse("has rank %d of %d%s; %s", s.Own(rank), s.Own(s.Dim), cause, rankRemedy(t, s, rank))
 }
 
 // rankRemedy returns what helps a matrix of s that has the given rank. A projection helps only
 // if the other matrices of its argument lack the same directions; a few of them tell.
 func rankRemedy(t *par.Team, s Stack, rank int) string {
 	const witnesses = 16
+	if s.Paired {
+		return "shrink it, or drop channels that depend on the others"
+	}
 	all := s.argument()
 	if all.Count == 1 {
 		return "shrink it, or if all your matrices lack the same directions, project them with SignalSubspace"

@@ -59,7 +59,7 @@ func NearestKeepingDiagonal(t *par.Team, dst Stack, name string, s Stack, rtol f
 		}
 		if inertia := InertiaOf(t, a, s.Epsilon); inertia.Flat >= 0 {
 			return Blame(fault.Input, name, s, i, "has variance %.3g in channel %v, which no definite matrix keeps; drop that channel, or the matrix",
-				a.At(inertia.Flat, inertia.Flat), fault.Column(inertia.Flat))
+				a.At(inertia.Flat, inertia.Flat), fault.Column(s.Own(inertia.Flat)))
 		} else if inertia.Rank < s.Dim {
 			a = flooredCorrelations(t, a, rtol)
 		}

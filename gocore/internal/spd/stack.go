@@ -21,6 +21,10 @@ type Stack struct {
 	// Epsilon is the machine epsilon of the type that the numbers came from,
 	// which sets the tolerances for symmetry and rank. 0 stands for float64's.
 	Epsilon float64
+	// Complex says that Data holds pairs of numbers, which Dim and Stride count as one. Only package hermitian reads such a stack.
+	Complex bool
+	// Paired marks the real form of a complex stack, in which each channel and eigenvalue appears twice.
+	Paired bool
 
 	single     bool      // stands for one matrix, so errors give no index
 	first      int       // the index that errors give for matrix 0
@@ -45,7 +49,18 @@ func (s Stack) span(lo, hi int) []float64 {
 	if lo == hi {
 		return nil
 	}
+	if s.Complex {
+		return s.Data[2*lo*s.Dim*s.Stride : 2*((hi*s.Dim-1)*s.Stride+s.Dim)]
+	}
 	return s.Data[lo*s.Dim*s.Stride : (hi*s.Dim-1)*s.Stride+s.Dim]
+}
+
+// Own returns an order, a rank or a channel's index as the caller counts it: halved for a real form.
+func (s Stack) Own(n int) int {
+	if s.Paired {
+		return n / 2
+	}
+	return n
 }
 
 // Part is Slice for a share of one argument: its errors give the indices of the whole.
@@ -69,6 +84,8 @@ func (s Stack) argument() Stack {
 // CheckShape verifies that the sizes of a stack are in range and that Data covers them.
 func CheckShape(name string, s Stack) error {
 	switch {
+	case s.Complex:
+		return fault.New(fault.Input, name, "is complex, and this function takes real matrices only")
 	case s.Dim < 1 || s.Dim > MaxDim:
 		return fault.New(fault.Input, name, "has matrices of order %d; the order must be from 1 to %d", s.Dim, MaxDim)
 	case s.Count < 0 || s.Stride < s.Dim:
@@ -87,7 +104,7 @@ func CheckSized(name string, s Stack, count, d int) error {
 		return err
 	}
 	if s.Dim != d {
-		return fault.New(fault.Input, name, "is %d×%d; it must be %d×%d like the other arguments", s.Dim, s.Dim, d, d)
+		return fault.New(fault.Input, name, "is %d×%d; it must be %d×%d like the other arguments", s.Own(s.Dim), s.Own(s.Dim), s.Own(d), s.Own(d))
 	}
 	if s.Count != count {
 		return fault.New(fault.Input, name, "holds %d matrices; it must hold %d", s.Count, count)

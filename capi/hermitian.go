@@ -1,0 +1,59 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"unsafe"
+
+	"gonum.org/v1/gonum/blas/cblas128"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore"
+)
+
+// run is guard for an export that takes real matrices only.
+func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
+	return guard(settings, info, false, body)
+}
+
+// runHermitian is guard for an export whose matrices are complex if the settings say so.
+func runHermitian(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
+	return guard(settings, info, true, body)
+}
+
+func (c *call) isComplex() bool { return c.options.hermitian != 0 }
+
+// parts is the number of doubles in an entry of the call's matrices.
+func (c *call) parts() C.int64_t {
+	if c.isComplex() {
+		return 2
+	}
+	return 1
+}
+
+// realForm returns that of the one matrix in a complex stack.
+func realForm(s gocore.Stack) *mat.Dense {
+	var m mat.CDense
+	entries := unsafe.Slice((*complex128)(unsafe.Pointer(&s.Data[0])), len(s.Data)/2)
+	m.SetRawCMatrix(cblas128.General{Rows: s.Dim, Cols: s.Dim, Stride: s.Stride, Data: entries})
+	return gocore.RealForm(&m)
+}
+
+// hermitianOf returns the complex matrix of a real form, as a stack of one.
+func hermitianOf(form *mat.SymDense) gocore.Stack {
+	raw := gocore.HermitianOf(form).RawCMatrix()
+	return gocore.ComplexStack(raw.Data, raw.Rows)
+}
+
+// storeMatrix is storeFull for a dst that may be complex, and m then its real form.
+func storeMatrix(dst gocore.Stack, m *mat.SymDense) {
+	if !dst.Complex {
+		storeFull(dst, m)
+		return
+	}
+	pairs := hermitianOf(m).Data
+	for i := range dst.Dim {
+		copy(dst.Data[2*i*dst.Stride:][:2*dst.Dim], pairs[2*i*dst.Dim:])
+	}
+}
