@@ -118,7 +118,9 @@ def clamp_eigenvalues(A: ArrayLike, floor: float) -> Array:
     -------
     ndarray of shape (..., d, d)
     """
-    return _apply("clamp_eigenvalues", as_matrices(A, "A"), as_float(floor, "floor"))
+    return _apply(
+        "clamp_eigenvalues", as_matrices(A, "A", hermitian=True), as_float(floor, "floor")
+    )
 
 
 @labelled()
