@@ -122,8 +122,8 @@ def _closed_mean(metric: str) -> Answer:
     def answer(X: Any, sample_weight: Any, **_: Any) -> Any:
         mats, weights = _members(X, sample_weight)
         result = ours.mean(mats, metric, weights)
-        unweighted = weights is None and metric != "logchol"
-        return typed(result, X) if unweighted else _weighted(result, X, weights)
+        in_place = weights is None or metric == "logchol"  # which fills an array like X
+        return typed(result, X) if in_place else _weighted(result, X, weights)
 
     return answer
 
@@ -160,7 +160,8 @@ def _geodesic(metric: str) -> Answer:
     def answer(A: Any, B: Any, alpha: Any) -> Any:
         one_each = isinstance(alpha, np.ndarray) and alpha.shape == array(A).shape[:-2]
         position = alpha if one_each else _number(alpha)
-        return typed(ours.geodesic(array(A), array(B), position, metric), A, B, alpha)
+        points = ours.geodesic(array(A), array(B), position, metric)
+        return typed(points, A) if metric == "logchol" else typed(points, A, B, alpha)
 
     return answer
 

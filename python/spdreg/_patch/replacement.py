@@ -153,7 +153,10 @@ def weights_of(given: Any, count: int) -> NDArray[Any] | None:
 
 def typed(result: Any, *like: Any) -> Any:
     """Give a result the dtype that NumPy's arithmetic gives to these operands."""
-    return result.astype(np.result_type(*like), copy=False)
+    dtype = np.result_type(*like)
+    if result.dtype.kind == "c" and dtype.kind != "c":
+        raise Unsupported("dropping the imaginary part")
+    return result.astype(dtype, copy=False)
 
 
 def table_entry(module: str, table: str, key: Any) -> Adapter:
