@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/linalg"
@@ -58,7 +59,7 @@ func (p *planner) conicForm(t *par.Team) *conicForm {
 			ok, first = ok && f.addConstraint(t, c, i, first), first+c.Len()
 		}
 		e := f.Eigenvalues
-		if ok && (e.Barrier > 0 || e.Barrier == 0 && g == lines) && (e.Ratio == 0 || e.Low == 0 && math.IsInf(e.High, 1)) {
+		if ok && (e.Barrier > 0 || e.Barrier == 0 && g == lines) && (e.Ratio == 0 || e.Sorted == nil && e.Low == 0 && math.IsInf(e.High, 1)) {
 			f.Forces, f.Above, f.Below = t.Floats(len(f.Rows)), linalg.New(t, d, d), linalg.New(t, d, d)
 			return f
 		}
@@ -100,6 +101,8 @@ func (f *conicForm) addTerm(t *par.Team, part term) bool {
 		}
 		e.Powers = append(e.Powers, conic.Power{Weight: w, Shift: a.gamma, Exponent: a.p / 2})
 		return w*a.p*(a.p-2) >= 0
+	case norm:
+		return y.is(f.paths) && w > 0 && f.addSorted(w, a.gauge.Watched(t.Spend))
 	case *l1:
 		f.needed = true
 		return y.is(f.paths) && w > 0 && f.addL1(w, a)
@@ -174,6 +177,23 @@ func (f *conicForm) entryRow(e entry) int {
 		f.entries[e] = row
 	}
 	return row
+}
+
+// addSorted takes a gauge that is a weighted sum of the sorted eigenvalues, as Ky Fan's is. Its values at the vectors
+// of k ones give the weights. Being convex, it equals that sum everywhere if it does so at the sum of those vectors.
+func (f *conicForm) addSorted(weight float64, g *gauge.Gauge) bool {
+	const sameShare = 1e-13
+	if f.Eigenvalues.Sorted == nil {
+		f.Eigenvalues.Sorted = make([]float64, f.d)
+	}
+	ones, ramp := slices.Repeat([]float64{1}, f.d), make([]float64, f.d)
+	last, sum := 0.0, 0.0
+	for k := range f.d {
+		value := g.Value(ones[:k+1])
+		f.Eigenvalues.Sorted[f.d-1-k] += weight * (value - last)
+		last, sum, ramp[k] = value, sum+value, float64(k+1)
+	}
+	return g.Value(ramp) > (1-sameShare)*sum
 }
 
 func (f *conicForm) addL1(weight float64, a *l1) bool {

@@ -3,18 +3,21 @@ package conic
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/root"
 )
 
 // Eigenvalues is a convex function φ of a matrix's eigenvalues x, with bounds on them:
-// ∑ −Barrier·log x + ½·Curvature·x² + the Powers.
+// ∑ −Barrier·log x + ½·Curvature·x² + the Powers, plus ∑ Sorted·x.
 type Eigenvalues struct {
 	Barrier, Curvature float64
 	Powers             []Power
-	Low, High          float64 // 0 and +Inf for none
-	// Ratio, unless it is 0, bounds the largest eigenvalue over the least. It excludes Low and High.
+	Sorted             []float64 // rising weights for the ascending eigenvalues, or none
+	Low, High          float64   // 0 and +Inf for none
+	// Ratio, unless it is 0, bounds the largest eigenvalue over the least. It excludes Sorted, Low and High.
 	Ratio float64
 }
 
@@ -23,7 +26,7 @@ type Power struct{ Weight, Shift, Exponent float64 }
 
 // congruent reports whether a congruence changes φ by a constant only.
 func (e Eigenvalues) congruent() bool {
-	return e.Curvature == 0 && len(e.Powers) == 0 && e.Low == 0 && math.IsInf(e.High, 1) && e.Ratio == 0
+	return e.Curvature == 0 && len(e.Powers) == 0 && e.Sorted == nil && e.Low == 0 && math.IsInf(e.High, 1) && e.Ratio == 0
 }
 
 // inUnits returns x ↦ weight·φ(unit·x).
@@ -33,6 +36,9 @@ func (e Eigenvalues) inUnits(unit, weight float64) Eigenvalues {
 	}
 	for _, p := range e.Powers {
 		scaled.Powers = append(scaled.Powers, Power{weight * p.Weight * math.Pow(unit, p.Exponent), p.Shift / unit, p.Exponent})
+	}
+	for _, w := range e.Sorted {
+		scaled.Sorted = append(scaled.Sorted, weight*unit*w)
 	}
 	return scaled
 }
@@ -94,26 +100,55 @@ func rootAbove(f func(float64) float64, guess float64) float64 {
 type proximal struct {
 	targets, values []float64
 	slopes          []float64 // of each value in its own target; 0 at a bound
-	// tied is t's factor in each value that Ratio holds at t or Ratio·t, scaled so that tied·tiedᵀ is their derivative.
-	tied []float64
+	pooled          []float64 // the targets less the Sorted weights, made to ascend again
+	// Values that move together form a group. Their derivative in their targets is tied·tiedᵀ.
+	groups []float64 // the first member of each value's group
+	tied   []float64
 }
 
 // prox minimises ½‖x − targets‖² + φ(x), for ascending targets.
 func (e Eigenvalues) prox(t *par.Team, targets []float64) proximal {
 	d := len(targets)
-	p := proximal{targets: targets, values: t.Raw(d), slopes: t.Floats(d), tied: t.Floats(d)}
-	for k, target := range targets {
+	p := proximal{targets: targets, values: t.Raw(d), slopes: t.Floats(d), pooled: t.Raw(d), groups: t.Floats(d), tied: t.Floats(d)}
+	copy(p.pooled, targets)
+	if e.Sorted != nil {
+		floats.Sub(p.pooled, e.Sorted)
+		pool(p.pooled, p.groups)
+	}
+	for k, target := range p.pooled {
 		x := e.nearest(target)
 		if p.values[k] = x; x > e.Low && x < e.High {
 			_, bend, _ := e.derivatives(x)
 			p.slopes[k] = 1 / (1 + bend)
 		}
 	}
+	for end := d; e.Sorted != nil && end > 0; {
+		first := int(p.groups[end-1])
+		for k := first; k < end && end-first > 1; k++ {
+			p.tied[k], p.slopes[k] = math.Sqrt(p.slopes[k]/float64(end-first)), 0
+		}
+		end = first
+	}
 	t.Spend(1e3 * float64(d*(1+len(e.Powers))))
 	if e.Ratio > 0 && p.values[d-1] > e.Ratio*p.values[0] {
 		e.tie(t, &p)
 	}
 	return p
+}
+
+// pool replaces runs of x by their means until it ascends, and stores the start of each entry's run in groups.
+func pool(x, groups []float64) {
+	for k := range x {
+		first := k
+		for first > 0 && x[first-1] > x[k] {
+			earlier := int(groups[first-1])
+			x[k] += (x[first-1] - x[k]) * float64(first-earlier) / float64(k+1-earlier)
+			first = earlier
+		}
+		for i := first; i <= k; i++ {
+			x[i], groups[i] = x[k], float64(first)
+		}
+	}
 }
 
 // tie clips the values to the best interval [least, Ratio·least].

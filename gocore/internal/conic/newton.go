@@ -100,7 +100,7 @@ func (s *subproblem) solve(t *par.Team, y []float64, goal func(p *dualPoint) flo
 
 func (p *dualPoint) slices() []*[]float64 {
 	return []*[]float64{
-		&p.y, &p.gradient, &p.z, &p.slopes, &p.gaps, &p.targets, &p.values, &p.proximal.slopes, &p.tied,
+		&p.y, &p.gradient, &p.z, &p.slopes, &p.gaps, &p.targets, &p.values, &p.proximal.slopes, &p.pooled, &p.groups, &p.tied,
 		&p.vectors.Data, &p.basis.Data, &p.x.Data,
 	}
 }
@@ -164,13 +164,13 @@ func (s *subproblem) direction(t *par.Team, p *dualPoint, norm, share float64) (
 func (s *subproblem) curve(t *par.Team, dst []float64, p *dualPoint, weights linalg.Mat, v []float64) {
 	defer t.Release(t.Mark())
 	change := linalg.Congruence(t, p.basis, s.adjoint(t, v, s.units))
-	shared := 0.0
+	shared := t.Floats(s.d)
 	for k, c := range p.tied {
-		shared += s.sigma * c * change.At(k, k)
+		shared[int(p.groups[k])] += s.sigma * c * change.At(k, k)
 	}
 	floats.Mul(change.Data, weights.Data)
 	for k, c := range p.tied {
-		change.Set(k, k, change.At(k, k)+shared*c)
+		change.Set(k, k, change.At(k, k)+shared[int(p.groups[k])]*c)
 	}
 	s.apply(t, dst, linalg.Congruence(t, p.basis.T(), change), s.units)
 }

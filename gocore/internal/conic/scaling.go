@@ -157,6 +157,9 @@ func (s *state) size(t *par.Team, from spd.Point, units []float64) float64 {
 	}
 	mean := linalg.Trace(from.X) / float64(s.d)
 	_, _, own := s.Eigenvalues.derivatives(mean)
+	if s.Eigenvalues.Sorted != nil {
+		own += s.Eigenvalues.Sorted[s.d-1]
+	}
 	size := own*mean + (linalg.Norm(from.WhitenGradient(t, s.Linear))+rows)/math.Sqrt(float64(s.d))
 	if size == 0 {
 		return 1

@@ -165,8 +165,8 @@ func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, size float64) {
 	}
 	above, below := t.Floats(s.d), t.Floats(s.d)
 	for k, x := range p.values {
-		if p.proximal.slopes[k] == 0 && x > 0 {
-			force := -sub.spectral.pull(x, p.targets[k]) * size / s.sigma / sub.frame.X.At(0, 0)
+		if x > 0 && (x == sub.spectral.Low || x == sub.spectral.High || (sub.spectral.Ratio > 0 && p.tied[k] > 0)) {
+			force := -sub.spectral.pull(x, p.pooled[k]) * size / s.sigma / sub.frame.X.At(0, 0)
 			above[k], below[k] = max(force, 0), max(-force, 0)
 		}
 	}
