@@ -99,7 +99,12 @@ def convex_constraints(rng, X, cp, inside):
         ),
     ]
     options = [
-        part(ours, f, (lambda x, f=f: [f(x) == 0]) if sense == "==" else lambda x, f=f: [f(x) <= 0], sense)
+        part(
+            ours,
+            f,
+            (lambda x, f=f: [f(x) == 0]) if sense == "==" else lambda x, f=f: [f(x) <= 0],
+            sense,
+        )
         for ours, f, sense in both
         if mask.any() or np.size(f(inside))
     ]

@@ -36,8 +36,8 @@ def test_convex_models_agree_with_cvxpy(seed):
     # The multipliers are right if no matrix makes their Lagrangian lower than the optimum.
     lagrangian = models.lagrangian(terms, constraints, result.multipliers)
     for _ in range(20):
-        other = result.x + 1e-3 * (random_spd(rng, d) - result.x * rng.uniform(0, 5))
-        assert lagrangian(other) > lagrangian(result.x) - 1e-6
+        other = result.x + 1e-4 * (random_spd(rng, d) - result.x * rng.uniform(0, 5))
+        assert lagrangian(other) > lagrangian(result.x) - 1e-7
 
 
 @pytest.mark.parametrize("seed", range(36))
@@ -77,7 +77,10 @@ def test_curved_objectives_under_linear_constraints_agree_with_slsqp(seed):
     rng = np.random.default_rng(seed)
     d = rng.integers(2, 5)
     X, inside = m.Variable(d), random_spd(rng, d, cond=10)
-    terms, constraints = models.curved_terms(rng, X), models.convex_constraints(rng, X, None, inside)
+    terms, constraints = (
+        models.curved_terms(rng, X),
+        models.convex_constraints(rng, X, None, inside),
+    )
     result = problem_of(terms, constraints).solve()
     assert result.converged
     assert models.violation(constraints, result.x) < 1e-8

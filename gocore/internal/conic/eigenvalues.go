@@ -43,6 +43,21 @@ func (e Eigenvalues) inUnits(unit, weight float64) Eigenvalues {
 	return scaled
 }
 
+// term returns the part of φ that eigenvalue k gives.
+func (e Eigenvalues) term(k int, x float64) float64 {
+	value := e.Curvature * x * x / 2
+	if e.Barrier > 0 {
+		value -= e.Barrier * math.Log(x)
+	}
+	if e.Sorted != nil {
+		value += e.Sorted[k] * x
+	}
+	for _, p := range e.Powers {
+		value += p.Weight * math.Pow(x+p.Shift, p.Exponent)
+	}
+	return value
+}
+
 // derivatives returns φ′ and φ″ in one eigenvalue, and the size of φ′ before its terms cancel.
 func (e Eigenvalues) derivatives(x float64) (slope, bend, size float64) {
 	slope, bend, size = e.Curvature*x, e.Curvature, e.Curvature*x

@@ -8,54 +8,65 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/root"
 	"spdreg/gocore/internal/spd"
 )
 
 const (
-	mostNewtonSteps = 30
-	// stalledSteps without a smaller gradient end a subproblem that is nearly solved, as rounding has taken over.
+	mostNewtonSteps = 40
+	// stalledSteps without a smaller residual end a subproblem that is nearly solved, as rounding has taken over.
 	stalledSteps, nearlySolved = 3, 1e-7
 	mostConjugateSteps         = 300
-	// The Newton equations are solved to a share of the gradient that is at most this.
+	// The Newton equations are solved to a share of the residual that is at most this.
 	loosestShare = 0.1
-	// A search ends where the slope is within flatShare of the first one.
-	flatShare, mostTrials = 0.5, 12
-	// The Hessian is loaded by this share of the gradient, which bounds the step where rows are redundant.
-	loadingShare = 1e-3
+	// They are solved again, at most mostPasses times, while the multipliers that
+	// would leave their intervals hold more than crossingShare of the step.
+	mostPasses, crossingShare = 4, 0.01
+	// A step must gain armijoShare of what its slope foretells, and is multiplied by backtrack until it does.
+	armijoShare, backtrack, mostTrials = 1e-3, 0.4, 25
+	// A gain below this share of the dual's terms is lost in their rounding.
+	visibleGain = 1e-12
+	// The Hessian's diagonal is raised by a share, which bounds the step where rows are redundant. That share is
+	// the damping times the residual. The damping changes by dampingRatio after each step, by whether that was cut.
+	firstDamping, leastDamping, mostDamping, dampingRatio = 0.1, 1e-3, 1e3, 4
 )
 
 // subproblem is the problem with proximal terms, in units that make all of it about 1. With X = F·M·Fᵀ, it minimises
 //
-//	⟨linear, X⟩ + φ(M) + g(z) + ‖M − centre‖²/2σ + ‖z − rowCentre‖²/2σ
+//	⟨linear, X⟩ + φ(M) + ‖M − centre‖²/2σ + g(z)
 //
-// subject to 𝒜X = z. The multiplier y of that has the proximal term ‖y − dualCentre‖²/2ρ. The dual function is
-// smooth, as M and z are proxes of affine functions of y, and Newton's method minimises its negative.
+// subject to 𝒜X = z. The multiplier y of that has the proximal term ‖y − dualCentre‖²/2ρ. The negative of the dual
+// function is a smooth one, as M is a prox, plus the conjugate of g. Projected Newton steps minimise it.
 type subproblem struct {
 	*operator
-	frame                 spd.Point
-	linear, centre        linalg.Mat
-	spectral              Eigenvalues // σ·φ
-	costs                 []cost
-	units                 []float64 // of the rows
-	rowCentre, dualCentre []float64
-	sigma, rho            float64
+	frame          spd.Point
+	linear, centre linalg.Mat
+	spectral       Eigenvalues // σ·φ
+	costs          []cost
+	units          []float64 // of the rows
+	dualCentre     []float64
+	sigma, rho     float64
+	damping        float64
 }
 
 // dualPoint is a multiplier with the primal point that answers it.
 type dualPoint struct {
-	y, gradient []float64
-	z, slopes   []float64 // the rows' proxes, and their derivatives in y
-	gaps        []float64 // z − 𝒜X
+	y           []float64
+	rows        []float64 // 𝒜X
+	value, size float64   // of the negative dual function, and of its terms
+	residual    float64   // how far y is from a subgradient of g
 	proximal
 	vectors, basis linalg.Mat // M's eigenvectors, and those times Fᵀ
 	x              linalg.Mat
 }
 
+// pulled returns a row's value less the pull of the proximal term. At the solution it is z.
+func (s *subproblem) pulled(p *dualPoint, i int) float64 {
+	return p.rows[i] - (p.y[i]-s.dualCentre[i])/s.rho
+}
+
 func (s *subproblem) at(t *par.Team, y []float64) *dualPoint {
-	m := len(y)
-	p := &dualPoint{y: y, gradient: t.Raw(m), z: t.Raw(m), slopes: t.Raw(m), gaps: t.Raw(m)}
-	slope := s.adjoint(t, y, s.units)
+	p := &dualPoint{y: y, rows: t.Raw(len(y))}
+	slope := s.adjoint(t, y)
 	linalg.Combine(slope, 1, slope, 1, s.linear)
 	target := s.frame.WhitenGradient(t, slope)
 	linalg.Combine(target, 1, s.centre, -s.sigma, target)
@@ -63,166 +74,208 @@ func (s *subproblem) at(t *par.Team, y []float64) *dualPoint {
 	targets, p.vectors = linalg.Eigen(t, target)
 	p.proximal, p.basis = s.spectral.prox(t, targets), linalg.Mul(t, p.vectors, s.frame.L.T())
 	p.x = linalg.Recompose(t, p.values, p.basis)
-	s.apply(t, p.gaps, p.x, s.units)
-	for i := range y {
-		p.z[i], p.slopes[i] = s.costs[i].prox(s.rowCentre[i], y[i], s.sigma)
-		p.gaps[i] = p.z[i] - p.gaps[i]
-		p.gradient[i] = p.gaps[i] + (y[i]-s.dualCentre[i])/s.rho
+	s.apply(t, p.rows, p.x)
+	add := func(term float64) { p.value, p.size = p.value+term, p.size+math.Abs(term) }
+	for k, x := range p.values {
+		add(x * (targets[k] - x/2) / s.sigma)
+		add(-s.spectral.term(k, x) / s.sigma)
 	}
+	p.size += max(-targets[0], targets[s.d-1]) * p.values[s.d-1] / s.sigma // the eigensolver's error
+	for i, v := range y {
+		pulled, move := s.pulled(p, i), v-s.dualCentre[i]
+		z, _ := s.costs[i].prox(pulled, v, 1)
+		p.residual += (z - pulled) * (z - pulled)
+		add(s.costs[i].conjugate(v) + move*move/s.rho/2)
+	}
+	p.residual = math.Sqrt(p.residual)
+	t.Spend(4 * cellFlops * float64(len(y)))
 	return p
 }
 
-// solve takes Newton steps from y, until the gradient is below what goal asks at that point.
-// It returns the last point, and the number of steps, or -1 if they ran out.
-func (s *subproblem) solve(t *par.Team, y []float64, goal func(p *dualPoint) float64) (p *dualPoint, steps int) {
-	start := t.Raw(len(y))
-	copy(start, y)
+// solve takes Newton steps from the dual centre, until the residual is below what goal asks at that point.
+// It returns the last point, and the number of steps, or -1 if it fell short.
+func (s *subproblem) solve(t *par.Team, goal func(p *dualPoint) float64) (p *dualPoint, steps int) {
+	start := t.Raw(len(s.dualCentre))
+	for i, y := range s.dualCentre {
+		start[i] = s.costs[i].admitted(y)
+	}
 	p = s.at(t, start)
-	spare, least, idle := p.clone(t), math.Inf(1), 0
+	least, idle := math.Inf(1), 0
 	for ; ; steps++ {
-		norm, wanted := math.Sqrt(kernel.Dot(p.gradient, p.gradient)), goal(p)
-		if norm <= wanted {
+		wanted := goal(p)
+		if p.residual <= wanted {
 			return p, steps
 		}
-		if idle++; norm < least/2 {
-			least, idle = norm, 0
+		if idle++; p.residual < least/2 {
+			least, idle = p.residual, 0
 		}
-		if steps == mostNewtonSteps || math.IsNaN(norm) || (idle >= stalledSteps && norm < nearlySolved) {
+		if steps == mostNewtonSteps || math.IsNaN(p.residual) || (idle >= stalledSteps && p.residual < nearlySolved) {
 			return p, -1
 		}
 		mark := t.Mark()
-		way, bend := s.direction(t, p, norm, max(min(loosestShare, math.Sqrt(norm)), wanted/norm/2))
-		spare.assign(s.search(t, p, way, bend))
-		t.Release(mark)
-		p, spare = spare, p
+		next := s.search(t, p, s.direction(t, p, max(min(loosestShare, math.Sqrt(p.residual)), wanted/p.residual/2)))
+		if next != nil {
+			p.assign(next)
+		}
+		if t.Release(mark); next == nil {
+			return p, -1
+		}
 	}
-}
-
-func (p *dualPoint) slices() []*[]float64 {
-	return []*[]float64{
-		&p.y, &p.gradient, &p.z, &p.slopes, &p.gaps, &p.targets, &p.values, &p.proximal.slopes, &p.pooled, &p.groups, &p.tied,
-		&p.vectors.Data, &p.basis.Data, &p.x.Data,
-	}
-}
-
-// clone returns a point of the same shape, in new memory.
-func (p *dualPoint) clone(t *par.Team) *dualPoint {
-	q := *p
-	for _, s := range q.slices() {
-		*s = t.Raw(len(*s))
-	}
-	return &q
 }
 
 func (p *dualPoint) assign(q *dualPoint) {
-	from := q.slices()
-	for i, s := range p.slices() {
-		copy(*s, *from[i])
+	slices := func(p *dualPoint) [][]float64 {
+		return [][]float64{p.y, p.rows, p.targets, p.values, p.slopes, p.pooled, p.groups, p.tied, p.vectors.Data, p.basis.Data, p.x.Data}
 	}
+	from := slices(q)
+	for i, dst := range slices(p) {
+		copy(dst, from[i])
+	}
+	p.value, p.size, p.residual = q.value, q.size, q.residual
 }
 
-// direction solves the Newton equations to a share of the gradient, by preconditioned conjugate
-// gradients. bend is the curvature along the result of the dual's smooth part, all but the rows' proxes.
-func (s *subproblem) direction(t *par.Team, p *dualPoint, norm, share float64) (way []float64, bend float64) {
+// step is a direction for the multipliers, along which each stays within an interval.
+type step struct {
+	way, low, high []float64
+	gradient       []float64 // of the dual function, on the piece of the conjugate that each moves on
+}
+
+// direction returns the Newton step. A step in each multiplier alone finds the piece of g that its row lies on. Where
+// that is straight, it fixes the multiplier. Where it is a corner, it fixes the row, and the multiplier has an interval.
+func (s *subproblem) direction(t *par.Team, p *dualPoint, share float64) step {
 	m, weights := len(p.y), p.differences(t)
 	linalg.Scale(weights, s.sigma)
-	way = t.Floats(m)
-	own, inverse, rest, step, image := t.Raw(m), t.Raw(m), t.Raw(m), t.Floats(m), t.Raw(m)
-	s.diagonal(t, inverse, p.basis, weights, s.units)
-	loading := 1/s.rho + loadingShare*min(norm, 1)
-	for i := range own {
-		own[i] = p.slopes[i] + loading
-		inverse[i], rest[i] = 1/(inverse[i]+own[i]), -p.gradient[i]
-	}
-	last := math.Inf(1)
-	for range mostConjugateSteps {
-		floats.MulTo(image, inverse, rest)
-		product := kernel.Dot(image, rest)
-		kernel.Combine(step, 1, image, product/last, step)
-		s.curve(t, image, p, weights, step)
-		for i, v := range step {
-			image[i] += own[i] * v
+	diagonal, own := t.Raw(m), t.Raw(m)
+	s.diagonal(t, diagonal, p.basis, weights)
+	next := step{t.Floats(m), t.Raw(m), t.Raw(m), t.Raw(m)}
+	free, loading := make([]int, 0, m), s.damping*min(p.residual, 1)
+	for i, y := range p.y {
+		c, pulled := &s.costs[i], s.pulled(p, i)
+		own[i] = 1/s.rho + loading*max(diagonal[i], flatDiagonal)
+		diagonal[i] += own[i]
+		z, slope := c.prox(pulled, y, diagonal[i])
+		next.low[i], next.high[i] = c.subgradients(z)
+		next.gradient[i] = z - pulled
+		switch {
+		case slope > 0 && c.curvature > 0:
+			next.gradient[i] *= 1 + 1/(c.curvature*diagonal[i])
+			next.low[i], next.high[i] = math.Inf(-1), math.Inf(1)
+			own[i], diagonal[i] = own[i]+1/c.curvature, diagonal[i]+1/c.curvature
+			free = append(free, i)
+		case y >= next.low[i] && y <= next.high[i] && slope == 0:
+			free = append(free, i)
+		default:
+			end := min(max(y-next.gradient[i]/diagonal[i], next.low[i]), next.high[i])
+			next.way[i], next.low[i], next.high[i] = end-y, min(y, end), max(y, end)
 		}
-		length := product / kernel.Dot(step, image)
+	}
+	plain := t.Raw(m)
+	for pass := range mostPasses {
+		s.conjugateGradients(t, p, weights, free, next, diagonal, own, share)
+		if pass == 0 {
+			copy(plain, next.way)
+		}
+		kept, crossing, whole := free[:0], 0.0, 0.0
+		for _, i := range free {
+			inside := min(max(p.y[i]+next.way[i], next.low[i]), next.high[i])
+			whole += diagonal[i] * next.way[i] * next.way[i]
+			if beyond := p.y[i] + next.way[i] - inside; beyond != 0 {
+				crossing, next.way[i] = crossing+diagonal[i]*beyond*beyond, inside-p.y[i]
+			} else {
+				kept = append(kept, i)
+			}
+		}
+		if free = kept; crossing <= crossingShare*whole || len(free) == 0 {
+			break
+		}
+	}
+	if !(kernel.Dot(next.way, next.gradient) < 0) { // the first pass always leads down, if the step is short
+		next.way = plain
+	}
+	return next
+}
+
+// flatDiagonal stands in for a row's own curvature where the cone's boundary leaves it none.
+const flatDiagonal = 1e-3
+
+// conjugateGradients improves the free entries of a step, until the Newton equations hold to a share of the residual.
+func (s *subproblem) conjugateGradients(t *par.Team, p *dualPoint, weights linalg.Mat, free []int, next step, diagonal, own []float64, share float64) {
+	defer t.Release(t.Mark())
+	n, part := len(free), s.subset(t, free)
+	gathered := func(all []float64) []float64 {
+		some := t.Raw(n)
+		for k, i := range free {
+			some[k] = all[i]
+		}
+		return some
+	}
+	way, rest, pivots, loads := gathered(next.way), gathered(next.gradient), gathered(diagonal), gathered(own)
+	course, image := t.Floats(n), t.Floats(n)
+	if floats.Norm(next.way, 1) > 0 {
+		part.apply(t, image, p.change(t, s.adjoint(t, next.way), weights, s.sigma))
+	}
+	for k := range rest {
+		rest[k] = -rest[k] - image[k] - loads[k]*way[k]
+	}
+	last, goal := math.Inf(1), share*min(p.residual, floats.Norm(rest, 2)/loosestShare/2)
+	for steps := 0; steps < mostConjugateSteps && math.Sqrt(kernel.Dot(rest, rest)) > goal; steps++ {
+		floats.DivTo(image, rest, pivots)
+		product, mark := kernel.Dot(image, rest), t.Mark()
+		kernel.Combine(course, 1, image, product/last, course)
+		part.apply(t, image, p.change(t, part.adjoint(t, course), weights, s.sigma))
+		t.Release(mark)
+		for k, v := range course {
+			image[k] += loads[k] * v
+		}
+		length := product / kernel.Dot(course, image)
 		if !(length > 0) {
 			break
 		}
-		kernel.Combine(way, 1, way, length, step)
+		kernel.Combine(way, 1, way, length, course)
 		kernel.Combine(rest, 1, rest, -length, image)
-		if last = product; math.Sqrt(kernel.Dot(rest, rest)) <= share*norm {
-			break
-		}
+		last = product
 	}
-	bend = -kernel.Dot(way, p.gradient)
-	for i, v := range way {
-		bend -= (own[i] - 1/s.rho) * v * v
+	for k, i := range free {
+		next.way[i] = way[k]
 	}
-	return way, max(bend, 0)
 }
 
-// curve sets dst to the change of −𝒜X for a change v of the multiplier.
-func (s *subproblem) curve(t *par.Team, dst []float64, p *dualPoint, weights linalg.Mat, v []float64) {
-	defer t.Release(t.Mark())
-	change := linalg.Congruence(t, p.basis, s.adjoint(t, v, s.units))
-	shared := t.Floats(s.d)
+// change returns that of −X for a change of the linear term.
+func (p *dualPoint) change(t *par.Team, linear, weights linalg.Mat, sigma float64) linalg.Mat {
+	rotated, shared := linalg.Congruence(t, p.basis, linear), t.Floats(len(p.tied))
 	for k, c := range p.tied {
-		shared[int(p.groups[k])] += s.sigma * c * change.At(k, k)
+		shared[int(p.groups[k])] += sigma * c * rotated.At(k, k)
 	}
-	floats.Mul(change.Data, weights.Data)
+	kernel.Multiply(rotated.Data, rotated.Data, weights.Data)
 	for k, c := range p.tied {
-		change.Set(k, k, change.At(k, k)+shared[int(p.groups[k])]*c)
+		rotated.Set(k, k, rotated.At(k, k)+shared[int(p.groups[k])]*c)
 	}
-	s.apply(t, dst, linalg.Congruence(t, p.basis.T(), change), s.units)
+	return linalg.Congruence(t, p.basis.T(), rotated)
 }
 
-// search returns a point along the way at which the dual's slope has flattened. Values are not compared, as
-// they lose their digits first. The rows' part of the slope has kinks but is cheap, and the rest is smooth but costs an
-// eigendecomposition. So each trial is the root of the former plus a line through what is known of the latter.
-func (s *subproblem) search(t *par.Team, p *dualPoint, way []float64, bend float64) *dualPoint {
-	rows := func(length float64) (slope float64) {
-		for i, v := range way {
-			z, _ := s.costs[i].prox(s.rowCentre[i], p.y[i]+length*v, s.sigma)
-			slope += (z - p.z[i]) * v
+// search backtracks along a step, and returns nil if that fails. Where rounding hides the gain, the residual decides.
+func (s *subproblem) search(t *par.Team, p *dualPoint, way step) *dualPoint {
+	length := 1.0
+	for trial := range mostTrials {
+		mark, y, slope := t.Mark(), t.Raw(len(p.y)), 0.0
+		for i, from := range p.y {
+			y[i] = min(max(from+length*way.way[i], way.low[i]), way.high[i])
+			slope += (y[i] - from) * way.gradient[i]
 		}
-		t.Spend(cellFlops * float64(len(way)))
-		return slope
-	}
-	first := kernel.Dot(p.gradient, way)
-	low, high, anchor, smooth := 0.0, math.Inf(1), 0.0, first
-	for trial := 0; ; trial++ {
-		model := func(length float64) float64 { return smooth + bend*(length-anchor) + rows(length) }
-		length := nextTrial(model, low, high, first)
-		mark, y := t.Mark(), t.Raw(len(way))
-		kernel.Combine(y, 1, p.y, length, way)
-		next := s.at(t, y)
-		slope := kernel.Dot(next.gradient, way)
-		if math.Abs(slope) <= -flatShare*first || trial == mostTrials || !(first < 0) {
+		next, noise := s.at(t, y), visibleGain*p.size
+		rise := next.value - p.value
+		if rise < min(armijoShare*slope, -noise) || (rise <= noise && next.residual < p.residual) {
+			if trial == 0 {
+				s.damping = max(s.damping/dampingRatio, leastDamping)
+			} else {
+				s.damping = min(s.damping*dampingRatio, mostDamping)
+			}
 			return next
 		}
 		t.Release(mark)
-		if slope < 0 {
-			low = length
-		} else {
-			high = length
+		if length *= backtrack; math.Abs(slope) < noise && trial >= stalledSteps {
+			break
 		}
-		here := slope - rows(length)
-		bend, anchor, smooth = max((here-smooth)/(length-anchor), 0), length, here
 	}
-}
-
-// nextTrial returns about the root of a rising model of the slope, well within the bracket.
-func nextTrial(model func(float64) float64, low, high, first float64) float64 {
-	const margin, extension, closeShare = 0.05, 8, 0.05
-	from, to := low+margin*(high-low), high-margin*(high-low)
-	if math.IsInf(high, 1) {
-		from, to = 2*low, max(extension*low, 1)
-	}
-	atFrom, atTo := model(from), model(to)
-	switch {
-	case atTo <= -closeShare*first:
-		return to
-	case !(atFrom < 0):
-		return from
-	}
-	return root.Find(model, from, to, atFrom, atTo, -closeShare*first)
+	return nil
 }

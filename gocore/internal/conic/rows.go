@@ -1,12 +1,6 @@
 package conic
 
-import (
-	"math"
-
-	"spdreg/gocore/internal/kernel"
-	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/par"
-)
+import "math"
 
 // Cell is Factor times the entry (I, J).
 type Cell struct {
@@ -16,6 +10,7 @@ type Cell struct {
 
 // Row is a linear function z of the matrix, and the convex function
 // g(z) = Weight·|z| + ½·Curvature·(z − Target)² on Low <= z <= High.
+// Only an entry off the diagonal may have a Weight.
 type Row struct {
 	Cells  []Cell    // z is their sum,
 	Vector []float64 // or else vᵀXv
@@ -37,7 +32,9 @@ func (r *Row) inUnits(unit, weight float64) cost {
 
 // prox returns the minimiser of g(z) − y·z + (z − centre)²/(2·step), and its derivative in y.
 func (c *cost) prox(centre, y, step float64) (z, slope float64) {
-	slope = step / (1 + step*c.curvature)
+	if slope = step; c.curvature > 0 {
+		slope = step / (1 + step*c.curvature)
+	}
 	force := y - c.curvature*(centre-c.target)
 	if z = centre + slope*(force-c.weight); z <= 0 && c.weight > 0 {
 		if z = centre + slope*(force+c.weight); z >= 0 {
@@ -53,156 +50,55 @@ func (c *cost) prox(centre, y, step float64) (z, slope float64) {
 	return z, slope
 }
 
-// force returns the part of a subgradient y of g at z that comes from the bounds.
-func (c *cost) force(z, y float64) float64 {
-	y -= c.curvature * (z - c.target)
-	if z == 0 {
-		y -= min(max(y, -c.weight), c.weight)
-	} else {
-		y -= math.Copysign(c.weight, z)
+// subgradients returns the interval of those of g at z.
+func (c *cost) subgradients(z float64) (low, high float64) {
+	low, high = c.ownSubgradients(z)
+	if z <= c.low {
+		low = math.Inf(-1)
 	}
-	if (y > 0 && z >= c.high) || (y < 0 && z <= c.low) {
-		return y
+	if z >= c.high {
+		high = math.Inf(1)
+	}
+	return low, high
+}
+
+// ownSubgradients leaves out the bounds.
+func (c *cost) ownSubgradients(z float64) (low, high float64) {
+	smooth := c.curvature * (z - c.target)
+	if z == 0 {
+		return smooth - c.weight, smooth + c.weight
+	}
+	return smooth + math.Copysign(c.weight, z), smooth + math.Copysign(c.weight, z)
+}
+
+// force returns the part of a subgradient y at z that comes from the bounds.
+func (c *cost) force(z, y float64) float64 {
+	switch low, high := c.ownSubgradients(z); {
+	case y > high && z >= c.high:
+		return y - high
+	case y < low && z <= c.low:
+		return y - low
 	}
 	return 0
 }
 
-// operator is the linear map 𝒜 from a matrix to its rows.
-type operator struct {
-	rows    []Row
-	d       int
-	vectors linalg.Mat // of the rows that have one, in order
-	cells   int
+// admitted returns the nearest multiplier at which the conjugate of g is finite.
+func (c *cost) admitted(y float64) float64 {
+	if c.curvature == 0 && math.IsInf(c.high, 1) {
+		y = min(y, c.weight)
+	}
+	if c.curvature == 0 && math.IsInf(c.low, -1) {
+		y = max(y, -c.weight)
+	}
+	return y
 }
 
-func newOperator(t *par.Team, rows []Row, d int) *operator {
-	a, count := &operator{rows: rows, d: d}, 0
-	for i := range rows {
-		if a.cells += len(rows[i].Cells); rows[i].Vector != nil {
-			count++
-		}
+// conjugate returns the largest y·z − g(z), for an admitted y.
+func (c *cost) conjugate(y float64) float64 {
+	z := 0.0
+	if force := y + c.curvature*c.target; math.Abs(force) > c.weight {
+		z = (force - math.Copysign(c.weight, force)) / c.curvature
 	}
-	if count == 0 {
-		return a
-	}
-	a.vectors = linalg.Raw(t, count, d)
-	rest := a.vectors.Data
-	for i := range rows {
-		rest = rest[copy(rest, rows[i].Vector):]
-	}
-	return a
-}
-
-// apply sets dst to 𝒜x over the units.
-func (a *operator) apply(t *par.Team, dst []float64, x linalg.Mat, units []float64) {
-	defer t.Release(t.Mark())
-	var products linalg.Mat
-	if a.vectors.Rows > 0 {
-		products = linalg.Mul(t, a.vectors, x)
-	}
-	next := 0
-	for i := range a.rows {
-		sum, row := 0.0, &a.rows[i]
-		for _, c := range row.Cells {
-			sum += c.Factor * x.Data[int(c.I)*a.d+int(c.J)]
-		}
-		if row.Vector != nil {
-			sum = kernel.Dot(products.Row(next), row.Vector)
-			next++
-		}
-		dst[i] = sum / units[i]
-	}
-	t.Spend(cellFlops * float64(a.cells))
-}
-
-// cellFlops is about what one cell costs, with its loads.
-const cellFlops = 30
-
-// adjoint returns 𝒜*(y/units).
-func (a *operator) adjoint(t *par.Team, y, units []float64) linalg.Mat {
-	sum := linalg.New(t, a.d, a.d)
-	defer t.Release(t.Mark())
-	weights := t.Raw(a.vectors.Rows)[:0]
-	for i := range a.rows {
-		weight, row := y[i]/units[i], &a.rows[i]
-		for _, c := range row.Cells {
-			half := weight * c.Factor / 2
-			sum.Data[int(c.I)*a.d+int(c.J)] += half
-			sum.Data[int(c.J)*a.d+int(c.I)] += half
-		}
-		if row.Vector != nil {
-			weights = append(weights, weight)
-		}
-	}
-	if len(weights) > 0 {
-		linalg.Combine(sum, 1, sum, 1, linalg.Recompose(t, weights, a.vectors))
-	}
-	t.Spend(cellFlops * float64(a.cells))
-	return sum
-}
-
-// sizes returns how large each row is for matrices like p. An entry's size is √(pᵢᵢ·pⱼⱼ).
-func (a *operator) sizes(t *par.Team, dst []float64, p linalg.Mat) {
-	defer t.Release(t.Mark())
-	roots := t.Raw(a.d)
-	for i := range roots {
-		roots[i] = math.Sqrt(p.At(i, i))
-	}
-	for i := range dst {
-		dst[i] = 1
-	}
-	a.apply(t, dst, p, dst)
-	for i := range a.rows {
-		size := 0.0
-		for _, c := range a.rows[i].Cells {
-			size = math.Hypot(size, c.Factor*roots[c.I]*roots[c.J])
-		}
-		if dst[i] = max(size, math.Abs(dst[i])); dst[i] == 0 { // a row of zeros
-			dst[i] = 1
-		}
-	}
-}
-
-// diagonal estimates that of 𝒜·J·𝒜* over the squared units, where J maps h to Bᵀ(weights∘BhBᵀ)B.
-func (a *operator) diagonal(t *par.Team, dst []float64, basis, weights linalg.Mat, units []float64) {
-	defer t.Release(t.Mark())
-	// Each column is scaled to unit length before it is squared, which keeps its fourth power in range.
-	squared := func(m linalg.Mat) (squares linalg.Mat, lengths []float64) {
-		squares, lengths = linalg.Clone(t, m), t.Raw(m.Rows)
-		for i := range lengths {
-			row := squares.Row(i)
-			lengths[i] = max(kernel.Dot(row, row), math.SmallestNonzeroFloat64)
-			for j, v := range row {
-				row[j] = v * v / lengths[i]
-			}
-		}
-		return squares, lengths
-	}
-	var entries, squares, products linalg.Mat
-	var variances, forms []float64
-	if a.cells > 0 {
-		entries, variances = squared(basis.T())
-		entries = linalg.Congruence(t, entries, weights)
-	}
-	if a.vectors.Rows > 0 {
-		squares, forms = squared(linalg.Mul(t, a.vectors, basis.T()))
-		products = linalg.Mul(t, squares, weights)
-	}
-	next := 0
-	for i := range a.rows {
-		dst[i] = 0
-		for _, c := range a.rows[i].Cells {
-			factor := c.Factor / units[i]
-			term := (factor * variances[c.I]) * (factor * variances[c.J]) * entries.At(int(c.I), int(c.J))
-			if c.I != c.J {
-				term /= 2
-			}
-			dst[i] += term
-		}
-		if a.rows[i].Vector != nil {
-			form := forms[next] / units[i]
-			dst[i] = form * form * kernel.Dot(products.Row(next), squares.Row(next))
-			next++
-		}
-	}
+	z = min(max(z, c.low), c.high)
+	return y*z - c.weight*math.Abs(z) - c.curvature*(z-c.target)*(z-c.target)/2
 }

@@ -3,6 +3,8 @@ package conic
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -24,7 +26,7 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 	d, m := job.Start.Rows, len(p.Rows)
 	s := &state{
 		Problem: p, operator: newOperator(t, p.Rows, d), x: linalg.Clone(t, job.Start), shown: linalg.Raw(t, d, d),
-		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical,
+		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical, costs: make([]cost, m), damping: firstDamping,
 		sigma: coldSigma, rho: firstRho, residual: 1, gap: math.Inf(1), Progress: solve.NewProgress(),
 	}
 	if p.Inverse {
@@ -32,19 +34,17 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 		s.x = start.Inverse(t)
 		s.typical.X = job.Typical.Inverse(t)
 	}
-	defer t.Release(t.Mark())
-	ones := t.Raw(m)
-	for i := range ones {
-		ones[i] = 1
-	}
-	s.apply(t, s.z, s.x, ones)
+	s.apply(t, s.z, s.x)
 	if p.Warm {
 		s.sigma, s.rho = warmSigma, firstRho*warmSigma
 	} else {
 		linalg.Scale(s.x, s.feasibleScale())
-		s.apply(t, s.z, s.x, ones)
+		s.apply(t, s.z, s.x)
 	}
-	s.guessMultipliers(t, ones)
+	copy(s.y, p.Forces)
+	if p.Warm {
+		s.guessMultipliers(t)
+	}
 	return s
 }
 
@@ -52,8 +52,8 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 func (s *state) feasibleScale() float64 {
 	least, most := s.Eigenvalues.Low/linalg.MaxAbs(s.x), s.Eigenvalues.High/linalg.MaxAbs(s.x)
 	for i, z := range s.z {
-		row := &s.rows[i]
-		if row.Vector == nil && row.isEntry() && row.Cells[0].I != row.Cells[0].J || z == 0 {
+		row := &s.Rows[i]
+		if (row.isEntry() && row.Cells[0].I != row.Cells[0].J) || z == 0 {
 			continue // an entry off the diagonal says little of the size
 		}
 		low, high := min(row.Low/z, row.High/z), max(row.Low/z, row.High/z)
@@ -67,31 +67,34 @@ func (s *state) feasibleScale() float64 {
 	return min(max(1, least), most)
 }
 
-// guessMultipliers takes each from its row's slope, and for an entry that is zero, from stationarity.
-func (s *state) guessMultipliers(t *par.Team, ones []float64) {
-	zeros := false
-	for i := range s.rows {
-		row := &s.rows[i]
-		s.z[i] = min(max(s.z[i], row.Low), row.High)
-		s.y[i] = s.Forces[i]
-		if s.Warm {
-			s.y[i] += row.Curvature * (s.z[i] - row.Target)
-		}
-		if s.z[i] != 0 && (s.Warm || row.isEntry() && row.Cells[0].I == row.Cells[0].J) {
+// guessMultipliers adds each row's own slope to its force. For an entry at zero, it takes the slope
+// that made the start stationary, in proportion to how the weights of the other entries have changed since.
+func (s *state) guessMultipliers(t *par.Team) {
+	defer t.Release(t.Mark())
+	for i := range s.Rows {
+		s.y[i] += s.Rows[i].Curvature * (s.z[i] - s.Rows[i].Target)
+	}
+	gradient := s.adjoint(t, s.y)
+	linalg.Combine(gradient, 1, gradient, 1, s.Linear)
+	linalg.Combine(gradient, 1, gradient, s.Eigenvalues.Curvature, s.x)
+	if x, ok := spd.NewPoint(t, s.x); ok {
+		linalg.Combine(gradient, 1, gradient, -s.Eigenvalues.Barrier, x.Inverse(t))
+	}
+	earlier := func(row *Row) float64 { return -2 * gradient.At(int(row.Cells[0].I), int(row.Cells[0].J)) }
+	var now, then float64
+	for i := range s.Rows {
+		if row := &s.Rows[i]; row.Weight > 0 && s.z[i] != 0 {
 			s.y[i] += math.Copysign(row.Weight, s.z[i])
+			now, then = now+row.Weight*math.Abs(s.z[i]), then+earlier(row)*s.z[i]
 		}
-		zeros = zeros || (s.z[i] == 0 && row.Weight > 0)
 	}
-	x, ok := spd.NewPoint(t, s.x)
-	if !zeros || !ok {
-		return
+	ratio := 1.0
+	if then > 0 {
+		ratio = now / then
 	}
-	slope := s.adjoint(t, s.y, ones)
-	linalg.Combine(slope, 1, slope, 1, s.Linear)
-	linalg.Combine(slope, 1, slope, -s.Eigenvalues.Barrier, x.Inverse(t))
-	for i := range s.rows {
-		if row := &s.rows[i]; s.z[i] == 0 && row.isEntry() {
-			s.y[i] += min(max(-2*slope.At(int(row.Cells[0].I), int(row.Cells[0].J)), -row.Weight), row.Weight)
+	for i := range s.Rows {
+		if row := &s.Rows[i]; row.Weight > 0 && s.z[i] == 0 {
+			s.y[i] += min(max(ratio*earlier(row), -row.Weight), row.Weight)
 		}
 	}
 }
@@ -99,10 +102,12 @@ func (s *state) guessMultipliers(t *par.Team, ones []float64) {
 // subproblem returns the one around the last solution, and the size by which it divides the objective.
 // Its frame is as near that solution as φ allows, and as is safe.
 func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
-	m := len(s.rows)
+	m := len(s.Rows)
+	scaled := *s.operator
+	scaled.scales = t.Raw(m)
 	sub = &subproblem{
-		operator: s.operator, costs: make([]cost, m), units: t.Raw(m), rowCentre: t.Raw(m), dualCentre: t.Raw(m),
-		sigma: s.sigma, rho: s.rho,
+		operator: &scaled, costs: s.costs, units: t.Raw(m), dualCentre: t.Raw(m),
+		sigma: s.sigma, rho: s.rho, damping: s.damping,
 	}
 	x, firm := spd.NewPoint(t, s.x)
 	if firm = firm && s.Eigenvalues.Barrier > 0; firm {
@@ -120,8 +125,8 @@ func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
 	sub.linear, sub.centre = linalg.Sum(t, 1/size, s.Linear, 0, s.Linear), sub.frame.Whiten(t, s.x)
 	sub.spectral = s.Eigenvalues.inUnits(sub.frame.X.At(0, 0), s.sigma/size)
 	for i, unit := range sub.units {
-		sub.costs[i] = s.rows[i].inUnits(unit, 1/size)
-		sub.rowCentre[i], sub.dualCentre[i] = s.z[i]/unit, s.y[i]*unit/size
+		sub.costs[i] = s.Rows[i].inUnits(unit, 1/size)
+		sub.scales[i], sub.dualCentre[i] = 1/unit, s.y[i]*unit/size
 	}
 	return sub, size
 }
@@ -147,20 +152,18 @@ func (s *state) diagonalFrame(t *par.Team) spd.Point {
 // size returns that of the gradient's terms, for one eigenvalue, as seen from a point.
 func (s *state) size(t *par.Team, from spd.Point, units []float64) float64 {
 	defer t.Release(t.Mark())
-	rows := 0.0
+	pulls := t.Raw(len(units))
 	for i, unit := range units {
-		row := &s.rows[i]
+		row := &s.Rows[i]
 		pull := row.Curvature*(math.Abs(s.z[i])+math.Abs(row.Target)) + min(math.Abs(s.y[i]), row.Weight)
-		if pull > 0 {
-			rows = math.Hypot(rows, pull*unit)
-		}
+		pulls[i] = pull * unit
 	}
 	mean := linalg.Trace(from.X) / float64(s.d)
 	_, _, own := s.Eigenvalues.derivatives(mean)
 	if s.Eigenvalues.Sorted != nil {
 		own += s.Eigenvalues.Sorted[s.d-1]
 	}
-	size := own*mean + (linalg.Norm(from.WhitenGradient(t, s.Linear))+rows)/math.Sqrt(float64(s.d))
+	size := own*mean + (linalg.Norm(from.WhitenGradient(t, s.Linear))+floats.Norm(pulls, 2))/math.Sqrt(float64(s.d))
 	if size == 0 {
 		return 1
 	}

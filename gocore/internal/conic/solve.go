@@ -1,6 +1,6 @@
 // Package conic minimises a convex function of a semidefinite matrix's eigenvalues, plus a linear
 // term, plus functions of single entries and of other linear forms. The method is the proximal
-// method of multipliers, with semismooth Newton steps on the dual of each subproblem.
+// method of multipliers, with projected Newton steps on the dual of each subproblem.
 // Every step takes both proxes, so that zeros and singular optima are reached exactly.
 package conic
 
@@ -19,8 +19,8 @@ import (
 
 const (
 	// σ grows by sigmaGrowth after a subproblem of at most easySteps, and by its root after a harder one.
-	coldSigma, warmSigma, mostSigma = 10.0, 1e3, 1e12
-	sigmaGrowth, easySteps          = 10.0, 4
+	coldSigma, warmSigma, mostSigma = 30.0, 1e5, 1e12
+	sigmaGrowth, easySteps          = 30.0, 4
 	// ρ grows likewise, from firstRho.
 	firstRho, mostRho = 1e3, 1e12
 	// A subproblem is solved to innerShare of the residual that its proximal terms leave, or of the tolerance.
@@ -56,8 +56,9 @@ type state struct {
 	z, y     []float64
 	shape    []float64 // the diagonal of the last frame
 	typical  spd.Point
+	costs    []cost // the memory of each subproblem's
 
-	sigma, rho           float64
+	sigma, rho, damping  float64
 	residual, gap        float64
 	singular, infeasible bool
 	solve.Progress
@@ -111,31 +112,26 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 func (s *state) advance(t *par.Team, tol float64) bool {
 	defer t.Release(t.Mark())
 	sub, size := s.subproblem(t)
-	moves := t.Raw(len(s.y))
-	// stationarity is the norm of what the proximal terms add to the Lagrangian's gradient.
-	stationarity := func(p *dualPoint) float64 {
+	var dual float64 // the norm of what the proximal term adds to the Lagrangian's gradient
+	p, steps := sub.solve(t, func(p *dualPoint) float64 {
 		defer t.Release(t.Mark())
-		floats.SubTo(moves, p.z, sub.rowCentre)
 		move := linalg.Recompose(t, p.values, p.vectors)
 		linalg.Combine(move, 1, move, -1, sub.centre)
-		linalg.Combine(move, 1, move, 1, sub.frame.WhitenGradient(t, s.adjoint(t, moves, sub.units)))
-		return linalg.Norm(move) / s.sigma * max(1, p.values[s.d-1])
-	}
-	var dual float64
-	p, steps := sub.solve(t, sub.dualCentre, func(p *dualPoint) float64 {
-		dual = stationarity(p)
+		dual = linalg.Norm(move) / s.sigma * max(1, p.values[s.d-1])
 		return innerShare * max(min(dual+floats.Distance(p.y, sub.dualCentre, 2)/s.rho, 1), tol)
 	})
-	gap := 0.0
-	for _, v := range p.gaps {
-		gap = max(gap, math.Abs(v))
+	z, gap := t.Raw(len(p.y)), 0.0
+	for i, row := range p.rows {
+		z[i], _ = sub.costs[i].prox(row, p.y[i], 1)
+		gap = max(gap, math.Abs(z[i]-row))
 	}
 	if !solve.IsFinite(dual + gap + linalg.MaxAbs(p.x)) {
 		return false
 	}
+	s.damping = sub.damping
 	s.infeasible = gap > max(s.gap/2, floorResidual) && sub.refutes(t, p)
 	s.residual, s.gap, s.singular = max(dual, gap), gap, p.values[0] == 0
-	s.keep(t, sub, p, size)
+	s.keep(t, sub, p, z, size)
 
 	growth := math.Sqrt(sigmaGrowth)
 	if steps <= easySteps {
@@ -150,15 +146,15 @@ func (s *state) advance(t *par.Team, tol float64) bool {
 	if steps >= 0 {
 		s.rho = min(growth*s.rho, mostRho)
 	}
-	return s.show(t, sub, p)
+	return s.show(t, sub, p, z)
 }
 
 // keep stores a subproblem's solution and multipliers in the caller's units.
-func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, size float64) {
+func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, z []float64, size float64) {
 	linalg.Copy(t, s.x, p.x)
 	for i, unit := range sub.units {
-		s.z[i], s.y[i] = p.z[i]*unit, p.y[i]*size/unit
-		s.Forces[i] = sub.costs[i].force(p.z[i], p.y[i]-(p.z[i]-sub.rowCentre[i])/s.sigma) * size / unit
+		s.z[i], s.y[i] = z[i]*unit, p.y[i]*size/unit
+		s.Forces[i] = sub.costs[i].force(z[i], p.y[i]) * size / unit
 	}
 	if s.Eigenvalues.congruent() {
 		return
@@ -175,17 +171,18 @@ func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, size float64) {
 }
 
 // show makes the job's next iterate: the solution with the entries that the rows' proxes have fixed.
-func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint) bool {
-	for i := range s.rows {
-		row := &s.rows[i]
-		if !row.isEntry() || p.slopes[i] != 0 {
+func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint, z []float64) bool {
+	for i := range s.Rows {
+		row, exact := &s.Rows[i], 0.0
+		switch {
+		case !row.isEntry():
 			continue
-		}
-		exact := min(max(0, row.Low), row.High)
-		if p.z[i] == sub.costs[i].low {
+		case z[i] == sub.costs[i].low:
 			exact = row.Low
-		} else if p.z[i] == sub.costs[i].high {
+		case z[i] == sub.costs[i].high:
 			exact = row.High
+		case z[i] != 0:
+			continue
 		}
 		c := row.Cells[0]
 		p.x.Set(int(c.I), int(c.J), exact)
@@ -243,7 +240,7 @@ func (s *subproblem) refutes(t *par.Team, p *dualPoint) bool {
 	}
 	length, least := math.Sqrt(kernel.Dot(move, move)), 0.0
 	reach := min(s.spectral.High, vast*max(1, p.values[s.d-1]))
-	for _, value := range linalg.Eigenvalues(t, s.frame.WhitenGradient(t, s.adjoint(t, move, s.units))) {
+	for _, value := range linalg.Eigenvalues(t, s.frame.WhitenGradient(t, s.adjoint(t, move))) {
 		least += min(value*s.spectral.Low, value*reach)
 	}
 	return least-allowed > floorResidual*length
