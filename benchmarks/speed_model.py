@@ -1,4 +1,4 @@
-"""Speed of two smooth models that have no dedicated function, model building included."""
+"""Speed of two smooth models, model building included, and of the value of a long sum."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pymanopt
-from harness import Array, Row
+from harness import Array, Row, eeg_covariances, gram_matrices
 
+import spdreg
 from spdreg import model as m
 
 D = 50
@@ -76,4 +77,17 @@ def rows() -> Iterator[Row]:
         lambda x: m.trace(x, s) + m.diagonal_loading(x) + m.sdiv(x, p),
         lambda x: np.vdot(s, x) + np.trace(inv(x)) + _logdet(x) / 2 + _logdet(x + p),
         loaded,
+    )
+
+    mats = eeg_covariances()
+    if mats is None:
+        mats = gram_matrices(768, 24) + np.eye(24)
+    x, centre = m.Variable(24), mats.mean(axis=0)
+    total = m.sum(m.sdiv(x, a) for a in mats)
+    yield Row(
+        "model: the value of a sum of 768 `sdiv` terms, d=24",
+        "`spdreg.sdiv`",
+        lambda: total.value(centre),
+        lambda: spdreg.sdiv(centre, mats).sum(),
+        0.5,
     )

@@ -3,6 +3,8 @@ package model
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -12,18 +14,35 @@ import (
 // kronForms is weight·∑ρ(q) over the forms q = xᵀ(A ⊗ B)x of some samples. With each
 // sample as a p×q matrix M, a form is tr(A·M·B·Mᵀ), which costs p+q operations an entry, not p·q.
 type kronForms struct {
-	entries []float64 // by the row of M, then the sample, then the column
-	p, n, q int
-	weight  float64
-	law     elliptic.Family // nil for ρ(q) = q
+	runs   []run
+	weight float64
+	law    elliptic.Family // nil for ρ(q) = q
 }
+
+// runEntries is about the length of a run, whose products then stay in the cache.
+const runEntries = 4800
+
+// run holds n samples, by the row of M, then the sample, then the column.
+type run struct {
+	entries []float64
+	p, n, q int
+}
+
+// wide sets the samples side by side, and tall has the rows of all of them.
+func (r run) wide(data []float64) linalg.Mat { return linalg.View(data, r.p, r.n*r.q, r.n*r.q) }
+func (r run) tall(data []float64) linalg.Mat { return linalg.View(data, r.p*r.n, r.q, r.q) }
 
 // newKronForms takes samples of the Kronecker product y, as rows.
 func newKronForms(t *par.Team, y *Matrix, samples linalg.Mat, weight float64, law elliptic.Family) *kronForms {
-	a := &kronForms{t.Keep(samples.Rows * y.d), y.parts[0].d, samples.Rows, y.parts[1].d, weight, law}
-	for k := range a.n {
-		kernel.CopyRows(a.entries[k*a.q:], samples.Row(k), a.p, a.q, a.n*a.q, a.q)
-		t.Spend(entryFlops * float64(y.d))
+	a, memory, length := &kronForms{weight: weight, law: law}, t.Keep(samples.Rows*y.d), max(runEntries/y.d, 1)
+	for first := 0; first < samples.Rows; first += length {
+		r := run{p: y.parts[0].d, n: min(length, samples.Rows-first), q: y.parts[1].d}
+		r.entries = memory[first*y.d:][:r.n*y.d]
+		for k := range r.n {
+			kernel.CopyRows(r.entries[k*r.q:], samples.Row(first+k), r.p, r.q, r.n*r.q, r.q)
+		}
+		a.runs = append(a.runs, r)
+		t.Spend(entryFlops * float64(len(r.entries)))
 	}
 	return a
 }
@@ -35,84 +54,92 @@ func (a *kronForms) facts() facts {
 	return (&fit{concave: a.law.Traits().Share == 1}).facts().ofInverse()
 }
 
-// wide sets the samples side by side, and tall has the rows of all of them.
-func (a *kronForms) wide(data []float64) linalg.Mat { return linalg.View(data, a.p, a.n*a.q, a.n*a.q) }
-func (a *kronForms) tall(data []float64) linalg.Mat { return linalg.View(data, a.p*a.n, a.q, a.q) }
-
-func (a *kronForms) evaluatePair(t *par.Team, first, second *site, _ *kink) (p piece, other linalg.Mat) {
-	// With A = FᵀF and B = GᵀG, the gradient in B is the Gram matrix of the F·M, and that in A is the Gram matrix of the M·Gᵀ.
-	var left, right []float64
-	if !second.valueOnly || first.valueOnly {
-		left = linalg.Mul(t, first.root(t), a.wide(a.entries)).Data
+// evaluatePair uses A = FᵀF and B = GᵀG. The gradient in B is the Gram matrix of the F·M, and that in A is that of the M·Gᵀ.
+func (a *kronForms) evaluatePair(t *par.Team, first, second *site, _ *kink) (piece, linalg.Mat) {
+	p, q, f, g := first.X.Rows, second.X.Rows, first.root(t), second.root(t).T()
+	wantFirst, wantSecond := !first.valueOnly, !second.valueOnly || first.valueOnly
+	parts := func(sum []float64) (inFirst, inSecond linalg.Mat) {
+		return linalg.View(sum[1:1+p*p], p, p, p), linalg.View(sum[1+p*p:], q, q, q)
 	}
-	if !first.valueOnly {
-		right = linalg.Mul(t, a.tall(a.entries), second.root(t).T()).Data
-	}
-	if a.law != nil {
-		p.value = a.reweigh(t, first, second, left, right)
-	}
-	if left != nil {
-		other = linalg.SymMul(t, a.tall(left).T(), a.tall(left))
-		p.size = a.weight * linalg.Dot(other, second.X)
-	}
-	if right != nil {
-		p.gradient = linalg.SymMul(t, a.wide(right), a.wide(right).T())
-		p.size = a.weight * linalg.Dot(p.gradient, first.X)
+	sum := t.Raw(1 + p*p + q*q)
+	t.Sum(sum, len(a.runs), float64(2*(p+q)*len(a.runs[0].entries)), func(t *par.Team, lo, hi int, part []float64) {
+		inFirst, inSecond := parts(part)
+		for _, r := range a.runs[lo:hi] {
+			var left, right []float64
+			mark := t.Mark()
+			if wantSecond || a.law != nil {
+				left = linalg.Mul(t, f, r.wide(r.entries)).Data
+			}
+			if wantFirst {
+				right = linalg.Mul(t, r.tall(r.entries), g).Data
+			}
+			if a.law != nil {
+				part[0] += r.reweigh(t, a.law, linalg.Mul(t, r.tall(left), g), left, right)
+			}
+			if wantFirst {
+				linalg.Gemm(t, inFirst.As(linalg.Lower), 1, r.wide(right), r.wide(right).T(), 1)
+			}
+			if wantSecond {
+				linalg.Gemm(t, inSecond.As(linalg.Lower), 1, r.tall(left).T(), r.tall(left), 1)
+			}
+			t.Release(mark)
+		}
+	})
+	inFirst, inSecond := parts(sum)
+	linalg.Mirror(t, inFirst)
+	linalg.Mirror(t, inSecond)
+	result := piece{value: a.weight * sum[0], scale: a.weight, gradient: inFirst}
+	if result.size = a.weight * linalg.Dot(inSecond, second.X); wantFirst {
+		result.size = a.weight * linalg.Dot(inFirst, first.X)
 	}
 	if a.law == nil {
-		p.value = p.size
+		result.value = result.size
 	}
-	p.scale, p.noise = a.weight, 4*linalg.Epsilon*(math.Abs(p.value)+p.size)
-	return p, other
+	result.noise = roundings * linalg.Epsilon * (math.Abs(result.value) + result.size)
+	return result, inSecond
 }
 
-// reweigh returns the value, and multiplies each sample in left and right by the root of its ρ′(q).
-func (a *kronForms) reweigh(t *par.Team, first, second *site, left, right []float64) (value float64) {
-	defer t.Release(t.Mark())
-	var whitened linalg.Mat
-	if left != nil {
-		whitened = linalg.Mul(t, a.tall(left), second.root(t).T())
-	} else {
-		whitened = a.tall(linalg.Mul(t, first.root(t), a.wide(right)).Data)
-	}
-	forms, rho, weights := t.Floats(a.n), t.Raw(a.n), t.Raw(a.n)
+// reweigh returns ∑ρ(q) from the tall F·M·Gᵀ, and multiplies each sample in some other products by the root of its ρ′(q).
+func (r run) reweigh(t *par.Team, law elliptic.Family, whitened linalg.Mat, products ...[]float64) float64 {
+	forms, rho, weights := t.Floats(r.n), t.Raw(r.n), t.Raw(r.n)
 	for row := range whitened.Rows {
-		forms[row%a.n] += kernel.Dot(whitened.Row(row), whitened.Row(row))
+		forms[row%r.n] += kernel.Dot(whitened.Row(row), whitened.Row(row))
 	}
-	a.law.Evaluate(rho, weights, forms)
-	for k := range weights {
-		value, weights[k] = value+a.weight*rho[k], math.Sqrt(weights[k])
-	}
-	for _, data := range [][]float64{left, right} {
-		for ; len(data) > 0; data = data[a.n*a.q:] {
-			linalg.ScaleRows(linalg.View(data, a.n, a.q, a.q), weights)
+	law.Evaluate(rho, weights, forms)
+	kernel.Sqrt(weights, weights)
+	for _, data := range products {
+		for ; len(data) > 0; data = data[r.n*r.q:] {
+			linalg.ScaleRows(linalg.View(data, r.n, r.q, r.q), weights)
 		}
 	}
-	return value
+	return floats.Sum(rho)
 }
 
-// hints returns diagonal matrices whose Kronecker product has about the samples' variances.
+// hints returns diagonal matrices whose Kronecker product has about the variances of the samples.
 func (a *kronForms) hints(t *par.Team) (first, second linalg.Mat) {
-	first, second = linalg.New(t, a.p, a.p), linalg.New(t, a.q, a.q)
-	columns, tall := t.Floats(a.q), a.tall(a.entries)
-	for i := range a.p {
-		row := a.wide(a.entries).Row(i)
-		variance := kernel.Dot(row, row) / float64(len(row))
-		first.Set(i, i, variance)
-		for k := 0; k < a.n && variance > 0; k += 1 + a.n/hintSamples {
-			for j, v := range tall.Row(i*a.n + k) {
-				columns[j] += v / variance * v
+	p, q := a.runs[0].p, a.runs[0].q
+	variances, count := linalg.New(t, p, q), 0.0
+	for _, r := range a.runs {
+		for row := range p * r.n {
+			own := variances.Row(row / r.n)
+			for j, v := range r.entries[row*q:][:q] {
+				own[j] += v * v
 			}
 		}
+		if count += float64(r.n); count >= hintSamples {
+			break
+		}
 	}
-	for j, v := range columns {
-		second.Set(j, j, v)
-	}
-	if total := linalg.Trace(second); total > 0 {
-		linalg.Scale(second, float64(a.q)/total)
+	first, second = linalg.New(t, p, p), linalg.New(t, q, q)
+	for i := range p {
+		total := floats.Sum(variances.Row(i))
+		first.Set(i, i, total/count/float64(q))
+		for j := 0; j < q && total > 0; j++ {
+			second.Set(j, j, second.At(j, j)+variances.At(i, j)/total*float64(q)/float64(p))
+		}
 	}
 	return first, second
 }
 
-// hintSamples are about as many as it takes to tell the units of a column.
+// hintSamples are as many as it takes to tell the units of the channels.
 const hintSamples = 16

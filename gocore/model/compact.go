@@ -87,7 +87,7 @@ func (e *Expr) fences(both bool, add func(y *Matrix, f fence)) {
 	switch e.op {
 	case opAtom, opNamed:
 		switch a := e.atom.(type) {
-		case *distance, *sdiv:
+		case *distance, *sdiv, *sdivMean:
 			add(e.of, fence{above: true, below: true})
 		case norm, smoothSchatten:
 			add(e.of, fence{above: true})

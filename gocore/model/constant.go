@@ -36,8 +36,8 @@ func keptPoint(t *par.Team, p spd.Point) spd.Point {
 	return spd.Point{X: kept(t, p.X), L: kept(t, p.L), W: kept(t, p.W)}
 }
 
-// table checks a matrix of finite numbers with the given count of columns, and views it.
-func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
+// rowsOf views a matrix with the given count of columns.
+func rowsOf(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
 	if rounded, ok := m.(spd.Rounded); ok {
 		m, epsilon = rounded.Matrix, rounded.Epsilon
 	}
@@ -53,13 +53,20 @@ func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat
 	if !ok {
 		dense = mat.DenseCopyOf(m)
 	}
-	view = linalg.View(dense.RawMatrix().Data, r, c, dense.RawMatrix().Stride)
-	for i := range r {
+	return linalg.View(dense.RawMatrix().Data, r, c, dense.RawMatrix().Stride), epsilon, nil
+}
+
+// table is rowsOf for finite numbers.
+func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
+	if view, epsilon, err = rowsOf(name, m, columns); err != nil {
+		return view, 0, err
+	}
+	for i := range view.Rows {
 		row := view.Row(i)
-		if !solve.IsFinite(kernel.Dot(row, row)) && !solve.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, c))) {
+		if !solve.IsFinite(kernel.Dot(row, row)) && !solve.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, columns))) {
 			return view, 0, fault.New(fault.Input, name, "has a non-finite value in row %d; remove or repair it", i)
 		}
-		t.Spend(entryFlops * float64(c))
+		t.Spend(entryFlops * float64(columns))
 	}
 	return view, epsilon, nil
 }

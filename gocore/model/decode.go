@@ -142,6 +142,7 @@ var operations = map[string]func(r *reader) part{
 	"smooth_schatten":   func(r *reader) part { return SmoothSchatten(r.matrix(), r.number(), r.number()) },
 	"diagonal_loading":  func(r *reader) part { return DiagonalLoading(r.matrix()) },
 	"sdiv":              (*reader).sdiv,
+	"sdiv_sum":          func(r *reader) part { return SDivSum(r.matrix(), r.array(), r.vector()) },
 	"logdet_divergence": func(r *reader) part { return LogdetDivergence(r.matrix(), r.array()) },
 	"distance":          (*reader).distance,
 	"likelihood":        (*reader).likelihood,

@@ -80,7 +80,7 @@ func (p *program) compile(e *Expr, power float64) *node {
 	case opSum:
 		var terms []term
 		n.constant, terms = e.flatten(true)
-		for _, t := range terms {
+		for _, t := range grouped(terms) {
 			child := p.compile(t.Expr, 1)
 			child.weight, n.children = t.weight, append(n.children, child)
 		}

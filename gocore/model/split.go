@@ -88,8 +88,11 @@ func (p term) logdetShare(g geometry) (b float64, ok bool) {
 	case isLogdet && (exact || (p.weight > 0 && y.onto())) && p.of.space(g) == inverseLines:
 		return 1, true
 	}
-	_, isSDiv := p.atom.(*sdiv)
-	return 0.5, isSDiv && exact && p.weight > 0
+	switch p.atom.(type) {
+	case *sdiv, *sdivMean:
+		return 0.5, exact && p.weight > 0
+	}
+	return 0, false
 }
 
 // addInverseTrace adds S to sum if the term is tr(S·Z⁻¹) plus a constant, with S ⪰ 0.

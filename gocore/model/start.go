@@ -281,7 +281,8 @@ func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, e
 	if job.Typical, inside = p.centre(t); !inside {
 		job.Typical = p.sized(t, p.program.typical(t))
 	}
-	if !inside || math.IsInf(p.program.valueAt(t, job.Typical), 1) {
+	alternates := p.closedForm && len(p.program.variables) > 1 // which spares a costly evaluation
+	if !alternates && (!inside || math.IsInf(p.program.valueAt(t, job.Typical), 1)) {
 		job.Typical, err = p.program.rescale(t, job.Typical, len(p.constraints) == 0 && !p.closedForm)
 	}
 	if job.Start = job.Typical.X; settings.Start == nil {

@@ -46,7 +46,7 @@ type Value struct {
 type Objective func(t *par.Team, x spd.Point) Value
 
 // Finite reports whether the point lies in the objective's domain.
-func (v Value) Finite() bool { return solve.IsFinite(v.F + v.Size + linalg.MaxAbs(v.Gradient)) }
+func (v Value) Finite() bool { return solve.IsFinite(v.F + v.Size + linalg.Norm(v.Gradient)) }
 
 // residual is a gradient's norm, freed of the objective's units where they are extreme.
 // It decides convergence, so that multiplying an objective by 1e-30 does not solve it.

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +23,7 @@ _VIEW = np.dtype(
     align=True,
 )
 
+_LEAST_GROUP = 8
 _LEAVES, _CALLING = ("variable", "parameter"), ("function", "compose")
 
 Callables = tuple[Callable[[Any], Any], Callable[[Any], ArrayLike]]
@@ -211,7 +212,10 @@ class Node:
 
     def _prepared(self) -> Prepared:
         if self._ready is None:
-            self._ready = Prepared(self._flatten())
+            flat = self._flatten()
+            if sum(record["op"] == "sdiv" for record in flat.records) >= _LEAST_GROUP:
+                flat = _stacked(flat)._flatten()
+            self._ready = Prepared(flat)
         return self._ready
 
     def _flatten(self) -> Flat:
@@ -275,6 +279,41 @@ class Node:
 
 # An optional argument that was left out.
 ABSENT_ARGUMENT = Node()._fill({"op": ""})
+
+
+def _stacked(flat: Flat) -> Node:
+    """Return the root with its sum of many S-divergences as one node, which is far less to read."""
+    root = flat.nodes[-1]
+    is_problem = root._fields["op"] == "problem"
+    weights, offset = {id(root._args[0] if is_problem else root): 1.0}, 0.0
+    groups: dict[tuple[int, float], list[tuple[Node, float]]] = {}
+    for node in reversed(flat.nodes):  # so that each comes after all its uses
+        weight, op = weights.get(id(node)), node._fields["op"]
+        if weight is None:
+            continue
+        if op == "sum":
+            own, *factors = node._fields["numbers"]
+            offset += weight * own
+            for arg, factor in zip(node._args, factors, strict=True):
+                weights[id(arg)] = weights.get(id(arg), 0.0) + weight * factor
+            continue
+        anchor = node._constants[0] if op == "sdiv" and node._constants and weight > 0 else None
+        key = (id(node), -1.0) if anchor is None else (id(node._args[0]), anchor.epsilon)
+        groups.setdefault(key, []).append((node, weight))
+    terms: list[tuple[Node, float]] = []
+    for (_, epsilon), group in reversed(groups.items()):
+        if len(group) < _LEAST_GROUP:
+            terms += group
+            continue
+        first = group[0][0]._args[0]
+        stack = empty((len(group), first._d, first._d))
+        np.stack([cast("Constant", node._constants[0]).data for node, _ in group], out=stack)
+        shares = Constant(np.array([[weight for _, weight in group]]), 0.0)
+        terms.append((make(Node, "sdiv_sum", [first], Constant(stack, epsilon), shares), 1.0))
+    if not all(map(math.isfinite, [offset, *weights.values()])):
+        return root
+    total = make(Node, "sum", [node for node, _ in terms], numbers=[offset, *(w for _, w in terms)])
+    return make(Node, "problem", [total, *root._args[1:]]) if is_problem else total
 
 
 def _restored(data: Array, epsilon: float, *labels: Any) -> Constant:
