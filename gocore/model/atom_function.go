@@ -33,8 +33,8 @@ const (
 type function struct {
 	call   Func
 	claims Declared
-	probed float64 // the trace of the Y at which size was measured
-	size   float64
+	// The size of the gradient's terms, their total with the entries of Y, and the trace and the condition number at which they were measured.
+	size, gross, trace, condition float64
 }
 
 // Function returns a user's own function of Y. A certificate that rests on it says so.
@@ -78,14 +78,17 @@ func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
 		product := linalg.Mul(t, g, y.X)
 		return math.Sqrt(math.Abs(linalg.Dot(product, linalg.Clone(t, product.T()))))
 	}
-	if scale := linalg.Trace(y.X); !y.valueOnly && !y.once && !(scale < 2*a.probed && 2*scale > a.probed) {
+	near := func(now, then float64) bool { return now < 2*then && 2*now > then }
+	if scale := linalg.Trace(y.X); !y.valueOnly && !y.once && !(near(scale, a.trace) && near(y.condition+1, a.condition+1)) {
 		_, other := a.invoke(t, y.X, 1+nudge, false)
-		if bend := length(linalg.Sum(t, 1/nudge, other, -1/nudge, gradient)); bend <= math.MaxFloat64 {
-			a.probed, a.size = scale, max(bend, leastTerms*length(gradient))
+		if bend := linalg.Sum(t, 1/nudge, other, -1/nudge, gradient); length(bend) <= math.MaxFloat64 {
+			a.size, a.gross = max(length(bend), leastTerms*length(gradient)), grossProduct(bend, y.X)
+			a.trace, a.condition = scale, y.condition
 		}
 	}
-	y.sensitive = true
-	return piece{value: value, size: max(a.size, length(gradient)), noise: functionRoundings * linalg.Epsilon * math.Abs(value), scale: 1, gradient: gradient}
+	// Rounding the entries of Y changes a term by its gradient. That grows near a singular Y only for a term like log det Y.
+	noise := linalg.Epsilon * (functionRoundings*math.Abs(value) + a.gross + grossProduct(gradient, y.X))
+	return piece{value: value, size: max(a.size, length(gradient)), noise: noise, scale: 1, gradient: gradient}
 }
 
 // Outer returns the value and the derivative of a smooth scalar function. It runs on the calling

@@ -72,13 +72,18 @@ func (a *trace) matrix(t *par.Team) linalg.Mat {
 
 func (a *trace) evaluate(t *par.Team, y *site, _ *kink) piece { return a.against(a.matrix(t), y.X) }
 
+// grossProduct returns ∑|a∘b|.
+func grossProduct(a, b linalg.Mat) (sum float64) {
+	for i, v := range a.Data {
+		sum += math.Abs(v * b.Data[i])
+	}
+	return sum
+}
+
 // against returns tr(cy), for the atom's matrix c or a partial trace of it.
 func (a *trace) against(c, y linalg.Mat) piece {
 	p := piece{value: linalg.Dot(c, y), scale: 1, gradient: c}
-	gross := 0.0
-	for i, v := range c.Data {
-		gross += math.Abs(v * y.Data[i])
-	}
+	gross := grossProduct(c, y)
 	if p.size = math.Abs(p.value); a.sign == 0 {
 		p.size = gross
 		for i := range c.Rows { // an entry that is zero still has its size

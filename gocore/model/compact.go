@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"strings"
 
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
@@ -70,7 +69,7 @@ func (p *planner) confined() bool {
 		fences[i] = fence{old.above || f.above, old.below || f.below, old.detAbove || f.detAbove, old.detBelow || f.detBelow}
 	}
 	for _, c := range p.constraints {
-		if v := c.vector; v != nil && v.less == nil && strings.HasPrefix(v.label, "diag") && c.relation != atLeast {
+		if v := c.vector; v != nil && v.isDiagonal() && c.relation != atLeast {
 			add(v.of, fence{above: true})
 		}
 		for _, b := range c.bounds {

@@ -3,8 +3,9 @@
 // Cheng and Weber, "Structured Regularization for Constrained Optimization on the
 // SPD Manifold".
 //
-// Build a [Variable], apply matrix operations such as [Inv] and atoms such as
+// Build one or more [Variable], apply matrix operations such as [Inv] and atoms such as
 // [SDiv], combine the results with [Sum], [Expr.Times], [Expr.Pow], [Maximum], [Log]
-// and [Exp], and pass them to [NewProblem]. Constructors check and copy their
+// and [Exp], and pass them to [NewProblem] with constraints from [Expr.AtMost], [Diag] or
+// [Between]. Constructors check and copy their
 // matrices. They return no error: a mistake travels with the expression.
 package model

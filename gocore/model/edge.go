@@ -44,7 +44,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	if !info.Converged() || p.outcome == byConic || p.confined() {
 		return nil
 	}
-	home := p.program.typical(t)
+	home := p.program.typical(t, p.constraints)
 	toward := p.levelsOff(t, home, x, job.Settings.Tol)
 	if toward == plateau {
 		info.Status = solve.MaxIter

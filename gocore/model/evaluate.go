@@ -252,6 +252,9 @@ func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []floa
 		if bend = math.Abs(p * (p - 1) * math.Pow(f, p-2) * inner.size); p < 2 && p > 0 {
 			bend = min(bend, math.Pow(inner.size, p-1))
 		}
+		if inner.size == 0 { // a constant, such as a parameter of zero
+			bend = 0
+		}
 		if f == 0 && p > 0 && p < 1 { // the least value, so zero is a subgradient
 			slope = 0
 		}

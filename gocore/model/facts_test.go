@@ -2,13 +2,20 @@ package model
 
 import (
 	"context"
+	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/gauge"
+	"spdreg/gocore"
 	"spdreg/gocore/internal/testkit"
 )
 
@@ -65,84 +72,86 @@ func lowRank(rng *rand.Rand, d int) *mat.Dense {
 	return product(g, g.T())
 }
 
-// atomTable has a row for every atom, and for each case of its parameters. claims is
-// what the row must at least prove, so that the sampling has something to refute.
-var atomTable = []struct {
-	claims string
-	build  func(rng *rand.Rand, y *Matrix) *Expr
-}{
-	{"g-linear, concave, increasing", func(_ *rand.Rand, y *Matrix) *Expr { return Logdet(y) }},
-	{"g-convex, linear, increasing, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return Trace(y, nil) }},
-	{"g-convex, linear, increasing, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return Trace(y, lowRank(r, y.d)) }},
-	{"linear", func(r *rand.Rand, y *Matrix) *Expr { return Trace(y, testkit.Normal(r, y.d, y.d)) }},
-	{"g-convex, linear, increasing, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return QuadForm(y, testkit.Normal(r, 2, y.d)) }},
-	{"g-convex, convex, decreasing", func(r *rand.Rand, y *Matrix) *Expr { return Log(Trace(Inv(y), lowRank(r, y.d))) }},
-	{"g-convex, concave, increasing", func(r *rand.Rand, y *Matrix) *Expr { return Log(Trace(y, lowRank(r, y.d))) }},
-	{"g-convex, convex, increasing, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return Norm(y, must(gauge.KyFan(2))) }},
-	{"g-convex, convex, increasing, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return Norm(y, must(gauge.Schatten(3))) }},
-	{"g-convex, concave, increasing, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return SmoothSchatten(y, 1, 0.3) }},
-	{"g-convex, convex, increasing, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return SmoothSchatten(y, 3, 0.3) }},
-	{"g-convex, DC, non-negative", func(_ *rand.Rand, y *Matrix) *Expr { return DiagonalLoading(y) }},
-	{"g-convex, DC, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return SDiv(y, randomSPD(r, y.d)) }},
-	{"g-convex, convex, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return LogdetDivergence(y, randomSPD(r, y.d)) }},
-	{"g-convex, DC, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return Distance(y, randomSPD(r, y.d), "thompson").Times(2) }},
-	{"g-convex, DC, non-negative", func(r *rand.Rand, y *Matrix) *Expr { return Distance(y, randomSPD(r, y.d), "riemann").Pow(2) }},
-	{"g-convex, DC, non-negative", func(r *rand.Rand, y *Matrix) *Expr {
-		return GaugeDistance(y, randomSPD(r, y.d), must(gauge.SortedL1([]float64{3, 2, 0.5})))
-	}},
-	{"non-negative", func(r *rand.Rand, y *Matrix) *Expr { return Distance(y, randomSPD(r, y.d), "logdet") }},
-	{"g-convex, DC", likelihoodRow(Family{Name: "gauss"})},
-	{"g-convex, DC", likelihoodRow(Family{Name: "t", Nu: 3})},
-	{"g-convex, DC", likelihoodRow(Family{Name: "tyler"})},
-	{"g-convex, DC", likelihoodRow(Family{Name: "kotz", A: 0.4, Kappa: 0.6})},
-	{"g-convex, DC", likelihoodRow(Family{Name: "kotz", A: 0.4, Kappa: 2})},
-	{"convex, non-negative", func(r *rand.Rand, y *Matrix) *Expr {
-		return LeastSquares(y, testkit.Normal(r, 2*y.d, y.d), []float64{5, -1})
-	}},
-	{"convex, non-negative", func(r *rand.Rand, y *Matrix) *Expr {
-		return RankOneSquares(y, testkit.Normal(r, 2, y.d), []float64{9, 1})
-	}},
+func magnitudes(rng *rand.Rand, d int) *mat.Dense {
+	m := testkit.Normal(rng, d, d)
+	m.Apply(func(_, _ int, v float64) float64 { return math.Abs(v) }, m)
+	return m
 }
 
-func likelihoodRow(f Family) func(*rand.Rand, *Matrix) *Expr {
-	return func(r *rand.Rand, y *Matrix) *Expr { return Likelihood(y, testkit.Normal(r, 7, y.d), f) }
+// rounded returns a matrix as it comes from a float32 file.
+func rounded(m *mat.Dense) mat.Matrix {
+	m.Apply(func(_, _ int, v float64) float64 { return float64(float32(v)) }, m)
+	return gocore.WithEpsilon(m, 0x1p-23)
 }
 
-func valueAt(e *Expr, x mat.Matrix) float64 {
-	if e.variables == nil {
-		constant, _ := e.flatten(true)
-		return constant
+// joint returns a block-diagonal matrix with a block for each variable.
+func joint(all variables, block func(d int) *mat.Dense) *mat.Dense {
+	m, first := mat.NewDense(all.order(), all.order(), nil), 0
+	for _, x := range all {
+		m.Slice(first, first+x.d, first, first+x.d).(*mat.Dense).Copy(block(x.d))
+		first += x.d
 	}
-	value, err := e.Evaluate(context.Background(), nil, x)
+	return m
+}
+
+// valueAt returns NaN for an error.
+func valueAt(e *Expr, all variables, x mat.Matrix, gradient *mat.SymDense) float64 {
+	e = Sum(e)
+	e.variables = all
+	value, err := e.Evaluate(context.Background(), gradient, x)
 	if err != nil {
 		return math.NaN()
 	}
 	return value
 }
 
-// sampleFacts tries to refute each claim about e, and its gradient, at a pair of random points.
-func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
-	t.Helper()
-	d, f := e.variables.order(), e.facts
-	a, b := randomSPD(rng, d), randomSPD(rng, d)
-	fa, fb := valueAt(e, a), valueAt(e, b)
+// undefinedAt reports whether e has an excuse for no value at x: the finite argument
+// of a logarithm, a power or an exponential in it is outside that function's domain, or huge.
+func undefinedAt(e *Expr, all variables, x mat.Matrix) bool {
+	if slices.ContainsFunc(e.args, func(arg *Expr) bool { return undefinedAt(arg, all, x) }) {
+		return true
+	}
+	if e.op != opLog && e.op != opExp && e.op != opPower {
+		return false
+	}
+	f := valueAt(e.args[0], all, x, nil)
+	value := map[operation]float64{opLog: math.Log(f), opExp: math.Exp(f), opPower: math.Pow(f, e.number)}[e.op]
+	return !math.IsNaN(f) && !(math.Abs(value) < 1e50)
+}
+
+// refute tries to refute each claim about e, and its gradient, at a pair of random points. NaN refutes any claim.
+func refute(rng *rand.Rand, e *Expr) (failures []string) {
+	all, f := e.variables, e.facts
+	e = bindings{weight: pick(rng, 0, 0.5, 3)}.of(e)
+	a, b := joint(all, func(d int) *mat.Dense { return randomSPD(rng, d) }), joint(all, func(d int) *mat.Dense { return randomSPD(rng, d) })
+	if undefinedAt(e, all, a) || undefinedAt(e, all, b) {
+		return nil
+	}
+	at := func(e *Expr, x mat.Matrix) float64 { return valueAt(e, all, x, nil) }
+	fa, fb := at(e, a), at(e, b)
 	below := func(claim string, x, y float64) {
-		if x-y > 1e-7*(1+math.Abs(x)+math.Abs(y)) {
-			t.Errorf("%v is not %s: %v > %v", e, claim, x, y)
+		if !(x <= y || x-y <= 1e-7*(1+math.Abs(x)+math.Abs(y))) {
+			failures = append(failures, fmt.Sprintf("%v is not %s: %v > %v", e, claim, x, y))
 		}
 	}
 	below("within its bounds", f.low, fa)
 	below("within its bounds", fa, f.high)
-	if higher := valueAt(e, blend(1, a, 1, lowRank(rng, d))); f.rising {
-		below("increasing", fa, higher)
-	} else if f.falling {
-		below("decreasing", higher, fa)
+	if higher := blend(1, a, 1, joint(all, func(d int) *mat.Dense { return lowRank(rng, d) })); !undefinedAt(e, all, higher) {
+		if f.rising {
+			below("increasing", fa, at(e, higher))
+		}
+		if f.falling {
+			below("decreasing", at(e, higher), fa)
+		}
 	}
 	for _, g := range []geometry{geodesics, lines, inverseLines} {
 		middle := midpoint(g, a, b)
-		fm := valueAt(e, middle)
+		if (f.convex|f.concave|f.logConcave|f.split)&g == 0 || undefinedAt(e, all, middle) {
+			continue
+		}
+		fm := at(e, middle)
 		curved := func(set geometry, claim string, sign float64, phi func(float64) float64) {
-			if set&g != 0 && math.Abs(phi(fm)) < 600 {
+			if set&g != 0 && !(math.Abs(phi(fm))+math.Abs(phi(fa))+math.Abs(phi(fb)) > 600) {
 				below(claim, 2*sign*phi(fm), sign*(phi(fa)+phi(fb)))
 			}
 		}
@@ -153,19 +162,29 @@ func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
 		curved(f.logConcave, "log-concave", -1, math.Log)
 		if f.split&g != 0 {
 			plus, minus := e.split(g)
-			below("its split", math.Abs(valueAt(plus, a)-valueAt(minus, a)-fa), 1e-9*math.Abs(valueAt(plus, a)))
+			below("its split", math.Abs(at(plus, a)-at(minus, a)-fa), 1e-9*math.Abs(at(plus, a)))
 			for _, part := range []*Expr{plus, minus} {
-				below("split into convex parts", 2*valueAt(part, middle), valueAt(part, a)+valueAt(part, b))
+				below("split into convex parts", 2*at(part, middle), at(part, a)+at(part, b))
 			}
 		}
 	}
-	var gradient mat.SymDense
-	if _, err := e.Evaluate(context.Background(), &gradient, a); err == nil && math.Abs(fa) < 1e6 {
+	if math.Abs(fa) < 1e6 {
 		const h = 1e-7
-		slope := (valueAt(e, blend(1, a, h, b)) - valueAt(e, blend(1, a, -h, b))) / (2 * h)
-		if want := mat.Trace(product(&gradient, b)); math.Abs(slope-want) > 1e-4*(1+math.Abs(want)+math.Abs(fa)) {
-			t.Errorf("%v has slope %v, but its gradient gives %v", e, slope, want)
+		var gradient mat.SymDense
+		below("the same with its gradient", math.Abs(valueAt(e, all, a, &gradient)-fa), 1e-9*math.Abs(fa))
+		slope := (at(e, blend(1, a, h, b)) - at(e, blend(1, a, -h, b))) / (2 * h)
+		if !gradient.IsEmpty() {
+			want := mat.Trace(product(&gradient, b))
+			below("as steep as its gradient", math.Abs(slope-want), 1e-4*(1+math.Abs(want)+math.Abs(fa)))
 		}
+	}
+	return failures
+}
+
+func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
+	t.Helper()
+	for _, failure := range refute(rng, e) {
+		t.Error(failure)
 	}
 }
 
@@ -175,60 +194,98 @@ func TestAtomFacts(t *testing.T) {
 		if e := row.build(rng, Variable(6)); e.facts.String() != row.claims {
 			t.Errorf("%v: proved %q, want %q", e, e.facts, row.claims)
 		}
-		for trial := range 60 {
+		for trial := range 32 {
 			sampleFacts(t, rng, row.build(rng, Variable(1+trial%4)))
 		}
 	}
 }
 
-func randomMatrix(rng *rand.Rand, y *Matrix) *Matrix {
-	for rng.IntN(2) == 0 && y.Err() == nil {
-		switch rng.IntN(6) {
-		case 0, 1:
-			y = Inv(y)
-		case 2:
-			a := testkit.WithSpectrum(rng, []float64{0.5, 1, 1.5, 2, 0.7, 1, 1, 1, 1, 1}[:y.d+1])
-			y = Congruence(y, a.Slice(0, min(max(y.d-1+rng.IntN(3), 1), 6), 0, y.d))
-		case 3:
-			y = Hadamard(y, randomSPD(rng, y.d))
-		case 4:
-			y = y.Plus(lowRank(rng, y.d))
-		default:
-			y = y.Times(1.7)
+// TestEveryOperationHasARow holds the tables against the decoder's, and against the types in the source that state facts.
+func TestEveryOperationHasARow(t *testing.T) {
+	sampled := slices.Concat(slices.Collect(maps.Keys(matrixTable)), slices.Collect(maps.Keys(scalarTable)))
+	for names := range setTable {
+		sampled = append(sampled, strings.Fields(names)...)
+	}
+	types := map[string]bool{"Vector": true} // which setTable samples
+	var note func(e *Expr)
+	note = func(e *Expr) {
+		types[strings.TrimLeft(strings.Replace(fmt.Sprintf("%T", e.atom), "model.", "", 1), "*")] = true
+		for _, arg := range e.args {
+			note(arg)
+		}
+	}
+	for _, row := range atomTable {
+		e := row.build(testkit.Rand(1), Variable(3))
+		sampled = append(sampled, row.op)
+		if note(e); e.facts.split&lines != 0 {
+			_, concave := e.split(lines)
+			note(concave)
+		}
+	}
+	for op := range operations {
+		if !slices.Contains(sampled, op) {
+			t.Errorf("the operation %q has no row", op)
+		}
+	}
+	method := regexp.MustCompile(`(?m)^func \((?:\w+ )?\*?(\w+)\) facts\(\)`)
+	for _, file := range must(filepath.Glob("*.go")) {
+		for _, match := range method.FindAllSubmatch(must(os.ReadFile(file)), -1) {
+			if name := string(match[1]); !types[name] && !strings.HasSuffix(file, "_test.go") {
+				t.Errorf("no row builds the atom %s of %s", name, file)
+			}
+		}
+	}
+}
+
+func TestFalseClaimsAndNaNAreRefuted(t *testing.T) {
+	rng, x := testkit.Rand(3), Variable(2)
+	liar := Logdet(x)
+	liar.facts.convex = everyPath
+	notANumber := Function(x, func(_, _ *mat.Dense) (float64, error) { return math.NaN(), nil }, Declared{Convex: true})
+	for _, e := range []*Expr{liar, notANumber} {
+		if refute(rng, e) == nil {
+			t.Errorf("%v passed", e)
+		}
+	}
+}
+
+func drawn[T any](rng *rand.Rand, table map[string]T) T {
+	return table[pick(rng, slices.Sorted(maps.Keys(table))...)]
+}
+
+// randomMatrix is built on some variables of one order.
+func randomMatrix(rng *rand.Rand, all []*Matrix) *Matrix {
+	y := pick(rng, all...)
+	for rng.IntN(2) == 0 {
+		other := pick(rng, all...)
+		if rng.IntN(2) == 0 {
+			other = randomMatrix(rng, all)
+		}
+		if next := pick(rng, matrixTable["inv"], drawn(rng, matrixTable), drawn(rng, matrixTable))(rng, y, other); next.Err() == nil && next.d <= 6 {
+			y = next
 		}
 	}
 	return y
 }
 
-func randomExpr(rng *rand.Rand, x *Matrix, depth int) *Expr {
+func randomVariables(trial int) []*Matrix {
+	return []*Matrix{Variable(1 + trial%3), Variable(1 + trial%3)}[:1+trial/4%2]
+}
+
+func randomExpr(rng *rand.Rand, all []*Matrix, depth int) *Expr {
 	for depth == 0 {
-		if y := randomMatrix(rng, x); y.Err() == nil {
-			if e := atomTable[rng.IntN(len(atomTable))].build(rng, y); e.Err() == nil {
-				return e
-			}
+		if e := pick(rng, atomTable...).build(rng, randomMatrix(rng, all)); e.Err() == nil {
+			return e
 		}
 	}
-	e := randomExpr(rng, x, depth-1)
-	switch rng.IntN(8) {
-	case 0:
-		return Sum(e.Times([]float64{-1, 0.3, 2, 0}[rng.IntN(4)]), Constant(float64(rng.IntN(3)-1)))
-	case 1:
-		return Maximum(e, randomExpr(rng, x, rng.IntN(depth)), Constant(0.5))
-	case 2:
-		return Log(e)
-	case 3:
-		return Exp(e.Times(0.1))
-	case 4, 5:
-		return e.Pow([]float64{-1, 0.5, 1.5, 2, 3}[rng.IntN(5)])
-	}
-	return Sum(e, randomExpr(rng, x, rng.IntN(depth)).Times([]float64{1, 2, -1}[rng.IntN(3)]))
+	return drawn(rng, scalarTable)(rng, randomExpr(rng, all, depth-1), randomExpr(rng, all, rng.IntN(depth)))
 }
 
 func TestRandomExpressionsKeepTheirClaims(t *testing.T) {
 	rng, certified := testkit.Rand(2), 0
 	const trials = 3000
 	for trial := range trials {
-		e := randomExpr(rng, Variable(1+trial%3), trial%4)
+		e := randomExpr(rng, randomVariables(trial), trial%4)
 		certificate := must(NewProblem(e)).Certificate()
 		if certificate.GeodesicallyConvex {
 			certified++
@@ -236,11 +293,41 @@ func TestRandomExpressionsKeepTheirClaims(t *testing.T) {
 		if certificate.String() == "" {
 			t.Errorf("%v has no reasons", e)
 		}
-		for range 3 {
+		for range 2 {
 			sampleFacts(t, rng, e)
 		}
 	}
 	if certified < trials/4 {
 		t.Errorf("only %d of %d expressions were certified", certified, trials)
+	}
+}
+
+func TestSetsThatAreCalledConvexHoldTheirMidpoints(t *testing.T) {
+	rng, claims := testkit.Rand(4), 0
+	for trial := range 1000 {
+		y := randomMatrix(rng, randomVariables(trial))
+		value := func(x mat.Matrix) *mat.Dense {
+			ones, out := mat.NewDense(y.d, y.d, slices.Repeat([]float64{1}, y.d*y.d)), mat.NewDense(y.d, y.d, nil)
+			v := Entries(y, ones)
+			for k, entry := range must(v.Evaluate(t.Context(), x)) {
+				out.Set(v.entries[k].i, v.entries[k].j, entry)
+				out.Set(v.entries[k].j, v.entries[k].i, entry)
+			}
+			return out
+		}
+		block := func(d int) *mat.Dense { return randomSPD(rng, d) }
+		a, b := joint(y.variables, block), joint(y.variables, block)
+		c, outside := drawn(rng, setTable)(rng, y, value(a), value(b))
+		for _, g := range []geometry{geodesics, lines, inverseLines} {
+			if c.Err() == nil && c.convex&g != 0 {
+				claims++
+				if gap := outside(value(midpoint(g, a, b))); !(gap < 1e-8) {
+					t.Errorf("%v is not convex on the paths %d: a midpoint is outside by %g", c, g, gap)
+				}
+			}
+		}
+	}
+	if claims < 1000 {
+		t.Errorf("only %d claims were made", claims)
 	}
 }

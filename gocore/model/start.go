@@ -75,6 +75,32 @@ func (g *gatherer) gather(t *par.Team, n *node, weight float64) {
 	}
 }
 
+// gatherBound takes a hint from upper bounds on quadratic forms or a trace, for an objective that gives none.
+func (g *gatherer) gatherBound(t *par.Team, c *Constraint) {
+	defer t.Release(t.Mark())
+	if v := c.vector; v != nil && v.isDiagonal() && v.of.op == opCongruence && c.relation != atLeast && slices.Min(c.limits) > 0 {
+		shares := t.Raw(v.Len())
+		for k, limit := range c.limits {
+			shares[k] = 1 / limit / float64(v.Len())
+		}
+		g.carry(t, v.of.arg, linalg.Recompose(t, shares, v.of.constant), likeInverse, float64(v.Len()))
+	}
+	if c.written.Expr == nil || !(c.bounds[0].limit > 0) {
+		return
+	}
+	forms := []*Expr{c.bounds[0].Expr}
+	if forms[0].op == opMaximum {
+		forms = forms[0].rivals(nil)
+	}
+	for _, e := range forms {
+		if a, isTrace := e.atom.(*trace); isTrace && a.sign > 0 && e.of.op != opKron {
+			mark, m := t.Mark(), a.matrix(t)
+			g.carry(t, e.of, linalg.Sum(t, 1/c.bounds[0].limit, m, 0, m), likeInverse, 1)
+			t.Release(mark)
+		}
+	}
+}
+
 // carry takes a hint for y, which may be empty, down to its variables.
 func (g *gatherer) carry(t *par.Team, y *Matrix, m linalg.Mat, kind hintKind, weight float64) {
 	for ; y.arg != nil; y = y.arg {
@@ -139,7 +165,7 @@ func definiteNear(t *par.Team, m linalg.Mat) (spd.Point, bool) {
 }
 
 // typical returns the best of the points that the model's matrices suggest.
-func (p *program) typical(t *par.Team) spd.Point {
+func (p *program) typical(t *par.Team, constraints []*Constraint) spd.Point {
 	g := gatherer{p.variables, make([]hints, len(p.variables))}
 	for i, x := range p.variables {
 		for kind := range hintKinds {
@@ -147,6 +173,11 @@ func (p *program) typical(t *par.Team) spd.Point {
 		}
 	}
 	g.gather(t, p.objective, 1)
+	if !slices.ContainsFunc(g.hints, func(h hints) bool { return h.weight != [hintKinds]float64{} }) {
+		for _, c := range constraints {
+			g.gatherBound(t, c)
+		}
+	}
 	lists, count, fitted := make([][]linalg.Mat, len(p.variables)), 1, false
 	for i := range lists {
 		lists[i] = g.hints[i].candidates(t)
@@ -279,7 +310,7 @@ func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, e
 	job = descent.Job{Settings: *settings, Factored: p.factored()}
 	var inside bool
 	if job.Typical, inside = p.centre(t); !inside {
-		job.Typical = p.sized(t, p.program.typical(t))
+		job.Typical = p.sized(t, p.program.typical(t, p.constraints))
 	}
 	alternates := p.closedForm && len(p.program.variables) > 1 // which spares a costly evaluation
 	if !alternates && (!inside || math.IsInf(p.program.valueAt(t, job.Typical), 1)) {

@@ -91,6 +91,11 @@ func (v *Vector) String() string {
 	return fmt.Sprintf(v.label, v.of)
 }
 
+// isDiagonal reports whether v is the whole diagonal of its matrix.
+func (v *Vector) isDiagonal() bool {
+	return v.less == nil && v.Len() == v.of.d && !slices.ContainsFunc(v.entries, func(e entry) bool { return e.i != e.j })
+}
+
 func (v *Vector) variables() variables {
 	if v.less != nil {
 		return v.of.variables.union(v.less.of.variables)

@@ -121,7 +121,7 @@ def test_ten_thousand_terms_solve_and_pickle(rng):
     total = sum(m.quad_form(inverse, v) for v in vectors) + len(vectors) * m.logdet(X)
     problem = pickle.loads(pickle.dumps(m.Problem(total)))
     assert len(str(problem.certificate)) < 3000
-    np.testing.assert_allclose(problem.solve().x, np.cov(vectors.T, ddof=0), atol=1e-3)
+    np.testing.assert_allclose(problem.solve().x, vectors.T @ vectors / len(vectors), atol=1e-9)
 
 
 def test_expressions_own_their_arrays_and_share_a_pickled_variable():

@@ -2,6 +2,7 @@ package conic
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -63,6 +64,14 @@ func (s *state) feasibleScale() float64 {
 	}
 	if least > most {
 		return math.Sqrt(least) * math.Sqrt(most)
+	}
+	// A linear objective, or a barrier alone, has no size of its own and runs into a bound.
+	e, slope := s.Eigenvalues, linalg.Dot(s.Linear, s.x)
+	switch linear := e.Curvature == 0 && len(e.Powers) == 0 && !slices.ContainsFunc(s.Rows, func(r Row) bool { return r.Curvature > 0 }); {
+	case linear && slope <= 0 && !math.IsInf(most, 1):
+		return most
+	case linear && slope > 0 && e.Barrier == 0 && least > 0:
+		return least
 	}
 	return min(max(1, least), most)
 }

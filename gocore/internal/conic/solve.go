@@ -29,6 +29,8 @@ const (
 	stepsASolve = 4
 	// floorResidual is the highest at which a stall is put down to rounding.
 	floorResidual = 1e-8
+	// moving is the gradient, relative to its terms, from which an extreme iterate is still on its way out.
+	moving = 1e-3
 )
 
 // Problem is to minimise ⟨Linear, X⟩ + Eigenvalues(X) + ∑ Rows(X).
@@ -59,8 +61,9 @@ type state struct {
 	costs    []cost // the memory of each subproblem's
 
 	sigma, rho, damping  float64
-	residual, gap        float64
+	residual, dual, gap  float64
 	singular, infeasible bool
+	degenerate           bool // singular to rounding, in spite of a barrier
 	solve.Progress
 }
 
@@ -86,7 +89,7 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 				case s.residual <= tol:
 				case s.infeasible:
 					return step, descent.Infeasible()
-				case origin.Reach(x.Point) >= solve.Extreme && !s.singular && s.gap < floorResidual:
+				case s.dual > moving && (s.degenerate || origin.Reach(x.Point) >= solve.Extreme && s.gap < floorResidual):
 					return step, descent.Unbounded()
 				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
 					step.Floor, stuck = true, s.residual > floorResidual
@@ -130,8 +133,12 @@ func (s *state) advance(t *par.Team, tol float64) bool {
 	}
 	s.damping = sub.damping
 	s.infeasible = gap > max(s.gap/2, floorResidual) && sub.refutes(t, p)
-	s.residual, s.gap, s.singular = max(dual, gap), gap, p.values[0] == 0
+	s.residual, s.dual, s.gap, s.singular = max(dual, gap), dual, gap, p.values[0] == 0
 	s.keep(t, sub, p, z, size)
+	if s.Eigenvalues.Barrier > 0 && steps >= 0 {
+		x, definite := spd.NewPoint(t, p.x)
+		s.degenerate = !definite || solve.OriginAt(x).Reach(x) >= solve.Extreme
+	}
 
 	growth := math.Sqrt(sigmaGrowth)
 	if steps <= easySteps {

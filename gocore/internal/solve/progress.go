@@ -64,7 +64,7 @@ var reaches = [...]struct{ growth, condition float64 }{
 type Origin struct {
 	variances []float64
 	condition float64
-	// Shrinks allows variances to vanish, for a problem whose solution may be singular.
+	// Shrinks allows variances and eigenvalues to vanish, for a problem whose solution may be singular.
 	Shrinks bool
 }
 
@@ -82,9 +82,10 @@ func (o Origin) Growth(x spd.Point) float64 {
 	up, down, condition := 1.0, 1.0, PivotCondition(x)
 	for i, variance := range o.variances {
 		up = max(up, x.X.At(i, i)/variance)
-		if !o.Shrinks {
-			down = max(down, variance/x.X.At(i, i))
-		}
+		down = max(down, variance/x.X.At(i, i))
+	}
+	if o.Shrinks {
+		return up
 	}
 	return max(up, down, condition/o.condition)
 }
@@ -92,6 +93,9 @@ func (o Origin) Growth(x spd.Point) float64 {
 // Reach classes an iterate, in O(d).
 func (o Origin) Reach(x spd.Point) Reach {
 	growth, condition := o.Growth(x), PivotCondition(x)
+	if o.Shrinks && condition <= reaches[Degenerate].condition {
+		condition = 1
+	}
 	for reach := Degenerate; reach > Near; reach-- {
 		if growth > reaches[reach].growth || condition > reaches[reach].condition {
 			return reach

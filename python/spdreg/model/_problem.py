@@ -125,7 +125,8 @@ class Problem(Node):
             if not isinstance(item, Constraint):
                 raise bad_input(
                     "constraints",
-                    f"holds a {type(item).__name__}; give conditions such as sdiv(X, P) <= 1",
+                    f"holds a {type(item).__name__}; give conditions such as sdiv(X, P) <= 1, "
+                    "whose right sides are finite and of the right shape",
                 )
         self._fill({"op": "problem"}, [as_expression(objective, "objective"), *given])
         if not self._varies:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_matrix, empty, real_view
 from .._call import call
-from .._errors import bad_input
+from .._errors import InputError, bad_input
 from ._matrix import Matrix, as_argument, rows, square
 from ._node import Node, Point, checked, finite, make
 from ._scalar import Constraint, Expression, equality, is_number
@@ -46,15 +46,16 @@ class Vector(Node):
         return checked(make(Constraint, "at_least", args, *constants, **fields))
 
     def __eq__(self, other: object) -> Constraint:  # type: ignore[override]
-        if other is None or isinstance(other, (str, Matrix)):
+        try:
+            args, constants, fields = self._against(other)
+        except InputError:  # a search of a list compares with anything
             return NotImplemented
-        args, constants, fields = self._against(other)
         return equality(self, other, args, *constants, **fields)
 
     def _against(self, bound: Any) -> tuple[list[Node], list[Any], dict[str, Any]]:
         """Return the arguments, constants and fields of a comparison."""
         if isinstance(bound, (Expression, Vector)):
-            return [self, bound], [], {"d": self._d}
+            return [self, bound], [], {}
         if not is_number(bound):
             limits = real_view(bound, "bound")
             if limits.shape != self.shape:
@@ -63,9 +64,9 @@ class Vector(Node):
                 )
             if limits.size:
                 given = rows(bound, "bound", self._d, labelled=self._fields["op"] == "diag")
-                return [self], [given], {"d": self._d}
+                return [self], [given], {}
             bound = 0
-        return [self], [], {"d": self._d, "numbers": [finite(bound, "bound")]}
+        return [self], [], {"numbers": [finite(bound, "bound")]}
 
 
 def diag(X: Matrix) -> Vector:
