@@ -28,11 +28,10 @@ func EigenWidth(d int) int {
 	return 1
 }
 
-// vectorsPayInLanes reports whether count matrices of order d, at most MaxWidth, are
-// decomposed faster in lanes than one by one. A group costs as much as about 8d/9 matrices
-// by themselves, over the doubles in a vector.
+// vectorsPayInLanes reports whether count matrices of order d are decomposed faster in lanes than
+// one by one. A group costs as much as about 0.7·d/kernel.Width() matrices by themselves.
 func vectorsPayInLanes(d, count int) bool {
-	return d <= min(maxLaneVectorsDim, max(maxLoneLaneDim, 9*kernel.Width()*count/8))
+	return d <= maxLoneLaneDim || d <= maxLaneVectorsDim && 7*d*groupsOf(count) <= 10*kernel.Width()*count
 }
 
 // EigenMany is Eigen for up to MaxWidth matrices of one order. Their number chooses the

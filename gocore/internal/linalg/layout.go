@@ -11,10 +11,20 @@ const MaxWidth = kernel.Lanes
 const (
 	// maxLaneDim is the largest order to interleave. Beyond it a group outgrows the level-2 cache.
 	maxLaneDim = 160
-	// laneBreakEven is the order at which a group of eight costs as much as one matrix by itself.
-	// The ratio of the two costs grows about in proportion to the order.
-	laneBreakEven = 14
+	// maxFastLaneDim is the largest order at which a full group is faster, unless it is packed already.
+	maxFastLaneDim = 112
 )
+
+// laneBreakEven returns the order at which a group of eight costs as much as one matrix
+// by itself. The ratio of the two costs grows about in proportion to the order.
+func laneBreakEven() int {
+	if kernel.Width() == MaxWidth {
+		return 18
+	}
+	return 14 // an entry of a group takes several vectors
+}
+
+func groupsOf(count int) int { return (count + MaxWidth - 1) / MaxWidth }
 
 // Group holds Layout.Width symmetric or lower triangular matrices, one in each
 // lane. Only its Layout knows where the entries are.
@@ -74,7 +84,7 @@ type Layout interface {
 // ChooseLayout returns the faster layout for count matrices of order d. Groups that
 // meet in one operation must share a layout: choose it once, for the longer stack.
 func ChooseLayout(d, count int) Layout {
-	if groups := (count + MaxWidth - 1) / MaxWidth; groups*d > count*laneBreakEven {
+	if d > maxFastLaneDim || groupsOf(count)*d > count*laneBreakEven() {
 		return single{d}
 	}
 	return LayoutFor(d)
@@ -82,7 +92,7 @@ func ChooseLayout(d, count int) Layout {
 
 // ChooseVectorLayout is ChooseLayout for work that includes the eigenvectors of each matrix.
 func ChooseVectorLayout(d, count int) Layout {
-	if groups := max(1, (count+MaxWidth-1)/MaxWidth); !vectorsPayInLanes(d, max(1, count/groups)) {
+	if !vectorsPayInLanes(d, count) {
 		return single{d}
 	}
 	return LayoutFor(d)
