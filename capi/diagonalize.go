@@ -14,7 +14,7 @@ func goJointDiagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int
 	normalize C.int64_t, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		dst, s := c.outStack("out", out, ldout, d, sets), c.settings(d)
 		options := gocore.UnmixingOptions{KeepScale: normalize == 0}
@@ -22,7 +22,7 @@ func goJointDiagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int
 			s.Callback = nil
 			options.Callback = func(v *mat.Dense, r gocore.Record) error {
 				raw := v.RawMatrix()
-				return c.show(raw.Data, raw.Rows, raw.Stride, r)
+				return c.show(raw.Data, int(d), raw.Stride, r) // the even rows of a real form are the complex ones
 			}
 		}
 		return c.report(gocore.JointDiagonalizeBatch(c, dst, members, w, s, options))

@@ -51,7 +51,7 @@ func goFieldSmooth(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_dou
 	sigma *C.const_double, nSigma C.int64_t, truncate C.double, metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		f, widths := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("sigma", sigma, nSigma)
 		dst := c.outStack("out", out, ldout, d, C.int64_t(f.Tensors.Count))
 		return c.report(gocore.SmoothField(c, dst, f, widths, float64(truncate), c.fieldOptions(d, metric)))
@@ -63,7 +63,7 @@ func goFieldResample(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_d
 	points C.int64_t, coordinates *C.const_double, metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		f, at := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("coordinates", coordinates, axes, points)
 		return c.report(gocore.ResampleField(c, c.outStack("out", out, ldout, d, points), f, at, c.fieldOptions(d, metric)))
 	})

@@ -10,7 +10,7 @@ func goMaskedMean(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, 
 	metric *C.const_char, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		return c.report(gocore.MaskedMeanBatch(c, c.outStack("out", out, ldout, d, sets), members, w, metricOf(metric), c.settings(d)))
 	})

@@ -7,9 +7,12 @@ import (
 
 	"spdreg/gocore/internal/ajd"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/hermitian"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
 )
 
 // UnmixingOptions are those of [JointDiagonalize].
@@ -36,6 +39,7 @@ func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Set
 
 // JointDiagonalizeBatch splits mats into dst.Count equal runs, and fills dst with [JointDiagonalize] of
 // each. The results are not symmetric, so read their rows from dst.Data. Weights are as in [MeanBatch].
+// For a [ComplexStack], V·Aᵢ·Vᴴ is nearly diagonal, and the start and the iterates are in their [RealForm].
 func JointDiagonalizeBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (Info, error) {
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return diagonalize(t, dst, mats, weights, s, o) })
 }
@@ -47,11 +51,23 @@ func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o
 	if s.Callback != nil {
 		return solve.Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; set that of the UnmixingOptions instead")
 	}
+	var h hermitian.Adapter
+	members, out := h.In(t, "mats", mats.internal()), h.Out(t, "dst", dst.internal())
 	own := *s
+	own.Start = nil // which the adapter would require to be definite
 	if o.Callback != nil {
 		own.Callback = func(v *mat.SymDense, r Record) error { return o.Callback(storageOf(v), r) }
 	}
-	return metric.EachSet(t, dst.internal(), mats.internal(), weights, own.internal(), ajd.Options{KeepScale: o.KeepScale}.Solve)
+	start := s.internal().Start
+	info, err := h.Solve(t, own.internal(), hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
+		s.Start = start
+		return metric.EachSet(t, out, members, weights, s, ajd.Options{KeepScale: o.KeepScale}.Solve)
+	})
+	for i := 0; err == nil && h.Complex() && i < dst.Count; i++ { // V is not Hermitian, as the adapter takes it to be
+		evenRows := linalg.View(spd.Raw(out, i).Data, dst.Dim, out.Dim, 2*out.Stride)
+		linalg.Copy(t, hermitian.Pairs(dst.internal(), i), evenRows)
+	}
+	return info, err
 }
 
 // storageOf returns both triangles of the memory behind a symmetric matrix.

@@ -1,11 +1,14 @@
 package gocore
 
 import (
+	"cmp"
 	"context"
 
 	"spdreg/gocore/internal/field"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
 )
 
 // Field is a grid of matrices, such as the diffusion tensors of an image. A voxel
@@ -16,8 +19,18 @@ type Field struct {
 	Mask    []bool // true inside; nil for all voxels
 }
 
-func (f Field) internal() field.Field {
-	return field.Field{Tensors: f.Tensors.internal(), Shape: f.Shape, Mask: f.Mask}
+// average runs work that fills dst with means of the field, which may be complex.
+func (f Field) average(ctx context.Context, dst Stack, o FieldOptions,
+	work func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error),
+) (Info, error) {
+	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+		var h hermitian.Adapter
+		tensors, out := h.In(t, "tensors", f.Tensors.internal()), h.Out(t, "dst", dst.internal())
+		return h.Solve(t, o.Settings.internal(), hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
+			options := field.Options{Metric: string(cmp.Or(o.Metric, MetricLogEuclid)), Settings: s, Progress: o.Progress}
+			return work(t, out, field.Field{Tensors: tensors, Shape: f.Shape, Mask: f.Mask}, options)
+		})
+	})
 }
 
 // FieldOptions say how the means of a field are taken.
@@ -28,19 +41,12 @@ type FieldOptions struct {
 	Progress func(done int) error
 }
 
-func (o FieldOptions) internal() field.Options {
-	if o.Metric == "" {
-		o.Metric = MetricLogEuclid
-	}
-	return field.Options{Metric: string(o.Metric), Settings: o.Settings.internal(), Progress: o.Progress}
-}
-
 // SmoothField fills dst with the mean around each voxel, by Gaussian weights. sigma holds one width in
 // voxels, or one an axis, and the weights end at truncate times that. Outside the mask, or with no
 // valid voxel in reach, the result is zero. The report gives the worst of the means.
 func SmoothField(ctx context.Context, dst Stack, f Field, sigma []float64, truncate float64, o FieldOptions) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
-		return field.Smooth(t, dst.internal(), f.internal(), sigma, truncate, o.internal())
+	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error) {
+		return field.Smooth(t, dst, f, sigma, truncate, o)
 	})
 }
 
@@ -48,8 +54,8 @@ func SmoothField(ctx context.Context, dst Stack, f Field, sigma []float64, trunc
 // all their positions along the first axis, in voxels, then those along the next. Outside the
 // grid, or with no valid voxel around the point, the result is zero.
 func ResampleField(ctx context.Context, dst Stack, f Field, coordinates []float64, o FieldOptions) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
-		return field.Resample(t, dst.internal(), f.internal(), coordinates, o.internal())
+	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error) {
+		return field.Resample(t, dst, f, coordinates, o)
 	})
 }
 

@@ -56,7 +56,7 @@ def joint_diagonalize(
     Parameters
     ----------
     mats : array_like of shape (..., k, d, d)
-        SPD matrices, combined over axis -3.
+        SPD matrices, combined over axis -3. For Hermitian ones, read ``V.conj().T`` for ``V.T``.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
     normalize : bool, default True
@@ -91,6 +91,4 @@ def joint_diagonalize(
     SIAM J. Matrix Anal. Appl. 22, 2001.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    return centre(
-        "joint_diagonalize", mats, sample_weight, options, int(bool(normalize)), hermitian=False
-    )
+    return centre("joint_diagonalize", mats, sample_weight, options, int(bool(normalize)))

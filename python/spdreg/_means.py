@@ -23,10 +23,9 @@ def centre(
     sample_weight: ArrayLike | None,
     options: Options,
     *own: object,
-    hermitian: bool = True,
 ) -> Array | tuple[Array, Info]:
     """Call one of the library's means or medians, with its own arguments, such as a metric."""
-    members = as_sets(mats, "mats", hermitian)
+    members = as_sets(mats, "mats", hermitian=True)
     given = None if sample_weight is None else real_view(sample_weight, "sample_weight")
     numbers = as_weights(given, members.leading)
     weights = flat_operand("sample_weight", numbers, numbers.shape, getattr(given, "ndim", 1))
@@ -124,7 +123,7 @@ def mean(
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
     name = "masked_mean" if omits_nan(nan_policy) else "mean"
-    return centre(name, mats, sample_weight, options, metric_text(metric), hermitian=name == "mean")
+    return centre(name, mats, sample_weight, options, metric_text(metric))
 
 
 @overload

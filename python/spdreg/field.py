@@ -43,7 +43,7 @@ def smooth(
     Parameters
     ----------
     tensors : array_like of shape (*grid, d, d)
-        Matrices on a grid of one to three axes.
+        Real or Hermitian matrices on a grid of one to three axes.
     sigma : float or sequence of float
         The Gaussian's standard deviation in voxels, for all axes or for each.
     mask : array_like of shape grid, optional
@@ -94,7 +94,7 @@ def resample(
     Parameters
     ----------
     tensors : array_like of shape (*grid, d, d)
-        Matrices on a grid of one to three axes.
+        Real or Hermitian matrices on a grid of one to three axes.
     coordinates : array_like of shape (len(grid), ...)
         The points' positions in voxels, as for ``scipy.ndimage.map_coordinates``.
     mask : array_like of shape grid, optional
@@ -168,7 +168,7 @@ def to_components(tensors: ArrayLike, order: str) -> Array:
 
 
 def _as_field(tensors: ArrayLike) -> Operand:
-    given = as_matrices(tensors, "tensors")
+    given = as_matrices(tensors, "tensors", hermitian=True)
     if not 1 <= len(given.leading) <= _MAX_AXES:
         raise bad_input(
             "tensors",
@@ -200,7 +200,7 @@ def _average(
     """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
     d, grid = tensors.dim, np.array(tensors.leading, np.int64)
     inside = None if mask is None else _as_mask(mask, tensors.leading)
-    settings, out = new_settings(), empty((*shape, d, d))
+    settings, out = new_settings(), empty((*shape, d, d), tensors.data.dtype)
     settings.tol = as_float(tol, "tol")
     arguments = (d, len(grid), grid, tensors, inside, *stencil, metric_text(metric), out, d)
     if progress:

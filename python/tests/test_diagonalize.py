@@ -110,3 +110,19 @@ def test_eeg(eeg):
     v, info = spdreg.joint_diagonalize(mats, full_output=True)
     assert info.converged
     assert abs(gradient(v, mats)).max() < 1e-8
+
+
+def test_hermitian_matrices(rng):
+    def draw(*shape):
+        return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+    mixing, signals, seen = draw(5, 5), draw(12, 5, 9), []
+    exact = (mixing * rng.uniform(0.1, 3, (6, 1, 5))) @ mixing.conj().T
+    assert_scaled_permutation(spdreg.joint_diagonalize(exact) @ mixing, 1e-7)
+    mats = signals @ signals.conj().swapaxes(1, 2)
+    v, info = spdreg.joint_diagonalize(mats, callback=lambda x, _: seen.append(x), full_output=True)
+    assert abs(gradient(v, mats)).max() < 1e-9
+    assert info.objective == pytest.approx(criterion(v, mats))
+    assert_allclose((v @ mats.mean(0) @ v.conj().T).diagonal(), 1)
+    assert_array_equal(seen[-1], v)
+    assert_allclose(spdreg.joint_diagonalize(mats, x0=v), v, atol=1e-8)

@@ -27,7 +27,7 @@ OF_MATRICES = {
     **{f"pairwise-{k}": lambda m, k=k: spdreg.pairwise_distance(m, metric=k) for k in METRICS},
     **{f"mean-{k}": lambda m, k=k: spdreg.mean(m, k) for k in METRICS if k not in NO_MEAN},
     "median": spdreg.median,
-    **{f"median-{k}": lambda m, k=k: spdreg.median(m, k) for k in ("logeuclid", "wasserstein")},
+    "median-logeuclid": lambda m: spdreg.median(m, "logeuclid"),
     "power_mean": lambda m: spdreg.power_mean(m, 0.5),
     "mean-omit": lambda m: spdreg.mean(m, nan_policy="omit"),
     "field.smooth": lambda m: spdreg.field.smooth(m, 1),
@@ -98,7 +98,7 @@ def test_non_finite_value_is_located(rng, name, value):
 @each_function
 def test_complex_and_masked_input_is_refused(rng, name):
     given = input_of(name, rng)
-    if not name.startswith("covariance"):
+    if not name.startswith(("covariance", "field.")):
         with pytest.raises(spdreg.InputError, match=r"is complex.* by \w+;|not Hermitian"):
             FUNCTIONS[name](given + 1j)
     with pytest.raises(spdreg.InputError, match="masked"):

@@ -114,9 +114,15 @@ def test_riemannian_smoothing_of_wild_voxels_in_any_units(rng, cond):
         assert_karcher_means(found, tensors[everywhere], weights, max(1e-9, 1e-14 * cond))
 
 
-@pytest.mark.parametrize("metric", ["logdet", "wasserstein"])
-def test_other_metrics_give_their_means(rng, metric):
+@pytest.mark.parametrize(
+    "metric", ["logeuclid", "riemann", "logdet", "wasserstein", "harmonic", "chol", "logchol"]
+)
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_each_metric_gives_its_mean_of_real_and_hermitian_voxels(rng, metric, phase):
     tensors, mask, valid = untidy(rng, (5, 6), 3)
+    turns = phase ** rng.uniform(0, 1, (valid.sum(), 3, 1))
+    tensors = tensors.astype(turns.dtype)
+    tensors[valid] *= turns * turns.conj().swapaxes(1, 2)
     found = field.smooth(tensors, 1, mask=mask, metric=metric)
     weights = weights_of(gaussian(1), valid)[mask]
     members = np.broadcast_to(tensors[valid], (*weights.shape, 3, 3))

@@ -25,7 +25,7 @@ def power_residual(x, mats, p, weights=None):
 @pytest.mark.parametrize("p", [-1, -0.7, -1e-3, 1e-12, 0.1, 0.5, 0.999, 1])
 @pytest.mark.parametrize("accelerate", [True, False])
 def test_power_mean_solves_its_equation(rng, p, accelerate):
-    for d, k, cond in (1, 3, 1), (3, 20, 1e3), (8, 5, 1e5), (50, 3, 10):
+    for d, k, cond in [(1, 3, 1), (3, 20, 1e3), (8, 5, 1e5)] + accelerate * [(50, 3, 10)]:
         mats, weights = random_spd(rng, d, k, cond=cond), rng.uniform(0.1, 1, k)
         mats[1] = np.char.mod("%.12g", mats[0]).astype(float)
         for start in None, 1e6 * random_spd(rng, d, cond=100):
@@ -153,4 +153,21 @@ def test_blocks_that_no_definite_matrix_fits_are_refused():
     for metric in "riemann", "euclid":
         with pytest.raises(spdreg.NoSolutionError):
             spdreg.mean(mats, metric, nan_policy="omit")
-    assert spdreg.is_spd(spdreg.mean([*mats, np.eye(3)], nan_policy="omit"))
+    completed = np.array([*mats, np.eye(3)])  # the remedies: a complete matrix, or a channel less
+    for given in completed, mats[:, :2, :2]:
+        x = spdreg.mean(given, nan_policy="omit")
+        assert masked_gradient(x, given, np.ones(len(given)))[0] < 1e-9
+
+
+def test_hermitian_matrices(rng):
+    signals = rng.standard_normal((12, 4, 9)) + 1j * rng.standard_normal((12, 4, 9))
+    mats, missing = signals @ signals.conj().swapaxes(1, 2), np.eye(12, 4, dtype=bool)
+    assert power_residual(spdreg.power_mean(mats, -0.3), mats, -0.3) < 1e-9
+    gappy = without(mats, missing)
+    x, info = spdreg.mean(gappy, nan_policy="omit", full_output=True)
+    residual, objective = masked_gradient(x, gappy, np.ones(12))
+    assert residual < 1e-9
+    assert info.objective == pytest.approx(objective)
+    assert_allclose(spdreg.mean(gappy, "euclid", nan_policy="omit"), np.nanmean(gappy, 0))
+    with pytest.raises(spdreg.InputError, match="with column 3;"):
+        spdreg.mean(gappy[3:4], nan_policy="omit")

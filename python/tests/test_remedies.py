@@ -232,3 +232,85 @@ def test_loosen_constraints_and_rewrite_expressions():
     with pytest.raises((TypeError, ValueError), match=r"exp\(log f \+ log g\)"):
         size * spread
     assert m.exp(m.log(size) + m.log(spread)).value(np.diag([1, 2, 4])) == pytest.approx(12.25)
+
+
+def test_write_a_nonlinear_equality_as_two_inequalities():
+    x = m.Variable(3)
+    spread = m.trace(x) + m.trace(m.inv(x))
+    with pytest.raises(spdreg.InputError, match="two inequalities"):
+        m.Problem(m.trace(x), [spread == 7.5])
+    found = m.Problem(m.trace(x), [spread <= 7.5, spread >= 7.5]).solve()
+    assert_allclose(found.x, np.eye(3) / 2, atol=1e-5)
+
+
+@pytest.fixture
+def returns(rng):
+    """Daily returns of five assets that share a market factor."""
+    draws = rng.standard_normal((400, 5)) + rng.standard_normal((400, 1))
+    return pd.DataFrame(0.01 * draws, columns=list("ABCDE"))
+
+
+def near_the_sample(cov, returns):
+    return riemann_gap(np.asarray(cov)[:5, :5], returns.cov().to_numpy()) < 0.3
+
+
+def test_read_gaps_as_missing(rng, returns):
+    gappy = returns.mask(rng.random(returns.shape) < 0.05)
+    refusal('nan_policy="omit"', spdreg.optlik_gauss, gappy, beta=0.01)
+    assert near_the_sample(spdreg.optlik_gauss(gappy, beta=0.01, nan_policy="omit"), returns)
+    refusal('"blend" with nan_policy="omit"', spdreg.covariance, gappy, "lwf")
+    assert near_the_sample(spdreg.covariance(gappy, "blend", nan_policy="omit"), returns)
+
+
+def test_set_cash_and_dates_aside(returns):
+    table = returns.assign(cash=1e-4, day=pd.date_range("2020", periods=400))
+    table = table.drop(columns=refusal("drop that column", spdreg.covariance, table).column)
+    refusal("let OptimisticCovariance set it aside", spdreg.optlik_gauss, table, beta=0.01)
+    with pytest.warns(spdreg.DataWarning, match='take the estimator "blend"'):
+        spdreg.covariance(table, "lwf")
+    for fit in (
+        lambda: estimators.OptimisticCovariance(beta=0.01).fit(table).covariance_,
+        lambda: spdreg.covariance(table, "blend").to_numpy(),
+    ):
+        with pytest.warns(spdreg.DataWarning, match="negligible"):
+            cov = fit()
+        assert near_the_sample(cov, returns)
+        assert cov[-1, -1] < 1e-9 * cov[0, 0]
+
+
+def test_drop_holidays_or_count_repeated_rows(returns):
+    padded = pd.concat([returns, 0 * returns[:200]])
+    with pytest.warns(spdreg.DataWarning, match="drop them"):
+        spdreg.optlik_gauss(padded, beta=0.01)
+    assert near_the_sample(spdreg.optlik_gauss(padded[padded.any(axis=1)], beta=0.01), returns)
+    rows, counts = returns.to_numpy()[:8], [5, 4, 5, 6, 5, 4, 5, 6]
+    with pytest.warns(spdreg.DataWarning, match="its count as sample_weight"):
+        want = spdreg.optlik_gauss(np.repeat(rows, counts, axis=0), beta=1)
+    assert riemann_gap(spdreg.optlik_gauss(rows, beta=1, sample_weight=counts), want) < 1e-10
+
+
+def test_give_nearest_correlation_correlations_and_room():
+    c, fixed = np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), np.ones((3, 3), bool)
+    refusal("divide a covariance by its deviations", spdreg.nearest_correlation, 1e9 * c)
+    assert_allclose(spdreg.nearest_correlation(correlation(1e9 * c))[0, 1], 0.5, atol=1e-6)
+    refusal("fix fewer", spdreg.nearest_correlation, c, fixed=fixed)
+    fixed[0, 2] = fixed[2, 0] = False
+    refusal("lower min_eigenvalue", spdreg.nearest_correlation, c, fixed=fixed, min_eigenvalue=0.2)
+    found = spdreg.nearest_correlation(c, fixed=fixed)
+    assert found[0, 2] == pytest.approx(2 * 0.9**2 - 1, abs=1e-6)
+
+
+def test_clamp_before_the_gradient_of_a_root():
+    singular = np.diag([4.0, 0])
+    with pytest.raises(spdreg.SpdregError, match="clamp_eigenvalues"):
+        spdreg.vjp(spdreg.sqrtm, singular)[1](np.eye(2))
+    pullback = spdreg.vjp(spdreg.sqrtm, spdreg.clamp_eigenvalues(singular, 0.01))[1]
+    assert_allclose(pullback(np.eye(2))[0], np.diag([0.25, 5]))
+
+
+def test_recentre_an_unseen_subject_by_its_own_mean(rng):
+    known, unseen = covariances(eeg_trials(rng)), covariances(eeg_trials(rng))
+    recenter = estimators.Recenter().fit(known, groups=[0] * 20)
+    refusal("update=True", recenter.transform, unseen, groups=[1] * 20)
+    found = recenter.set_params(update=True).transform(unseen, groups=[1] * 20)
+    assert_allclose(spdreg.mean(found), np.eye(8), atol=1e-8)

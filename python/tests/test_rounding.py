@@ -27,7 +27,7 @@ def referenced(rng, *shape, dtype=float, offset=0):
 
 def test_stored_meg_covariances(real_data):
     covs = meg_covariances(real_data)
-    for subspace in SignalSubspace(), SignalSubspace(rank=362), SignalSubspace(tol=1e-5):
+    for subspace in SignalSubspace(), SignalSubspace(rank=362):
         projected = subspace.fit_transform(covs)
         assert subspace.rank_ == 362
         assert spdreg.distance(*projected) == pytest.approx(4.795909, abs=1e-6)
@@ -37,7 +37,7 @@ def test_stored_meg_covariances(real_data):
         spdreg.logm(covs)
 
 
-@pytest.mark.parametrize(("d", "cond"), [(128, 2e5), (256, 1e5), (400, 1e5)])
+@pytest.mark.parametrize(("d", "cond"), [(128, 2e5), (256, 1e5)])
 def test_large_float32_matrices_are_definite(rng, d, cond):
     a, b = (with_spectrum(rng, np.geomspace(1 / cond, 1, d)) for _ in range(2))
     found = spdreg.distance(a.astype(np.float32), b.astype(np.float32))

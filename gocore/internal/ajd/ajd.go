@@ -47,7 +47,8 @@ type Options struct {
 	KeepScale bool
 }
 
-// Solve returns V for a stack of valid shape, and weights that sum to 1. The callback of
+// Solve returns V for a stack of valid shape, which may be a real form,
+// and weights that sum to 1. The callback of
 // the settings, which must have passed solve.Checked, finds V in its matrix's storage.
 func (o Options) Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
 	p, err := newProblem(t, mats, weights)
@@ -84,7 +85,8 @@ func (z *solver) start(t *par.Team) error {
 	}
 	linalg.Copy(t, z.b, linalg.Mul(t, v, z.average.L))
 	copy(z.scales, normalizeRows(t, z.b))
-	if z.evaluate(t, &z.at, z.b); math.IsNaN(z.at.objective) {
+	z.evaluate(t, &z.at, z.b)
+	if math.IsNaN(z.at.objective) {
 		return fault.New(fault.Input, "x0", "is singular or not finite; give an invertible matrix, such as an earlier result")
 	}
 	return nil
@@ -136,8 +138,10 @@ func (z *solver) iterate(t *par.Team, info *solve.Info) error {
 
 // moveTo makes b the iterate, unless rounding has spoilt it.
 func (z *solver) moveTo(t *par.Team, b linalg.Mat) {
+	z.keepComplex(b)
 	lengths := normalizeRows(t, b)
-	if z.evaluate(t, &z.at, b); math.IsNaN(z.at.objective) {
+	z.evaluate(t, &z.at, b)
+	if math.IsNaN(z.at.objective) {
 		z.evaluate(t, &z.at, z.b)
 	} else {
 		linalg.Copy(t, z.b, b)

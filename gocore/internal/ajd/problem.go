@@ -16,6 +16,7 @@ import (
 // the scale of each, so they are taken to one determinant, and then whitened by their average.
 type problem struct {
 	dim, count int
+	parts      int // the rows for one source: 2 in the real form of complex matrices, and else 1
 	weights    []float64
 	whitened   linalg.Mat // the matrices side by side, dim × count·dim
 	average    spd.Point
@@ -28,7 +29,7 @@ type problem struct {
 
 func newProblem(t *par.Team, mats spd.Stack, weights []float64) (*problem, error) {
 	d := mats.Dim
-	p := &problem{dim: d, weights: t.Raw(mats.Count)[:0]}
+	p := &problem{dim: d, parts: d / mats.Own(d), weights: t.Raw(mats.Count)[:0]}
 	var members []int
 	for i, w := range weights {
 		if w > 0 {
@@ -146,4 +147,16 @@ func pairStep(slopeAB, slopeBA, ratioAB, ratioBA, floor float64) (ab, ba float64
 	x, y := slopeAB/balance, slopeBA*balance
 	sum, difference := (x+y)/(diagonal+1), (x-y)/max(diagonal-1, floor)
 	return (sum + difference) / 2 / balance, (sum - difference) / 2 * balance
+}
+
+// keepComplex makes b the real form of a complex matrix again, if the problem's matrices are such. The
+// steps keep that structure but for rounding, which could grow toward a minimum that has no complex meaning.
+func (p *problem) keepComplex(b linalg.Mat) {
+	for a := 0; a < p.dim && p.parts == 2; a += 2 {
+		even, odd := b.Row(a), b.Row(a+1)
+		for j := 0; j < p.dim; j += 2 {
+			re, im := (even[j]+odd[j+1])/2, (even[j+1]-odd[j])/2
+			even[j], even[j+1], odd[j], odd[j+1] = re, im, -im, re
+		}
+	}
 }

@@ -78,6 +78,7 @@ func (z *solver) quasiNewtonStep(t *par.Team) bool {
 	for range halvings {
 		linalg.Copy(t, b, z.b)
 		linalg.Gemm(t, b, 1, step, z.b, 1)
+		z.keepComplex(b)
 		z.evaluate(t, &trial, b)
 		// Where rounding hides the change of the criterion, the mean of the slopes at both ends tells it.
 		slope, rise := linalg.Dot(step, z.at.gradient), trial.objective-z.at.objective

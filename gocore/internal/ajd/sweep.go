@@ -22,11 +22,16 @@ type sweeper struct {
 func (p *problem) sweep(t *par.Team, b linalg.Mat) linalg.Mat {
 	s := sweeper{problem: p, b: linalg.Clone(t, b), covariances: t.Raw(p.count), scratch: t.Raw(p.count)}
 	s.products, s.variances = p.products(t, b)
-	for i := range p.dim {
-		for j := range i {
+	for i := 0; i < p.dim; i += p.parts {
+		for j := 0; j < i; j += p.parts {
 			s.transform(i, j)
+			if p.parts == 2 { // that was half of the real part's step, and the imaginary part's follows
+				s.transform(i+1, j+1)
+				s.transform(i, j+1)
+				s.transform(i+1, j)
+			}
 		}
-		t.Spend(4 * float64(i) * p.rowFlops())
+		t.Spend(8 * float64(i) * p.rowFlops())
 	}
 	return s.b
 }
@@ -66,7 +71,7 @@ func (z *solver) saddleEscape(t *par.Team) (b linalg.Mat, found bool) {
 	between, trial := t.Raw(z.count), newEvaluation(t, z.dim)
 	b = linalg.Raw(t, z.dim, z.dim)
 	for i := range z.dim {
-		for j := range i {
+		for j := range i - i%z.parts {
 			z.entries(between, products.Row(i), z.b.Row(j))
 			// The Hessian in the entries (i, j) and (j, i) of E is [[ij, 1], [1, ji]].
 			ij, ji := z.at.ratios.At(i, j), z.at.ratios.At(j, i)
@@ -84,7 +89,9 @@ func (z *solver) saddleEscape(t *par.Team) (b linalg.Mat, found bool) {
 				linalg.Copy(t, b, z.b)
 				kernel.Combine(b.Row(i), 1, z.b.Row(i), length/math.Sqrt(balance), z.b.Row(j))
 				kernel.Combine(b.Row(j), 1, z.b.Row(j), length*(least-ij)*math.Sqrt(balance), z.b.Row(i))
-				if z.evaluate(t, &trial, b); trial.objective < z.at.objective-z.at.noise {
+				z.keepComplex(b)
+				z.evaluate(t, &trial, b)
+				if trial.objective < z.at.objective-z.at.noise {
 					return b, true
 				}
 			}

@@ -32,7 +32,7 @@ func bytesOf(row []float64) []byte {
 // Repeats looks for equal rows, of which there must be one at least.
 func (r *Rows) Repeats(t *par.Team) Repeats {
 	defer t.Release(t.Mark())
-	n, seed := r.x.Rows, maphash.MakeSeed()
+	n, seed, row := r.x.Rows, maphash.MakeSeed(), t.Raw(r.x.Cols)
 	counts, commonest, most := make(map[uint64]int, min(n, mostInspected)), 0, 0
 	for k := range min(n, mostInspected) {
 		i := k
@@ -40,7 +40,10 @@ func (r *Rows) Repeats(t *par.Team) Repeats {
 			_, place := math.Modf(float64(k) * math.Phi)
 			i = int(place * float64(n))
 		}
-		key := maphash.Bytes(seed, bytesOf(r.x.Row(i)))
+		for j, x := range r.x.Row(i) {
+			row[j] = x + 0 // which turns −0 into 0
+		}
+		key := maphash.Bytes(seed, bytesOf(row))
 		counts[key]++
 		if counts[key] > most {
 			commonest, most = i, counts[key]

@@ -111,7 +111,7 @@ func fill(t *par.Team, dst, mats spd.Stack, i int) (channels []int, err error) {
 			missing := math.IsNaN(a.At(r, r)) || math.IsNaN(a.At(c, c))
 			if missing != math.IsNaN(x) {
 				return nil, spd.Blame(fault.Input, "mats", mats, i, "has non-finite values that are not whole channels, with %g at row %d, column %v; "+
-					"set the whole row and column of a missing channel to NaN", x, r, fault.Column(c))
+					"set the whole row and column of a missing channel to NaN", x, mats.Own(r), fault.Column(mats.Own(c)))
 			}
 			if missing {
 				filled.Set(r, c, 0)
@@ -126,10 +126,11 @@ func fill(t *par.Team, dst, mats spd.Stack, i int) (channels []int, err error) {
 
 // checkCoverage refuses a channel that no matrix has, and warns of pairs that none has together.
 func (data *incomplete) checkCoverage(t *par.Team) error {
+	own := data.filled.Own
 	var absent fault.Columns
 	for r := range data.together.Rows {
-		if data.together.At(r, r) == 0 {
-			absent = append(absent, r)
+		if data.together.At(r, r) == 0 && !slices.Contains(absent, own(r)) {
+			absent = append(absent, own(r))
 		}
 	}
 	if len(absent) > 0 {
@@ -139,7 +140,7 @@ func (data *incomplete) checkCoverage(t *par.Team) error {
 		if c := slices.Index(data.together.Row(r), 0); c >= 0 {
 			pairs := floats.Count(func(w float64) bool { return w == 0 }, data.together.Data) / 2
 			t.Warn("mats", -1, "has no matrix with both channel %v and channel %v, so the data do not determine their entry of the mean "+
-				"(pairs like it: %d in all); drop one of the two, or add a matrix that has both", fault.Column(r), fault.Column(c), pairs)
+				"(pairs like it: %d in all); drop one of the two, or add a matrix that has both", fault.Column(own(r)), fault.Column(own(c)), own(own(pairs)))
 			break
 		}
 	}

@@ -17,6 +17,9 @@ const (
 	// degenerateExcess is how much worse conditioned than its matrices a mean may be. The whitened
 	// gradient vanishes toward the boundary of the cone too, so a small one does not rule that out.
 	degenerateExcess = 1e5
+	// Newton's method reaches a mean inside the cone in a few steps, and crawls toward
+	// the boundary. After crawlingSteps, a smaller excess tells as much.
+	crawlingSteps, crawlingExcess = 40, 1e2
 )
 
 var errContradictory = fault.New(fault.NoSolution, "mats",
@@ -28,6 +31,7 @@ type maskedKarcher struct {
 	blocks         []block
 	steps          *damped
 	accelerate     bool
+	passes         int
 	worstCondition float64 // of the members, and of the start
 }
 
@@ -130,11 +134,13 @@ func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		t.Release(mark)
 	}
 	step.Residual = linalg.Norm(gradient)
-	if z.steps.share == 0 {
+	z.passes++
+	if z.passes == 1 {
 		z.worstCondition = max(z.worstCondition, x.Condition(t))
 	}
 	return z.steps.next(t, x.Point, step, func() linalg.Mat {
-		if x.Condition(t) > degenerateExcess*z.worstCondition {
+		excess := x.Condition(t) / z.worstCondition
+		if excess > degenerateExcess || z.accelerate && z.passes > crawlingSteps && excess > crawlingExcess {
 			t.Abort(solve.WithIterate(t, errContradictory, x.X))
 		}
 		if z.accelerate {
