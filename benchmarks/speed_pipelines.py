@@ -5,7 +5,7 @@ Each fits on half of the trials and predicts the rest. The trials are simulated,
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from sklearn.preprocessing import FunctionTransformer
 import spdreg
 
 Data = tuple[Array, Any]
+ROUNDS = 2  # pyRiemann alone takes up to seconds
 
 
 def simulated(trials: int, channels: int, times: int, classes: int, evoked: float = 0) -> Data:
@@ -68,12 +69,20 @@ def row(name: str, data: Data, target: float, *steps: Any, labelled: bool = True
         return clone(pipeline).fit(train, labels).predict(test)
 
     def patched() -> Any:
-        with spdreg.patch_pyriemann():
-            return job()
+        spdreg.patch_pyriemann()
+        return job()
 
-    differing: Callable[[Any, Any], float] = lambda a, b: float(np.sum(a != b))  # noqa: E731
+    def alone() -> Any:  # the last to run
+        spdreg.unpatch_pyriemann()
+        return job()
+
+    def differing(ours: Any, peer: Any) -> float:
+        return float(np.sum(ours != peer))
+
     size = "×".join(map(str, X.shape))
-    return Row(f"{name}, {size}", "pyRiemann alone", patched, job, target, differing, 0, rounds=2)
+    return Row(
+        f"{name}, {size}", "pyRiemann alone", patched, alone, target, differing, 0, rounds=ROUNDS
+    )
 
 
 def rows() -> Iterator[Row]:

@@ -24,11 +24,7 @@ from spdreg._patch.replacement import Replacement, module_name, release
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Convergence not")
 
-ADAPTERS = {
-    adapter.name: adapter
-    for adapter in (*_patch.covariances.ADAPTERS, *_patch.geometry.ADAPTERS)
-    if release() >= adapter.since
-}
+ADAPTERS = {adapter.name: adapter for adapter in _patch.ADAPTERS if release() >= adapter.since}
 
 
 def function(name, module=None):
@@ -69,7 +65,10 @@ def calls(name, dtype):
     tangents, estimators = (mats - a) / 10, ("cov", "scm", "lwf", "oas", "sch")
     if release() < (0, 12):
         estimators = estimators[1:]
-    metrics = [{}, {"metric": "logeuclid"}, {"metric": "wasserstein"}]
+    rows, columns = np.triu_indices(4)
+    metrics = [{}, {"metric": "logeuclid"}, {"metric": "logchol"}][
+        : 3 if release() >= (0, 9) else 1
+    ]
     special = {
         "_lwf": [(trials[0], {}), (trials[0], {"assume_centered": True, "block_size": 9})],
         "_oas": [(trials[0], {}), (trials[0], {"assume_centered": True})],
@@ -82,6 +81,7 @@ def calls(name, dtype):
         "block_covariances": [(trials, [2, 2], estimator, {}) for estimator in estimators],
         "cross_spectrum": [
             (trials[0], {"window": 16}),
+            (np.asfortranarray(trials[0]), 60, 0.95, {}),
             (trials[0], 15, 0.5, {"fmin": 10, "fmax": 40, "fs": 100}),
         ],
         "powm": [(mats, 0.3, {}), (a, np.float64(-2), {})],
@@ -92,7 +92,7 @@ def calls(name, dtype):
         "log_map_riemann": [(mats, a, {}), (mats, a, {"C12": True})],
         "exp_map_riemann": [(tangents, a, {}), (tangents, a, {"Cm12": True})],
         "tangent_space": [(mats, a, options) for options in metrics],
-        "untangent_space": [(trials[:, 0, :10].real / 20, a, options) for options in metrics],
+        "untangent_space": [(tangents[:, rows, columns], a, options) for options in metrics],
     }
     by_kind = {
         "base": [(mats, {}), (a, {})],
@@ -103,7 +103,6 @@ def calls(name, dtype):
         + [(mats, mats[::-1], weights / 9, {})] * (release() >= (0, 12)),
         "log": [(mats, a, {}), (b, a, {})],
         "exp": [(tangents, a, {})],
-        "transport": [(tangents, a, b, {})],
         "ajd": [(mats, {"eps": 1e-14, "n_iter_max": 100, "sample_weight": weights})],
     }
     return special.get(name) or by_kind.get(name.partition("_")[0], by_kind["base"])

@@ -12,8 +12,10 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from .._warnings import warn
-from . import covariances, geometry
+from . import covariances, geometry, spectra
 from .replacement import Adapter, Replacement, module_name, recognises, release
+
+ADAPTERS = (*covariances.ADAPTERS, *spectra.ADAPTERS, *geometry.ADAPTERS)
 
 _lock = threading.RLock()
 _replacements: list[Replacement] = []  # empty unless the patch is in effect
@@ -49,7 +51,7 @@ def _original(adapter: Adapter) -> Any:
 def _plan() -> list[Replacement]:
     """Return a replacement for each function that is recognised, and warn of the others."""
     planned, unknown = [], []
-    for adapter in (*covariances.ADAPTERS, *geometry.ADAPTERS):
+    for adapter in ADAPTERS:
         if release() < adapter.since:
             continue
         original = _original(adapter)

@@ -1,4 +1,4 @@
-"""pyRiemann's covariances and cross-spectra, of trials of shape (..., channels, times)."""
+"""pyRiemann's covariances, of trials of shape (..., channels, times)."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._covariances import estimate_runs
@@ -131,39 +130,6 @@ def _in_blocks(X: Any, blocks: Any, estimator: Any, **options: Any) -> Any:
     return out
 
 
-def _band(window: int, fmin: Any, fmax: Any, fs: Any) -> tuple[NDArray[np.intp], Any]:
-    """Return the bins of a real FFT that lie in a band, and their frequencies if known."""
-    bins = np.arange(window // 2 + 1)
-    if fs is None:
-        if fmin is not None or fmax is not None:
-            raise Unsupported("a band without fs")
-        return bins, None
-    low, high = 0 if fmin is None else fmin, fs / 2 if fmax is None else fmax
-    frequencies = bins * float(fs / window)
-    inside = (low <= frequencies) & (frequencies <= high)
-    if not (low < high <= fs / 2 and inside.any()):
-        raise Unsupported(f"the band from {low} to {high}")
-    return bins[inside], frequencies[inside]
-
-
-def _cross_spectrum(X: Any, window: Any, overlap: Any, fmin: Any, fmax: Any, fs: Any) -> Any:
-    """Welch's estimate: at each frequency, the covariance about 0 of the windows' transforms."""
-    trials, window = array(X), int(window)
-    step = int((1 - overlap) * window)
-    if trials.dtype != np.float64 or not 1 <= step < window <= trials.shape[-1] or window < 3:
-        raise Unsupported(f"windows of {window} by steps of {step} in {trials.dtype}")
-    bins, frequencies = _band(window, fmin, fmax, fs)
-    taper = np.hanning(window)
-    windows = sliding_window_view(trials, window, axis=-1)[..., ::step, :]
-    transforms = np.fft.rfft(windows * (taper / np.linalg.norm(taper)))
-    runs = transforms[..., bins[0] : bins[-1] + 1].swapaxes(-1, -3)  # (frequency, window, channel)
-    spectra = estimate_runs(runs, "sample", 0).covariance
-    # One-sided. pyRiemann leaves the band's first bin undoubled, and for an even window its last.
-    spectra[..., 1 : None if window % 2 else -1, :, :] *= 2
-    # Its conjugate falls on the first channel and ours on the second, so transpose as well.
-    return np.ascontiguousarray(spectra.swapaxes(-1, -3)), frequencies
-
-
 def _schafer(X: Any) -> Any:
     return _OF_STACKS["covariance_sch"](X)
 
@@ -179,5 +145,4 @@ ADAPTERS = (
     Adapter("covariance", "covariances", _covariances),
     Adapter("covariance", "covariances_EP", _with_prototypes),
     Adapter("covariance", "block_covariances", _in_blocks),
-    Adapter("covariance", "cross_spectrum", _cross_spectrum),
 )

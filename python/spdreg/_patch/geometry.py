@@ -1,7 +1,8 @@
 """pyRiemann's matrix functions, distances, means, maps and joint diagonalisation.
 
-The Euclidean ones stay its own: they are a line of NumPy, and take any matrices. So does
-nanmean_riemann, whose fixed point is not the minimiser that ``mean(nan_policy="omit")`` finds.
+Some stay its own. The Euclidean functions and the Cholesky mean and geodesic are a line of NumPy.
+Transport and the Wasserstein maps are quickest as they stand, over the patched matrix functions.
+The fixed point of nanmean_riemann is not the minimiser that ``mean(nan_policy="omit")`` finds.
 """
 
 from __future__ import annotations
@@ -36,16 +37,14 @@ _CLOSED_MEANS = {
     "harmonic": (0, 0),
     "kullback_sym": (0, 0),
     "logchol": (0, 8),
-    "chol": (0, 10),
 }
 _GEODESICS = {
     "riemann": (0, 0),
     "logeuclid": (0, 0),
     "logchol": (0, 8),
     "wasserstein": (0, 8),
-    "chol": (0, 10),
 }
-_MAPS = {"logeuclid": (0, 9), "wasserstein": (0, 8), "logchol": (0, 8)}
+_MAPS = {"logeuclid": (0, 9), "logchol": (0, 8)}
 
 # A caller who allows fewer iterations than pyRiemann's defaults wants that iterate of its method.
 _MEAN_ITERATIONS, _SWEEPS = 50, 20
@@ -96,6 +95,8 @@ def _any_distance(A: Any, B: Any, metric: Any, squared: Any) -> Any:
 
 def _pairwise(X: Any, Y: Any, metric: Any, squared: Any) -> Any:
     name, stacks = _metric_name("distance", "distance", metric), [X] if Y is None else [X, Y]
+    if name in ("harmonic", "logchol"):
+        raise Unsupported("the speed of its one matrix product")
     if any(array(stack).ndim != 3 or stack.dtype != X.dtype for stack in stacks):
         raise Unsupported("anything but stacks of one dtype")
     return _real(ours.pairwise_distance(X, Y, name, squared), X)
@@ -200,10 +201,6 @@ def _untangent_space(T: Any, Cref: Any, metric: Any) -> Any:
     return typed(ours.untangent_space(array(T, 1), array(Cref), name), T, Cref)
 
 
-def _transport(metric: str) -> Answer:
-    return lambda X, A, B: typed(ours.transport(array(X), array(A), array(B), metric), X, A, B)
-
-
 def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) -> Any:
     mats, weights = _members(X, sample_weight)
     if mats.ndim != 3 or (weights is not None and weights.min() <= 0):
@@ -241,6 +238,5 @@ ADAPTERS = (
     Adapter("tangentspace", "exp_map_riemann", _exp_map_riemann),
     Adapter("tangentspace", "tangent_space", _tangent_space),
     Adapter("tangentspace", "untangent_space", _untangent_space),
-    *_each("tangentspace", "transport", _transport, {"riemann": (0, 10), "logeuclid": (0, 11)}),
     Adapter("ajd", "ajd_pham", _ajd_pham),
 )
