@@ -12,7 +12,8 @@
 #define SPDREG_HPP
 
 #include "spdreg/estimate.hpp"
+#include "spdreg/field.hpp"
 #include "spdreg/geometry.hpp"
-#include "spdreg/model.hpp"
+#include "spdreg/problem.hpp"
 
 #endif

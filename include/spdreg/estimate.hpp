@@ -30,7 +30,7 @@ struct Estimate : Matrix {
     using Matrix::Matrix;
 
     std::vector<double> location;
-    double nu = 0;  // Student-t's degrees of freedom; its covariance is nu/(nu - 2) times the estimate
+    double nu = 0;  // Student-t's degrees of freedom; its estimate is a scatter, not a covariance
 };
 
 namespace detail {
@@ -43,6 +43,7 @@ inline spdreg_fit fit_of(const Call &call, Index n, Index d) {
     fit.ball = options.ball;
     fit.metric = options.metric ? options.metric->c_str() : nullptr;
     fit.power = options.power;
+    fit.omit_missing = options.omit_nan;
     fit.location = counted(options.location, d, "location");
     fit.location_name = fit.location == nullptr ? text_or_null(options.location_name) : nullptr;
     fit.sample_weight = counted(options.sample_weight, n, "sample_weight");
@@ -83,14 +84,43 @@ struct Estimation {
 
 }  // namespace detail
 
+// The covariance by "blend", "sample", "lwf", "oas" or "schafer". Takes location and sample_weight,
+// and for the blend same_units, heavy_tails and nan_policy.
+inline Estimate covariance(const View &x, const std::string &estimator = "blend", const Options &options = {}) {
+    const Index n = x.rows(), d = x.cols();
+    detail::Call call(options, d, {"location", "sample_weight", "same_units", "heavy_tails", "nan_policy"});
+    const detail::OptionValues &given = call.options;
+    const std::string centre = given.location.size() == 0 ? given.location_name : "";
+    if (!centre.empty() && centre != "mean" && centre != "median")
+        detail::refuse("location", "is \"" + centre + "\"; give \"mean\", \"median\" or a vector");
+    const View samples = x.transposed().column_major();
+    const spdreg_runs run{sizeof run, samples.data(), nullptr, 0, 1, n, d, 0, samples.ld(), 1};
+    Estimate out(d, d);
+    out.location = detail::zeros(d);
+    spdreg_covariance_options choices{};
+    choices.size = sizeof choices;
+    choices.location = detail::counted(given.location, d, "location");
+    choices.n_location = given.location.size();
+    choices.about_median = centre == "median";
+    choices.sample_weight = detail::counted(given.sample_weight, n, "sample_weight");
+    choices.n_weights = given.sample_weight.size();
+    choices.same_units = given.same_units;
+    choices.heavy_tails = given.heavy_tails;
+    choices.omit_missing = given.omit_nan;
+    choices.location_out = out.location.data();
+    call(spdreg_covariance, &run, estimator.c_str(), &choices, out.data(), d);
+    return out;
+}
+
 // The optlik functions minimise a family's negative log-likelihood plus beta times the distance
 // to the prior. They take the options location, sample_weight, metric, power and ball.
+// The Gaussian, the log-normal and Student-t also take nan_policy.
 inline Estimate optlik_gauss(const View &x, const Prior &prior, double beta, const Options &options = {}) {
-    return detail::Estimation(x, options, {"metric", "power", "ball"}).near_prior(spdreg_optlik_gauss, prior, beta);
+    return detail::Estimation(x, options, {"metric", "power", "ball", "nan_policy"}).near_prior(spdreg_optlik_gauss, prior, beta);
 }
 
 inline Estimate optlik_lognormal(const View &x, const Prior &prior, double beta, const Options &options = {}) {
-    return detail::Estimation(x, options, {"metric", "power", "ball"}).near_prior(spdreg_optlik_lognormal, prior, beta);
+    return detail::Estimation(x, options, {"metric", "power", "ball", "nan_policy"}).near_prior(spdreg_optlik_lognormal, prior, beta);
 }
 
 inline Estimate optlik_tyler(const View &x, const Prior &prior, double beta, const Options &options = {}) {
@@ -99,7 +129,7 @@ inline Estimate optlik_tyler(const View &x, const Prior &prior, double beta, con
 
 // Also takes nu, which it otherwise estimates.
 inline Estimate optlik_t(const View &x, const Prior &prior, double beta, const Options &options = {}) {
-    detail::Estimation job(x, options, {"metric", "power", "ball", "nu"});
+    detail::Estimation job(x, options, {"metric", "power", "ball", "nan_policy", "nu"});
     return job.near_prior(spdreg_optlik_t, prior, beta, job.call.options.nu);
 }
 

@@ -40,12 +40,18 @@ struct Each {
 
 // Calls function(d, count, a, lda, parameters..., out, ldout).
 template <class Function, class A, class... Parameters>
+auto transform(Call &call, Function function, const Each<A> &a, Parameters... parameters) {
+    auto out = a.squares();
+    call.epsilons({a.stack.epsilon()})(function, a.d, a.count, a.stack.data(), a.stack.ld(), parameters..., out.data(), a.d);
+    return out;
+}
+
+// The same for a function with no options of its own.
+template <class Function, class A, class... Parameters>
 auto map_each(Function function, const A &argument, const char *name, const Options &options, Parameters... parameters) {
     const Each<A> a(argument, name);
-    auto out = a.squares();
-    Call(options, a.d).epsilons({a.stack.epsilon()})(function, a.d, a.count, a.stack.data(), a.stack.ld(), parameters...,
-                                                     out.data(), a.d);
-    return out;
+    Call call(options, a.d);
+    return transform(call, function, a, parameters...);
 }
 
 // Calls function(d, 1, count, 1, a, lda, b, ldb, rest...) for each a and one b.
@@ -58,10 +64,9 @@ void against(Call &call, Function function, const Each<A> &a, const View &other,
 
 // Calls function(d, 1, k, mats, ldmats, weights, n_weights, parameters..., out, ldout).
 template <class Function, class... Parameters>
-Matrix average(Function function, const Stack &mats, const Options &options, Parameters... parameters) {
+Matrix average(Call &call, Function function, const Stack &mats, Parameters... parameters) {
     const Index d = mats.order();
     Matrix out(d, d);
-    Call call(options, d, {"sample_weight"});
     const Numbers &weights = call.options.sample_weight;
     call.epsilons({mats.epsilon()})(function, d, 1, mats.size(), mats.data(), mats.ld(),
                                     counted(weights, mats.size(), "sample_weight"), weights.size(), parameters..., out.data(), d);
@@ -108,18 +113,36 @@ inline Matrix pairwise_distance(const Stack &x, const Metric &metric = {}, const
     return out;
 }
 
-// The averages take the option sample_weight.
+// The averages take the option sample_weight. With nan_policy("omit"), a row and column of NaN is a missing channel.
 inline Matrix mean(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {
-    return detail::average(spdreg_mean, mats, options, metric.c_str());
+    detail::Call call(options, mats.order(), {"sample_weight", "nan_policy"});
+    return detail::average(call, call.options.omit_nan ? spdreg_masked_mean : spdreg_mean, mats, metric.c_str());
 }
 
 inline Matrix median(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {
-    return detail::average(spdreg_median, mats, options, metric.c_str());
+    detail::Call call(options, mats.order(), {"sample_weight"});
+    return detail::average(call, spdreg_median, mats, metric.c_str());
 }
 
 // The S-divergence mean.
 inline Matrix karcher_fp(const Stack &mats, const Options &options = {}) {
-    return detail::average(spdreg_karcher_fp, mats, options);
+    detail::Call call(options, mats.order(), {"sample_weight"});
+    return detail::average(call, spdreg_karcher_fp, mats);
+}
+
+// Harmonic at p = -1, Riemannian at 0 and arithmetic at 1.
+inline Matrix power_mean(const Stack &mats, double p, const Options &options = {}) {
+    detail::Call call(options, mats.order(), {"sample_weight"});
+    return detail::average(call, spdreg_power_mean, mats, p);
+}
+
+// The V that makes each V A V' nearly diagonal, with a filter of unit mean variance in each row.
+inline Matrix joint_diagonalize(const Stack &mats, const Options &options = {}) {
+    detail::Call call(options, mats.order(), {"sample_weight"});
+    const Matrix start = call.options.x0 ? Matrix(call.options.x0->transposed()) : Matrix();
+    if (call.options.x0) call.start_from(start);
+    const Matrix columns = detail::average(call, spdreg_joint_diagonalize, mats, 1);
+    return Matrix(View(columns).transposed());
 }
 
 // The point at t on the geodesic from a, at 0, to b, at 1.
@@ -206,10 +229,29 @@ auto powm(const A &a, double p, const Options &options = {}) { return detail::ma
 template <class A, detail::IfMatrices<A> = true>
 auto sqrt_cccp(const A &a, const Options &options = {}) { return detail::map_each(spdreg_sqrt_cccp, a, "A", options); }
 
-// Raises the eigenvalues to at least rtol times the spectral norm.
+// Raises the eigenvalues to at least rtol times the spectral norm. Takes the option keep_diagonal.
 template <class A, detail::IfMatrices<A> = true>
 auto nearest_spd(const A &mats, double rtol = 1e-6, const Options &options = {}) {
-    return detail::map_each(spdreg_nearest_spd, mats, "mats", options, rtol);
+    const detail::Each<A> each(mats, "mats");
+    detail::Call call(options, each.d, {"keep_diagonal"});
+    return detail::transform(call, call.options.keep_diagonal ? spdreg_nearest_spd_keep_diagonal : spdreg_nearest_spd, each, rtol);
+}
+
+// Raises the eigenvalues to at least floor.
+template <class A, detail::IfMatrices<A> = true>
+auto clamp_eigenvalues(const A &a, double floor, const Options &options = {}) {
+    return detail::map_each(spdreg_clamp_eigenvalues, a, "A", options, floor);
+}
+
+// The nearest correlation matrix. Takes min_eigenvalue, and fixed: a matrix that is not 0 where an entry is kept.
+template <class C, detail::IfMatrices<C> = true>
+auto nearest_correlation(const C &c, const Options &options = {}) {
+    const detail::Each<C> each(c, "C");
+    detail::Call call(options, each.d, {"fixed", "min_eigenvalue"});
+    std::vector<std::uint8_t> fixed;
+    if (call.options.fixed) fixed = detail::flags_of(detail::of_order(*call.options.fixed, each.d, "fixed").data(), each.d * each.d);
+    return detail::transform(call, spdreg_nearest_correlation, each, fixed.empty() ? nullptr : fixed.data(),
+                             call.options.min_eigenvalue.value_or(1e-8));
 }
 
 // Whether the library takes the matrix as finite, symmetric and positive definite.

@@ -1,4 +1,4 @@
-// A builder for models. Include spdreg.hpp, not this file.
+// The expressions of models. Include spdreg.hpp, not this file.
 //
 //     namespace m = spdreg::model;
 //     const m::Variable X(d);
@@ -25,36 +25,53 @@ private:
     detail::NodePtr node_;
 };
 
-// A symmetric matrix that depends on a variable.
+class Expression;
+
+// A symmetric matrix that depends on the variables.
 class MatrixExpression : public Part {
 public:
     using Part::Part;
+
+    Index order() const { return node()->size; }
+
+    // Entry (i, j), counted from 0.
+    Expression operator()(Index i, Index j) const;
 };
 
 // An unknown SPD matrix of order d.
 class Variable : public MatrixExpression {
 public:
-    explicit Variable(Index d) : MatrixExpression(detail::checked(detail::make_node("variable", {}, {}, {double(d)}))) {}
+    explicit Variable(Index d) : MatrixExpression(detail::checked(detail::share({"variable", {}, {}, {double(d)}}, d))) {}
 };
 
-// A condition on the variables, such as sdiv(X, P) <= 1.
-class Constraint : public Part {
+// Entries of a matrix, for a constraint on all of them at once.
+class Vector : public Part {
 public:
     using Part::Part;
 };
 
-// A number that depends on a variable.
+// A matrix for each variable: {{X, a}, {Y, b}}.
+using Point = std::vector<std::pair<Variable, View>>;
+
+// A number that depends on the variables.
 class Expression : public Part {
 public:
     using Part::Part;
-    Expression(double constant = 0) : Part(detail::make_node("sum", {}, {}, {constant})) {}
+    Expression(double constant = 0) : Part(detail::share({"sum", {}, {}, {constant}})) {}
 
-    double value(const View &x) const { return evaluate(x, nullptr); }
+    double value(const View &x) const { return evaluate(detail::Graph(node()), x, nullptr); }
 
-    // The Euclidean gradient, or a subgradient.
+    double value(const Point &point) const {
+        detail::Assignment<View> values;
+        for (const auto &[variable, x] : point) values.emplace(variable.node().get(), x);
+        const detail::Graph graph(node());
+        return evaluate(graph, graph.join(values, "X"), nullptr);
+    }
+
+    // The Euclidean gradient, or a subgradient, in the only variable.
     Matrix gradient(const View &x) const {
         Matrix slope(x.rows(), x.rows());
-        evaluate(x, slope.data());
+        evaluate(detail::Graph(node()), x, slope.data());
         return slope;
     }
 
@@ -62,15 +79,21 @@ public:
     Expression &operator-=(const Expression &other);
 
 private:
-    double evaluate(const View &x, double *slope) const {
+    static double evaluate(const detail::Graph &graph, const View &x, double *slope) {
         const Stack point = Stack::of(x, "X");
         const Options none;
         detail::Call call(none, 0);
         double result = 0;
-        detail::Graph(node()).pass(call.epsilons({point.epsilon()}), spdreg_model_evaluate, detail::Graph::evaluate,
-                                   point.order(), point.data(), point.ld(), &result, slope, point.order());
+        graph.pass(call.epsilons({point.epsilon()}), spdreg_model_evaluate, detail::Graph::evaluate, point.order(), point.data(),
+                   point.ld(), &result, slope, point.order());
         return result;
     }
+};
+
+// A number of at least 0, as a factor or a bound, that gets its value in Problem::solve.
+class Parameter : public Expression {
+public:
+    Parameter() : Expression(detail::share({"parameter", {}})) {}
 };
 
 }  // namespace spdreg::model
@@ -81,7 +104,14 @@ namespace spdreg::detail {
 template <class Result = model::Expression>
 Result apply(const char *op, const model::Part &x, std::vector<std::optional<View>> arrays = {},
              std::vector<double> numbers = {}, std::string keys = "") {
-    return Result(checked(make_node(op, {x.node()}, std::move(arrays), std::move(numbers), std::move(keys))));
+    const Index size = std::is_same_v<Result, model::Expression> ? 1 : x.node()->size;
+    return Result(checked(share({op, {x.node()}, std::move(arrays), std::move(numbers), std::move(keys)}, size)));
+}
+
+// A checked operation on two matrices.
+template <class Result>
+Result pair(const char *op, const model::Part &x, const model::Part &y, Index size, std::string keys = "") {
+    return Result(checked(share({op, {x.node(), y.node()}, {}, {}, std::move(keys)}, size)));
 }
 
 // An operation on numbers. It is not checked, as a loop of them would take quadratic time.
@@ -89,10 +119,14 @@ inline model::Expression combine(const char *op, const std::vector<model::Expres
     std::vector<NodePtr> args;
     for (const auto &term : terms) args.push_back(term.node());
     json(numbers, op);  // refuses what is not finite
-    return model::Expression(make_node(op, std::move(args), {}, std::move(numbers)));
+    return model::Expression(share({op, std::move(args), {}, std::move(numbers)}));
 }
 
 inline View column(const Numbers &numbers) { return View::by_columns(numbers.data(), numbers.size(), 1); }
+
+inline std::string declared_key(std::initializer_list<const char *> claims) {
+    return ",\"declared\":" + json_list(claims, [](const char *claim) { return json(claim); });
+}
 
 inline std::string metric_key(const Metric &metric) {
     return metric.is_gauge() ? ",\"gauge\":" + std::string(metric.c_str()) : ",\"name\":" + json(metric.c_str());
@@ -108,12 +142,21 @@ inline MatrixExpression inv(const MatrixExpression &x) { return detail::apply<Ma
 
 // A X A', for an m x d matrix A.
 inline MatrixExpression congruence(const MatrixExpression &x, const View &a) {
-    return detail::apply<MatrixExpression>("congruence", x, {a.transposed()});
+    return MatrixExpression(detail::checked(detail::share({"congruence", {x.node()}, {a.transposed()}}, a.rows())));
 }
 
 // The entrywise product with a positive semidefinite mask.
 inline MatrixExpression hadamard(const MatrixExpression &x, const View &mask) {
     return detail::apply<MatrixExpression>("hadamard", x, {mask});
+}
+
+// The Kronecker product. Where the scale between two variables is free, the first gets determinant 1.
+inline MatrixExpression kron(const MatrixExpression &x, const MatrixExpression &y) {
+    return detail::pair<MatrixExpression>("kron", x, y, x.order() * y.order());
+}
+
+inline MatrixExpression operator+(const MatrixExpression &x, const MatrixExpression &y) {
+    return detail::pair<MatrixExpression>("add", x, y, x.order());
 }
 
 inline MatrixExpression operator+(const MatrixExpression &x, const View &b) { return detail::apply<MatrixExpression>("shift", x, {b}); }
@@ -123,6 +166,10 @@ inline MatrixExpression operator*(const MatrixExpression &x, double c) { return 
 inline MatrixExpression operator/(const MatrixExpression &x, double c) { return 1 / c * x; }
 
 // ---- Numbers from a matrix ----
+
+inline Expression MatrixExpression::operator()(Index i, Index j) const {
+    return detail::apply("entry", *this, {}, {double(i), double(j)});
+}
 
 inline Expression logdet(const MatrixExpression &x) { return detail::apply("logdet", x); }
 inline Expression trace(const MatrixExpression &x) { return detail::apply("trace", x); }
@@ -148,6 +195,22 @@ inline Expression distance(const MatrixExpression &x, const View &p, const Metri
     return detail::apply("distance", x, {p}, {}, detail::metric_key(metric));
 }
 
+inline Expression sdiv(const MatrixExpression &x, const MatrixExpression &y) { return detail::pair<Expression>("sdiv", x, y, 1); }
+
+inline Expression distance(const MatrixExpression &x, const MatrixExpression &y, const Metric &metric = {}) {
+    return detail::pair<Expression>("distance", x, y, 1, detail::metric_key(metric));
+}
+
+// The sum of the weighted absolute entries. Those that a solution drops are exactly zero.
+inline Expression l1(const MatrixExpression &x) { return detail::apply("l1", x); }
+inline Expression l1(const MatrixExpression &x, const View &weights) { return detail::apply("l1", x, {weights}); }
+
+// Half the sum of the weighted squares of X - C.
+inline Expression squared_error(const MatrixExpression &x, const View &c) { return detail::apply("squared_error", x, {c}); }
+inline Expression squared_error(const MatrixExpression &x, const View &c, const View &weights) {
+    return detail::apply("squared_error", x, {c, weights});
+}
+
 // The negative log-likelihood of the rows of data. The parameters are {nu} for "t", and {a, b, kappa} for "kotz".
 inline Expression likelihood(const MatrixExpression &x, const View &data, const std::string &family = "gauss",
                              const Numbers &parameters = {}) {
@@ -168,7 +231,8 @@ inline Expression least_squares(const MatrixExpression &x, const View &vectors, 
 // trust: any of "geodesically_convex", "convex", "concave", "increasing", "decreasing" and "nonnegative".
 template <class Value, class Gradient>
 Expression function(const MatrixExpression &x, Value value, Gradient gradient, std::initializer_list<const char *> declared = {}) {
-    const auto answer = [value, gradient](spdreg_evaluation &at) {
+    detail::Node node("function", {x.node()}, {}, {}, detail::declared_key(declared));
+    node.function = [value, gradient](spdreg_evaluation &at) {
         const Matrix point(View(at.x, at.d));
         at.value = value(point);
         if (at.gradient == nullptr) return;
@@ -177,8 +241,7 @@ Expression function(const MatrixExpression &x, Value value, Gradient gradient, s
         detail::of_order(slope, at.d, "gradient(X)");
         std::copy_n(slope.data(), at.d * at.d, at.gradient);
     };
-    const std::string keys = ",\"declared\":" + detail::json_list(declared, [](const char *claim) { return detail::json(claim); });
-    return Expression(detail::checked(detail::make_node("function", {x.node()}, {}, {}, keys, answer)));
+    return Expression(detail::checked(detail::share(std::move(node), 1)));
 }
 
 // ---- Numbers from numbers ----
@@ -189,6 +252,12 @@ inline Expression operator*(double c, const Expression &f) { return detail::comb
 inline Expression operator*(const Expression &f, double c) { return c * f; }
 inline Expression operator/(const Expression &f, double c) { return 1 / c * f; }
 inline Expression operator-(const Expression &f) { return -1 * f; }
+
+// One of the two must hold no variable, like a Parameter.
+inline Expression operator*(const Expression &f, const Expression &g) {
+    return f.node()->has_variable ? detail::combine("product", {g, f}) : detail::combine("product", {f, g});
+}
+
 inline Expression &Expression::operator+=(const Expression &other) { return *this = *this + other; }
 inline Expression &Expression::operator-=(const Expression &other) { return *this = *this - other; }
 
@@ -198,67 +267,35 @@ inline Expression exp(const Expression &f) { return detail::combine("exp", {f});
 inline Expression maximum(const std::vector<Expression> &terms) { return detail::combine("maximum", terms); }
 inline Expression maximum(const Expression &f, const Expression &g) { return detail::combine("maximum", {f, g}); }
 
-// ---- Constraints ----
-
-inline Constraint operator<=(const Expression &f, double bound) { return detail::apply<Constraint>("at_most", f, {}, {bound}); }
-inline Constraint operator<=(const Expression &f, const Expression &g) { return f - g <= 0; }
-inline Constraint operator>=(const Expression &f, double bound) { return -f <= -bound; }
-inline Constraint operator>=(const Expression &f, const Expression &g) { return g - f <= 0; }
-
-// lower <= X <= upper in the Loewner order. std::nullopt leaves a side out.
-inline Constraint between(const MatrixExpression &x, const std::optional<View> &lower, const std::optional<View> &upper) {
-    return detail::apply<Constraint>("between", x, {lower, upper});
+// outer(f), for a smooth function of your own with its derivative. It may be declared "convex" and "increasing".
+template <class Outer, class Derivative>
+Expression compose(const Expression &f, Outer outer, Derivative derivative, std::initializer_list<const char *> declared = {}) {
+    detail::Node node("compose", {f.node()}, {}, {}, detail::declared_key(declared));
+    node.function = [outer, derivative](spdreg_evaluation &at) {
+        at.value = outer(*at.x);
+        if (at.gradient != nullptr) *at.gradient = derivative(*at.x);
+    };
+    return Expression(detail::share(std::move(node)));
 }
 
-// ---- Problems ----
+// ---- Vectors ----
 
-// What the rules prove of a problem. False means "not proved", which is not "disproved".
-struct Certificate {
-    bool geodesically_convex, convex, dc, global_optimum;
-    bool declared;  // the claims rest on what was declared of a function
-    std::string reasons;
-};
+inline Vector diag(const MatrixExpression &x) { return detail::apply<Vector>("diag", x); }
 
-// The solution, beside the report.
-struct Result : Info {
-    Matrix x;
-};
-
-// The problem of minimising an expression over SPD matrices.
-class Problem : public Part {
-public:
-    explicit Problem(const Expression &objective, const std::vector<Constraint> &constraints = {})
-        : Part(join(objective, constraints)) {}
-
-    Certificate certificate() const {
-        std::vector<char> reasons(1 << 18);
-        std::int64_t claims = 0;
-        const Options none;
-        detail::Call call(none, 0);
-        detail::Graph(node()).pass(call, spdreg_model_certify, &claims, reasons.data(), detail::length(reasons));
-        const auto has = [claims](int claim) { return (claims & claim) != 0; };
-        return {has(SPDREG_GEODESICALLY_CONVEX), has(SPDREG_CONVEX), has(SPDREG_DC), has(SPDREG_GLOBAL_OPTIMUM),
-                has(SPDREG_DECLARED), reasons.data()};
+// The entries at which a mask or its transpose is not 0: each symmetric pair once, by the rows of the upper triangle.
+inline Vector entries(const MatrixExpression &x, const View &mask) {
+    detail::of_order(mask, x.order(), "mask");
+    Matrix flags(x.order(), x.order());
+    Index count = 0;
+    for (Index i = 0; i < x.order(); i++) {
+        for (Index j = i; j < x.order(); j++) {
+            const bool chosen = mask(i, j) != 0 || mask(j, i) != 0;
+            flags(i, j) = flags(j, i) = chosen;
+            count += chosen;
+        }
     }
-
-    // Takes the option method: "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd" or "fw".
-    Result solve(const Options &options = {}) const {
-        const detail::Graph graph(node());
-        const Index d = Index(graph.variables.at(0)->numbers[0]);
-        Matrix x(d, d);
-        detail::Call call(options, d, {"method"});
-        Info info = graph.pass(call, spdreg_model_solve, detail::Graph::evaluate, detail::text_or_null(call.options.method), 0,
-                               0.0, d, x.data(), d);
-        return {std::move(info), std::move(x)};
-    }
-
-private:
-    static detail::NodePtr join(const Expression &objective, const std::vector<Constraint> &constraints) {
-        std::vector<detail::NodePtr> args{objective.node()};
-        for (const auto &constraint : constraints) args.push_back(constraint.node());
-        return detail::checked(detail::make_node("problem", std::move(args)));
-    }
-};
+    return Vector(detail::share({"entries", {x.node()}, {flags}}, count));
+}
 
 }  // namespace spdreg::model
 

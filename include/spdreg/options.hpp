@@ -47,7 +47,10 @@ struct OptionValues {
     std::string location_name, normalize, method;
     bool squared = false, ball = false;
     double power = 0, nu = 0, a = 0, b = 0, kappa = 0, loading = 0, shrinkage = 0;
-    //NEW_VALUES
+    bool omit_nan = false, keep_diagonal = false, same_units = false, heavy_tails = false;
+    std::optional<double> min_eigenvalue, truncate;
+    std::optional<View> fixed;
+    Numbers mask;
 };
 
 class Call;
@@ -90,7 +93,18 @@ public:
     Options &shrinkage(double share) { return set(values_.shrinkage, share, "shrinkage"); }
     Options &normalize(std::string how) { return set(values_.normalize, std::move(how), "normalize"); }
     Options &method(std::string name) { return set(values_.method, std::move(name), "method"); }
-    //NEW_OPTIONS
+    Options &same_units(bool on = true) { return set(values_.same_units, on, "same_units"); }
+    Options &heavy_tails(bool on = true) { return set(values_.heavy_tails, on, "heavy_tails"); }
+    Options &keep_diagonal(bool on = true) { return set(values_.keep_diagonal, on, "keep_diagonal"); }
+    Options &min_eigenvalue(double least) { return set(values_.min_eigenvalue, least, "min_eigenvalue"); }
+    Options &fixed(const View &flags) { return set(values_.fixed, flags.copy(), "fixed"); }
+    Options &mask(Numbers flags) { return set(values_.mask, std::move(flags), "mask"); }
+    Options &truncate(double widths) { return set(values_.truncate, widths, "truncate"); }
+    // "omit" reads NaN as missing.
+    Options &nan_policy(const std::string &policy) {
+        if (policy != "raise" && policy != "omit") detail::refuse("nan_policy", "is \"" + policy + "\"; give \"raise\" or \"omit\"");
+        return set(values_.omit_nan, policy == "omit", "nan_policy");
+    }
 
 private:
     friend class detail::Call;
@@ -141,6 +155,12 @@ public:
         return *this;
     }
 
+    // Starts from a matrix of the iterates' order, which must outlive the call.
+    void start_from(const Matrix &x0) {
+        settings_.x0 = x0.data();
+        settings_.ldx0 = x0.rows();
+    }
+
     // Calls function(arguments..., settings, info), and throws if it fails.
     template <class Function, class... Arguments>
     Info operator()(Function function, Arguments... arguments) {
@@ -184,7 +204,8 @@ private:
 
     static void show(spdreg_iterate *step) {
         serve(step->request, [step](Call &call) {
-            return call.options.callback(View(step->x, step->d, step->ldx), *step) ? SPDREG_STOP : SPDREG_CONTINUE;
+            const View x = step->x == nullptr ? View() : View(step->x, step->d, step->ldx);  // a field has no iterate
+            return call.options.callback(x, *step) ? SPDREG_STOP : SPDREG_CONTINUE;
         });
     }
 
@@ -206,6 +227,13 @@ inline Stack of_order(const Stack &stack, Index d, const char *name) {
 }
 
 inline Stack of_order(const View &matrix, Index d, const char *name) { return of_order(Stack::of(matrix, name), d, name); }
+
+// One byte for each number: whether it is not zero.
+inline std::vector<std::uint8_t> flags_of(const double *numbers, Index count) {
+    std::vector<std::uint8_t> flags;
+    for (Index i = 0; i < count; i++) flags.push_back(numbers[i] != 0);
+    return flags;
+}
 
 inline const char *text_or_null(const std::string &text) { return text.empty() ? nullptr : text.c_str(); }
 

@@ -46,6 +46,9 @@ int main() {
     const Eigen::Vector3d direction(1, 2, 3);
     CHECK(near(quad_form(X + identity, direction).value(a), direction.dot((a + identity) * direction)));
     CHECK(near(m::Problem(trace(X), {between(X, a, 2 * a)}).solve().x, a, 1e-6));
+    const Eigen::Matrix<bool, 3, 3> off_diagonal = identity.array() == 0;
+    const m::Problem uncoupled(squared_error(X, a), {entries(X, off_diagonal) == 0, diag(X) >= direction});
+    CHECK(near(uncoupled.solve().x, MatrixXd(direction.asDiagonal()), 1e-6));
     const auto squares = m::function(X, [](const MatrixXd &x) { return x.squaredNorm(); },
                                      [](const MatrixXd &x) { return 2 * x; }, {"convex"});
     const MatrixXd solution = m::Problem(squares - 2 * trace(X, a)).solve().x;

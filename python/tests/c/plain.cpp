@@ -1,6 +1,4 @@
 // spdreg.hpp without Eigen, against values known in closed form.
-#include <numeric>
-
 #include "check.hpp"
 
 using namespace spdreg;
@@ -57,6 +55,50 @@ void estimators() {
     CHECK(near(optlik_kotz(rows, eye, 1, Options().a(1).b(2).kappa(1)), optlik_gauss(rows, eye, 1), 1e-7));
     CHECK(optlik_t(rows, "diagonal", 1, Options().nu(5)).nu == 5);
     CHECK(near(tyler(rows, Options().location("mean").loading(1).normalize("det")), eye));
+}
+
+void more_means_and_repairs() {
+    const double nan = std::nan("");
+    CHECK(near(power_mean(two, -1), diagonal(1.6, 1.8)) && near(clamp_eigenvalues(diagonal(3, -1), 0.5), diagonal(3, 0.5)));
+    CHECK(near(mean(std::vector{two[0], Matrix{{4, nan}, {nan, nan}}}, "riemann", Options().nan_policy("omit")), diagonal(2, 9), 1e-7));
+    const m::Variable X(2);
+    const Matrix filters = joint_diagonalize(std::vector{tilted, two[0]});
+    CHECK(near(congruence(X, filters)(0, 1).value(tilted), 0) && near(congruence(X, filters)(0, 1).value(two[0]), 0));
+    CHECK(near(nearest_spd(Matrix{{1, 30}, {30, 100}}, 1e-6, Options().keep_diagonal()), Matrix{{1, 10}, {10, 100}}, 1e-3));
+    const Matrix invalid{{1, 0.9, -0.9}, {0.9, 1, 0.9}, {-0.9, 0.9, 1}}, first{{0, 1, 0}, {0, 0, 0}, {0, 0, 0}};
+    CHECK(near(nearest_correlation(invalid)(0, 1), 0.5, 1e-6) && nearest_correlation(invalid, Options().fixed(first))(1, 0) == 0.9);
+
+    const Matrix rows{{3, 1}, {-1, 1}, {1, 2}, {1, 0}};
+    CHECK(near(covariance(rows, "sample"), diagonal(2, 0.5)) && covariance(rows, "oas").location == std::vector<double>{1, 1});
+    CHECK(near(covariance(rows, "sample", Options().location({0, 0}).sample_weight({1, 1, 0, 0})), Matrix{{5, 1}, {1, 1}}));
+
+    CHECK(near(field::smooth(two, {2}, {1e9}, Options().truncate(1e-8))[0], diagonal(2, 3)));
+    CHECK(near(field::smooth(two, {1, 2}, {1}, Options().mask({1, 0}))[0], two[0]));
+    CHECK(near(field::resample(two, {1, 2}, Matrix{{0, 0}, {0, 0.5}}, Options().metric("euclid"))[1], diagonal(2.5, 5)));
+    REFUSED(InputError, "grid", -1, field::smooth(two, {3}, {1}));
+}
+
+void several_variables_and_parameters() {
+    const m::Variable X(2), Y(2), Z(3);
+    const m::Result chain = m::Problem(sdiv(X, eye) + sdiv(X, Y) + sdiv(Y, diagonal(8, 27)) + diagonal_loading(Z)).solve();
+    CHECK(near(chain[X], diagonal(2, 3), 1e-6) && near(chain[Y], diagonal(4, 9), 1e-6) && near(chain[Z], Matrix::identity(3), 1e-6));
+    CHECK(near((trace(kron(X, Y)) + trace(X + Y) + distance(X, Y, "thompson")).value({{X, eye}, {Y, two[0]}}), 32 + std::log(9)));
+    REFUSED(InputError, "variable", -1, chain[m::Variable(2)]);
+
+    const m::Parameter weight;
+    const m::Problem lasso(squared_error(X, tilted) + weight * l1(X, Matrix{{0, 1}, {1, 0}}));
+    const m::Result light = lasso.solve({{weight, 0.25}});
+    CHECK(near(light.x(0, 1), 0.75, 1e-6) && lasso.solve({{weight, 2}}, light).x(0, 1) == 0);
+
+    const m::Result tied = m::Problem(squared_error(X, tilted), {diag(X) == std::vector{3, 5}, X(0, 1) <= weight}).solve({{weight, 0.5}});
+    CHECK(near(tied.x, Matrix{{3, 0.5}, {0.5, 5}}, 1e-6) && tied.violation < 1e-6);
+    CHECK(near(tied.multipliers[0][1], -2, 1e-5) && near(tied.multipliers[1][0], 1, 1e-5));
+    CHECK(near(m::Problem(squared_error(X, tilted), {entries(X, Matrix{{0, 0}, {1, 0}}) >= 2}).solve().x(0, 1), 2, 1e-6));
+    const m::Result boxed = m::Problem(squared_error(X, two[0]), {between(X, 2, weight)}).solve({{weight, 4}});
+    CHECK(near(boxed.x, diagonal(2, 4), 1e-6) && near(boxed.multipliers[0], diagonal(-1, 5), 1e-5));
+
+    const auto square = compose(trace(X), [](double x) { return x * x; }, [](double x) { return 2 * x; }, {"convex", "increasing"});
+    CHECK(near(square.value(tilted), 25) && near(square.gradient(tilted), diagonal(10, 10)));
 }
 
 void failures() {
@@ -140,4 +182,6 @@ int main() {
     failures();
     control();
     models();
+    more_means_and_repairs();
+    several_variables_and_parameters();
 }
