@@ -141,10 +141,11 @@ func (c *call) matrix(name string, p *C.const_double, ld, d C.int64_t) mat.Matri
 	return gocore.WithEpsilon(c.square(name, unsafe.Pointer(p), ld, d), epsilon)
 }
 
-// samples is an input of n columns of d numbers, seen from Go as n rows.
+// samples is an input of n columns of d numbers, seen from Go as n rows. A complex entry takes two columns.
 func (c *call) samples(name string, p *C.const_double, ld, d, n C.int64_t) (rows *mat.Dense, epsilon float64) {
 	dim, length := order(d), count(name, n)
-	return dense(c.columns(name, unsafe.Pointer(p), ld, dim, length, read), length, dim, int(ld)), c.nextEpsilon()
+	parts := int(c.parts())
+	return dense(c.columns(name, unsafe.Pointer(p), ld, dim, length, read), length, parts*dim, parts*int(ld)), c.nextEpsilon()
 }
 
 // vector is an input of as many numbers as the product of counts; none gives nil.

@@ -20,7 +20,7 @@ func goOptlikGauss(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.co
 	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	l := gocore.Likelihood{Family: "gauss"}
-	return run(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return runHermitian(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
 }
 
 //export goOptlikLognormal
@@ -44,7 +44,7 @@ func goOptlikT(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_
 	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
 	l := gocore.Likelihood{Family: "t", Nu: float64(nu)}
-	return run(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return runHermitian(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
 }
 
 //export goOptlikTyler
@@ -59,13 +59,13 @@ func goOptlikTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.co
 func goTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkage C.double, normalize *C.const_char,
 	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		fit, samples := readFit(options), c.rows("X", x, ldx, d, n)
 		o := c.estimateOptions(fit, d, n, nil, 0)
 		store := c.estimateSink(fit, d, out, ldout)
 		return store(gocore.Tyler(c, samples, gocore.TylerOptions{
 			Loading: float64(loading), Shrinkage: float64(shrinkage), Normalize: text(normalize),
-			Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
+			Location: o.Location, LocationName: o.LocationName, Weights: o.Weights, Complex: o.Complex, Conjugate: o.Conjugate,
 		}, c.settings(d)))
 	})
 }
@@ -89,7 +89,7 @@ func goShrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors 
 	m C.int64_t, betas *C.const_double, nBetas C.int64_t,
 	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		covs := c.stack("S", s, lds, d, k)
 		o := c.shrinkOptions(options, d, nPriors, priors, ldpriors, betas, nBetas)
 		return gocore.ShrinkBatch(c, c.outStack("out", out, ldout, d, k, m), covs, o)

@@ -50,9 +50,10 @@ func (c *call) estimateOptions(fit *C.spdreg_fit, d, n C.int64_t, prior mat.Matr
 	return gocore.EstimateOptions{
 		Penalty: penaltyOf(fit, level),
 		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0, RepairPrior: fit.repair_prior != 0,
-		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d), LocationName: C.GoString(fit.location_name),
+		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d, c.parts()), LocationName: C.GoString(fit.location_name),
 		Weights:      optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
 		OmitConstant: fit.omit_constant != 0, OmitMissing: fit.omit_missing != 0, QuickPath: fit.quick_path != 0,
+		Complex: c.isComplex(), Conjugate: c.isComplex(), // Go reads C's matrices transposed
 	}
 }
 
@@ -65,7 +66,7 @@ func (c *call) likelihood(family *C.const_char, parameters *C.const_double) goco
 // estimateSink checks an estimator's outputs before the work is done, and returns the function that fills them.
 func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout C.int64_t) func(*gocore.Estimate, error) error {
 	scatter := c.outStack("out", out, ldout, d, 1)
-	location := optional[float64](c, "location_out", unsafe.Pointer(fit.location_out), written, d)
+	location := optional[float64](c, "location_out", unsafe.Pointer(fit.location_out), written, d, c.parts())
 	nu := optional[float64](c, "nu_out", unsafe.Pointer(fit.nu_out), written, 1)
 	dropped := optional[int64](c, "n_dropped_out", unsafe.Pointer(fit.n_dropped_out), written, 1)
 	omitted := optional[int64](c, "omitted_out", unsafe.Pointer(fit.omitted_out), written, d)
@@ -77,8 +78,9 @@ func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout
 		if err != nil {
 			return err
 		}
-		if storeFull(scatter, e.Scatter); prior.Count > 0 && e.Prior != nil {
-			storeFull(prior, e.Prior)
+		storeMatrix(scatter, e.Scatter)
+		if prior.Count > 0 && e.Prior != nil {
+			storeMatrix(prior, e.Prior)
 		}
 		copy(location, e.Location)
 		copy(nu, []float64{e.Nu})

@@ -15,13 +15,13 @@ import (
 // density is that of the row's direction, up to a term that no scatter changes. A row at
 // the location, where Tyler's and Kotz's densities can have a pole, then gets 0.
 func LogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), false) })
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), data.Reals) })
 }
 
 // MarginalLogDensity is [LogDensity] for the entries of each row that are not NaN. It takes the
 // Gaussian, the log-normal and Student-t.
 func MarginalLogDensity(ctx context.Context, squares, logs []float64, x mat.Matrix, p Distribution) error {
-	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), true) })
+	return par.Run(ctx, func(t *par.Team) error { return estimate.Density(t, squares, logs, x, p.internal(), data.WithGaps) })
 }
 
 // CovarianceFactor returns the number that turns the scatter of a distribution, fitted to the rows of x,

@@ -3,6 +3,7 @@ package gocore_test
 import (
 	"context"
 	"math"
+	"math/cmplx"
 	"slices"
 	"testing"
 
@@ -149,5 +150,27 @@ func TestMarginalDensityIsThatOfTheObservedEntries(t *testing.T) {
 	}
 	if want := []float64{logDensity([]float64{0, 7}, location[1:], scatter.SliceSym(1, 3), 5), 0}; !floats.EqualApprox(logs, want, 1e-12) {
 		t.Errorf("got %v, want %v", logs, want)
+	}
+}
+
+func TestComplexSamplesGiveTheMeanOfTheirOuterProducts(t *testing.T) {
+	const n, d = 30, 3
+	x := heavyRows(6, n, 2*d)
+	entry := func(i, j int) complex128 { return complex(x.At(i, 2*j), x.At(i, 2*j+1)) }
+	for _, conjugate := range []bool{false, true} {
+		e, err := gocore.OptlikGauss(t.Context(), x, gocore.EstimateOptions{Location: make([]float64, 2*d), Complex: true, Conjugate: conjugate})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var want complex128
+		for i := range n {
+			want += entry(i, 0) * cmplx.Conj(entry(i, 2)) / n
+		}
+		if conjugate {
+			want = cmplx.Conj(want)
+		}
+		if got := gocore.HermitianOf(e.Scatter).At(0, 2); cmplx.Abs(got-want) > 1e-12 {
+			t.Errorf("conjugate %v: got %v, want %v", conjugate, got, want)
+		}
 	}
 }

@@ -55,6 +55,12 @@ type EstimateOptions struct {
 	// that iterates then shares each weighting of the rows among several levels, and with missing
 	// entries the levels far past the best get −Inf.
 	QuickPath bool
+	// Complex makes [Optlik] read each two neighbouring columns of x, and entries of a location, as the real and the
+	// imaginary part of a circular complex one, with q = zᴴΣ⁻¹z. Prior, the start and the results are then real
+	// forms: see [RealForm] and [HermitianOf]. It is for the Gaussian, Student-t and Tyler.
+	Complex bool
+	// Conjugate reads complex samples as their conjugates, which transposes every matrix of the problem.
+	Conjugate bool
 }
 
 func (o EstimateOptions) internal() estimate.Options {
@@ -62,7 +68,7 @@ func (o EstimateOptions) internal() estimate.Options {
 		Penalty: o.Penalty.internal(),
 		Prior:   o.Prior, PriorName: o.PriorName, ScalePrior: o.ScalePrior, RepairPrior: o.RepairPrior,
 		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
-		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, QuickPath: o.QuickPath,
+		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, QuickPath: o.QuickPath, Complex: o.Complex, Conjugate: o.Conjugate,
 	}
 }
 
@@ -111,9 +117,10 @@ type TylerOptions struct {
 	Shrinkage float64 // α in [0, 1]: each xxᵀ becomes (1−α)xxᵀ + α‖x‖²I/d
 	Normalize string  // "trace" (to d, the default), "det" (to 1) or "none"
 	// These are as in [EstimateOptions].
-	Location     []float64
-	LocationName string
-	Weights      []float64
+	Location           []float64
+	LocationName       string
+	Weights            []float64
+	Complex, Conjugate bool
 }
 
 // ShrinkOptions describe the shrinkage of a stack of covariances.

@@ -8,6 +8,7 @@ import (
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/estimate"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -15,7 +16,7 @@ import (
 // withSamples runs work on the rows of x, as the family sees them.
 func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, work func(t *par.Team, source data.Samples) error) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		source, err := data.Load(t, x, l.internal(), o.Weights, o.OmitMissing)
+		source, err := data.Load(t, x, l.internal(), o.Weights, o.internal().Entries())
 		if err != nil {
 			return err
 		}
@@ -81,7 +82,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 // Tyler returns Tyler's M-estimator of the shape of the rows of x.
 func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (*Estimate, error) {
 	var e *estimate.Estimate
-	err := withSamples(ctx, x, Likelihood{}, EstimateOptions{Weights: o.Weights}, func(t *par.Team, source data.Samples) (err error) {
+	err := withSamples(ctx, x, Likelihood{}, EstimateOptions{Weights: o.Weights, Complex: o.Complex}, func(t *par.Team, source data.Samples) (err error) {
 		e, err = estimate.Tyler(t, source, estimate.TylerOptions(o), s.internal())
 		return err
 	})
@@ -89,9 +90,19 @@ func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (*Est
 }
 
 // ShrinkBatch fills dst with [OptlikGauss] for each of the positive semidefinite
-// covariances. Each is decomposed once, however long its path.
+// covariances. Each is decomposed once, however long its path. The stacks may be complex.
 func ShrinkBatch(ctx context.Context, dst, covs Stack, o ShrinkOptions) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		return covariance.ShrinkStack(t, dst.internal(), covs.internal(), o.internal())
+		var h hermitian.Adapter
+		in, options := h.In(t, "S", covs.internal()), o.internal()
+		if o.Priors.Data != nil {
+			options.Priors = h.In(t, "prior", options.Priors)
+		}
+		options.Paired = h.Complex()
+		err := covariance.ShrinkStack(t, h.Out(t, "dst", dst.internal()), in, options)
+		if err == nil {
+			h.Finish(t)
+		}
+		return err
 	})
 }

@@ -485,7 +485,10 @@ SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const do
  * the optlik functions minimise
  *     mean(rho(q)) + logdet(S) + beta * distance(S, P)^power,
  * or the first two terms within a ball around P. Where no minimiser exists they return
- * SPDREG_ERROR_NO_SOLUTION, with the beta that would do in the message. */
+ * SPDREG_ERROR_NO_SOLUTION, with the beta that would do in the message.
+ *
+ * spdreg_optlik_gauss, spdreg_optlik_t, spdreg_tyler and spdreg_shrink take settings.hermitian. The
+ * samples z and the locations are then complex too, with q = z^H inv(S) z and a circular law. */
 
 /* The options and further results of an estimator. Zeros are the defaults, and so is a
  * NULL struct. A function ignores the fields that do not concern it. */

@@ -219,9 +219,9 @@ def as_sets(value: ArrayLike, name: str, hermitian: bool = False) -> Operand:
     return mats
 
 
-def as_samples(value: ArrayLike, name: str) -> Operand:
+def as_samples(value: ArrayLike, name: str, or_complex: bool = False) -> Operand:
     """Convert samples of shape (n, d)."""
-    array = real_view(value, name)
+    array = real_view(value, name, or_complex)
     if array.ndim != 2:
         raise bad_input(name, f"has shape {array.shape}; give samples as rows, shape (n, d)")
     if array.shape[0] == 0:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_float, as_matrices, as_samples, empty
 from ._errors import bad_input
-from ._fit import Family, Fit, IterativeKeywords, as_name
+from ._fit import Family, Fit, IterativeKeywords, as_name, complex_samples
 from ._labels import labelled
 from ._optlik_closed import optlik_gauss, optlik_lognormal, shrink
 from ._optlik_iterative import optlik_kotz, optlik_t, optlik_tyler
@@ -80,7 +80,7 @@ def tyler(
     Parameters
     ----------
     X : array_like of shape (n, d)
-        The samples.
+        The samples. Complex ones give a Hermitian shape, as in `optlik_gauss`.
     loading : float, default 0
         Diagonal loading, ``S <- (S + loading * I) / (1 + loading)``. Samples of rank r need
         ``loading > d / r - 1``.
@@ -108,8 +108,8 @@ def tyler(
     ----------
     Tyler, "A distribution-free M-estimator of multivariate scatter", Ann. Statist. 15, 1987.
     """
-    x, fit = as_samples(X, "X"), Fit()
-    fit.center(location, sample_weight, x.size, x.dim)
+    x, fit = complex_samples(X, location), Fit()
+    fit.center(location, sample_weight, x.size, x.dim, x.data.dtype.kind == "c")
     shares = as_float(loading, "loading"), as_float(shrinkage, "shrinkage")
     scale = "none" if normalize is None else as_name(normalize, "normalize")
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)

@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import (
     ABSENT,
+    COMPLEX,
     Array,
     Operand,
     as_float,
     as_matrix,
-    as_real,
     as_samples,
     as_weights,
+    common_dtype,
     empty,
+    real_view,
 )
 from ._distances import metric_text
 from ._errors import bad_input
@@ -104,6 +106,19 @@ def _positive_or_default(value: object, name: str) -> float:
     return number
 
 
+def complex_samples(X: ArrayLike, *others: object) -> Operand:
+    """Convert samples, which are complex if they or another array among the arguments is.
+
+    The library's matrices are the transposes of NumPy's, which for Hermitian ones are their
+    conjugates. So it gets the conjugates of the samples, and of their location.
+    """
+    x = as_samples(X, "X", or_complex=True)
+    arrays = (a for a in (x.data, *others) if isinstance(a, (np.ndarray, complex)))
+    if not any(map(np.iscomplexobj, arrays)):
+        return x
+    return x._replace(data=np.conjugate(x.data, out=empty(x.data.shape, COMPLEX)))
+
+
 class Family(NamedTuple):
     """A likelihood, with the parameters of all families; each reads its own."""
 
@@ -160,35 +175,43 @@ class Fit:
             )
         return beta, "beta"
 
-    def center(self, location: ArrayLike | str, weights: ArrayLike | None, n: int, d: int) -> None:
+    def center(
+        self,
+        location: ArrayLike | str,
+        weights: ArrayLike | None,
+        n: int,
+        d: int,
+        is_complex: bool = False,
+    ) -> None:
         """Set the location and the weights of n samples of length d."""
         if location is None or isinstance(location, str):
             self.struct.location_name = as_name(location, "location").encode()
         else:
-            vector = as_real(location, "location")
+            vector = real_view(location, "location", is_complex)
             if vector.shape not in ((), (d,)):
                 raise bad_input("location", f"has shape {vector.shape}; give one number, or {d}")
-            self.point("location", np.full(d, vector))
+            self.point("location", np.full(d, vector, complex if is_complex else float).conj())
         if weights is not None:
             self.point("sample_weight", as_weights(weights, (n,)))
 
-    def prior(self, prior: ArrayLike | str, d: int) -> Operand:
+    def prior(self, prior: ArrayLike | str, d: int, hermitian: bool = False) -> Operand:
         """Set a named prior, or return a given one."""
         if prior is None or isinstance(prior, str):
             self.struct.prior_name = as_name(prior, "prior").encode()
             return ABSENT
-        return as_matrix(prior, "prior", d)
+        return as_matrix(prior, "prior", d, hermitian)
 
     def estimate(
         self, name: str, *arguments: object, d: int, options: Options, label: str | None = None
     ) -> Array | tuple[Array, Info]:
         """Call an estimator, whose last arguments are this struct and the result."""
-        out = empty((d, d))
+        dtype = common_dtype(*arguments)
+        out = empty((d, d), dtype)
         if not options.full_output:
             solve(name, *arguments, self, out, d, d=d, options=options, label=label)
             return out
-        location, nu, dropped = np.empty(d), np.zeros(1), np.zeros(1, np.int64)
-        prior = empty((d, d)) if name.startswith("optlik") else None
+        location, nu, dropped = np.empty(d, dtype), np.zeros(1), np.zeros(1, np.int64)
+        prior = empty((d, d), dtype) if name.startswith("optlik") else None
         for field, array in ("location", location), ("nu", nu), ("n_dropped", dropped):
             self.point(f"{field}_out", array)
         if prior is not None:
@@ -196,7 +219,11 @@ class Fit:
             self.struct.ldprior_out = d
         info = solve(name, *arguments, self, out, d, d=d, options=options, label=label)
         return out, dataclasses.replace(
-            info, location=location, prior=prior, nu=float(nu[0]) or None, n_dropped=int(dropped[0])
+            info,
+            location=location.conj(),
+            prior=prior,
+            nu=float(nu[0]) or None,
+            n_dropped=int(dropped[0]),
         )
 
 
@@ -217,24 +244,27 @@ class Problem(NamedTuple):
     omit_constant: bool = False
     nan_policy: str = "raise"
 
-    def prepare(self, n: int, d: int) -> tuple[Fit, Operand, float]:
+    def prepare(self, n: int, d: int, is_complex: bool = False) -> tuple[Fit, Operand, float]:
         """Return the struct, the prior matrix and the level, for n samples of length d."""
         fit = Fit()
         level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power, self.method))
-        fit.center(self.location, self.sample_weight, n, d)
+        fit.center(self.location, self.sample_weight, n, d, is_complex)
         fit.struct.scale_prior, fit.struct.repair_prior = self.scale_prior, self.repair_prior
         fit.struct.omit_constant = self.omit_constant
         fit.struct.omit_missing = omits_nan(self.nan_policy)
-        return fit, fit.prior(self.prior, d), level
+        return fit, fit.prior(self.prior, d, is_complex), level
 
     def solve(
         self, X: ArrayLike, options: Options, omitted: NDArray[np.int64] | None = None
     ) -> Array | tuple[Array, Info]:
         """Fit the samples. ``omitted`` receives 1 for each constant column that is left out."""
-        x = as_samples(X, "X")
+        if self.family.name in ("gauss", "t") and not self.repair_prior:  # the classes are real
+            x = complex_samples(X, self.prior, self.location)
+        else:
+            x = as_samples(X, "X")
         nu, *kotz = self.family.parameters().tolist()
         own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
-        fit, prior, level = self.prepare(x.size, x.dim)
+        fit, prior, level = self.prepare(x.size, x.dim, x.data.dtype.kind == "c")
         if omitted is not None:
             fit.point("omitted_out", omitted)
         arguments = x.dim, x.size, x, prior, level, *own

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import ABSENT, Array, Operand, Shape, as_matrices, as_real, empty, packed
+from ._arrays import (
+    ABSENT,
+    Array,
+    Operand,
+    Shape,
+    as_matrices,
+    as_real,
+    common_dtype,
+    empty,
+    packed,
+)
 from ._call import call
 from ._errors import bad_input
 from ._fit import Family, Fit, GapKeywords, Problem
@@ -62,7 +72,8 @@ def optlik_gauss(
     Parameters
     ----------
     X : array_like of shape (n, d)
-        The samples.
+        The samples. Complex ones are taken as circular, and give a Hermitian estimate of the
+        mean of ``outer(z, z.conj())``, as ``numpy.cov`` does.
     prior : array_like of shape (d, d) or str, default "diagonal"
         An SPD matrix, used as given; "diagonal" (the variances about the location);
         "robust" (diagonal, from 1.4826 times the median absolute deviation, or from the
@@ -185,7 +196,7 @@ def shrink(
     Parameters
     ----------
     S : array_like of shape (..., d, d)
-        Positive semidefinite matrices.
+        Positive semidefinite matrices, which may be complex.
     prior : array_like of shape (..., d, d) or str, default "diagonal"
         SPD matrices, or "diagonal", "identity", "constant_correlation" or "factor" of each.
     beta, radius : array_like, optional
@@ -206,11 +217,12 @@ def shrink(
     NoSolutionError
         If a matrix is singular and beta too small; ``index`` says which.
     """
-    fit, covs = Fit(), as_matrices(S, "S")
+    fit, covs = Fit(), as_matrices(S, "S", hermitian=True)
     d = covs.dim
     level, level_name = fit.tie(beta, radius, metric, power, method)
     levels = as_real(level, level_name)
-    priors = fit.prior(prior, d) if isinstance(prior, str) else as_matrices(prior, "prior")
+    named = isinstance(prior, str)
+    priors = fit.prior(prior, d) if named else as_matrices(prior, "prior", hermitian=True)
     if priors is not ABSENT and priors.dim != d:
         raise bad_input("prior", f"has shape {priors.data.shape}; give {d}x{d} matrices like S")
     leading = _broadcast(covs.leading, priors.leading, "prior")
@@ -224,7 +236,8 @@ def shrink(
     padded = (1,) * (len(shape) - len(leading)) + leading
     order = sorted(range(len(shape)), key=lambda axis: padded[axis] != shape[axis])
     levels = packed(np.broadcast_to(levels, shape).transpose(order))
-    out, steps = empty((*levels.shape, d, d)), levels.size // max(covs.size, 1)
+    out = empty((*levels.shape, d, d), common_dtype(covs, priors))
+    steps = levels.size // max(covs.size, 1)
     arguments = d, covs.size, covs, n_priors, priors, steps, levels, levels.size
     call("shrink", *arguments, fit, out, d)
     return packed(out.transpose(*np.argsort(order), -2, -1))

@@ -159,7 +159,8 @@ def optlik_t(
     Parameters
     ----------
     X : array_like of shape (n, d)
-        The samples.
+        The samples. For complex ones, as in `optlik_gauss`, the first term is
+        ``(nu / 2 + d) * log(1 + 2 * q / nu)``.
     prior : array_like of shape (d, d) or str, default "diagonal"
         As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
         the number that fits this likelihood best.

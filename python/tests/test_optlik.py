@@ -276,7 +276,7 @@ def test_bad_options_are_named(family, options, message, x):
 
 def test_bad_samples_are_named(x):
     with pytest.raises(spdreg.InputError, match="complex"):
-        spdreg.optlik_gauss(x + 1j, beta=1)
+        spdreg.optlik_kotz(x + 1j, beta=1)
     with pytest.raises(spdreg.InputError, match="range of float64"):
         spdreg.optlik_gauss(x * 1e200, beta=1)
     x[:, 3] = 0.1

@@ -30,6 +30,8 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 	switch {
 	case o.Weights != nil:
 		return nil, fault.New(fault.Input, "sample_weight", "is given to the solver; give each chunk its own weights")
+	case o.Complex:
+		return nil, fault.New(fault.Input, "X", "is complex, and chunks must be real; fit the samples in memory")
 	case o.OmitMissing:
 		return nil, fault.New(fault.Input, "nan_policy", "cannot omit entries of chunks; fill the gaps, or fit the samples in memory")
 	case elliptic.OnLogarithms(l):

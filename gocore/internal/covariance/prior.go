@@ -26,6 +26,8 @@ type Recipe struct {
 	// Repair makes a prior of a covariance that gives a singular one. A constant channel
 	// then takes its variance from fill, or else gets a negligible one.
 	Repair bool
+	// Paired says that the covariance is the real form of a Hermitian matrix.
+	Paired bool
 	fill   []float64
 	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
 	freedom float64
@@ -49,7 +51,13 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	if r.Name == "identity" && floats.Max(variances) > 0 {
 		variances, flat = r.meanVariance(t, variances), -1
 	}
+	if r.Paired && (r.Name == "factor" || r.Name == "constant_correlation") {
+		return spd.Point{}, fault.New(fault.Input, "prior", `is %q, which is for real input only; give "diagonal", "identity" or a matrix`, r.Name)
+	}
 	if flat >= 0 && !r.Repair {
+		if r.Paired {
+			flat /= 2
+		}
 		return spd.Point{}, blame(`has no variance in column %v, so the %q prior is singular; drop that column, give another prior, or let OptimisticCovariance set it aside`, fault.Column(flat), r.Name)
 	}
 	least := LeastPositive(variances)

@@ -26,6 +26,8 @@ type Penalty struct {
 	// Linear gives (1−w)·S + w·P with w = β/(β+2), for the Gaussian. Its penalty is
 	// β times the Kullback-Leibler divergence of N(0, Σ) from N(0, P).
 	Linear bool
+	// Paired says that the matrices are real forms of Hermitian ones.
+	Paired bool
 }
 
 // Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
@@ -34,14 +36,16 @@ type Rule struct {
 	Ball   bool
 	linear bool
 	power  float64
-	dim    int
+	paired bool
+	dim    int          // of the eigenvalues that the rule measures
 	gauge  *gauge.Gauge // nil for the S-divergence
 	c, p   float64      // the gauge is c·ℓp, unless p is 0
 }
 
 // NewRule checks a penalty for matrices of order d.
 func NewRule(p Penalty, d int) (Rule, error) {
-	r := Rule{Ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), dim: d}
+	r := Rule{Ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), paired: p.Paired}
+	r.dim = d / r.parts()
 	var err error
 	switch name := cmp.Or(string(p.Metric), "logdet"); {
 	case name == "logdet":
@@ -67,7 +71,7 @@ func NewRule(p Penalty, d int) (Rule, error) {
 		return r, fault.New(fault.Input, "method", `is "linear", which takes beta alone; leave out radius and metric`)
 	}
 	if r.gauge != nil {
-		if c, p, ok := r.gauge.AsSchatten(d); ok {
+		if c, p, ok := r.gauge.AsSchatten(r.dim); ok {
 			r.c, r.p = c, p
 		}
 	}
@@ -116,6 +120,9 @@ func (r Rule) DivergencePenalty() bool { return r.gauge == nil && !r.Ball && !r.
 func (r Rule) Coercive() bool { return r.Ball || (r.gauge != nil && r.power > 1 && r.Level > 0) }
 
 func (r Rule) distance(u []float64) float64 {
+	if r.paired {
+		u = halved(u)
+	}
 	if r.gauge != nil {
 		return r.gauge.Value(u)
 	}
@@ -134,7 +141,7 @@ func (r Rule) Value(u []float64) float64 {
 		}
 		return r.Level / 2 * sum
 	}
-	return r.Level * math.Pow(r.distance(u), r.power)
+	return float64(r.parts()) * r.Level * math.Pow(r.distance(u), r.power)
 }
 
 // Retract pulls u along its geodesic to the prior until it lies in the ball, and reports whether it moved.
@@ -154,6 +161,12 @@ func (r Rule) Retract(u []float64) bool {
 
 // Recenter adds to u the number that brings it nearest to the prior.
 func (r Rule) Recenter(t *par.Team, u []float64) {
+	if r.paired {
+		half := halved(u)
+		r.single().Recenter(t, half)
+		doubled(u, half)
+		return
+	}
 	defer t.Release(t.Mark())
 	slopes := t.Raw(len(u))
 	slope := func(shift float64) float64 {
@@ -198,6 +211,7 @@ func (r Rule) leastBeta(rank int, low float64) float64 {
 
 // Admits reports whether a minimiser exists for samples of the given rank; if not, β must exceed least.
 func (r Rule) Admits(rank int, low float64) (least float64, ok bool) {
+	rank, low = rank/r.parts(), low/float64(r.parts())
 	if rank == r.dim || r.Coercive() {
 		return 0, true
 	}
@@ -215,6 +229,9 @@ func (r Rule) TooLoose() string {
 
 // Slopes returns the penalty's gradient in u, or nil for a ball and for a gauge penalty with kinks.
 func (r Rule) Slopes(t *par.Team, u []float64) []float64 {
+	if r.paired {
+		return doubled(t.Raw(len(u)), r.single().Slopes(t, halved(u)))
+	}
 	if r.Ball || r.power < 2 || r.p < 2 || math.IsInf(r.p, 1) {
 		return nil
 	}

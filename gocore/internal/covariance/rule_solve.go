@@ -17,6 +17,9 @@ const ScalarFlops = 1000
 // reports whether that is log s itself. If there is no minimiser, u is not finite or
 // beyond the range of exp.
 func (r Rule) Solve(t *par.Team, u, s []float64) (free bool) {
+	if r.paired {
+		return r.solvePaired(t, u, s)
+	}
 	if r.DivergencePenalty() && r.Level > 0 {
 		divergenceRoots(u, s, r.Level/2-1)
 		return false

@@ -104,7 +104,7 @@ func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (_ spd.Conditioned,
 	case z.Priors.Data != nil:
 		p, err = spd.Definite(t, "prior", z.Priors, i)
 	default:
-		p, err = Recipe{Name: z.PriorName}.Build(t, cov, func(format string, values ...any) error {
+		p, err = Recipe{Name: z.PriorName, Paired: z.Paired}.Build(t, cov, func(format string, values ...any) error {
 			return spd.Blame(fault.NotPositiveDefinite, "S", z.covs, i, format, values...)
 		})
 	}
@@ -156,7 +156,7 @@ func (z *shrinker) path(t *par.Team, i int, cov linalg.Mat, p spd.Pencil, rank i
 		rule := z.rule
 		rule.Level = z.level(i, j)
 		if least, ok := rule.Admits(rank, 0); !ok {
-			return spd.Blame(fault.NoSolution, "S", z.covs, i, "has rank %d of %d; beta must exceed %.6g", rank, z.covs.Dim, least)
+			return spd.Blame(fault.NoSolution, "S", z.covs, i, "has rank %d of %d; beta must exceed %.6g", rank/rule.parts(), rule.dim, least)
 		}
 		x, u := rule.Apply(t, cov, p)
 		if !Sound(t, x, u, condition) {

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/elliptic"
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -43,11 +44,23 @@ type Rows struct {
 	last     Distances
 }
 
-// Load returns the rows of x as a family sees them, with weights that sum to 1. With
-// allowGaps, NaN marks a missing entry.
-func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64, allowGaps bool) (*Rows, error) {
+// Entries says what the numbers of a table are.
+type Entries int
+
+// The kinds of entries.
+const (
+	Reals    Entries = iota
+	WithGaps         // NaN marks a missing entry
+	Pairs            // each two neighbouring columns are one complex column
+)
+
+// Load returns the rows of x as a family sees them, with weights that sum to 1.
+func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64, entries Entries) (*Rows, error) {
 	table, err := TableOf("X", x)
-	table.AllowGaps = allowGaps
+	table.Entries = entries
+	if err == nil && entries == Pairs && table.Cols%2 != 0 {
+		err = fault.New(fault.Input, "X", "has %d columns; complex samples need a pair for each channel", table.Cols)
+	}
 	if err == nil && weights != nil {
 		weights, err = spd.Weights(t, weights, table.Rows, "sample", 0)
 		t.Spend(64 * float64(table.Rows))

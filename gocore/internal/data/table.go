@@ -18,8 +18,7 @@ type Table struct {
 	Name    string
 	Epsilon float64
 	First   int // the index that errors give for row 0
-	// AllowGaps lets NaN mark a missing entry.
-	AllowGaps bool
+	Entries Entries
 }
 
 // TableOf views a matrix, which may be an spd.Rounded. A dense one is not copied.
@@ -52,8 +51,10 @@ func TableOf(name string, m mat.Matrix) (Table, error) {
 func (table Table) refuse(t *par.Team, weights []float64, valid func(float64) bool, format string) error {
 	for i := range table.Rows {
 		for j, x := range table.Row(i) {
-			if !valid(x) && (weights == nil || weights[i] > 0) && !(table.AllowGaps && math.IsNaN(x)) {
-				if math.IsNaN(x) {
+			if !valid(x) && (weights == nil || weights[i] > 0) && !(table.Entries == WithGaps && math.IsNaN(x)) {
+				if table.Entries == Pairs {
+					j /= 2
+				} else if math.IsNaN(x) {
 					format += `, or fit NaN as missing: optlik_gauss, optlik_t and OptimisticCovariance take nan_policy="omit"`
 				}
 				return fault.At(fault.Input, table.Name, table.First+i, format, x, fault.Column(j))

@@ -15,7 +15,7 @@ import (
 func benchmark(b *testing.B, x mat.Matrix, work func(t *par.Team, rows *data.Rows) error) {
 	for b.Loop() {
 		testkit.Run(b, func(team *par.Team) {
-			rows, err := data.Load(team, x, Likelihood{}, nil, true)
+			rows, err := data.Load(team, x, Likelihood{}, nil, data.WithGaps)
 			if err == nil {
 				err = work(team, rows)
 			}

@@ -30,12 +30,16 @@ type columns struct {
 func (p *problem) classifyColumns(t *par.Team) (c columns, err error) {
 	low, high, err := rangeOf(t, p.source)
 	c.low = low
+	varies := make([]bool, len(low)/p.parts())
 	for j := range low {
 		least, most := low[j], high[j]
 		if p.Location != nil {
 			least, most = min(least, p.Location[j]), max(most, p.Location[j])
 		}
-		if isConstant(least, most) {
+		varies[j/p.parts()] = varies[j/p.parts()] || !isConstant(least, most)
+	}
+	for j := range varies {
+		if !varies[j] {
 			c.constant = append(c.constant, j)
 		} else {
 			c.varying = append(c.varying, j)

@@ -30,8 +30,8 @@ type evaluated struct {
 	traits elliptic.Traits
 }
 
-func evaluate(t *par.Team, p Distribution, x mat.Matrix, allowGaps bool) (e evaluated, err error) {
-	if e.rows, err = data.Load(t, x, p.Likelihood, nil, allowGaps); err != nil {
+func evaluate(t *par.Team, p Distribution, x mat.Matrix, entries data.Entries) (e evaluated, err error) {
+	if e.rows, err = data.Load(t, x, p.Likelihood, nil, entries); err != nil {
 		return e, err
 	}
 	d := e.rows.Dim()
@@ -93,10 +93,10 @@ func (h heldOut) logDensities(t *par.Team, dst []float64, rows *data.Rows) error
 }
 
 // Density sets each sample's squared Mahalanobis distance and log density. Tyler's is that
-// of the sample's direction, plus a term in its length that no Scatter changes. With allowGaps,
+// of the sample's direction, plus a term in its length that no Scatter changes. With gaps,
 // both are those of the entries that are not NaN.
-func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution, allowGaps bool) error {
-	e, err := evaluate(t, p, x, allowGaps)
+func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution, entries data.Entries) error {
+	e, err := evaluate(t, p, x, entries)
 	if err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution,
 // covariances that the penalty allows at level j, less half the penalty. One sample
 // has a covariance of rank one, so this depends on its Mahalanobis distance alone.
 func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []float64, cov mat.Matrix, p covariance.Penalty, levels []float64) error {
-	w, err := evaluate(t, Distribution{elliptic.Gauss, location, cov}, x, false)
+	w, err := evaluate(t, Distribution{elliptic.Gauss, location, cov}, x, data.Reals)
 	if err != nil {
 		return err
 	}

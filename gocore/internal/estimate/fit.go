@@ -86,12 +86,13 @@ func (f *fit) exists() error {
 
 // singular describes samples of less than full rank.
 func (f *fit) singular() string {
-	text := fmt.Sprintf("has rank %d of %d", f.rank, f.dim())
-	if f.rows <= f.dim() {
-		return fmt.Sprintf("%s (n = %d samples, d = %d)", text, f.rows, f.dim())
+	d := f.dim() / f.parts()
+	text := fmt.Sprintf("has rank %d of %d", f.rank/f.parts(), d)
+	if f.rows <= d {
+		return fmt.Sprintf("%s (n = %d samples, d = %d)", text, f.rows, d)
 	}
 	if j := covariance.FlatChannel(f.cov); j >= 0 {
-		return fmt.Sprintf("%s (column %v is constant)", text, fault.Column(j))
+		return fmt.Sprintf("%s (column %v is constant)", text, fault.Column(j/f.parts()))
 	}
 	return text
 }
@@ -155,6 +156,9 @@ func (f *fit) location(t *par.Team, offset []float64) []float64 {
 	copy(location, f.Center)
 	for j, shift := range offset {
 		location[j] += shift * f.units[j]
+	}
+	if f.Complex {
+		f.realSample(location, location, 1/math.Sqrt2)
 	}
 	return location
 }

@@ -44,8 +44,8 @@ func Path(t *par.Team, dst []float64, source data.Samples, test mat.Matrix, l Li
 	if err != nil {
 		return err
 	}
-	held, err := data.Load(t, test, l, nil, o.OmitMissing)
-	if err != nil {
+	held, err := data.Load(t, test, l, nil, o.Entries())
+	if err = cmp.Or(o.refuseComplex(), err); err != nil {
 		return err
 	}
 	if held.Dim() != source.Dim() {

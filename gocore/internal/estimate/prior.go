@@ -17,7 +17,7 @@ import (
 const madToDeviation = 1.4826
 
 func (f *fit) recipe() covariance.Recipe {
-	return covariance.Recipe{Name: f.PriorName, Units: f.units, Repair: f.RepairPrior}
+	return covariance.Recipe{Name: f.PriorName, Units: f.units, Repair: f.RepairPrior, Paired: f.Complex}
 }
 
 // usePrior sets the prior that the options give or name.
@@ -96,7 +96,7 @@ func (f *fit) fitPrior(t *par.Team, about data.Frame, isCovariance bool) {
 // holdsNu reports whether an unknown ν is fitted to the distances under the prior's shape, and then held.
 // A scatter that was fitted to no more rows than columns makes their own distances meaningless, and
 // ν would run to its least value even for Gaussian rows.
-func (f *fit) holdsNu() bool { return f.unknownNu && f.rows <= f.length() }
+func (f *fit) holdsNu() bool { return f.unknownNu && f.parts()*f.rows <= f.length() }
 
 // inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
 func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
@@ -135,7 +135,9 @@ func (f *fit) robustVariances(t *par.Team) (variances, medians []float64, err er
 			deviations[j] = spread.Sums.Size[j] / spread.Sums.Mass[j]
 		}
 	}
-	return floats.MulTo(deviations, deviations, deviations), medians, nil
+	variances = floats.MulTo(deviations, deviations, deviations)
+	f.joinPairs(variances, midpoint)
+	return variances, medians, nil
 }
 
 func diagonalMatrix(t *par.Team, diagonal []float64) linalg.Mat {

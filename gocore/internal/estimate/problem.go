@@ -36,6 +36,19 @@ type Options struct {
 	OmitConstant bool
 	OmitMissing  bool
 	QuickPath    bool
+	Complex      bool
+	Conjugate    bool
+}
+
+// Entries says how to load the samples.
+func (o Options) Entries() data.Entries {
+	switch {
+	case o.Complex:
+		return data.Pairs
+	case o.OmitMissing:
+		return data.WithGaps
+	}
+	return data.Reals
 }
 
 // Estimate is a fitted scatter matrix, with what else the fit used or found.
@@ -71,7 +84,8 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	}
 	p.traits = family.Traits()
 	p.law.Nu, p.unknownNu = p.traits.Nu, p.traits.Nu > 0 && l.Nu == 0
-	if p.rule, err = covariance.NewRule(o.Penalty, d); err != nil {
+	p.Paired = o.Complex
+	if p.rule, err = covariance.NewRule(p.Penalty, d); err != nil {
 		return p, err
 	}
 	p.PriorName, p.LocationName = cmp.Or(o.PriorName, "diagonal"), cmp.Or(o.LocationName, p.traits.Location)
@@ -111,14 +125,14 @@ func (p *problem) closedForm() bool { return p.traits.Quadratic && !data.HasGaps
 // Optlik minimises the family's mean deviance, up to a constant, under the options' penalty.
 // The source has applied o.Weights, and taken the logarithms for the log-normal family.
 func Optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
-	s, err := solve.Checked(s)
-	if err != nil {
-		return nil, err
-	}
+	return reported(t, o.Complex, s, func(s *solve.Settings) (*Estimate, error) { return optlik(t, source, l, o, s) })
+}
+
+func optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
 	o.QuickPath = false
 	p, err := newProblem(source, l, o)
 	if err == nil {
-		err = p.refuseSparse(t)
+		err = cmp.Or(p.makeReal(t), p.refuseSparse(t))
 	}
 	if err != nil {
 		return nil, err
@@ -164,7 +178,7 @@ func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l
 	}
 	o.PriorName, o.QuickPath = "", false
 	p, err := newProblem(source, l, o)
-	if err == nil {
+	if err = cmp.Or(err, o.refuseComplex()); err == nil {
 		err = p.refuseSparse(t)
 	}
 	if err != nil {

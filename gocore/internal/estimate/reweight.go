@@ -149,6 +149,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	at := f.penalize(t, x.Point)
 	m := f.moments(t, at.Point, x.Extra)
 	scatter, drift := m.Split(t) // both whitened
+	f.makeCircular(t, scatter)
 	failed := solve.Step{Residual: math.NaN()}
 	if math.IsNaN(at.value) {
 		return failed, nil
@@ -181,6 +182,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	}
 	if f.joint {
 		recenter(t, scatter, drift, m.Weight)
+		f.makeCircular(t, scatter)
 		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, rowVector(drift), at.L.T()).Data
 		floats.Add(step.NextExtra, x.Extra)
 	}

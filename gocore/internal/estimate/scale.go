@@ -34,8 +34,8 @@ const (
 // CovarianceFactor returns the number that turns a fitted scatter into the covariance of the rows x.
 // Of the options it reads Weights and OmitMissing, and whether PriorName is "robust".
 func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, fittedNu bool, o Options) (float64, error) {
-	rows, err := data.Load(t, x, p.Likelihood, o.Weights, o.OmitMissing)
-	if err != nil {
+	rows, err := data.Load(t, x, p.Likelihood, o.Weights, o.Entries())
+	if err = cmp.Or(o.refuseComplex(), err); err != nil {
 		return 0, err
 	}
 	d := rows.Dim()

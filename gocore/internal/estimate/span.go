@@ -50,7 +50,7 @@ type span struct {
 // S-divergence lets an iteration ignore the other directions, and a start or a callback needs them.
 func (f *fit) inSpan(t *par.Team, s *solve.Settings) (*span, bool) {
 	rows, inMemory := f.source.(*data.Rows)
-	if !inMemory || data.HasGaps(rows) || f.dim() < leastSpanDim || float64(rows.Mat().Rows) > mostSpanShare*float64(f.dim()) {
+	if !inMemory || f.Complex || data.HasGaps(rows) || f.dim() < leastSpanDim || float64(rows.Mat().Rows) > mostSpanShare*float64(f.dim()) {
 		return nil, false
 	}
 	if !f.closedForm() && (!f.rule.DivergencePenalty() || f.traits.DropsZeros() || s.Start != nil || s.Callback != nil) {

@@ -65,6 +65,7 @@ func (f *fit) chooseUnits(low, high []float64) {
 	for j, center := range f.Center {
 		f.units[j] = max(high[j]-center, center-low[j])
 	}
+	f.joinPairs(f.units, math.Max)
 	largest := cmp.Or(floats.Max(f.units), 0.5)
 	for j, extent := range f.units {
 		f.units[j] = powerOfTwo(cmp.Or(extent, largest))
@@ -111,11 +112,12 @@ func (f *fit) measure(t *par.Team, first Likelihood) error {
 	d := f.dim()
 	m := scatterOf(t, f.source, data.Scatter{View: data.View{Frame: f.Frame}, Law: data.Law{Likelihood: first}}, f.traits.DropsZeros())
 	f.cov, _ = m.Split(t)
+	f.makeCircular(t, f.cov)
 	f.shape, f.rows, f.zeros = f.cov, int(m.Rows), m.ZeroMass/m.Mass
 	if !covariance.Finite(f.cov) {
 		return covariance.ErrRange("X")
 	}
-	most := min(d, f.freedom(), f.rows-int(m.ZeroRows))
+	most := min(d, f.parts()*min(f.freedom(), f.rows-int(m.ZeroRows)))
 	if f.traits.DropsZeros() {
 		f.dropped = int(m.ZeroRows)
 		f.rows -= f.dropped
@@ -158,7 +160,9 @@ func (f *fit) epsilon() float64 {
 	return 2*linalg.Epsilon + 4*rounding*rounding
 }
 
-func (f *fit) rankOf(t *par.Team, cov linalg.Mat) int { return spd.InertiaOf(t, cov, f.epsilon()).Rank }
+func (f *fit) rankOf(t *par.Team, cov linalg.Mat) int {
+	return spd.InertiaOf(t, cov, f.epsilon()).Rank / f.parts() * f.parts()
+}
 
 // wellConditioned reports whether cov has full rank by a wide margin.
 func (f *fit) wellConditioned(t *par.Team) bool {
@@ -183,14 +187,15 @@ func (f *fit) lookPastOutliers(t *par.Team, most int) error {
 	data.Evaluate(t, f.source, d, &spread)
 	for j := range typical { // the geometric mean of the sizes
 		typical[j] = powerOfTwo(math.Exp(spread.Sums.LogSize[j] / cmp.Or(spread.Sums.Nonzero[j], 1)))
-		frame.Scale[j] /= typical[j]
 	}
+	f.joinPairs(typical, math.Max)
+	floats.Div(frame.Scale, typical)
 	m := scatterOf(t, f.source, data.Scatter{View: data.View{Frame: frame}, Law: data.Law{Likelihood: elliptic.Tyler}, FirstMoment: f.joint}, true)
 	signs, first := m.Split(t)
 	if f.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
 		recenter(t, signs, first, m.Weight)
 	}
-	if !covariance.Finite(signs) {
+	if !covariance.Finite(f.makeCircular(t, signs)) {
 		return nil
 	}
 	rank := min(most, f.rankOf(t, signs))

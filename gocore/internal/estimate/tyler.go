@@ -1,7 +1,6 @@
 package estimate
 
 import (
-	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -21,9 +20,10 @@ type TylerOptions struct {
 	Shrinkage float64 // α in [0, 1]: each xxᵀ becomes (1−α)xxᵀ + α‖x‖²I/d
 	Normalize string  // "trace" (to d, the default), "det" (to 1) or "none"
 	// These are as in Options.
-	Location     []float64
-	LocationName string
-	Weights      []float64
+	Location           []float64
+	LocationName       string
+	Weights            []float64
+	Complex, Conjugate bool
 }
 
 func (o TylerOptions) check() error {
@@ -49,11 +49,17 @@ type tyler struct {
 
 // Tyler returns the shape of the samples' directions. The source has applied o.Weights.
 func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) (*Estimate, error) {
-	s, err := solve.Checked(s)
-	if err = cmp.Or(err, o.check()); err != nil {
+	if err := o.check(); err != nil {
 		return nil, err
 	}
-	p, err := newProblem(source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName})
+	return reported(t, o.Complex, s, func(s *solve.Settings) (*Estimate, error) { return o.shape(t, source, s) })
+}
+
+func (o TylerOptions) shape(t *par.Team, source data.Samples, s *solve.Settings) (*Estimate, error) {
+	p, err := newProblem(source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName, Complex: o.Complex, Conjugate: o.Conjugate})
+	if err == nil {
+		err = p.makeReal(t)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -92,14 +98,14 @@ func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) 
 }
 
 func (y tyler) exists() error {
-	d := y.dim()
-	least := float64(d)/float64(y.rank) - 1
+	d := y.dim() / y.parts()
+	least := float64(y.dim())/float64(y.rank) - 1
 	switch {
 	case y.rows == 0:
 		return y.fit.exists()
 	case y.shrinkage > 0 || y.loading > least:
 		return nil
-	case y.rank < d:
+	case y.rank < y.dim():
 		return fault.New(fault.NoSolution, "X", "%s; loading must exceed %.6g, or give a shrinkage", y.singular(), least)
 	case y.rows == d && d > 1:
 		return fault.New(fault.NoSolution, "X", "has n = %d samples for d = %d, which leave the shape open; give more, or a loading or shrinkage", d, d)
@@ -152,6 +158,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	}
 	m := scatterOf(t, y.source, term, true)
 	target, _ := m.Split(t)
+	y.makeCircular(t, target)
 	logDet := x.LogDet()
 	step := solve.Step{Objective: m.Rho + logDet + y.logUnits(), Noise: 16 * linalg.Epsilon * (math.Abs(m.Rho) + math.Abs(logDet))}
 	if y.shrinkage > 0 {
