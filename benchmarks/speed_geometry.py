@@ -1,13 +1,14 @@
-"""Speed of distances, the Karcher mean, tangent vectors and the square root."""
+"""Speed of distances, the Karcher mean and tangent vectors. speed_map.py has the other shapes."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from harness import Array, Row, eeg_covariances, gram_matrices, least_steps, real_data
-from pyriemann.geometry.distance import pairwise_distance
+from pyriemann.geometry.distance import distance_riemann, pairwise_distance
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 from speed_map import wishart
@@ -32,7 +33,9 @@ def _pairwise_row(name: str, mats: Array, metric: str, target: float) -> Row:
 def _karcher_residual(x: Array, mats: Array) -> float:
     quotients = np.linalg.solve(np.linalg.cholesky(x), np.linalg.cholesky(mats))
     u, s, _ = np.linalg.svd(quotients)
-    return float(np.linalg.norm(((u * 2 * np.log(s)[:, None]) @ u.swapaxes(1, 2)).mean(axis=0)))
+    return float(
+        np.linalg.norm(((u * 2 * np.log(s)[:, None]) @ u.conj().swapaxes(1, 2)).mean(axis=0))
+    )
 
 
 def _karcher_row(name: str, mats: Array, target: float) -> Row:
@@ -80,6 +83,25 @@ def _many_means_row() -> Row:
     return Row(work, against, lambda: spdreg.mean(sets, tol=RESIDUAL), peer, 15, scaling=True)
 
 
+def _hermitian_matrices(count: int, d: int) -> Array:
+    parts = np.random.default_rng(0).standard_normal((count, d, 3 * d, 2))
+    samples = parts.view(np.complex128)[..., 0]
+    return np.asarray(samples @ samples.conj().swapaxes(1, 2) / (6 * d))
+
+
+def _hermitian_rows() -> Iterator[Row]:
+    name, mats = "300 Hermitian matrices, d=16", _hermitian_matrices(300, 16)
+    yield _karcher_row(name, mats, 4)
+    yield Row(
+        f"`distance` to their mean, riemann, {name}",
+        "pyRiemann",
+        partial(spdreg.distance, mats, mats.mean(axis=0)),
+        partial(distance_riemann, mats, mats.mean(axis=0)),
+        3,
+    )
+    yield _pairwise_row("100 of those", mats[:100], "riemann", 3)
+
+
 def _tangent_row(covs: Array) -> Row:
     base = spdreg.mean(covs)
     return Row(
@@ -90,17 +112,6 @@ def _tangent_row(covs: Array) -> Row:
         4,
         scaling=True,
     )
-
-
-def _sqrtm_row(d: int) -> Row:
-    a = gram_matrices(1, d)[0]
-
-    def peer() -> Array:
-        values, vectors = np.linalg.eigh(a)
-        return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
-
-    work = f"`sqrtm`, d={d}"
-    return Row(work, "NumPy `eigh` and a product", lambda: spdreg.sqrtm(a), peer, 1, scaling=True)
 
 
 def rows() -> Iterator[Row]:
@@ -117,5 +128,4 @@ def rows() -> Iterator[Row]:
     yield _karcher_row("100 matrices GGᵀ, d=100", gram_matrices(100, 100), 6)
     yield _karcher_row("12 matrices GGᵀ, d=256", gram_matrices(12, 256), 4.5)
     yield _many_means_row()
-    yield _sqrtm_row(200)
-    yield _sqrtm_row(500)
+    yield from _hermitian_rows()

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/gradient"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
 )
 
@@ -18,7 +19,13 @@ func ClampEigenvalues(ctx context.Context, a mat.Matrix, floor float64) (*mat.Sy
 // ClampEigenvaluesBatch fills dst with [ClampEigenvalues] of each matrix in a.
 func ClampEigenvaluesBatch(ctx context.Context, dst, a Stack, floor float64) error {
 	return MatrixFunction{"clamp_eigenvalues", floor}.run(ctx, func(t *par.Team, f gradient.Function) error {
-		return f.Apply(t, dst.internal(), a.internal(), nil)
+		var h hermitian.Adapter
+		mats := h.In(t, "A", a.internal())
+		err := f.Apply(t, h.Out(t, "dst", dst.internal()), mats, nil)
+		if err == nil {
+			h.Finish(t)
+		}
+		return err
 	})
 }
 

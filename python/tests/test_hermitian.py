@@ -125,6 +125,7 @@ def test_matrix_functions_and_repair(rng):
         (spdreg.invsqrtm, lambda x: x**-0.5),
         (spdreg.logm, np.log),
         (spdreg.expm, np.exp),
+        (partial(spdreg.clamp_eigenvalues, floor=1.5), partial(np.maximum, 1.5)),
         (partial(spdreg.powm, p=0.3), lambda x: x**0.3),
     ]:
         want = (vectors * scalar(values)[:, None]) @ adjoint(vectors)

@@ -55,7 +55,7 @@ func (c *chart) mean() *meanRule {
 
 // geodesics returns the maps that need no differential.
 func (c *chart) geodesics() *mapRule {
-	rule := &mapRule{base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation}
+	rule := &mapRule{base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation, framed: c.Preparation}
 	rule.geodesic = func(t *par.Team, from, to spd.Members) path {
 		starts, ends := from.Derived(t), to.Derived(t)
 		return func(t *par.Team, shares []float64) linalg.Squares {

@@ -14,6 +14,7 @@ import (
 // distanceRule measures groups of pairs.
 type distanceRule struct {
 	spd.Preparation
+	once spd.Parts // further parts, for matrices that are in one pair each
 	// measure writes a value for each pair. out has room for a whole group.
 	measure    func(t *par.Team, out []float64, a, b spd.Members)
 	flops      func(d float64) float64 // of one pair
@@ -59,6 +60,12 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 
 func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p pairing, a, b Argument, squared bool) error {
 	layout, left, right := layoutFor(r.Preparation, a.Dim, max(a.Count, b.Count)), operand{a, r.Preparation}, operand{b, r.Preparation}
+	if p.nb == 1 {
+		left.Parts |= r.once
+	}
+	if p.na == 1 {
+		right.Parts |= r.once
+	}
 	if min(p.na, p.nb) <= 1 {
 		return p.eachGroup(t, layout, left, right, r.flops(float64(a.Dim))+4*passFlops(float64(a.Dim)), func(t *par.Team, first int, a, b spd.Members) error {
 			out := t.Raw(a.Width)

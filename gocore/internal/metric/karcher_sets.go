@@ -111,7 +111,7 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 			z.active[lane] = residual > settings.Tol && (iteration == 0 || residual < before[lane]/2)
 			before[lane] = residual
 		}
-		next = follow(t, bases.Group(0), scaledSteps(t, gradients, curvatures))
+		next = follow(t, bases.Group(0).Factors(t), scaledSteps(t, gradients, curvatures))
 	}
 }
 

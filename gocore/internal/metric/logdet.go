@@ -12,7 +12,7 @@ import (
 // The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
 var (
 	logdetDistance = distanceRule{
-		measure: sdivGroup, sweep: sdivSweep, squares: true, tensors: sdivOfTensors, maxTensors: math.MaxInt,
+		measure: sdivGroup, sweep: sdivSweep, squares: true, once: spd.WithBounds, tensors: sdivOfTensors, maxTensors: math.MaxInt,
 		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
 	}
 	logdetMean = meanRule{solve: solveLogdetMean}
@@ -24,8 +24,16 @@ func sdivGroup(t *par.Team, out []float64, a, b spd.Members) {
 	left, right, mean := a.Packed(t), b.Packed(t), linalg.NewGroup(t, a.Layout)
 	a.Layout.Factor(t, mean, left, right)
 	sdivFromFactors(out, a.Layout, a.Dim, mean, left, right)
+	var conditions []float64
 	for lane, value := range out[:a.Lanes] {
-		if sdivCancels(value, a.Condition[a.Indices[lane]]+b.Condition[b.Indices[lane]]) {
+		if !sdivCancels(value, a.Condition[a.Indices[lane]]+b.Condition[b.Indices[lane]]) {
+			continue
+		}
+		if conditions == nil {
+			conditions = a.Conditions(t)
+			kernel.Combine(conditions, 1, conditions, 1, b.Conditions(t))
+		}
+		if sdivCancels(value, conditions[lane]) {
 			out[lane] = sdivNearby(t, a.Lane(lane), b.Lane(lane))
 		}
 	}

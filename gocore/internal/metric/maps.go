@@ -21,12 +21,12 @@ type (
 
 // mapRule holds a metric's maps, and how their arguments are prepared.
 type mapRule struct {
-	base, point spd.Preparation
-	frame       spd.Preparation // the base of whitened vectors
-	start       spd.Preparation // of a geodesic
-	log, exp    pointMap
-	geodesic    func(t *par.Team, from, to spd.Members) path
-	transport   func(t *par.Team, from, to spd.Members) []carrier
+	base, point   spd.Preparation
+	frame, framed spd.Preparation // the base and the point of whitened vectors
+	start         spd.Preparation // of a geodesic
+	log, exp      pointMap
+	geodesic      func(t *par.Team, from, to spd.Members) path
+	transport     func(t *par.Team, from, to spd.Members) []carrier
 }
 
 var tangentVectors = spd.Preparation{Domain: spd.AllSymmetric}
@@ -133,9 +133,13 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 	if err := checkLength(dst, job.count()*size); err != nil {
 		return err
 	}
-	return job.run(t, m.maps.point, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
+	return job.run(t, m.maps.framed, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
 		width, vectors := points.Width, m.maps.log(t, bases, points, true).Data
-		features := t.Raw(size * width)
+		out := dst[first*size:][:points.Lanes*size]
+		features := out
+		if width > 1 {
+			features = t.Raw(size * width)
+		}
 		for i, rest := 0, features; i < d; i += parts {
 			row := vectors[(i*d+i)*width : (i+1)*d*width]
 			kernel.Combine(rest[:len(row)], math.Sqrt2, row, 0, row)
@@ -143,8 +147,9 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 			clear(rest[width : parts*width]) // a complex diagonal is real
 			rest = rest[len(row):]
 		}
-		out := dst[first*size:][:points.Lanes*size]
-		kernel.Transpose(out, features, size, points.Lanes, size, width)
+		if width > 1 {
+			kernel.Transpose(out, features, size, points.Lanes, size, width)
+		}
 		if !spd.Finite(linalg.View(out, 1, len(out), len(out))) {
 			return errOverflow
 		}

@@ -15,57 +15,36 @@ var (
 	riemannMedian = medianRule{pull: riemannPull, flatness: 1, tries: 1, medianSpace: riemannSpace}
 	riemannMaps   = mapRule{
 		base: bothFactors, point: inversesOnly, start: bothFactors,
-		frame: spd.Preparation{Parts: bothFactors.Parts, Derive: polarRotations},
-		log:   riemannLog, exp: riemannExp, geodesic: riemannGeodesic, transport: riemannTransport,
+		frame: spd.Preparation{Parts: spd.WithSpectra, Derive: inverseRoots}, framed: spd.Preparation{Parts: spd.WithFactors},
+		log: riemannLog, exp: riemannExp, geodesic: riemannGeodesic, transport: riemannTransport,
 	}
 	inversesOnly = spd.Preparation{Parts: spd.WithInverses}
 )
 
-// polarRotations returns the rotations R with L = X^½·R. They turn what L whitens into what X^½ does.
-func polarRotations(t *par.Team, m spd.Members) linalg.Squares {
-	spectra := spd.DecomposeGroup(t, m.Matrices(t))
-	least, most := spectra.Range(t)
-	factors := m.Factors(t)
-	rotations := linalg.MulSquares(t, spectra.Function(t, spectral.InvSqrt), factors)
-	for lane := range m.Lanes {
-		if !spd.IsPlain(least[lane], most[lane]) {
-			mark := t.Mark()
-			_, left, right := linalg.SVD(t, factors.Lane(t, lane))
-			rotations.SetLane(t, lane, linalg.Mul(t, left.T(), right))
-			t.Release(mark)
-		}
-	}
-	return rotations
+func inverseRoots(t *par.Team, m spd.Members) linalg.Squares {
+	return m.Spectra(t).Function(t, spectral.InvSqrt)
 }
 
 func riemannLog(t *par.Team, bases, points spd.Members, whitened bool) linalg.Squares {
-	pencils := spd.NewPencilGroup(t, bases, points, spd.ForMaps)
-	logs := pencils.SpectrumGroup
 	if whitened {
-		logs.Vectors = linalg.MulSquares(t, logs.Vectors, bases.Derived(t).T())
-	} else {
-		logs.Vectors = pencils.Bases(t)
+		return spd.WhitenedLogarithms(t, bases, bases.Derived(t), points).Matrices(t)
 	}
-	return logs.Matrices(t)
+	pencils := spd.NewPencilGroup(t, bases, points, spd.ForMaps)
+	return spd.SpectrumGroup{Values: pencils.Values, Vectors: pencils.Bases(t)}.Matrices(t)
 }
 
 func riemannExp(t *par.Team, bases, vectors spd.Members, whitened bool) linalg.Squares {
-	var whitener linalg.Squares
 	if whitened {
-		whitener = bases.Derived(t).T()
-	} else {
-		whitener = bases.Inverses(t)
+		return follow(t, bases.Spectra(t).Function(t, spectral.Sqrt), vectors.Matrices(t))
 	}
-	return follow(t, bases, spd.CongruenceSquares(t, whitener, vectors.Matrices(t)))
+	return follow(t, bases.Factors(t), spd.CongruenceSquares(t, bases.Inverses(t), vectors.Matrices(t)))
 }
 
-// follow returns L·exp(step)·Lᵀ, for whitened steps, which it overwrites.
-func follow(t *par.Team, bases spd.Members, steps linalg.Squares) linalg.Squares {
-	logs, ones := spd.DecomposeGroup(t, steps), t.Raw(bases.Width)
-	for lane := range ones {
-		ones[lane] = 1
-	}
-	return spd.ExponentialGram(t, ones, logs.Values, linalg.MulSquares(t, logs.Vectors, bases.Factors(t).T()))
+// follow returns F·exp(step)·Fᵀ, for factors F of the bases and steps whitened by those. It overwrites the steps.
+func follow(t *par.Team, factors, steps linalg.Squares) linalg.Squares {
+	logs, ones := spd.DecomposeGroup(t, steps), t.Raw(steps.Width)
+	repeat(ones, []float64{1})
+	return spd.ExponentialGram(t, ones, logs.Values, linalg.MulSquares(t, logs.Vectors, factors.T()))
 }
 
 func riemannGeodesic(t *par.Team, from, to spd.Members) path {

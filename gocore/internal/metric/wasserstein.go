@@ -25,7 +25,7 @@ var (
 	wassersteinMean   = meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter}
 	wassersteinMedian = medianRule{pull: wassersteinPull, flatness: 1, tries: 1, medianSpace: factorSpace}
 	wassersteinMaps   = mapRule{
-		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, start: semidefiniteRoots,
+		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, framed: semidefiniteRoots, start: semidefiniteRoots,
 		log: eachLane(wassersteinLog), exp: eachLane(wassersteinExp), geodesic: wassersteinGeodesic,
 	}
 	definiteRoots     = spd.Preparation{Parts: spd.WithSpectra, Derive: principalFactors}

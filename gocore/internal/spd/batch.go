@@ -27,6 +27,8 @@ const (
 	WithFactors  Parts = 1 << iota // the Cholesky factor L
 	WithInverses                   // W = L⁻¹
 	WithSpectra                    // eigenvalues and eigenvectors, accurate in any units
+	// WithBounds lets a Condition be a crude upper bound where that proves enough, which spares the inverse.
+	WithBounds
 )
 
 // Preparation says which matrices a batch takes, and what it keeps of them.
@@ -50,6 +52,7 @@ type Batch struct {
 	name    string
 	source  Stack
 	domain  Domain
+	bounds  bool
 	entries int // the length of a group's Entries
 
 	matrices          plane // a linalg.Group, whose Roots and Inverses belong to the Cholesky factors
@@ -96,7 +99,7 @@ func Stored(name string, s Stack, layout linalg.Layout, memory []float64) *Batch
 
 // Fill does the work of Prepare.
 func (b *Batch) Fill(t *par.Team, p Preparation) error {
-	b.domain = p.Domain
+	b.domain, b.bounds = p.Domain, p.Parts&WithBounds != 0
 	newPlane := func(wanted bool, size int) plane {
 		if !wanted {
 			return plane{}
@@ -179,10 +182,13 @@ func (b *Batch) factor(t *par.Team, g int, skews []float64) error {
 		copy(b.factors.group(g), inverses.Entries)
 	}
 	skewLimit, limit := b.source.skewTolerance()*b.source.skewTolerance(), 0.5/RankTolerance(b.Dim, b.source.Epsilon)
-	if b.inverses.size > 0 {
+	switch {
+	case b.inverses.size > 0:
 		b.Layout.Invert(t, inverses)
 		b.Layout.Condition(t, conditions, group, inverses)
-	} else {
+	case b.bounds && b.boundConditions(g, group.Inverses, len(skews), limit):
+		limit = math.Inf(1)
+	default:
 		b.Layout.Screen(t, conditions, group, inverses, limit)
 	}
 	for lane, skew := range skews {
@@ -201,6 +207,24 @@ func (b *Batch) factor(t *par.Team, g int, skews []float64) error {
 		}
 	}
 	return nil
+}
+
+// boundConditions bounds those of a group's first lanes by d/det C, for the matrix C scaled to unit diagonal, and
+// reports whether all are clearly definite. The least eigenvalue of C is above det C/e, as the others sum to less than d.
+func (b *Batch) boundConditions(g int, inverseRoots []float64, lanes int, limit float64) bool {
+	for lane := range lanes {
+		i := g*b.Width + lane
+		entries, reciprocal := b.source.span(i, i+1), 1.0
+		for k := range b.Dim {
+			inverse := inverseRoots[k*b.Width+lane]
+			reciprocal *= entries[k*(b.source.Stride+1)] * inverse * inverse
+		}
+		if !(math.E*reciprocal < limit) {
+			return false
+		}
+		b.Condition[i] = float64(b.Dim) * reciprocal
+	}
+	return true
 }
 
 // decompose screens a group by its eigenvalues. A narrow spectrum vouches for its matrix.

@@ -1,6 +1,7 @@
 package spd
 
 import (
+	"math"
 	"math/bits"
 
 	"spdreg/gocore/internal/fault"
@@ -83,6 +84,22 @@ func (m Members) Inverses(t *par.Team) linalg.Squares { return m.expand(t, m.inv
 
 func (m *Members) expand(t *par.Team, p plane, shape linalg.Shape) linalg.Squares {
 	return m.Layout.Squares(t, m.gather(t, p, m.entries), shape)
+}
+
+// Conditions returns Batch.Condition in each lane. It computes them anew if the batch may have only bounds.
+func (m Members) Conditions(t *par.Team) []float64 {
+	conditions := t.Raw(m.Width)
+	if !m.bounds {
+		for lane, i := range m.Indices[:m.Lanes] {
+			conditions[lane] = m.Condition[i]
+		}
+		return conditions
+	}
+	defer t.Release(t.Mark())
+	matrices, factors := m.Packed(t), linalg.NewGroup(t, m.Layout)
+	m.Layout.Factor(t, factors, matrices, matrices)
+	m.Layout.Screen(t, conditions, matrices, factors, math.Inf(1))
+	return conditions
 }
 
 // LogDets returns the log-determinant in each lane, for matrices that were checked by their factors.

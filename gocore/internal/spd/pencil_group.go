@@ -74,6 +74,26 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	return p
 }
 
+// WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½). The others' batch must keep its factors.
+func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, others Members) SpectrumGroup {
+	halves := linalg.MulSquares(t, others.Factors(t).T(), whiteners)
+	logs := DecomposeGroup(t, linalg.SymMulSquares(t, halves.T(), halves))
+	least, most := logs.Range(t)
+	kernel.Log(logs.Values, logs.Values)
+	for lane := range others.Lanes {
+		// The base's condition number may be unknown. It matters only where it is near the other's.
+		cond := others.Condition[others.Indices[lane]]
+		if spreadWithin(least[lane], most[lane], spreadLimit(bases.Dim, cond)) && !cancels(max(most[lane]-1, 1-least[lane]), 2*cond) {
+			continue
+		}
+		base := bases.Lane(lane).Point(t)
+		pencil := NewPencil(t, base, others.Lane(lane).Point(t))
+		rotation := linalg.Mul(t, whiteners.Lane(t, lane), base.L)
+		logs.SetLane(t, lane, Spectrum{pencil.Logs, linalg.Mul(t, pencil.Vectors, rotation.T())})
+	}
+	return logs
+}
+
 // whitenedInverses returns Lᵀ·B⁻¹·L for A = L·Lᵀ, the inverse of the whitened B, which takes two products of triangles.
 func whitenedInverses(t *par.Team, bases, others Members) linalg.Group {
 	gram := linalg.Group{Entries: t.Raw(bases.entries)}
