@@ -279,3 +279,15 @@ def test_workers_get_the_patch_from_an_initializer():
     with joblib.parallel_config("loky", initializer=spdreg.patch_pyriemann):
         assert all(joblib.Parallel(2)(joblib.delayed(is_patched)() for _ in range(2)))
     assert not is_patched()
+
+
+@pytest.mark.parametrize("estimator", ["scm", "lwf", "oas"])
+def test_untidy_trials_give_the_same_covariances_in_silence(estimator, recwarn):
+    trials = 1e-6 * trials_of(float, 3)[..., ::-2]
+    trials[0, 1], trials[1] = 0.25, 0  # a flat channel, and a flat trial
+    trials[2] -= trials[2].mean(axis=0)
+    theirs = function("covariances")(trials, estimator)
+    recwarn.clear()
+    with spdreg.patch_pyriemann():
+        assert_same(function("covariances")(trials, estimator), theirs, 1e-9)
+    assert not recwarn
