@@ -108,6 +108,8 @@ def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[
     """Return ``value`` as an array of real numbers, copied only if it is not one."""
     if type(value) is np.ndarray and value.dtype.kind in ("fiubc" if or_complex else "fiub"):
         return value
+    if type(value) is float:
+        return np.array(value)
     masks = sys.modules.get("numpy.ma")  # no masked array exists before its module does
     if masks is not None and _holds_mask(value, masks.MaskedArray):
         raise bad_input(name, "is a masked array; fill or drop the masked entries first")

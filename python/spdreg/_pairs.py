@@ -45,7 +45,8 @@ class Pairs(NamedTuple):
         A number is real, and a vector or a matrix is complex if one of the stacks is.
         """
         shape = (*(self.computed[axis] for axis in self.order), *item) if self.shape else item
-        return empty(shape, common_dtype(self.a, self.b)) if item else empty(shape)
+        real = not item or self.a.data.itemsize == self.b.data.itemsize == 8
+        return empty(shape) if real else empty(shape, common_dtype(self.a, self.b))
 
     def arrange(self, out: Array) -> Array:
         """Bring the output from ``empty`` into the broadcast shape."""
@@ -75,7 +76,7 @@ def as_pairs(
     if is_ready(A) and is_ready(B) and A.shape[-1] == B.shape[-1]:
         shape = A.shape[:-2]
         if B.ndim == 2 or B.shape == A.shape:
-            count, axes = math.prod(shape), tuple(range(len(shape)))
+            count, axes = (math.prod(shape), tuple(range(len(shape)))) if shape else (1, ())
             first, second = (
                 Operand(names[0], A, 0.0, shape),
                 Operand(names[1], B, 0.0, B.shape[:-2]),
