@@ -11,6 +11,7 @@ nav:
       - fields.md
       - gauges.md
       - model.md
+      - solvers.md
       - gradients.md
       - distributed.md
       - examples.md

@@ -77,7 +77,8 @@ func (p *planner) confined() bool {
 		}
 	}
 	return !slices.ContainsFunc(fences, func(f fence) bool {
-		return !(f.above && (f.below || f.detBelow)) && !(f.below && f.detAbove)
+		compact := (f.above && (f.below || f.detBelow)) || (f.below && f.detAbove)
+		return !compact
 	})
 }
 

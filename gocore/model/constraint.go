@@ -189,7 +189,8 @@ func (b bound) conditionNumber() (y *Matrix, ratio float64, ok bool) {
 	}
 	y, c := top.largestEigenvalue()
 	z, e := bottom.args[0].largestEigenvalue()
-	if y == nil || z == nil || !(y.op == opInverse && y.arg == z || z.op == opInverse && z.arg == y) {
+	inverts := func(a, b *Matrix) bool { return a != nil && a.op == opInverse && a.arg == b }
+	if !inverts(y, z) && !inverts(z, y) {
 		return nil, 0, false
 	}
 	return y, ratio / c / e, true

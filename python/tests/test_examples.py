@@ -53,6 +53,18 @@ def custom_regulariser(problems, results, samples, **_):
     np.testing.assert_allclose([pulls.clip(0).sum(), pulls.clip(max=0).sum()], [4, -4], rtol=1e-6)
 
 
+def sparse_graph(correlations, precision, weights, best, **_):
+    """The fitted correlations miss the sample's by the weight on an edge, and by less off it."""
+    miss, edges = abs(np.linalg.inv(precision) - correlations), np.triu(precision, 1) != 0
+    assert 30 <= edges.sum() < 155
+    np.testing.assert_allclose([miss[edges].min(), miss.max()], weights[best], rtol=1e-7)
+
+
+def channels_by_time(problem, losses, **_):
+    assert problem.certificate.global_optimum
+    assert losses["Kronecker"] < losses["Ledoit-Wolf"] - 100
+
+
 def metric_learning(scores, **_):
     assert scores["trace, for low rank"] > 0.98
 
@@ -72,6 +84,8 @@ CHECKS = {
         robust_scatter,
         tensor_field,
         custom_regulariser,
+        sparse_graph,
+        channels_by_time,
         metric_learning,
         kernel_learning,
     )

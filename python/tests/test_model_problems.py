@@ -1,12 +1,13 @@
 """Equalities, sparsity, several variables and parameters, on problems with known answers."""
 
 import pickle
+import sys
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import random_spd, riemann_gap
+from support import random_spd, riemann_gap, run_python
 
 import spdreg
 from spdreg import model as m
@@ -133,6 +134,31 @@ def test_a_start_that_is_a_maximum_is_left(method):
     result = m.Problem(-m.sdiv(X, P), [m.distance(X, P) <= 1]).solve(method)
     assert result.stationary_only
     assert riemann_gap(result.x, P) == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_ctrl_c_ends_the_building_of_a_model():
+    code = """
+        import signal, traceback
+        import numpy as np
+        from spdreg import model as m
+
+        def interrupt(_, frame):
+            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
+                raise KeyboardInterrupt
+
+        X, P = m.Variable(1500), np.eye(1500) + 1
+        signal.signal(signal.SIGALRM, interrupt)
+        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+        for build in m.sdiv, m.trace, m.congruence, m.hadamard, lambda x, p: m.between(x, p, None):
+            try:
+                build(X, P)
+                print(build, "ran to its end")
+            except KeyboardInterrupt:
+                pass
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    """
+    assert run_python(code) == ""
 
 
 def test_nested_inverses_cancel():

@@ -1,5 +1,7 @@
 """Models, gauges and regressions that an earlier release stored. Add samples; never rewrite one."""
 
+import ctypes
+import json
 import pickle
 import pickletools
 from pathlib import Path
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 from spdreg import model as m
+from spdreg._call import call
 from spdreg.estimators import MahalanobisRegression
 from spdreg.gauge import Gauge, KyFan, Schatten, SortedL1
 
@@ -34,6 +37,45 @@ def every_operation():
     return m.Problem(m.sum(terms), [m.sdiv(x, P) <= 0.1, m.between(x, None, 2 * P)])
 
 
+def several_variables():
+    x, y, weight = m.Variable(2), m.Variable(2, "V"), m.Parameter()
+    terms = [
+        m.likelihood(m.kron(x, y), np.hstack([ROWS, ROWS[::-1]])),
+        weight * m.l1(x, P) + m.squared_error(x + m.congruence(y, P), P, P),
+        m.compose(m.sdiv(x, y), np.expm1, np.exp, convex=True, increasing=True),
+        m.distance(y, x) ** 2 + x[0, 1],
+    ]
+    bounds = [
+        m.diag(x) == [1, 2],
+        m.entries(y, [[0, 1], [0, 0]]) >= weight,
+        m.diag(y) <= m.diag(x),
+        m.between(y, weight, None),
+        x[1, 0] == 0.1,
+    ]
+    return m.Problem(m.sum(terms), bounds), x, y, weight
+
+
+def test_pickle_of_several_variables():
+    (problem, x, y, weight), result = pickle.loads((STORED / "model_2.pickle").read_bytes())
+    fresh, u, v, other = several_variables()
+    assert repr(problem) == repr(fresh)
+    stored_value = problem.objective.value({x: P, y: P + 1}, {weight: 2})
+    assert stored_value == fresh.objective.value({u: P, v: P + 1}, {other: 2})
+    again = problem.solve(parameters={weight: 0.2})
+    np.testing.assert_allclose([again[x], again[y]], [result[x], result[y]], atol=1e-7)
+    np.testing.assert_allclose(again.multipliers[0], result.multipliers[0], atol=1e-6)
+    assert problem.solve(parameters={weight: 0.2}, x0=result).n_iter < again.n_iter
+
+
+def test_json_of_several_variables():
+    stored = json.loads((STORED / "model_2.json").read_text())
+    arrays = [np.array(a) for a in stored["arrays"]]
+    views = np.array([(a.ctypes.data, *a.shape[::-1], a.shape[1], 0) for a in arrays], np.int64)
+    text = ctypes.create_string_buffer(1024)
+    call("model_describe", json.dumps(stored["model"]), views, len(views), text, len(text))
+    assert text.value.decode() == repr(several_variables()[0])
+
+
 def test_gauge_json():
     assert Gauge.from_json((STORED / "gauge_1.json").read_text()) == GAUGE
 
@@ -46,6 +88,8 @@ def test_model_pickle():
     np.testing.assert_array_equal(problem.solve().x, fresh.solve().x)
     np.testing.assert_allclose(problem.solve().x, result.x, atol=1e-7)
     assert result.converged
+    assert (result.violation, result.multipliers) == (0, ())
+    assert problem.solve(x0=result).converged
     assert (certificate.dc, certificate.global_optimum, certificate.declared) == (None, None, True)
 
 
@@ -58,7 +102,9 @@ def test_regression_pickle():
 
 def test_new_pickles_name_public_modules_only():
     problem, fit = every_operation(), MahalanobisRegression(beta=1).fit(PAIRS, [1, 2, 3])
-    stored = pickle.dumps((problem, problem.certificate, problem.solve(), GAUGE, fit))
+    stored = pickle.dumps(
+        (problem, problem.certificate, problem.solve(), GAUGE, fit, several_variables())
+    )
     names = {str(text) for _, text, _ in pickletools.genops(stored)}
     public = {"spdreg.model", "spdreg.gauge", "spdreg.estimators"}
     assert {name for name in names if name.startswith("spdreg")} == public

@@ -123,8 +123,8 @@ class Expression(Node):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Scalar) -> Expression:
-        if isinstance(divisor, Expression) and not divisor._varies:
-            return self * divisor**-1
+        if isinstance(divisor, Expression):
+            return NotImplemented if divisor._varies else self * divisor**-1
         return self * reciprocal(divisor) if is_number(divisor) else NotImplemented
 
     def __rtruediv__(self, numerator: float) -> Expression:
