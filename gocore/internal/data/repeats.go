@@ -1,9 +1,10 @@
 package data
 
 import (
-	"bytes"
+	"cmp"
 	"hash/maphash"
 	"math"
+	"slices"
 	"unsafe"
 
 	"spdreg/gocore/internal/par"
@@ -23,7 +24,9 @@ type Repeats struct {
 }
 
 // Matches reports whether a row is the commonest one, gaps included.
-func (r Repeats) Matches(row []float64) bool { return bytes.Equal(bytesOf(row), bytesOf(r.Row)) }
+func (r Repeats) Matches(row []float64) bool {
+	return slices.EqualFunc(row, r.Row, func(x, y float64) bool { return cmp.Compare(x, y) == 0 })
+}
 
 func bytesOf(row []float64) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(row))), 8*len(row))
