@@ -19,15 +19,26 @@ func (s single) triangle(g Group) Mat { return s.mat(g).As(Lower) }
 
 func (s single) Load(t *par.Team, g Group, skew, src []float64, _, stride int) {
 	defer t.Release(t.Mark())
-	a, dst, inverses := View(src, s.d, s.d, stride), s.mat(g), t.Raw(s.d)
-	Copy(t, dst, a.T())
-	for i := range inverses {
-		inverses[i] = 1 / a.At(i, i)
-	}
+	d := s.d
+	inverses, weights, means := t.Raw(d), t.Raw(d), t.Raw(leafRows*d)
 	skew[0] = 0
-	eachBand(t, s.d, s.d, func(top, bottom int) { // this meets each pair twice
-		skew[0] += kernel.SymmetrizeRows(dst.Data[top*s.d:], src[top*stride:], inverses[top:bottom], inverses, stride) / 2
-	})
+	// The source is read once and in order, since it seldom is in the cache. Each band of rows
+	// then meets the columns that mirror it, as far as the diagonal.
+	for top := 0; top < d; top += leafRows {
+		bottom := min(top+leafRows, d)
+		rows, columns := g.Entries[top*d:], g.Entries[top:]
+		kernel.CopyRows(rows, src[top*stride:], bottom-top, d, d, stride)
+		for i := top; i < bottom; i++ {
+			inverses[i] = 1 / g.Entries[i*(d+1)]
+			weights[i] = inverses[i] / 2 // the block on the diagonal holds each pair twice
+		}
+		kernel.Transpose(means, columns, bottom, bottom-top, bottom, d)
+		skew[0] += kernel.SymmetrizeRows(means, rows, inverses[top:bottom], weights[:bottom], d)
+		copy(weights[top:bottom], inverses[top:])
+		kernel.CopyRows(rows, means, bottom-top, bottom, d, bottom)
+		kernel.Transpose(columns, means, bottom-top, top, d, bottom)
+		t.Spend(4 * moveFlops * leafRows * float64(d))
+	}
 }
 
 func (s single) Lower(t *par.Team, g Group, _ int) Mat {
