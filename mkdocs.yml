@@ -4,8 +4,11 @@ theme: readthedocs
 nav:
   - index.md
   - install.md
+  - tutorial.md
   - Guide:
       - estimators.md
+      - portfolios.md
+      - trials.md
       - geometry.md
       - means.md
       - fields.md

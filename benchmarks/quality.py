@@ -1,6 +1,7 @@
 """Out-of-sample quality of the estimators on real data, beside peers and linear controls.
 
-Usage: SPDREG_DATA=folder python benchmarks/quality.py [portfolio] [qda] [eeg]
+Usage: SPDREG_DATA=folder python benchmarks/quality.py [portfolio] [windows] [gaps] [simulated]
+       [likelihood] [qda] [eeg] [transfer]
 """
 
 from __future__ import annotations
@@ -9,23 +10,40 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import threadpoolctl
 from harness import Array, eeg_covariances, real_data
 from pyriemann.estimation import Shrinkage as IdentityShrinkage
+from pyriemann.preprocessing import Whitening
+from pyriemann.tangentspace import TangentSpace as PeerTangentSpace
 from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
+from sklearn.datasets import load_digits, load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import train_test_split
+from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import Normalizer, StandardScaler
 
-from spdreg.estimators import QDA, OptimisticCovariance, OptimisticQDA, Shrinkage, TangentSpace
+from spdreg import DataWarning
+from spdreg.estimators import (
+    MDM,
+    QDA,
+    BlendedCovariance,
+    OptimisticCovariance,
+    OptimisticQDA,
+    Recenter,
+    Shrinkage,
+    TangentSpace,
+)
 
 WINDOWS = [("ftse100_64", 40), ("ftse100_64", 126), ("ftse100_64", 252), ("sp500_20", 63)]
+OTHER_WINDOWS = [("ftse100_64", 63), ("ftse100_64", 504), ("sp500_20", 21), ("sp500_20", 252)]
+HOLDING_DAYS = 21
 POSTER_SETS = (
     "australian banknote climate fourclass german haberman heart housing mammographic pima"
 )
@@ -44,33 +62,172 @@ def table(
         print("| " + " | ".join([name, *cells(estimator)]) + " |", flush=True)
 
 
-def volatility(estimator: Any, returns: Array, n: int) -> float:
-    """Return the annualised volatility, in %, of minimum-variance portfolios held for 21 days."""
-    held = []
-    for today in range(756, len(returns) - 20, 21):
-        covariance = estimator.fit(returns[today - n : today]).covariance_
-        weights = np.linalg.solve(covariance, np.ones(len(covariance)))
-        held.append(returns[today : today + 21] @ weights / weights.sum())
-    return float(100 * np.sqrt(252) * np.std(held))
+def least_variance(covariance: Array) -> Array:
+    weights = np.linalg.solve(covariance, np.ones(len(covariance)))
+    return weights / weights.sum()
+
+
+def risk(
+    estimator: Any, returns: Array, n: int, hide: Callable[[Array], Array] = np.asarray
+) -> str:
+    """Return the volatility of minimum-variance portfolios, and in brackets the forecast of risk.
+
+    The first is annualised, in %. The second is the mean ratio of an equal-weight portfolio's
+    volatility under the estimate to its volatility in the same rows, before any were hidden.
+    """
+    held, forecasts = [], []
+    for today in range(756, len(returns) - HOLDING_DAYS + 1, HOLDING_DAYS):
+        past = returns[today - n : today]
+        covariance = estimator.fit(hide(past)).covariance_
+        held.append(returns[today : today + HOLDING_DAYS] @ least_variance(covariance))
+        forecasts.append(np.sqrt(covariance.mean()) / past.mean(axis=1).std(ddof=1))
+    return f"{100 * np.sqrt(252) * np.std(held):.2f} ({np.mean(forecasts):.2f})"
+
+
+def risk_table(cases: list[tuple[str, int]], estimators: dict[str, Any]) -> None:
+    archives = {name: real_data(f"returns_{name}") for name in dict(cases)}
+    if None in archives.values():
+        return
+    returns = {name: archive["returns"].astype(float) for name, archive in archives.items()}
+    table(
+        "Volatility, % (forecast)",
+        [f"{name}, n={n}" for name, n in cases],
+        estimators,
+        lambda e: [risk(e, returns[name], n) for name, n in cases],
+    )
+
+
+def main_estimators() -> dict[str, Any]:
+    return {
+        "`BlendedCovariance()`": BlendedCovariance(),
+        "with `location=0, same_units=True`": BlendedCovariance(location=0, same_units=True),
+        '`OptimisticCovariance(prior="factor")`': OptimisticCovariance(prior="factor"),
+        "`OptimisticCovariance()`": OptimisticCovariance(),
+        "scikit-learn `LedoitWolf`": LedoitWolf(store_precision=False),
+    }
 
 
 def portfolio() -> None:
     """Compare covariance estimators by the risk of the portfolios that they choose."""
-    archives = {name: real_data(f"returns_{name}") for name in dict(WINDOWS)}
-    if None in archives.values():
-        return
-    returns = {name: archive["returns"].astype(float) for name, archive in archives.items()}
-    estimators = {
-        "`OptimisticCovariance()`": OptimisticCovariance(),
+    more = {
+        "`BlendedCovariance(heavy_tails=True)`": BlendedCovariance(heavy_tails=True),
         'control: `method="linear"`': OptimisticCovariance(method="linear"),
         '`family="t"`': OptimisticCovariance(family="t"),
+    }
+    risk_table(WINDOWS, main_estimators() | more)
+
+
+def windows() -> None:
+    """Repeat that on windows that played no part in the design of the blend."""
+    risk_table(OTHER_WINDOWS, main_estimators())
+
+
+class FilledLedoitWolf(LedoitWolf):
+    """Ledoit-Wolf, with each column's mean in its gaps."""
+
+    def fit(self, X: Array, y: object = None) -> Any:
+        return super().fit(np.where(np.isnan(X), np.nanmean(X, axis=0), X))
+
+
+def scattered_gaps(past: Array, rng: np.random.Generator) -> Array:
+    """Hide a fifth of the entries."""
+    return np.where(rng.random(past.shape) < 0.2, np.nan, past)
+
+
+def late_listings(past: Array, rng: np.random.Generator) -> Array:
+    """Hide the first 50% to 90% of the rows of a quarter of the stocks."""
+    n, d = past.shape
+    starts = np.where(rng.permutation(d) < d // 4, n * rng.uniform(0.5, 0.9, d), 0).astype(int)
+    return np.where(np.arange(n)[:, None] < starts, np.nan, past)
+
+
+def gaps() -> None:
+    """Compare estimators on the FTSE with entries hidden. All get the same masks."""
+    if (archive := real_data("returns_ftse100_64")) is None:
+        return
+    returns = archive["returns"].astype(float)
+    cases = [(hide, n) for hide in (scattered_gaps, late_listings) for n in (40, 126, 252)]
+    estimators = {
+        "`BlendedCovariance`": BlendedCovariance(nan_policy="omit"),
+        "`LedoitWolf`, gaps filled with the mean": FilledLedoitWolf(store_precision=False),
+    }
+    table(
+        "Volatility, % (forecast)",
+        [f"{hide.__name__}, n={n}" for hide, n in cases],
+        estimators,
+        lambda e: [
+            risk(e, returns, n, partial(hide, rng=np.random.default_rng(n))) for hide, n in cases
+        ],
+    )
+
+
+def factor_market(rng: np.random.Generator, d: int, sectors: int) -> Array:
+    """Return the daily covariance of stocks with a market, sectors and risks of their own."""
+    loadings = [0.01 * rng.normal(1, 0.3, d)]
+    loadings += [
+        0.006 * rng.normal(1, 0.3, d) * (np.arange(d) % sectors == k) for k in range(sectors)
+    ]
+    return np.transpose(loadings) @ loadings + np.diag((0.015 * rng.lognormal(0, 0.3, d)) ** 2)
+
+
+def simulated() -> None:
+    """Compare the true risk with 500 simulated stocks, over five draws of 252 rows."""
+    cases = {"one factor": (0, np.inf), "ten sectors": (10, np.inf), "sectors, ν=5": (10, 5)}
+
+    def true_risk(estimator: Any, sectors: int, nu: float, seed: int) -> float:
+        rng = np.random.default_rng(seed)
+        truth = factor_market(rng, 500, sectors)
+        returns = rng.standard_normal((252, 500)) @ np.linalg.cholesky(truth).T
+        if nu < np.inf:
+            returns *= np.sqrt((nu - 2) / rng.chisquare(nu, (252, 1)))
+        weights = least_variance(truth if estimator is None else estimator.fit(returns).covariance_)
+        return float(100 * np.sqrt(252 * weights @ truth @ weights))
+
+    table(
+        "True volatility, %",
+        cases,
+        main_estimators() | {"the true covariance": None},
+        lambda e: [
+            f"{np.mean([true_risk(e, *case, seed) for seed in range(5)]):.2f}"
+            for case in cases.values()
+        ],
+    )
+
+
+def likelihood() -> None:
+    """Compare the mean held-out log likelihood, on the columns that vary in the training rows."""
+    if (archive := real_data("fmri_roi")) is None:
+        return
+    rng, series = np.random.default_rng(0), archive["X"].astype(float)
+
+    def shuffled(x: Array) -> list[Array]:
+        return [rng.permutation(x) for _ in range(10)]
+
+    cases = {
+        "wine, n=20": (shuffled(load_wine().data), 20),
+        "fMRI, n=100": ([np.roll(series, 25 * k, axis=0) for k in range(10)], 100),
+        "digits, n=40": (shuffled(load_digits().data), 40),
+        "digits, n=200": (shuffled(load_digits().data), 200),
+    }
+
+    def score(estimator: Any, x: Array, n: int) -> float:
+        x = x[:, np.ptp(x[:n], axis=0) > 0]
+        return float(estimator.fit(x[:n]).score(x[n:]))
+
+    estimators = {
+        "`BlendedCovariance()`": BlendedCovariance(),
+        "`BlendedCovariance(same_units=True)`": BlendedCovariance(same_units=True),
+        "`OptimisticCovariance()`": OptimisticCovariance(),
+        '`OptimisticCovariance(prior="identity")`': OptimisticCovariance(prior="identity"),
         "scikit-learn `LedoitWolf`": LedoitWolf(),
     }
     table(
-        "Volatility, %",
-        [f"{name}, n={n}" for name, n in WINDOWS],
+        "Log likelihood",
+        cases,
         estimators,
-        lambda e: [f"{volatility(e, returns[name], n):.2f}" for name, n in WINDOWS],
+        lambda e: [
+            f"{np.mean([score(e, x, n) for x in splits]):.1f}" for splits, n in cases.values()
+        ],
     )
 
 
@@ -125,20 +282,63 @@ def qda() -> None:
     table("Accuracy, %", ["13 sets, 75%", "13 sets, 50 rows", "10 sets, 75%"], estimators, cells)
 
 
+def eeg_accuracy(covs: Array, *steps: Any) -> str:
+    """Return the mean accuracy in %, from one recording of a subject to the other."""
+    archive = real_data("ssvep_covs")
+    y, subjects, recordings = archive["y"], archive["subject"], archive["recording"]
+    model, scores = make_pipeline(*steps), []
+    for subject in np.unique(subjects):
+        one, other = ((subjects == subject) & (recordings == r) for r in (0, 1))
+        for train, test in (one, other), (other, one):
+            scores.append(model.fit(covs[train], y[train]).score(covs[test], y[test]))
+    return f"{100 * np.mean(scores):.1f}"
+
+
+def transfer() -> None:
+    """Compare recentring with and without the test recording's own, unlabelled, trials."""
+    if (covs := eeg_covariances()) is None:
+        return
+    centroid, logistic = (Normalizer(), NearestCentroid()), LogisticRegression(max_iter=1000)
+
+    def ours(shrinkage: float) -> Callable[[bool], Any]:
+        return lambda update: (
+            Recenter(shrinkage=shrinkage, update=update),
+            TangentSpace(tsupdate=update),
+            *centroid,
+        )
+
+    pipelines = {f"`Recenter(shrinkage={s})`": ours(s) for s in (0.9, 0.7, 0.5, 0)} | {
+        "`Recenter(shrinkage=0.9)`, `MDM`": lambda update: (
+            Recenter(shrinkage=0.9, update=update),
+            MDM(),
+        ),
+        "pyRiemann `Shrinkage`, `TangentSpace`, logistic": lambda update: (
+            IdentityShrinkage(),
+            PeerTangentSpace(tsupdate=update),
+            logistic,
+        ),
+        "pyRiemann `Whitening`, `Shrinkage(0.7)`, the same": lambda update: (
+            Whitening("riemann"),
+            IdentityShrinkage(0.7),
+            PeerTangentSpace(tsupdate=update),
+            logistic,
+        ),
+    }
+    table(
+        "EEG accuracy, %",
+        ["each trial alone", "with updates"],
+        pipelines,
+        lambda steps: [eeg_accuracy(covs, *steps(update)) for update in (False, True)],
+    )
+
+
 def eeg() -> None:
     """Compare shrinkage before a tangent-space classifier, across each subject's two recordings."""
     if (covs := eeg_covariances()) is None:
         return
-    archive = real_data("ssvep_covs")
-    y, subjects, recordings = archive["y"], archive["subject"], archive["recording"]
 
     def cells(first: Any) -> list[str]:
-        model, scores = make_pipeline(first, TangentSpace(), LogisticRegression(max_iter=1000)), []
-        for subject in np.unique(subjects):
-            one, other = ((subjects == subject) & (recordings == r) for r in (0, 1))
-            for train, test in (one, other), (other, one):
-                scores.append(model.fit(covs[train], y[train]).score(covs[test], y[test]))
-        return [f"{100 * np.mean(scores):.1f}"]
+        return [eeg_accuracy(covs, first, TangentSpace(), LogisticRegression(max_iter=1000))]
 
     estimators = {
         "`Shrinkage(beta=30)`": Shrinkage(beta=30),
@@ -151,7 +351,11 @@ def eeg() -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (portfolio, qda, eeg)}
+    jobs = {
+        job.__name__: job
+        for job in (portfolio, windows, gaps, simulated, likelihood, qda, eeg, transfer)
+    }
+    warnings.simplefilter("ignore", DataWarning)  # some windows have a stock that does not trade
     with threadpoolctl.threadpool_limits(1):
         for job_name in sys.argv[1:] or jobs:
             jobs[job_name]()

@@ -7,7 +7,6 @@ package main
 import "C"
 
 import (
-	"math/cmplx"
 	"slices"
 	"unsafe"
 
@@ -31,12 +30,10 @@ func (c *call) runs(p *C.const_runs) (x gocore.Runs, parts C.int64_t) {
 	}
 	given := readSized[C.spdreg_runs]("X", unsafe.Pointer(p))
 	x = gocore.Runs{
-		Count: count("X", given.k), Rows: count("X", given.n), Cols: order(given.d), Complex: given.is_complex != 0,
+		Count: count("X", given.k), Rows: count("X", given.n), Cols: order(given.d), Complex: c.isComplex(),
 		RunStep: count("X", given.run_step), RowStep: count("X", given.sample_step), ColStep: count("X", given.channel_step),
 	}
-	if parts = 1; x.Complex {
-		parts = 2
-	}
+	parts = c.parts()
 	if x.Count == 0 || x.Rows == 0 {
 		return x, parts
 	}
@@ -53,7 +50,7 @@ func (c *call) runs(p *C.const_runs) (x gocore.Runs, parts C.int64_t) {
 func goCovariance(samples *C.const_runs, estimator *C.const_char, options *C.const_covariance_options,
 	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) error {
+	return runHermitian(settings, info, func(c *call) error {
 		x, parts := c.runs(samples)
 		given := readSized[C.spdreg_covariance_options]("options", unsafe.Pointer(options))
 		k, d := C.int64_t(x.Count), C.int64_t(x.Cols)
@@ -69,18 +66,12 @@ func goCovariance(samples *C.const_runs, estimator *C.const_char, options *C.con
 			Shrinkage: optional[float64](c, "shrinkage_out", unsafe.Pointer(given.shrinkage_out), written, k),
 			Constant:  optional[bool](c, "constant_out", unsafe.Pointer(given.constant_out), written, k, d),
 		}
-		if !x.Complex {
-			return gocore.CovarianceBatch(c, c.outStack("out", out, ldout, d, k), x, o, details)
-		}
-		if ldout < d {
-			refuse("out", "has leading dimension %d; it must be at least d = %d", ldout, d)
-		}
-		pairs := view[complex128](c, "out", unsafe.Pointer(out), max(count("out", k, d, ldout)-int(ldout-d), 0), written)
-		err := gocore.ComplexCovarianceBatch(c, pairs, int(ldout), x, o, details)
-		for column := 0; err == nil && column < x.Count*x.Cols; column++ { // Go's rows are C's columns
-			entries := pairs[column*int(ldout):][:x.Cols]
-			for i, z := range entries {
-				entries[i] = cmplx.Conj(z)
+		dst := c.outStack("out", out, ldout, d, k)
+		err := gocore.CovarianceBatch(c, dst, x, o, details)
+		for column := 0; err == nil && x.Complex && column < x.Count*x.Cols; column++ {
+			pairs := dst.Data[2*column*dst.Stride:][:2*x.Cols]
+			for i := 1; i < len(pairs); i += 2 {
+				pairs[i] = 0 - pairs[i] // Go's rows are C's columns, so C sees the conjugate
 			}
 		}
 		return err

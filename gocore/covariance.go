@@ -7,6 +7,7 @@ import (
 
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -86,34 +87,32 @@ func Covariance(ctx context.Context, x mat.Matrix, o CovarianceOptions) (*mat.Sy
 	return result, nil
 }
 
-// CovarianceBatch fills dst with the [Covariance] of each real run. details may be nil. An error
+// CovarianceBatch fills dst with the [Covariance] of each run. details may be nil. An error
 // or a warning has the index of its run; for a single run, that of the row, if it is about one.
+//
+// Complex runs need a [ComplexStack], whose matrices estimate the mean of z·zᴴ for samples z as columns.
+// The estimator is that of the real and imaginary parts, whose blocks are then added up.
 func CovarianceBatch(ctx context.Context, dst Stack, x Runs, o CovarianceOptions, details *CovarianceDetails) error {
-	if x.Complex {
-		return fault.New(fault.Input, "X", "is complex; use ComplexCovarianceBatch")
+	out, d := dst.internal(), x.Cols
+	if dst.Complex != x.Complex {
+		return fault.New(fault.Input, "dst", "must be complex exactly if the samples are")
 	}
-	if err := spd.CheckSized("dst", dst.internal(), x.Count, x.Cols); err != nil {
+	if !x.Complex {
+		if err := spd.CheckSized("dst", out, x.Count, d); err != nil {
+			return err
+		}
+		return covarianceBatch(ctx, x, o, details, func(t *par.Team, i int, cov linalg.Mat) { linalg.Copy(t, spd.Raw(out, i), cov) })
+	}
+	entries := spd.Stack{Data: dst.Data[:len(dst.Data)/2], Count: dst.Count, Dim: dst.Dim, Stride: dst.Stride}
+	if err := spd.CheckSized("dst", entries, x.Count, d); err != nil {
 		return err
 	}
-	return covarianceBatch(ctx, x, o, details, func(t *par.Team, i int, cov linalg.Mat) { linalg.Copy(t, spd.Raw(dst.internal(), i), cov) })
-}
-
-// ComplexCovarianceBatch is [CovarianceBatch] for complex runs. Row r of the Hermitian matrix i, which estimates
-// the mean of z·zᴴ for samples z as columns, starts at dst[(i·Cols+r)·stride]. The estimator
-// is that of the 2·Cols real and imaginary parts, whose blocks are then added up.
-func ComplexCovarianceBatch(ctx context.Context, dst []complex128, stride int, x Runs, o CovarianceOptions, details *CovarianceDetails) error {
-	d := x.Cols
-	switch {
-	case !x.Complex:
-		return fault.New(fault.Input, "X", "is real; use CovarianceBatch")
-	case stride < d || (x.Count > 0 && float64(len(dst)) < (float64(x.Count)*float64(d)-1)*float64(stride)+float64(d)):
-		return fault.New(fault.Input, "dst", "holds %d numbers with the stride %d, too few for %d matrices of order %d", len(dst), stride, x.Count, d)
-	}
 	return covarianceBatch(ctx, x, o, details, func(t *par.Team, i int, cov linalg.Mat) {
+		pairs := hermitian.Pairs(out, i)
 		for r := range d {
-			row, re, im := dst[(i*d+r)*stride:][:d], cov.Row(2*r), cov.Row(2*r+1)
-			for c := range row {
-				row[c] = complex(re[2*c]+im[2*c+1], im[2*c]-re[2*c+1])
+			row, re, im := pairs.Row(r), cov.Row(2*r), cov.Row(2*r+1)
+			for c := 0; c < 2*d; c += 2 {
+				row[c], row[c+1] = re[c]+im[c+1], im[c]-re[c+1]
 			}
 			t.Spend(64 * float64(d))
 		}

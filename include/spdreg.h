@@ -430,12 +430,11 @@ SPDREG_API int32_t spdreg_field_to_components(int64_t count, const double *tenso
 
 /* k tables of n samples and d channels, such as the trials of a recording. Channel j of sample i
  * in run r is entry r*run_step + i*sample_step + j*channel_step. Steps are not negative, and
- * reading is fastest where one of the last two is 1. */
+ * reading is fastest where one of the last two is 1. With settings.hermitian, entries are complex. */
 typedef struct spdreg_runs {
     uint64_t size;
     const double *doubles; /* the entries, unless ... */
     const float *floats;   /* ... this is not NULL */
-    int64_t is_complex;    /* nonzero: an entry is a pair of numbers, the real part first */
     int64_t k, n, d;
     int64_t run_step, sample_step, channel_step;
 } spdreg_runs;
@@ -463,8 +462,8 @@ typedef struct spdreg_covariance_options {
 
 /* The covariance of each run, by the estimator "sample" (with the divisor n), "lwf" (Ledoit-Wolf),
  * "oas", "schafer", or "blend" (also for NULL): the mean of shrinkage toward the diagonal, shrinkage
- * toward one factor, and cross-validated eigenvalues. out receives k matrices; for complex runs they
- * are Hermitian, of pairs, and ldout counts pairs. The index of a failure or a warning is its run,
+ * toward one factor, and cross-validated eigenvalues. out receives k matrices; for complex runs
+ * they estimate the mean of z*z^H. The index of a failure or a warning is its run,
  * or for k = 1 its sample. */
 SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator,
                                      const spdreg_covariance_options *options,

@@ -78,7 +78,7 @@ def nearest_correlation(
     flags = None if fixed is None else _as_flags(fixed, d)
     floor = as_float(min_eigenvalue, "min_eigenvalue")
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    hint = "raise max_iter, or fix fewer entries, as those may leave next to no room"
+    hint = "fix fewer entries, as those may leave next to no room, or else raise max_iter"
     arguments = d, c.size, c, flags, floor, out, d
     info = solve("nearest_correlation", *arguments, d=d, options=options, hint=hint)
     return (out, info) if full_output else out

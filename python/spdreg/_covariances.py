@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import MAX_DIM, Array, Operand, Shape, as_weights, empty, flat_operand, real_view
-from ._call import call
+from ._arrays import MAX_DIM, Array, Operand, as_weights, empty, flat_operand, real_view
+from ._call import call, new_settings
 from ._errors import bad_input
 from ._fit import as_name, omits_nan
 from ._labels import labelled
@@ -28,7 +28,6 @@ class RunsStruct(ctypes.Structure):
         ("size", c_uint64),
         ("doubles", c_void_p),
         ("floats", c_void_p),
-        ("is_complex", c_int64),
         ("k", c_int64),
         ("n", c_int64),
         ("d", c_int64),
@@ -66,16 +65,9 @@ class Estimate(NamedTuple):
     constant: NDArray[np.bool_]
 
 
-def number_view(value: ArrayLike, name: str) -> NDArray[Any]:
-    """Return ``value`` as an array of real or complex numbers, copied only if it is not one."""
-    if type(value) is np.ndarray and value.dtype.kind == "c":
-        return value
-    return real_view(value, name)
-
-
-def allocate(shape: Shape, is_complex: bool) -> NDArray[Any]:
-    """Return memory for a real or a complex result."""
-    return empty((*shape, 2)).view(np.complex128)[..., 0] if is_complex else empty(shape)
+def double_type(*arrays: NDArray[Any]) -> np.dtype[Any]:
+    """Return complex128 if any array is complex, and else float64."""
+    return np.dtype(complex if any(x.dtype.kind == "c" for x in arrays) else float)
 
 
 def _as_runs(x: NDArray[Any]) -> NDArray[Any]:
@@ -83,7 +75,7 @@ def _as_runs(x: NDArray[Any]) -> NDArray[Any]:
     steps = zip(x.shape, x.strides, strict=True)
     regular = all(size == 1 or (step >= 0 and step % x.itemsize == 0) for size, step in steps)
     if not (regular and x.flags.aligned and x.dtype in _READ_IN_PLACE):
-        copy = allocate(x.shape, x.dtype.kind == "c")
+        copy = empty(x.shape, double_type(x))
         with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
             copy[...] = x
         x = copy
@@ -97,10 +89,9 @@ def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
             detail = f'is {location!r}; give a vector, a number, "mean" or "median"'
             raise bad_input("location", detail)
         return np.empty(0)
-    is_complex = x.dtype.kind == "c"
-    given = (number_view if is_complex else real_view)(location, "location")
+    given = real_view(location, "location", or_complex=x.dtype.kind == "c")
     shape = (*x.shape[:-2], x.shape[-1]) if given.ndim > 1 else x.shape[-1:]
-    centers = allocate(shape, is_complex)
+    centers = empty(shape, double_type(x))
     try:
         centers[...] = np.broadcast_to(given, shape)
     except ValueError:
@@ -122,7 +113,7 @@ def estimate_runs(
     """Do the work of `covariance` on an array."""
     if x.ndim < 2:
         raise bad_input("X", f"has shape {x.shape}; give samples as rows, shape (..., n, d)")
-    leading, (n, d), is_complex = x.shape[:-2], x.shape[-2:], x.dtype.kind == "c"
+    leading, (n, d), dtype = x.shape[:-2], x.shape[-2:], double_type(x)
     if n == 0:
         raise bad_input("X", "is empty; give at least one sample")
     if not 1 <= d <= MAX_DIM:
@@ -131,8 +122,8 @@ def estimate_runs(
     weights = as_weights(sample_weight, (*leading, n))
     weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(
-        allocate((*leading, d, d), is_complex),
-        allocate((*leading, d), is_complex),
+        empty((*leading, d, d), dtype),
+        empty((*leading, d), dtype),
         empty(leading),
         np.empty((*leading, d), np.bool_),
     )
@@ -141,7 +132,6 @@ def estimate_runs(
     samples = RunsStruct(
         ctypes.sizeof(RunsStruct),
         *((address, None) if runs.dtype.char in "dD" else (None, address)),
-        is_complex,
         *runs.shape,
         *(max(step, 0) // runs.itemsize for step in runs.strides),
     )
@@ -152,6 +142,8 @@ def estimate_runs(
         *(bool(same_units), bool(heavy_tails), omits_nan(nan_policy)),
         *(detail.ctypes.data for detail in result[1:]),
     )
+    settings = new_settings()
+    settings.hermitian = dtype.kind == "c"
     # The library blames a run, or a row where there is only one run.
     counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())
     call(
@@ -161,8 +153,9 @@ def estimate_runs(
         flat_operand("sample_weight", np.frombuffer(options), weights.shape, weight_axes),
         result.covariance,
         d,
+        settings=settings,
     )
-    if is_complex:  # the library's matrices are column-major
+    if settings.hermitian:  # the library's matrices are column-major
         np.conjugate(result.covariance, out=result.covariance)
     return result
 
@@ -222,7 +215,7 @@ def covariance(
     (40, 8, 8)
     """
     return estimate_runs(
-        number_view(X, "X"),
+        real_view(X, "X", or_complex=True),
         estimator,
         location,
         sample_weight,

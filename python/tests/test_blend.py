@@ -53,12 +53,12 @@ def test_it_follows_units_and_order(rng, n, d, heavy_tails):
 
 @pytest.mark.parametrize(("n", "d"), [(500, 4), (252, 30), (40, 64)])
 @pytest.mark.parametrize("tick", [40, 1e4, 1e12])
-@pytest.mark.parametrize("heavy_tails", [False, True])
-def test_one_bad_tick_leaves_the_other_columns(rng, n, d, tick, heavy_tails):
+@pytest.mark.parametrize("options", [{}, {"heavy_tails": True}, {"same_units": True}])
+def test_one_bad_tick_leaves_the_other_columns(rng, n, d, tick, options):
     x = market(rng, n, d)
-    clean = spdreg.covariance(x, heavy_tails=heavy_tails)[1:, 1:]
+    clean = spdreg.covariance(x, **options)[1:, 1:]
     x[n // 3, 0] = tick * x[:, 0].std()
-    got = spdreg.covariance(x, heavy_tails=heavy_tails)[1:, 1:]
+    got = spdreg.covariance(x, **options)[1:, 1:]
     assert np.linalg.norm(got - clean) < 0.12 * np.linalg.norm(clean)
 
 

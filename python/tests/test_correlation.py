@@ -136,3 +136,17 @@ def test_bad_arguments_are_named(argument, value):
     with pytest.raises(spdreg.InputError) as caught:
         spdreg.nearest_correlation(**{"C": np.ones((3, 3)), argument: value})
     assert caught.value.argument == argument
+
+
+def test_a_fixed_correlation_of_one_is_not_passed_off_as_solved(rng):
+    c, fixed = invalid(rng, 10, 2)[0], np.zeros((10, 10), bool)
+    c[0, 1] = c[1, 0] = fixed[0, 1] = 1
+    with pytest.raises(spdreg.NoSolutionError):
+        spdreg.nearest_correlation(c, fixed=fixed)
+    with pytest.warns(spdreg.ConvergenceWarning, match="no room"):
+        x = spdreg.nearest_correlation(c, fixed=fixed, min_eigenvalue=0)
+    assert_allclose(x[0], x[1], atol=1e-3)
+
+
+def test_a_singular_matrix_is_valid_without_a_floor():
+    assert_array_equal(spdreg.nearest_correlation(np.ones((4, 4)), min_eigenvalue=0), 1)

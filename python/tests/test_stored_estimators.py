@@ -38,3 +38,23 @@ def test_info(stored):
     assert info.history.objective[-1] == info.objective
     assert_array_equal(info.prior, np.eye(3))
     assert_array_equal(info.location, np.zeros(3))
+
+
+def test_the_classes_of_the_second_release():
+    fits = pickle.loads((Path(__file__).parent / "stored" / "estimators_2.pickle").read_bytes())
+    assert {type(model).__name__ for model, *_ in fits} == {
+        *("BlendedCovariance", "SpdregCovariance", "Covariances", "Connectivity"),
+        *("Recenter", "MDM", "TangentSpace"),
+    }
+    for model, calls in fits:
+        for method, arguments, expected in calls:  # in order, as partial_fit changes the model
+            answer = getattr(model, method)(*arguments)
+            if answer is not model:
+                assert_allclose(answer, expected, rtol=1e-6, atol=1e-8)
+
+
+def test_partial_fit_asks_for_the_counts_that_the_first_release_lacks(stored):
+    model, x, _ = next(fit for fit in stored["fits"] if type(fit[0]).__name__ == "MDM")
+    with pytest.raises(ValueError, match="fit it again"):
+        model.partial_fit(x, stored["labels"])
+    model.fit(x, stored["labels"]).partial_fit(x, stored["labels"])

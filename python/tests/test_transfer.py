@@ -1,4 +1,4 @@
-"""Recenter, tsupdate and partial_fit."""
+"""Recenter, tsupdate, partial_fit, and the classes on complex matrices."""
 
 import pickle
 
@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
-from pyriemann import tangentspace, transfer
+from pyriemann import classification, tangentspace, transfer
 from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 from support import random_spd, riemann_gap
 
 import spdreg
-from spdreg.estimators import MDM, Recenter, TangentSpace
+from spdreg.estimators import MDM, Covariances, Recenter, TangentSpace
 
-CLOSED_FORMS = ["euclid", "logeuclid"]
+CLOSED_FORMS = ["euclid", "logeuclid", "harmonic", "chol", "logchol", "kullback_sym"]
 GROUPS = np.array(["b", "a", "c"] * 10)
 Y = np.arange(30) % 2
 
@@ -138,3 +138,34 @@ def test_accuracy_across_real_recordings(eeg, update, least):
             model.fit(eeg["covs"][train], eeg["y"][train])
             scores.append(model.score(eeg["covs"][test], eeg["y"][test]))
     assert np.mean(scores) >= least
+
+
+@pytest.fixture
+def spectra(rng):
+    """Cross-spectra whose classes differ only in the phase between two channels."""
+    z = rng.standard_normal((30, 3, 40)) + 1j * rng.standard_normal((30, 3, 40))
+    z[:, 1] += np.where(Y, 1j, -1j)[:, None] * z[:, 0]
+    return Covariances("oas").transform(z)
+
+
+def test_complex_mdm_is_pyriemanns(spectra):
+    model = MDM().fit(spectra[:10], Y[:10])
+    expected = classification.MDM().fit(spectra[:10], Y[:10]).transform(spectra)
+    assert_allclose(model.transform(spectra), expected, rtol=1e-6)
+    assert model.partial_fit(spectra[10:20], Y[10:20]).score(spectra[20:], Y[20:]) == 1
+
+
+def test_complex_tangent_features_are_real_and_lose_nothing(spectra):
+    model = TangentSpace()
+    features = model.fit_transform(spectra)
+    assert (features.shape, features.dtype, len(model.get_feature_names_out())) == (
+        (30, 9),
+        float,
+        9,
+    )
+    assert_allclose(np.linalg.norm(features, axis=1), spdreg.distance(spectra, model.reference_))
+    assert_allclose(model.inverse_transform(features), spectra, atol=1e-12)
+    assert NearestCentroid().fit(features[:10], Y[:10]).score(features[10:], Y[10:]) == 1
+    assert model.set_params(tsupdate=True).transform(spectra.real).shape == (30, 9)
+    with pytest.raises(spdreg.InputError, match="complex"):
+        TangentSpace().fit(spectra.real).transform(spectra)

@@ -18,8 +18,8 @@ const (
 	blendCost = 30
 	// tailFreedom is the ν of the Student-t weights for heavy tails.
 	tailFreedom = 4
-	// wildRatio is the multiple of the median from which a column's loss of variance under those
-	// weights is put down to a bad entry of its own, and says nothing of the other columns.
+	// wildRatio is the multiple of the median beyond which a column's statistic is put down to a bad
+	// entry of its own, and says nothing of the other columns.
 	wildRatio = 3
 )
 
@@ -179,6 +179,16 @@ func (x table) warnOfRepeats(t *par.Team, index int) {
 	}
 }
 
+// tameMean returns the mean of those of the columns' positive statistics that are not wild, and their limit.
+func tameMean(t *par.Team, values []float64) (mean, limit float64) {
+	defer t.Release(t.Mark())
+	sorted := append(t.Raw(len(values))[:0], values...)
+	slices.Sort(sorted)
+	limit = wildRatio * sorted[(len(sorted)-1)/2]
+	tame, _ := slices.BinarySearch(sorted, limit)
+	return floats.Sum(sorted[:tame]) / float64(tame), limit
+}
+
 func square(x float64) float64 { return x * x }
 
 // fit returns the blend of a table without constant columns, or false if its numbers leave float64's range.
@@ -219,9 +229,8 @@ func (x table) fit(t *par.Team, gaps, heavyTails bool) (model, bool) {
 	for j := range ratios {
 		ratios[j] = observedMean(t, x.rows, x.weights, j, square) / observedMean(t, tamed.rows, x.weights, j, square)
 	}
-	slices.Sort(ratios)
-	tame, _ := slices.BinarySearch(ratios, wildRatio*ratios[(d-1)/2])
-	floats.Scale(math.Sqrt(floats.Sum(ratios[:tame])/float64(tame)), second.scales)
+	ratio, _ := tameMean(t, ratios)
+	floats.Scale(math.Sqrt(ratio), second.scales)
 	second.center = first.center
 	return second, true
 }

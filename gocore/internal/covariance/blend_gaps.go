@@ -17,6 +17,8 @@ const (
 	// It ends when no entry of the covariance, in the frame's scales, moves by settledShare of its
 	// sampling error 1/√n, and the new weight is above settledWeight of the old.
 	settledShare, settledWeight = 0.05, 0.7
+	// The diagonal's weight is not raised beyond this, as its part understates a common factor.
+	mostRaisedDiagonal = 1.0 / 3
 	// fittedNumbers counts what is estimated from a column's own entries: its mean, its loading and its
 	// variance. From k entries, they add about fittedNumbers/k of that variance to the error of a prediction.
 	fittedNumbers = 3
@@ -68,11 +70,13 @@ func (x table) fitWithGaps(t *par.Team) (m model, completed linalg.Mat, ok bool)
 }
 
 // tuneCompleted is tune for completed rows, of whose entries the given share was observed. Such rows agree
-// with each other too well, so the odds of the factor's weight are divided by the fourth power of that share.
+// with each other too well, so the odds of both weights are divided by the fourth power of that share.
 // The power is empirical, from daily returns with a fifth of the entries missing.
 func (x table) tuneCompleted(t *par.Team, share float64) tuning {
+	raised := func(weight float64) float64 { return weight / (weight + square(square(share))*(1-weight)) }
 	tuned := x.tune(t)
-	tuned.towardFactor /= tuned.towardFactor + square(square(share))*(1-tuned.towardFactor)
+	tuned.towardFactor = raised(tuned.towardFactor)
+	tuned.towardDiagonal = max(tuned.towardDiagonal, min(raised(tuned.towardDiagonal), mostRaisedDiagonal))
 	return tuned
 }
 

@@ -116,11 +116,16 @@ func (x table) frameWithout(t *par.Team, held int) frame {
 	}
 	variances = variances[:len(f.columns)]
 	f.scales, f.diagonal = roots(t, variances), filled(t, len(variances), 1)
-	if x.sameUnits {
+	if x.sameUnits && len(variances) > 0 {
 		for j, variance := range variances {
 			f.diagonal[j] = math.Pow(variance, 1-sameUnitsPower)
 		}
-		floats.Scale(float64(len(variances))/floats.Sum(f.diagonal), f.diagonal)
+		mean, limit := tameMean(t, f.diagonal)
+		for j, power := range f.diagonal {
+			if f.diagonal[j] = power / mean; power > limit {
+				f.diagonal[j] = 1 // a bad tick has given this column a unit of its own
+			}
+		}
 		floats.Div(f.scales, roots(t, f.diagonal))
 	}
 	f.rows = f.standardised(t, f.rows)

@@ -15,7 +15,7 @@ const (
 	// The weights tried are α = 1/(1+e^−τ), for τ = −7, −6.75, …, 5.
 	leastLogit, logitStep, gridSize = -7, 0.25, 49
 	// wildSquare is the square of a standardised held-out entry beyond which it may be a bad tick.
-	wildSquare = 36
+	wildSquare = 64
 	// normalMedianSquare is the median of the square of a standard normal variable.
 	normalMedianSquare = 0.455
 	// mostInflation bounds the trace of the cross-validated eigenvalues, in those of the sample. It

@@ -56,11 +56,17 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	p := &correlationDual{given: given, least: o.MinEigenvalue, infeasible: spd.Blame(fault.NoSolution, "C", c, i,
 		"has fixed entries that no correlation matrix with eigenvalues of at least %g has; fix fewer of them, or lower min_eigenvalue", o.MinEigenvalue)}
 	p.constrain(t, o.Fixed)
-	if p.isValid(t, dst) {
+	p.noise = floorRounding * linalg.Epsilon * max(linalg.Norm(given), math.Sqrt(float64(d)))
+	linalg.Copy(t, dst, given)
+	if p.impose(dst); p.isValid(t, dst) {
 		return solve.Info{Method: correlationMethod, Objective: p.objective(t, dst)}, nil
 	}
+	for k, place := range p.entries {
+		if int(place)%(d+1) != 0 && math.Abs(p.targets[k]) > 1-p.least { // a 2×2 block has the eigenvalues 1 ± c
+			return solve.Info{}, p.infeasible
+		}
+	}
 	// Setting the constrained entries at the end moves an eigenvalue by at most the residual.
-	p.noise = floorRounding * linalg.Epsilon * max(linalg.Norm(given), math.Sqrt(float64(d)))
 	p.floor = min(o.MinEigenvalue+min(s.Tol, mostMargin)+p.noise, 1)
 	p.tol = s.Tol
 
@@ -75,7 +81,7 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	}
 	p.begin(t, start)
 	result, err := solve.Run(t, &own, solve.Problem{
-		Method: correlationMethod, Dim: d, Stateful: true, Degenerate: p.infeasible,
+		Method: correlationMethod, Dim: d, Stateful: true,
 		Start: func(t *par.Team) (linalg.Mat, error) { return p.current.primal, nil },
 		Step:  p.step,
 	})
@@ -88,6 +94,9 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	}
 	linalg.Copy(t, dst, x)
 	p.impose(dst)
+	if result.Info.Status == solve.RoundingFloor && !p.isValid(t, dst) {
+		result.Info.Status = solve.MaxIter // the fixed entries leave no room, so the dual has no minimum
+	}
 	result.Info.Objective = p.objective(t, dst)
 	return result.Info, nil
 }
@@ -129,13 +138,11 @@ func (p *correlationDual) impose(x linalg.Mat) {
 	}
 }
 
-// isValid sets x to the given matrix with a unit diagonal, and reports whether that is the answer.
+// isValid reports whether x has no eigenvalue below the minimum, but for rounding.
 func (p *correlationDual) isValid(t *par.Team, x linalg.Mat) bool {
 	defer t.Release(t.Mark())
-	linalg.Copy(t, x, p.given)
-	p.impose(x)
 	shifted := linalg.Clone(t, x)
-	linalg.AddDiagonal(shifted, -p.least)
+	linalg.AddDiagonal(shifted, floorRounding*linalg.Epsilon*float64(x.Rows)-p.least)
 	_, ok := linalg.Cholesky(t, shifted)
 	return ok
 }

@@ -16,8 +16,10 @@ const (
 	correlationMethod = "newton"
 	// sufficientDecrease is the share of the predicted fall that a step must achieve.
 	sufficientDecrease = 1e-4
-	maxHalvings        = 40
-	maxConjugateSteps  = 200
+	// floorMargin is the least ratio of the floor to the rounding of the eigenvalues.
+	floorMargin       = 4
+	maxHalvings       = 40
+	maxConjugateSteps = 200
 	// The Newton system gets a ridge of ridgeShare times the residual, or times 1 if that is larger.
 	// It bounds the step where the Hessian is singular.
 	ridgeShare = 1e-6
@@ -121,6 +123,9 @@ func (p *correlationDual) step(t *par.Team, _ solve.Iterate) (solve.Step, error)
 		next := p.trial.residual()
 		if next > residual/2 && p.provesInfeasible(t, p.trial.y) {
 			return report, p.infeasible
+		}
+		if size := max(-p.trial.values[0], p.trial.values[len(here.values)-1]); floorMargin*linalg.Epsilon*size > p.floor {
+			continue // Y has grown so far that rounding would swamp the floor
 		}
 		// Where rounding hides the change of θ, the gradient decides.
 		accepted := p.trial.theta-here.theta <= sufficientDecrease*length*slope

@@ -47,7 +47,7 @@ from ._stacks import (
 
 @conventional(Axes.BOTH)
 class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, OnStacks):  # type: ignore[misc]
-    """Classify SPD matrices by the minimum distance to a class mean.
+    """Classify SPD matrices, real or complex, by the minimum distance to a class mean.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> MDM:
         """Average each class of X, of shape (k, d, d). A class of no weight is left out."""
-        return self._learn(as_stack(X), y, sample_weight, {}, None)
+        return self._learn(as_stack(X, hermitian=True), y, sample_weight, {}, None)
 
     def partial_fit(
         self,
@@ -98,9 +98,9 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         until then their mean is the identity, their distance infinite and their probability 0.
         """
         if not hasattr(self, "covmeans_"):
-            return self._learn(as_stack(X), y, sample_weight, {}, classes)
+            return self._learn(as_stack(X, hermitian=True), y, sample_weight, {}, classes)
         known = self.classes_ if classes is None else np.union1d(self.classes_, classes)
-        mats = as_stack(X, self.covmeans_.shape[-1])
+        mats = as_stack(X, self.covmeans_.shape[-1], hermitian=True)
         return self._learn(mats, y, sample_weight, self._running, known) if len(mats) else self
 
     def fit_predict(
@@ -137,7 +137,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
 
     def _distances(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        mats = as_stack(X, self.covmeans_.shape[-1])
+        mats = as_stack(X, self.covmeans_.shape[-1], hermitian=True)
         distances = pairwise_distance(mats, self.covmeans_, metric_for(self.metric, "distance"))
         if self._running is not None and len(self._running) < len(self.classes_):
             distances[:, [c not in self._running for c in self.classes_.tolist()]] = np.inf
@@ -164,6 +164,9 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
 @conventional(Axes.BOTH)
 class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):  # type: ignore[misc]
     """Turn SPD matrices into tangent vectors at their mean, by `spdreg.tangent_space`.
+
+    Complex Hermitian matrices give d² real features: the real parts of that function's vector,
+    and then the imaginary parts of its entries off the diagonal.
 
     Parameters
     ----------
@@ -193,7 +196,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> TangentSpace:
         """Average X, of shape (k, d, d). y is ignored."""
-        return self._learn(as_stack(X), sample_weight, {})
+        return self._learn(as_stack(X, hermitian=True), sample_weight, {})
 
     def partial_fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -201,7 +204,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         """Add matrices to the reference, as `MDM.partial_fit` does to a class mean."""
         if not hasattr(self, "reference_"):
             return self.fit(X, y, sample_weight)
-        mats = as_stack(X, len(self.reference_))
+        mats = as_stack(X, len(self.reference_), self._is_complex())
         return self._learn(mats, sample_weight, self._running) if len(mats) else self
 
     def _learn(
@@ -211,31 +214,52 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         check_metric(metric_for(self.metric, "map"), "maps")
         self._running = continued(running, mats, None, self.metric, weights)
         self.reference_ = current_mean(self._running)
-        self.n_features_in_, self._n_features_out = d, d * (d + 1) // 2
+        self.n_features_in_, self._n_features_out = (
+            d,
+            d * d if self._is_complex() else d * (d + 1) // 2,
+        )
         return self
 
     def fit_transform(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> Array:
         """Fit, and return the tangent vectors of X at ``reference_``."""
-        return self.fit(X, y, sample_weight)._features(as_stack(X), self.reference_)
+        return self.fit(X, y, sample_weight)._features(as_stack(X, hermitian=True), self.reference_)
 
     def transform(self, X: ArrayLike) -> Array:
-        """Return the tangent vectors, of shape (k, d * (d + 1) // 2)."""
+        """Return the tangent vectors, of shape (k, d * (d + 1) // 2), or (k, d * d) if complex."""
         check_is_fitted(self)
-        mats, base = as_stack(X, len(self.reference_)), self.reference_
+        mats, base = as_stack(X, len(self.reference_), self._is_complex()), self.reference_
         if self.tsupdate and len(mats):
             warn_if_alone(np.arange(len(mats)), "tsupdate=True")
             base = current_mean(continued({}, mats, None, self.metric, np.empty(0)))
         return self._features(mats, base)
 
     def _features(self, mats: NDArray[Any], base: NDArray[Any]) -> Array:
-        return tangent_space(mats, base, metric_for(self.metric, "map"))
+        vectors = tangent_space(mats, base, metric_for(self.metric, "map"))
+        if not self._is_complex():
+            return vectors
+        return np.hstack([vectors.real, vectors.imag[:, self._off_diagonal()]])
+
+    def _is_complex(self) -> bool:
+        return bool(self.reference_.dtype.kind == "c")
+
+    def _off_diagonal(self) -> NDArray[np.bool_]:
+        rows, columns = np.triu_indices(len(self.reference_))
+        return np.asarray(rows != columns)
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return the matrices of tangent vectors, of shape (k, d, d)."""
         check_is_fitted(self)
-        return untangent_space(X, self.reference_, metric_for(self.metric, "map"))
+        vectors = as_real(X, "X")
+        if self._is_complex():
+            off, size = self._off_diagonal(), self._n_features_out
+            if vectors.shape[-1:] != (size,):
+                raise bad_input("X", f"has shape {vectors.shape}; give vectors of length {size}")
+            real, imaginary = vectors[..., : len(off)], vectors[..., len(off) :]
+            vectors = real.astype(complex)
+            vectors.imag[..., off] = imaginary
+        return untangent_space(vectors, self.reference_, metric_for(self.metric, "map"))
 
 
 @conventional(Axes.BOTH)

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import real_view
-from .._covariances import allocate, estimate_runs, number_view
+from .._arrays import empty, real_view
+from .._covariances import double_type, estimate_runs
 from .._errors import DataWarning, InputError, bad_input, finding, restated
 from .._warnings import muted, warn
 
@@ -23,16 +23,15 @@ _ESTIMATORS |= {"scm": "sample", "sch": "schafer"}  # pyRiemann's names
 
 def as_runs(X: Any, axes: str, times_last: bool, allow_complex: bool = False) -> Runs:
     """View X, whose three ``axes`` are described for messages, as runs of samples."""
-    view = number_view if allow_complex else real_view
     ragged = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
     if not ((ragged or isinstance(X, (list, tuple))) and len(X)):
-        stack = view(X, "X")
+        stack = real_view(X, "X", allow_complex)
         if stack.ndim != 3 or 0 in stack.shape[1:]:
             raise bad_input("X", f"has shape {stack.shape}; give ({axes}), or a list")
         return stack.swapaxes(1, 2) if times_last else stack
     runs: list[NDArray[Any]] = []
     for i, item in enumerate(X):
-        table = view(item, "X")
+        table = real_view(item, "X", allow_complex)
         runs.append(table.T if times_last else table)
         if table.ndim != 2 or not table.size or runs[i].shape[1] != runs[0].shape[1]:
             detail = f"has shape {table.shape}; give ({axes}), where only the times may differ"
@@ -59,8 +58,8 @@ def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean
     name = _ESTIMATORS[estimator]
     if isinstance(runs, np.ndarray) and len(runs) != 1:
         return estimate_runs(runs, name, location).covariance
-    d, is_complex = runs[0].shape[1], any(x.dtype.kind == "c" for x in runs)
-    covs = allocate((len(runs), d, d), is_complex)
+    d = runs[0].shape[1]
+    covs = empty((len(runs), d, d), double_type(*runs))
     with muted(DataWarning) as held:
         for i, samples in enumerate(runs):
             with in_run(i):

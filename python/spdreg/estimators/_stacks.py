@@ -26,9 +26,9 @@ _ITERATIVE = ("riemann", "logdet", "wasserstein")
 _MIDPOINTS = {"kullback_sym": ("euclid", "harmonic")}
 
 
-def as_stack(X: ArrayLike, d: int | None = None) -> NDArray[Any]:
+def as_stack(X: ArrayLike, d: int | None = None, hermitian: bool = False) -> NDArray[Any]:
     """Check the shape of X, and keep its dtype, which sets the tolerances."""
-    mats = square_view(X, "X")
+    mats = square_view(X, "X", hermitian)
     if mats.ndim != 3:
         raise bad_input("X", f"has shape {mats.shape}; give a stack of matrices, shape (k, d, d)")
     if d is None and not len(mats):
