@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/gradient"
-	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
 )
 
 // ClampEigenvalues returns a symmetric matrix with its eigenvalues raised to at least floor.
@@ -18,15 +18,11 @@ func ClampEigenvalues(ctx context.Context, a mat.Matrix, floor float64) (*mat.Sy
 
 // ClampEigenvaluesBatch fills dst with [ClampEigenvalues] of each matrix in a.
 func ClampEigenvaluesBatch(ctx context.Context, dst, a Stack, floor float64) error {
-	return MatrixFunction{"clamp_eigenvalues", floor}.run(ctx, func(t *par.Team, f gradient.Function) error {
-		var h hermitian.Adapter
-		mats := h.In(t, "A", a.internal())
-		err := f.Apply(t, h.Out(t, "dst", dst.internal()), mats, nil)
-		if err == nil {
-			h.Finish(t)
-		}
+	f, err := gradient.NewFunction("clamp_eigenvalues", floor)
+	if err != nil {
 		return err
-	})
+	}
+	return mapStack(ctx, dst, "A", a, func(t *par.Team, dst, a spd.Stack) error { return f.Apply(t, dst, a, nil) })
 }
 
 // MatrixFunction names a function of eigenvalues, to be differentiated.

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch.autograd import forward_ad
 
 from ._arrays import as_real, real_view
 from ._errors import InputError, SpdregError, bad_input
 from ._pullbacks import RULES, Arguments, Pull
 from ._vjp import matrix_names, signature
 
-# gradcheck moves one entry at a time, and products in float32 round each on its own. Up to
-# this share of a matrix's largest entry, or of 1 for a logarithm, asymmetry is averaged away.
+# The asymmetry that is averaged away, as a share of the largest entry (for expm, of at least 1).
 _TOLERATED_SKEW = 1e-3
 
 
@@ -32,7 +32,15 @@ def _as_array(tensor: torch.Tensor, name: str) -> NDArray[Any]:
         raise bad_input(name, "is sparse; convert it with .to_dense()")
     if tensor.is_floating_point() and tensor.element_size() < 4:
         tensor = tensor.float()
-    array: NDArray[Any] = tensor.numpy(force=True)
+    if forward_ad.unpack_dual(tensor).tangent is not None:
+        raise bad_input(name, "carries a forward-mode tangent; differentiate with backward()")
+    try:
+        array: NDArray[Any] = tensor.numpy(force=True)
+    except RuntimeError as error:
+        raise bad_input(
+            name,
+            "has no data to read, as inside torch.func; batch by leading axes, and use backward()",
+        ) from error
     return array
 
 
@@ -40,27 +48,32 @@ def _as_tensor(value: Any, dtype: torch.dtype, device: torch.device) -> torch.Te
     return torch.from_numpy(np.asarray(value)).to(dtype).to(device)
 
 
-def _averaged(mats: NDArray[Any], name: str) -> NDArray[Any]:
-    """Return the symmetric parts of matrices that are nearly symmetric, and else the matrices."""
+def _mended(mats: NDArray[Any], name: str) -> NDArray[Any]:
+    """Return nearly symmetric matrices as symmetric ones in float64, and others as they are."""
     if mats.ndim < 2 or mats.shape[-1] != mats.shape[-2] or mats.dtype.kind != "f":
         return mats
     with np.errstate(all="ignore"):
-        halves = (mats - mats.swapaxes(-1, -2)) / 2
+        skews = abs(mats - mats.swapaxes(-1, -2))
         sizes = abs(mats).max((-1, -2), keepdims=True, initial=1.0 if name == "V" else 0.0)
-        if not halves.any() or not (abs(halves) <= _TOLERATED_SKEW / 2 * sizes).all():
-            return mats
-    return np.ascontiguousarray(mats / 2 + mats.swapaxes(-1, -2) / 2)
+    if not (skews <= _TOLERATED_SKEW * sizes).all() or (mats.itemsize == 8 and not skews.any()):
+        return mats
+    halves = mats.astype(np.float64) / 2
+    return np.ascontiguousarray(halves + halves.swapaxes(-1, -2))
 
 
 def _tolerantly(work: Callable[[Arguments], Any], given: Arguments, names: list[str]) -> Any:
-    """Run a call, and if it refuses matrices that are slightly asymmetric, run it on their mean."""
+    """Run a call, and once more on mended matrices if it refuses them.
+
+    gradcheck moves one entry at a time, which leaves a matrix asymmetric. A floor of 1e-4 leaves
+    a float32 matrix definite, but within what the checks put down to its type's rounding.
+    """
     try:
         return work(given)
-    except InputError:
-        averaged = {name: _averaged(given[name], name) for name in names}
-        if all(averaged[name] is given[name] for name in names):
+    except InputError as refusal:
+        mended = {name: _mended(given[name], name) for name in names}
+        if refusal.argument not in names or all(mended[name] is given[name] for name in names):
             raise
-    return work(given | averaged)
+    return work(given | mended)
 
 
 class _Forward(torch.autograd.Function):  # type: ignore[misc]
@@ -115,6 +128,12 @@ def _constant(value: object, name: str) -> object:
 
 def apply(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Call a function of `RULES`, and return a tensor of its matrices' type and device."""
+    if torch.compiler.is_compiling():  # its tracer cannot follow a call into the library
+        return torch.compiler.disable(_apply)(function, args, options)
+    return _apply(function, args, options)
+
+
+def _apply(function: Callable[..., Any], args: tuple[Any, ...], options: Arguments) -> Any:
     bound = signature(function).bind(*args, **options)
     bound.apply_defaults()
     given, rule = dict(bound.arguments), RULES[function]

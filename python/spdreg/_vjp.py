@@ -24,10 +24,6 @@ def matrix_names(rule: Rule, given: Arguments) -> list[str]:
 
 
 def _private_copy(value: ArrayLike, name: str, aligner: Aligner) -> np.ndarray[Any, Any]:
-    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
-        raise bad_input(
-            name, "is complex, and has no gradient; pass the real form [[Re, -Im], [Im, Re]]"
-        )
     array, aligned = real_view(value, name), aligner.align(value, name)
     if aligned is not value and not np.array_equal(real_view(aligned, name), array, equal_nan=True):
         raise bad_input(

@@ -7,7 +7,7 @@ argument, and stay finite where eigenvalues coincide. There is no second derivat
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NoReturn
 
 try:
     from torch import Tensor
@@ -160,3 +160,8 @@ def shrink(S: Tensor, prior: Tensor | str = "diagonal", beta: Any = None, **opti
     See `spdreg.shrink`.
     """
     return _apply(spdreg.shrink, S, prior, beta, **options)
+
+
+def __getattr__(name: str) -> NoReturn:
+    reason = ": it has no gradient, so call spdreg's on .detach()" if name in spdreg.__all__ else ""
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}{reason}")

@@ -18,6 +18,11 @@ def eye(x):
     return np.eye(np.shape(x)[-1])
 
 
+def gradient(function, *args, **options):
+    value, pullback = spdreg.vjp(function, *args, **options)
+    return pullback(np.ones_like(value))[0]
+
+
 # Each takes a stack of SPD matrices.
 OF_MATRICES = {
     "sdiv": lambda m: spdreg.sdiv(m, eye(m)),
@@ -43,6 +48,10 @@ OF_MATRICES = {
     "logm": spdreg.logm,
     "expm": spdreg.expm,
     "powm": lambda m: spdreg.powm(m, 0.3),
+    "clamp_eigenvalues": lambda m: spdreg.clamp_eigenvalues(m, 1),
+    "vjp-logm": lambda m: gradient(spdreg.logm, m),
+    "vjp-distance": lambda m: gradient(spdreg.distance, m, eye(m)),
+    "vjp-shrink": lambda m: gradient(spdreg.shrink, m, beta=1),
     "nearest_spd": spdreg.nearest_spd,
     "nearest_spd-keep_diagonal": lambda m: spdreg.nearest_spd(m, keep_diagonal=True),
     "nearest_correlation": spdreg.nearest_correlation,

@@ -12,7 +12,7 @@ from support import ROOT, random_spd, run_python
 import spdreg
 
 torch = pytest.importorskip("torch")
-ours = spdreg.torch
+ours, forward_ad = spdreg.torch, torch.autograd.forward_ad
 
 METRICS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
 # Each takes a module, a stack and one matrix.
@@ -122,12 +122,39 @@ def test_a_second_derivative_is_refused(rng):
         (gradient.square().sum() + a.sum()).backward()
 
 
+def test_other_kinds_of_differentiation_are_refused():
+    a = torch.eye(2)
+    with pytest.raises(spdreg.InputError, match=r"torch\.func"):
+        torch.func.grad(lambda x: ours.logm(x).sum())(a)
+    with forward_ad.dual_level(), pytest.raises(spdreg.InputError, match="forward-mode"):
+        ours.logm(forward_ad.make_dual(a, a))
+
+
+def test_inside_a_compiled_function():
+    a = leaf(2 * np.eye(2))
+    torch.compile(lambda x: ours.logm(3 * x).trace(), backend="eager")(a).backward()
+    assert_allclose(a.grad, np.eye(2) / 2, atol=1e-15)
+
+
+def test_logarithm_after_a_low_floor_in_float32(rng):
+    rows = rng.standard_normal((64, 8, 20))
+    singular = leaf(rows.swapaxes(1, 2) @ rows, torch.float32)
+    logarithms = ours.logm(ours.clamp_eigenvalues(singular, 1e-4))
+    logarithms.sum().backward()
+    assert_allclose(torch.linalg.eigvalsh(logarithms.detach())[:, :12], np.log(1e-4), atol=0.1)
+    assert singular.grad.isfinite().all()
+    with pytest.raises(spdreg.NotPositiveDefiniteError):
+        ours.logm(singular)
+
+
 def test_what_has_no_gradient_is_refused_by_name(rng):
     a = leaf(random_spd(rng, 3, 2))
     with pytest.raises(spdreg.InputError, match="t requires a gradient"):
         ours.geodesic(a[0], a[1], leaf(0.5))
     with pytest.raises(spdreg.InputError, match="thompson"):
         ours.distance(a[0], a[1], "thompson")
+    with pytest.raises(AttributeError, match="'median': it has no gradient"):
+        ours.median(a)
     for given in (a, list(a)):
         with pytest.raises(spdreg.InputError, match=r"mats .*requires a gradient.*spdreg\.torch"):
             spdreg.mean(given)

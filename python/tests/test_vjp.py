@@ -1,5 +1,6 @@
 """Gradients, against differences of formulas that mpmath evaluates with 90 digits."""
 
+import sys
 from functools import partial
 
 import exact
@@ -8,7 +9,7 @@ import pytest
 import scipy.linalg
 from exact import mp
 from numpy.testing import assert_allclose, assert_array_equal
-from support import random_spd, symmetrised
+from support import random_spd, run_python, symmetrised
 
 import spdreg
 
@@ -320,6 +321,8 @@ def test_refusals(rng):
             spdreg.vjp(function, *args)
     with pytest.raises(spdreg.InputError, match="for which shrink has no gradient"):
         spdreg.vjp(spdreg.shrink, mats, beta=1, metric="thompson")
+    with pytest.raises(spdreg.InputError, match='prior is "factor", for which'):
+        spdreg.vjp(spdreg.shrink, mats, "factor", 1)
     for function, *args in [(spdreg.logm, mats), (spdreg.sdiv, eye, mats), (spdreg.mean, mats)]:
         value, pullback = spdreg.vjp(function, *args)
         with pytest.raises(spdreg.InputError, match="cotangent has shape"):
@@ -342,3 +345,28 @@ def test_clamp_eigenvalues(rng):
         assert_allclose(found, vectors * np.maximum(values, 0.2) @ vectors.T, atol=1e-13)
     assert_array_equal(spdreg.clamp_eigenvalues(mats, 1e-30)[3], mats[3])
     assert_array_equal(spdreg.clamp_eigenvalues(np.zeros((2, 2)), 3), 3 * np.eye(2))
+    assert_allclose(spdreg.clamp_eigenvalues([[0, 2j], [-2j, 0]], 0), [[1, 1j], [-1j, 1]])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_ctrl_c_ends_a_pullback_from_within():
+    code = """
+        import signal, traceback
+        import numpy as np
+        import spdreg
+
+        def interrupt(_, frame):
+            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
+                raise KeyboardInterrupt
+
+        signal.signal(signal.SIGALRM, interrupt)
+        mats = np.eye(10) * np.arange(1.0, 1001)[:, None, None]
+        value, pullback = spdreg.vjp(spdreg.pairwise_distance, mats, metric="logdet")
+        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+        try:
+            pullback(value)
+        except KeyboardInterrupt:
+            print("ended")
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    """
+    assert run_python(code) == "ended\n"

@@ -61,7 +61,7 @@ func Shrink(t *par.Team, covs Argument, priorGradient spd.Stack, o covariance.Sh
 	if len(levels) != 1 && len(levels) != count {
 		return fault.New(fault.Input, "beta", "has %d values; give one, or one for each of the %d matrices", len(levels), count)
 	}
-	if err := cmp.Or(z.rule.AtEach(levels), checkCotangents(t, cotangents, count, d)); err != nil || count == 0 {
+	if err := cmp.Or(z.rule.AtEach(levels), checkCotangents(t, cotangents, count, d)); err != nil {
 		return err
 	}
 	rule := pairRule{a: side{Preparation: spd.Preparation{Domain: spd.AllSemidefinite}}, b: factoredSide}
