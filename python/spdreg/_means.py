@@ -16,6 +16,9 @@ from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+# Only the S-divergence mean stalls.
+_STALLED_HINT = 'its objective is flat there, so take the mean with metric "riemann"'
+
 
 def centre(
     name: str,
@@ -32,7 +35,8 @@ def centre(
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d), members.data.dtype)
     arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
-    info = solve(name, *arguments, d=d, options=options, label=name.removeprefix("masked_"))
+    label = name.removeprefix("masked_")
+    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, label=label)
     return (out, info) if options.full_output else out
 
 

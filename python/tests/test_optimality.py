@@ -144,7 +144,7 @@ def test_a_hidden_logdet_mean_names_a_metric_that_works(rng):
     units = np.repeat([[1e10, 1, 1], [1e-10, 1, 1]], 2, axis=0)
     mats = random_spd(rng, 3, 4) * units[:, None] * units[..., None]
     hidden = pytest.warns(spdreg.DataWarning, match='metric "riemann"')
-    with pytest.warns(spdreg.ConvergenceWarning), hidden:
+    with pytest.warns(spdreg.ConvergenceWarning, match="riemann"), hidden:
         spdreg.karcher_fp(mats)
     logdet = np.linalg.slogdet(spdreg.mean(mats, "riemann"))[1]
     assert logdet == pytest.approx(np.linalg.slogdet(mats)[1].mean(), abs=1e-8)

@@ -9,7 +9,7 @@ from support import correlation, meg_covariances, random_spd, riemann_gap, symme
 
 import spdreg
 from spdreg import model as m
-from spdreg.estimators import MDM, SignalSubspace, TangentSpace
+from spdreg.estimators import MDM, Recenter, SignalSubspace, SPDRegression, TangentSpace
 
 
 def with_spectrum(rng, values):
@@ -169,6 +169,10 @@ WEIGHTED = {
     "karcher_fp": spdreg.karcher_fp,
     "joint_diagonalize": spdreg.joint_diagonalize,
     "MDM": lambda mats, sample_weight: MDM().fit(mats, labels(mats), sample_weight).covmeans_,
+    "Recenter": lambda mats, **weights: Recenter().fit(mats, **weights).transform([np.eye(3)]),
+    "SPDRegression": lambda mats, **weights: (
+        SPDRegression(beta=0.1).fit(mats, mats[:, 0, 0], **weights).coef_
+    ),
     "TangentSpace": lambda mats, **weights: TangentSpace().fit(mats, **weights).reference_,
 }
 

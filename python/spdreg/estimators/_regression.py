@@ -35,6 +35,18 @@ def _finite(values: Array, name: str) -> Array:
     return values
 
 
+def _blank_unweighted(values: ArrayLike, name: str, sample_weight: ArrayLike | None) -> ArrayLike:
+    """Replace the items of weight zero by zeros, so that they are left out unchecked."""
+    if sample_weight is None:
+        return values
+    items, weights = as_real(values, name), as_real(sample_weight, "sample_weight")
+    if weights.ndim != 1 or weights.shape != items.shape[:1] or weights.all():
+        return items
+    blanked = items.copy()
+    blanked[weights == 0] = 0
+    return blanked
+
+
 def _quietly(problem: m.Problem, **options: Any) -> m.Result:
     """Solve one of several candidates, of which only the winner's convergence matters."""
     with muted(ConvergenceWarning):
@@ -141,6 +153,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         groups: ArrayLike | None = None,
     ) -> SPDRegression:
         """Fit W. ``sample_weight`` multiplies the terms of the loss; ``groups`` is for ``cv``."""
+        X, y = _blank_unweighted(X, "X", sample_weight), _blank_unweighted(y, "y", sample_weight)
         design, targets = self._weighted(self._design(X), y, sample_weight)
         n_starts = as_count(self.n_starts, "n_starts", minimum=1)
         W, prior = m.Variable(design.shape[-1]), self._prior(design, targets)
