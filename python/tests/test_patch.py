@@ -9,6 +9,7 @@ import logging
 import pickle
 import pkgutil
 import sys
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -264,10 +265,14 @@ def test_fitted_estimators_load_without_spdreg(tmp_path):
     code = """
         import pickle, sys
         sys.modules["spdreg"] = None
+        sys.path.insert(0, sys.argv[2])
         fitted, mats = pickle.load(open(sys.argv[1], "rb"))
         print(*(mdm.fit(mats, mdm.predict(mats)).predict(mats) for mdm in fitted))
     """
-    assert run_python(code, tmp_path / "saved") == "[0 0 1] [0 0 1]\n"
+    assert (
+        run_python(code, tmp_path / "saved", Path(pyriemann.__file__).parents[1])
+        == "[0 0 1] [0 0 1]\n"
+    )
 
 
 def test_workers_get_the_patch_from_an_initializer():

@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LinearRegression
 
 import spdreg
+from spdreg._patch.replacement import release
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Convergence not")
 
@@ -94,6 +95,7 @@ def answers(name):
     if name != "MeanShift":  # whose kernel pickle cannot name
         assert b"spdreg" not in pickle.dumps(estimator)
     if hasattr(estimator, "fit_resample"):
+        np.random.seed(0)  # noqa: NPY002  # release 0.10 draws its pairs from the global state
         return estimator.fit_resample(train[1:], y[1:])
     methods = [m for m in ("predict", "predict_proba", "transform") if hasattr(estimator, m)]
     return [getattr(estimator, method)(test) for method in methods] or [estimator.embedding_]
@@ -114,15 +116,14 @@ def test_every_estimator_keeps_its_answers(name):
             assert_array_equal(result, expected)
 
 
+@pytest.mark.skipif(release() < (0, 11), reason="its potato takes no dict in partial_fit")
 @pytest.mark.parametrize("name", ["riemann", "logeuclid"])
 def test_pyriemann_metric_serves_where_a_geodesic_or_another_key_is_wanted(name):
     def results(metric):
         mdwm = clone(MDWM(0.3, "target", metric=metric)).fit(COVS, ENCODED)
         potato = CLASSES["Potato"](metric=metric).fit(COVS[:16]).partial_fit(COVS[16:], alpha=0.2)
-        found = [mdwm.covmeans_, potato.transform(COVS)]
-        if "MeanShift" in CLASSES:
-            found.append(CLASSES["MeanShift"](metric=metric).fit(COVS).modes_)
-        return found
+        modes = CLASSES["MeanShift"](metric=metric).fit(COVS).modes_
+        return mdwm.covmeans_, potato.transform(COVS), modes
 
     for ours, theirs in zip(results(spdreg.pyriemann_metric(name)), results(name), strict=True):
         assert_allclose(ours, theirs, atol=1e-6)

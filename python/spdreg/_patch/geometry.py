@@ -205,9 +205,11 @@ def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) 
     mats, weights = _members(X, sample_weight)
     if mats.ndim != 3 or (weights is not None and weights.min() <= 0):
         raise Unsupported("anything but one stack with positive weights")
+    if mats.dtype.kind == "c":  # its complex steps are shorter, and end at other phases and scales
+        raise Unsupported("the path of its complex sweeps")
     options = _iteration(eps, n_iter_max, init, _SWEEPS)
     filters = ours.joint_diagonalize(mats, weights, normalize=False, **options)
-    return typed(filters, X), typed(filters @ mats @ filters.conj().T, X)
+    return typed(filters, X), typed(filters @ mats @ filters.T, X)
 
 
 def _each(module: str, prefix: str, build: Callable[[str], Answer], metrics: Any) -> list[Adapter]:
