@@ -288,3 +288,15 @@ def test_splitters_get_labels_and_groups(model, rng):
         with pytest.raises(spdreg.InputError) as caught:
             scores(GroupKFold(2), groups=bad)
         assert caught.value.argument == argument
+
+
+@pytest.mark.parametrize("family", ["t", "tyler"])
+def test_a_search_retreats_from_levels_without_an_estimate(family, rng):
+    x = rng.standard_normal((120, 30))
+    x[1:-1, 0] = 0  # a stock that was halted for most of the window
+    fit = OptimisticCovariance(family=family).fit(x)
+    assert spdreg.is_spd(fit.covariance_)
+    assert fit.beta_ == fit.cv_results_["beta"][fit.cv_results_["mean_test_score"].argmax()]
+    assert fit.cv_results_["mean_test_score"][-1] == -np.inf
+    with pytest.raises(spdreg.NoSolutionError):
+        OptimisticCovariance(family=family, beta=0.3).fit(x)

@@ -56,7 +56,7 @@ func (p *problem) makeReal(t *par.Team) error {
 	switch {
 	case p.OmitMissing || p.OmitConstant || p.RepairPrior:
 		return fault.New(fault.Input, "X", "is complex, which goes with neither missing entries nor omitted columns; give complete samples, and drop constant columns")
-	case p.traits.Logarithms || !(p.traits.Marginals || p.traits.ScaleFree()):
+	case p.traits.Logarithms || (!p.traits.Marginals && !p.traits.ScaleFree()):
 		return fault.New(fault.Input, "X", `is complex, and the family %q is for real samples only; give "gauss", "t" or "tyler"`, p.law.Family)
 	}
 	x := linalg.Raw(t, rows.Mat().Rows, rows.Dim())

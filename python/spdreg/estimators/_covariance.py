@@ -12,7 +12,7 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array
-from .._errors import InputError, bad_input, column_field, finding
+from .._errors import InputError, NoSolutionError, bad_input, column_field, finding
 from .._fit import Family, Problem, omits_nan
 from .._labels import Axes
 from .._solve import Info, Options
@@ -225,9 +225,17 @@ class OptimisticCovariance(FittedCovariance):
             level, results = self._search(x, weights, level, folds(self, x, weights, y, groups))
         problem, omitted = self._problem(x, weights, level), np.zeros(x.shape[1], np.int64)
         options = Options(tol=self.tol, max_iter=self.max_iter, full_output=True)
-        scatter, info = cast("tuple[Array, Info]", problem.solve(x, options, omitted))
+        while True:
+            try:
+                scatter, info = cast("tuple[Array, Info]", problem.solve(x, options, omitted))
+                break
+            except NoSolutionError:  # neither folds nor an approximate path prove that one exists
+                if results is None or (tighter := level.retreat(results)) is None:
+                    raise
+                level = tighter
+                problem = problem._replace(beta=level.beta, radius=level.radius)
 
-        vars(self).pop("precision_", None)
+        self.__dict__.pop("precision_", None)
         self.covariance_ = covariance_factor(problem, x, scatter, info) * scatter
         self.scatter_, self.prior_, self.location_ = scatter, info.prior, info.location
         self.columns_, self.nu_ = np.flatnonzero(omitted == 0), info.nu

@@ -23,6 +23,7 @@ Fold = tuple[Index, Index]
 # data need beta > 2, and their small eigenvalues are (beta - 2) / (beta + 2), hence the second run.
 BETAS = np.concatenate([2 + np.geomspace(998, 0.02, 48), np.geomspace(2, 1e-3, 24)])
 RADII = np.geomspace(0.01, 30, 36)
+_TIE = 1e-9  # the difference up to which two mean scores count as equal
 
 
 def validated(estimator: Any, X: ArrayLike, *y: Any, reset: bool, finite: bool = True) -> Any:
@@ -46,7 +47,7 @@ def sample_weights(sample_weight: ArrayLike | None, n: int) -> Array:
     return np.asarray(weights / weights.max())
 
 
-def prior_from(function: Callable[[NDArray[Any]], ArrayLike], rows: NDArray[Any]) -> ArrayLike:
+def prior_from(function: Callable[[NDArray[Any]], ArrayLike], rows: NDArray[Any]) -> Any:
     """Return what a user's function makes of a copy of the training rows."""
     prior, d = function(rows.copy()), rows.shape[1]
     if np.shape(prior) != (d, d):
@@ -79,7 +80,8 @@ def folds(
     Unlike scikit-learn's splitters, a count accepts classes and data sets of any size.
     """
     cv, rows = 5 if estimator.cv is None else estimator.cv, np.flatnonzero(weights)
-    if groups is not None and (groups := np.asarray(groups)).shape != (len(X),):
+    groups = None if groups is None else np.asarray(groups)
+    if groups is not None and groups.shape != (len(X),):
         raise bad_input(
             "groups", f"has shape {groups.shape}; give one label a row, {len(X)} in all"
         )
@@ -155,5 +157,14 @@ class Level(NamedTuple):
             held = weights[fold[1]]
             total, mass = total + (score(fold) * held).sum(axis=1), mass + held.sum()
         means = total / (mass or 1)
-        best = np.argmax(means >= means.max() - 1e-9)
-        return self.at(grid[best]), {self.name: grid, "mean_test_score": means}
+        return self._best(grid, means), {self.name: grid, "mean_test_score": means}
+
+    def _best(self, grid: Array, means: Array) -> Level:
+        return self.at(grid[np.argmax(means >= means.max() - _TIE)])
+
+    def retreat(self, results: dict[str, Array]) -> Level | None:
+        """Rule out this level and all looser ones in a search's results, and choose again."""
+        grid, means = results[self.name], results["mean_test_score"]
+        place = int(np.flatnonzero(grid == getattr(self, self.name))[0])
+        means[place:] = -np.inf
+        return self._best(grid, means) if place else None
