@@ -17,7 +17,7 @@ import spdreg
 
 # The order, the count, and the targets of logm and of the mean.
 SIZES = [(20, 256, 4, 6), (64, 64, 2.5, 4)]
-ACCURACY = 1e-6  # of a mean's gradient
+ACCURACY = 1e-8  # of a mean's gradient, on both sides
 
 
 def _covariances(count: int, d: int):
@@ -47,8 +47,8 @@ def _mean_row(mats, name: str, target: float) -> Row:
             warnings.simplefilter("ignore")  # tol=0 never counts as converged
             return _gradient(partial(mean_riemann, tol=0, maxiter=steps), mats)
 
-    ours = partial(_gradient, spdreg.torch.mean, mats)
-    exact = ours()
+    ours = partial(_gradient, partial(spdreg.torch.mean, tol=ACCURACY), mats)
+    exact = _gradient(partial(spdreg.torch.mean, tol=1e-13), mats)
     steps = least_steps(lambda n: _gap(exact, peer(n)) <= ACCURACY)
     against = f"pyRiemann on PyTorch, {steps} steps"
     return Row(
@@ -57,7 +57,8 @@ def _mean_row(mats, name: str, target: float) -> Row:
         ours,
         partial(peer, steps),
         target,
-        _gap,
+        gap=lambda *gradients: max(_gap(exact, gradient) for gradient in gradients),
+        tolerance=ACCURACY,
         rounds=3,
     )
 
