@@ -106,7 +106,7 @@ def test_fork_without_memfd_and_on_other_systems():
 
 
 @linux
-@pytest.mark.parametrize("child", ["raises", "calls"])
+@pytest.mark.parametrize("child", ["returns", "raises", "calls"])
 def test_fork_in_a_signal_handler_during_a_threaded_call(child):
     code = """
         def fork(*_):
