@@ -94,7 +94,14 @@ inline Estimate covariance(const View &x, const std::string &estimator = "blend"
     if (!centre.empty() && centre != "mean" && centre != "median")
         detail::refuse("location", "is \"" + centre + "\"; give \"mean\", \"median\" or a vector");
     const View samples = x.transposed().column_major();
-    const spdreg_runs run{sizeof run, samples.data(), nullptr, 0, 1, n, d, 0, samples.ld(), 1};
+    spdreg_runs run{};
+    run.size = sizeof run;
+    run.doubles = samples.data();
+    run.k = 1;
+    run.n = n;
+    run.d = d;
+    run.sample_step = samples.ld();
+    run.channel_step = 1;
     Estimate out(d, d);
     out.location = detail::zeros(d);
     spdreg_covariance_options choices{};
