@@ -7,6 +7,7 @@ at least as near the solution as the peer's.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -70,21 +71,23 @@ def _sparse_rows() -> Iterator[Row]:
         2,
     )
 
-    def sweep(*, warm: bool) -> Array:
+    def sweep(tol: float, *, warm: bool) -> Array:
         weight, result, path = m.Parameter(), None, []
         problem = _lasso(s, weight)
         for value in np.geomspace(0.3, 0.03, 12):
-            result = problem.solve(parameters={weight: value}, x0=result if warm else None)
+            result = problem.solve(parameters={weight: value}, x0=result if warm else None, tol=tol)
             path.append(result.x)
         return np.array(path)
 
-    yield Row(
-        "model: a sweep of 12 weights of that lasso, warm",
-        "the same sweep, cold",
-        lambda: sweep(warm=True),
-        lambda: sweep(warm=False),
-        2,
-    )
+    for tol in 1e-10, 1e-3:
+        yield Row(
+            f"model: a sweep of 12 weights of that lasso, warm, tol={tol:g}",
+            "the same sweep, cold",
+            partial(sweep, tol, warm=True),
+            partial(sweep, tol, warm=False),
+            2,
+            tolerance=100 * tol,
+        )
 
 
 def _selection(d: int = 30) -> Row:

@@ -23,3 +23,20 @@ func BenchmarkKroneckerLikelihood(b *testing.B) {
 		b.ReportMetric(float64(result.Iterations), "iterations")
 	}
 }
+
+func BenchmarkWarmLasso(b *testing.B) {
+	const d = 64
+	par.SetThreads(1)
+	defer par.SetThreads(0)
+	samples := testkit.Normal(testkit.Rand(1), 200, d+1)
+	samples.Apply(func(i, j int, v float64) float64 { return (v + 0.7*samples.At(i, d)) / 18 }, samples)
+	s, x := product(samples.Slice(0, 200, 0, d).T(), samples.Slice(0, 200, 0, d)), Variable(d)
+	solve := func(weight float64, earlier *Result) *Result {
+		problem := must(NewProblem(Sum(Trace(x, s), Logdet(x).Times(-1), L1(x, nil).Times(weight))))
+		return must(problem.Minimise(b.Context(), Method{}, &Settings{Tol: 1e-3, MaxIter: 100, Accelerate: true}, earlier))
+	}
+	first := solve(0.1, nil)
+	for b.Loop() {
+		solve(0.08, first)
+	}
+}

@@ -140,14 +140,15 @@ func (p *planner) underflows(t *par.Team, x spd.Point) bool {
 // withExactEntries sets the entries of the variables that the augmented Lagrangian has brought
 // next to a bound, or to zero under an l1 term.
 func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) spd.Point {
-	exact, changed := linalg.Clone(t, x.X), false
+	exact, pinned, changed := linalg.Clone(t, x.X), make([]bool, x.Dim()), false
 	blocks := p.program.variables.blocks(exact)
 	set := func(y *Matrix, e entry, value float64) {
 		if y.op == opVariable && (e.i != e.j || value > 0) {
 			i, _ := p.program.variables.find(y)
 			blocks[i].Set(e.i, e.j, value+0) // the sum turns −0 into 0
 			blocks[i].Set(e.j, e.i, value+0)
-			changed = true
+			at := p.program.variables[:i].order() + e.i
+			pinned[at], changed = pinned[at] || e.i == e.j, true
 		}
 	}
 	var zeros func(n *node)
@@ -184,7 +185,7 @@ func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) s
 	if !changed {
 		return x
 	}
-	if point, ok := conic.Definite(t, exact, x.X, residual); ok && !math.IsInf(p.program.valueAt(t, point), 1) {
+	if point, beyond, ok := conic.Definite(t, exact, x.X, pinned, residual); ok && beyond <= descent.FloorExcess && !math.IsInf(p.program.valueAt(t, point), 1) {
 		return point
 	}
 	return x

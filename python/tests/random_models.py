@@ -59,6 +59,11 @@ def convex_terms(rng, X, cp):
     ]
     extras = [
         part(
+            m.maximum(0, 1 - m.quad_form(X, v[0])) + m.maximum(X[0, 1], 0.5 - X[1, 1]),
+            lambda x: max(0, 1 - v[0] @ x @ v[0]) + max(x[0, 1], 0.5 - x[1, 1]),
+            lambda x: cp.pos(1 - v[0] @ x @ v[0]) + cp.maximum(x[0, 1], 0.5 - x[1, 1]),
+        ),
+        part(
             m.l1(X, weight * w),
             lambda x: weight * np.sum(w * abs(x)),
             lambda x: weight * cp.sum(cp.multiply(w, cp.abs(x))),

@@ -283,6 +283,19 @@ def test_a_singular_optimum_is_solved(rng, own):
     np.testing.assert_allclose(result.x, (vectors * values.clip(0)) @ vectors.T, atol=1e-6)
 
 
+@pytest.mark.parametrize("method", ["auto", "lbfgs"])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_channel_that_vanishes_leaves_the_others_alone(seed, method):
+    c = np.random.default_rng(seed).standard_normal((D, D)) - np.diag([0, 0, 0, 3, 0])
+    x = m.Problem(m.squared_error(X, c) + m.l1(X, 0.2 * OFF)).solve(method).x
+    nearest, dual = np.zeros((D, D)), np.zeros((D, D))
+    for _ in range(500):  # projected gradient ascent on the dual
+        values, vectors = np.linalg.eigh((c + c.T) / 2 - dual)
+        nearest = (vectors * values.clip(0)) @ vectors.T
+        dual = np.clip(dual + nearest, -0.2 * OFF, 0.2 * OFF)
+    np.testing.assert_allclose(x, nearest, atol=1e-6)
+
+
 @pytest.mark.parametrize("ratio_form", [False, True])
 def test_a_bound_on_the_condition_number(ratio_form):
     top, bottom = m.norm(X, Schatten(np.inf)), m.norm(m.inv(X), Schatten(np.inf))

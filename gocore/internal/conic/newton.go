@@ -51,7 +51,7 @@ type subproblem struct {
 // dualPoint is a multiplier with the primal point that answers it.
 type dualPoint struct {
 	y           []float64
-	rows        []float64 // 𝒜X
+	rows        []float64 // 𝒜X, with the offsets
 	value, size float64   // of the negative dual function, and of its terms
 	residual    float64   // how far y is from a subgradient of g
 	proximal
@@ -82,10 +82,11 @@ func (s *subproblem) at(t *par.Team, y []float64) *dualPoint {
 	}
 	p.size += max(-targets[0], targets[s.d-1]) * p.values[s.d-1] / s.sigma // the eigensolver's error
 	for i, v := range y {
+		p.rows[i] += s.costs[i].offset
 		pulled, move := s.pulled(p, i), v-s.dualCentre[i]
 		z, _ := s.costs[i].prox(pulled, v, 1)
 		p.residual += (z - pulled) * (z - pulled)
-		add(s.costs[i].conjugate(v) + move*move/s.rho/2)
+		add(s.costs[i].conjugate(v) - v*s.costs[i].offset + move*move/s.rho/2)
 	}
 	p.residual = math.Sqrt(p.residual)
 	t.Spend(4 * cellFlops * float64(len(y)))

@@ -10,24 +10,25 @@ type Cell struct {
 
 // Row is a linear function z of the matrix, and the convex function
 // g(z) = Weight·|z| + ½·Curvature·(z − Target)² on Low <= z <= High.
-// Only an entry off the diagonal may have a Weight.
+// An entry on the diagonal has no Weight, and a row with an Offset has no bounds.
 type Row struct {
 	Cells  []Cell    // z is their sum,
-	Vector []float64 // or else vᵀXv
+	Vector []float64 // or else vᵀXv,
+	Offset float64   // plus this
 
 	Weight, Curvature, Target float64
 	Low, High                 float64
 }
 
 // isEntry reports whether z is an entry itself.
-func (r *Row) isEntry() bool { return len(r.Cells) == 1 && r.Cells[0].Factor == 1 }
+func (r *Row) isEntry() bool { return len(r.Cells) == 1 && r.Cells[0].Factor == 1 && r.Offset == 0 }
 
 // cost is a row's g, in some units.
-type cost struct{ weight, curvature, target, low, high float64 }
+type cost struct{ weight, curvature, target, low, high, offset float64 }
 
 // inUnits returns z ↦ weight·g(unit·z).
 func (r *Row) inUnits(unit, weight float64) cost {
-	return cost{weight * unit * r.Weight, weight * unit * r.Curvature * unit, r.Target / unit, r.Low / unit, r.High / unit}
+	return cost{weight * unit * r.Weight, weight * unit * r.Curvature * unit, r.Target / unit, r.Low / unit, r.High / unit, r.Offset / unit}
 }
 
 // prox returns the minimiser of g(z) − y·z + (z − centre)²/(2·step), and its derivative in y.

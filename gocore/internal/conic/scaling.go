@@ -67,7 +67,7 @@ func (s *state) feasibleScale() float64 {
 	}
 	// A linear objective, or a barrier alone, has no size of its own and runs into a bound.
 	e, slope := s.Eigenvalues, linalg.Dot(s.Linear, s.x)
-	switch linear := e.Curvature == 0 && len(e.Powers) == 0 && !slices.ContainsFunc(s.Rows, func(r Row) bool { return r.Curvature > 0 }); {
+	switch linear := e.Curvature == 0 && len(e.Powers) == 0 && !slices.ContainsFunc(s.Rows, func(r Row) bool { return r.Curvature > 0 || r.Offset != 0 }); {
 	case linear && slope <= 0 && !math.IsInf(most, 1):
 		return most
 	case linear && slope > 0 && e.Barrier == 0 && least > 0:
@@ -92,7 +92,7 @@ func (s *state) guessMultipliers(t *par.Team) {
 	earlier := func(row *Row) float64 { return -2 * gradient.At(int(row.Cells[0].I), int(row.Cells[0].J)) }
 	var now, then float64
 	for i := range s.Rows {
-		if row := &s.Rows[i]; row.Weight > 0 && s.z[i] != 0 {
+		if row := &s.Rows[i]; row.Weight > 0 && row.isEntry() && s.z[i] != 0 {
 			s.y[i] += math.Copysign(row.Weight, s.z[i])
 			now, then = now+row.Weight*math.Abs(s.z[i]), then+earlier(row)*s.z[i]
 		}
@@ -102,7 +102,7 @@ func (s *state) guessMultipliers(t *par.Team) {
 		ratio = now / then
 	}
 	for i := range s.Rows {
-		if row := &s.Rows[i]; row.Weight > 0 && s.z[i] == 0 {
+		if row := &s.Rows[i]; row.Weight > 0 && row.isEntry() && s.z[i] == 0 {
 			s.y[i] += min(max(ratio*earlier(row), -row.Weight), row.Weight)
 		}
 	}

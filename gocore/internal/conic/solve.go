@@ -179,6 +179,7 @@ func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, z []float64, si
 
 // show makes the job's next iterate: the solution with the entries that the rows' proxes have fixed.
 func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint, z []float64) bool {
+	pinned := make([]bool, s.d)
 	for i := range s.Rows {
 		row, exact := &s.Rows[i], 0.0
 		switch {
@@ -194,8 +195,10 @@ func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint, z []float64) bo
 		c := row.Cells[0]
 		p.x.Set(int(c.I), int(c.J), exact)
 		p.x.Set(int(c.J), int(c.I), exact)
+		pinned[c.I] = pinned[c.I] || c.I == c.J
 	}
-	x, ok := Definite(t, p.x, sub.frame.X, s.gap)
+	x, beyond, ok := Definite(t, p.x, sub.frame.X, pinned, s.gap)
+	s.residual = max(s.residual, beyond)
 	switch {
 	case ok && s.Inverse:
 		linalg.Copy(t, s.shown, x.Inverse(t))
@@ -203,30 +206,6 @@ func (s *state) show(t *par.Team, sub *subproblem, p *dualPoint, z []float64) bo
 		linalg.Copy(t, s.shown, x.X)
 	}
 	return ok
-}
-
-// Definite makes a matrix clearly definite that is so but for rounding, or for a relative error of about slack.
-// It shrinks the entries off the diagonal, which keeps zeros and variances. A variance that has vanished gets a
-// trace of that of like. The matrix is overwritten.
-func Definite(t *par.Team, x, like linalg.Mat, slack float64) (spd.Point, bool) {
-	const growth = 3
-	tolerance, variances := spd.RankTolerance(x.Rows, 0), t.Raw(x.Rows)
-	for i := range variances {
-		if variances[i] = x.At(i, i); !(variances[i] > 0) {
-			variances[i] = tolerance * like.At(i, i)
-		}
-	}
-	for share := max(tolerance, slack/growth/growth); ; share = min(growth*share, 1) {
-		for i, v := range variances {
-			x.Set(i, i, v)
-		}
-		mark := t.Mark()
-		if p, ok := spd.NewPoint(t, x); (ok && 2*p.Condition(t)*tolerance < 1) || !solve.IsFinite(linalg.MaxAbs(x)) {
-			return p, ok
-		}
-		t.Release(mark)
-		linalg.Scale(x, 1-min(share, 1))
-	}
 }
 
 // refutes reports whether the multiplier's move proves that no matrix meets the constraints, short of

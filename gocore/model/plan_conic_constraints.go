@@ -1,0 +1,234 @@
+package model
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"spdreg/gocore/internal/conic"
+	"spdreg/gocore/internal/descent"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
+)
+
+// This file turns constraints into the bounds of a conicForm, and the forces at those bounds into multipliers.
+
+// claim is a constraint on a row: factor·row is at most, or equal to, a limit.
+type claim struct {
+	row        int
+	multiplier int // its place in the flat list
+	factor     float64
+	low, high  float64 // the bounds that it puts on the row
+	source     *Constraint
+}
+
+// addConstraint takes the constraint of some index, whose multipliers begin at first.
+func (f *conicForm) addConstraint(t *par.Team, c *Constraint, index, first int) bool {
+	switch {
+	case c.vector != nil:
+		return f.addVector(c, first)
+	case c.of != nil:
+		low, lowOK := multipleOfIdentity(c.lower, 0)
+		high, highOK := multipleOfIdentity(c.upper, math.Inf(1))
+		return lowOK && highOK && f.confine(c.of, low, high, index)
+	}
+	b := c.bounds[0]
+	if y, factor := b.largestEigenvalue(); y != nil {
+		return f.confine(y, 0, b.limit/factor, index)
+	}
+	if y, ratio, ok := b.conditionNumber(); ok {
+		ok = f.Eigenvalues.Ratio == 0 && ratio >= 1 && (y.is(lines) || y.is(inverseLines))
+		f.Eigenvalues.Ratio, f.high, f.needed = ratio, index, true
+		return ok
+	}
+	rivals := []*Expr{b.Expr}
+	if b.op == opMaximum {
+		rivals = b.rivals(nil)
+	}
+	for _, e := range rivals {
+		row, factor, constant, ok := f.linearRow(t, e)
+		if !ok {
+			return false
+		}
+		own := claim{multiplier: first, factor: factor, source: c}
+		if len(row.Cells) == 1 && row.Cells[0].Factor == 1 {
+			own.row = f.entryRow(entry{int(row.Cells[0].I), int(row.Cells[0].J)})
+		} else {
+			own.row = f.newRow(row)
+		}
+		f.bound(own, b.limit-constant)
+	}
+	return true
+}
+
+func multipleOfIdentity(m linalg.Mat, absent float64) (c float64, ok bool) {
+	if m.Data == nil {
+		return absent, true
+	}
+	for k, v := range m.Data {
+		if onDiagonal := k%(m.Rows+1) == 0; (onDiagonal && v != m.Data[0]) || (!onDiagonal && v != 0) {
+			return 0, false
+		}
+	}
+	return m.Data[0], true
+}
+
+// confine bounds the eigenvalues of y, which must be Z or its inverse.
+func (f *conicForm) confine(y *Matrix, low, high float64, constraint int) bool {
+	if y.is(f.paths.inverted()) {
+		low, high = 1/high, 1/low
+	} else if !y.is(f.paths) {
+		return false
+	}
+	e := &f.Eigenvalues
+	if low > e.Low {
+		e.Low, f.low = low, constraint
+	}
+	if high < e.High {
+		e.High, f.high = high, constraint
+	}
+	return e.Low <= e.High && e.High > 0
+}
+
+func (f *conicForm) addVector(c *Constraint, first int) bool {
+	v, sign := c.vector, c.relation.sign()
+	for k, e := range v.entries {
+		var row int
+		switch {
+		case v.less == nil && v.of.is(f.paths):
+			row = f.entryRow(e)
+		case v.less == nil && v.of.op == opCongruence && v.of.arg.is(f.paths) && e.i == e.j:
+			row = f.newRow(conic.Row{Vector: v.of.constant.Row(e.i)})
+		case v.less != nil && v.of.is(f.paths) && v.less.of.is(f.paths):
+			row = f.newRow(conic.Row{Cells: []conic.Cell{cellOf(e, 1), cellOf(v.less.entries[k], -1)}})
+		default:
+			return false
+		}
+		f.bound(claim{row: row, multiplier: first + k, factor: sign, source: c}, sign*c.limits[k])
+	}
+	return true
+}
+
+// linearRow writes an expression as factor·row + constant.
+func (f *conicForm) linearRow(t *par.Team, e *Expr) (row conic.Row, factor, constant float64, ok bool) {
+	constant, terms := e.flatten(true)
+	var cells []conic.Cell
+	for _, part := range terms {
+		if a, isEntry := part.atom.(entry); isEntry && part.of.is(f.paths) {
+			cells = append(cells, cellOf(a, part.weight))
+		}
+	}
+	if len(terms) == 1 && len(cells) == 1 {
+		cells[0].Factor = 1
+		return conic.Row{Cells: cells}, terms[0].weight, constant, true
+	}
+	if len(terms) == len(cells) {
+		return conic.Row{Cells: cells}, 1, constant, true
+	}
+	if a, isTrace := terms[0].atom.(*trace); len(terms) == 1 && isTrace && a.vectors.Rows == 1 && terms[0].of.is(f.paths) {
+		return conic.Row{Vector: a.vectors.Row(0)}, terms[0].weight, constant, true
+	}
+	defer t.Release(t.Mark())
+	sum := linalg.New(t, f.d, f.d)
+	for _, part := range terms {
+		own, ok := f.addLinear(t, sum, part)
+		if !ok {
+			return row, 0, 0, false
+		}
+		constant += own
+	}
+	cells = cells[:0]
+	for i := range f.d {
+		for j, v := range sum.Row(i)[:i+1] {
+			if j < i {
+				v *= 2
+			}
+			if v != 0 {
+				cells = append(cells, cellOf(entry{i, j}, v))
+			}
+		}
+	}
+	return conic.Row{Cells: cells}, 1, constant, true
+}
+
+// bound adds a claim's limit to the bounds of its row.
+func (f *conicForm) bound(c claim, limit float64) {
+	c.low, c.high = limit/c.factor+0, limit/c.factor+0 // the sum turns −0 into 0
+	if c.source.relation != equal && c.factor > 0 {
+		c.low = math.Inf(-1)
+	} else if c.source.relation != equal {
+		c.high = math.Inf(1)
+	}
+	row := &f.Rows[c.row]
+	row.Low, row.High = max(row.Low, c.low), min(row.High, c.high)
+	f.claims, f.needed = append(f.claims, c), true
+}
+
+// slope is the derivative of the constraint, as it was written, in the row.
+func (c claim) slope() float64 {
+	if c.source.vector != nil {
+		return c.factor
+	}
+	return c.factor * c.source.slope
+}
+
+// conic solves the problem in that form, from the planner's multipliers, and leaves it the new ones.
+func (p *planner) conic(f *conicForm) descent.Solver {
+	p.closedForm, p.outcome = true, byConic
+	return func(t *par.Team, job descent.Job) (solve.Result, error) {
+		for _, c := range f.claims {
+			if c.source.vector != nil || c.source.bounds[0].op != opMaximum { // whose rivals share one multiplier
+				f.Forces[c.row] += p.multipliers[c.multiplier] * c.slope()
+			}
+		}
+		f.Warm = p.warm
+		result, err := conic.Solver(&f.Problem, p.program.valueAt)(t, job)
+		if err != nil {
+			return result, err
+		}
+		clear(p.multipliers)
+		for _, c := range f.claims {
+			force, row := f.Forces[c.row], &f.Rows[c.row]
+			if ((force > 0 && c.high == row.High) || (force < 0 && c.low == row.Low)) && c.slope() != 0 {
+				p.multipliers[c.multiplier] += force / c.slope()
+				f.Forces[c.row] = 0
+			}
+		}
+		x, _ := spd.NewPoint(t, result.X)
+		p.readEigenvalueMultipliers(t, f, x)
+		p.outcome = byConic
+		return result, nil
+	}
+}
+
+func (p *planner) readEigenvalueMultipliers(t *par.Team, f *conicForm, x spd.Point) {
+	if f.low < 0 && f.high < 0 {
+		return
+	}
+	z, all := x.X, p.perConstraint(p.multipliers)
+	if f.Inverse {
+		z = x.Inverse(t)
+	}
+	for side, index := range []int{f.low, f.high} {
+		if index < 0 {
+			continue
+		}
+		c, own := p.constraints[index], all[index]
+		force, sign := []linalg.Mat{f.Below, f.Above}[side], float64(2*side-1)
+		if c.of != nil {
+			if !c.of.is(f.paths) { // ⟨Λ, dZ⟩ = −⟨ZΛZ, dZ⁻¹⟩
+				force, sign = linalg.Congruence(t, z, force), -sign
+			}
+			sum := linalg.View(own, f.d, f.d, f.d)
+			linalg.Combine(sum, 1, sum, sign, force)
+			continue
+		}
+		// ⟨Λ, Z⟩ is the multiplier for the logarithm of the eigenvalue at the bound. The bound's own
+		// function, or that of its positive terms, has the derivative size in that logarithm.
+		_, terms := c.bounds[0].flatten(false)
+		top := slices.MaxFunc(terms, func(a, b term) int { return cmp.Compare(a.weight, b.weight) })
+		own[0] = c.asWritten(linalg.Dot(force, z) / top.weight / p.program.partOf(top.Expr).measure(t, x).size)
+	}
+}
