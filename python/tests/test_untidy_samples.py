@@ -292,9 +292,9 @@ def test_splitters_get_labels_and_groups(model, rng):
 
 @pytest.mark.parametrize("family", ["t", "tyler"])
 def test_a_search_retreats_from_levels_without_an_estimate(family, rng):
-    x = rng.standard_normal((120, 30))
-    x[1:-1, 0] = 0  # a stock that was halted for most of the window
-    fit = OptimisticCovariance(family=family).fit(x)
+    x = rng.standard_normal((120, 30)) @ random_spd(rng, 30, cond=1e4)  # which favours a small beta
+    x[1:, 0] = 0  # a stock that was halted after the first day
+    fit = OptimisticCovariance(family=family, cv=[(np.arange(100), np.arange(100, 120))]).fit(x)
     assert spdreg.is_spd(fit.covariance_)
     assert fit.beta_ == fit.cv_results_["beta"][fit.cv_results_["mean_test_score"].argmax()]
     assert fit.cv_results_["mean_test_score"][-1] == -np.inf
