@@ -9,7 +9,7 @@ import (
 // The "euclid" distance is ‖A−B‖.
 var (
 	euclid = chart{
-		Preparation: spd.Preparation{Derive: func(t *par.Team, m spd.Members) linalg.Squares { return m.Matrices(t) }},
+		Preparation: spd.Preparation{Parts: spd.WithBounds, Derive: func(t *par.Team, m spd.Members) linalg.Squares { return m.Matrices(t) }},
 		matrices:    func(_ *par.Team, a linalg.Squares, _ int) linalg.Squares { return a },
 		toChart:     unchanged,
 		fromChart:   unchanged,

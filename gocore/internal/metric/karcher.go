@@ -13,13 +13,11 @@ import (
 
 const (
 	// The S-divergence mean costs no eigenvalues, and lies near the Karcher mean. As a start, a rough one does.
-	startTol, startIterations = 1e-2, 4
-	// A Newton step of length s leaves a gradient of about typicalBend·s², and of at most s².
+	startTol, startIterations = 2e-2, 2
+	// A Newton step S leaves a gradient of about typicalBend·‖S‖², and of at most ‖S‖ times its spectral norm.
 	typicalBend = 0.003
 	// coarsestSolve is the share of the gradient that a Newton step's linear system may leave.
 	coarsestSolve = 0.2
-	// freeGain is the share of a misfit that a step with the mean curvature typically leaves.
-	freeGain = 0.15
 	// quadraticRange is the residual below which a Newton step that fails to halve it has met rounding.
 	quadraticRange = 1e-4
 	// widestStep bounds the range of a step's eigenvalues. A wider one would magnify the rounding of its vectors too much.
@@ -58,12 +56,19 @@ func solveKarcherMean(t *par.Team, set Set, settings *solve.Settings) (solve.Res
 func (z *karcherSolver) roughLogdetMean(t *par.Team) (linalg.Mat, error) {
 	rough := &solve.Settings{Tol: startTol, MaxIter: startIterations, Accelerate: true}
 	solver := newLogdetSolver(t, z.Set, rough)
-	result, err := solve.Run(t, rough, solver.problem())
-	if err != nil {
+	problem, start := solver.problem(), linalg.Clone(t, solver.balanced)
+	problem.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
+		step, err := solver.step(t, x)
+		if err == nil && solve.IsFinite(step.Objective) {
+			linalg.Copy(t, start, step.Next) // the last pass already knows one more iterate
+		}
+		return step, err
+	}
+	if _, err := solve.Run(t, rough, problem); err != nil {
 		return solver.balanced, nil
 	}
-	scaleToLogDet(t, result.X, solver.logDet)
-	return result.X, nil
+	scaleToLogDet(t, start, solver.logDet)
+	return start, nil
 }
 
 func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
@@ -89,8 +94,10 @@ func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	} else {
 		step.Change = z.scaledGradient(t, sums)
 	}
-	step.Next = x.Exp(t, narrowed(spd.SpectrumOf(t, step.Change)), 1)
-	if bound := misfit + linalg.Dot(step.Change, step.Change); bound+sums.Blur <= z.settings.Tol {
+	spectrum := spd.SpectrumOf(t, step.Change)
+	bound := misfit + max(-spectrum.Values[0], spectrum.Largest())*linalg.Norm(step.Change)
+	step.Next = x.Exp(t, narrowed(spectrum), 1)
+	if bound+sums.Blur <= z.settings.Tol {
 		z.foreseen = &solve.Step{Residual: bound, Objective: sums.Objective - linalg.Dot(step.Change, sums.Logarithm)}
 		linalg.Copy(t, z.end, step.Next)
 	}
@@ -101,14 +108,17 @@ func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 // Any other step need only come near enough for the next to be the last.
 func (z *karcherSolver) newtonStep(t *par.Team, sums logarithmSums, residual float64) (step linalg.Mat, misfit float64) {
 	z.newtonFrom = residual
-	tol, length := z.settings.Tol, residual/sums.MeanCurvature
-	if room := tol - 1.5*length*length; room > tol/10 {
+	// The spectral norm of a step is typically this share of its length.
+	tol, length, share := z.settings.Tol, residual/sums.MeanCurvature, min(1, 2.5/math.Sqrt(float64(z.Dim)))
+	if room := tol - 1.2*share*length*length; room > tol/10 {
 		step, rest := z.hessian.Solve(t, sums.Logarithm, max(room-sums.Blur, room/4))
 		return step, linalg.Norm(rest)
 	}
-	// Dividing the last misfit by the mean curvature gains about as much as a product would.
-	enough := max(typicalBend*residual*residual, sums.MeanCurvature*math.Sqrt(tol)/2, linalg.Epsilon)
-	step, rest := z.hessian.Solve(t, sums.Logarithm, min(enough/freeGain, coarsestSolve*residual))
+	// Dividing the last misfit by the mean curvature gains about as much as the last product did.
+	enough := max(typicalBend*residual*residual, sums.MeanCurvature*math.Sqrt(tol/share)/2, linalg.Epsilon)
+	step, rest := z.hessian.solveUntil(t, sums.Logarithm, func(misfit, gain float64) bool {
+		return misfit*gain <= enough && misfit <= coarsestSolve*residual
+	})
 	linalg.Combine(step, 1, step, 1/sums.MeanCurvature, rest)
 	return step, math.Inf(1)
 }

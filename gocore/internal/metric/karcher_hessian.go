@@ -1,6 +1,8 @@
 package metric
 
 import (
+	"math"
+
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -92,6 +94,11 @@ const maxConjugateSteps = 60
 // Solve returns an x whose product with the Hessian misses the symmetric b by at most a
 // tolerance, by conjugate gradients, and what that product lacks.
 func (h *KarcherHessian) Solve(t *par.Team, b linalg.Mat, tolerance float64) (x, rest linalg.Mat) {
+	return h.solveUntil(t, b, func(misfit, _ float64) bool { return misfit <= tolerance })
+}
+
+// solveUntil is Solve with a test of the misfit's norm, and of the share of it that the last product left.
+func (h *KarcherHessian) solveUntil(t *par.Team, b linalg.Mat, done func(misfit, gain float64) bool) (x, rest linalg.Mat) {
 	x, rest = linalg.New(t, b.Rows, b.Rows), linalg.Clone(t, b)
 	defer t.Release(t.Mark())
 	// The identity is an eigenvector with the eigenvalue 1, apart from the cluster of the others.
@@ -99,13 +106,13 @@ func (h *KarcherHessian) Solve(t *par.Team, b linalg.Mat, tolerance float64) (x,
 	linalg.AddDiagonal(x, scale)
 	linalg.AddDiagonal(rest, -scale)
 	direction, squares := linalg.Clone(t, rest), linalg.Dot(rest, rest)
-	for k := 0; k < maxConjugateSteps && squares > tolerance*tolerance; k++ {
+	for k, before := 0, squares; k < maxConjugateSteps && squares > 0 && !done(math.Sqrt(squares), math.Sqrt(squares/before)); k++ {
 		mark := t.Mark()
 		product := h.Apply(t, direction)
-		length, before := squares/linalg.Dot(direction, product), squares
+		length := squares / linalg.Dot(direction, product)
 		linalg.Combine(x, 1, x, length, direction)
 		linalg.Combine(rest, 1, rest, -length, product)
-		squares = linalg.Dot(rest, rest)
+		before, squares = squares, linalg.Dot(rest, rest)
 		linalg.Combine(direction, 1, rest, squares/before, direction)
 		t.Release(mark)
 	}

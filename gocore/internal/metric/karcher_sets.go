@@ -16,6 +16,8 @@ const (
 	smallSetFloats = 2048
 	// maxLaneSteps ends the gradient steps where Newton's method would be quicker.
 	maxLaneSteps = 16
+	// curvedSteps is how many steps measure the curvature, which then barely changes.
+	curvedSteps = 2
 )
 
 // karcherAcrossSets tries many small sets at once, one in each lane. It fills dst and the reports
@@ -61,11 +63,12 @@ func (z *laneSolver) load(t *par.Team) bool {
 		}
 		z.active[lane] = weights != nil && slices.Max(weights) < 1 // a sole member is returned exactly
 		for j := range z.size {
-			member := identity
+			member, stride := identity.Data, d
 			if z.active[lane] && weights[j] > 0 {
-				member, z.weights[j*width+lane] = spd.Raw(z.mats, (z.first+lane)*z.size+j), weights[j]
+				stride, z.weights[j*width+lane] = z.mats.Stride, weights[j]
+				member = z.mats.Data[((z.first+lane)*z.size+j)*d*stride:]
 			}
-			kernel.CopyRows(members.Data[(j*width+lane)*d*d:], member.Data, d, d, d, member.RowStep)
+			kernel.CopyRows(members.Data[(j*width+lane)*d*d:], member, d, d, d, stride)
 		}
 	}
 	var err error
@@ -82,7 +85,7 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 		kernel.Combine(next.Data, 1, scaleLanes(t, z.batch.Group(j).Matrices(t), z.weights[j*width:][:width]).Data, 1, next.Data)
 	}
 	var histories [width][]solve.Record
-	var before [width]float64
+	before, curvatures := t.Raw(width), t.Raw(width)
 	for iteration := 0; iteration <= min(settings.MaxIter, maxLaneSteps) && slices.Contains(z.active[:], true); iteration++ {
 		for lane, active := range z.active {
 			if !active {
@@ -94,7 +97,11 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 		if err != nil {
 			return
 		}
-		gradients, objectives, curvatures := z.sums(t, bases.Group(0))
+		var newCurvatures []float64
+		if iteration < curvedSteps {
+			newCurvatures = curvatures
+		}
+		gradients, objectives := z.sums(t, bases.Group(0), newCurvatures)
 		residuals, seconds := t.Raw(width), time.Since(began).Seconds()
 		laneNorms(t, residuals, gradients.Data, width)
 		for lane, residual := range residuals {
@@ -121,23 +128,30 @@ func (z *laneSolver) zeros(t *par.Team) linalg.Squares {
 	return zeros
 }
 
-// sums is whitenedLogarithms with a point for each lane.
-func (z *laneSolver) sums(t *par.Team, bases spd.Members) (gradients linalg.Squares, objectives, curvatures []float64) {
+// sums is whitenedLogarithms with a point for each lane. It sets the mean curvatures unless they are nil.
+func (z *laneSolver) sums(t *par.Team, bases spd.Members, curvatures []float64) (gradients linalg.Squares, objectives []float64) {
 	const width = linalg.MaxWidth
-	gradients, objectives, curvatures = z.zeros(t), t.Floats(width), t.Floats(width)
+	gradients, objectives = z.zeros(t), t.Floats(width)
+	clear(curvatures)
+	squares := t.Raw(width)
 	for j := range z.size {
 		mark, weights := t.Mark(), z.weights[j*width:][:width]
 		logs := spd.NewPencilGroup(t, bases, z.batch.Group(j), spd.ForSums).SpectrumGroup
-		squares, variances := logMoments(t, logs)
+		linalg.LaneDot(squares, logs.Values, logs.Values)
 		for lane, weight := range weights {
 			objectives[lane] += weight * squares[lane]
-			curvatures[lane] += weight * meanCurvature(variances[lane])
+		}
+		if curvatures != nil {
+			_, variances := logMoments(t, logs)
+			for lane, weight := range weights {
+				curvatures[lane] += weight * meanCurvature(variances[lane])
+			}
 		}
 		kernel.LaneScaleRows(logs.Values, weights, z.mats.Dim)
 		kernel.Combine(gradients.Data, 1, logs.Matrices(t).Data, 1, gradients.Data)
 		t.Release(mark)
 	}
-	return gradients, objectives, curvatures
+	return gradients, objectives
 }
 
 // scaledSteps is karcherSolver.scaledGradient in each lane.

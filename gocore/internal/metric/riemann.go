@@ -65,9 +65,14 @@ func riemannTransport(t *par.Team, from, to spd.Members) []carrier {
 	bases.ScaleRows(roots)
 	for lane := range carriers {
 		in, out := duals.Lane(t, lane), bases.Lane(t, lane).T()
-		carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat {
-			return linalg.Congruence(t, out, linalg.Congruence(t, in, v))
+		if !(pencils.Errors[lane] < spd.QuickAccuracy) || pencils.Reordered(lane) { // forming E would cancel
+			carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat {
+				return linalg.Congruence(t, out, linalg.Congruence(t, in, v))
+			}
+			continue
 		}
+		e := linalg.Mul(t, in.T(), out.T()).T()
+		carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return linalg.Congruence(t, e, v) }
 	}
 	return carriers
 }

@@ -33,7 +33,8 @@ type PencilGroup struct {
 // NewPencilGroup returns the pencils of the others as seen from the bases.
 func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGroup {
 	layout, width, d := bases.Layout, bases.Width, bases.Dim
-	p := PencilGroup{bases: bases, Errors: t.Floats(width)}
+	p := PencilGroup{bases: bases, Errors: t.Raw(width)}
+	clear(p.Errors)
 	var reciprocals, reverse []float64
 	if gram := whitenedInverses(t, bases, others); use == ForDistances {
 		reciprocals = linalg.GroupEigenvalues(t, layout, gram)
@@ -47,8 +48,7 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	for lane := range others.Lanes {
 		base, other := bases.Lane(lane), others.Lane(lane)
 		cond := bases.Condition[base.Index] + others.Condition[other.Index]
-		limit := spreadLimit(d, cond)
-		if spreadWithin(least[lane], most[lane], limit) {
+		if spreadWithin(least[lane], most[lane], plainSpread) || spreadWithin(least[lane], most[lane], InherentSpread(d, cond)) {
 			p.Errors[lane] = linalg.Epsilon * (cond + most[lane]/least[lane])
 			if use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond) {
 				p.setNearby(t, lane, base, other, cond)
@@ -59,7 +59,7 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 			if reverse == nil {
 				reverse = linalg.GroupEigenvalues(t, layout, whitenedInverses(t, others, bases))
 			}
-			if p.join(lane, reciprocals, reverse, limit) {
+			if limit := spreadLimit(d, cond); p.join(lane, reciprocals, reverse, limit) {
 				p.Errors[lane] = linalg.Epsilon * (cond + limit)
 				continue
 			}
@@ -158,6 +158,9 @@ func (p *PencilGroup) Pencil(t *par.Team, lane int) Pencil {
 	s := p.Lane(t, lane)
 	return Pencil{Base: p.bases.Lane(lane).Point(t), Logs: s.Values, Vectors: s.Vectors, Error: p.Errors[lane], sorted: p.sorted[lane]}
 }
+
+// Reordered reports whether the two matrices in a lane have such different units that the base was factored anew.
+func (p *PencilGroup) Reordered(lane int) bool { return p.sorted[lane] != nil }
 
 // Bases is Pencil.Basis for each lane.
 func (p *PencilGroup) Bases(t *par.Team) linalg.Squares {
