@@ -34,23 +34,32 @@ def distance(
 
     With ``u`` the logarithms of the eigenvalues of ``inv(A) @ B``, the metrics are
 
-    =============  =====================================================
-    "riemann"      ``norm(u)``
-    "logdet"       ``sqrt(sdiv(A, B))``
-    "thompson"     ``max(abs(u))``
-    a gauge g      ``g(u)``
-    "logeuclid"    ``norm(logm(A) - logm(B))``
-    "wasserstein"  ``sqrt(trace(A + B - 2 * sqrtm(sqrtm(A) @ B @ sqrtm(A))))``
-    "euclid"       ``norm(A - B)``
-    =============  =====================================================
+    ================  =====================================================
+    "riemann"         ``norm(u)``
+    "logdet"          ``sqrt(sdiv(A, B))``
+    "thompson"        ``max(abs(u))``
+    a gauge g         ``g(u)``
+    "kullback"        ``sum(exp(-u) - 1 + u) / 2``
+    "kullback_right"  ``sum(exp(u) - 1 - u) / 2``
+    "kullback_sym"    the sum of those two
+    "logeuclid"       ``norm(logm(A) - logm(B))``
+    "wasserstein"     ``sqrt(trace(A + B - 2 * sqrtm(sqrtm(A) @ B @ sqrtm(A))))``
+    "euclid"          ``norm(A - B)``
+    "harmonic"        ``norm(inv(A) - inv(B))``
+    "chol"            ``norm(cholesky(A) - cholesky(B))``
+    "logchol"         the same, with the logarithms of the factors' diagonals
+    ================  =====================================================
 
     Each is accurate for nearly equal and for ill-conditioned matrices, and exactly 0 for
-    equal ones. The first four do not depend on the channels' units.
+    equal ones. Those written in ``u``, and "logdet", do not depend on the channels' units.
+    The three of Kullback and Leibler are divergences, not distances, and the first two of
+    them are not symmetric.
 
     Parameters
     ----------
     A, B : array_like of shape (..., d, d)
-        SPD matrices, or semidefinite ones for "wasserstein". The leading axes broadcast.
+        Real or complex positive definite matrices, or semidefinite ones for "wasserstein".
+        The leading axes broadcast.
     metric : str or Gauge, default "riemann"
         One of the above.
     squared : bool, default False
@@ -89,10 +98,10 @@ def pairwise_distance(
     Parameters
     ----------
     X : array_like of shape (..., n, d, d)
-        SPD matrices.
+        Real or complex positive definite matrices.
     Y : array_like of shape (..., m, d, d), optional
-        By default X. Then half the work is saved, and the result is exactly symmetric
-        with a zero diagonal.
+        By default X. Then the diagonal is zero; for a symmetric metric half the work is
+        saved, and the result is exactly symmetric.
     metric : str or Gauge, default "riemann"
         As in `distance`.
     squared : bool, default False

@@ -41,7 +41,7 @@ def invsqrtm(A: ArrayLike) -> Array:
     Parameters
     ----------
     A : array_like of shape (..., d, d)
-        SPD matrices.
+        Real or complex positive definite matrices.
 
     Returns
     -------
@@ -57,7 +57,7 @@ def logm(A: ArrayLike) -> Array:
     Parameters
     ----------
     A : array_like of shape (..., d, d)
-        SPD matrices.
+        Real or complex positive definite matrices.
 
     Returns
     -------
@@ -73,7 +73,7 @@ def expm(V: ArrayLike) -> Array:
     Parameters
     ----------
     V : array_like of shape (..., d, d)
-        Symmetric matrices.
+        Symmetric or Hermitian matrices.
 
     Returns
     -------
@@ -89,7 +89,7 @@ def powm(A: ArrayLike, p: float) -> Array:
     Parameters
     ----------
     A : array_like of shape (..., d, d)
-        SPD matrices.
+        Real or complex positive definite matrices.
     p : float
         The power.
 
@@ -110,7 +110,7 @@ def clamp_eigenvalues(A: ArrayLike, floor: float) -> Array:
     Parameters
     ----------
     A : array_like of shape (..., d, d)
-        Symmetric matrices.
+        Symmetric or Hermitian matrices.
     floor : float
         The least eigenvalue, in the units of A.
 

@@ -73,8 +73,8 @@ def geodesic(A: ArrayLike, B: ArrayLike, t: ArrayLike, metric: str = "riemann") 
     t : float or array_like of shape (...)
         0 gives A and 1 gives B; other numbers extrapolate, which for "euclid" can leave the
         cone. It broadcasts with the leading axes, so a vector and one pair give a path.
-    metric : {"riemann", "logeuclid", "wasserstein", "euclid"}, default "riemann"
-        "logdet" stands for "riemann".
+    metric : {"riemann", "logeuclid", "wasserstein", "euclid", "logchol"}, default "riemann"
+        "logdet" stands for "riemann", and "chol" has geodesics too.
 
     Returns
     -------
@@ -105,8 +105,8 @@ def transport(V: ArrayLike, A: ArrayLike, B: ArrayLike, metric: str = "riemann")
     V : array_like of shape (..., d, d)
         Symmetric matrices: tangent vectors at A.
     A, B : array_like of shape (..., d, d)
-        SPD matrices.
-    metric : {"riemann", "logeuclid", "euclid"}, default "riemann"
+        Real or complex positive definite matrices.
+    metric : {"riemann", "logeuclid", "euclid", "logchol"}, default "riemann"
         "logdet" stands for "riemann".
 
     Returns
@@ -142,8 +142,8 @@ def exp_map(V: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     V : array_like of shape (..., d, d)
         Symmetric matrices: true tangent vectors at the base, not whitened.
     base : array_like of shape (..., d, d)
-        SPD matrices.
-    metric : {"riemann", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+        Real or complex positive definite matrices.
+    metric : {"riemann", "logeuclid", "wasserstein", "euclid", "logchol"}, default "riemann"
         "logdet" stands for "riemann". With "euclid" a long vector leaves the cone.
 
     Returns
@@ -163,7 +163,7 @@ def log_map(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Array:
     ----------
     X, base : array_like of shape (..., d, d)
         SPD matrices. For "wasserstein", X may be singular.
-    metric : {"riemann", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+    metric : {"riemann", "logeuclid", "wasserstein", "euclid", "logchol"}, default "riemann"
         "logdet" stands for "riemann".
 
     Returns
@@ -180,13 +180,14 @@ def tangent_space(X: ArrayLike, base: ArrayLike, metric: str = "riemann") -> Arr
 
     A vector is the upper triangle of `log_map`, by rows, times sqrt(2) off the diagonal.
     For "riemann" the matrix is whitened, ``logm(invsqrtm(base) @ X @ invsqrtm(base))``,
-    so that the vector's norm is the distance from the base.
+    so that the vector's norm is the distance from the base. Complex matrices give complex
+    features.
 
     Parameters
     ----------
     X, base : array_like of shape (..., d, d)
-        SPD matrices.
-    metric : {"riemann", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+        Real or complex positive definite matrices.
+    metric : {"riemann", "logeuclid", "wasserstein", "euclid", "logchol"}, default "riemann"
         "logdet" stands for "riemann".
 
     Returns
@@ -208,8 +209,8 @@ def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> A
     T : array_like of shape (..., d * (d + 1) // 2)
         Feature vectors.
     base : array_like of shape (..., d, d)
-        SPD matrices.
-    metric : {"riemann", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+        Real or complex positive definite matrices.
+    metric : {"riemann", "logeuclid", "wasserstein", "euclid", "logchol"}, default "riemann"
         "logdet" stands for "riemann".
 
     Returns

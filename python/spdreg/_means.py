@@ -78,15 +78,16 @@ def mean(
     """Compute the mean of SPD matrices.
 
     It minimises ``sum(w[i] * distance(X, mats[i], metric) ** 2)``. "riemann" gives the
-    Karcher mean, and "logdet" that of `karcher_fp`. "logeuclid" and "euclid" have closed
-    forms. "wasserstein" takes singular matrices too, as long as their mean is not singular.
+    Karcher mean, and "logdet" that of `karcher_fp`. "wasserstein" takes singular matrices
+    too, as long as their mean is not singular. The others have closed forms. For
+    "kullback_sym" the terms are not squared.
 
     Parameters
     ----------
     mats : array_like of shape (..., k, d, d)
-        SPD matrices, combined over axis -3.
-    metric : {"riemann", "logdet", "logeuclid", "wasserstein", "euclid"}, default "riemann"
-        As in `distance`.
+        Real or complex positive definite matrices, combined over axis -3.
+    metric : str, default "riemann"
+        Any named in `distance` but "thompson", "kullback" and "kullback_right".
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
     nan_policy : {"raise", "omit"}, default "raise"
@@ -101,7 +102,7 @@ def mean(
     max_iter : int, default 1000
         After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
-        Use safeguarded Anderson acceleration. False runs the plain iteration.
+        Use Newton's or Anderson's acceleration. False runs the plain iteration.
     progress : bool, default False
         Show a tqdm bar.
     callback : callable, optional
@@ -171,7 +172,7 @@ def median(
     Parameters
     ----------
     mats : array_like of shape (..., k, d, d)
-        SPD matrices, combined over axis -3.
+        Real or complex positive definite matrices, combined over axis -3.
     metric : {"riemann", "logdet", "logeuclid", "wasserstein", "euclid"}, default "riemann"
         As in `distance`.
     sample_weight : array_like of shape (k,) or (..., k), optional

@@ -108,7 +108,9 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 			if !z.active[lane] {
 				continue
 			}
-			if iteration > 0 {
+			if iteration == 0 {
+				histories[lane] = make([]solve.Record, 0, maxLaneSteps/2)
+			} else {
 				histories[lane] = append(histories[lane], solve.Record{Iteration: iteration, Residual: residual, Objective: objectives[lane], Seconds: seconds})
 			}
 			if residual <= settings.Tol {

@@ -153,12 +153,6 @@ func (p *PencilGroup) set(t *par.Team, lane int, pencil Pencil) {
 	}
 }
 
-// Pencil returns a copy of the pencil in one lane, which must have its vectors.
-func (p *PencilGroup) Pencil(t *par.Team, lane int) Pencil {
-	s := p.Lane(t, lane)
-	return Pencil{Base: p.bases.Lane(lane).Point(t), Logs: s.Values, Vectors: s.Vectors, Error: p.Errors[lane], sorted: p.sorted[lane]}
-}
-
 // Reordered reports whether the two matrices in a lane have such different units that the base was factored anew.
 func (p *PencilGroup) Reordered(lane int) bool { return p.sorted[lane] != nil }
 

@@ -47,7 +47,7 @@ def mean(mats: Any, metric: str, sample_weight: Any, nan_policy: str, **options:
     ----------
     mats : dask.array.Array of shape (k, d, d)
         SPD matrices. Chunks may be uneven or empty.
-    metric : {"riemann", "logdet", "logeuclid", "wasserstein", "euclid"}, default "riemann"
+    metric : str, default "riemann"
         As in `spdreg.distance`.
     sample_weight : array_like or dask.array.Array of shape (k,), optional
         Non-negative weights. Equal by default.
