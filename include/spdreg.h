@@ -193,7 +193,8 @@ SPDREG_API int64_t spdreg_get_num_threads(void);
 SPDREG_API int32_t spdreg_fits_in_memory(int64_t bytes);
 
 /* Fails as an operation would for this metric: "distance", "mean", "median", "geodesic",
- * "transport", or "maps" for tangent vectors. It checks a user's choice before there are any data. */
+ * "transport", or "maps" for tangent vectors; or "symmetry", if the order of a pair matters.
+ * It checks a user's choice before there are any data. */
 SPDREG_API int32_t spdreg_check_metric(const char *metric, const char *operation,
                                        const spdreg_settings *settings, spdreg_info *info);
 

@@ -94,12 +94,13 @@ def _public_caller() -> str:
     """Return the name of the function or class of this package that the user called."""
     name, frame = "this function", sys._getframe(1)
     while frame.f_back is not None:
-        if frame.f_globals.get("__name__", "").partition(".")[0] == "spdreg":
+        package, *modules = frame.f_globals.get("__name__", "").split(".")
+        if package == "spdreg":
             owner, function = type(frame.f_locals.get("self")), frame.f_code.co_name
             if owner.__module__.startswith("spdreg") and owner.__name__[0] != "_":
                 name = owner.__name__
             elif function in frame.f_globals and function[0] != "_":
-                name = function
+                name = ".".join([*(part for part in modules if part[0] != "_"), function])
         frame = frame.f_back
     return name
 
@@ -133,8 +134,8 @@ def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[
     kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
     is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
     if is_complex and not or_complex:
-        unsupported = f"complex input is not supported for it by {_public_caller()}"
-        raise bad_input(name, f"is complex, and {unsupported}; give real numbers")
+        remedy = f"{_public_caller()} takes only real numbers in this argument"
+        raise bad_input(name, f"is complex, and complex input is not supported here: {remedy}")
     for kind in kinds:
         if issubclass(kind, np.timedelta64) or not issubclass(kind, (numbers.Number, np.bool_)):
             raise bad_input(name, f"holds values of type {kind.__name__}; give real numbers")

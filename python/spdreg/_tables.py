@@ -12,7 +12,8 @@ from .gauge import Gauge
 
 
 def check_metric(
-    metric: str | Gauge, operation: Literal["distance", "mean", "median", "geodesic", "maps"]
+    metric: str | Gauge,
+    operation: Literal["distance", "mean", "median", "geodesic", "maps", "symmetry"],
 ) -> None:
     """Raise now the error that an operation would raise later for this metric."""
     call("check_metric", metric_text(metric), operation)

@@ -16,6 +16,7 @@ da = pytest.importorskip("dask.array")
 distributed = spdreg.distributed
 
 MEANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
+MEANS += ["harmonic", "kullback_sym"]
 UNEVEN = (0, 7, 1, 0, 30, 22, 0)
 
 
@@ -66,6 +67,12 @@ def test_mean_equals_the_one_in_memory(rng, metric, d, weighted):
     assert np.array_equal(ours, ours.T)
     assert (info.converged, info.method) == (True, expected.method)
     assert info.objective == pytest.approx(expected.objective, rel=1e-10)
+
+
+def test_an_asymmetric_divergence_is_not_mirrored(rng):
+    mats = random_spd(rng, 3, 60)
+    table = distributed.pairwise_distance(split(mats, (25, 35)), metric="kullback").compute()
+    np.testing.assert_allclose(table, spdreg.distance(mats[:, None], mats, "kullback"), rtol=1e-10)
 
 
 def test_s_mean_is_stationary(rng):

@@ -111,7 +111,9 @@ def test_complex_and_masked_input_is_refused(rng, name):
         not name.startswith(("covariance", "field.", "optlik_gauss", "tyler"))
         and name != "optlik_t"
     ):
-        with pytest.raises(spdreg.InputError, match=r"is complex.* by \w+;|not Hermitian"):
+        with pytest.raises(
+            spdreg.InputError, match=r"is complex.*: \S+ takes only real|not Hermitian"
+        ):
             FUNCTIONS[name](given + 1j)
     with pytest.raises(spdreg.InputError, match="masked"):
         FUNCTIONS[name](np.ma.masked_greater(given, 2))

@@ -151,7 +151,7 @@ def test_errors_are_in_complex_terms(rng):
             spdreg.logm(spoiled)
     with pytest.raises(spdreg.InputError, match=r"T is not Hermitian|T\[0\] is not Hermitian"):
         spdreg.untangent_space(np.full((1, 6), 1j), np.eye(3))
-    with pytest.raises(spdreg.InputError, match=r"is complex.* by nearest_correlation;"):
+    with pytest.raises(spdreg.InputError, match=r"is complex.*: nearest_correlation takes only"):
         spdreg.nearest_correlation(mats[0, 0])
     with pytest.raises(spdreg.InputError, match="t is complex"):
         spdreg.geodesic(*mats, 1j)

@@ -7,6 +7,8 @@ func (m *Metric) Offers(operation string) error {
 	switch operation {
 	case "distance":
 		return nil
+	case "symmetry":
+		return m.require("symmetry", func(m *Metric) bool { return !m.distance.asymmetric })
 	case "mean":
 		return m.RequireMean()
 	case "median":
@@ -21,7 +23,7 @@ func (m *Metric) Offers(operation string) error {
 	case "transport":
 		return m.require("parallel transport", func(m *Metric) bool { return m.maps != nil && m.maps.transport != nil })
 	}
-	return fault.New(fault.Input, "operation", `is %.60q; give "distance", "mean", "median", "geodesic", "maps" or "transport"`, operation)
+	return fault.New(fault.Input, "operation", `is %.60q; give "distance", "symmetry", "mean", "median", "geodesic", "maps" or "transport"`, operation)
 }
 
 func hasTangents(m *Metric) bool { return m.maps != nil && m.maps.log != nil }

@@ -15,8 +15,9 @@ var (
 	riemannMedian = medianRule{pull: riemannPull, flatness: 1, tries: 1, medianSpace: riemannSpace}
 	riemannMaps   = mapRule{
 		base: bothFactors, point: inversesOnly, start: bothFactors,
-		frame: spd.Preparation{Parts: spd.WithSpectra, Derive: inverseRoots}, framed: spd.Preparation{Parts: spd.WithFactors},
-		log: riemannLog, exp: riemannExp, geodesic: riemannGeodesic, transport: riemannTransport,
+		frame:  spd.Preparation{Parts: spd.WithSpectra | spd.WithRefinement, Derive: inverseRoots},
+		framed: spd.Preparation{Parts: spd.WithFactors},
+		log:    riemannLog, exp: riemannExp, geodesic: riemannGeodesic, transport: riemannTransport,
 	}
 	inversesOnly = spd.Preparation{Parts: spd.WithInverses}
 )

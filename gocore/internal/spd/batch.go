@@ -29,6 +29,8 @@ const (
 	WithSpectra                    // eigenvalues and eigenvectors, accurate in any units
 	// WithBounds lets a Condition be a crude upper bound where that proves enough, which spares the inverse.
 	WithBounds
+	// WithRefinement takes every wide spectrum from a Cholesky factor, which errs some ten times less than an eigensolver.
+	WithRefinement
 )
 
 // Preparation says which matrices a batch takes, and what it keeps of them.
@@ -52,7 +54,7 @@ type Batch struct {
 	name    string
 	source  Stack
 	domain  Domain
-	bounds  bool
+	parts   Parts
 	entries int // the length of a group's Entries
 
 	matrices          plane // a linalg.Group, whose Roots and Inverses belong to the Cholesky factors
@@ -99,7 +101,7 @@ func Stored(name string, s Stack, layout linalg.Layout, memory []float64) *Batch
 
 // Fill does the work of Prepare.
 func (b *Batch) Fill(t *par.Team, p Preparation) error {
-	b.domain, b.bounds = p.Domain, p.Parts&WithBounds != 0
+	b.domain, b.parts = p.Domain, p.Parts
 	newPlane := func(wanted bool, size int) plane {
 		if !wanted {
 			return plane{}
@@ -186,7 +188,7 @@ func (b *Batch) factor(t *par.Team, g int, skews []float64) error {
 	case b.inverses.size > 0:
 		b.Layout.Invert(t, inverses)
 		b.Layout.Condition(t, conditions, group, inverses)
-	case b.bounds && b.boundConditions(g, group.Inverses, len(skews), limit):
+	case b.parts&WithBounds != 0 && b.boundConditions(g, group.Inverses, len(skews), limit):
 		limit = math.Inf(1)
 	default:
 		b.Layout.Screen(t, conditions, group, inverses, limit)
@@ -244,6 +246,11 @@ func (b *Batch) decompose(t *par.Team, g int, skews []float64) error {
 		spectrum := spectra.Lane(t, lane)
 		if err := spectrum.settle(t, b.name, b.source, g*b.Width+lane, a, b.domain == AllSemidefinite); err != nil {
 			return err
+		}
+		if b.parts&WithRefinement != 0 && !graded(a) { // settle has refined a graded one
+			if l, ok := linalg.Cholesky(t, a); ok {
+				spectrum = spectrumOfFactor(t, l)
+			}
 		}
 		spectra.SetLane(t, lane, spectrum)
 		t.Release(mark)

@@ -89,7 +89,7 @@ func (m *Members) expand(t *par.Team, p plane, shape linalg.Shape) linalg.Square
 // Conditions returns Batch.Condition in each lane. It computes them anew if the batch may have only bounds.
 func (m Members) Conditions(t *par.Team) []float64 {
 	conditions := t.Raw(m.Width)
-	if !m.bounds {
+	if m.parts&WithBounds == 0 {
 		for lane, i := range m.Indices[:m.Lanes] {
 			conditions[lane] = m.Condition[i]
 		}

@@ -178,7 +178,9 @@ func singularPencil(t *par.Team, base Point, factor linalg.Mat, rank int, cond f
 		p.Base = base
 		return p
 	}
+	// The two factors differ by a rotation, and by their rounding, which a step of Newton and Schulz takes out.
 	rotation := linalg.Mul(t, p.Base.W, base.L)
+	linalg.Combine(rotation, 1.5, rotation, -0.5, linalg.Mul(t, rotation, linalg.SymMul(t, rotation.T(), rotation)))
 	return Pencil{Base: base, Logs: p.Logs, Vectors: linalg.Mul(t, p.Vectors, rotation), Error: p.Error, sorted: &p}
 }
 

@@ -126,10 +126,7 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 			return nil // the entries themselves determine the eigenvalues no better
 		}
 		if l, ok := linalg.Cholesky(t, a); ok {
-			s.Values, s.Vectors = gradedSVD(t, l)
-			for k, root := range s.Values {
-				s.Values[k] = root * root
-			}
+			*s = spectrumOfFactor(t, l)
 			return nil
 		}
 	}
@@ -140,6 +137,15 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 		}
 	}
 	return nil
+}
+
+// spectrumOfFactor decomposes l·lᵀ.
+func spectrumOfFactor(t *par.Team, l linalg.Mat) (s Spectrum) {
+	s.Values, s.Vectors = gradedSVD(t, l)
+	for k, root := range s.Values {
+		s.Values[k] = root * root
+	}
+	return s
 }
 
 // gradedSVD is linalg.LeftSVD with vectors that are accurate in each channel's own units. Jacobi's

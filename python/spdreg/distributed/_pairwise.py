@@ -40,6 +40,14 @@ class _Block:
             raise restated(error, argument=self.names[error.argument], index=index) from None
 
 
+def _is_symmetric(metric: str) -> bool:
+    try:
+        check_metric(metric, "symmetry")
+    except SpdregError:
+        return False
+    return True
+
+
 @labelled()
 def pairwise_distance(
     X: Any, Y: Any = None, metric: str | Gauge = "riemann", squared: bool = False
@@ -55,8 +63,8 @@ def pairwise_distance(
     X : dask.array.Array of shape (n, d, d)
         SPD matrices.
     Y : dask.array.Array of shape (m, d, d), optional
-        By default X. Then half the work is saved, and the result is exactly symmetric
-        with a zero diagonal.
+        By default X. Then the diagonal is zero; for a symmetric metric half the work is
+        saved, and the result is exactly symmetric.
     metric, squared
         As in `spdreg.distance`.
 
@@ -71,13 +79,14 @@ def pairwise_distance(
         raise bad_input("Y", f"is {d}x{d}; it must be {x.shape[1]}x{x.shape[1]} like X")
     text, squared = _distances.metric_text(metric), bool(squared)
     check_metric(text, "distance")
+    mirrored = within and _is_symmetric(text)
 
     name = f"spdreg-distance-{tokenize(x.name, y.name, within, text, squared)}"
     block = _Block(text, squared, "X" if within else "Y")
     tops, lefts = ([0, *itertools.accumulate(array.chunks[0])] for array in (x, y))
     tasks: dict[Any, Any] = {}
     for i, j in np.ndindex(x.numblocks[0], y.numblocks[0]):
-        if within and j < i:
+        if mirrored and j < i:
             tasks[name, i, j] = (np.transpose, (name, j, i))
         elif within and j == i:
             tasks[name, i, j] = (block, (x.name, i, 0, 0), tops[i])
