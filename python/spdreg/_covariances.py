@@ -148,9 +148,11 @@ def estimate_runs(
     counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())
     call(
         "covariance",
-        Operand("X", np.frombuffer(samples), 0.0, counted, outer=outer, flat=True),
+        Operand("X", np.frombuffer(memoryview(samples)), 0.0, counted, outer=outer, flat=True),
         as_name(estimator, "estimator"),
-        flat_operand("sample_weight", np.frombuffer(options), weights.shape, weight_axes),
+        flat_operand(
+            "sample_weight", np.frombuffer(memoryview(options)), weights.shape, weight_axes
+        ),
         result.covariance,
         d,
         settings=settings,

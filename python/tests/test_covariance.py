@@ -29,6 +29,8 @@ def assert_close(got, expected, tolerance=1e-11):
 @pytest.mark.parametrize(("n", "d"), [(2, 3), (30, 1), (9, 13), (100, 22), (3100, 23), (300, 150)])
 def test_values_are_the_peers(rng, estimator, n, d):
     x = mixed(rng, 3, n, d)
+    x[0] -= 0.999 * x[0].mean(axis=0)  # a small mean takes a shorter route
+    x.flags.writeable = False
     got = spdreg.covariance(x, estimator)
     assert_close(got, covariances(x.swapaxes(1, 2), PEERS[estimator]))
     assert_array_equal(got, got.swapaxes(1, 2))
@@ -55,6 +57,7 @@ def test_a_given_location(rng, estimator, peer):
 @pytest.mark.parametrize(("n", "d"), [(37, 3), (37, 11), (3300, 10)])
 def test_every_layout_gives_the_same_bits(rng, estimator, n, d):
     single = mixed(rng, 2, 2, n, d).astype(np.float32)
+    single[0] -= 0.999 * single[0].mean(axis=1, keepdims=True)
     expected = spdreg.covariance(single.astype(float), estimator)
     for x in single, single.astype(float):
         spaced = np.zeros((2, 2, 2 * n, 3 * d), x.dtype)

@@ -30,6 +30,7 @@ type moments struct {
 	cov      linalg.Mat
 	constant []int      // the columns without variance
 	kept     linalg.Mat // the deviations, if the run is a single span
+	keptRaw  bool       // kept holds the rows themselves
 }
 
 func (r *run) spanRows() int { return max(leastSpanRows, spanFloats/r.dim()) }
@@ -72,6 +73,22 @@ func (r *run) spanMean(t *par.Team, mean []float64, rows linalg.Mat, top int) (s
 	return share
 }
 
+// isNearlyCentred reports whether products of the rows themselves lose at most a digit to their mean, as for
+// filtered signals. The first few rows give a lower bound of each variance.
+func isNearlyCentred(rows linalg.Mat, mean []float64) bool {
+	const probedRows, mostSquaredMean = 16, 9 // the latter in variances
+	for j, center := range mean {
+		squares := 0.0
+		for i := range min(rows.Rows, probedRows) {
+			squares += square(rows.Data[i*rows.RowStep+j] - center)
+		}
+		if !(float64(rows.Rows)*center*center <= mostSquaredMean*squares) {
+			return false
+		}
+	}
+	return true
+}
+
 // momentsOf reads the run once. Each span is centred on its own mean, and the scatter
 // of those means is added afterwards, so no digits cancel.
 func momentsOf(t *par.Team, r *run) (moments, error) {
@@ -82,20 +99,25 @@ func momentsOf(t *par.Team, r *run) (moments, error) {
 	if r.weights == nil {
 		factor /= float64(r.x.Rows)
 	}
-	addSpan := func(t *par.Team, s int, sum linalg.Mat) linalg.Mat {
+	addSpan := func(t *par.Team, s int, sum linalg.Mat) (kept linalg.Mat, raw bool) {
 		top, buffer := r.span(t, s)
 		rows, center := r.load(t, buffer, top), r.location
 		if center == nil {
 			center = means.Row(s)
 			shares[s] = r.spanMean(t, center, rows, top)
 		}
+		if r.weights == nil && r.location == nil && isNearlyCentred(rows, center) {
+			linalg.Gemm(t, sum.As(linalg.Lower), factor, rows.T(), rows, 1)
+			linalg.Gemm(t, sum.As(linalg.Lower), -shares[s], rowVector(center).T(), rowVector(center), 1)
+			return rows, true
+		}
 		r.deviations(t, buffer, rows, top, center)
 		linalg.Gemm(t, sum.As(linalg.Lower), factor, buffer.T(), buffer, 1)
-		return buffer
+		return buffer, false
 	}
 	if spans == 1 {
 		t.Clear(m.cov.Data)
-		m.kept = addSpan(t, 0, m.cov)
+		m.kept, m.keptRaw = addSpan(t, 0, m.cov)
 	} else {
 		t.Sum(m.cov.Data, spans, float64(r.spanRows()*d*(d+entryFlops)), func(t *par.Team, lo, hi int, part []float64) {
 			for s := lo; s < hi; s++ {
@@ -162,7 +184,14 @@ func (m moments) fourthMoment(t *par.Team, measure func(dst []float64, rows lina
 		return sum
 	}
 	if m.spans() == 1 {
-		return sumSpan(t, m.kept, 0)
+		deviations := m.kept
+		if m.keptRaw {
+			if m.readsInPlace() {
+				_, deviations = m.span(t, 0)
+			}
+			subtractRow(t, deviations, m.kept, m.center)
+		}
+		return sumSpan(t, deviations, 0)
 	}
 	sums := t.Raw(m.spans())
 	t.For(len(sums), scalarFlops*float64(m.spanRows()*m.dim()), func(t *par.Team, s int) {

@@ -89,10 +89,15 @@ func (r *run) at(i, j int) float64 {
 	return r.x.Doubles[r.place(i, j)]
 }
 
+// readsInPlace reports whether load returns the caller's memory.
+func (r *run) readsInPlace() bool {
+	return r.x.Singles == nil && r.x.ColStep == 1 && r.weights == nil
+}
+
 // load returns as many rows as buffer has, from row top: in the caller's memory if they
 // lie there as doubles, and else in buffer. Rows of weight zero come as zeros.
 func (r *run) load(t *par.Team, buffer linalg.Mat, top int) linalg.Mat {
-	if r.x.Singles == nil && r.x.ColStep == 1 && r.weights == nil {
+	if r.readsInPlace() {
 		return linalg.View(r.x.Doubles[r.place(top, 0):], buffer.Rows, buffer.Cols, r.x.RowStep*r.x.parts())
 	}
 	r.copyRows(t, buffer, top)

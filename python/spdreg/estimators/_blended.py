@@ -82,7 +82,7 @@ class BlendedCovariance(FittedCovariance):
             heavy_tails=self.heavy_tails,
             nan_policy=self.nan_policy,
         )
-        vars(self).pop("precision_", None)
+        self.__dict__.pop("precision_", None)
         self.covariance_, self.location_ = found.covariance, found.location
         self.shrinkage_, self.columns_ = float(found.shrinkage), np.flatnonzero(~found.constant)
         return self

@@ -60,7 +60,7 @@ def _wrapper_class() -> Any:
             self.estimator_ = fitted = clone(self.estimator).fit(X, **weights)
             self.covariance_ = np.asarray(fitted.covariance_)
             for name in "location_", "n_features_in_", "feature_names_in_":
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
                 if hasattr(fitted, name):
                     setattr(self, name, getattr(fitted, name))
             return self
