@@ -30,6 +30,7 @@ def trial_rows() -> Iterator[Row]:
                 partial(covariances, trials, theirs),
                 target,
                 tolerance=1e-12,
+                rounds=4,
             )
 
 
@@ -49,6 +50,7 @@ def against_ledoit_wolf() -> Iterator[Row]:
             target,
             gap=lambda ours, peer: abs(ours.covariance_.trace() / peer.covariance_.trace() - 1),
             tolerance=0.1,
+            rounds=8 if d < 1000 else 1,
         )
 
 
@@ -102,6 +104,7 @@ def connectivity_rows() -> Iterator[Row]:
                 partial(ConnectivityMeasure(kind=kind, vectorize=True).fit_transform, subjects),
                 target if kind == "tangent" else 1,
                 tolerance=1e-7 * d * d,  # nilearn's own
+                rounds=3,
             )
 
 

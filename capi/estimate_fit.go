@@ -5,7 +5,6 @@ package main
 import "C"
 
 import (
-	"slices"
 	"unsafe"
 
 	"gonum.org/v1/gonum/mat"
@@ -13,15 +12,7 @@ import (
 	"spdreg/gocore"
 )
 
-// readFit lays the caller's spdreg_fit, of this or another release, over zeros.
-func readFit(p *C.const_fit) *C.spdreg_fit {
-	fit, theirs := new(C.spdreg_fit), sizedStruct("fit", unsafe.Pointer(p))
-	known := copy(bytesOf(fit), theirs)
-	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
-		refuse("fit", "sets a field that version %s does not have; upgrade the library", gocore.Version)
-	}
-	return fit
-}
+func readFit(p *C.const_fit) *C.spdreg_fit { return readSized[C.spdreg_fit]("fit", unsafe.Pointer(p)) }
 
 // optional is a buffer for which a null pointer gives nil.
 func optional[T any](c *call, name string, p unsafe.Pointer, mode access, counts ...C.int64_t) []T {

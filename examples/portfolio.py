@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 
 import spdreg
-from spdreg.estimators import OptimisticCovariance
+from spdreg.estimators import BlendedCovariance, OptimisticCovariance
 
 # Forty assets follow a market and four sectors, with Student-t tails.
 rng = np.random.default_rng(0)
@@ -27,8 +27,8 @@ def volatility(covariance):
 
 
 estimators = {
+    "spdreg, blend": BlendedCovariance(heavy_tails=True),
     "spdreg, Student-t": OptimisticCovariance(family="t", nu=nu),
-    "spdreg, Gaussian": OptimisticCovariance(),
     "Ledoit-Wolf": LedoitWolf(),
     "sample covariance": EmpiricalCovariance(),
 }

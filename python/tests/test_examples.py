@@ -26,7 +26,7 @@ def eeg_pyriemann(accuracy, **_):
 
 
 def portfolio(risk, **_):
-    assert np.less(risk["spdreg, Student-t"], risk["Ledoit-Wolf"]).all()
+    assert np.less([risk["spdreg, blend"], risk["spdreg, Student-t"]], risk["Ledoit-Wolf"]).all()
 
 
 def qda_few_rows(accuracy, tasks, **_):
