@@ -178,7 +178,7 @@ SPDREG_API void spdreg_info_init(spdreg_info *info, uint64_t size);
 /* The version of the library that is loaded. */
 SPDREG_API const char *spdreg_version(void);
 
-/* The kernel in use: "avx512", "avx2" or "generic"; "" in the child of a fork. */
+/* The kernel in use: "avx512", "avx2", "neon" or "generic"; "" in the child of a fork. */
 SPDREG_API const char *spdreg_kernel(void);
 
 /* Limit the threads of each later call. 0 restores the default: SPDREG_NUM_THREADS,
