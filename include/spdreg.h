@@ -21,7 +21,7 @@
 
 #include <stdint.h>
 
-#define SPDREG_VERSION "0.1.0"
+#define SPDREG_VERSION "0.2.0"
 
 #if defined(_WIN32) && defined(SPDREG_BUILD)
 #define SPDREG_API __declspec(dllexport)

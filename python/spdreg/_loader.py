@@ -18,7 +18,7 @@ from typing import Any
 from . import _abi
 from ._errors import OutOfMemoryError, SpdregError
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 FOLDER = Path(__file__).absolute().parent / "_native"
 _SUFFIX = {"darwin": ".dylib", "win32": ".dll"}.get(sys.platform, ".so")
 PATH = FOLDER / f"libspdreg{_SUFFIX}"
