@@ -1,7 +1,7 @@
 """Out-of-sample quality of the estimators on real data, beside peers and linear controls.
 
-Usage: SPDREG_DATA=folder python benchmarks/quality.py [portfolio] [windows] [gaps] [simulated]
-       [likelihood] [qda] [eeg] [transfer]
+Usage: SPDREG_DATA=folder python benchmarks/quality.py [portfolio] [windows] [gaps] [listings]
+       [simulated] [likelihood] [qda] [eeg] [transfer]
 """
 
 from __future__ import annotations
@@ -157,6 +157,22 @@ def gaps() -> None:
         estimators,
         lambda e: [
             risk(e, returns, n, partial(hide, rng=np.random.default_rng(n))) for hide, n in cases
+        ],
+    )
+
+
+def listings() -> None:
+    """Repeat the shorter windows with late listings for the tuned likelihood, which is slower."""
+    if (archive := real_data("returns_ftse100_64")) is None:
+        return
+    returns, lengths = archive["returns"].astype(float), (40, 126)
+    table(
+        "Volatility, % (forecast)",
+        [f"late_listings, n={n}" for n in lengths],
+        {"`OptimisticCovariance`": OptimisticCovariance(prior="factor", nan_policy="omit")},
+        lambda e: [
+            risk(e, returns, n, partial(late_listings, rng=np.random.default_rng(n)))
+            for n in lengths
         ],
     )
 
@@ -353,7 +369,7 @@ def eeg() -> None:
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (portfolio, windows, gaps, simulated, likelihood, qda, eeg, transfer)
+        for job in (portfolio, windows, gaps, listings, simulated, likelihood, qda, eeg, transfer)
     }
     warnings.simplefilter("ignore", DataWarning)  # some windows have a stock that does not trade
     with threadpoolctl.threadpool_limits(1):

@@ -24,6 +24,9 @@ const (
 	fittedNumbers = 3
 )
 
+// ShortColumnMargin returns the share of its variance to add for a column that has k of n entries, given 1/k − 1/n.
+func ShortColumnMargin(shortfall float64) float64 { return fittedNumbers * min(shortfall, 0.5) }
+
 // fitWithGaps completes the rows by EM, and returns the blend of the completed rows and their spreads.
 //
 // Each M-step shrinks toward the factor alone. Shrinking toward the diagonal at every step would
@@ -64,7 +67,7 @@ func (x table) fitWithGaps(t *par.Team) (m model, completed linalg.Mat, ok bool)
 	}
 	m = f.blend(t, tuned)
 	for j, share := range shares {
-		m.diagonal[j] += f.diagonal[j] * fittedNumbers * min(inverseRows*(1/share-1), 0.5)
+		m.diagonal[j] += f.diagonal[j] * ShortColumnMargin(inverseRows*(1/share-1))
 	}
 	return m, filled.rows, true
 }

@@ -143,6 +143,7 @@ func (f *fit) freedom() int {
 
 // measureAroundGaps takes each entry of cov from the rows that have it. The shape takes gaps for zeros
 // off its diagonal, which keeps it semidefinite. The rank bounds that of any step's expected scatter.
+// A named prior is built from cov, in which a column with few entries has a margin on its variance.
 func (f *fit) measureAroundGaps(t *par.Team) {
 	rows, variances := f.source.(*data.Rows), f.variances(t)
 	deviations := t.Raw(f.dim())
@@ -151,6 +152,9 @@ func (f *fit) measureAroundGaps(t *par.Team) {
 	f.shape, _ = scatterOf(t, rows, data.Scatter{View: data.View{Frame: f.Frame}}, false).Split(t)
 	covariance.SetDiagonal(f.shape, variances)
 	f.rows = rows.Mat().Rows
+	for j, count := range rows.ColumnCounts(t) {
+		f.cov.Set(j, j, variances[j]*(1+covariance.ShortColumnMargin(1/max(count, 1)-1/float64(f.rows))))
+	}
 	f.rank = min(f.dim(), f.freedom()+rows.GapColumns())
 }
 
