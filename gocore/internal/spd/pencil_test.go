@@ -2,6 +2,7 @@ package spd
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -44,7 +45,7 @@ func TestPencilIsTheSameFromEitherEnd(t *testing.T) {
 					}
 				}
 				slopes := floats.ScaleTo(make([]float64, d), -1, back.Logs)
-				floats.Reverse(slopes)
+				slices.Reverse(slopes)
 				gradient, other := there.Gradient(team, slopes), back.BaseGradient(team, back.Logs)
 				if gap := linalg.Norm(b.WhitenGradient(team, linalg.Sum(team, 1, gradient, -1, other))); !(gap < 1e-8) {
 					t.Errorf("d=%d, %g decades: the gradients differ by %g", d, decades, gap)
