@@ -1,7 +1,5 @@
 """The estimators on samples that hold less than they seem: scale, constant columns, existence."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,10 +185,16 @@ def test_the_edge_of_existence_has_no_estimate(fit, d, k, limit, rotate, tol, rn
     x[: limit - 1, k:] = 0
     assert spdreg.is_spd(fit(x @ turn, location=0, tol=tol))
     x[:limit, k:] = 0
-    with warnings.catch_warnings():  # running out of iterations is honest too
-        warnings.simplefilter("error", spdreg.ConvergenceWarning)
-        with pytest.raises((spdreg.NoSolutionError, spdreg.ConvergenceWarning)):
-            fit(x @ turn, location=0, tol=tol)
+    for accelerate in True, False:
+        with pytest.raises(spdreg.NoSolutionError):
+            fit(x @ turn, location=0, tol=tol, accelerate=accelerate)
+
+
+def test_a_slow_solve_beside_the_edge_is_not_refused(rng):
+    x = rng.standard_normal((1000, 2))
+    x[:499, 1] = 0
+    with pytest.warns(spdreg.ConvergenceWarning):
+        spdreg.tyler(x @ rng.standard_normal((2, 2)), location=0, accelerate=False)
 
 
 @pytest.mark.filterwarnings("ignore::spdreg.ConvergenceWarning")

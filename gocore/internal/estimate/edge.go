@@ -24,6 +24,9 @@ const (
 	leastGap = 2
 	// decisiveResidual is small enough for that test to pass at every proper minimum.
 	decisiveResidual = 1e-10
+	// A solve that crawls is sent ahead by stride in the logarithms of its eigenvalues, and is
+	// then given settlingSteps to mend the rest. Past a gap of widestGap, rounding hides the objective's fall.
+	stride, settlingSteps, leastStrides, widestGap = 2.0, 20, 2, 20
 )
 
 // atInfinity reports whether a result with a small residual lies on the way to an infimum at a singular
@@ -62,12 +65,8 @@ func (f *fit) isLevel(t *par.Team, p solve.Problem, start spd.Point, result solv
 		return false
 	}
 	here, err := p.Step(t, solve.Iterate{Point: x, Extra: result.Extra})
-	pencil, cut := spd.NewPencil(t, start, x), 1
-	for k := 2; k < p.Dim; k++ {
-		if pencil.Logs[k]-pencil.Logs[k-1] > pencil.Logs[cut]-pencil.Logs[cut-1] {
-			cut = k
-		}
-	}
+	pencil := spd.NewPencil(t, start, x)
+	cut, _ := gapIn(pencil.Logs)
 	level := here.Objective + leastRise*f.uncertainty(result) + here.Noise + linalg.Epsilon*x.Condition(t)
 	fallsShort := func(lo, hi int, shift float64) bool {
 		if lo == hi || (hi-lo == p.Dim && f.traits.ScaleFree()) {
@@ -83,8 +82,64 @@ func (f *fit) isLevel(t *par.Team, p solve.Problem, start spd.Point, result solv
 		there, err := p.Step(t, solve.Iterate{Point: beyond, Extra: result.Extra})
 		return err == nil && !math.IsNaN(there.Residual) && there.Objective < level
 	}
-	if cut < p.Dim && pencil.Logs[cut]-pencil.Logs[cut-1] < leastGap {
-		cut = p.Dim
-	}
 	return err == nil && (fallsShort(0, cut, -1) || fallsShort(cut, p.Dim, 1) || fallsShort(0, p.Dim, -1))
+}
+
+// gapIn returns the widest gap in ascending logarithms and the count below it, or 0 and all if none reaches leastGap.
+func gapIn(logs []float64) (cut int, gap float64) {
+	cut = len(logs)
+	for k := 1; k < len(logs); k++ {
+		if width := logs[k] - logs[k-1]; width >= leastGap && width > gap {
+			cut, gap = k, width
+		}
+	}
+	return cut, gap
+}
+
+// crawlsToInfinity reports whether a solve that has run out of iterations is on the way to an infimum at a singular
+// matrix, which it nears only like 1/k.
+func (f *fit) crawlsToInfinity(t *par.Team, p solve.Problem, start linalg.Mat, result solve.Result) bool {
+	defer t.Release(t.Mark())
+	nu := f.law.Nu
+	defer func() { f.law.Nu = nu }() // steps move it
+	origin, ok := spd.NewPoint(t, start)
+	return ok && (f.keepsFalling(t, p, origin, result, -stride, 0) || f.keepsFalling(t, p, origin, result, 0, stride))
+}
+
+// keepsFalling sends a result ahead, again and again, by shifts of the logarithms below and above
+// their widest gap. It reports whether the objective never rises, and the solve never turns back.
+func (f *fit) keepsFalling(t *par.Team, p solve.Problem, origin spd.Point, result solve.Result, below, above float64) bool {
+	defer t.Release(t.Mark())
+	s := solve.Defaults()
+	s.Accelerate, s.MaxIter, s.Tol = false, settlingSteps, linalg.Epsilon
+	for strides, leastWidth := 0, float64(leastGap); ; strides++ {
+		x, ok := spd.NewPoint(t, inUnits(t, result.X, f.matrixUnits))
+		if !ok {
+			return false
+		}
+		pencil := spd.NewPencil(t, origin, x)
+		cut, gap := gapIn(pencil.Logs)
+		if gap < leastWidth {
+			return false
+		}
+		if gap > widestGap && strides >= leastStrides {
+			return true
+		}
+		u := slices.Clone(pencil.Logs)
+		floats.AddConst(below, u[:cut])
+		floats.AddConst(above, u[cut:])
+		s.Start = linalg.Rescaled(t, pencil.Matrix(t, u), f.matrixUnits).Dense()
+		if p.StartExtra != nil {
+			p.StartExtra = result.Extra
+		}
+		further, err := solve.Run(t, s, p)
+		if err != nil {
+			return strides >= leastStrides
+		}
+		noise := leastRise * linalg.Epsilon * (x.Condition(t) + math.Abs(result.Info.Objective))
+		if further.Info.Objective > result.Info.Objective+noise {
+			return false
+		}
+		result, leastWidth = further, gap+stride/2
+	}
 }

@@ -60,11 +60,14 @@ func (f *fit) iterate(t *par.Team, s *solve.Settings, p solve.Problem, mayDiverg
 		return result, err
 	}
 	info := result.Info
-	diverges := info.Status == solve.MaxIter && info.Iterations >= longRun && reach >= solve.Remote &&
-		info.Residual > max(leastStuck, info.History[info.Iterations/2].Residual/stuckRatio)
+	ranLong := info.Status == solve.MaxIter && info.Iterations >= longRun
+	diverges := ranLong && reach >= solve.Remote && info.Residual > max(leastStuck, info.History[info.Iterations/2].Residual/stuckRatio)
 	// On the way to an infimum, the residual falls like the share that is left of a vanishing variance.
 	suspect := s.Start != nil || math.Pow(growth, 4)*f.uncertainty(result) > 1
-	if diverges || (suspect && info.Converged() && !f.inPath && f.atInfinity(t, p, start, result)) {
+	if !diverges && !f.inPath {
+		diverges = (ranLong && f.crawlsToInfinity(t, p, start, result)) || (suspect && info.Converged() && f.atInfinity(t, p, start, result))
+	}
+	if diverges {
 		return result, solve.WithIterate(t, p.Degenerate, result.X)
 	}
 	return result, nil
