@@ -153,7 +153,7 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 	if earlier != nil && earlier.X != nil && own.Start == nil {
 		own.Start = earlier.X
 	}
-	inner, outer := p.withoutExp(&own)
+	inner, outer := p.withoutOuter(&own)
 	err = par.Run(ctx, func(t *par.Team) (err error) {
 		plan := newPlanner(inner, own.Accelerate)
 		if plan.warm = earlier != nil && own.Start != nil; earlier != nil {
@@ -181,11 +181,38 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 	return result, err
 }
 
-// withoutExp takes an exponential off the objective, which has the same minimisers and cannot underflow. If there
-// was one, outer restores a value and gives its slope, and the callback in the settings is made to use it.
-func (p *Problem) withoutExp(settings *solve.Settings) (inner *Problem, outer func(f float64) (value, slope float64)) {
+// increasingOuter returns the function that e applies to its argument, if that keeps the minimisers but hides them:
+// an exponential underflows, and a power flattens a smooth function's least value of zero. Otherwise it is nil.
+func (e *Expr) increasingOuter() func(f float64) (value, slope float64) {
+	switch {
+	case e.op == opExp:
+		return func(f float64) (value, slope float64) { return math.Exp(f), math.Exp(f) }
+	case e.op == opPower && e.number > 1 && e.args[0].facts.low >= 0 && e.args[0].sumsSmoothAtoms():
+		return func(f float64) (value, slope float64) {
+			f = max(f, 0)
+			return math.Pow(f, e.number), e.number * math.Pow(f, e.number-1)
+		}
+	}
+	return nil
+}
+
+func (e *Expr) sumsSmoothAtoms() bool {
+	_, terms := e.flatten(true)
+	return !slices.ContainsFunc(terms, func(part term) bool {
+		a, mayKink := part.atom.(kinked)
+		return part.op != opAtom || (mayKink && a.roughness(1) != smooth)
+	})
+}
+
+// withoutOuter takes an increasingOuter off the objective. If there was one, outer restores
+// a value and gives its slope, and the callback in the settings is made to use it.
+func (p *Problem) withoutOuter(settings *solve.Settings) (inner *Problem, outer func(f float64) (value, slope float64)) {
 	constant, terms := p.objective.flatten(false)
-	if len(terms) != 1 || terms[0].op != opExp || terms[0].weight < 0 {
+	if len(terms) != 1 || terms[0].weight < 0 {
+		return p, nil
+	}
+	function := terms[0].increasingOuter()
+	if function == nil {
 		return p, nil
 	}
 	inner, err := NewProblem(terms[0].args[0], p.constraints...)
@@ -193,8 +220,8 @@ func (p *Problem) withoutExp(settings *solve.Settings) (inner *Problem, outer fu
 		return p, nil
 	}
 	outer = func(f float64) (value, slope float64) {
-		slope = terms[0].weight * math.Exp(f)
-		return constant + slope, slope
+		value, slope = function(f)
+		return constant + terms[0].weight*value, terms[0].weight * slope
 	}
 	if show := settings.Callback; show != nil {
 		settings.Callback = func(x *mat.SymDense, r solve.Record) error {

@@ -535,3 +535,16 @@ def test_threads_do_not_change_the_result(rng):
     for problem in problems:
         results = [spdreg.set_num_threads(n) or problem.solve(tol=1e-4)[x] for n in (1, 3)]
         np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("power", [2, 8])
+def test_a_power_does_not_hide_the_minimum(power):
+    variable, centre = m.Variable(3), np.diag([0.5, 2, 3])
+    objective = 3 * m.sdiv(variable, centre) ** power + 1
+    free = m.Problem(objective).solve(x0=np.eye(3))
+    assert free.converged
+    np.testing.assert_allclose(free.x, centre, atol=1e-8)
+    bound = m.Problem(objective, [m.trace(variable) <= 1]).solve()
+    assert bound.objective == pytest.approx(objective.value(bound.x))
+    pull = bound.multipliers[0] * np.eye(3)
+    np.testing.assert_allclose(objective.gradient(bound.x), -pull, atol=1e-7 * pull.max())
