@@ -39,6 +39,15 @@ def test_a_named_prior_is_that_of_each_trial(trials, prior, times):
     assert_allclose(Covariances(prior=prior).fit_transform(trials), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("prior", ["pooled", "diagonal"])
+def test_a_channel_that_is_always_flat_is_named_once(trials, prior):
+    trials[:, 2] = 0.1
+    with pytest.warns(spdreg.DataWarning, match="constant in (channel|column) 2") as caught:
+        covs = Covariances(prior=prior).fit_transform(trials)
+    assert len(caught) == 1
+    assert (covs[:, 2, 2] < 1e-8 * covs[:, 0, 0]).all()
+
+
 def test_a_flat_channel_in_one_trial_is_named(trials):
     trials[3, 2] = 0.1
     for model in Covariances(prior="diagonal"), Covariances("blend"):

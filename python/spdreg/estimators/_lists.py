@@ -51,6 +51,15 @@ def in_run(i: int) -> Iterator[None]:
         warn(restated(warning, index=i) if warning.argument == "X" else warning)
 
 
+@contextmanager
+def first_warning() -> Iterator[None]:
+    """Give only the first `DataWarning` of a loop over runs, as the library does of many alike."""
+    with muted(DataWarning) as held:
+        yield
+    if held:
+        warn(held[0])
+
+
 def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean") -> NDArray[Any]:
     """Return the covariance of each run, by an estimator of `spdreg.covariance`."""
     if not (isinstance(estimator, str) and estimator in _ESTIMATORS):
@@ -60,10 +69,8 @@ def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean
         return estimate_runs(runs, name, location).covariance
     d = runs[0].shape[1]
     covs = empty((len(runs), d, d), double_type(*runs))
-    with muted(DataWarning) as held:
+    with first_warning():
         for i, samples in enumerate(runs):
             with in_run(i):
                 covs[i] = estimate_runs(samples, name, location).covariance
-    if held:  # like the library, give the first of many alike
-        warn(held[0])
     return covs

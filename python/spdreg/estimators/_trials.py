@@ -11,16 +11,24 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_matrix, empty
-from .._errors import DataWarning, InputError, NoSolutionError, bad_input, restated
+from .._errors import (
+    DataWarning,
+    InputError,
+    NoSolutionError,
+    bad_input,
+    column_field,
+    finding,
+    restated,
+)
 from .._fit import Problem
 from .._labels import Axes
 from .._optlik_closed import shrink
-from .._warnings import muted
+from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
 from ._covariance import problem_of, search_grid
 from ._library import covariance_factor, estimate, named_priors, path_log_density
-from ._lists import Runs, as_runs, covariances_of, in_run
+from ._lists import Runs, as_runs, covariances_of, first_warning, in_run
 from ._stacks import OnStacks, as_stack
 from ._tuning import Fold, Level, folds, prior_from
 
@@ -248,10 +256,11 @@ class Covariances(MatricesOut, OnStacks):
                 with suppress(InputError):
                     return _shrunk(self, covs)
         out = empty((len(trials), self.n_channels_, self.n_channels_))
-        for i, samples in enumerate(trials):
-            with in_run(i):
-                scatter, info = estimate(problem, samples)
-                out[i] = covariance_factor(problem, samples, scatter, info) * scatter
+        with first_warning():
+            for i, samples in enumerate(trials):
+                with in_run(i):
+                    scatter, info = estimate(problem, samples)
+                    out[i] = covariance_factor(problem, samples, scatter, info) * scatter
         return out
 
     def _problem(self, prior: Any, level: Level) -> Problem:
@@ -272,9 +281,15 @@ class Covariances(MatricesOut, OnStacks):
         joint = isinstance(location, str) and location == "joint"
         covs = self._sample_covariances(trials, "mean" if joint else location)
         try:
-            return named_priors(covs, "pooled")[0]
+            prior: Array = named_priors(covs, "pooled")[0]
         except InputError as error:
             raise _as_x(error) from None
+        flat = np.flatnonzero(~np.diagonal(covs, axis1=1, axis2=2).any(axis=0))
+        if flat.size:
+            detail = f"is constant in channel {column_field(int(flat[0]))} of every trial, "
+            detail += "which gets a negligible variance; drop such channels"
+            warn(finding(DataWarning, "X", detail))
+        return prior
 
     def _search(self, trials: Runs, level: Level, groups: ArrayLike | None) -> tuple[Level, Any]:
         """Choose the level under which a part of each trial best predicts its other times."""
