@@ -126,3 +126,22 @@ def test_hermitian_matrices(rng):
     assert_allclose((v @ mats.mean(0) @ v.conj().T).diagonal(), 1)
     assert_array_equal(seen[-1], v)
     assert_allclose(spdreg.joint_diagonalize(mats, x0=v), v, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:Convergence not reached")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_complex_matrices_end_as_low_as_in_pyriemann(rng):
+    peer = pytest.importorskip("pyriemann.geometry.ajd")
+    noise = rng.standard_normal((11, 4, 4)) + 1j * rng.standard_normal((11, 4, 4))
+    sources = rng.random((10, 4, 1)) * np.eye(4) + 0.01 * noise[1:] @ noise[1:].conj().swapaxes(
+        1, 2
+    )
+    mats = noise[0] @ sources @ noise[0].conj().T
+
+    def misfit(v):
+        unmixed = v @ mats @ v.conj().T
+        variances = np.diagonal(unmixed, axis1=1, axis2=2).real
+        return np.log(variances).sum() - np.linalg.slogdet(unmixed)[1].sum()
+
+    ours, theirs = spdreg.joint_diagonalize(mats), peer.ajd_pham(mats)[0]
+    assert 0.9 * misfit(theirs) < misfit(ours) <= misfit(theirs)

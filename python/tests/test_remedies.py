@@ -314,3 +314,38 @@ def test_recentre_an_unseen_subject_by_its_own_mean(rng):
     refusal("update=True", recenter.transform, unseen, groups=[1] * 20)
     found = recenter.set_params(update=True).transform(unseen, groups=[1] * 20)
     assert_allclose(spdreg.mean(found), np.eye(8), atol=1e-8)
+
+
+def test_low_ranks_with_a_singular_wasserstein_mean_are_shrunk_and_not_projected(rng):
+    x = rng.standard_normal((10, 8, 2))
+    covs = x @ x.swapaxes(1, 2)
+    with pytest.raises(spdreg.NoSolutionError, match="shrink them") as caught:
+        spdreg.mean(covs, "wasserstein")
+    assert "project" not in str(caught.value)
+    shrunk = spdreg.shrink(covs, beta=10)
+    centre = spdreg.mean(shrunk, "wasserstein")
+    root = spdreg.sqrtm(centre)
+    np.testing.assert_allclose(spdreg.sqrtm(root @ shrunk @ root).mean(0), centre, atol=1e-8)
+
+
+def test_a_missing_channel_is_sent_to_the_mean_that_takes_it():
+    covs = np.array([np.diag([1.0, 2]), np.diag([4.0, 8]), np.diag([2.0, 1])])
+    covs[2, 1] = covs[2, :, 1] = np.nan
+    with pytest.raises(spdreg.InputError, match='nan_policy="omit"'):
+        spdreg.mean(covs)
+    np.testing.assert_allclose(spdreg.mean(covs, nan_policy="omit"), np.diag([2, 4]), atol=1e-9)
+    covs[2] = np.nan
+    with pytest.raises(spdreg.InputError, match=r"remove or repair it$"):
+        spdreg.mean(covs)
+
+
+def test_a_complete_matrix_settles_blocks_that_contradict_each_other():
+    covs = np.full((3, 3, 3), np.nan)
+    for cov, pair, r in zip(covs, ([0, 1], [1, 2], [0, 2]), (0.9, 0.9, -0.9), strict=True):
+        cov[np.ix_(pair, pair)] = [[1, r], [r, 1]]
+    with pytest.raises(spdreg.NoSolutionError, match="add complete matrices"):
+        spdreg.mean(covs, nan_policy="omit")
+    centre, info = spdreg.mean([*covs, np.eye(3)], nan_policy="omit", full_output=True)
+    assert info.converged
+    assert spdreg.is_spd(centre)
+    np.testing.assert_allclose(centre[[0, 1, 0], [1, 2, 2]] / centre[0, 1], [1, 1, -1])

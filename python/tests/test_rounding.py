@@ -189,3 +189,27 @@ def test_a_matrix_of_weight_zero_is_left_out_unchecked(rng, name):
     with pytest.raises(spdreg.InputError, match="finite") as caught:
         WEIGHTED[name](mats, sample_weight=weights)
     assert caught.value.index == 6
+
+
+@pytest.mark.parametrize(("d", "rank"), [(5, 3), (8, 7), (30, 5)])
+def test_sqrt_cccp_converges_on_singular_float32(d, rank, rng):
+    x = rng.standard_normal((4, d, rank))
+    exact = x @ x.swapaxes(1, 2)
+    roots, info = spdreg.sqrt_cccp(exact.astype(np.float32), full_output=True)
+    assert info.converged
+    np.testing.assert_allclose(roots @ roots, exact, atol=1e-6 * exact.max())
+
+
+def test_a_wasserstein_mean_of_singular_float32_is_right_or_refused(rng):
+    answers = 0
+    for _ in range(20):
+        basis, x = np.linalg.qr(rng.standard_normal((4, 3)))[0], rng.standard_normal((10, 3, 9))
+        inner = x @ x.swapaxes(1, 2) / 9
+        try:
+            centre = spdreg.mean((basis @ inner @ basis.T).astype(np.float32), "wasserstein")
+        except (spdreg.NotPositiveDefiniteError, spdreg.NoSolutionError):
+            continue
+        answers += 1
+        expected = basis @ spdreg.mean(inner, "wasserstein") @ basis.T
+        np.testing.assert_allclose(centre, expected, atol=1e-6)
+    assert answers

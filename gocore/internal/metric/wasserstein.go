@@ -32,8 +32,13 @@ var (
 	semidefiniteRoots = spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithSpectra, Derive: principalFactors}
 )
 
-var errSingularMean = fault.New(fault.NoSolution, "mats",
-	"has a Wasserstein mean that is singular; project onto the signal subspace or shrink the matrices")
+var (
+	errSingularSum = fault.New(fault.NoSolution, "mats",
+		"has a Wasserstein mean that is singular; project onto the signal subspace or shrink the matrices")
+	// Matrices of low rank can have a singular mean though together they span every direction.
+	errSingularMean = fault.New(fault.NoSolution, "mats",
+		"has a Wasserstein mean that is singular, as the ranks of its matrices are low; shrink them")
+)
 
 // principalFactors returns F = Qᵀ·Λ^½, whose columns, unlike a Cholesky factor's, keep large and small units apart.
 func principalFactors(t *par.Team, m spd.Members) linalg.Squares {
@@ -170,7 +175,7 @@ func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Resu
 	start := func(t *par.Team) (linalg.Mat, error) {
 		mean := evaluate(t, set, &plainSum{}).Sum
 		if spd.InertiaOf(t, mean, 0).Rank < set.Dim {
-			return mean, errSingularMean
+			return mean, errSingularSum
 		}
 		return mean, nil
 	}
@@ -191,7 +196,7 @@ func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Resu
 		}, nil
 	}
 	result, err := solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: set.Dim, Start: start, Step: step, Degenerate: errSingularMean})
-	if errors.Is(err, errSingularMean) { // a singular member is the cause, and names a remedy
+	if errors.Is(err, errSingularSum) { // a singular member is the cause, and names a remedy
 		evaluate(t, set, &definiteness{})
 	}
 	return result, err

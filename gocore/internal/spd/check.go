@@ -71,7 +71,8 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 		for c, x := range a.Row(r) {
 			if math.IsNaN(x) || math.IsInf(x, 0) {
 				return out, Blame(fault.Input, name, s, i,
-					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it", fault.InMatrix, x, s.Own(r), fault.Column(s.Own(c)))
+					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it%s",
+					fault.InMatrix, x, s.Own(r), fault.Column(s.Own(c)), missingChannelRemedy(a, c))
 			}
 			if math.Abs(x) > largest {
 				largest = math.Abs(x)
@@ -96,6 +97,21 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	}
 	linalg.Mirror(t, out)
 	return out, nil
+}
+
+// missingChannelRemedy returns a further remedy if channel c of a is NaN throughout, and another is there.
+func missingChannelRemedy(a linalg.Mat, c int) string {
+	others := false
+	for r, x := range a.Row(c) {
+		if !math.IsNaN(x) {
+			return ""
+		}
+		others = others || a.At(r, r) > 0
+	}
+	if !others {
+		return ""
+	}
+	return `, or if it lacks channels, average it by mean with nan_policy="omit"`
 }
 
 // asymmetry refuses matrix i for its entries (r, c) and (c, r).
@@ -142,7 +158,7 @@ func clearlyDefinite(condition float64, s Stack) bool {
 func Semidefinite(t *par.Team, name string, s Stack, i int) (a linalg.Mat, rank int, err error) {
 	a, inertia, err := semidefinite(t, name, s, i)
 	if err == nil && inertia.storedSingular() {
-		raiseNegative(t, a)
+		RaiseNegative(t, a)
 	}
 	return a, inertia.Rank, err
 }
@@ -166,8 +182,8 @@ func semidefinite(t *par.Team, name string, s Stack, i int) (linalg.Mat, Inertia
 	return a, inertia, nil
 }
 
-// raiseNegative raises the negative eigenvalues of a, scaled to unit diagonal, to zero.
-func raiseNegative(t *par.Team, a linalg.Mat) {
+// RaiseNegative raises the negative eigenvalues of a, scaled to unit diagonal, to zero.
+func RaiseNegative(t *par.Team, a linalg.Mat) {
 	defer t.Release(t.Mark())
 	scaled, units := unitDiagonal(t, a)
 	lift := SpectrumOf(t, scaled).Apply(t, func(value float64) float64 { return max(-value, 0) })

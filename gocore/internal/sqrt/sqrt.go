@@ -34,6 +34,9 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 		if err != nil {
 			return solve.Result{}, err
 		}
+		if rank < a.Dim && a.Epsilon > linalg.Epsilon { // no square comes within tol of a negative eigenvalue of coarse rounding
+			spd.RaiseNegative(t, m)
+		}
 		norm := linalg.Norm(m)
 		if norm == 0 { // no iterate inside the cone is near zero in relative terms
 			return solve.Result{X: m, Info: solve.Info{Method: "cccp"}}, nil
