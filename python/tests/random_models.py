@@ -59,9 +59,9 @@ def convex_terms(rng, X, cp):
     ]
     extras = [
         part(
-            m.maximum(0, 1 - m.quad_form(X, v[0])) + m.maximum(X[0, 1], 0.5 - X[1, 1]),
-            lambda x: max(0, 1 - v[0] @ x @ v[0]) + max(x[0, 1], 0.5 - x[1, 1]),
-            lambda x: cp.pos(1 - v[0] @ x @ v[0]) + cp.maximum(x[0, 1], 0.5 - x[1, 1]),
+            m.maximum(0, 1 - m.quad_form(X, v[0])) + m.maximum(X[0, 1], X[1, 1] - 0.5),
+            lambda x: max(0, 1 - v[0] @ x @ v[0]) + max(x[0, 1], x[1, 1] - 0.5),
+            lambda x: cp.pos(1 - v[0] @ x @ v[0]) + cp.maximum(x[0, 1], x[1, 1] - 0.5),
         ),
         part(
             m.l1(X, weight * w),

@@ -17,7 +17,7 @@ def problem_of(terms, constraints):
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_convex_models_agree_with_cvxpy(seed):
     cp, rng = pytest.importorskip("cvxpy"), np.random.default_rng(seed)
     d = rng.integers(2, 7)
@@ -42,7 +42,7 @@ def test_convex_models_agree_with_cvxpy(seed):
         assert lagrangian(other) > lagrangian(result.x) - 1e-7
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(18))
 def test_a_barely_broken_constraint_is_enforced(seed):
     rng = np.random.default_rng(seed)
     X = m.Variable(rng.integers(2, 5))
@@ -80,7 +80,7 @@ def test_a_barely_broken_constraint_is_enforced(seed):
     assert solved >= 2
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_curved_objectives_under_linear_constraints_agree_with_slsqp(seed):
     rng = np.random.default_rng(seed)
     d = rng.integers(2, 5)

@@ -27,7 +27,7 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 	d, m := job.Start.Rows, len(p.Rows)
 	s := &state{
 		Problem: p, operator: newOperator(t, p.Rows, d), x: linalg.Clone(t, job.Start), shown: linalg.Raw(t, d, d),
-		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical, costs: make([]cost, m), damping: firstDamping,
+		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical, costs: make([]cost, m), damping: firstDamping, loosest: 1,
 		sigma: coldSigma, rho: firstRho, residual: 1, gap: math.Inf(1), Progress: solve.NewProgress(),
 	}
 	if p.Inverse {

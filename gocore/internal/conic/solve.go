@@ -25,6 +25,9 @@ const (
 	firstRho, mostRho = 1e3, 1e12
 	// A subproblem is solved to innerShare of the residual that its proximal terms leave, or of the tolerance.
 	innerShare = 0.2
+	// That residual counts as at most 1, times tightening for each iteration, down to tightest. Else
+	// the errors of loose multipliers could carry the iterates off.
+	tightening, tightest = 0.2, 1e-4
 	// An iteration is a whole solve, and counts for stepsASolve in a stall.
 	stepsASolve = 4
 	// floorResidual is the highest at which a stall is put down to rounding.
@@ -60,6 +63,7 @@ type state struct {
 	typical  spd.Point
 	costs    []cost // the memory of each subproblem's
 
+	loosest              float64 // residual at which a subproblem may end
 	sigma, rho, damping  float64
 	residual, dual, gap  float64
 	singular, infeasible bool
@@ -121,7 +125,7 @@ func (s *state) advance(t *par.Team, tol float64) bool {
 		move := linalg.Recompose(t, p.values, p.vectors)
 		linalg.Combine(move, 1, move, -1, sub.centre)
 		dual = linalg.Norm(move) / s.sigma * max(1, p.values[s.d-1])
-		return innerShare * max(min(dual+floats.Distance(p.y, sub.dualCentre, 2)/s.rho, 1), tol)
+		return innerShare * max(min(dual+floats.Distance(p.y, sub.dualCentre, 2)/s.rho, s.loosest), tol)
 	})
 	z, gap := t.Raw(len(p.y)), 0.0
 	for i, row := range p.rows {
@@ -131,7 +135,7 @@ func (s *state) advance(t *par.Team, tol float64) bool {
 	if !solve.IsFinite(dual + gap + linalg.MaxAbs(p.x)) {
 		return false
 	}
-	s.damping = sub.damping
+	s.damping, s.loosest = sub.damping, max(tightening*s.loosest, tightest)
 	s.infeasible = gap > max(s.gap/2, floorResidual) && sub.refutes(t, p)
 	s.residual, s.dual, s.gap, s.singular = max(dual, gap), dual, gap, p.values[0] == 0
 	s.keep(t, sub, p, z, size)
