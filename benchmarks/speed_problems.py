@@ -34,7 +34,11 @@ def _row(work: str, against: str, ours: Ours, peer: Callable[[], Array], target:
 
 
 def _cvxpy(
-    work: str, ours: Ours, build: Callable[[], tuple[cp.Problem, cp.Variable]], solver: str
+    work: str,
+    ours: Ours,
+    build: Callable[[], tuple[cp.Problem, cp.Variable]],
+    solver: str,
+    target: float = 5,
 ) -> Row:
     """Compare with the faster of SCS and Clarabel on this problem."""
 
@@ -43,7 +47,6 @@ def _cvxpy(
         problem.solve(solver)
         return np.asarray(x.value)
 
-    target = 1.5 if work.startswith(("minimum", "metric")) else 5
     return _row(f"model: {work}", f"cvxpy, {solver}", ours, peer, target)
 
 
@@ -149,7 +152,7 @@ def _ellipsoid(d: int = 10) -> Row:
         inside = cp.sum(cp.multiply(points @ x, points), axis=1) <= 1
         return cp.Problem(cp.Maximize(cp.log_det(x)), [inside]), x
 
-    return _cvxpy(f"minimum-volume ellipsoid, 1,000 points, d={d}", ours, build, "CLARABEL")
+    return _cvxpy(f"minimum-volume ellipsoid, 1,000 points, d={d}", ours, build, "CLARABEL", 1.5)
 
 
 def _metric_learning(d: int = 20) -> Row:
@@ -172,7 +175,7 @@ def _metric_learning(d: int = 20) -> Row:
         objective = cp.Minimize(cp.trace(x) - cp.log_det(x))
         return cp.Problem(objective, [close <= upper, apart >= lower]), x
 
-    return _cvxpy(f"metric learning, 200 linear constraints, d={d}", ours, build, "SCS")
+    return _cvxpy(f"metric learning, 200 linear constraints, d={d}", ours, build, "SCS", 1.5)
 
 
 def _kronecker(n: int = 100, p: int = 20, q: int = 30) -> Row:

@@ -826,6 +826,7 @@ SPDREG_API int32_t spdreg_gauge_prox(const char *gauge, int64_t d, int64_t n, co
  *   smooth_schatten    Y                           p, gamma
  *   diagonal_loading   Y
  *   sdiv               Y, [Z]    P, unless Z is given
+ *   sdiv_sum           Y         stack (d x kd), positive weights (k x 1)
  *   logdet_divergence  Y         P
  *   distance           Y, [Z]    P, unless Z is given          name or gauge
  *   likelihood         Y         samples (d x n)   see below   name
