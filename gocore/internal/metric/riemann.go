@@ -16,7 +16,7 @@ var (
 	riemannMaps   = mapRule{
 		base: bothFactors, point: inversesOnly, start: bothFactors,
 		frame:  spd.Preparation{Parts: spd.WithSpectra | spd.WithRefinement, Derive: inverseRoots},
-		framed: spd.Preparation{Parts: spd.WithFactors},
+		framed: spd.Preparation{Parts: spd.WithFactors | spd.WithBounds},
 		log:    riemannLog, exp: riemannExp, geodesic: riemannGeodesic, transport: riemannTransport,
 	}
 	inversesOnly = spd.Preparation{Parts: spd.WithInverses}

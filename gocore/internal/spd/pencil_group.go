@@ -80,10 +80,17 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 	logs := DecomposeGroup(t, linalg.SymMulSquares(t, halves.T(), halves))
 	least, most := logs.Range(t)
 	kernel.Log(logs.Values, logs.Values)
+	var conditions []float64
 	for lane := range others.Lanes {
+		size := max(most[lane]-1, 1-least[lane])
+		if IsPlain(least[lane], most[lane]) && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
+			continue
+		}
+		if conditions == nil { // the batch's own may be crude bounds
+			conditions = others.Conditions(t)
+		}
 		// The base's condition number may be unknown. It matters only where it is near the other's.
-		cond := others.Condition[others.Indices[lane]]
-		if spreadWithin(least[lane], most[lane], spreadLimit(bases.Dim, cond)) && !cancels(max(most[lane]-1, 1-least[lane]), 2*cond) {
+		if cond := conditions[lane]; spreadWithin(least[lane], most[lane], spreadLimit(bases.Dim, cond)) && !cancels(size, 2*cond) {
 			continue
 		}
 		base := bases.Lane(lane).Point(t)
