@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pyriemann import estimation
-from sklearn.model_selection import LeaveOneGroupOut
+from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold
 
 import spdreg
 from spdreg.estimators import Covariances, OptimisticCovariance, Shrinkage
@@ -98,6 +98,8 @@ def test_groups_show_that_the_prior_does_not_transfer(rng):
     trials = rng.standard_normal((2, 6, 6))[groups] @ rng.standard_normal((12, 6, 40))
     grouped = Covariances(beta="cv", cv=LeaveOneGroupOut()).fit(trials, groups=groups)
     assert grouped.beta_ == Covariances(beta="cv").fit(trials, groups=groups).beta_
+    stratified = Covariances(beta="cv", cv=StratifiedGroupKFold(2))
+    assert stratified.fit(trials, np.arange(12) % 2, groups).beta_ == grouped.beta_
     assert grouped.beta_ < Covariances(beta="cv").fit(trials).beta_
 
 

@@ -200,10 +200,10 @@ class Covariances(MatricesOut, OnStacks):
         return tags
 
     def fit(self, X: ArrayLike, y: object = None, groups: ArrayLike | None = None) -> Covariances:
-        """Learn the prior from the trials X. y is ignored.
+        """Learn the prior from the trials X.
 
         ``groups`` labels the trials, by subject or recording. ``cv`` then splits the trials, and
-        a search scores the held-out ones under the prior of the others.
+        a search scores the held-out ones under the prior of the others. y goes to that splitter.
         """
         trials = self._trials(X)
         if not len(trials):
@@ -215,7 +215,7 @@ class Covariances(MatricesOut, OnStacks):
                 self._learn_prior(trials),
             )
         if level.searched:
-            level, results = self._search(trials, level, groups)
+            level, results = self._search(trials, level, y, groups)
         self.prior_, self.n_channels_, self.cv_results_ = prior, trials[0].shape[1], results
         self.beta_, self.radius_ = level
         # This refuses bad parameters now. What concerns a trial is for transform to say.
@@ -291,7 +291,9 @@ class Covariances(MatricesOut, OnStacks):
             warn(finding(DataWarning, "X", detail))
         return prior
 
-    def _search(self, trials: Runs, level: Level, groups: ArrayLike | None) -> tuple[Level, Any]:
+    def _search(
+        self, trials: Runs, level: Level, y: object, groups: ArrayLike | None
+    ) -> tuple[Level, Any]:
         """Choose the level under which a part of each trial best predicts its other times."""
         grid, everyone = search_grid(level, self.family), np.arange(len(trials))
         times: dict[int, list[Fold]] = {}
@@ -302,7 +304,7 @@ class Covariances(MatricesOut, OnStacks):
         if groups is None:
             rounds = [(everyone, everyone)] * count
         else:
-            rounds = folds(self, everyone[:, None], np.ones(len(trials)), groups=groups)
+            rounds = folds(self, everyone[:, None], np.ones(len(trials)), y, groups)
         scores, masses = np.zeros((len(grid), len(rounds))), np.zeros(len(rounds))
         for k, (teachers, tested) in enumerate(rounds if count else []):
             parts = [times[len(x)][k % count] for x in trials]
