@@ -21,6 +21,7 @@ nav:
   - Coming from:
       - pyriemann.md
       - sklearn.md
+      - upgrading.md
   - Running it:
       - performance.md
       - limits.md

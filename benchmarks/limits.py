@@ -45,6 +45,9 @@ JOBS = {
     "karcher_fp": spdreg.karcher_fp,
     "sdiv, all pairs": lambda mats: spdreg.sdiv(mats[:, None], mats),
     "sqrt_cccp": spdreg.sqrt_cccp,
+    "mean": spdreg.mean,
+    "distance": lambda mats: spdreg.distance(mats[1:], mats[:-1]),
+    "tangent_space": lambda mats: spdreg.tangent_space(mats, mats[0]),
 }
 
 
@@ -68,6 +71,9 @@ def growth():
         ("karcher_fp", 768, 24),
         ("sdiv, all pairs", 100, 24),
         ("sqrt_cccp", 1, 100),
+        ("mean", 3000, 8),
+        ("distance", 3000, 8),
+        ("tangent_space", 3000, 8),
     ]:
         for size in [(k, d), (10 * k, d), (k, 10 * d)]:
             in_child(measure, name, *size)
