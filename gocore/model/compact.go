@@ -25,7 +25,7 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 		if !errors.Is(err, fault.NoSolution) || !errors.As(err, &failure) || !p.confined() {
 			return result, err
 		}
-		best, found := job.Typical, p.excess(t, job.Typical) <= descent.FloorExcess
+		best, found := p.member(t, job.Typical)
 		if failure.Iterate != nil {
 			raw := failure.Iterate.RawSymmetric()
 			last, ok := spd.NewPoint(t, linalg.View(raw.Data, raw.N, raw.N, raw.Stride))
@@ -46,6 +46,23 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 		solve.Flag(&result.Info, solve.Stalled)
 		return result, nil
 	}
+}
+
+// member returns the typical point if that meets the constraints, or else one that does
+// and that a constraint suggests. The objective's units may be far from theirs.
+func (p *planner) member(t *par.Team, typical spd.Point) (spd.Point, bool) {
+	if p.excess(t, typical) <= descent.FloorExcess {
+		return typical, true
+	}
+	for _, c := range p.constraints {
+		if c.written.Expr == nil {
+			continue
+		}
+		if x := p.subplanner(c.bounds[0].Expr).program.typical(t, nil); p.excess(t, x) <= descent.FloorExcess {
+			return x, true
+		}
+	}
+	return typical, false
 }
 
 // fence says what constraints keep bounded: the eigenvalues from above or below, or the determinant.

@@ -75,7 +75,14 @@ func (g *gatherer) gather(t *par.Team, n *node, weight float64) {
 	}
 }
 
-// gatherBound takes a hint from upper bounds on quadratic forms or a trace, for an objective that gives none.
+// holdsLogdet reports whether e has a log-determinant among its terms, as a divergence or a likelihood does.
+// Unlike a bare trace, such a function has the units of its matrices whatever its bound.
+func (e *Expr) holdsLogdet() bool {
+	_, terms := e.flatten(true)
+	return slices.ContainsFunc(terms, func(part term) bool { return part.atom == (logdet{}) })
+}
+
+// gatherBound takes a hint from upper bounds on quadratic forms, a trace or a divergence, for an objective that gives none.
 func (g *gatherer) gatherBound(t *par.Team, c *Constraint) {
 	defer t.Release(t.Mark())
 	if v := c.vector; v != nil && v.isDiagonal() && v.of.op == opCongruence && c.relation != atLeast && slices.Min(c.limits) > 0 {
@@ -85,7 +92,13 @@ func (g *gatherer) gatherBound(t *par.Team, c *Constraint) {
 		}
 		g.carry(t, v.of.arg, linalg.Recompose(t, shares, v.of.constant), likeInverse, float64(v.Len()))
 	}
-	if c.written.Expr == nil || !(c.bounds[0].limit > 0) {
+	if c.written.Expr == nil {
+		return
+	}
+	if e := c.bounds[0].Expr; e.holdsLogdet() {
+		g.gather(t, newProgram(e).objective, 1)
+	}
+	if !(c.bounds[0].limit > 0) {
 		return
 	}
 	forms := []*Expr{c.bounds[0].Expr}

@@ -548,3 +548,22 @@ def test_a_power_does_not_hide_the_minimum(power):
     assert bound.objective == pytest.approx(objective.value(bound.x))
     pull = bound.multipliers[0] * np.eye(3)
     np.testing.assert_allclose(objective.gradient(bound.x), -pull, atol=1e-7 * pull.max())
+
+
+@pytest.mark.parametrize("unit", [1e-10, 1e10])
+@pytest.mark.parametrize("radius", [0.1, 10])
+def test_a_divergence_ball_holds_a_minimiser_in_any_units(unit, radius):
+    variable, centre = m.Variable(2), unit * np.array([[2, 1], [1, 3]])
+    ball = [m.logdet_divergence(variable, centre) <= radius]
+    in_other_units = m.Problem(m.logdet(variable) + m.trace(variable), ball).solve()
+    assert in_other_units.converged
+    assert m.logdet_divergence(variable, centre).value(in_other_units.x) == pytest.approx(radius)
+    reverse = m.trace(m.inv(variable), centre) + m.logdet(variable) - np.linalg.slogdet(centre)[1]
+    for divergence in m.logdet_divergence(variable, centre), reverse - 2:
+        for sign in 1, -1:
+            result = m.Problem(sign * m.logdet(variable), [divergence <= radius]).solve()
+            factor = result.x[0, 0] / centre[0, 0]
+            assert result.converged
+            assert sign * factor < sign
+            assert divergence.value(result.x) == pytest.approx(radius)
+            np.testing.assert_allclose(result.x, factor * centre, rtol=1e-6)
