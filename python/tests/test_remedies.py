@@ -349,3 +349,34 @@ def test_a_complete_matrix_settles_blocks_that_contradict_each_other():
     assert info.converged
     assert spdreg.is_spd(centre)
     np.testing.assert_allclose(centre[[0, 1, 0], [1, 2, 2]] / centre[0, 1], [1, 1, -1])
+
+
+@pytest.mark.filterwarnings("ignore::spdreg.DataWarning")
+@pytest.mark.parametrize("beta", [0.01, 10])
+def test_any_beta_mends_the_most_rows_at_the_location_that_student_t_can_bear(rng, beta):
+    x = rng.standard_normal((100, 3))
+    x[:40] = 0  # the share ν/(ν+d)
+    with pytest.raises(spdreg.NoSolutionError, match=r"beta must exceed 0$"):
+        spdreg.optlik_t(x, beta=0, nu=2, location=0)
+    scatter, info = spdreg.optlik_t(x, beta=beta, nu=2, location=0, full_output=True)
+    assert info.converged
+    assert 0.3 < np.trace(info.prior) / 3 < 1
+    assert np.trace(scatter) > 0.1 * min(beta, 1)
+
+
+def test_another_prior_takes_columns_that_move_as_one(rng):
+    x = rng.standard_normal((40, 1)) * [1, 2, 3]
+    with pytest.raises(spdreg.NotPositiveDefiniteError, match="another prior"):
+        spdreg.optlik_gauss(x, "constant_correlation", 10)
+    for prior in "factor", "diagonal":
+        variances = spdreg.optlik_gauss(x, prior, 10).diagonal()
+        np.testing.assert_allclose(variances, x.var(0), rtol=0.1)
+
+
+def test_a_nearer_prior_or_a_lower_kappa_avoids_an_overflow(rng):
+    x = 1e60 * rng.standard_normal((30, 3))
+    with pytest.raises(spdreg.InputError, match=r"prior nearer the data.*lower kappa"):
+        spdreg.optlik_kotz(x, np.eye(3), radius=1, kappa=8)
+    for prior, kappa in (1e120 * np.eye(3), 8), (np.eye(3), 1):
+        scatter = spdreg.optlik_kotz(x, prior, radius=1, kappa=kappa, metric="riemann")
+        assert spdreg.distance(scatter, prior) == pytest.approx(1)

@@ -38,17 +38,23 @@ func (f *fit) radial(t *par.Team, v data.View, logScale float64) data.Totals {
 // bestLogScale returns the logarithm of the c for which c·Σ has the greatest likelihood,
 // where the mean of q·w(q) is that of the entries in a row. It returns the guess if there is no such c.
 func (f *fit) bestLogScale(t *par.Team, v data.View, guess, small float64) float64 {
-	const reach = 690
+	const (
+		reach = 690
+		// If just the most rows that the family can bear lie at the location, the equation is met only as the scale
+		// vanishes. A root that is remote from the guess counts if the equation fails further down by more than rounding.
+		remote, rounding = 8, 1e-10
+	)
 	low := f.traits.Low
-	best := root.Rise(func(logScale float64) float64 {
+	misfit := func(logScale float64) float64 {
 		m := f.radial(t, v, logScale)
 		d, excess := m.Entries/m.Mass, m.Psi-low
 		if math.IsNaN(excess) { // an overflow
 			return math.Inf(-1)
 		}
 		return math.Log((d - low) / max(excess, 0))
-	}, guess, 1, -reach, reach, small)
-	if math.Abs(best) == reach {
+	}
+	best := root.Rise(misfit, guess, 1, -reach, reach, small)
+	if math.Abs(best) == reach || (best < guess-remote && misfit(best-remote) > -rounding) {
 		return guess
 	}
 	return best
