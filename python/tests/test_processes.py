@@ -292,7 +292,7 @@ def test_small_calls_work_when_the_heap_has_taken_the_address_space(spare):
         import sys
         import spdreg
         spdreg.set_num_threads(1)
-        large = np.eye(1200)
+        large = np.eye(1900)
         spdreg.sdiv(large, 2 * large)  # its workspace is too large to be kept for the next call
         allow(int(sys.argv[1]))
         print({round(float(spdreg.sdiv(np.eye(2), np.diag([4.0, 1]))), 6) for _ in range(1000)})

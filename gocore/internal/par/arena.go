@@ -5,7 +5,9 @@ import "sync"
 const (
 	lineFloats  = 8       // a cache line, and the widest vector
 	blockFloats = 1 << 16 // the least that an arena asks of the heap
-	keptFloats  = 1 << 22 // a larger arena is not kept for the next job
+	// An arena with more on the heap is not kept for the next job. These 112 MiB
+	// leave room for other objects in the 128 MiB that may stay between calls.
+	keptFloats = 14 << 20
 	// A block from this size is mapped apart from the Go heap, which would clear
 	// it in one uninterruptible pass, and would never return its address space.
 	mappedFloats = 1 << 22
@@ -40,9 +42,10 @@ func borrowArena() *arena { return arenas.Get().(*arena) }
 func (a *arena) giveBack() {
 	total := 0
 	for i := range a.blocks {
-		if total += len(a.blocks[i].floats); a.blocks[i].unmap != nil {
+		if a.blocks[i].unmap != nil {
 			a.blocks[i].free()
 		}
+		total += len(a.blocks[i].floats)
 	}
 	if total <= keptFloats {
 		a.top = Mark{}

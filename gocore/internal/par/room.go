@@ -22,6 +22,8 @@ const (
 	collectorBytes = 2 << 20
 	// fragmentation is how many times a request the idle heap must be, as it lies in pieces.
 	fragmentation = 16
+	// spareShare is how many times a request is larger than the room that its block has to spare.
+	spareShare = 16
 	// lookUpBytes is the size from which a request is compared with the free memory.
 	lookUpBytes = 64 << 20
 )
@@ -62,7 +64,8 @@ func (t *Team) newBlock(n int) block {
 	if !fits(n) {
 		t.outOfMemory(n)
 	}
-	n = max(wholeLines(n), blockFloats)
+	// Without room to spare, the few vectors between two matrices would occupy a block made for a third.
+	n = max(wholeLines(n+min(n/spareShare, blockFloats)), blockFloats)
 	if n < mappedFloats && heapCanGrow(8*n) {
 		return heapBlock(n)
 	}
