@@ -171,3 +171,19 @@ def test_the_bad_diffusion_tensors(real_data):
     assert_array_equal(repaired[good], tensors[good])
     assert spdreg.mean(repaired, full_output=True)[1].converged
     assert spdreg.median(repaired, full_output=True)[1].converged
+
+
+@pytest.mark.parametrize("count", [1, 11])
+@pytest.mark.parametrize("condition", [1e2, 1e4, 1e6])
+def test_wasserstein_log_map_of_ill_conditioned_matrices(rng, condition, count):
+    """The map T·A·T = B has the tangent vector (T-I)·A + A·(T-I)."""
+    d = 12
+    rotation = np.linalg.qr(rng.standard_normal((d, d)))[0]
+    base = symmetrised(rotation * np.geomspace(1, condition, d) @ rotation.T)
+    steps = 0.02 * rng.standard_normal((count, d, d))
+    steps += steps.swapaxes(1, 2)
+    moves = steps @ base
+    vectors = moves + moves.swapaxes(1, 2)
+    points = base + vectors + moves @ steps
+    found = spdreg.log_map(points, base, metric="wasserstein")
+    assert_allclose(found, vectors, rtol=0, atol=1e-13 * condition)

@@ -26,7 +26,7 @@ var (
 	wassersteinMedian = medianRule{pull: wassersteinPull, flatness: 1, tries: 1, medianSpace: factorSpace}
 	wassersteinMaps   = mapRule{
 		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, framed: semidefiniteRoots, start: semidefiniteRoots,
-		log: eachLane(wassersteinLog), exp: eachLane(wassersteinExp), geodesic: wassersteinGeodesic,
+		log: wassersteinLog, exp: wassersteinExp, geodesic: wassersteinGeodesic,
 	}
 	definiteRoots     = spd.Preparation{Parts: spd.WithSpectra, Derive: principalFactors}
 	semidefiniteRoots = spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithSpectra, Derive: principalFactors}
@@ -137,36 +137,6 @@ func carefulWasserstein(t *par.Team, a, b spd.Member, traces float64) float64 {
 func rotatedGap(t *par.Team, a, b linalg.Mat) linalg.Mat {
 	_, left, right := linalg.SVD(t, overlap(t, a, b))
 	return linalg.Sum(t, 1, linalg.Mul(t, b, linalg.Mul(t, right.T(), left)), -1, a)
-}
-
-// displacement is rotatedGap for two members, and exactly zero for equal ones.
-func displacement(t *par.Team, a, b spd.Member) linalg.Mat {
-	if a.Near(t, b, 0) {
-		return linalg.New(t, a.Dim, a.Dim)
-	}
-	return rotatedGap(t, a.Derived(t), b.Derived(t))
-}
-
-// wassersteinLog is X − base − D·Dᵀ for the displacement D, in which nothing cancels near the base.
-func wassersteinLog(t *par.Team, base, x spd.Member) linalg.Mat {
-	move := displacement(t, base, x)
-	return linalg.Sum(t, 1, linalg.Sum(t, 1, x.Mat(t), -1, base.Mat(t)), -1, linalg.SymMul(t, move, move.T()))
-}
-
-// wassersteinExp is base + V + S·base·S, where S·base + base·S = V.
-func wassersteinExp(t *par.Team, base, vector spd.Member) linalg.Mat {
-	v := vector.Mat(t)
-	s := base.Spectrum(t).Weigh(t, v, func(entry, x, y float64) float64 { return entry / (x + y) })
-	move := linalg.Mul(t, s, base.Derived(t))
-	return linalg.Sum(t, 1, linalg.Sum(t, 1, base.Mat(t), 1, v), 1, linalg.SymMul(t, move, move.T()))
-}
-
-func wassersteinGeodesic(t *par.Team, from, to spd.Members) path {
-	starts, moves := from.Derived(t), eachLane(displacement)(t, from, to, false)
-	return func(t *par.Team, shares []float64) linalg.Squares {
-		factors := spd.SumSquares(t, 1, starts, 1, scaleLanes(t, moves, shares))
-		return linalg.SymMulSquares(t, factors, factors.T())
-	}
 }
 
 // solveBarycenter runs the fixed point X ← L⁻ᵀ·K²·L⁻¹, with K = ∑wᵢ·(LᵀAᵢL)^½, of Álvarez-Esteban et al.
