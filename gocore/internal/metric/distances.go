@@ -29,6 +29,7 @@ type distanceRule struct {
 	// It reports whether none of them needs more care.
 	tensors    func(t *par.Team, out []float64, a, b tensorRun) bool
 	maxTensors int
+	pads       bool // whether tensors also takes order 2, as spd.Tensor pads it
 }
 
 // layoutFor returns the layout for count matrices that are prepared in a given way.
@@ -48,7 +49,8 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 	if err := checkLength(dst, p.count()); err != nil {
 		return err
 	}
-	if r := &m.distance; a.Dim == 3 && 0 < len(dst) && len(dst) <= r.maxTensors && (p.na*p.nb == 1 || min(a.Count, b.Count) == 1) {
+	small := a.Dim == 3 || a.Dim == 2 && m.distance.pads && !a.Paired
+	if r := &m.distance; small && 0 < len(dst) && len(dst) <= r.maxTensors && (p.na*p.nb == 1 || min(a.Count, b.Count) == 1) {
 		return r.ofTensors(t, dst, a, b, squared)
 	}
 	err = m.distance.ofStacks(t, dst, p, a, b, squared)

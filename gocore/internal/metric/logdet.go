@@ -12,7 +12,7 @@ import (
 // The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
 var (
 	logdetDistance = distanceRule{
-		measure: sdivGroup, sweep: sdivSweep, squares: true, once: spd.WithBounds, tensors: sdivOfTensors, maxTensors: math.MaxInt,
+		measure: sdivGroup, sweep: sdivSweep, squares: true, once: spd.WithBounds, tensors: sdivOfTensors, maxTensors: math.MaxInt, pads: true,
 		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
 	}
 	logdetMean = meanRule{solve: solveLogdetMean}

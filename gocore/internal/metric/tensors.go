@@ -8,7 +8,7 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// This file holds the short way to distances of order 3.
+// This file holds the short way to distances of order 3, and of order 2 for a rule that pads those.
 
 // tensorRun is the matrices first, first+step, ... of a stack of order 3. step is 0 or 1.
 type tensorRun struct {

@@ -214,17 +214,18 @@ func (b *Batch) factor(t *par.Team, g int, skews []float64) error {
 // boundConditions bounds those of a group's first lanes by d/det C, for the matrix C scaled to unit diagonal, and
 // reports whether all are clearly definite. The least eigenvalue of C is above det C/e, as the others sum to less than d.
 func (b *Batch) boundConditions(g int, inverseRoots []float64, lanes int, limit float64) bool {
-	for lane := range lanes {
-		i := g*b.Width + lane
-		entries, reciprocal := b.source.span(i, i+1), 1.0
-		for k := range b.Dim {
-			inverse := inverseRoots[k*b.Width+lane]
-			reciprocal *= entries[k*(b.source.Stride+1)] * inverse * inverse
+	d, width, stride := b.Dim, b.Width, b.source.Stride
+	matrices, conditions := b.source.span(g*width, g*width+lanes), b.Condition[g*width:][:lanes]
+	for lane := range conditions {
+		entries, reciprocal := matrices[lane*d*stride:], 1.0
+		for k := range d {
+			inverse := inverseRoots[k*width+lane]
+			reciprocal *= entries[k*(stride+1)] * inverse * inverse
 		}
 		if !(math.E*reciprocal < limit) {
 			return false
 		}
-		b.Condition[i] = float64(b.Dim) * reciprocal
+		conditions[lane] = float64(d) * reciprocal
 	}
 	return true
 }

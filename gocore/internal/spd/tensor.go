@@ -32,10 +32,14 @@ func eliminate(a00, a10, a11, a20, a21, a22 float64) (c11, c21, c22, determinant
 }
 
 // Load reads matrix i of a stack of order 3. It reports whether that is symmetric
-// to rounding, clearly definite, and of moderate size.
+// to rounding, clearly definite, and of moderate size. A matrix of order 2 gets a third channel of variance 1.
 func (x *Tensor) Load(s *Stack, i int) bool {
-	top := s.Data[3*i*s.Stride:]
-	first, second, third := top[:3], top[s.Stride:][:3], top[2*s.Stride:][:3]
+	var first, second, third *[3]float64
+	if top := s.Data[s.Dim*i*s.Stride:]; s.Dim == 2 {
+		first, second, third = &[3]float64{top[0], top[1]}, &[3]float64{top[s.Stride], top[s.Stride+1]}, &[3]float64{2: 1}
+	} else {
+		first, second, third = (*[3]float64)(top), (*[3]float64)(top[s.Stride:]), (*[3]float64)(top[2*s.Stride:])
+	}
 	a00, a10, a11, a20, a21, a22 := first[0], second[0], second[1], third[0], third[1], third[2]
 	if gap10, gap20, gap21 := first[1]-a10, first[2]-a20, second[2]-a21; gap10 != 0 || gap20 != 0 || gap21 != 0 {
 		if !(gap10*gap10*a22+gap20*gap20*a11+gap21*gap21*a00 <= linalg.Epsilon*a00*a11*a22) {
