@@ -1,10 +1,15 @@
 package par
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+	"weak"
+)
 
 const (
-	lineFloats  = 8       // a cache line, and the widest vector
-	blockFloats = 1 << 16 // the least that an arena asks of the heap
+	lineFloats   = 8       // a cache line, and the widest vector
+	blockFloats  = 1 << 16 // the least that an arena asks of the heap
+	pooledFloats = 1 << 22 // of larger arenas, only the last is kept
 	// An arena with more on the heap is not kept for the next job. These 112 MiB
 	// leave room for other objects in the 128 MiB that may stay between calls.
 	keptFloats = 14 << 20
@@ -18,6 +23,7 @@ const (
 type arena struct {
 	blocks []block
 	top    Mark
+	handle *weak.Pointer[arena] // to itself, once it has been lastLarge
 }
 
 type block struct {
@@ -37,7 +43,18 @@ type Mark struct{ block, used int }
 
 var arenas = sync.Pool{New: func() any { return new(arena) }}
 
-func borrowArena() *arena { return arenas.Get().(*arena) }
+// lastLarge holds a large arena until the next job or collection. The pool would hide
+// it from a job on another processor, which would then build a second one.
+var lastLarge atomic.Pointer[weak.Pointer[arena]]
+
+func borrowArena() *arena {
+	if handle := lastLarge.Load(); handle != nil && lastLarge.CompareAndSwap(handle, nil) {
+		if a := handle.Value(); a != nil {
+			return a
+		}
+	}
+	return arenas.Get().(*arena)
+}
 
 func (a *arena) giveBack() {
 	total := 0
@@ -47,9 +64,16 @@ func (a *arena) giveBack() {
 		}
 		total += len(a.blocks[i].floats)
 	}
-	if total <= keptFloats {
-		a.top = Mark{}
+	a.top = Mark{}
+	switch {
+	case total <= pooledFloats:
 		arenas.Put(a)
+	case total <= keptFloats:
+		if a.handle == nil {
+			handle := weak.Make(a)
+			a.handle = &handle
+		}
+		lastLarge.Store(a.handle)
 	}
 }
 
@@ -91,12 +115,23 @@ func (t *Team) Raw(n int) []float64 {
 	}
 	b := &a.blocks[a.top.block]
 	if uint(n) > uint(len(b.floats)) {
-		b.free()
-		*b = t.newBlock(n)
+		t.enlarge(a.blocks[a.top.block:], n)
 	}
 	s := b.floats[a.top.used:][:n:n]
 	a.top.used += wholeLines(n)
 	return s
+}
+
+// enlarge makes the first of the unused blocks hold n floats, if possible by an exchange with another.
+func (t *Team) enlarge(unused []block, n int) {
+	for i := range unused {
+		if uint(n) <= uint(len(unused[i].floats)) {
+			unused[0], unused[i] = unused[i], unused[0]
+			return
+		}
+	}
+	unused[0].free()
+	unused[0] = t.newBlock(n)
 }
 
 func wholeLines(n int) int { return (n + lineFloats - 1) &^ (lineFloats - 1) }
