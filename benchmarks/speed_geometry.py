@@ -1,4 +1,4 @@
-"""Speed of distances, the Karcher mean and tangent vectors. speed_map.py has the other shapes."""
+"""Speed of distances, the Karcher mean and tangent vectors. shapes.py has the other shapes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from harness import Array, Row, eeg_covariances, gram_matrices, least_steps, rea
 from pyriemann.geometry.distance import distance_riemann, pairwise_distance
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
-from speed_map import wishart
+from shapes import wishart
 
 import spdreg
 

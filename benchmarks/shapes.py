@@ -1,6 +1,6 @@
 """Speed of eight operations over the shapes of stacks, losses included.
 
-``python speed_map.py`` prints the whole map. Arguments such as ``1x22 500x8`` pick shapes,
+``python shapes.py`` prints the whole map. Arguments such as ``1x22 500x8`` pick shapes,
 as count x order, and others such as ``logm`` pick operations. ``--picture FILE`` draws the map.
 """
 
@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import threadpoolctl
-from harness import Array, Row
+from harness import Array
 
 import spdreg
 
@@ -134,11 +134,6 @@ def draw(ratios: Array, labels: list[str], operations: list[str], path: str) -> 
     title = "Speed over NumPy's eigh (logm, sqrtm) and pyRiemann; geometric mean"
     axes.set_title(f"{title} {_geometric_mean(ratios):.1f}×", fontsize=10)
     figure.savefig(path, dpi=110)
-
-
-def rows() -> Iterator[Row]:
-    """Yield nothing: the map is a table of its own, which ``make bench`` prints after the rows."""
-    yield from ()
 
 
 def main() -> None:
