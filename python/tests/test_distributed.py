@@ -229,7 +229,6 @@ def test_other_refusals_are_as_in_memory(rng):
         ("mean", mats, {"metric": "nearest"}),
         ("mean", mats, {"tol": -1}),
         ("mean", mats, {"x0": -np.eye(3)}),
-        ("mean", mats * 1j, {}),
         ("mean", mats[:0], {}),
         ("optlik_t", holed, {"beta": 1}),
         ("optlik_t", x, {"beta": 1, "sample_weight": negative}),
@@ -244,8 +243,9 @@ def test_other_refusals_are_as_in_memory(rng):
         assert refusal(getattr(distributed, name), chunks, **options) == expected
 
 
-def test_wrong_shapes_are_refused(rng):
+def test_wrong_shapes_and_complex_matrices_are_refused(rng):
     mats = split(random_spd(rng, 3, 60))
+    assert "only real" in refusal(distributed.mean, mats + 0j)[3]
     assert "many sets" in refusal(distributed.mean, mats[None])[3]
     assert "(n, d, d)" in refusal(distributed.mean, mats[:, :2])[3]
     assert "like X" in refusal(distributed.pairwise_distance, mats, mats[:, :2, :2])[3]

@@ -69,7 +69,7 @@ def test_a_metric_without_a_mean_serves_nearest_neighbours(trials):
         with pytest.raises(spdreg.InputError, match="no mean"):
             classification.MDM(metric=metric).fit(*trials)
     with pytest.raises(spdreg.InputError, match="unknown"):
-        spdreg.pyriemann_metric("kullback")
+        spdreg.pyriemann_metric("nearest")
 
 
 @pytest.mark.parametrize("metric", ["riemann", "logeuclid", "euclid"])
