@@ -116,6 +116,19 @@ def test_every_estimator_keeps_its_answers(name):
             assert_array_equal(result, expected)
 
 
+def test_the_residual_of_the_mean_adds_no_geodesic_filter():
+    y = np.arange(60) % 3
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        powers = rng.lognormal(0, 0.3, (60, 6, 1)) * (1 + 0.3 * np.eye(6)[y][..., None])
+        trials = powers * rng.standard_normal((60, 6, 100))
+        covs = trials @ trials.swapaxes(1, 2) / 100
+        theirs = CLASSES["FGDA"]().fit_transform(covs, y)
+        with spdreg.patch_pyriemann():
+            ours = CLASSES["FGDA"]().fit_transform(covs, y)
+        assert_allclose(ours, theirs, atol=1e-6, err_msg=f"seed {seed}")
+
+
 @pytest.mark.skipif(release() < (0, 11), reason="its potato takes no dict in partial_fit")
 @pytest.mark.parametrize("name", ["riemann", "logeuclid"])
 def test_pyriemann_metric_serves_where_a_geodesic_or_another_key_is_wanted(name):

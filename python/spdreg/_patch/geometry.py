@@ -48,8 +48,10 @@ _MAPS = {"logeuclid": (0, 9), "logchol": (0, 8)}
 
 # A caller who allows fewer iterations than pyRiemann's defaults wants that iterate of its method.
 _MEAN_ITERATIONS, _SWEEPS = 50, 20
-# Solves reach pyRiemann's default for the Karcher mean, or the caller's tolerance if smaller.
-_LOOSEST_TOL = 1e-8
+# Solves reach this, or the caller's tolerance if smaller. pyRiemann's default for the Karcher mean
+# is 1e-8, but it steps once more after its test, and FGDA relies on that: it takes a residual of
+# 1e-8 in the mean of balanced classes for one more discriminant direction.
+_LOOSEST_TOL = 1e-10
 
 
 def _number(value: Any) -> Any:
