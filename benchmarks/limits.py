@@ -4,6 +4,7 @@ Linux only. Name sections on the command line to run only those.
 """
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -55,6 +56,7 @@ def measure(name, k, d):
     mats = matrices(k, d)
     spdreg.set_num_threads(1)
     JOBS[name](matrices(2, 3))
+    ctypes.CDLL(None).malloc_trim(0)  # or the result may reuse pages that are resident already
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, began = status_mib("VmRSS"), time.perf_counter()
     result = JOBS[name](mats)
