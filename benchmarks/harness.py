@@ -125,9 +125,10 @@ def report(rows: Iterable[Row]) -> None:
         for row in rows:
             ours, peer, *threaded = _measure(row)
             missed = "" if peer / ours >= row.target else " (missed)"
+            target = f"{row.target:g}×{missed}" if row.target else ""
             scaling = f"{ours / threaded[0]:.2f}×" if threaded else ""
             print(
                 f"| {row.work} | {row.against} | {1e3 * ours:.3g} | {1e3 * peer:.4g} "
-                f"| {peer / ours:.3g}× | {row.target:g}×{missed} | {scaling} |",
+                f"| {peer / ours:.3g}× | {target} | {scaling} |",
                 flush=True,
             )

@@ -43,7 +43,8 @@ def wishart(count: int, d: int, seed: int) -> Array:
     return mats[0] if count == 1 else mats
 
 
-def _by_eigh(a: Array, function: Callable[[Array], Array]) -> Array:
+def by_eigh(a: Array, function: Callable[[Array], Array]) -> Array:
+    """Return a function of symmetric matrices, as a user of NumPy computes it."""
     values, vectors = np.linalg.eigh(a)
     return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
@@ -60,8 +61,8 @@ def _sides(count: int, d: int) -> dict[str, Sides]:
         return lambda: spdreg.distance(a, b, metric), lambda: distance_functions[metric](a, b)
 
     return {
-        "logm": (lambda: spdreg.logm(a), lambda: _by_eigh(a, np.log)),
-        "sqrtm": (lambda: spdreg.sqrtm(a), lambda: _by_eigh(a, np.sqrt)),
+        "logm": (lambda: spdreg.logm(a), lambda: by_eigh(a, np.log)),
+        "sqrtm": (lambda: spdreg.sqrtm(a), lambda: by_eigh(a, np.sqrt)),
         "tangent_space": (lambda: spdreg.tangent_space(a, base), lambda: tangent_space(a, base)),
         "geodesic": (lambda: spdreg.geodesic(a, b, 0.3), lambda: geodesic_riemann(a, b, 0.3)),
         **{metric: distances(metric) for metric in METRICS},
@@ -83,7 +84,8 @@ def _times(sides: Sides) -> list[float]:
     return best
 
 
-def _label(count: int, d: int) -> str:
+def label(count: int, d: int) -> str:
+    """Return a shape in words."""
     return f"one of d={d}" if count == 1 else f"{count:,} of d={d}"
 
 
@@ -103,7 +105,7 @@ def measure(shapes: list[tuple[int, int, float]], operations: list[str], show_ti
                 f"{ratio:.2f}×{note}" for ratio, note in zip(row, notes, strict=True)
             )
             target = f"{floor:g}×{'' if row.min() >= floor else ' (missed)'}" if floor else ""
-            print(f"| {_label(count, d)} | {cells} | {row.min():.2f}× | {target} |", flush=True)
+            print(f"| {label(count, d)} | {cells} | {row.min():.2f}× | {target} |", flush=True)
     print(
         f"\nGeometric mean: {_geometric_mean(ratios):.2f}×; target {MEAN_FLOOR:g}× over the map\n"
     )
@@ -149,7 +151,7 @@ def main() -> None:
     operations = [name for name in OPERATIONS if name in options.picks] or list(OPERATIONS)
     ratios = measure([(*size, floors.get(size, 0)) for size in sizes], operations, options.times)
     if options.picture:
-        draw(ratios, [_label(*size) for size in sizes], operations, options.picture)
+        draw(ratios, [label(*size) for size in sizes], operations, options.picture)
 
 
 if __name__ == "__main__":
