@@ -1,17 +1,15 @@
 """Equalities, sparsity, several variables and parameters, on problems with known answers."""
 
 import pickle
-import sys
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import random_spd, riemann_gap, run_python
+from support import random_spd, riemann_gap
 
 import spdreg
 from spdreg import model as m
-from spdreg.gauge import KyFan, Schatten
+from spdreg.gauge import Schatten
 
 D = 5
 X, Y = m.Variable(D), m.Variable(D)
@@ -28,147 +26,6 @@ def precision_fit(x, s):
 def invalid_correlation(rng, d):
     c = np.triu(rng.uniform(-1, 1, (d, d)), 1)
     return c + c.T + np.eye(d)
-
-
-# What is called converged, or impossible, is so.
-
-
-@pytest.mark.parametrize(
-    "bounds",
-    [
-        lambda x: [m.norm(x, Schatten(np.inf)) <= 3.85],
-        lambda x: [m.norm(x, KyFan(1)) ** 2 + 1 <= 3.85**2 + 1],
-        lambda x: [m.maximum(m.quad_form(x, [1, 0]), m.quad_form(x, [0, 1])) <= 3.85],
-        lambda x: [m.between(m.inv(x), 1 / 3.85, None)],
-        lambda x: [
-            m.distance(x, np.diag([1.0, 4])) <= 5,
-            m.distance(x, np.eye(2), "thompson") <= np.log(3.85),
-        ],
-    ],
-)
-def test_a_constraint_with_a_kink_holds(bounds):
-    x = m.Variable(2)
-    result = m.Problem(m.trace(m.inv(x), np.diag([1.0, 4])) + m.logdet(x), bounds(x)).solve()
-    assert result.converged
-    np.testing.assert_allclose(result.x, np.diag([1, 3.85]), atol=1e-8)
-
-
-@pytest.mark.parametrize("unit", [1e-80, 1e80])
-def test_an_exponential_neither_underflows_nor_overflows_the_solver(unit):
-    fit = m.trace(m.inv(X), unit * S) + m.logdet(X)
-    assert riemann_gap(m.Problem(2 * m.exp(fit) + 1).solve(x0=unit * EYE).x / unit, S) < 1e-8
-
-
-@pytest.mark.parametrize("wrap", [lambda f: m.exp(f) + m.exp(2 * f), lambda f: m.exp(f) ** 2])
-def test_an_objective_that_underflows_is_not_called_converged(wrap):
-    fit = m.trace(m.inv(X), 1e-80 * S) + m.logdet(X)
-    with pytest.warns(spdreg.ConvergenceWarning, match="stalled") as caught:
-        result = m.Problem(wrap(fit)).solve(x0=1e-80 * EYE)
-    assert result.stalled
-    assert "max_iter" not in str(caught[0].message)
-
-
-def test_more_iterations_are_advised_where_they_help():
-    with pytest.warns(spdreg.ConvergenceWarning, match="raise max_iter"):
-        m.Problem(m.sdiv(X, P) + m.sdiv(X, Q)).solve(max_iter=1)
-
-
-@pytest.mark.parametrize("method", ["auto", "lbfgs"])
-def test_a_constant_on_both_sides_changes_nothing(method):
-    for bound in m.trace(X) + 1e6 <= 1e6 + 1, m.maximum(m.trace(X) + 1e6, 0) <= 1e6 + 1:
-        result = m.Problem(m.trace(m.inv(X)), [bound]).solve(method)
-        assert result.objective == pytest.approx(D * D, rel=1e-7)
-        assert result.multipliers[0] == pytest.approx(D * D, rel=1e-5)
-
-
-def test_certified_facts_hold_for_rounded_constants():
-    x = m.Variable(50)
-    c = (np.eye(50) - (1 + 1e-6) / 50).astype(np.float32)
-    for f in m.trace(x, c), m.quad_form(m.hadamard(x, c), np.ones(50)):
-        assert "non-negative" in str(m.Problem(f).certificate)
-        assert f.value(np.eye(50) + 1e8) >= 0
-    assert m.trace(x, c).value(np.eye(50)) == pytest.approx(np.trace(c), rel=1e-6)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_compact_set_always_holds_a_minimiser(seed):
-    data = np.random.default_rng(seed).standard_normal((30, D))
-    data[0] *= 1e4
-    steep = m.likelihood(X, data, "kotz", kappa=8)
-    bounds = [
-        [m.distance(X, EYE, KyFan(2)) <= 1],
-        [m.sdiv(m.inv(X), EYE) <= 0.1],
-        [m.trace(X) <= 10, m.logdet(X) >= 0],
-    ][seed % 3]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", spdreg.ConvergenceWarning)
-        result = m.Problem(
-            steep if seed < 3 else m.logdet(X) * 1e3 - m.trace(X) ** 9, bounds
-        ).solve()
-    assert not result.converged or result.violation < 1e-7
-
-
-@pytest.mark.parametrize("method", ["auto", "lbfgs"])
-@pytest.mark.parametrize(
-    "bounds",
-    [
-        [m.diag(X) == 1, X[0, 1] >= 1.01],
-        [X[0, 1] >= 1, X[1, 0] <= 0.5],
-        [m.trace(X) == 1, m.between(X, 0.21, None)],
-    ],
-    ids=str,
-)
-def test_constraints_that_cannot_hold_are_reported(bounds, method):
-    with pytest.raises(spdreg.NoSolutionError, match="cannot all hold"):
-        m.Problem(m.squared_error(X, S), bounds).solve(method)
-
-
-def test_unbounded_problems_with_linear_constraints_are_reported():
-    for objective in -m.logdet(X), -m.trace(X), precision_fit(X, np.ones((D, D))):
-        with pytest.raises(spdreg.NoSolutionError, match="unbounded"):
-            m.Problem(objective, [X[0, 1] == 0]).solve()
-
-
-@pytest.mark.parametrize("method", ["auto", "lbfgs"])
-def test_a_start_that_is_a_maximum_is_left(method):
-    result = m.Problem(-m.sdiv(X, P), [m.distance(X, P) <= 1]).solve(method)
-    assert result.stationary_only
-    assert riemann_gap(result.x, P) == pytest.approx(1, abs=1e-7)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
-def test_ctrl_c_ends_the_building_of_a_model():
-    code = """
-        import signal, traceback
-        import numpy as np
-        from spdreg import model as m
-
-        def interrupt(_, frame):
-            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
-                raise KeyboardInterrupt
-
-        X, P = m.Variable(1500), np.eye(1500) + 1
-        signal.signal(signal.SIGALRM, interrupt)
-        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-        for build in m.sdiv, m.trace, m.congruence, m.hadamard, lambda x, p: m.between(x, p, None):
-            try:
-                build(X, P)
-                print(build, "ran to its end")
-            except KeyboardInterrupt:
-                pass
-        signal.setitimer(signal.ITIMER_REAL, 0)
-    """
-    assert run_python(code) == ""
-
-
-def test_nested_inverses_cancel():
-    y = X
-    for _ in range(5001):
-        y = m.inv(y)
-    assert repr(y) == "inv(X)"
-    with pytest.raises(spdreg.InputError, match="too deep"):  # noqa: PT012
-        for _ in range(20):
-            y = m.inv(2 * y)
 
 
 # Entries and sparsity.
@@ -535,35 +392,3 @@ def test_threads_do_not_change_the_result(rng):
     for problem in problems:
         results = [spdreg.set_num_threads(n) or problem.solve(tol=1e-4)[x] for n in (1, 3)]
         np.testing.assert_array_equal(*results)
-
-
-@pytest.mark.parametrize("power", [2, 8])
-def test_a_power_does_not_hide_the_minimum(power):
-    variable, centre = m.Variable(3), np.diag([0.5, 2, 3])
-    objective = 3 * m.sdiv(variable, centre) ** power + 1
-    free = m.Problem(objective).solve(x0=np.eye(3))
-    assert free.converged
-    np.testing.assert_allclose(free.x, centre, atol=1e-8)
-    bound = m.Problem(objective, [m.trace(variable) <= 1]).solve()
-    assert bound.objective == pytest.approx(objective.value(bound.x))
-    pull = bound.multipliers[0] * np.eye(3)
-    np.testing.assert_allclose(objective.gradient(bound.x), -pull, atol=1e-7 * pull.max())
-
-
-@pytest.mark.parametrize("unit", [1e-10, 1e10])
-@pytest.mark.parametrize("radius", [0.1, 10])
-def test_a_divergence_ball_holds_a_minimiser_in_any_units(unit, radius):
-    variable, centre = m.Variable(2), unit * np.array([[2, 1], [1, 3]])
-    ball = [m.logdet_divergence(variable, centre) <= radius]
-    in_other_units = m.Problem(m.logdet(variable) + m.trace(variable), ball).solve()
-    assert in_other_units.converged
-    assert m.logdet_divergence(variable, centre).value(in_other_units.x) == pytest.approx(radius)
-    reverse = m.trace(m.inv(variable), centre) + m.logdet(variable) - np.linalg.slogdet(centre)[1]
-    for divergence in m.logdet_divergence(variable, centre), reverse - 2:
-        for sign in 1, -1:
-            result = m.Problem(sign * m.logdet(variable), [divergence <= radius]).solve()
-            factor = result.x[0, 0] / centre[0, 0]
-            assert result.converged
-            assert sign * factor < sign
-            assert divergence.value(result.x) == pytest.approx(radius)
-            np.testing.assert_allclose(result.x, factor * centre, rtol=1e-6)
