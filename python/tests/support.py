@@ -1,9 +1,12 @@
 """Inputs and measures that the tests share."""
 
+import contextlib
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+import traceback
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +47,22 @@ def run_python(code, *arguments, timeout=120, **environment):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+@contextlib.contextmanager
+def ctrl_c_within_the_library():
+    """Interrupt any call that is waiting on the library, and no Python code around it."""
+
+    def interrupt(_, frame):
+        if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def correlation(a):

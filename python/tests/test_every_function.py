@@ -132,26 +132,20 @@ def test_any_thread_count_gives_the_same_bits(rng, name, d, count):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_ctrl_c_ends_every_function_from_within():
     code = """
-        import signal, traceback
         import numpy as np
+        from support import ctrl_c_within_the_library
         from test_every_function import FUNCTIONS, OF_MATRICES
 
         lags = np.arange(1500)
         mats = np.array([0.9, 0.8, 0.7])[:, None, None] ** (abs(lags - lags[:, None]) / 10)
         samples = np.random.default_rng(0).uniform(1, 3, (2000, 1500))
 
-        def interrupt(_, frame):
-            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
-                raise KeyboardInterrupt
-
-        signal.signal(signal.SIGALRM, interrupt)
-        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-        for name, function in FUNCTIONS.items():
-            try:
-                function(mats if name in OF_MATRICES else samples)
-                print(name, "ran to its end")
-            except KeyboardInterrupt:
-                pass
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        with ctrl_c_within_the_library():
+            for name, function in FUNCTIONS.items():
+                try:
+                    function(mats if name in OF_MATRICES else samples)
+                    print(name, "ran to its end")
+                except KeyboardInterrupt:
+                    pass
     """
     assert run_python(code) == ""

@@ -123,24 +123,19 @@ def test_a_start_that_is_a_maximum_is_left(method):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_ctrl_c_ends_the_building_of_a_model():
     code = """
-        import signal, traceback
         import numpy as np
         from spdreg import model as m
-
-        def interrupt(_, frame):
-            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
-                raise KeyboardInterrupt
+        from support import ctrl_c_within_the_library
 
         X, P = m.Variable(1500), np.eye(1500) + 1
-        signal.signal(signal.SIGALRM, interrupt)
-        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-        for build in m.sdiv, m.trace, m.congruence, m.hadamard, lambda x, p: m.between(x, p, None):
-            try:
-                build(X, P)
-                print(build, "ran to its end")
-            except KeyboardInterrupt:
-                pass
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        builders = m.sdiv, m.trace, m.congruence, m.hadamard, lambda x, p: m.between(x, p, None)
+        with ctrl_c_within_the_library():
+            for build in builders:
+                try:
+                    build(X, P)
+                    print(build, "ran to its end")
+                except KeyboardInterrupt:
+                    pass
     """
     assert run_python(code) == ""
 

@@ -351,22 +351,16 @@ def test_clamp_eigenvalues(rng):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_ctrl_c_ends_a_pullback_from_within():
     code = """
-        import signal, traceback
         import numpy as np
         import spdreg
+        from support import ctrl_c_within_the_library
 
-        def interrupt(_, frame):
-            if any(entry.name == "_serve" for entry in traceback.extract_stack(frame)):
-                raise KeyboardInterrupt
-
-        signal.signal(signal.SIGALRM, interrupt)
         mats = np.eye(10) * np.arange(1.0, 1001)[:, None, None]
         value, pullback = spdreg.vjp(spdreg.pairwise_distance, mats, metric="logdet")
-        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-        try:
-            pullback(value)
-        except KeyboardInterrupt:
-            print("ended")
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        with ctrl_c_within_the_library():
+            try:
+                pullback(value)
+            except KeyboardInterrupt:
+                print("ended")
     """
     assert run_python(code) == "ended\n"
