@@ -30,6 +30,7 @@ class Row:
     against: str
     ours: Callable[[], Any]
     peer: Callable[[], Any]
+    #: The least ratio aimed for, or 0 for none.
     target: float
     #: How far apart the two results are; the relative Frobenius gap by default.
     gap: Callable[[Any, Any], float] | None = None
@@ -66,6 +67,12 @@ def gram_matrices(count: int, d: int, seed: int = 0) -> Array:
     """Return matrices GGᵀ, for square G of standard normal entries."""
     g = np.random.default_rng(seed).standard_normal((count, d, d))
     return g @ g.swapaxes(1, 2)
+
+
+def by_eigh(a: Array, function: Callable[[Array], Array]) -> Array:
+    """Return a function of symmetric matrices, as a user of NumPy computes it."""
+    values, vectors = np.linalg.eigh(a)
+    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
 def least_steps(reaches: Callable[[int], bool]) -> int:

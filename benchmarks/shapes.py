@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import threadpoolctl
-from harness import Array
+from harness import Array, by_eigh
 
 import spdreg
 
@@ -41,12 +41,6 @@ def wishart(count: int, d: int, seed: int) -> Array:
     samples = np.random.default_rng(seed).standard_normal((count, d, 3 * d))
     mats: Array = samples @ samples.swapaxes(1, 2) / (3 * d)
     return mats[0] if count == 1 else mats
-
-
-def by_eigh(a: Array, function: Callable[[Array], Array]) -> Array:
-    """Return a function of symmetric matrices, as a user of NumPy computes it."""
-    values, vectors = np.linalg.eigh(a)
-    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
 def _sides(count: int, d: int) -> dict[str, Sides]:

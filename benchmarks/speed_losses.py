@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import Row
+from harness import Row, by_eigh
 from pyriemann.geometry.distance import distance_euclid
-from shapes import by_eigh, label, wishart
+from shapes import label, wishart
 
 import spdreg
 

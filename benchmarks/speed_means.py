@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import Array, Row, eeg_covariances, least_steps
+from harness import Array, Row, by_eigh, eeg_covariances, least_steps
 from pyriemann.geometry.ajd import ajd_pham
 from pyriemann.geometry.mean import mean_power
 from scipy.ndimage import gaussian_filter
@@ -16,11 +16,6 @@ from scipy.ndimage import gaussian_filter
 import spdreg
 
 RESIDUAL = 1e-8
-
-
-def _function(f: Callable[[Array], Array], mats: Array) -> Array:
-    values, vectors = np.linalg.eigh(mats)
-    return np.asarray((vectors * f(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -46,7 +41,7 @@ def _is_spd_row() -> Row:
 def _power_row(covs: Array, p: float = 0.5) -> Row:
     def residual(x: Array) -> float:
         whiten = np.linalg.inv(np.linalg.cholesky(x))
-        powers = _function(lambda values: values**p, whiten @ covs @ whiten.T)
+        powers = by_eigh(whiten @ covs @ whiten.T, lambda values: values**p)
         return float(np.linalg.norm(powers.mean(axis=0) - np.eye(len(x))) / p)
 
     peer = partial(_quietly, mean_power, covs, p, zeta=0)
@@ -94,10 +89,10 @@ def _field_row() -> Row:
 
     def peer() -> Array:
         logs, out = np.zeros_like(tensors), np.zeros_like(tensors)
-        logs[mask] = _function(np.log, tensors[mask])
+        logs[mask] = by_eigh(tensors[mask], np.log)
         for i, j in zip(*np.tril_indices(3), strict=True):  # eigh reads the lower triangle
             logs[..., i, j] = blur(logs[..., i, j])
-        out[mask] = _function(np.exp, logs[mask] / blur(mask.astype(float))[mask, None, None])
+        out[mask] = by_eigh(logs[mask] / blur(mask.astype(float))[mask, None, None], np.exp)
         return out
 
     return Row(
