@@ -105,7 +105,7 @@ func (x table) maximise(t *par.Team, center []float64, cov linalg.Mat, towardFac
 		return 0, false
 	}
 	value, vector := SpectrumOfRows(t, f.rows).leading(t)
-	shrunk := newFactor(t, f.diagonal, value, vector).Matrix(t)
+	shrunk := newFactor(t, f.diagonal, value, vector, math.Inf(1)).Matrix(t)
 	linalg.Combine(shrunk, towardFactor, shrunk, 1-towardFactor, linalg.SymMul(t, f.rows.T(), f.rows))
 	change = linalg.MaxAbs(linalg.Sum(t, 1, shrunk, -1, linalg.Rescaled(t, cov, reciprocals(t, f.scales))))
 	copy(center, f.center)

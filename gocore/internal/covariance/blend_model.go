@@ -169,7 +169,7 @@ func (f frame) blend(t *par.Team, tuned tuning) model {
 		center: f.center, scales: f.scales, diagonal: t.Raw(d), components: spectrum.Vectors(t, 0),
 		shrinkage: (tuned.towardDiagonal + tuned.towardFactor) / 2,
 	}
-	factor := newFactor(t, f.diagonal, spectrum.Values[rank-1], m.components.Row(rank-1))
+	factor := newFactor(t, f.diagonal, spectrum.Values[rank-1], m.components.Row(rank-1), math.Inf(1))
 	base := 0.0
 	if rank < d {
 		base = floats.Sum(tuned.eigenvalues[:d-rank]) / float64(d-rank)

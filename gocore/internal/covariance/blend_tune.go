@@ -99,7 +99,7 @@ func (x table) score(t *par.Team, fold int, s *foldScore) {
 	copy(s.energies[below+len(s.energies)-len(energies):], energies[below:])
 
 	value, vector := spectrum.leading(t)
-	factor := newFactor(t, f.diagonal, value, vector)
+	factor := newFactor(t, f.diagonal, value, vector, math.Inf(1))
 	factor.Whiten(t, f.rows)
 	factor.Whiten(t, held)
 	spectrum = SpectrumOfRows(t, f.rows)

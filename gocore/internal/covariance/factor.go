@@ -10,29 +10,33 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// leastResidual is the share of a column's variance that the factor must leave unexplained.
-const leastResidual = 1e-3
+const (
+	// mostLoading bounds a column's correlation with the factor, which keeps F definite.
+	mostLoading = 0.9995
+	// leastResidual is the share of a column's variance that this leaves unexplained.
+	leastResidual = 1 - mostLoading*mostLoading
+)
 
 // Factor is the covariance F = b·bᵀ + diag ψ of one common factor. For a correlation matrix
-// with the eigenvalues l₁ ≤ … ≤ l_d, b is the last eigenvector times √(l_d − mean(l₁, …, l_(d−1))),
-// and ψ is what that leaves of the diagonal.
+// of N independent rows, with the eigenvalues l₁ ≤ … ≤ l_d, b is the last eigenvector times
+// √((l_d − mean(l₁, …, l_(d−1)))·(1 − 1/N)), and ψ is what that leaves of the diagonal.
 type Factor struct {
 	Loadings  []float64 // b
 	Residuals []float64 // ψ
 }
 
 // FactorOf fits the factor to the correlations of a covariance, and returns it in the covariance's units.
-// A column without variance gets zeros.
-func FactorOf(t *par.Team, cov linalg.Mat) Factor {
-	return factorInUnits(t, Diagonal(t, cov), func(scales []float64) (float64, []float64) {
+// count is N, or +Inf if that is unknown. A column without variance gets zeros.
+func FactorOf(t *par.Team, cov linalg.Mat, count float64) Factor {
+	return factorInUnits(t, Diagonal(t, cov), count, func(scales []float64) (float64, []float64) {
 		values, vectors := linalg.Eigen(t, linalg.Rescaled(t, cov, scales))
 		return values[len(values)-1], vectors.Row(len(values) - 1)
 	})
 }
 
 // FactorOfRows is FactorOf(rowsᵀ·rows), at a cost of n²d for fewer rows than columns.
-func FactorOfRows(t *par.Team, rows linalg.Mat) Factor {
-	return factorInUnits(t, columnSquares(t, rows), func(scales []float64) (float64, []float64) {
+func FactorOfRows(t *par.Team, rows linalg.Mat, count float64) Factor {
+	return factorInUnits(t, columnSquares(t, rows), count, func(scales []float64) (float64, []float64) {
 		standard := linalg.Clone(t, rows)
 		scaleColumns(t, standard, scales)
 		return SpectrumOfRows(t, standard).leading(t)
@@ -40,7 +44,7 @@ func FactorOfRows(t *par.Team, rows linalg.Mat) Factor {
 }
 
 // factorInUnits fits the factor, given the leading eigenpair of the matrix with its columns scaled.
-func factorInUnits(t *par.Team, variances []float64, leading func(scales []float64) (float64, []float64)) Factor {
+func factorInUnits(t *par.Team, variances []float64, count float64, leading func(scales []float64) (float64, []float64)) Factor {
 	d := len(variances)
 	f := Factor{t.Floats(d), t.Floats(d)}
 	defer t.Release(t.Mark())
@@ -54,7 +58,7 @@ func factorInUnits(t *par.Team, variances []float64, leading func(scales []float
 		return f
 	}
 	value, vector := leading(scales)
-	standard := newFactor(t, diagonal, value, vector)
+	standard := newFactor(t, diagonal, value, vector, count)
 	for j, variance := range variances {
 		if variance > 0 {
 			f.Loadings[j], f.Residuals[j] = standard.Loadings[j]/scales[j], standard.Residuals[j]*variance
@@ -69,16 +73,19 @@ func (s Spectrum) leading(t *par.Team) (float64, []float64) {
 	return s.Values[last], s.Vectors(t, last).Row(0)
 }
 
-// newFactor fits the factor to a matrix with the given diagonal and leading eigenpair.
-func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64) Factor {
+// newFactor fits the factor to a matrix with the given diagonal and leading eigenpair,
+// from count independent rows. A count of +Inf stands for an unknown one.
+func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64, count float64) Factor {
 	f := Factor{t.Raw(len(diagonal)), t.Raw(len(diagonal))}
 	length := 0.0
 	if others := floats.Count(func(v float64) bool { return v > 0 }, diagonal) - 1; others > 0 {
-		length = math.Sqrt(max(value-(floats.Sum(diagonal)-value)/float64(others), 0))
+		excess := value - (floats.Sum(diagonal)-value)/float64(others)
+		length = math.Sqrt(max(excess, 0) * max(1-1/count, 0))
 	}
 	for j, variance := range diagonal {
-		f.Loadings[j] = length * vector[j]
-		f.Residuals[j] = max(variance-f.Loadings[j]*f.Loadings[j], leastResidual*variance)
+		most := mostLoading * math.Sqrt(variance)
+		f.Loadings[j] = min(max(length*vector[j], -most), most)
+		f.Residuals[j] = variance - f.Loadings[j]*f.Loadings[j]
 	}
 	return f
 }

@@ -77,10 +77,7 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	case "constant_correlation":
 		prior = constantCorrelation(t, cov, variances)
 	case "factor":
-		prior = FactorOf(t, cov).Matrix(t)
-		for j, v := range variances { // the floor on the residuals can raise a variance
-			variances[j] = max(v, prior.At(j, j))
-		}
+		prior = FactorOf(t, cov, math.Inf(1)).Matrix(t)
 	}
 	SetDiagonal(prior, variances)
 	if !Representable(prior) {
@@ -112,7 +109,7 @@ func (r Recipe) BuildFactor(t *par.Team, variances []float64, rows linalg.Mat) (
 	case !(floats.Min(variances) > 0):
 		return f, false
 	case r.Name == "factor":
-		f = FactorOfRows(t, rows)
+		f = FactorOfRows(t, rows, math.Inf(1))
 	case r.Name == "constant_correlation": // the variance of the standardised columns' sum is d + d(d−1)·correlation
 		deviations := roots(t, variances)
 		sums := linalg.Mul(t, rows, rowVector(reciprocals(t, deviations)).T())
