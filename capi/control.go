@@ -5,7 +5,6 @@ import "C"
 
 import (
 	"context"
-	"strings"
 	"time"
 	"unsafe"
 
@@ -130,7 +129,7 @@ func (c *call) report(info gocore.Info, err error) error {
 	c.info.status, c.info.n_iter = C.int32_t(info.Status), C.int64_t(info.Iterations)
 	c.info.residual, c.info.objective = C.double(info.Residual), C.double(info.Objective)
 	c.info.flags = C.int64_t(info.Flags)
-	setText(c.info.method[:], abridged(info.Method, len(c.info.method)-1))
+	setText(c.info.method[:], info.Method)
 	history := c.history()
 	kept := min(len(history), len(info.History))
 	for i, r := range info.History[:kept] {
@@ -138,17 +137,6 @@ func (c *call) report(info gocore.Info, err error) error {
 	}
 	c.info.history_count = C.int64_t(kept)
 	return nil
-}
-
-// abridged cuts the middle out of a text longer than limit. A method's name stands at
-// the start, and its documented remarks at the end.
-func abridged(text string, limit int) string {
-	const gap, keptStart = " ... ", 48
-	if len(text) <= limit {
-		return text
-	}
-	end := text[len(text)-(limit-keptStart-len(gap)):]
-	return strings.ToValidUTF8(text[:keptStart]+gap+end, "")
 }
 
 // keepIterate hands over the last iterate of a solve that found no solution.

@@ -64,11 +64,3 @@ func TestLongTextIsCutBetweenCharacters(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
-
-func TestLongMethodKeepsItsNameAndItsRemarks(t *testing.T) {
-	const remarks = "; the infimum is at an infinite matrix; stationary point only"
-	got := abridged("cccp"+strings.Repeat("β", 100)+remarks, 127)
-	if len(got) > 127 || !strings.HasPrefix(got, "cccp") || !strings.HasSuffix(got, remarks) || !utf8.ValidString(got) {
-		t.Errorf("got %q", got)
-	}
-}

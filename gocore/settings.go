@@ -34,7 +34,7 @@ type Info struct {
 	Iterations int
 	Residual   float64 // the distance from optimality, which has no units
 	Objective  float64
-	Method     string   // starts with the name of the method that ran
+	Method     string   // names what ran
 	History    []Record // one record an iteration
 	Flags      Flags
 }
@@ -55,15 +55,16 @@ type Record struct {
 // Status says why an iteration ended.
 type Status int
 
-// The reasons for an iteration to end, from best to worst.
+// The reasons for an iteration to end. The first two count as converged.
 const (
 	StatusConverged     = Status(solve.Converged)     // the residual met the tolerance
 	StatusRoundingFloor = Status(solve.RoundingFloor) // rounding allows no smaller residual
 	StatusMaxIter       = Status(solve.MaxIter)       // the iterations ran out
 	StatusStopped       = Status(solve.Stopped)       // the callback returned ErrStop
+	StatusStalled       = Status(solve.Stalled)       // no step gains anything, though the residual is above the rounding floor
 )
 
-// String returns "converged", "rounding_floor", "max_iter" or "stopped".
+// String returns "converged", "rounding_floor", "max_iter", "stopped" or "stalled".
 func (s Status) String() string { return solve.Status(s).String() }
 
 // Flags are facts about a result, beside its status.
@@ -72,7 +73,7 @@ type Flags uint64
 // The bits of [Flags].
 const (
 	FlagStationaryOnly = Flags(solve.StationaryOnly) // nothing proves that the result is a global minimum
-	FlagStalled        = Flags(solve.Stalled)        // it stopped where the objective is flat, but not least
+	FlagStalled        = Flags(solve.StalledFlag)    // the status is StatusStalled
 	FlagAtSingular     = Flags(solve.AtSingular)     // the infimum is at a singular matrix, next to the result
 	FlagAtInfinite     = Flags(solve.AtInfinite)     // the infimum is at an infinite matrix
 )

@@ -50,13 +50,14 @@ enum {
     SPDREG_STATUS_CONVERGED = 0,      /* the residual met the tolerance */
     SPDREG_STATUS_ROUNDING_FLOOR = 1, /* rounding allows no smaller residual */
     SPDREG_STATUS_MAX_ITER = 2,       /* the iterations ran out */
-    SPDREG_STATUS_STOPPED = 3         /* the callback answered SPDREG_STOP */
+    SPDREG_STATUS_STOPPED = 3,        /* the callback answered SPDREG_STOP */
+    SPDREG_STATUS_STALLED = 4         /* no step gains anything, above the rounding floor */
 };
 
 /* The bits of spdreg_info.flags. */
 enum {
     SPDREG_FLAG_STATIONARY_ONLY = 1, /* nothing proves that the result is a global minimum */
-    SPDREG_FLAG_STALLED = 2,         /* it stopped where the objective is flat, but not least */
+    SPDREG_FLAG_STALLED = 2,         /* the status is SPDREG_STATUS_STALLED */
     SPDREG_FLAG_AT_SINGULAR = 4,     /* the infimum is at a singular matrix, next to the result */
     SPDREG_FLAG_AT_INFINITE = 8      /* the infimum is at an infinite matrix */
 };
@@ -155,7 +156,7 @@ typedef struct spdreg_info {
     double objective;
     int64_t history_count; /* records written to spdreg_settings.history */
     int64_t index;         /* the matrix or row at fault, or -1 */
-    char method[128];      /* starts with the name of the method that ran */
+    char method[128];      /* names what ran */
     char argument[64];     /* the argument at fault, or "" */
     char message[1024];    /* the cause and the remedy in UTF-8, or "" */
 

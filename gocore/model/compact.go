@@ -42,8 +42,7 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 			return again, err
 		}
 		result.X, result.Info.Method = best.X, cmp.Or(result.Info.Method, again.Info.Method)
-		result.Info.Status, result.Info.Residual, result.Info.Objective = solve.MaxIter, 1, p.program.valueAt(t, best)
-		solve.Flag(&result.Info, solve.Stalled)
+		result.Info.Status, result.Info.Residual, result.Info.Objective = solve.Stalled, 1, p.program.valueAt(t, best)
 		return result, nil
 	}
 }

@@ -47,8 +47,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	home := p.program.typical(t, p.constraints)
 	toward := p.levelsOff(t, home, x, job.Settings.Tol)
 	if toward == plateau {
-		info.Status = solve.MaxIter
-		solve.Flag(info, solve.Stalled)
+		info.Status = solve.Stalled
 	}
 	if toward == noEdge || toward == plateau {
 		return nil
@@ -61,7 +60,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 		return err
 	}
 	if job.Factored || len(p.constraints) > 0 {
-		solve.Flag(info, map[edge]solve.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward])
+		info.Flags |= map[edge]solve.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward]
 		return nil
 	}
 	return fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+

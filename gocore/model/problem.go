@@ -111,11 +111,11 @@ func (m Method) check() error {
 }
 
 // Solve stores a minimiser in dst, which is resized if it is empty. nil settings
-// stand for the defaults. The report's Method gives the planner's choice, and ends
-// with "stationary point only" if the certificate proves no global optimum. An
+// stand for the defaults. The report's Method gives the planner's choice, and
+// gocore.FlagStationaryOnly is set if the certificate proves no global optimum. An
 // objective that falls without end, or levels off at the edge of the cone, gives
-// gocore.ErrNoSolution. But for a least-squares, merely convex or constrained problem
-// the result then lies next to that edge, and Method says "the infimum is at" it.
+// gocore.ErrNoSolution. But for a least-squares, merely convex or constrained problem the
+// result then lies next to that edge, with gocore.FlagAtSingular or gocore.FlagAtInfinite.
 func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, settings *Settings) (Info, error) {
 	if err := p.objective.needVariable(); err != nil {
 		return Info{}, err
@@ -176,7 +176,7 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 		}
 	}
 	if !p.Certificate().GlobalOptimum {
-		solve.Flag(&result.Info, solve.StationaryOnly)
+		result.Flags |= solve.StationaryOnly
 	}
 	return result, err
 }

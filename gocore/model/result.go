@@ -117,8 +117,7 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 	x = p.withUnitDeterminants(t, x)
 	holds := p.outcome == byConic || p.excess(t, x) <= excessSlack*max(job.Settings.Tol, descent.FloorExcess)
 	if r.Converged() && (!holds || p.underflows(t, x)) {
-		r.Status = solve.MaxIter
-		solve.Flag(&r.Info, solve.Stalled)
+		r.Status = solve.Stalled
 	}
 	_, r.violation = p.gaps(t, x)
 	r.x, r.multipliers = mat.NewSymDense(x.Dim(), kept(t, x.X).Data), p.multipliers

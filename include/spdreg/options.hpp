@@ -179,6 +179,9 @@ public:
         } else if (info.status == SPDREG_STATUS_MAX_ITER) {
             throw NotConvergedError(SPDREG_OK, "no convergence in " + std::to_string(info.n_iter) + " iterations; raise "
                                                "max_iter or tol, or set Options::info to get the last iterate", "max_iter");
+        } else if (info.status == SPDREG_STATUS_STALLED) {
+            throw NotConvergedError(SPDREG_OK, "stalled after " + std::to_string(info.n_iter) + " iterations; raise "
+                                               "tol, or set Options::info to get the last iterate", "tol");
         }
         return info;
     }

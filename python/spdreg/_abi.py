@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 ERROR_INPUT, ERROR_NOT_POSITIVE_DEFINITE, ERROR_NO_SOLUTION, ERROR_MEMORY = 1, 2, 3, 4
 ERROR_ABORTED, ERROR_FORKED = 6, 7
-STATUSES = ("converged", "rounding_floor", "max_iter", "stopped")
+STATUSES = ("converged", "rounding_floor", "max_iter", "stopped", "stalled")
 CONTINUE, STOP = 1, 2
 # The attributes of Info, by their bits in spdreg_info.flags.
 FLAGS = {"stationary_only": 1, "stalled": 2, "at_singular": 4, "at_infinite": 8}

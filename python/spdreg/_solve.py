@@ -56,7 +56,7 @@ class Info:
     ----------
     converged : bool
         Whether the status is "converged" or "rounding_floor".
-    status : {"converged", "rounding_floor", "max_iter", "stopped"}
+    status : {"converged", "rounding_floor", "max_iter", "stopped", "stalled"}
         Why the iteration ended.
     n_iter : int
         The number of iterations.
@@ -65,7 +65,7 @@ class Info:
     objective : float
         The value of the objective at the result.
     method : str
-        Starts with the name of the method that ran.
+        Names what ran.
     history : numpy.recarray of shape (n_iter,)
         The fields ``residual``, ``objective`` and ``seconds`` of each iteration.
     location, prior : ndarray or None
@@ -77,7 +77,7 @@ class Info:
     stationary_only : bool
         Nothing proves that the result is a global minimum.
     stalled : bool
-        The solver stopped where the objective is flat, but not least.
+        The status is "stalled": the result is no minimum, and more iterations would not help.
     at_singular, at_infinite : bool
         The infimum is at a singular or an infinite matrix, and the result lies toward it.
     """
@@ -175,8 +175,8 @@ def solve(
         report = call(name, *arguments, settings=settings, last_x=last_x)
 
     status = _abi.STATUSES[report.status]
-    if status == "max_iter":
-        hint = stalled_hint if report.flags & _abi.FLAGS["stalled"] else hint
+    if status in ("max_iter", "stalled"):
+        hint = stalled_hint if status == "stalled" else hint
         warn(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
             f"{report.residual:.2g}, and tol is {settings.tol:.2g}; {hint}"

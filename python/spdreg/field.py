@@ -213,7 +213,7 @@ def _average(
             report = call(f"field_{name}", *arguments, settings=settings, on_iterate=handler)
     else:
         report = call(f"field_{name}", *arguments, settings=settings)
-    if _abi.STATUSES[report.status] == "max_iter":
+    if _abi.STATUSES[report.status] in ("max_iter", "stalled"):
         warn(
             f"field.{name} has not converged at every voxel: the worst residual is "
             f'{report.residual:.2g}, and tol is {settings.tol:.2g}; raise tol, or use "logeuclid"'

@@ -215,7 +215,7 @@ def test_a_collapsed_direction_is_not_called_converged(method):
     problem = m.Problem(m.least_squares(X, EYE, np.ones(D)) + m.trace(X) / 2)
     with pytest.warns(spdreg.ConvergenceWarning):
         result = problem.solve(method, x0=np.diag([1, 1, 1, 1e-40]))
-    assert "stalled" in result.method
+    assert (result.status, result.stalled) == ("stalled", True)
 
 
 def test_inner_steps_are_the_papers_algorithm():
@@ -256,7 +256,7 @@ def test_without_a_certificate_the_result_says_so():
     for start, minimum in (0.005, 0.0107), (5, 2.62):
         result = problem.solve(x0=[[start]])
         assert result.x.item() == pytest.approx(minimum, rel=5e-3)
-        assert result.method.endswith("stationary point only")
+        assert result.stationary_only
 
 
 @pytest.mark.parametrize("method", ["auto", "cccp", "rcg"])
@@ -294,8 +294,7 @@ def test_an_infimum_that_is_not_attained_is_told_from_a_remote_minimiser(rank, t
     ids=str,
 )
 def test_a_singular_infimum_is_named(objective, constraints, singular):
-    method = m.Problem(objective, constraints).solve().method
-    assert ("the infimum is at a singular matrix" in method) == singular
+    assert m.Problem(objective, constraints).solve().at_singular == singular
 
 
 def test_a_remote_member_of_a_line_of_minimisers_is_accepted():
@@ -342,7 +341,7 @@ def test_bundled_steps_are_reported_and_can_be_turned_off():
             for flag in (True, False)
         )
     assert (bundled.method, single.method) == ("lbfgs, 20 steps an iteration after 200", "lbfgs")
-    assert bundled.objective < single.objective
+    assert bundled.residual < single.residual  # rounding hides the difference of the objectives
 
 
 def test_deep_expressions_keep_their_accuracy_and_finish():

@@ -47,9 +47,9 @@ def test_flags():
     assert not m.Problem(convex).solve().stationary_only
     result = m.Problem(convex - 0.1 * m.sdiv(X, np.eye(2))).solve()
     assert result.stationary_only
-    assert result.method.endswith("stationary point only")
     # As release 0.1.0 stored it.
     old = {k: v for k, v in vars(result).items() if k not in spdreg._abi.FLAGS}
+    old["method"] += "; stationary point only"
     loaded = object.__new__(type(result))
     loaded.__setstate__(old)
     assert loaded.stationary_only

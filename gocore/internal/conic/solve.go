@@ -79,7 +79,7 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 				return solve.Result{}, descent.Infeasible()
 			}
 		}
-		s, tol, stuck := newState(t, p, job), job.Settings.Tol, false
+		s, tol := newState(t, p, job), job.Settings.Tol
 		origin := solve.OriginAt(job.Typical)
 		origin.Shrinks = p.Eigenvalues.Barrier == 0
 		job.Settings.Start = nil
@@ -96,20 +96,16 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 				case s.dual > moving && (s.degenerate || origin.Reach(x.Point) >= solve.Extreme && s.gap < floorResidual):
 					return step, descent.Unbounded()
 				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
-					step.Floor, stuck = true, s.residual > floorResidual
+					step.Floor, step.Stalled = true, s.residual > floorResidual
 				default:
 					step.Floor = !s.advance(t, tol)
-					stuck = step.Floor
+					step.Stalled = step.Floor
 				}
 				return step, nil
 			},
 		})
-		if stuck && result.Info.Status == solve.RoundingFloor {
-			result.Info.Status = solve.MaxIter
-			solve.Flag(&result.Info, solve.Stalled)
-		}
 		if s.singular && result.Info.Converged() {
-			solve.Flag(&result.Info, solve.AtSingular)
+			result.Info.Flags |= solve.AtSingular
 		}
 		return result, err
 	}

@@ -4,7 +4,6 @@ package descent
 
 import (
 	"math"
-	"strings"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -93,8 +92,7 @@ type monitor struct {
 	Job
 	solve.Progress
 	origin solve.Origin
-	steps  int  // what an iteration counts for in a stall
-	stuck  bool // the solve was halted above the rounding floor
+	steps  int // what an iteration counts for in a stall
 }
 
 func (j Job) run(t *par.Team, method string, stateful bool,
@@ -103,16 +101,11 @@ func (j Job) run(t *par.Team, method string, stateful bool,
 	w := &monitor{Job: j, Progress: solve.NewProgress(), origin: solve.OriginAt(j.Typical), steps: 1}
 	w.origin.Shrinks = j.Factored
 	j.Settings.Start = nil
-	result, err := solve.Run(t, &j.Settings, solve.Problem{
+	return solve.Run(t, &j.Settings, solve.Problem{
 		Method: method, Dim: j.Start.Rows, Stateful: stateful, Degenerate: Unbounded(),
 		Start: func(*par.Team) (linalg.Mat, error) { return j.Start, nil },
 		Step:  func(t *par.Team, x solve.Iterate) (solve.Step, error) { return step(t, x.Point, w) },
 	})
-	if w.stuck && result.Info.Status == solve.RoundingFloor {
-		result.Info.Status = solve.MaxIter
-		solve.Flag(&result.Info, solve.Stalled)
-	}
-	return result, err
 }
 
 // begin describes an iterate whose gradient has the given norm, or finds that it has escaped.
@@ -149,7 +142,7 @@ func (w *monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (sol
 	if norm <= min(steepShare*v.Size, floorNoise*v.Noise+floorShare*v.Size) {
 		return step, nil
 	}
-	w.stuck = true
+	step.Stalled = true
 	if norm > steepShare*v.Size && w.origin.Reach(x) >= solve.Extreme || math.Abs(v.F) > mostSize {
 		return step, Unbounded()
 	}
@@ -163,7 +156,8 @@ func Then(first Solver, patience int, second Solver) Solver {
 		opening.Settings.MaxIter = min(patience, job.Settings.MaxIter)
 		early, err := first(t, opening)
 		done := early.Info.Iterations
-		if err != nil || early.Info.Status != solve.MaxIter || done == job.Settings.MaxIter {
+		unfinished := early.Info.Status == solve.MaxIter || early.Info.Status == solve.Stalled
+		if err != nil || !unfinished || done == job.Settings.MaxIter {
 			return early, err
 		}
 		elapsed := time.Since(began).Seconds()
@@ -180,8 +174,7 @@ func Then(first Solver, patience int, second Solver) Solver {
 			early.Info.History = append(early.Info.History, shifted(r))
 		}
 		late.Info.History, late.Info.Iterations = early.Info.History, done+late.Info.Iterations
-		firstName, _, _ := strings.Cut(early.Info.Method, ";") // its flags are not the result's
-		late.Info.Method = firstName + ", then " + late.Info.Method
+		late.Info.Method = early.Info.Method + ", then " + late.Info.Method
 		return late, err
 	}
 }

@@ -91,7 +91,7 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step,
 	case err != nil || w.done(step):
 		return step, err
 	case m.failures > mostFailures && norm > stalledShare*v.Size:
-		w.stuck = true
+		step.Stalled = true
 		return w.halt(x, step, v, norm)
 	case idle && m.excess > infeasibleExcess && m.norm < solvedShare*v.Size:
 		return step, Infeasible()
@@ -100,7 +100,7 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step,
 			m.softness, m.eased, w.Idle = easing*m.softness, m.eased+1, 0
 			break
 		}
-		w.stuck = m.excess > FloorExcess || (exact.Size > 0 && norm > stalledShare*exact.Size)
+		step.Stalled = m.excess > FloorExcess || (exact.Size > 0 && norm > stalledShare*exact.Size)
 		return w.halt(x, step, v, norm)
 	}
 	for range mostRises { // without constraints, go on until the objective has not risen

@@ -3,7 +3,6 @@ package descent
 import (
 	"fmt"
 	"math"
-	"strings"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -87,8 +86,7 @@ func descend(t *par.Team, job Job, method string, f Objective, dir direction, fl
 	k.bundles = isQuasiNewton && job.Settings.Accelerate
 	result, err := job.run(t, method, true, k.step)
 	if k.bundles && result.Info.Iterations > singleSteps {
-		bundled := fmt.Sprintf("%s, %d steps an iteration after %d", method, bundle, singleSteps)
-		result.Info.Method = strings.Replace(result.Info.Method, method, bundled, 1)
+		result.Info.Method += fmt.Sprintf(", %d steps an iteration after %d", bundle, singleSteps)
 	}
 	return result, err
 }

@@ -3,7 +3,6 @@ package descent
 import (
 	"errors"
 	"math"
-	"strings"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -55,14 +54,13 @@ func WeightSearch(f Objective, gap func(*par.Team, spd.Point) float64, penalised
 			step := solve.Step{Residual: max(min(miss, largestMiss), k.inner.Residual), Objective: v.F}
 			step.Floor = k.high-k.low < closedBracket || miss <= k.inner.Residual || k.tried > mostWeights
 			if w.done(step) {
-				w.stuck = miss > acceptableMiss || !k.inner.Converged()
+				step.Stalled = miss > acceptableMiss || !k.inner.Converged()
 				return step, nil
 			}
 			step.Next, err = k.solve(t, job, x.X, k.propose())
 			return step, err
 		})
-		inner, _, _ := strings.Cut(k.inner.Method, ";")
-		result.Info.Method = "cccp weight search, each weight by " + inner + result.Info.Method
+		result.Info.Method = "cccp weight search, each weight by " + k.inner.Method
 		return result, err
 	}
 }

@@ -40,7 +40,7 @@ func (f *fit) reweight(t *par.Team, s *solve.Settings) (solve.Result, error) {
 	}
 	result, err := f.iterate(t, s, problem, !f.rule.Coercive())
 	if data.HasGaps(f.source) { // the likelihood of observed entries is not convex
-		solve.Flag(&result.Info, solve.StationaryOnly)
+		result.Info.Flags |= solve.StationaryOnly
 	}
 	if err != nil || (!f.rule.Ball && !f.unknownNu) {
 		return result, err

@@ -159,7 +159,7 @@ func (z *logdetSolver) vouch(t *par.Team, result *solve.Result) {
 		info.Status, info.Residual = solve.MaxIter, min((residual+sum.Noise)/curvature, 1)
 	}
 	if hidden {
-		solve.Flag(info, solve.Stalled)
+		info.Status = solve.Stalled
 		t.Warn("mats", -1, "lie so far apart along some direction that rounding hides their S-divergence mean; "+
 			`take the mean with metric "riemann"`)
 	}

@@ -69,7 +69,7 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 		problem.Method = "newton"
 	}
 	result, err := solve.Run(t, s, problem)
-	solve.Flag(&result.Info, solve.StationaryOnly)
+	result.Info.Flags |= solve.StationaryOnly
 	return result, err
 }
 

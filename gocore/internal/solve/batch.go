@@ -60,6 +60,9 @@ func (y *tally) add(i int, info Info) {
 	defer y.lock.Unlock()
 	y.objectives[i] = info.Objective
 	status, residual := max(y.worst.Status, info.Status), max(y.worst.Residual, info.Residual)
+	if y.worst.Status == Stopped || info.Status == Stopped { // which ends the whole batch
+		status = Stopped
+	}
 	flags := y.worst.Flags | info.Flags
 	if y.worst.Method == "" || info.Iterations > y.worst.Iterations || (info.Iterations == y.worst.Iterations && i < y.longest) {
 		y.worst, y.longest = info, i

@@ -35,7 +35,7 @@ type state struct {
 	noise               float64 // of the objective
 	blur                float64 // of the residual
 	floor, unsettled    bool
-	direct              bool
+	stalled, direct     bool
 	settings            *Settings
 	history             *anderson // nil for the plain iteration
 }
@@ -62,6 +62,9 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 		// Noise can blind the secants, and yet be too faint for the probe.
 		blinded := z.history != nil && progress.Stalled(z.residual, 0, min(z.blur, floorCeiling))
 		switch {
+		case z.floor && z.stalled:
+			info.Status = Stalled
+			continue
 		case z.floor || blinded || (probes && z.atFloor(t)):
 			info.Status = RoundingFloor
 			continue
@@ -181,7 +184,7 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 	}
 	assign(t, z.x, vector)
 	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
-	z.blur, z.direct = step.Blur, step.Direct
+	z.blur, z.direct, z.stalled = step.Blur, step.Direct, step.Stalled
 	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
 		return true
 	}

@@ -36,6 +36,8 @@ type Step struct {
 	Blur float64
 	// Floor says that rounding allows no further progress. Only a Stateful solver needs it.
 	Floor bool
+	// Stalled, beside Floor, says that it is not rounding that bars the way, but a kink, say.
+	Stalled bool
 	// Unsettled asks for more iterations though the residual meets the tolerance, as the objective is flat.
 	Unsettled bool
 	// Direct says that no extrapolation would improve on Next, as for a step of Newton's method.

@@ -48,6 +48,9 @@ func Export[I ~infoFields[S, R, F], S ~int, R publicRecord, F ~uint64](info Info
 	for _, r := range info.History {
 		history = append(history, R(r))
 	}
+	if info.Status == Stalled {
+		info.Flags |= StalledFlag
+	}
 	return I{
 		Status: S(info.Status), Iterations: info.Iterations, Residual: info.Residual, Objective: info.Objective,
 		Method: info.Method, History: history, Flags: F(info.Flags),

@@ -3,12 +3,13 @@ package solve
 // Status says why an iteration ended.
 type Status int
 
-// The reasons to end, from best to worst.
+// The reasons to end. Their values are those of spdreg.h, and the first two count as converged.
 const (
 	Converged     Status = iota // the residual met the tolerance
 	RoundingFloor               // rounding allows no smaller residual
 	MaxIter                     // the iterations ran out
 	Stopped                     // the callback asked to stop
+	Stalled                     // no step gains anything, though the residual is above the rounding floor
 )
 
 func (s Status) String() string {
@@ -19,8 +20,10 @@ func (s Status) String() string {
 		return "rounding_floor"
 	case MaxIter:
 		return "max_iter"
-	default:
+	case Stopped:
 		return "stopped"
+	default:
+		return "stalled"
 	}
 }
 
@@ -38,26 +41,10 @@ type Flags uint64
 // The facts that a solver can report.
 const (
 	StationaryOnly Flags = 1 << iota // nothing proves that the result is a global minimum
-	Stalled                          // it stopped where the objective is flat, but not least
+	StalledFlag                      // repeats the status Stalled; only Export sets it
 	AtSingular                       // the infimum is at a singular matrix, next to the result
 	AtInfinite                       // the infimum is at an infinite matrix
 )
-
-// remarks are the words for each flag that Info.Method is documented to end with.
-var remarks = map[Flags]string{
-	StationaryOnly: "; stationary point only",
-	Stalled:        "; stalled where the objective is flat",
-	AtSingular:     "; the infimum is at a singular matrix",
-	AtInfinite:     "; the infimum is at an infinite matrix",
-}
-
-// Flag records one fact in a report.
-func Flag(info *Info, flag Flags) {
-	if info.Flags&flag == 0 {
-		info.Flags |= flag
-		info.Method += remarks[flag]
-	}
-}
 
 // Info reports on a solve.
 type Info struct {
@@ -65,9 +52,9 @@ type Info struct {
 	Iterations int
 	Residual   float64 // has no units
 	Objective  float64
-	Method     string   // starts with the name of the method that ran
+	Method     string   // names what ran
 	History    []Record // one record an iteration
-	Flags      Flags    // set with Flag
+	Flags      Flags
 }
 
 // Converged reports whether the result is as accurate as asked for, or as rounding allows.
