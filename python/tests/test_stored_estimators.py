@@ -58,3 +58,27 @@ def test_partial_fit_asks_for_the_counts_that_the_first_release_lacks(stored):
     with pytest.raises(ValueError, match="fit it again"):
         model.partial_fit(x, stored["labels"])
     model.fit(x, stored["labels"]).partial_fit(x, stored["labels"])
+
+
+@pytest.fixture
+def second_release():
+    return pickle.loads((Path(__file__).parent / "stored" / "release_2.pickle").read_bytes())
+
+
+def test_every_class_of_the_second_release_answers_as_it_did(second_release):
+    assert len({type(model) for model, _ in second_release["fits"]}) == 14
+    for model, calls in second_release["fits"]:
+        for method, arguments, keywords, expected in calls:
+            answer = getattr(model, method)(*arguments, **keywords)
+            if answer is not model:
+                assert_allclose(answer, expected, rtol=1e-6, atol=1e-8, err_msg=repr(model))
+        assert repr(clone(model)) == repr(model)
+
+
+def test_the_reports_of_the_second_release(second_release):
+    for report, fields in second_release["reports"].values():
+        assert {name: getattr(report, name) for name in fields} == fields
+    error, message = second_release["error"]
+    assert str(error) == message
+    solved, _ = second_release["reports"]["model"]
+    assert_allclose(second_release["problem"].solve().x, solved.x, atol=1e-7)
