@@ -25,7 +25,7 @@ func goPathLogDensity(d, n C.int64_t, x *C.const_double, ldx, nTest C.int64_t, t
 
 func (c *call) distribution(d C.int64_t, location, scatter *C.const_double, ld C.int64_t, family *C.const_char, parameters *C.const_double) gocore.Distribution {
 	return gocore.Distribution{
-		Likelihood: c.likelihood(family, parameters), Location: c.vector("location", location, d), Scatter: c.matrix("scatter", scatter, ld, d),
+		Likelihood: c.likelihood(family, parameters), Location: c.vector("location", location, d, c.parts()), Scatter: c.matrix("scatter", scatter, ld, d),
 	}
 }
 
@@ -53,7 +53,7 @@ func goMarginalLogDensity(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loca
 func goCovarianceFactor(d, n C.int64_t, x *C.const_double, ldx C.int64_t, location, scatter *C.const_double, ldscatter C.int64_t,
 	family *C.const_char, parameters *C.const_double, fittedNu C.int64_t, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return run(settings, info, func(c *call) (err error) {
+	return runHermitian(settings, info, func(c *call) (err error) {
 		samples, p := c.rows("X", x, ldx, d, n), c.distribution(d, location, scatter, ldscatter, family, parameters)
 		o, dst := c.estimateOptions(readFit(fit), d, n, nil, 0), c.outVector("out", out, 1)
 		dst[0], err = gocore.CovarianceFactor(c, p, fittedNu != 0, samples, o)

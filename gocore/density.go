@@ -25,20 +25,19 @@ func MarginalLogDensity(ctx context.Context, squares, logs []float64, x mat.Matr
 }
 
 // CovarianceFactor returns the number that turns the scatter of a distribution, fitted to the rows of x,
-// into their covariance. That is the family's own factor, such as ν/(ν−2). But if ν was fitted too, or there
-// are fewer than two rows a column, it holds only as far as the columns' variances bear it out. Where the
-// rows determine no variance (Tyler, or such a ν up to 2.5) it gives them a Gaussian's median Mahalanobis
-// distance, or if they are few, it gives the columns their robust variances. Of the options it reads Weights
-// and OmitMissing; the PriorName "robust" expects outliers, and keeps to the median up to ν = 4.5.
+// into their covariance. It gives the columns, on average, the variances that they have in the rows that
+// are no outliers. A row is one from three times the distance that holds 99% of a Gaussian; with the
+// PriorName "robust", from that distance itself. The other options that it reads are Weights, OmitMissing
+// and Complex. It makes no difference whether ν was fitted, so fittedNu is not read.
 func CovarianceFactor(ctx context.Context, p Distribution, fittedNu bool, x mat.Matrix, o EstimateOptions) (factor float64, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
-		factor, err = estimate.CovarianceFactor(t, x, p.internal(), fittedNu, o.internal())
+		factor, err = estimate.CovarianceFactor(t, x, p.internal(), o.internal())
 		return err
 	})
 	return factor, err
 }
 
-// CovarianceOf returns the scatter times [CovarianceFactor] for a fitted ν and the weighted rows of x, and the inverse of that.
+// CovarianceOf returns the scatter times [CovarianceFactor] for the weighted rows of x, and the inverse of that.
 func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []float64) (covariance, precision *mat.SymDense, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
 		covariance, precision, err = estimate.Covariance(t, x, weights, p.internal())
@@ -53,7 +52,7 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // solve from the last. With RepairPrior, a column that is constant in x is not scored, unless
 // it varies in test and the prior is "identity" or given; and a level counts as having no estimate if it
 // leaves the null space of singular samples less than 1e-4 of the prior's variance. For Student-t and Tyler,
-// test rows then get 0 if they equal a row that x repeats so often that Optlik would warn.
+// copies of a row whose weight [OptlikT] limits then get their log density times the part of it that is kept.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
 		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s.internal())

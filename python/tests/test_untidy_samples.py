@@ -44,10 +44,6 @@ def variance_ratio(fit, x):
 @strict
 def test_gaussian_rows_keep_their_scale(shape, options, rng):
     x = rng.standard_normal(shape) * np.geomspace(1e-3, 1e3, shape[1])
-    if options.get("nu") == 3 and shape[0] > 2 * shape[1]:  # many rows, and the user's own law
-        fit = OptimisticCovariance(**options).fit(x)
-        assert_allclose(fit.covariance_, 3 * fit.scatter_)
-        return
     assert 1 / 1.4 < variance_ratio(OptimisticCovariance(**options).fit(x), x) < 1.4
 
 

@@ -12,9 +12,12 @@ import (
 const evenSplit = 1e-12
 
 // Median returns the weighted median by selection, and overwrites both slices. The weights are positive.
-func Median(t *par.Team, values, weights []float64) float64 {
-	half := floats.Sum(weights) / 2
-	tolerance, above := evenSplit*half, math.Inf(1) // above is the least value cut off from the top
+func Median(t *par.Team, values, weights []float64) float64 { return quantile(t, values, weights, 0.5) }
+
+// quantile is Median for any share of the weight below it.
+func quantile(t *par.Team, values, weights []float64, share float64) float64 {
+	below := share * floats.Sum(weights)
+	tolerance, above := evenSplit*below, math.Inf(1) // above is the least value cut off from the top
 	for seed := uint64(len(values)); ; {
 		pivot := pivotOf(values, &seed)
 		var less, upTo float64
@@ -25,11 +28,11 @@ func Median(t *par.Team, values, weights []float64) float64 {
 		}
 		side := 1.0
 		switch {
-		case less > 0 && less >= half-tolerance:
+		case less > 0 && less >= below-tolerance:
 			side, above = -1, pivot
-		case upTo < half-tolerance:
-			half -= upTo
-		case upTo > half+tolerance:
+		case upTo < below-tolerance:
+			below -= upTo
+		case upTo > below+tolerance:
 			return pivot
 		default:
 			for _, v := range values {
@@ -50,6 +53,27 @@ func Median(t *par.Team, values, weights []float64) float64 {
 		}
 		values, weights = values[:kept], weights[:kept]
 	}
+}
+
+// MiddleMean returns the mean of the values in the middle third of the weight. The weights are positive.
+func MiddleMean(t *par.Team, values, weights []float64) float64 {
+	defer t.Release(t.Mark())
+	third := floats.Sum(weights) / 3
+	cutAt := func(share float64) float64 {
+		defer t.Release(t.Mark())
+		n := len(values)
+		return quantile(t, append(t.Raw(n)[:0], values...), append(t.Raw(n)[:0], weights...), share)
+	}
+	// Once the values are clipped to the two cuts, each outer third is known to lie on its cut.
+	low, high, sum := cutAt(1.0/3), cutAt(2.0/3), 0.0
+	if low == high {
+		return low
+	}
+	for i, v := range values {
+		sum += weights[i] * min(max(v, low), high)
+		pace(t, i)
+	}
+	return sum/third - low - high
 }
 
 // plainMedian is Median for equal weights, where one pass a round suffices. It overwrites

@@ -27,8 +27,6 @@ type Traits struct {
 	Share float64
 	// Constant completes the deviance.
 	Constant float64
-	// Variance is the factor from scatter to covariance, or +Inf if there is none.
-	Variance float64
 	// Nu is the degrees of freedom of a family that has them, and else 0.
 	Nu float64
 	// Location names the default centre. Only a family whose default is "joint" offers that one.

@@ -37,10 +37,8 @@ func (f kotz) Evaluate(rho, weight, q []float64) {
 }
 
 func (f kotz) Traits() Traits {
-	radial := logGamma(f.a / f.kappa)
 	return Traits{
 		Low: f.d - 2*f.a, High: math.Inf(1), Share: min(1, 1/f.kappa), Location: "mean",
-		Constant: f.d*math.Log(math.Pi) + 2*(radial+f.a*math.Log(f.b)-math.Log(f.kappa)-logGamma(f.d/2)),
-		Variance: f.b / f.d * math.Exp(logGamma((f.a+1)/f.kappa)-radial),
+		Constant: f.d*math.Log(math.Pi) + 2*(logGamma(f.a/f.kappa)+f.a*math.Log(f.b)-math.Log(f.kappa)-logGamma(f.d/2)),
 	}
 }

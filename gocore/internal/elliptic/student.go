@@ -34,12 +34,8 @@ func (f student) Evaluate(rho, weight, q []float64) {
 }
 
 func (f student) Traits() Traits {
-	variance := math.Inf(1)
-	if f.nu > 2 {
-		variance = f.nu / (f.nu - 2)
-	}
 	return Traits{
-		High: f.nu + f.d, Share: 1, Constant: f.d*math.Log(math.Pi) + NuTerm(f.d, f.nu), Variance: variance,
+		High: f.nu + f.d, Share: 1, Constant: f.d*math.Log(math.Pi) + NuTerm(f.d, f.nu),
 		Nu: f.nu, Location: "joint", Marginals: true,
 	}
 }

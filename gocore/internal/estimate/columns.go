@@ -99,19 +99,7 @@ func (p *problem) warn(t *par.Team, c columns, omits bool) {
 	}
 	n, d, repeats := rows.Mat().Rows, len(c.varying), rows.Repeats(t)
 	atDroppedCentre := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
-	covariance.WarnOfRepeats(t, -1, repeats, n, d, distorts(repeats, p.traits, d) && !atDroppedCentre)
-}
-
-// distorts reports whether the commonest row is notable. A family with bounded weights has no maximum
-// once a point holds the share (ν+1)/(ν+d), or ν/(ν+d) at the location, with ν = 0 for Tyler. A
-// fitted ν is drawn to its least value well before that.
-func distorts(repeats data.Repeats, traits elliptic.Traits, d int) bool {
-	bearable := 1.0
-	if traits.Bounded() {
-		nu := min(traits.Nu, elliptic.LeastNu)
-		bearable = max(nu, 1) / (nu + float64(d))
-	}
-	return covariance.IsNotable(repeats, bearable)
+	covariance.WarnOfRepeats(t, -1, repeats, n, d, covariance.IsNotable(repeats, bearableShare(p.traits, d)) && !atDroppedCentre)
 }
 
 // restricted returns the problem for some of the columns.

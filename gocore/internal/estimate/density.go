@@ -43,22 +43,27 @@ func evaluate(t *par.Team, p Distribution, x mat.Matrix, entries data.Entries) (
 	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
 		return e, err
 	}
-	view := data.View{Frame: data.About(t, p.Location), Whitening: scatter.W}
-	if data.HasGaps(e.rows) { // the E-step forms the precision, which must stay in range
-		view.Whitening = linalg.Clone(t, scatter.W).As(linalg.Lower)
-		deviations := squareRoots(covariance.Diagonal(t, scatter.X))
-		floats.Div(view.Scale, deviations)
-		for i := range d {
-			floats.Mul(view.Whitening.Row(i), deviations)
-		}
-	}
-	e.heldOut, e.traits = heldOut{e.rows.Distances(t, view), scatter.LogDet(), p.Likelihood}, family.Traits()
+	e.heldOut, e.traits = heldOut{distancesUnder(t, e.rows, p.Location, scatter), scatter.LogDet(), p.Likelihood}, family.Traits()
 	for i, q := range e.Squares {
 		if !(q <= math.MaxFloat64) {
 			return e, fault.At(fault.Input, "X", i, "is so far from the location that its distance overflows; check its units")
 		}
 	}
 	return e, nil
+}
+
+// distancesUnder returns those of some rows from a location, under a scatter in the rows' own units.
+func distancesUnder(t *par.Team, rows *data.Rows, location []float64, scatter spd.Point) data.Distances {
+	view := data.View{Frame: data.About(t, location), Whitening: scatter.W}
+	if data.HasGaps(rows) { // the E-step forms the precision, which must stay in range
+		view.Whitening = linalg.Clone(t, scatter.W).As(linalg.Lower)
+		deviations := squareRoots(covariance.Diagonal(t, scatter.X))
+		floats.Div(view.Scale, deviations)
+		for i := range rows.Dim() {
+			floats.Mul(view.Whitening.Row(i), deviations)
+		}
+	}
+	return rows.Distances(t, view)
 }
 
 func checkLength(name string, dst []float64, n int) error {

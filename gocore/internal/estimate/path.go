@@ -71,11 +71,12 @@ func Path(t *par.Team, dst []float64, source data.Samples, test mat.Matrix, l Li
 		}
 		held = held.Select(t, kept).(*data.Rows)
 	}
+	repeated := p.limitRepeats(t)
 	at, err := p.path(t, held, *s)
 	if err != nil {
 		return err
 	}
-	return p.follow(t, dst, at, held, levels)
+	return p.follow(t, dst, at, held, levels, repeated)
 }
 
 // foldColumns returns the columns that a fold scores. One that is constant in the training rows is
@@ -107,25 +108,13 @@ func (p *problem) foldColumns(t *par.Team, held *data.Rows) ([]int, error) {
 	return slices.DeleteFunc(kept, sparse), nil
 }
 
-// repeatsIn lists the held-out rows that equal a training row which is repeated so often that it distorts
-// a robust fit. They would reward the level at which the estimate collapses onto that row.
-func (p *problem) repeatsIn(t *par.Team, held *data.Rows) (copies []int) {
-	if !p.RepairPrior || !p.traits.Bounded() {
-		return nil
-	}
-	repeats := p.source.(*data.Rows).Repeats(t)
-	for i := 0; distorts(repeats, p.traits, held.Dim()) && i < held.Mat().Rows; i++ {
-		if repeats.Matches(held.Mat().Row(i)) {
-			copies = append(copies, i)
-		}
-	}
-	return copies
-}
-
 // follow fills the rows of dst, level by level.
-func (p *problem) follow(t *par.Team, dst []float64, at pathPoint, held *data.Rows, levels []float64) error {
+func (p *problem) follow(t *par.Team, dst []float64, at pathPoint, held *data.Rows, levels []float64, repeated repeatedRow) error {
 	n, best, over := held.Mat().Rows, math.Inf(-1), false
-	unscored := p.repeatsIn(t, held)
+	var copies []int // in a search they count as in the fit, or they would reward a collapse onto them
+	if p.RepairPrior {
+		copies = repeated.copiesIn(held)
+	}
 	for j, level := range levels {
 		row, mark := dst[j*n:][:n], t.Mark()
 		err := error(fault.NoSolution)
@@ -138,8 +127,8 @@ func (p *problem) follow(t *par.Team, dst []float64, at pathPoint, held *data.Ro
 		if err != nil && !errors.Is(err, fault.NoSolution) && !errors.Is(err, errOverflow) {
 			return err
 		}
-		for _, i := range unscored {
-			row[i] = 0
+		for _, i := range copies {
+			row[i] *= repeated.kept
 		}
 		for i, v := range row {
 			if err != nil || math.IsNaN(v) {

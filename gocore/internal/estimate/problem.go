@@ -151,6 +151,7 @@ func optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.
 
 // estimate solves the problem in the span of its rows where that pays, and else in full.
 func (p problem) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
+	p.limitRepeats(t)
 	f, err := newFit(t, p)
 	if err != nil {
 		return nil, err

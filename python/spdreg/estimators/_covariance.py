@@ -161,9 +161,8 @@ class OptimisticCovariance(FittedCovariance):
     ----------
     location_ : ndarray of shape (d,)
     covariance_, precision_ : ndarray of shape (d, d)
-        ``covariance_`` is the scatter times the family's factor, such as ``nu / (nu - 2)``, as
-        far as the columns' variances bear that out. Where the rows determine no variance, they
-        get a Gaussian's median Mahalanobis distance. ``precision_`` is computed on first use.
+        ``covariance_`` is the multiple of the scatter that has the variances of the rows, but
+        for gross outliers. ``precision_`` is computed on first use.
     scatter_, prior_ : ndarray of shape (d, d)
         The family's own matrix, and the prior that it is tied to.
     columns_ : ndarray of int

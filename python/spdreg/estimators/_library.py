@@ -94,7 +94,7 @@ def covariance_factor(problem: Problem, x: NDArray[Any], scatter: Array, info: I
     (fit, _, _), out = problem.prepare(*x.shape), np.empty(1)
     law = *_law(x, cast("Array", info.location), scatter), problem.family.name
     parameters = problem.family._replace(nu=info.nu).parameters()
-    call("covariance_factor", *law, parameters, int(problem.family.nu is None), fit, out)
+    call("covariance_factor", *law, parameters, 0, fit, out)
     return float(out[0])
 
 

@@ -22,6 +22,7 @@ from .._errors import (
 )
 from .._fit import Problem
 from .._labels import Axes
+from .._migrations import released_covariance_factor
 from .._optlik_closed import shrink
 from .._warnings import muted, warn
 from ..gauge import Gauge
@@ -168,7 +169,9 @@ class Covariances(MatricesOut, OnStacks):
     n_channels_ : int
     """
 
-    estimator: str | None = None  # for an estimator that was pickled without it
+    # The values for an estimator that was pickled without these.
+    estimator: str | None = None
+    _measures_scale = False
 
     def __init__(
         self,
@@ -218,6 +221,7 @@ class Covariances(MatricesOut, OnStacks):
             level, results = self._search(trials, level, y, groups)
         self.prior_, self.n_channels_, self.cv_results_ = prior, trials[0].shape[1], results
         self.beta_, self.radius_ = level
+        self._measures_scale = True
         # This refuses bad parameters now. What concerns a trial is for transform to say.
         with suppress(NoSolutionError), muted(DataWarning):
             self._estimate(trials[:1])
@@ -256,11 +260,12 @@ class Covariances(MatricesOut, OnStacks):
                 with suppress(InputError):
                     return _shrunk(self, covs)
         out = empty((len(trials), self.n_channels_, self.n_channels_))
+        factor = covariance_factor if self._measures_scale else released_covariance_factor
         with first_warning():
             for i, samples in enumerate(trials):
                 with in_run(i):
                     scatter, info = estimate(problem, samples)
-                    out[i] = covariance_factor(problem, samples, scatter, info) * scatter
+                    out[i] = factor(problem, samples, scatter, info) * scatter
         return out
 
     def _problem(self, prior: Any, level: Level) -> Problem:

@@ -1,0 +1,61 @@
+"""What estimators that an earlier release fitted need in order to answer as they did."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Array
+from ._fit import Family, Problem
+from ._solve import Info
+
+
+def _textbook_factor(family: Family, d: int) -> float:
+    """Return the ratio of a family's covariance to its scatter, or infinity if it has none."""
+    if family.name == "kotz":
+        a, kappa = min(family.a or math.inf, d / 2), family.kappa
+        return family.b / d * math.exp(math.lgamma((a + 1) / kappa) - math.lgamma(a / kappa))
+    nu = family.nu or 0
+    return nu / (nu - 2) if nu > 2 else math.inf
+
+
+def released_covariance_factor(
+    problem: Problem, x: NDArray[Any], scatter: Array, info: Info
+) -> float:
+    """Return the factor from scatter to covariance that a `Covariances` of 0.1 or 0.2 applies."""
+    from scipy.stats import chi2  # which comes with scikit-learn
+
+    family, rows = problem.family._replace(nu=info.nu), x - cast("Array", info.location)
+    varies = abs(rows).max(axis=0) > 4 * np.finfo(float).eps * abs(x).max(axis=0)
+    if family.name in ("gauss", "lognormal") or not varies.any():
+        return 1.0
+    rows, scatter = rows[:, varies], scatter[np.ix_(varies, varies)]
+    n, d = rows.shape
+    textbook = _textbook_factor(family, d)
+    robust = isinstance(problem.prior, str) and problem.prior == "robust"
+    stated = family.name != "t" or problem.family.nu is not None
+    if stated and not robust and n >= 2 * d and textbook < math.inf:
+        return textbook
+
+    sizes = abs(rows - np.median(rows, axis=0))
+    deviations = 1.4826 * np.median(sizes, axis=0)
+    deviations = np.where(deviations > 0, deviations, sizes.mean(axis=0))
+    plain = np.mean(rows**2, axis=0)
+    most = np.median(plain / scatter.diagonal())
+    typical = np.median(np.where(deviations > 0, deviations**2, plain) / scatter.diagonal())
+    least = min(typical, most)
+    if n >= 2 * d:
+        squares = np.sum(rows.T * np.linalg.solve(scatter, rows.T), axis=0)
+        typical = np.median(squares[squares > 0]) / chi2.median(d)
+
+    nu = math.inf if family.name == "kotz" else (family.nu or 0) - 2 * robust
+    trust = min(max(2 * (nu - 2.5), 0), 1)
+    guarded = textbook
+    if textbook > 1.3 * most:
+        guarded = most * max(1, 1.69 * most / textbook)
+    elif textbook < least / 1.3:
+        guarded = least * min(1, least / 1.69 / textbook)
+    return float(typical * (guarded / typical) ** trust)
