@@ -81,12 +81,22 @@ class FittedCovariance(EmpiricalCovariance):  # type: ignore[misc]
     def precision_(self) -> Array | None:
         """The inverse of ``covariance_``, computed on first use; None unless it is to be stored."""
         check_is_fitted(self)
-        return precision_of(self.covariance_) if self.store_precision else None
+        return self._inverse() if self.store_precision else None
 
     def get_precision(self) -> Array:
         """Return the inverse of ``covariance_``, of shape (d, d)."""
         # scikit-learn's pseudo-inverse would drop the columns that are in small units.
-        return precision_of(self.covariance_) if self.precision_ is None else self.precision_
+        return self._inverse() if self.precision_ is None else self.precision_
+
+    def _inverse(self) -> Array:
+        """Invert ``covariance_``, but for the columns that it has no variance for."""
+        known = ~np.isnan(self.covariance_.diagonal())
+        if known.all():
+            return precision_of(self.covariance_)
+        inverse, block = np.full_like(self.covariance_, np.nan), np.ix_(known, known)
+        if known.any():
+            inverse[block] = precision_of(self.covariance_[block])
+        return inverse
 
     def _evaluate(self, X: ArrayLike, matrix: str, family: Family) -> tuple[Array, Array]:
         """Return the squared distances and the log densities under a matrix, in ``columns_``."""
