@@ -27,6 +27,9 @@ func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s 
 	}
 	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
 		definite := m.distance.Preparation
+		if m.median.members != nil {
+			definite = *m.median.members
+		}
 		definite.Domain = spd.AllDefinite // as an iterate may land on any member
 		batch, err := spd.Prepare(t, "mats", set, m.mean.layout(set), definite)
 		if err != nil {
@@ -129,6 +132,9 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	distances, err := z.distances(t, x.X)
 	if err != nil {
 		return solve.Step{}, err
+	}
+	if z.median.factored != nil {
+		x.Point = z.median.factored(t, x.Point)
 	}
 	weights := z.weights[:z.Count]
 	unit, rounding := z.median.lengths(t, x.Point)

@@ -14,6 +14,9 @@ import (
 type medianSpace struct {
 	// centre returns a mean to start from.
 	centre func(t *par.Team, set Set) linalg.Mat
+	// members, if set, replaces the distance's preparation of the matrices, and factored gives an iterate factors to match.
+	members  *spd.Preparation
+	factored func(t *par.Team, x spd.Point) spd.Point
 	// move returns the end of a step from x, and whiten the step as the Riemannian metric sees it.
 	move, whiten func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat
 	// lengths returns the shortest step that is 1 in the Riemannian metric, and the rounding error of a pull at x.
@@ -81,9 +84,10 @@ func exponential(t *par.Team, v linalg.Mat) linalg.Mat {
 	return spd.Exponentials(t, linalg.SquaresOf(t, linalg.Symmetrized(t, v), 1), 1).Lane(t, 0)
 }
 
-// factorSpace has the steps of the Cholesky factor that the Wasserstein metric's geodesics take.
+// factorSpace has the steps of a factor that the Wasserstein metric's geodesics take. The
+// factors are principal ones, as a rotation of Cholesky's would lose the channels in small units.
 var factorSpace = &medianSpace{
-	centre: arithmeticMean,
+	centre: arithmeticMean, members: &definiteRoots, factored: withPrincipalFactors,
 	move: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat {
 		factor := linalg.Sum(t, 1, x.L, 1, step)
 		return linalg.SymMul(t, factor, factor.T())

@@ -14,39 +14,41 @@ import (
 const (
 	// maxMaskedConjugateSteps allows for the small curvatures of channels that few matrices have.
 	maxMaskedConjugateSteps = 200
-	// degenerateExcess is how much worse conditioned than its matrices a mean may be. The whitened
-	// gradient vanishes toward the boundary of the cone too, so a small one does not rule that out.
-	degenerateExcess = 1e5
-	// Newton's method reaches a mean inside the cone in a few steps, and crawls toward
-	// the boundary. After crawlingSteps, a smaller excess tells as much.
-	crawlingSteps, crawlingExcess = 40, 1e2
+	// thinExcess is how much worse conditioned than its matrices an iterate may be before geodesics are distrusted.
+	thinExcess = 1e2
+	// Newton's method reaches a mean well inside the cone in fewer than crawlingSteps.
+	crawlingSteps = 40
 )
 
 var errContradictory = fault.New(fault.NoSolution, "mats",
-	"has blocks that contradict each other, so that the mean tends to a singular matrix; drop a channel that is often missing, or add complete matrices")
+	"has blocks that contradict each other or share a reference, so that the mean tends to a singular matrix; "+
+		"drop a channel that is often missing, or add complete matrices")
 
-// maskedKarcher is Newton's method for the Riemannian mean of matrices that lack channels.
+// maskedKarcher is Newton's method for the Riemannian mean of matrices that lack channels. It follows
+// geodesics, and ends along straight lines, for the reason that missing_straight.go gives.
 type maskedKarcher struct {
 	*incomplete
 	blocks         []block
 	steps          *damped
+	tol            float64
 	accelerate     bool
 	passes         int
 	worstCondition float64 // of the members, and of the start
+	straight       bool    // whether the end has begun
 }
 
-// block is the sample of one pattern, with what the last pass found. For X = L·Lᵀ and X[o,o] = Lₒ·Lₒᵀ, the rows
-// of frame = Lₒ⁻¹·L[o,:] are orthonormal, and take a whitened step V to frame·V·frameᵀ in the block.
+// block is the sample of one pattern, with what the last pass found. For a factor L that colours a step V as L·V·Lᵀ,
+// frame = whitener·L[o,:] takes V to the whitened step frame·V·frameᵀ of the block. If X = L·Lᵀ, its rows are orthonormal.
 type block struct {
 	pattern
-	sample           *Sample
-	hessian          *KarcherHessian
-	frame, logarithm linalg.Mat
+	sample                     *Sample
+	hessian                    *KarcherHessian
+	whitener, frame, logarithm linalg.Mat
 }
 
 func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error) {
 	d := data.filled.Dim
-	z := &maskedKarcher{incomplete: data, steps: newDamped(t, d, s.Tol), accelerate: s.Accelerate}
+	z := &maskedKarcher{incomplete: data, steps: newDamped(t, d, 0), tol: s.Tol, accelerate: s.Accelerate}
 	for _, p := range data.patterns {
 		n := len(p.channels)
 		mats := spd.Stack{Data: t.Raw(len(p.members) * n * n), Count: len(p.members), Dim: n, Stride: n, Epsilon: data.filled.Epsilon}
@@ -62,7 +64,7 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 		}
 		sample := NewSample(t, batch, weights)
 		z.worstCondition = max(z.worstCondition, slices.Max(batch.Condition[:batch.Count]))
-		z.blocks = append(z.blocks, block{p, sample, NewKarcherHessian(t, sample), linalg.Raw(t, n, d), linalg.Raw(t, n, n)})
+		z.blocks = append(z.blocks, block{p, sample, NewKarcherHessian(t, sample), linalg.Raw(t, n, n), linalg.Raw(t, n, d), linalg.Raw(t, n, n)})
 	}
 	problem := solve.Problem{Method: "rgd", Dim: d, Start: z.start, Step: z.step, Stateful: true, Degenerate: errContradictory}
 	if s.Accelerate {
@@ -106,59 +108,90 @@ func (z *maskedKarcher) start(t *par.Team) (linalg.Mat, error) {
 	return linalg.Rescaled(t, linalg.Symmetrized(t, correlations), units), nil
 }
 
-func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
-	d := x.Dim()
-	var step solve.Step
-	gradient, curvature := linalg.New(t, d, d), 0.0
+// pass evaluates the blocks of a symmetric matrix, if they are definite. It returns the objective with its
+// noise, the blur of the gradient, and a bound on the curvature.
+func (z *maskedKarcher) pass(t *par.Team, x linalg.Mat) (step solve.Step, curvature float64, ok bool) {
 	for _, b := range z.blocks {
 		mark, n := t.Mark(), len(b.channels)
-		part, rows := linalg.Raw(t, n, n), linalg.Raw(t, n, d)
-		b.restrict(part, x.X)
+		part := linalg.Raw(t, n, n)
+		b.restrict(part, x)
 		base, ok := spd.NewPoint(t, part)
 		if !ok {
-			return step, errContradictory
+			return step, 0, false
 		}
-		for k, r := range b.channels {
-			copy(rows.Row(k), x.L.Row(r))
-		}
-		linalg.Gemm(t, b.frame, 1, base.W, rows, 0)
-		term := &whitenedLogarithms{X: base}
-		if z.accelerate {
-			term.hessian = b.hessian
-		}
-		sums := evaluate(t, b.sample.set(), term).Sums
+		sums := evaluate(t, b.sample.set(), &whitenedLogarithms{X: base, hessian: b.hessian}).Sums
+		linalg.Copy(t, b.whitener, base.W)
 		linalg.Copy(t, b.logarithm, sums.Logarithm)
-		linalg.Combine(gradient, 1, gradient, 1, linalg.Congruence(t, b.frame.T(), sums.Logarithm))
 		step.Objective, step.Noise, step.Blur = step.Objective+sums.Objective, step.Noise+sums.Noise, step.Blur+noiseMargin*sums.Blur
 		curvature += sums.LargestCurvature
 		t.Release(mark)
 	}
+	return step, curvature, true
+}
+
+// gradient sets the blocks' frames for a factor, and returns minus the gradient of half the last pass's objective in them.
+func (z *maskedKarcher) gradient(t *par.Team, factor linalg.Mat) linalg.Mat {
+	d := factor.Rows
+	gradient := linalg.New(t, d, d)
+	defer t.Release(t.Mark())
+	factor = linalg.Clone(t, factor)
+	for _, b := range z.blocks {
+		mark := t.Mark()
+		rows := linalg.Raw(t, len(b.channels), d)
+		for k, r := range b.channels {
+			copy(rows.Row(k), factor.Row(r))
+		}
+		linalg.Gemm(t, b.frame, 1, b.whitener.As(linalg.Lower), rows, 0)
+		linalg.Combine(gradient, 1, gradient, 1, linalg.Congruence(t, b.frame.T(), b.logarithm))
+		t.Release(mark)
+	}
+	return gradient
+}
+
+func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
+	step, curvature, ok := z.pass(t, x.X)
+	if !ok {
+		return step, errContradictory
+	}
+	gradient := z.gradient(t, x.L)
 	step.Residual = linalg.Norm(gradient)
 	z.passes++
 	if z.passes == 1 {
 		z.worstCondition = max(z.worstCondition, x.Condition(t))
 	}
-	return z.steps.next(t, x.Point, step, func() linalg.Mat {
-		excess := x.Condition(t) / z.worstCondition
-		if excess > degenerateExcess || z.accelerate && z.passes > crawlingSteps && excess > crawlingExcess {
+	crawls := x.Condition(t) > thinExcess*z.worstCondition || z.accelerate && z.passes > crawlingSteps
+	z.straight = z.straight || crawls || step.Residual <= max(z.tol, step.Blur)
+	if z.straight {
+		if straight, inside := z.straightStep(t, x.Point, step); inside {
+			return straight, nil
+		}
+		// The blocks' minimum is outside the cone. Only entries that no matrix has could bring it back, and geodesics move those.
+		if !slices.Contains(z.together.Data, 0) || step.Residual <= step.Blur || z.passes > 4*crawlingSteps {
 			t.Abort(solve.WithIterate(t, errContradictory, x.X))
 		}
+		z.pass(t, x.X)
+		z.gradient(t, x.L)
+	}
+	step = z.steps.next(t, x.Point, step, func() linalg.Mat {
 		if z.accelerate {
-			return z.newtonDirection(t, gradient, step.Residual)
+			return z.newtonDirection(t, gradient, z.tol/4, true)
 		}
 		return linalg.Sum(t, 1/curvature, gradient, 0, gradient)
-	}), nil
+	})
+	step.Residual = max(step.Residual, 2*z.tol) // only a straight step may end the solve
+	return step, nil
 }
 
-// newtonDirection solves with the Hessian by conjugate gradients, as far as that curves upward. A damping
-// that fades with the residual holds still the entries that the data do not determine.
-func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, residual float64) linalg.Mat {
+// newtonDirection solves with the Hessian by conjugate gradients, as far as that curves upward, and to no less than a
+// given misfit. A damping that fades with the gradient holds still the entries that the data do not determine.
+func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, misfit float64, exact bool) linalg.Mat {
 	const dampingShare = 0.01
-	tolerance := max(min(coarsestSolve, residual)*residual, z.steps.tol/4)
+	residual := linalg.Norm(gradient)
+	tolerance := max(min(coarsestSolve, residual)*residual, min(misfit, residual/4))
 	x, rest, direction := linalg.New(t, gradient.Rows, gradient.Rows), linalg.Clone(t, gradient), linalg.Clone(t, gradient)
 	for k, squares := 0, residual*residual; k < maxMaskedConjugateSteps && squares > tolerance*tolerance; k++ {
 		mark := t.Mark()
-		product := z.hessianProduct(t, gradient, direction)
+		product := z.hessianProduct(t, gradient, direction, exact)
 		linalg.Combine(product, 1, product, dampingShare*min(residual, 1), direction)
 		curvature := linalg.Dot(direction, product)
 		if !(curvature > 0) {
@@ -179,7 +212,8 @@ func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, residu
 
 // hessianProduct applies the Hessian of half the objective. A geodesic of X is none for its blocks: with
 // R their frames, Z = R·V·Rᵀ and S their sums of logarithms, the product is ∑Rᵀ(H[Z] + S·Z)R − G·V, symmetrised.
-func (z *maskedKarcher) hessianProduct(t *par.Team, gradient, v linalg.Mat) linalg.Mat {
+// Unless it is to be exact, it is that of Gauss and Newton, which has no terms in S or G, and no negative curvature.
+func (z *maskedKarcher) hessianProduct(t *par.Team, gradient, v linalg.Mat, exact bool) linalg.Mat {
 	d := v.Rows
 	product := linalg.Raw(t, d, d)
 	t.Sum(product.Data, len(z.blocks), spd.EigenFlops(d), func(t *par.Team, lo, hi int, part []float64) {
@@ -187,11 +221,15 @@ func (z *maskedKarcher) hessianProduct(t *par.Team, gradient, v linalg.Mat) lina
 			mark := t.Mark()
 			own := linalg.Congruence(t, b.frame, v)
 			inner := b.hessian.Apply(t, own)
-			linalg.Gemm(t, inner, 1, b.logarithm, own, 1)
+			if exact {
+				linalg.Gemm(t, inner, 1, b.logarithm, own, 1)
+			}
 			linalg.Gemm(t, linalg.View(part, d, d, d), 1, b.frame.T(), linalg.Mul(t, inner, b.frame), 1)
 			t.Release(mark)
 		}
 	})
-	linalg.Gemm(t, product, -1, gradient, v, 1)
+	if exact {
+		linalg.Gemm(t, product, -1, gradient, v, 1)
+	}
 	return linalg.Symmetrized(t, product)
 }
