@@ -60,20 +60,10 @@ func goPowm(d, n C.int64_t, a *C.const_double, lda C.int64_t, p C.double, out *C
 func goNearestSpd(d, n C.int64_t, a *C.const_double, lda C.int64_t, rtol C.double, out *C.double, ldout C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	f := func(ctx context.Context, dst, a gocore.Stack) error {
-		return gocore.NearestSPDBatch(ctx, dst, a, float64(rtol))
-	}
-	return mapMatrices(f, "mats", d, n, a, lda, out, ldout, settings, info)
-}
-
-//export goNearestSpdKeepDiagonal
-func goNearestSpdKeepDiagonal(d, n C.int64_t, a *C.const_double, lda C.int64_t, rtol C.double, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	f := func(ctx context.Context, dst, a gocore.Stack) error {
-		return gocore.NearestSPDKeepDiagonalBatch(ctx, dst, a, float64(rtol))
-	}
-	return mapMatrices(f, "mats", d, n, a, lda, out, ldout, settings, info)
+	return runHermitian(settings, info, func(c *call) error {
+		given, dst := c.stack("mats", a, lda, d, n), c.outStack("out", out, ldout, d, n)
+		return gocore.NearestSPDBatch(c, dst, given, float64(rtol), gocore.KeepDiagonal(c.options.always_project == 0))
+	})
 }
 
 //export goIsSpd
@@ -90,18 +80,10 @@ func goIsSpd(d, n C.int64_t, mats *C.const_double, ldmats C.int64_t, out *C.uint
 func goSignalSubspace(d, n C.int64_t, x *C.const_double, ldx C.int64_t, basis *C.double, ldbasis C.int64_t, rank *C.int64_t,
 	settings *C.const_settings, info *C.spdreg_info,
 ) C.int32_t {
-	return goSignalSubspaceOfRank(d, n, x, ldx, 0, 0, basis, ldbasis, rank, settings, info)
-}
-
-//export goSignalSubspaceOfRank
-func goSignalSubspaceOfRank(d, n C.int64_t, x *C.const_double, ldx, wanted C.int64_t, tol C.double,
-	basis *C.double, ldbasis C.int64_t, rank *C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
 	return run(settings, info, func(c *call) error {
 		mats, dst := c.stack("X", x, ldx, d, n), c.outStack("basis", basis, ldbasis, d, 1)
 		found := view[int64](c, "rank", unsafe.Pointer(rank), 1, written)
-		rows, err := gocore.SignalSubspaceOfRank(c, mats, int(wanted), float64(tol))
+		rows, err := gocore.SignalSubspace(c, mats, gocore.SubspaceRank(int(c.options.subspace_rank)), gocore.SubspaceTol(float64(c.options.subspace_tol)))
 		if err == nil {
 			copied, _ := dense(dst.Data, dst.Dim, dst.Dim, dst.Stride).Copy(rows)
 			found[0] = int64(copied)

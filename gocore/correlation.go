@@ -13,6 +13,7 @@ import (
 // NearestCorrelation returns the matrix nearest to the symmetric c in the Frobenius norm that has a unit
 // diagonal and no eigenvalue below minEigenvalue. fixed is nil, or holds d×d flags by rows: an entry
 // is kept if it or its mirror image is flagged. If no such matrix exists, the error is [ErrNoSolution].
+// A c whose diagonal is not within 1/8 of 1 is refused; [NearestSPD] repairs a covariance.
 //
 // The method is Qi and Sun's Newton iteration on the dual. The residual is the distance
 // of the diagonal and the fixed entries from their values, and the objective the distance from c.

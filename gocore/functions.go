@@ -82,29 +82,32 @@ func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
 	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.Power(p))
 }
 
-// NearestSPD returns the matrix nearest to a symmetric one, in the Frobenius norm, whose
-// eigenvalues are at least rtol times that one's spectral norm.
-func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense, error) {
-	return applyOne(ctx, "mats", a, func(ctx context.Context, dst, a Stack) error { return NearestSPDBatch(ctx, dst, a, rtol) })
+// A RepairOption changes how [NearestSPD] repairs.
+type RepairOption func(keepDiagonal *bool)
+
+// KeepDiagonal(false) makes [NearestSPD] project every matrix, also one that is valid but ill conditioned.
+func KeepDiagonal(keep bool) RepairOption {
+	return func(keepDiagonal *bool) { *keepDiagonal = keep }
+}
+
+// NearestSPD repairs a symmetric matrix. One that [IsSPD] takes comes back unchanged. One whose variances are all
+// positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol times the largest. Any other is
+// projected: the result is the nearest, in the Frobenius norm, whose eigenvalues are at least rtol times its spectral norm.
+func NearestSPD(ctx context.Context, a mat.Matrix, rtol float64, options ...RepairOption) (*mat.SymDense, error) {
+	return applyOne(ctx, "mats", a, func(ctx context.Context, dst, a Stack) error { return NearestSPDBatch(ctx, dst, a, rtol, options...) })
 }
 
 // NearestSPDBatch fills dst with [NearestSPD] of each matrix.
-func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error { return spd.Nearest(t, dst, "mats", mats, rtol) })
-}
-
-// NearestSPDKeepDiagonal repairs a symmetric matrix whose channels may have different units. It raises the
-// eigenvalues of the correlation matrix to rtol times the largest, and keeps each variance, which
-// must be positive. A matrix that [IsSPD] takes comes back unchanged.
-func NearestSPDKeepDiagonal(ctx context.Context, a mat.Matrix, rtol float64) (*mat.SymDense, error) {
-	return applyOne(ctx, "mats", a, func(ctx context.Context, dst, a Stack) error { return NearestSPDKeepDiagonalBatch(ctx, dst, a, rtol) })
-}
-
-// NearestSPDKeepDiagonalBatch fills dst with [NearestSPDKeepDiagonal] of each matrix.
-func NearestSPDKeepDiagonalBatch(ctx context.Context, dst, mats Stack, rtol float64) error {
-	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error {
-		return spd.NearestKeepingDiagonal(t, dst, "mats", mats, rtol)
-	})
+func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64, options ...RepairOption) error {
+	keepDiagonal := true
+	for _, set := range options {
+		set(&keepDiagonal)
+	}
+	repair := spd.Nearest
+	if keepDiagonal {
+		repair = spd.Repair
+	}
+	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error { return repair(t, dst, "mats", mats, rtol) })
 }
 
 // IsSPD reports whether this package takes a square matrix as finite, symmetric and positive definite.
@@ -131,22 +134,33 @@ func IsSPDBatch(ctx context.Context, dst []bool, mats Stack) error {
 	})
 }
 
-// SignalSubspace returns orthonormal rows that span the ranges of positive semidefinite
-// matrices, strongest first, or the identity if those span everything. The number
-// of rows does not depend on the channels' units.
-func SignalSubspace(ctx context.Context, mats Stack) (basis *mat.Dense, err error) {
-	return SignalSubspaceOfRank(ctx, mats, 0, 0)
+// A SubspaceOption overrules the rank that [SignalSubspace] finds.
+type SubspaceOption func(*subspaceOptions)
+
+type subspaceOptions struct {
+	rank int
+	tol  float64
 }
 
-// SignalSubspaceOfRank is [SignalSubspace] with a say in the number of rows. Directions count as
-// signal where the eigenvalues of the matrices' average, scaled to unit diagonal, exceed tol;
-// 0 asks for the level of their rounding. A positive rank keeps that many of the strongest.
-func SignalSubspaceOfRank(ctx context.Context, mats Stack, rank int, tol float64) (basis *mat.Dense, err error) {
+// SubspaceRank keeps that many of the strongest directions; 0 keeps all.
+func SubspaceRank(rank int) SubspaceOption { return func(o *subspaceOptions) { o.rank = rank } }
+
+// SubspaceTol counts as signal the eigenvalues above tol of the matrices' average, scaled to unit diagonal; 0 is the default rule.
+func SubspaceTol(tol float64) SubspaceOption { return func(o *subspaceOptions) { o.tol = tol } }
+
+// SignalSubspace returns orthonormal rows that span the ranges of positive semidefinite matrices, strongest
+// first, or the identity if those span everything. The signal ends at the rounding of the matrices'
+// average, or at a gap of 1e5 in its spectrum. The number of rows does not depend on the channels' units.
+func SignalSubspace(ctx context.Context, mats Stack, options ...SubspaceOption) (basis *mat.Dense, err error) {
+	var o subspaceOptions
+	for _, set := range options {
+		set(&o)
+	}
 	if err := spd.CheckShape("X", mats.internal()); err != nil {
 		return nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		rows, err := spd.Subspace(t, "X", mats.internal(), rank, tol)
+		rows, err := spd.Subspace(t, "X", mats.internal(), o.rank, o.tol)
 		if err == nil {
 			basis = mat.NewDense(rows.Rows, rows.Cols, t.Keep(len(rows.Data)))
 			basis.Copy(rows.Dense())

@@ -131,6 +131,11 @@ typedef struct spdreg_settings {
      * and std::complex<double> lay it out, and d and leading dimensions count entries.
      * Distances, weights and positions stay real. A function for real input only refuses this. */
     int64_t hermitian;
+
+    /* For the function that each names, which explains it. 0 is the default. */
+    int64_t always_project; /* spdreg_nearest_spd */
+    int64_t subspace_rank;  /* spdreg_signal_subspace */
+    double subspace_tol;
 } spdreg_settings;
 
 /* About input that is legal, but probably not what was meant. The fields are as in
@@ -366,31 +371,21 @@ SPDREG_API int32_t spdreg_powm(int64_t d, int64_t count, const double *a, int64_
 SPDREG_API int32_t spdreg_is_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
                                  uint8_t *out, const spdreg_settings *settings, spdreg_info *info);
 
-/* Symmetric matrices with their eigenvalues raised to at least rtol times their spectral norm. */
+/* Symmetric matrices made positive definite. One that spdreg_is_spd takes is copied. One whose variances
+ * are all positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol times the
+ * largest. Any other is projected: its own eigenvalues are raised to rtol times its spectral norm. With
+ * the settings' always_project, every matrix is. */
 SPDREG_API int32_t spdreg_nearest_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
                                       double rtol, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
 
-/* The same for channels in any units: each matrix that is not positive definite has the eigenvalues
- * of its correlation matrix raised to rtol times the largest, and keeps its variances. */
-SPDREG_API int32_t spdreg_nearest_spd_keep_diagonal(int64_t d, int64_t count,
-                                                    const double *mats, int64_t ldmats,
-                                                    double rtol, double *out, int64_t ldout,
-                                                    const spdreg_settings *settings, spdreg_info *info);
-
 /* An orthonormal basis of the span of the ranges of count positive semidefinite matrices,
- * in the first *rank columns of the d by d matrix basis. */
+ * in the first *rank columns of the d by d matrix basis. The signal ends at the rounding of the matrices'
+ * average, scaled to unit diagonal, or at a gap of 1e5 in its spectrum; or else at the settings'
+ * subspace_tol. Their subspace_rank keeps that many of the strongest directions. */
 SPDREG_API int32_t spdreg_signal_subspace(int64_t d, int64_t count, const double *x, int64_t ldx,
                                           double *basis, int64_t ldbasis, int64_t *rank,
                                           const spdreg_settings *settings, spdreg_info *info);
-
-/* The same with a say in the rank. Directions count as signal where the eigenvalues of the matrices'
- * average, scaled to unit diagonal, exceed tol; 0 asks for the level of their rounding. A positive
- * wanted keeps that many of the strongest. */
-SPDREG_API int32_t spdreg_signal_subspace_of_rank(int64_t d, int64_t count, const double *x, int64_t ldx,
-                                                  int64_t wanted, double tol,
-                                                  double *basis, int64_t ldbasis, int64_t *rank,
-                                                  const spdreg_settings *settings, spdreg_info *info);
 
 /* transpose(basis) * X * basis, of order rank, for count symmetric matrices X and a d by rank basis. */
 SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int64_t ldx,
@@ -474,7 +469,8 @@ SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator
 
 /* For each of count symmetric matrices, the nearest in the Frobenius norm that has a unit diagonal
  * and no eigenvalue below min_eigenvalue, such as 1e-8. fixed is NULL, or holds d*d flags: an entry
- * is kept if its flag or that of its mirror image is not 0. The objective is the distance. */
+ * is kept if its flag or that of its mirror image is not 0. The objective is the distance. A matrix
+ * whose diagonal is not within 1/8 of 1, such as a covariance, is refused. */
 SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const double *c, int64_t ldc,
                                               const uint8_t *fixed, double min_eigenvalue,
                                               double *out, int64_t ldout,

@@ -229,12 +229,12 @@ auto powm(const A &a, double p, const Options &options = {}) { return detail::ma
 template <class A, detail::IfMatrices<A> = true>
 auto sqrt_cccp(const A &a, const Options &options = {}) { return detail::map_each(spdreg_sqrt_cccp, a, "A", options); }
 
-// Raises the eigenvalues to at least rtol times the spectral norm. Takes the option keep_diagonal.
+// Makes matrices positive definite, and keeps valid ones and positive variances. keep_diagonal(false) always projects.
 template <class A, detail::IfMatrices<A> = true>
 auto nearest_spd(const A &mats, double rtol = 1e-6, const Options &options = {}) {
     const detail::Each<A> each(mats, "mats");
     detail::Call call(options, each.d, {"keep_diagonal"});
-    return detail::transform(call, call.options.keep_diagonal ? spdreg_nearest_spd_keep_diagonal : spdreg_nearest_spd, each, rtol);
+    return detail::transform(call, spdreg_nearest_spd, each, rtol);
 }
 
 // Raises the eigenvalues to at least floor.

@@ -47,7 +47,7 @@ struct OptionValues {
     std::string location_name, normalize, method;
     bool squared = false, ball = false;
     double power = 0, nu = 0, a = 0, b = 0, kappa = 0, loading = 0, shrinkage = 0;
-    bool omit_nan = false, keep_diagonal = false, same_units = false, heavy_tails = false;
+    bool omit_nan = false, keep_diagonal = true, same_units = false, heavy_tails = false;
     std::optional<double> min_eigenvalue, truncate;
     std::optional<View> fixed;
     Numbers mask;
@@ -136,6 +136,7 @@ public:
         settings_.tol = options.tol.value_or(settings_.tol);
         settings_.max_iter = options.max_iter.value_or(settings_.max_iter);
         settings_.accelerate = options.accelerate;
+        settings_.always_project = !options.keep_diagonal;
         if (options.x0) {
             if (options.x0->rows() != d || options.x0->cols() != d)
                 refuse("x0", "is " + shape(options.x0->rows(), options.x0->cols()) + "; it must be " + shape(d, d));

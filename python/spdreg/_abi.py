@@ -66,6 +66,9 @@ class Settings(ctypes.Structure):
         ("last_x", c_void_p),
         ("ldlast_x", c_int64),
         ("hermitian", c_int64),
+        ("always_project", c_int64),
+        ("subspace_rank", c_int64),
+        ("subspace_tol", c_double),
     )
 
 

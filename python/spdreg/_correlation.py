@@ -46,7 +46,8 @@ def nearest_correlation(
     Parameters
     ----------
     C : array_like of shape (..., d, d)
-        Symmetric matrices. Their diagonals are replaced by ones.
+        Symmetric matrices, whose diagonals are within 1/8 of 1. To repair a covariance, use
+        `nearest_spd`.
     fixed : array_like of bool, shape (d, d), optional
         The entries to keep exactly. Marking one triangle is enough.
     min_eigenvalue : float, default 1e-8
@@ -78,7 +79,10 @@ def nearest_correlation(
     flags = None if fixed is None else _as_flags(fixed, d)
     floor = as_float(min_eigenvalue, "min_eigenvalue")
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    hint = "fix fewer entries, as those may leave next to no room, or else raise max_iter"
+    no_room = "fix fewer entries, as those may leave next to no room"
+    hint = f"{no_room}, or else raise max_iter"
     arguments = d, c.size, c, flags, floor, out, d
-    info = solve("nearest_correlation", *arguments, d=d, options=options, hint=hint)
+    info = solve(
+        "nearest_correlation", *arguments, d=d, options=options, hint=hint, stalled_hint=no_room
+    )
     return (out, info) if full_output else out

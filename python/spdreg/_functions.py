@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _abi
 from ._arrays import Array, Operand, as_float, as_matrices, empty
-from ._call import call
+from ._call import call, new_settings
 from ._labels import labelled
 
 
-def _apply(name: str, mats: Operand, *parameters: float) -> Array:
+def _apply(
+    name: str, mats: Operand, *parameters: float, settings: _abi.Settings | None = None
+) -> Array:
     out = empty(mats.data.shape, mats.data.dtype)
-    call(name, mats.dim, mats.size, mats, *parameters, out, mats.dim)
+    call(name, mats.dim, mats.size, mats, *parameters, out, mats.dim, settings=settings)
     return out
 
 
@@ -124,32 +127,33 @@ def clamp_eigenvalues(A: ArrayLike, floor: float) -> Array:
 
 
 @labelled()
-def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = False) -> Array:
-    """Raise each matrix's eigenvalues to at least ``rtol`` times the largest in magnitude.
+def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = True) -> Array:
+    """Make symmetric matrices positive definite. One that passes `is_spd` comes back unchanged.
 
-    That is the nearest such matrix in the Frobenius norm. One that is above the floor comes
-    back unchanged. The floor is the same for all channels, which inflates those in small
-    units: for a covariance, pass ``keep_diagonal=True``.
+    A matrix whose variances are all positive keeps them, and has the eigenvalues of its
+    correlation matrix raised to ``rtol`` times the largest, so the channels' units do not
+    matter. Any other is projected: its own eigenvalues are raised to ``rtol`` times the largest
+    in magnitude, which gives the nearest such matrix in the Frobenius norm.
 
-    A repaired matrix is nearly singular, and drags a geometric mean toward zero. From a mean
-    or a field, leave a bad matrix out instead, by a weight of zero.
+    A repaired matrix is nearly singular, and drags a geometric mean toward zero. From a mean,
+    leave a bad matrix out instead, by a weight of zero.
 
     Parameters
     ----------
     mats : array_like of shape (..., d, d)
-        Symmetric matrices, none of them zero.
+        Symmetric or Hermitian matrices, none of them zero.
     rtol : float, default 1e-6
-        The floor, relative to each matrix's own spectral norm.
-    keep_diagonal : bool, default False
-        Floor the eigenvalues of the correlation matrix, and keep each variance, which must
-        be positive. A matrix that passes `is_spd` then comes back unchanged.
+        The floor, relative to the largest eigenvalue.
+    keep_diagonal : bool, default True
+        False projects every matrix that has an eigenvalue under the floor, even a valid one.
 
     Returns
     -------
     ndarray of shape (..., d, d)
     """
-    name = "nearest_spd_keep_diagonal" if keep_diagonal else "nearest_spd"
-    return _apply(name, as_matrices(mats, "mats", hermitian=True), as_float(rtol, "rtol"))
+    given, settings = as_matrices(mats, "mats", hermitian=True), new_settings()
+    settings.always_project = not keep_diagonal
+    return _apply("nearest_spd", given, as_float(rtol, "rtol"), settings=settings)
 
 
 @labelled()

@@ -74,6 +74,24 @@ def test_a_valid_matrix_is_unchanged(rng):
     assert_array_equal(spdreg.nearest_correlation(c), c)
 
 
+def test_a_diagonal_near_one_is_replaced(rng):
+    c = invalid(rng, 8)[0]
+    found = spdreg.nearest_correlation(c + np.diag(rng.uniform(-0.1, 0.1, 8)))
+    assert_allclose(found, spdreg.nearest_correlation(c), atol=1e-9)
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-6, 1e-2, 10])
+@pytest.mark.parametrize("floor", [1e-8, 0.05])
+def test_a_loose_tolerance_still_gives_a_correlation_matrix(rng, tol, floor):
+    for _ in range(10):
+        c, mask = invalid(rng, 10, 1.5)
+        for fixed in None, mask:
+            options = {"fixed": fixed, "min_eigenvalue": floor, "tol": tol}
+            x, info = spdreg.nearest_correlation(c, **options, full_output=True)
+            assert info.converged
+            assert np.linalg.eigvalsh(x)[0] > floor - 1e-13
+
+
 def test_a_stack_is_its_matrices(rng):
     stack = np.array([invalid(rng, 7)[0] for _ in range(10)]).reshape(2, 5, 7, 7)
     assert_array_equal(
@@ -130,6 +148,10 @@ def test_labels_are_kept_and_aligned(rng):
         ("min_eigenvalue", np.nan),
         ("C", np.triu(np.ones((3, 3)))),
         ("C", 1e9 * np.eye(3)),
+        ("C", 1e-4 * (np.eye(3) + 1)),
+        ("C", np.diag([1, 1.5, 1])),
+        ("C", 0.5 * (1 - np.eye(3))),
+        ("C", np.where(np.eye(3), 1, 1e9)),
     ],
 )
 def test_bad_arguments_are_named(argument, value):

@@ -53,7 +53,7 @@ OF_MATRICES = {
     "vjp-distance": lambda m: gradient(spdreg.distance, m, eye(m)),
     "vjp-shrink": lambda m: gradient(spdreg.shrink, m, beta=1),
     "nearest_spd": spdreg.nearest_spd,
-    "nearest_spd-keep_diagonal": lambda m: spdreg.nearest_spd(m, keep_diagonal=True),
+    "nearest_spd-projected": lambda m: spdreg.nearest_spd(m, keep_diagonal=False),
     "nearest_correlation": spdreg.nearest_correlation,
     "shrink": lambda m: spdreg.shrink(m, beta=1),
     "shrink-ball": lambda m: spdreg.shrink(m, radius=0.1, metric="riemann"),
@@ -76,6 +76,8 @@ each_function = pytest.mark.parametrize("name", FUNCTIONS)
 
 def input_of(name, rng, d=5, count=9):
     """Valid input that float32 holds exactly."""
+    if name == "nearest_correlation":
+        return np.where(np.eye(d), 1, input_of("logm", rng, d, count))
     if name in OF_MATRICES:
         return np.rint(1024 * random_spd(rng, d, count)) / 1024
     return np.rint(1024 * rng.uniform(1, 3, (count * d, d))) / 1024

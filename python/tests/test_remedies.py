@@ -40,8 +40,8 @@ def test_repair_a_covariance_of_pairwise_complete_rows(rng):
     truth, units = 0.93 + 0.07 * np.eye(12), 10.0 ** rng.integers(-4, 5, 12)
     x = pd.DataFrame(rng.multivariate_normal(np.zeros(12), truth, 300) * units)
     cov = x.mask(rng.random(x.shape) < 0.3).cov().to_numpy()
-    refusal(r"nearest_spd\(keep_diagonal=True\)", spdreg.logm, cov)
-    repaired = spdreg.nearest_spd(cov, keep_diagonal=True)
+    refusal("repair it with nearest_spd", spdreg.logm, cov)
+    repaired = spdreg.nearest_spd(cov)
     assert np.isfinite(spdreg.logm(repaired)).all()
     assert_allclose(repaired.diagonal(), cov.diagonal(), rtol=1e-14)
     assert abs(correlation(repaired) - truth).max() < abs(correlation(cov) - truth).max()
@@ -291,7 +291,7 @@ def test_drop_holidays_or_count_repeated_rows(returns):
 
 def test_give_nearest_correlation_correlations_and_room():
     c, fixed = np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), np.ones((3, 3), bool)
-    refusal("divide a covariance by its deviations", spdreg.nearest_correlation, 1e9 * c)
+    refusal("with nearest_spd, or divide it by its deviations", spdreg.nearest_correlation, 1e9 * c)
     assert_allclose(spdreg.nearest_correlation(correlation(1e9 * c))[0, 1], 0.5, atol=1e-6)
     refusal("fix fewer", spdreg.nearest_correlation, c, fixed=fixed)
     fixed[0, 2] = fixed[2, 0] = False

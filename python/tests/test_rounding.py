@@ -74,7 +74,7 @@ def test_a_rounded_constant_of_a_model_keeps_its_claims(rng):
     assert np.isfinite(f.value(1e-9 * np.eye(12)))
 
 
-@pytest.mark.parametrize("offset", [0, 10])
+@pytest.mark.parametrize("offset", [0, 10, 300, 1e4])
 def test_a_reference_that_went_through_a_float32_file_is_found(rng, offset):
     covs = referenced(rng, 30, 16, 400, dtype=np.float32, offset=offset)
     assert SignalSubspace().fit(covs).rank_ == 15
@@ -90,16 +90,45 @@ def test_the_noise_of_a_reference_stays_out_of_small_channels(rng):
     assert spdreg.distance(*projected[:2]) == pytest.approx(want, rel=1e-6)
 
 
-def test_ill_conditioned_matrices_keep_their_rank(rng):
-    for values in np.geomspace(1e-9, 1, 20), np.r_[1e-9, np.ones(9)]:
-        assert SignalSubspace().fit([with_spectrum(rng, values)]).rank_ == len(values)
+def test_only_a_wide_gap_ends_the_signal(rng):
+    for values, rank in [
+        (np.geomspace(1e-9, 1, 20), 20),
+        (np.r_[1e-4, np.ones(9)], 10),
+        (np.r_[1e-6, np.ones(9)], 9),
+        (np.r_[0, 1e-12, 1e-6, np.ones(7)], 7),
+        (np.r_[np.full(20, 1e-9), np.ones(4)], 4),
+        (np.r_[1e-9, 1, 1], 2),
+    ]:
+        units = 10 ** rng.uniform(-6, 6, len(values))
+        cov = with_spectrum(rng, values) * np.outer(units, units)
+        assert SignalSubspace().fit([cov]).rank_ == rank
+
+
+def test_the_signal_under_a_loud_hum_is_kept(rng):
+    hum = 3e3 * np.sin(np.arange(500) + rng.uniform(0, 6, (8, 1)))
+    for common in hum, hum[0]:
+        x = rng.standard_normal((10, 8, 500)) + common
+        assert SignalSubspace().fit(x @ x.swapaxes(1, 2)).rank_ == 8
+        x -= x.mean(1, keepdims=True)
+        assert SignalSubspace().fit(x @ x.swapaxes(1, 2)).rank_ == 7
+
+
+def test_real_trials_lose_only_their_reference(rng, real_data):
+    for name in "physionet_mi_s001", "ssvep_trials_s03":
+        x = real_data(name)["X"][:20]
+        d = x.shape[1]
+        assert SignalSubspace().fit(spdreg.covariance(x.swapaxes(1, 2), "sample")).rank_ == d
+        x = (x / x.std() + 300 * rng.standard_normal((d, 1))).astype(np.float32)
+        x -= x.mean(1, keepdims=True)
+        assert SignalSubspace().fit(spdreg.covariance(x.swapaxes(1, 2), "sample")).rank_ == d - 1
 
 
 def test_rank_and_tol_choose_the_subspace(rng):
-    covs = referenced(rng, 10, 8, 300, dtype=np.float16)
+    covs = referenced(rng, 10, 8, 300, dtype=np.float16, offset=30)
     assert SignalSubspace().fit(covs).rank_ == 8
-    for subspace in SignalSubspace(tol=1e-5), SignalSubspace(rank=7):
+    for subspace in SignalSubspace(tol=1e-2), SignalSubspace(rank=7):
         assert_allclose(subspace.fit(covs).components_.sum(1), np.zeros(7), atol=1e-3)
+    assert SignalSubspace(rank=8).fit(referenced(rng, 10, 8, 300, dtype=np.float16)).rank_ == 8
     strongest = SignalSubspace(rank=2).fit([np.diag([1, 9, 0, 4])]).components_
     assert_allclose(abs(strongest), np.eye(4)[[1, 3]], atol=1e-14)
     for name, value in ("rank", 0), ("rank", 4), ("rank", 5), ("tol", -1), ("tol", np.nan):
@@ -124,15 +153,27 @@ def test_repair_keeps_variances_and_valid_matrices(rng):
     valid = random_spd(rng, 6, 2, cond=1e9) * np.outer(units, units)
     indefinite = with_spectrum(rng, [-0.05, 0.5, 1, 1, 2, 3])
     mats = np.array([*valid, indefinite * np.outer(units, units)])
-    repaired = spdreg.nearest_spd(mats, 1e-3, keep_diagonal=True)
+    repaired = spdreg.nearest_spd(mats, 1e-3)
     assert_array_equal(repaired[:2], symmetrised(valid))
     assert_array_equal(repaired[2].diagonal(), mats[2].diagonal())
     values, vectors = np.linalg.eigh(correlation(indefinite))
     floored = (vectors * values.clip(1e-3 * values[-1])) @ vectors.T
     assert_allclose(correlation(repaired[2]), correlation(floored), atol=1e-13)
-    assert_array_equal(spdreg.nearest_spd(repaired, keep_diagonal=True), repaired)
-    with pytest.raises(spdreg.InputError, match=r"mats\[1\] has variance -1 in channel 2"):
-        spdreg.nearest_spd([np.eye(3), np.diag([1, 1, -1])], keep_diagonal=True)
+    assert_array_equal(spdreg.nearest_spd(repaired), repaired)
+
+
+def test_repair_projects_where_variances_cannot_be_kept_or_on_request(rng):
+    valid, negative = random_spd(rng, 4, cond=1e9), with_spectrum(rng, [-9, -1, 1, 2])
+    flat, overflowing = np.diag([1.0, 0, 2, 3]), 1e100 * (1 - np.eye(4)) + 1e-300 * np.eye(4)
+    mats = np.array([valid, negative, flat, overflowing])
+    values, vectors = np.linalg.eigh(mats)
+    norms = abs(values).max(1, keepdims=True)
+    want = (vectors * np.maximum(values / norms, 1e-6)[:, None]) @ vectors.swapaxes(1, 2)
+    assert_allclose(
+        spdreg.nearest_spd(mats, keep_diagonal=False) / norms[..., None], want, atol=1e-14
+    )
+    assert_allclose(spdreg.nearest_spd(mats)[1:] / norms[1:, None], want[1:], atol=1e-14)
+    assert_array_equal(spdreg.nearest_spd(mats)[0], valid)
 
 
 def test_is_spd_is_the_verdict_of_the_other_functions(rng):

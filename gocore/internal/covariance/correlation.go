@@ -14,6 +14,8 @@ import (
 const (
 	// largestEntry keeps the rounding of an eigendecomposition far below the unit diagonal.
 	largestEntry = 1e6
+	// diagonalSlack is how far from 1 a diagonal entry may be: enough for a divisor of n in place of n − 1.
+	diagonalSlack = 0.125
 	// floorRounding is the least eigenvalue, in ε·‖C‖, that is still positive after rounding.
 	floorRounding = 32
 	// mostMargin bounds what a loose tolerance adds to the least eigenvalue.
@@ -49,8 +51,8 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	if err != nil {
 		return solve.Info{}, err
 	}
-	if largest := linalg.MaxAbs(given); largest > largestEntry {
-		return solve.Info{}, spd.Blame(fault.Input, "C", c, i, "has an entry of size %.3g, so it is no correlation matrix; divide a covariance by its deviations first", largest)
+	if err := checkCorrelations(c, i, given); err != nil {
+		return solve.Info{}, err
 	}
 	d := given.Rows
 	p := &correlationDual{given: given, least: o.MinEigenvalue, infeasible: spd.Blame(fault.NoSolution, "C", c, i,
@@ -88,17 +90,29 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	if err != nil {
 		return result.Info, err
 	}
-	x := result.X
-	if len(p.entries) == d { // with nothing else to keep, scaling mends even an unfinished solve
-		x = linalg.Rescaled(t, x, reciprocals(t, roots(t, Diagonal(t, x))))
-	}
-	linalg.Copy(t, dst, x)
-	p.impose(dst)
-	if result.Info.Status == solve.RoundingFloor && !p.isValid(t, dst) {
-		result.Info.Status = solve.MaxIter // the fixed entries leave no room, so the dual has no minimum
+	linalg.Copy(t, dst, p.finished(t, result.X))
+	if result.Info.Converged() && !p.isValid(t, dst) {
+		result.Info.Status = solve.Stalled // the fixed entries leave no room, so the dual has no minimum
+		if result.Info.Iterations == s.MaxIter {
+			result.Info.Status = solve.MaxIter
+		}
 	}
 	result.Info.Objective = p.objective(t, dst)
 	return result.Info, nil
+}
+
+// checkCorrelations refuses a matrix, number i of c, whose entries are not meant as correlations.
+func checkCorrelations(c spd.Stack, i int, given linalg.Mat) error {
+	for j := range given.Rows {
+		if entry := given.At(j, j); math.Abs(entry-1) > diagonalSlack {
+			return spd.Blame(fault.Input, "C", c, i, "has %.3g on the diagonal in column %v, so it is no correlation matrix; repair a covariance "+
+				"with nearest_spd, or divide it by its deviations; if the other entries are correlations, set the diagonal to 1", entry, fault.Column(j))
+		}
+	}
+	if largest := linalg.MaxAbs(given); largest > largestEntry {
+		return spd.Blame(fault.Input, "C", c, i, "has an entry of size %.3g, so it is no correlation matrix; check that entry", largest)
+	}
+	return nil
 }
 
 func (o CorrelationOptions) check(d int) error {
@@ -136,6 +150,16 @@ func (p *correlationDual) impose(x linalg.Mat) {
 	for k, place := range p.entries {
 		x.Set(int(place)/x.Rows, int(place)%x.Rows, p.targets[k])
 	}
+}
+
+// finished returns a primal matrix with the constrained entries set.
+func (p *correlationDual) finished(t *par.Team, primal linalg.Mat) linalg.Mat {
+	x := linalg.Clone(t, primal)
+	if len(p.entries) == x.Rows { // with nothing else to keep, scaling leaves even an unfinished solve definite
+		x = linalg.Rescaled(t, x, reciprocals(t, roots(t, Diagonal(t, x))))
+	}
+	p.impose(x)
+	return x
 }
 
 // isValid reports whether x has no eigenvalue below the minimum, but for rounding.

@@ -111,9 +111,10 @@ func (p *correlationDual) step(t *par.Team, _ solve.Iterate) (solve.Step, error)
 	here := p.current
 	residual := here.residual()
 	report := solve.Step{Residual: residual, Objective: p.objective(t, here.primal)}
-	if residual <= p.tol {
+	if residual <= p.tol && p.isValid(t, p.finished(t, here.primal)) {
 		return report, nil
 	}
+	report.Unsettled = true // whatever the tolerance, the result must be a correlation matrix
 	direction := p.newtonDirection(t, here, residual)
 	slope := kernel.Dot(direction, here.gradient)
 	rounding := floorRounding * linalg.Epsilon * (kernel.Dot(here.values, here.values) + 1)
@@ -216,7 +217,7 @@ func (p *correlationDual) newtonDirection(t *par.Team, q dualPoint, residual flo
 	rest, search, image := t.Raw(size), t.Raw(size), t.Raw(size)
 	kernel.Combine(rest, -1, q.gradient, 0, q.gradient)
 	copy(search, rest)
-	squares, goal := residual*residual, max(min(mostInexact, residual)*residual, p.tol/10)
+	squares, goal := residual*residual, max(min(mostInexact, residual)*residual, min(p.tol, mostMargin, residual)/10)
 	for step := 0; step < maxConjugateSteps && squares > goal*goal; step++ {
 		p.apply(t, h, image, search)
 		kernel.Combine(image, 1, image, ridge, search)

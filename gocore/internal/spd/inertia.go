@@ -128,7 +128,7 @@ func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat)
 			cause = fmt.Sprintf("its correlation matrix has eigenvalue %.3g", -n.negative)
 		}
 		return refuse("is indefinite: %s; from a mean or a field, %s, as a repair is nearly singular; "+
-			"elsewhere repair it with nearest_spd(keep_diagonal=True)", cause, leaveOut)
+			"elsewhere repair it with nearest_spd", cause, leaveOut)
 	case n.Flat >= 0:
 		return refuse("has rank %d of %d, as channel %v has no variance; drop that channel from every matrix",
 			s.Own(n.Rank), s.Own(s.Dim), fault.Column(s.Own(n.Flat)))
@@ -160,7 +160,7 @@ func rankRemedy(t *par.Team, s Stack, rank int) string {
 	}
 	scaled, _ := unitDiagonal(t, linalg.Symmetrized(t, sum))
 	values := linalg.Eigenvalues(t, scaled)
-	if countAbove(values, signalTolerance(scaled, values, s.Epsilon)) > rank {
+	if signalRank(scaled, values, s.Epsilon, 0) > rank {
 		return "other matrices have the directions that it lacks, so shrink it"
 	}
 	return "project onto the signal subspace with SignalSubspace, or shrink it"

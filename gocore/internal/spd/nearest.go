@@ -3,6 +3,7 @@ package spd
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -14,6 +15,35 @@ func checkFloor(rtol float64, d int) error {
 		return fault.New(fault.Input, "rtol", "is %g; give a number from %.2g, below which a matrix counts as singular, to 1", rtol, least)
 	}
 	return nil
+}
+
+// Repair fills dst with the matrices of s, made positive definite. One that is so already is copied. One whose
+// variances are all positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol
+// times the largest. Any other gets [Nearest].
+func Repair(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
+	if err := CheckShape(name, s); err != nil {
+		return err
+	}
+	if err := cmp.Or(checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
+		return err
+	}
+	valid := make([]bool, s.Count)
+	AreDefinite(t, valid, s)
+	return t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
+		a, err := symmetric(t, name, s, i, true)
+		if err != nil {
+			return err
+		}
+		if !valid[i] {
+			scaled, units := unitDiagonal(t, a)
+			if slices.Contains(units, 0) || !Finite(scaled) {
+				return Nearest(t, dst.Slice(i, i+1), name, Part(s, i, i+1), rtol)
+			}
+			a = flooredCorrelations(t, a, rtol)
+		}
+		linalg.Copy(t, Raw(dst, i), a)
+		return nil
+	})
 }
 
 // Nearest fills dst with the matrices of s, their eigenvalues raised to at least rtol
@@ -40,34 +70,6 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 			}
 		}
 		return out, nil
-	})
-}
-
-// NearestKeepingDiagonal fills dst with the matrices of s. Each that is not positive definite has the
-// eigenvalues of its correlation matrix raised to rtol times the largest, and its variances restored.
-func NearestKeepingDiagonal(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
-	if err := CheckShape(name, s); err != nil {
-		return err
-	}
-	if err := cmp.Or(checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
-		return err
-	}
-	return t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
-		a, err := symmetric(t, name, s, i, true)
-		if err != nil {
-			return err
-		}
-		if inertia := InertiaOf(t, a, s.Epsilon); inertia.Flat >= 0 {
-			return Blame(fault.Input, name, s, i, "has variance %.3g in channel %v, which no definite matrix keeps; drop that channel, or the matrix",
-				a.At(inertia.Flat, inertia.Flat), fault.Column(s.Own(inertia.Flat)))
-		} else if inertia.Rank < s.Dim {
-			a = flooredCorrelations(t, a, rtol)
-		}
-		if !Finite(a) {
-			return Blame(fault.Input, name, s, i, "has correlations that overflow; drop the matrix")
-		}
-		linalg.Copy(t, Raw(dst, i), a)
-		return nil
 	})
 }
 

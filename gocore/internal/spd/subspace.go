@@ -9,16 +9,31 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// singleEpsilon is the machine epsilon of float32.
-const singleEpsilon = 0x1p-23
+const (
+	// singleEpsilon is the machine epsilon of float32.
+	singleEpsilon = 0x1p-23
+	// noiseGap is the ratio of two neighbouring eigenvalues that marks the lower one as noise.
+	noiseGap = 1e5
+	// commonModes is how many directions a loud source in every channel takes: two, for a hum whose phase varies.
+	commonModes = 2
+)
 
-// signalTolerance is the eigenvalue up to which a matrix of unit diagonal holds no signal. Besides
-// the rounding of its own type it allows for samples that were stored in single precision, whose
-// errors are squared in a covariance, and for the noise that a negative eigenvalue betrays.
-func signalTolerance(scaled linalg.Mat, values []float64, epsilon float64) float64 {
+// signalRank counts the ascending eigenvalues of a matrix of unit diagonal that hold signal, given a known level of noise.
+//
+// Besides the rounding of the matrix's own type, it allows for samples that were stored in single precision,
+// whose errors are squared in a covariance, and for the noise that a negative eigenvalue betrays. An offset in
+// the samples raises their rounding by a factor that the covariance does not show, so a wide gap ends the
+// signal too. The gap under a common mode does not: the directions below it are the signal.
+func signalRank(scaled linalg.Mat, values []float64, epsilon, noise float64) int {
 	d := scaled.Rows
 	betrayed := noiseSpread * min(-values[0], storageTolerance(d))
-	return max(zeroTolerance(scaled, epsilon), RankTolerance(d, singleEpsilon*singleEpsilon), betrayed)
+	rank := countAbove(values, max(noise, zeroTolerance(scaled, epsilon), RankTolerance(d, singleEpsilon*singleEpsilon), betrayed))
+	for above := min(commonModes, rank/2) + 1; above < rank; above++ {
+		if values[d-above] >= noiseGap*values[d-above-1] {
+			return above
+		}
+	}
+	return rank
 }
 
 // Subspace returns orthonormal rows that span the ranges of semidefinite matrices, strongest first,
@@ -43,7 +58,7 @@ func Subspace(t *par.Team, name string, s Stack, rank int, tol float64) (linalg.
 	found := countAbove(spectrum.Values, max(tol, exact))
 	switch {
 	case tol == 0 && rank == 0:
-		found = countAbove(spectrum.Values, max(noise, signalTolerance(scaled, spectrum.Values, s.Epsilon)))
+		found = signalRank(scaled, spectrum.Values, s.Epsilon, noise)
 	case tol == 0:
 		// A given rank overrules the default about the eigenvalues that rounding could explain.
 		certain := countAbove(spectrum.Values, noiseSpread*storageTolerance(d))

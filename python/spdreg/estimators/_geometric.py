@@ -26,7 +26,7 @@ from .._arrays import (
     empty,
     packed,
 )
-from .._call import call
+from .._call import call, new_settings
 from .._distances import pairwise_distance
 from .._errors import bad_input
 from .._labels import Axes
@@ -277,8 +277,8 @@ class SignalSubspace(MatricesOut, OnStacks):
         ICA or a projection whose result was stored with few digits.
     tol : float, optional
         Directions count as signal where the eigenvalues of the matrices' average, scaled to
-        unit diagonal, exceed this. The default is the level of their rounding, which allows
-        for samples or covariances that went through a float32 file.
+        unit diagonal, exceed this. By default the signal ends at their rounding, or at a gap
+        of 1e5 between two of them, as an average reference leaves in float32 samples.
 
     Attributes
     ----------
@@ -302,11 +302,14 @@ class SignalSubspace(MatricesOut, OnStacks):
         """Find the range of X, of shape (k, d, d). y is ignored."""
         mats, rank = as_matrices(as_stack(X), "X"), ctypes.c_int64()
         basis = empty((mats.dim, mats.dim))
-        wanted = 0 if self.rank is None else as_count(self.rank, "rank", 1)
-        # The library reads a tol of 0 as its default, and takes no less than the rounding.
-        tol = 0.0 if self.tol is None else as_float(self.tol, "tol") or sys.float_info.min
-        arguments = (mats, wanted, tol, basis, mats.dim, ctypes.byref(rank))
-        call("signal_subspace_of_rank", mats.dim, mats.size, *arguments)
+        settings = new_settings()
+        if self.rank is not None:
+            settings.subspace_rank = as_count(self.rank, "rank", 1)
+        if self.tol is not None:
+            # The library reads a tol of 0 as its default, and takes no less than the rounding.
+            settings.subspace_tol = as_float(self.tol, "tol") or sys.float_info.min
+        arguments = (mats.dim, mats.size, mats, basis, mats.dim, ctypes.byref(rank))
+        call("signal_subspace", *arguments, settings=settings)
         self.rank_, self.components_ = rank.value, basis[: rank.value].copy()
         self.n_features_in_ = mats.dim
         return self
