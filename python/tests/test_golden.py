@@ -43,7 +43,7 @@ def closed_forms(count, d):
     for function in (spdreg.sqrtm, spdreg.invsqrtm, spdreg.logm, spdreg.expm):
         yield function.__name__, partial(function, a)
     yield "powm", partial(spdreg.powm, a, -0.7)
-    yield "nearest_spd", partial(spdreg.nearest_spd, a - 0.2 * b)
+    yield "nearest_spd", partial(spdreg.nearest_spd, a - 0.2 * b, keep_diagonal=False)
     yield "is_spd", partial(spdreg.is_spd, a - 0.2 * b)
     yield "sdiv", partial(spdreg.sdiv, a, b)
     yield "shrink", partial(spdreg.shrink, a, b[0], 3)

@@ -64,7 +64,8 @@ void more_means_and_repairs() {
     const m::Variable X(2);
     const Matrix filters = joint_diagonalize(std::vector{tilted, two[0]});
     CHECK(near(congruence(X, filters)(0, 1).value(tilted), 0) && near(congruence(X, filters)(0, 1).value(two[0]), 0));
-    CHECK(near(nearest_spd(Matrix{{1, 30}, {30, 100}}, 1e-6, Options().keep_diagonal()), Matrix{{1, 10}, {10, 100}}, 1e-3));
+    CHECK(near(nearest_spd(Matrix{{1, 30}, {30, 100}}), Matrix{{1, 10}, {10, 100}}, 1e-3));
+    CHECK(near(nearest_spd(diagonal(2, 0.1), 0.25, Options().keep_diagonal(false)), diagonal(2, 0.5)));
     const Matrix invalid{{1, 0.9, -0.9}, {0.9, 1, 0.9}, {-0.9, 0.9, 1}}, first{{0, 1, 0}, {0, 0, 0}, {0, 0, 0}};
     CHECK(near(nearest_correlation(invalid)(0, 1), 0.5, 1e-6) && nearest_correlation(invalid, Options().fixed(first))(1, 0) == 0.9);
 
