@@ -72,21 +72,28 @@ int64_t bridge_invoke(void *callback, void *request, uint64_t size, const spdreg
     *head = (spdreg_request){.size = size, .user_data = settings->user_data, .action = SPDREG_ABORT};
     ((void (*)(spdreg_request *))callback)(head);
     leave_if_forked();
+    bridge_secure_handlers();
     head->user_data = NULL;
     return head->action;
 }
 
 const char *spdreg_version(void) { return SPDREG_VERSION; }
 
-const char *spdreg_kernel(void) { return bridge_forked ? "" : goKernel(); }
+/* Readies an export that has no shim, and tells whether it may enter Go. */
+static int may_enter(void) {
+    bridge_secure_handlers();
+    return !bridge_forked;
+}
+
+const char *spdreg_kernel(void) { return may_enter() ? goKernel() : ""; }
 
 int32_t spdreg_set_num_threads(int64_t n) {
-    if (bridge_forked) return SPDREG_ERROR_FORKED;
+    if (!may_enter()) return SPDREG_ERROR_FORKED;
     if (n < 0) return SPDREG_ERROR_INPUT;
     goSetNumThreads(n);
     return SPDREG_OK;
 }
 
-int64_t spdreg_get_num_threads(void) { return bridge_forked ? 0 : goNumThreads(); }
+int64_t spdreg_get_num_threads(void) { return may_enter() ? goNumThreads() : 0; }
 
-int32_t spdreg_fits_in_memory(int64_t bytes) { return bridge_forked ? 0 : goFitsInMemory(bytes); }
+int32_t spdreg_fits_in_memory(int64_t bytes) { return may_enter() ? goFitsInMemory(bytes) : 0; }

@@ -16,6 +16,8 @@ extern int bridge_forked;
 
 int32_t bridge_refuse_fork(spdreg_info *info);
 uintptr_t bridge_thread(void);
+/* To be called whenever the host may have installed a signal handler, before Go runs again. */
+void bridge_secure_handlers(void);
 int64_t bridge_invoke(void *callback, void *request, uint64_t size, const spdreg_settings *settings);
 
 /* The body of a shim: return the code of a call of Go, unless the process was forked before
@@ -32,6 +34,7 @@ extern __thread sigjmp_buf *bridge_exit;
     sigjmp_buf bridge_entry, *const bridge_outer = bridge_exit;                \
     if (bridge_forked) return bridge_refuse_fork(info);                        \
     if (sigsetjmp(bridge_entry, 0) != 0) return bridge_refuse_fork(info);      \
+    bridge_secure_handlers();                                                  \
     bridge_exit = &bridge_entry;                                               \
     const int32_t bridge_code = call;                                          \
     bridge_exit = bridge_outer;                                                \

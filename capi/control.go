@@ -27,10 +27,14 @@ func (c *call) Err() error {
 	if c.aborted.Load() {
 		return errAborted
 	}
-	if c.options.poll == nil || int64(c.elapsed()) < c.nextPoll.Load() || C.bridge_thread() != c.thread {
+	if int64(c.elapsed()) < c.nextPoll.Load() || (c.thread != 0 && C.bridge_thread() != c.thread) {
 		return nil
 	}
-	err := invoke(c, c.options.poll, new(C.spdreg_request))
+	C.bridge_secure_handlers() // another thread of the host may have installed one
+	var err error
+	if c.options.poll != nil {
+		err = invoke(c, c.options.poll, new(C.spdreg_request))
+	}
 	c.nextPoll.Store(int64(c.elapsed() + pollInterval))
 	return err
 }
