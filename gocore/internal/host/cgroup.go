@@ -39,26 +39,53 @@ func (l linux) cpuQuota() int64 {
 // freeMemory returns the bytes that the process can still touch before the system, or
 // one of its control groups, ends it.
 func (l linux) freeMemory() int64 {
-	least := int64(Unlimited)
-	system := l.read("/proc/meminfo")
-	if available := entry(system, "MemAvailable:", -1); available >= 0 {
-		least = 1024 * (available + entry(system, "SwapFree:", 0))
+	system, groups := l.read("/proc/meminfo"), l.groups("memory")
+	swap := 1024 * entry(system, "SwapFree:", 0)
+	for _, group := range groups {
+		swap = min(swap, room(l.value(group+"/memory.swap.max", Unlimited), l.value(group+"/memory.swap.current", 0)))
 	}
-	for _, group := range l.groups("memory") {
-		stat := l.read(group + "/memory.stat")
-		// Cached files give way to a request, so only private and shared memory count as used.
-		limit := number(l.read(group+"/memory.max"), Unlimited)
-		used := entry(stat, "anon", 0) + entry(stat, "shmem", 0)
-		if version1 := number(l.read(group+"/memory.limit_in_bytes"), -1); version1 >= 0 {
-			// The second limit is that of the ancestors, which a container cannot see.
-			limit = min(version1, entry(stat, "hierarchical_memory_limit", Unlimited))
-			used = entry(stat, "total_rss", entry(stat, "rss", 0)) + entry(stat, "total_shmem", entry(stat, "shmem", 0))
-		}
-		if limit < Unlimited {
-			least = min(least, max(limit-used, 0))
-		}
+	least := int64(Unlimited)
+	if available := entry(system, "MemAvailable:", -1); available >= 0 {
+		least = 1024*available + swap
+	}
+	for _, group := range groups {
+		least = min(least, l.roomInGroup(group, swap))
 	}
 	return least
+}
+
+// roomInGroup returns the bytes that a control group has left, in memory and in so much free swap.
+func (l linux) roomInGroup(group string, swap int64) int64 {
+	stat := l.read(group + "/memory.stat")
+	// Cached files give way to a request, so only private and shared memory count as used.
+	memory := room(l.value(group+"/memory.max", Unlimited), entry(stat, "anon", 0)+entry(stat, "shmem", 0))
+	withSwap := memory // unless the group accounts for swap
+	if l.read(group+"/memory.swap.max") != "" {
+		withSwap = Unlimited
+	}
+	if limit := l.value(group+"/memory.limit_in_bytes", -1); limit >= 0 {
+		// Version 1 limits the sum of memory and swap. Its hierarchical limits are those of
+		// the ancestors, which a container cannot see.
+		total := func(key string) int64 { return entry(stat, "total_"+key, entry(stat, key, 0)) }
+		used := total("rss") + total("shmem")
+		memory = room(min(limit, entry(stat, "hierarchical_memory_limit", Unlimited)), used)
+		withSwap = memory
+		if both := l.value(group+"/memory.memsw.limit_in_bytes", -1); both >= 0 {
+			withSwap = room(min(both, entry(stat, "hierarchical_memsw_limit", Unlimited)), used+total("swap"))
+		}
+	}
+	if l.value(group+"/memory.swappiness", l.value("/proc/sys/vm/swappiness", -1)) == 0 {
+		swap = 0 // a group at its limit then ends a process, and does not swap
+	}
+	return min(memory+min(swap, Unlimited-memory), withSwap)
+}
+
+// room returns what is left of a limit.
+func room(limit, used int64) int64 {
+	if limit == Unlimited {
+		return Unlimited
+	}
+	return max(limit-used, 0)
 }
 
 // groups returns the directories whose limits for a controller bind the process: those of
@@ -134,6 +161,9 @@ func (l linux) read(file string) string {
 	}
 	return string(text)
 }
+
+// value returns the number that a file holds.
+func (l linux) value(file string, otherwise int64) int64 { return number(l.read(file), otherwise) }
 
 func lists(commaSeparated, name string) bool {
 	return slices.Contains(strings.Split(commaSeparated, ","), name)

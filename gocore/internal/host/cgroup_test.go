@@ -1,6 +1,8 @@
 package host
 
 import (
+	"path"
+	"strconv"
 	"testing"
 	"testing/fstest"
 )
@@ -14,6 +16,14 @@ const (
 	slurmJobV1 = "/slurm/uid_7/job_9"
 	slurmJobV2 = "/system.slice/slurmstepd.scope/job_9"
 )
+
+func mock(files map[string]string) linux {
+	root := fstest.MapFS{}
+	for file, text := range files {
+		root[file] = &fstest.MapFile{Data: []byte(text)}
+	}
+	return linux{root}
+}
 
 func TestLimitsFromMockFiles(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -80,12 +90,51 @@ func TestLimitsFromMockFiles(t *testing.T) {
 			"sys/fs/cgroup/cpu.max": "100000 0\n", "sys/fs/cgroup/memory.max": "",
 		}, Unlimited, Unlimited},
 	} {
-		root := fstest.MapFS{}
-		for file, text := range c.files {
-			root[file] = &fstest.MapFile{Data: []byte(text)}
-		}
-		if cpus, memory := (linux{root}).cpuQuota(), (linux{root}).freeMemory(); cpus != c.cpus || memory != c.memory {
+		system := mock(c.files)
+		if cpus, memory := system.cpuQuota(), system.freeMemory(); cpus != c.cpus || memory != c.memory {
 			t.Errorf("%s: got %d processors and %d bytes, want %d and %d", name, cpus, memory, c.cpus, c.memory)
+		}
+	}
+}
+
+// The system has 16 GiB of memory and 8 GiB of swap to give, and the process is in the group job/step.
+func TestSwapFromMockFiles(t *testing.T) {
+	gibs := func(n int64) string { return strconv.FormatInt(n*gib, 10) + "\n" }
+	type files = map[string]string
+	for name, c := range map[string]struct {
+		version1 bool
+		files    files // relative to the group job
+		want     int64
+	}{
+		"no limits":             {false, files{"memory.max": "max\n", "memory.swap.max": "max\n"}, 24},
+		"no swap, alone":        {false, files{"memory.max": "max\n", "memory.swap.max": "0\n"}, 16},
+		"no swap":               {false, files{"memory.max": gibs(4), "memory.swap.max": "0\n"}, 4},
+		"any swap":              {false, files{"memory.max": gibs(4), "memory.swap.max": "max\n"}, 12},
+		"more than there is":    {false, files{"memory.max": gibs(4), "memory.swap.max": gibs(64)}, 12},
+		"partly used":           {false, files{"memory.max": gibs(4), "memory.stat": "anon " + gibs(1), "memory.swap.max": gibs(3), "memory.swap.current": gibs(1)}, 5},
+		"over a lowered limit":  {false, files{"memory.max": gibs(4), "memory.swap.max": gibs(1), "memory.swap.current": gibs(2)}, 4},
+		"limited by the parent": {false, files{"memory.swap.max": gibs(1), "step/memory.max": gibs(4), "step/memory.swap.max": "max\n"}, 5},
+		"limited by the child":  {false, files{"memory.max": gibs(4), "memory.swap.max": "max\n", "step/memory.swap.max": gibs(2)}, 6},
+		"no swappiness":         {false, files{"memory.max": gibs(4), "memory.swap.max": "max\n", "../../../../proc/sys/vm/swappiness": "0\n"}, 4},
+
+		"1: no limits":       {true, files{"memory.limit_in_bytes": noLimitV1, "memory.memsw.limit_in_bytes": noLimitV1}, 24},
+		"1: any swap":        {true, files{"memory.limit_in_bytes": gibs(4), "memory.memsw.limit_in_bytes": noLimitV1}, 12},
+		"1: no swap":         {true, files{"memory.limit_in_bytes": gibs(4), "memory.memsw.limit_in_bytes": gibs(4), "memory.stat": "total_swap " + gibs(1)}, 3},
+		"1: partly used":     {true, files{"memory.limit_in_bytes": gibs(4), "memory.memsw.limit_in_bytes": gibs(8), "memory.stat": "total_rss " + gibs(2) + "total_swap " + gibs(1)}, 5},
+		"1: hidden ancestor": {true, files{"memory.limit_in_bytes": gibs(4), "memory.memsw.limit_in_bytes": noLimitV1, "memory.stat": "hierarchical_memsw_limit " + gibs(6)}, 6},
+		"1: no swappiness":   {true, files{"memory.limit_in_bytes": gibs(4), "memory.memsw.limit_in_bytes": gibs(8), "memory.swappiness": "0\n"}, 4},
+	} {
+		job, all := "sys/fs/cgroup/job", files{
+			"proc/meminfo": "MemAvailable: 16777216 kB\nSwapFree: 8388608 kB\n", "proc/self/cgroup": "0::/job/step\n",
+		}
+		if c.version1 {
+			job, all["proc/self/cgroup"] = "sys/fs/cgroup/memory/job", "4:memory:/job/step\n"
+		}
+		for file, text := range c.files {
+			all[path.Join(job, file)] = text
+		}
+		if got := mock(all).freeMemory(); got != c.want*gib {
+			t.Errorf("%s: got %g GiB, want %d", name, float64(got)/gib, c.want)
 		}
 	}
 }
