@@ -3,29 +3,44 @@
 from __future__ import annotations
 
 import functools
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+import torch.fx
 from numpy.typing import NDArray
 from torch.autograd import forward_ad
 
-from ._arrays import as_real, real_view
+from ._arrays import Array, as_real, real_view
 from ._errors import InputError, SpdregError, bad_input
-from ._pullbacks import RULES, Arguments, Pull
+from ._pullbacks import RULES, Arguments, Arrays, Backward, Pull
 from ._vjp import matrix_names, signature
 
-# The asymmetry that is averaged away, as a share of the largest entry (for expm, of at least 1).
+# The asymmetry that is averaged away in any precision, as a share of an entry's size.
 _TOLERATED_SKEW = 1e-3
+
+_TRACED = (
+    "is being traced, and the trace would store spdreg's result as a constant; "
+    "use torch.compile, or trace the parts of the model before and after this call"
+)
 
 
 class SecondDerivativeError(SpdregError, NotImplementedError):
     """A gradient was differentiated."""
 
 
+def _is_tracing() -> bool:
+    """Tell whether operations are being recorded, as by torch.jit.trace, make_fx and export."""
+    proxies = sys.modules.get("torch.fx.experimental.proxy_tensor")  # which is slow to import
+    return torch.jit.is_tracing() or bool(proxies and proxies.get_innermost_proxy_mode())
+
+
 def _as_array(tensor: torch.Tensor, name: str) -> NDArray[Any]:
     """View a tensor, or copy it if it is on another device or of a type that NumPy lacks."""
+    if _is_tracing():
+        raise bad_input(name, _TRACED)
     if tensor.is_complex():
         raise bad_input(name, "is complex; pass the real form [[Re, -Im], [Im, Re]]")
     if tensor.layout is not torch.strided:
@@ -48,32 +63,110 @@ def _as_tensor(value: Any, dtype: torch.dtype, device: torch.device) -> torch.Te
     return torch.from_numpy(np.asarray(value)).to(dtype).to(device)
 
 
-def _mended(mats: NDArray[Any], name: str) -> NDArray[Any]:
-    """Return nearly symmetric matrices as symmetric ones in float64, and others as they are."""
+def _product_dtype(device: torch.device) -> torch.dtype:
+    """Return the type of a product of float32 matrices, which autocast narrows."""
+    one = torch.ones(1, 1, dtype=torch.float32, device=device)
+    return (one @ one).dtype
+
+
+def _tolerated_skew(tensor: torch.Tensor | None) -> float:
+    """Return the asymmetry that the products which made a tensor may have left in it."""
+    if tensor is None or not tensor.is_floating_point():
+        return _TOLERATED_SKEW
+    epsilon = max(torch.finfo(dtype).eps for dtype in (tensor.dtype, _product_dtype(tensor.device)))
+    return max(_TOLERATED_SKEW, float(epsilon**0.5))
+
+
+def _mended(mats: NDArray[Any], name: str, tolerance: float) -> NDArray[Any]:
+    """Return nearly symmetric matrices as symmetric ones in float64, and others as they are.
+
+    Entry (i, j) is measured against sqrt(|a_ii a_jj|), so each channel has its own unit, or
+    against itself if that is more. A zero on the diagonal has no unit, and takes the largest
+    entry's. The argument V is a logarithm, whose entries count as at least 1.
+    """
     if mats.ndim < 2 or mats.shape[-1] != mats.shape[-2] or mats.dtype.kind != "f":
         return mats
     with np.errstate(all="ignore"):
-        skews = abs(mats - mats.swapaxes(-1, -2))
-        sizes = abs(mats).max((-1, -2), keepdims=True, initial=1.0 if name == "V" else 0.0)
-    if not (skews <= _TOLERATED_SKEW * sizes).all() or (mats.itemsize == 8 and not skews.any()):
+        halves = mats.astype(np.float64) / 2
+        symmetric = halves + halves.swapaxes(-1, -2)
+        skews, entries = abs(mats - mats.swapaxes(-1, -2)), abs(symmetric)
+        diagonals = np.maximum(entries.diagonal(0, -2, -1), 1 if name == "V" else 0)
+        largest = entries.max((-1, -2), initial=0)[..., None]
+        units = np.sqrt(np.where(diagonals > 0, diagonals, largest))
+        sizes = np.maximum(units[..., :, None] * units[..., None, :], entries)
+    if not (skews <= tolerance * sizes).all() or (mats.itemsize == 8 and not skews.any()):
         return mats
-    halves = mats.astype(np.float64) / 2
-    return np.ascontiguousarray(halves + halves.swapaxes(-1, -2))
+    return np.ascontiguousarray(symmetric)
 
 
-def _tolerantly(work: Callable[[Arguments], Any], given: Arguments, names: list[str]) -> Any:
+def _tolerantly(
+    work: Callable[[Arguments], Any], given: Arguments, names: list[str], tensors: Arguments
+) -> Any:
     """Run a call, and once more on mended matrices if it refuses them.
 
-    gradcheck moves one entry at a time, which leaves a matrix asymmetric. A floor of 1e-4 leaves
-    a float32 matrix definite, but within what the checks put down to its type's rounding.
+    gradcheck moves one entry at a time, and products in half precision round each by itself: both
+    leave a matrix asymmetric. A floor of 1e-4 leaves a float32 matrix definite, but within what
+    the checks put down to its type's rounding.
     """
     try:
         return work(given)
     except InputError as refusal:
-        mended = {name: _mended(given[name], name) for name in names}
-        if refusal.argument not in names or all(mended[name] is given[name] for name in names):
+        if refusal.argument not in names:
+            raise
+        mended = {
+            name: _mended(given[name], name, _tolerated_skew(tensors.get(name))) for name in names
+        }
+        if all(mended[name] is given[name] for name in names):
             raise
     return work(given | mended)
+
+
+def _gradients(pull: Pull, cotangent: Array, wanted: list[str]) -> Arrays:
+    """Pull a cotangent back. Its infinities and NaNs make NaN of the gradients that they reach.
+
+    That is how a GradScaler learns of an overflow, and skips the step.
+    """
+    finite = np.isfinite(cotangent)
+    if finite.all():
+        return pull(cotangent, wanted)
+    gradients = pull(np.where(finite, cotangent, 0), wanted)
+    marks = np.random.default_rng(0).uniform(1, 2, cotangent.shape)  # which do not cancel
+    for name, reached in pull(np.where(finite, 0, marks), wanted).items():
+        gradients[name][reached.any((-1, -2))] = np.nan
+    return gradients
+
+
+class _Record(NamedTuple):
+    """What a node of the graph holds beside its saved tensors, which is none of the data."""
+
+    backward: Backward
+    wanted: list[str]  # the arguments that are differentiated; the first saved tensors are theirs
+    # For each array of the pull: its place among the saved tensors, its shape and its type.
+    kept: dict[str, tuple[int, tuple[int, ...], np.dtype[Any]]]
+
+    def pull(self, saved: tuple[torch.Tensor, ...]) -> Pull:
+        """Rebuild the pull from the saved tensors, which a hook may have moved or converted."""
+        arrays = {
+            name: np.ascontiguousarray(_as_array(saved[place], name), dtype).reshape(shape)
+            for name, (place, shape, dtype) in self.kept.items()
+        }
+        return Pull(self.backward, arrays)
+
+
+def _recorded(
+    pull: Pull, wanted: list[str], given: Arguments, tensors: dict[str, torch.Tensor]
+) -> tuple[_Record, list[torch.Tensor]]:
+    """Split a pull into the tensors that PyTorch saves, guards and frees, and the rest."""
+    saved, kept = [tensors[name] for name in wanted], {}
+    for name, array in pull.kept.items():
+        is_input = name in tensors and array is given[name]
+        if is_input and name in wanted:
+            place = wanted.index(name)
+        else:
+            place = len(saved)
+            saved.append(tensors[name] if is_input else torch.from_numpy(array))
+        kept[name] = place, array.shape, array.dtype
+    return _Record(pull.backward, wanted, kept), saved
 
 
 class _Forward(torch.autograd.Function):  # type: ignore[misc]
@@ -81,17 +174,17 @@ class _Forward(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def forward(
-        ctx: Any, make: Callable[[], torch.Tensor], pull: Pull, names: list[str], *tensors: Any
+        ctx: Any, make: Callable[[], torch.Tensor], record: _Record, *saved: Any
     ) -> torch.Tensor:
-        ctx.pull, ctx.names = pull, names
-        ctx.save_for_backward(*tensors)  # pull reads their memory, so PyTorch must guard it
+        ctx.record = record
+        ctx.save_for_backward(*saved)
         return make()
 
     @staticmethod
     def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        tensors, count = ctx.saved_tensors, len(ctx.names)  # the first count are differentiated
-        gradients = _Backward.apply(ctx.pull, ctx.names, cotangent, *tensors[:count])
-        return None, None, None, *gradients, *[None] * len(tensors[count:])
+        saved = ctx.saved_tensors
+        gradients = _Backward.apply(ctx.record, cotangent, *saved)
+        return None, None, *gradients, *[None] * (len(saved) - len(gradients))
 
 
 class _Backward(torch.autograd.Function):  # type: ignore[misc]
@@ -99,12 +192,13 @@ class _Backward(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def forward(
-        _: Any, pull: Pull, names: list[str], cotangent: torch.Tensor, *tensors: Any
+        _: Any, record: _Record, cotangent: torch.Tensor, *saved: Any
     ) -> tuple[torch.Tensor, ...]:
-        found = pull(as_real(_as_array(cotangent, "cotangent"), "cotangent"), names)
+        numbers = as_real(_as_array(cotangent, "cotangent"), "cotangent")
+        found = _gradients(record.pull(saved), numbers, record.wanted)
         return tuple(
             _as_tensor(found[name], tensor.dtype, tensor.device)
-            for name, tensor in zip(names, tensors, strict=True)
+            for name, tensor in zip(record.wanted, saved, strict=False)
         )
 
     @staticmethod
@@ -139,6 +233,8 @@ def _apply(function: Callable[..., Any], args: tuple[Any, ...], options: Argumen
     given, rule = dict(bound.arguments), RULES[function]
     names, tensors = matrix_names(rule, given), {}
     for name, value in given.items():
+        if isinstance(value, torch.fx.Proxy):
+            raise bad_input(name, _TRACED)
         if name not in names:
             given[name] = _constant(value, name)
             continue
@@ -152,17 +248,18 @@ def _apply(function: Callable[..., Any], args: tuple[Any, ...], options: Argumen
     floating = [tensor.dtype for tensor in tensors.values() if tensor.is_floating_point()]
     dtype = functools.reduce(torch.promote_types, floating) if floating else torch.float64
     device = next((tensor.device for tensor in tensors.values()), torch.device("cpu"))
+    if dtype.itemsize < 4 and _product_dtype(device) != torch.float32:
+        dtype = torch.float32  # as autocast has it for PyTorch's own factorisations
     wanted = [name for name in tensors if tensors[name].requires_grad and torch.is_grad_enabled()]
     if wanted:
-        result, pull = _tolerantly(rule.run, given, names)
+        result, pull = _tolerantly(rule.run, given, names, tensors)
     else:
-        result = _tolerantly(lambda arguments: function(**arguments), given, names)
+        result = _tolerantly(lambda arguments: function(**arguments), given, names, tensors)
     value, *info = result if isinstance(result, tuple) else (result,)
     make = functools.partial(_as_tensor, value, dtype, device)
     if wanted:
-        others = [name for name in tensors if name not in wanted]
-        ordered = [tensors[name] for name in wanted + others]
-        tensor = _Forward.apply(make, pull, wanted, *ordered)
+        record, saved = _recorded(pull, wanted, given, tensors)
+        tensor = _Forward.apply(make, record, *saved)
     else:
         tensor = make()
     return (tensor, *info) if info else tensor

@@ -1,7 +1,8 @@
 """The vector-Jacobian product of each differentiable function, in the user's own axes.
 
 A rule takes a call's arguments by name, with its matrices as contiguous arrays that
-nobody changes. It returns the call's value and a `Pull`.
+nobody changes. It returns the call's value and a `Pull`. A pull's function holds no array
+of the size of the data: it reads those from ``kept``, which PyTorch stores in its own way.
 """
 
 from __future__ import annotations
@@ -39,8 +40,19 @@ from ._optlik_closed import shrink
 from ._pairs import Pairs, as_pairs
 
 Arguments = dict[str, Any]
-# From a cotangent of the value's shape and the names of the wanted arguments, their gradients.
-Pull = Callable[[Array, Collection[str]], dict[str, Array]]
+Arrays = dict[str, NDArray[Any]]
+Backward = Callable[[Arrays, Array, Collection[str]], Arrays]
+
+
+class Pull(NamedTuple):
+    """The backward pass of a call, and the arrays that it needs."""
+
+    backward: Backward
+    kept: Arrays
+
+    def __call__(self, cotangent: Array, wanted: Collection[str]) -> Arrays:
+        """Return the gradients of the wanted arguments, for a cotangent of the value's shape."""
+        return self.backward(self.kept, cotangent, wanted)
 
 
 class Rule(NamedTuple):
@@ -74,18 +86,18 @@ def _expanded(mats: NDArray[Any], leading: Shape) -> NDArray[Any]:
 def _matrix_function(name: str, argument: str = "A", parameter: str | None = None) -> Rule:
     def run(given: Arguments) -> tuple[Array, Pull]:
         mats = as_matrices(given[argument], argument)
-        d, shape = mats.dim, mats.data.shape
+        d, shape, leading = mats.dim, mats.data.shape, mats.leading
         start = d, mats.size, name, as_float(given[parameter], parameter) if parameter else 0.0
         out, values, vectors = empty(shape), empty(shape[:-1]), empty(shape)
         call("matrix_function", *start, mats, out, d, values, vectors, d)
-        kept = Operand(argument, vectors, 0.0, mats.leading)  # errors name the matrix by it
 
-        def pull(cotangent: Array, _: Collection[str]) -> dict[str, Array]:
-            gradient = empty(shape)
-            call("matrix_function_vjp", *start, values, kept, _cotangents(cotangent), gradient, d)
+        def backward(kept: Arrays, cotangent: Array, _: Collection[str]) -> Arrays:
+            bases = Operand(argument, kept["vectors"], 0.0, leading)  # errors name the matrix by it
+            spectra, gradient = (kept["values"], bases), empty(shape)
+            call("matrix_function_vjp", *start, *spectra, _cotangents(cotangent), gradient, d)
             return {argument: gradient}
 
-        return out, pull
+        return out, Pull(backward, {"values": values, "vectors": vectors})
 
     return Rule((argument,), run)
 
@@ -96,7 +108,7 @@ def _iterated_root(given: Arguments) -> tuple[Any, Pull]:
 
 def _pull_pairs(
     name: str, pairs: Pairs, options: tuple[object, ...], cotangent: Array, wanted: Collection[str]
-) -> dict[str, Array]:
+) -> Arrays:
     """Return the gradients of two stacks, up to leading axes of length 1."""
     n, d = len(pairs.order), pairs.a.dim
     ordered = packed(cotangent.transpose(*pairs.order, *range(n, cotangent.ndim)))
@@ -112,25 +124,25 @@ def _pull_pairs(
     }
 
 
-def _of_pairs(name: str, a: Any, b: Any, names: tuple[str, str], *options: object) -> Pull:
+def _of_pairs(name: str, given: Arguments, names: tuple[str, str], *options: object) -> Pull:
     """Return the pullback through a C function of two stacks, unless that refuses the options."""
     call(name, 1, 0, 0, 0, None, 1, None, 1, *options, *_NO_COTANGENT[name], None, 1, None, 1)
-    shapes = dict(zip(names, (a.shape, b.shape), strict=True))
 
-    def pull(cotangent: Array, wanted: Collection[str]) -> dict[str, Array]:
+    def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
         if cotangent.size == 0:
-            return {argument: np.zeros(shape) for argument, shape in shapes.items()}
-        found = _pull_pairs(name, as_pairs(a, b, names), options, cotangent, wanted)
-        return {key: packed(gradient.reshape(shapes[key])) for key, gradient in found.items()}
+            return {key: np.zeros(kept[key].shape) for key in wanted}
+        pairs = as_pairs(kept[names[0]], kept[names[1]], names)
+        found = _pull_pairs(name, pairs, options, cotangent, wanted)
+        return {key: packed(gradient.reshape(kept[key].shape)) for key, gradient in found.items()}
 
-    return pull
+    return Pull(backward, {key: given[key] for key in names})
 
 
 _NO_COTANGENT = {"distance_vjp": (None,), "tangent_space_vjp": (None,), "geodesic_vjp": (None, 1)}
 
 
 def _sdiv(given: Arguments) -> tuple[Any, Pull]:
-    return sdiv(**given), _of_pairs("distance_vjp", given["A"], given["B"], ("A", "B"), "logdet", 1)
+    return sdiv(**given), _of_pairs("distance_vjp", given, ("A", "B"), "logdet", 1)
 
 
 def _distance_options(given: Arguments) -> tuple[str, bool]:
@@ -139,70 +151,77 @@ def _distance_options(given: Arguments) -> tuple[str, bool]:
 
 def _distance(given: Arguments) -> tuple[Any, Pull]:
     value, options = distance(**given), _distance_options(given)
-    return value, _of_pairs("distance_vjp", given["A"], given["B"], ("A", "B"), *options)
+    return value, _of_pairs("distance_vjp", given, ("A", "B"), *options)
 
 
 def _pairwise_distance(given: Arguments) -> tuple[Array, Pull]:
-    value, x, alone = pairwise_distance(**given), given["X"], given["Y"] is None
-    y = x if alone else given["Y"]
-    rows, columns = x[..., :, None, :, :], y[..., None, :, :, :]
-    of_pairs = _of_pairs("distance_vjp", rows, columns, ("X", "Y"), *_distance_options(given))
+    value, alone = pairwise_distance(**given), given["Y"] is None
+    of_pairs = _of_pairs("distance_vjp", given, ("X", "Y"), *_distance_options(given)).backward
 
-    def pull(cotangent: Array, wanted: Collection[str]) -> dict[str, Array]:
+    def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
+        x, y = kept["X"], kept["X" if alone else "Y"]
+        grid = {"X": x[..., :, None, :, :], "Y": y[..., None, :, :, :]}
         if not alone:
-            found = of_pairs(cotangent, wanted)
-            return {name: found[name].reshape(given[name].shape) for name in found}
+            found = of_pairs(grid, cotangent, wanted)
+            return {name: found[name].reshape(kept[name].shape) for name in found}
         # Each pair is visited once. A product, unlike np.triu, hides no NaN from the check.
         above = np.triu(np.ones(cotangent.shape[-2:]), 1)
         with np.errstate(invalid="ignore"):
-            found = of_pairs((cotangent + cotangent.swapaxes(-1, -2)) * above, ("X", "Y"))
+            found = of_pairs(grid, (cotangent + cotangent.swapaxes(-1, -2)) * above, ("X", "Y"))
         return {"X": found["X"].reshape(x.shape) + found["Y"].reshape(x.shape)}
 
-    return value, pull
+    return value, Pull(backward, {name: given[name] for name in (["X"] if alone else ["X", "Y"])})
 
 
 def _tangent_space(given: Arguments) -> tuple[Array, Pull]:
     value, metric = tangent_space(**given), metric_text(given["metric"])
-    return value, _of_pairs("tangent_space_vjp", given["X"], given["base"], ("X", "base"), metric)
+    return value, _of_pairs("tangent_space_vjp", given, ("X", "base"), metric)
 
 
 def _geodesic(given: Arguments) -> tuple[Array, Pull]:
     value, positions = geodesic(**given), as_real(given["t"], "t").copy()
-    a, b, leading = given["A"], given["B"], value.shape[:-2]
+    leading, metric = value.shape[:-2], metric_text(given["metric"])
     if not positions.ndim:
-        options = positions, 1, metric_text(given["metric"])
-        return value, _of_pairs("geodesic_vjp", a, b, ("A", "B"), *options)
+        return value, _of_pairs("geodesic_vjp", given, ("A", "B"), positions, 1, metric)
     positions = packed(np.broadcast_to(positions, leading))
 
-    def pull(cotangent: Array, wanted: Collection[str]) -> dict[str, Array]:
+    def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
         if cotangent.size == 0:
-            return {name: np.zeros(given[name].shape) for name in wanted}
-        pairs = as_pairs(_expanded(a, leading), _expanded(b, leading))
-        options = positions, positions.size, metric_text(given["metric"])
+            return {name: np.zeros(kept[name].shape) for name in wanted}
+        pairs = as_pairs(_expanded(kept["A"], leading), _expanded(kept["B"], leading))
+        options = positions, positions.size, metric
         found = _pull_pairs("geodesic_vjp", pairs, options, cotangent, wanted)
-        return {name: _summed_to(found[name], given[name].shape) for name in found}
+        return {name: _summed_to(found[name], kept[name].shape) for name in found}
 
-    return value, pull
+    return value, Pull(backward, {"A": given["A"], "B": given["B"]})
 
 
 def _of_mean(result: Any, given: Arguments, metric: str) -> tuple[Any, Pull]:
     if given.get("nan_policy", "raise") != "raise":
         raise bad_input("nan_policy", 'is "omit", for which mean has no gradient; leave it out')
     call("mean_vjp", 1, 0, 0, None, 1, None, 0, metric, None, 1, None, 1, None, 1)
-    members = as_sets(given["mats"], "mats")
-    d, sets, k = members.dim, math.prod(members.leading[:-1]), members.leading[-1]
-    weights = as_weights(given["sample_weight"], members.leading).copy()
-    means = as_matrices((result[0] if given["full_output"] else result).copy(), "mean")
+    weights = as_weights(given["sample_weight"], given["mats"].shape[:-2]).copy()
+    means, tol = (result[0] if given["full_output"] else result).copy(), given["tol"]
 
-    def pull(cotangent: Array, _: Collection[str]) -> dict[str, Array]:
-        gradient = empty(members.data.shape)
-        start = d, sets, k, members, weights, weights.size, metric
-        settings = new_settings()
-        settings.tol = as_float(given["tol"], "tol")
-        call("mean_vjp", *start, means, _cotangents(cotangent), gradient, d, settings=settings)
+    def backward(kept: Arrays, cotangent: Array, _: Collection[str]) -> Arrays:
+        members = as_sets(kept["mats"], "mats")
+        d, sets, k = members.dim, math.prod(members.leading[:-1]), members.leading[-1]
+        start = (
+            d,
+            sets,
+            k,
+            members,
+            weights,
+            weights.size,
+            metric,
+            as_matrices(kept["mean"], "mean"),
+        )
+        gradient, settings = empty(members.data.shape), new_settings()
+        settings.tol = as_float(tol, "tol")
+        call("mean_vjp", *start, _cotangents(cotangent), gradient, d, settings=settings)
         return {"mats": gradient}
 
-    return result, pull
+    return result, Pull(backward, {"mats": given["mats"], "mean": means})
 
 
 def _shrink(given: Arguments) -> tuple[Array, Pull]:
@@ -214,11 +233,11 @@ def _shrink(given: Arguments) -> tuple[Array, Pull]:
         fit.prior(given["prior"], d)
     call("shrink_vjp", d, 0, None, d, 0, None, d, None, 0, fit, None, d, None, d, None, d)
 
-    def pull(cotangent: Array, wanted: Collection[str]) -> dict[str, Array]:
-        covs, priors = as_matrices(_expanded(given["S"], leading), "S"), ABSENT
+    def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
+        covs, priors = as_matrices(_expanded(kept["S"], leading), "S"), ABSENT
         if not named:
-            shared = given["prior"].size == d * d
-            stack = given["prior"] if shared else _expanded(given["prior"], leading)
+            shared = kept["prior"].size == d * d
+            stack = kept["prior"] if shared else _expanded(kept["prior"], leading)
             priors = as_matrices(stack, "prior")
         sides = covs, priors
         found = {side.name: empty(side.data.shape) for side in sides if side.name in wanted}
@@ -228,9 +247,9 @@ def _shrink(given: Arguments) -> tuple[Array, Pull]:
         betas = flat_operand(name, levels, leading, len(leading)), levels.size
         outputs = found.get("S"), d, found.get("prior"), d
         call("shrink_vjp", *start, *betas, fit, _cotangents(cotangent), *outputs)
-        return {key: _summed_to(gradient, given[key].shape) for key, gradient in found.items()}
+        return {key: _summed_to(gradient, kept[key].shape) for key, gradient in found.items()}
 
-    return value, pull
+    return value, Pull(backward, {key: given[key] for key in (["S"] if named else ["S", "prior"])})
 
 
 RULES: dict[Callable[..., Any], Rule] = {

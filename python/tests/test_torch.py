@@ -1,8 +1,11 @@
 """spdreg.torch. These tests skip without PyTorch; 'make test-torch' brings its own."""
 
+import contextlib
+import gc
 import re
 import runpy
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -60,6 +63,9 @@ def test_gradcheck_at_repeated_and_at_close_eigenvalues(rng, name):
 
 def test_gradcheck_entry_by_entry():
     assert torch.autograd.gradcheck(ours.logm, leaf(np.eye(3)))
+    assert torch.autograd.gradcheck(
+        lambda a: ours.clamp_eigenvalues(a, 0.5), leaf(np.diag([1, 0, -1]))
+    )
     assert torch.autograd.gradcheck(ours.expm, leaf(np.zeros((3, 3))))
     with pytest.raises(spdreg.InputError, match="not symmetric"):
         ours.logm(leaf([[1, 0.1], [0, 1]]))
@@ -115,6 +121,152 @@ def test_a_changed_input_is_noticed(rng):
         loss.backward()
 
 
+@pytest.mark.parametrize("name", CALLS)
+def test_backward_reads_what_pytorch_saved(rng, name):
+    stack, single, graph = random_spd(rng, 3, 3), random_spd(rng, 3), torch.autograd.graph
+
+    def gradient(context, change):
+        start, b = leaf(stack), torch.tensor(single)
+        with context:
+            a = 1 * start
+            loss = CALLS[name](ours, a, b).sin().sum()
+            if change:
+                a.mul_(3), b.mul_(5)
+            loss.backward()
+        return start.grad
+
+    expected = gradient(contextlib.nullcontext(), change=False)
+    strided = graph.saved_tensors_hooks(lambda x: torch.stack([x, x], -1), lambda x: x[..., 0])
+    for context in (graph.allow_mutation_on_saved_tensors(), strided):
+        assert_allclose(gradient(context, change=True), expected, rtol=1e-13)
+    narrow = graph.saved_tensors_hooks(lambda x: x.detach().float(), lambda x: x)
+    assert_allclose(gradient(narrow, change=False), expected, atol=1e-4 * expected.abs().max())
+
+
+@pytest.mark.parametrize("reentrant", [False, True])
+@pytest.mark.parametrize("name", ["logm", "mean-riemann", "distance-logdet", "shrink"])
+def test_checkpointing(rng, name, reentrant):
+    from torch.utils.checkpoint import checkpoint
+
+    def loss(a, b):
+        return CALLS[name](ours, 2 * a, 2 * b).sin().sum() + b.sum()
+
+    a, b = leaf(random_spd(rng, 3, 3)), leaf(random_spd(rng, 3))
+    expected = torch.autograd.grad(loss(a, b), (a, b))
+    checkpoint(loss, a, b, use_reentrant=reentrant).backward()
+    assert all(map(torch.equal, (a.grad, b.grad), expected))
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in CALLS if name.endswith("-riemann") or "-" not in name]
+)
+def test_a_graph_holds_no_array_after_backward(rng, name):
+    def live_arrays():
+        gc.collect()
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        traces = tracemalloc.take_snapshot().filter_traces([arrays]).traces
+        return [trace for trace in traces if trace.size >= single.nbytes]
+
+    single = random_spd(rng, 6)
+    a = leaf(random_spd(rng, 6, 3), torch.float32)
+    tracemalloc.start()
+    try:
+        loss = CALLS[name](ours, a.mT, single).sum()
+        assert live_arrays() or name in ("sdiv", "pairwise_distance-riemann")
+        loss.backward()
+        assert not live_arrays()
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+@pytest.mark.parametrize("loading", [None, 0.01])
+def test_a_bimap_under_autocast(rng, dtype, loading):
+    covs = torch.tensor(random_spd(rng, 22, 64), dtype=torch.float32)
+    weight = leaf(np.linalg.qr(rng.standard_normal((22, 22)))[0][:16], torch.float32)
+
+    def run():
+        hidden = weight @ covs @ weight.T
+        logarithms = ours.logm(hidden + loading * torch.eye(16) if loading else hidden)
+        return logarithms.detach(), *torch.autograd.grad(logarithms.square().sum(), weight)
+
+    with torch.autocast("cpu", dtype):
+        narrow = run()
+    for found, expected in zip(narrow, run(), strict=True):
+        assert found.dtype == torch.float32
+        assert (found - expected).norm() < 4 * torch.finfo(dtype).eps * expected.norm()
+
+
+def test_a_grad_scaler_skips_the_steps_that_overflow(rng):
+    covs, weight = torch.tensor(random_spd(rng, 3, 6)).float(), leaf(np.eye(3), torch.float32)
+    scaler, optimiser = torch.amp.GradScaler("cpu"), torch.optim.SGD([weight], 0.01)
+    moved = []
+    for _ in range(4):
+        optimiser.zero_grad()
+        scaler.scale(3 * ours.logm(weight @ covs @ weight.T).half().sum().float()).backward()
+        scaler.step(optimiser)
+        scaler.update()
+        moved.append(not torch.equal(weight, torch.eye(3)))
+    assert moved == [False, False, True, True]  # 3 * 2**14 is the first to fit in float16
+    assert weight.isfinite().all()
+
+
+@pytest.mark.parametrize("bad", [np.inf, np.nan])
+@pytest.mark.parametrize("name", CALLS)
+def test_a_cotangent_that_is_not_finite_passes_through(rng, name, bad):
+    a = leaf(3 * random_spd(rng, 3, 3))
+    value = CALLS[name](ours, a, random_spd(rng, 3))
+    cotangent = torch.ones_like(value)
+    (expected,) = torch.autograd.grad(value, a, cotangent, retain_graph=True)
+    cotangent.view(-1)[1] = bad
+    (gradient,) = torch.autograd.grad(value, a, cotangent)
+    kind = name.partition("-")[0]
+    reached = {"mean": [0, 1, 2], "karcher_fp": [0, 1, 2], "pairwise_distance": [0, 1]}
+    expected[reached.get(kind, 1 if value.ndim == 1 else 0)] = np.nan
+    assert_allclose(gradient, expected, rtol=1e-12)
+
+
+class Logarithm(torch.nn.Module):
+    def forward(self, a):
+        return ours.logm(a)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_trace_is_refused():
+    from torch.fx.experimental.proxy_tensor import make_fx
+
+    a = leaf(2 * np.eye(2))
+    value = ours.logm(a)
+    for trace in (
+        lambda: torch.jit.trace(Logarithm(), a),
+        lambda: make_fx(Logarithm())(a),
+        lambda: make_fx(Logarithm(), pre_dispatch=True)(a),
+        lambda: make_fx(Logarithm(), tracing_mode="symbolic")(a),
+        lambda: make_fx(lambda g: torch.autograd.grad(value, a, g))(torch.ones_like(a)),
+        lambda: torch.export.export(Logarithm(), (a,), strict=False),
+        lambda: torch.fx.symbolic_trace(Logarithm()),
+    ):
+        with pytest.raises(spdreg.InputError, match="traced"):
+            trace()
+    assert torch.equal(ours.logm(a), value)
+
+
+@pytest.mark.parametrize("function", [ours.logm, ours.sqrtm, lambda a: ours.mean([a, a])])
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.bfloat16])
+def test_asymmetry_is_refused_beside_a_large_channel(function, dtype):
+    with pytest.raises(spdreg.InputError, match="not symmetric"):
+        function(leaf([[1e4, 0, 0], [0, 1, 0.9], [0, -0.9, 1]], dtype))
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e9])
+def test_the_tolerated_asymmetry_has_no_units(unit):
+    units = np.outer([unit, 1, 1 / unit], [unit, 1, 1 / unit])
+    skew, a = np.tri(3, k=-1) - np.tri(3, k=-1).T, np.eye(3) + 0.5
+    assert ours.distance(leaf((a + 1e-4 * skew) * units), a * units) < 1e-12
+    with pytest.raises(spdreg.InputError, match="not symmetric"):
+        ours.distance(leaf((a + 1e-2 * skew) * units), a * units)
+
+
 def test_a_second_derivative_is_refused(rng):
     a = leaf(random_spd(rng, 3))
     (gradient,) = torch.autograd.grad(ours.logm(a).sum(), a, create_graph=True)
@@ -130,10 +282,13 @@ def test_other_kinds_of_differentiation_are_refused():
         ours.logm(forward_ad.make_dual(a, a))
 
 
-def test_inside_a_compiled_function():
-    a = leaf(2 * np.eye(2))
-    torch.compile(lambda x: ours.logm(3 * x).trace(), backend="eager")(a).backward()
-    assert_allclose(a.grad, np.eye(2) / 2, atol=1e-15)
+@pytest.mark.parametrize("backend", ["eager", "aot_eager"])
+def test_inside_a_compiled_function(backend):
+    compiled = torch.compile(lambda x: ours.logm(3 * x).trace(), backend=backend)
+    for size in (2, 5):
+        a = leaf(size * np.eye(2))
+        compiled(a).backward()
+        assert_allclose(a.grad, np.eye(2) / size, atol=1e-15)
 
 
 def test_logarithm_after_a_low_floor_in_float32(rng):
