@@ -33,6 +33,8 @@ type Estimate struct {
 	// Shrinkage is the weight of the target; for the blend, the mean of its two.
 	Shrinkage float64
 	Constant  []int // the caller's columns without variance
+	// IndependentRows is the count that the blend found the rows to stand for.
+	IndependentRows float64
 }
 
 func (o Options) check(x Runs) error {
@@ -88,17 +90,37 @@ func Batch(t *par.Team, x Runs, o Options, store func(t *par.Team, run int, e Es
 
 // Sample returns the sample covariance of a table and its centre. It gives no warning.
 func Sample(t *par.Team, table data.Table, o Options) (cov linalg.Mat, center []float64, err error) {
-	x := Runs{Doubles: table.Data, Count: 1, Rows: table.Rows, Cols: table.Cols, RowStep: table.RowStep, ColStep: table.ColStep}
 	o.Estimator = "sample"
-	if err := o.check(x); err != nil {
-		return cov, nil, err
-	}
-	r, err := o.runOf(t, x, 0)
+	r, err := o.runOfTable(t, table)
 	if err != nil {
 		return cov, nil, err
 	}
 	m, err := momentsOf(t, r)
 	return m.cov, m.center, err
+}
+
+// Blend returns the blend of a table. It gives no warning.
+func Blend(t *par.Team, table data.Table, o Options) (Estimate, error) {
+	o.Estimator = blendName
+	r, err := o.runOfTable(t, table)
+	if err != nil {
+		return Estimate{}, err
+	}
+	e, _, err := blendOf(t, r, o)
+	return e, err
+}
+
+func (o Options) runOfTable(t *par.Team, table data.Table) (*run, error) {
+	x := runsOf(table.Mat)
+	if err := o.check(x); err != nil {
+		return nil, err
+	}
+	return o.runOf(t, x, 0)
+}
+
+// runsOf views a matrix as a single run.
+func runsOf(m linalg.Mat) Runs {
+	return Runs{Doubles: m.Data, Count: 1, Rows: m.Rows, Cols: m.Cols, RowStep: m.RowStep, ColStep: m.ColStep}
 }
 
 // runOf returns run i with its weights and its location.
@@ -122,7 +144,12 @@ func (o Options) runOf(t *par.Team, x Runs, i int) (r *run, err error) {
 func (o Options) estimate(t *par.Team, r *run) (Estimate, error) {
 	rule, linear := linearRules[o.Estimator]
 	if !linear {
-		return blendOf(t, r, o)
+		e, coverage, err := blendOf(t, r, o)
+		if err == nil {
+			coverage.Warn(t, r.blamed())
+			e.Constant = r.reportConstant(t, e.Constant, "such a column gets a negligible variance, so drop it unless it is meant to be free of risk")
+		}
+		return e, err
 	}
 	m, err := momentsOf(t, r)
 	if err != nil {

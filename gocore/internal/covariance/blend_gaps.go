@@ -12,13 +12,9 @@ import (
 )
 
 const (
-	// EM takes up to stepsPerTuning steps with one weight of the factor, and then tunes that anew.
-	maxTunings, stepsPerTuning = 6, 8
-	// It ends when no entry of the covariance, in the frame's scales, moves by settledShare of its
-	// sampling error 1/√n, and the new weight is above settledWeight of the old.
-	settledShare, settledWeight = 0.05, 0.7
-	// The diagonal's weight is not raised beyond this, as its part understates a common factor.
-	mostRaisedDiagonal = 1.0 / 3
+	// EM takes leastSteps, or more for a long table, unless it settles within settledShare of the sampling error.
+	leastSteps, mostSteps = 20, 500
+	settledShare          = 0.01
 	// fittedNumbers counts what is estimated from a column's own entries: its mean, its loading and its
 	// variance. From k entries, they add about fittedNumbers/k of that variance to the error of a prediction.
 	fittedNumbers = 3
@@ -27,166 +23,97 @@ const (
 // ShortColumnMargin returns the share of its variance to add for a column that has k of n entries, given 1/k − 1/n.
 func ShortColumnMargin(shortfall float64) float64 { return fittedNumbers * min(shortfall, 0.5) }
 
-// fitWithGaps completes the rows by EM, and returns the blend of the completed rows and their spreads.
+// expectedMoments returns the second moments of rows with gaps, with the divisor 1, by EM.
 //
-// Each M-step shrinks toward the factor alone. Shrinking toward the diagonal at every step would
-// compound in a column with few entries, and cut its tie to the common factor.
-func (x table) fitWithGaps(t *par.Team) (m model, completed linalg.Mat, ok bool) {
+// Each step completes the rows under the last moments, shrunk toward their factor. Shrinking toward the
+// diagonal would compound in a column with few entries, and cut its tie to the common factor.
+func (x table) expectedMoments(t *par.Team, independent float64) (s secondMoments, ok bool) {
 	n, d := x.rows.Rows, x.rows.Cols
-	gaps, center := make([]data.Gaps, x.folds()), t.Floats(d)
-	filled := x
-	filled.rows, filled.spreads = linalg.Raw(t, n, d), make([]linalg.Mat, x.folds())
-	for f := range gaps {
-		gaps[f] = data.FindGaps(t, x.foldRows(f))
-		filled.spreads[f] = linalg.New(t, len(gaps[f].Columns), d)
-	}
-	cov, ok := x.startingCovariance(t)
-	if !ok || !x.expect(t, filled, gaps, center, cov) {
-		return m, completed, false
-	}
-	shares, inverseRows := x.observedShares(t), kernel.Dot(x.weights, x.weights)
-	share := floats.Sum(shares) / float64(d)
-	tuned := filled.tuneCompleted(t, share)
-	for range maxTunings {
-		settled := false
-		for step := 0; step < stepsPerTuning && !settled; step++ {
-			change, ok := filled.maximise(t, center, cov, tuned.towardFactor)
-			if !ok || !x.expect(t, filled, gaps, center, cov) {
-				return m, completed, false
-			}
-			settled = change <= settledShare*math.Sqrt(inverseRows)
-		}
-		earlier := tuned.towardFactor
-		if tuned = filled.tuneCompleted(t, share); settled && tuned.towardFactor > settledWeight*earlier {
-			break
-		}
-	}
-	f := filled.frameWithout(t, noFold)
-	if len(f.columns) < d {
-		return m, completed, false
-	}
-	m = f.blend(t, tuned)
-	for j, share := range shares {
-		m.diagonal[j] += f.diagonal[j] * ShortColumnMargin(inverseRows*(1/share-1))
-	}
-	return m, filled.rows, true
-}
-
-// tuneCompleted is tune for completed rows, of whose entries the given share was observed. Such rows agree
-// with each other too well, so the odds of both weights are divided by the fourth power of that share.
-// The power is empirical, from daily returns with a fifth of the entries missing.
-func (x table) tuneCompleted(t *par.Team, share float64) tuning {
-	raised := func(weight float64) float64 { return weight / (weight + square(square(share))*(1-weight)) }
-	tuned := x.tune(t)
-	tuned.towardFactor = raised(tuned.towardFactor)
-	tuned.towardDiagonal = max(tuned.towardDiagonal, min(raised(tuned.towardDiagonal), mostRaisedDiagonal))
-	return tuned
-}
-
-// observedShares returns, for each column, the weight of the rows that have it.
-func (x table) observedShares(t *par.Team) []float64 {
-	shares := t.Floats(x.rows.Cols)
-	for i, w := range x.weights {
-		for j, value := range x.rows.Row(i) {
-			if !math.IsNaN(value) {
-				shares[j] += w
-			}
-		}
-		t.Spend(scalarFlops * float64(len(shares)))
-	}
-	return shares
-}
-
-// maximise is the M-step on completed rows. It updates center and cov, and returns the largest change of cov.
-func (x table) maximise(t *par.Team, center []float64, cov linalg.Mat, towardFactor float64) (change float64, ok bool) {
+	s = secondMoments{center: t.Raw(d), matrix: linalg.Raw(t, d, d), completed: linalg.Raw(t, n, d)}
 	defer t.Release(t.Mark())
-	f := x.frameWithout(t, noFold)
-	if len(f.columns) < cov.Rows {
-		return 0, false
-	}
-	value, vector := SpectrumOfRows(t, f.rows).leading(t)
-	shrunk := newFactor(t, f.diagonal, value, vector, math.Inf(1)).Matrix(t)
-	linalg.Combine(shrunk, towardFactor, shrunk, 1-towardFactor, linalg.SymMul(t, f.rows.T(), f.rows))
-	change = linalg.MaxAbs(linalg.Sum(t, 1, shrunk, -1, linalg.Rescaled(t, cov, reciprocals(t, f.scales))))
-	copy(center, f.center)
-	linalg.Copy(t, cov, linalg.Rescaled(t, shrunk, f.scales))
-	return change, true
-}
+	copy(s.center, x.center(t))
+	gaps, seen, shares := data.FindGaps(t, x.rows), seenEntries(t, x.rows), t.Raw(d)
+	weightedSum(t, shares, x.weights, seen)
+	correlations, scales, ok := x.pairwiseFactor(t, s.center, seen, shares, independent)
 
-// startingCovariance fits one factor to the observed entries. The factor is the leading principal
-// component with zeros in the gaps, and each column's loading is its correlation with that where it is observed.
-func (x table) startingCovariance(t *par.Team) (cov linalg.Mat, ok bool) {
-	n, d := x.rows.Rows, x.rows.Cols
-	cov = linalg.Raw(t, d, d)
-	defer t.Release(t.Mark())
-	deviations, standard := t.Raw(d), linalg.New(t, n, d)
-	for j := range d {
-		variance := observedMean(t, x.rows, x.weights, j, square)
-		if variance < LeastVariance || !isFinite(variance) {
-			return cov, false
-		}
-		deviations[j] = math.Sqrt(variance)
-		for i, w := range x.weights {
-			if value := x.rows.At(i, j); !math.IsNaN(value) {
-				standard.Set(i, j, math.Sqrt(w)*value/deviations[j])
-			}
-		}
-	}
-	value, vector := SpectrumOfRows(t, standard).leading(t)
-	scores := linalg.Mul(t, standard, rowVector(vector).T()).Data
-	noise := (linalg.Dot(standard, standard) - value) / float64(max(d-1, 1))
-	factor := Factor{t.Floats(d), t.Raw(d)}
-	for j, deviation := range deviations {
-		var cross, own, common float64
-		for i, score := range scores {
-			if z := standard.At(i, j); !math.IsNaN(x.rows.At(i, j)) {
-				cross, own, common = cross+z*score, own+z*z, common+score*score
-			}
-		}
-		t.Spend(scalarFlops * float64(n))
-		loading := 0.0
-		if common > 0 {
-			loading = cross / math.Sqrt(own*common) * math.Sqrt(max(1-noise/value, 0))
-		}
-		factor.Loadings[j], factor.Residuals[j] = loading*deviation, max(1-loading*loading, leastResidual)*deviation*deviation
-	}
-	linalg.Copy(t, cov, factor.Matrix(t))
-	return cov, true
-}
-
-func (x table) foldRows(fold int) linalg.Mat {
-	top, bottom := x.fold(fold)
-	return x.rows.Slice(top, bottom, 0, x.rows.Cols)
-}
-
-// expect is the E-step. It sets the rows and the spreads of filled.
-func (x table) expect(t *par.Team, filled table, gaps []data.Gaps, center []float64, cov linalg.Mat) bool {
-	defer t.Release(t.Mark())
-	precision, _, ok := linalg.Inverse(t, cov)
-	opposite := floats.ScaleTo(t.Raw(len(center)), -1, center)
-	for f, mark := 0, t.Mark(); ok && f < len(gaps); f++ {
-		top, bottom := x.fold(f)
-		var e data.Expectation
-		e, ok = gaps[f].Expect(t, x.foldRows(f), center, precision, x.weights[top:bottom])
-		ok = ok && factorSpread(t, filled.spreads[f], e.Spread, gaps[f].Columns)
-		subtractRow(t, filled.foldRows(f), e.Rows, opposite)
+	// A step removes about the least share of the error, and a column of that share is known to 1/√(n·share).
+	tolerance := settledShare * math.Sqrt(floats.Min(shares)/x.count())
+	steps := min(leastSteps*math.Sqrt(max(x.ampleness(), 1)), mostSteps)
+	for step, change, mark := 0, math.Inf(1), t.Mark(); ok && float64(step) < steps && change > tolerance; step++ {
+		change, ok = x.stepEM(t, gaps, s, correlations, scales, independent)
 		t.Release(mark)
 	}
-	return ok
+	return s, ok
 }
 
-// factorSpread sets the listed columns of dst so that dstᵀ·dst is spread, which is zero
-// outside those rows and columns. It overwrites spread.
-func factorSpread(t *par.Team, dst, spread linalg.Mat, columns []int) bool {
-	for a, i := range columns {
-		copy(spread.Row(a), spread.Row(i))
+// pairwiseFactor returns the factor of the correlations that each pair of columns has in the rows that
+// it shares, and each column's own deviation.
+func (x table) pairwiseFactor(t *par.Team, center []float64, seen linalg.Mat, shares []float64, independent float64) (correlations linalg.Mat, scales []float64, ok bool) {
+	d := x.rows.Cols
+	correlations, scales = linalg.Raw(t, d, d), t.Raw(d)
+	defer t.Release(t.Mark())
+	z := deviationsFrom(t, x.rows, center, true)
+	linalg.ScaleRows(z, roots(t, x.weights))
+	variances := floats.DivTo(scales, columnSquares(t, z), shares)
+	if !inRange(variances) {
+		return correlations, scales, false
 	}
-	l, ok := linalg.Cholesky(t, keepColumns(t, spread.Slice(0, len(columns), 0, spread.Cols), columns))
-	for a := 0; ok && a < len(columns); a++ {
-		for b, value := range l.Row(a) {
-			dst.Set(b, columns[a], value)
+	kernel.Sqrt(scales, variances)
+	scaleColumns(t, z, reciprocals(t, scales))
+	pairwise := linalg.SymMul(t, z.T(), z)
+	kernel.Multiply(z.Data, z.Data, z.Data)
+	shared := linalg.Mul(t, z.T(), seen) // entry (i, j) sums column i's squares where j is seen
+	for i := range d {
+		for j, product := range pairwise.Row(i) {
+			if product != 0 {
+				pairwise.Set(i, j, product/math.Sqrt(shared.At(i, j))/math.Sqrt(shared.At(j, i)))
+			}
 		}
-		t.Spend(scalarFlops * float64(l.Cols))
+		t.Spend(scalarFlops * float64(d))
 	}
-	return ok
+	linalg.Copy(t, correlations, FactorOf(t, pairwise, independent).Matrix(t))
+	return correlations, scales, true
+}
+
+// stepEM sets s to the moments that the rows are expected to have under the given correlations and scales,
+// and updates those. It returns the change of the covariance, as a root mean square over its whitened directions.
+func (x table) stepEM(t *par.Team, gaps data.Gaps, s secondMoments, correlations linalg.Mat, scales []float64, independent float64) (change float64, ok bool) {
+	d := x.rows.Cols
+	precision, _, ok := linalg.Inverse(t, correlations)
+	if !ok {
+		return 0, false
+	}
+	standard := x
+	standard.rows, standard.gaps = deviationsFrom(t, x.rows, s.center, false), false
+	scaleColumns(t, standard.rows, reciprocals(t, scales))
+	expected, ok := gaps.Expect(t, standard.rows, nil, precision, x.weights)
+	if !ok {
+		return 0, false
+	}
+	if x.location != nil {
+		standard.location = t.Floats(d)
+	}
+	standard.rows = expected.Rows
+	moments, ok := standard.plainMoments(t)
+	if !ok {
+		return 0, false
+	}
+	linalg.Combine(moments.matrix, 1, moments.matrix, 1, expected.Spread)
+	kernel.CenterRows(s.completed.Data, expected.Rows.Data, t.Floats(d), scales, floats.ScaleTo(t.Raw(d), -1, s.center), x.rows.Rows, d, d)
+	floats.Add(s.center, floats.MulTo(t.Raw(d), moments.center, scales))
+	linalg.Copy(t, s.matrix, linalg.Rescaled(t, moments.matrix, scales))
+
+	growth := roots(t, Diagonal(t, moments.matrix))
+	sample := linalg.Rescaled(t, moments.matrix, reciprocals(t, growth))
+	spectrum := spectrumOf(t, sample)
+	value, vector := spectrum.leading(t)
+	factor := newFactor(t, filled(t, d, 1), value, vector, independent)
+	// A weight above d/(d+N) would compound over the steps.
+	weight := min(shrinkageWeight(t, spectrum.valuesAgainst(t, factor), d, independent), float64(d)/(float64(d)+independent))
+	linalg.Combine(correlations, 1-weight, sample, weight, factor.Matrix(t))
+	floats.Mul(scales, growth)
+
+	ratio := linalg.Mul(t, precision, linalg.Rescaled(t, correlations, growth))
+	linalg.AddDiagonal(ratio, -1)
+	return math.Sqrt(math.Abs(linalg.Dot(ratio, linalg.Clone(t, ratio.T()))) / float64(d)), true
 }

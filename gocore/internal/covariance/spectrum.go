@@ -1,44 +1,46 @@
 package covariance
 
 import (
-	"math"
-
-	"gonum.org/v1/gonum/floats"
-
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
-// nullShare is the share of the largest eigenvalue up to which another counts as zero.
+// nullShare is the share of the largest eigenvalue up to which another of a wide table counts as zero.
 const nullShare = 1e-10
 
-// Spectrum is the eigendecomposition of C = rowsᵀ·rows, without its null space. With fewer rows
-// than columns it comes from rows·rowsᵀ, which has the same positive eigenvalues, at a cost of n²d.
+// Spectrum is the eigendecomposition of a semidefinite C. Where C = rowsᵀ·rows has fewer rows than columns,
+// it leaves out the null space, and comes from rows·rowsᵀ at a cost of n²d.
 type Spectrum struct {
-	Values []float64 // ascending
+	Values []float64 // ascending, and not negative
 
-	rows linalg.Mat
+	// source is C, or its rows if wide.
+	source linalg.Mat
 	// basis holds the eigenvectors as rows. If wide, it holds the combinations of rows that give them.
 	basis linalg.Mat
 	wide  bool
 }
 
+// spectrumOf decomposes c, which must stay unchanged while the result is in use.
+func spectrumOf(t *par.Team, c linalg.Mat) Spectrum {
+	values, vectors := linalg.Eigen(t, c)
+	for k, value := range values {
+		values[k] = max(value, 0)
+	}
+	return Spectrum{Values: values, source: c, basis: vectors}
+}
+
 // SpectrumOfRows decomposes rowsᵀ·rows. The rows must stay unchanged while the result is in use.
 func SpectrumOfRows(t *par.Team, rows linalg.Mat) Spectrum {
-	s := Spectrum{rows: rows, wide: rows.Rows < rows.Cols}
-	left := rows.T()
-	if s.wide {
-		left = rows
+	if rows.Rows >= rows.Cols {
+		return spectrumOf(t, linalg.SymMul(t, rows.T(), rows))
 	}
-	values, vectors := linalg.Eigen(t, linalg.SymMul(t, left, left.T()))
+	values, vectors := linalg.Eigen(t, linalg.SymMul(t, rows, rows.T()))
 	null := 0
 	for null < len(values) && values[null] <= nullShare*values[len(values)-1] {
 		null++
 	}
-	s.Values, s.basis = values[null:], vectors.Slice(null, vectors.Rows, 0, vectors.Cols)
-	if s.wide {
-		linalg.ScaleRows(s.basis, reciprocals(t, roots(t, s.Values)))
-	}
+	s := Spectrum{Values: values[null:], source: rows, basis: vectors.Slice(null, vectors.Rows, 0, vectors.Cols), wide: true}
+	linalg.ScaleRows(s.basis, reciprocals(t, roots(t, s.Values)))
 	return s
 }
 
@@ -46,29 +48,19 @@ func SpectrumOfRows(t *par.Team, rows linalg.Mat) Spectrum {
 func (s Spectrum) Vectors(t *par.Team, first int) linalg.Mat {
 	basis := s.basis.Slice(first, s.basis.Rows, 0, s.basis.Cols)
 	if s.wide {
-		return linalg.Mul(t, basis, s.rows)
+		return linalg.Mul(t, basis, s.source)
 	}
 	return basis
 }
 
-// Project returns the coordinates of other rows along the eigenvectors.
-func (s Spectrum) Project(t *par.Team, other linalg.Mat) linalg.Mat {
+// valuesAgainst returns the eigenvalues of F⁻¹C. Those that it leaves out are zero.
+func (s Spectrum) valuesAgainst(t *par.Team, f Factor) []float64 {
+	white := linalg.Clone(t, s.source)
+	f.Whiten(t, white)
 	if s.wide {
-		other = linalg.Mul(t, other, s.rows.T())
+		return linalg.Eigenvalues(t, linalg.SymMul(t, white, white.T()))
 	}
-	return linalg.Mul(t, other, s.basis.T())
-}
-
-// energies returns the sum of squares of other rows along each of the d eigenvectors. Those
-// of the null space come first, and share their sum equally, as it has no preferred basis.
-func (s Spectrum) energies(t *par.Team, other linalg.Mat) []float64 {
-	energies := t.Raw(s.rows.Cols)
-	defer t.Release(t.Mark())
-	null := len(energies) - len(s.Values)
-	copy(energies[null:], columnSquares(t, s.Project(t, other)))
-	rest := math.Max(linalg.Dot(other, other)-floats.Sum(energies[null:]), 0)
-	for k := range null {
-		energies[k] = rest / float64(null)
-	}
-	return energies
+	white = linalg.Clone(t, white.T())
+	f.Whiten(t, white)
+	return linalg.Eigenvalues(t, white)
 }

@@ -2,6 +2,7 @@ package covariance
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -85,14 +86,19 @@ func subtractRow(t *par.Team, dst, rows linalg.Mat, center []float64) {
 	}
 }
 
-// keepColumns moves the listed columns, which ascend, to the left of rows, and returns their view.
-func keepColumns(t *par.Team, rows linalg.Mat, columns []int) linalg.Mat {
-	for i := 0; len(columns) < rows.Cols && i < rows.Rows; i++ {
-		row := rows.Row(i)
-		for k, j := range columns {
-			row[k] = row[j]
-		}
-		t.Spend(scalarFlops * float64(len(columns)))
+func square(x float64) float64 { return x * x }
+
+func median(t *par.Team, values []float64) float64 {
+	defer t.Release(t.Mark())
+	sorted := append(t.Raw(len(values))[:0], values...)
+	slices.Sort(sorted)
+	return sorted[(len(sorted)-1)/2]/2 + sorted[len(sorted)/2]/2
+}
+
+func allColumns(d int) []int {
+	columns := make([]int, d)
+	for j := range columns {
+		columns[j] = j
 	}
-	return rows.Slice(0, rows.Rows, 0, len(columns))
+	return columns
 }
