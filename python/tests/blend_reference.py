@@ -1,67 +1,73 @@
-"""The blend in plain NumPy, on d×d matrices, as a check of the library's low-rank form."""
+"""The blend of complete rows in plain NumPy, on d×d matrices, as a check of the library's low-rank form."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy.linalg import eigvalsh
+from scipy.special import expit, softmax
 
-WEIGHTS = 1 / (1 + np.exp(-np.arange(-7, 5.1, 0.25)))
-
-
-def frame(x, w, location, same_units):
-    """Return the centre, the scales and the standardised covariance."""
-    w = w / w.sum()
-    center = w @ x if location is None else location
-    y = x - center
-    s = (y.T * w) @ y / (1 - w @ w if location is None else 1)
-    power, v = 0.75 if same_units else 1, np.diag(s)
-    scales = np.sqrt(v**power * np.mean(v ** (1 - power)))
-    return center, scales, s / np.outer(scales, scales)
+GRID = expit(np.linspace(-23, 6.9, 300))
 
 
-def factor_prior(c):
-    values, vectors = np.linalg.eigh(c)
-    b = vectors[:, -1] * np.sqrt(values[-1] - values[:-1].mean())
-    return np.outer(b, b) + np.diag(np.maximum(np.diag(c) - b**2, 1e-3 * np.diag(c)))
+def kish(weights):
+    return weights.sum() ** 2 / (weights @ weights)
 
 
-def pooled(e, values):
-    null = values <= 1e-10 * values.max()
-    return np.where(null, e[null].mean() if null.any() else 0, e)
+def independent_rows(x, w, about_mean):
+    """For rows that all differ."""
+    z = x - w @ x
+    z /= np.sqrt(w @ z**2)
+    sways = [np.linalg.norm(np.outer(row, row) - np.diag(row**2)) for row in z]
+    pair = w[:-1] * w[1:]
+    rho = np.median(1 - pair @ np.diff(z, axis=0) ** 2 / (pair @ (z[:-1] ** 2 + z[1:] ** 2)))
+    counted = kish(w * sways) * (1 - rho**2) / (1 + rho**2) - about_mean
+    return max(counted, kish(w) ** 3 / (30 * x.shape[1]) ** 2, 1)
 
 
-def held_out_loss(cov, second_moment, weight):
-    return weight * np.linalg.slogdet(cov)[1] + np.trace(np.linalg.solve(cov, second_moment))
+def mean_weight(c, target, count):
+    mu, losses = np.maximum(eigvalsh(c, target), 0), []
+    for alpha in GRID:
+        g = (1 - alpha) * mu + alpha
+        q = np.sum(mu / g)
+        r = max(1 - (1 - alpha) * q / count, 1e-12)
+        losses.append(np.log(g).sum() + np.log(r) + q / r)
+    return GRID @ softmax(np.log(GRID * (1 - GRID)) / 2 - np.array(losses) * count / len(c))
 
 
-def parts(x, w=None, location=None, same_units=False):
-    """Return the three estimates that the blend averages."""
+def nonlinear_value(value, values, floor, count):
+    zeta = complex(value, (value + floor) / np.cbrt(count))
+    m, t = np.sum(1 / (values - zeta)), np.sum(values / (values - zeta))
+    return max(value, t.imag / m.imag) / abs(1 - t / count) ** 2
+
+
+def blend(x, w=None, location=None, same_units=False):
     n, d = x.shape
     w = np.full(n, 1 / n) if w is None else w / w.sum()
-    losses, energies = np.zeros((2, len(WEIGHTS))), np.zeros(d)
-    for held in np.array_split(np.arange(n), 5):
-        center, scales, c = frame(np.delete(x, held, 0), np.delete(w, held), location, same_units)
-        z = (x[held] - center) / scales
-        moment = (z.T * w[held]) @ z
-        for loss, target in zip(losses, (np.eye(d), factor_prior(c)), strict=True):
-            loss += [
-                held_out_loss((1 - a) * c + a * target, moment, w[held].sum()) for a in WEIGHTS
-            ]
-        values, vectors = np.linalg.eigh(c)
-        energies += pooled(np.diag(vectors.T @ moment @ vectors), values)
-    _, scales, c = frame(x, w, location, same_units)
-    first, second = WEIGHTS[losses.argmin(axis=1)]
+    count = independent_rows(x, w, location is None)
+    s = np.cov(x.T, aweights=w) if location is None else ((x - location).T * w) @ (x - location)
+    power, v = 0.75 if same_units else 1, np.diag(s)
+    scales = np.sqrt(v**power * np.mean(v ** (1 - power)))
+    c = s / np.outer(scales, scales)
+
     values, vectors = np.linalg.eigh(c)
-    held_out = (vectors * pooled(isotonic_regression(energies).x, values)) @ vectors.T
-    shrunk = (1 - first) * c + first * np.eye(d), (1 - second) * c + second * factor_prior(c)
-    return np.array([*shrunk, held_out]) * np.outer(scales, scales)
-
-
-def blend(x, **options):
-    return parts(x, **options).mean(axis=0)
+    values, u, limit = np.maximum(values, 0), vectors[:, -1], 0.9995 * np.sqrt(np.diag(c))
+    b = np.clip(u * np.sqrt((values[-1] - values[:-1].mean()) * (1 - 1 / count)), -limit, limit)
+    factor = np.outer(b, b) + np.diag(np.diag(c) - b**2)
+    first = max(mean_weight(c, np.eye(d), count), np.exp(-count / d) / 2)
+    second = mean_weight(c, factor, count)
+    e = np.array([nonlinear_value(value, values, first, count) for value in values])
+    parts = [
+        (1 - first) * c + first * np.eye(d),
+        (1 - second) * c + second * factor,
+        vectors @ np.diag(e / e.mean()) @ vectors.T,
+    ]
+    r = np.mean(parts, axis=0)
+    r += max(min(values[-1], u @ factor @ u) - u @ r @ u, 0) * np.outer(u, u)
+    return r * np.outer(scales, scales)
 
 
 def blend_with_heavy_tails(x):
     y, d = x - x.mean(axis=0), x.shape[1]
-    squares = np.sum(y * np.linalg.solve(blend(x), y.T).T, axis=1)
+    components = np.linalg.eigh(np.corrcoef(x.T))[1] / x.std(axis=0)[:, None]
+    squares = (y @ components) ** 2 @ (1 / np.diag(components.T @ blend(x) @ components))
     u = (4 + d) / (4 + squares * d / squares.mean())
     tamed = np.sqrt(u)[:, None] * (x - u @ x / u.sum())
-    return blend(tamed) * np.mean((y**2).sum(axis=0) / (tamed**2).sum(axis=0))
+    return blend(tamed) * np.median(x.var(axis=0) / tamed.var(axis=0))

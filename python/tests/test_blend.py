@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from support import random_spd, riemann_gap
 
 import spdreg
@@ -18,11 +19,9 @@ def market(rng, n, d):
     return rows * rng.uniform(0.5, 2, d) + 0.1
 
 
-def test_known_values():
-    rng = np.random.default_rng(0)
-    x = rng.standard_normal((40, 6)) + rng.standard_normal((40, 1))
-    log_dets = np.linalg.slogdet([*reference.parts(x), spdreg.covariance(x)])[1]
-    assert_allclose(log_dets, [2.871245, 1.518965, 2.148884, 2.248878], atol=1e-6)
+def worst_ratio(a, b):
+    """The largest factor by which two covariances differ on the variance of a combination."""
+    return np.exp(spdreg.distance(a, b, "thompson"))
 
 
 @pytest.mark.parametrize(("n", "d"), SHAPES)
@@ -73,14 +72,14 @@ def test_a_constant_column_has_no_risk(rng, value):
     assert_array_equal(np.delete(got[2], 2), 0)
 
 
-def test_a_column_that_moves_in_one_fold_only(rng):
+def test_a_column_that_seldom_moves(rng):
     x = market(rng, 100, 8)
     expected = spdreg.covariance(x[:, 1:])
     x[:, 0] = 0.3
     x[45:50, 0] += rng.standard_normal(5)
     got = spdreg.covariance(x)
     assert np.linalg.norm(got[1:, 1:] - expected) < 0.1 * np.linalg.norm(expected)
-    assert got[0, 0] == pytest.approx(x[:, 0].var(), rel=0.3)
+    assert 1 < got[0, 0] / x[:, 0].var() < 1.4  # with the margin for five entries
 
 
 @pytest.mark.parametrize("n", [2, 3, 4, 5, 7])
@@ -107,10 +106,64 @@ def test_complex_rows_give_a_hermitian_estimate(rng):
     assert np.linalg.norm(got - expected) < 0.01 * np.linalg.norm(expected)
 
 
-def test_repeated_rows_warn(rng):
-    x = market(rng, 12, 20)
-    with pytest.warns(spdreg.DataWarning, match="only 12 different rows"):
-        spdreg.covariance(np.tile(x, (3, 1)))
+@pytest.mark.parametrize("order", ["drawn", "sorted"])
+@pytest.mark.parametrize("kind", ["crisis", "shift", "skewed", "twins", "answers", "groups"])
+def test_many_rows_in_any_order_give_the_sample_covariance(rng, kind, order):
+    n, d = 1500, 10
+    x = market(rng, n, d)
+    if kind == "crisis":
+        x[-200:] *= 6
+    elif kind == "shift":
+        x[1200:, 3] += 20
+    elif kind == "skewed":
+        x = np.exp(x / 2)
+    elif kind == "twins":
+        x[:, 1] = 2 * x[:, 0] + 1e-3 * rng.standard_normal(n)
+    elif kind == "answers":
+        x = np.sign(x[:, :3])
+    else:
+        x[:, :3] = np.eye(4)[rng.integers(0, 4, n), :3]
+    x = x[np.lexsort(x.T[::-1])] if order == "sorted" else x
+    assert worst_ratio(spdreg.covariance(x), np.cov(x.T)) < 1.1
+
+
+@pytest.mark.parametrize(("n", "d"), [(90, 120), (120, 12), (250, 60)])
+def test_a_crisis_keeps_the_variances_and_the_markets_risk(rng, n, d):
+    x = market(rng, n, d)
+    x[-40:] *= 5
+    got = spdreg.covariance(x)
+    # Restoring the factor's variance adds a share of order 1/N, and about 20 rows count here.
+    assert 0.95 < np.median(got.diagonal() / x.var(axis=0, ddof=1)) < 1.15
+    assert np.sqrt(got.sum()) == pytest.approx(x.sum(axis=1).std(ddof=1), rel=0.1)
+
+
+@pytest.mark.parametrize("options", [{}, {"heavy_tails": True}, {"same_units": True}])
+def test_no_row_is_a_cliff(rng, options):
+    x = market(rng, 400, 12)  # passes n = d and n = 30d
+    sizes = [*range(10, 40), *range(350, 370)]
+    logs = [np.linalg.slogdet(spdreg.covariance(x[:n], **options))[1] / 12 for n in sizes]
+    assert abs(np.diff(logs)[np.diff(sizes) == 1]).max() < 0.25
+
+
+def test_copies_tell_nothing_new(rng):
+    x = market(rng, 20, 30)
+    steps = [spdreg.covariance(np.vstack([x, x[:k]])) for k in range(21)]
+    assert max(map(worst_ratio, steps, steps[1:])) < 1.7
+    assert worst_ratio(steps[-1], steps[0]) < 1.15
+
+
+def test_slow_signals_count_as_fewer_rows(rng):
+    truth = np.eye(15) + 1
+    slow = lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal((400, 15)), axis=0)
+    x = slow[200:] @ np.linalg.cholesky(truth).T
+    assert riemann_gap(spdreg.covariance(x), truth) < 0.7 * riemann_gap(np.cov(x.T), truth)
+
+
+def test_rows_of_negligible_weight_change_nothing(rng):
+    x = market(rng, 500, 20)
+    weights = np.where(np.arange(500) < 440, 1e-200, 1)
+    got = spdreg.covariance(x, sample_weight=weights)
+    assert riemann_gap(got, spdreg.covariance(x[440:])) < 1e-10
 
 
 # Missing entries.
@@ -184,11 +237,50 @@ def test_any_pattern_of_gaps_gives_a_definite_matrix_of_the_right_scale(rng):
 
 
 @pytest.mark.parametrize("observed", [0, 1])
-def test_a_column_without_two_entries_is_refused_by_name(rng, observed):
+@pytest.mark.parametrize("options", [{}, {"location": 0}, {"location": "median"}])
+def test_a_column_without_two_entries_is_unknown(rng, observed, options):
     frame = pd.DataFrame(market(rng, 30, 3), columns=["a", "new", "c"])
-    frame.iloc[observed:, 1] = np.nan
-    with pytest.raises(spdreg.InputError, match=r"too few observed entries in column 'new'"):
-        omit(frame)
+    frame.iloc[observed:, 1] = frame.iloc[0, [0, 2]] = np.nan
+    with pytest.warns(spdreg.DataWarning, match="fewer than two entries in column 'new'"):
+        got = omit(frame, **options)
+    assert got["new"].isna().all()
+    assert got.loc["new"].isna().all()
+    assert_allclose(got.loc[["a", "c"], ["a", "c"]], omit(frame[["a", "c"]], **options), 1e-12)
+
+
+def test_columns_that_share_no_row_are_named(rng):
+    frame = pd.DataFrame(market(rng, 100, 3), columns=["old", "both", "new"])
+    frame.loc[50:, "old"] = frame.loc[:49, "new"] = np.nan
+    with pytest.warns(spdreg.DataWarning, match=r"never observed together \('old' and 'new'\)"):
+        assert spdreg.is_spd(omit(frame))
+
+
+def test_no_gap_is_a_cliff(rng):
+    x = market(rng, 80, 8)
+    steps = [omit(x)]
+    for place in rng.choice(x.size, 25, replace=False):
+        x.flat[place] = np.nan
+        steps.append(omit(x))
+    assert max(map(worst_ratio, steps, steps[1:])) < 1.2
+
+
+def test_a_long_table_with_a_short_column_gives_the_likelihoods_maximum(rng):
+    """With one late column, that is its regression on the others, where it is observed."""
+    x = rng.standard_normal((20_000, 4)) @ np.linalg.cholesky(random_spd(rng, 4, cond=300)).T
+    x[:18_000, 3] = np.nan
+    late, expected = np.cov(x[18_000:].T), np.cov(x[:, :3].T)
+    slopes = np.linalg.solve(late[:3, :3], late[:3, 3])
+    extend = np.vstack([np.eye(3), slopes])
+    expected = extend @ expected @ extend.T
+    expected[3, 3] += late[3, 3] - late[3, :3] @ slopes
+    assert worst_ratio(omit(x), expected) < 1.02
+
+
+def test_a_complex_nan_lacks_both_parts(rng):
+    z = market(rng, 60, 3) + 1j * market(rng, 60, 3)
+    half, whole = z.copy(), z.copy()
+    half[:20, 0], whole[:20, 0] = np.nan, complex(np.nan, np.nan)
+    assert_array_equal(omit(half), omit(whole))
 
 
 def test_infinity_is_no_gap(rng):
