@@ -102,3 +102,12 @@ def test_inside_pyportfolioopt(returns):
     weights = EfficientFrontier(None, covariance, weight_bounds=(-1, 1)).min_volatility()
     assert list(weights) == list(returns)
     assert_allclose(list(weights.values()), least_variance(covariance), atol=1e-4)
+
+
+def test_a_stock_that_is_not_yet_listed_is_left_out(returns):
+    plain = BlendedCovariance().fit(returns)
+    with pytest.warns(spdreg.DataWarning, match="fewer than two entries in column 'new'"):
+        model = BlendedCovariance(nan_policy="omit").fit(returns.assign(new=np.nan))
+    assert_allclose(model.precision_[:6, :6], plain.precision_)
+    assert np.isnan(model.precision_[6]).all()
+    assert model.score(returns.assign(new=0.01)) == pytest.approx(plain.score(returns))

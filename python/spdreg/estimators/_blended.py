@@ -20,10 +20,9 @@ class BlendedCovariance(FittedCovariance):
     """Estimate a covariance with no parameter to tune, by the blend of `spdreg.covariance`.
 
     The blend is the mean of three estimates: the sample covariance shrunk toward its diagonal,
-    the same shrunk toward one factor, and the same with cross-validated eigenvalues. Each is
-    tuned on five runs of neighbouring rows, so keep rows in their order of time, and shuffle
-    rows that are sorted by value. A constant column takes no part in the fit, in `score` or in
-    `mahalanobis`, and gets a negligible variance, with a `DataWarning`.
+    the same shrunk toward one factor, and the same with nonlinear eigenvalues. A constant column
+    takes no part in the fit, in `score` or in `mahalanobis`, and gets a negligible variance, with
+    a `DataWarning`.
 
     Parameters
     ----------
@@ -34,7 +33,7 @@ class BlendedCovariance(FittedCovariance):
     heavy_tails : bool, default False
         Rows far from the centre count less.
     nan_policy : {"raise", "omit"}, default "raise"
-        "omit" reads NaN as missing. Each column needs two observed entries.
+        "omit" reads NaN as missing. A column with fewer than two entries gets NaN, and a warning.
     assume_centered : bool, default False
         The same as ``location=0``.
     store_precision : bool, default True
@@ -84,7 +83,8 @@ class BlendedCovariance(FittedCovariance):
         )
         self.__dict__.pop("precision_", None)
         self.covariance_, self.location_ = found.covariance, found.location
-        self.shrinkage_, self.columns_ = float(found.shrinkage), np.flatnonzero(~found.constant)
+        self.shrinkage_ = float(found.shrinkage)
+        self.columns_ = np.flatnonzero(~found.constant & ~np.isnan(found.location))
         return self
 
     def score_samples(self, X: ArrayLike) -> Array:
