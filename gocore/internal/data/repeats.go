@@ -3,7 +3,6 @@ package data
 import (
 	"hash/maphash"
 	"math"
-	"slices"
 	"unsafe"
 
 	"spdreg/gocore/internal/par"
@@ -13,8 +12,7 @@ import (
 // with the share 1/4d, about the least that can distort a fit.
 const leastInspected, inspectedPerColumn = 512, 64
 
-// Repeats describes the row with the most weight, where copies add theirs up. Rows are compared with
-// zeros in their gaps, so that the rows of zeros are copies whichever entries they lack.
+// Repeats describes the row with the most weight, where copies add theirs up.
 type Repeats struct {
 	// Row is the commonest, Count how often it occurs, and Share its part of the weight.
 	Row   []float64
@@ -26,17 +24,24 @@ type Repeats struct {
 	Distinct int
 }
 
-// comparedAs returns 0 for a gap and for −0, and else x.
-func comparedAs(x float64) float64 {
+// hashedAs returns 0 for −0 and for a gap, so that rows of zeros meet whichever entries they lack.
+func hashedAs(x float64) float64 {
 	if x == 0 || math.IsNaN(x) {
 		return 0
 	}
 	return x
 }
 
-// Matches reports whether a row is the commonest one.
+// Matches reports whether a row is the commonest one, in all the entries that both have.
 func (r Repeats) Matches(row []float64) bool {
-	return slices.EqualFunc(row, r.Row, func(x, y float64) bool { return comparedAs(x) == comparedAs(y) })
+	shared := false
+	for j, x := range r.Row {
+		if x != row[j] && !math.IsNaN(x) && !math.IsNaN(row[j]) {
+			return false
+		}
+		shared = shared || x == row[j]
+	}
+	return shared
 }
 
 func bytesOf(row []float64) []byte {
@@ -58,7 +63,7 @@ func (r *Rows) Repeats(t *par.Team) Repeats {
 			i = int(place * float64(n))
 		}
 		for j, x := range r.x.Row(i) {
-			row[j] = comparedAs(x)
+			row[j] = hashedAs(x)
 		}
 		key := maphash.Bytes(seed, bytesOf(row))
 		place, seen := places[key]
@@ -76,8 +81,11 @@ func (r *Rows) Repeats(t *par.Team) Repeats {
 	var first, second Repeats
 	for _, set := range sets {
 		if set.Share > first.Share {
-			first, second = set, first
-		} else if set.Share > second.Share {
+			first = set
+		}
+	}
+	for _, set := range sets {
+		if set.Share > second.Share && !first.Matches(set.Row) {
 			second = set
 		}
 	}

@@ -36,15 +36,28 @@ func (r repeatedRow) copiesIn(rows *data.Rows) (copies []int) {
 // limitRepeats lowers the weight of a row that is repeated too often for the family. A caller who
 // gives ν, and a prior matrix or no penalty, has stated the whole problem, which then stays as it is.
 func (p *problem) limitRepeats(t *par.Team) repeatedRow {
-	rows, inMemory := p.source.(*data.Rows)
 	stated := (p.Prior != nil || p.rule.Absent()) && !p.unknownNu && !p.RepairPrior
-	if !inMemory || !p.traits.Bounded() || stated {
+	if !p.traits.Bounded() || stated {
 		return repeatedRow{kept: 1}
 	}
-	repeats, safe := rows.Repeats(t), safeShare*bearableShare(p.traits, rows.Dim())
-	kept := repeats.Kept(max(chanceRatio*repeats.Next, (1-repeats.Share)*safe/(1-safe)))
-	p.source = rows.Discounted(t, repeats, kept)
-	return repeatedRow{repeats, kept}
+	if rows, inMemory := p.source.(*data.Rows); inMemory {
+		r := p.limited(rows.Repeats(t))
+		p.source = rows.Discounted(t, r.Repeats, r.kept)
+		return r
+	}
+	zeros, mass := data.ZeroRows(t, p.source)
+	r := p.limited(zeros)
+	if r.kept < 1 {
+		count := float64(r.Count)
+		p.source = data.WithoutZeros(p.source, (1-r.kept)*count, r.Share*mass/count)
+	}
+	return r
+}
+
+// limited finds the part of its weight that the commonest row keeps.
+func (p *problem) limited(repeats data.Repeats) repeatedRow {
+	safe := safeShare * bearableShare(p.traits, p.source.Dim())
+	return repeatedRow{repeats, repeats.Kept(max(chanceRatio*repeats.Next, (1-repeats.Share)*safe/(1-safe)))}
 }
 
 // bearableShare returns the share of the weight at one point from which the likelihood of rows of
