@@ -17,9 +17,9 @@ jobs:
   sdist:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: pipx run build --sdist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: sdist
           path: dist/*.tar.gz
@@ -36,11 +36,11 @@ jobs:
           - { runner: windows-2022, platform: win_amd64 }
     runs-on: ${{ matrix.runner }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-go@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-go@v6
         with:
           go-version: ${{ env.GO_VERSION }}
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - name: Lend Go to the manylinux container
@@ -50,7 +50,7 @@ jobs:
       - run: python -m pip install "cibuildwheel>=3,<5"
       # The settings are in pyproject.toml. One Python is enough, as the wheel serves them all.
       - run: python -m cibuildwheel --only cp311-${{ matrix.platform }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.platform }}
           path: wheelhouse/*.whl
