@@ -43,8 +43,15 @@ PLATFORM_TAGS = {
     ("windows", "amd64"): "win_amd64",
 }
 
-# Go 1.25 and 1.26 need this release.
-OLDEST_MACOS = "12.0"
+
+def macos_target(go_version: str, wanted: str) -> str:
+    """Return the wanted release of macOS, or the oldest that a release of Go runs on if later.
+
+    Go drops one each year: 1.23 and 1.24 need macOS 11, 1.25 and 1.26 need 12, and 1.27 needs 13.
+    """
+    minor = int(re.findall(r"go1\.(\d+)", go_version)[0])
+    oldest = (minor - 1) // 2
+    return wanted if wanted and int(wanted.split(".")[0]) >= oldest else f"{oldest}.0"
 
 
 def split_command(command: str) -> list[str]:
@@ -61,11 +68,13 @@ def go_environment() -> dict[str, str]:
             "Install Go 1.24 or later and put it on PATH, or install a wheel."
         )
     environment = {**os.environ, "CGO_ENABLED": "1", "GOWORK": "off"}
-    environment.setdefault("MACOSX_DEPLOYMENT_TARGET", OLDEST_MACOS)
     if sys.platform == "darwin":  # under Rosetta, Python and Go can differ
         environment.setdefault("GOARCH", "arm64" if platform.machine() == "arm64" else "amd64")
-    query = ["go", "env", "-json", "CC", "GOOS", "GOARCH"]
-    environment |= json.loads(subprocess.check_output(query, env=environment))
+    query = ["go", "env", "-json", "CC", "GOOS", "GOARCH", "GOVERSION"]
+    environment |= json.loads(subprocess.check_output(query, cwd=ROOT, env=environment))
+    environment["MACOSX_DEPLOYMENT_TARGET"] = macos_target(
+        environment.pop("GOVERSION"), environment.get("MACOSX_DEPLOYMENT_TARGET", "")
+    )
     compiler = next(iter(split_command(environment["CC"])), "cc")
     if shutil.which(compiler) is None:
         sys.exit(
