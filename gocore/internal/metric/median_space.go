@@ -120,12 +120,7 @@ func logeuclidPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
 	return flatPull(t, s, logarithm(t, x))
 }
 
-// wassersteinPull sums Fᵢ·Uᵢ − L, for the rotations Uᵢ that take the members' factors nearest to L.
-// The metric curves positively, so the weight bounds the curvature.
+// wassersteinPull gives the weight as the curvature, which it bounds, as the metric curves positively.
 func wassersteinPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
-	sum := linalg.New(t, s.Dim, s.Dim)
-	sumMembers(t, s, &sum, 4*spd.EigenFlops(s.Dim), func(t *par.Team, m spd.Member, weight float64, part *linalg.Mat) {
-		linalg.Combine(*part, weight, rotatedGap(t, x.L, m.Derived(t)), 1, *part)
-	})
-	return sum, s.weight()
+	return evaluate(t, s.set(), &rotatedGaps{Factor: x.L}).Sums.Gap, s.weight()
 }

@@ -32,7 +32,7 @@ func (s *Sample) Sum(t *par.Team, term data.Term[*Sample]) error { return term.O
 var Terms = data.NewTerms[*Sample](
 	new(soleMember), new(definiteness), new(logDetSum), new(balancedSum), new(parts),
 	new(coordinateSum), new(coordinateSpread), new(midpointPrecisions), new(midpointCurvatures),
-	new(whitenedLogarithms), new(coloredRoots), new(plainSum),
+	new(whitenedLogarithms), new(coloredRoots), new(plainSum), new(rotatedGaps),
 )
 
 // Set is all that a mean sees of its matrices. Their weights sum to 1.

@@ -2,6 +2,7 @@ package metric
 
 import (
 	"math"
+	"slices"
 
 	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/floats"
@@ -151,17 +152,21 @@ func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Resu
 	}
 	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		x.Point = withPrincipalFactors(t, x.Point)
-		sums, trace := evaluate(t, set, &coloredRoots{Factor: x.L}).Sums, linalg.Trace(x.X)
-		factor := linalg.Mul(t, x.W.T(), sums.Root)
-		next := linalg.SymMul(t, factor, factor.T())
-		gradient, inverseUnits := linalg.Sum(t, 1, factor, -1, x.L), t.Raw(set.Dim)
+		inverseUnits := t.Raw(set.Dim)
 		for i := range inverseUnits {
 			inverseUnits[i] = 1 / math.Sqrt(x.X.At(i, i))
 		}
+		var sums gapSums
+		if slices.Max(inverseUnits) > unitSpread*slices.Min(inverseUnits) {
+			sums = evaluate(t, set, &rotatedGaps{Factor: x.L}).Sums
+		} else {
+			sums = gapsFromRoots(t, set, x.Point)
+		}
+		gradient, factor := sums.Gap, linalg.Sum(t, 1, x.L, 1, sums.Gap)
+		next := linalg.SymMul(t, factor, factor.T())
 		linalg.ScaleRows(gradient, inverseUnits)
-		traces := trace + sums.Trace
 		return solve.Step{
-			Residual: linalg.Norm(gradient), Objective: max(traces-2*linalg.Trace(sums.Root), 0), Noise: spd.QuickAccuracy * traces,
+			Residual: linalg.Norm(gradient), Objective: sums.Squares, Noise: spd.QuickAccuracy * (linalg.Trace(x.X) + sums.Trace),
 			Next: next, Change: linalg.Rescaled(t, linalg.Sum(t, 1, next, -1, x.X), inverseUnits),
 		}, nil
 	}
@@ -170,6 +175,43 @@ func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Resu
 		evaluate(t, set, &definiteness{})
 	}
 	return result, err
+}
+
+// unitSpread is the ratio of the channels' deviations up to which L⁻ᵀK keeps the digits of the small ones.
+const unitSpread = 1e6
+
+// rotatedGaps sums Fᵢ·Uᵢ − Factor, for the rotations Uᵢ that take the members' factors nearest
+// to it. For the factor L that is L⁻ᵀK − L, with each row accurate in its channel's units.
+type rotatedGaps struct {
+	Factor linalg.Mat
+	Sums   gapSums `data:"sum"`
+}
+
+type gapSums struct {
+	Gap            linalg.Mat
+	Squares, Trace float64 // of the gaps' norms, and of the members
+}
+
+func (r *rotatedGaps) Reserve(t *par.Team, d int) { r.Sums = gapSums{Gap: linalg.New(t, d, d)} }
+
+func (r *rotatedGaps) Over(t *par.Team, s *Sample) error {
+	sumMembers(t, s, &r.Sums, 4*spd.EigenFlops(s.Dim), func(t *par.Team, m spd.Member, weight float64, part *gapSums) {
+		own := m.Derived(t)
+		gap := rotatedGap(t, r.Factor, own)
+		linalg.Combine(part.Gap, weight, gap, 1, part.Gap)
+		part.Squares += weight * linalg.Dot(gap, gap)
+		part.Trace += weight * linalg.Dot(own, own)
+	})
+	return nil
+}
+
+// gapsFromRoots gives the sums of rotatedGaps by way of K, which needs no singular vectors.
+func gapsFromRoots(t *par.Team, set Set, x spd.Point) gapSums {
+	sums := evaluate(t, set, &coloredRoots{Factor: x.L}).Sums
+	return gapSums{
+		Gap:     linalg.Sum(t, 1, linalg.Mul(t, x.W.T(), sums.Root), -1, x.L),
+		Squares: max(linalg.Trace(x.X)+sums.Trace-2*linalg.Trace(sums.Root), 0), Trace: sums.Trace,
+	}
 }
 
 // withPrincipalFactors returns the point with L = Qᵀ·Λ^½.

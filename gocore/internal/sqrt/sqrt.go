@@ -18,6 +18,8 @@ const (
 	// smallShare is the least weight in the residual of the relative misfit, which judges small
 	// channels and directions. Below a condition number of 1/smallShare it never decides.
 	smallShare = 1e-3
+	// mostFloor is the highest residual that passes for the rounding of a well-conditioned A.
+	mostFloor = 1e-9
 )
 
 // CCCP fills dst with the square roots of the positive semidefinite matrices in a.
@@ -41,14 +43,19 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 		if norm == 0 { // no iterate inside the cone is near zero in relative terms
 			return solve.Result{X: m, Info: solve.Info{Method: "cccp"}}, nil
 		}
-		reach, c := singularReach, 1.0
+		reach, c, floor := singularReach, 1.0, mostFloor
 		if p, ok := spd.NewPoint(t, m); ok && rank == a.Dim {
 			reach = math.Sqrt(norm) * linalg.Norm(p.W)
+			floor = max(floor, linalg.Epsilon*p.Condition(t))
 		}
 		if s.Accelerate {
 			c = math.Sqrt(norm) / math.Sqrt(reach)
 		}
-		return solve.Run(t, s, newRoot(t, m, rank, c, s.Tol).problem(t))
+		result, err := solve.Run(t, s, newRoot(t, m, rank, c, s.Tol).problem(t))
+		if result.Info.Status == solve.RoundingFloor && result.Info.Residual > floor {
+			result.Info.Status = solve.Stalled // by the iteration's own rounding, which loses channels in small units
+		}
+		return result, err
 	})
 }
 
