@@ -21,12 +21,8 @@ func (c *call) field(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_d
 	for _, length := range lengths {
 		f.Shape = append(f.Shape, int(length))
 	}
-	if mask != nil { // any byte but 0 is inside, which a Go bool could not hold
-		flags := view[uint8](c, "mask", unsafe.Pointer(mask), f.Tensors.Count, read)
-		f.Mask = make([]bool, len(flags))
-		for i, flag := range flags {
-			f.Mask[i] = flag != 0
-		}
+	if mask != nil { // any byte but 0 is inside, and the field reads them as bytes
+		f.Mask = view[bool](c, "mask", unsafe.Pointer(mask), f.Tensors.Count, read)
 	}
 	return f
 }

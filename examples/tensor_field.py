@@ -26,9 +26,9 @@ noisy[failed] = truth[failed] - 3e-4 * np.eye(2)
 # The failed voxels get no weight, and are filled in from their neighbours.
 fields = {
     "Simulated": noisy,
-    "Arithmetic mean": field.smooth(noisy, 1, mask=mask, metric="euclid"),
-    "Log-Euclidean mean": field.smooth(noisy, 1, mask=mask),
-    "Riemannian mean": field.smooth(noisy, 1, mask=mask, metric="riemann"),
+    "Arithmetic mean": field.smooth(noisy, 1, metric="euclid"),
+    "Log-Euclidean mean": field.smooth(noisy, 1),
+    "Riemannian mean": field.smooth(noisy, 1, metric="riemann"),
 }
 
 figure, axes = plt.subplots(1, 4, figsize=(11, 3), layout="constrained")

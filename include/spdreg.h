@@ -393,9 +393,11 @@ SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int
                                   double *out, int64_t ldout,
                                   const spdreg_settings *settings, spdreg_info *info);
 
-/* A field is a grid of d by d matrices, with the lengths of one to three axes in shape; the last varies
- * fastest. mask is NULL, or has a byte for each voxel that is 0 outside. A voxel outside the mask, or one
- * that is not SPD, has weight zero, and a mean of no voxel is zero. metric is one of spdreg_mean's. The
+/* A field is a grid of d by d matrices, with the lengths of its axes in shape; the last varies fastest, and
+ * at most three differ from 1. mask is NULL, or has a byte for each voxel that is 0 outside. A voxel that is
+ * zero throughout is background, and stays zero. These have weight zero: a voxel outside the mask, one that
+ * is not SPD, and a floored fit, whose least eigenvalue is under 1e-4 of the field's median one, with each
+ * channel scaled by its median variance. A mean of no voxel is zero. metric is one of spdreg_mean's. The
  * settings' callback hears of the progress: iteration is the count of results done, and x is NULL. */
 
 /* The mean around each voxel inside the mask, by Gaussian weights. sigma holds one width in voxels, or one
@@ -406,7 +408,8 @@ SPDREG_API int32_t spdreg_field_smooth(int64_t d, int64_t axes, const int64_t *s
                                        const char *metric, double *out, int64_t ldout,
                                        const spdreg_settings *settings, spdreg_info *info);
 
-/* The mean around each point, by multilinear weights, or zero outside the grid. coordinates holds the
+/* The mean around each point, by multilinear weights, or zero outside the grid and where the nearest
+ * voxel is background. A point that misses the edge by up to 1e-4 is on it. coordinates holds the
  * positions of all points along the first axis, in voxels, then those along the next. */
 SPDREG_API int32_t spdreg_field_resample(int64_t d, int64_t axes, const int64_t *shape,
                                          const double *tensors, int64_t ldtensors, const uint8_t *mask,
@@ -415,7 +418,8 @@ SPDREG_API int32_t spdreg_field_resample(int64_t d, int64_t axes, const int64_t 
                                          const spdreg_settings *settings, spdreg_info *info);
 
 /* count 3 by 3 tensors from six numbers each, in the order of "dipy" (xx, xy, yy, xz, yz, zz),
- * "fsl" (xx, xy, xz, yy, yz, zz) or "mrtrix" (xx, yy, zz, xy, xz, yz), and the reverse. */
+ * "fsl" (xx, xy, xz, yy, yz, zz) or "mrtrix" (xx, yy, zz, xy, xz, yz), and the reverse. The first is
+ * NIfTI's order, for files of shape (x, y, z, 1, 6). DIPY's files of shape (x, y, z, 6) are in FSL's. */
 SPDREG_API int32_t spdreg_field_from_components(int64_t count, const double *six, const char *order,
                                                 double *out, int64_t ldout,
                                                 const spdreg_settings *settings, spdreg_info *info);

@@ -1,6 +1,6 @@
 // Grids of matrices, such as diffusion tensors. Include spdreg.hpp, not this file.
 //
-// A field is a stack with the lengths of its one to three axes, of which the last varies fastest.
+// A field is a stack with the lengths of its axes: the last varies fastest, and at most three differ from 1.
 // The functions take the options metric ("logeuclid") and mask, with a flag for each voxel.
 #ifndef SPDREG_FIELD_HPP
 #define SPDREG_FIELD_HPP

@@ -1,7 +1,8 @@
 """Smooth and resample grids of SPD matrices, such as the diffusion tensors of an image.
 
-A voxel outside the mask, or one that is not SPD, has weight zero in every mean. So a zero
-background and failed fits need no repair, and do not leak into their neighbours.
+A voxel that is zero throughout is background, and stays zero. A failed fit has weight zero in
+every mean: one that is not SPD, or whose least eigenvalue was raised to a floor, under 1e-4 of
+the field's median. So neither needs a mask or a repair, and neither leaks into its neighbours.
 """
 
 from __future__ import annotations
@@ -17,14 +18,14 @@ from ._arrays import Array, Operand, as_float, as_matrices, as_real, empty, flat
 from ._call import Handler, call, new_settings
 from ._distances import metric_text
 from ._errors import bad_input
+from ._labels import Axes, labelled
 from ._solve import progress_bar
 from ._warnings import warn
 
 __all__ = ["from_components", "resample", "smooth", "to_components"]
 
-_MAX_AXES = 3
 
-
+@labelled(tensors=Axes.BOTH)
 def smooth(
     tensors: ArrayLike,
     sigma: ArrayLike,
@@ -38,17 +39,17 @@ def smooth(
     """Replace each voxel by the mean of its neighbours, with Gaussian weights.
 
     The weights are those of ``scipy.ndimage.gaussian_filter`` with ``mode="constant"``, scaled
-    to sum to 1 over the valid voxels. A bad voxel inside the mask gets the mean of the others.
+    to sum to 1 over the valid voxels. A failed fit gets the mean of the others.
 
     Parameters
     ----------
     tensors : array_like of shape (*grid, d, d)
-        Real or Hermitian matrices on a grid of one to three axes.
+        Real or Hermitian matrices on a grid of up to three axes, besides any of length 1.
+        The other arguments may include those, or leave them out.
     sigma : float or sequence of float
         The Gaussian's standard deviation in voxels, for all axes or for each.
     mask : array_like of shape grid, optional
-        True or non-zero inside. All voxels by default, so that a zero background is filled
-        as far as the weights reach; ``tensors.any(axis=(-2, -1))`` keeps it zero.
+        True or non-zero inside. All voxels by default.
     metric : str, default "logeuclid"
         A metric of `spdreg.mean`. "logeuclid" and "euclid" cost about the same for any
         ``sigma``. The others take time in proportion to the voxels of a neighbourhood.
@@ -62,7 +63,7 @@ def smooth(
     Returns
     -------
     ndarray of shape (*grid, d, d)
-        Zero outside the mask, and where no valid voxel is in reach.
+        Zero outside the mask, in the background, and where no valid voxel is in reach.
 
     References
     ----------
@@ -74,9 +75,12 @@ def smooth(
     if widths.ndim > 1:
         raise bad_input("sigma", f"has shape {widths.shape}; give one number, or one for each axis")
     stencil = (widths, widths.size, as_float(truncate, "truncate"))
-    return _average("smooth", given, mask, stencil, given.leading, metric, tol, progress)
+    return _average(
+        "smooth", given, given.leading, mask, stencil, given.leading, metric, tol, progress
+    )
 
 
+@labelled(tensors=Axes.BOTH)
 def resample(
     tensors: ArrayLike,
     coordinates: ArrayLike,
@@ -94,7 +98,8 @@ def resample(
     Parameters
     ----------
     tensors : array_like of shape (*grid, d, d)
-        Real or Hermitian matrices on a grid of one to three axes.
+        Real or Hermitian matrices on a grid of up to three axes, besides any of length 1.
+        The other arguments may include those, or leave them out.
     coordinates : array_like of shape (len(grid), ...)
         The points' positions in voxels, as for ``scipy.ndimage.map_coordinates``.
     mask : array_like of shape grid, optional
@@ -109,17 +114,19 @@ def resample(
     Returns
     -------
     ndarray of shape (..., d, d)
-        Zero outside the grid, and where no valid voxel has a weight.
+        Zero outside the grid, where the nearest voxel is background, and where no valid voxel
+        has a weight. A point that misses the edge by up to 1e-4 of a voxel is on it.
     """
     given = _as_field(tensors)
     points, axes = as_real(coordinates, "coordinates"), len(given.leading)
-    if points.shape[:1] != (axes,):
+    grid = _without_ones(given.leading, len(points) if points.ndim else 1)
+    if points.shape[:1] != (len(grid),):
         raise bad_input(
             "coordinates",
             f"has shape {points.shape}; for a grid of {axes} axes give shape ({axes}, ...)",
         )
-    stencil = (points.size // axes, flat_operand("coordinates", points, points.shape, points.ndim))
-    return _average("resample", given, mask, stencil, points.shape[1:], metric, tol, progress)
+    stencil = (points[0].size, flat_operand("coordinates", points, points.shape, points.ndim))
+    return _average("resample", given, grid, mask, stencil, points.shape[1:], metric, tol, progress)
 
 
 def from_components(six: ArrayLike, order: str) -> Array:
@@ -131,7 +138,9 @@ def from_components(six: ArrayLike, order: str) -> Array:
         The components. Their values are not checked.
     order : {"dipy", "fsl", "mrtrix"}
         "dipy" is xx, xy, yy, xz, yz, zz; "fsl" is xx, xy, xz, yy, yz, zz; and "mrtrix" is
-        xx, yy, zz, xy, xz, yz.
+        xx, yy, zz, xy, xz, yz. The first is NIfTI's standard, for files of shape
+        (x, y, z, 1, 6), and that of DIPY's ``lower_triangular``. For DIPY's files of shape
+        (x, y, z, 6), give "fsl".
 
     Returns
     -------
@@ -169,18 +178,23 @@ def to_components(tensors: ArrayLike, order: str) -> Array:
 
 def _as_field(tensors: ArrayLike) -> Operand:
     given = as_matrices(tensors, "tensors", hermitian=True)
-    if not 1 <= len(given.leading) <= _MAX_AXES:
-        raise bad_input(
-            "tensors",
-            f"has shape {given.data.shape}; give shape (*grid, d, d), with a grid of one to "
-            "three axes",
-        )
+    if not given.leading:
+        raise bad_input("tensors", f"has shape {given.data.shape}; give shape (*grid, d, d)")
     return given
+
+
+def _without_ones(shape: tuple[int, ...], axes: int = 1) -> tuple[int, ...]:
+    """Drop axes of length 1 from a shape, the last first, until that many axes are left."""
+    lengths = list(shape)
+    for axis in reversed(range(len(shape))):
+        if shape[axis] == 1 and len(lengths) > max(axes, 1):
+            del lengths[axis]
+    return tuple(lengths)
 
 
 def _as_mask(mask: ArrayLike, grid: tuple[int, ...]) -> NDArray[np.bool_]:
     given = real_view(mask, "mask")
-    if given.shape != grid:
+    if _without_ones(given.shape) != _without_ones(grid):
         raise bad_input("mask", f"has shape {given.shape}; give the grid's shape, {grid}")
     if given.dtype.kind == "f" and np.isnan(given).any():
         raise bad_input("mask", "holds NaN; give true inside and false outside, as mask > 0 does")
@@ -190,6 +204,7 @@ def _as_mask(mask: ArrayLike, grid: tuple[int, ...]) -> NDArray[np.bool_]:
 def _average(
     name: str,
     tensors: Operand,
+    grid: tuple[int, ...],
     mask: ArrayLike | None,
     stencil: tuple[Any, ...],
     shape: tuple[int, ...],
@@ -198,11 +213,11 @@ def _average(
     progress: bool,
 ) -> Array:
     """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
-    d, grid = tensors.dim, np.array(tensors.leading, np.int64)
+    d, lengths = tensors.dim, np.array(grid, np.int64)
     inside = None if mask is None else _as_mask(mask, tensors.leading)
     settings, out = new_settings(), empty((*shape, d, d), tensors.data.dtype)
     settings.tol = as_float(tol, "tol")
-    arguments = (d, len(grid), grid, tensors, inside, *stencil, metric_text(metric), out, d)
+    arguments = (d, len(grid), lengths, tensors, inside, *stencil, metric_text(metric), out, d)
     if progress:
         with closing(progress_bar(name, total=out.size // d**2, unit="voxel")) as bar:
 

@@ -1,13 +1,11 @@
 """Fields of tensors, against SciPy's filters and the condition that defines each mean."""
 
-import re
-from types import SimpleNamespace
-
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support import ROOT, random_spd, run_python
+from support import random_spd, run_python
 
 import spdreg
 from spdreg import field
@@ -19,9 +17,9 @@ def function(f, a):
 
 
 def untidy(rng, grid, d):
-    """A field with bad voxels of every kind, a mask, and the voxels that count."""
+    """A field with failed fits of every kind, a mask, and the voxels that count."""
     tensors, mask = random_spd(rng, d, *grid), rng.random(grid) < 0.8
-    spoil = rng.choice([1, 0, -1, np.nan, np.inf], grid, p=[0.8, 0.05, 0.05, 0.05, 0.05])
+    spoil = rng.choice([1, 1e-7, -1, np.nan, np.inf], grid, p=[0.8, 0.05, 0.05, 0.05, 0.05])
     return tensors * spoil[..., None, None], mask, mask & (spoil == 1)
 
 
@@ -106,7 +104,7 @@ def test_riemannian_results_are_karcher_means(rng, grid, d):
 
 @pytest.mark.parametrize("cond", [1e4, 1e9])
 def test_riemannian_smoothing_of_wild_voxels_in_any_units(rng, cond):
-    tensors = random_spd(rng, 3, 6, 6, cond=cond) * 10 ** rng.uniform(-3, 3, (6, 6, 1, 1))
+    tensors = random_spd(rng, 3, 6, 6, cond=cond) * 10 ** rng.uniform(-2, 2, (6, 6, 1, 1))
     units, everywhere = np.outer(*[[1e40, 1, 1e-30]] * 2), np.ones((6, 6), bool)
     for scale in 1, 1e-150, units:
         found = field.smooth(tensors * scale, 1, metric="riemann") / scale
@@ -135,26 +133,99 @@ def test_real_tensors_with_bad_voxels_and_a_background(real_data, metric):
     data = real_data("dti_small64")
     tensors = np.pad(data["tensors"], [(5, 5)] * 3 + [(0, 0)] * 2)
     mask, valid = tensors.any(axis=(-2, -1)), np.pad(data["is_spd"], 5)
-    found = field.smooth(tensors, 1, mask=mask, metric=metric)
+    found = field.smooth(tensors, 1, metric=metric)
     assert_array_equal(spdreg.is_spd(found), mask)
     # Both means have the geometric mean of the determinants, so nothing swells or shrinks.
     volumes = np.where(valid, np.linalg.slogdet(tensors)[1], 0)
     want = gaussian(1)(volumes)[mask] / gaussian(1)(valid.astype(float))[mask]
     assert_allclose(np.linalg.slogdet(found[mask])[1], want, rtol=1e-9)
-    unmasked = field.smooth(tensors, 1, metric=metric)
-    assert_allclose(unmasked[mask], found[mask], rtol=0, atol=1e-12)
-    assert not unmasked[:2].any()
+    assert not found[~mask].any()
 
 
-def test_the_manuals_recipe_leaves_out_the_fits_that_dipy_clipped(real_data):
-    data, names = real_data("dti_small64"), {"np": np, "field": field}
-    page = (ROOT / "docs/fields.md").read_text(encoding="utf-8")
-    exec(re.search(r"^def smooth_fit.*?(?=^```)", page, re.S | re.M)[0], names)
-    clipped = function(lambda values: values.clip(1e-9), data["tensors"])
-    fit = SimpleNamespace(quadratic_form=clipped, evals=np.linalg.eigvalsh(clipped)[..., ::-1])
-    found = names["smooth_fit"](fit, np.ones((10, 10, 10), bool))[0]
-    want = through_scipy(gaussian(1), data["tensors"], data["is_spd"], "logeuclid")
+@pytest.mark.parametrize("units", [[1, 1, 1], [1e-12, 1e6, 1]])
+def test_fits_that_dipy_floored_are_left_out_in_any_units(real_data, units):
+    data, scale = real_data("dti_small64"), np.outer(units, units)
+    floored = function(lambda values: values.clip(1e-9), data["tensors"])
+    found = field.smooth(floored * scale, 1, metric="euclid") / scale
+    want = through_scipy(gaussian(1), data["tensors"], data["is_spd"], "euclid")
     assert_allclose(found, want, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [9, 30_000])
+@pytest.mark.parametrize(("share", "counts"), [(0.9e-4, False), (1.1e-4, True)])
+def test_the_floor_is_a_share_of_the_median_least_eigenvalue(length, share, counts):
+    def tensor(least):
+        return np.array([[1, 1 - least], [1 - least, 1]]) * np.outer([1e-9, 5], [1e-9, 5])
+
+    tensors = np.tile(tensor(0.01), (length, 1, 1))
+    tensors[4] = tensor(0.01 * share)
+    assert field.resample(tensors, [4]).any() == counts
+    assert (spdreg.distance(field.smooth(tensors, 1)[5], tensors[5]) > 1e-6) == counts
+
+
+@pytest.mark.parametrize("metric", ["logeuclid", "riemann", "logdet"])
+def test_tissue_does_not_grow_into_the_background(rng, metric):
+    tensors = np.pad(random_spd(rng, 3, 3, 4), [(3, 3)] * 2 + [(0, 0)] * 2)
+    tissue = tensors.any(axis=(-2, -1))
+    for mask in None, np.ones_like(tissue):
+        assert_array_equal(field.smooth(tensors, 1, mask=mask, metric=metric).any((2, 3)), tissue)
+    for shift in -0.4, 1e-7, 0.3:
+        moved = field.resample(tensors, np.indices(tissue.shape) + shift, metric=metric)
+        assert_array_equal(moved.any((2, 3)), tissue)
+    assert_allclose(field.resample(tensors, [2.5, 3], metric=metric), tensors[3, 3], atol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["logeuclid", "riemann"])
+@pytest.mark.parametrize("dtype", [float, np.float32, complex])
+def test_a_few_points_get_what_they_get_among_many(rng, metric, dtype):
+    tensors, mask, _ = untidy(rng, (20, 15, 10), 3)
+    tensors[:5] = 0
+    points = rng.uniform(-0.5, [[19.5], [14.5], [9.5]], (3, 1000))
+    many = field.resample(tensors.astype(dtype), points, mask=mask, metric=metric)
+    for order in "CF":
+        given, inside = np.asarray(tensors, dtype, order), np.asarray(mask, order=order)
+        few = field.resample(given, points[:, :40], mask=inside, metric=metric)
+        assert_allclose(few, many[:40], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32])
+def test_coordinates_that_miss_the_edge_by_rounding_are_on_it(rng, dtype):
+    tensors, grid = random_spd(rng, 3, 6, 7, 1), np.indices((6, 7, 1))
+    size, origin = np.array([[1.8, 1.7, 2.2], [91.3, -120.7, -60.1]], dtype).reshape(2, 3, 1, 1, 1)
+    points = ((size * grid.astype(dtype) + origin) - origin) / size
+    points = np.nextafter(points, dtype(np.inf) * (grid - 0.5), dtype=dtype)
+    assert_allclose(field.resample(tensors, points), tensors, atol=1e3 * np.finfo(dtype).eps)
+    assert not field.resample(tensors, [[-1e-3, 5.001], [0, 0], [0, 0]]).any()
+
+
+@pytest.mark.parametrize("shape", [(4, 5, 6, 1), (1, 4, 1, 5, 6, 1, 1)])
+def test_axes_of_length_one_may_be_included_or_left_out(rng, shape):
+    tensors, mask, _ = untidy(rng, (4, 5, 6), 3)
+    points, sigma, long = points_around(rng, (4, 5, 6)), [0.5, 1, 2], np.array(shape) > 1
+    all_points, all_sigma = np.zeros((len(shape), 6, 10)), np.full(len(shape), 7.0)
+    all_points[long], all_sigma[long] = points, sigma
+    smoothed = field.smooth(tensors, sigma, mask=mask).reshape(*shape, 3, 3)
+    resampled, given = field.resample(tensors, points, mask=mask), tensors.reshape(*shape, 3, 3)
+    for inside in mask, mask.reshape(shape):
+        for widths, at in (sigma, points), (all_sigma, all_points):
+            assert_array_equal(field.smooth(given, widths, mask=inside), smoothed)
+            assert_array_equal(field.resample(given, at, mask=inside), resampled)
+
+
+def test_one_slice_of_a_nifti_image_takes_three_numbers(rng):
+    tensors = random_spd(rng, 3, 4, 5)
+    image = tensors[:, :, None, None]
+    found = field.smooth(image, [1, 2, 3], mask=np.ones((4, 5, 1)))
+    assert_array_equal(found[:, :, 0, 0], field.smooth(tensors, [1, 2]))
+    assert_array_equal(field.resample(image, [1.5, 2, 0]), field.resample(tensors, [1.5, 2]))
+
+
+def test_frames_are_aligned_by_their_labels(rng):
+    tensors = random_spd(rng, 3, 2, 2)
+    frames = [[pd.DataFrame(a, list("abc"), list("abc")) for a in row] for row in tensors]
+    frames[1][0] = frames[1][0].loc[list("cab"), list("bca")]
+    assert_array_equal(field.smooth(frames, 1), field.smooth(tensors, 1))
+    assert_array_equal(field.resample(frames, [0.5, 0.5]), field.resample(tensors, [0.5, 0.5]))
 
 
 @pytest.mark.parametrize("metric", ["logeuclid", "riemann", "logdet"])
@@ -197,7 +268,7 @@ def test_empty_fields_and_refusals(rng):
         assert field.resample(tensors, np.empty((2, 0)), metric=metric).shape == (0, 3, 3)
     for name, call in [
         ("tensors", lambda: field.smooth(tensors[0, 0], 1)),
-        ("tensors", lambda: field.smooth(tensors[None, None], 1)),
+        ("tensors", lambda: field.smooth(np.array([[tensors] * 2] * 2), 1)),
         ("sigma", lambda: field.smooth(tensors, -1)),
         ("sigma", lambda: field.smooth(tensors, [1, 2, 3])),
         ("truncate", lambda: field.smooth(tensors, 1, truncate=np.nan)),

@@ -106,20 +106,6 @@ func (g *grid) block() int {
 // columns is the length of a row of the table: a lower triangle, and the voxel's weight.
 func (g *grid) columns() int { return g.tensors.Dim*(g.tensors.Dim+1)/2 + 1 }
 
-// gather returns a copy of some voxels.
-func (g *grid) gather(t *par.Team, voxels []int) spd.Stack {
-	d, from := g.tensors.Dim, g.tensors
-	s := spd.Stack{Data: t.Raw(len(voxels) * d * d), Count: len(voxels), Dim: d, Stride: d, Epsilon: from.Epsilon}
-	for k, i := range voxels {
-		if from.Stride == d {
-			copy(s.Data[k*d*d:], from.Data[i*d*d:][:d*d])
-		} else {
-			linalg.Copy(t, spd.Raw(s, k), spd.Raw(from, i))
-		}
-	}
-	return s
-}
-
 // coordinates returns the table of the valid voxels in the chart. The rows of the others are zero.
 func (z *job) coordinates(t *par.Team) ([]float64, error) {
 	count, d, columns, block := z.tensors.Count, z.tensors.Dim, z.columns(), z.block()
@@ -136,7 +122,7 @@ func (z *job) coordinates(t *par.Team) ([]float64, error) {
 		if len(voxels) == 0 {
 			return nil
 		}
-		batch, err := spd.Prepare(t, "tensors", z.gather(t, voxels), linalg.ChooseVectorLayout(d, block), z.chart.Preparation)
+		batch, err := spd.Prepare(t, "tensors", gather(t, z.tensors, voxels), linalg.ChooseVectorLayout(d, block), z.chart.Preparation)
 		for g := 0; err == nil && g < batch.Groups(); g++ {
 			group := batch.Group(g)
 			data := group.Derived(t).Data
@@ -250,7 +236,7 @@ func (z *job) solveMean(t *par.Team, x linalg.Mat, n *neighbourhood) (solve.Info
 	} else if z.chart != nil && spd.InertiaOf(t, x, 0).Rank == x.Rows {
 		settings.Start = x.Dense()
 	}
-	mean, err := z.metric.MeanOfStack(t, z.gather(t, n.voxels), n.weights, &settings)
+	mean, err := z.metric.MeanOfStack(t, gather(t, z.tensors, n.voxels), n.weights, &settings)
 	if err == nil {
 		linalg.Copy(t, x, mean.X)
 	}

@@ -6,18 +6,23 @@
 package field
 
 import (
+	"slices"
+	"unsafe"
+
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/hermitian"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
-// maxAxes is the most axes of a grid.
+// maxAxes is the most axes of a grid, not counting those of length 1.
 const maxAxes = 3
 
 // Field is a grid of matrices, whose last axis varies fastest.
 type Field struct {
-	Tensors spd.Stack
+	Tensors spd.Stack // may be complex; the results are then real forms
 	Shape   []int
 	Mask    []bool // nil for all voxels
 }
@@ -30,77 +35,132 @@ type Options struct {
 	Progress func(done int) error
 }
 
-// grid is a checked field.
-type grid struct {
-	tensors spd.Stack
-	shape   [maxAxes]int // padded in front with ones
-	axes    int
-	valid   []bool // inside the mask, and SPD
-}
-
-func newGrid(t *par.Team, f Field) (*grid, error) {
-	if err := spd.CheckShape("tensors", f.Tensors); err != nil {
-		return nil, err
+// check verifies the sizes of a field, and of the results of one order that dst is to hold.
+func (f Field) check(t *par.Team, dst spd.Stack, results int) error {
+	entries := f.Tensors
+	if entries.Complex {
+		entries.Complex, entries.Data = false, entries.Data[:len(entries.Data)/2]
 	}
-	g := &grid{tensors: f.Tensors, shape: [maxAxes]int{1, 1, 1}, axes: len(f.Shape)}
-	if g.axes < 1 || g.axes > maxAxes {
-		return nil, fault.New(fault.Input, "tensors", "has a grid of %d axes; give one of 1 to %d", g.axes, maxAxes)
+	if err := spd.CheckShape("tensors", entries); err != nil {
+		return err
 	}
-	copy(g.shape[maxAxes-g.axes:], f.Shape)
+	if long := f.longAxes(); len(f.Shape) < 1 || long > maxAxes {
+		return fault.New(fault.Input, "tensors", "has a grid of %d axes; give one of 1 to %d, besides axes of length 1", long, maxAxes)
+	}
 	voxels := 1.0
-	for _, length := range g.shape {
-		voxels *= float64(max(length, 0))
+	for _, length := range f.Shape {
+		voxels *= float64(length)
 	}
-	if voxels != float64(f.Tensors.Count) || min(g.shape[0], g.shape[1], g.shape[2]) < 0 {
-		return nil, fault.New(fault.Input, "shape", "is %v; it must have the %d voxels of tensors", f.Shape, f.Tensors.Count)
+	if voxels != float64(f.Tensors.Count) || slices.Min(f.Shape) < 0 {
+		return fault.New(fault.Input, "shape", "is %v; it must have the %d voxels of tensors", f.Shape, f.Tensors.Count)
 	}
 	if f.Mask != nil && len(f.Mask) != f.Tensors.Count {
-		return nil, fault.New(fault.Input, "mask", "has %d voxels; it must have the %d of tensors", len(f.Mask), f.Tensors.Count)
+		return fault.New(fault.Input, "mask", "has %d voxels; it must have the %d of tensors", len(f.Mask), f.Tensors.Count)
 	}
-	g.findValid(t, f.Mask)
-	return g, nil
+	return spd.CheckSized("dst", dst, results, f.read(t, nil).Dim)
 }
 
-// findValid tests the voxels inside the mask. It warns if most of those that hold anything are not SPD.
-func (g *grid) findValid(t *par.Team, mask []bool) {
-	const block = 256
-	count := g.tensors.Count
-	g.valid = make([]bool, count)
-	var totals [2]float64 // the valid voxels, and the bad ones that are not background
-	t.Sum(totals[:], (count+block-1)/block, block*spd.EigenFlops(g.tensors.Dim)/20, func(t *par.Team, lo, hi int, part []float64) {
-		eachRun(mask, lo*block, min(hi*block, count), func(first, end int) {
-			spd.AreDefinite(t, g.valid[first:end], g.tensors.Slice(first, end))
-			for i := first; i < end; i++ {
-				if g.valid[i] {
-					part[0]++
-				} else if corner := spd.Raw(g.tensors, i).Data[0]; corner > 0 || corner < 0 {
-					part[1]++
-				}
+// longAxes counts the axes whose length is not 1.
+func (f Field) longAxes() (count int) {
+	for _, length := range f.Shape {
+		if length != 1 {
+			count++
+		}
+	}
+	return count
+}
+
+// lengthsOf returns the lengths of the n axes that an argument speaks of: all, less the last ones of length 1.
+func (f Field) lengthsOf(n int) (lengths []int, ok bool) {
+	lengths = slices.Clone(f.Shape)
+	for k := len(lengths) - 1; k >= 0 && len(lengths) > n; k-- {
+		if lengths[k] == 1 {
+			lengths = slices.Delete(lengths, k, k+1)
+		}
+	}
+	return lengths, n > 0 && len(lengths) == n
+}
+
+// inside reports whether the mask has a voxel. It reads a byte, as a mask from C may hold any but 0 for true.
+func (f Field) inside(voxel int) bool {
+	return f.Mask == nil || *(*byte)(unsafe.Pointer(&f.Mask[voxel])) != 0
+}
+
+// read returns a copy of some voxels, in their real form.
+func (f Field) read(t *par.Team, voxels []int) spd.Stack {
+	var h hermitian.Adapter
+	return h.In(t, "tensors", gather(t, f.Tensors, voxels))
+}
+
+// gather returns a copy of some matrices of a real or complex stack.
+func gather(t *par.Team, from spd.Stack, voxels []int) spd.Stack {
+	d, width, stride := from.Dim, from.Dim, from.Stride
+	if from.Complex {
+		width, stride = 2*width, 2*stride
+	}
+	s := spd.Stack{Data: t.Raw(len(voxels) * d * width), Count: len(voxels), Dim: d, Stride: d, Epsilon: from.Epsilon, Complex: from.Complex}
+	for k, i := range voxels {
+		if stride == width {
+			copy(s.Data[k*d*width:], from.Data[i*d*width:][:d*width])
+		} else {
+			linalg.Copy(t, linalg.View(s.Data[k*d*width:], d, width, width), linalg.View(from.Data[i*d*stride:], d, width, stride))
+		}
+		t.Spend(float64(16 * d * width))
+	}
+	return s
+}
+
+// grid is the voxels that a job reads, in their real form.
+type grid struct {
+	tensors spd.Stack
+	valid   []bool // inside the mask, SPD, and no floored fit
+}
+
+// wholeGrid returns all the voxels of a field.
+func wholeGrid(t *par.Team, f Field) *grid {
+	var h hermitian.Adapter
+	return newGrid(t, f, h.In(t, "tensors", f.Tensors), f.inside)
+}
+
+// newGrid tests some voxels of a field, given which of them are inside its mask.
+func newGrid(t *par.Team, f Field, tensors spd.Stack, inside func(i int) bool) *grid {
+	g := &grid{tensors: tensors, valid: make([]bool, tensors.Count)}
+	floors, block := survey(t, f), g.block()
+	t.For((tensors.Count+block-1)/block, float64(block)*spd.EigenFlops(tensors.Dim)/20, func(t *par.Team, k int) {
+		voxels := make([]int, 0, block)
+		for i := k * block; i < min((k+1)*block, tensors.Count); i++ {
+			if inside(i) && spd.Raw(tensors, i).Data[0] > 0 {
+				voxels = append(voxels, i)
 			}
-		})
+		}
+		lowered, valid := gather(t, tensors, voxels), make([]bool, len(voxels))
+		for j := range voxels {
+			for r, floor := range floors {
+				lowered.Data[(j*tensors.Dim+r)*tensors.Dim+r] -= floor
+			}
+		}
+		spd.AreDefinite(t, valid, lowered)
+		for j, i := range voxels {
+			g.valid[i] = valid[j]
+		}
 	})
-	if valid, bad := totals[0], totals[1]; bad > valid {
-		t.Warn("tensors", -1, "has %.0f voxels that are not positive definite and only %.0f that are, so most of the field "+
-			"counts for nothing; check the mask, and the order of the components", bad, valid)
-	}
+	return g
 }
 
-// eachRun calls f on the runs of [lo, hi) that lie inside a mask, which may be nil.
-func eachRun(mask []bool, lo, hi int, f func(first, end int)) {
-	if mask == nil {
-		f(lo, hi)
-		return
+// isBackground reports whether a voxel is zero throughout.
+func (g *grid) isBackground(i int) bool {
+	if g.valid[i] {
+		return false
 	}
-	for first := lo; first < hi; first++ {
-		end := first
-		for end < hi && mask[end] {
-			end++
+	voxel := spd.Raw(g.tensors, i)
+	for r := range voxel.Rows {
+		for _, x := range voxel.Row(r) {
+			if x != 0 {
+				return false
+			}
 		}
-		if end > first {
-			f(first, end)
-		}
-		first = end
 	}
+	return true
 }
 
 // A stencil says which voxels each result is the mean of.

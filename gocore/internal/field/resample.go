@@ -10,56 +10,109 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
+// A coordinate, in voxels, counts as on the grid if it misses the edge by edgeSlack, as an affine that was stored
+// in float32 can make it. It counts as whole if it misses that by wholeSlack, the rounding of float64.
+const edgeSlack, wholeSlack = 1e-4, 1e-10
+
 // Resample fills dst with the means, by multilinear weights, at dst.Count points. coordinates
 // holds all their positions along the first axis, in voxels, then those along the next.
 func Resample(t *par.Team, dst spd.Stack, f Field, coordinates []float64, o Options) (solve.Info, error) {
-	g, err := newGrid(t, f)
-	if err != nil {
+	if err := f.check(t, dst, dst.Count); err != nil {
 		return solve.Info{}, err
 	}
-	if err := spd.CheckSized("dst", dst, dst.Count, g.tensors.Dim); err != nil {
-		return solve.Info{}, err
+	axes := len(f.Shape)
+	if dst.Count > 0 {
+		axes = len(coordinates) / dst.Count
 	}
-	if len(coordinates) != g.axes*dst.Count {
-		return solve.Info{}, fault.New(fault.Input, "coordinates", "has %d numbers; give %d for each of the %d points", len(coordinates), g.axes, dst.Count)
+	lengths, ok := f.lengthsOf(axes)
+	if !ok || len(coordinates) != axes*dst.Count {
+		return solve.Info{}, fault.New(fault.Input, "coordinates", "has %d numbers; give %d for each of the %d points", len(coordinates), len(f.Shape), dst.Count)
 	}
 	for k, x := range coordinates {
 		if math.IsNaN(x) || math.IsInf(x, 0) {
 			return solve.Info{}, fault.At(fault.Input, "coordinates", k, "is %g, which is not finite; for no result give a point outside the grid", x)
 		}
 	}
-	s := &multilinear{grid: g, coordinates: coordinates, points: dst.Count}
-	return average(t, dst, g, s, s.interpolate, o)
+	s := &multilinear{lengths: lengths, coordinates: coordinates, points: dst.Count, cellSize: 1 << f.longAxes()}
+	if 2*s.points*s.cellSize < f.Tensors.Count { // a copy of the cells is then the smaller job
+		s.readCells(t, f)
+	} else {
+		s.grid = wholeGrid(t, f)
+	}
+	return average(t, dst, s.grid, s, s.interpolate, o)
 }
 
 // multilinear is the stencil of Resample.
 type multilinear struct {
 	*grid
+	lengths     []int // of the axes that the coordinates have
 	coordinates []float64
 	points      int
+	cellSize    int
+	firstCorner []int // for each point, if the grid holds only the points' cells, one after another
 }
 
 const maxCorners = 1 << maxAxes
 
-func (s *multilinear) size() int { return 1 << s.axes }
+func (s *multilinear) size() int { return s.cellSize }
 
-// corners returns the voxels of the cell around point i, with their weights. A point outside the grid has none.
-func (s *multilinear) corners(i int) (voxels [maxCorners]int, weights [maxCorners]float64, count int) {
+// readCells makes the grid from the voxels around the points.
+func (s *multilinear) readCells(t *par.Team, f Field) {
+	voxels := make([]int, 0, s.points*s.cellSize)
+	s.firstCorner = make([]int, s.points)
+	for i := range s.points {
+		corners, _, count := s.cell(i)
+		s.firstCorner[i] = len(voxels)
+		voxels = append(voxels, corners[:count]...)
+		t.Spend(1000)
+	}
+	s.grid = newGrid(t, f, f.read(t, voxels), func(i int) bool { return f.inside(voxels[i]) })
+}
+
+// cell returns the field's voxels around point i, with their weights. A point outside the field has none.
+func (s *multilinear) cell(i int) (voxels [maxCorners]int, weights [maxCorners]float64, count int) {
 	weights[0], count = 1, 1
-	for k := range s.axes {
-		x, length := s.coordinates[k*s.points+i], s.shape[maxAxes-s.axes+k]
-		if x < 0 || x > float64(length-1) {
+	for k, length := range s.lengths {
+		x, last := s.coordinates[k*s.points+i], float64(length-1)
+		if x < -edgeSlack || x > last+edgeSlack {
 			return voxels, weights, 0
 		}
-		below, share := math.Modf(x)
+		if whole := math.RoundToEven(x); x < 0 || x > last || math.Abs(x-whole) <= wholeSlack {
+			x = whole
+		}
+		below := int(x)
+		share := x - float64(below)
 		for c := range count {
-			voxels[c] = voxels[c]*length + int(below)
+			voxels[c] = voxels[c]*length + below
+		}
+		if share == 0 {
+			continue
+		}
+		for c := range count {
 			voxels[count+c], weights[count+c] = voxels[c]+1, weights[c]*share
 			weights[c] *= 1 - share
 		}
-		if share > 0 {
-			count *= 2
+		count *= 2
+	}
+	return voxels, weights, count
+}
+
+// corners is cell, with the grid's numbers for the voxels. A point in a voxel of the background has none, so that tissue does not grow.
+func (s *multilinear) corners(i int) (voxels [maxCorners]int, weights [maxCorners]float64, count int) {
+	voxels, weights, count = s.cell(i)
+	background, tissue := 0.0, 0.0 // the weight of the nearest voxel of each kind
+	for c, weight := range weights[:count] {
+		if s.firstCorner != nil {
+			voxels[c] = s.firstCorner[i] + c
 		}
+		if s.isBackground(voxels[c]) {
+			background = max(background, weight)
+		} else if weight > tissue {
+			tissue = weight
+		}
+	}
+	if background > tissue+wholeSlack {
+		count = 0
 	}
 	return voxels, weights, count
 }
@@ -67,7 +120,7 @@ func (s *multilinear) corners(i int) (voxels [maxCorners]int, weights [maxCorner
 func (s *multilinear) neighbours(n *neighbourhood, i int) {
 	voxels, weights, count := s.corners(i)
 	for c, voxel := range voxels[:count] {
-		if s.valid[voxel] && weights[c] > 0 {
+		if s.valid[voxel] {
 			n.voxels, n.weights = append(n.voxels, voxel), append(n.weights, weights[c])
 		}
 	}

@@ -2,6 +2,7 @@ package field
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,42 +16,46 @@ import (
 // Smooth fills dst with the Gaussian-weighted mean around each voxel. sigma holds one width
 // in voxels, or one an axis; the weights end at truncate times that.
 func Smooth(t *par.Team, dst spd.Stack, f Field, sigma []float64, truncate float64, o Options) (solve.Info, error) {
-	g, err := newGrid(t, f)
+	if err := f.check(t, dst, f.Tensors.Count); err != nil {
+		return solve.Info{}, err
+	}
+	s, err := newGaussian(t, f, sigma, truncate)
 	if err != nil {
 		return solve.Info{}, err
 	}
-	if err := spd.CheckSized("dst", dst, g.tensors.Count, g.tensors.Dim); err != nil {
-		return solve.Info{}, err
-	}
-	s, err := newGaussian(t, g, sigma, truncate)
-	if err != nil {
-		return solve.Info{}, err
-	}
-	s.mask = f.Mask
-	return average(t, dst, g, s, s.filter, o)
+	s.grid = wholeGrid(t, f)
+	return average(t, dst, s.grid, s, s.filter, o)
 }
 
 // gaussian is the stencil of Smooth.
 type gaussian struct {
 	*grid
-	mask []bool
-	taps [maxAxes][]float64 // the weights at the offsets 0, 1, ... along each axis
+	field Field
+	shape [maxAxes]int       // of the long axes, padded in front with ones
+	taps  [maxAxes][]float64 // the weights at the offsets 0, 1, ... along each of those
 }
 
-func newGaussian(t *par.Team, g *grid, sigma []float64, truncate float64) (*gaussian, error) {
-	if len(sigma) != 1 && len(sigma) != g.axes {
-		return nil, fault.New(fault.Input, "sigma", "has %d numbers; give one, or one for each of the %d axes", len(sigma), g.axes)
+func newGaussian(t *par.Team, f Field, sigma []float64, truncate float64) (*gaussian, error) {
+	if len(sigma) == 1 {
+		sigma = slices.Repeat(sigma, len(f.Shape))
+	}
+	lengths, ok := f.lengthsOf(len(sigma))
+	if !ok {
+		return nil, fault.New(fault.Input, "sigma", "has %d numbers; give one, or one for each of the %d axes", len(sigma), len(f.Shape))
 	}
 	if !(truncate >= 0) || math.IsInf(truncate, 1) {
 		return nil, fault.New(fault.Input, "truncate", "is %g; give a finite number of at least 0", truncate)
 	}
-	s := &gaussian{grid: g, taps: [maxAxes][]float64{{1}, {1}, {1}}}
-	for k := range g.axes {
-		width, axis := sigma[k%len(sigma)], maxAxes-g.axes+k
+	s := &gaussian{field: f, shape: [maxAxes]int{1, 1, 1}, taps: [maxAxes][]float64{{1}, {1}, {1}}}
+	axis := maxAxes - f.longAxes()
+	for k, width := range sigma {
 		if !(width >= 0) || math.IsInf(width, 1) {
 			return nil, fault.New(fault.Input, "sigma", "has the width %g; give finite numbers of at least 0", width)
 		}
-		radius := int(min(truncate*width+0.5, float64(max(g.shape[axis]-1, 0))))
+		if lengths[k] == 1 {
+			continue
+		}
+		radius := int(min(truncate*width+0.5, float64(max(lengths[k]-1, 0))))
 		taps := t.Raw(radius + 1)
 		taps[0] = 1
 		for offset := 1; offset <= radius; offset++ {
@@ -58,7 +63,8 @@ func newGaussian(t *par.Team, g *grid, sigma []float64, truncate float64) (*gaus
 			taps[offset] = math.Exp(-z * z / 2)
 		}
 		floats.Scale(1/(2*floats.Sum(taps)-1), taps) // so that no sum can overflow
-		s.taps[axis] = taps
+		s.shape[axis], s.taps[axis] = lengths[k], taps
+		axis++
 	}
 	return s, nil
 }
@@ -71,8 +77,11 @@ func (s *gaussian) size() int {
 	return size
 }
 
+// staysZero reports whether a voxel is outside the mask, or background.
+func (s *gaussian) staysZero(i int) bool { return !s.field.inside(i) || s.isBackground(i) }
+
 func (s *gaussian) neighbours(n *neighbourhood, i int) {
-	if s.mask != nil && !s.mask[i] {
+	if s.staysZero(i) {
 		return
 	}
 	centre := [maxAxes]int{i / (s.shape[1] * s.shape[2]), i / s.shape[2] % s.shape[1], i % s.shape[2]}
@@ -105,10 +114,10 @@ func (s *gaussian) filter(t *par.Team, table []float64, columns int) sums {
 		step *= s.shape[axis]
 	}
 	return func(dst []float64, i int) {
-		if s.mask == nil || s.mask[i] {
-			copy(dst, table[i*columns:])
-		} else {
+		if s.staysZero(i) {
 			clear(dst)
+		} else {
+			copy(dst, table[i*columns:])
 		}
 	}
 }

@@ -70,7 +70,7 @@ func (a *Adapter) Complex() bool { return a.kind == complexKind }
 
 // In returns an input.
 func (a *Adapter) In(t *par.Team, name string, s spd.Stack) spd.Stack {
-	if !a.admit(t, name, s.Complex) {
+	if !a.Admit(t, name, s.Complex) {
 		return s
 	}
 	return embedded(t, name, s)
@@ -84,7 +84,7 @@ func embedded(t *par.Team, name string, s spd.Stack) spd.Stack {
 
 // Out returns the call's one output, which Finish delivers.
 func (a *Adapter) Out(t *par.Team, name string, dst spd.Stack) spd.Stack {
-	if !a.admit(t, name, dst.Complex) {
+	if !a.Admit(t, name, dst.Complex) {
 		return dst
 	}
 	a.dst, a.form = dst, newForm(t, name, dst)
@@ -99,8 +99,8 @@ func (a *Adapter) Finish(t *par.Team) {
 	}
 }
 
-// admit returns isComplex, if the earlier stacks agree.
-func (a *Adapter) admit(t *par.Team, name string, isComplex bool) bool {
+// Admit returns isComplex, if the earlier stacks agree.
+func (a *Adapter) Admit(t *par.Team, name string, isComplex bool) bool {
 	own := realKind
 	if isComplex {
 		own = complexKind

@@ -1,0 +1,94 @@
+package field
+
+import (
+	"math"
+	"slices"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// flooredShare is the share of the field's median least eigenvalue under which a voxel is a failed fit that was
+	// raised to a floor. Its logarithm would drag all its neighbours down.
+	flooredShare = 1e-4
+	// The survey reads about sampleEntries numbers, but at least leastSample voxels.
+	sampleEntries, leastSample = 1 << 14, 64
+)
+
+// survey returns a floor for each channel: a voxel counts only if it stays definite when they are taken off its
+// diagonal. It warns if most voxels are not SPD. It reads a sample that depends on the field alone, so
+// that a few points do not pay for the whole volume, and get the same answers as among many.
+func survey(t *par.Team, f Field) (floors []float64) {
+	floors = t.Floats(f.read(t, nil).Dim)
+	defer t.Release(t.Mark())
+	sample := f.read(t, sampleVoxels(t, f))
+	definite := make([]bool, sample.Count)
+	spd.AreDefinite(t, definite, sample)
+	var valid []int
+	for i, is := range definite {
+		if is {
+			valid = append(valid, i)
+		}
+	}
+	if bad := sample.Count - len(valid); bad > len(valid) {
+		t.Warn("tensors", -1, "has %d voxels that are not positive definite among %d that were examined, so most of the field "+
+			"counts for nothing; check the mask, and the order of the components", bad, sample.Count)
+	}
+	if len(valid) == 0 {
+		return floors
+	}
+
+	numbers, inverseUnits := t.Raw(len(valid)), t.Raw(sample.Dim)
+	for r := range floors {
+		for k, i := range valid {
+			numbers[k] = spd.Raw(sample, i).At(r, r)
+		}
+		floors[r] = median(numbers)
+		inverseUnits[r] = 1 / math.Sqrt(floors[r])
+	}
+	t.For(len(valid), spd.EigenFlops(sample.Dim), func(t *par.Team, k int) {
+		scaled := linalg.Rescaled(t, linalg.Symmetrized(t, spd.Raw(sample, valid[k])), inverseUnits)
+		numbers[k] = linalg.Eigenvalues(t, scaled)[0]
+	})
+	least := median(numbers)
+	if !(least > 0) { // rounding or overflow hides it
+		least = 0
+	}
+	for r := range floors {
+		floors[r] *= flooredShare * least
+	}
+	return floors
+}
+
+// sampleVoxels returns voxels inside the mask that hold something, spread evenly over the field by steps of
+// the golden ratio. The rarer they are, the further it looks, and the fewer it settles for.
+func sampleVoxels(t *par.Team, f Field) (voxels []int) {
+	count, d := f.Tensors.Count, f.Tensors.Dim
+	wanted := float64(max(sampleEntries/(d*d), leastSample))
+	step := int(float64(count) / math.Phi)
+	for count > 1 && !coprime(step, count) {
+		step++
+	}
+	for seen, i := 0, 0; seen < count && float64(seen)*float64(len(voxels)) < wanted*wanted; seen, i = seen+1, (i+step)%count {
+		if f.inside(i) && math.Abs(f.Tensors.Slice(i, i+1).Data[0]) > 0 {
+			voxels = append(voxels, i)
+		}
+		t.Spend(100)
+	}
+	return voxels
+}
+
+func coprime(a, b int) bool {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a == 1
+}
+
+// median sorts its argument.
+func median(x []float64) float64 {
+	slices.Sort(x)
+	return x[(len(x)-1)/2]/2 + x[len(x)/2]/2
+}
