@@ -31,13 +31,20 @@ func (c *call) runs(p *C.const_runs) (x gocore.Runs, parts C.int64_t) {
 	given := readSized[C.spdreg_runs]("X", unsafe.Pointer(p))
 	x = gocore.Runs{
 		Count: count("X", given.k), Rows: count("X", given.n), Cols: order(given.d), Complex: c.isComplex(),
-		RunStep: count("X", given.run_step), RowStep: count("X", given.sample_step), ColStep: count("X", given.channel_step),
+		RunStep: int(given.run_step), RowStep: int(given.sample_step), ColStep: int(given.channel_step),
 	}
 	parts = c.parts()
 	if x.Count == 0 || x.Rows == 0 {
 		return x, parts
 	}
-	last := count("X", given.k-1, given.run_step) + count("X", given.n-1, given.sample_step) + count("X", given.d-1, given.channel_step)
+	// Go refuses the steps that lead before the first entry.
+	last := count("X", given.n-1, max(given.sample_step, 0)) + count("X", given.d-1, max(given.channel_step, 0))
+	if given.starts == nil {
+		last += count("X", given.k-1, max(given.run_step, 0))
+	} else {
+		x.Starts = view[int64](c, "X", unsafe.Pointer(given.starts), x.Count, read)
+		last += count("X", C.int64_t(slices.Max(x.Starts)))
+	}
 	if length := (last + 1) * int(parts); given.floats != nil {
 		x.Singles = view[float32](c, "X", unsafe.Pointer(given.floats), length, read)
 	} else {

@@ -23,6 +23,9 @@ type Runs struct {
 	RunStep, RowStep, ColStep int
 	// Complex says that each entry is a pair of numbers, the real part first. Steps count pairs.
 	Complex bool
+	// Starts, unless nil, gives the place of each run's first entry in place of r·RunStep. The other
+	// steps may then be negative.
+	Starts []int64
 }
 
 // CovarianceOptions choose a covariance estimator. The zero value is the blend about the mean.

@@ -15,6 +15,7 @@ type Error struct {
 	Column int    // the first column or channel that Detail names, or -1
 	// Template is Detail for a program that has its own names for the columns. In it
 	// "{column:3}" stands for column 3, and "{in_matrix}" for " in matrix Index".
+	// "{needs:option|text}", which may nest, is a remedy for callers that offer that option.
 	Template string
 	// Iterate is the last iterate of a solver that fails with [ErrNoSolution]. It is
 	// nil if the problem was refused before the first.

@@ -170,7 +170,8 @@ typedef struct spdreg_info {
     int64_t has_last_x; /* 1 if spdreg_settings.last_x was written */
     int64_t n_warnings; /* the entries of warnings that this call has set */
     /* For bindings: message without its opening "argument[index] ", or "". In it,
-     * "{column:3}" stands for column 3, and "{in_matrix}" for " in matrix <index>". */
+     * "{column:3}" stands for column 3, and "{in_matrix}" for " in matrix <index>".
+     * "{needs:option|text}", which may nest, is a remedy for callers that offer that option. */
     char message_template[1024];
     spdreg_warning warnings[SPDREG_MAX_WARNINGS];
 } spdreg_info;
@@ -430,14 +431,15 @@ SPDREG_API int32_t spdreg_field_to_components(int64_t count, const double *tenso
 /* ==== Covariances ==== */
 
 /* k tables of n samples and d channels, such as the trials of a recording. Channel j of sample i
- * in run r is entry r*run_step + i*sample_step + j*channel_step. Steps are not negative, and
- * reading is fastest where one of the last two is 1. With settings.hermitian, entries are complex. */
+ * in run r is entry r*run_step + i*sample_step + j*channel_step, which must not be negative.
+ * Reading is fastest where one of the last two is 1. With settings.hermitian, entries are complex. */
 typedef struct spdreg_runs {
     uint64_t size;
     const double *doubles; /* the entries, unless ... */
     const float *floats;   /* ... this is not NULL */
     int64_t k, n, d;
     int64_t run_step, sample_step, channel_step;
+    const int64_t *starts; /* NULL, or k entries that stand in place of r*run_step */
 } spdreg_runs;
 
 /* The options and further results of spdreg_covariance. Zeros are the defaults, and so is a

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import MAX_DIM, Array, Operand, as_weights, empty, flat_operand, real_view
+from ._arrays import MAX_DIM, Array, Operand, as_weights, empty, flat_operand, packed, real_view
 from ._call import call, new_settings
 from ._errors import bad_input
 from ._fit import as_name, omits_nan
 from ._labels import labelled
+from ._views import entrywise
 
 __all__ = ["covariance"]
 
@@ -34,6 +35,7 @@ class RunsStruct(ctypes.Structure):
         ("run_step", c_int64),
         ("sample_step", c_int64),
         ("channel_step", c_int64),
+        ("starts", c_void_p),
     )
 
 
@@ -70,16 +72,32 @@ def double_type(*arrays: NDArray[Any]) -> np.dtype[Any]:
     return np.dtype(complex if any(x.dtype.kind == "c" for x in arrays) else float)
 
 
-def _as_runs(x: NDArray[Any]) -> NDArray[Any]:
-    """Return samples with the shape (k, n, d), copied only if the library cannot step through."""
+def _readable(x: NDArray[Any]) -> NDArray[Any]:
+    """Return samples that the library can step through, converted only if it cannot."""
     steps = zip(x.shape, x.strides, strict=True)
-    regular = all(size == 1 or (step >= 0 and step % x.itemsize == 0) for size, step in steps)
-    if not (regular and x.flags.aligned and x.dtype in _READ_IN_PLACE):
-        copy = empty(x.shape, double_type(x))
-        with np.errstate(over="ignore"):  # the library refuses what overflows to infinity
-            copy[...] = x
-        x = copy
-    return x.reshape(-1, *x.shape[-2:])
+    regular = all(size == 1 or step % x.itemsize == 0 for size, step in steps)
+    return x if regular and x.flags.aligned and x.dtype in _READ_IN_PLACE else entrywise(x, packed)
+
+
+def _runs_of(x: NDArray[Any]) -> tuple[RunsStruct, NDArray[np.int64] | None]:
+    """Describe readable samples to the library. The starts must outlive the call, like x."""
+    steps = [stride // x.itemsize for stride in x.strides]
+    address, starts = x.ctypes.data, None
+    if x.size and (x.ndim > 3 or min(steps) < 0):
+        # Places count from the entry at the lowest address.
+        first = sum((1 - size) * min(step, 0) for size, step in zip(x.shape, steps, strict=True))
+        address -= first * x.itemsize
+        starts = np.array(first, np.int64)
+        for size, step in zip(x.shape[:-2], steps, strict=False):
+            starts = np.add.outer(starts, step * np.arange(size, dtype=np.int64))
+    runs = RunsStruct(
+        ctypes.sizeof(RunsStruct),
+        *((address, None) if x.dtype.char in "dD" else (None, address)),
+        *(math.prod(x.shape[:-2]), *x.shape[-2:]),
+        *[0, *steps][-3:],
+        None if starts is None else starts.ctypes.data,
+    )
+    return runs, starts
 
 
 def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
@@ -118,7 +136,7 @@ def estimate_runs(
         raise bad_input("X", "is empty; give at least one sample")
     if not 1 <= d <= MAX_DIM:
         raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
-    runs, centers = _as_runs(x), _centers(location, x)
+    x, centers = _readable(x), _centers(location, x)
     weights = as_weights(sample_weight, (*leading, n))
     weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(
@@ -128,13 +146,7 @@ def estimate_runs(
         np.empty((*leading, d), np.bool_),
     )
 
-    address = runs.ctypes.data
-    samples = RunsStruct(
-        ctypes.sizeof(RunsStruct),
-        *((address, None) if runs.dtype.char in "dD" else (None, address)),
-        *runs.shape,
-        *(max(step, 0) // runs.itemsize for step in runs.strides),
-    )
+    samples, _starts = _runs_of(x)
     options = OptionsStruct(
         ctypes.sizeof(OptionsStruct),
         *(centers.ctypes.data, centers.size, isinstance(location, str) and location == "median"),

@@ -7,11 +7,14 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
 
+from ._caller import users_call
+
 Index = int | tuple[int, ...] | None
 
 # The fields of a template, as in spdreg_info.message_template.
 _COLUMN = re.compile(r"\{column:(\d+)\}")
 _FIELD = re.compile(_COLUMN.pattern + r"|\{in_matrix\}")
+_NEEDS = re.compile(r"\{needs:(\w+)\|([^{}]*)\}")
 
 
 class _Finding(Exception):
@@ -138,7 +141,7 @@ def finding(
     In ``detail``, `column_field` stands for a column, which is shown by its label.
     """
     found = kind(argument=argument, index=index)
-    found._template, found._labels = detail, labels
+    found._template, found._labels = offered(detail), labels
     found._compose()
     return found
 
@@ -146,6 +149,21 @@ def finding(
 def column_field(position: int) -> str:
     """Return what stands for the number or label of a column in a detail."""
     return f"{{column:{position}}}"
+
+
+def needs(option: str, remedy: str) -> str:
+    """Mark a part of a message, with its punctuation, as meant for calls that have an option."""
+    return f"{{needs:{option}|{remedy}}}"
+
+
+def offered(text: str) -> str:
+    """Keep those parts of a text that `needs` marks whose options the user's call has."""
+    if not _NEEDS.search(text):
+        return text
+    options = users_call().options
+    while _NEEDS.search(text):  # from the innermost on
+        text = _NEEDS.sub(lambda part: part[2] * (options is None or part[1] in options), text)
+    return text
 
 
 def bad_input(argument: str, detail: str) -> InputError:

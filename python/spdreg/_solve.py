@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _abi
 from ._arrays import Array, as_complex, as_count, as_float, as_matrix, borrowed, common_dtype, empty
 from ._call import Handler, call, new_settings
-from ._errors import bad_input
+from ._errors import bad_input, needs
 from ._warnings import warn
 
 _RECORD = np.dtype([("residual", np.float64), ("objective", np.float64), ("seconds", np.float64)])
@@ -133,13 +133,16 @@ class Options(NamedTuple):
     full_output: bool = False
 
 
+_STALLED_HINT = "it has stalled" + needs("tol", ", so raise tol")
+
+
 def solve(
     name: str,
     *arguments: object,
     d: int,
     options: Options,
     hint: str = "raise max_iter or tol",
-    stalled_hint: str = "it has stalled, so raise tol",
+    stalled_hint: str = _STALLED_HINT,
     label: str | None = None,
 ) -> Info:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
@@ -176,10 +179,10 @@ def solve(
 
     status = _abi.STATUSES[report.status]
     if status in ("max_iter", "stalled"):
-        hint = stalled_hint if status == "stalled" else hint
+        advice = f"; {stalled_hint}" if status == "stalled" else needs("max_iter", f"; {hint}")
         warn(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
-            f"{report.residual:.2g}, and tol is {settings.tol:.2g}; {hint}"
+            f"{report.residual:.2g}, and tol is {settings.tol:.2g}{advice}"
         )
     flags: dict[str, Any] = {flag: bool(report.flags & bit) for flag, bit in _abi.FLAGS.items()}
     return Info(

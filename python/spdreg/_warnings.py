@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ._errors import ConvergenceWarning
+from ._errors import ConvergenceWarning, offered
 
 # The subclass that stands for a category when one of the scikit-learn classes is at work.
 IN_ESTIMATORS: dict[type[Warning], type[Warning]] = {}
@@ -36,7 +36,7 @@ def muted(*categories: type[Warning]) -> Iterator[list[Warning]]:
 
 def warn(message: str | Warning, category: type[Warning] = ConvergenceWarning) -> None:
     """Issue a warning in the name of the first caller outside this package."""
-    warning = category(message) if isinstance(message, str) else message
+    warning = category(offered(message)) if isinstance(message, str) else message
     for kind, held in _muted.get():
         if isinstance(warning, kind):
             held.append(warning)

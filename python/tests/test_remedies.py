@@ -52,7 +52,7 @@ def test_leave_bad_tensors_and_background_out(real_data):
     tensors[:100] = 0
     good = spdreg.is_spd(tensors)
     for tensor in tensors[~good][99:]:
-        error = refusal("leave it out, by a mask or a sample_weight of 0", spdreg.logm, tensor)
+        error = refusal("leave it out, or give it a sample_weight of 0", spdreg.mean, [tensor])
         assert "drop that channel" not in str(error)
     found = spdreg.mean(tensors, "logeuclid", sample_weight=good)
     values, vectors = np.linalg.eigh(tensors[good])
@@ -266,7 +266,7 @@ def test_set_cash_and_dates_aside(returns):
     table = returns.assign(cash=1e-4, day=pd.date_range("2020", periods=400))
     table = table.drop(columns=refusal("drop that column", spdreg.covariance, table).column)
     refusal("let OptimisticCovariance set it aside", spdreg.optlik_gauss, table, beta=0.01)
-    with pytest.warns(spdreg.DataWarning, match='take the estimator "blend"'):
+    with pytest.warns(spdreg.DataWarning, match="drop it"):
         spdreg.covariance(table, "lwf")
     for fit in (
         lambda: estimators.OptimisticCovariance(beta=0.01).fit(table).covariance_,

@@ -16,9 +16,10 @@ type linearRule struct {
 	ofConstant string
 }
 
+// Neither advises the blend, whose negligible variance for such a column would drag a geometric mean down.
 const (
-	singularOutcome = `that makes the covariance singular; drop such columns, or take the estimator "blend"`
-	borrowedOutcome = `such a column gets a share of the others' variance; drop it, or take the estimator "blend"`
+	singularOutcome = "that makes the covariance singular; drop such columns"
+	borrowedOutcome = "such a column gets a share of the others' variance; drop it"
 )
 
 var linearRules = map[string]linearRule{

@@ -2,6 +2,7 @@ package covariance
 
 import (
 	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 )
 
@@ -25,6 +26,6 @@ func WarnOfRepeats(t *par.Team, index int, repeats data.Repeats, n, d int, notab
 			"repeated rows lower the variances and pass for heavy tails, so drop them unless they were observed", repeats.Count, 100*repeats.Share)
 	case repeats.Distinct > 0 && repeats.Distinct <= 2*d && 3*repeats.Distinct <= 2*n && n-repeats.Distinct >= leastRepeats:
 		t.Warn("X", index, "has only %d different rows among its %d; repeated rows add no rank, and mislead a cross-validation, "+
-			"so give each row once, with its count as sample_weight", repeats.Distinct, n)
+			"so give each row once%s", repeats.Distinct, n, fault.Needs("sample_weight", ", with its count as sample_weight"))
 	}
 }

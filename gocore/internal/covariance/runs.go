@@ -2,6 +2,7 @@ package covariance
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
@@ -20,6 +21,9 @@ type Runs struct {
 	RunStep, RowStep, ColStep int
 	// Complex says that each entry is a pair of numbers, the real part first. Steps count pairs.
 	Complex bool
+	// Starts, unless nil, gives the place of each run's first entry in place of r·RunStep. The other
+	// steps may then be negative.
+	Starts []int64
 }
 
 // parts returns how many real numbers make an entry.
@@ -32,23 +36,46 @@ func (x *Runs) parts() int {
 
 func (x Runs) check() error {
 	switch {
-	case x.Count < 0 || x.RunStep < 0 || x.RowStep < 0 || x.ColStep < 0:
-		return fault.New(fault.Input, "X", "has a negative count or step; these must be at least 0")
+	case x.Count < 0:
+		return fault.New(fault.Input, "X", "has a negative count; it must be at least 0")
+	case x.Starts != nil && len(x.Starts) != x.Count:
+		return fault.New(fault.Input, "X", "has %d starts; give one for each of its %d runs", len(x.Starts), x.Count)
 	case x.Rows < 1:
 		return fault.New(fault.Input, "X", "is empty; give at least one sample")
 	case x.Cols < 1 || x.Cols > spd.MaxDim:
 		return fault.New(fault.Input, "X", "has %d columns; it must have from 1 to %d", x.Cols, spd.MaxDim)
 	}
+	if x.Count == 0 {
+		return nil
+	}
 	length := len(x.Doubles)
 	if x.Singles != nil {
 		length = len(x.Singles)
 	}
-	reach := func(count, step int) float64 { return float64(count-1) * float64(step) } // a float cannot overflow
-	last := reach(x.Count, x.RunStep) + reach(x.Rows, x.RowStep) + reach(x.Cols, x.ColStep)
-	if x.Count > 0 && last >= float64(length/x.parts()) {
+	first, last := x.extent()
+	switch {
+	case first < 0:
+		return fault.New(fault.Input, "X", "has a negative step or start that leads before its first number; start its runs further on")
+	case last >= float64(length/x.parts()):
 		return fault.New(fault.Input, "X", "holds %d numbers, too few for its sizes and steps", length)
 	}
 	return nil
+}
+
+// extent returns the least and the greatest place of an entry, as floats, which cannot overflow.
+func (x Runs) extent() (first, last float64) {
+	reach := func(count, step int) {
+		distance := float64(count-1) * float64(step)
+		first, last = first+min(distance, 0), last+max(distance, 0)
+	}
+	if x.Starts == nil {
+		reach(x.Count, x.RunStep)
+	} else {
+		first, last = float64(slices.Min(x.Starts)), float64(slices.Max(x.Starts))
+	}
+	reach(x.Rows, x.RowStep)
+	reach(x.Cols, x.ColStep)
+	return first, last
 }
 
 // run is one table of a Runs, with its options. It is seen as real: a complex column is
@@ -78,8 +105,11 @@ func (r *run) effectiveRows() float64 {
 }
 
 func (r *run) place(i, j int) int {
-	parts := r.x.parts()
-	return (r.index*r.x.RunStep+i*r.x.RowStep+j/parts*r.x.ColStep)*parts + j%parts
+	parts, start := r.x.parts(), r.index*r.x.RunStep
+	if r.x.Starts != nil {
+		start = int(r.x.Starts[r.index])
+	}
+	return (start+i*r.x.RowStep+j/parts*r.x.ColStep)*parts + j%parts
 }
 
 func (r *run) at(i, j int) float64 {
@@ -91,7 +121,7 @@ func (r *run) at(i, j int) float64 {
 
 // readsInPlace reports whether load returns the caller's memory.
 func (r *run) readsInPlace() bool {
-	return r.x.Singles == nil && r.x.ColStep == 1 && r.weights == nil
+	return r.x.Singles == nil && r.x.ColStep == 1 && r.x.RowStep >= 0 && r.weights == nil
 }
 
 // load returns as many rows as buffer has, from row top: in the caller's memory if they
@@ -117,7 +147,7 @@ func (r *run) copyRows(t *par.Team, dst linalg.Mat, top int) {
 		for i := range n {
 			r.read(dst.Row(i), r.place(top+i, 0))
 		}
-	case x.RowStep == 1 && !x.Complex && x.Singles == nil:
+	case x.RowStep == 1 && x.ColStep >= 0 && !x.Complex && x.Singles == nil:
 		kernel.Transpose(dst.Data, x.Doubles[r.place(top, 0):], d, n, dst.RowStep, x.ColStep)
 	case x.RowStep == 1 && !x.Complex:
 		defer t.Release(t.Mark())
@@ -131,11 +161,11 @@ func (r *run) copyRows(t *par.Team, dst linalg.Mat, top int) {
 		}
 	case x.Singles != nil:
 		for j := range d {
-			gather(dst, j, x.Singles[r.place(top, j):], x.RowStep*x.parts())
+			gather(dst, j, x.Singles, r.place(top, j), x.RowStep*x.parts())
 		}
 	default:
 		for j := range d {
-			gather(dst, j, x.Doubles[r.place(top, j):], x.RowStep*x.parts())
+			gather(dst, j, x.Doubles, r.place(top, j), x.RowStep*x.parts())
 		}
 	}
 	t.Spend(entryFlops * float64(n*d))
@@ -152,10 +182,10 @@ func (r *run) read(dst []float64, from int) {
 	}
 }
 
-// gather fills column j of dst with every step-th number of src.
-func gather[T float32 | float64](dst linalg.Mat, j int, src []T, step int) {
+// gather fills column j of dst with every step-th number of src, from the first on.
+func gather[T float32 | float64](dst linalg.Mat, j int, src []T, first, step int) {
 	for i := range dst.Rows {
-		dst.Data[i*dst.RowStep+j] = float64(src[i*step])
+		dst.Data[i*dst.RowStep+j] = float64(src[first+i*step])
 	}
 }
 
@@ -178,7 +208,8 @@ func (r *run) checkEntries(t *par.Team, allowGaps bool) error {
 			value, remedy := r.at(i, j), "remove or repair it"
 			switch {
 			case math.IsNaN(value) && !allowGaps:
-				remedy += `, or take the estimator "blend" with nan_policy="omit", which reads it as missing`
+				remedy += fault.Needs("nan_policy", `, or take `+fault.Needs("estimator", `the estimator "blend" with `)+
+					`nan_policy="omit", which reads it as missing`)
 			case !math.IsInf(value, 0):
 				continue
 			}
@@ -254,7 +285,8 @@ func (r *run) reportConstant(t *par.Team, constant []int, outcome string) (colum
 	switch {
 	case len(columns) == 0:
 	case r.effectiveRows() == 1 && r.location == nil:
-		t.Warn("X", r.blamed(), "has a single sample, which shows no variance; give more samples, or a location")
+		t.Warn("X", r.blamed(), "has a single sample, which shows no variance; give more samples%s",
+			fault.Needs("location", ", or a location"))
 	default:
 		t.Warn("X", r.blamed(), "is constant in %v; %s", fault.Columns(columns), outcome)
 	}

@@ -55,7 +55,7 @@ func (table Table) refuse(t *par.Team, weights []float64, valid func(float64) bo
 				if table.Entries == Pairs {
 					j /= 2
 				} else if math.IsNaN(x) {
-					format += `, or fit NaN as missing: optlik_gauss, optlik_t and OptimisticCovariance take nan_policy="omit"`
+					format += fault.Needs("nan_policy", `, or fit NaN as missing with nan_policy="omit"`)
 				}
 				return fault.At(fault.Input, table.Name, table.First+i, format, x, fault.Column(j))
 			}

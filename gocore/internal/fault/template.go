@@ -12,6 +12,13 @@ import (
 // or counts matrices along several axes, fills them in with its own words.
 var columnField = regexp.MustCompile(`\{column:(\d+)\}`)
 
+// In a template, "{needs:option|text}" marks a text for callers that offer the option.
+var needsField = regexp.MustCompile(`\{needs:\w+\|([^{}]*)\}`)
+
+// Needs marks a remedy, with its punctuation, as one that takes an option. A host leaves it out
+// where the call that its user made has no such option. Marks may nest, but hold no other field.
+func Needs(option, remedy string) string { return "{needs:" + option + "|" + remedy + "}" }
+
 // InMatrix, in a detail, reads " in matrix I" for the index I, and "" if there is none.
 const InMatrix = "{in_matrix}"
 
@@ -45,6 +52,9 @@ func (c Columns) String() string {
 func fill(template string, index int) (detail string, column int) {
 	if !strings.Contains(template, "{") {
 		return template, -1
+	}
+	for needsField.MatchString(template) {
+		template = needsField.ReplaceAllString(template, "$1")
 	}
 	column = -1
 	if first := columnField.FindStringSubmatch(template); first != nil {

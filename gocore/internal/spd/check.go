@@ -111,7 +111,7 @@ func missingChannelRemedy(a linalg.Mat, c int) string {
 	if !others {
 		return ""
 	}
-	return `, or if it lacks channels, average it by mean with nan_policy="omit"`
+	return fault.Needs("nan_policy", `, or if it lacks channels, average it with nan_policy="omit"`)
 }
 
 // asymmetry refuses matrix i for its entries (r, c) and (c, r).

@@ -109,7 +109,8 @@ func countAbove(values []float64, limit float64) (count int) {
 }
 
 // leaveOut is the remedy for a matrix that holds nothing worth repairing.
-const leaveOut = "leave it out, by a mask or a sample_weight of 0"
+var leaveOut = "leave it out" + fault.Needs("mask", ", or mask it") +
+	fault.Needs("sample_weight", ", or give it a sample_weight of 0")
 
 // refusal says why a, which is matrix i, is not positive definite, and what helps.
 func (n Inertia) refusal(t *par.Team, name string, s Stack, i int, a linalg.Mat) error {
