@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _loader
+from ._caller import users_call
 from ._errors import OutOfMemoryError, bad_input
-from ._frames import frame_values, is_frame
+from ._frames import frame_values, is_frame, nulls_as_nan
+from ._views import entrywise
 
 Array = NDArray[np.float64]
 Shape = tuple[int, ...]
@@ -90,21 +92,6 @@ def _holds_mask(value: object, masked: type, depth: int = 0) -> bool:
     return nested and any(_holds_mask(item, masked, depth + 1) for item in value)
 
 
-def _public_caller() -> str:
-    """Return the name of the function or class of this package that the user called."""
-    name, frame = "this function", sys._getframe(1)
-    while frame.f_back is not None:
-        package, *modules = frame.f_globals.get("__name__", "").split(".")
-        if package == "spdreg":
-            owner, function = type(frame.f_locals.get("self")), frame.f_code.co_name
-            if owner.__module__.startswith("spdreg") and owner.__name__[0] != "_":
-                name = owner.__name__
-            elif function in frame.f_globals and function[0] != "_":
-                name = ".".join([*(part for part in modules if part[0] != "_"), function])
-        frame = frame.f_back
-    return name
-
-
 def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[Any]:
     """Return ``value`` as an array of real numbers, copied only if it is not one."""
     if type(value) is np.ndarray and value.dtype.kind in ("fiubc" if or_complex else "fiub"):
@@ -120,6 +107,8 @@ def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[
         value = frame_values(value, name)
     elif isinstance(value, (list, tuple)) and value and is_frame(value[0]):
         value = [frame_values(item, name) if is_frame(item) else item for item in value]
+    if isinstance(value, (list, tuple)) and value and isinstance(value[0], np.ndarray):
+        require_room((len(value), *value[0].shape), value[0].dtype)  # they may be views of one
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
@@ -131,10 +120,20 @@ def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[
                 "name, or pass .detach() if you need no gradient",
             ) from None
         raise bad_input(name, f"is not a rectangular array of numbers: {error}") from None
-    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    if array.dtype.kind != "O":
+        return _numbers(array, name, or_complex)
+    return entrywise(array, lambda entries: _numbers(entries, name, or_complex))
+
+
+def _numbers(array: NDArray[Any], name: str, or_complex: bool) -> NDArray[Any]:
+    """Check that an array holds numbers, and convert those that are objects."""
+    kinds = {array.dtype.type}
+    if array.dtype.kind == "O":
+        array = nulls_as_nan(array)
+        kinds = set(map(type, array.flat))
     is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
     if is_complex and not or_complex:
-        remedy = f"{_public_caller()} takes only real numbers in this argument"
+        remedy = f"{users_call().name} takes only real numbers in this argument"
         raise bad_input(name, f"is complex, and complex input is not supported here: {remedy}")
     for kind in kinds:
         if issubclass(kind, np.timedelta64) or not issubclass(kind, (numbers.Number, np.bool_)):
@@ -268,18 +267,29 @@ def as_count(value: object, name: str, minimum: int = 0) -> int:
     return min(int(number), 1 << 62)
 
 
-def empty(shape: Shape, dtype: np.dtype[Any] = _FLOAT64) -> Array:
-    """Allocate a result, unless the system would promise it and then kill the process."""
-    size = dtype.itemsize * math.prod(shape)
-    if size < _LARGE_BYTES or _loader.function("fits_in_memory")(min(size, 1 << 62)):
-        try:
-            return np.empty(shape, dtype)
-        except (MemoryError, ValueError):
-            pass
-    raise OutOfMemoryError(
+def _no_room(shape: Shape, size: int) -> OutOfMemoryError:
+    return OutOfMemoryError(
         f"an array of shape {shape} needs {size / 2**30:.3g} GiB, which is more than the memory "
         "at hand; work on a part of the input at a time"
     )
+
+
+def require_room(shape: Shape, dtype: np.dtype[Any] = _FLOAT64) -> None:
+    """Refuse to go on to an array that the system would promise, and then kill the process for."""
+    size = dtype.itemsize * math.prod(shape)
+    if size >= _LARGE_BYTES and not _loader.function("fits_in_memory")(min(size, 1 << 62)):
+        raise _no_room(shape, size)
+
+
+def empty(shape: Shape, dtype: np.dtype[Any] = _FLOAT64) -> Array:
+    """Allocate a result, if there is room for it."""
+    size = dtype.itemsize * math.prod(shape)
+    if size >= _LARGE_BYTES:
+        require_room(shape, dtype)
+    try:
+        return np.empty(shape, dtype)
+    except (MemoryError, ValueError):
+        raise _no_room(shape, size) from None
 
 
 # NumPy's C interface keeps the address of an array's data just after the object's header.

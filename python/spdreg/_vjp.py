@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, as_real, real_view
+from ._arrays import Array, as_real, real_view, require_room
 from ._errors import InputError, bad_input
-from ._labels import Aligner
+from ._labels import Aligner, naming
 from ._pullbacks import RULES, Arguments, Rule
 
 signature = functools.cache(inspect.signature)
@@ -24,11 +25,12 @@ def matrix_names(rule: Rule, given: Arguments) -> list[str]:
 
 
 def _private_copy(value: ArrayLike, name: str, aligner: Aligner) -> np.ndarray[Any, Any]:
-    array, aligned = real_view(value, name), aligner.align(value, name)
-    if aligned is not value and not np.array_equal(real_view(aligned, name), array, equal_nan=True):
+    array = real_view(aligner.align(value, name), name)
+    if aligner.reordered:
         raise bad_input(
             name, "has its labels in another order, which a gradient would not show; reorder it"
         )
+    require_room(array.shape, array.dtype)
     return np.array(array, order="C")
 
 
@@ -58,6 +60,7 @@ def vjp(
         Takes a cotangent: the gradient of a loss in the value, of the value's shape. Returns a
         tuple with the loss's symmetric gradient for each positional matrix argument, of that
         argument's shape, and None for the other positional arguments. It can be called again.
+        A cotangent with labels is aligned to those of the arguments.
 
     Examples
     --------
@@ -80,11 +83,14 @@ def vjp(
     given, aligner = dict(bound.arguments), Aligner()
     matrices = matrix_names(rule, given)
     given |= {name: _private_copy(given[name], name, aligner) for name in matrices}
-    value, pull = rule.run(given)
+    with naming(aligner.labels):
+        value, pull = rule.run(given)
     shape = np.shape(value[0] if isinstance(value, tuple) else value)
     wanted = [name for name in positional if name in matrices]
 
     def pullback(cotangent: ArrayLike) -> tuple[Array | None, ...]:
+        if shape[-2:] == given[matrices[0]].shape[-2:]:  # the value holds matrices
+            cotangent = copy.copy(aligner).align(cotangent, "cotangent")
         checked = as_real(cotangent, "cotangent")
         if checked.shape != shape:
             raise bad_input("cotangent", f"has shape {checked.shape}; give the value's, {shape}")

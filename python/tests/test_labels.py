@@ -103,9 +103,12 @@ OF_SAMPLES = {
 def test_a_later_matrix_is_aligned_to_the_first(matrix, name):
     function = OF_MATRICES[name]
     assert_array_equal(function(matrix(P), matrix(Q, SHUFFLE)), function(P, Q))
-    with pytest.warns(spdreg.DataWarning, match="'rum'.*'tea'.*by position"):
-        result = function(matrix(P), matrix(Q, names=[*NAMES[:3], "rum"]))
+    with pytest.warns(spdreg.DataWarning, match="'w'.*'tea'.*by position"):
+        result = function(matrix(P), matrix(Q, names="wxyz"))
     assert_array_equal(result, function(P, Q))
+    with pytest.raises(spdreg.InputError, match=r"'rum' where .* has 'tea'") as caught:
+        function(matrix(P), matrix(Q, SHUFFLE, [*NAMES[:3], "rum"]))
+    assert caught.value.column == "rum"
 
 
 @pytest.mark.parametrize("name", OF_SAMPLES)
@@ -134,12 +137,12 @@ def test_default_labels_are_positions():
     assert_array_equal(spdreg.mean(mats), spdreg.mean([P, Q, Q]))
 
 
-def test_rows_follow_columns_and_repeated_labels_warn():
+def test_rows_follow_columns_and_repeated_labels_are_refused():
     frame = pd.DataFrame(P, NAMES, NAMES)
     assert_array_equal(spdreg.logm(frame.iloc[SHUFFLE]), spdreg.logm(P))
     twice = pd.DataFrame(P, list("aabc"), list("aabc"))
     assert spdreg.distance(twice, twice.copy()) == 0
-    with pytest.warns(spdreg.DataWarning, match="repeat"):
+    with pytest.raises(spdreg.InputError, match="'a' repeat"):
         spdreg.distance(twice, twice.iloc[::-1, ::-1])
 
 
@@ -230,7 +233,7 @@ def test_no_frame_library_is_imported():
     code = """
         import sys, spdreg
         spdreg.mean([[[1.0]], [[2.0]]])
-        print(*{"pandas", "polars", "pyarrow"} & set(sys.modules), end="")
+        print(*{"narwhals", "pandas", "polars", "pyarrow"} & set(sys.modules), end="")
     """
     assert run_python(code) == ""
 
