@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_real
+from .._arrays import Array, as_real, empty
 from .._errors import InputError, NotPositiveDefiniteError, bad_input, column_field, finding
 from .._functions import expm, invsqrtm, sqrtm
 from .._labels import Axes
 from .._maps import tangent_space
 from .._means import mean
-from ._conventions import MatricesOut, conventional
+from ._conventions import MatricesOut, conventional, in_container
 from ._library import precision_of
-from ._lists import Runs, as_runs, covariances_of
+from ._lists import Runs, as_runs, covariances_of, first_warning, in_run
 from ._stacks import OnStacks, project
 
 _KINDS = ("tangent", "correlation", "partial correlation", "covariance", "precision")
@@ -29,10 +29,18 @@ _MEAN_TOL, _MANY_REGIONS = 1e-7, 100
 _ROUNDING = 1e-14
 
 
-def _standardised(series: NDArray[Any]) -> Array:
+def _standardised(series: NDArray[Any], ddof: int) -> Array:
+    """Scale each region to unit variance. What is not finite stays so, for the estimator."""
+    present = np.isfinite(series)
+    if not present.all():
+        scaled = np.array(series, float)
+        for j in np.flatnonzero(present.any(axis=0)):
+            rows = present[:, j]
+            scaled[rows, j] = _standardised(series[rows, j, None], ddof)[:, 0]
+        return scaled
     center = series.mean(axis=0, dtype=float)
     centered = series - center
-    deviations = np.sqrt(np.einsum("ij,ij->j", centered, centered) / len(series))
+    deviations = np.sqrt(np.einsum("ij,ij->j", centered, centered) / max(len(series) - ddof, 1))
     varies = deviations > _ROUNDING * abs(center)
     centered *= np.divide(1, deviations, where=varies, out=np.zeros_like(deviations))
     return np.asarray(centered)
@@ -52,9 +60,10 @@ def _unit_diagonal(mats: Array, sign: int) -> Array:
     return mats
 
 
-def _singular(error: InputError, subject: Any) -> InputError:
-    remedy = 'has a singular covariance; take an estimator that shrinks, such as "lwf" or "blend"'
-    return finding(type(error), "X", remedy, subject)
+def _singular(error: InputError, subject: Any, estimator: Any) -> InputError:
+    # Not the blend: the negligible variance that it gives a flat region would drag the mean down.
+    remedy = "drop that subject" if estimator in ("lwf", "oas") else 'take the estimator "lwf"'
+    return finding(type(error), "X", f"has a singular covariance; {remedy}", subject)
 
 
 @conventional(Axes.COLUMNS)
@@ -71,9 +80,10 @@ class Connectivity(MatricesOut, OnStacks):
         is ``logm(W @ C @ W)``, where W whitens the Riemannian mean of the subjects in ``fit``.
     estimator : str or covariance estimator, default "lwf"
         An estimator of `spdreg.covariance`, or one with scikit-learn's interface. For
-        "correlation" it gets the standardised series.
+        "correlation" it gets the series scaled to a sample variance of 1, with the divisor n - 1.
     vectorize : bool, default False
-        Return each lower triangle by rows, with the diagonal divided by √2.
+        Return each lower triangle by rows, with the diagonal divided by √2. These vectors obey
+        ``set_output``.
     discard_diagonal : bool, default False
         Leave the diagonal out of those vectors.
 
@@ -86,6 +96,8 @@ class Connectivity(MatricesOut, OnStacks):
     n_features_in_ : int
         The number of regions.
     """
+
+    _ddof = 0  # fit sets 1; estimators that were stored without it standardised with the divisor n
 
     def __init__(
         self,
@@ -102,14 +114,14 @@ class Connectivity(MatricesOut, OnStacks):
         self._learn(X)
         return self
 
-    def fit_transform(self, X: ArrayLike, y: object = None) -> Array:
+    def fit_transform(self, X: ArrayLike, y: object = None) -> Any:
         """Fit, and return what `transform` would, with each covariance estimated once."""
-        return self._present(self._learn(X))
+        return self._output(self._learn(X))
 
-    def transform(self, X: ArrayLike) -> Array:
+    def transform(self, X: ArrayLike) -> Any:
         """Return an array of shape (subjects, regions, regions), or one vector a subject."""
         check_is_fitted(self)
-        return self._present(self._matrices(X, self.n_features_in_))
+        return self._output(self._matrices(X, self.n_features_in_))
 
     def inverse_transform(self, X: ArrayLike, diagonal: ArrayLike | None = None) -> Array:
         """Return the matrices behind the output of `transform`; for "tangent", the covariances.
@@ -130,13 +142,14 @@ class Connectivity(MatricesOut, OnStacks):
         return np.asarray(names[rows] + "~" + names[columns])
 
     def _learn(self, X: ArrayLike) -> Array:
+        self._ddof = 1
         mats, whitening = self._matrices(X, None), None
         if self.kind == "tangent":
             try:
                 d = mats.shape[-1]
                 center = mean(mats, tol=_MEAN_TOL * (d * d if d > _MANY_REGIONS else 1))
             except NotPositiveDefiniteError as error:
-                raise _singular(error, error.index) from None
+                raise _singular(error, error.index, self.estimator) from None
             whitening = invsqrtm(center)
         else:
             center = mats.mean(axis=0)
@@ -154,22 +167,35 @@ class Connectivity(MatricesOut, OnStacks):
         if regions not in (None, runs[0].shape[1]):
             raise bad_input("X", f"has {runs[0].shape[1]} regions; those in fit had {regions}")
         if self.kind == "correlation":
-            with np.errstate(invalid="ignore"):  # the estimator blames what is not finite
-                return _unit_diagonal(self._covariances([_standardised(x) for x in runs]), 1)
+            return _unit_diagonal(self._covariances(runs), 1)
         mats = self._covariances(runs)
         if self.kind in ("precision", "partial correlation"):
             for i, cov in enumerate(mats):
                 try:
                     mats[i] = precision_of(cov)
                 except NotPositiveDefiniteError as error:
-                    raise _singular(error, i) from None
+                    raise _singular(error, i, self.estimator) from None
         return _unit_diagonal(mats, -1) if self.kind == "partial correlation" else mats
 
     def _covariances(self, runs: Runs) -> Array:
-        if not hasattr(self.estimator, "fit"):
+        named, standardise = not hasattr(self.estimator, "fit"), self.kind == "correlation"
+        if named and not standardise:
             return covariances_of(runs, self.estimator)
-        estimator = clone(self.estimator)
-        return np.array([estimator.fit(x).covariance_ for x in runs], dtype=float)
+        estimator, d = None if named else clone(self.estimator), runs[0].shape[1]
+        covs = empty((len(runs), d, d))
+        with first_warning():
+            for i, x in enumerate(runs):  # one at a time, as they may be windows of one series
+                series = _standardised(x, self._ddof) if standardise else x
+                with in_run(i):
+                    if estimator is None:
+                        covs[i] = covariances_of([series], self.estimator)[0]
+                    else:
+                        covs[i] = estimator.fit(series).covariance_
+        return covs
+
+    def _output(self, mats: Array) -> Any:
+        out = self._present(mats)
+        return in_container(self, out) if self.vectorize else out
 
     def _present(self, mats: Array) -> Array:
         d, (rows, columns) = self.n_features_in_, self._triangle()
@@ -182,7 +208,7 @@ class Connectivity(MatricesOut, OnStacks):
         try:
             features = tangent_space(mats, self.mean_)
         except NotPositiveDefiniteError as error:
-            raise _singular(error, error.index) from None
+            raise _singular(error, error.index, self.estimator) from None
         # Those hold the upper triangle by rows, times √2 off the diagonal.
         places, upper = np.empty((d, d), np.intp), np.triu_indices(d)
         places[upper] = places.T[upper] = np.arange(features.shape[1])

@@ -13,7 +13,6 @@ from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
-from sklearn.utils.multiclass import check_classification_targets, unique_labels
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._arrays import (
@@ -33,9 +32,11 @@ from .._labels import Axes
 from .._maps import tangent_space, untangent_space
 from .._tables import check_metric
 from ._conventions import MatricesOut, conventional
+from ._groups import as_labels, encoded, joined, key_of, members_of, require_classes
 from ._stacks import (
     OnStacks,
     Running,
+    adds_nothing,
     as_stack,
     continued,
     current_mean,
@@ -60,7 +61,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        The labels.
+        The labels, which may be numbers, text, dates or tuples.
     covmeans_ : ndarray of shape (n_classes, d, d)
         The mean of each class.
     n_features_in_ : int
@@ -81,7 +82,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> MDM:
         """Average each class of X, of shape (k, d, d). A class of no weight is left out."""
-        return self._learn(as_stack(X, hermitian=True), y, sample_weight, {}, None)
+        return self._learn(as_stack(X, hermitian=True), y, sample_weight, {}, [])
 
     def partial_fit(
         self,
@@ -96,12 +97,15 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         "wasserstein" it moves along the geodesic to the batch's mean, by the batch's share of
         the weight, which comes near that. ``classes`` lists labels that have yet to appear:
         until then their mean is the identity, their distance infinite and their probability 0.
+        A batch of weight zero changes nothing.
         """
-        if not hasattr(self, "covmeans_"):
-            return self._learn(as_stack(X, hermitian=True), y, sample_weight, {}, classes)
-        known = self.classes_ if classes is None else np.union1d(self.classes_, classes)
-        mats = as_stack(X, self.covmeans_.shape[-1], hermitian=True)
-        return self._learn(mats, y, sample_weight, self._running, known) if len(mats) else self
+        fitted = hasattr(self, "covmeans_")
+        mats = as_stack(X, self.covmeans_.shape[-1] if fitted else None, hermitian=True)
+        if adds_nothing(mats, sample_weight):
+            return self
+        known = [self.classes_] if fitted else []
+        known += [] if classes is None else [encoded(as_labels(classes), "classes")[0]]
+        return self._learn(mats, y, sample_weight, self._running if fitted else {}, known)
 
     def fit_predict(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -115,24 +119,26 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         y: ArrayLike,
         sample_weight: ArrayLike | None,
         running: Running | None,
-        classes: ArrayLike | None,
+        known: list[NDArray[Any]],
     ) -> MDM:
         if y is None:
             raise bad_input(
                 "y", "is None, but MDM requires y to be passed; give each matrix a label"
             )
-        labels, d = column_or_1d(y, warn=True), mats.shape[-1]
+        labels, d = as_labels(y), mats.shape[-1]
+        labels = labels if labels.ndim == 1 else column_or_1d(labels, warn=True)
         if len(labels) != len(mats):
             raise bad_input("y", f"has {len(labels)} labels; give one for each of {len(mats)}")
-        check_classification_targets(labels)
-        weights = as_weights(sample_weight, mats.shape[:1])
-        present = labels[weights != 0] if weights.any() else labels
-        known = np.unique(present) if classes is None else unique_labels(present, classes)
+        members, weights = members_of(labels, "y"), as_weights(sample_weight, mats.shape[:1])
+        require_classes(labels)
         check_metric(metric_for(self.metric, "distance"), "distance")
-        self._running = running = continued(running, mats, labels, self.metric, weights)
-        means = (current_mean(running, c) if c in running else np.eye(d) for c in known.tolist())
+        self._running = running = continued(running, mats, members, self.metric, weights)
+        present = labels[[indices[0] for key, indices in members.items() if key in running]]
+        classes = joined([*known, present], "y")
+        keys = map(key_of, classes)
+        means = (current_mean(running, key) if key in running else np.eye(d) for key in keys)
         self.covmeans_, self.n_features_in_ = np.stack(list(means)), d
-        self.classes_, self._n_features_out = known, len(known)
+        self.classes_, self._n_features_out = classes, len(classes)
         return self
 
     def _distances(self, X: ArrayLike) -> Array:
@@ -140,7 +146,8 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         mats = as_stack(X, self.covmeans_.shape[-1], hermitian=True)
         distances = pairwise_distance(mats, self.covmeans_, metric_for(self.metric, "distance"))
         if self._running is not None and len(self._running) < len(self.classes_):
-            distances[:, [c not in self._running for c in self.classes_.tolist()]] = np.inf
+            seen = set(map(key_of, self._running))
+            distances[:, [key_of(c) not in seen for c in self.classes_]] = np.inf
         return distances
 
     def transform(self, X: ArrayLike) -> Array:
@@ -202,10 +209,12 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> TangentSpace:
         """Add matrices to the reference, as `MDM.partial_fit` does to a class mean."""
-        if not hasattr(self, "reference_"):
-            return self.fit(X, y, sample_weight)
-        mats = as_stack(X, len(self.reference_), self._is_complex())
-        return self._learn(mats, sample_weight, self._running) if len(mats) else self
+        fitted = hasattr(self, "reference_")
+        d, hermitian = (len(self.reference_), self._is_complex()) if fitted else (None, True)
+        mats = as_stack(X, d, hermitian)
+        if adds_nothing(mats, sample_weight):
+            return self
+        return self._learn(mats, sample_weight, self._running if fitted else {})
 
     def _learn(
         self, mats: NDArray[Any], sample_weight: ArrayLike | None, running: Running | None

@@ -2,38 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Array, as_float, as_weights, empty
-from .._errors import InputError, bad_input, restated
+from .._errors import DataWarning, InputError, bad_input, finding, restated
 from .._functions import invsqrtm
 from .._labels import Axes
+from .._warnings import warn
 from ._conventions import MatricesOut, conventional
-from ._stacks import OnStacks, Running, as_stack, continued, current_mean, project, warn_if_alone
-
-
-def _group_labels(groups: ArrayLike | None, count: int) -> NDArray[Any] | None:
-    if groups is None:
-        return None
-    labels = np.asarray(groups)
-    if labels.shape != (count,):
-        raise bad_input(
-            "groups", f"has shape {labels.shape}; give one label a matrix, {count} in all"
-        )
-    if any(label is None or label != label for label in set(labels.tolist())):
-        raise bad_input("groups", "has a missing label; give each matrix its subject or recording")
-    return labels
-
-
-def _members(labels: NDArray[Any] | None, count: int) -> dict[Hashable, NDArray[np.intp]]:
-    if labels is None:
-        return {None: np.arange(count)} if count else {}
-    return {name: np.flatnonzero(labels == name) for name in np.unique(labels).tolist()}
+from ._groups import label_array, members_of
+from ._stacks import (
+    OnStacks,
+    Running,
+    adds_nothing,
+    as_stack,
+    by_key,
+    continued,
+    current_mean,
+    part_of,
+    project,
+    warn_if_alone,
+)
 
 
 @conventional(Axes.BOTH)
@@ -42,6 +35,9 @@ class Recenter(MatricesOut, OnStacks):
 
     With M the mean, a matrix C becomes ``W = M^(-1/2) @ C @ M^(-1/2)``, and then
     ``(1 - shrinkage) * W + shrinkage * I``.
+
+    ``groups`` gives each subject or recording its own mean. Its labels may be numbers, text,
+    dates or tuples. Under scikit-learn's metadata routing, every method asks for it.
 
     Parameters
     ----------
@@ -63,6 +59,10 @@ class Recenter(MatricesOut, OnStacks):
     n_features_in_ : int
         The number of channels, d.
     """
+
+    __metadata_request__fit: ClassVar = {"groups": True}
+    __metadata_request__partial_fit: ClassVar = {"groups": True}
+    __metadata_request__transform: ClassVar = {"groups": True}
 
     def __init__(
         self, metric: Any = "riemann", shrinkage: float = 0.0, update: bool = False
@@ -87,14 +87,16 @@ class Recenter(MatricesOut, OnStacks):
         groups: ArrayLike | None = None,
     ) -> Recenter:
         """Add matrices to the means, as `MDM.partial_fit` does. They may start new groups."""
+        mats = as_stack(X, getattr(self, "n_features_in_", None))
+        if adds_nothing(mats, sample_weight):
+            return self
         if not hasattr(self, "means_"):
-            return self.fit(X, y, sample_weight, groups)
+            return self._learn(mats, sample_weight, groups, {})
         if (groups is None) != (self.groups_ is None):
             raise bad_input(
                 "groups", "must be given in every call of partial_fit and fit, or in none"
             )
-        mats = as_stack(X, self.n_features_in_)
-        return self._learn(mats, sample_weight, groups, self._running) if len(mats) else self
+        return self._learn(mats, sample_weight, groups, self._running)
 
     def _learn(
         self,
@@ -104,13 +106,11 @@ class Recenter(MatricesOut, OnStacks):
         running: Running,
     ) -> Recenter:
         self._checked_shrinkage()
-        labels, weights = (
-            _group_labels(groups, len(mats)),
-            as_weights(sample_weight, mats.shape[:1]),
-        )
-        self._running: Running = continued(running, mats, labels, self.metric, weights)
+        members = None if groups is None else members_of(groups, "groups", len(mats))
+        weights = as_weights(sample_weight, mats.shape[:1])
+        self._running: Running = continued(running, mats, members, self.metric, weights)
         self.means_ = np.stack([current_mean(self._running, name) for name in self._running])
-        self.groups_ = None if labels is None else np.array(list(self._running))
+        self.groups_ = None if groups is None else label_array(self._running)
         self.n_features_in_ = mats.shape[-1]
         return self
 
@@ -127,25 +127,44 @@ class Recenter(MatricesOut, OnStacks):
     def transform(self, X: ArrayLike, groups: ArrayLike | None = None) -> Array:
         """Return the whitened matrices, of shape (k, d, d). An unseen group needs ``update``."""
         check_is_fitted(self)
-        return self._whitened(as_stack(X, self.n_features_in_), groups, self.update)
+        mats = as_stack(X, self.n_features_in_)
+        if self.update and groups is None and self.groups_ is not None and len(mats):
+            detail = (
+                "was given to fit but not to transform, which centres all of X on one mean; give "
+                "it here too, or where scikit-learn passes none on, as to a scorer or in "
+                "cross_val_predict, recentre before the split"
+            )
+            warn(finding(DataWarning, "groups", detail))
+        return self._whitened(mats, groups, self.update)
 
     def _whitened(self, mats: NDArray[Any], groups: ArrayLike | None, update: bool) -> Array:
-        labels, shrinkage = _group_labels(groups, len(mats)), self._checked_shrinkage()
-        running, out = self._running, empty(mats.shape)
-        if update and len(mats):
-            running = continued({}, mats, labels, self.metric, np.empty(0))
-        for name, members in _members(labels, len(mats)).items():
-            if name not in running:
-                cause = (
-                    "is missing" if name is None else f"has {name!r}, for which fit found no mean"
+        shrinkage, out = self._checked_shrinkage(), empty(mats.shape)
+        if not len(mats):
+            return out
+        everything = {None: np.arange(len(mats))}
+        parts = everything if groups is None else members_of(groups, "groups", len(mats))
+        running = (
+            continued({}, mats, parts, self.metric, np.empty(0))
+            if update
+            else by_key(self._running)
+        )
+        for name, members in parts.items():
+            # NumPy makes text of the numbers in a mixed list, so fit may have met them as that.
+            known = name if name in running or name is None else str(name)
+            if known not in running:
+                detail = (
+                    "is missing; give it as in fit, or for one new recording give it a label of "
+                    "its own and set update=True"
+                    if name is None
+                    else f"has {name!r}, for which fit found no mean; give the groups from fit, "
+                    "or set update=True to use the batch's own mean"
                 )
-                remedy = "give the groups from fit, or set update=True to use the batch's own mean"
-                raise bad_input("groups", f"{cause}; {remedy}")
+                raise bad_input("groups", detail)
             if update:
                 warn_if_alone(members, "update=True")
-            whitening = invsqrtm(current_mean(running, name))
+            whitening = invsqrtm(current_mean(running, known))
             try:
-                out[members] = project(mats[members], whitening)
+                out[members] = project(part_of(mats, members), whitening)
             except InputError as error:
                 index = int(members[error.index]) if isinstance(error.index, int) else error.index
                 raise restated(error, index=index) from None

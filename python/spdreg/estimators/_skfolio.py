@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cache
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from .._arrays import real_view
 from .._errors import bad_input
+from .._frames import is_series
 
 
 def for_skfolio(estimator: Any) -> Any:
@@ -26,7 +29,8 @@ def for_skfolio(estimator: Any) -> Any:
     Returns
     -------
     skfolio.moments.BaseCovariance
-        With the clone's ``covariance_``, ``location_`` and column names after ``fit``.
+        With the clone's ``covariance_``, ``location_`` and column names after ``fit``, and its
+        ``score`` and ``mahalanobis``. Those skip missing returns, as skfolio's do.
     """
     if isinstance(estimator, type) or not hasattr(estimator, "fit"):
         detail = f"is {estimator!r}; give a covariance estimator, such as BlendedCovariance()"
@@ -45,6 +49,9 @@ def _wrapper_class() -> Any:
     class SpdregCovariance(BaseCovariance):  # type: ignore[misc]
         """What `spdreg.estimators.for_skfolio` returns."""
 
+        # fit sets this; wrappers that were stored without it score by skfolio's Gaussian formula.
+        _delegates = False
+
         def __init__(self, estimator: Any) -> None:
             super().__init__(nearest=False)
             self.estimator = estimator
@@ -56,14 +63,40 @@ def _wrapper_class() -> Any:
             self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
         ) -> SpdregCovariance:
             """Fit the returns X, of shape (n, assets). y is ignored."""
+            copied = "covariance_", "location_", "n_features_in_", "feature_names_in_"
+            for name in "estimator_", "_delegates", *copied:
+                vars(self).pop(name, None)
             weights = {} if sample_weight is None else {"sample_weight": sample_weight}
             self.estimator_ = fitted = clone(self.estimator).fit(X, **weights)
-            self.covariance_ = np.asarray(fitted.covariance_)
-            for name in "location_", "n_features_in_", "feature_names_in_":
-                self.__dict__.pop(name, None)
+            for name in copied:
                 if hasattr(fitted, name):
                     setattr(self, name, getattr(fitted, name))
+            self.covariance_, self._delegates = np.asarray(fitted.covariance_), True
             return self
+
+        def _judge(self, method: str, X: ArrayLike) -> Any:
+            """Return the fitted estimator if it can answer for X, and else None."""
+            if not (self._delegates and hasattr(self.estimator_, method)):
+                return None
+            if not np.isnan(real_view(X, "X")).any():
+                return self.estimator_
+            if "nan_policy" not in self.estimator_.get_params(deep=False):
+                return None
+            return copy.copy(self.estimator_).set_params(nan_policy="omit")
+
+        def score(self, X_test: ArrayLike, y: object = None) -> float:
+            """Return the estimator's mean log density of the returns. y is ignored."""
+            return float((self._judge("score", X_test) or super()).score(X_test))
+
+        def mahalanobis(self, X_test: Any) -> Any:
+            """Return the estimator's squared distance of each row, or of one vector."""
+            judge = self._judge("mahalanobis", X_test)
+            if judge is None:
+                return super().mahalanobis(X_test)
+            if np.ndim(X_test) != 1:
+                return judge.mahalanobis(X_test)
+            row = X_test.to_frame().T if is_series(X_test) else np.asarray(X_test)[None]
+            return float(judge.mahalanobis(row)[0])
 
     return SpdregCovariance
 

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 
-from .._arrays import Array, Operand, as_matrices, empty, square_view
+from .._arrays import Array, Operand, as_matrices, as_weights, empty, require_room, square_view
 from .._call import call
 from .._errors import DataWarning, InputError, bad_input, finding, restated
 from .._maps import geodesic
 from .._means import mean
 from .._pyriemann import MetricEntry
 from .._warnings import warn
+from ._groups import Members, key_of
 
-# For each label, the weight seen so far, and the matrices that its mean follows from.
-Running = dict[Hashable, tuple[float, NDArray[Any]]]
+# For each label, the weight seen so far, and the matrices that its mean follows from. The weight
+# is a fraction, as a sum of rising weights would overflow a float.
+Running = dict[Hashable, tuple[Fraction | float, NDArray[Any]]]
 
 # These means have no closed form, so a running one moves along the geodesic.
 _ITERATIVE = ("riemann", "logdet", "wasserstein")
@@ -48,13 +51,21 @@ def metric_for(metric: Any, key: str) -> Any:
     return part.metric if isinstance(part, MetricEntry) else part
 
 
+def part_of(X: NDArray[Any], members: NDArray[np.intp]) -> NDArray[Any]:
+    """Return the matrices at some ascending indices, copied only if those are not all."""
+    if len(members) == len(X):
+        return X
+    require_room((len(members), *X.shape[1:]), X.dtype)
+    return X[members]
+
+
 def group_means(X: NDArray[Any], groups: list[Any], metric: Any, weights: Array) -> NDArray[Any]:
     """Average each group of indices into X. An error names the first fault within X."""
     means, faults = [], []
     for members in groups:
         try:
             own = weights[members] if weights.size else None
-            means.append(mean(X[members] if len(members) < len(X) else X, metric, own))
+            means.append(mean(part_of(X, members), metric, own))
         except InputError as error:
             if not isinstance(error.index, int):
                 raise
@@ -80,8 +91,24 @@ def project(X: ArrayLike, rows: Array) -> Array:
     return out
 
 
+def by_key(running: Running) -> Running:
+    """Return running means under the keys that `members_of` gives, whatever types they had."""
+    return {key_of(label): state for label, state in running.items()}
+
+
+def adds_nothing(X: NDArray[Any], sample_weight: ArrayLike | None) -> bool:
+    """Tell whether a batch is empty, or has weight zero throughout."""
+    weights = as_weights(sample_weight, X.shape[:1]) if len(X) else np.zeros(1)
+    return bool(weights.size) and not weights.any()
+
+
+def _total(weights: Array) -> Fraction:
+    largest = weights.max()
+    return Fraction(largest) * Fraction((weights / largest).sum())
+
+
 def continued(
-    running: Running | None, X: NDArray[Any], labels: ArrayLike | None, metric: Any, weights: Array
+    running: Running | None, X: NDArray[Any], groups: Members | None, metric: Any, weights: Array
 ) -> Running:
     """Return running means that also cover X. Matrices of weight zero start no new label."""
     if running is None:
@@ -90,21 +117,22 @@ def continued(
         )
     metric = metric_for(metric, "mean")
     parts = _MIDPOINTS.get(metric, (metric,)) if isinstance(metric, str) else (metric,)
-    if labels is None:
-        names, groups = [None], [np.arange(len(X))]
-    else:
-        names = np.unique(np.asarray(labels)[weights != 0] if weights.any() else labels).tolist()
-        groups = [np.flatnonzero(np.asarray(labels) == name) for name in names]
-    batches = np.stack([group_means(X, groups, part, weights) for part in parts], axis=1)
-    result = dict(running)
-    for name, members, batch in zip(names, groups, batches, strict=True):
-        weight = float(weights[members].sum() if weights.size else len(members))
-        if name not in running:
+    if groups is None:
+        groups = {None: np.arange(len(X))}
+    if weights.any():
+        groups = {name: members for name, members in groups.items() if weights[members].any()}
+    indices = list(groups.values())
+    batches = np.stack([group_means(X, indices, part, weights) for part in parts], axis=1)
+    result = by_key(running)
+    for (name, members), batch in zip(groups.items(), batches, strict=True):
+        weight = _total(weights[members]) if weights.size else Fraction(len(members))
+        if name not in result:
             result[name] = weight, batch
             continue
-        before, earlier = running[name]
-        share, pairs = weight / (before + weight), zip(earlier, batch, parts, strict=True)
-        result[name] = before + weight, np.stack([_between(a, b, share, m) for a, b, m in pairs])
+        before, earlier = result[name]
+        total = Fraction(before) + weight
+        share, pairs = float(weight / total), zip(earlier, batch, parts, strict=True)
+        result[name] = total, np.stack([_between(a, b, share, m) for a, b, m in pairs])
     return result
 
 
