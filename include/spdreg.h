@@ -688,6 +688,72 @@ SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x
                                            int64_t rank_one, const double *y, const char *name, double *out,
                                            const spdreg_settings *settings, spdreg_info *info);
 
+/* ==== Classifiers ====
+ *
+ * Quadratic discriminant analysis: k Gaussian classes, numbered from 0, whose covariances are shrunk
+ * toward a prior. A sample's score for a class is the logarithm of the class's share, plus its log
+ * density divided by a temperature. */
+
+/* How to make the folds of a cross-validation. Zeros are the defaults, and so is a NULL struct. */
+typedef struct spdreg_cv {
+    uint64_t size;
+    int64_t count; /* 0 stands for 5 */
+    uint64_t seed; /* nonzero: shuffles the samples */
+    /* n labels, each of which stays in one fold. If NULL, the copies of a sample do. */
+    const int64_t *groups;
+    /* Unless NULL, the count folds themselves. rows lists the samples that the first one fits, those that
+     * it scores, and so on for the others; lengths holds the 2*count lengths of those lists. */
+    const int64_t *lengths;
+    const int64_t *rows;
+} spdreg_cv;
+
+/* out[i] is the fold that holds out sample i, or -1 if that has the weight zero. Each class is dealt
+ * to the folds in turn; if classes is NULL, each fold is a run of samples. weights may be NULL. */
+SPDREG_API int32_t spdreg_folds(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                const int64_t *classes, const double *weights, const spdreg_cv *cv,
+                                int64_t *out, const spdreg_settings *settings, spdreg_info *info);
+
+#define SPDREG_MAX_LEVELS 72
+
+/* The options and further results of a classifier. Zeros are the defaults, and so is a NULL struct. */
+typedef struct spdreg_qda {
+    uint64_t size;
+    /* The sample_weight, and the shrinkage: ball, metric, power, linear and prior_name. That name is "pooled"
+     * (the default), or each class's own "diagonal", "identity", "constant_correlation" or "factor". */
+    const spdreg_fit *fit;
+    const double *beta; /* its weight or radius; NULL leaves that to cross-validation */
+    /* Unless NULL, each sample is scored by its best likelihood over the covariances near each
+     * class's, under this ball, metric and power. */
+    const spdreg_fit *optimism;
+    const double *optimism_beta; /* as beta */
+    const double *class_priors;  /* k probabilities; by default the classes' shares of the weight */
+    const spdreg_cv *cv;
+
+    /* Each of length SPDREG_MAX_LEVELS, unless NULL: the levels that were tried for the optimism, or
+     * without one for the shrinkage, and then zeros; and their mean held-out log probabilities. */
+    double *levels_out;
+    double *scores_out;
+} spdreg_qda;
+
+/* Fits a classifier, and writes its k shares, k means of length d and k covariances. Those are zero in the
+ * channels that are constant. tuning receives three numbers: the shrinkage's level, the optimism's, and the
+ * temperature. That is 1 unless there are levels_out to report, and then the same folds choose it.
+ * n_priors is 0 for a name, 1 or k; or k for each fold in turn, and k more for all samples. */
+SPDREG_API int32_t spdreg_qda_fit(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                  int64_t k, const int64_t *classes,
+                                  int64_t n_priors, const double *priors, int64_t ldpriors,
+                                  const spdreg_qda *qda, double *shares, double *means,
+                                  double *covariances, int64_t ldcovariances, double *tuning,
+                                  const spdreg_settings *settings, spdreg_info *info);
+
+/* out[i*k + c] is the score of sample i for class c or, if normalise is nonzero, its log probability.
+ * The arguments from qda to tuning are those of the fit. */
+SPDREG_API int32_t spdreg_qda_predict(int64_t d, int64_t n, const double *x, int64_t ldx, int64_t k,
+                                      const spdreg_qda *qda, const double *shares, const double *means,
+                                      const double *covariances, int64_t ldcovariances,
+                                      const double *tuning, int64_t normalise, double *out,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Gradients ====
  *
  * Vector-Jacobian products. Each takes a cotangent, the gradient of some loss in a function's

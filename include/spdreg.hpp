@@ -11,6 +11,7 @@
 #ifndef SPDREG_HPP
 #define SPDREG_HPP
 
+#include "spdreg/classify.hpp"
 #include "spdreg/estimate.hpp"
 #include "spdreg/field.hpp"
 #include "spdreg/geometry.hpp"

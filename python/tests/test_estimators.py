@@ -136,11 +136,12 @@ def test_qda_is_bayes_rule_on_shrunk_covariances(labelled):
     assert_allclose(model.predict_proba(x), odds / odds.sum(axis=1, keepdims=True), atol=1e-12)
 
 
-def test_qda_scores_accuracy_along_its_path(labelled):
+def test_qda_scores_log_probability_along_its_path(labelled):
     cv = StratifiedKFold(3)
     results = QDA(cv=cv).fit(*labelled).cv_results_
     for j in 0, 30, 60:
-        scores = cross_val_score(QDA(beta=results["beta"][j]), *labelled, cv=cv)
+        fixed = QDA(beta=results["beta"][j])
+        scores = cross_val_score(fixed, *labelled, cv=cv, scoring="neg_log_loss")
         assert results["mean_test_score"][j] == pytest.approx(scores.mean())
 
 

@@ -2,199 +2,172 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property
-from typing import Any, NamedTuple
+from ctypes import c_uint64, c_void_p
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log_softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_matrices, as_real
+from .._arrays import ABSENT, Array, as_matrices, as_real, as_samples, as_weights, empty, packed
+from .._call import call
 from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
-from .._fit import Problem
+from .._fit import Fit, as_name
 from .._labels import Axes
-from .._warnings import muted, warn
+from .._warnings import warn
 from ..gauge import Gauge
 from ._conventions import conventional
-from ._library import (
-    GAUSS,
-    estimate,
-    log_density,
-    named_priors,
-    optimistic_log_density,
-    path_log_density,
-    sample_covariances,
-)
-from ._tuning import Fold, Index, Level, checked_level, folds, prior_from, sample_weights, validated
+from ._folds import Index, Plan
+from ._tuning import Level, checked_level, prior_from, sample_weights, validated
 
-_PRIOR_NAMES = ("pooled", "diagonal", "identity", "constant_correlation", "factor")
-# The deviation, relative to its value, up to which a column varies by rounding alone.
-_ROUNDING = 2 * np.finfo(float).eps
+_MAX_LEVELS = 72  # SPDREG_MAX_LEVELS
 
 
-class _Class(NamedTuple):
-    """One class within some training rows."""
+class _Options(ctypes.Structure):
+    """``spdreg_qda``."""
 
-    code: int
-    samples: NDArray[Any]
-    weights: Array
-    prior: Array
-    log_share: float
+    _fields_ = (
+        ("size", c_uint64),
+        ("fit", c_void_p),
+        ("beta", c_void_p),
+        ("optimism", c_void_p),
+        ("optimism_beta", c_void_p),
+        ("class_priors", c_void_p),
+        ("cv", c_void_p),
+        ("levels_out", c_void_p),
+        ("scores_out", c_void_p),
+    )
+
+    def __init__(self, **targets: Array | Fit | Plan | None) -> None:
+        super().__init__(ctypes.sizeof(self))
+        self._targets = targets  # which must live as long
+        for field, target in targets.items():
+            if isinstance(target, np.ndarray):
+                setattr(self, field, target.ctypes.data)
+            elif target is not None:
+                setattr(self, field, ctypes.addressof(target.struct))
 
 
-class _Training:
-    """Labelled rows, without the columns that are constant, which say nothing about the class."""
+def _penalty(level: Level, metric: str | Gauge, power: float, method: str = "optimistic") -> Fit:
+    fit = Fit()
+    fit.tie(*level.at(0), metric, power, method)
+    return fit
 
-    def __init__(
-        self, estimator: Any, X: ArrayLike, y: Any, sample_weight: Any, groups: Any
-    ) -> None:
-        x, labels = validated(estimator, X, y, reset=True)
-        check_classification_targets(labels)
-        self.weights = sample_weights(sample_weight, len(x))
-        self.counts = self.weights if sample_weight is None else as_real(sample_weight, "")
-        self.rows = np.flatnonzero(self.weights)
-        self.labels = np.unique(labels[self.rows])
-        self.codes = np.searchsorted(self.labels, labels)
-        variances = sample_covariances(x[None], weights=self.weights)[0].diagonal()
-        self.first_row = x[self.rows[0]].astype(float)
-        self.columns = np.flatnonzero(np.sqrt(variances) > _ROUNDING * np.abs(self.first_row))
-        self.x, self.variances = x[:, self.columns], variances[self.columns]
-        self.shares = self._given_shares(estimator.class_priors)
-        self.prior = self._given_prior(estimator.prior, x.shape[1])
-        self._estimator, self._labelled = estimator, (x, self.weights, labels, groups)
-        self._all_columns = x
 
-    def _given_shares(self, class_priors: ArrayLike | None) -> Array | None:
-        if class_priors is None:
-            return None
-        shares, k = as_real(class_priors, "class_priors"), len(self.labels)
-        if (
-            shares.shape != (k,)
-            or not np.all((shares >= 0) & np.isfinite(shares))
-            or not shares.any()
-        ):
-            raise bad_input("class_priors", f"must hold {k} probabilities, one for each class")
-        return np.asarray(shares / shares.sum())
-
-    def _given_prior(self, prior: Any, d: int) -> Any:
-        if callable(prior):
-            return prior
-        if isinstance(prior, str):
-            if prior not in _PRIOR_NAMES:
-                raise bad_input("prior", f"is {prior!r}; give matrices, or one of {_PRIOR_NAMES}")
-            return prior
-        mats, k = as_matrices(prior, "prior").data, len(self.labels)
-        if mats.shape not in ((d, d), (k, d, d)):
-            raise bad_input("prior", f"has shape {mats.shape}; give {(d, d)} or {(k, d, d)}")
-        return np.broadcast_to(mats, (k, d, d))[:, self.columns][:, :, self.columns]
-
-    @cached_property
-    def splits(self) -> list[Fold]:
-        """The folds, which are the same for each search."""
-        return folds(self._estimator, *self._labelled) if self.columns.size else []
-
-    def class_shares(self, rows: Index) -> Array:
-        """Return the given probabilities of the classes, or else their shares of some rows."""
-        masses = np.bincount(self.codes[rows], self.weights[rows], len(self.labels))
-        return np.asarray(masses / masses.sum()) if self.shares is None else self.shares
-
-    def classes(self, rows: Index) -> list[_Class]:
-        """Return the classes that occur in some rows, each with its prior."""
-        codes = np.unique(self.codes[rows])
-        members = [rows[self.codes[rows] == code] for code in codes]
-        parts = [(self.x[m], self.weights[m]) for m in members]
-        if isinstance(self.prior, str):
-            covs = np.concatenate([sample_covariances(x[None], weights=w) for x, w in parts])
-            masses = np.array([w.sum() for _, w in parts])
-            freedom = max(len(rows), float(self.counts[rows].sum())) - len(codes)
-            # A column that is constant within classes takes its variance from the next level up.
-            priors = named_priors(covs, "pooled", masses, self.variances, float(freedom))
-            if self.prior != "pooled":
-                priors = named_priors(covs, self.prior, fill=priors[0].diagonal().copy())
-        elif callable(self.prior):
-            own = [prior_from(self.prior, self._all_columns[m]) for m in members]
-            priors = as_real(own, "prior")[:, self.columns][:, :, self.columns]
-        else:
-            priors = self.prior[codes]
-        with np.errstate(divide="ignore"):
-            logs = np.log(self.class_shares(rows))
-        return [
-            _Class(code, *parts[i], priors[i % len(priors)], logs[code])
-            for i, code in enumerate(codes)
-        ]
-
-    def hits(self, test: Index, classes: list[_Class], densities: list[Array]) -> Array:
-        """Return 1 where a level classifies a test row right, and -inf where it has no fit."""
-        scores = np.array([logs + c.log_share for c, logs in zip(classes, densities, strict=True)])
-        hits = np.array([c.code for c in classes])[scores.argmax(axis=0)] == self.codes[test]
-        unfit = np.isneginf(np.max(densities, axis=2).min(axis=0))
-        return np.where(unfit[:, None], -np.inf, hits)
+def _value(level: Level | None) -> Array | None:
+    """Return a level as the library takes it: none for a search."""
+    return None if level is None or level.searched else np.array([getattr(level, level.name)])
 
 
 class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """What both classifiers share: Gaussian classes, and Bayes' rule on their scores."""
 
-    def _problem(self, member: _Class, level: Level) -> Problem:
-        problem = Problem(GAUSS, member.prior, *level, "logdet", 2, "mean", member.weights)
-        return problem._replace(repair_prior=True)  # a search then avoids starved null spaces
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"temperature_": 1.0} | state if "classes_" in state else state)
 
-    def _tune_covariances(self, data: _Training, level: Level) -> tuple[Level, Any]:
-        if not level.searched:
-            return level, None
-        grid = level.grid()
+    def _fit(
+        self,
+        data: tuple[ArrayLike, ArrayLike, ArrayLike | None, ArrayLike | None],
+        fit: Fit,
+        shrinkage: Level,
+        optimism: Level | None = None,
+    ) -> tuple[float, float]:
+        """Fit (X, y, sample_weight, groups). Return the levels of shrinkage and optimism."""
+        X, y, sample_weight, groups = data
+        x, labels = validated(self, X, y, reset=True)
+        check_classification_targets(labels)
+        weighted = sample_weights(sample_weight, len(x)) > 0
+        weights = None if sample_weight is None else as_weights(sample_weight, (len(x),))
+        if weights is not None:
+            fit.point("sample_weight", weights)
+        classes, counts = np.unique(labels[weighted], return_counts=True)
+        codes = np.where(weighted, np.searchsorted(classes, labels), 0)
+        (n, d), k = x.shape, len(classes)
 
-        def score(fold: Fold) -> Array:
-            classes, test = data.classes(fold[0]), data.x[fold[1]]
-            paths = [
-                path_log_density(self._problem(c, level.at(0)), c.samples, test, grid)
-                for c in classes
-            ]
-            return data.hits(fold[1], classes, paths)
+        searched = shrinkage.searched or (optimism is not None and optimism.searched)
+        plan = Plan(self.cv, self.random_state, x, labels, groups) if searched else None
+        if isinstance(self.prior, str):
+            fit.struct.prior_name, priors = as_name(self.prior, "prior").encode(), ABSENT
+        elif callable(self.prior):
+            parts = [train for train, _ in plan.folds(x, weights, codes)] if plan else []
+            own = self._own_priors(x, codes, k, [*parts, np.flatnonzero(weighted)])
+            priors = as_matrices(own, "prior")
+        else:
+            priors = as_matrices(self.prior, "prior")
+            if (shape := priors.data.shape) not in ((d, d), (k, d, d)):
+                raise bad_input("prior", f"has shape {shape}; give {(d, d)} or {(k, d, d)}")
+        shares = None if self.class_priors is None else as_real(self.class_priors, "class_priors")
+        if shares is not None and shares.shape != (k,):
+            raise bad_input("class_priors", f"must hold {k} probabilities, one for each class")
 
-        return level.search(grid, data.splits, data.weights, score)
-
-    def _gaussian(self, data: _Training, member: _Class, level: Level) -> tuple[Any, Array]:
+        levels, scores = np.empty((2, _MAX_LEVELS))
+        options = _Options(
+            fit=fit,
+            beta=_value(shrinkage),
+            optimism=optimism and _penalty(optimism, self.metric, self.power),
+            optimism_beta=_value(optimism),
+            class_priors=None if shares is None else packed(shares),
+            cv=plan,
+            levels_out=levels,
+            scores_out=scores,
+        )
+        model, tuning = (np.empty(k), empty((k, d)), empty((k, d, d))), np.empty(3)
+        inputs = d, n, as_samples(x, "X"), k, codes, 0 if priors is ABSENT else priors.size, priors
         try:
-            with muted(DataWarning):  # the prior is there for what a class alone cannot show
-                covariance, info = estimate(self._problem(member, level), member.samples)
+            call("qda_fit", *inputs, ctypes.byref(options), *model, d, tuning)
         except NoSolutionError as error:
-            subject = f"class {data.labels[member.code]} of {error.argument or 'X'}"
-            positions = data.columns.tolist()
-            raise restated(error, argument="X", positions=positions, subject=subject) from None
-        return info.location, covariance
+            if error.argument != "class":
+                raise
+            subject = f"class {classes[error.index]} of X"
+            raise restated(error, argument="X", index=None, subject=subject) from None
 
-    def _fit_classes(self, data: _Training, level: Level) -> None:
-        k, d = len(data.labels), len(data.first_row)
-        means, covariances = np.tile(data.first_row, (k, 1)), np.zeros((k, d, d))
-        for member in data.classes(data.rows) if data.columns.size else []:
-            mean, covariance = self._gaussian(data, member, level)
-            if len(member.samples) == 1:
-                label = data.labels[member.code]
-                detail = f"has a single row of class {label}, whose covariance is the prior's alone"
-                warn(finding(DataWarning, "X", detail))
-            means[member.code, data.columns] = mean
-            covariances[member.code][np.ix_(data.columns, data.columns)] = covariance
-        self.classes_, self.class_priors_ = data.labels, data.class_shares(data.rows)
-        self.means_, self.covariances_, self.columns_ = means, covariances, data.columns
+        self.classes_, (self.class_priors_, self.means_, self.covariances_) = classes, model
+        self.columns_ = np.flatnonzero(self.covariances_[0].diagonal())
+        self.temperature_, self.cv_results_ = float(tuning[2]), None
+        if tried := np.count_nonzero(levels):
+            name = (optimism or shrinkage).name
+            self.cv_results_ = {name: levels[:tried], "mean_test_score": scores[:tried]}
+        for label in classes[counts == 1] if self.columns_.size else []:
+            detail = f"has a single row of class {label}, whose covariance is the prior's alone"
+            warn(finding(DataWarning, "X", detail))
+        return float(tuning[0]), float(tuning[1])
 
-    def _log_density(self, x: NDArray[Any], mean: Array, covariance: Array) -> Array:
-        return log_density(x, mean, covariance)[1]
+    def _own_priors(self, x: NDArray[Any], codes: Index, k: int, parts: list[Index]) -> Array:
+        """Return what the user's function makes of each class's rows in each part."""
+        priors = np.zeros((len(parts), k, x.shape[1], x.shape[1]))
+        for i, rows in enumerate(parts):
+            for code in np.unique(codes[rows]):
+                own = prior_from(self.prior, x[rows[codes[rows] == code]])
+                priors[i, code] = as_real(own, "prior")
+        return priors
 
-    def _scores(self, X: ArrayLike) -> Array:
-        check_is_fitted(self, "classes_")
-        x, used = validated(self, X, reset=False)[:, self.columns_], self.columns_
-        with np.errstate(divide="ignore"):
-            scores = np.tile(np.log(self.class_priors_), (len(x), 1))
-        for code, covariance in enumerate(self.covariances_ if used.size else []):
-            scores[:, code] += self._log_density(
-                x, self.means_[code, used], covariance[np.ix_(used, used)]
-            )
-        return scores
+    def _optimism(self) -> Level | None:
+        return None
+
+    def _is_plain(self, X: Any) -> bool:
+        """Tell whether X is a finite array that the fitted classifier takes as it is."""
+        if not hasattr(self, "classes_") or hasattr(self, "feature_names_in_"):
+            return False
+        if type(X) is not np.ndarray or X.dtype != float or X.shape[1:] != self.means_.shape[1:]:
+            return False
+        return X.size > 0 and bool(np.isfinite(X).all())
+
+    def _scores(self, X: ArrayLike, normalise: bool = False) -> Array:
+        if not self._is_plain(X):  # scikit-learn's checks cost more than a small call
+            check_is_fitted(self, "classes_")
+            X = validated(self, X, reset=False)
+        x, optimism = as_samples(X, "X"), self._optimism()
+        options = _Options(optimism=optimism and _penalty(optimism, self.metric, self.power))
+        level = getattr(optimism, optimism.name) if optimism else 0.0
+        k, tuning = len(self.classes_), np.array([0, level, self.temperature_], float)
+        model = map(packed, (self.class_priors_, self.means_, self.covariances_))
+        inputs, out = (x.dim, x.size, x, k, ctypes.byref(options)), empty((x.size, k))
+        call("qda_predict", *inputs, *model, x.dim, tuning, int(normalise), out)
+        return out
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return the classes' log scores, of shape (n, k); for two, the log odds of the second."""
@@ -208,7 +181,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the logarithms of the classes' probabilities, of shape (n, k)."""
-        return np.asarray(log_softmax(self._scores(X), axis=1))
+        return self._scores(X, normalise=True)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return the classes' probabilities, of shape (n, k)."""
@@ -231,7 +204,8 @@ class QDA(_Discriminant):
         "constant_correlation" and "factor" are each class's own. A function gets each class's
         training rows as an array, in each fold anew, and returns a matrix.
     beta : float or "cv", default "cv"
-        The weight of the penalty. "cv" takes the best held-out accuracy up to 1000.
+        The weight of the penalty. "cv" takes the one, up to 1000, with the best held-out log
+        probability of the true class.
     radius : float or "cv", optional
         A ball in place of the penalty.
     metric, power, method
@@ -239,8 +213,8 @@ class QDA(_Discriminant):
     class_priors : array_like of shape (k,), optional
         The classes' probabilities; by default their shares of the training rows.
     cv : int, splitter or iterable, default 5
-        The folds, as in scikit-learn. An integer stratifies them, or with ``groups`` in
-        ``fit`` keeps those whole.
+        The folds, as in scikit-learn. An integer stratifies them, and keeps together the
+        ``groups`` in ``fit``, or without those the copies of a row.
     random_state : int or RandomState, optional
         Shuffles the rows for an integer ``cv``.
 
@@ -254,8 +228,12 @@ class QDA(_Discriminant):
         The columns in use: those that vary in the training rows.
     beta_, radius_ : float or None
         The level in use.
+    temperature_ : float
+        What the log densities are divided by, so that the probabilities are no surer than
+        held-out rows bear out. It is at least 1, and is 1 if the level was given.
     cv_results_ : dict of ndarray, or None
-        The levels tried, under "beta" or "radius", and their "mean_test_score".
+        The levels tried, under "beta" or "radius", and their "mean_test_score": the mean
+        held-out log probability at a temperature of 1, as scikit-learn's "neg_log_loss".
     """
 
     def __init__(
@@ -275,10 +253,6 @@ class QDA(_Discriminant):
         self.metric, self.power, self.method = metric, power, method
         self.class_priors, self.cv, self.random_state = class_priors, cv, random_state
 
-    def _problem(self, member: _Class, level: Level) -> Problem:
-        problem = super()._problem(member, level)
-        return problem._replace(metric=self.metric, power=self.power, method=self.method)
-
     def fit(
         self,
         X: ArrayLike,
@@ -287,10 +261,10 @@ class QDA(_Discriminant):
         groups: ArrayLike | None = None,
     ) -> QDA:
         """Fit samples of shape (n, d) with their labels. A weight above 1 counts as repeats."""
-        data = _Training(self, X, y, sample_weight, groups)
-        level, self.cv_results_ = self._tune_covariances(data, Level.of(self.beta, self.radius))
-        self._fit_classes(data, level)
-        self.beta_, self.radius_ = level
+        level = Level.of(self.beta, self.radius)
+        fit = _penalty(level, self.metric, self.power, self.method)
+        found, _ = self._fit((X, y, sample_weight, groups), fit, level)
+        self.beta_, self.radius_ = level.at(found)
         return self
 
 
@@ -299,15 +273,14 @@ class OptimisticQDA(_Discriminant):
     """Score each point by its best likelihood over the covariances near each class's.
 
     The class covariances are those of `QDA`. For one point the search over covariances
-    is a scalar problem in its Mahalanobis distance. The probabilities normalise these
-    optimistic likelihoods, so they rank the classes but are not calibrated.
+    is a scalar problem in its Mahalanobis distance.
 
     Parameters
     ----------
     metric : {"riemann", "logdet", "thompson"} or Gauge, default "riemann"
         The distance of the ball or the penalty.
     radius : float or "cv", default "cv"
-        That of the ball, for all classes. "cv" takes the best held-out accuracy.
+        That of the ball, for all classes. "cv" takes the best held-out log probability.
     beta : float or "cv", optional
         The weight of a penalty that replaces the ball. For "logdet" it must exceed 2.
     power : float, default 2
@@ -322,7 +295,7 @@ class OptimisticQDA(_Discriminant):
     radius_, beta_ : float or None
         The level in use.
     covariance_beta_ : float
-    classes_, class_priors_, means_, covariances_, columns_, cv_results_
+    classes_, class_priors_, means_, covariances_, columns_, temperature_, cv_results_
         As in `QDA`.
 
     References
@@ -356,41 +329,16 @@ class OptimisticQDA(_Discriminant):
         groups: ArrayLike | None = None,
     ) -> OptimisticQDA:
         """Fit samples of shape (n, d) with their labels."""
-        data = _Training(self, X, y, sample_weight, groups)
         replaced = self.beta is not None and isinstance(self.radius, str) and self.radius == "cv"
-        level, results = Level.of(self.beta, None if replaced else self.radius, None), None
+        level = Level.of(self.beta, None if replaced else self.radius, None)
         shrinkage = Level(checked_level(self.covariance_beta, "covariance_beta"), None)
-        shrinkage, _ = self._tune_covariances(data, shrinkage)
-        self._fit_classes(data, shrinkage)
-        if level.searched:
-            level, results = self._tune_optimism(data, shrinkage, level)
-        self.covariance_beta_, self.cv_results_ = shrinkage.beta, results
-        self.beta_, self.radius_ = level
-        d = max(len(data.columns), 1)
-        self._log_density(np.ones((1, d)), np.zeros(d), np.eye(d))  # refuses a bad level now
+        data = X, y, sample_weight, groups
+        self.covariance_beta_, found = self._fit(data, Fit(), shrinkage, level)
+        self.beta_, self.radius_ = level.at(found)
         return self
 
-    def _tune_optimism(self, data: _Training, shrinkage: Level, level: Level) -> tuple[Level, Any]:
-        grid = level.grid(coarse=True)
-
-        def path(member: _Class, test: NDArray[Any]) -> Array:
-            densities = np.full((len(grid), len(test)), -np.inf)
-            with suppress(NoSolutionError):  # then the later, looser levels have none either
-                gaussian = self._gaussian(data, member, shrinkage)
-                for j, value in enumerate(grid):
-                    tie = *level.at(value), self.metric, self.power
-                    densities[j] = optimistic_log_density(test, *gaussian, tie)
-            return densities
-
-        def score(fold: Fold) -> Array:
-            classes = data.classes(fold[0])
-            return data.hits(fold[1], classes, [path(c, data.x[fold[1]]) for c in classes])
-
-        return level.search(grid, data.splits, data.weights, score)
-
-    def _log_density(self, x: NDArray[Any], mean: Array, covariance: Array) -> Array:
-        tie = self.beta_, self.radius_, self.metric, self.power
-        return optimistic_log_density(x, mean, covariance, tie)
+    def _optimism(self) -> Level:
+        return Level(self.beta_, self.radius_)
 
 
 # Pickles name the public module, so that private ones can move.

@@ -57,6 +57,16 @@ void estimators() {
     CHECK(near(tyler(rows, Options().location("mean").loading(1).normalize("det")), eye));
 }
 
+void classifier() {
+    const Matrix rows{{0}, {2}, {10}, {14}}, held{{1}, {4}, {12}};  // means 1 and 12, variances 1 and 4
+    const QDA plain(rows, {0, 0, 1, 1}, 0.0);
+    CHECK(near(plain.means(), Matrix{{1}, {12}}) && near(plain.covariances()[1], Matrix{{4}}));
+    const Matrix logs = plain.predict_log_proba(held);
+    CHECK(near(logs(1, 0) - logs(1, 1), 8 - 4.5 + std::log(2.0)));
+    CHECK(QDA(rows, {0, 0, 1, 1}).predict(held) == std::vector<Index>{0, 0, 1});
+    REFUSED(InputError, "y", 2, QDA(rows, {0, 0, -1, 1}));
+}
+
 void more_means_and_repairs() {
     const double nan = std::nan("");
     CHECK(near(power_mean(two, -1), diagonal(1.6, 1.8)) && near(clamp_eigenvalues(diagonal(3, -1), 0.5), diagonal(3, 0.5)));
@@ -180,6 +190,7 @@ int main() {
     views();
     geometry();
     estimators();
+    classifier();
     failures();
     control();
     models();

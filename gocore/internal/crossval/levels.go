@@ -1,0 +1,30 @@
+package crossval
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// tie is the difference up to which two mean scores count as equal.
+const tie = 1e-9
+
+// Levels returns the weights of a penalty, or the radii of a ball, that a search tries. They run from
+// the prior's end, so that ties go to the more cautious. Singular data need β > 2, and their small
+// eigenvalues are (β−2)/(β+2), so the weights first approach 2 and then 0.
+func Levels(ball bool) []float64 {
+	if ball {
+		return floats.LogSpan(make([]float64, 36), 0.01, 30)
+	}
+	above := floats.LogSpan(make([]float64, 48), 998, 0.02)
+	floats.AddConst(2, above)
+	below := floats.LogSpan(make([]float64, 24), 1, 5e-4)
+	floats.Scale(2, below)
+	return append(above, below...)
+}
+
+// Best returns the place of the first score that ties with the greatest. None may be NaN.
+func Best(scores []float64) int {
+	best := floats.Max(scores)
+	return slices.IndexFunc(scores, func(score float64) bool { return score >= best-tie })
+}

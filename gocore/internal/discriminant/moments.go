@@ -1,0 +1,97 @@
+package discriminant
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/crossval"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// moments describe some rows: their share of the weight, their mean, and their covariance with the divisor n.
+type moments struct {
+	mass float64
+	mean []float64
+	cov  linalg.Mat
+}
+
+// newMoments returns those of no rows, for k classes.
+func newMoments(t *par.Team, k, d int) []moments {
+	all := make([]moments, k)
+	for c := range all {
+		all[c] = moments{mean: t.Floats(d), cov: linalg.New(t, d, d)}
+	}
+	return all
+}
+
+// add takes in other rows. A column that is constant throughout keeps a variance of exactly zero.
+func (m *moments) add(t *par.Team, other moments) {
+	if other.mass == 0 {
+		return
+	}
+	defer t.Release(t.Mark())
+	d, share := len(m.mean), other.mass/(m.mass+other.mass)
+	gap := floats.SubTo(t.Raw(d), other.mean, m.mean)
+	linalg.Combine(m.cov, 1-share, m.cov, share, other.cov)
+	if m.mass > 0 {
+		linalg.Gemm(t, m.cov.As(linalg.Lower), share*(1-share), linalg.View(gap, d, 1, 1), linalg.View(gap, 1, d, d), 1)
+		linalg.Mirror(t, m.cov)
+	}
+	floats.AddScaled(m.mean, share, gap)
+	m.mass += other.mass
+}
+
+// measure returns each class's moments among some rows.
+func (f *fit) measure(t *par.Team, rows []int) ([]moments, error) {
+	d := f.x.Cols
+	all, members := newMoments(t, f.k, d), crossval.ByClass(rows, f.classes, f.k)
+	return all, t.Try(f.k, float64(len(rows)/f.k+1)*float64(d*(d+64)), func(t *par.Team, c int) error {
+		if len(members[c]) == 0 {
+			return nil
+		}
+		weights := data.Gather(t.Raw(len(members[c])), f.sample.Shares, members[c])
+		var options covariance.Options
+		if f.Weights != nil {
+			options.Weights = weights
+		}
+		cov, mean, err := covariance.Sample(t, data.Table{Mat: gathered(t, f.x, members[c]), Name: "X"}, options)
+		if err == nil {
+			all[c].add(t, moments{floats.Sum(weights), mean, cov})
+		}
+		return err
+	})
+}
+
+// measureParts reads each row once, where a few folds each fit what the others score.
+func (f *fit) measureParts(t *par.Team) error {
+	if f.folds.Parts == nil || f.folds.Count > fewFolds {
+		return nil
+	}
+	for fold := range f.folds.Count {
+		part, err := f.measure(t, f.folds.Test(fold))
+		if err != nil {
+			return err
+		}
+		f.parts = append(f.parts, part)
+	}
+	return nil
+}
+
+// momentsOf returns each class's moments among the rows that a fold fits. Fold Count fits all.
+func (f *fit) momentsOf(t *par.Team, fold int) ([]moments, error) {
+	switch {
+	case f.parts == nil && fold == f.folds.Count:
+		return f.measure(t, f.sample.Rows)
+	case f.parts == nil:
+		return f.measure(t, f.folds.Train(fold))
+	}
+	all := newMoments(t, f.k, f.x.Cols)
+	for i, part := range f.parts {
+		for c := 0; c < f.k && i != fold; c++ {
+			all[c].add(t, part[c])
+		}
+	}
+	return all, nil
+}

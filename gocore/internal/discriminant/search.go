@@ -1,0 +1,218 @@
+package discriminant
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/crossval"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// fewFolds is the most folds whose moments and spectra are kept between uses.
+	fewFolds = 10
+	// A fold scores a class's m rows in full up to these counts, and √(m·count) of them beyond.
+	levelRows, temperatureRows = 256, 64
+	// optimismStep thins the levels of the optimism, each of which costs a solve for each row and class.
+	optimismStep = 3
+)
+
+// candidates are the settings that one pass over the folds compares. At most one list has several.
+type candidates struct {
+	shrinkages, optimisms, temperatures []float64
+	// doubt is the weight with which each held-out row also counts as one of another class.
+	doubt    float64
+	fullRows int // as levelRows
+}
+
+func (c candidates) count() int {
+	return max(len(c.shrinkages), len(c.optimisms), len(c.temperatures))
+}
+
+// tune chooses in turn the shrinkage, the optimism and the temperature, and leaves the rules at their levels.
+func (f *fit) tune(t *par.Team) (found Tuning, err error) {
+	fixed := candidates{shrinkages: []float64{f.shrinkage.Level}, temperatures: []float64{1}, fullRows: levelRows}
+	if isSearched(&f.Shrinkage) {
+		trial := fixed
+		trial.shrinkages = crossval.Levels(f.shrinkage.Ball)
+		found.Levels = trial.shrinkages
+		if found.Scores, err = f.heldOut(t, trial); err != nil {
+			return found, err
+		}
+		if f.ranks != nil {
+			f.excludeUnfit(found.Levels, found.Scores)
+		}
+		f.shrinkage.Level = found.Levels[crossval.Best(found.Scores)]
+		fixed.shrinkages = []float64{f.shrinkage.Level}
+	}
+	if f.optimism != nil {
+		found.Levels, found.Scores = nil, nil
+		if isSearched(f.Optimism) {
+			for levels := range slices.Chunk(crossval.Levels(f.optimism.Ball), optimismStep) {
+				found.Levels = append(found.Levels, levels[0])
+			}
+			trial := fixed
+			trial.optimisms = found.Levels
+			if found.Scores, err = f.heldOut(t, trial); err != nil {
+				return found, err
+			}
+			f.optimism.Level = found.Levels[crossval.Best(found.Scores)]
+		}
+		found.Optimism, fixed.optimisms = f.optimism.Level, []float64{f.optimism.Level}
+	}
+	found.Shrinkage, found.Temperature = f.shrinkage.Level, 1
+	if found.Levels != nil {
+		found.Temperature, err = f.temperature(t, fixed)
+	}
+	return found, err
+}
+
+// excludeUnfit rules out the levels at which a whole class has no estimate, as no fold may have fitted it.
+func (f *fit) excludeUnfit(levels, scores []float64) {
+	rule := f.shrinkage
+	for j := range levels {
+		rule.Level = levels[j]
+		if _, ok := rule.Admits(slices.Min(f.ranks), 0); !ok {
+			scores[j] = math.Inf(-1)
+		}
+	}
+}
+
+// temperature returns the number τ by which to divide the log densities. Even the best level is too sure
+// of itself where the means rest on few rows, or the classes are far from Gaussian.
+//
+// By the rule of succession, n right answers leave a doubt of 1/(n+2). At the right τ the score's slope in
+// log τ is noise, of at most about 1/(2√n), so that price keeps τ at 1 where the model holds.
+func (f *fit) temperature(t *par.Team, trial candidates) (float64, error) {
+	trial.temperatures = floats.LogSpan(make([]float64, 48), 1, 256)
+	trial.doubt, trial.fullRows = 1/(f.sample.Size+2), temperatureRows
+	scores, err := f.heldOut(t, trial)
+	if err != nil {
+		return 0, err
+	}
+	for j, temperature := range trial.temperatures {
+		scores[j] -= math.Log(temperature) / (2 * math.Sqrt(f.sample.Size))
+	}
+	return trial.temperatures[crossval.Best(scores)], nil
+}
+
+// heldOut returns each candidate's mean log probability of the true class, or −Inf if it has no fit.
+func (f *fit) heldOut(t *par.Team, trial candidates) ([]float64, error) {
+	scores, mass := make([]float64, trial.count()), 0.0
+	for fold := range f.folds.Count {
+		mark := t.Mark()
+		spectra, err := f.spectraOf(t, fold)
+		if err != nil {
+			return nil, err
+		}
+		mass += f.addFold(t, scores, spectra, f.folds.Test(fold), trial)
+		t.Release(mark)
+	}
+	for j, score := range scores {
+		switch {
+		case math.IsNaN(score):
+			scores[j] = math.Inf(-1)
+		case mass > 0:
+			scores[j] /= mass
+		}
+	}
+	return scores, nil
+}
+
+// addFold adds the weighted log probabilities of some held-out rows to scores, and returns their weight.
+// It leaves out the classes that the fold has not seen.
+func (f *fit) addFold(t *par.Team, scores []float64, spectra []spectrum, test []int, trial candidates) (mass float64) {
+	var laws []law
+	var blocks []block
+	for c, rows := range crossval.ByClass(test, f.classes, f.k) {
+		if spectra[c].mass == 0 {
+			continue
+		}
+		weight := f.weightOf(rows)
+		rows = thinned(rows, trial.fullRows)
+		scale := weight / f.weightOf(rows)
+		for part := range slices.Chunk(rows, blockRows) {
+			blocks = append(blocks, block{len(laws), part, scale})
+		}
+		mass += weight
+		laws = append(laws, f.lawOf(t, spectra[c], trial))
+	}
+	sums := t.Floats(len(scores))
+	flops := float64(min(len(test)/(len(blocks)+1)+1, blockRows)*len(laws)) * (rowFlops(f.x.Cols, f.optimism) + 100*float64(len(scores)))
+	t.Sum(sums, len(blocks), flops, func(t *par.Team, lo, hi int, part []float64) {
+		for _, b := range blocks[lo:hi] {
+			mark := t.Mark()
+			losses := logLosses(t, oddsAgainst(t, laws, b.law, gathered(t, f.x, b.rows)), trial.doubt)
+			shares := data.Gather(t.Raw(len(b.rows)), f.sample.Shares, b.rows)
+			floats.AddScaled(part, b.scale, linalg.Mul(t, linalg.View(shares, 1, len(shares), len(shares)), losses).Data)
+			t.Release(mark)
+		}
+	})
+	floats.Sub(scores, sums)
+	return mass
+}
+
+// block is some held-out rows of one class.
+type block struct {
+	law   int
+	rows  []int
+	scale float64 // of their weights, as they stand for the rows that were thinned out too
+}
+
+func (f *fit) weightOf(rows []int) (weight float64) {
+	for _, row := range rows {
+		weight += f.sample.Shares[row]
+	}
+	return weight
+}
+
+// thinned returns the geometric mean of count and the number of rows, evenly spread, or all if that is more.
+func thinned(rows []int, count int) []int {
+	kept := make([]int, min(len(rows), int(math.Sqrt(float64(count*len(rows))))))
+	for i := range kept {
+		kept[i] = rows[i*len(rows)/len(kept)]
+	}
+	return kept
+}
+
+// oddsAgainst returns ∑exp(s − s_own) over the other classes, for each row at each candidate.
+// It holds the scores s of one of them at a time.
+func oddsAgainst(t *par.Team, laws []law, own int, x linalg.Mat) linalg.Mat {
+	reference := laws[own].scores(t, x)
+	total := linalg.New(t, reference.Rows, reference.Cols)
+	for c, other := range laws {
+		if c == own {
+			continue
+		}
+		mark := t.Mark()
+		odds := other.scores(t, x).Data
+		kernel.Combine(odds, 1, odds, -1, reference.Data)
+		kernel.Exp(odds, odds)
+		kernel.Combine(total.Data, 1, total.Data, 1, odds)
+		t.Release(mark)
+	}
+	return total
+}
+
+// logLosses returns −(1−doubt)·log p − doubt·log(1−p), where p = 1/(1 + odds). It first keeps the odds
+// between ε and 1/ε, as scikit-learn's log loss does, so that one outlier cannot decide.
+func logLosses(t *par.Team, odds linalg.Mat, doubt float64) linalg.Mat {
+	losses := linalg.Raw(t, odds.Rows, odds.Cols)
+	for i, value := range odds.Data {
+		if value > 1/linalg.Epsilon {
+			value = 1 / linalg.Epsilon
+		}
+		odds.Data[i], losses.Data[i] = value+linalg.Epsilon, value+1
+	}
+	kernel.Log(losses.Data, losses.Data)
+	if doubt > 0 {
+		kernel.Log(odds.Data, odds.Data)
+		linalg.Combine(losses, 1, losses, -doubt, odds)
+	}
+	return losses
+}

@@ -1,0 +1,87 @@
+"""Put an estimator's ``cv``, ``random_state`` and groups in the form that the library takes."""
+
+from __future__ import annotations
+
+import ctypes
+import numbers
+from ctypes import c_int64, c_uint64, c_void_p
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_random_state
+
+from .._arrays import Array, as_count, as_samples
+from .._call import call
+from .._errors import bad_input
+
+Index = NDArray[np.int64]
+Fold = tuple[Index, Index]
+
+
+class CV(ctypes.Structure):
+    """``spdreg_cv``."""
+
+    _fields_ = (
+        ("size", c_uint64),
+        ("count", c_int64),
+        ("seed", c_uint64),
+        ("groups", c_void_p),
+        ("lengths", c_void_p),
+        ("rows", c_void_p),
+    )
+
+
+class Plan:
+    """A count of folds with its seed and groups, or the folds of a user's splitter."""
+
+    def __init__(
+        self, cv: Any, random_state: Any, X: NDArray[Any], y: Any, groups: ArrayLike | None
+    ) -> None:
+        self.struct = CV(ctypes.sizeof(CV))
+        self._given: list[Fold] = []
+        if groups is not None and np.shape(groups) != (len(X),):
+            shape = np.shape(groups)
+            raise bad_input("groups", f"has shape {shape}; give one label a row, {len(X)} in all")
+        if cv is not None and not isinstance(cv, numbers.Number):
+            self._give(_split(cv, X, y, groups))
+            return
+        self.struct.count = 0 if cv is None else as_count(cv, "cv", 2)
+        if random_state is not None:
+            self.struct.seed = check_random_state(random_state).randint(1, 2**31 - 1)
+        if groups is not None:
+            self._groups = np.unique(groups, return_inverse=True)[1].astype(np.int64)
+            self.struct.groups = self._groups.ctypes.data
+
+    def _give(self, folds: list[Fold]) -> None:
+        parts = [part for fold in folds for part in fold]
+        self._given, self.struct.count = folds, len(folds)
+        self._lengths, self._rows = np.array([len(p) for p in parts]), np.concatenate(parts)
+        self.struct.lengths, self.struct.rows = self._lengths.ctypes.data, self._rows.ctypes.data
+
+    def folds(
+        self, X: NDArray[Any], weights: Array | None = None, classes: Index | None = None
+    ) -> list[Fold]:
+        """Return the rows of positive weight that each fold fits and scores. Either may be none."""
+        if self._given:
+            kept = np.ones(len(X), bool) if weights is None else weights > 0
+            return [(train[kept[train]], test[kept[test]]) for train, test in self._given]
+        rows, parts = as_samples(X, "X"), np.empty(len(X), np.int64)
+        call("folds", rows.dim, rows.size, rows, classes, weights, ctypes.byref(self.struct), parts)
+        count = parts.max() + 1 if parts.max() > 0 else 0
+        return [
+            (np.flatnonzero((parts != i) & (parts >= 0)), np.flatnonzero(parts == i))
+            for i in range(count)
+        ]
+
+
+def _split(cv: Any, X: NDArray[Any], y: Any, groups: ArrayLike | None) -> list[Fold]:
+    rows = np.arange(len(X), dtype=np.int64)
+    try:
+        folds = [(rows[train], rows[test]) for train, test in check_cv(cv).split(X, y, groups)]
+    except (ValueError, IndexError) as error:
+        raise bad_input("cv", f"cannot split the rows: {error}") from None
+    if not folds:
+        raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
+    return folds
