@@ -33,6 +33,10 @@ type (
 	hinter interface {
 		hint(t *par.Team) (linalg.Mat, hintKind)
 	}
+	// dimensioned tells how an atom depends on the scale of its arguments. Any other has no units, like a divergence.
+	dimensioned interface {
+		dimension(t *par.Team, arguments []*site) dimension
+	}
 	// kinked tells how smooth the atom is when raised to a power.
 	kinked interface{ roughness(power float64) roughness }
 )

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -59,6 +60,22 @@ func (a entry) evaluate(t *par.Team, y *site, _ *kink) piece {
 		p.gradient = a.matrix(t, y.X.Rows)
 	}
 	return p
+}
+
+func (a entry) dimension(_ *par.Team, y []*site) dimension {
+	return dimension{size: a.size(y[0].X), degree: 1}
+}
+
+// entriesSize returns ∑ weights∘(Yᵢᵢ·Yⱼⱼ)^(p/2), for p = 1 or 2.
+func entriesSize(weights, y linalg.Mat, p float64) (sum float64) {
+	units := make([]float64, y.Rows)
+	for i := range units {
+		units[i] = math.Pow(math.Abs(y.At(i, i)), p/2)
+	}
+	for i, unit := range units {
+		sum += unit * kernel.Dot(weights.Row(i), units)
+	}
+	return sum
 }
 
 // squareTable checks a d×d matrix of finite numbers, and views it.
@@ -142,8 +159,13 @@ func (a *l1) evaluate(t *par.Team, y *site, k *kink) piece {
 		}
 		p.value += p.gradient.Data[i] * v
 	}
-	p.size = p.value
+	p.size = max(p.value, a.dimension(t, []*site{y}).size)
 	return p
+}
+
+// dimension counts entries that are zero too, as they still have their units.
+func (a *l1) dimension(_ *par.Team, y []*site) dimension {
+	return dimension{size: entriesSize(a.weights, y[0].X, 1) / float64(a.weights.Rows), degree: 1}
 }
 
 // squaredError is ½∑ weights∘(Y − target)². Neither constant need be symmetric.
@@ -175,6 +197,14 @@ func (a *squaredError) evaluate(t *par.Team, y *site, _ *kink) piece {
 	t.Spend(entryFlops * float64(len(y.X.Data)))
 	p.gradient = linalg.Symmetrized(t, p.gradient)
 	return p
+}
+
+func (a *squaredError) dimension(_ *par.Team, y []*site) dimension {
+	target := 0.0
+	for i, c := range a.target.Data {
+		target += a.weights.Data[i] * c * c
+	}
+	return squaresDimension(entriesSize(a.weights, y[0].X, 2)/float64(a.weights.Rows), target)
 }
 
 func (a *squaredError) hint(t *par.Team) (linalg.Mat, hintKind) {

@@ -91,6 +91,9 @@ func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
 	return piece{value: value, size: max(a.size, length(gradient)), noise: noise, scale: 1, gradient: gradient}
 }
 
+// dimension is unknown.
+func (*function) dimension(*par.Team, []*site) dimension { return dimension{} }
+
 // Outer returns the value and the derivative of a smooth scalar function. It runs on the calling
 // goroutine. A value that is not finite marks f as outside the domain; an error ends the call.
 type Outer func(f float64) (value, derivative float64, err error)

@@ -51,7 +51,7 @@ func (a *kronForms) facts() facts {
 	if a.law == nil {
 		return linearFacts(1)
 	}
-	return (&fit{concave: a.law.Traits().Share == 1}).facts().ofInverse()
+	return (&fit{traits: a.law.Traits()}).facts().ofInverse()
 }
 
 // evaluatePair uses A = FᵀF and B = GᵀG. The gradient in B is the Gram matrix of the F·M, and that in A is that of the M·Gᵀ.
@@ -139,6 +139,16 @@ func (a *kronForms) hints(t *par.Team) (first, second linalg.Mat) {
 		}
 	}
 	return first, second
+}
+
+// dimension takes the samples for uncorrelated, as a pass over them all would cost as much as an iteration.
+func (a *kronForms) dimension(t *par.Team, y []*site) dimension {
+	if a.law != nil && a.law.Traits().ScaleFree() {
+		return dimension{size: float64(a.runs[0].p * a.runs[0].q)}
+	}
+	first, second := a.hints(t)
+	count := (len(a.runs)-1)*a.runs[0].n + a.runs[len(a.runs)-1].n
+	return dimension{size: a.weight * float64(count) * linalg.Dot(first, y[0].X) * linalg.Dot(second, y[1].X), degree: 1}
 }
 
 // hintSamples are as many as it takes to tell the units of the channels.

@@ -28,7 +28,7 @@ type Family struct {
 type fit struct {
 	samples    linalg.Mat
 	likelihood elliptic.Likelihood
-	concave    bool // ρ is
+	traits     elliptic.Traits
 }
 
 // Likelihood returns (1/n)∑ρ(xᵢᵀY⁻¹xᵢ) + log det Y over the rows of data, whose
@@ -51,7 +51,7 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 			return nil
 		}
 		if !gaussian {
-			body = newAtom("the data term at %v", y, &fit{kept(t, samples), family.likelihood(), law.Traits().Share == 1})
+			body = newAtom("the data term at %v", y, &fit{kept(t, samples), family.likelihood(), law.Traits()})
 			return nil
 		}
 		body = Trace(Inv(y), secondMoment(t, samples).Dense())
@@ -113,7 +113,7 @@ func secondMoment(t *par.Team, samples linalg.Mat) linalg.Mat {
 func (a *fit) facts() facts {
 	f := anyValue()
 	f.convex, f.falling = geodesics, true
-	f.concave = when(a.concave, inverseLines) // q is linear in Y⁻¹
+	f.concave = when(a.traits.Share == 1, inverseLines) // ρ is concave, and q is linear in Y⁻¹
 	return f.closed()
 }
 
@@ -127,6 +127,14 @@ func (a *fit) evaluate(t *par.Team, y *site, _ *kink) piece {
 		value: rho, size: size, noise: 4 * linalg.Epsilon * (math.Abs(rho) + 2*size),
 		scale: -1, gradient: linalg.Congruence(t, y.W.T(), scatter),
 	}
+}
+
+func (a *fit) dimension(t *par.Team, y []*site) dimension {
+	own := dimension{size: float64(a.samples.Cols)}
+	if !a.traits.ScaleFree() {
+		own.ratio = diagonalRatio(y[0].X, secondMoment(t, a.samples.Slice(0, min(a.samples.Rows, hintSamples), 0, a.samples.Cols)))
+	}
+	return own
 }
 
 func (a *fit) hint(t *par.Team) (linalg.Mat, hintKind) { return secondMoment(t, a.samples), likeMatrix }

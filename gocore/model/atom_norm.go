@@ -9,6 +9,7 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
 )
 
 // smoothExponent is the largest p for which ℓp is smooth enough for gradients.
@@ -89,21 +90,31 @@ func (a norm) evaluate(t *par.Team, y *site, k *kink) piece {
 	return piece{value: value, size: value, scale: 1, gradient: linalg.Recompose(t, values, vectors)}
 }
 
-type smoothSchatten struct{ p, gamma float64 }
+func (a norm) dimension(t *par.Team, y []*site) dimension {
+	if !(linalg.MaxAbs(y[0].X) <= math.MaxFloat64) {
+		return dimension{}
+	}
+	return dimension{size: a.gauge.Watched(t.Spend).Value(linalg.Eigenvalues(t, y[0].X)), degree: 1}
+}
+
+type smoothSchatten struct {
+	p, gamma float64
+	nullity  int // the count of Y's eigenvalues that are zero whatever the variables
+}
 
 // SmoothSchatten returns tr (Y + γI)^(p/2), for p > 0 and γ >= 0.
 func SmoothSchatten(y *Matrix, p, gamma float64) *Expr {
 	label := fmt.Sprintf("smooth_schatten(%%v, %g, %g)", p, gamma)
-	return buildAtom(label, y, func(*par.Team) (a atom, err error) {
+	return buildAtom(label, y, func(t *par.Team) (a atom, err error) {
 		switch {
 		case !(p > 0 && p <= math.MaxFloat64):
 			err = fault.New(fault.Input, "p", "is %v; give a finite p > 0, for which the atom is g-convex", p)
 		case !(gamma >= 0 && gamma <= math.MaxFloat64):
 			err = fault.New(fault.Input, "gamma", "is %v; give a finite number of at least 0", gamma)
-		case gamma == 0 && p < 2:
-			err = y.needDefinite()
+		case !y.definite:
+			return smoothSchatten{p, gamma, y.d - min(y.rank, spd.InertiaOf(t, y.span(t), 0).Rank)}, nil
 		}
-		return smoothSchatten{p, gamma}, err
+		return smoothSchatten{p, gamma, 0}, err
 	})
 }
 
@@ -122,6 +133,10 @@ func (a smoothSchatten) evaluate(t *par.Team, y *site, _ *kink) piece {
 	}
 	p, top := piece{scale: 1}, values[len(values)-1]
 	for i, v := range values {
+		if i < a.nullity { // its rounding error would be raised to the power, and its slope may be infinite
+			p.value, values[i] = p.value+math.Pow(a.gamma, a.p/2), 0
+			continue
+		}
 		p.value += math.Pow(v+a.gamma, a.p/2)
 		values[i] = a.p / 2 * math.Pow(v+a.gamma, a.p/2-1)
 		p.size += values[i] * v
@@ -129,4 +144,9 @@ func (a smoothSchatten) evaluate(t *par.Team, y *site, _ *kink) piece {
 	}
 	p.gradient = linalg.Recompose(t, values, vectors)
 	return p
+}
+
+func (a smoothSchatten) dimension(t *par.Team, y []*site) dimension {
+	a.gamma = 0
+	return dimension{size: a.evaluate(t, y[0], nil).value, degree: a.p / 2}
 }

@@ -126,6 +126,19 @@ func (a *squares) evaluate(t *par.Team, y *site, _ *kink) piece {
 	return piece{value: kernel.Dot(errs, errs) / 2, size: size, scale: 1, gradient: a.combine(t, errs)}
 }
 
+func (a *squares) dimension(t *par.Team, y []*site) dimension {
+	predicted := a.predict(t, y[0].X)
+	return squaresDimension(kernel.Dot(predicted, predicted), kernel.Dot(a.targets, a.targets))
+}
+
+// squaresDimension is that of a squared error, given the sums of the squares of what it compares.
+func squaresDimension(predicted, target float64) dimension {
+	if target == 0 {
+		return dimension{size: predicted, degree: 2}
+	}
+	return dimension{size: target, ratio: math.Sqrt(predicted) / math.Sqrt(target)}
+}
+
 // hint is the diagonal matrix that gives each channel an equal share of the targets' size.
 func (a *squares) hint(t *par.Team) (linalg.Mat, hintKind) {
 	guess := linalg.New(t, a.d, a.d)

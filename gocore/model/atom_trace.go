@@ -110,6 +110,14 @@ func (a *trace) evaluatePair(t *par.Team, first, second *site, _ *kink) (piece, 
 	return a.against(partial(second.X, 0), first.X), partial(first.X, 1)
 }
 
+func (a *trace) dimension(t *par.Team, y []*site) dimension {
+	if len(y) == 1 {
+		return dimension{size: a.evaluate(t, y[0], nil).size, degree: 1}
+	}
+	p, _ := a.evaluatePair(t, y[0], y[1], nil)
+	return dimension{size: p.size, degree: 1}
+}
+
 func (a *trace) hint(t *par.Team) (linalg.Mat, hintKind) {
 	if a.sign <= 0 {
 		return linalg.Mat{}, likeInverse

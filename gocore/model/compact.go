@@ -22,10 +22,15 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		result, err := solver(t, job)
 		var failure *fault.Error
-		if !errors.Is(err, fault.NoSolution) || !errors.As(err, &failure) || !p.confined() {
+		switch {
+		case !errors.Is(err, fault.NoSolution) || !errors.As(err, &failure):
+			return result, err
+		case job.Factored && p.closedForm && p.outcome != byConic: // whose steps fail at a singular matrix, even if that is the answer
+			return p.general()(t, job)
+		case !p.confined():
 			return result, err
 		}
-		best, found := p.member(t, job.Typical)
+		best, found := job.Typical, p.excess(t, job.Typical) <= descent.FloorExcess
 		if failure.Iterate != nil {
 			raw := failure.Iterate.RawSymmetric()
 			last, ok := spd.NewPoint(t, linalg.View(raw.Data, raw.N, raw.N, raw.Stride))
@@ -45,23 +50,6 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 		result.Info.Status, result.Info.Residual, result.Info.Objective = solve.Stalled, 1, p.program.valueAt(t, best)
 		return result, nil
 	}
-}
-
-// member returns the typical point if that meets the constraints, or else one that does
-// and that a constraint suggests. The objective's units may be far from theirs.
-func (p *planner) member(t *par.Team, typical spd.Point) (spd.Point, bool) {
-	if p.excess(t, typical) <= descent.FloorExcess {
-		return typical, true
-	}
-	for _, c := range p.constraints {
-		if c.written.Expr == nil {
-			continue
-		}
-		if x := p.subplanner(c.bounds[0].Expr).program.typical(t, nil); p.excess(t, x) <= descent.FloorExcess {
-			return x, true
-		}
-	}
-	return typical, false
 }
 
 // fence says what constraints keep bounded: the eigenvalues from above or below, or the determinant.

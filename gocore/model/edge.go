@@ -44,22 +44,29 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	if !info.Converged() || p.outcome == byConic || p.confined() {
 		return nil
 	}
-	home := p.program.typical(t, p.constraints)
-	toward := p.levelsOff(t, home, x, job.Settings.Tol)
+	toward := p.levelsOff(t, job.Typical, x, max(job.Settings.Tol, info.Residual))
 	if toward == plateau {
 		info.Status = solve.Stalled
 	}
 	if toward == noEdge || toward == plateau {
 		return nil
 	}
-	finer, err := newPlanner(p.Problem, true).general()(t, job.Inner(x, finestTol)) // the solve may have stopped short of a minimiser
-	switch {
-	case err == nil && p.levelsOff(t, home, finer.X, finestTol) != toward:
-		return nil
-	case err != nil && !errors.Is(err, fault.NoSolution):
-		return err
+	// The solve may have stopped short of a minimiser. An error needs firmer grounds than a flag.
+	allowed, tol := job.Factored || len(p.constraints) > 0, finestTol
+	if allowed {
+		tol = solve.Defaults().Tol
 	}
-	if job.Factored || len(p.constraints) > 0 {
+	if job.Settings.Tol > tol {
+		again := newPlanner(p.Problem, true)
+		finer, err := again.general()(t, job.Inner(x, tol))
+		switch {
+		case err == nil && again.levelsOff(t, job.Typical, finer.X, max(tol, finer.Info.Residual)) != toward:
+			return nil
+		case err != nil && !errors.Is(err, fault.NoSolution):
+			return err
+		}
+	}
+	if allowed {
 		info.Flags |= map[edge]solve.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward]
 		return nil
 	}
@@ -76,6 +83,11 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 	}
 	s, v := spd.NewPencil(t, home, x), p.program.slope(t, x)
 	slope := x.WhitenGradient(t, v.Gradient)
+	value := p.program.valueAt
+	if p.outcome == byMultipliers && len(p.constraints) > 0 { // a variable may bear on the objective only through them
+		value = func(t *par.Team, y spd.Point) float64 { return p.whole.Smoothed(t, y, 1).F }
+	}
+	here := value(t, x)
 	for _, side := range []float64{-1, 1} {
 		from, gap := widestGap(s.Logs, side)
 		if from < math.Log(remoteRatio) {
@@ -92,11 +104,11 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 		}
 		rise := func(back float64) float64 {
 			if y, ok := moved(back); ok {
-				return p.program.valueAt(t, y) - v.F
+				return value(t, y) - here
 			}
 			return math.NaN()
 		}
-		near, far := math.Abs(rise(firstStride)), rise(gap)
+		near, far := math.Abs(rise(firstStride)), rise(from)
 		flat := 2 * v.Noise
 		if p.program.roughness == smooth && len(p.constraints) == 0 {
 			flat += flatSlopes * linalg.Norm(slope)
@@ -126,6 +138,21 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 	return noEdge
 }
 
+// leaveEdge looks along straight lines for a point that is lower than a solver's result. Those
+// that keep multipliers have looked for themselves, and the others never leave their set.
+func (p *planner) leaveEdge(t *par.Team, job descent.Job, x spd.Point) (linalg.Mat, bool) {
+	if p.outcome != byOther {
+		return linalg.Mat{}, false
+	}
+	return descent.LeaveEdge(t, job, x, func(t *par.Team, y spd.Point) descent.Value {
+		v := p.program.slope(t, y)
+		if p.excess(t, y) > descent.FloorExcess {
+			v.F = math.NaN()
+		}
+		return v
+	})
+}
+
 // widestGap looks along the ascending logs from zero toward one side, and returns the far end and the width of their widest gap.
 func widestGap(logs []float64, side float64) (from, gap float64) {
 	last := 0.0
@@ -142,8 +169,13 @@ func widestGap(logs []float64, side float64) (from, gap float64) {
 }
 
 // excess returns the largest relative violation of a constraint at x.
-func (p *planner) excess(t *par.Team, x spd.Point) float64 {
-	whole := newProgram(Constant(0), p.constraints...)
-	whole.variables = p.program.variables
-	return whole.Excess(t, x)
+func (p *planner) excess(t *par.Team, x spd.Point) float64 { return p.hinges().Excess(t, x) }
+
+// hinges returns a program that has the constraints.
+func (p *planner) hinges() *program {
+	if p.bounds == nil {
+		p.bounds = newProgram(Constant(0), p.constraints...)
+		p.bounds.variables = p.program.variables
+	}
+	return p.bounds
 }

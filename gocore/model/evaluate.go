@@ -266,6 +266,9 @@ func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []floa
 	if n.op == opPower || n.op == opCompose { // whose slope may vanish at a solution
 		a.size += bend * inner.size
 	}
+	if n.op == opPower && p > 0 && p < 1 { // at its kink the slope is huge, but a root grows by no more than this
+		a.size = min(a.size, math.Pow(inner.size, p))
+	}
 	if a.lost = inner.lost; a.size < underflow && inner.size > 0 && (f != 0 || n.op == opCompose) {
 		a.lost++
 	}

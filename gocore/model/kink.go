@@ -26,6 +26,7 @@ type kink struct {
 	softness   float64   // 0 evaluates exactly
 	unit       float64   // of the argument
 	roots      []float64 // of the argument's diagonal, for an entrywise kink, whose entries each have a unit
+	floors     []float64 // the least roots, or nil
 	dual, next []float64
 	moved      float64 // the distance from the argument to where next is a subgradient, in units
 }
@@ -99,6 +100,9 @@ func (k *kink) setEntryUnits(t *par.Team, m linalg.Mat) {
 	}
 	for i := range k.roots {
 		k.roots[i] = math.Sqrt(max(m.At(i, i), descent.Tiny))
+	}
+	for i, floor := range k.floors {
+		k.roots[i] = max(k.roots[i], floor)
 	}
 }
 

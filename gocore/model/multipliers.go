@@ -159,23 +159,24 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 	p.multipliers[0] = c.asWritten(max(fall, 0) / max(outward, descent.Tiny))
 }
 
-// gaps returns the left side less the right of every constraint as it was written, with >= turned round.
+// violation returns the largest by which a constraint fails, as it was written.
 // A Loewner interval gives the largest eigenvalue of Y − upper and of lower − Y.
-func (p *planner) gaps(t *par.Team, x spd.Point) (gaps []float64, violation float64) {
+func (p *planner) violation(t *par.Team, x spd.Point) (violation float64) {
 	if len(p.constraints) == 0 {
-		return nil, 0
+		return 0
 	}
 	defer t.Release(t.Mark())
 	at := newScene(t, p.program.variables, x)
 	at.valueOnly, at.once = true, true
 	for _, c := range p.constraints {
-		mark, first := t.Mark(), len(gaps)
+		var gaps []float64
+		mark := t.Mark()
 		switch {
 		case c.vector != nil:
-			gaps = append(gaps, (&hinge{source: c, limits: c.limits}).read(t, at).gaps...)
+			gaps = (&hinge{source: c, limits: c.limits}).read(t, at).gaps
 		case c.of == nil:
 			h := hinge{node: new(program).compile(c.written.Expr, 1), limits: []float64{c.written.limit}}
-			gaps = append(gaps, h.read(t, at).gaps...)
+			gaps = h.read(t, at).gaps
 		default:
 			y := c.of.at(t, at)
 			for i, end := range []linalg.Mat{c.lower, c.upper} {
@@ -184,10 +185,10 @@ func (p *planner) gaps(t *par.Team, x spd.Point) (gaps []float64, violation floa
 				}
 			}
 		}
-		for _, gap := range gaps[first:] {
+		for _, gap := range gaps {
 			violation = math.Max(violation, c.relation.violation(gap))
 		}
 		t.Release(mark)
 	}
-	return gaps, violation
+	return violation
 }

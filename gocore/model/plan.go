@@ -30,6 +30,7 @@ const (
 type planner struct {
 	*Problem
 	program    *program // of the objective alone
+	bounds     *program // that has the constraints, once one is needed
 	accelerate bool
 	closedForm bool // the chosen solver finds the scale of X by itself
 	warm       bool // the start is an earlier result
@@ -79,7 +80,7 @@ func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (sol
 	if err := p.checkGradient(t, job.Start); err != nil {
 		return solution{}, err
 	}
-	solver = p.persistent(solver)
+	solver = p.persistent(descent.Resuming(solver, p.leaveEdge))
 	last, err := solver(t, job)
 	if err == nil {
 		last, err = p.leaveStationaryStart(t, solver, job, last)
@@ -178,13 +179,16 @@ func (p *planner) general() descent.Solver {
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		whole := newProgram(p.objective, p.constraints...)
 		start, _ := spd.NewPoint(t, job.Start)
+		if job.Factored {
+			whole.setFloors(t, job.Typical)
+		}
 		if p.warm {
 			p.restoreMultipliers(t, whole, start)
 		}
 		result, err := descent.Multipliers(whole)(t, job)
 		if err == nil {
 			x, _ := spd.NewPoint(t, result.X)
-			p.outcome, p.whole = byMultipliers, whole
+			p.outcome, p.whole, p.bounds = byMultipliers, whole, whole
 			p.readMultipliers(t, whole, x)
 		}
 		return result, err
@@ -196,11 +200,7 @@ func (p *planner) factored() bool {
 	c := p.Certificate()
 	_, terms := p.objective.flatten(true)
 	return !c.GeodesicallyConvex && (c.Convex || slices.ContainsFunc(terms, func(t term) bool {
-		switch t.atom.(type) {
-		case *squares, *squaredError:
-			return t.of.space(lines) == lines
-		}
-		return false
+		return t.facts.times(t.weight).convex&(lines|geodesics) == lines
 	}))
 }
 

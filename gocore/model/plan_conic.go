@@ -230,8 +230,13 @@ func (f *conicForm) addL1(weight float64, a *l1) bool {
 }
 
 // addSquaredError gives the least weight to the eigenvalues, and what each entry has beyond that to its row.
+// But eigenvalues put all channels in one unit, so weights that tell of several go to the rows alone.
 func (f *conicForm) addSquaredError(t *par.Team, weight float64, a *squaredError) bool {
+	const widestSpread = 1e4
 	least := slices.Min(a.weights.Data)
+	if slices.Max(a.weights.Data) > widestSpread*least {
+		least = 0
+	}
 	f.Eigenvalues.Curvature += weight * least
 	linalg.Combine(f.Linear, 1, f.Linear, -weight*least, linalg.Symmetrized(t, a.target))
 	for k, w := range a.weights.Data {

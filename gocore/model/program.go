@@ -15,6 +15,9 @@ import (
 // leastUnit bounds the ratio of the objective's size to the last one, as that size may vanish at a solution.
 const leastUnit = 0.01
 
+// floorShare is the least ratio of an entry's unit to its typical one.
+const floorShare = 1e-2
+
 // program is a problem set up for one solve. It implements descent.Lagrangian.
 type program struct {
 	variables variables
@@ -33,6 +36,7 @@ type hinge struct {
 	node       *node // nil for a vector
 	limits     []float64
 	units      []float64 // the sizes of the left sides
+	floors     []float64 // the least of them
 	dual, next []float64
 }
 
@@ -42,8 +46,8 @@ func newProgram(objective *Expr, constraints ...*Constraint) *program {
 	p.objective = p.compile(objective, 1)
 	add := func(c *Constraint, n *node, limits []float64) {
 		m := len(limits)
-		memory := make([]float64, 3*m)
-		p.hinges = append(p.hinges, &hinge{c, n, limits, memory[:m], memory[m : 2*m], memory[2*m:]})
+		memory := make([]float64, 4*m)
+		p.hinges = append(p.hinges, &hinge{c, n, limits, memory[:m], memory[m : 2*m], memory[2*m : 3*m], memory[3*m:]})
 	}
 	for _, c := range constraints {
 		for _, b := range c.bounds {
@@ -208,12 +212,30 @@ func (p *program) Exact(t *par.Team, x spd.Point) descent.Value {
 		for _, h := range p.hinges {
 			mark, s := t.Mark(), h.read(t, at)
 			for k, gap := range s.gaps {
-				h.units[k] = max(s.sizes[k], math.Abs(gap), descent.Tiny)
+				h.units[k] = max(s.sizes[k], math.Abs(gap), h.floors[k], descent.Tiny)
 			}
 			t.Release(mark)
 		}
 		return a
 	})
+}
+
+// setFloors keeps the units of entries that are held at zero from vanishing with their variances, as those do at a
+// singular solution. Else the penalties would grow stiff without end, and no tolerance could be met.
+func (p *program) setFloors(t *par.Team, typical spd.Point) {
+	defer t.Release(t.Mark())
+	p.Exact(t, typical)
+	p.unit = 0
+	for _, h := range p.hinges {
+		for k, limit := range h.limits {
+			if limit == 0 {
+				h.floors[k] = floorShare * h.units[k]
+			}
+		}
+	}
+	for _, k := range p.kinks {
+		k.floors = floats.ScaleTo(make([]float64, len(k.roots)), math.Sqrt(floorShare), k.roots)
+	}
 }
 
 func (p *program) Smoothed(t *par.Team, x spd.Point, softness float64) descent.Value {
@@ -284,7 +306,7 @@ func (p *program) Excess(t *par.Team, x spd.Point) (excess float64) {
 				size = min(size, math.Sqrt(size)*math.Sqrt(h.limits[0]))
 			}
 			broken := h.source.relation.violation(gap) - min(s.noise, descent.FloorExcess*s.size)
-			excess = max(excess, broken/max(size, math.Abs(gap), descent.Tiny))
+			excess = max(excess, broken/max(size, math.Abs(gap), h.floors[k], descent.Tiny))
 		}
 		t.Release(mark)
 	}

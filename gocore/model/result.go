@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/conic"
@@ -119,7 +118,7 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 	if r.Converged() && (!holds || p.underflows(t, x)) {
 		r.Status = solve.Stalled
 	}
-	_, r.violation = p.gaps(t, x)
+	r.violation = p.violation(t, x)
 	r.x, r.multipliers = mat.NewSymDense(x.Dim(), kept(t, x.X).Data), p.multipliers
 	return r
 }
@@ -214,10 +213,10 @@ func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point) spd.Point {
 			continue
 		}
 		a := p.program.measure(t, beyond)
-		here, _ := p.gaps(t, x)
-		there, _ := p.gaps(t, beyond)
-		if math.Abs(a.value-p.reached) <= sameShare*a.size+roundings*a.noise && floats.EqualApprox(here, there, sameShare) {
-			x, _ = moved(s)
+		unit, ok := moved(s)
+		if ok && math.Abs(a.value-p.reached) <= sameShare*a.size+roundings*a.noise &&
+			max(p.excess(t, beyond), p.excess(t, unit)) <= p.excess(t, x)+sameShare {
+			x = unit
 		}
 	}
 	return x

@@ -204,18 +204,11 @@ def test_a_start_far_outside_the_constraints():
     assert riemann_gap(problem.solve(x0=1e6 * Q).x, problem.solve().x) < 1e-6
 
 
-def test_a_collapsed_direction_grows_back():
+@pytest.mark.parametrize("method", ["auto", "rgd", "rcg"])
+def test_a_collapsed_direction_grows_back(method):
     problem = m.Problem(m.least_squares(X, EYE, np.ones(D)) + m.trace(X) / 2)
-    result = problem.solve(x0=np.diag([1, 1, 1, 1e-40]))
+    result = problem.solve(method, x0=np.diag([1, 1, 1, 1e-40]))
     np.testing.assert_allclose(result.x.diagonal(), 0.5, atol=1e-8)
-
-
-@pytest.mark.parametrize("method", ["rgd", "rcg"])
-def test_a_collapsed_direction_is_not_called_converged(method):
-    problem = m.Problem(m.least_squares(X, EYE, np.ones(D)) + m.trace(X) / 2)
-    with pytest.warns(spdreg.ConvergenceWarning):
-        result = problem.solve(method, x0=np.diag([1, 1, 1, 1e-40]))
-    assert (result.status, result.stalled) == ("stalled", True)
 
 
 def test_inner_steps_are_the_papers_algorithm():

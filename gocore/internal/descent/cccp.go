@@ -19,7 +19,8 @@ const (
 )
 
 // Oracle solves the convex subproblem of the convex-concave procedure at x, where
-// the objective is v and its whitened gradient g. It fills in the step's Next.
+// the objective is v and its whitened gradient g. It fills in the step's Next, and
+// sets Stalled if that is no solution.
 type Oracle func(t *par.Team, job Job, x spd.Point, v Value, g linalg.Mat, step *solve.Step) error
 
 // CCCP is the convex-concave procedure. Where the objective has kinks, its
@@ -42,6 +43,9 @@ func CCCP(method string, f Objective, kinked bool, oracle Oracle) Solver {
 			if kinked {
 				step.Change = x.Whiten(t, linalg.Sum(t, 1, step.Next, -1, x.X))
 				step.Residual = linalg.Norm(step.Change)
+				if step.Stalled && w.done(step) { // a short step proves nothing if the oracle fell short
+					step.Floor, step.Residual = true, max(v.residual(linalg.Norm(g)), 2*job.Settings.Tol)
+				}
 			}
 			return step, nil
 		})

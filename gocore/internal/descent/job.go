@@ -4,9 +4,6 @@ package descent
 
 import (
 	"math"
-	"time"
-
-	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -147,34 +144,4 @@ func (w *monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (sol
 		return step, Unbounded()
 	}
 	return step, nil
-}
-
-// Then runs first for at most patience iterations, and lets second finish what is left.
-func Then(first Solver, patience int, second Solver) Solver {
-	return func(t *par.Team, job Job) (solve.Result, error) {
-		began, opening := time.Now(), job
-		opening.Settings.MaxIter = min(patience, job.Settings.MaxIter)
-		early, err := first(t, opening)
-		done := early.Info.Iterations
-		unfinished := early.Info.Status == solve.MaxIter || early.Info.Status == solve.Stalled
-		if err != nil || !unfinished || done == job.Settings.MaxIter {
-			return early, err
-		}
-		elapsed := time.Since(began).Seconds()
-		shifted := func(r solve.Record) solve.Record {
-			r.Iteration, r.Seconds = r.Iteration+done, r.Seconds+elapsed
-			return r
-		}
-		if show := job.Settings.Callback; show != nil {
-			job.Settings.Callback = func(x *mat.SymDense, r solve.Record) error { return show(x, shifted(r)) }
-		}
-		job.Start, job.Settings.MaxIter = early.X, job.Settings.MaxIter-done
-		late, err := second(t, job)
-		for _, r := range late.Info.History {
-			early.Info.History = append(early.Info.History, shifted(r))
-		}
-		late.Info.History, late.Info.Iterations = early.Info.History, done+late.Info.Iterations
-		late.Info.Method = early.Info.Method + ", then " + late.Info.Method
-		return late, err
-	}
 }

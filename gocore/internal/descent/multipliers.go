@@ -86,22 +86,16 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step,
 	v.F, w.steps = exact.F, stepsASolve
 	step, err := w.begin(x, v, norm)
 	step.Residual = max(step.Residual, m.excess)
-	idle := w.Stalled(norm, 0, math.Inf(1))
-	switch {
-	case err != nil || w.done(step):
+	if err != nil {
 		return step, err
-	case m.failures > mostFailures && norm > stalledShare*v.Size:
-		step.Stalled = true
-		return w.halt(x, step, v, norm)
-	case idle && m.excess > infeasibleExcess && m.norm < solvedShare*v.Size:
-		return step, Infeasible()
-	case idle || (m.excess < FloorExcess && w.Stalled(norm, innerNoise*v.Noise, 0)):
-		if m.softness < stiffSoftness && m.eased < mostEasings {
-			m.softness, m.eased, w.Idle = easing*m.softness, m.eased+1, 0
-			break
+	}
+	if ending, verdict, err := m.judge(x, w, step, v, exact.Size); ending {
+		next, lower := LeaveEdge(t, w.Job, x, m.smoothed)
+		if !lower {
+			return verdict, err
 		}
-		step.Stalled = m.excess > FloorExcess || (exact.Size > 0 && norm > stalledShare*exact.Size)
-		return w.halt(x, step, v, norm)
+		x, _ = spd.NewPoint(t, next)
+		step.Residual, w.Progress = max(step.Residual, 2*w.Settings.Tol), solve.NewProgress()
 	}
 	for range mostRises { // without constraints, go on until the objective has not risen
 		x, err = m.update(t, x, w.Job)
@@ -113,8 +107,33 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step,
 	return step, err
 }
 
+// judge reports whether the solve is at an end, and how. size is that of the objective itself.
+func (m *multipliers) judge(x spd.Point, w *monitor, step solve.Step, v Value, size float64) (ending bool, verdict solve.Step, err error) {
+	norm := max(m.norm, m.moved)
+	idle := w.Stalled(norm, 0, math.Inf(1))
+	switch {
+	case w.done(step):
+		return true, step, nil
+	case m.failures > mostFailures && norm > stalledShare*v.Size:
+		step.Stalled = true
+	case idle && m.excess > infeasibleExcess && m.norm < solvedShare*v.Size:
+		return true, step, Infeasible()
+	case !idle && (m.excess >= FloorExcess || !w.Stalled(norm, innerNoise*v.Noise, 0)):
+		return false, step, nil
+	case m.softness < stiffSoftness && m.eased < mostEasings:
+		m.softness, m.eased, w.Idle = easing*m.softness, m.eased+1, 0
+		return false, step, nil
+	default:
+		step.Stalled = m.excess > FloorExcess || (size > 0 && norm > stalledShare*size)
+	}
+	verdict, err = w.halt(x, step, v, norm)
+	return true, verdict, err
+}
+
+func (m *multipliers) smoothed(t *par.Team, x spd.Point) Value { return m.Smoothed(t, x, m.softness) }
+
 func (m *multipliers) measure(t *par.Team, x spd.Point) {
-	v := m.Smoothed(t, x, m.softness)
+	v := m.smoothed(t, x)
 	m.value, m.norm = v, linalg.Norm(x.WhitenGradient(t, v.Gradient))
 	// A smoothed kink can hide that its constraint is broken, and leave that multiplier at zero.
 	m.excess = m.Excess(t, x)
@@ -125,9 +144,8 @@ func (m *multipliers) measure(t *par.Team, x spd.Point) {
 func (m *multipliers) update(t *par.Team, x spd.Point, job Job) (spd.Point, error) {
 	before := max(m.norm, m.moved)
 	tol := max(job.Settings.Tol/2, m.value.residual(min(innerGain*before, solvedShare*m.value.Size)))
-	smoothed := func(t *par.Team, x spd.Point) Value { return m.Smoothed(t, x, m.softness) }
 	for {
-		result, err := LBFGS(smoothed)(t, job.Inner(x.X, tol))
+		result, err := LBFGS(m.smoothed)(t, job.Inner(x.X, tol))
 		next, escaped := x, errors.Is(err, fault.NoSolution)
 		if err == nil {
 			m.failures++

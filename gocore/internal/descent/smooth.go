@@ -58,9 +58,6 @@ const (
 	shortStride, longStride = 3, 30
 	// unitRange is the factor by which the gradient may leave the walker's unit before that is renewed.
 	unitRange = 1e60
-	// A direction that regrows starts at faceGrowth times its present size, or where the gain is faceNoise
-	// times the noise. It goes on while the gain is within a factor of faceTrust of what the slope foretells.
-	faceGrowth, faceNoise, faceTrust = 100, 400, 4.0
 )
 
 // walker takes steps with a line search.
@@ -122,7 +119,7 @@ func (k *walker) step(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) 
 		return step, nil
 	}
 	if w.Factored {
-		if next, slope := k.leaveFace(t, x, w.Typical); slope > 0 {
+		if next, slope, _ := leaveFace(t, k.f, x, at.Value, w.Typical); slope > 0 {
 			k.unit, w.Progress = 0, solve.NewProgress()
 			step.Next, step.Residual = next, max(at.residual(slope), 2*w.Settings.Tol)
 			return step, nil
@@ -132,30 +129,6 @@ func (k *walker) step(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) 
 		return step, nil
 	}
 	return w.halt(x, step, at.Value, norm)
-}
-
-// leaveFace looks for a lower point X + s·vvᵀ. In a factor, a direction that has
-// shrunk to nothing is stationary even if the objective would have it grow.
-func (k *walker) leaveFace(t *par.Team, x, base spd.Point) (next linalg.Mat, slope float64) {
-	values, vectors := linalg.Eigen(t, base.WhitenGradient(t, k.here.Gradient))
-	if !(values[0] < 0) {
-		return next, 0
-	}
-	v := vectors.Slice(0, 1, 0, x.Dim())
-	colored, present := linalg.Mul(t, base.L, v.T()), linalg.Mul(t, v, k.here.r)
-	way, reach := linalg.SymMul(t, colored, colored.T()), max(linalg.Dot(k.here.r, k.here.r), 1)
-	// s grows for as long as the slope foretells the gain, which keeps to the basin that x is in.
-	for s := max(faceGrowth*linalg.Dot(present, present), -faceNoise*k.here.Noise/values[0], loadingShare*reach); s < reach; s *= 10 {
-		point, ok := spd.NewPoint(t, factorChart{base}.load(linalg.Sum(t, 1, x.X, s, way)))
-		if !ok {
-			break
-		}
-		if share := (k.f(t, point).F - k.here.F) / (values[0] * s); !(share > 1/faceTrust && share < faceTrust) {
-			break
-		}
-		next, slope = point.X, -values[0]*reach
-	}
-	return next, slope
 }
 
 func (k *walker) visit(t *par.Team, p *position, r linalg.Mat, x spd.Point) bool {
