@@ -78,7 +78,8 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 }
 
 // NamedPriorBatch fills dst with the prior "diagonal", "identity", "constant_correlation" or "factor" of
-// each covariance, or with one matrix for "pooled": their weighted mean. None is singular. A
+// each covariance, or with one matrix for "pooled": their weighted mean, in which
+// those that are far louder than the median in any channel count for less. None is singular. A
 // channel without variance takes it from fill, or if that is nil gets a negligible
 // one, and a singular rest is shrunk toward its diagonal. So is a pooled covariance with
 // fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.

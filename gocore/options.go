@@ -29,9 +29,10 @@ func (p Penalty) internal() covariance.Penalty {
 // EstimateOptions describe an estimate near a prior. The zero value of a field is its default.
 type EstimateOptions struct {
 	Penalty
-	// Prior is used as given. If it is nil, PriorName builds one from the samples: "diagonal" (the
-	// default), "robust", "identity", "constant_correlation" or "factor". That is a covariance, which
-	// Student-t and Kotz multiply by the number that fits their likelihood best.
+	// Prior is used as given. If it is nil, PriorName builds one from the samples: "factor" (the
+	// default), "constant_correlation", "diagonal", "robust" or "identity". That is a covariance, which
+	// Student-t and Kotz multiply by the number that fits their likelihood best. Families with heavy tails
+	// fit the first two to the rows' directions from the median. All but "identity" imply OmitConstant.
 	Prior     mat.Matrix
 	PriorName string
 	// ScalePrior treats a given Prior as such a covariance.
@@ -130,7 +131,8 @@ type ShrinkOptions struct {
 	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
 	Levels []float64
 	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
-	// from each covariance: "diagonal" (the default), "identity", "constant_correlation" or "factor".
+	// from each covariance: "factor" (the default), "constant_correlation", "diagonal" or "identity".
+	// All but the last set a channel without variance aside, and give it a negligible one.
 	Priors    Stack
 	PriorName string
 }

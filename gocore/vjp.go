@@ -110,8 +110,7 @@ func TangentSpaceVJP(ctx context.Context, dstX, dstBase, x, base Stack, blocks i
 }
 
 // ShrinkVJP is the vector-Jacobian product of [ShrinkBatch] with one level a matrix, for the metrics
-// logdet and riemann. The priors "diagonal", "identity" and "constant_correlation" are functions of
-// the covariances, and count in their gradient.
+// logdet and riemann. Named priors are functions of the covariances, and count in their gradient.
 func ShrinkVJP(ctx context.Context, dstCovs, dstPriors, covs Stack, o ShrinkOptions, cotangent Stack) error {
 	return par.Run(ctx, func(t *par.Team) error {
 		return gradient.Shrink(t, differentiated("S", covs, dstCovs), dstPriors.internal(), o.internal(), cotangent.internal())

@@ -22,6 +22,19 @@ def _textbook_factor(family: Family, d: int) -> float:
     return nu / (nu - 2) if nu > 2 else math.inf
 
 
+def released_problem(problem: Problem, x: NDArray[Any]) -> Problem:
+    """Return the problem of a `Covariances` of 0.1 or 0.2, whose priors all come from moments."""
+    from .estimators._library import named_priors, sample_covariances
+
+    name, location = problem.prior, problem.location
+    if not (isinstance(name, str) and name in ("factor", "constant_correlation")):
+        return problem
+    rows = np.log(x, dtype=float) if problem.family.name == "lognormal" else x
+    joint = isinstance(location, str) and location == "joint"
+    prior = named_priors(sample_covariances(rows[None], "mean" if joint else location), name)[0]
+    return problem._replace(prior=prior, scale_prior=True, omit_constant=True)
+
+
 def released_covariance_factor(
     problem: Problem, x: NDArray[Any], scatter: Array, info: Info
 ) -> float:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 @overload
 def optlik_gauss(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[False] = False,
@@ -42,7 +42,7 @@ def optlik_gauss(
 @overload
 def optlik_gauss(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[True],
@@ -51,7 +51,7 @@ def optlik_gauss(
 @labelled(samples="X")
 def optlik_gauss(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     location: ArrayLike | str = "mean",
@@ -74,11 +74,12 @@ def optlik_gauss(
     X : array_like of shape (n, d)
         The samples. Complex ones are taken as circular, and give a Hermitian estimate of the
         mean of ``outer(z, z.conj())``, as ``numpy.cov`` does.
-    prior : array_like of shape (d, d) or str, default "diagonal"
-        An SPD matrix, used as given; "diagonal" (the variances about the location);
-        "robust" (diagonal, from 1.4826 times the median absolute deviation, or from the
-        mean absolute deviation where that is zero); "identity" (times the mean variance);
-        "constant_correlation"; or "factor" (one common factor, and a diagonal rest).
+    prior : array_like of shape (d, d) or str, default "factor"
+        An SPD matrix, used as given; "factor" (one common factor, and a diagonal rest);
+        "constant_correlation"; "diagonal" (the variances about the location); "robust"
+        (diagonal, from median absolute deviations); or "identity" (times the mean variance).
+        A constant column is set aside with a negligible variance, unless the prior has one
+        for it, as a matrix and "identity" do.
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     radius : float, optional
@@ -127,7 +128,7 @@ def optlik_gauss(
 @overload
 def optlik_lognormal(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[False] = False,
@@ -136,7 +137,7 @@ def optlik_lognormal(
 @overload
 def optlik_lognormal(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[True],
@@ -145,7 +146,7 @@ def optlik_lognormal(
 @labelled(samples="X")
 def optlik_lognormal(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     location: ArrayLike | str = "mean",
@@ -183,7 +184,7 @@ def optlik_lognormal(
 @labelled()
 def shrink(
     S: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: ArrayLike | None = None,
     *,
     radius: ArrayLike | None = None,
@@ -197,8 +198,9 @@ def shrink(
     ----------
     S : array_like of shape (..., d, d)
         Positive semidefinite matrices, which may be complex.
-    prior : array_like of shape (..., d, d) or str, default "diagonal"
-        SPD matrices, or "diagonal", "identity", "constant_correlation" or "factor" of each.
+    prior : array_like of shape (..., d, d) or str, default "factor"
+        SPD matrices, or "factor", "constant_correlation", "diagonal" or "identity" of each.
+        The first three set a channel without variance aside, and give it a negligible one.
     beta, radius : array_like, optional
         Give one. It broadcasts against the leading axes, so ``beta[:, None]`` gives a
         path for each matrix of a stack. Each matrix is decomposed once.
@@ -216,6 +218,11 @@ def shrink(
     ------
     NoSolutionError
         If a matrix is singular and beta too small; ``index`` says which.
+
+    Warns
+    -----
+    DataWarning
+        For a channel that is set aside.
     """
     fit, covs = Fit(), as_matrices(S, "S", hermitian=True)
     d = covs.dim

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @overload
 def optlik_kotz(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     a: float | None = None,
@@ -31,7 +31,7 @@ def optlik_kotz(
 @overload
 def optlik_kotz(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     a: float | None = None,
@@ -43,7 +43,7 @@ def optlik_kotz(
 @labelled(samples="X")
 def optlik_kotz(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     a: float | None = None,
@@ -72,9 +72,10 @@ def optlik_kotz(
     ----------
     X : array_like of shape (n, d)
         The samples.
-    prior : array_like of shape (d, d) or str, default "diagonal"
+    prior : array_like of shape (d, d) or str, default "factor"
         As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
-        the number that fits this likelihood best.
+        the number that fits this likelihood best. For ``kappa < 1``, its correlations are
+        found as in `optlik_t`.
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     a : float, optional
@@ -112,7 +113,7 @@ def optlik_kotz(
 @overload
 def optlik_t(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     nu: float | None = None,
@@ -122,7 +123,7 @@ def optlik_t(
 @overload
 def optlik_t(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     nu: float | None = None,
@@ -132,7 +133,7 @@ def optlik_t(
 @labelled(samples="X")
 def optlik_t(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     nu: float | None = None,
@@ -161,9 +162,10 @@ def optlik_t(
     X : array_like of shape (n, d)
         The samples. For complex ones, as in `optlik_gauss`, the first term is
         ``(nu / 2 + d) * log(1 + 2 * q / nu)``.
-    prior : array_like of shape (d, d) or str, default "diagonal"
+    prior : array_like of shape (d, d) or str, default "factor"
         As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
-        the number that fits this likelihood best.
+        the number that fits this likelihood best. "factor" and "constant_correlation" are
+        fitted to the rows' directions from the median, which outliers cannot dominate.
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     nu : float, optional
@@ -200,7 +202,7 @@ def optlik_t(
 @overload
 def optlik_tyler(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[False] = False,
@@ -209,7 +211,7 @@ def optlik_tyler(
 @overload
 def optlik_tyler(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     full_output: Literal[True],
@@ -218,7 +220,7 @@ def optlik_tyler(
 @labelled(samples="X")
 def optlik_tyler(
     X: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: float | None = None,
     *,
     location: ArrayLike | str = "median",
@@ -245,8 +247,9 @@ def optlik_tyler(
     ----------
     X : array_like of shape (n, d)
         The samples.
-    prior : array_like of shape (d, d) or str, default "diagonal"
-        As in `optlik_gauss`.
+    prior : array_like of shape (d, d) or str, default "factor"
+        As in `optlik_gauss`. "factor" and "constant_correlation" are fitted to the rows'
+        directions, as in `optlik_t`, and have the size of a typical row.
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     location : array_like of shape (d,), float, "mean" or "median", default "median"

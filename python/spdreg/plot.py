@@ -184,7 +184,7 @@ def _solvable_betas(S: ArrayLike, prior: ArrayLike | str, **options: Any) -> Arr
 @labelled()
 def path(
     S: ArrayLike,
-    prior: ArrayLike | str = "diagonal",
+    prior: ArrayLike | str = "factor",
     beta: ArrayLike | None = None,
     *,
     metric: str | Gauge = "logdet",

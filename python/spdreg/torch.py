@@ -154,7 +154,7 @@ def tangent_space(X: Tensor, base: Tensor, metric: str = "riemann") -> Tensor:
     return _apply(spdreg.tangent_space, X, base, metric)
 
 
-def shrink(S: Tensor, prior: Tensor | str = "diagonal", beta: Any = None, **options: Any) -> Tensor:
+def shrink(S: Tensor, prior: Tensor | str = "factor", beta: Any = None, **options: Any) -> Tensor:
     """Shrink covariances toward a prior. The gradient in S includes that of a named prior.
 
     See `spdreg.shrink`.

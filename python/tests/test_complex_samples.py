@@ -148,8 +148,6 @@ def test_messages_count_complex_columns(z, prior):
     z[:, 2] = 1j
     with pytest.warns(spdreg.DataWarning, match="column 2"):
         spdreg.optlik_gauss(z, prior, 5)
-    with pytest.raises(spdreg.NotPositiveDefiniteError, match="column 2"):
-        spdreg.optlik_gauss(z, beta=5)
     z[7, 3] = complex(0, np.inf)
     with pytest.raises(spdreg.InputError, match=r"X\[7\].*column 3"):
         spdreg.tyler(z)
@@ -169,7 +167,7 @@ def test_a_complex_prior_or_location_makes_real_samples_complex(z, prior):
     [
         lambda z: spdreg.optlik_kotz(z, beta=1),
         lambda z: spdreg.optlik_lognormal(z, beta=1),
-        lambda z: spdreg.optlik_gauss(z, "factor", 1),
+        lambda z: spdreg.optlik_gauss(z, "constant_correlation", 1),
         lambda z: spdreg.optlik_gauss(z, beta=1, nan_policy="omit"),
         lambda z: spdreg.optimistic_score(z, [np.eye(D)], 1),
     ],

@@ -36,18 +36,6 @@ def observed_logs(x, location, scatter, nu):
     return np.array(logs)
 
 
-def test_the_factor_prior_is_its_formula(rng):
-    x = market(rng, 50, 6)
-    values, vectors = np.linalg.eigh(np.corrcoef(x.T))
-    loadings = vectors[:, -1] * np.sqrt(values[-1] - values[:-1].mean())
-    expected = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    expected *= np.outer(x.std(axis=0), x.std(axis=0))
-    sigma, info = spdreg.optlik_gauss(x, "factor", 3, full_output=True)
-    assert_allclose(info.prior, expected)
-    assert_allclose(spdreg.shrink(np.cov(x.T, bias=True), "factor", 3), sigma)
-    assert_allclose(QDA(prior="factor", beta=3).fit(x, np.zeros(50)).covariances_[0], sigma)
-
-
 def test_a_function_is_the_prior_of_each_fold(rng):
     x, sizes = market(rng, 50, 5), []
 
@@ -85,6 +73,8 @@ def test_few_rows_give_the_estimate_of_the_full_problem(family, options, prior, 
     sigma, info = optlik(family, x, prior, 5, **options)
     if family == "gauss":  # split rows are too many for the span
         options["sample_weight"], x = np.tile(weights, 4), np.tile(x, (4, 1))
+        if isinstance(prior, str) and prior == "factor":  # which counts the rows
+            prior = info.prior
         with pytest.warns(spdreg.DataWarning):
             full, expected = optlik(family, x, prior, 5, **options)
     else:  # and a callback needs the whole iterate

@@ -66,7 +66,7 @@ def geometric_solves(count, d):
     a, weights = wishart(1, count, d), 1 + np.arange(count) / count
     yield "sqrt_cccp", partial(spdreg.sqrt_cccp, a)
     yield "karcher_fp", partial(spdreg.karcher_fp, a, weights)
-    yield "shrink in a ball", partial(spdreg.shrink, a, radius=0.2, metric="riemann")
+    yield "shrink in a ball", partial(spdreg.shrink, a, "diagonal", radius=0.2, metric="riemann")
     for metric in DISTANCES:
         if metric != "thompson":
             yield f"mean {metric}", partial(spdreg.mean, a, metric, weights)

@@ -102,9 +102,9 @@ def test_a_repeated_row_does_not_collapse_the_scatter(gaps, nu, row, rng):
 
 def test_chunks_limit_their_rows_of_zeros_alike(rng):
     x = padded(rng.standard_normal((100, 12)))
-    options = {"prior": "diagonal", "beta": 1, "nu": 4}
+    options = {"beta": 1, "nu": 4}
     chunked = distributed.optlik_t(da.from_array(x, (80, 12)), **options)
-    assert spdreg.distance(chunked, spdreg.optlik_t(x, **options)) < 0.3
+    assert spdreg.distance(chunked, spdreg.optlik_t(x, **options)) < 1e-6
 
 
 def test_the_factor_of_complex_rows(rng):

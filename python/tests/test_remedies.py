@@ -68,9 +68,8 @@ def test_drop_a_flat_channel(rng):
     flat = refusal("drop that channel", spdreg.mean, covs).column
     kept = np.delete(np.delete(covs, flat, 1), flat, 2)
     assert riemann_gap(spdreg.mean(kept), want) < 1e-9
-    assert refusal("drop that column", spdreg.shrink, covs, beta=5).column == flat
-    assert spdreg.is_spd(spdreg.shrink(kept, beta=5)).all()
-    refusal("another prior", spdreg.shrink, covs, beta=5)
+    with pytest.warns(spdreg.DataWarning, match="negligible"):
+        assert spdreg.is_spd(spdreg.shrink(covs, beta=5)).all()
     shrunk = spdreg.shrink(covs, "identity", 5)
     assert spdreg.is_spd(shrunk).all()
     assert 0.5 < np.trace(shrunk.sum(0)) / np.trace(covs.sum(0)) < 2
@@ -96,7 +95,7 @@ def test_shrink_what_a_projection_cannot_mend(rng):
     for given in covs, SignalSubspace().fit_transform(covs):
         for function in spdreg.mean, spdreg.logm, spdreg.pairwise_distance:
             assert "project" not in str(refusal("shrink it", function, given))
-    found = spdreg.mean(spdreg.shrink(given, beta=5))
+    found = spdreg.mean(spdreg.shrink(given, beta=10))
     assert_allclose(np.log(found.diagonal() / given.mean(0).diagonal()), 0, atol=np.log(2))
 
 
@@ -265,11 +264,11 @@ def test_read_gaps_as_missing(rng, returns):
 def test_set_cash_and_dates_aside(returns):
     table = returns.assign(cash=1e-4, day=pd.date_range("2020", periods=400))
     table = table.drop(columns=refusal("drop that column", spdreg.covariance, table).column)
-    refusal("let OptimisticCovariance set it aside", spdreg.optlik_gauss, table, beta=0.01)
     with pytest.warns(spdreg.DataWarning, match="drop it"):
         spdreg.covariance(table, "lwf")
     for fit in (
         lambda: estimators.OptimisticCovariance(beta=0.01).fit(table).covariance_,
+        lambda: spdreg.optlik_gauss(table, beta=0.01),
         lambda: spdreg.covariance(table, "blend").to_numpy(),
     ):
         with pytest.warns(spdreg.DataWarning, match="negligible"):
@@ -285,8 +284,8 @@ def test_drop_holidays_or_count_repeated_rows(returns):
     assert near_the_sample(spdreg.optlik_gauss(padded[padded.any(axis=1)], beta=0.01), returns)
     rows, counts = returns.to_numpy()[:8], [5, 4, 5, 6, 5, 4, 5, 6]
     with pytest.warns(spdreg.DataWarning, match="its count as sample_weight"):
-        want = spdreg.optlik_gauss(np.repeat(rows, counts, axis=0), beta=1)
-    assert riemann_gap(spdreg.optlik_gauss(rows, beta=1, sample_weight=counts), want) < 1e-10
+        want = spdreg.optlik_gauss(np.repeat(rows, counts, axis=0), "diagonal", 1)
+    assert riemann_gap(spdreg.optlik_gauss(rows, "diagonal", 1, sample_weight=counts), want) < 1e-10
 
 
 def test_give_nearest_correlation_correlations_and_room():

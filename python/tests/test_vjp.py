@@ -321,8 +321,6 @@ def test_refusals(rng):
             spdreg.vjp(function, *args)
     with pytest.raises(spdreg.InputError, match="for which shrink has no gradient"):
         spdreg.vjp(spdreg.shrink, mats, beta=1, metric="thompson")
-    with pytest.raises(spdreg.InputError, match='prior is "factor", for which'):
-        spdreg.vjp(spdreg.shrink, mats, "factor", 1)
     for function, *args in [(spdreg.logm, mats), (spdreg.sdiv, eye, mats), (spdreg.mean, mats)]:
         value, pullback = spdreg.vjp(function, *args)
         with pytest.raises(spdreg.InputError, match="cotangent has shape"):

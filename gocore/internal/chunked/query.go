@@ -35,6 +35,7 @@ type query struct {
 	Dim, Sums, Maxima               int
 	Largest, Share                  float64
 	Columns                         []float64 // those of the samples that count, or nil for all
+	Discounts                       []float64 // rows over those columns, each followed by a factor for the weights of its copies
 }
 
 // encode returns the query, the term's arguments, and a checksum of both.

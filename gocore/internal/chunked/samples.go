@@ -84,6 +84,31 @@ func (s *samples) Select(t *par.Team, columns []int) data.Samples {
 	return &samples{remote: &link, epsilon: s.epsilon, low: data.Gather(low, s.low, columns), high: data.Gather(high, s.high, columns)}
 }
 
+// Reweighted is for samples that have been surveyed, and whose columns are final.
+func (s *samples) Reweighted(_ *par.Team, row []float64, factor float64) data.Samples {
+	link := *s.remote
+	link.shared.Discounts = slices.Concat(link.shared.Discounts, row, []float64{factor})
+	return &samples{remote: &link, epsilon: s.epsilon, low: s.low, high: s.high}
+}
+
+// discount applies the query's discounts to a copy of the weights.
+func (c *chunk) discount(t *par.Team) {
+	if c.Discounts == nil {
+		return
+	}
+	d, weights := c.table.Cols, t.Raw(c.count)
+	for i := range weights {
+		weights[i] = c.rawWeight(i)
+		for discount := range slices.Chunk(c.Discounts, d+1) {
+			if slices.Equal(c.table.Row(i), discount[:d]) {
+				weights[i] *= discount[d]
+			}
+		}
+		t.Spend(64)
+	}
+	c.weights = weights
+}
+
 // AnswerSamples answers one of Optlik's queries. A nil x is an empty chunk.
 func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	var table data.Table
@@ -105,6 +130,7 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 		table.Mat = data.SelectColumns(t, table.Mat, columns)
 	}
 	c.table = table
+	c.discount(t)
 	if _, own := ownTerms[c.Term]; own {
 		return answer(t, c, c.out, ownTerms, c, c.Dim)
 	}

@@ -11,17 +11,17 @@ import (
 )
 
 const (
-	// mostLoading bounds a column's correlation with the factor, which keeps F definite.
-	mostLoading = 0.9995
+	// MostLoading bounds a column's correlation with the factor, which keeps F definite.
+	MostLoading = 0.9995
 	// leastResidual is the share of a column's variance that this leaves unexplained.
-	leastResidual = 1 - mostLoading*mostLoading
+	leastResidual = 1 - MostLoading*MostLoading
 )
 
 // Factor is the covariance F = b·bᵀ + diag ψ of one common factor. For a correlation matrix
 // of N independent rows, with the eigenvalues l₁ ≤ … ≤ l_d, b is the last eigenvector times
 // √((l_d − mean(l₁, …, l_(d−1)))·(1 − 1/N)), and ψ is what that leaves of the diagonal.
 type Factor struct {
-	Loadings  []float64 // b
+	Loadings  []float64 // b; in the real form of a Hermitian matrix, b and then i·b
 	Residuals []float64 // ψ
 }
 
@@ -29,9 +29,38 @@ type Factor struct {
 // count is N, or +Inf if that is unknown. A column without variance gets zeros.
 func FactorOf(t *par.Team, cov linalg.Mat, count float64) Factor {
 	return factorInUnits(t, Diagonal(t, cov), count, func(scales []float64) (float64, []float64) {
-		values, vectors := linalg.Eigen(t, linalg.Rescaled(t, cov, scales))
-		return values[len(values)-1], vectors.Row(len(values) - 1)
+		return leadingPair(t, linalg.Rescaled(t, cov, scales))
 	})
+}
+
+func leadingPair(t *par.Team, m linalg.Mat) (float64, []float64) {
+	values, vectors := linalg.Eigen(t, m)
+	return values[m.Rows-1], vectors.Row(m.Rows - 1)
+}
+
+// hermitianFactorOf is FactorOf for the real form of a Hermitian matrix, where F = b·bᴴ + diag ψ.
+// The moduli of b are fitted as real loadings are, and its phases are those of the eigenvector.
+func hermitianFactorOf(t *par.Team, form linalg.Mat, count float64) Factor {
+	d := form.Rows
+	phases := t.Floats(d)
+	moduli := factorInUnits(t, halved(Diagonal(t, form)), count, func(scales []float64) (float64, []float64) {
+		value, vector := leadingPair(t, linalg.Rescaled(t, form, doubled(t.Raw(d), scales)))
+		sizes := t.Raw(d / 2)
+		for j := range sizes {
+			sizes[j] = math.Hypot(vector[2*j], vector[2*j+1])
+			if sizes[j] > 0 {
+				phases[2*j], phases[2*j+1] = vector[2*j]/sizes[j], vector[2*j+1]/sizes[j]
+			}
+		}
+		return value, sizes
+	})
+	f := Factor{t.Raw(2 * d), doubled(t.Raw(d), moduli.Residuals)}
+	b, turned := f.Loadings[:d], f.Loadings[d:]
+	floats.MulTo(b, phases, doubled(t.Raw(d), moduli.Loadings))
+	for j := 0; j < d; j += 2 {
+		turned[j], turned[j+1] = -b[j+1], b[j]
+	}
+	return f
 }
 
 // FactorOfRows is FactorOf(rowsᵀ·rows), at a cost of n²d for fewer rows than columns.
@@ -83,7 +112,7 @@ func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64,
 		length = math.Sqrt(max(excess, 0) * max(1-1/count, 0))
 	}
 	for j, variance := range diagonal {
-		most := mostLoading * math.Sqrt(variance)
+		most := MostLoading * math.Sqrt(variance)
 		f.Loadings[j] = min(max(length*vector[j], -most), most)
 		f.Residuals[j] = variance - f.Loadings[j]*f.Loadings[j]
 	}
@@ -92,7 +121,9 @@ func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64,
 
 // Matrix returns F.
 func (f Factor) Matrix(t *par.Team) linalg.Mat {
-	m := linalg.SymMul(t, rowVector(f.Loadings).T(), rowVector(f.Loadings))
+	d := len(f.Residuals)
+	loadings := linalg.View(f.Loadings, len(f.Loadings)/d, d, d)
+	m := linalg.SymMul(t, loadings.T(), loadings)
 	for j, residual := range f.Residuals {
 		m.Set(j, j, m.At(j, j)+residual)
 	}
@@ -100,7 +131,7 @@ func (f Factor) Matrix(t *par.Team) linalg.Mat {
 }
 
 // Whiten multiplies rows by the W with WᵀFW = I that is diag(ψ^−½)·(I − κ·c·cᵀ), where c = b/√ψ.
-// The residuals must be positive.
+// The factor must be real, and its residuals positive.
 func (f Factor) Whiten(t *par.Team, rows linalg.Mat) {
 	defer t.Release(t.Mark())
 	scales := reciprocals(t, roots(t, f.Residuals))

@@ -1,6 +1,7 @@
 package covariance
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -12,6 +13,10 @@ import (
 )
 
 const (
+	// DefaultPrior is the name that an empty one stands for.
+	DefaultPrior = "factor"
+	// NoVariance refuses what would give the named prior no scale.
+	NoVariance = "has no variance in any column, so the %q prior is zero; give a matrix as the prior"
 	// repairShare is the weight of its own diagonal that a singular prior gets, where it is repaired.
 	repairShare = 0.05
 	// ampleFreedom is the degrees of freedom for each channel from which a pooled covariance is used as it is.
@@ -23,12 +28,14 @@ type Recipe struct {
 	Name string
 	// Units are those of the covariance's channels; nil stands for ones.
 	Units []float64
-	// Repair makes a prior of a covariance that gives a singular one. A constant channel
-	// then takes its variance from fill, or else gets a negligible one.
+	// Count is the number of independent rows behind the covariance, or 0 if that is unknown.
+	Count float64
+	// Repair makes a prior of a covariance that is zero, or whose correlations give a singular one.
 	Repair bool
 	// Paired says that the covariance is the real form of a Hermitian matrix.
 	Paired bool
-	fill   []float64
+	// fill has the variances of constant channels, which without it get negligible ones.
+	fill []float64
 	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
 	freedom float64
 }
@@ -44,21 +51,57 @@ func CheckPriorName(name string, haveSamples bool) error {
 	return fault.New(fault.Input, "prior", `is %q; give a matrix, "diagonal", "robust", "identity", "constant_correlation" or "factor"`, name)
 }
 
+// HasCorrelations reports whether a named prior learns correlations.
+func HasCorrelations(name string) bool {
+	return name != "diagonal" && name != "robust" && name != "identity"
+}
+
+// CoversConstant reports whether a named prior has a variance for a constant channel, where others vary.
+func CoversConstant(name string) bool { return name == "identity" }
+
+// Blaming returns the function with which [Recipe.Build] refuses matrix i of a stack.
+func Blaming(name string, covs spd.Stack, i int) func(format string, values ...any) error {
+	return func(format string, values ...any) error {
+		return spd.Blame(fault.NotPositiveDefinite, name, covs, i, format, values...)
+	}
+}
+
+// SetAside gives the constant channels of cov the negligible variances that they have in its named prior, and
+// returns them. The two then agree there, so shrinkage leaves those channels alone, and treats the others as without them.
+func SetAside(name string, cov, prior linalg.Mat) (constant []int) {
+	for j := range cov.Rows {
+		if !(cov.At(j, j) > 0) && !CoversConstant(name) {
+			constant = append(constant, j)
+		}
+	}
+	ClearChannels(cov, constant)
+	for _, j := range constant {
+		cov.Set(j, j, prior.At(j, j))
+	}
+	return constant
+}
+
+// Factor returns the prior "factor".
+func (r Recipe) Factor(t *par.Team, cov linalg.Mat) Factor {
+	if r.Paired {
+		return hermitianFactorOf(t, cov, r.count())
+	}
+	return FactorOf(t, cov, r.count())
+}
+
+func (r Recipe) count() float64 { return cmp.Or(r.Count, math.Inf(1)) }
+
 // Build returns the prior, or the reason why it is singular. The name "pooled" keeps cov itself.
 func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, values ...any) error) (spd.Point, error) {
 	d := cov.Rows
-	variances, flat := Diagonal(t, cov), FlatChannel(cov)
-	if r.Name == "identity" && floats.Max(variances) > 0 {
-		variances, flat = r.meanVariance(t, variances), -1
-	}
-	if r.Paired && (r.Name == "factor" || r.Name == "constant_correlation") {
-		return spd.Point{}, fault.New(fault.Input, "prior", `is %q, which is for real input only; give "diagonal", "identity" or a matrix`, r.Name)
-	}
-	if flat >= 0 && !r.Repair {
-		if r.Paired {
-			flat /= 2
-		}
-		return spd.Point{}, blame(`has no variance in column %v, so the %q prior is singular; drop that column, give another prior, or let OptimisticCovariance set it aside`, fault.Column(flat), r.Name)
+	variances := Diagonal(t, cov)
+	switch {
+	case r.Paired && r.Name == "constant_correlation":
+		return spd.Point{}, fault.New(fault.Input, "prior", `is %q, which is for real input only; give "factor", "diagonal", "identity" or a matrix`, r.Name)
+	case !(floats.Max(variances) > 0) && !r.Repair:
+		return spd.Point{}, blame(NoVariance, r.Name)
+	case r.Name == "identity":
+		variances = r.meanVariance(t, variances)
 	}
 	least := LeastPositive(variances)
 	for j, v := range variances {
@@ -77,7 +120,7 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	case "constant_correlation":
 		prior = constantCorrelation(t, cov, variances)
 	case "factor":
-		prior = FactorOf(t, cov, math.Inf(1)).Matrix(t)
+		prior = r.Factor(t, cov).Matrix(t)
 	}
 	SetDiagonal(prior, variances)
 	if !Representable(prior) {
@@ -109,7 +152,7 @@ func (r Recipe) BuildFactor(t *par.Team, variances []float64, rows linalg.Mat) (
 	case !(floats.Min(variances) > 0):
 		return f, false
 	case r.Name == "factor":
-		f = FactorOfRows(t, rows, math.Inf(1))
+		f = FactorOfRows(t, rows, r.count())
 	case r.Name == "constant_correlation": // the variance of the standardised columns' sum is d + d(d−1)·correlation
 		deviations := roots(t, variances)
 		sums := linalg.Mul(t, rows, rowVector(reciprocals(t, deviations)).T())
@@ -181,4 +224,14 @@ func constantCorrelation(t *par.Team, cov linalg.Mat, variances []float64) linal
 	linalg.Gemm(t, prior.As(linalg.Lower), sum/max(pairs, 1), linalg.View(deviations, d, 1, 1), linalg.View(deviations, 1, d, d), 0)
 	linalg.Mirror(t, prior)
 	return prior
+}
+
+// ClearChannels sets some rows and columns to zero.
+func ClearChannels(m linalg.Mat, channels []int) {
+	for _, j := range channels {
+		for i := range m.Rows {
+			m.Set(i, j, 0)
+			m.Set(j, i, 0)
+		}
+	}
 }

@@ -17,7 +17,7 @@ type ShrinkOptions struct {
 	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
 	Levels []float64
 	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
-	// from each covariance: "diagonal" (the default), "identity", "constant_correlation" or "factor".
+	// from each covariance: "factor" (the default), "diagonal", "identity" or "constant_correlation".
 	Priors    spd.Stack
 	PriorName string
 }
@@ -63,7 +63,7 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 	case z.dst.Count > 0 && len(z.Levels) != z.steps && len(z.Levels) != z.dst.Count:
 		return fault.New(fault.Input, z.rule.levelName(), "has %d values for %d results from %d matrices; give one path for all, or one for each", len(z.Levels), z.dst.Count, count)
 	case z.Priors.Data == nil:
-		z.PriorName = cmp.Or(z.PriorName, "diagonal")
+		z.PriorName = cmp.Or(z.PriorName, DefaultPrior)
 		return CheckPriorName(z.PriorName, false)
 	case z.Priors.Count != 1:
 		return spd.CheckSized("prior", z.Priors, count, z.covs.Dim)
@@ -96,22 +96,36 @@ func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, rank
 	return mats, ranks, nil
 }
 
-func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (_ spd.Conditioned, err error) {
+// prior returns that of matrix i. A named one may set channels of cov aside, which adds to its rank.
+func (z *shrinker) prior(t *par.Team, i int, cov linalg.Mat) (_ spd.Conditioned, addedRank int, err error) {
+	if z.shared.Dim() > 0 {
+		return z.shared, 0, nil
+	}
 	var p spd.Point
-	switch {
-	case z.shared.Dim() > 0:
-		return z.shared, nil
-	case z.Priors.Data != nil:
+	if z.Priors.Data != nil {
 		p, err = spd.Definite(t, "prior", z.Priors, i)
-	default:
-		p, err = Recipe{Name: z.PriorName, Paired: z.Paired}.Build(t, cov, func(format string, values ...any) error {
-			return spd.Blame(fault.NotPositiveDefinite, "S", z.covs, i, format, values...)
-		})
+	} else {
+		p, err = Recipe{Name: z.PriorName, Paired: z.Paired}.Build(t, cov, Blaming("S", z.covs, i))
 	}
 	if err != nil {
-		return spd.Conditioned{}, err
+		return spd.Conditioned{}, 0, err
 	}
-	return p.Conditioned(t), nil
+	if z.Priors.Data == nil {
+		constant := SetAside(z.PriorName, cov, p.X)
+		z.warnOfConstant(t, i, constant)
+		addedRank = len(constant)
+	}
+	return p.Conditioned(t), addedRank, nil
+}
+
+func (z *shrinker) warnOfConstant(t *par.Team, i int, constant []int) {
+	var columns fault.Columns
+	for k := 0; k < len(constant); k += z.rule.parts() {
+		columns = append(columns, constant[k]/z.rule.parts())
+	}
+	if columns != nil {
+		t.Warn("S", i, "has no variance in %v, so the variance there is set to a negligible one", columns)
+	}
 }
 
 func (z *shrinker) group(t *par.Team, lo, hi int) error {
@@ -121,9 +135,12 @@ func (z *shrinker) group(t *par.Team, lo, hi int) error {
 	}
 	priors := make([]spd.Conditioned, len(mats))
 	for k, cov := range mats {
-		if priors[k], err = z.prior(t, lo+k, cov); err != nil {
+		prior, addedRank, err := z.prior(t, lo+k, cov)
+		if err != nil {
 			return err
 		}
+		priors[k] = prior
+		ranks[k] += addedRank
 		if z.Linear {
 			z.blend(lo+k, cov, priors[k].X)
 		}
@@ -167,8 +184,8 @@ func (z *shrinker) path(t *par.Team, i int, cov linalg.Mat, p spd.Pencil, rank i
 	})
 }
 
-// NamedPriors fills dst with a prior for each covariance, or for "pooled" with one for all: their
-// weighted mean. None is singular: a channel without variance takes it from fill, or if
+// NamedPriors fills dst with a prior for each covariance, or for "pooled" with one for all: their weighted
+// mean, with less weight for loud ones. None is singular: a channel without variance takes it from fill, or if
 // that is nil gets a negligible one, and a singular rest is shrunk toward its diagonal.
 // So is a pooled covariance with few degrees of freedom; 0 leaves these unknown.
 func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []float64, freedom float64) error {
@@ -187,7 +204,7 @@ func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []
 	return t.Try(count, math.Pow(float64(covs.Dim), 3)+1e4, func(t *par.Team, i int) (err error) {
 		var cov linalg.Mat
 		if name == "pooled" {
-			cov, err = meanOf(t, covs, weights)
+			cov, err = pool(t, covs, weights)
 		} else {
 			cov, _, err = spd.Semidefinite(t, "S", covs, i)
 		}
@@ -212,25 +229,4 @@ func checkFill(fill []float64, d int) error {
 		}
 	}
 	return nil
-}
-
-func meanOf(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
-	mean := linalg.New(t, covs.Dim, covs.Dim)
-	if covs.Count == 0 {
-		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")
-	}
-	weights, err := spd.Weights(t, weights, covs.Count, "matrix", 0)
-	if err == nil {
-		covs = spd.Weighed(t, covs, weights)
-	}
-	for lo := 0; lo < covs.Count && err == nil; lo += linalg.MaxWidth {
-		mark := t.Mark()
-		var mats []linalg.Mat
-		mats, _, err = loadGroup(t, covs, lo, min(lo+linalg.MaxWidth, covs.Count))
-		for k, cov := range mats {
-			linalg.Combine(mean, 1, mean, weights[lo+k], cov)
-		}
-		t.Release(mark)
-	}
-	return mean, err
 }

@@ -166,6 +166,7 @@ func (b *block) weigh(family elliptic.Family, sums *Totals) {
 			continue
 		}
 		sums.ZeroMass += b.mass[i]
+		sums.ZeroSquaredMass += b.mass[i] * b.mass[i]
 		sums.ZeroRows++
 		if family.Traits().DropsZeros() {
 			b.rho[i], b.weight[i] = 0, 0
@@ -176,6 +177,7 @@ func (b *block) weigh(family elliptic.Family, sums *Totals) {
 	}
 	sums.Rows += float64(len(b.q))
 	sums.Mass += floats.Sum(b.mass)
+	sums.SquaredMass += kernel.Dot(b.mass, b.mass)
 	sums.Rho += kernel.Dot(b.rho, b.mass)
 	sums.Psi += kernel.Dot(b.weight, b.q)
 	sums.Weight += kernel.Dot(b.weight, b.ones)

@@ -29,6 +29,9 @@ type Samples interface {
 	Median(t *par.Team, dst, center []float64) error
 	// Select returns the samples with only some of their channels.
 	Select(t *par.Team, columns []int) Samples
+	// Reweighted returns the samples with the weight of the copies of a row multiplied
+	// by a factor of at most 1. If that is 0, there must be other rows.
+	Reweighted(t *par.Team, row []float64, factor float64) Samples
 }
 
 // Rows are [Samples] in memory. They live as long as their team's scratch memory.
@@ -121,6 +124,18 @@ func (r *Rows) Select(t *par.Team, columns []int) Samples {
 	return r.With(t, SelectColumns(t, r.x, columns))
 }
 
+// Reweighted implements [Samples].
+func (r *Rows) Reweighted(t *par.Team, row []float64, factor float64) Samples {
+	if factor > 0 {
+		return r.Discounted(t, Repeats{Row: row}, factor)
+	}
+	if r.copiesOf(t, row).Count == 0 {
+		return r
+	}
+	rest := KnownRows(t, Table{Mat: r.x, Epsilon: r.epsilon}, r.Discounted(t, Repeats{Row: row}, 0).weights)
+	return rest.With(t, rest.x)
+}
+
 // Shares returns the rows' weights, scaled to sum to 1.
 func (r *Rows) Shares(t *par.Team) []float64 {
 	shares := t.Floats(r.x.Rows)
@@ -129,6 +144,15 @@ func (r *Rows) Shares(t *par.Team) []float64 {
 		return shares
 	}
 	return floats.ScaleTo(shares, 1/floats.Sum(r.weights), r.weights)
+}
+
+// EffectiveCount returns (∑w)²/∑w², which for equal weights is the count of rows.
+func (r *Rows) EffectiveCount() float64 {
+	if r.weights == nil {
+		return float64(r.x.Rows)
+	}
+	mass := floats.Sum(r.weights)
+	return mass * mass / floats.Dot(r.weights, r.weights)
 }
 
 // InFrame returns each row's z.

@@ -12,7 +12,7 @@ import (
 )
 
 // RowTerms are the terms of samples.
-var RowTerms = NewTerms[*Rows](new(Mean), new(Spread), new(Radial), new(Scatter))
+var RowTerms = NewTerms[*Rows](new(Mean), new(Spread), new(Radial), new(Scatter), new(Directions))
 
 // Frame brings a sample x to z = (x − Center)·Scale − Shift, with entries of order one.
 type Frame struct{ Center, Scale, Shift []float64 }
@@ -64,13 +64,13 @@ type Spread struct {
 }
 
 type spreadSums struct {
-	Size, Mass       []float64 // ∑|z| and ∑1
+	Mass             []float64 // ∑1
 	LogSize, Nonzero []float64 // ∑log|z| and ∑1, over z ≠ 0
 }
 
 // Reserve implements [Term].
 func (s *Spread) Reserve(t *par.Team, d int) {
-	s.Sums = spreadSums{t.Floats(d), t.Floats(d), t.Floats(d), t.Floats(d)}
+	s.Sums = spreadSums{t.Floats(d), t.Floats(d), t.Floats(d)}
 }
 
 // Over implements [Term].
@@ -78,16 +78,19 @@ func (s *Spread) Over(t *par.Team, rows *Rows) error {
 	sumBlocks(t, rows, View{Frame: s.Frame}, &s.Sums, 200*float64(rows.Dim()), func(b *block, sums *spreadSums) {
 		b.load(b.z)
 		for i, mass := range b.mass {
-			for j, z := range b.z.Row(i) {
+			sizes := b.z.Row(i)
+			for j, z := range sizes {
 				if !math.IsNaN(z) {
 					sums.Mass[j] += mass
 				}
-				if size := math.Abs(z); size > 0 {
-					sums.Size[j] += mass * size
-					sums.LogSize[j] += mass * math.Log(size)
+				sizes[j] = 1
+				if math.Abs(z) > 0 {
+					sizes[j] = math.Abs(z)
 					sums.Nonzero[j] += mass
 				}
 			}
+			kernel.Log(sizes, sizes)
+			floats.AddScaled(sums.LogSize, mass, sizes)
 		}
 	})
 	return nil
@@ -103,9 +106,11 @@ type Law struct {
 type Totals struct {
 	Mass, Rows         float64
 	ZeroMass, ZeroRows float64 // of the rows with z = 0
-	Rho                float64 // ρ(q)
-	Psi                float64 // q·w(q)
-	Weight             float64 // w(q)
+	// The squared weights, of all rows and of those with z = 0, are summed where there are no gaps.
+	SquaredMass, ZeroSquaredMass float64
+	Rho                          float64 // ρ(q)
+	Psi                          float64 // q·w(q)
+	Weight                       float64 // w(q)
 	// Only [Radial] sums these.
 	Entries float64 // the length of the row, less its gaps
 	NuSlope float64 // the deviance's derivative in ν

@@ -27,6 +27,8 @@ type Traits struct {
 	Share float64
 	// Constant completes the deviance.
 	Constant float64
+	// HeavyTails says that a far sample's weight w(q) falls to zero.
+	HeavyTails bool
 	// Nu is the degrees of freedom of a family that has them, and else 0.
 	Nu float64
 	// Location names the default centre. Only a family whose default is "joint" offers that one.

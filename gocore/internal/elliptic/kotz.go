@@ -38,7 +38,7 @@ func (f kotz) Evaluate(rho, weight, q []float64) {
 
 func (f kotz) Traits() Traits {
 	return Traits{
-		Low: f.d - 2*f.a, High: math.Inf(1), Share: min(1, 1/f.kappa), Location: "mean",
+		Low: f.d - 2*f.a, High: math.Inf(1), Share: min(1, 1/f.kappa), Location: "mean", HeavyTails: f.kappa < 1,
 		Constant: f.d*math.Log(math.Pi) + 2*(logGamma(f.a/f.kappa)+f.a*math.Log(f.b)-math.Log(f.kappa)-logGamma(f.d/2)),
 	}
 }

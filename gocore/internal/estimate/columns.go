@@ -52,10 +52,10 @@ func (p *problem) classifyColumns(t *par.Team) (c columns, err error) {
 func isConstant(least, most float64) bool { return most-least <= constantSpan*math.Abs(most) }
 
 // omitsConstant reports whether constant columns are left out. Left in, they would force β above 2,
-// and take their variance from the prior alone. Where all are constant, a given prior is all there is.
+// and take their variance from the prior alone, which most named priors lack. Where all are constant, a given prior is all there is.
 func (p *problem) omitsConstant(c columns) bool {
 	if p.Prior == nil {
-		return p.OmitConstant || p.RepairPrior
+		return p.OmitConstant || p.RepairPrior || (!covariance.CoversConstant(p.PriorName) && len(c.varying) > 0)
 	}
 	return p.OmitConstant && len(c.varying) > 0
 }
@@ -144,10 +144,15 @@ func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Mat
 
 // estimateWithout fits the columns that vary, and puts the constant ones back with a negligible variance.
 func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Estimate, error) {
-	values := c.low
-	if p.Location != nil {
-		values = p.Location
+	values, omitted := t.Keep(len(c.low)), c.constant
+	copy(values, c.low)
+	copy(values, p.Location)
+	if p.Complex {
+		p.realSample(values, values, 1/math.Sqrt2)
 	}
+	c.varying, c.constant = p.realColumns(c.varying), p.realColumns(c.constant)
+	sizes := slices.Clone(values)
+	p.joinPairs(sizes, math.Hypot)
 	e := &Estimate{Nu: p.law.Nu, Info: solve.Info{Method: "closed_form"}}
 	if len(c.varying) > 0 {
 		rest, err := p.restricted(t, c.varying)
@@ -159,7 +164,7 @@ func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Es
 			return nil, err
 		}
 		if s.Callback != nil {
-			own.Callback = func(x *mat.SymDense, r solve.Record) error { return s.Callback(c.widened(t, x, values), r) }
+			own.Callback = func(x *mat.SymDense, r solve.Record) error { return s.Callback(c.widened(t, x, sizes), r) }
 		}
 		if e, err = rest.estimate(t, &own); err != nil {
 			return nil, err
@@ -167,12 +172,11 @@ func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Es
 	} else if p.unknownNu {
 		e.Nu = elliptic.MostNu
 	}
-	location := t.Keep(len(values))
-	copy(location, values)
 	for k, j := range c.varying {
-		location[j] = e.Location[k]
+		values[j] = e.Location[k]
 	}
-	e.Scatter, e.Prior, e.Location, e.Omitted = c.widened(t, e.Scatter, values), c.widened(t, e.Prior, values), location, c.constant
+	e.Scatter, e.Prior = c.widened(t, e.Scatter, sizes), c.widened(t, e.Prior, sizes)
+	e.Location, e.Omitted = values, omitted
 	return e, nil
 }
 

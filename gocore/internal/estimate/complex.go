@@ -2,6 +2,8 @@ package estimate
 
 import (
 	"math"
+	"math/cmplx"
+	"slices"
 
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
@@ -37,6 +39,18 @@ func (p *problem) parts() int {
 	return 1
 }
 
+// realColumns returns the real columns that hold some of the caller's.
+func (p *problem) realColumns(columns []int) []int {
+	if !p.Complex {
+		return columns
+	}
+	both := make([]int, 0, 2*len(columns))
+	for _, j := range columns {
+		both = append(both, 2*j, 2*j+1)
+	}
+	return both
+}
+
 // makeReal replaces complex samples, and their location, by the real ones.
 func (p *problem) makeReal(t *par.Team) error {
 	if !p.Complex {
@@ -54,8 +68,8 @@ func (p *problem) makeReal(t *par.Team) error {
 	}
 	rows := p.source.(*data.Rows)
 	switch {
-	case p.OmitMissing || p.OmitConstant || p.RepairPrior:
-		return fault.New(fault.Input, "X", "is complex, which goes with neither missing entries nor omitted columns; give complete samples, and drop constant columns")
+	case p.OmitMissing:
+		return fault.New(fault.Input, "X", "is complex, which does not go with missing entries; give complete samples")
 	case p.traits.Logarithms || (!p.traits.Marginals && !p.traits.ScaleFree()):
 		return fault.New(fault.Input, "X", `is complex, and the family %q is for real samples only; give "gauss", "t" or "tyler"`, p.law.Family)
 	}
@@ -92,6 +106,53 @@ func (p *problem) makeCircular(t *par.Team, m linalg.Mat) linalg.Mat {
 		t.Spend(64 * float64(m.Cols))
 	}
 	return m
+}
+
+// planarMedians returns a robust centre of each complex column that turns with its phase, as the medians of the parts
+// do not. It takes Weiszfeld's steps from the mean toward the point of least mean distance, each of which
+// cuts an outlier's pull by about its share of the weight.
+func planarMedians(t *par.Team, rows *data.Rows) []float64 {
+	const steps, rounding = 16, 1e-12
+	x, shares, center := rows.Mat(), rows.Shares(t), t.Floats(rows.Dim())
+	t.For(x.Cols/2, steps*200*float64(x.Rows), func(t *par.Team, pair int) {
+		entry := func(i int) complex128 { return complex(x.At(i, 2*pair), x.At(i, 2*pair+1)) }
+		var median complex128
+		for i, share := range shares {
+			median += complex(share, 0) * entry(i)
+		}
+		for range steps {
+			var pull complex128
+			var stiffness float64
+			for i, share := range shares {
+				offset := entry(i) - median
+				distance := cmplx.Abs(offset)
+				if distance > rounding*cmplx.Abs(median) {
+					pull += complex(share/distance, 0) * offset
+					stiffness += share / distance
+				}
+			}
+			if stiffness > 0 {
+				median += pull * complex(1/stiffness, 0)
+			}
+			t.Spend(200 * float64(x.Rows))
+		}
+		center[2*pair], center[2*pair+1] = real(median), imag(median)
+	})
+	return center
+}
+
+// moduli returns each complex entry's distance from the centre, in the place of both its parts. It is
+// scaled to have the median of a part's absolute value, for a circular Gaussian.
+func moduli(t *par.Team, rows *data.Rows, center []float64) *data.Rows {
+	toPart := 1 / (madToDeviation * math.Sqrt(2*math.Ln2))
+	sizes := rows.InFrame(t, data.About(t, center))
+	t.For(sizes.Rows, 200*float64(sizes.Cols), func(_ *par.Team, i int) {
+		for pair := range slices.Chunk(sizes.Row(i), 2) {
+			pair[0] = toPart * math.Hypot(pair[0], pair[1])
+			pair[1] = pair[0]
+		}
+	})
+	return rows.With(t, sizes)
 }
 
 // refuseComplex is for the functions that take real samples only.

@@ -28,7 +28,8 @@ type fit struct {
 	// These are set by measure.
 	cov     linalg.Mat // the mean of z·zᵀ
 	rank    int
-	rows    int // that count
+	rows    int     // that count
+	count   float64 // of independent rows
 	dropped int
 	zeros   float64 // the share of the weight that lies on the centre
 	// shape and offset are where an iteration starts: cov and zeros, unless outliers dominate those.

@@ -3,8 +3,6 @@ package estimate
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
@@ -16,8 +14,9 @@ import (
 // madToDeviation makes the median absolute deviation consistent for a Gaussian.
 const madToDeviation = 1.4826
 
-func (f *fit) recipe() covariance.Recipe {
-	return covariance.Recipe{Name: f.PriorName, Units: f.units, Repair: f.RepairPrior, Paired: f.Complex}
+// recipe builds the named prior from the covariance of count independent rows.
+func (f *fit) recipe(count float64) covariance.Recipe {
+	return covariance.Recipe{Name: f.PriorName, Units: f.units, Count: count, Repair: f.RepairPrior, Paired: f.Complex}
 }
 
 // usePrior sets the prior that the options give or name.
@@ -29,25 +28,56 @@ func (f *fit) usePrior(t *par.Team) error {
 		}
 		return f.useGiven(t, given.X, f.ScalePrior)
 	}
-	cov, about := f.cov, f.startFrame()
-	if f.PriorName == "robust" {
+	cov, count, center := f.cov, f.count, []float64(nil)
+	switch {
+	case f.PriorName == "robust":
 		variances, medians, err := f.robustVariances(t)
 		if err != nil {
 			return err
 		}
-		cov = diagonalMatrix(t, variances)
-		if f.joint {
-			about = data.Frame{Center: medians, Scale: f.Scale, Shift: f.Shift}
+		cov, center = diagonalMatrix(t, variances), medians
+	case f.usesDirections():
+		directions, err := f.findDirections(t)
+		if err != nil {
+			return err
 		}
+		cov, center = directions.covariance(t), directions.Center
+		count = directions.count()
+	}
+	about := f.startFrame()
+	if f.joint && center != nil {
+		about = data.Frame{Center: center, Scale: f.Scale, Shift: f.Shift}
 	}
 	var err error
-	f.prior, err = f.recipe().Build(t, cov, func(format string, values ...any) error {
+	f.prior, err = f.recipe(count).Build(t, cov, func(format string, values ...any) error {
 		return fault.New(fault.NotPositiveDefinite, "X", format, values...)
 	})
 	if err == nil {
 		f.fitPrior(t, about, true)
 	}
 	return err
+}
+
+// priorRows returns the rows in memory to which a named prior is fitted, in the frame and about
+// zero, and the count of independent ones.
+func (f *fit) priorRows(t *par.Team) (*data.Rows, float64, error) {
+	if !f.usesDirections() {
+		rows := f.source.(*data.Rows)
+		return rows.With(t, rows.InFrame(t, f.Frame)), f.independent(rows.EffectiveCount()), nil
+	}
+	directions, err := f.findDirections(t)
+	if err != nil {
+		return nil, 0, err
+	}
+	rows := directions.rows(t)
+	return rows, directions.count(), nil
+}
+
+// weightedRows returns the rows times the roots of their shares, whose Gram matrix is their second moment.
+func weightedRows(t *par.Team, rows *data.Rows) linalg.Mat {
+	weighted := linalg.Clone(t, rows.Mat())
+	linalg.ScaleRows(weighted, squareRoots(rows.Shares(t)))
+	return weighted
 }
 
 // startFrame is the frame about the location that an iteration starts from.
@@ -117,27 +147,33 @@ func (f *fit) relativeUnits(t *par.Team, logRatio float64) {
 
 // robustVariances returns the squared robust deviations in the frame, and the medians.
 func (f *fit) robustVariances(t *par.Team) (variances, medians []float64, err error) {
-	d := f.dim()
-	medians, deviations := t.Raw(d), t.Raw(d)
-	if err = f.source.Median(t, medians, nil); err == nil {
-		err = f.source.Median(t, deviations, medians)
-	}
-	if err != nil {
+	medians = t.Raw(f.dim())
+	if err := f.source.Median(t, medians, nil); err != nil {
 		return nil, nil, err
 	}
-	spread := data.Spread{Frame: data.Frame{Center: medians, Scale: f.Scale, Shift: f.Shift}}
-	if floats.Min(deviations) == 0 {
-		data.Evaluate(t, f.source, d, &spread)
+	variances, err = f.robustVariancesAbout(t, f.source, medians)
+	return variances, medians, err
+}
+
+// robustVariancesAbout returns the squares of the scaled median absolute deviations from a centre, in the frame. Those
+// vanish as half of a column's entries come to lie on the centre. So with the share p elsewhere, and g the geometric mean
+// of their deviations, a variance is at least g²·p(1−p), which is that of a column with two values.
+func (f *fit) robustVariancesAbout(t *par.Team, source data.Samples, center []float64) ([]float64, error) {
+	variances := t.Raw(f.dim())
+	if err := source.Median(t, variances, center); err != nil {
+		return nil, err
 	}
-	for j, mad := range deviations {
-		deviations[j] = madToDeviation * f.Scale[j] * mad
-		if mad == 0 {
-			deviations[j] = spread.Sums.Size[j] / spread.Sums.Mass[j]
+	spread := data.Spread{Frame: data.Frame{Center: center, Scale: f.Scale, Shift: f.Shift}}
+	data.Evaluate(t, source, f.dim(), &spread)
+	for j, mad := range variances {
+		deviation, sums := madToDeviation*f.Scale[j]*mad, spread.Sums
+		variances[j] = deviation * deviation
+		if p := sums.Nonzero[j] / sums.Mass[j]; p > 0 {
+			variances[j] = max(variances[j], math.Exp(2*sums.LogSize[j]/sums.Nonzero[j])*p*(1-p))
 		}
 	}
-	variances = floats.MulTo(deviations, deviations, deviations)
 	f.joinPairs(variances, midpoint)
-	return variances, medians, nil
+	return variances, nil
 }
 
 func diagonalMatrix(t *par.Team, diagonal []float64) linalg.Mat {

@@ -88,7 +88,7 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	if p.rule, err = covariance.NewRule(p.Penalty, d); err != nil {
 		return p, err
 	}
-	p.PriorName, p.LocationName = cmp.Or(o.PriorName, "diagonal"), cmp.Or(o.LocationName, p.traits.Location)
+	p.PriorName, p.LocationName = cmp.Or(o.PriorName, covariance.DefaultPrior), cmp.Or(o.LocationName, p.traits.Location)
 	switch {
 	case o.Linear && !p.traits.Quadratic:
 		return p, fault.New(fault.Input, "method", `is "linear", which only the Gaussian offers; leave it out for family %q`, l.Family)

@@ -40,16 +40,14 @@ func (p *problem) limitRepeats(t *par.Team) repeatedRow {
 	if !p.traits.Bounded() || stated {
 		return repeatedRow{kept: 1}
 	}
+	var r repeatedRow
 	if rows, inMemory := p.source.(*data.Rows); inMemory {
-		r := p.limited(rows.Repeats(t))
-		p.source = rows.Discounted(t, r.Repeats, r.kept)
-		return r
+		r = p.limited(rows.Repeats(t))
+	} else {
+		r = p.limited(data.ZeroRows(t, p.source))
 	}
-	zeros, mass := data.ZeroRows(t, p.source)
-	r := p.limited(zeros)
 	if r.kept < 1 {
-		count := float64(r.Count)
-		p.source = data.WithoutZeros(p.source, (1-r.kept)*count, r.Share*mass/count)
+		p.source = p.source.Reweighted(t, r.Row, r.kept)
 	}
 	return r
 }

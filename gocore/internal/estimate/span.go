@@ -59,7 +59,7 @@ func (f *fit) inSpan(t *par.Team, s *solve.Settings) (*span, bool) {
 	own, mark := *f, t.Mark()
 	w := &span{fit: &own}
 	w.rows, w.z = rows.Mat().Rows, rows.InFrame(t, f.Frame)
-	if w.choosePrior(t, rows) && w.decompose(t, rows) {
+	if w.choosePrior(t) && w.decompose(t, rows) {
 		return w, true
 	}
 	t.Release(mark)
@@ -67,7 +67,7 @@ func (f *fit) inSpan(t *par.Team, s *solve.Settings) (*span, bool) {
 }
 
 // choosePrior leaves it to the full problem to explain a bad prior.
-func (w *span) choosePrior(t *par.Team, rows *data.Rows) (ok bool) {
+func (w *span) choosePrior(t *par.Team) (ok bool) {
 	if w.Prior != nil {
 		given, err := spd.DefiniteOf(t, "prior", w.Prior, w.dim())
 		if err != nil {
@@ -81,12 +81,15 @@ func (w *span) choosePrior(t *par.Team, rows *data.Rows) (ok bool) {
 		}
 		return true
 	}
-	variances, weighted := w.variances(t), linalg.Clone(t, w.z)
+	rows, count, err := w.priorRows(t)
+	if err != nil {
+		return false
+	}
+	variances := meanOf(t, rows, data.Mean{Frame: origin(t, w.dim()), Squared: true})
 	if w.PriorName == "robust" {
 		variances, _, _ = w.robustVariances(t) // rows in memory give no error
 	}
-	linalg.ScaleRows(weighted, squareRoots(rows.Shares(t)))
-	w.factor, ok = w.recipe().BuildFactor(t, variances, weighted)
+	w.factor, ok = w.recipe(count).BuildFactor(t, variances, weightedRows(t, rows))
 	return ok
 }
 
@@ -172,7 +175,7 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 		floats.Add(w.inner.offset, floats.MulTo(t.Raw(r), w.inner.Center, w.inner.Scale))
 		clear(w.inner.Center)
 	}
-	aboutMedians := w.joint && w.Prior == nil && w.PriorName == "robust"
+	aboutMedians := w.joint && w.Prior == nil && (w.PriorName == "robust" || w.usesDirections())
 	if err = w.inner.useGiven(t, linalg.Identity(t, r), !aboutMedians && (w.Prior == nil || w.ScalePrior)); err == nil && aboutMedians {
 		w.inner.fitPrior(t, data.Frame{Center: t.Floats(r), Scale: w.inner.Scale, Shift: w.inner.Shift}, true)
 	}

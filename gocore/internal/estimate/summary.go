@@ -87,11 +87,13 @@ func (f *fit) variances(t *par.Team) []float64 {
 
 // perMass turns sums into means, but for the counts of rows. With dropZeros, rows with z = 0 do not count.
 func perMass(t *par.Team, sums any, totals *data.Totals, dropZeros bool) {
-	raw, mass := *totals, totals.Mass
+	raw, mass, squaredMass := *totals, totals.Mass, totals.SquaredMass
 	if dropZeros && raw.ZeroRows < raw.Rows {
 		mass -= raw.ZeroMass
+		squaredMass -= raw.ZeroSquaredMass
 	}
 	data.NumbersOf(sums).Scale(t, 1/mass)
+	totals.SquaredMass = max(squaredMass, 0) / mass / mass
 	totals.Rows, totals.ZeroRows = raw.Rows, raw.ZeroRows
 }
 
@@ -114,6 +116,7 @@ func (f *fit) measure(t *par.Team, first Likelihood) error {
 	f.cov, _ = m.Split(t)
 	f.makeCircular(t, f.cov)
 	f.shape, f.rows, f.zeros = f.cov, int(m.Rows), m.ZeroMass/m.Mass
+	f.count = f.independent(1 / m.SquaredMass)
 	if !covariance.Finite(f.cov) {
 		return covariance.ErrRange("X")
 	}
@@ -141,20 +144,33 @@ func (f *fit) freedom() int {
 	return f.rows
 }
 
-// measureAroundGaps takes each entry of cov from the rows that have it. The shape takes gaps for zeros
-// off its diagonal, which keeps it semidefinite. The rank bounds that of any step's expected scatter.
-// A named prior is built from cov, in which a column with few entries has a margin on its variance.
-func (f *fit) measureAroundGaps(t *par.Team) {
-	rows, variances := f.source.(*data.Rows), f.variances(t)
-	deviations := t.Raw(f.dim())
-	spectral.Sqrt.Values(deviations, variances)
-	f.cov = linalg.Rescaled(t, rows.Correlations(t, f.Frame), deviations)
-	f.shape, _ = scatterOf(t, rows, data.Scatter{View: data.View{Frame: f.Frame}}, false).Split(t)
-	covariance.SetDiagonal(f.shape, variances)
-	f.rows = rows.Mat().Rows
-	for j, count := range rows.ColumnCounts(t) {
-		f.cov.Set(j, j, variances[j]*(1+covariance.ShortColumnMargin(1/max(count, 1)-1/float64(f.rows))))
+// independent returns the count of independent rows, given (∑w)²/∑w² of their weights. A fitted location takes one.
+func (f *fit) independent(effectiveRows float64) float64 {
+	if f.Location == nil {
+		effectiveRows--
 	}
+	return max(effectiveRows, 1)
+}
+
+// pairwiseCovariance takes each entry from the rows that have it. A column with few entries has a margin on its variance.
+func pairwiseCovariance(t *par.Team, rows *data.Rows, frame data.Frame) linalg.Mat {
+	variances, deviations := meanOf(t, rows, data.Mean{Frame: frame, Squared: true}), t.Raw(rows.Dim())
+	spectral.Sqrt.Values(deviations, variances)
+	cov := linalg.Rescaled(t, rows.Correlations(t, frame), deviations)
+	for j, count := range rows.ColumnCounts(t) {
+		cov.Set(j, j, variances[j]*(1+covariance.ShortColumnMargin(1/max(count, 1)-1/float64(rows.Mat().Rows))))
+	}
+	return cov
+}
+
+// measureAroundGaps makes cov the pairwise covariance, from which a named prior is built. The shape takes gaps
+// for zeros off its diagonal, which keeps it semidefinite. The rank bounds that of any step's expected scatter.
+func (f *fit) measureAroundGaps(t *par.Team) {
+	rows := f.source.(*data.Rows)
+	f.cov = pairwiseCovariance(t, rows, f.Frame)
+	f.shape, _ = scatterOf(t, rows, data.Scatter{View: data.View{Frame: f.Frame}}, false).Split(t)
+	covariance.SetDiagonal(f.shape, f.variances(t))
+	f.rows, f.count = rows.Mat().Rows, f.independent(rows.EffectiveCount())
 	f.rank = min(f.dim(), f.freedom()+rows.GapColumns())
 }
 

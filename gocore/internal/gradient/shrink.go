@@ -47,7 +47,7 @@ func Shrink(t *par.Team, covs Argument, priorGradient spd.Stack, o covariance.Sh
 		return err
 	}
 	count, d := covs.Stack.Count, covs.Stack.Dim
-	z := shrinkage{covs: covs.Stack, power: cmp.Or(o.Power, 2)}
+	z := shrinkage{power: cmp.Or(o.Power, 2)}
 	if z.rule, err = covariance.NewRule(o.Penalty, d); err != nil {
 		return err
 	}
@@ -68,7 +68,8 @@ func Shrink(t *par.Team, covs Argument, priorGradient spd.Stack, o covariance.Sh
 	if !o.Linear {
 		rule.pencils = z.pencils
 	}
-	pull := func(priors Argument) error {
+	pull := func(covs, priors Argument) error {
+		z.covs = covs.Stack
 		pairs := Pairs{covs, priors, priors.Stack.Count}
 		if pairs.Blocks != 1 {
 			if err := spd.CheckSized("prior", priors.Stack, count, d); err != nil {
@@ -87,9 +88,9 @@ func Shrink(t *par.Team, covs Argument, priorGradient spd.Stack, o covariance.Sh
 		})
 	}
 	if o.Priors.Data != nil {
-		return pull(Argument{"prior", o.Priors, priorGradient})
+		return pull(covs, Argument{"prior", o.Priors, priorGradient})
 	}
-	return throughNamedPrior(t, covs, cmp.Or(o.PriorName, "diagonal"), pull)
+	return throughNamedPrior(t, covs, cmp.Or(o.PriorName, covariance.DefaultPrior), pull)
 }
 
 func (z *shrinkage) pencils(t *par.Team, pairs []pair) []spd.Pencil {
@@ -153,76 +154,4 @@ func (z *shrinkage) terms(t *par.Team, p pair, level float64, g linalg.Mat) (for
 	}
 	dual := p.pencil.Dual(t)
 	return linalg.Congruence(t, dual.T(), forS), linalg.Congruence(t, dual.T(), forPrior)
-}
-
-// namedPriors add to the gradient in S what a gradient g in the prior contributes.
-var namedPriors = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
-	"diagonal": func(_ *par.Team, sum, _, _, g linalg.Mat) {
-		for i := range g.Rows {
-			sum.Set(i, i, sum.At(i, i)+g.At(i, i))
-		}
-	},
-	"identity": func(_ *par.Team, sum, _, _, g linalg.Mat) {
-		linalg.AddDiagonal(sum, linalg.Trace(g)/float64(g.Rows))
-	},
-	"constant_correlation": throughConstantCorrelation,
-}
-
-// throughConstantCorrelation differentiates Pᵢⱼ = ρ·σᵢσⱼ for i ≠ j, where ρ is the mean of Sᵢⱼ/σᵢσⱼ.
-func throughConstantCorrelation(t *par.Team, sum, s, prior, g linalg.Mat) {
-	d := g.Rows
-	deviations, inEach := covariance.Diagonal(t, s), 0.0 // the gradient in each of the d(d−1) correlations
-	spectral.Sqrt.Values(deviations, deviations)
-	for i := range d {
-		for j := range i {
-			inEach += 2 * deviations[i] * g.At(i, j) * deviations[j] / float64(d*(d-1))
-		}
-		t.Spend(100 * float64(i))
-	}
-	for i := range d {
-		inVariance := g.At(i, i)
-		for j := range d {
-			if j != i {
-				inEntry := inEach / deviations[max(i, j)] / deviations[min(i, j)]
-				sum.Set(i, j, sum.At(i, j)+inEntry)
-				inVariance += (g.At(i, j)*prior.At(i, j) - inEntry*s.At(i, j)) / s.At(i, i)
-			}
-		}
-		sum.Set(i, i, sum.At(i, i)+inVariance)
-		t.Spend(200 * float64(d))
-	}
-}
-
-// throughNamedPrior builds each covariance's prior, calls pull, and adds the path through those priors.
-func throughNamedPrior(t *par.Team, covs Argument, name string, pull func(priors Argument) error) error {
-	chain, err := lookUp(namedPriors, "prior", name, "shrink")
-	if err != nil || !covs.wanted() {
-		return err
-	}
-	count, d := covs.Stack.Count, covs.Stack.Dim
-	priors := Argument{"prior", scratchStack(t, count, d), scratchStack(t, count, d)}
-	err = t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
-		cov, _, err := spd.Semidefinite(t, covs.Name, covs.Stack, i)
-		if err != nil {
-			return err
-		}
-		prior, err := covariance.Recipe{Name: name}.Build(t, cov, func(format string, values ...any) error {
-			return spd.Blame(fault.NotPositiveDefinite, covs.Name, covs.Stack, i, format, values...)
-		})
-		if err == nil {
-			linalg.Copy(t, spd.Raw(priors.Stack, i), prior.X)
-		}
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if err := pull(priors); err != nil {
-		return err
-	}
-	return t.Try(count, 100*float64(d*d), func(t *par.Team, i int) error {
-		sum := linalg.Clone(t, spd.Raw(covs.Gradient, i))
-		chain(t, sum, spd.Raw(covs.Stack, i), spd.Raw(priors.Stack, i), spd.Raw(priors.Gradient, i))
-		return covs.store(t, i, sum)
-	})
 }

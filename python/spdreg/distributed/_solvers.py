@@ -110,8 +110,8 @@ def optlik_kotz(X: Any, a: float | None, b: float, kappa: float, **options: Any)
 def optlik_t(X: Any, nu: float | None, **options: Any) -> Any:
     """Compute `spdreg.optlik_t` of a Dask array of shape (n, d).
 
-    An iteration takes one pass for a given ``nu``, and several if that is estimated.
-    Weights and medians are as in `optlik_gauss`.
+    An iteration takes one pass for a given ``nu``, and several if that is estimated. Weights
+    and medians are as in `optlik_gauss`. The default prior takes three passes more than "robust".
     """
     return _optlik(Family("t", nu=nu), X, **options)
 

@@ -17,7 +17,7 @@ from .._warnings import muted, warn
 # Runs of samples, each of shape (n, d). A list is never empty.
 Runs = NDArray[Any] | list[NDArray[Any]]
 
-_ESTIMATORS = {name: name for name in ("sample", "lwf", "oas", "schafer", "blend")}
+_ESTIMATORS = {name: name for name in ("sample", "cov", "lwf", "oas", "schafer", "blend")}
 _ESTIMATORS |= {"scm": "sample", "sch": "schafer"}  # pyRiemann's names
 
 

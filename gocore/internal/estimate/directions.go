@@ -1,0 +1,153 @@
+package estimate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// One outlying row would become the factor of a prior that is fitted to the rows' moments. A family with heavy tails
+// therefore fits the correlations of its prior to the rows' directions: each is centred on the median, and divided by
+// its length. Lengths in robust deviations understate a factor, a correlation of 0.8 as 0.55. So they are
+// measured again under the factor that they gave, as in Tyler's iteration, which after two such steps gives 0.78.
+const directionSteps = 2
+
+// usesDirections reports whether the named prior is fitted to the rows' directions.
+func (p *problem) usesDirections() bool {
+	return p.traits.HeavyTails && covariance.HasCorrelations(p.PriorName)
+}
+
+// directions is the term that gives them, on its way to the last step.
+type directions struct {
+	data.Directions
+	fit    *fit
+	robust []float64 // the columns' robust variances, in the fit's frame
+}
+
+// findDirections returns the term that measures lengths under the rows' factor.
+func (f *fit) findDirections(t *par.Team) (*directions, error) {
+	c, err := f.classifyColumns(t)
+	if err == nil && len(c.varying) == 0 {
+		err = fault.New(fault.NotPositiveDefinite, "X", covariance.NoVariance, f.PriorName)
+	}
+	if err != nil {
+		return nil, err
+	}
+	center, err := f.robustCenter(t)
+	if err != nil {
+		return nil, err
+	}
+	others, about := f.source.Reweighted(t, center, 0), center // a row on the centre has no direction
+	if f.Complex {
+		others, about = moduli(t, others.(*data.Rows), center), t.Floats(f.dim())
+	}
+	variances, err := f.robustVariancesAbout(t, others, about)
+	if err != nil {
+		return nil, err
+	}
+	s := &directions{fit: f, robust: variances}
+	s.Frame = data.Frame{Center: center, Scale: t.Raw(f.dim()), Shift: f.Shift}
+	s.Loadings = t.Raw(f.parts() * f.dim())
+	if err := s.measureUnder(covariance.Factor{Residuals: variances}); err != nil {
+		return nil, err
+	}
+	for range directionSteps {
+		mark := t.Mark()
+		if err := s.measureUnder(s.factor(t)); err != nil {
+			return nil, err
+		}
+		t.Release(mark)
+	}
+	return s, nil
+}
+
+// robustCenter returns the given location, or else the median.
+func (f *fit) robustCenter(t *par.Team) ([]float64, error) {
+	switch {
+	case f.Location != nil:
+		return f.Location, nil
+	case f.Complex:
+		return planarMedians(t, f.source.(*data.Rows)), nil
+	}
+	center := t.Raw(f.dim())
+	return center, f.source.Median(t, center, nil)
+}
+
+// measureUnder takes lengths under a factor in the fit's frame. No residual may exceed its
+// column's robust variance, or a bad entry would widen that column further with each step.
+func (s *directions) measureUnder(factor covariance.Factor) error {
+	d := len(factor.Residuals)
+	for j, residual := range factor.Residuals {
+		residual = min(residual, s.robust[j])
+		if !(residual >= covariance.LeastVariance && s.fit.Scale[j]/math.Sqrt(residual) <= math.MaxFloat64) {
+			return covariance.ErrRange("X")
+		}
+		s.Scale[j] = s.fit.Scale[j] / math.Sqrt(residual)
+	}
+	s.Loadings = s.Loadings[:len(factor.Loadings)]
+	for j, loading := range factor.Loadings {
+		s.Loadings[j] = loading * s.Scale[j%d] / s.fit.Scale[j%d]
+	}
+	return nil
+}
+
+// factor returns that of the directions, in the fit's frame.
+func (s *directions) factor(t *par.Team) covariance.Factor {
+	rows, inMemory := s.fit.source.(*data.Rows)
+	if inMemory && !s.fit.Complex && !data.HasGaps(rows) && rows.Mat().Rows < rows.Dim() {
+		weighted := weightedRows(t, s.rows(t))
+		return covariance.FactorOfRows(t, weighted, s.count())
+	}
+	cov := s.covariance(t)
+	return s.fit.recipe(s.count()).Factor(t, cov)
+}
+
+// rows returns the directions of rows in memory, in the fit's frame.
+func (s *directions) rows(t *par.Team) *data.Rows {
+	rows := s.fit.source.(*data.Rows)
+	z := s.Rows(t, rows)
+	units := s.units(t, meanOf(t, rows.With(t, z), data.Mean{Frame: origin(t, z.Cols), Squared: true}))
+	for i := range z.Rows {
+		floats.Mul(z.Row(i), units)
+		t.Spend(16 * float64(z.Cols))
+	}
+	return rows.With(t, z)
+}
+
+// covariance returns the directions' second moment, in the fit's frame.
+func (s *directions) covariance(t *par.Team) linalg.Mat {
+	d := s.fit.dim()
+	if data.HasGaps(s.fit.source) {
+		return pairwiseCovariance(t, s.rows(t), origin(t, d))
+	}
+	data.Evaluate(t, s.fit.source, d, &s.Directions)
+	linalg.Mirror(t, s.Sums.Products)
+	products := s.fit.makeCircular(t, s.Sums.Products)
+	return linalg.Rescaled(t, products, s.units(t, covariance.Diagonal(t, products)))
+}
+
+// units bring directions with the given second moments to the fit's frame, at
+// the size where the median column has its robust variance.
+func (s *directions) units(t *par.Team, squares []float64) []float64 {
+	d := len(squares)
+	units, logRatios, ones := floats.DivTo(t.Raw(d), s.fit.Scale, s.Scale), t.Raw(d), t.Raw(d)
+	for j, square := range squares {
+		logRatios[j], ones[j] = math.Log(s.robust[j]/units[j]/units[j]/square), 1
+	}
+	floats.Scale(math.Exp(data.Median(t, logRatios, ones)/2), units)
+	return units
+}
+
+// origin is the frame that leaves rows of length d as they are.
+func origin(t *par.Team, d int) data.Frame { return data.About(t, t.Floats(d)) }
+
+// count is the number of independent rows behind the last directions.
+func (s *directions) count() float64 {
+	return s.fit.independent(s.Sums.Mass * s.Sums.Mass / s.Sums.SquaredMass)
+}
