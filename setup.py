@@ -51,7 +51,7 @@ def macos_target(go_version: str, wanted: str) -> str:
     """
     minor = int(re.findall(r"go1\.(\d+)", go_version)[0])
     oldest = (minor - 1) // 2
-    return wanted if wanted and int(wanted.split(".")[0]) >= oldest else f"{oldest}.0"
+    return wanted if wanted and int(wanted.partition(".")[0]) >= oldest else f"{oldest}.0"
 
 
 def split_command(command: str) -> list[str]:
