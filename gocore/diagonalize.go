@@ -19,6 +19,9 @@ import (
 type UnmixingOptions struct {
 	// KeepScale leaves the rows of V with the scale that Pham's sweeps give them from the start.
 	KeepScale bool
+	// SweepsOnly runs Pham's sweeps alone, with his stopping rule, as pyRiemann's ajd_pham does: until one
+	// lowers the criterion, summed over the matrices, by less than Tol for each entry off the diagonal.
+	SweepsOnly bool
 	// Callback takes the place of that in the [Settings], as the iterates are not symmetric.
 	Callback func(v *mat.Dense, r Record) error
 }
@@ -61,7 +64,7 @@ func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o
 	start := s.internal().Start
 	info, err := h.Solve(t, own.internal(), hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
 		s.Start = start
-		return metric.EachSet(t, out, members, weights, s, ajd.Options{KeepScale: o.KeepScale}.Solve)
+		return metric.EachSet(t, out, members, weights, s, ajd.Options{KeepScale: o.KeepScale, SweepsOnly: o.SweepsOnly}.Solve)
 	})
 	for i := 0; err == nil && h.Complex() && i < dst.Count; i++ { // V is not Hermitian, as the adapter takes it to be
 		evenRows := linalg.View(spd.Raw(out, i).Data, dst.Dim, out.Dim, 2*out.Stride)

@@ -297,6 +297,14 @@ SPDREG_API int32_t spdreg_joint_diagonalize(int64_t d, int64_t sets, int64_t k,
                                             int64_t normalize, double *out, int64_t ldout,
                                             const spdreg_settings *settings, spdreg_info *info);
 
+/* Pham's sweeps alone, with his stopping rule, for programs that must match pyRiemann's ajd_pham. They end
+ * once one lowers the criterion, summed over a set, by less than tol for each entry off the diagonal. */
+SPDREG_API int32_t spdreg_pham_sweeps(int64_t d, int64_t sets, int64_t k,
+                                      const double *mats, int64_t ldmats,
+                                      const double *sample_weight, int64_t n_weights,
+                                      double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
 /* The next six take "riemann", "logeuclid", "wasserstein", "euclid" or "logchol". "logdet"
  * shares the maps of "riemann", and "chol" has geodesics. */
 

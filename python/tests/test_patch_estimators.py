@@ -109,9 +109,7 @@ def test_every_estimator_keeps_its_answers(name):
     for result, expected in zip(ours, theirs, strict=True):
         assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
         if expected.dtype.kind in "fc":
-            # Pham's sweeps stop at a criterion of 1e-6, which leaves the filters open by its root.
-            rtol = 1e-2 if name in ("AJDC", "CSP") else 1e-6
-            assert_allclose(result, expected, rtol=0, atol=rtol * np.abs(expected).max())
+            assert_allclose(result, expected, rtol=0, atol=1e-6 * np.abs(expected).max())
         else:
             assert_array_equal(result, expected)
 

@@ -39,12 +39,15 @@ type solver struct {
 	at       evaluation // of b
 	settings *solve.Settings
 	memory   *memory
+	began    time.Time
 }
 
 // Options are those of a joint diagonalisation.
 type Options struct {
 	// KeepScale leaves the rows of V as the steps make them, all of which have unit diagonal.
 	KeepScale bool
+	// SweepsOnly runs Pham's algorithm as published, with the residual of solver.sweepOnly.
+	SweepsOnly bool
 }
 
 // Solve returns V for a stack of valid shape, which may be a real form,
@@ -55,18 +58,24 @@ func (o Options) Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.
 	if err != nil {
 		return solve.Result{}, err
 	}
-	z := &solver{problem: p, Options: o, scales: t.Raw(p.dim), b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s}
-	info := solve.Info{Method: "pham"}
-	if s.Accelerate {
+	z := &solver{problem: p, Options: o, scales: t.Raw(p.dim), b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s, began: time.Now()}
+	info, run := solve.Info{Method: "pham"}, z.iterate
+	if o.SweepsOnly {
+		run = z.sweepOnly
+	} else if s.Accelerate {
 		info.Method, z.memory = "pham+lbfgs", newMemory(t, p.dim)
 	}
-	if err = z.start(t); err == nil {
-		err = z.iterate(t, &info)
+	err = z.start(t)
+	if err == nil {
+		info.Residual = z.at.residual
+		err = run(t, &info)
 	}
-	if err != nil {
+	if errors.Is(err, solve.ErrStop) {
+		info.Status = solve.Stopped
+	} else if err != nil {
 		return solve.Result{}, err
 	}
-	info.Residual, info.Objective = z.at.residual, max(z.at.objective, 0)
+	info.Objective = max(z.at.objective, 0)
 	return solve.Result{X: z.unmixing(t), Info: info}, nil
 }
 
@@ -93,7 +102,7 @@ func (z *solver) start(t *par.Team) error {
 }
 
 func (z *solver) iterate(t *par.Team, info *solve.Info) error {
-	began, least, stalled := time.Now(), z.at.residual, 0
+	least, stalled := z.at.residual, 0
 	for {
 		atFloor := stalled >= stallLimit && z.at.residual <= z.at.noise
 		stationary := z.at.residual <= z.settings.Tol || atFloor
@@ -117,23 +126,36 @@ func (z *solver) iterate(t *par.Team, info *solve.Info) error {
 			z.moveTo(t, escape)
 			least = math.Inf(1)
 		case z.memory == nil || info.Iterations < openingSweeps || !z.quasiNewtonStep(t):
-			z.moveTo(t, z.sweep(t, z.b))
+			swept, _ := z.sweep(t, z.b)
+			z.moveTo(t, swept)
 		}
 		t.Release(mark)
 		stalled++
 		if z.at.residual < least {
 			least, stalled = z.at.residual, 0
 		}
-		info.Iterations++
-		record := solve.Record{Iteration: info.Iterations, Residual: z.at.residual, Objective: z.at.objective, Seconds: time.Since(began).Seconds()}
-		info.History = append(info.History, record)
-		if err := z.report(t, record); errors.Is(err, solve.ErrStop) {
-			info.Status = solve.Stopped
-			return nil
-		} else if err != nil {
+		if err := z.record(t, info, z.at.residual); err != nil {
 			return err
 		}
 	}
+}
+
+// sweepOnly sweeps until the residual is below the tolerance. That residual is Pham's: a sweep's
+// decrease of the criterion, summed over the matrices, for each entry off the diagonal.
+func (z *solver) sweepOnly(t *par.Team, info *solve.Info) error {
+	entries := max(z.dim*(z.dim-1), 1)
+	for range z.settings.MaxIter {
+		mark := t.Mark()
+		swept, decrease := z.sweep(t, z.b)
+		z.moveTo(t, swept)
+		t.Release(mark)
+		err := z.record(t, info, decrease*float64(z.count)/float64(entries))
+		if err != nil || info.Residual < z.settings.Tol {
+			return err
+		}
+	}
+	info.Status = solve.MaxIter
+	return nil
 }
 
 // moveTo makes b the iterate, unless rounding has spoilt it.
@@ -152,7 +174,11 @@ func (z *solver) moveTo(t *par.Team, b linalg.Mat) {
 	}
 }
 
-func (z *solver) report(t *par.Team, record solve.Record) error {
+// record counts an iteration, and shows it to the callback.
+func (z *solver) record(t *par.Team, info *solve.Info, residual float64) error {
+	info.Iterations++
+	record := solve.Record{Iteration: info.Iterations, Residual: residual, Objective: z.at.objective, Seconds: time.Since(z.began).Seconds()}
+	info.Residual, info.History = residual, append(info.History, record)
 	if z.settings.Callback == nil {
 		return nil
 	}

@@ -16,10 +16,12 @@ type sweeper struct {
 	*problem
 	b, products, variances linalg.Mat
 	covariances, scratch   []float64 // a number for each matrix
+	decrease               float64   // of the criterion, to first order, summed over the pairs so far
 }
 
-// sweep returns b after Pham's transformation of each pair of rows, none of which raises the criterion.
-func (p *problem) sweep(t *par.Team, b linalg.Mat) linalg.Mat {
+// sweep returns b after Pham's transformation of each pair of rows, none of which raises the criterion,
+// and the sum of their decreases to first order.
+func (p *problem) sweep(t *par.Team, b linalg.Mat) (swept linalg.Mat, decrease float64) {
 	s := sweeper{problem: p, b: linalg.Clone(t, b), covariances: t.Raw(p.count), scratch: t.Raw(p.count)}
 	s.products, s.variances = p.products(t, b)
 	for i := 0; i < p.dim; i += p.parts {
@@ -33,7 +35,7 @@ func (p *problem) sweep(t *par.Team, b linalg.Mat) linalg.Mat {
 		}
 		t.Spend(8 * float64(i) * p.rowFlops())
 	}
-	return s.b
+	return s.b, s.decrease
 }
 
 func (s *sweeper) transform(i, j int) {
@@ -44,6 +46,7 @@ func (s *sweeper) transform(i, j int) {
 	kernel.Divide(s.scratch, s.weights, second)
 	slopeJI, ratioJI := kernel.Dot(s.scratch, between), kernel.Dot(s.scratch, first)
 	x, y := pairStep(slopeIJ, slopeJI, ratioIJ, ratioJI, leastCurvature)
+	s.decrease += slopeIJ*x + slopeJI*y
 	// The pair of rows is multiplied by [[1, −x], [−y, 1]].
 	damping := 2 / (1 + math.Sqrt(1-4*x*y))
 	x, y = damping*x, damping*y

@@ -7,6 +7,7 @@ The fixed point of nanmean_riemann is not the minimiser that ``mean(nan_policy="
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _geometry as ours
+from .._errors import ConvergenceWarning
+from .._means import centre
+from .._solve import Options
+from .._warnings import muted
 from .replacement import Adapter, Unsupported, array, table_entry, typed, weights_of
 
 Answer = Callable[..., Any]
@@ -47,7 +52,7 @@ _GEODESICS = {
 _MAPS = {"logeuclid": (0, 9), "logchol": (0, 8)}
 
 # A caller who allows fewer iterations than pyRiemann's defaults wants that iterate of its method.
-_MEAN_ITERATIONS, _SWEEPS = 50, 20
+_MEAN_ITERATIONS = 50
 # Solves reach this, or the caller's tolerance if smaller. pyRiemann's default for the Karcher mean
 # is 1e-8, but it steps once more after its test, and FGDA relies on that: it takes a residual of
 # 1e-8 in the mean of balanced classes for one more discriminant direction.
@@ -115,8 +120,8 @@ def _weighted(result: Any, X: Any, weights: Any) -> Any:
     return typed(result, X, np.float64 if weights is None else weights)
 
 
-def _iteration(tol: Any, budget: Any, init: Any, least: int = _MEAN_ITERATIONS) -> dict[str, Any]:
-    if budget < least:
+def _iteration(tol: Any, budget: Any, init: Any) -> dict[str, Any]:
+    if budget < _MEAN_ITERATIONS:
         raise Unsupported(f"stopping after {budget} of its iterations")
     return {"tol": min(tol, _LOOSEST_TOL), "x0": None if init is None else array(init)}
 
@@ -209,9 +214,15 @@ def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) 
         raise Unsupported("anything but one stack with positive weights")
     if mats.dtype.kind == "c":  # its complex steps are shorter, and end at other phases and scales
         raise Unsupported("the path of its complex sweeps")
-    options = _iteration(eps, n_iter_max, init, _SWEEPS)
-    filters = ours.joint_diagonalize(mats, weights, normalize=False, **options)
-    return typed(filters, X), typed(filters @ mats @ filters.T, X)
+    if init is not None:  # which it multiplies into the result, and does not apply to X
+        raise Unsupported("its use of init")
+    # The criterion is flat along filters that tell the matrices little apart, and CSP keeps such
+    # filters. Only the same sweeps, stopped at the same one, give it the same predictions.
+    with muted(ConvergenceWarning) as unfinished:
+        filters = centre("pham_sweeps", mats, weights, Options(tol=eps, max_iter=n_iter_max))
+    if unfinished:
+        warnings.warn("Convergence not reached", stacklevel=3)  # its words, which users filter
+    return typed(filters, X), typed(filters @ mats @ np.transpose(filters), X)
 
 
 def _each(module: str, prefix: str, build: Callable[[str], Answer], metrics: Any) -> list[Adapter]:
