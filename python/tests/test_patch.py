@@ -9,9 +9,11 @@ import logging
 import pickle
 import pkgutil
 import sys
+import traceback
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
-import joblib
 import numpy as np
 import pyriemann
 import pytest
@@ -21,6 +23,7 @@ from support import run_python
 
 import spdreg
 from spdreg import _patch
+from spdreg._patch import replacement
 from spdreg._patch.replacement import Replacement, module_name, release
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Convergence not")
@@ -34,7 +37,10 @@ def function(name, module=None):
 
 
 def snapshot():
-    holders = list(_patch._holders())
+    """Describe all that pyRiemann's modules and their tables hold."""
+    spaces = [vars(module) for name, module in sys.modules.items() if name.startswith("pyriemann")]
+    tables = [v for names in spaces for k, v in names.items() if type(v) is dict and k[0] != "_"]
+    holders = spaces + tables
     names = [getattr(value, "__qualname__", "") for holder in holders for value in holder.values()]
     return [{key: id(value) for key, value in holder.items()} for holder in holders], names
 
@@ -125,9 +131,8 @@ def assert_same(ours, theirs, rtol):
 def test_every_function_keeps_its_results(log, name, dtype):
     if name == "cross_spectrum" and dtype == "complex128":
         pytest.skip("pyRiemann refuses it")
-    # pyRiemann's logdet mean stops at a change of 1e-4, and its other means near 1e-8. The
-    # criterion of its sweeps is the square of their last step, which is less than their error.
-    rtol = 2e-3 if dtype == "float32" else {"mean_logdet": 1e-3, "ajd_pham": 1e-5}.get(name, 1e-6)
+    # pyRiemann's logdet mean stops at a change of 1e-4, and its other means near 1e-8.
+    rtol = 2e-3 if dtype == "float32" else {"mean_logdet": 1e-3}.get(name, 1e-6)
     for *arguments, keywords in calls(name, dtype):
         theirs = function(name)(*arguments, **keywords)
         with spdreg.patch_pyriemann():
@@ -275,15 +280,59 @@ def test_fitted_estimators_load_without_spdreg(tmp_path):
     )
 
 
-def test_workers_get_the_patch_from_an_initializer():
-    name = module_name("mean")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"n_iter_max": 3},
+        {"n_iter_max": 100},
+        {"eps": 1e-2},
+        {"sample_weight": np.arange(1.0, 6)},
+    ],
+)
+def test_pham_stops_at_pyriemanns_sweep(rng, log, options):
+    def run():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = function("ajd_pham")(mats, **options)
+        return found, [(warning.category, str(warning.message)) for warning in caught]
 
-    def is_patched():
-        return "spdreg" in repr(importlib.import_module(name).mean_riemann)
+    trials = 1e-5 * rng.standard_normal((5, 8, 200))  # alike, so that the criterion is flat
+    mats = trials @ trials.swapaxes(1, 2)
+    theirs, their_warnings = run()
+    with spdreg.patch_pyriemann():
+        ours, our_warnings = run()
+    assert_same(ours, theirs, 1e-9)
+    assert our_warnings == their_warnings
+    assert not log.messages
 
-    with joblib.parallel_config("loky", initializer=spdreg.patch_pyriemann):
-        assert all(joblib.Parallel(2)(joblib.delayed(is_patched)() for _ in range(2)))
-    assert not is_patched()
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("version", [sys.version_info, (3, 10)])
+def test_pyriemanns_error_gains_the_diagnosis(rng, monkeypatch, version):
+    trials = rng.standard_normal((20, 8, 100))
+    trials -= trials.mean(axis=1, keepdims=True)
+    covs, y = trials @ trials.swapaxes(1, 2), np.arange(20) % 2
+    with pytest.raises(ValueError, match="positive definite") as theirs:
+        MDM().fit(covs, y)
+    monkeypatch.setattr(
+        replacement, "sys", SimpleNamespace(version_info=version, modules=sys.modules)
+    )
+    with spdreg.patch_pyriemann(), pytest.raises(ValueError, match="positive definite") as ours:
+        MDM().fit(covs, y)
+    received = pickle.loads(pickle.dumps(ours.value))  # as from a worker
+    shown = "".join(traceback.format_exception_only(received))
+    assert type(received) is type(theirs.value)
+    assert str(received).startswith(str(theirs.value))
+    assert shown.count("rank 7") == 1
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_diagnosis_follows_a_nan_back_to_its_cause():
+    with spdreg.patch_pyriemann():
+        logarithm = function("logm")(INDEFINITE)
+        with pytest.raises(ValueError, match=r"(?s)in expm.*not finite.*in logm.*indefinite"):
+            function("expm")(logarithm)
 
 
 @pytest.mark.parametrize("estimator", ["scm", "lwf", "oas"])

@@ -9,30 +9,45 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
+from types import ModuleType
 from typing import Any
 
 from .._warnings import warn
-from . import covariances, geometry, spectra
+from . import covariances, geometry, spectra, workers
 from .replacement import Adapter, Replacement, module_name, recognises, release
 
 ADAPTERS = (*covariances.ADAPTERS, *spectra.ADAPTERS, *geometry.ADAPTERS)
+
+# Packages that cannot hold a function of pyRiemann. They are most of a process's modules, and a
+# worker searches the others for each batch of tasks.
+_BENEATH = sys.stdlib_module_names | {"matplotlib", "numpy", "pandas", "scipy", "sklearn"}
 
 _lock = threading.RLock()
 _replacements: list[Replacement] = []  # empty unless the patch is in effect
 
 
 def _holders() -> Iterator[dict[Any, Any]]:
-    """Yield each place where pyRiemann may hold functions: a module's names, and its tables."""
+    """Yield each place that may hold the functions: any module's names, and pyRiemann's tables.
+
+    A user's module may be imported before the patch here, and under it in a worker. So its
+    names must be replaced too, or its results would depend on where it runs.
+    """
     for name, module in list(sys.modules.items()):
-        if module is not None and (name == "pyriemann" or name.startswith("pyriemann.")):
-            names = vars(module)
+        package = name.partition(".")[0]
+        if package not in _BENEATH and issubclass(type(module), ModuleType):
+            names = object.__getattribute__(module, "__dict__")  # vars() would load a lazy module
             yield names
-            yield from [v for k, v in names.items() if type(v) is dict and not k.startswith("__")]
+            if package == "pyriemann":
+                yield from [
+                    v for k, v in names.items() if type(v) is dict and not k.startswith("__")
+                ]
 
 
 def _exchange(successors: Mapping[int, object]) -> None:
     for holder in _holders():
-        holder.update({k: successors[id(v)] for k, v in holder.items() if id(v) in successors})
+        if not successors.keys().isdisjoint(map(id, holder.values())):
+            held = holder.copy()  # as another thread may add names
+            holder.update({k: successors[id(v)] for k, v in held.items() if id(v) in successors})
 
 
 @functools.cache
@@ -87,14 +102,14 @@ class _Patch(AbstractContextManager[None]):
 
 
 def patch_pyriemann() -> AbstractContextManager[None]:
-    """Make pyRiemann run on spdreg, in this process.
+    """Make pyRiemann run on spdreg, in this process and in the tasks that it gives to joblib.
 
     Its covariances, matrix functions, distances, means, geodesics, maps and Pham's joint
-    diagonalisation are replaced in all of its modules, so that its estimators use them.
+    diagonalisation are replaced in every module that has imported them, yours too.
     Arguments, shapes and dtypes stay pyRiemann's. A call that spdreg refuses or cannot
     answer runs pyRiemann's own code, and the logger "spdreg.pyriemann" says why at the level
-    DEBUG. A function that you imported by name before the patch is not replaced, though
-    those that it calls are. A second call changes nothing.
+    DEBUG. If pyRiemann then raises, its error gains spdreg's diagnosis. A second call changes
+    nothing.
 
     Returns
     -------
@@ -115,6 +130,7 @@ def patch_pyriemann() -> AbstractContextManager[None]:
             _exchange({id(new.original): new for new in planned})
             for new in planned:
                 new.activate()
+            workers.start_lending(patch_pyriemann)
         except BaseException:
             unpatch_pyriemann()
             raise
@@ -132,6 +148,7 @@ def unpatch_pyriemann() -> None:
 
 
 def _restore() -> None:
+    workers.stop_lending()
     for new in _replacements:
         new.deactivate()
     _exchange({id(new): new.original for new in _replacements})

@@ -15,13 +15,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ConvergenceWarning, DataWarning, SpdregError
+from .._errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError, SpdregError
 from .._warnings import muted
 
 _log = logging.getLogger("spdreg.pyriemann")
 
 # Set while pyRiemann handles input that spdreg refused, so that the answer is wholly its own.
 _refused = ContextVar("spdreg_refused", default=False)
+# The diagnosis of the last refused input for which pyRiemann's result was not finite.
+_origin_of_nan: ContextVar[str | None] = ContextVar("spdreg_origin_of_nan", default=None)
+
+_REMEDIES = (
+    '. In a pipeline, Covariances("oas") shrinks, and spdreg.estimators.SignalSubspace() projects'
+)
 
 
 class Unsupported(Exception):
@@ -63,6 +69,19 @@ def recognises(adapter: Adapter, function: Any) -> bool:
     return {name for name in known if known[name] is inspect.Parameter.empty} <= given <= set(known)
 
 
+def _is_not_finite(value: Any) -> bool:
+    return (
+        isinstance(value, np.ndarray) and value.dtype.kind in "fc" and not np.isfinite(value).all()
+    )
+
+
+def _add_note(error: Exception, note: str) -> None:
+    if sys.version_info >= (3, 11):
+        error.add_note(note)
+    else:
+        error.args = (f"{error}\n{note}",)
+
+
 class Replacement:
     """Looks and pickles like a function of pyRiemann, and tries its adapter first."""
 
@@ -98,7 +117,7 @@ class Replacement:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if not self.active or _refused.get():
             return self.original(*arguments, **keywords)
-        refused = False
+        diagnosis = None
         try:
             with muted(DataWarning), muted(ConvergenceWarning) as unfinished:
                 result = self.adapter.answer(**self._by_name(arguments, keywords))
@@ -108,13 +127,37 @@ class Replacement:
         except Unsupported as lack:
             reason = f"spdreg has no counterpart for {lack}"
         except SpdregError as refusal:
-            reason, refused = str(refusal), True
+            reason, diagnosis = str(refusal), f"in {self.adapter.name}, {refusal}"
+            if isinstance(refusal, NotPositiveDefiniteError):
+                diagnosis += _REMEDIES
         _log.debug("%s runs pyRiemann's own code: %s", self.adapter.name, reason)
-        token = _refused.set(refused)
-        try:
+        if diagnosis is None:
             return self.original(*arguments, **keywords)
+        return self._after_refusal(diagnosis, arguments, keywords)
+
+    def _after_refusal(
+        self, diagnosis: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    ) -> Any:
+        """Run pyRiemann's own code, and explain its error.
+
+        For a singular matrix it may instead return NaN, at which a later function raises.
+        """
+        origin = _origin_of_nan.get() if any(map(_is_not_finite, arguments)) else None
+        token = _refused.set(True)
+        try:
+            result = self.original(*arguments, **keywords)
+        except Exception as error:
+            earlier = (
+                f"\nBefore that, pyRiemann returned NaN or infinity: {origin}" if origin else ""
+            )
+            _add_note(error, f"spdreg: {diagnosis}{earlier}")
+            _origin_of_nan.set(None)
+            raise
         finally:
             _refused.reset(token)
+        if _is_not_finite(result):
+            _origin_of_nan.set(origin or diagnosis)
+        return result
 
     def _by_name(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
         positional = dict(zip(self._positional, arguments, strict=False))
