@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from support import random_spd, riemann_gap, symmetrised
 
 import spdreg
+import spdreg.distributed
 
 UNITS = {
     "small": lambda rng, d: np.full(d, 1e-12),
@@ -98,7 +99,7 @@ def test_a_mean_that_has_units_is_stationary_in_every_channel(mats, scale, funct
     x = solved(getattr(spdreg, function), given, metric)
     distances = spdreg.distance(x, given, metric)
     if function == "median" and distances.min() < 1e-6 * np.median(distances):
-        # One channel decides, so the median is at or beside the member with the middle variance there.
+        # One channel decides, so the median is at or beside the member in its middle.
         top = scale.diagonal().argmax()
         assert x[top, top] == pytest.approx(np.median(given[:, top, top]), rel=1e-6)
         return
@@ -151,3 +152,9 @@ def test_a_channel_that_only_light_matrices_have_is_solved_for(rng):
     gappy = without(truth, np.arange(4) == np.c_[[-1, 0, 0]])
     x = solved(spdreg.mean, gappy, sample_weight=[1e-8, 1, 1], nan_policy="omit")
     assert riemann_gap(x, truth) < 1e-8
+
+
+def test_the_wasserstein_mean_of_chunks_follows_the_one_in_memory(mats, scale):
+    chunks = pytest.importorskip("dask.array").from_array(mats * scale, (3, 5, 5))
+    found = solved(spdreg.distributed.mean, chunks, "wasserstein")
+    assert riemann_gap(found, spdreg.mean(mats * scale, "wasserstein")) < 1e-8

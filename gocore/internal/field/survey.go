@@ -14,7 +14,7 @@ const (
 	// raised to a floor. Its logarithm would drag all its neighbours down.
 	flooredShare = 1e-4
 	// The survey reads about sampleEntries numbers, but at least leastSample voxels.
-	sampleEntries, leastSample = 1 << 14, 64
+	sampleEntries, leastSample = 9 << 10, 64
 )
 
 // survey returns a floor for each channel: a voxel counts only if it stays definite when they are taken off its
@@ -48,9 +48,15 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		floors[r] = median(numbers)
 		inverseUnits[r] = 1 / math.Sqrt(floors[r])
 	}
-	t.For(len(valid), spd.EigenFlops(sample.Dim), func(t *par.Team, k int) {
-		scaled := linalg.Rescaled(t, linalg.Symmetrized(t, spd.Raw(sample, valid[k])), inverseUnits)
-		numbers[k] = linalg.Eigenvalues(t, scaled)[0]
+	width := linalg.ChooseVectorLayout(sample.Dim, len(valid)).Width()
+	t.For((len(valid)+width-1)/width, float64(width)*spd.EigenFlops(sample.Dim), func(t *par.Team, g int) {
+		group, lo := linalg.NewSquares(t, sample.Dim, width), g*width
+		for lane := range width {
+			group.SetLane(t, lane, linalg.Rescaled(t, spd.Raw(sample, valid[min(lo+lane, len(valid)-1)]), inverseUnits))
+		}
+		least, most := t.Raw(width), t.Raw(width)
+		linalg.LaneRange(least, most, linalg.EigenvaluesSquares(t, group))
+		copy(numbers[lo:], least)
 	})
 	least := median(numbers)
 	if !(least > 0) { // rounding or overflow hides it

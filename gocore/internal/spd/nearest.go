@@ -10,6 +10,8 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+const zeroHasNoFloor = "is zero, so it has no scale to take a floor from; %s"
+
 func checkFloor(rtol float64, d int) error {
 	if least := 4 * RankTolerance(d, 0); !(rtol >= least && rtol <= 1) {
 		return fault.New(fault.Input, "rtol", "is %g; give a number from %.2g, below which a matrix counts as singular, to 1", rtol, least)
@@ -27,23 +29,56 @@ func Repair(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 	if err := cmp.Or(checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
 		return err
 	}
-	valid := make([]bool, s.Count)
-	AreDefinite(t, valid, s)
-	return t.Try(s.Count, EigenFlops(s.Dim), func(t *par.Team, i int) error {
-		a, err := symmetric(t, name, s, i, true)
-		if err != nil {
-			return err
-		}
-		if !valid[i] {
-			scaled, units := unitDiagonal(t, a)
-			if slices.Contains(units, 0) || !Finite(scaled) {
-				return Nearest(t, dst.Slice(i, i+1), name, Part(s, i, i+1), rtol)
-			}
-			a = flooredCorrelations(t, a, rtol)
-		}
-		linalg.Copy(t, Raw(dst, i), a)
-		return nil
+	const blockFloats = 1 << 12
+	block := max(blockFloats/(s.Dim*s.Dim), linalg.MaxWidth)
+	return t.Try((s.Count+block-1)/block, float64(block)*EigenFlops(s.Dim), func(t *par.Team, k int) error {
+		lo, hi := k*block, min((k+1)*block, s.Count)
+		return repairBlock(t, dst.Slice(lo, hi), name, Part(s, lo, hi), rtol)
 	})
+}
+
+// repairBlock projects its invalid matrices together, each as its correlation matrix if it has one.
+func repairBlock(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
+	type member struct {
+		index int
+		units []float64 // nil if it is projected as it is
+	}
+	d, valid := s.Dim, make([]bool, s.Count)
+	AreDefinite(t, valid, s)
+	var invalid []member
+	given := Stack{Data: t.Raw(s.Count * d * d), Dim: d, Stride: d}
+	for i := range s.Count {
+		a, err := symmetric(t, name, s, i, true)
+		switch {
+		case err != nil:
+			return err
+		case valid[i]:
+			linalg.Copy(t, Raw(dst, i), a)
+			continue
+		case linalg.MaxAbs(a) == 0:
+			return Blame(fault.Input, name, s, i, zeroHasNoFloor, leaveOut)
+		}
+		scaled, units := unitDiagonal(t, a)
+		if slices.Contains(units, 0) || !Finite(scaled) {
+			scaled, units = a, nil
+		}
+		linalg.Copy(t, Raw(given, given.Count), scaled)
+		invalid = append(invalid, member{i, units})
+		given.Count++
+	}
+	floored := given
+	floored.Data = t.Raw(given.Count * d * d)
+	if Nearest(t, floored, name, given, rtol) != nil { // only overflow is left to fail, and its index must be the caller's
+		return cmp.Or(Nearest(t, dst, name, s, rtol), Blame(fault.Input, name, s, invalid[0].index, "has correlations that overflow; drop the matrix"))
+	}
+	for k, m := range invalid {
+		repaired := Raw(floored, k)
+		if m.units != nil {
+			repaired = withVariances(t, repaired, m.units, Raw(s, m.index))
+		}
+		linalg.Copy(t, Raw(dst, m.index), repaired)
+	}
+	return nil
 }
 
 // Nearest fills dst with the matrices of s, their eigenvalues raised to at least rtol
@@ -64,7 +99,7 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 		for lane := range m.Lanes {
 			switch norm := max(-least[lane], most[lane]); {
 			case norm == 0:
-				return out, m.Lane(lane).Blame(fault.Input, "is zero, so it has no scale to take a floor from; %s", leaveOut)
+				return out, m.Lane(lane).Blame(fault.Input, zeroHasNoFloor, leaveOut)
 			case least[lane] >= (rtol-rounding)*norm:
 				out.SetLane(t, lane, m.Lane(lane).Mat(t))
 			}
@@ -73,12 +108,8 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 	})
 }
 
-// flooredCorrelations repairs a symmetric matrix of positive diagonal.
-func flooredCorrelations(t *par.Team, a linalg.Mat, rtol float64) linalg.Mat {
-	scaled, units := unitDiagonal(t, a)
-	spectrum := SpectrumOf(t, scaled)
-	floor := rtol * spectrum.Largest()
-	floored := spectrum.Apply(t, func(value float64) float64 { return max(value, floor) })
+// withVariances rescales a definite matrix to the diagonal of a. It overwrites units, the roots of that diagonal.
+func withVariances(t *par.Team, floored linalg.Mat, units []float64, a linalg.Mat) linalg.Mat {
 	for i := range units {
 		units[i] /= math.Sqrt(floored.At(i, i))
 	}
