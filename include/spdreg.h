@@ -473,7 +473,7 @@ typedef struct spdreg_covariance_options {
 
 /* The covariance of each run, by the estimator "sample" (with the divisor n), "lwf" (Ledoit-Wolf),
  * "oas", "schafer", or "blend" (also for NULL): the mean of shrinkage toward the diagonal, shrinkage
- * toward one factor, and cross-validated eigenvalues. out receives k matrices; for complex runs
+ * toward one factor, and nonlinear eigenvalues. out receives k matrices; for complex runs
  * they estimate the mean of z*z^H. The index of a failure or a warning is its run,
  * or for k = 1 its sample. */
 SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator,
