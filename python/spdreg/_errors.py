@@ -162,7 +162,7 @@ def offered(text: str) -> str:
         return text
     options = users_call().options
     while _NEEDS.search(text):  # from the innermost on
-        text = _NEEDS.sub(lambda part: part[2] * (options is None or part[1] in options), text)
+        text = _NEEDS.sub(lambda part: part[2] if part[1] in options else "", text)
     return text
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import numbers
-import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -15,8 +14,8 @@ from ._errors import InputError, column_field, finding
 
 Labels = tuple[Hashable, ...]
 
-# pandas stores an index without a name as such a column, which outlasts Arrow's metadata.
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+# pandas stores an index without a name as a column that starts so, which outlasts Arrow's metadata.
+_UNNAMED_INDEX = "__index_level_"
 _NULL_TYPES = ("NoneType", "NAType")
 
 
@@ -27,26 +26,40 @@ def _narwhals() -> Any:
     return narwhals
 
 
+_libraries: dict[type, str | None] = {}  # by the type of a frame or series
+
+
+def _library(value: object) -> str | None:
+    """Name the library of a frame or series where it needs care of its own, and else "other"."""
+    if type(value) not in _libraries:
+        known = _narwhals().dependencies
+        arrow = known.get_pyarrow()
+        verdicts = {
+            "pandas": known.is_pandas_like_dataframe(value) or known.is_pandas_like_series(value),
+            "dask": known.is_dask_dataframe(value),
+            "arrow": arrow is not None and isinstance(value, (arrow.Table, arrow.RecordBatch)),
+            "other": known.is_into_dataframe(value),
+        }
+        _libraries[type(value)] = next((name for name in verdicts if verdicts[name]), None)
+    return _libraries[type(value)]
+
+
 def _is_pandas(value: object) -> bool:
     """Tell whether a frame or series has pandas' axes, whose labels narwhals does not model."""
-    known = _narwhals().dependencies
-    return bool(known.is_pandas_like_dataframe(value) or known.is_pandas_like_series(value))
+    return _library(value) == "pandas"
 
 
 def _is_dask(value: object) -> bool:
-    return bool(_narwhals().dependencies.is_dask_dataframe(value))
+    return _library(value) == "dask"
 
 
 def _is_arrow(value: object) -> bool:
-    arrow = _narwhals().dependencies.get_pyarrow()
-    return arrow is not None and isinstance(value, (arrow.Table, arrow.RecordBatch))
+    return _library(value) == "arrow"
 
 
 def is_frame(value: object) -> bool:
     """Tell whether ``value`` is a table with named columns."""
-    return hasattr(type(value), "columns") and (
-        _narwhals().dependencies.is_into_dataframe(value) or _is_arrow(value) or _is_dask(value)
-    )
+    return hasattr(type(value), "columns") and _library(value) is not None
 
 
 def is_series(value: object) -> bool:
@@ -73,19 +86,19 @@ def comparable(labels: Iterable[Hashable]) -> Labels:
 def _names(frame: Any) -> list[Hashable]:
     if _is_pandas(frame):
         return list(frame.columns.tolist())
-    return list(frame.column_names if _is_arrow(frame) else frame.columns)
+    return list(frame.schema.names if _is_arrow(frame) else frame.columns)
 
 
 def _stored_index(frame: Any) -> list[int]:
     """Return the columns in which pandas stored its index, on the way to Arrow or Parquet."""
-    if _is_pandas(frame):
+    if _is_pandas(frame) or _is_dask(frame):
         return []
     metadata = frame.schema.pandas_metadata if _is_arrow(frame) else None
     stored = metadata["index_columns"] if metadata else ()
     return [
         j
         for j, name in enumerate(_names(frame))
-        if name in stored or _UNNAMED_INDEX.fullmatch(str(name))
+        if name in stored or str(name).startswith(_UNNAMED_INDEX)
     ]
 
 
@@ -102,10 +115,10 @@ def row_labels(value: Any) -> Labels | None:
     if _is_pandas(value):
         return comparable(value.index.tolist())
     index = _stored_index(value)
-    if not index or _is_dask(value):
+    if not index:
         return None
-    table = _by_position(value)
-    levels = [table[str(j)].to_list() for j in index]
+    table = _wrapped(value)
+    levels = [table[table.columns[j]].to_list() for j in index]
     return comparable(levels[0] if len(levels) == 1 else zip(*levels, strict=True))
 
 
@@ -114,23 +127,23 @@ def have_same_index(first: Any, second: Any) -> bool:
     return _is_pandas(first) and _is_pandas(second) and bool(first.index.equals(second.index))
 
 
-def _by_position(frame: Any) -> Any:
-    """Return a narwhals frame with the columns "0", "1", ..., as its names must be distinct."""
+def _wrapped(frame: Any) -> Any:
+    """Return a narwhals frame. Its names must be distinct, so they may be positions instead."""
     nw, names = _narwhals(), _names(frame)
-    places = [str(j) for j in range(len(names))]
+    if _is_arrow(frame) and not nw.dependencies.is_pyarrow_table(frame):
+        frame = nw.dependencies.get_pyarrow().Table.from_batches([frame])
     if _is_pandas(frame):
         frame = frame.copy(deep=False)
-        frame.columns = places
-        return nw.from_native(frame)
-    if _is_arrow(frame):
-        return nw.from_native(nw.dependencies.get_pyarrow().table(frame).rename_columns(places))
-    return nw.from_native(frame).rename(dict(zip(names, places, strict=True)))
+        frame.columns = range(len(names))
+    elif _is_arrow(frame) and len(set(names)) < len(names):
+        frame = frame.rename_columns([str(j) for j in range(len(names))])
+    return nw.from_native(frame)
 
 
 def _data(frame: Any) -> Any:
     """Return the columns that `column_labels` names, as a narwhals frame."""
-    table, index = _by_position(frame), _stored_index(frame)
-    return table.drop([str(j) for j in index]) if index else table
+    table, index = _wrapped(frame), _stored_index(frame)
+    return table.drop([table.columns[j] for j in index]) if index else table
 
 
 def _foreign_type(values: NDArray[Any]) -> str | None:
@@ -152,22 +165,23 @@ def _holds_plain_numbers(frame: Any) -> bool:
     )
 
 
+def _refusal(frame: Any, name: str, j: int, kind: str) -> InputError:
+    detail = (
+        f"has values of type {kind} in column {column_field(j)}; drop that column, "
+        "or convert it to real numbers"
+    )
+    return finding(InputError, name, detail, labels=column_labels(frame))
+
+
 def _checked(frame: Any, name: str) -> Any:
     """Return `_data`, and refuse a column of dates, text or the like."""
     nw, table = _narwhals(), _data(frame)
     for j, (column, kind) in enumerate(table.collect_schema().items()):
         if kind.is_numeric() or kind == nw.Boolean:
             continue
-        if _is_dask(frame):  # not to be computed for this
-            foreign = None if kind in (nw.Object, nw.Unknown) else str(kind)
-        else:
-            foreign = _foreign_type(np.asarray(table[column].to_native()))
+        foreign = _foreign_type(np.asarray(table.get_column(column).to_native()))
         if foreign is not None:
-            detail = (
-                f"has values of type {foreign} in column {column_field(j)}; drop that column, "
-                "or convert it to real numbers"
-            )
-            raise finding(InputError, name, detail, labels=column_labels(frame))
+            raise _refusal(frame, name, j, foreign)
     return table
 
 
@@ -182,11 +196,12 @@ def nulls_as_nan(values: NDArray[Any], nulls: Sequence[str] = ("NAType",)) -> ND
 
 def frame_values(frame: Any, name: str) -> NDArray[Any]:
     """Return the numbers of a frame, with NaN where one is missing."""
+    if _is_dask(frame):
+        frame = frame.compute()
     if _holds_plain_numbers(frame):
         values = np.asarray(frame)
     else:
         table = _checked(frame, name)
-        table = table.collect() if _is_dask(frame) else table
         values = table.to_numpy() if table.columns else np.empty((len(frame), 0))
     return nulls_as_nan(values, _NULL_TYPES) if values.dtype.kind == "O" else values
 
@@ -195,16 +210,19 @@ def numeric_frame(frame: Any, name: str) -> Any:
     """Return a frame as NumPy and scikit-learn can read it: with its numbers alone, and no NA."""
     if _holds_plain_numbers(frame):
         return frame
-    table = _checked(frame, name)
-    if _is_dask(frame) or not (_is_pandas(frame) or _stored_index(frame)):
+    if _is_dask(frame):  # not to be computed for this
+        for j, kind in enumerate(frame.dtypes):
+            if kind.kind not in "fiubc" and kind != np.dtype(object):
+                raise _refusal(frame, name, j, str(kind))
         return frame
     if not _is_pandas(frame):
-        return table.rename(dict(zip(table.columns, column_labels(frame), strict=True))).to_native()
+        table = _checked(frame, name)
+        return table.to_native() if _stored_index(frame) else frame
     values = frame_values(frame, name)
     if values.dtype.kind == "O":
         is_complex = any(issubclass(kind, complex) for kind in set(map(type, values.flat)))
         values = values.astype(complex if is_complex else float)
-    return _narwhals().get_native_namespace(table).DataFrame(values, frame.index, frame.columns)
+    return _narwhals().dependencies.get_pandas().DataFrame(values, frame.index, frame.columns)
 
 
 def new_frame(values: NDArray[Any], names: Sequence[Hashable], library: Any) -> Any:
@@ -221,4 +239,4 @@ def matrix_frame(matrix: NDArray[Any], like: Any) -> Any:
     names = column_labels(like)
     if len(set(names)) < len(names):  # Arrow allows that, but could not tell the columns apart
         return matrix
-    return new_frame(matrix, names, _by_position(like).implementation)
+    return new_frame(matrix, names, _wrapped(like).implementation)

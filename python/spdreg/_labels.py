@@ -101,7 +101,7 @@ def _refuse_overlap(labels: Labels, wanted: Labels, name: str, source: str) -> N
 
 
 def _warn_of_position(labels: Labels, wanted: Labels, name: str, source: str) -> None:
-    """Warn of labels of which none is among the wanted ones."""
+    """Warn that labels which are not the wanted ones were ignored."""
     warning = DataWarning(
         f"{name} has the labels {_listed(labels)} where {source} has {_listed(wanted)}, so it is "
         "read by position; give both the same labels",
@@ -126,8 +126,9 @@ def follow_rows(value: Any, name: str, samples: Any, source: str = "X") -> Any:
     if labels is None or wanted is None or labels == wanted:
         return value
     order, numbered = _permutation(labels, wanted), _is_default(labels) or _is_default(wanted)
-    if order is not None and numbered and name != "sample_weight":
-        # As after a shuffle of both, and a step that numbers one anew: a guess would scramble y.
+    # scikit-learn pairs y and groups with X by position, and its users often number one side anew.
+    maybe_stale = name != "sample_weight" and set(map(type, labels + wanted)) == {int}
+    if order is not None and numbered and maybe_stale:
         raise bad_input(
             name,
             f"has the row numbers of {source} in another order, which may be labels or left from "
@@ -135,10 +136,12 @@ def follow_rows(value: Any, name: str, samples: Any, source: str = "X") -> Any:
         )
     if order is not None:
         return value.take(order)
-    if not numbered:
+    if numbered:
+        return value
+    if not maybe_stale:
         _refuse_overlap(labels, wanted, name, source)
-        if len(labels) == len(wanted):  # other lengths are refused later
-            _warn_of_position(labels, wanted, name, source)
+    if len(labels) == len(wanted):  # other lengths are refused later
+        _warn_of_position(labels, wanted, name, source)
     return value
 
 

@@ -22,7 +22,7 @@ from .._arrays import as_weights, require_room
 from .._errors import InputError, SpdregError, bad_input
 from .._frames import column_labels, is_frame, is_series, new_frame, nulls_as_nan, numeric_frame
 from .._labels import AXES_BY_NAME, PLAIN, Aligner, Axes, follow_rows, naming
-from ._groups import as_labels, encoded, is_plain, key_of, require_classes
+from ._groups import as_labels, encoded, is_plain, key_of, members_of, require_classes, spelled_like
 
 Class = TypeVar("Class", bound=type)
 
@@ -39,6 +39,7 @@ _USES = (
 )
 _LIBRARIES = {"spdreg", "sklearn", "numpy", "scipy", "pandas", "narwhals"}
 _LABELLED_PARAMETERS = ("prior", "location")
+_LEARNT = ("_labels", "_n_features_out")  # beside the attributes that end in "_"
 _ONE_FOR_EACH_ROW = ("y", "sample_weight", "groups")
 
 
@@ -104,6 +105,18 @@ def _following_rows(estimator: Any, X: Any, given: dict[str, Any], axes: Axes) -
     return aligned
 
 
+def _by_class(estimator: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Return ``class_priors`` in the order of the classes, if it is a series of them."""
+    shares: Any = getattr(estimator, "class_priors", None)
+    if not is_series(shares) or given.get("y") is None:
+        return {}
+    y = as_labels(given["y"]).ravel()
+    weights = as_weights(given.get("sample_weight"), y.shape)
+    classes = tuple(members_of(y[weights != 0] if weights.size else y, "y"))
+    order = Aligner(classes, "y").order(tuple(map(key_of, column_labels(shares))), "class_priors")
+    return {} if order is None else {"class_priors": shares.take(order)}
+
+
 def _accuracy(estimator: Any, X: Any, y: NDArray[Any], sample_weight: Any = None) -> float:
     """Score a classifier on labels that scikit-learn cannot compare."""
     predicted, (labels, codes) = estimator.predict(X), encoded(y, "y")
@@ -121,19 +134,22 @@ def _with_plain_labels(
 
     A class with ``partial_fit`` matches labels from call to call, and so reads them itself.
     """
-    classes = None
+    classes, given = None, dict(given)
+    if name == "partial_fit" or name not in _FITS:
+        for key, known in ("y", "classes_"), ("classes", "classes_"), ("groups", "groups_"):
+            if key in given:
+                given[key] = spelled_like(given[key], getattr(estimator, known, None))
     if given.get("groups") is not None and hasattr(estimator, "cv"):
         groups = as_labels(given["groups"])
         if not is_plain(groups):
-            given = given | {"groups": encoded(groups, "groups")[1]}
+            given["groups"] = encoded(groups, "groups")[1]
     if given.get("y") is not None and is_classifier(estimator):
         y = as_labels(given["y"])
         if name == "score" and not (is_plain(y) and is_plain(getattr(estimator, "classes_", y))):
             return _accuracy(estimator, X, y, given.get("sample_weight"))
         if name == "fit" and not is_plain(y) and not hasattr(estimator, "partial_fit"):
-            classes, codes = encoded(y, "y")
+            classes, given["y"] = encoded(y, "y")
             require_classes(classes)
-            given = given | {"y": codes}
     result = method(estimator, X, **given)
     if classes is not None:
         estimator.classes_ = classes[estimator.classes_]
@@ -145,25 +161,26 @@ def _with_aligned_result(function: Callable[[Any], Any], aligner: Aligner, name:
 
 
 def _call_aligned(
-    estimator: Any, X: Any, method: Callable[[Any, Any], Any], axes: Axes, name: str
+    method: Callable[..., Any], name: str, estimator: Any, X: Any, given: dict[str, Any], axes: Axes
 ) -> Any:
     """Call a method with X in the order of the columns in fit, and the parameters in that of X."""
     fitted = any(key.endswith("_") for key in vars(estimator))
     learns = name in _FITS and not (name == "partial_fit" and fitted)
     aligner = Aligner(None if learns else estimator._labels, "X in fit")
+    given = _following_rows(estimator, X, given, axes)
     X = _aligned_input(estimator, X, aligner, axes)
-    labels, changed = aligner.labels, {}
+    labels, changed = aligner.labels, _by_class(estimator, given) if learns else {}
     for key in _LABELLED_PARAMETERS if learns else ("location",):
-        given = getattr(estimator, key, None)
-        if callable(given) and labels is not None:
-            changed[key] = _with_aligned_result(given, aligner, key)
-        elif (aligned := aligner.align(given, key, AXES_BY_NAME[key])) is not given:
+        value = getattr(estimator, key, None)
+        if callable(value) and labels is not None:
+            changed[key] = _with_aligned_result(value, aligner, key)
+        elif (aligned := aligner.align(value, key, AXES_BY_NAME[key])) is not value:
             changed[key] = aligned
     # The parameters must stay as the user set them, so a copy works with the aligned ones.
     worker = copy.copy(estimator) if changed else estimator
     vars(worker).update(changed)
     with naming(labels):
-        result = method(worker, X)
+        result = _with_plain_labels(method, name, worker, X, given)
     if changed and name in _FITS:
         state = vars(worker) | {key: getattr(estimator, key) for key in changed}
         vars(estimator).clear()
@@ -183,7 +200,7 @@ def _whole_or_not_at_all(estimator: Any, name: str) -> Iterator[None]:
         yield
     except BaseException:
         if name != "partial_fit":
-            before = {k: v for k, v in before.items() if not (k.endswith("_") or k == "_labels")}
+            before = {k: v for k, v in before.items() if not (k.endswith("_") or k in _LEARNT)}
         vars(estimator).clear()
         vars(estimator).update(before)
         raise
@@ -196,12 +213,6 @@ def _guarded(method: Callable[..., Any], name: str, axes: Axes) -> Callable[...,
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
     )
 
-    def conventional_call(estimator: Any, X: Any, given: dict[str, Any]) -> Any:
-        given = _following_rows(estimator, X, given, axes)
-        return _call_aligned(
-            estimator, X, lambda e, x: _with_plain_labels(method, name, e, x, given), axes, name
-        )
-
     @functools.wraps(method)
     def wrapper(self: Any, *arguments: Any, **keywords: Any) -> Any:
         if not arguments and first in keywords:
@@ -212,11 +223,12 @@ def _guarded(method: Callable[..., Any], name: str, axes: Axes) -> Callable[...,
             given = dict(**dict(zip(others, arguments[1:], strict=False)), **keywords)
             if name in _FITS:
                 with _whole_or_not_at_all(self, name):
-                    return conventional_call(self, _readable(arguments[0], axes), given)
+                    X = _readable(arguments[0], axes)
+                    return _call_aligned(method, name, self, X, given, axes)
             X = _readable(arguments[0], axes)
             if self._labels is None and not given and type(X) in PLAIN:
                 return method(self, X)
-            return conventional_call(self, X, given)
+            return _call_aligned(method, name, self, X, given, axes)
         except (ValueError, TypeError) as error:
             if (ours := _as_ours(error)) is None:
                 raise

@@ -27,7 +27,7 @@ def key_of(label: Any) -> Hashable:
     if isinstance(label, (np.datetime64, np.timedelta64)):
         # Python's own types hold microseconds, and NumPy would give a finer time as an integer.
         coarse = label.astype(f"{label.dtype.kind}8[us]")
-        return coarse.item() if coarse == label else label  # type: ignore[no-any-return]
+        return coarse.item() if coarse == label else label
     if type(label) is datetime.date:
         return datetime.datetime.combine(label, datetime.time())
     return label.item() if isinstance(label, np.generic) else label  # type: ignore[no-any-return]
@@ -41,6 +41,25 @@ def label_array(labels: Iterable[Any]) -> NDArray[Any]:
         if all(issubclass(kind, common) for kind in kinds):
             return np.array(labels)
     return np.fromiter(labels, object, len(labels))
+
+
+def key_array(keys: Iterable[Any]) -> NDArray[Any]:
+    """Return what `key_of` gave as a vector, with times in NumPy's types again."""
+    keys = list(keys)
+    for own, numpys in (datetime.datetime, np.datetime64), (datetime.timedelta, np.timedelta64):
+        if all(type(key) in (own, numpys) and not getattr(key, "tzinfo", None) for key in keys):
+            return np.array(list(map(numpys, keys)))
+    return label_array(keys)
+
+
+def spelled_like(labels: Any, known: Any) -> Any:
+    """Return a list of numbers and text as text alone, if the labels from ``fit`` are that."""
+    if not (
+        isinstance(labels, (list, tuple)) and getattr(known, "dtype", np.dtype("O")).kind == "U"
+    ):
+        return labels
+    plain = all(issubclass(kind, (str, numbers.Real)) for kind in set(map(type, labels)))
+    return np.asarray(labels) if plain else labels
 
 
 def as_labels(value: Any) -> NDArray[Any]:
@@ -58,7 +77,7 @@ def as_labels(value: Any) -> NDArray[Any]:
 def is_plain(labels: NDArray[Any]) -> bool:
     """Tell whether scikit-learn can sort and compare these labels itself."""
     if labels.dtype.kind != "O":
-        return labels.dtype.kind not in "mM"
+        return labels.dtype.kind not in "mMT"
     return labels.ndim != 1 or all(issubclass(kind, str) for kind in set(map(type, labels)))
 
 

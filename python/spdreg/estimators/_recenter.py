@@ -14,7 +14,7 @@ from .._functions import invsqrtm
 from .._labels import Axes
 from .._warnings import warn
 from ._conventions import MatricesOut, conventional
-from ._groups import label_array, members_of
+from ._groups import Members, key_array, members_of
 from ._stacks import (
     OnStacks,
     Running,
@@ -110,7 +110,7 @@ class Recenter(MatricesOut, OnStacks):
         weights = as_weights(sample_weight, mats.shape[:1])
         self._running: Running = continued(running, mats, members, self.metric, weights)
         self.means_ = np.stack([current_mean(self._running, name) for name in self._running])
-        self.groups_ = None if groups is None else label_array(self._running)
+        self.groups_ = None if groups is None else key_array(self._running)
         self.n_features_in_ = mats.shape[-1]
         return self
 
@@ -141,7 +141,7 @@ class Recenter(MatricesOut, OnStacks):
         shrinkage, out = self._checked_shrinkage(), empty(mats.shape)
         if not len(mats):
             return out
-        everything = {None: np.arange(len(mats))}
+        everything: Members = {None: np.arange(len(mats))}
         parts = everything if groups is None else members_of(groups, "groups", len(mats))
         running = (
             continued({}, mats, parts, self.metric, np.empty(0))
@@ -149,9 +149,7 @@ class Recenter(MatricesOut, OnStacks):
             else by_key(self._running)
         )
         for name, members in parts.items():
-            # NumPy makes text of the numbers in a mixed list, so fit may have met them as that.
-            known = name if name in running or name is None else str(name)
-            if known not in running:
+            if name not in running:
                 detail = (
                     "is missing; give it as in fit, or for one new recording give it a label of "
                     "its own and set update=True"
@@ -162,7 +160,7 @@ class Recenter(MatricesOut, OnStacks):
                 raise bad_input("groups", detail)
             if update:
                 warn_if_alone(members, "update=True")
-            whitening = invsqrtm(current_mean(running, known))
+            whitening = invsqrtm(current_mean(running, name))
             try:
                 out[members] = project(part_of(mats, members), whitening)
             except InputError as error:

@@ -65,7 +65,7 @@ def _wrapper_class() -> Any:
             """Fit the returns X, of shape (n, assets). y is ignored."""
             copied = "covariance_", "location_", "n_features_in_", "feature_names_in_"
             for name in "estimator_", "_delegates", *copied:
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
             weights = {} if sample_weight is None else {"sample_weight": sample_weight}
             self.estimator_ = fitted = clone(self.estimator).fit(X, **weights)
             for name in copied:
@@ -86,7 +86,8 @@ def _wrapper_class() -> Any:
 
         def score(self, X_test: ArrayLike, y: object = None) -> float:
             """Return the estimator's mean log density of the returns. y is ignored."""
-            return float((self._judge("score", X_test) or super()).score(X_test))
+            judge = self._judge("score", X_test)
+            return float(super().score(X_test) if judge is None else judge.score(X_test))
 
         def mahalanobis(self, X_test: Any) -> Any:
             """Return the estimator's squared distance of each row, or of one vector."""

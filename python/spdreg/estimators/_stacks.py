@@ -38,6 +38,8 @@ def as_stack(X: ArrayLike, d: int | None = None, hermitian: bool = False) -> NDA
         raise bad_input("X", "is empty; give at least one matrix")
     if d is not None and mats.shape[-1] != d:
         raise bad_input("X", f"has matrices of order {mats.shape[-1]}; those in fit had order {d}")
+    if not mats.flags.forc:
+        require_room(mats.shape)  # a view is refused before anything is built for each matrix
     return mats
 
 

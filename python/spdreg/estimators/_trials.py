@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
@@ -24,6 +25,7 @@ from .._fit import Problem
 from .._labels import Axes
 from .._migrations import released_covariance_factor, released_problem
 from .._optlik_closed import shrink
+from .._views import entrywise
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
@@ -322,7 +324,9 @@ class Covariances(MatricesOut, OnStacks):
 
     def _sample_covariances(self, trials: Runs, location: Any) -> Array:
         if self.family == "lognormal":
-            trials = [np.log(x, dtype=float) for x in trials]
+            log = functools.partial(np.log, dtype=float)
+            stacked = isinstance(trials, np.ndarray)
+            trials = entrywise(np.asarray(trials), log) if stacked else list(map(log, trials))
         with muted(DataWarning):  # the prior makes up for a flat channel
             return covariances_of(trials, "sample", location)
 

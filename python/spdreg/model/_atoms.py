@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_matrices, real_view
 from .._errors import bad_input
-from .._labels import Axes, labelled
+from .._labels import Axes, follow_rows, labelled
 from ..gauge import Gauge
 from ._constants import Constant, constant, with_labels
 from ._matrix import Matrix, as_argument, rows, square
@@ -141,6 +141,8 @@ def least_squares(X: Matrix, mats: ArrayLike, y: ArrayLike) -> Expression:
     vectors vᵢ that stand for vᵢvᵢᵀ, which is never formed.
     """
     d, design = as_argument(X)._d, real_view(mats, "mats")
+    if design.ndim == 2:
+        y = follow_rows(y, "y", mats, "mats")
     mats, labels = with_labels(mats, "mats", Axes.BOTH if design.ndim == 3 else Axes.COLUMNS)
     if design.shape[1:] not in ((d,), (d, d)) or len(design) == 0:
         raise bad_input(
