@@ -1,7 +1,7 @@
 """Out-of-sample quality of the estimators on real data, beside peers and linear controls.
 
 Usage: SPDREG_DATA=folder python benchmarks/quality.py [portfolio] [windows] [gaps] [listings]
-       [simulated] [likelihood] [qda] [eeg] [transfer]
+       [simulated] [likelihood] [qda] [eeg] [trials] [transfer]
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from harness import Array, eeg_covariances, real_data
 from pyriemann.estimation import Shrinkage as IdentityShrinkage
 from pyriemann.preprocessing import Whitening
 from pyriemann.tangentspace import TangentSpace as PeerTangentSpace
+from scipy.signal import butter, sosfiltfilt
 from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
 from sklearn.datasets import load_digits, load_wine
@@ -34,6 +35,7 @@ from spdreg.estimators import (
     MDM,
     QDA,
     BlendedCovariance,
+    Covariances,
     OptimisticCovariance,
     OptimisticQDA,
     Recenter,
@@ -366,10 +368,72 @@ def eeg() -> None:
     table("EEG accuracy, %", ["24 splits"], estimators, cells)
 
 
+def motor_imagery() -> tuple[Array, Array, list[tuple[Array, Array]]]:
+    """Return trials, labels and splits: two tasks of two classes, with each session held out."""
+    archive = real_data("physionet_mi_s001")
+    y, sessions = archive["y"], archive["session"]
+    splits = [
+        ((y // 2 == task) & (sessions != held), (y // 2 == task) & (sessions == held))
+        for task in (0, 1)
+        for held in np.unique(sessions)
+    ]
+    return archive["X"].astype(float), y, splits
+
+
+def flicker() -> tuple[Array, Array, list[tuple[Array, Array]]]:
+    """Return SSVEP trials in three narrow bands, labels, and splits between the two recordings."""
+    archive = real_data("ssvep_trials_s03")
+    rate, first = float(archive["sfreq"]), archive["recording"] == 0
+    bands = [butter(4, [f - 0.5, f + 0.5], "band", fs=rate, output="sos") for f in (13, 17, 21)]
+    x = np.concatenate([sosfiltfilt(band, archive["X"].astype(float)) for band in bands], axis=1)
+    return x[..., int(2 * rate) :], archive["y"], [(first, ~first), (~first, first)]
+
+
+def trials() -> None:
+    """Compare the covariances of trials, as they are and with one training trial times 100."""
+    if None in (real_data("physionet_mi_s001"), real_data("ssvep_trials_s03")):
+        return
+    sets = {"motor imagery": motor_imagery(), "SSVEP": flicker()}
+
+    def accuracy(steps: list[Any], x: Array, y: Array, splits: Any, gain: float) -> str:
+        scores = []
+        for train, test in splits:
+            training = x[train]
+            training[0] *= gain
+            scores.append(make_pipeline(*steps).fit(training, y[train]).score(x[test], y[test]))
+        return f"{100 * np.mean(scores):.1f}"
+
+    logistic = TangentSpace(), LogisticRegression(max_iter=1000)
+    pipelines = {
+        "`Covariances()`": [Covariances(), *logistic],
+        '`Covariances("oas")`': [Covariances("oas"), *logistic],
+        "`Covariances(beta=10)`": [Covariances(beta=10), *logistic],
+        "`Covariances()`, `MDM`": [Covariances(), MDM()],
+        '`Covariances("oas")`, `MDM`': [Covariances("oas"), MDM()],
+    }
+    table(
+        "EEG accuracy, %",
+        [name + state for name in sets for state in ("", ", one loud")],
+        pipelines,
+        lambda steps: [accuracy(steps, *data, gain) for data in sets.values() for gain in (1, 100)],
+    )
+
+
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (portfolio, windows, gaps, listings, simulated, likelihood, qda, eeg, transfer)
+        for job in (
+            portfolio,
+            windows,
+            gaps,
+            listings,
+            simulated,
+            likelihood,
+            qda,
+            eeg,
+            trials,
+            transfer,
+        )
     }
     warnings.simplefilter("ignore", DataWarning)  # some windows have a stock that does not trade
     with threadpoolctl.threadpool_limits(1):

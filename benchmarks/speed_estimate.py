@@ -135,7 +135,7 @@ def _tuned_row(work: str, x: Array, target: float, **options: str) -> Row:
 
     def gap(fitted: OptimisticCovariance, _: object) -> float:
         fit = getattr(spdreg, f"optlik_{fitted.family}")
-        return float(np.abs(fitted.scatter_ - fit(x, beta=fitted.beta_)).max() / x.var())
+        return float(np.abs(fitted.scatter_ - fit(x, fitted.prior, fitted.beta_)).max() / x.var())
 
     return Row(
         work,

@@ -30,8 +30,8 @@ type Runs struct {
 
 // CovarianceOptions choose a covariance estimator. The zero value is the blend about the mean.
 type CovarianceOptions struct {
-	// Estimator is "blend" (or ""), "sample" (with the divisor n), "lwf" (Ledoit-Wolf), "oas"
-	// (oracle approximating shrinkage) or "schafer" (Schäfer-Strimmer).
+	// Estimator is "blend" (or ""), "sample" (with the divisor n), "cov" (n − 1, about the mean), "lwf"
+	// (Ledoit-Wolf), "oas" (oracle approximating shrinkage) or "schafer" (Schäfer-Strimmer).
 	Estimator string
 	// Location is nil for the mean, or holds one centre for all runs, or one for each.
 	// For complex runs it holds pairs.

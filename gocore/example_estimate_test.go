@@ -26,9 +26,9 @@ func ExampleOptlikGauss() {
 	fmt.Printf("%.3f\n", mat.Formatted(fit.Scatter))
 	// Output:
 	// true X has rank 2 of 3 (n = 3 samples, d = 3); beta must exceed 2
-	// ⎡ 0.654   0.247  -0.124⎤
-	// ⎢ 0.247   2.471  -0.569⎥
-	// ⎣-0.124  -0.569   0.618⎦
+	// ⎡ 0.665   0.499  -0.250⎤
+	// ⎢ 0.499   2.573  -0.889⎥
+	// ⎣-0.250  -0.889   0.643⎦
 }
 
 // Student-t's weights keep an outlier from the location and the scatter.
@@ -54,7 +54,8 @@ func ExampleShrinkBatch() {
 	}
 	betas := []float64{0, 2, 100}
 	path := gocore.NewStack(len(betas), 2)
-	if err := gocore.ShrinkBatch(context.Background(), path, covs, gocore.ShrinkOptions{Levels: betas}); err != nil {
+	options := gocore.ShrinkOptions{Levels: betas, PriorName: "diagonal"}
+	if err := gocore.ShrinkBatch(context.Background(), path, covs, options); err != nil {
 		log.Fatal(err)
 	}
 	for i, beta := range betas {

@@ -16,7 +16,7 @@ int main(void) {
     spdreg_info info;
     spdreg_info_init(&info, sizeof info);
 
-    /* Three samples, a diagonal prior: a small beta has no solution, and the message says which has. */
+    /* Three samples, the default prior: a small beta has no solution, and the message says which has. */
     if (spdreg_optlik_gauss(D, 3, x[0], D, NULL, 0, 1.0, NULL, sigma, D, NULL, &info) != SPDREG_ERROR_NO_SOLUTION) return 1;
     printf("beta = 1: %s\n", info.message);
     if (spdreg_optlik_gauss(D, 3, x[0], D, NULL, 0, 5.0, NULL, sigma, D, NULL, &info) != SPDREG_OK) goto failed;

@@ -6,7 +6,7 @@
 
 namespace spdreg {
 
-// A prior's name, such as "diagonal", or its matrix.
+// A prior's name, such as "factor", or its matrix.
 class Prior {
 public:
     Prior(const char *name) : name_(name == nullptr ? "" : name) {}
@@ -84,7 +84,7 @@ struct Estimation {
 
 }  // namespace detail
 
-// The covariance by "blend", "sample", "lwf", "oas" or "schafer". Takes location and sample_weight,
+// The covariance by "blend", "sample", "cov", "lwf", "oas" or "schafer". Takes location and sample_weight,
 // and for the blend same_units, heavy_tails and nan_policy.
 inline Estimate covariance(const View &x, const std::string &estimator = "blend", const Options &options = {}) {
     const Index n = x.rows(), d = x.cols();

@@ -33,6 +33,14 @@ def test_the_default_is_the_blend_of_each_trial():
     assert_array_equal(Covariances(location=0).fit_transform(x), about_zero)
 
 
+def test_cov_is_that_of_numpy():
+    x, weights = trials(3, 4, 20), np.arange(20.0)
+    for given in x, x + 1j * x[::-1, ::-1]:
+        assert_allclose(Covariances("cov").transform(given), [np.cov(one) for one in given])
+    weighted = spdreg.covariance(x[0].T, "cov", sample_weight=weights)
+    assert_allclose(weighted, np.cov(x[0], aweights=weights))
+
+
 @pytest.mark.parametrize(
     "option",
     [

@@ -14,7 +14,7 @@ const blendName = "blend"
 
 // Options choose the estimator of [Batch].
 type Options struct {
-	Estimator string // "blend" (or ""), "sample", "lwf", "oas" or "schafer"
+	Estimator string // "blend" (or ""), "sample", "cov", "lwf", "oas" or "schafer"
 	// Location is nil for the mean, or holds a centre that all runs share, or one for each.
 	// Complex entries are pairs.
 	Location []float64
@@ -42,7 +42,7 @@ func (o Options) check(x Runs) error {
 	d := x.Cols * x.parts()
 	switch {
 	case !linear && o.Estimator != blendName:
-		return fault.New(fault.Input, "estimator", `is %q; give "blend", "sample", "lwf", "oas" or "schafer"`, o.Estimator)
+		return fault.New(fault.Input, "estimator", `is %q; give "blend", "sample", "cov", "lwf", "oas" or "schafer"`, o.Estimator)
 	case linear && o.SameUnits:
 		return fault.New(fault.Input, "same_units", `is an option of the estimator "blend", not of %q; leave it out`, o.Estimator)
 	case linear && o.HeavyTails:

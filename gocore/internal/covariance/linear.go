@@ -24,9 +24,26 @@ const (
 
 var linearRules = map[string]linearRule{
 	"sample":  {func(*par.Team, moments) float64 { return 0 }, singularOutcome},
+	"cov":     {unbiased, singularOutcome},
 	"lwf":     {ledoitWolf, borrowedOutcome},
 	"oas":     {oracleApproximating, borrowedOutcome},
 	"schafer": {schaferStrimmer, singularOutcome},
+}
+
+// freedom is n, less the one row that a mean takes.
+func (m moments) freedom() float64 {
+	if m.location == nil {
+		return m.effectiveRows() - 1
+	}
+	return m.effectiveRows()
+}
+
+// unbiased gives S the divisor n − 1 about the mean, as numpy.cov does. A single row keeps its zeros.
+func unbiased(_ *par.Team, m moments) float64 {
+	if m.freedom() > 0 {
+		linalg.Scale(m.cov, m.effectiveRows()/m.freedom())
+	}
+	return 0
 }
 
 // towardIdentity sets S to (1−w)·S + w·(tr S/d)·I, with w = min(1, noise(s, tr S)/(s − 1/d))
@@ -69,11 +86,7 @@ func oracleApproximating(_ *par.Team, m moments) float64 {
 // schaferStrimmer keeps the unbiased variances, and shrinks the correlations r toward zero by
 // ∑(mean zᵢ²zⱼ² − rᵢⱼ²)/((n−1)·∑rᵢⱼ²), over i ≠ j, for the standardised rows z.
 func schaferStrimmer(t *par.Team, m moments) float64 {
-	d, n := m.dim(), m.effectiveRows()
-	freedom := n
-	if m.location == nil {
-		freedom--
-	}
+	d, n, freedom := m.dim(), m.effectiveRows(), m.freedom()
 	variances, scales := t.Raw(d), t.Floats(d)
 	var squares float64
 	for i := range d {

@@ -33,9 +33,7 @@ def _estimate(
 def _cov(X: Any, **options: Any) -> NDArray[Any]:
     if options:
         raise Unsupported(f"the options {', '.join(options)} of numpy.cov")
-    covs, n = _estimate(X, "sample"), X.shape[-1]
-    covs *= n / (n - 1)
-    return covs
+    return _estimate(X, "cov")
 
 
 def _scm(X: Any, assume_centered: Any = False, weights: Any = None, **others: Any) -> Any:
