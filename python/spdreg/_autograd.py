@@ -18,7 +18,7 @@ from ._errors import InputError, SpdregError, bad_input
 from ._pullbacks import RULES, Arguments, Arrays, Backward, Pull
 from ._vjp import matrix_names, signature
 
-# The asymmetry that is averaged away in any precision, as a share of an entry's size.
+# The asymmetry that is averaged away in any precision, in the units of an entry's two channels.
 _TOLERATED_SKEW = 1e-3
 
 _TRACED = (
@@ -77,26 +77,35 @@ def _tolerated_skew(tensor: torch.Tensor | None) -> float:
     return max(_TOLERATED_SKEW, float(epsilon**0.5))
 
 
-def _mended(mats: NDArray[Any], name: str, tolerance: float) -> NDArray[Any]:
-    """Return nearly symmetric matrices as symmetric ones in float64, and others as they are.
+def _channel_units(entries: Array, least: float) -> Array:
+    """Return each channel's unit, from the absolute entries of symmetric matrices.
 
-    Entry (i, j) is measured against sqrt(|a_ii a_jj|), so each channel has its own unit, or
-    against itself if that is more. A zero on the diagonal has no unit, and takes the largest
-    entry's. The argument V is a logarithm, whose entries count as at least 1.
+    It is sqrt(a_ii) in a semidefinite matrix, where a_ik² <= a_ii a_kk. In an indefinite one the
+    diagonal may be small by chance, and the row's larger entries count. A zero on the diagonal
+    has no unit, and takes the largest.
+    """
+    diagonals = entries.diagonal(0, -2, -1)
+    variances = (entries * np.fmin(entries / diagonals[..., None, :], 1)).max(-1, initial=least)
+    largest = variances.max(-1, keepdims=True, initial=0)
+    units: Array = np.sqrt(np.where(diagonals > 0, variances, largest))
+    return units
+
+
+def _mended(mats: NDArray[Any], name: str, tolerance: float) -> NDArray[Any]:
+    """Return a stack in float64, in which nearly symmetric matrices are symmetric.
+
+    A stack with nothing to mend is returned itself.
     """
     if mats.ndim < 2 or mats.shape[-1] != mats.shape[-2] or mats.dtype.kind != "f":
         return mats
     with np.errstate(all="ignore"):
         halves = mats.astype(np.float64) / 2
-        symmetric = halves + halves.swapaxes(-1, -2)
-        skews, entries = abs(mats - mats.swapaxes(-1, -2)), abs(symmetric)
-        diagonals = np.maximum(entries.diagonal(0, -2, -1), 1 if name == "V" else 0)
-        largest = entries.max((-1, -2), initial=0)[..., None]
-        units = np.sqrt(np.where(diagonals > 0, diagonals, largest))
-        sizes = np.maximum(units[..., :, None] * units[..., None, :], entries)
-    if not (skews <= tolerance * sizes).all() or (mats.itemsize == 8 and not skews.any()):
+        symmetric, skews = halves + halves.swapaxes(-1, -2), abs(mats - mats.swapaxes(-1, -2))
+        units = _channel_units(abs(symmetric), 1 if name == "V" else 0)  # V is a logarithm
+        near = (skews <= tolerance * units[..., :, None] * units[..., None, :]).all((-1, -2))
+    if not near.any() or (mats.itemsize == 8 and not skews[near].any()):
         return mats
-    return np.ascontiguousarray(symmetric)
+    return np.ascontiguousarray(np.where(near[..., None, None], symmetric, mats))
 
 
 def _tolerantly(

@@ -10,7 +10,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, random_spd, run_python
+from support import ROOT, random_spd, run_python, symmetrised
 
 import spdreg
 
@@ -29,7 +29,7 @@ CALLS = {
     "sqrt_cccp": lambda m, a, _: m.sqrt_cccp(a, tol=1e-13),
     "sdiv": lambda m, a, b: m.sdiv(a, B=b),
     "karcher_fp": lambda m, a, _: m.karcher_fp(a, [1, 2, 3], tol=1e-13),
-    "shrink": lambda m, a, b: m.shrink(a, b, 2.0) + m.shrink(a, beta=1),
+    "shrink": lambda m, a, b: m.shrink(a, b, 2.0) + m.shrink(a, "diagonal", 1),
 }
 for k in METRICS:
     CALLS |= {
@@ -59,6 +59,11 @@ def test_gradcheck_at_repeated_and_at_close_eigenvalues(rng, name):
         CALLS[name](ours, a, b).detach(), CALLS[name](spdreg, stack, 3 * np.eye(3)), 0, 1e-12
     )
     assert torch.autograd.gradcheck(lambda a, b: CALLS[name](ours, a, b), (a, b), fast_mode=True)
+
+
+def test_gradcheck_through_the_default_prior(rng):
+    """Its factor is a leading eigenvector, which has no derivative at the identity."""
+    assert torch.autograd.gradcheck(lambda a: ours.shrink(a, beta=1), leaf(random_spd(rng, 4, 2)))
 
 
 def test_gradcheck_entry_by_entry():
@@ -195,6 +200,16 @@ def test_a_bimap_under_autocast(rng, dtype, loading):
     for found, expected in zip(narrow, run(), strict=True):
         assert found.dtype == torch.float32
         assert (found - expected).norm() < 4 * torch.finfo(dtype).eps * expected.norm()
+
+
+def test_indefinite_products_in_bfloat16_pass_and_the_faulty_one_is_named(rng):
+    tangents = torch.tensor(symmetrised(rng.standard_normal((300, 12, 12))), dtype=torch.bfloat16)
+    weight = torch.tensor(rng.standard_normal((8, 12)), dtype=torch.bfloat16)
+    products = weight @ tangents @ weight.T
+    assert ours.clamp_eigenvalues(products, 1).isfinite().all()
+    products[7] = products[7].triu()
+    with pytest.raises(spdreg.InputError, match=r"A\[7\] is not symmetric"):
+        ours.clamp_eigenvalues(products, 1)
 
 
 def test_a_grad_scaler_skips_the_steps_that_overflow(rng):
