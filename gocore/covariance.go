@@ -57,9 +57,8 @@ type CovarianceDetails struct {
 
 // Covariance estimates the covariance of the rows of x.
 //
-// The blend is the mean of three estimates, each tuned on five contiguous folds: the sample covariance
-// shrunk toward its diagonal, the same shrunk toward one factor, and the same with cross-validated
-// eigenvalues. It is positive definite for any number of rows.
+// The blend is the mean of three estimates: the sample covariance shrunk toward its diagonal, the same shrunk
+// toward one factor, and the same with nonlinear eigenvalues. It is positive definite for any number of rows.
 func Covariance(ctx context.Context, x mat.Matrix, o CovarianceOptions) (*mat.SymDense, error) {
 	if rounded, ok := x.(spd.Rounded); ok {
 		x = rounded.Matrix

@@ -471,10 +471,10 @@ typedef struct spdreg_covariance_options {
     uint8_t *constant_out; /* k*d flags: 1 for a channel without variance, else 0 */
 } spdreg_covariance_options;
 
-/* The covariance of each run, by the estimator "sample" (with the divisor n), "lwf" (Ledoit-Wolf),
- * "oas", "schafer", or "blend" (also for NULL): the mean of shrinkage toward the diagonal, shrinkage
- * toward one factor, and nonlinear eigenvalues. out receives k matrices; for complex runs
- * they estimate the mean of z*z^H. The index of a failure or a warning is its run,
+/* The covariance of each run, by the estimator "sample" (with the divisor n), "cov" (n - 1, about the mean),
+ * "lwf" (Ledoit-Wolf), "oas", "schafer", or "blend" (also for NULL): the mean of shrinkage toward the
+ * diagonal, shrinkage toward one factor, and nonlinear eigenvalues. out receives k matrices; for complex
+ * runs they estimate the mean of z*z^H. The index of a failure or a warning is its run,
  * or for k = 1 its sample. */
 SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator,
                                      const spdreg_covariance_options *options,
@@ -506,9 +506,10 @@ SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const do
 typedef struct spdreg_fit {
     uint64_t size;
 
-    /* Used if the prior matrix is NULL: "diagonal" (the default), "robust", "identity",
-     * "constant_correlation" or "factor". That is a covariance, which Student-t and Kotz
-     * multiply by the number that fits their likelihood best. */
+    /* Used if the prior matrix is NULL: "factor" (the default), "constant_correlation",
+     * "diagonal", "robust" or "identity". That is a covariance, which Student-t and Kotz
+     * multiply by the number that fits their likelihood best. Families with heavy tails fit the
+     * first two to the samples' directions from the median. All but "identity" imply omit_constant. */
     const char *prior_name;
     int64_t scale_prior;  /* nonzero: multiply a given prior likewise */
     int64_t repair_prior; /* nonzero: mend a singular named prior; under one, this implies omit_constant */
@@ -675,7 +676,8 @@ SPDREG_API int32_t spdreg_sample_covariance(int64_t d, int64_t k, int64_t n, con
                                             const spdreg_settings *settings, spdreg_info *info);
 
 /* The prior "diagonal", "identity", "constant_correlation" or "factor" of each of k covariances, or
- * for "pooled" one matrix: their mean under k weights (or NULL). None is singular. A channel without
+ * for "pooled" one matrix: their mean under k weights (or NULL), in which those that are far
+ * louder than the median in any channel count for less. None is singular. A channel without
  * variance takes it from fill (d numbers, or NULL for a negligible one), and a singular
  * rest is shrunk toward its diagonal. So is a pooled covariance with fewer than ten degrees of
  * freedom a channel; freedom = 0 stands for plenty. */
@@ -822,8 +824,8 @@ SPDREG_API int32_t spdreg_tangent_space_vjp(int64_t d, int64_t blocks, int64_t n
                                             double *gradient_base, int64_t ldgradient_base,
                                             const spdreg_settings *settings, spdreg_info *info);
 
-/* For one beta a matrix: n_betas is 1 or k. The fit's metric is "logdet" or "riemann". The priors
- * "diagonal", "identity" and "constant_correlation" are functions of s, and count in its gradient. */
+/* For one beta a matrix: n_betas is 1 or k. The fit's metric is "logdet" or "riemann". Named priors
+ * are functions of s, and count in its gradient. */
 SPDREG_API int32_t spdreg_shrink_vjp(int64_t d, int64_t k, const double *s, int64_t lds,
                                      int64_t n_priors, const double *priors, int64_t ldpriors,
                                      const double *betas, int64_t n_betas, const spdreg_fit *fit,

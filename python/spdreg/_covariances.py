@@ -193,13 +193,12 @@ def covariance(
         Samples as rows, real or complex. Single and double precision are read in place, in
         any memory order: pass trials of shape (k, channels, times) as ``X.swapaxes(1, 2)``.
     estimator : {"blend", "sample", "cov", "lwf", "oas", "schafer"}, default "blend"
-        "blend" is the mean of three estimates, each tuned on five contiguous folds: the sample
-        covariance shrunk toward its diagonal, the same shrunk toward one factor, and the same
-        with cross-validated eigenvalues. It follows the columns' units, and is positive
-        definite for any n. "sample" has the divisor n, and "cov" is ``numpy.cov``, with n − 1
-        about the mean. "lwf" and "oas" are scikit-learn's ``ledoit_wolf`` and ``oas``, which
-        shrink toward a multiple of the identity. "schafer" is pyRiemann's "sch", which
-        shrinks the correlations.
+        "blend" is the mean of three estimates: the sample covariance shrunk toward its
+        diagonal, the same shrunk toward one factor, and the same with nonlinear eigenvalues.
+        It follows the columns' units, and is positive definite for any n. "sample" has the
+        divisor n, and "cov" is ``numpy.cov``, with n − 1 about the mean. "lwf" and "oas" are
+        scikit-learn's ``ledoit_wolf`` and ``oas``, which shrink toward a multiple of the
+        identity. "schafer" is pyRiemann's "sch", which shrinks the correlations.
     location : "mean", "median", float or array_like of shape (..., d), default "mean"
         The centre. 0 takes the samples as centred.
     sample_weight : array_like of shape (..., n), optional
@@ -222,6 +221,7 @@ def covariance(
     -----
     DataWarning
         For a single row, or a constant column, to which the blend gives a negligible variance.
+        With ``nan_policy="omit"``, for a column with fewer than two entries, which gets NaN.
 
     Examples
     --------
