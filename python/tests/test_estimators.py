@@ -63,6 +63,7 @@ def test_scikit_learn_conventions(estimator, check):
         {},
         {"method": "linear"},
         {"family": "t"},
+        {"family": "t", "prior": "factor"},
         {"family": "tyler", "prior": np.diag([1e3, 2e3, 1e3, 4e3, 1e3])},
         {"family": "kotz", "a": 2, "kappa": 0.7},
         {"family": "lognormal"},
@@ -76,14 +77,14 @@ def test_path_scores_are_those_of_separate_fits(options, x):
     name = "radius" if "radius" in options else "beta"
     levels, scores = model.cv_results_[name], model.cv_results_["mean_test_score"]
     assert getattr(model, f"{name}_") == levels[scores.argmax()]
-    for j in 0, 9, 20:
+    for j in 0, 9, np.flatnonzero(np.isfinite(scores))[:21][-1]:
         fixed = clone(model).set_params(**{name: levels[j]})
         assert scores[j] == pytest.approx(cross_val_score(fixed, x, cv=KFold(5)).mean(), abs=1e-4)
 
 
 def test_covariances_and_densities_match_scipy(x):
     gauss = OptimisticCovariance(beta=3).fit(x)
-    assert_allclose(gauss.covariance_, spdreg.optlik_gauss(x, beta=3))
+    assert_allclose(gauss.covariance_, spdreg.optlik_gauss(x, "blend", 3))
     assert_allclose(gauss.precision_ @ gauss.covariance_, np.eye(5), atol=1e-12)
     assert_allclose(gauss.mahalanobis(x), squares(x - x.mean(axis=0), gauss.covariance_))
     law = stats.multivariate_normal(gauss.location_, gauss.covariance_)
@@ -91,8 +92,12 @@ def test_covariances_and_densities_match_scipy(x):
     t = OptimisticCovariance(beta=3, family="t", nu=5).fit(x)
     assert_allclose(t.covariance_ / t.scatter_, t.covariance_[0, 0] / t.scatter_[0, 0])
     assert_allclose(t.score_samples(x), stats.multivariate_t(t.location_, t.scatter_, 5).logpdf(x))
-    linear = OptimisticCovariance(beta=3, method="linear", assume_centered=True).fit(x)
-    assert_allclose(linear.covariance_, spdreg.shrink(x.T @ x / 60, beta=3, method="linear"))
+    linear = OptimisticCovariance(
+        prior="factor", beta=3, method="linear", assume_centered=True
+    ).fit(x)
+    assert_allclose(
+        linear.covariance_, spdreg.shrink(x.T @ x / 60, linear.prior_, 3, method="linear")
+    )
 
 
 @pytest.mark.parametrize("family", ["gauss", "t", "tyler", "kotz"])
@@ -227,7 +232,7 @@ def test_column_names_and_plain_pickles(model, labelled):
 def test_covariances_are_per_trial_fits(family, trials):
     x, _ = trials
     covs = Covariances(prior="diagonal", family=family).fit_transform(x)
-    single = OptimisticCovariance(beta=10, family=family).fit(x[5].T)
+    single = OptimisticCovariance(prior="diagonal", beta=10, family=family).fit(x[5].T)
     assert riemann_gap(covs[5], single.covariance_) < 1e-9
     pooled = Covariances(family=family, beta="cv").fit(x[:4])
     assert pooled.beta_ > 1
@@ -282,8 +287,8 @@ def test_the_search_does_not_starve_a_null_space(x, family, level):
 
 def test_a_constant_column_at_a_given_location(x):
     table = np.c_[x, np.full(len(x), 0.3)]
-    given = OptimisticCovariance(location=np.r_[np.full(5, 2.0), 0.3]).fit(table)
-    shifted = OptimisticCovariance(location=0).fit(table - given.location_)
+    given = OptimisticCovariance(prior="diagonal", location=np.r_[np.full(5, 2.0), 0.3]).fit(table)
+    shifted = OptimisticCovariance(prior="diagonal", location=0).fit(table - given.location_)
     assert given.beta_ == shifted.beta_ < 2
     assert_allclose(given.covariance_, shifted.covariance_, rtol=1e-10)
 

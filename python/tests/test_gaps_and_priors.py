@@ -45,7 +45,7 @@ def test_a_function_is_the_prior_of_each_fold(rng):
         rows[:] = 0  # which must not reach the fit
         return prior
 
-    fitted, named = OptimisticCovariance(prior=variances).fit(x), OptimisticCovariance().fit(x)
+    fitted, named = (OptimisticCovariance(prior=prior).fit(x) for prior in (variances, "diagonal"))
     assert sizes == [40] * 5 + [50]
     assert_allclose(fitted.cv_results_["mean_test_score"], named.cv_results_["mean_test_score"])
     assert_allclose(fitted.covariance_, named.covariance_)
@@ -75,8 +75,7 @@ def test_few_rows_give_the_estimate_of_the_full_problem(family, options, prior, 
         options["sample_weight"], x = np.tile(weights, 4), np.tile(x, (4, 1))
         if isinstance(prior, str) and prior == "factor":  # which counts the rows
             prior = info.prior
-        with pytest.warns(spdreg.DataWarning):
-            full, expected = optlik(family, x, prior, 5, **options)
+        full, expected = optlik(family, x, prior, 5, **options)
     else:  # and a callback needs the whole iterate
         full, expected = optlik(family, x, prior, 5, callback=lambda *_: None, **options)
     assert_array_equal(sigma, sigma.T)
@@ -84,6 +83,13 @@ def test_few_rows_give_the_estimate_of_the_full_problem(family, options, prior, 
     assert riemann_gap(info.prior, expected.prior) < 1e-9
     assert_allclose(info.location, expected.location, atol=1e-7)
     assert (info.objective, info.nu) == pytest.approx((expected.objective, expected.nu))
+
+
+@pytest.mark.parametrize("family", ["t", "kotz"])
+def test_few_rows_under_the_blend_give_the_estimate_of_the_full_problem(family, rng):
+    x = market(rng, 12, 40) / np.sqrt(rng.chisquare(5, (12, 1)))
+    full = optlik(family, x, "blend", 20, callback=lambda *_: None)
+    assert riemann_gap(optlik(family, x, "blend", 20), full) < 1e-7
 
 
 @pytest.mark.parametrize("outlier", [1, 1e3, 1e7])
@@ -97,10 +103,11 @@ def test_few_rows_with_an_outlier_are_solved_accurately(outlier, rng):
 @pytest.mark.parametrize(
     "options", [{}, {"method": "linear"}, {"radius": "cv", "metric": "riemann"}], ids=str
 )
-def test_the_path_of_few_rows_is_that_of_separate_fits(options, rng):
+@pytest.mark.parametrize("prior", ["factor", "blend"])
+def test_the_path_of_few_rows_is_that_of_separate_fits(prior, options, rng):
     x, name = market(rng, 20, 45), "radius" if "radius" in options else "beta"
-    model = OptimisticCovariance(prior="factor", **options).fit(x)
-    for j in 0, 20:
+    model = OptimisticCovariance(prior=prior, **options).fit(x)
+    for j in 0, 15:
         fixed = clone(model).set_params(**{name: model.cv_results_[name][j]})
         expected = cross_val_score(fixed, x, cv=KFold(5)).mean()
         assert model.cv_results_["mean_test_score"][j] == pytest.approx(expected)
@@ -110,11 +117,11 @@ def test_the_path_of_few_rows_is_that_of_separate_fits(options, rng):
 @pytest.mark.parametrize("family", ["t", "tyler"])
 def test_the_quick_search_finds_a_level_as_good_as_the_best(family, shape, rng):
     x = market(rng, *shape) / np.sqrt(rng.chisquare(5, (shape[0], 1)))
-    model = OptimisticCovariance(family=family).fit(x)
+    model = OptimisticCovariance(prior="diagonal", family=family).fit(x)
     levels = model.cv_results_["beta"]
     best = np.flatnonzero(levels == model.beta_)[0]
     scores = [
-        cross_val_score(OptimisticCovariance(family=family, beta=beta), x).mean()
+        cross_val_score(clone(model).set_params(beta=beta), x).mean()
         for beta in levels[best - 1 : best + 2]
     ]
     assert scores[1] > max(scores) - 0.1
@@ -192,9 +199,6 @@ def test_gaps_are_refused_by_name(rng):
         OptimisticCovariance(family="tyler", nan_policy="omit").fit(frame)
     with pytest.raises(spdreg.InputError, match="nan_policy"):
         OptimisticCovariance(nan_policy="drop").fit(frame)
-    frame.loc[1:, "c"] = np.nan
-    with pytest.raises(spdreg.InputError, match=r"too few entries .* column 'c'"):
-        OptimisticCovariance(nan_policy="omit").fit(frame)
 
 
 def test_late_listings_beat_filled_prices(real_data):

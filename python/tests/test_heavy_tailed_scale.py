@@ -36,7 +36,9 @@ def padded(x, row=0):
 def test_the_variances_follow_the_count_of_rows_smoothly(options, rng):
     x = rng.standard_normal((24, 10))
     model = OptimisticCovariance(beta=8, **options)
-    ratios = [model.fit(x[:n]).covariance_.trace() / x[:n].var(axis=0).sum() for n in range(8, 25)]
+    ratios = [
+        np.mean(model.fit(x[:n]).covariance_.diagonal() / x[:n].var(axis=0)) for n in range(8, 25)
+    ]
     assert_allclose(ratios, 1, atol=0.1)
 
 

@@ -277,15 +277,11 @@ def test_set_cash_and_dates_aside(returns):
         assert cov[-1, -1] < 1e-9 * cov[0, 0]
 
 
-def test_drop_holidays_or_count_repeated_rows(returns):
+def test_drop_holidays(returns):
     padded = pd.concat([returns, 0 * returns[:200]])
     with pytest.warns(spdreg.DataWarning, match="drop them"):
         spdreg.optlik_gauss(padded, beta=0.01)
     assert near_the_sample(spdreg.optlik_gauss(padded[padded.any(axis=1)], beta=0.01), returns)
-    rows, counts = returns.to_numpy()[:8], [5, 4, 5, 6, 5, 4, 5, 6]
-    with pytest.warns(spdreg.DataWarning, match="its count as sample_weight"):
-        want = spdreg.optlik_gauss(np.repeat(rows, counts, axis=0), "diagonal", 1)
-    assert riemann_gap(spdreg.optlik_gauss(rows, "diagonal", 1, sample_weight=counts), want) < 1e-10
 
 
 def test_give_nearest_correlation_correlations_and_room():

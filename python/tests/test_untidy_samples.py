@@ -80,16 +80,6 @@ def test_carried_prices_warn_and_keep_the_scale(share, nu, rng):
     assert 1 / 1.4 < variance_ratio(fit, x) < 1.4
 
 
-@strict
-def test_copies_of_few_rows_warn_and_weights_mend_that(rng):
-    x = rng.standard_normal((15, 12))
-    with pytest.warns(spdreg.DataWarning, match="only 15 different rows among its 45"):
-        copied = OptimisticCovariance().fit(np.tile(x, (3, 1)))
-    weighted = OptimisticCovariance().fit(x, sample_weight=np.full(15, 3))
-    fresh = rng.standard_normal((200, 12))
-    assert weighted.score(fresh) > copied.score(fresh) + 1
-
-
 @pytest.mark.parametrize("family", ["gauss", "t", "tyler", "kotz", "lognormal"])
 @pytest.mark.parametrize(
     "prior", ["diagonal", "robust", "identity", "factor", "matrix", "function"]

@@ -3,6 +3,7 @@ package covariance
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -40,15 +41,20 @@ type Recipe struct {
 	freedom float64
 }
 
-// CheckPriorName refuses an unknown name, and "robust" where there are no samples.
+// ErrBlendPrior refuses the blend as the prior of a matrix, or of samples in chunks.
+var ErrBlendPrior = fault.New(fault.Input, "prior", `is "blend", which needs all rows in memory; give "factor", or a matrix such as the blend of some rows`)
+
+// CheckPriorName refuses an unknown name, and "robust" and "blend" where there are no samples.
 func CheckPriorName(name string, haveSamples bool) error {
 	switch {
 	case name == "robust" && !haveSamples:
 		return fault.New(fault.Input, "prior", `is "robust", which needs samples; use an optlik function, or give a matrix`)
-	case name == "robust", name == "diagonal", name == "identity", name == "constant_correlation", name == "factor":
+	case name == blendName && !haveSamples:
+		return ErrBlendPrior
+	case slices.Contains([]string{blendName, "robust", "diagonal", "identity", "constant_correlation", "factor"}, name):
 		return nil
 	}
-	return fault.New(fault.Input, "prior", `is %q; give a matrix, "diagonal", "robust", "identity", "constant_correlation" or "factor"`, name)
+	return fault.New(fault.Input, "prior", `is %q; give a matrix, "factor", "blend", "diagonal", "robust", "identity" or "constant_correlation"`, name)
 }
 
 // HasCorrelations reports whether a named prior learns correlations.

@@ -56,9 +56,21 @@ func (s *Directions) Rows(t *par.Team, rows *Rows) linalg.Mat {
 	return z
 }
 
-// normalize turns z into its direction, and adds it to the totals. Over the entries that are not NaN,
+// Lengths returns each row's √q.
+func (s *Directions) Lengths(t *par.Team, rows *Rows) []float64 {
+	lengths := t.Raw(rows.x.Rows)
+	defer t.Release(t.Mark())
+	z := rows.InFrame(t, s.Frame)
+	for i := range lengths {
+		lengths[i] = s.normalize(z.Row(i), 0, new(directionSums))
+		t.Spend(directionFlops * float64(z.Cols))
+	}
+	return lengths
+}
+
+// normalize turns z into its direction, adds it to the totals, and returns √q. Over the entries that are not NaN,
 // q = ‖z‖² − ∑(cᵀz)²/(1 + ‖c‖²).
-func (s *Directions) normalize(z []float64, mass float64, sums *directionSums) {
+func (s *Directions) normalize(z []float64, mass float64, sums *directionSums) float64 {
 	largest := 0.0
 	for _, x := range z {
 		if math.Abs(x) > largest {
@@ -66,7 +78,7 @@ func (s *Directions) normalize(z []float64, mass float64, sums *directionSums) {
 		}
 	}
 	if largest < tinySquare {
-		return
+		return 0
 	}
 	floats.Scale(1/largest, z) // so that no square overflows
 	var q, entries float64
@@ -89,4 +101,5 @@ func (s *Directions) normalize(z []float64, mass float64, sums *directionSums) {
 	floats.Scale(math.Sqrt(entries/q), z)
 	sums.Mass += mass
 	sums.SquaredMass += mass * mass
+	return largest * math.Sqrt(q)
 }

@@ -40,6 +40,14 @@ func (r *Rows) measureAroundGaps(t *par.Team) {
 // GapColumns counts the columns that some row lacks.
 func (r *Rows) GapColumns() int { return len(r.gaps.Columns) }
 
+// Observed returns how many entries each row has, or nil if none has a gap.
+func (r *Rows) Observed() []float64 {
+	if r.gaps == nil {
+		return nil
+	}
+	return r.gaps.Observed
+}
+
 // ColumnCounts returns how many entries each column has.
 func (r *Rows) ColumnCounts(t *par.Team) []float64 {
 	count := Mean{Frame: About(t, t.Floats(r.Dim()))}

@@ -20,8 +20,6 @@ type Repeats struct {
 	Share float64
 	// Next is the share of the next commonest row.
 	Next float64
-	// Distinct counts the different rows, or is 0 if there are too many rows to look at all.
-	Distinct int
 }
 
 // hashedAs returns 0 for −0 and for a gap, so that rows of zeros meet whichever entries they lack.
@@ -94,9 +92,6 @@ func (r *Rows) Repeats(t *par.Team) Repeats {
 		first, second = second, first
 	}
 	first.Next = second.Share
-	if inspected == n {
-		first.Distinct = len(sets)
-	}
 	return first
 }
 

@@ -24,6 +24,7 @@ const constantSpan = 4 * linalg.Epsilon
 // columns sorts the columns by whether they vary about the location.
 type columns struct {
 	varying, constant []int
+	unknown           []int     // these have fewer than two entries
 	low               []float64 // the least entry of every column
 }
 
@@ -45,6 +46,29 @@ func (p *problem) classifyColumns(t *par.Team) (c columns, err error) {
 			c.varying = append(c.varying, j)
 		}
 	}
+	return c, err
+}
+
+// coverage returns what the gaps leave unknown.
+func (p *problem) coverage(t *par.Team) data.Coverage {
+	rows, inMemory := p.source.(*data.Rows)
+	if !p.OmitMissing || !inMemory || (!data.HasGaps(rows) && rows.Mat().Rows > 1) {
+		return data.Coverage{}
+	}
+	return data.CoverageOf(t, rows.Mat(), nil)
+}
+
+// classifyKnown is classifyColumns for all but the unknown ones. It drops the rows without any entry.
+func (p *problem) classifyKnown(t *par.Team, unknown []int) (columns, error) {
+	if len(unknown) == p.source.Dim() {
+		return columns{unknown: unknown, low: t.Floats(len(unknown))}, nil
+	}
+	if data.HasGaps(p.source) {
+		p.source = p.source.(*data.Rows).WithoutEmpty(t)
+	}
+	c, err := p.classifyColumns(t)
+	isUnknown := func(j int) bool { return slices.Contains(unknown, j) }
+	c.varying, c.constant, c.unknown = slices.DeleteFunc(c.varying, isUnknown), slices.DeleteFunc(c.constant, isUnknown), unknown
 	return c, err
 }
 
@@ -94,12 +118,9 @@ func (p *problem) warn(t *par.Team, c columns, omits bool) {
 	case len(c.constant) > 0:
 		t.Warn("X", -1, "is constant in %v, so %s", fault.Columns(c.constant), outcome)
 	}
-	if !inMemory || len(c.varying) == 0 {
-		return
+	if inMemory && len(c.varying) > 0 {
+		p.warnOfRepeats(t, rows, len(c.varying))
 	}
-	n, d, repeats := rows.Mat().Rows, len(c.varying), rows.Repeats(t)
-	atDroppedCentre := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
-	covariance.WarnOfRepeats(t, -1, repeats, n, d, covariance.IsNotable(repeats, bearableShare(p.traits, d)) && !atDroppedCentre)
 }
 
 // restricted returns the problem for some of the columns.
@@ -142,9 +163,10 @@ func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Mat
 	return spd.Rounded{Matrix: block.Dense(), Epsilon: whole.Epsilon}, nil
 }
 
-// estimateWithout fits the columns that vary, and puts the constant ones back with a negligible variance.
+// estimateWithout fits the columns that vary, and puts the others back: the constant ones with a
+// negligible variance, and the unknown ones as NaN.
 func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Estimate, error) {
-	values, omitted := t.Keep(len(c.low)), c.constant
+	values, omitted := t.Keep(len(c.low)), slices.Sorted(slices.Values(slices.Concat(c.constant, c.unknown)))
 	copy(values, c.low)
 	copy(values, p.Location)
 	if p.Complex {
@@ -175,12 +197,15 @@ func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Es
 	for k, j := range c.varying {
 		values[j] = e.Location[k]
 	}
+	for _, j := range c.unknown {
+		values[j] = math.NaN()
+	}
 	e.Scatter, e.Prior = c.widened(t, e.Scatter, sizes), c.widened(t, e.Prior, sizes)
 	e.Location, e.Omitted = values, omitted
 	return e, nil
 }
 
-// widened puts the constant columns, of the given values, back in a matrix for the others, which is nil if there are none.
+// widened puts the unknown columns, and the constant ones of the given values, back in a matrix for the others, which is nil if there are none.
 func (c columns) widened(t *par.Team, part *mat.SymDense, values []float64) *mat.SymDense {
 	d, least := len(values), math.Inf(1)
 	whole := linalg.View(t.Keep(d*d), d, d, d)
@@ -194,6 +219,13 @@ func (c columns) widened(t *par.Team, part *mat.SymDense, values []float64) *mat
 	}
 	for _, j := range c.constant {
 		whole.Set(j, j, covariance.NegligibleVariance(values[j], least))
+	}
+	for _, j := range c.unknown {
+		for i := range d {
+			whole.Set(i, j, math.NaN())
+			whole.Set(j, i, math.NaN())
+		}
+		t.Spend(64 * float64(d))
 	}
 	return mat.NewSymDense(d, whole.Data)
 }

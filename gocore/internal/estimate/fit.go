@@ -43,6 +43,8 @@ type fit struct {
 
 	// inPath marks a solve that only serves to compare levels.
 	inPath bool
+	// leastLevel is that below which a path gives no score.
+	leastLevel float64
 }
 
 // newFit finds the frame.

@@ -176,8 +176,12 @@ func (f *fit) path(t *par.Team, held *data.Rows, s solve.Settings) pathPoint {
 	return f.solvedPath(held, s)
 }
 
+// existsAt moves to a level, and checks that it has an estimate to score.
 func (f *fit) existsAt(level float64) error {
 	f.rule.Level = level
+	if level < f.leastLevel {
+		return fault.NoSolution
+	}
 	return f.exists()
 }
 
@@ -225,7 +229,9 @@ func (f *fit) spectralPath(values []float64, energies linalg.Mat, priorLogDet fl
 // solvedPath solves at each level, starting from the last solution.
 func (f *fit) solvedPath(held *data.Rows, s solve.Settings) pathPoint {
 	return func(t *par.Team, level float64) (heldOut, error) {
-		f.rule.Level = level
+		if err := f.existsAt(level); err != nil {
+			return heldOut{}, err
+		}
 		result, err := f.solve(t, &s)
 		if err != nil {
 			return heldOut{}, err

@@ -28,6 +28,9 @@ func (f *fit) usePrior(t *par.Team) error {
 		}
 		return f.useGiven(t, given.X, f.ScalePrior)
 	}
+	if f.PriorName == "blend" {
+		return f.useBlend(t)
+	}
 	cov, count, center := f.cov, f.count, []float64(nil)
 	switch {
 	case f.PriorName == "robust":

@@ -59,7 +59,7 @@ type Estimate struct {
 	Nu       float64       // Student-t's degrees of freedom, or 0
 	Dropped  int           // the rows left out for being zero after centring
 	Info     solve.Info
-	Omitted  []int // the constant columns that took no part in the fit
+	Omitted  []int // the constant and the unknown columns, which took no part in the fit
 }
 
 // firstNu starts the search for ν.
@@ -101,10 +101,13 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	case !slices.Contains([]string{"mean", "median", "joint"}, p.LocationName):
 		return p, fault.New(fault.Input, "location", `is %q; give a vector, a number, "mean", "median" or, for Student-t, "joint"`, p.LocationName)
 	}
-	if err == nil && o.Prior == nil {
-		err = covariance.CheckPriorName(p.PriorName, true)
+	if err != nil || o.Prior != nil {
+		return p, err
 	}
-	return p, err
+	if _, inMemory := source.(*data.Rows); p.PriorName == "blend" && !inMemory {
+		return p, covariance.ErrBlendPrior
+	}
+	return p, covariance.CheckPriorName(p.PriorName, true)
 }
 
 func checkLocation(location []float64, d int) error {
@@ -132,18 +135,24 @@ func optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.
 	o.QuickPath = false
 	p, err := newProblem(source, l, o)
 	if err == nil {
-		err = cmp.Or(p.makeReal(t), p.refuseSparse(t))
+		err = p.makeReal(t)
 	}
 	if err != nil {
 		return nil, err
 	}
-	c, err := p.classifyColumns(t)
+	coverage := p.coverage(t)
+	coverage.Warn(t, -1)
+	c, err := p.classifyKnown(t, coverage.Unknown)
 	if err != nil {
 		return nil, err
 	}
 	omits := len(c.constant) > 0 && p.omitsConstant(c)
 	p.warn(t, c, omits)
-	if omits {
+	switch {
+	case omits:
+		return p.estimateWithout(t, c, s)
+	case len(c.unknown) > 0:
+		c.varying, c.constant = slices.Sorted(slices.Values(slices.Concat(c.varying, c.constant))), nil
 		return p.estimateWithout(t, c, s)
 	}
 	return p.estimate(t, s)

@@ -1,6 +1,8 @@
 package estimate
 
 import (
+	"slices"
+
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/par"
@@ -15,6 +17,8 @@ const (
 	safeShare = 0.25
 	// chanceRatio is the multiple of the next row's weight that it may keep in any case.
 	chanceRatio = 2
+	// leastRepeats is the count from which equal rows are worth a warning.
+	leastRepeats = 6
 )
 
 // repeatedRow is the commonest row, with the part of its weight that a fit keeps.
@@ -66,4 +70,14 @@ func bearableShare(traits elliptic.Traits, d int) float64 {
 	}
 	nu := min(traits.Nu, elliptic.LeastNu)
 	return max(nu, 1) / (nu + float64(d))
+}
+
+// warnOfRepeats warns if the commonest of the rows, in which d columns vary, has more than its safe share.
+func (p *problem) warnOfRepeats(t *par.Team, rows *data.Rows, d int) {
+	repeats := rows.Repeats(t)
+	dropped := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
+	if repeats.Count >= leastRepeats && repeats.Share >= safeShare*bearableShare(p.traits, d) && !dropped {
+		t.Warn("X", -1, "has one row repeated %d times, %.2g%% of all, as prices carried over holidays give; "+
+			"the copies count toward the variances, so drop them unless they were observed", repeats.Count, 100*repeats.Share)
+	}
 }

@@ -1,8 +1,8 @@
 package estimate
 
 import (
-	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -36,11 +36,21 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 		return 0, err
 	}
 	d := rows.Dim()
-	whole, err := newProblem(rows, p.Likelihood, Options{Location: p.Location, OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate})
-	if err = cmp.Or(err, checkLocation(p.Location, d)); err == nil {
-		err = cmp.Or(whole.makeReal(t), whole.refuseSparse(t))
-	}
+	whole, err := newProblem(rows, p.Likelihood, Options{OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate})
 	if err != nil {
+		return 0, err
+	}
+	unknown := whole.coverage(t).Unknown
+	whole.Location = slices.Clone(p.Location)
+	for _, j := range unknown {
+		if j < len(whole.Location) { // the fit left NaN there
+			whole.Location[j] = 0
+		}
+	}
+	if err := checkLocation(whole.Location, d); err != nil {
+		return 0, err
+	}
+	if err := whole.makeReal(t); err != nil {
 		return 0, err
 	}
 	given, err := spd.Single("scatter", p.Scatter)
@@ -50,13 +60,13 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	if err != nil {
 		return 0, err
 	}
-	c, err := whole.classifyColumns(t)
+	c, err := whole.classifyKnown(t, unknown)
 	if err != nil || whole.traits.Quadratic || len(c.varying) == 0 {
 		return 1, err
 	}
 	whole.Prior = p.Scatter // so that it loses the same columns as the rows
-	if len(c.constant) > 0 && !o.Complex {
-		whole, err = whole.restricted(t, c.varying)
+	if kept := whole.realColumns(c.varying); len(kept) < d {
+		whole, err = whole.restricted(t, kept)
 		if err != nil {
 			return 0, err
 		}

@@ -36,7 +36,10 @@ var errInexact = errors.New("the span is not accurate enough")
 // span is a fit in the span of its rows.
 type span struct {
 	*fit
-	factor covariance.Factor // the prior in the frame, unless it is given
+	// Unless it is given, the prior in the frame is the factor, or the blend with its whitening.
+	factor    covariance.Factor
+	blended   *covariance.BlendPrior
+	whitening covariance.Whitening
 
 	// With y the whitened z, row k of the orthonormal basis is ∑ᵢ mixtures[k,i]·yᵢ.
 	z, y, mixtures linalg.Mat
@@ -81,6 +84,14 @@ func (w *span) choosePrior(t *par.Team) (ok bool) {
 		}
 		return true
 	}
+	if w.PriorName == "blend" {
+		blend, _, err := w.blend(t)
+		if err == nil {
+			w.blended = &blend
+			w.whitening, ok = blend.Whitening(t)
+		}
+		return ok
+	}
 	rows, count, err := w.priorRows(t)
 	if err != nil {
 		return false
@@ -105,13 +116,20 @@ func (w *span) whitened(t *par.Team, z linalg.Mat) linalg.Mat {
 		return linalg.Mul(t, z, w.prior.W.T())
 	}
 	y := linalg.Clone(t, z)
-	w.factor.Whiten(t, y)
+	if w.blended != nil {
+		w.whitening.Whiten(t, y)
+	} else {
+		w.factor.Whiten(t, y)
+	}
 	return y
 }
 
 func (w *span) priorLogDet() float64 {
 	if w.Prior != nil {
 		return -linalg.LogDet(w.prior.W)
+	}
+	if w.blended != nil {
+		return w.whitening.LogDet
 	}
 	sum, pull := 0.0, 0.0
 	for j, residual := range w.factor.Residuals {
@@ -255,6 +273,10 @@ func (w *span) formPrior(t *par.Team) *mat.SymDense {
 	prior := viewOf(kept)
 	if w.Prior != nil {
 		t.For(d, 16*float64(d), func(_ *par.Team, i int) { floats.ScaleTo(prior.Row(i), scale, w.givenPrior.Row(i)) })
+		return kept
+	}
+	if w.blended != nil {
+		w.blended.Store(t, prior, floats.ScaleTo(t.Raw(d), math.Sqrt(scale), w.units))
 		return kept
 	}
 	loadings := floats.MulTo(t.Raw(d), w.factor.Loadings, w.units)

@@ -135,13 +135,12 @@ class OptimisticCovariance(FittedCovariance):
 
     Parameters
     ----------
-    prior : array_like of shape (d, d), str or callable, default "diagonal"
-        As in `spdreg.optlik_gauss`. Take "factor" for columns that move together, such as
-        returns, and "identity" for columns in one unit of which some are nearly constant, such
-        as pixels. A function gets the training rows as an array, in each fold anew, and returns
-        a matrix that is used as given.
+    prior : array_like of shape (d, d), str or callable, default "blend"
+        As in `spdreg.optlik_gauss`. A function gets the training rows as an array, in each fold
+        anew, and returns a matrix that is used as given.
     beta : float or "cv", default "cv"
-        The weight of the penalty. "cv" takes the best held-out likelihood up to 1000.
+        The weight of the penalty. "cv" takes the best held-out likelihood up to 1000. Under the
+        blend it tries none below 4d/N, where the rows stand for N independent ones.
     family : {"gauss", "t", "tyler", "kotz", "lognormal"}, default "gauss"
         The likelihood. For "lognormal" all attributes are those of the logarithms.
     radius : float or "cv", optional
@@ -165,7 +164,8 @@ class OptimisticCovariance(FittedCovariance):
     tol, max_iter
         As in `spdreg.optlik_t`.
     nan_policy : {"raise", "omit"}, default "raise"
-        "omit" reads NaN as missing, for "gauss", "t" and "lognormal".
+        "omit" reads NaN as missing, for "gauss", "t" and "lognormal". A column with fewer than
+        two entries gets NaN in every attribute, and takes no part in scores and distances.
 
     Attributes
     ----------
@@ -191,7 +191,7 @@ class OptimisticCovariance(FittedCovariance):
     def __init__(
         self,
         *,
-        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "diagonal",
+        prior: ArrayLike | str | Callable[[NDArray[Any]], ArrayLike] = "blend",
         beta: float | str | None = "cv",
         family: str = "gauss",
         radius: float | str | None = None,
@@ -269,8 +269,12 @@ class OptimisticCovariance(FittedCovariance):
     def _search(
         self, x: NDArray[Any], weights: Array, level: Level, splits: list[Fold]
     ) -> tuple[Level, dict[str, Array]]:
-        gaps = omits_nan(self.nan_policy) and bool(np.isnan(x).any())
-        quick = gaps or x.size * x.shape[1] > _EXACT_WORK
+        gaps, d = False, x.shape[1]
+        if omits_nan(self.nan_policy):
+            entries = np.count_nonzero(~np.isnan(x), axis=0)
+            known = entries[entries > 1]  # the others take no part
+            gaps, d = bool(np.any(known < len(x))), len(known)
+        quick = gaps or len(x) * d * d > _EXACT_WORK
         grid = search_grid(level, self.family)
 
         def best_of(levels: Array) -> tuple[Level, dict[str, Array]]:

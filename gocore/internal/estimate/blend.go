@@ -1,0 +1,78 @@
+package estimate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+const (
+	// betaPerColumn·d/N is the least β that a search tries under the blend of N independent rows. Where rows are
+	// slow or nearly copied, the held-out ones resemble those that were fitted, and would vote for the raw sample.
+	betaPerColumn = 4
+	// huberLevel is the Gaussian quantile of the distances to which heavy tails shorten the rows of the blend.
+	huberLevel = 0.9
+)
+
+// blend returns the blend of the rows in the frame, with the centre that it is robust about, and
+// bounds the levels of a search.
+func (f *fit) blend(t *par.Team) (blend covariance.BlendPrior, about data.Frame, err error) {
+	rows, about := f.source.(*data.Rows), f.Frame
+	var z linalg.Mat
+	if f.usesDirections() {
+		directions, err := f.findDirections(t)
+		if err != nil {
+			return blend, about, err
+		}
+		about.Center = directions.Center
+		z = rows.InFrame(t, about)
+		linalg.ScaleRows(z, huberScales(t, rows, directions.Lengths(t, rows)))
+	} else {
+		z = rows.InFrame(t, about)
+	}
+	blend, ok := covariance.NewBlendPrior(t, rows.With(t, z), f.joint || f.LocationName == "mean")
+	if !ok {
+		return blend, about, covariance.ErrRange("X")
+	}
+	if f.RepairPrior && !f.rule.Ball {
+		f.leastLevel = betaPerColumn * float64(f.dim()) / blend.IndependentRows()
+	}
+	return blend, about, nil
+}
+
+// huberScales returns the factors that shorten the long rows, and leave most Gaussian ones as they are.
+// The rows' bare directions would resist outliers too, but give few rows noisier variances.
+func huberScales(t *par.Team, rows *data.Rows, lengths []float64) []float64 {
+	distances := data.Distances{Squares: floats.MulTo(t.Raw(len(lengths)), lengths, lengths), Observed: rows.Observed()}
+	size, scales := typicalSize(t, rows, distances), gaussianQuantiles(t, distances, rows.Dim(), huberLevel)
+	for i, limit := range scales {
+		scales[i] = min(math.Sqrt(size*limit)/lengths[i], 1)
+	}
+	return scales
+}
+
+// useBlend sets the prior to the blend.
+func (f *fit) useBlend(t *par.Team) error {
+	blend, about, err := f.blend(t)
+	if err != nil {
+		return err
+	}
+	prior := linalg.Raw(t, f.dim(), f.dim())
+	blend.Store(t, prior, origin(t, f.dim()).Scale)
+	var ok bool
+	f.prior, ok = spd.NewPoint(t, f.makeCircular(t, prior))
+	if !ok {
+		return covariance.ErrRange("prior")
+	}
+	if !f.joint {
+		about = f.startFrame()
+	}
+	f.fitPrior(t, about, true)
+	return nil
+}
