@@ -73,6 +73,9 @@ func TestRunsBeyondTheirMemoryAreRefused(t *testing.T) {
 		"overflowing": func(x *gocore.Runs) { x.RowStep = math.MaxInt/3 + 1 },
 		"empty":       func(x *gocore.Runs) { x.Rows = 0 },
 		"complex":     func(x *gocore.Runs) { x.Complex = true },
+		"one start":   func(x *gocore.Runs) { x.Starts = []int64{0} },
+		"late start":  func(x *gocore.Runs) { x.Starts = []int64{13, 0} },
+		"early start": func(x *gocore.Runs) { x.Starts, x.RowStep = []int64{21, 8}, -3 },
 	} {
 		x := valid
 		spoil(&x)
