@@ -17,7 +17,7 @@ judged = squared[:30] + rng.normal(0, 1, 30)
 
 learners = {
     "trace, for low rank": MahalanobisRegression(penalty="trace", beta=10),
-    "pulled toward Euclidean": MahalanobisRegression(penalty="logdet_divergence", beta=100),
+    "pulled toward Euclidean": MahalanobisRegression(prior="identity", beta=100),
 }
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
 scores = {}

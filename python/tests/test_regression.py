@@ -122,3 +122,51 @@ def test_works_inside_scikit_learn(rng):
 def test_bad_input(options, y, message):
     with pytest.raises(spdreg.InputError, match=message):
         SPDRegression(**options).fit([np.eye(2)] * 2, y)
+
+
+def items_and_targets(rng, regression, k, mixing, noise):
+    """Draw covariances or pairs of mixed sources, with a target that is quadratic in those."""
+    d = len(mixing)
+    sources = rng.standard_normal((k, 2 if regression is MahalanobisRegression else 12, d))
+    if regression is MahalanobisRegression:
+        items, energies = sources @ mixing, (sources[:, 0] - sources[:, 1]) ** 2
+    else:
+        items = mixing.T @ sources.swapaxes(1, 2) @ sources @ mixing
+        energies = np.sum(sources**2, axis=1)
+    y = energies @ np.arange(1.0, d + 1)
+    return items, y + noise * y.std() * rng.standard_normal(k), y
+
+
+each_regression = pytest.mark.parametrize("regression", [SPDRegression, MahalanobisRegression])
+
+
+@each_regression
+@pytest.mark.parametrize("of_y", [1e-12, 1e9])
+def test_the_default_follows_the_units(rng, regression, of_y):
+    items, y, _ = items_and_targets(rng, regression, 30, random_spd(rng, 4), 0.2)
+    units = np.array([1e-13, 1e-5, -1, 1e4])
+    scaled = items * (units if regression is MahalanobisRegression else np.outer(units, units))
+    expected = regression().fit(items, y).predict(items)
+    np.testing.assert_allclose(regression().fit(scaled, of_y * y).predict(scaled), of_y * expected)
+
+
+@each_regression
+@pytest.mark.parametrize("cond", [2, 1e3])
+def test_many_items_give_the_truth_in_any_order(rng, regression, cond):
+    items, y, truth = items_and_targets(rng, regression, 500, random_spd(rng, 3, cond=cond), 0.3)
+    for order in np.arange(500), np.argsort(y):
+        errors = regression().fit(items[order], y[order]).predict(items) - truth
+        assert np.sqrt(np.mean(errors**2)) < 0.07 * truth.std()  # least squares errs by 0.033
+
+
+@each_regression
+def test_one_more_item_or_copies_are_no_cliff(rng, regression):
+    items, y, _ = items_and_targets(rng, regression, 26, random_spd(rng, 3), 0.3)
+
+    def fitted(rows):
+        return regression().fit(items[rows], y[rows]).predict(items) / y.std()
+
+    expected = fitted(np.r_[:25])
+    for rows in np.r_[:26], np.r_[:25, 3]:
+        assert abs(fitted(rows) - expected).mean() < 0.1
+    np.testing.assert_allclose(fitted(np.tile(np.r_[:25], 4)), expected, atol=1e-6)

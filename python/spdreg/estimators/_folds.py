@@ -16,7 +16,7 @@ from .._arrays import Array, as_count, as_samples
 from .._call import call
 from .._errors import bad_input
 
-Index = NDArray[np.int64]
+Index = NDArray[np.intp]
 Fold = tuple[Index, Index]
 
 

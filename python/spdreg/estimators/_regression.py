@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
@@ -21,10 +19,14 @@ from .._labels import Axes
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional
+from ._folds import Fold, Plan
 from ._library import predictions, regression_prior, sample_covariances
 
-# β as a share of the one at which the penalty pulls as hard as the data.
-_BETA_GRID = np.logspace(0, -7, 15)
+# β as a share of the one at which the penalty pulls as hard as the data. Strongly correlated
+# channels need the smallest shares, as a diagonal prior is far from their answer.
+_BETA_GRID = np.logspace(0, -12, 25)
+# The relative difference up to which two held-out errors count as equal, and the larger β wins.
+_TIE = 1e-3
 
 
 def _finite(values: Array, name: str) -> Array:
@@ -45,6 +47,11 @@ def _blank_unweighted(values: ArrayLike, name: str, sample_weight: ArrayLike | N
     blanked = items.copy()
     blanked[weights == 0] = 0
     return blanked
+
+
+def _energy(targets: Array) -> float:
+    """Return the size of the loss. Objectives are divided by it, so that tol has no units."""
+    return float(targets @ targets) or 1.0
 
 
 def _quietly(problem: m.Problem, **options: Any) -> m.Result:
@@ -68,9 +75,10 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         (convex), "smooth_schatten" (convex for p ≥ 2) and "logdet", for log det(W + γI),
         favour low rank. "diagonal_loading" pulls toward I. A gauge gives that norm of W
         (convex). A callable takes ``(W, prior)`` and returns an expression.
-    prior : {"identity", "diagonal"} or array of shape (d, d), default "identity"
+    prior : {"diagonal", "identity"} or array of shape (d, d), default "diagonal"
         A matrix is used as given. A name is scaled so that its predictions have the size of
-        y; "diagonal" first evens out the units of the channels.
+        y. "diagonal" first evens out the channels, so that a penalty toward it gives the
+        same predictions in any units.
     beta : float or "cv", default "cv"
         The penalty's weight against the summed loss.
     metric, power : default "riemann" and 2
@@ -81,12 +89,12 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         The starts to try where no global optimum is proved: the planner's, the prior, a
         convex fit, and then random ones.
     cv : int, splitter or iterable, default 5
-        The folds for ``beta="cv"``. A count gives contiguous folds, or with ``groups`` in
-        ``fit``, folds of whole groups.
+        The folds for ``beta="cv"``. A count gives contiguous folds, which keep together the
+        ``groups`` in ``fit``, or without those the copies of an item.
     random_state : int, RandomState or None, default 0
         For the random starts.
     tol, max_iter : default 1e-10 and 1000
-        As for every iterative call.
+        As for every iterative call, with the objective divided by ∑yᵢ².
 
     Attributes
     ----------
@@ -108,7 +116,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         *,
         penalty: str | Gauge | Callable[[m.Variable, Array], m.Expression] = "logdet_divergence",
-        prior: str | ArrayLike = "identity",
+        prior: str | ArrayLike = "diagonal",
         beta: float | str = "cv",
         metric: str | Gauge = "riemann",
         power: float = 2,
@@ -159,7 +167,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         W, prior = m.Variable(design.shape[-1]), self._prior(design, targets)
         loss, penalty = m.least_squares(W, design, targets), self._penalty(W, prior)
         if isinstance(self.beta, str) and self.beta == "cv":
-            beta = self._cross_validate(W, design, targets, penalty, prior, groups)
+            folds = self._folds(design, targets, sample_weight, groups)
+            beta = self._cross_validate(W, design, targets, penalty, prior, folds)
         elif isinstance(self.beta, str) or not 0 <= as_float(self.beta, "beta") < np.inf:
             raise bad_input(
                 "beta", f"is {self.beta!r}; give a finite number of at least 0, or 'cv'"
@@ -167,13 +176,16 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         else:
             beta = float(self.beta)
 
-        problem = m.Problem(loss + beta * penalty)
+        energy = _energy(targets)
+        problem = m.Problem((1 / energy) * (loss + beta * penalty))
         certificate = problem.certificate
         count = 1 if certificate.global_optimum else n_starts
         starts = zip(range(count), self._starts(W, loss, targets, prior), strict=False)
         fits = [_quietly(problem, x0=x0, tol=self.tol, max_iter=self.max_iter) for _, x0 in starts]
         best = min(fits, key=lambda fit: fit.objective)
-        if not best.converged:
+        # With strongly correlated channels tr(W X) cancels, and rounding ends the solve above tol.
+        settled = best.status == "stalled" and best.residual**2 <= self.tol
+        if not (best.converged or settled):
             warn(
                 f"{type(self).__name__} has not converged in {best.n_iter} iterations: the "
                 f"residual is {best.residual:.2g}; raise max_iter, tol or beta"
@@ -181,7 +193,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.coef_, self.n_iter_, self.beta_, self.prior_ = best.x, best.n_iter, beta, prior
         self.certificate_, self.global_optimum_ = certificate, certificate.global_optimum
         self.n_features_in_ = len(prior)
-        self.objectives_ = np.array([fit.objective for fit in fits])
+        self.objectives_ = energy * np.array([fit.objective for fit in fits])
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -255,7 +267,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> Iterator[Array | None]:
         yield None
         yield prior
-        weight = 1e-4 * float(targets @ targets) / len(prior) or 1.0
+        weight = 1e-4 * _energy(targets) / len(prior)
         convex = _quietly(m.Problem(loss + weight * m.logdet_divergence(W, prior)), tol=1e-6).x
         yield (convex + 1e-6 * prior)
         rng, d = check_random_state(self.random_state), len(prior)
@@ -264,19 +276,15 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             root = sqrtm(share * prior + (1 - share) * convex)
             yield sample_covariances(rng.standard_normal((1, d + 2, d)) @ root, location=0)[0]
 
-    def _folds(self, design: Array, targets: Array, groups: ArrayLike | None) -> list[Any]:
-        try:
-            splitter = check_cv(self.cv)
-            if groups is not None and (self.cv is None or isinstance(self.cv, numbers.Integral)):
-                splitter = GroupKFold(min(splitter.n_splits, len(np.unique(groups))))
-            elif isinstance(splitter, KFold) and splitter.n_splits > len(targets):
-                splitter = KFold(len(targets))
-            folds = list(splitter.split(design, targets, groups))
-        except ValueError as error:
-            raise bad_input("cv", f"cannot split the items: {error}") from None
-        if not folds:
-            raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
-        return folds
+    def _folds(self, design: Array, targets: Array, weights: Any, groups: Any) -> list[Fold]:
+        """Split the items. Their targets and diagonals tell which of them are copies."""
+        if len(targets) < 2:
+            raise bad_input("X", "has one item, too few for beta='cv'; give a number for beta")
+        diagonals = design if design.ndim == 2 else design.diagonal(axis1=1, axis2=2)
+        weights = None if weights is None else as_weights(weights, targets.shape)
+        plan = Plan(self.cv, None, design, targets, groups)
+        folds = plan.folds(np.column_stack([targets, diagonals]), weights)
+        return [(train, test) for train, test in folds if len(train) and len(test)]
 
     def _cross_validate(
         self,
@@ -285,25 +293,23 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         targets: Array,
         penalty: m.Expression,
         prior: Array,
-        groups: ArrayLike | None,
+        folds: list[Fold],
     ) -> float:
         """Follow each fold's path from a large β down, and return the β that predicts best."""
-        if len(targets) < 2:
-            raise bad_input("X", "has one item, too few for beta='cv'; give a number for beta")
-        energy = float(targets @ targets) or 1.0
+        energy = _energy(targets)
         pull = abs(float(np.vdot(penalty.gradient(2 * prior), 2 * prior))) or len(prior)
         betas, errors = _BETA_GRID * energy / pull, np.zeros(len(_BETA_GRID))
-        tol = 1e-7 * float(np.clip(energy, 1, 1e6))
-        for train, test in self._folds(design, targets, groups):
+        for train, test in folds:
             loss, x0 = m.least_squares(W, design[train], targets[train]), None
             for i, beta in enumerate(betas * len(train) / len(targets)):
+                problem = m.Problem((1 / energy) * (loss + beta * penalty))
                 try:
-                    x0 = _quietly(m.Problem(loss + beta * penalty), x0=x0, tol=tol, max_iter=200).x
+                    x0 = _quietly(problem, x0=x0, tol=1e-8, max_iter=200).x
                 except NoSolutionError:  # which rules out this β alone
                     errors[i] = np.inf
                     continue
                 errors[i] += np.sum((predictions(design[test], x0) - targets[test]) ** 2)
-        return float(betas[np.argmin(errors)])
+        return float(betas[np.argmax(errors <= (1 + _TIE) * errors.min())])
 
 
 @conventional(Axes.COLUMNS)

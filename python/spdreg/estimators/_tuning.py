@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
-from .._arrays import Array, as_count, as_float, as_weights, real_view
+from .._arrays import Array, as_float, as_weights, real_view
 from .._errors import InputError, bad_input
+from ._folds import Plan
 
 Index = NDArray[np.intp]
 Fold = tuple[Index, Index]
@@ -55,54 +52,13 @@ def prior_from(function: Callable[[NDArray[Any]], ArrayLike], rows: NDArray[Any]
     return prior
 
 
-def _dealt(estimator: Any, count: int, rows: Index, labels: Any, groups: Any) -> list[Fold]:
-    """Cut rows into folds: of whole groups, else with each class dealt out in turn, else runs."""
-    if estimator.random_state is not None:
-        rows = check_random_state(estimator.random_state).permutation(rows)
-    if groups is not None:
-        _, firsts, codes = np.unique(groups[rows], return_index=True, return_inverse=True)
-        if len(firsts) < 2:
-            raise bad_input("groups", "has one group, which no fold can hold out; leave it out")
-        count = min(count, len(firsts))
-        parts = np.argsort(np.argsort(firsts))[codes] * count // len(firsts)
-    elif labels is not None:
-        rows, parts = rows[np.argsort(labels[rows], kind="stable")], np.arange(len(rows)) % count
-    else:
-        parts = np.arange(len(rows)) * count // len(rows)
-    return [(rows[parts != part], rows[parts == part]) for part in range(count)]
-
-
 def folds(
     estimator: Any, X: NDArray[Any], weights: Array, y: Any = None, groups: ArrayLike | None = None
 ) -> list[Fold]:
-    """Split the rows of positive weight by the estimator's ``cv`` and ``random_state``.
-
-    Unlike scikit-learn's splitters, a count accepts classes and data sets of any size.
-    """
-    cv, rows = 5 if estimator.cv is None else estimator.cv, np.flatnonzero(weights)
-    groups = None if groups is None else np.asarray(groups)
-    if groups is not None and groups.shape != (len(X),):
-        raise bad_input(
-            "groups", f"has shape {groups.shape}; give one label a row, {len(X)} in all"
-        )
-    if isinstance(cv, numbers.Number):
-        count = min(as_count(cv, "cv", 2), len(rows))
-        pairs = _dealt(estimator, count, rows, y if is_classifier(estimator) else None, groups)
-    else:
-        try:
-            pairs = list(check_cv(cv).split(X, y, groups))
-        except ValueError as error:
-            raise bad_input("cv", f"cannot split the rows: {error}") from None
-        if not pairs:
-            raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
-
-    def weighted(part: Index) -> Index:
-        chosen = np.zeros(len(X), bool)
-        chosen[part] = True
-        return np.flatnonzero(chosen & (weights > 0))
-
-    kept = (map(weighted, pair) for pair in pairs)
-    return [(train, test) for train, test in kept if len(train) and len(test)]
+    """Split the rows of positive weight by the estimator's ``cv`` and ``random_state``."""
+    plan = Plan(estimator.cv, estimator.random_state, X, y, groups)
+    pairs = plan.folds(np.arange(len(X), dtype=float)[:, None], weights)
+    return [(train, test) for train, test in pairs if len(train) and len(test)]
 
 
 def checked_level(value: Any, name: str) -> float | str:
