@@ -25,6 +25,7 @@ from sklearn.covariance import LedoitWolf
 from sklearn.datasets import load_digits, load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import make_pipeline
@@ -249,9 +250,9 @@ def likelihood() -> None:
     )
 
 
-def accuracies(estimator: Any, x: Array, y: Any, train_size: float, repeats: int) -> Array:
-    """Return the accuracy on each stratified split, or NaN where the fit raises."""
-    scores = np.full(repeats, np.nan)
+def split_scores(estimator: Any, x: Array, y: Any, train_size: float, repeats: int) -> Array:
+    """Return the accuracy and the log loss on each stratified split, or NaN where a fit raises."""
+    scores = np.full((repeats, 2), np.nan)
     for i in range(repeats):
         x_train, x_test, y_train, y_test = train_test_split(
             x, y, train_size=train_size, stratify=y, random_state=1000 + i
@@ -259,31 +260,29 @@ def accuracies(estimator: Any, x: Array, y: Any, train_size: float, repeats: int
         with warnings.catch_warnings(), suppress(ValueError):
             warnings.simplefilter("ignore")
             model = make_pipeline(StandardScaler(), clone(estimator)).fit(x_train, y_train)
-            scores[i] = model.score(x_test, y_test)
+            scores[i] = model.score(x_test, y_test), log_loss(y_test, model.predict_proba(x_test))
     return scores
 
 
 def qda() -> None:
-    """Compare classifiers by their mean accuracy over thirteen tables."""
+    """Compare classifiers by their mean accuracy and log loss over thirteen tables."""
     if (archive := real_data("uci14")) is None:
         return
     names = sorted({key[:-2] for key in archive} - {"diabetic"})  # that one repeats pima
     poster = np.isin(names, POSTER_SETS.split())
 
-    def summary(scores: Array) -> str:
+    def summary(scores: Array, form: str) -> str:
         failures = np.isnan(scores).sum()
-        return (
-            f"{failures} of {scores.size} fits raise" if failures else f"{100 * scores.mean():.1f}"
-        )
+        return f"{failures} of {scores.size} fits raise" if failures else f"{scores.mean():{form}}"
 
     def cells(estimator: Any) -> list[str]:
+        tables = [(archive[f"{name}_X"], archive[f"{name}_y"]) for name in names]
         most, few = (
-            np.array(
-                [accuracies(estimator, archive[f"{n}_X"], archive[f"{n}_y"], *split) for n in names]
-            )
+            np.array([split_scores(estimator, x, y, *split) for x, y in tables])
             for split in ((0.75, 10), (50, 20))
         )
-        return [summary(most), summary(few), summary(most[poster])]
+        accuracies = [summary(100 * part[..., 0], ".1f") for part in (most, few, most[poster])]
+        return [*accuracies, summary(few[..., 1], ".2f")]
 
     estimators = {
         "`QDA()`": QDA(),
@@ -297,7 +296,8 @@ def qda() -> None:
             solver="lsqr", shrinkage="auto"
         ),
     }
-    table("Accuracy, %", ["13 sets, 75%", "13 sets, 50 rows", "10 sets, 75%"], estimators, cells)
+    columns = ["13 sets, 75%", "13 sets, 50 rows", "10 sets, 75%", "Log loss, 50 rows"]
+    table("Classifier", columns, estimators, cells)
 
 
 def eeg_accuracy(covs: Array, *steps: Any) -> str:

@@ -32,7 +32,7 @@ type QDAOptions struct {
 }
 
 // QDA is a classifier with k Gaussian classes in d columns. A row's score for a class is the logarithm
-// of the class's share, plus its log density divided by the temperature.
+// of the class's share times its density, divided by the temperature.
 type QDA struct {
 	Shares      []float64 // the k classes' probabilities
 	Means       []float64 // k·d numbers, class by class

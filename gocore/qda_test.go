@@ -42,7 +42,7 @@ func TestQDAScoresAreTemperedGaussianDensities(t *testing.T) {
 		factor.Factorize(q.Covariances.At(c))
 		for i := range n {
 			distance := stat.Mahalanobis(x.RowView(i), mat.NewVecDense(d, q.Means[c*d:][:d]), &factor)
-			want := math.Log(1.0/k) - (distance*distance+factor.LogDet()+d*math.Log(2*math.Pi))/2/q.Temperature
+			want := (math.Log(1.0/k) - (distance*distance+factor.LogDet()+d*math.Log(2*math.Pi))/2) / q.Temperature
 			if math.Abs(scores[i*k+c]-want) > 1e-11 {
 				t.Fatalf("row %d scores %g for class %d, not %g", i, scores[i*k+c], c, want)
 			}

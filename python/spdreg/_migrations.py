@@ -72,3 +72,8 @@ def released_covariance_factor(
     elif textbook < least / 1.3:
         guarded = least * min(1, least / 1.69 / textbook)
     return float(typical * (guarded / typical) ** trust)
+
+
+def classifier_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Complete the state of a `QDA` or an `OptimisticQDA`, which had no temperature before 0.3."""
+    return {"temperature_": 1.0} | state if "classes_" in state else state

@@ -112,8 +112,9 @@ func (l law) scores(t *par.Team, x linalg.Mat) linalg.Mat {
 	if len(l.temperatures) == count {
 		floats.Div(factors, l.temperatures)
 	}
-	centres, shifts := floats.ScaleTo(t.Raw(count), -1, l.logDets), filled(t, count, -math.Log(l.mass))
-	kernel.CenterRows(deviances.Data, deviances.Data, centres, factors, shifts, x.Rows, count, count)
+	centres := filled(t, count, 2*math.Log(l.mass))
+	floats.Sub(centres, l.logDets)
+	kernel.CenterRows(deviances.Data, deviances.Data, centres, factors, t.Floats(count), x.Rows, count, count)
 	return deviances
 }
 

@@ -41,7 +41,7 @@ func (m Model) check(d int) error {
 	return spd.CheckSized("covariances", m.Covariances, k, d)
 }
 
-// Scores sets dst[i·k+c] to the log share of class c, plus the log density of row i over the temperature.
+// Scores sets dst[i·k+c] to the log share of class c, plus the log density of row i, all over the temperature.
 // With normalise, it subtracts from each row the number that makes its scores log probabilities.
 func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) error {
 	table, err := data.TableOf("X", x)
@@ -69,11 +69,13 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 			return err
 		}
 	}
-	logShares := t.Raw(k)
-	kernel.Log(logShares, m.Shares)
+	centres := t.Raw(k)
+	kernel.Log(centres, m.Shares)
+	floats.Scale(-1, centres)
+	factors, shifts := filled(t, k, 1/m.Temperature), t.Floats(k)
 	t.For(blocks(table.Rows), 64*blockRows*float64(k), func(t *par.Team, b int) {
 		scores := blockOf(linalg.View(dst, table.Rows, k, k), b)
-		kernel.CenterRows(scores.Data, scores.Data, t.Floats(k), filled(t, k, 1/m.Temperature), floats.ScaleTo(t.Raw(k), -1, logShares), scores.Rows, k, k)
+		kernel.CenterRows(scores.Data, scores.Data, centres, factors, shifts, scores.Rows, k, k)
 		if normalise {
 			logSoftmax(t, scores)
 		}

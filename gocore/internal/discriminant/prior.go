@@ -55,7 +55,7 @@ func (f *fit) priorsOf(t *par.Team, fold int, classes []moments) func(t *par.Tea
 				cov.Set(j, j, pooled.X.At(j, j))
 			}
 		}
-		return covariance.Recipe{Name: f.PriorName, Repair: true}.Build(t, cov, nil)
+		return covariance.Recipe{Name: f.PriorName, Repair: true, Count: max(classes[c].mass*f.sample.Size, 1)}.Build(t, cov, nil)
 	}
 }
 

@@ -20,6 +20,8 @@ const (
 	levelRows, temperatureRows = 256, 64
 	// optimismStep thins the levels of the optimism, each of which costs a solve for each row and class.
 	optimismStep = 3
+	// highestTemperature is enough to bring the scores of the loosest level near a guess.
+	highestTemperature = 1e5
 )
 
 // candidates are the settings that one pass over the folds compares. At most one list has several.
@@ -83,14 +85,17 @@ func (f *fit) excludeUnfit(levels, scores []float64) {
 	}
 }
 
-// temperature returns the number τ by which to divide the log densities. Even the best level is too sure
+// temperature returns the number τ by which to divide the scores. Even the best level is too sure
 // of itself where the means rest on few rows, or the classes are far from Gaussian.
 //
-// By the rule of succession, n right answers leave a doubt of 1/(n+2). At the right τ the score's slope in
+// Under Jeffreys' prior, n right answers leave a doubt of 1/(2n+2). At the right τ the score's slope in
 // log τ is noise, of at most about 1/(2√n), so that price keeps τ at 1 where the model holds.
 func (f *fit) temperature(t *par.Team, trial candidates) (float64, error) {
-	trial.temperatures = floats.LogSpan(make([]float64, 48), 1, 256)
-	trial.doubt, trial.fullRows = 1/(f.sample.Size+2), temperatureRows
+	trial.temperatures = floats.Span(make([]float64, 48), 0, 1)
+	for j, place := range trial.temperatures { // closer together near 1
+		trial.temperatures[j] = math.Pow(highestTemperature, place*place)
+	}
+	trial.doubt, trial.fullRows = 1/(2*f.sample.Size+2), temperatureRows
 	scores, err := f.heldOut(t, trial)
 	if err != nil {
 		return 0, err

@@ -126,16 +126,16 @@ func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []floa
 		return err
 	}
 	for _, rule.Level = range levels {
-		if least, ok := rule.Admits(min(1, d-1), 0); !ok {
-			return fault.New(fault.NoSolution, "beta", "is %g, but one sample has a singular covariance; beta must exceed %.6g", rule.Level, least)
+		if err := rule.CheckOneSample(); err != nil {
+			return err
 		}
 	}
 	constant := w.logDet + w.traits.Constant
 	return t.Try(len(dst), 100*covariance.ScalarFlops, func(t *par.Team, k int) error {
-		s, u, rule := t.Floats(d), t.Raw(d), rule
-		s[d-1], rule.Level = w.Squares[k%n], levels[k/n]
-		rule.Solve(t, u, s)
-		if dst[k] = -(rule.GaussValue(u, s) + constant) / 2; !(math.Abs(dst[k]) <= math.MaxFloat64) || floats.Min(u) < -700 {
+		rule := rule
+		rule.Level = levels[k/n]
+		dst[k] = -(rule.OneSample(t, w.Squares[k%n]) + constant) / 2
+		if math.IsNaN(dst[k]) {
 			return fault.At(fault.NoSolution, "X", k%n, "%s", rule.TooLoose())
 		}
 		return nil

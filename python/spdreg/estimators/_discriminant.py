@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import ABSENT, Array, as_matrices, as_real, as_samples, as_weights, empty, packed
 from .._call import call
 from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
 from .._fit import Fit, as_name
 from .._labels import Axes
+from .._migrations import classifier_state
 from .._warnings import warn
 from ..gauge import Gauge
 from ._conventions import conventional
@@ -63,11 +64,17 @@ def _value(level: Level | None) -> Array | None:
     return None if level is None or level.searched else np.array([getattr(level, level.name)])
 
 
+def _is_plain(X: object) -> bool:
+    """Tell whether X needs none of scikit-learn's checks, which cost as much as a small call."""
+    table = type(X) is np.ndarray and X.dtype == float and X.ndim == 2 and X.size > 0
+    return table and bool(np.isfinite(X).all())  # type: ignore[call-overload]
+
+
 class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """What both classifiers share: Gaussian classes, and Bayes' rule on their scores."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"temperature_": 1.0} | state if "classes_" in state else state)
+        super().__setstate__(classifier_state(state))
 
     def _fit(
         self,
@@ -78,8 +85,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> tuple[float, float]:
         """Fit (X, y, sample_weight, groups). Return the levels of shrinkage and optimism."""
         X, y, sample_weight, groups = data
-        x, labels = validated(self, X, y, reset=True)
-        check_classification_targets(labels)
+        x, labels = self._labelled_rows(X, y)
         weighted = sample_weights(sample_weight, len(x)) > 0
         weights = None if sample_weight is None else as_weights(sample_weight, (len(x),))
         if weights is not None:
@@ -136,6 +142,15 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             warn(finding(DataWarning, "X", detail))
         return float(tuning[0]), float(tuning[1])
 
+    def _labelled_rows(self, X: Any, y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+        discrete = type(y) is np.ndarray and y.dtype.kind in "biuU"
+        if discrete and _is_plain(X) and y.shape == X.shape[:1]:
+            validate_data(self, X, y, skip_check_array=True)
+            return X, y
+        X, y = validated(self, X, y, reset=True)
+        check_classification_targets(y)
+        return X, y
+
     def _own_priors(self, x: NDArray[Any], codes: Index, k: int, parts: list[Index]) -> Array:
         """Return what the user's function makes of each class's rows in each part."""
         priors = np.zeros((len(parts), k, x.shape[1], x.shape[1]))
@@ -148,16 +163,9 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _optimism(self) -> Level | None:
         return None
 
-    def _is_plain(self, X: Any) -> bool:
-        """Tell whether X is a finite array that the fitted classifier takes as it is."""
-        if not hasattr(self, "classes_") or hasattr(self, "feature_names_in_"):
-            return False
-        if type(X) is not np.ndarray or X.dtype != float or X.shape[1:] != self.means_.shape[1:]:
-            return False
-        return X.size > 0 and bool(np.isfinite(X).all())
-
     def _scores(self, X: ArrayLike, normalise: bool = False) -> Array:
-        if not self._is_plain(X):  # scikit-learn's checks cost more than a small call
+        unnamed = hasattr(self, "classes_") and not hasattr(self, "feature_names_in_")
+        if not (unnamed and _is_plain(X) and np.shape(X)[1] == self.n_features_in_):
             check_is_fitted(self, "classes_")
             X = validated(self, X, reset=False)
         x, optimism = as_samples(X, "X"), self._optimism()
@@ -229,8 +237,8 @@ class QDA(_Discriminant):
     beta_, radius_ : float or None
         The level in use.
     temperature_ : float
-        What the log densities are divided by, so that the probabilities are no surer than
-        held-out rows bear out. It is at least 1, and is 1 if the level was given.
+        What the log scores are divided by, so that the probabilities are no surer than held-out
+        rows bear out. It changes no prediction. It is at least 1, and 1 if the level was given.
     cv_results_ : dict of ndarray, or None
         The levels tried, under "beta" or "radius", and their "mean_test_score": the mean
         held-out log probability at a temperature of 1, as scikit-learn's "neg_log_loss".
