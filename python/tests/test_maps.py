@@ -86,8 +86,12 @@ def test_hard_riemannian_pairs(rng, cond, spread):
     features = spdreg.tangent_space(b, a)
     want = peer.upper(exact.rounded(exact.function(seen, exact.mp.log)))
     assert_allclose(features, want, atol=tolerance)
-    assert riemann_gap(spdreg.untangent_space(features, a), b) < 100 * tolerance
-    velocity, scale = spdreg.log_map(b, a), np.outer(units, units)
+    # The exponential magnifies the features' rounding by up to cond in b's thinnest direction, also
+    # in exact arithmetic. So the way back is measured by its entries, and by the distance too.
+    back, scale = spdreg.untangent_space(features, a), np.outer(units, units)
+    assert_allclose(back / scale, b / scale, atol=tolerance * abs(b / scale).max())
+    assert riemann_gap(back, b) < 100 * tolerance * max(1, 1e-7 * cond)
+    velocity = spdreg.log_map(b, a)
     arrival, want = spdreg.transport(velocity, a, b) / scale, -spdreg.log_map(a, b) / scale
     assert_allclose(arrival, want, atol=100 * tolerance * abs(want).max())
 
