@@ -70,9 +70,6 @@ func (f *fit) useBlend(t *par.Team) error {
 	if !ok {
 		return covariance.ErrRange("prior")
 	}
-	if !f.joint {
-		about = f.startFrame()
-	}
-	f.fitPrior(t, about, true)
+	f.fitPrior(t, f.priorFrame(t, about.Center), true)
 	return nil
 }

@@ -28,6 +28,7 @@ type directions struct {
 	data.Directions
 	fit    *fit
 	robust []float64 // the columns' robust variances, in the fit's frame
+	plain  []float64 // unless nil, the variances that the directions are scaled to
 }
 
 // findDirections returns the term that measures lengths under the rows' factor.
@@ -63,6 +64,9 @@ func (f *fit) findDirections(t *par.Team) (*directions, error) {
 			return nil, err
 		}
 		t.Release(mark)
+	}
+	if !f.traits.Bounded() { // its fit cannot ignore a bad entry, and would widen all columns to cover it
+		s.plain = f.variances(t)
 	}
 	return s, nil
 }
@@ -132,15 +136,21 @@ func (s *directions) covariance(t *par.Team) linalg.Mat {
 	return linalg.Rescaled(t, products, s.units(t, covariance.Diagonal(t, products)))
 }
 
-// units bring directions with the given second moments to the fit's frame, at
-// the size where the median column has its robust variance.
+// units bring directions with the given second moments to the fit's frame, at the size where the median column
+// has its robust variance. No column gets less than a quarter of its own: the few entries of a sparse one pass for outliers.
 func (s *directions) units(t *par.Team, squares []float64) []float64 {
 	d := len(squares)
+	if s.plain != nil {
+		return squareRoots(floats.DivTo(t.Raw(d), s.plain, squares))
+	}
 	units, logRatios, ones := floats.DivTo(t.Raw(d), s.fit.Scale, s.Scale), t.Raw(d), t.Raw(d)
 	for j, square := range squares {
 		logRatios[j], ones[j] = math.Log(s.robust[j]/units[j]/units[j]/square), 1
 	}
 	floats.Scale(math.Exp(data.Median(t, logRatios, ones)/2), units)
+	for j, square := range squares {
+		units[j] = max(units[j], math.Sqrt(s.robust[j]/square)/2)
+	}
 	return units
 }
 

@@ -47,10 +47,7 @@ func (f *fit) usePrior(t *par.Team) error {
 		cov, center = directions.covariance(t), directions.Center
 		count = directions.count()
 	}
-	about := f.startFrame()
-	if f.joint && center != nil {
-		about = data.Frame{Center: center, Scale: f.Scale, Shift: f.Shift}
-	}
+	about := f.priorFrame(t, center)
 	var err error
 	f.prior, err = f.recipe(count).Build(t, cov, func(format string, values ...any) error {
 		return fault.New(fault.NotPositiveDefinite, "X", format, values...)
@@ -81,6 +78,20 @@ func weightedRows(t *par.Team, rows *data.Rows) linalg.Mat {
 	weighted := linalg.Clone(t, rows.Mat())
 	linalg.ScaleRows(weighted, squareRoots(rows.Shares(t)))
 	return weighted
+}
+
+// priorFrame returns the frame in which a prior's scale is fitted, given the prior's own robust centre or nil. A joint
+// location is from then on measured from that centre, as a mean that an outlier has moved would cost it digits.
+func (f *fit) priorFrame(t *par.Team, center []float64) data.Frame {
+	if !f.joint || center == nil {
+		return f.startFrame()
+	}
+	offset := t.Raw(f.dim())
+	for j, old := range f.Center {
+		offset[j] = f.offset[j] + (old-center[j])*f.Scale[j]
+	}
+	f.Center, f.offset = center, offset
+	return f.Frame
 }
 
 // startFrame is the frame about the location that an iteration starts from.
