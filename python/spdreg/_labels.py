@@ -113,7 +113,8 @@ def _warn_of_position(labels: Labels, wanted: Labels, name: str, source: str) ->
 
 def follow_rows(value: Any, name: str, samples: Any, source: str = "X") -> Any:
     """Return a series with an entry for each row, such as weights, in the order of the samples."""
-    if isinstance(samples, (list, tuple)) and _holds_labels(samples):  # a stack of tables
+    is_list = isinstance(samples, (list, tuple))
+    if is_list and _holds_labels(samples) and not any(map(is_series, samples)):  # of tables
         each = [value] * len(samples) if is_series(value) else value
         if not (isinstance(each, (list, tuple)) and len(each) == len(samples)):
             return value

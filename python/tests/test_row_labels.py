@@ -47,6 +47,11 @@ def test_weights_follow_the_rows(name):
         call(X, W[1:])
 
 
+def test_a_list_of_rows_has_no_row_labels():
+    found = spdreg.covariance([row for _, row in X.iterrows()], sample_weight=W)
+    assert_allclose(found, WEIGHTED["covariance"](X, W))
+
+
 def test_other_dates_go_by_position_with_a_warning():
     with pytest.warns(spdreg.DataWarning, match="by position"):
         found = WEIGHTED["covariance"](X, W.shift(100, freq="B"))
