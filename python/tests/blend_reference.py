@@ -1,4 +1,4 @@
-"""The blend of complete rows in plain NumPy, on d×d matrices, as a check of the library's low-rank form."""
+"""The blend of complete rows in plain NumPy, on d×d matrices, as a check of the low-rank form."""
 
 import numpy as np
 from scipy.linalg import eigvalsh
