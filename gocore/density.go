@@ -51,7 +51,8 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // fold of a cross-validation. The Gaussian is decomposed once, and other families start each
 // solve from the last. With RepairPrior, a column that is constant in x is not scored, unless
 // it varies in test and the prior is "identity" or given; and a level counts as having no estimate if it
-// leaves the null space of singular samples less than 1e-4 of the prior's variance. For Student-t and Tyler,
+// leaves the null space of singular samples less than 1e-4 of the prior's variance, or if it is
+// a β below 4d/N under the "blend" of N independent rows. For Student-t and Tyler,
 // copies of a row whose weight [OptlikT] limits then get their log density times the part of it that is kept.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {

@@ -30,9 +30,9 @@ func (p Penalty) internal() covariance.Penalty {
 type EstimateOptions struct {
 	Penalty
 	// Prior is used as given. If it is nil, PriorName builds one from the samples: "factor" (the
-	// default), "constant_correlation", "diagonal", "robust" or "identity". That is a covariance, which
-	// Student-t and Kotz multiply by the number that fits their likelihood best. Families with heavy tails
-	// fit the first two to the rows' directions from the median. All but "identity" imply OmitConstant.
+	// default), "constant_correlation", "blend" (for rows in memory), "diagonal", "robust" or "identity".
+	// That is a covariance, which Student-t and Kotz multiply by the number that fits their likelihood best.
+	// Families with heavy tails keep outliers out of the first three. All but "identity" imply OmitConstant.
 	Prior     mat.Matrix
 	PriorName string
 	// ScalePrior treats a given Prior as such a covariance.
@@ -50,7 +50,8 @@ type EstimateOptions struct {
 	// variance. If none varies, a given Prior is used whole.
 	OmitConstant bool
 	// OmitMissing reads NaN as a missing entry, and fits the likelihood of the others by EM. It is
-	// for the Gaussian, the log-normal and Student-t, and finds a stationary point.
+	// for the Gaussian, the log-normal and Student-t, and finds a stationary point. A column with
+	// fewer than two entries is unknown: it gets NaN in the results, and a warning.
 	OmitMissing bool
 	// QuickPath lets [PathLogDensity] approximate. Levels should run from the prior's end. A family
 	// that iterates then shares each weighting of the rows among several levels, and with missing
@@ -102,7 +103,7 @@ type Estimate struct {
 	Nu       float64       // Student-t's degrees of freedom, or 0
 	Dropped  int           // the rows left out for being zero after centring
 	Info     Info
-	Omitted  []int // the constant columns that took no part in the fit, and should take none in a score
+	Omitted  []int // the constant and the unknown columns, which took no part in the fit, and should take none in a score
 }
 
 func publicEstimate(e *estimate.Estimate, err error) (*Estimate, error) {

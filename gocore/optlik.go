@@ -54,6 +54,8 @@ func OptlikKotz(ctx context.Context, x mat.Matrix, a, b, kappa float64, o Estima
 
 // OptlikT is [Optlik] for ρ(q) = (ν+d)·log(1+q/ν). With nu = 0 it estimates ν in [2.1, 1000].
 // With no more rows than columns, that ν is fitted under the prior's shape and then held.
+// A row that is repeated so often that the fit would collapse onto it has its weight limited, as in
+// [OptlikTyler], unless nu is given and so is the prior or β is 0.
 // The result is a scatter, which [CovarianceFactor] turns into a covariance.
 func OptlikT(ctx context.Context, x mat.Matrix, nu float64, o EstimateOptions, s *Settings) (*Estimate, error) {
 	return Optlik(ctx, x, Likelihood{Family: "t", Nu: nu}, o, s)

@@ -506,10 +506,10 @@ SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const do
 typedef struct spdreg_fit {
     uint64_t size;
 
-    /* Used if the prior matrix is NULL: "factor" (the default), "constant_correlation",
-     * "diagonal", "robust" or "identity". That is a covariance, which Student-t and Kotz
-     * multiply by the number that fits their likelihood best. Families with heavy tails fit the
-     * first two to the samples' directions from the median. All but "identity" imply omit_constant. */
+    /* Used if the prior matrix is NULL: "factor" (the default), "constant_correlation", "blend"
+     * (for samples in memory), "diagonal", "robust" or "identity". That is a covariance, which Student-t
+     * and Kotz multiply by the number that fits their likelihood best. Families with heavy tails keep
+     * outliers out of the first three. All but "identity" imply omit_constant. */
     const char *prior_name;
     int64_t scale_prior;  /* nonzero: multiply a given prior likewise */
     int64_t repair_prior; /* nonzero: mend a singular named prior; under one, this implies omit_constant */
@@ -534,9 +534,10 @@ typedef struct spdreg_fit {
 
     /* Nonzero: fit the channels that vary, and give the constant ones a negligible variance. */
     int64_t omit_constant;
-    int64_t *omitted_out; /* of length d, unless NULL: 1 for each such channel, else 0 */
+    int64_t *omitted_out; /* of length d, unless NULL: 1 for each such or unknown channel, else 0 */
     /* Nonzero, for the Gaussian, the log-normal and Student-t: NaN is a missing entry. The fit is
-     * by EM, and finds a stationary point. */
+     * by EM, and finds a stationary point. A channel with fewer than two entries is unknown: it
+     * gets NaN in the results, and a warning. */
     int64_t omit_missing;
     /* Nonzero: spdreg_path_log_density may approximate, for betas that run from the prior's end.
      * With missing entries, those far past the best get -infinity. */
@@ -571,6 +572,8 @@ SPDREG_API int32_t spdreg_optlik_kotz(int64_t d, int64_t n, const double *x, int
 
 /* rho(q) = (nu + d) log(1 + q/nu). nu = 0 estimates nu in [2.1, 1000]. That, and a joint
  * location, give a local minimum. With n <= d, nu is fitted under the prior's shape and then held.
+ * A sample that is repeated so often that the fit would collapse onto it has its weight limited,
+ * as in spdreg_optlik_tyler, unless nu is given and so is the prior or beta is 0.
  * The result is a scatter, which spdreg_covariance_factor turns into a covariance. */
 SPDREG_API int32_t spdreg_optlik_t(int64_t d, int64_t n, const double *x, int64_t ldx,
                                    const double *prior, int64_t ldprior, double beta, double nu,
@@ -615,7 +618,7 @@ SPDREG_API int32_t spdreg_optimistic_score(int64_t d, int64_t n, const double *x
 /* One fold of a cross-validation: out[j*n_test + i] is the log density of test sample i under the
  * family's estimate from x at betas[j], or -infinity where no estimate exists. With repair_prior,
  * that includes a level that leaves the null space of singular samples less than 1e-4 of the
- * prior's variance. */
+ * prior's variance, and under "blend" a beta below 4d/N, for N independent samples. */
 SPDREG_API int32_t spdreg_path_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
                                            int64_t n_test, const double *test, int64_t ldtest,
                                            const double *prior, int64_t ldprior,
@@ -640,11 +643,10 @@ SPDREG_API int32_t spdreg_marginal_log_density(int64_t d, int64_t n, const doubl
                                                double *squares, double *out,
                                                const spdreg_settings *settings, spdreg_info *info);
 
-/* The number that turns a scatter, fitted to the samples, into their covariance: the family's own,
- * such as nu/(nu - 2). If fitted_nu is nonzero, or n < 2d, that holds only as far as the channels'
- * variances bear it out. For Tyler, and then for nu <= 2.5, the samples get a Gaussian's median
- * Mahalanobis distance or, with n < 2d, the channels their robust variances. The prior_name
- * "robust" keeps to that up to nu = 4.5. */
+/* The number that turns a scatter, fitted to the samples, into their covariance: it gives the
+ * channels, on average, the variances that they have in the samples that are no outliers. Those lie
+ * within three times the distance that holds 99% of a Gaussian; with the prior_name "robust", within
+ * that distance itself. It takes settings.hermitian, and does not read fitted_nu. */
 SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *x, int64_t ldx,
                                             const double *location,
                                             const double *scatter, int64_t ldscatter,
@@ -652,7 +654,7 @@ SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *
                                             int64_t fitted_nu, const spdreg_fit *fit, double *out,
                                             const spdreg_settings *settings, spdreg_info *info);
 
-/* The scatter times that number for a fitted nu, and the inverse of that. */
+/* The scatter times that number, and the inverse of that. */
 SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
                                         const double *location, const double *scatter, int64_t ldscatter,
                                         const char *family, const double *parameters, const spdreg_fit *fit,

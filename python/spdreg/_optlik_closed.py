@@ -76,8 +76,9 @@ def optlik_gauss(
         mean of ``outer(z, z.conj())``, as ``numpy.cov`` does.
     prior : array_like of shape (d, d) or str, default "factor"
         An SPD matrix, used as given; "factor" (one common factor, and a diagonal rest);
-        "constant_correlation"; "diagonal" (the variances about the location); "robust"
-        (diagonal, from median absolute deviations); or "identity" (times the mean variance).
+        "blend" (`covariance` of the rows); "constant_correlation"; "diagonal" (the variances
+        about the location); "robust" (diagonal, from median absolute deviations); or
+        "identity" (times the mean variance).
         A constant column is set aside with a negligible variance, unless the prior has one
         for it, as a matrix and "identity" do.
     beta : float, optional
@@ -95,6 +96,7 @@ def optlik_gauss(
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" reads NaN as missing. The likelihood is then that of the observed entries, of
         which EM finds a stationary point. "mean" and the named priors use what is observed.
+        A column with fewer than two entries gets a row and a column of NaN, and a `DataWarning`.
     full_output : bool, default False
         Also return an `Info`.
 

@@ -157,6 +157,9 @@ def optlik_t(
     ``mean((nu + d) * log(1 + q / nu)) + logdet(Sigma)`` plus the penalty. The minimum is
     global for a fixed location and nu. With either one estimated, it is only *local*.
 
+    A row that is repeated so often that the scatter would collapse onto it has its weight
+    limited, unless ``nu`` is given with a matrix as the prior or with ``beta=0``.
+
     Parameters
     ----------
     X : array_like of shape (n, d)
@@ -165,7 +168,8 @@ def optlik_t(
     prior : array_like of shape (d, d) or str, default "factor"
         As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
         the number that fits this likelihood best. "factor" and "constant_correlation" are
-        fitted to the rows' directions from the median, which outliers cannot dominate.
+        fitted to the rows' directions from the median, which outliers cannot dominate, and
+        "blend" to rows of which the long ones are shortened.
     beta : float, optional
         The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     nu : float, optional
@@ -184,7 +188,7 @@ def optlik_t(
     -------
     Sigma : ndarray of shape (d, d)
         The *scatter*. The distribution's covariance is ``nu / (nu - 2)`` times that, which
-        overstates the data's for a small nu or few rows; `OptimisticCovariance` mends that.
+        overstates the data's for a small nu or few rows; `OptimisticCovariance` measures it.
     info : Info
         Only if ``full_output`` is true. It includes ``location``, ``prior`` and ``nu``.
 
