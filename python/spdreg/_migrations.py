@@ -22,16 +22,35 @@ def _textbook_factor(family: Family, d: int) -> float:
     return nu / (nu - 2) if nu > 2 else math.inf
 
 
+def _has_sparse_column(x: NDArray[Any]) -> bool:
+    """Return whether a column that varies has over a third of its entries on its median."""
+    ties = np.mean(x == np.median(x, axis=0), axis=0)
+    return bool(np.any((ties > 1 / 3) & (ties < 1)))
+
+
+def _released_deviations(x: NDArray[Any]) -> Array:
+    """Return each column's scaled median absolute deviation, or the mean one where that is zero."""
+    sizes = abs(x - np.median(x, axis=0))
+    deviations = 1.4826 * np.median(sizes, axis=0)
+    return np.where(deviations > 0, deviations, sizes.mean(axis=0))
+
+
 def released_problem(problem: Problem, x: NDArray[Any]) -> Problem:
-    """Return the problem of a `Covariances` of 0.1 or 0.2, whose priors all come from moments."""
+    """Return the problem of a `Covariances` of 0.1 or 0.2, with the named priors of those."""
     from .estimators._library import named_priors, sample_covariances
 
     name, location = problem.prior, problem.location
-    if not (isinstance(name, str) and name in ("factor", "constant_correlation")):
+    if not isinstance(name, str):
         return problem
     rows = np.log(x, dtype=float) if problem.family.name == "lognormal" else x
-    joint = isinstance(location, str) and location == "joint"
-    prior = named_priors(sample_covariances(rows[None], "mean" if joint else location), name)[0]
+    if name in ("factor", "constant_correlation"):
+        joint = isinstance(location, str) and location == "joint"
+        covs = sample_covariances(rows[None], "mean" if joint else location)
+    elif name == "robust" and _has_sparse_column(rows):
+        covs, name = np.diag(_released_deviations(rows) ** 2)[None], "diagonal"
+    else:
+        return problem
+    prior = named_priors(covs, name)[0]
     return problem._replace(prior=prior, scale_prior=True, omit_constant=True)
 
 
@@ -53,10 +72,7 @@ def released_covariance_factor(
     if stated and not robust and n >= 2 * d and textbook < math.inf:
         return textbook
 
-    sizes = abs(rows - np.median(rows, axis=0))
-    deviations = 1.4826 * np.median(sizes, axis=0)
-    deviations = np.where(deviations > 0, deviations, sizes.mean(axis=0))
-    plain = np.mean(rows**2, axis=0)
+    deviations, plain = _released_deviations(rows), np.mean(rows**2, axis=0)
     most = np.median(plain / scatter.diagonal())
     typical = np.median(np.where(deviations > 0, deviations**2, plain) / scatter.diagonal())
     least = min(typical, most)

@@ -110,3 +110,15 @@ def test_a_flat_channel_in_one_trial_leaves_the_others():
     x[2, 1] = 0
     with pytest.warns(spdreg.DataWarning, match=r"X\[2\] is constant"):
         assert_allclose(model.transform(x)[3:], expected[3:])
+
+
+@pytest.mark.parametrize("prior", ["factor", "robust"])
+def test_a_fit_of_an_earlier_release_keeps_its_named_prior(prior):
+    x = trials(1, 4, 60)
+    x[0, 0, :40] = 0
+    s, sizes = np.cov(x[0], bias=True), abs(x[0].T - np.median(x[0], axis=1))
+    deviations = np.r_[sizes[:, 0].mean(), 1.4826 * np.median(sizes[:, 1:], axis=0)]
+    model = Covariances(prior=prior).fit(x)
+    del model._measures_scale  # which its pickle lacks
+    expected = spdreg.shrink(s, np.diag(deviations**2) if prior == "robust" else prior, 10)
+    assert_allclose(model.transform(x)[0], expected)
