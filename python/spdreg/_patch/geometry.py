@@ -218,11 +218,12 @@ def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) 
         raise Unsupported("its use of init")
     # The criterion is flat along filters that tell the matrices little apart, and CSP keeps such
     # filters. Only the same sweeps, stopped at the same one, give it the same predictions.
+    options = Options(tol=eps, max_iter=n_iter_max)
     with muted(ConvergenceWarning) as unfinished:
-        filters = centre("pham_sweeps", mats, weights, Options(tol=eps, max_iter=n_iter_max))
+        filters = np.asarray(centre("pham_sweeps", mats, weights, options))
     if unfinished:
         warnings.warn("Convergence not reached", stacklevel=3)  # its words, which users filter
-    return typed(filters, X), typed(filters @ mats @ np.transpose(filters), X)
+    return typed(filters, X), typed(filters @ mats @ filters.T, X)
 
 
 def _each(module: str, prefix: str, build: Callable[[str], Answer], metrics: Any) -> list[Adapter]:
