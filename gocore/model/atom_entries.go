@@ -199,14 +199,26 @@ func (a *squaredError) evaluate(t *par.Team, y *site, _ *kink) piece {
 	return p
 }
 
-func (a *squaredError) dimension(_ *par.Team, y []*site) dimension {
-	target := 0.0
+// energy returns ∑ weights∘target².
+func (a *squaredError) energy() (sum float64) {
 	for i, c := range a.target.Data {
-		target += a.weights.Data[i] * c * c
+		sum += a.weights.Data[i] * c * c
 	}
-	return squaresDimension(entriesSize(a.weights, y[0].X, 2)/float64(a.weights.Rows), target)
+	return sum
 }
 
+func (a *squaredError) dimension(_ *par.Team, y []*site) dimension {
+	return squaresDimension(entriesSize(a.weights, y[0].X, 2)/float64(a.weights.Rows), a.energy())
+}
+
+// hint is the target. A variance there that is not positive gets the size of an average entry, in the units that its weight tells.
 func (a *squaredError) hint(t *par.Team) (linalg.Mat, hintKind) {
-	return linalg.Symmetrized(t, a.target), likeFit
+	guess := linalg.Symmetrized(t, a.target)
+	average := math.Sqrt(a.energy()) / float64(guess.Rows)
+	for i := range guess.Rows {
+		if w := a.weights.At(i, i); guess.At(i, i) <= 0 && w > 0 {
+			guess.Set(i, i, average/math.Sqrt(w))
+		}
+	}
+	return guess, likeFit
 }

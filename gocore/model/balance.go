@@ -47,7 +47,7 @@ func (m magnitude) times(other magnitude, p float64) magnitude {
 	return magnitude{m.log + p*other.log, floats.AddScaledTo(slices.Clone(m.degrees), m.degrees, p, other.degrees)}
 }
 
-// plus returns m + other, with the degrees that it has at s = 0. An unknown term is left out.
+// plus returns m + other, with the degrees of the larger. An unknown term is left out.
 func (m magnitude) plus(other magnitude) magnitude {
 	if !other.known() {
 		return m
@@ -55,8 +55,10 @@ func (m magnitude) plus(other magnitude) magnitude {
 	if !m.known() {
 		return other
 	}
-	log := floats.LogSumExp([]float64{m.log, other.log})
-	return magnitude{log, m.times(other.times(m, -1), math.Exp(other.log-log)).degrees}
+	if other.log > m.log {
+		m, other = other, m
+	}
+	return magnitude{m.log + math.Log1p(math.Exp(other.log-m.log)), m.degrees}
 }
 
 // equation says that a ratio of two magnitudes is about 1, or at most that.

@@ -1,56 +1,11 @@
 package model
 
 import (
-	"cmp"
-	"errors"
 	"math"
 	"slices"
-
-	"spdreg/gocore/internal/descent"
-	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
-	"spdreg/gocore/internal/spd"
 )
 
 // A compact set that is not empty always holds a minimiser. This file recognises such sets.
-
-// persistent keeps a solver from saying that there is no minimiser on a compact set that is known to have a
-// member. The general method starts again from the typical point, and if it fails too, the result is a stall.
-func (p *planner) persistent(solver descent.Solver) descent.Solver {
-	return func(t *par.Team, job descent.Job) (solve.Result, error) {
-		result, err := solver(t, job)
-		var failure *fault.Error
-		switch {
-		case !errors.Is(err, fault.NoSolution) || !errors.As(err, &failure):
-			return result, err
-		case job.Factored && p.closedForm && p.outcome != byConic: // whose steps fail at a singular matrix, even if that is the answer
-			return p.general()(t, job)
-		case !p.confined():
-			return result, err
-		}
-		best, found := job.Typical, p.excess(t, job.Typical) <= descent.FloorExcess
-		if failure.Iterate != nil {
-			raw := failure.Iterate.RawSymmetric()
-			last, ok := spd.NewPoint(t, linalg.View(raw.Data, raw.N, raw.N, raw.Stride))
-			if ok && p.excess(t, last) <= descent.FloorExcess {
-				best, found = last, true
-			}
-		}
-		if !found && failure.Arg == "constraints" {
-			return result, err
-		}
-		job.Start = best.X
-		again, err := p.general()(t, job)
-		if !errors.Is(err, fault.NoSolution) || !found {
-			return again, err
-		}
-		result.X, result.Info.Method = best.X, cmp.Or(result.Info.Method, again.Info.Method)
-		result.Info.Status, result.Info.Residual, result.Info.Objective = solve.Stalled, 1, p.program.valueAt(t, best)
-		return result, nil
-	}
-}
 
 // fence says what constraints keep bounded: the eigenvalues from above or below, or the determinant.
 type fence struct{ above, below, detAbove, detBelow bool }

@@ -78,7 +78,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol float64) edge {
 	defer t.Release(t.Mark())
 	x, _ := spd.NewPoint(t, matrix)
-	if linalg.Dot(home.X, x.Inverse(t)) < remoteRatio && linalg.Dot(x.X, home.Inverse(t)) < remoteRatio {
+	if !remote(t, x, home) {
 		return noEdge
 	}
 	s, v := spd.NewPencil(t, home, x), p.program.slope(t, x)
@@ -136,21 +136,6 @@ func (p *planner) levelsOff(t *par.Team, home spd.Point, matrix linalg.Mat, tol 
 		return infinite
 	}
 	return noEdge
-}
-
-// leaveEdge looks along straight lines for a point that is lower than a solver's result. Those
-// that keep multipliers have looked for themselves, and the others never leave their set.
-func (p *planner) leaveEdge(t *par.Team, job descent.Job, x spd.Point) (linalg.Mat, bool) {
-	if p.outcome != byOther {
-		return linalg.Mat{}, false
-	}
-	return descent.LeaveEdge(t, job, x, func(t *par.Team, y spd.Point) descent.Value {
-		v := p.program.slope(t, y)
-		if p.excess(t, y) > descent.FloorExcess {
-			v.F = math.NaN()
-		}
-		return v
-	})
 }
 
 // widestGap looks along the ascending logs from zero toward one side, and returns the far end and the width of their widest gap.

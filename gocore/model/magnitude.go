@@ -89,10 +89,11 @@ func (a *analysis) matrix(y *Matrix, s *site) magnitude {
 		first := a.matrix(y.parts[0], s.parts[0])
 		scale = first
 		for i := 1; i < len(y.parts); i++ {
-			part := a.matrix(y.parts[i], s.parts[i])
-			a.require(a.scaled(diagonalRatio(s.parts[i].X, s.parts[0].X), part.times(first, -1), 1), equal, byMatrices)
-			scale = scale.times(part.times(scale, -1), 1/float64(i+1))
+			part := a.scaled(diagonalRatio(s.parts[i].X, s.parts[0].X), a.matrix(y.parts[i], s.parts[i]), 1)
+			a.require(part.times(first, -1), equal, byMatrices)
+			scale = scale.plus(part)
 		}
+		scale.log = 0
 	case opInverse:
 		scale = scale.times(a.matrix(y.arg, s.parent), -1)
 	default:
@@ -229,6 +230,11 @@ func (a *analysis) scalarBound(t *par.Team, n *node, limit float64, how relation
 			}
 		}
 		a.require(left.times(right, -1), how, byConstraint)
+		for i, size := range sizes { // as a lesser term may come to be the largest
+			if n.children[i].weight > 0 && len(sizes) > 1 {
+				a.require(size.times(right, -1), atMost, byConstraint)
+			}
+		}
 	case total.slopes != nil && !ball:
 		mark := t.Mark()
 		gap := n.evaluate(t, a.at, 1, t.Floats(a.at.length)).value - limit

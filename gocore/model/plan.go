@@ -80,7 +80,7 @@ func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (sol
 	if err := p.checkGradient(t, job.Start); err != nil {
 		return solution{}, err
 	}
-	solver = p.persistent(descent.Resuming(solver, p.leaveEdge))
+	solver = p.persistent(p.fromAnyStart(descent.Resuming(solver, p.onward)))
 	last, err := solver(t, job)
 	if err == nil {
 		last, err = p.leaveStationaryStart(t, solver, job, last)
@@ -109,7 +109,9 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 		return p.cccp(t, m)
 	case "spectral":
 		if form := p.conicForm(t); form != nil {
-			return p.conic(form), nil
+			return p.conic(form, func(*par.Team, descent.Job) (solve.Result, error) {
+				return solve.Result{}, unsuited(m.Name, "needs channels in like units where it bounds or penalises eigenvalues")
+			}), nil
 		}
 		return nil, unsuited(m.Name, "needs a convex function of one variable's eigenvalues, plus linear or entrywise terms and constraints")
 	}
@@ -140,7 +142,7 @@ func (p *planner) auto(t *par.Team) descent.Solver {
 	var first descent.Solver
 	rounds := patience
 	if form := p.conicForm(t); form != nil && form.needed {
-		first = p.conic(form)
+		first = p.conic(form, p.general())
 	} else if ball, centre, ok := p.onlyBall(t); ok && (p.program.roughness == smooth || ball.Radius == 0) {
 		first = descent.Proximal("pgd", p.program.slope, ball, centre)
 	} else if set, ok := p.onlyInterval(t); ok && p.program.roughness == smooth && p.accelerate {
@@ -174,7 +176,10 @@ func (p *planner) gainsFromSplit() bool {
 // general solves any problem.
 func (p *planner) general() descent.Solver {
 	if len(p.constraints) == 0 && p.program.roughness == smooth {
-		return descent.LBFGS(p.program.slope)
+		return func(t *par.Team, job descent.Job) (solve.Result, error) {
+			p.outcome = byOther
+			return descent.LBFGS(p.program.slope)(t, job)
+		}
 	}
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		whole := newProgram(p.objective, p.constraints...)

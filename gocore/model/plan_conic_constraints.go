@@ -174,10 +174,33 @@ func (c claim) slope() float64 {
 	return c.factor * c.source.slope
 }
 
+// mixesUnits reports whether the objective's terms would be far larger if all channels of x had the least or the largest
+// variance. A solver that works on eigenvalues measures in one such unit, and would take the other channels for solved.
+func (p *planner) mixesUnits(t *par.Team, x spd.Point) bool {
+	defer t.Release(t.Mark())
+	least, most := math.Inf(1), 0.0
+	for i := range x.Dim() {
+		least, most = min(least, x.X.At(i, i)), max(most, x.X.At(i, i))
+	}
+	if most < remoteRatio*least {
+		return false
+	}
+	diagonal, _ := spd.NewPoint(t, diagonalOf(t, x.X))
+	identity, _ := spd.NewPoint(t, linalg.Identity(t, x.Dim()))
+	size := func(variance float64) float64 {
+		return p.program.measure(t, p.program.variables.scaledPoint(t, identity, []float64{math.Log(variance)})).size
+	}
+	return max(size(least), size(most)) > remoteRatio*p.program.measure(t, diagonal).size
+}
+
 // conic solves the problem in that form, from the planner's multipliers, and leaves it the new ones.
-func (p *planner) conic(f *conicForm) descent.Solver {
+// If the channels' units are too far apart for it, the other solver runs.
+func (p *planner) conic(f *conicForm, other descent.Solver) descent.Solver {
 	p.closedForm, p.outcome = true, byConic
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
+		if !f.Eigenvalues.Congruent() && p.mixesUnits(t, job.Typical) {
+			return other(t, job)
+		}
 		for _, c := range f.claims {
 			if c.source.vector != nil || c.source.bounds[0].op != opMaximum { // whose rivals share one multiplier
 				f.Forces[c.row] += p.multipliers[c.multiplier] * c.slope()

@@ -114,13 +114,23 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 		p.inferMultiplier(t, x)
 	}
 	x = p.withUnitDeterminants(t, x)
-	holds := p.outcome == byConic || p.excess(t, x) <= excessSlack*max(job.Settings.Tol, descent.FloorExcess)
-	if r.Converged() && (!holds || p.underflows(t, x)) {
+	if r.Converged() && (!p.holds(t, job, x) || p.underflows(t, x)) {
 		r.Status = solve.Stalled
 	}
 	r.violation = p.violation(t, x)
 	r.x, r.multipliers = mat.NewSymDense(x.Dim(), kept(t, x.X).Data), p.multipliers
 	return r
+}
+
+// holds reports whether a result meets the constraints. Package conic has judged them in units
+// of its own, so for its result this is a check against gross errors only.
+func (p *planner) holds(t *par.Team, job descent.Job, x spd.Point) bool {
+	allowed := excessSlack * max(job.Settings.Tol, descent.FloorExcess)
+	if p.outcome == byConic && len(p.constraints) > 0 {
+		p.hinges().setFloors(t, job.Typical)
+		allowed = max(allowed, math.Sqrt(allowed))
+	}
+	return p.excess(t, x) <= allowed
 }
 
 // underflows reports whether the gradient is small only because a slope in it has underflowed.

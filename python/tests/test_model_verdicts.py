@@ -180,3 +180,63 @@ def test_a_divergence_ball_holds_a_minimiser_in_any_units(unit, radius):
             assert sign * factor < sign
             assert divergence.value(result.x) == pytest.approx(radius)
             np.testing.assert_allclose(result.x, factor * centre, rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "rcg"])
+def test_a_stall_at_a_root_is_not_the_rounding_floor(method):
+    """A group penalty of one entry is an l1 term, whose minimum the spectral solver knows."""
+    fit = m.trace(X, S) - m.logdet(X)
+    least = m.Problem(fit + m.l1(X, 0.5 * (1 - EYE))).solve().objective
+    roots = m.sum((X[i, j] ** 2) ** 0.5 for i in range(D) for j in range(i))
+    with pytest.warns(spdreg.ConvergenceWarning, match="stalled"):
+        result = m.Problem(fit + roots).solve(method)
+    assert (result.status, result.converged) == ("stalled", False)
+    assert result.objective > least + 1e-8
+
+
+def test_a_finite_infimum_at_a_singular_matrix_is_a_result():
+    """The likelihood of a determinantal process that never drew two points together."""
+    kernel, shares = m.Variable(3), np.array([0.3, 0.2, 0.1])
+    singles = m.sum(share * m.log(kernel[i, i]) for i, share in enumerate(shares))
+    result = m.Problem(m.logdet(kernel + np.eye(3)) - singles).solve(x0=np.eye(3) + 1)
+    assert result.converged
+    assert result.at_singular
+    np.testing.assert_allclose(result.x.diagonal(), shares / 0.4, atol=1e-6)
+    assert result.objective == pytest.approx(-shares @ np.log(shares) - 0.4 * np.log(0.4))
+
+
+def test_the_root_of_a_singular_congruence(rng):
+    rows = rng.standard_normal((2, D))
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    root = (vectors[:, -2:] * values[-2:] ** 0.5) @ vectors[:, -2:].T
+    fidelity = m.smooth_schatten(m.congruence(X, root), 1, 0)
+    values, vectors = np.linalg.eigh(rows @ S @ rows.T)
+    assert fidelity.value(S) == pytest.approx(np.sqrt(values).sum(), rel=1e-12)
+    expected = rows.T @ (vectors / values**0.5) @ vectors.T @ rows / 2
+    np.testing.assert_allclose(fidelity.gradient(S), expected, atol=1e-10)
+    bures = m.Problem(m.trace(X) - 2 * fidelity).solve()
+    assert bures.at_singular
+    np.testing.assert_allclose(bures.x, rows.T @ rows, atol=1e-6)
+
+
+@pytest.mark.parametrize("radius", [0, 1e-9, 1e-5, 1e-2])
+def test_a_small_l1_ball_agrees_with_its_penalty(radius):
+    fit, size = m.trace(X, S) - m.logdet(X), m.l1(X, 1 - EYE)
+    result = m.Problem(fit, [size <= radius]).solve()
+    assert result.converged
+    assert size.value(result.x) == pytest.approx(radius, abs=1e-9)
+    penalised = m.Problem(fit + result.multipliers[0] * size).solve()
+    np.testing.assert_allclose(result.x, penalised.x, atol=1e-7)
+
+
+def test_narrow_constraints_are_not_called_unbounded():
+    """They need a condition number of 10⁶, and the first steps toward it overshoot."""
+    near, far = np.random.default_rng(2).standard_normal((2, 3, 4))
+    w = m.Variable(4)
+    bounds = [m.diag(m.congruence(w, near)) <= 1, m.diag(m.congruence(w, far)) >= 9]
+    result = m.Problem(m.logdet_divergence(w, np.eye(4)), bounds).solve()
+    assert result.converged
+    assert result.violation < 1e-7
+    above, below = result.multipliers
+    precision = np.eye(4) + (near.T * above) @ near - (far.T * below) @ far
+    assert riemann_gap(precision, np.linalg.inv(result.x)) < 1e-5

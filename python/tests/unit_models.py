@@ -292,6 +292,35 @@ def fused_by_a_distance(rng, X, Y):
     return X.gauss(spd(rng)) + Y.gauss(spd(rng)) + m.distance(X.x, Y.like(X), "thompson"), []
 
 
+@model
+def ball_around_a_prior(rng, X):
+    return X.gauss(spd(rng)), [X.sdiv(spd(rng)) <= 0.1]
+
+
+@model
+def loaded_lasso(rng, K):
+    floor = m.between(K.x, 1e-6 * K.roots.min() ** 2, None)
+    return K.precision_fit(spd(rng)) + K.l1(0.2 * OFF), [floor]
+
+
+@model
+def capped_nearest_matrix(rng, X):
+    return X.error(symmetric(rng)), [m.between(X.x, None, 100 * X.roots.max() ** 2)]
+
+
+@model
+def metric_from_pairs(rng, W):
+    near, far = rng.standard_normal((2, 3, D)) / W.roots
+    bounds = [m.quad_form(W.x, v) <= 1 for v in near] + [m.quad_form(W.x, v) >= 9 for v in far]
+    return m.logdet_divergence(W.x, EYE * W.units), bounds
+
+
+@model
+def operator_scaling(rng, X):
+    image = sum(X.mapped(a) for a in rng.standard_normal((3, D, D)))
+    return m.logdet(image) - m.logdet(X.x), []
+
+
 def trials(rng, U, V):
     return rng.standard_normal((20, D, D)).cumsum(axis=2) * np.outer(U.roots, V.roots)
 

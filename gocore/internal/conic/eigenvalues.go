@@ -24,8 +24,8 @@ type Eigenvalues struct {
 // Power is Weight·(x + Shift)^Exponent, which must be convex.
 type Power struct{ Weight, Shift, Exponent float64 }
 
-// congruent reports whether a congruence changes φ by a constant only.
-func (e Eigenvalues) congruent() bool {
+// Congruent reports whether a congruence changes φ by a constant only.
+func (e Eigenvalues) Congruent() bool {
 	return e.Curvature == 0 && len(e.Powers) == 0 && e.Sorted == nil && e.Low == 0 && math.IsInf(e.High, 1) && e.Ratio == 0
 }
 

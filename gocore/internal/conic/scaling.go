@@ -124,7 +124,7 @@ func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
 		size = s.size(t, x, sub.units)
 		firm = s.Eigenvalues.Barrier > firmBarrier*size
 	}
-	if sub.frame = x; !firm || !s.Eigenvalues.congruent() {
+	if sub.frame = x; !firm || !s.Eigenvalues.Congruent() {
 		sub.frame = s.diagonalFrame(t)
 		s.sizes(t, sub.units, sub.frame.X)
 	}
@@ -148,7 +148,7 @@ func (s *state) diagonalFrame(t *par.Team) spd.Point {
 	}
 	frame, mean := linalg.New(t, s.d, s.d), linalg.Trace(s.x)/float64(s.d)
 	for i, last := range s.shape {
-		if s.shape[i] = mean; s.Eigenvalues.congruent() {
+		if s.shape[i] = mean; s.Eigenvalues.Congruent() {
 			s.shape[i] = max(s.x.At(i, i), shapeLimit*level*s.typical.X.At(i, i))
 		}
 		s.shape[i] = max(s.shape[i], shrinkLimit*last)

@@ -93,6 +93,8 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 				case s.residual <= tol:
 				case s.infeasible:
 					return step, descent.Infeasible()
+				case s.degenerate && s.gap > moving: // outside the constraints, where that proves nothing
+					step.Floor, step.Stalled = true, true
 				case s.dual > moving && (s.degenerate || origin.Reach(x.Point) >= solve.Extreme && s.gap < floorResidual):
 					return step, descent.Unbounded()
 				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
@@ -163,7 +165,7 @@ func (s *state) keep(t *par.Team, sub *subproblem, p *dualPoint, z []float64, si
 		s.z[i], s.y[i] = z[i]*unit, p.y[i]*size/unit
 		s.Forces[i] = sub.costs[i].force(z[i], p.y[i]) * size / unit
 	}
-	if s.Eigenvalues.congruent() {
+	if s.Eigenvalues.Congruent() {
 		return
 	}
 	above, below := t.Floats(s.d), t.Floats(s.d)

@@ -12,19 +12,21 @@ import (
 // would have a direction grow. This file looks along straight lines, on which that shows.
 
 const (
-	// A point is at the edge of the cone if its eigenvalues differ from the typical ones by about this factor.
+	// A point is toward the edge of the cone if its eigenvalues differ from the typical ones by about this factor.
 	edgeRatio = 1e3
 	// A direction that regrows starts at faceGrowth times its present size, or where the gain is faceNoise times the noise.
 	// It grows by faceStride for as long as the gain is within a factor of faceTrust of what the slope foretells.
 	faceGrowth, faceNoise, faceStride, faceTrust = 100, 400, 10, 4.0
 )
 
+// Exceeds reports whether a is far larger than b along some direction.
+func Exceeds(t *par.Team, a, b spd.Point) bool {
+	defer t.Release(t.Mark())
+	return linalg.Norm(linalg.Mul(t, b.W, a.L)) > math.Sqrt(edgeRatio)
+}
+
 // LeaveEdge looks for a point on a straight line in X, or in X⁻¹, that is lower than x by more than the tolerance.
 func LeaveEdge(t *par.Team, job Job, x spd.Point, f Objective) (next linalg.Mat, lower bool) {
-	beyond := func(a, b spd.Point) bool {
-		defer t.Release(t.Mark())
-		return linalg.Norm(linalg.Mul(t, b.W, a.L)) > math.Sqrt(edgeRatio)
-	}
 	leave := func(f Objective, x, base spd.Point) (linalg.Mat, bool) {
 		v := f(t, x)
 		if !v.Finite() {
@@ -33,10 +35,10 @@ func LeaveEdge(t *par.Team, job Job, x spd.Point, f Objective) (next linalg.Mat,
 		next, _, gain := leaveFace(t, f, x, v, base)
 		return next, v.residual(gain) > job.Settings.Tol
 	}
-	if beyond(job.Typical, x) {
+	if Exceeds(t, job.Typical, x) {
 		next, lower = leave(f, x, job.Typical)
 	}
-	if lower || !beyond(x, job.Typical) {
+	if lower || !Exceeds(t, x, job.Typical) {
 		return next, lower
 	}
 	z, ok := spd.NewPoint(t, x.Inverse(t))

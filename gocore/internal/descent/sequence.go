@@ -11,7 +11,7 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// mostResumptions is how often a solve goes on from a lower point, before that is called a stall.
+// mostResumptions is how often a solve is resumed, before that is called a stall.
 const mostResumptions = 30
 
 // Then runs first for at most patience iterations, and lets second finish what is left.
@@ -24,21 +24,23 @@ func Then(first Solver, patience int, second Solver) Solver {
 		if err != nil || !unfinished || early.Info.Iterations == job.Settings.MaxIter {
 			return early, err
 		}
-		job.Start = early.X
+		if early.Info.Status != solve.Stalled || early.Info.Residual < 1 { // else it has gone astray
+			job.Start = early.X
+		}
 		late, err := resume(t, job, second, early.Info, began)
 		late.Info.Method = early.Info.Method + ", then " + late.Info.Method
 		return late, err
 	}
 }
 
-// Resuming runs a solver again whenever it has come to rest, and lower finds a better point.
-func Resuming(solver Solver, lower func(t *par.Team, job Job, x spd.Point) (linalg.Mat, bool)) Solver {
+// Resuming runs a solver again whenever it has come to rest, and onward gives a start from which it may do better.
+func Resuming(solver Solver, onward func(t *par.Team, job Job, x spd.Point) (linalg.Mat, bool)) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		began := time.Now()
 		result, err := solver(t, job)
 		for round := 0; err == nil && (result.Info.Converged() || result.Info.Status == solve.Stalled); round++ {
 			x, _ := spd.NewPoint(t, result.X)
-			next, found := lower(t, job, x)
+			next, found := onward(t, job, x)
 			if !found {
 				break
 			}
