@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/root"
 )
 
@@ -14,15 +15,8 @@ import (
 type chain struct {
 	l, w     []float64
 	share, p float64
-	blocks   []block
+	blocks   []linalg.Block
 	meter    meter
-}
-
-// block is a run of entries that share a value.
-type block struct {
-	size           int
-	target, weight float64 // sums over the run
-	level          float64
 }
 
 // isChain reports whether f is one weighted form, or a linear one plus another.
@@ -56,49 +50,37 @@ func asChain(m meter, f *form, d int) (*chain, bool) {
 }
 
 // pool finds the falling sequence of blocks for the targets zᵢ − t·lᵢ.
-func (c *chain) pool(z []float64, t float64, level func(b block) float64) {
+func (c *chain) pool(z []float64, t float64, level func(b linalg.Block) float64) {
 	c.blocks = c.blocks[:0]
 	for i, v := range z {
-		b := block{size: 1, target: v - t*c.l[i], weight: c.w[i]}
-		b.level = level(b)
-		c.meter.spend(10 * entryFlops)
-		for last := len(c.blocks) - 1; last >= 0 && c.blocks[last].level < b.level; last-- {
-			a := c.blocks[last]
-			b = block{size: a.size + b.size, target: a.target + b.target, weight: a.weight + b.weight}
-			b.level = level(b)
-			c.blocks = c.blocks[:last]
-			c.meter.spend(10 * entryFlops)
-		}
-		c.blocks = append(c.blocks, b)
+		c.blocks = linalg.Pool(c.blocks, v-t*c.l[i], c.w[i], level)
+		c.meter.spend(20 * entryFlops) // an entry is pooled at most once
 	}
 }
 
 func (c *chain) spread(y []float64, value func(level float64) float64) {
 	for _, b := range c.blocks {
-		v := value(b.level)
+		linalg.Repeat(y[:b.Size], value(b.Level))
 		c.meter.spend(entryFlops)
-		for i := range b.size {
-			y[i] = v
-		}
-		y = y[b.size:]
+		y = y[b.Size:]
 	}
 }
 
 // fit solves size·η·u + τ·weight·u^(p−1) = target in each block, and returns
 // log N(u). The levels are log u, which stays in range for any p.
 func (c *chain) fit(z []float64, t, tau, eta float64) float64 {
-	c.pool(z, t, func(b block) float64 {
-		if b.target <= 0 {
+	c.pool(z, t, func(b linalg.Block) float64 {
+		if b.Target <= 0 {
 			return math.Inf(-1)
 		}
-		return logRoot(math.Log(float64(b.size)*eta/b.target), math.Log(tau*b.weight/b.target), c.p-1)
+		return logRoot(math.Log(float64(b.Size)*eta/b.Target), math.Log(tau*b.Weight/b.Target), c.p-1)
 	})
-	top, sum := c.blocks[0].level, 0.0
+	top, sum := c.blocks[0].Level, 0.0
 	if math.IsInf(top, 0) {
 		return top
 	}
 	for _, b := range c.blocks {
-		sum += b.weight * math.Exp(c.p*(b.level-top))
+		sum += b.Weight * math.Exp(c.p*(b.Level-top))
 	}
 	return top + math.Log(sum)/c.p
 }
@@ -145,7 +127,7 @@ func (c *chain) curved(y []float64) float64 {
 // prox writes the solution as η·u, and finds the η at which N(u) = 1.
 func (c *chain) prox(y, z []float64, t float64) {
 	if t*c.share == 0 {
-		c.pool(z, t, func(b block) float64 { return max(b.target/float64(b.size), 0) })
+		c.pool(z, t, func(b linalg.Block) float64 { return max(b.Target/float64(b.Size), 0) })
 		c.spread(y, func(level float64) float64 { return level })
 		return
 	}
@@ -174,7 +156,7 @@ func (c *chain) support(y, z []float64) (dual float64) {
 		if math.IsInf(c.fit(z, dual, 1, 0), 0) {
 			break
 		}
-		c.spread(u, func(level float64) float64 { return math.Exp(level - c.blocks[0].level) })
+		c.spread(u, func(level float64) float64 { return math.Exp(level - c.blocks[0].Level) })
 		floats.Scale(1/c.value(u), u)
 		ratio := floats.Dot(z, u)
 		if ratio >= dual*(1-1e-14) {

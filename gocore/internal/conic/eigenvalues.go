@@ -153,16 +153,16 @@ func (e Eigenvalues) prox(t *par.Team, targets []float64) proximal {
 
 // pool replaces runs of x by their means until it ascends, and stores the start of each entry's run in groups.
 func pool(x, groups []float64) {
-	for k := range x {
-		first := k
-		for first > 0 && x[first-1] > x[k] {
-			earlier := int(groups[first-1])
-			x[k] += (x[first-1] - x[k]) * float64(first-earlier) / float64(k+1-earlier)
-			first = earlier
-		}
-		for i := first; i <= k; i++ {
-			x[i], groups[i] = x[k], float64(first)
-		}
+	negatedMean := func(b linalg.Block) float64 { return -b.Target / b.Weight }
+	var blocks []linalg.Block
+	for _, target := range x {
+		blocks = linalg.Pool(blocks, target, 1, negatedMean)
+	}
+	first := 0
+	for _, b := range blocks {
+		linalg.Repeat(x[first:][:b.Size], -b.Level)
+		linalg.Repeat(groups[first:][:b.Size], float64(first))
+		first += b.Size
 	}
 }
 

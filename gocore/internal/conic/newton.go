@@ -172,7 +172,7 @@ func (s *subproblem) direction(t *par.Team, p *dualPoint, share float64) step {
 	}
 	plain := t.Raw(m)
 	for pass := range mostPasses {
-		s.conjugateGradients(t, p, weights, free, next, diagonal, own, share)
+		s.solveFree(t, p, weights, free, next, diagonal, own, share)
 		if pass == 0 {
 			copy(plain, next.way)
 		}
@@ -199,8 +199,8 @@ func (s *subproblem) direction(t *par.Team, p *dualPoint, share float64) step {
 // flatDiagonal stands in for a row's own curvature where the cone's boundary leaves it none.
 const flatDiagonal = 1e-3
 
-// conjugateGradients improves the free entries of a step, until the Newton equations hold to a share of the residual.
-func (s *subproblem) conjugateGradients(t *par.Team, p *dualPoint, weights linalg.Mat, free []int, next step, diagonal, own []float64, share float64) {
+// solveFree improves the free entries of a step, until the Newton equations hold to a share of the residual.
+func (s *subproblem) solveFree(t *par.Team, p *dualPoint, weights linalg.Mat, free []int, next step, diagonal, own []float64, share float64) {
 	defer t.Release(t.Mark())
 	n, part := len(free), s.subset(t, free)
 	gathered := func(all []float64) []float64 {
@@ -211,31 +211,24 @@ func (s *subproblem) conjugateGradients(t *par.Team, p *dualPoint, weights linal
 		return some
 	}
 	way, rest, pivots, loads := gathered(next.way), gathered(next.gradient), gathered(diagonal), gathered(own)
-	course, image := t.Floats(n), t.Floats(n)
+	image := t.Floats(n)
 	if floats.Norm(next.way, 1) > 0 {
 		part.apply(t, image, p.change(t, s.adjoint(t, next.way), weights, s.sigma))
 	}
 	for k := range rest {
 		rest[k] = -rest[k] - image[k] - loads[k]*way[k]
 	}
-	last, goal := math.Inf(1), share*min(p.residual, floats.Norm(rest, 2)/loosestShare/2)
-	for steps := 0; steps < mostConjugateSteps && math.Sqrt(kernel.Dot(rest, rest)) > goal; steps++ {
-		floats.DivTo(image, rest, pivots)
-		product, mark := kernel.Dot(image, rest), t.Mark()
-		kernel.Combine(course, 1, image, product/last, course)
-		part.apply(t, image, p.change(t, part.adjoint(t, course), weights, s.sigma))
-		t.Release(mark)
-		for k, v := range course {
-			image[k] += loads[k] * v
-		}
-		length := product / kernel.Dot(course, image)
-		if !(length > 0) {
-			break
-		}
-		kernel.Combine(way, 1, way, length, course)
-		kernel.Combine(rest, 1, rest, -length, image)
-		last = product
-	}
+	linalg.System{
+		Apply: func(t *par.Team, v linalg.Mat) linalg.Mat {
+			part.apply(t, image, p.change(t, part.adjoint(t, v.Data), weights, s.sigma))
+			for k, entry := range v.Data {
+				image[k] += loads[k] * entry
+			}
+			return linalg.RowVector(image)
+		},
+		Diagonal: pivots, MaxSteps: mostConjugateSteps,
+		Done: linalg.Within(share * min(p.residual, floats.Norm(rest, 2)/loosestShare/2)),
+	}.Solve(t, linalg.RowVector(way), linalg.RowVector(rest))
 	for k, i := range free {
 		next.way[i] = way[k]
 	}

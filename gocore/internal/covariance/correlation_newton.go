@@ -214,22 +214,15 @@ func (p *correlationDual) newtonDirection(t *par.Team, q dualPoint, residual flo
 	x := t.Floats(size)
 	defer t.Release(t.Mark())
 	h, ridge := newHessian(t, q), ridgeShare*min(residual, 1)
-	rest, search, image := t.Raw(size), t.Raw(size), t.Raw(size)
-	kernel.Combine(rest, -1, q.gradient, 0, q.gradient)
-	copy(search, rest)
-	squares, goal := residual*residual, max(min(mostInexact, residual)*residual, min(p.tol, mostMargin, residual)/10)
-	for step := 0; step < maxConjugateSteps && squares > goal*goal; step++ {
-		p.apply(t, h, image, search)
-		kernel.Combine(image, 1, image, ridge, search)
-		curvature := kernel.Dot(search, image)
-		if !(curvature > 0) {
-			break
-		}
-		kernel.Combine(x, 1, x, squares/curvature, search)
-		kernel.Combine(rest, 1, rest, -squares/curvature, image)
-		before := squares
-		squares = kernel.Dot(rest, rest)
-		kernel.Combine(search, 1, rest, squares/before, search)
-	}
+	linalg.System{
+		Apply: func(t *par.Team, v linalg.Mat) linalg.Mat {
+			image := linalg.Raw(t, 1, size)
+			p.apply(t, h, image.Data, v.Data)
+			linalg.Combine(image, 1, image, ridge, v)
+			return image
+		},
+		MaxSteps: maxConjugateSteps,
+		Done:     linalg.Within(max(min(mostInexact, residual)*residual, min(p.tol, mostMargin, residual)/10)),
+	}.Solve(t, linalg.RowVector(x), linalg.Scaled(t, -1, linalg.RowVector(q.gradient)))
 	return x
 }

@@ -8,6 +8,7 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
 // A field asks for millions of Karcher means, each of hundreds of tiny matrices, and has a good start for each.
@@ -180,17 +181,11 @@ func (z *quickKarcher) hessian(t *par.Team, s memberSpectra) linalg.Mat {
 	return hessian
 }
 
-// excessRoots sets dst to √(w·(h·coth h − 1)) for eigenvalues j and k, where coth h = (λⱼ+λₖ)/(λⱼ−λₖ).
+// excessRoots sets dst to √(w·(h·coth h − 1)) for eigenvalues j and k.
 func (z *quickKarcher) excessRoots(dst []float64, s memberSpectra, j, k int) {
-	const seriesRange = 1e-3 // of h, below which that would cancel
 	values, others, logs, otherLogs := s.values.Row(j), s.values.Row(k), s.logs.Row(j), s.logs.Row(k)
 	for i, weight := range z.weights {
-		h := (logs[i] - otherLogs[i]) / 2
-		excess := h * h / 3
-		if math.Abs(h) > seriesRange {
-			excess = h*(values[i]+others[i])/(values[i]-others[i]) - 1
-		}
-		dst[i] = weight * excess
+		dst[i] = weight * (spectral.Curvature((logs[i]-otherLogs[i])/2, values[i], others[i]) - 1)
 	}
 	kernel.Sqrt(dst, dst)
 }

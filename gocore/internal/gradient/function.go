@@ -243,14 +243,5 @@ func weighByDifferences(t *par.Team, m linalg.Squares, values []float64, f spect
 		}
 		t.Spend(100 * float64(len(row)))
 	}
-	mirror(t, m)
-}
-
-// mirror copies the lower triangles over the upper ones.
-func mirror(t *par.Team, m linalg.Squares) {
-	if m.Width == 1 {
-		linalg.Mirror(t, m.Lane(t, 0))
-	} else {
-		kernel.LaneMirror(m.Data, m.Dim)
-	}
+	m.Mirror(t)
 }

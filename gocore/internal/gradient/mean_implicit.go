@@ -1,6 +1,7 @@
 package gradient
 
 import (
+	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
@@ -28,7 +29,7 @@ type implicitMean struct {
 // frame is a choice of L.
 type frame struct {
 	whitener spd.Point
-	diagonal linalg.Mat // a guess at what the Hessian multiplies each entry by
+	diagonal []float64 // nil, or a guess at what the Hessian multiplies each entry by
 	// pencils returns the logarithms and the duals of a group.
 	pencils func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares)
 }
@@ -37,11 +38,8 @@ var (
 	// karcherMean solves ∑wᵢ·log(X⁻¹Aᵢ) = 0. K is h·coth h for h = gap/2, and F is log's divided difference.
 	karcherMean = implicitMean{frame: choleskyFrame, keepsIdentity: true, entries: func(r, s, gap float64) (_, _ float64) {
 		ratio := (s / r) * (s / r)
-		slope := gap / (1 - ratio)
-		if gap < closeLogarithms {
-			slope = overExpm1(-gap)
-		}
-		return slope * (1 + ratio) / 2, slope / r / r
+		curvature := spectral.Curvature(gap/2, 1, ratio)
+		return curvature, 2 * curvature / (1 + ratio) / r / r
 	}}
 	// logdetMean solves ∑wᵢ·(X+Aᵢ)⁻¹ = X⁻¹/2.
 	logdetMean = implicitMean{frame: choleskyFrame, entries: func(r, s, _ float64) (_, _ float64) {
@@ -54,17 +52,9 @@ var (
 	}}
 )
 
-func ones(t *par.Team, d int) linalg.Mat {
-	m := linalg.Raw(t, d, d)
-	for i := range m.Data {
-		m.Data[i] = 1
-	}
-	return m
-}
-
 func choleskyFrame(t *par.Team, s *set) frame {
 	base := spd.Repeated(t, s.batch.Layout, s.mean)
-	return frame{s.mean, ones(t, s.Stack.Dim), func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+	return frame{s.mean, nil, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
 		pencils := spd.NewPencilGroup(t, base, m, spd.ForSums)
 		return pencils.SpectrumGroup, pencils.Duals(t)
 	}}
@@ -82,8 +72,9 @@ func principalFrame(t *par.Team, s *set) frame {
 	linalg.ScaleRows(inverse, factors)
 	whitener := spd.Point{X: s.mean.X, L: rows.T(), W: inverse}
 	base := inverted(t, spd.Conditioned{Point: whitener, Cond: s.mean.Condition(t)})
-	diagonal := weighed(t, ones(t, d), func(j, k int) float64 { return x[k] / (1 + x[k]/x[j]) })
-	return frame{whitener, diagonal, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+	diagonal := linalg.Raw(t, d, d)
+	linalg.MapSymmetric(t, diagonal, func(_ float64, j, k int) float64 { return x[k] / (1 + x[k]/x[j]) })
+	return frame{whitener, diagonal.Data, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
 		bases, others := make([]spd.Conditioned, m.Lanes), make([]spd.Conditioned, m.Lanes)
 		for lane := range m.Lanes {
 			bases[lane], others[lane] = base, conditioned(t, m.Lane(lane))
@@ -100,53 +91,63 @@ func principalFrame(t *par.Team, s *set) frame {
 
 func (m implicitMean) pull(t *par.Team, s *set) error {
 	b, f := s.batch, m.frame(t, s)
-	h := &hessian{weights: t.Floats(b.Groups() * b.Width), vectors: newGroups(t, b), curvatures: newGroups(t, b)}
-	copy(h.weights, s.weights)
-	duals, forces := newGroups(t, b), newGroups(t, b)
+	weights := t.Floats(b.Groups() * b.Width)
+	copy(weights, s.weights)
+	h, duals, forces := spd.NewHessian(t, b, weights), spd.NewGroups(t, b), spd.NewGroups(t, b)
 	flops := float64(b.Width) * spd.EigenFlops(b.Dim)
 	t.For(b.Groups(), flops, func(t *par.Team, g int) {
 		logs, dual := f.pencils(t, b.Group(g))
-		copy(h.vectors[g].Data, logs.Vectors.Data)
-		copy(duals[g].Data, dual.Data)
-		m.tabulate(t, h.curvatures[g], forces[g], logs.Values, h.weights[g*b.Width:][:b.Width])
+		copy(h.Vectors.At(g).Data, logs.Vectors.Data)
+		copy(duals.At(g).Data, dual.Data)
+		m.tabulate(t, h.Curvatures.At(g), forces.At(g), logs.Values, weights[g*b.Width:][:b.Width])
 	})
 
 	multiplier, rest := linalg.New(t, b.Dim, b.Dim), f.whitener.WhitenGradient(t, s.cotangent)
-	if m.keepsIdentity { // that eigenvalue lies apart from the others, and would cost steps
-		share := linalg.Trace(rest) / float64(b.Dim)
-		linalg.AddDiagonal(multiplier, share)
-		linalg.AddDiagonal(rest, -share)
+	if m.keepsIdentity {
+		multiplier, rest = spd.SplitScale(t, rest)
 	}
-	if !h.solve(t, multiplier, rest, f.diagonal, s.tolerance) {
+	if !solveImplicit(t, h, multiplier, rest, f.diagonal, s.tolerance) {
 		return fault.New(fault.Input, s.Name, "spreads so widely that rounding decides the mean's gradient; shrink the matrices, or scale them toward 1")
 	}
 
 	multipliers := linalg.SquaresOf(t, multiplier, b.Width)
 	return t.Try(b.Groups(), flops/3, func(t *par.Team, g int) error {
-		members, inner := b.Group(g), spd.CongruenceSquares(t, h.vectors[g], multipliers)
-		kernel.Multiply(inner.Data, inner.Data, forces[g].Data)
-		if lane := spd.Store(t, s.Gradient, g*b.Width, members.Lanes, spd.CongruenceSquares(t, duals[g].T(), inner)); lane >= 0 {
+		members, inner := b.Group(g), spd.CongruenceSquares(t, h.Vectors.At(g), multipliers)
+		kernel.Multiply(inner.Data, inner.Data, forces.At(g).Data)
+		if lane := spd.Store(t, s.Gradient, g*b.Width, members.Lanes, spd.CongruenceSquares(t, duals.At(g).T(), inner)); lane >= 0 {
 			return members.Lane(lane).Blame(fault.Input, overflows)
 		}
 		return nil
 	})
 }
 
-// newGroups returns squares for each group of a batch.
-func newGroups(t *par.Team, b *spd.Batch) []linalg.Squares {
-	groups, size := make([]linalg.Squares, b.Groups()), b.Dim*b.Dim*b.Width
-	all := t.Raw(len(groups) * size)
-	for g := range groups {
-		groups[g] = linalg.Squares{Data: all[g*size:][:size], Dim: b.Dim, Width: b.Width}
+// solveImplicit adds to x the matrix whose product is b, which it overwrites. The relative
+// misfit must meet the tolerance with and without the scaling by the diagonal.
+func solveImplicit(t *par.Team, h *spd.Hessian, x, b linalg.Mat, diagonal []float64, tolerance float64) bool {
+	const (
+		leastTolerance = 1e-14 // below which rounding decides
+		maxSteps       = 2000  // enough for a condition number of 10⁴; typical sets take under ten
+	)
+	size, first := linalg.Norm(b), 0.0
+	if size == 0 {
+		return true
 	}
-	return groups
+	for e := range b.Data {
+		b.Data[e] /= size // so that no square overflows
+	}
+	tolerance = max(tolerance, leastTolerance)
+	step := linalg.New(t, b.Rows, b.Rows)
+	_, solved := linalg.System{Apply: h.Apply, Diagonal: diagonal, MaxSteps: maxSteps, Done: func(misfit, scaled float64) bool {
+		first = cmp.Or(first, scaled)
+		return misfit < tolerance && scaled/first < tolerance
+	}}.Solve(t, step, b)
+	linalg.Combine(x, 1, x, size, step)
+	return solved
 }
 
 // tabulate fills a group's K, and its F times the weights. A lane of weight zero gets zeros.
 func (m implicitMean) tabulate(t *par.Team, curvatures, forces linalg.Squares, logs, weights []float64) {
-	d, width, roots := curvatures.Dim, curvatures.Width, t.Raw(len(logs))
-	kernel.Combine(roots, 0.5, logs, 0, logs)
-	kernel.Exp(roots, roots)
+	d, width, roots := curvatures.Dim, curvatures.Width, linalg.Exponentials(t, 0.5, logs)
 	for j := range d {
 		curvatureRow, forceRow := curvatures.Data[j*d*width:][:(j+1)*width], forces.Data[j*d*width:][:(j+1)*width]
 		for lane, weight := range weights {
@@ -161,6 +162,6 @@ func (m implicitMean) tabulate(t *par.Team, curvatures, forces linalg.Squares, l
 		}
 		t.Spend(300 * float64(len(curvatureRow)))
 	}
-	mirror(t, curvatures)
-	mirror(t, forces)
+	curvatures.Mirror(t)
+	forces.Mirror(t)
 }

@@ -55,16 +55,10 @@ type spectrum struct {
 func (s spectrum) wantsVectors() bool { return s.vectors.Rows > 0 }
 
 func (s spectrum) setNaN(t *par.Team) {
-	fill(s.values, math.NaN())
+	Repeat(s.values, math.NaN())
 	for i := range s.vectors.Rows {
 		copy(s.vectors.Row(i), s.values)
 		t.Spend(moveFlops * float64(len(s.values)))
-	}
-}
-
-func fill(x []float64, value float64) {
-	for i := range x {
-		x[i] = value
 	}
 }
 

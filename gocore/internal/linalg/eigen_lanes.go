@@ -121,7 +121,7 @@ func laneVectors(t *par.Team, d int) []float64 {
 func setIdentity(z []float64, d int) {
 	clear(z)
 	for i := range d {
-		fill(z[i*(d+1)*kernel.Lanes:][:kernel.Lanes], 1)
+		Repeat(z[i*(d+1)*kernel.Lanes:][:kernel.Lanes], 1)
 	}
 }
 

@@ -32,7 +32,13 @@ func Sum(t *par.Team, alpha float64, a Mat, beta float64, b Mat) Mat {
 }
 
 // Scale multiplies m by alpha.
-func Scale(m Mat, alpha float64) { Combine(m, alpha, m, 0, m) }
+func Scale(m Mat, alpha float64) { ScaleInto(m, alpha, m) }
+
+// ScaleInto sets dst to alpha·m.
+func ScaleInto(dst Mat, alpha float64, m Mat) { Combine(dst, alpha, m, 0, m) }
+
+// Scaled returns alpha·m.
+func Scaled(t *par.Team, alpha float64, m Mat) Mat { return Sum(t, alpha, m, 0, m) }
 
 // ScaleRows multiplies row i of m by factors[i].
 func ScaleRows(m Mat, factors []float64) {
@@ -52,6 +58,48 @@ func Rescaled(t *par.Team, m Mat, factors []float64) Mat {
 	}
 	Mirror(t, dst)
 	return dst
+}
+
+// entryFlops is the cost of a function of one entry, in the units of par.
+const entryFlops = 1000
+
+// Map replaces each entry of m by f of it and its place.
+func Map(t *par.Team, m Mat, f func(entry float64, i, j int) float64) {
+	for i := range m.Rows {
+		row := m.Row(i)
+		for j, entry := range row {
+			row[j] = f(entry, i, j)
+		}
+		t.Spend(entryFlops * float64(m.Cols))
+	}
+}
+
+// MapSymmetric is Map for a symmetric result, at half the cost. It calls f with j <= i.
+func MapSymmetric(t *par.Team, m Mat, f func(entry float64, i, j int) float64) {
+	for i := range m.Rows {
+		row := m.Row(i)[:i+1]
+		for j, entry := range row {
+			row[j] = f(entry, i, j)
+		}
+		t.Spend(entryFlops * float64(i))
+	}
+	Mirror(t, m)
+}
+
+// Diagonal returns a copy of the diagonal.
+func Diagonal(t *par.Team, m Mat) []float64 {
+	values := t.Raw(m.Rows)
+	for i := range values {
+		values[i] = m.At(i, i)
+	}
+	return values
+}
+
+// SetDiagonal overwrites the diagonal.
+func SetDiagonal(m Mat, values []float64) {
+	for i, value := range values {
+		m.Set(i, i, value)
+	}
 }
 
 // AddDiagonal adds alpha·I to m.
@@ -108,6 +156,9 @@ func MaxAbs(m Mat) (largest float64) {
 	}
 	return largest
 }
+
+// Finite reports whether every entry is.
+func Finite(m Mat) bool { return IsFinite(Dot(m, m)) || IsFinite(MaxAbs(m)) }
 
 // Symmetrized returns (m+mᵀ)/2.
 func Symmetrized(t *par.Team, m Mat) Mat {

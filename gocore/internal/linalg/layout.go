@@ -135,10 +135,7 @@ func Splat(t *par.Team, l Layout, src []float64, step, entries int) []float64 {
 // whose reciprocal bounds the least eigenvalue of the scaled matrix from below.
 func ScaledCondition(t *par.Team, a, w Mat) (sum float64) {
 	defer t.Release(t.Mark())
-	variances := t.Raw(a.Rows)
-	for i := range variances {
-		variances[i] = a.Data[i*(a.RowStep+a.ColStep)]
-	}
+	variances := Diagonal(t, a)
 	w.mustBeRowMajor()
 	for top := 0; top < a.Rows; top += leafRows {
 		bottom := min(top+leafRows, a.Rows)

@@ -22,6 +22,11 @@ func NewSquares(t *par.Team, d, width int) Squares {
 	return Squares{Data: t.Raw(d * d * width), Dim: d, Width: width}
 }
 
+// ZeroSquares returns squares of zeros.
+func ZeroSquares(t *par.Team, d, width int) Squares {
+	return Squares{Data: t.Floats(d * d * width), Dim: d, Width: width}
+}
+
 // SquaresOf returns m in every lane. For width 1 it may share m's memory.
 func SquaresOf(t *par.Team, m Mat, width int) Squares {
 	if m.T().contiguous() && !m.contiguous() {
@@ -86,6 +91,16 @@ func (s Squares) SetLane(t *par.Team, lane int, m Mat) {
 	}
 }
 
+// SetLanes overwrites each of the first lanes by what f returns for it, and returns s.
+func (s Squares) SetLanes(t *par.Team, lanes int, f func(lane int) Mat) Squares {
+	for lane := range lanes {
+		mark := t.Mark()
+		s.SetLane(t, lane, f(lane))
+		t.Release(mark)
+	}
+	return s
+}
+
 func copyEntries(dst, src Mat) {
 	for i := range dst.Rows {
 		into, from := dst.Data[i*dst.RowStep:], src.Data[i*src.RowStep:]
@@ -142,12 +157,18 @@ func SymMulSquares(t *par.Team, a, b Squares) Squares {
 	c := NewSquares(t, a.Dim, a.Width)
 	c.Shape = Lower
 	multiplySquares(t, &c, &a, &b)
-	if c.Shape = General; c.Width == 1 {
-		Mirror(t, c.strided(0))
-	} else {
-		kernel.LaneMirror(c.Data, c.Dim)
-	}
+	c.Shape = General
+	c.Mirror(t)
 	return c
+}
+
+// Mirror copies the lower triangles over the upper ones.
+func (s Squares) Mirror(t *par.Team) {
+	if s.Width == 1 {
+		Mirror(t, s.strided(0))
+	} else {
+		kernel.LaneMirror(s.Data, s.Dim)
+	}
 }
 
 // multiplySquares sets c to a·b. If c is Lower, what lies above its diagonal is arbitrary.

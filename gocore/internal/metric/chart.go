@@ -102,7 +102,7 @@ func carryLanes(t *par.Team, differential func(*par.Team, spd.Member) carrier, b
 // scaleLanes returns a copy with a factor for each lane.
 func scaleLanes(t *par.Team, a linalg.Squares, factors []float64) linalg.Squares {
 	rows, scaled := t.Raw(a.Dim*a.Width), spd.CloneSquares(t, a)
-	repeat(rows, factors)
+	linalg.Repeat(rows, factors...)
 	scaled.ScaleRows(rows)
 	return scaled
 }

@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -9,6 +10,7 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
 const (
@@ -24,6 +26,8 @@ const (
 	widestStep = 16
 	// riseLimit is how often the objective may rise before the steps turn cautious.
 	riseLimit = 2
+	// maxConjugateSteps is far more than the Hessian needs, whose condition number is at most the logarithms' range.
+	maxConjugateSteps = 60
 )
 
 // karcherSolver minimises ∑wᵢ·δ²(X, Aᵢ) by steps X ← L·exp(H⁻¹·∑wᵢ·log(L⁻¹AᵢL⁻ᵀ))·Lᵀ.
@@ -34,8 +38,8 @@ const (
 type karcherSolver struct {
 	Set
 	settings   *solve.Settings
-	hessian    *KarcherHessian // nil for chunks, and for the plain iteration
-	least      float64         // the least objective so far
+	hessian    *spd.Hessian // nil for chunks, and for the plain iteration
+	least      float64      // the least objective so far
 	rises      int
 	newtonFrom float64 // the residual before the last step, if that was Newton's
 
@@ -48,7 +52,7 @@ func solveKarcherMean(t *par.Team, set Set, settings *solve.Settings) (solve.Res
 	z := &karcherSolver{Set: set, settings: settings, least: math.Inf(1), newtonFrom: math.Inf(1), end: linalg.Raw(t, set.Dim, set.Dim)}
 	problem := solve.Problem{Method: "rgd", Dim: set.Dim, Start: set.balancedMean, Step: z.step}
 	if sample, inMemory := set.Source.(*Sample); inMemory && settings.Accelerate {
-		z.hessian, problem.Start = NewKarcherHessian(t, sample), z.roughLogdetMean
+		z.hessian, problem.Start = sample.newHessian(t), z.roughLogdetMean
 	}
 	return solve.Run(t, settings, problem)
 }
@@ -111,16 +115,26 @@ func (z *karcherSolver) newtonStep(t *par.Team, sums logarithmSums, residual flo
 	// The spectral norm of a step is typically this share of its length.
 	tol, length, share := z.settings.Tol, residual/sums.MeanCurvature, min(1, 2.5/math.Sqrt(float64(z.Dim)))
 	if room := tol - 1.2*share*length*length; room > tol/10 {
-		step, rest := z.hessian.Solve(t, sums.Logarithm, max(room-sums.Blur, room/4))
+		step, rest := solveNewton(t, z.hessian, sums.Logarithm, linalg.Within(max(room-sums.Blur, room/4)))
 		return step, linalg.Norm(rest)
 	}
 	// Dividing the last misfit by the mean curvature gains about as much as the last product did.
 	enough := max(typicalBend*residual*residual, sums.MeanCurvature*math.Sqrt(tol/share)/2, linalg.Epsilon)
-	step, rest := z.hessian.solveUntil(t, sums.Logarithm, func(misfit, gain float64) bool {
+	before := 0.0
+	step, rest := solveNewton(t, z.hessian, sums.Logarithm, func(misfit, _ float64) bool {
+		gain := misfit / cmp.Or(before, misfit)
+		before = misfit
 		return misfit*gain <= enough && misfit <= coarsestSolve*residual
 	})
 	linalg.Combine(step, 1, step, 1/sums.MeanCurvature, rest)
 	return step, math.Inf(1)
+}
+
+// solveNewton returns the step for minus a gradient, and what its product with the Hessian lacks.
+func solveNewton(t *par.Team, h *spd.Hessian, descent linalg.Mat, done func(misfit, _ float64) bool) (step, rest linalg.Mat) {
+	step, rest = spd.SplitScale(t, descent)
+	linalg.System{Apply: h.Apply, MaxSteps: maxConjugateSteps, Done: done}.Solve(t, step, rest)
+	return step, rest
 }
 
 // scaledGradient returns the step for a number H. Along the overall scale the Hessian is exactly 1.
@@ -153,7 +167,7 @@ type whitenedLogarithms struct {
 	X    spd.Point
 	Sums logarithmSums `data:"sum"`
 
-	hessian *KarcherHessian // if set, it receives each member's part
+	hessian *spd.Hessian // if set, it receives each member's part
 }
 
 // The Hessian of ½δ²(X, A) has the eigenvalues h·coth h, for each h = (uⱼ−uₖ)/2 of the pencil's logarithms.
@@ -179,12 +193,11 @@ func (w *whitenedLogarithms) Over(t *par.Team, s *Sample) error {
 			part.Objective += weight * squares[lane]
 			part.Noise += weight * noiseMargin * pencils.Errors[lane] * math.Sqrt(squares[lane])
 			part.Blur += weight * pencils.Errors[lane]
-			h := max((most[lane]-least[lane])/2, 1e-8)
-			part.LargestCurvature += weight * h / math.Tanh(h)
+			part.LargestCurvature += weight * largestCurvature(most[lane]-least[lane])
 			part.MeanCurvature += weight * meanCurvature(variances[lane])
 		}
 		if w.hessian != nil {
-			w.hessian.Keep(t, m.Indices[0]/m.Width, pencils.SpectrumGroup)
+			w.hessian.SetRiemannian(t, m.Indices[0]/m.Width, pencils.SpectrumGroup)
 		}
 	})
 	return nil
@@ -192,6 +205,9 @@ func (w *whitenedLogarithms) Over(t *par.Team, s *Sample) error {
 
 // noiseMargin turns an estimate of rounding into a bound.
 const noiseMargin = 16
+
+// largestCurvature is the largest h·coth h, for logarithms with a given range.
+func largestCurvature(width float64) float64 { return spectral.Curvature(width/2, 1, math.Exp(-width)) }
 
 // meanCurvature is about the mean of h·coth h, for logarithms with a given variance.
 func meanCurvature(variance float64) float64 { return math.Sqrt(1 + variance/3) }

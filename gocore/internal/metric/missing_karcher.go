@@ -42,7 +42,7 @@ type maskedKarcher struct {
 type block struct {
 	pattern
 	sample                     *Sample
-	hessian                    *KarcherHessian
+	hessian                    *spd.Hessian
 	whitener, frame, logarithm linalg.Mat
 }
 
@@ -64,7 +64,7 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 		}
 		sample := NewSample(t, batch, weights)
 		z.worstCondition = max(z.worstCondition, slices.Max(batch.Condition[:batch.Count]))
-		z.blocks = append(z.blocks, block{p, sample, NewKarcherHessian(t, sample), linalg.Raw(t, n, n), linalg.Raw(t, n, d), linalg.Raw(t, n, n)})
+		z.blocks = append(z.blocks, block{p, sample, sample.newHessian(t), linalg.Raw(t, n, n), linalg.Raw(t, n, d), linalg.Raw(t, n, n)})
 	}
 	problem := solve.Problem{Method: "rgd", Dim: d, Start: z.start, Step: z.step, Stateful: true, Degenerate: errContradictory}
 	if s.Accelerate {
@@ -187,25 +187,16 @@ func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, misfit float64, exact bool) linalg.Mat {
 	const dampingShare = 0.01
 	residual := linalg.Norm(gradient)
-	tolerance := max(min(coarsestSolve, residual)*residual, min(misfit, residual/4))
-	x, rest, direction := linalg.New(t, gradient.Rows, gradient.Rows), linalg.Clone(t, gradient), linalg.Clone(t, gradient)
-	for k, squares := 0, residual*residual; k < maxMaskedConjugateSteps && squares > tolerance*tolerance; k++ {
-		mark := t.Mark()
-		product := z.hessianProduct(t, gradient, direction, exact)
-		linalg.Combine(product, 1, product, dampingShare*min(residual, 1), direction)
-		curvature := linalg.Dot(direction, product)
-		if !(curvature > 0) {
-			if k == 0 {
-				return gradient
-			}
-			break
-		}
-		length, before := squares/curvature, squares
-		linalg.Combine(x, 1, x, length, direction)
-		linalg.Combine(rest, 1, rest, -length, product)
-		squares = linalg.Dot(rest, rest)
-		linalg.Combine(direction, 1, rest, squares/before, direction)
-		t.Release(mark)
+	x := linalg.New(t, gradient.Rows, gradient.Rows)
+	steps, solved := linalg.System{
+		Apply: func(t *par.Team, v linalg.Mat) linalg.Mat {
+			return linalg.Sum(t, 1, z.hessianProduct(t, gradient, v, exact), dampingShare*min(residual, 1), v)
+		},
+		MaxSteps: maxMaskedConjugateSteps,
+		Done:     linalg.Within(max(min(coarsestSolve, residual)*residual, min(misfit, residual/4))),
+	}.Solve(t, x, linalg.Clone(t, gradient))
+	if steps == 0 && !solved {
+		return gradient
 	}
 	return x
 }

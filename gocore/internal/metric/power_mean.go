@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -41,14 +40,14 @@ type powerSolver struct {
 	p       float64
 	karcher *karcherSolver // whose start serves here too
 	steps   *damped
-	hessian *KarcherHessian
+	hessian *spd.Hessian
 }
 
 func solvePowerMean(t *par.Team, set Set, p float64, settings *solve.Settings) (solve.Result, error) {
 	z := &powerSolver{Set: set, p: p, karcher: &karcherSolver{Set: set, settings: settings}, steps: newDamped(t, set.Dim, settings.Tol)}
 	problem := solve.Problem{Method: "fixed_point", Dim: set.Dim, Start: z.start, Step: z.step, Stateful: true}
 	if sample, inMemory := set.Source.(*Sample); inMemory && settings.Accelerate {
-		problem.Method, z.hessian = "newton", NewKarcherHessian(t, sample)
+		problem.Method, z.hessian = "newton", sample.newHessian(t)
 	}
 	return solve.Run(t, settings, problem)
 }
@@ -81,7 +80,7 @@ func (z *powerSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 			logs.Values[k] = math.Log1p(max(z.p*slope, 4*linalg.Epsilon-1)) / z.p
 		}
 		if z.hessian != nil && math.Abs(z.p)*max(-logs.Values[0], logs.Largest()) < newtonRange {
-			direction, _ := z.hessian.Solve(t, sums.Gradient, z.solveTolerance(step.Residual))
+			direction, _ := solveNewton(t, z.hessian, sums.Gradient, linalg.Within(z.solveTolerance(step.Residual)))
 			return direction
 		}
 		// Else only the scale follows that in full. The share |p| is the contraction of Lim and Pálfia.
@@ -110,7 +109,7 @@ type whitenedPowers struct {
 	P    float64
 	Sums powerSums `data:"sum"`
 
-	hessian *KarcherHessian // if set, it receives each member's part
+	hessian *spd.Hessian // if set, it receives each member's part
 }
 
 type powerSums struct {
@@ -140,12 +139,11 @@ func (w *whitenedPowers) Over(t *par.Team, s *Sample) error {
 				slopes[k], objective, largest = slope, objective+value, max(largest, math.Abs(slope))
 			}
 			if weight > 0 {
-				h := max((most[lane]-least[lane])/2, 1e-8)
 				blur := weight * noiseMargin * pencils.Errors[lane]
 				part.Objective += weight * objective
 				part.Noise += blur * largest
 				part.Blur += blur * (1 + math.Abs(w.P)*largest)
-				part.LargestCurvature += weight * h / math.Tanh(h)
+				part.LargestCurvature += weight * largestCurvature(most[lane]-least[lane])
 			}
 		}
 		linalg.LaneSum(part.Gradient.Data, spd.SpectrumGroup{Values: slopes, Vectors: pencils.Vectors}.Matrices(t).Data, weights)
@@ -167,28 +165,22 @@ func boxCox(u, p float64) (slope, value float64) {
 	return slope, 2 * (slope - u) / p
 }
 
-// keep gives the Hessian the curvatures (fⱼ − fₖ)/(2·tanh((uⱼ − uₖ)/2)) of group g, for the slopes f.
+// keep fills group g of the Hessian. Its curvatures are the Karcher mean's, times the divided differences of the slopes.
 func (w *whitenedPowers) keep(t *par.Team, g int, logs spd.SpectrumGroup, slopes []float64) {
-	const nearGap = 1e-4 // below which a curvature is the derivative exp(pu)
-	h := w.hessian
-	copy(h.group(h.vectors, g).Data, logs.Vectors.Data)
-	d, width, out := logs.Vectors.Dim, logs.Vectors.Width, h.group(h.curvatures, g).Data
-	gaps, decays := t.Raw(d*width), t.Raw(d*width)
+	const nearGap = 1e-4 // below which a divided difference is the derivative exp(pu)
+	w.hessian.SetRiemannian(t, g, logs)
+	curvatures, d, width := w.hessian.Curvatures.At(g), logs.Vectors.Dim, logs.Vectors.Width
 	for j := range d {
-		gaps, decays := gaps[:(j+1)*width], decays[:(j+1)*width]
-		for e := range gaps {
-			gaps[e] = -math.Abs(logs.Values[e] - logs.Values[j*width+e&(width-1)])
-		}
-		kernel.Exp(decays, gaps)
-		row := out[j*d*width:][:len(gaps)]
-		for e, decay := range decays {
-			own := slopes[j*width+e&(width-1)]
-			row[e] = 1 + w.P*(own+slopes[e])/2
-			if gaps[e] < -nearGap {
-				row[e] = math.Abs(own-slopes[e]) * (1 + decay) / (2 * (1 - decay))
+		row := curvatures.Data[j*d*width:][:(j+1)*width]
+		for e := range row {
+			own := j*width + e&(width-1)
+			if gap := logs.Values[own] - logs.Values[e]; math.Abs(gap) > nearGap {
+				row[e] *= (slopes[own] - slopes[e]) / gap
+			} else {
+				row[e] *= 1 + w.P*(slopes[own]+slopes[e])/2
 			}
 		}
-		kernel.CopyRows(out[j*width:], row, j, width, d*width, width)
-		t.Spend(200 * float64(len(row)))
+		t.Spend(100 * float64(len(row)))
 	}
+	curvatures.Mirror(t)
 }

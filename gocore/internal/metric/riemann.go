@@ -44,7 +44,7 @@ func riemannExp(t *par.Team, bases, vectors spd.Members, whitened bool) linalg.S
 // follow returns F·exp(step)·Fᵀ, for factors F of the bases and steps whitened by those. It overwrites the steps.
 func follow(t *par.Team, factors, steps linalg.Squares) linalg.Squares {
 	logs, ones := spd.DecomposeGroup(t, steps), t.Raw(steps.Width)
-	repeat(ones, []float64{1})
+	linalg.Repeat(ones, 1)
 	return spd.ExponentialGram(t, ones, logs.Values, linalg.MulSquares(t, logs.Vectors, factors.T()))
 }
 

@@ -52,6 +52,8 @@ func evaluate[T data.Term[*Sample]](t *par.Team, set Set, term T) T {
 	return term
 }
 
+func (s *Sample) newHessian(t *par.Team) *spd.Hessian { return spd.NewHessian(t, s.Batch, s.weights) }
+
 func (s *Sample) weight() float64 { return floats.Sum(s.weights) }
 
 // sumGroups sums over the groups that have a positive weight. flops is the cost of one matrix.

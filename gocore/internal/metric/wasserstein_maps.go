@@ -38,7 +38,7 @@ func divideBySums(t *par.Team, s linalg.Squares, values []float64) {
 	sums := t.Raw(len(values))
 	for j := range s.Dim {
 		row := s.Data[j*len(sums):][:len(sums)]
-		repeat(sums, values[j*s.Width:][:s.Width])
+		linalg.Repeat(sums, values[j*s.Width:][:s.Width]...)
 		kernel.Combine(sums, 1, sums, 1, values)
 		kernel.Divide(row, row, sums)
 		t.Spend(32 * float64(len(row)))

@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
 )
 
 // MaxDim is the largest order of a matrix.
@@ -30,6 +32,11 @@ type Stack struct {
 	first      int       // the index that errors give for matrix 0
 	whole      []float64 // the Data of the argument that this is a Part of, or nil
 	negligible float64   // an asymmetry that passes whatever the entries are
+}
+
+// NewStack returns count matrices of arbitrary content, in scratch memory.
+func NewStack(t *par.Team, count, d int) Stack {
+	return Stack{Data: t.Raw(count * d * d), Count: count, Dim: d, Stride: d}
 }
 
 // At returns matrix i, which shares the stack's memory.
@@ -138,4 +145,15 @@ func Single(name string, m mat.Matrix) (Stack, error) {
 	raw := dense.RawMatrix()
 	s.Data, s.Dim, s.Stride = raw.Data, rows, raw.Stride
 	return s, CheckShape(name, s)
+}
+
+// Numbered returns s as a share of a larger argument, in which its matrix 0 has the index first.
+func Numbered(s Stack, first int) Stack {
+	s.first = first
+	return s
+}
+
+// Alone returns a row-major square matrix as a stack of one, whose errors give no index.
+func Alone(m linalg.Mat) Stack {
+	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, single: true}
 }

@@ -28,6 +28,16 @@ func SDiv(u []float64) (sum float64) {
 // SDivSlope returns the derivative of SDiv in one logarithm.
 func SDivSlope(u float64) float64 { return math.Tanh(u/2) / 2 }
 
+// Curvature returns h·coth h for h = (u−v)/2, given x and y in the ratio of eᵘ to eᵛ. Over the pairs
+// of a pencil's logarithms, these are the eigenvalues of the Hessian of half the squared Riemannian distance.
+func Curvature(h, x, y float64) float64 {
+	const seriesRange = 1e-4 // of h², below which x−y would cancel
+	if square := h * h; square < seriesRange {
+		return 1 + square*(1.0/3-square*(1.0/45))
+	}
+	return h * ((x + y) / (x - y))
+}
+
 // Convex is a symmetric convex function of a pencil's logarithms u.
 type Convex interface {
 	// Value may assume that u lies in the function's domain.

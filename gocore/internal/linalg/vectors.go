@@ -1,0 +1,59 @@
+package linalg
+
+import (
+	"math"
+	"slices"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/par"
+)
+
+// IsFinite reports whether x is neither infinite nor NaN.
+func IsFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// RowVector views numbers as a matrix of one row.
+func RowVector(x []float64) Mat { return View(x, 1, len(x), len(x)) }
+
+// Repeat fills dst with copies of a pattern.
+func Repeat(dst []float64, pattern ...float64) {
+	for filled := copy(dst, pattern); filled < len(dst); {
+		filled += copy(dst[filled:], dst[:filled])
+	}
+}
+
+// Filled returns n copies of a value.
+func Filled(t *par.Team, n int, value float64) []float64 {
+	values := t.Raw(n)
+	Repeat(values, value)
+	return values
+}
+
+// Roots returns the square roots.
+func Roots(t *par.Team, values []float64) []float64 {
+	roots := t.Raw(len(values))
+	kernel.Sqrt(roots, values)
+	return roots
+}
+
+// Reciprocals returns 1 over each value.
+func Reciprocals(t *par.Team, values []float64) []float64 {
+	reciprocals := Filled(t, len(values), 1)
+	kernel.Divide(reciprocals, reciprocals, values)
+	return reciprocals
+}
+
+// Exponentials returns exp(factor·u) for each u of the logarithms.
+func Exponentials(t *par.Team, factor float64, logs []float64) []float64 {
+	values := t.Raw(len(logs))
+	kernel.Scale(values, factor, logs)
+	kernel.Exp(values, values)
+	return values
+}
+
+// Median returns that of one or more numbers.
+func Median(t *par.Team, values []float64) float64 {
+	defer t.Release(t.Mark())
+	sorted := append(t.Raw(len(values))[:0], values...)
+	slices.Sort(sorted)
+	return sorted[(len(sorted)-1)/2]/2 + sorted[len(sorted)/2]/2
+}
