@@ -14,13 +14,18 @@ const tie = 1e-9
 // eigenvalues are (β−2)/(β+2), so the weights first approach 2 and then 0.
 func Levels(ball bool) []float64 {
 	if ball {
-		return floats.LogSpan(make([]float64, 36), 0.01, 30)
+		return geometric(36, 0.01, 30)
 	}
-	above := floats.LogSpan(make([]float64, 48), 998, 0.02)
+	above := geometric(48, 998, 0.02)
 	floats.AddConst(2, above)
-	below := floats.LogSpan(make([]float64, 24), 1, 5e-4)
-	floats.Scale(2, below)
-	return append(above, below...)
+	return append(above, geometric(24, 2, 1e-3)...)
+}
+
+// geometric returns n numbers in a constant ratio, with exactly the given ends.
+func geometric(n int, first, last float64) []float64 {
+	levels := floats.LogSpan(make([]float64, n), first, last)
+	levels[0], levels[n-1] = first, last
+	return levels
 }
 
 // Best returns the place of the first score that ties with the greatest. None may be NaN.

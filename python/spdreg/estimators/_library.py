@@ -7,11 +7,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import Array, as_float, as_matrices, as_matrix, as_real, as_samples, empty
+from .._arrays import Array, as_matrices, as_matrix, as_real, as_samples, empty
 from .._call import call, new_settings
 from .._fit import Family, Fit, Problem, as_name
 from .._solve import Info, Options
-from ..gauge import Gauge
 
 GAUSS = Family()
 _ITERATION = Options()
@@ -105,19 +104,6 @@ def precision_of(covariance: Array) -> Array:
     outputs = empty((d, d)), d, precision, d
     call("covariance_of", *law, GAUSS.name, GAUSS.parameters(), Fit(), *outputs)
     return precision
-
-
-def optimistic_log_density(
-    x: NDArray[Any],
-    location: Array,
-    covariance: Array,
-    tie: tuple[float | None, float | None, str | Gauge, float],
-) -> Array:
-    """Return each row's best log density near a covariance, for (beta, radius, metric, power)."""
-    fit, out = Fit(), empty((len(x),))
-    level = np.array([as_float(*fit.tie(*tie))])
-    call("optimistic_log_density", *_law(x, location, covariance), 1, level, fit, out)
-    return out
 
 
 def _design(items: Array) -> tuple[object, ...]:
