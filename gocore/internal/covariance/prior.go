@@ -21,6 +21,7 @@ const (
 	// repairShare is the weight of its own diagonal that a singular prior gets, where it is repaired.
 	repairShare = 0.05
 	// ampleFreedom is the degrees of freedom for each channel from which a pooled covariance is used as it is.
+	// Its shrinkage fades out from half of that.
 	ampleFreedom = 10
 )
 
@@ -35,10 +36,10 @@ type Recipe struct {
 	Repair bool
 	// Paired says that the covariance is the real form of a Hermitian matrix.
 	Paired bool
-	// fill has the variances of constant channels, which without it get negligible ones.
-	fill []float64
-	// freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
-	freedom float64
+	// Fill has the variances of constant channels, which without it get negligible ones.
+	Fill []float64
+	// Freedom is the degrees of freedom behind a pooled covariance, or 0 if they are unknown.
+	Freedom float64
 }
 
 // ErrBlendPrior refuses the blend as the prior of a matrix, or of samples in chunks.
@@ -113,8 +114,8 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	for j, v := range variances {
 		switch {
 		case v > 0:
-		case r.fill != nil:
-			variances[j] = r.fill[j]
+		case r.Fill != nil:
+			variances[j] = r.Fill[j]
 		default:
 			variances[j] = NegligibleVariance(0, least)
 		}
@@ -192,7 +193,8 @@ func (r Recipe) meanVariance(t *par.Team, variances []float64) []float64 {
 // few. A correlation r has a variance of about (1−r²)²/freedom; shrinking all by that share
 // minimises their squared error.
 func (r Recipe) noiseShare(t *par.Team, cov linalg.Mat) float64 {
-	if r.freedom == 0 || r.freedom >= ampleFreedom*float64(cov.Rows) {
+	fading := min(2-2*r.Freedom/(ampleFreedom*float64(cov.Rows)), 1)
+	if r.Freedom == 0 || fading <= 0 {
 		return 0
 	}
 	var noise, total float64
@@ -200,15 +202,15 @@ func (r Recipe) noiseShare(t *par.Team, cov linalg.Mat) float64 {
 		for j, x := range cov.Row(i)[:i] {
 			if cov.At(i, i) > 0 && cov.At(j, j) > 0 {
 				square := (x / cov.At(i, i)) * (x / cov.At(j, j))
-				noise, total = noise+(1-square)*(1-square)/r.freedom, total+square
+				noise, total = noise+(1-square)*(1-square)/r.Freedom, total+square
 			}
 		}
 		t.Spend(100 * float64(i))
 	}
 	if noise >= total {
-		return 1
+		return fading
 	}
-	return noise / total
+	return fading * noise / total
 }
 
 // constantCorrelation gives each pair of channels that vary the mean correlation of such pairs.

@@ -211,7 +211,7 @@ func NamedPriors(t *par.Team, dst, covs spd.Stack, name string, weights, fill []
 		if err != nil {
 			return err
 		}
-		prior, err := Recipe{Name: name, Repair: true, fill: fill, freedom: freedom}.Build(t, cov, nil)
+		prior, err := Recipe{Name: name, Repair: true, Fill: fill, Freedom: freedom}.Build(t, cov, nil)
 		if err == nil {
 			linalg.Copy(t, spd.Raw(dst, i), prior.X)
 		}
