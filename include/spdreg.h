@@ -703,8 +703,8 @@ SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x
 /* ==== Classifiers ====
  *
  * Quadratic discriminant analysis: k Gaussian classes, numbered from 0, whose covariances are shrunk
- * toward a prior. A sample's score for a class is the logarithm of the class's share, plus its log
- * density divided by a temperature. */
+ * toward a prior. A sample's score for a class is the logarithm of the class's share times its
+ * density, divided by a temperature. */
 
 /* How to make the folds of a cross-validation. Zeros are the defaults, and so is a NULL struct. */
 typedef struct spdreg_cv {
