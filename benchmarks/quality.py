@@ -172,7 +172,7 @@ def listings() -> None:
     table(
         "Volatility, % (forecast)",
         [f"late_listings, n={n}" for n in lengths],
-        {"`OptimisticCovariance`": OptimisticCovariance(prior="factor", nan_policy="omit")},
+        {"`OptimisticCovariance`": OptimisticCovariance(nan_policy="omit")},
         lambda e: [
             risk(e, returns, n, partial(late_listings, rng=np.random.default_rng(n)))
             for n in lengths

@@ -32,7 +32,7 @@ def _released_deviations(x: NDArray[Any]) -> Array:
     """Return each column's scaled median absolute deviation, or the mean one where that is zero."""
     sizes = abs(x - np.median(x, axis=0))
     deviations = 1.4826 * np.median(sizes, axis=0)
-    return np.where(deviations > 0, deviations, sizes.mean(axis=0))
+    return np.asarray(np.where(deviations > 0, deviations, sizes.mean(axis=0)))
 
 
 def released_problem(problem: Problem, x: NDArray[Any]) -> Problem:

@@ -1,5 +1,8 @@
 """The scale of a Student-t, Tyler or Kotz fit: outliers, repeated rows, and no cliffs."""
 
+import pickle
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -117,3 +120,11 @@ def test_the_factor_of_complex_rows(rng):
     factor, law = np.empty(1), (info.location.conj().view(float), scatter, "tyler", None)
     call("covariance_factor", 4, 500, rows, *law, 0, Fit(), factor)
     assert_allclose(factor * shape.diagonal().real, 18, rtol=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_stored_covariances_keep_the_factor_of_their_release():
+    fits = pickle.loads((Path(__file__).parent / "stored" / "trial_scales_2.pickle").read_bytes())
+    assert {model.family for model, *_ in fits} == {"gauss", "t", "tyler", "kotz"}
+    for model, trials, expected in fits:
+        assert_allclose(model.transform(trials), expected, atol=1e-6 * expected.max())

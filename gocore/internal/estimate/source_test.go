@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/pkg/errors"
@@ -73,6 +74,23 @@ func TestChunksGiveTheEstimateOfTheWhole(t *testing.T) {
 				}
 				testkit.Near(t, l.Family, got.Scatter, want.Scatter, 1e-9)
 			})
+		}
+	})
+}
+
+func TestTheBlendIsThePriorOfRowsInMemoryAlone(t *testing.T) {
+	testkit.Run(t, func(team *par.Team) {
+		weights, o := slices.Repeat([]float64{1}, 20), Options{Penalty: covariance.Penalty{Beta: 3}, PriorName: "blend"}
+		source := split(t, team, testkit.Normal(testkit.Rand(4), 20, 40), weights, 0, 20)
+		e, err := Optlik(team, source.Rows, Likelihood{}, o, nil)
+		blend, blendErr := covariance.Blend(team, data.Table{Mat: source.Mat()}, covariance.Options{})
+		if err != nil || blendErr != nil {
+			t.Fatal(err, blendErr)
+		}
+		testkit.Near(t, "the prior", e.Prior, blend.Covariance.Dense(), 1e-12)
+		_, err = Optlik(team, source, Likelihood{}, o, nil)
+		if !errors.Is(err, covariance.ErrBlendPrior) {
+			t.Errorf("chunks got %v", err)
 		}
 	})
 }

@@ -93,7 +93,7 @@ class FittedCovariance(EmpiricalCovariance):  # type: ignore[misc]
         known = ~np.isnan(self.covariance_.diagonal())
         if known.all():
             return precision_of(self.covariance_)
-        inverse, block = np.full_like(self.covariance_, np.nan), np.ix_(known, known)
+        inverse, block = np.full(self.covariance_.shape, np.nan), np.ix_(known, known)
         if known.any():
             inverse[block] = precision_of(self.covariance_[block])
         return inverse
