@@ -41,6 +41,7 @@ func goMean(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weight
 ) C.int32_t {
 	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
+		members.OmitMissing = c.options.omit_missing != 0
 		return c.report(gocore.MeanBatch(c, c.outStack("out", out, ldout, d, sets), members, w, metricOf(metric), c.settings(d)))
 	})
 }
@@ -53,6 +54,17 @@ func goMedian(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weig
 	return runHermitian(settings, info, func(c *call) error {
 		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 		return c.report(gocore.MedianBatch(c, c.outStack("out", out, ldout, d, sets), members, w, metricOf(metric), c.settings(d)))
+	})
+}
+
+//export goPowerMean
+func goPowerMean(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
+	p C.double, out *C.double, ldout C.int64_t,
+	settings *C.const_settings, info *C.spdreg_info,
+) C.int32_t {
+	return runHermitian(settings, info, func(c *call) error {
+		members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
+		return c.report(gocore.PowerMeanBatch(c, c.outStack("out", out, ldout, d, sets), members, w, float64(p), c.settings(d)))
 	})
 }
 
@@ -123,3 +135,4 @@ func goUntangentSpace(d, blocks, na, nb C.int64_t, features, base *C.const_doubl
 		return gocore.UntangentSpaceBatch(c, c.outStack("out", out, ldout, d, blocks, na, nb), vectors, bases, int(blocks), metricOf(metric))
 	})
 }
+

@@ -31,6 +31,9 @@ func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings, 
 // the two asymmetric ones. For [MetricKullbackSym] the terms are not squared.
 // Nil weights are equal. For [MetricRiemann] it is the Karcher mean, and the residual
 // ‖∑wᵢ·log(X^(−½)·Aᵢ·X^(−½))‖ bounds the distance to it.
+//
+// With mats.OmitMissing, each matrix is compared with the mean's block of the channels that it has. If any
+// is missing, the metric must be [MetricRiemann] or [MetricEuclid], and each channel must be in some matrix.
 func Mean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
 	return solveOne(ctx, "mats", mats, centre((*metric.Metric).Means).solver(mats, weights, m, s, hermitian.OfSquares))
 }
@@ -39,19 +42,6 @@ func Mean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Setti
 // each. The weights are those of one run, shared by all, or one a matrix.
 func MeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
 	solver := centre((*metric.Metric).Means).solver(mats, weights, m, s, hermitian.OfSquares)
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
-}
-
-// MaskedMean is [Mean] for matrices in which a row and column of NaN is a missing channel. It minimises the
-// sum of squared distances between each matrix and the mean's block of the same channels. If any is missing,
-// the metric must be [MetricRiemann] or [MetricEuclid], and each channel must be in some matrix.
-func MaskedMean(ctx context.Context, mats Stack, weights []float64, m Metric, s *Settings) (*mat.SymDense, Info, error) {
-	return solveOne(ctx, "mats", mats, centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s, hermitian.OfSquares))
-}
-
-// MaskedMeanBatch is to [MaskedMean] as [MeanBatch] is to [Mean].
-func MaskedMeanBatch(ctx context.Context, dst, mats Stack, weights []float64, m Metric, s *Settings) (Info, error) {
-	solver := centre((*metric.Metric).MaskedMeans).solver(mats, weights, m, s, hermitian.OfSquares)
 	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return solver(t, dst) })
 }
 

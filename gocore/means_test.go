@@ -87,7 +87,7 @@ func TestPowerMeanAndUnmixingOfCongruentMatrices(t *testing.T) {
 	})
 }
 
-func TestMaskedMeanRecoversAMatrixFromItsBlocks(t *testing.T) {
+func TestMeanRecoversAMatrixFromItsBlocks(t *testing.T) {
 	testkit.EachKernel(t, func(t *testing.T) {
 		a, nan := testkit.SPD(testkit.Rand(4), 3, 10), []float64{math.NaN(), math.NaN(), math.NaN()}
 		var blocks []mat.Matrix
@@ -97,11 +97,16 @@ func TestMaskedMeanRecoversAMatrixFromItsBlocks(t *testing.T) {
 			block.SetCol(channel, nan)
 			blocks = append(blocks, block)
 		}
+		mats := stackOf(t, blocks...)
+		if _, _, err := gocore.Mean(t.Context(), mats, nil, gocore.MetricRiemann, nil); !errors.Is(err, gocore.ErrInput) {
+			t.Errorf("NaN without OmitMissing: got %v", err)
+		}
+		mats.OmitMissing = true
 		for _, metric := range []gocore.Metric{gocore.MetricRiemann, gocore.MetricEuclid} {
-			got, info, err := gocore.MaskedMean(t.Context(), stackOf(t, blocks...), nil, metric, nil)
+			got, info, err := gocore.Mean(t.Context(), mats, nil, metric, nil)
 			checkSolve(t, string(metric), got, a, info, err)
 		}
-		_, _, err := gocore.MaskedMean(t.Context(), stackOf(t, blocks...), []float64{1, 0, 0}, gocore.MetricRiemann, nil)
+		_, _, err := gocore.Mean(t.Context(), mats, []float64{1, 0, 0}, gocore.MetricRiemann, nil)
 		if !errors.Is(err, gocore.ErrInput) {
 			t.Errorf("a channel that no matrix has: got %v", err)
 		}

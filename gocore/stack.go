@@ -19,6 +19,8 @@ type Stack struct {
 	// Complex says that the matrices are Hermitian, and that Data holds the real and the imaginary
 	// part of each entry in turn. Dim and Stride count entries. See [ComplexStack].
 	Complex bool
+	// OmitMissing makes [Mean] and [MeanBatch] read a row and column of NaN as a missing channel.
+	OmitMissing bool
 
 	origin spd.Stack // what this package knows of a stack that it made itself
 }
@@ -35,7 +37,7 @@ func (s Stack) Slice(lo, hi int) Stack {
 func (s Stack) internal() spd.Stack {
 	view := s.origin
 	view.Data, view.Count, view.Dim, view.Stride, view.Epsilon = s.Data, s.Count, s.Dim, s.Stride, s.Epsilon
-	view.Complex = s.Complex
+	view.Complex, view.OmitMissing = s.Complex, s.OmitMissing
 	return view
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -73,12 +74,22 @@ func differentiated(name string, s, dst Stack) gradient.Argument {
 	return gradient.Argument{Name: name, Stack: s.internal(), Gradient: dst.internal()}
 }
 
+// pullPairs runs a pullback of a metric, over two stacks paired in blocks.
+func pullPairs(ctx context.Context, m Metric, a, b gradient.Argument, blocks int, pull func(j *metricJob, p gradient.Pairs) error) error {
+	pairs, err := gradient.NewPairs(a, b, blocks)
+	if err != nil {
+		return err
+	}
+	return onMetric(ctx, m, func(j *metricJob) error { return pull(j, pairs) })
+}
+
 // DistanceVJP is the vector-Jacobian product of [DistanceBatch], for [MetricRiemann], [MetricLogdet],
 // [MetricLogEuclid], [MetricWasserstein] and [MetricEuclid]. At zero distance the gradient is zero.
 // [SDiv] is the squared logdet distance, and [PairwiseDistance] is one block.
 func DistanceVJP(ctx context.Context, dstA, dstB, a, b Stack, blocks int, m Metric, squared bool, cotangent []float64) error {
-	pairs := gradient.Pairs{A: differentiated("A", a, dstA), B: differentiated("B", b, dstB), Blocks: blocks}
-	return par.Run(ctx, func(t *par.Team) error { return gradient.Distance(t, pairs, string(m), squared, cotangent) })
+	return pullPairs(ctx, m, differentiated("A", a, dstA), differentiated("B", b, dstB), blocks, func(j *metricJob, p gradient.Pairs) error {
+		return j.DistanceVJP(j.t, p, squared, cotangent)
+	})
 }
 
 // MeanVJP is the vector-Jacobian product of [MeanBatch] at its results, the means, for the metrics
@@ -89,30 +100,30 @@ func MeanVJP(ctx context.Context, dst, mats Stack, weights []float64, m Metric, 
 	if s != nil {
 		tolerance = s.Tol
 	}
-	return par.Run(ctx, func(t *par.Team) error {
-		return gradient.Mean(t, differentiated("mats", mats, dst), weights, string(m), means.internal(), cotangent.internal(), tolerance)
+	return onMetric(ctx, m, func(j *metricJob) error {
+		return j.MeanVJP(j.t, differentiated("mats", mats, dst), weights, means.internal(), cotangent.internal(), tolerance)
 	})
 }
 
 // GeodesicVJP is the vector-Jacobian product of [GeodesicBatch] with one step, for the metrics
 // of [DistanceVJP]. positions holds one for all pairs, or one for each.
 func GeodesicVJP(ctx context.Context, dstA, dstB, a, b Stack, blocks int, positions []float64, m Metric, cotangent Stack) error {
-	pairs := gradient.Pairs{A: differentiated("A", a, dstA), B: differentiated("B", b, dstB), Blocks: blocks}
-	return par.Run(ctx, func(t *par.Team) error {
-		return gradient.Geodesic(t, pairs, string(m), positions, cotangent.internal())
+	return pullPairs(ctx, m, differentiated("A", a, dstA), differentiated("B", b, dstB), blocks, func(j *metricJob, p gradient.Pairs) error {
+		return j.GeodesicVJP(j.t, p, positions, cotangent.internal())
 	})
 }
 
 // TangentSpaceVJP is the vector-Jacobian product of [TangentSpaceBatch], for the metrics of [DistanceVJP].
 func TangentSpaceVJP(ctx context.Context, dstX, dstBase, x, base Stack, blocks int, m Metric, cotangent []float64) error {
-	pairs := gradient.Pairs{A: differentiated("X", x, dstX), B: differentiated("base", base, dstBase), Blocks: blocks}
-	return par.Run(ctx, func(t *par.Team) error { return gradient.Tangent(t, pairs, string(m), cotangent) })
+	return pullPairs(ctx, m, differentiated("X", x, dstX), differentiated("base", base, dstBase), blocks, func(j *metricJob, p gradient.Pairs) error {
+		return j.TangentVJP(j.t, p, cotangent)
+	})
 }
 
 // ShrinkVJP is the vector-Jacobian product of [ShrinkBatch] with one level a matrix, for the metrics
 // logdet and riemann. Named priors are functions of the covariances, and count in their gradient.
 func ShrinkVJP(ctx context.Context, dstCovs, dstPriors, covs Stack, o ShrinkOptions, cotangent Stack) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		return gradient.Shrink(t, differentiated("S", covs, dstCovs), dstPriors.internal(), o.internal(), cotangent.internal())
+		return covariance.ShrinkVJP(t, differentiated("S", covs, dstCovs), dstPriors.internal(), o.internal(), cotangent.internal())
 	})
 }

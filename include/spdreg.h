@@ -136,6 +136,7 @@ typedef struct spdreg_settings {
     int64_t always_project; /* spdreg_nearest_spd */
     int64_t subspace_rank;  /* spdreg_signal_subspace */
     double subspace_tol;
+    int64_t omit_missing;   /* spdreg_mean */
 } spdreg_settings;
 
 /* About input that is legal, but probably not what was meant. The fields are as in
@@ -257,20 +258,14 @@ SPDREG_API int32_t spdreg_pairwise_distance(int64_t d, int64_t nx, int64_t ny,
 
 /* The minimisers of the weighted sums of squared distances, for any named metric but
  * "thompson", "kullback" and "kullback_right"; for "kullback_sym" the terms are not squared.
- * Sets and weights are as in spdreg_karcher_fp. */
+ * Sets and weights are as in spdreg_karcher_fp. With the settings' omit_missing, a row and column
+ * of NaN is a missing channel. If any is, the metric must be "riemann" or "euclid", and each
+ * channel must be in some matrix of the set. */
 SPDREG_API int32_t spdreg_mean(int64_t d, int64_t sets, int64_t k,
                                const double *mats, int64_t ldmats,
                                const double *sample_weight, int64_t n_weights,
                                const char *metric, double *out, int64_t ldout,
                                const spdreg_settings *settings, spdreg_info *info);
-
-/* The same for matrices in which a row and column of NaN is a missing channel. If any is missing,
- * the metric must be "riemann" or "euclid", and each channel must be in some matrix of the set. */
-SPDREG_API int32_t spdreg_masked_mean(int64_t d, int64_t sets, int64_t k,
-                                      const double *mats, int64_t ldmats,
-                                      const double *sample_weight, int64_t n_weights,
-                                      const char *metric, double *out, int64_t ldout,
-                                      const spdreg_settings *settings, spdreg_info *info);
 
 /* The power means of Lim and Palfia: harmonic at p = -1, Riemannian at 0 and arithmetic at 1. */
 SPDREG_API int32_t spdreg_power_mean(int64_t d, int64_t sets, int64_t k,

@@ -3,12 +3,14 @@ package model
 import (
 	"cmp"
 	"math"
+	"strconv"
 
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
@@ -24,10 +26,7 @@ type distance struct {
 // Distance returns the distance from P in the metric "riemann", "thompson" or
 // "logdet". The last is the square root of [SDiv].
 func Distance(y *Matrix, p mat.Matrix, metric string) *Expr {
-	if metric == "logdet" {
-		return SDiv(y, p).Pow(0.5)
-	}
-	return byName(metric, func(g *gauge.Gauge, name string) *Expr { return gaugeDistance(y, p, g, name) })
+	return byName(metric, func() *Expr { return SDiv(y, p) }, func(g *gauge.Gauge, name string) *Expr { return gaugeDistance(y, p, g, name) })
 }
 
 // GaugeDistance returns a gauge of the logarithms of the eigenvalues of P⁻¹Y.
@@ -37,10 +36,7 @@ func GaugeDistance(y *Matrix, p mat.Matrix, g *gauge.Gauge) *Expr {
 
 // JointDistance is [Distance] between two matrix expressions. But for "logdet" it is jointly g-convex.
 func JointDistance(x, y *Matrix, metric string) *Expr {
-	if metric == "logdet" {
-		return JointSDiv(x, y).Pow(0.5)
-	}
-	return byName(metric, func(g *gauge.Gauge, name string) *Expr { return jointDistance(x, y, g, name) })
+	return byName(metric, func() *Expr { return JointSDiv(x, y) }, func(g *gauge.Gauge, name string) *Expr { return jointDistance(x, y, g, name) })
 }
 
 // JointGaugeDistance is [GaugeDistance] between two matrix expressions. It is jointly g-convex.
@@ -48,12 +44,15 @@ func JointGaugeDistance(x, y *Matrix, g *gauge.Gauge) *Expr {
 	return byGauge(g, func(g *gauge.Gauge, name string) *Expr { return jointDistance(x, y, g, name) })
 }
 
-func byName(metric string, build func(g *gauge.Gauge, name string) *Expr) *Expr {
-	g, err := gauge.Schatten(map[string]float64{"riemann": 2, "thompson": math.Inf(1)}[metric])
-	if err != nil {
-		return refused("metric", `is %.40q; a model takes "riemann", "thompson", "logdet" or a gauge`, metric)
+func byName(name string, sdiv func() *Expr, build func(g *gauge.Gauge, name string) *Expr) *Expr {
+	penalty, err := metric.ParsePenalty(name)
+	switch {
+	case err != nil:
+		return failed(err)
+	case penalty.Gauge == nil:
+		return sdiv().Pow(0.5)
 	}
-	return build(g, `"`+metric+`"`)
+	return build(penalty.Gauge, strconv.Quote(name))
 }
 
 func byGauge(g *gauge.Gauge, build func(g *gauge.Gauge, name string) *Expr) *Expr {

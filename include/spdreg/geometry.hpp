@@ -116,7 +116,7 @@ inline Matrix pairwise_distance(const Stack &x, const Metric &metric = {}, const
 // The averages take the option sample_weight. With nan_policy("omit"), a row and column of NaN is a missing channel.
 inline Matrix mean(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {
     detail::Call call(options, mats.order(), {"sample_weight", "nan_policy"});
-    return detail::average(call, call.options.omit_nan ? spdreg_masked_mean : spdreg_mean, mats, metric.c_str());
+    return detail::average(call, spdreg_mean, mats, metric.c_str());
 }
 
 inline Matrix median(const Stack &mats, const Metric &metric = {}, const Options &options = {}) {

@@ -136,6 +136,7 @@ public:
         settings_.tol = options.tol.value_or(settings_.tol);
         settings_.max_iter = options.max_iter.value_or(settings_.max_iter);
         settings_.accelerate = options.accelerate;
+        settings_.omit_missing = options.omit_nan;
         settings_.always_project = !options.keep_diagonal;
         if (options.x0) {
             if (options.x0->rows() != d || options.x0->cols() != d)

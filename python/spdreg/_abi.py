@@ -69,6 +69,7 @@ class Settings(ctypes.Structure):
         ("always_project", c_int64),
         ("subspace_rank", c_int64),
         ("subspace_tol", c_double),
+        ("omit_missing", c_int64),
     )
 
 

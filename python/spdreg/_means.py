@@ -26,6 +26,7 @@ def centre(
     sample_weight: ArrayLike | None,
     options: Options,
     *own: object,
+    omit: bool = False,
 ) -> Array | tuple[Array, Info]:
     """Call one of the library's means or medians, with its own arguments, such as a metric."""
     members = as_sets(mats, "mats", hermitian=True)
@@ -35,8 +36,7 @@ def centre(
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d), members.data.dtype)
     arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
-    label = name.removeprefix("masked_")
-    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, label=label)
+    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, omit_missing=omit)
     return (out, info) if options.full_output else out
 
 
@@ -127,8 +127,8 @@ def mean(
     barycenters in Wasserstein space", J. Math. Anal. Appl. 441, 2016.
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    name = "masked_mean" if omits_nan(nan_policy) else "mean"
-    return centre(name, mats, sample_weight, options, metric_text(metric))
+    omit = omits_nan(nan_policy)
+    return centre("mean", mats, sample_weight, options, metric_text(metric), omit=omit)
 
 
 @overload

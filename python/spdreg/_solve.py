@@ -144,6 +144,7 @@ def solve(
     hint: str = "raise max_iter or tol",
     stalled_hint: str = _STALLED_HINT,
     label: str | None = None,
+    omit_missing: bool = False,
 ) -> Info:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
 
@@ -157,6 +158,7 @@ def solve(
     settings.tol = as_float(options.tol, "tol")
     settings.max_iter = as_count(options.max_iter, "max_iter")
     settings.accelerate = bool(options.accelerate)
+    settings.omit_missing = omit_missing
     if options.x0 is not None:
         start = as_matrix(options.x0, "x0", d, hermitian=True)
         if is_complex:

@@ -14,14 +14,6 @@ type matrices struct{ *remote }
 
 func (m matrices) Sum(t *par.Team, term data.Term[*metric.Sample]) error { return m.ask(t, term) }
 
-func withMean(name string) (*metric.Metric, error) {
-	m, err := metric.Parse(name)
-	if err != nil {
-		return nil, err
-	}
-	return m, m.RequireMean()
-}
-
 func matrixShelving(m *metric.Metric, d int) shelving {
 	length := blockLength(d*d, 2*linalg.MaxWidth)
 	return shelving{length, m.KeptSize(length, d)}
@@ -29,7 +21,7 @@ func matrixShelving(m *metric.Metric, d int) shelving {
 
 // Mean returns the mean, for a named metric, of the matrices behind a link.
 func Mean(t *par.Team, link Link, name string, s *solve.Settings) (solve.Result, error) {
-	m, err := withMean(name)
+	m, err := metric.ParseFor(name, "mean")
 	if err == nil {
 		s, err = solve.Checked(s)
 	}
@@ -59,7 +51,7 @@ func AnswerMatrices(t *par.Team, e Exchange, mats spd.Stack) error {
 	if _, own := ownTerms[c.Term]; own {
 		return answer(t, c, c.out, ownTerms, c, c.Dim)
 	}
-	m, err := withMean(c.Metric)
+	m, err := metric.ParseFor(c.Metric, "mean")
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package covariance
 import (
 	"cmp"
 	"math"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -30,6 +29,8 @@ type Penalty struct {
 	Paired bool
 }
 
+const defaultMetric = "logdet"
+
 // Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
 type Rule struct {
 	Level  float64 // β or the radius
@@ -46,23 +47,14 @@ type Rule struct {
 func NewRule(p Penalty, d int) (Rule, error) {
 	r := Rule{Ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), paired: p.Paired}
 	r.dim = d / r.parts()
-	var err error
-	switch name := cmp.Or(string(p.Metric), "logdet"); {
-	case name == "logdet":
-		if r.power != 2 {
-			err = fault.New(fault.Input, "power", `is %g; metric "logdet" takes only power 2, the S-divergence`, r.power)
-		}
-	case name == "riemann":
-		r.gauge, err = gauge.Schatten(2)
-	case name == "thompson":
-		r.gauge, err = gauge.Schatten(math.Inf(1))
-	case strings.HasPrefix(name, "{"):
-		r.gauge, err = gauge.Parse([]byte(name))
-	default:
-		err = fault.New(fault.Input, "metric", `is %q; penalties and balls take "logdet", "riemann", "thompson" or a gauge`, name)
-	}
+	name := cmp.Or(string(p.Metric), defaultMetric)
+	penalty, err := metric.ParsePenalty(name)
 	if err != nil {
 		return r, err
+	}
+	r.gauge = penalty.Gauge
+	if r.gauge == nil && r.power != 2 {
+		return r, fault.New(fault.Input, "power", "is %g; metric %q takes only power 2, the S-divergence", r.power, name)
 	}
 	if !(r.power >= 1) || math.IsInf(r.power, 1) {
 		return r, fault.New(fault.Input, "power", "is %g; give a finite number of at least 1, as a smaller one is not geodesically convex", r.power)

@@ -34,17 +34,13 @@ type job struct {
 	settings solve.Settings
 	sums     sums          // of the coordinates in chart, and last of the weights
 	chart    *metric.Chart // the metric's own, or one whose means are good starts, or nil
-	mirror   float64       // 1 if the coordinates are symmetric, and 0 if they are triangular
 
 	lock  sync.Mutex
 	worst solve.Info
 }
 
 func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Options) (solve.Info, error) {
-	m, err := metric.Parse(o.Metric)
-	if err == nil {
-		err = m.RequireMean()
-	}
+	m, err := metric.ParseFor(o.Metric, "mean")
 	if err == nil {
 		o.Settings, err = solve.Checked(o.Settings)
 	}
@@ -54,12 +50,13 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 	z := &job{grid: g, dst: dst, stencil: s, metric: m, worst: solve.Info{Method: closedForm}}
 	z.settings = solve.Settings{Tol: o.Settings.Tol, MaxIter: o.Settings.MaxIter, Accelerate: o.Settings.Accelerate}
 	var exact bool
-	if z.chart, exact = m.Chart(); z.chart != nil {
+	z.chart, exact = m.Chart()
+	if z.chart != nil {
 		table, err := z.coordinates(t)
 		if err != nil {
 			return solve.Info{}, err
 		}
-		z.sums, z.mirror = sum(t, table, z.columns()), mirrorOf(t, z.chart)
+		z.sums = sum(t, table, z.columns())
 	}
 	block, flops := z.block(), spd.EigenFlops(dst.Dim)/4
 	if !exact {
@@ -87,16 +84,6 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 		}
 	}
 	return z.worst, nil
-}
-
-// mirrorOf returns the factor between the upper and the lower triangle of a chart's coordinates.
-func mirrorOf(t *par.Team, c *metric.Chart) float64 {
-	defer t.Release(t.Mark())
-	probe, _ := spd.Prepare(t, "", spd.Alone(linalg.Identity(t, 2)), linalg.LayoutFor(2), c.Preparation)
-	if probe.Group(0).Derived(t).Shape == linalg.Lower {
-		return 0
-	}
-	return 1
 }
 
 func (g *grid) block() int {
@@ -172,10 +159,13 @@ func (z *job) storeFlatMeans(t *par.Team, lo, hi int) {
 
 // unpackLane sets the first lane of squares to the coordinates with a lower triangle, times a factor.
 func (z *job) unpackLane(squares, triangle []float64, factor float64, width int) {
-	d, e := z.dst.Dim, 0
+	d, e, above := z.dst.Dim, 0, factor
+	if z.chart.Triangular {
+		above = 0
+	}
 	for i := range d {
 		for j := range i + 1 {
-			squares[(j*d+i)*width] = z.mirror * factor * triangle[e]
+			squares[(j*d+i)*width] = above * triangle[e]
 			squares[(i*d+j)*width] = factor * triangle[e]
 			e++
 		}
@@ -225,12 +215,12 @@ func (z *job) storeSolvedMeans(t *par.Team, lo, hi int) error {
 	return nil
 }
 
-// solveMean sets x to the mean of a neighbourhood. Only the Riemannian one has a start there.
+// solveMean sets x to the mean of a neighbourhood. With a chart, it holds a start.
 func (z *job) solveMean(t *par.Team, x linalg.Mat, n *neighbourhood) (solve.Info, error) {
 	defer t.Release(t.Mark())
 	settings := z.settings
-	if z.chart != nil && settings.Accelerate && settings.MaxIter >= maxQuickSteps && x.Rows <= maxQuickDim {
-		if info, done := z.quickKarcherMean(t, x, n, settings.Tol); done {
+	if refine := z.metric.Refiner(x.Rows, &z.settings); refine != nil {
+		if info, done := refine(t, x, z.tensors, n.voxels, n.weights, settings.Tol); done {
 			return info, nil
 		}
 	} else if z.chart != nil && spd.InertiaOf(t, x, 0).Rank == x.Rows {

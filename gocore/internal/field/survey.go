@@ -2,7 +2,6 @@ package field
 
 import (
 	"math"
-	"slices"
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -45,7 +44,7 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		for k, i := range valid {
 			numbers[k] = spd.Raw(sample, i).At(r, r)
 		}
-		floors[r] = median(numbers)
+		floors[r] = linalg.Median(t, numbers)
 		inverseUnits[r] = 1 / math.Sqrt(floors[r])
 	}
 	width := linalg.ChooseVectorLayout(sample.Dim, len(valid)).Width()
@@ -58,7 +57,7 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		linalg.LaneRange(least, most, linalg.EigenvaluesSquares(t, group))
 		copy(numbers[lo:], least)
 	})
-	least := median(numbers)
+	least := linalg.Median(t, numbers)
 	if !(least > 0) { // rounding or overflow hides it
 		least = 0
 	}
@@ -91,10 +90,4 @@ func coprime(a, b int) bool {
 		a, b = b, a%b
 	}
 	return a == 1
-}
-
-// median sorts its argument.
-func median(x []float64) float64 {
-	slices.Sort(x)
-	return x[(len(x)-1)/2]/2 + x[len(x)/2]/2
 }

@@ -22,21 +22,22 @@ type Function struct {
 
 // NewFunction returns the function with a name. Only "powm" and "clamp_eigenvalues" read the parameter.
 func NewFunction(name string, parameter float64) (Function, error) {
-	f, err := lookUp(map[string]Function{
+	f, known := map[string]Function{
 		"sqrtm":             {"A", spd.AllSemidefinite, spectral.Sqrt},
 		"invsqrtm":          {"A", spd.AllDefinite, spectral.InvSqrt},
 		"logm":              {"A", spd.AllDefinite, spectral.Log{}},
 		"expm":              {"V", spd.AllSymmetric, spectral.Exp{}},
 		"powm":              {"A", spd.AllDefinite, spectral.Power(parameter)},
 		"clamp_eigenvalues": {"A", spd.AllSymmetric, spectral.Floor(parameter)},
-	}, "function", name, "a matrix function")
-	if called := map[string]string{"powm": "p", "clamp_eigenvalues": "floor"}[name]; called != "" && !isFinite(parameter) {
-		err = fault.New(fault.Input, called, "is %g; give a finite number", parameter)
+	}[name]
+	if !known {
+		return f, fault.New(fault.Input, "function", `is %.60q; give "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues"`, name)
 	}
-	return f, err
+	if called := map[string]string{"powm": "p", "clamp_eigenvalues": "floor"}[name]; called != "" && !linalg.IsFinite(parameter) {
+		return f, fault.New(fault.Input, called, "is %g; give a finite number", parameter)
+	}
+	return f, nil
 }
-
-func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 // Spectra are the eigenvalues of a stack, matrix after matrix, and the eigenvectors as rows.
 type Spectra struct {
@@ -64,21 +65,14 @@ func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
 	if f.f == (spectral.Exp{}) {
 		a = spd.Differences(a, 1)
 	}
-	layout, d := linalg.ChooseVectorLayout(a.Dim, a.Count), a.Dim
-	return eachGroup(t, layout.Width(), a.Count, spd.EigenFlops(d), func(t *par.Team, first, lanes int) error {
-		batch, err := spd.Prepare(t, f.argument, spd.Part(a, first, first+lanes), layout, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra})
-		if err != nil {
-			return err
-		}
-		spectra, results := f.applyToGroup(t, batch.Group(0))
-		if lane := spd.Store(t, dst, first, lanes, results); lane >= 0 {
-			return batch.At(lane).Blame(fault.Input, "gives a result that overflows; scale it toward 1")
-		}
+	d := a.Dim
+	return spd.Transform(t, dst, f.argument, a, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra}, func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
+		spectra, results := f.applyToGroup(t, m)
 		if kept != nil {
-			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, lanes, d, batch.Width)
-			spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+lanes).Data, lanes, kept.Vectors.Stride)
+			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, m.Lanes, d, m.Width)
+			spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+m.Lanes).Data, m.Lanes, kept.Vectors.Stride)
 		}
-		return nil
+		return results, nil
 	})
 }
 
@@ -178,7 +172,7 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 			return fault.At(fault.NotPositiveDefinite, f.argument, first+lane,
 				"is singular, where the square root has no finite gradient; raise its eigenvalues with clamp_eigenvalues")
 		}
-		return fault.At(fault.Input, f.argument, first+lane, overflows)
+		return fault.At(fault.Input, f.argument, first+lane, Overflows)
 	})
 }
 

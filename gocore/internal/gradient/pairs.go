@@ -3,141 +3,103 @@ package gradient
 import (
 	"cmp"
 
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
-// Pairs are two stacks, cut into as many blocks each. Within a block, every matrix of A meets
-// every matrix of B, and results run through B fastest. A matrix's gradient sums over its pairs.
+// Pairs are two stacks paired in blocks. A matrix's gradient sums over its pairs.
 type Pairs struct {
-	A, B   Argument
-	Blocks int
+	A, B    Argument
+	pairing spd.Pairing
 }
 
-// count checks the shapes, and returns the number of pairs.
-func (p Pairs) count() (int, error) {
-	a, b := p.A.Stack, p.B.Stack
-	if err := cmp.Or(p.A.check(), p.B.check(), spd.CheckSized(p.B.Name, b, b.Count, a.Dim)); err != nil {
-		return 0, err
-	}
-	if p.Blocks == 0 && a.Count == 0 && b.Count == 0 {
-		return 0, nil
-	}
-	if p.Blocks < 1 || a.Count%p.Blocks != 0 || b.Count%p.Blocks != 0 {
-		return 0, fault.New(fault.Input, "blocks", "is %d; it must divide the counts of both stacks, %d and %d", p.Blocks, a.Count, b.Count)
-	}
-	return a.Count * (b.Count / p.Blocks), nil
+// NewPairs checks the shapes.
+func NewPairs(a, b Argument, blocks int) (Pairs, error) {
+	pairing, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
+	return Pairs{a, b, pairing}, cmp.Or(a.Check(), b.Check(), err)
 }
 
-// members returns the indices of the two matrices of pair n.
-func (p Pairs) members(n int) (i, j int) {
-	na, nb := p.A.Stack.Count/p.Blocks, p.B.Stack.Count/p.Blocks
-	return n / nb, n/(na*nb)*nb + n%nb
+// Count returns the number of pairs.
+func (p Pairs) Count() int { return p.pairing.Count() }
+
+// Pair is what a pullback sees.
+type Pair struct {
+	N            int // the place of its result
+	A, B         spd.Member
+	WantA, WantB bool
+	Pencil       spd.Pencil // if the rule makes one
 }
 
-// pair is what a rule sees.
-type pair struct {
-	n            int // the place of its result
-	a, b         spd.Member
-	wantA, wantB bool
-	pencil       spd.Pencil // if the rule makes one
-}
-
-// side says what a rule needs of one argument.
-type side struct {
+// Side says what a rule needs of one argument.
+type Side struct {
 	spd.Preparation
-	// finish, if set, turns the sum of a matrix's terms into its gradient.
-	finish func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat
+	// Finish, if set, turns the sum of a matrix's terms into its gradient.
+	Finish func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat
 }
 
-// pairRule is the part of a function of pairs that does not depend on the cotangent.
-type pairRule struct {
-	a, b side
-	// pencils, if set, decomposes up to linalg.MaxWidth pairs.
-	pencils func(t *par.Team, pairs []pair) []spd.Pencil
+// Factored is the side of a pencil.
+var Factored = Side{Preparation: spd.Preparation{Parts: spd.WithFactors | spd.WithInverses}}
+
+// Rule is the part of a pullback of pairs that does not depend on the cotangent.
+type Rule struct {
+	A, B Side
+	// Pencils, if set, decomposes up to linalg.MaxWidth pairs.
+	Pencils func(t *par.Team, pairs []Pair) []spd.Pencil
 }
 
-// termsOf returns what a pair adds to the sums of its two matrices. A term that is not wanted may be empty.
-type termsOf func(t *par.Team, p pair) (a, b linalg.Mat)
-
-var (
-	plainSide    = side{}
-	factoredSide = side{Preparation: spd.Preparation{Parts: spd.WithFactors | spd.WithInverses}}
-	// logarithmSide takes terms that are gradients in the logarithm, which it keeps as Derived.
-	logarithmSide = side{
-		Preparation: spd.Preparation{Parts: spd.WithSpectra, Derive: func(t *par.Team, m spd.Members) linalg.Squares {
-			return m.Spectra(t).Function(t, spectral.Log{})
-		}},
-		finish: func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat {
-			return m.Spectrum(t).Derivative(t, spectral.Log{}, sum)
-		},
-	}
-
-	euclidPairs    = pairRule{a: plainSide, b: plainSide}
-	logeuclidPairs = pairRule{a: logarithmSide, b: logarithmSide}
-	// riemannPairs have the pencil of B as seen from A.
-	riemannPairs = pairRule{a: factoredSide, b: factoredSide, pencils: pencilsOf(func(t *par.Team, p pair) (_, _ spd.Conditioned) {
-		return conditioned(t, p.a), conditioned(t, p.b)
-	})}
-)
-
-func conditioned(t *par.Team, m spd.Member) spd.Conditioned {
-	return spd.Conditioned{Point: m.Point(t), Cond: m.Condition[m.Index]}
-}
-
-func pencilsOf(points func(t *par.Team, p pair) (base, other spd.Conditioned)) func(*par.Team, []pair) []spd.Pencil {
-	return func(t *par.Team, pairs []pair) []spd.Pencil {
+// PencilRule returns the rule of factored pairs whose pencil is that of two given points.
+func PencilRule(points func(t *par.Team, p Pair) (base, other spd.Conditioned)) Rule {
+	return Rule{Factored, Factored, func(t *par.Team, pairs []Pair) []spd.Pencil {
 		bases, others := make([]spd.Conditioned, len(pairs)), make([]spd.Conditioned, len(pairs))
 		for i, p := range pairs {
 			bases[i], others[i] = points(t, p)
 		}
 		return spd.Pencils(t, bases, others)
-	}
+	}}
 }
 
 // waveFloats is the memory for the terms of the pairs that are computed together.
 const waveFloats = 1 << 20
 
-// pull sums the terms of the count pairs, but for those that skip names. Threads share a wave
-// of pairs, whose terms are then added in order, so that their number changes no bit.
-func (p Pairs) pull(t *par.Team, count int, rule pairRule, skip func(n int) bool, terms termsOf) error {
-	d := p.A.Stack.Dim
+// Pull sums the terms of the pairs, but for those that skip names. A term that is not wanted may be empty.
+// Threads share a wave of pairs, whose terms are then added in order, so that their number changes no bit.
+func (p Pairs) Pull(t *par.Team, rule Rule, skip func(n int) bool, terms func(t *par.Team, p Pair) (a, b linalg.Mat)) error {
+	d, count := p.A.Stack.Dim, p.Count()
 	layout := linalg.ChooseVectorLayout(d, max(p.A.Stack.Count, p.B.Stack.Count))
-	a, err := newLedger(t, p.A, rule.a, layout)
+	a, err := newAccumulator(t, p.A, rule.A, layout)
 	if err != nil {
 		return err
 	}
-	b, err := newLedger(t, p.B, rule.b, layout)
+	b, err := newAccumulator(t, p.B, rule.B, layout)
 	if err != nil {
 		return err
 	}
 	width := linalg.EigenWidth(d)
 	length := min(count, max(waveFloats/(2*d*d), linalg.MaxWidth))
-	a.terms, b.terms = scratchStack(t, length, d), scratchStack(t, length, d)
-	wave := make([]pair, 0, length)
+	a.terms, b.terms = spd.NewStack(t, length, d), spd.NewStack(t, length, d)
+	wave := make([]Pair, 0, length)
 	for n := 0; n < count; {
 		for wave = wave[:0]; n < count && len(wave) < length; n++ {
-			if t.Spend(100); skip == nil || !skip(n) {
-				i, j := p.members(n)
-				wave = append(wave, pair{n: n, a: a.batch.At(i), b: b.batch.At(j), wantA: a.wanted(), wantB: b.wanted()})
+			t.Spend(100)
+			if skip == nil || !skip(n) {
+				i, j := p.pairing.At(n)
+				wave = append(wave, Pair{N: n, A: a.batch.At(i), B: b.batch.At(j), WantA: a.Wanted(), WantB: b.Wanted()})
 			}
 		}
 		err := eachGroup(t, width, len(wave), 2*spd.EigenFlops(d), func(t *par.Team, first, lanes int) error {
 			var pencils []spd.Pencil
-			if rule.pencils != nil {
-				pencils = rule.pencils(t, wave[first:first+lanes])
+			if rule.Pencils != nil {
+				pencils = rule.Pencils(t, wave[first:first+lanes])
 			}
 			for lane, one := range wave[first : first+lanes] {
 				mark := t.Mark()
 				if pencils != nil {
-					one.pencil = pencils[lane]
+					one.Pencil = pencils[lane]
 				}
 				termA, termB := terms(t, one)
-				a.hold(t, first+lane, termA)
-				b.hold(t, first+lane, termB)
+				a.setTerm(t, first+lane, termA)
+				b.setTerm(t, first+lane, termB)
 				t.Release(mark)
 			}
 			return nil
@@ -146,58 +108,54 @@ func (p Pairs) pull(t *par.Team, count int, rule pairRule, skip func(n int) bool
 			return err
 		}
 		for place, one := range wave {
-			a.add(t, one.a.Index, place)
-			b.add(t, one.b.Index, place)
+			a.add(t, one.A.Index, place)
+			b.add(t, one.B.Index, place)
 		}
 	}
-	return cmp.Or(a.close(t), b.close(t))
+	return cmp.Or(a.finish(t), b.finish(t))
 }
 
-func scratchStack(t *par.Team, count, d int) spd.Stack {
-	return spd.Stack{Data: t.Raw(count * d * d), Count: count, Dim: d, Stride: d}
-}
-
-// ledger sums the terms of one argument, in the place of its gradient.
-type ledger struct {
+// accumulator sums the terms of one argument, in the place of its gradient.
+type accumulator struct {
 	Argument
-	side
+	Side
 	batch *spd.Batch
 	terms spd.Stack // of the current wave
 }
 
-func newLedger(t *par.Team, a Argument, s side, layout linalg.Layout) (*ledger, error) {
-	batch, err := spd.Prepare(t, a.Name, a.Stack, layout, s.Preparation)
-	if a.wanted() {
+func newAccumulator(t *par.Team, a Argument, side Side, layout linalg.Layout) (*accumulator, error) {
+	batch, err := spd.Prepare(t, a.Name, a.Stack, layout, side.Preparation)
+	if a.Wanted() {
 		for row := range a.Gradient.Count * a.Gradient.Dim {
 			t.Clear(a.Gradient.Data[row*a.Gradient.Stride:][:a.Gradient.Dim])
 		}
 	}
-	return &ledger{Argument: a, side: s, batch: batch}, err
+	return &accumulator{Argument: a, Side: side, batch: batch}, err
 }
 
-func (l *ledger) hold(t *par.Team, place int, term linalg.Mat) {
-	if l.wanted() {
-		linalg.Copy(t, spd.Raw(l.terms, place), term)
+func (s *accumulator) setTerm(t *par.Team, place int, term linalg.Mat) {
+	if s.Wanted() {
+		linalg.Copy(t, spd.Raw(s.terms, place), term)
 	}
 }
 
-func (l *ledger) add(t *par.Team, i, place int) {
-	if l.wanted() {
-		sum := spd.Raw(l.Gradient, i)
-		linalg.Combine(sum, 1, sum, 1, spd.Raw(l.terms, place))
+func (s *accumulator) add(t *par.Team, i, place int) {
+	if s.Wanted() {
+		sum := spd.Raw(s.Gradient, i)
+		linalg.Combine(sum, 1, sum, 1, spd.Raw(s.terms, place))
 		t.Spend(16 * float64(sum.Rows*sum.Rows))
 	}
 }
 
-func (l *ledger) close(t *par.Team) error {
-	if !l.wanted() {
+func (s *accumulator) finish(t *par.Team) error {
+	if !s.Wanted() {
 		return nil
 	}
-	return t.Try(l.Stack.Count, spd.EigenFlops(l.Stack.Dim)/2, func(t *par.Team, i int) error {
-		sum := linalg.Clone(t, spd.Raw(l.Gradient, i))
-		if l.finish != nil {
-			sum = l.finish(t, l.batch.At(i), sum)
+	return t.Try(s.Stack.Count, spd.EigenFlops(s.Stack.Dim)/2, func(t *par.Team, i int) error {
+		sum := linalg.Clone(t, spd.Raw(s.Gradient, i))
+		if s.Finish != nil {
+			sum = s.Finish(t, s.batch.At(i), sum)
 		}
-		return l.store(t, i, sum)
+		return s.Store(t, i, sum)
 	})
 }

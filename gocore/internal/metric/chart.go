@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -12,7 +13,8 @@ import (
 type chart struct {
 	spd.Preparation // whose Derive is φ
 	// matrices undoes φ, and must not change the coordinates.
-	matrices func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	matrices   func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	triangular bool // whether the coordinates are lower triangles, and not symmetric
 	// nearbyGap, if set, returns φ(B) − φ(A) for nearly equal matrices, without cancellation.
 	nearbyGap func(t *par.Team, a, b spd.Member) linalg.Mat
 	// toChart, which only maps needs, returns the differential of φ at a matrix, and fromChart its inverse.
@@ -35,6 +37,14 @@ func (c *chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
 	return gaps
 }
 
+// gap is gaps for one pair.
+func (c *chart) gap(t *par.Team, a, b spd.Member) linalg.Mat {
+	if c.nearbyGap != nil && a.Near(t, b, nearbyEntries) {
+		return c.nearbyGap(t, a, b)
+	}
+	return linalg.Sum(t, 1, b.Derived(t), -1, a.Derived(t))
+}
+
 func (c *chart) distance() distanceRule {
 	return distanceRule{Preparation: c.Preparation, flops: passFlops, measure: func(t *par.Team, out []float64, a, b spd.Members) {
 		laneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
@@ -42,7 +52,7 @@ func (c *chart) distance() distanceRule {
 }
 
 func (c *chart) mean() *meanRule {
-	return &meanRule{Preparation: c.Preparation, chart: c, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
+	return &meanRule{Preparation: c.Preparation, chart: c, exact: true, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
 		centre := evaluate(t, set, &coordinateSum{}).Sum
 		x := c.matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
 		linalg.Mirror(t, x) // the sum rounds the two triangles apart
@@ -89,14 +99,33 @@ func (c *chart) maps() *mapRule {
 	return rule
 }
 
+// pullbacks returns those of a chart whose differential is its own adjoint. The terms of pairs are gradients in φ.
+func (c *chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullbacks {
+	side := gradient.Side{Preparation: c.Preparation, Finish: func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat { return c.toChart(t, m)(t, sum) }}
+	pairs := gradient.Rule{A: side, B: side}
+	distance := func(t *par.Team, p gradient.Pair, weight func(float64) float64) (a, b linalg.Mat) {
+		gap := c.gap(t, p.A, p.B)
+		linalg.Scale(gap, weight(linalg.Norm(gap)))
+		return linalg.Scaled(t, -1, gap), gap
+	}
+	mean := func(t *par.Team, s *pulledSet) error {
+		inChart := c.fromChart(t, s.mean)(t, s.cotangent)
+		return t.Try(s.Count, spd.EigenFlops(s.Dim)/2, func(t *par.Team, i int) error {
+			if s.weights[i] == 0 {
+				return s.Store(t, i, linalg.New(t, s.Dim, s.Dim))
+			}
+			return s.Store(t, i, linalg.Scaled(t, s.weights[i], side.Finish(t, s.At(i), inChart)))
+		})
+	}
+	return pullbacks{
+		distancePullback{pairs, distance}, meanPullback{spd.Preparation{Parts: c.Parts}, mean},
+		geodesicPullback{pairs, geodesic}, tangentPullback{pairs, tangent},
+	}
+}
+
 // carryLanes applies a differential at each base to the vector in its lane, in place.
 func carryLanes(t *par.Team, differential func(*par.Team, spd.Member) carrier, bases spd.Members, vectors linalg.Squares) linalg.Squares {
-	for lane := range bases.Lanes {
-		mark := t.Mark()
-		vectors.SetLane(t, lane, differential(t, bases.Lane(lane))(t, vectors.Lane(t, lane)))
-		t.Release(mark)
-	}
-	return vectors
+	return vectors.SetLanes(t, bases.Lanes, func(lane int) linalg.Mat { return differential(t, bases.Lane(lane))(t, vectors.Lane(t, lane)) })
 }
 
 // scaleLanes returns a copy with a factor for each lane.

@@ -42,15 +42,15 @@ func layoutFor(p spd.Preparation, d, count int) linalg.Layout {
 
 // Distances fills dst with the distances of two stacks paired in blocks.
 func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int, squared bool) error {
-	p, err := pair(a, b, blocks)
+	p, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
 	if err != nil {
 		return err
 	}
-	if err := checkLength(dst, p.count()); err != nil {
+	if err := checkLength(dst, p.Count()); err != nil {
 		return err
 	}
 	small := a.Dim == 3 || a.Dim == 2 && m.distance.pads && !a.Paired
-	if r := &m.distance; small && 0 < len(dst) && len(dst) <= r.maxTensors && (p.na*p.nb == 1 || min(a.Count, b.Count) == 1) {
+	if r := &m.distance; small && 0 < len(dst) && len(dst) <= r.maxTensors && (p.A*p.B == 1 || min(a.Count, b.Count) == 1) {
 		return r.ofTensors(t, dst, a, b, squared)
 	}
 	err = m.distance.ofStacks(t, dst, p, a, b, squared)
@@ -60,16 +60,16 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 	return err
 }
 
-func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p pairing, a, b Argument, squared bool) error {
+func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b Argument, squared bool) error {
 	layout, left, right := layoutFor(r.Preparation, a.Dim, max(a.Count, b.Count)), operand{a, r.Preparation}, operand{b, r.Preparation}
-	if p.nb == 1 {
+	if p.B == 1 {
 		left.Parts |= r.once
 	}
-	if p.na == 1 {
+	if p.A == 1 {
 		right.Parts |= r.once
 	}
-	if min(p.na, p.nb) <= 1 {
-		return p.eachGroup(t, layout, left, right, r.flops(float64(a.Dim))+4*passFlops(float64(a.Dim)), func(t *par.Team, first int, a, b spd.Members) error {
+	if min(p.A, p.B) <= 1 {
+		return eachGroup(t, p, layout, left, right, r.flops(float64(a.Dim))+4*passFlops(float64(a.Dim)), func(t *par.Team, first int, a, b spd.Members) error {
 			out := t.Raw(a.Width)
 			r.measure(t, out, a, b)
 			r.raise(t, out[:a.Lanes], squared)
@@ -102,7 +102,7 @@ func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) 
 	case err != nil:
 		return err
 	case r.asymmetric:
-		r.eachPair(t, dst, pairing{1, x.Count, x.Count}, all, all, squared)
+		r.eachPair(t, dst, spd.Pairing{Blocks: 1, A: x.Count, B: x.Count}, all, all, squared)
 	default:
 		r.eachDistinctPair(t, dst, all, squared)
 	}
@@ -188,10 +188,10 @@ func (r *distanceRule) measureBand(t *par.Team, b band, squared bool) []float64 
 
 // eachPair fills dst with the distances of the pairs. The stored groups of the
 // longer side are each met by the matrices of the other.
-func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, right *spd.Batch, squared bool) {
+func (r *distanceRule) eachPair(t *par.Team, dst []float64, p spd.Pairing, left, right *spd.Batch, squared bool) {
 	defer t.Release(t.Mark())
 	short, long := left, right
-	rows, cols, rowStep, colStep := p.na, p.nb, p.nb, 1
+	rows, cols, rowStep, colStep := p.A, p.B, p.B, 1
 	if rows > cols {
 		short, long, rows, cols, rowStep, colStep = long, short, cols, rows, 1, rowStep
 	}
@@ -202,7 +202,7 @@ func (r *distanceRule) eachPair(t *par.Team, dst []float64, p pairing, left, rig
 	width, groups, bands := long.Width, long.Groups(), (rows+bandRows-1)/bandRows
 	t.For(groups*bands, float64(width*min(rows, bandRows))*r.flops(float64(left.Dim)), func(t *par.Team, task int) {
 		group, top := long.Group(task%groups), task/groups*bandRows
-		b := band{group, spd.Members{Batch: short, Lanes: group.Lanes}, flats, min(bandRows, rows-top), p.na > p.nb}
+		b := band{group, spd.Members{Batch: short, Lanes: group.Lanes}, flats, min(bandRows, rows-top), p.A > p.B}
 		var places [linalg.MaxWidth]int
 		for lane, col := range group.Indices[:group.Lanes] {
 			block := col / cols

@@ -13,18 +13,28 @@ import (
 type Chart struct {
 	spd.Preparation // whose Derive gives them
 	// Matrices undoes Derive.
-	Matrices func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	Matrices   func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	Triangular bool
 }
 
 // Chart returns that of a metric with a mean, if it is exact. Else it returns one whose means are good starts, or nil.
-func (m *Metric) Chart() (c *Chart, exact bool) {
-	switch flat := m.mean.chart; {
-	case flat != nil:
-		return &Chart{flat.Preparation, flat.matrices}, true
-	case m.mean == &riemannMean:
-		return &Chart{logeuclid.Preparation, logeuclid.matrices}, false
+func (m *Metric) Chart() (_ *Chart, exact bool) {
+	c := m.mean.chart
+	if c == nil {
+		return nil, false
 	}
-	return nil, false
+	return &Chart{c.Preparation, c.matrices, c.triangular}, m.mean.exact
+}
+
+// Refiner improves x, the mean in the Chart of some checked members of a stack, and reports whether it has become the metric's.
+type Refiner func(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, tol float64) (solve.Info, bool)
+
+// Refiner returns the mean's for an order and settings, or nil.
+func (m *Metric) Refiner(d int, s *solve.Settings) Refiner {
+	if m.mean.refiner == nil {
+		return nil
+	}
+	return m.mean.refiner(d, s)
 }
 
 // MeanOfStack returns the mean of a stack of valid shape, by positive weights that sum to 1.

@@ -10,15 +10,12 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// These distances are norms of u, the logarithms of the eigenvalues of A⁻¹B.
-var (
-	riemannDistance = distanceRule{
-		Preparation: bothFactors, flops: pencilFlops,
-		measure: func(t *par.Team, out []float64, a, b spd.Members) { laneNorms(t, out, pencilLogs(t, a, b), a.Lanes) },
-		tensors: riemannOfTensors, maxTensors: 4, // more pairs pay for a batch
-	}
-	thompsonDistance = distanceRule{Preparation: bothFactors, flops: pencilFlops, measure: thompsonGroup, pairedShare: 1}
-)
+// The distance of a gauge is a norm of u, the logarithms of the eigenvalues of A⁻¹B. That of "thompson" is ‖u‖∞.
+var thompson = Metric{
+	name:     "thompson",
+	distance: distanceRule{Preparation: bothFactors, flops: pencilFlops, measure: thompsonGroup, pairedShare: 1},
+	penalty:  &Penalty{Gauge: schatten(math.Inf(1))},
+}
 
 var bothFactors = spd.Preparation{Parts: spd.WithFactors | spd.WithInverses}
 
@@ -71,8 +68,7 @@ func laneNorms(t *par.Team, out, x []float64, lanes int) {
 		if squares > 1/safeSquares && squares < safeSquares {
 			out[lane] = math.Sqrt(squares)
 		} else {
-			own := laneOf(t, x, lane, len(out))
-			out[lane] = linalg.Norm(linalg.View(own, 1, len(own), len(own)))
+			out[lane] = linalg.Norm(linalg.RowVector(laneOf(t, x, lane, len(out))))
 		}
 	}
 }

@@ -9,7 +9,9 @@ import (
 )
 
 // The "harmonic" distance is ‖A⁻¹ − B⁻¹‖.
-var harmonic = chart{
+var harmonic = Metric{name: "harmonic", distance: inverses.distance(), mean: inverses.mean()}
+
+var inverses = chart{
 	Preparation: spd.Preparation{Parts: spd.WithInverses, Derive: precisions},
 	matrices:    invertLanes,
 	nearbyGap:   precisionDifference,
@@ -22,17 +24,13 @@ func precisions(t *par.Team, m spd.Members) linalg.Squares {
 
 // invertLanes gives NaN for a matrix that is not positive definite.
 func invertLanes(t *par.Team, a linalg.Squares, lanes int) linalg.Squares {
-	inverses := spd.CloneSquares(t, a)
-	for lane := range lanes {
-		mark := t.Mark()
+	return spd.CloneSquares(t, a).SetLanes(t, lanes, func(lane int) linalg.Mat {
 		inverse, _, ok := linalg.Inverse(t, a.Lane(t, lane))
 		if !ok {
 			inverse.Set(0, 0, math.NaN())
 		}
-		inverses.SetLane(t, lane, inverse)
-		t.Release(mark)
-	}
-	return inverses
+		return inverse
+	})
 }
 
 // precisionDifference returns B⁻¹ − A⁻¹ as B⁻¹·(A−B)·A⁻¹.

@@ -13,19 +13,23 @@ import (
 // "kullback" is the Kullback–Leibler divergence of N(0, A) from N(0, B), ½(tr B⁻¹A − d − logdet B⁻¹A).
 // "kullback_right" swaps the two, and "kullback_sym" adds both. None is a distance, or the square of one.
 var (
-	kullbackDivergence      = divergence(true, kullbackGroup)
-	kullbackRightDivergence = divergence(true, func(t *par.Team, out []float64, a, b spd.Members) { kullbackGroup(t, out, b, a) })
-	kullbackSymDivergence   = divergence(false, func(t *par.Team, out []float64, a, b spd.Members) {
-		reverse := t.Raw(len(out))
-		kullbackGroup(t, out, a, b)
-		kullbackGroup(t, reverse, b, a)
-		kernel.Combine(out, 1, out, 1, reverse)
-	})
-	kullbackSymMean = meanRule{Preparation: harmonic.Preparation, solve: solveKullbackSymMean}
+	kullback      = Metric{name: "kullback", distance: divergence(true, kullbackGroup)}
+	kullbackRight = Metric{name: "kullback_right", distance: divergence(true, func(t *par.Team, out []float64, a, b spd.Members) { kullbackGroup(t, out, b, a) })}
+	kullbackSym   = Metric{
+		name: "kullback_sym", distance: divergence(false, kullbackSymGroup),
+		mean: &meanRule{Preparation: inverses.Preparation, solve: solveKullbackSymMean},
+	}
 )
 
+func kullbackSymGroup(t *par.Team, out []float64, a, b spd.Members) {
+	reverse := t.Raw(len(out))
+	kullbackGroup(t, out, a, b)
+	kullbackGroup(t, reverse, b, a)
+	kernel.Combine(out, 1, out, 1, reverse)
+}
+
 func divergence(asymmetric bool, measure func(t *par.Team, out []float64, a, b spd.Members)) distanceRule {
-	return distanceRule{Preparation: bothFactors, measure: measure, flops: logdetDistance.flops, asymmetric: asymmetric, pairedShare: 0.5}
+	return distanceRule{Preparation: bothFactors, measure: measure, flops: factorFlops, asymmetric: asymmetric, pairedShare: 0.5}
 }
 
 // kullbackGroup takes the trace and the determinant from the triangle Q = L_B⁻¹·L_A.

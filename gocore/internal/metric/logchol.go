@@ -10,13 +10,16 @@ import (
 )
 
 // The "logchol" distance of Lin (2019) is that of "chol", with the logarithms of the factors' diagonals.
-var logchol = chart{
+var logchol = Metric{name: "logchol", distance: logCholesky.distance(), mean: logCholesky.mean(), maps: logCholesky.maps()}
+
+var logCholesky = chart{
 	Preparation: spd.Preparation{Parts: spd.WithFactors | spd.WithInverses, Derive: func(t *par.Team, m spd.Members) linalg.Squares {
 		return mapDiagonals(m.Factors(t), kernel.Log)
 	}},
 	matrices: func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares {
-		return chol.matrices(t, mapDiagonals(spd.CloneSquares(t, coordinates), kernel.Exp), lanes)
+		return cholesky.matrices(t, mapDiagonals(spd.CloneSquares(t, coordinates), kernel.Exp), lanes)
 	},
+	triangular: true,
 	nearbyGap: func(t *par.Team, a, b spd.Member) linalg.Mat {
 		gap, factor := factorDifference(t, a, b)
 		for i := range gap.Rows {

@@ -3,22 +3,43 @@ package metric
 import (
 	"math"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
 
 // The "logdet" distance is the root of D(A, B) = logdet((A+B)/2) − ½logdet A − ½logdet B.
-var (
-	logdetDistance = distanceRule{
-		measure: sdivGroup, sweep: sdivSweep, squares: true, once: spd.WithBounds, tensors: sdivOfTensors, maxTensors: math.MaxInt, pads: true,
-		flops: func(d float64) float64 { return d*d*(d+30)/2 + 600 },
-	}
-	logdetMean = meanRule{solve: solveLogdetMean}
+var logdet = Metric{
+	name: "logdet",
+	distance: distanceRule{
+		measure: sdivGroup, sweep: sdivSweep, flops: factorFlops, squares: true, once: spd.WithBounds,
+		tensors: sdivOfTensors, maxTensors: math.MaxInt, pads: true,
+	},
+	mean: &meanRule{solve: solveLogdetMean, terms: []data.Term[*Sample]{new(midpointPrecisions), new(midpointCurvatures)}, quickSums: true},
 	// The root of D is not geodesically convex, so many members are tried as starts.
-	logdetMedian = medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, medianSpace: riemannSpace}
-)
+	median:  &medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, medianSpace: riemannSpace},
+	maps:    riemann.maps,
+	penalty: &Penalty{square: sdiv},
+	pullbacks: pullbacks{
+		distance: pencilPullback(func(u []float64) float64 { return math.Sqrt(spectral.SDiv(u)) }, sdiv),
+		mean:     logdetEquation.pullback(),
+		geodesic: riemann.pullbacks.geodesic,
+		tangent:  riemann.pullbacks.tangent,
+	},
+}
+
+var sdiv = &Separable{spectral.SDiv, spectral.SDivSlope, func(u, v float64) float64 { return 1 / (1 + math.Exp(-u)) / (1 + math.Exp(v)) }}
+
+// logdetEquation is ∑wᵢ·(X+Aᵢ)⁻¹ = X⁻¹/2.
+var logdetEquation = implicitMean{frame: choleskyFrame, entries: func(r, s, _ float64) (_, _ float64) {
+	a, b := 1/(1+r*r), 1/(1+s*s)
+	return (a/(1+1/(s*s)) + b/(1+1/(r*r))) / 2, a * b // a(1−b) + b(1−a), without cancellation
+}}
+
+func factorFlops(d float64) float64 { return d*d*(d+30)/2 + 600 }
 
 func sdivGroup(t *par.Team, out []float64, a, b spd.Members) {
 	left, right, mean := a.Packed(t), b.Packed(t), linalg.NewGroup(t, a.Layout)
@@ -59,6 +80,25 @@ func sdivSweep(t *par.Team, out []float64, batch *spd.Batch, flats []float64, fi
 			}
 		}
 	}
+}
+
+func sdivOfTensors(t *par.Team, out []float64, a, b tensorRun) bool {
+	var x, y spd.Tensor
+	conditions := t.Raw(len(out))
+	for k := range out {
+		if !a.load(&x, k) || !b.load(&y, k) {
+			return false
+		}
+		out[k], conditions[k] = x.MidpointRatio(&y), x.Condition+y.Condition
+	}
+	kernel.Log(out, out)
+	for k, twice := range out {
+		out[k] = twice / 2
+		if twice > math.MaxFloat64 || sdivCancels(out[k], conditions[k]) {
+			return false
+		}
+	}
+	return true
 }
 
 // sdivCancels reports whether a value from the pivots is too inexact. Each log-determinant is off by
@@ -160,4 +200,22 @@ func (p *midpointPrecisions) Over(t *par.Team, s *Sample) error {
 	linalg.Copy(t, precision, layout.Unflatten(t, p.Sums.Precision.Data))
 	p.Sums.Precision = precision
 	return nil
+}
+
+// Divergence returns ∑wᵢ·D(X, Aᵢ), accurate next to the members too.
+func (s *Sample) Divergence(t *par.Team, x spd.Point) (value float64) {
+	defer t.Release(t.Mark())
+	point := spd.Repeated(t, s.Layout, x)
+	sumGroups(t, s, &value, s.GroupFlops()/float64(s.Width)/3, func(t *par.Team, m spd.Members, weights []float64, part *float64) {
+		values := t.Raw(s.Width)
+		sdivGroup(t, values, m, point)
+		*part += weighedSum(weights, values)
+	})
+	return value
+}
+
+// MidpointPrecision returns ∑wᵢ·((X+Aᵢ)/2)⁻¹, and ∑wᵢ·D(X, Aᵢ) from the same factors.
+func (s *Sample) MidpointPrecision(t *par.Team, x spd.Point) (precision linalg.Mat, value float64) {
+	sums := evaluate(t, s.set(), &midpointPrecisions{X: x}).Sums
+	return sums.Precision, sums.Objective
 }

@@ -31,27 +31,13 @@ type mapRule struct {
 
 var tangentVectors = spd.Preparation{Domain: spd.AllSymmetric}
 
-// eachLane makes a map for groups from one for a pair.
-func eachLane(f func(t *par.Team, base, other spd.Member) linalg.Mat) pointMap {
-	return func(t *par.Team, bases, others spd.Members, _ bool) linalg.Squares {
-		out := linalg.NewSquares(t, bases.Dim, bases.Width)
-		t.Clear(out.Data)
-		for lane := range bases.Lanes {
-			mark := t.Mark()
-			out.SetLane(t, lane, f(t, bases.Lane(lane), others.Lane(lane)))
-			t.Release(mark)
-		}
-		return out
-	}
-}
-
 var errOverflow = fault.New(fault.Input, "", "the result overflows; shorten the step, or scale the matrices toward 1")
 
 // mapping is a job on two stacks paired in blocks, with steps results for each pair.
 type mapping struct {
 	a, b  Argument
 	steps int
-	pairing
+	spd.Pairing
 }
 
 func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) (job mapping, err error) {
@@ -61,7 +47,7 @@ func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) 
 	if steps < 0 {
 		return job, fault.New(fault.Input, "steps", "is %d; it must be at least 0", steps)
 	}
-	p, err := pair(a, b, blocks)
+	p, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
 	return mapping{a, b, steps, p}, err
 }
 
@@ -69,15 +55,15 @@ func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) 
 func (m *Metric) mappingInto(operation string, dst spd.Stack, a, b Argument, blocks, steps int) (mapping, error) {
 	job, err := m.newMapping(operation, a, b, blocks, steps)
 	if err == nil {
-		err = spd.CheckSized("dst", dst, job.count()*steps, a.Dim)
+		err = spd.CheckSized("dst", dst, job.Count()*steps, a.Dim)
 	}
 	return job, err
 }
 
 func (job mapping) run(t *par.Team, a, b spd.Preparation, body func(t *par.Team, first int, a, b spd.Members) error) error {
 	d := job.a.Dim
-	layout, flops := linalg.ChooseVectorLayout(d, job.count()), float64(max(job.steps, 1))*spd.EigenFlops(d)
-	return job.eachGroup(t, layout, operand{job.a, a}, operand{job.b, b}, flops, body)
+	layout, flops := linalg.ChooseVectorLayout(d, job.Count()), float64(max(job.steps, 1))*spd.EigenFlops(d)
+	return eachGroup(t, job.Pairing, layout, operand{job.a, a}, operand{job.b, b}, flops, body)
 }
 
 // store is spd.Store, which refuses results that are not finite.
@@ -130,7 +116,7 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 		return err
 	}
 	d, size, parts := points.Dim, featureCount(points.Stack), entryParts(points.Stack)
-	if err := checkLength(dst, job.count()*size); err != nil {
+	if err := checkLength(dst, job.Count()*size); err != nil {
 		return err
 	}
 	return job.run(t, m.maps.framed, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
@@ -172,14 +158,14 @@ func (m *Metric) Untangent(t *par.Team, dst spd.Stack, name string, vectors []fl
 		if full.Paired {
 			unpackComplex(t, spd.Raw(full, n), vectors[n*size:])
 		} else {
-			Unpack(t, spd.Raw(full, n), vectors[n*size:])
+			unpack(t, spd.Raw(full, n), vectors[n*size:])
 		}
 	})
 	return m.Exp(t, dst, Argument{name, full}, bases, blocks, true)
 }
 
-// Unpack sets v to the symmetric matrix that the first of Tangent's features stand for.
-func Unpack(t *par.Team, v linalg.Mat, features []float64) {
+// unpack sets v to the symmetric matrix that the first of Tangent's features stand for.
+func unpack(t *par.Team, v linalg.Mat, features []float64) {
 	d := v.Rows
 	for i := range d {
 		for j, x := range features[:d-i] {
@@ -192,7 +178,7 @@ func Unpack(t *par.Team, v linalg.Mat, features []float64) {
 	linalg.Mirror(t, v)
 }
 
-// unpackComplex is Unpack for pairs of numbers, into a real form. A diagonal that is not real makes that asymmetric.
+// unpackComplex is unpack for pairs of numbers, into a real form. A diagonal that is not real makes that asymmetric.
 func unpackComplex(t *par.Team, form linalg.Mat, features []float64) {
 	for i := 0; i < form.Rows; i += 2 {
 		for j := i; j < form.Rows; j += 2 {
@@ -220,13 +206,8 @@ func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, st
 	if err != nil {
 		return err
 	}
-	if len(shares) != steps && len(shares) != dst.Count {
-		return fault.New(fault.Input, "t", "has length %d; it must be %d or %d", len(shares), steps, dst.Count)
-	}
-	for _, share := range shares {
-		if math.IsNaN(share) || math.IsInf(share, 0) {
-			return fault.New(fault.Input, "t", "holds %g; give finite positions, 0 for %s and 1 for %s", share, a.Name, b.Name)
-		}
+	if err := checkShares(shares, steps, dst.Count); err != nil {
+		return err
 	}
 	return job.run(t, m.maps.start, m.maps.point, func(t *par.Team, first int, from, to spd.Members) error {
 		along := m.maps.geodesic(t, from, to)
@@ -243,6 +224,19 @@ func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, st
 			return nil
 		})
 	})
+}
+
+// checkShares checks positions on geodesics, which all pairs share or each has.
+func checkShares(shares []float64, shared, each int) error {
+	if len(shares) != shared && len(shares) != each {
+		return fault.New(fault.Input, "t", "has length %d; it must be %d or %d", len(shares), shared, each)
+	}
+	for _, share := range shares {
+		if !linalg.IsFinite(share) {
+			return fault.New(fault.Input, "t", "holds %g; give finite positions, 0 for A and 1 for B", share)
+		}
+	}
+	return nil
 }
 
 // pointsAt returns the points of a path whose positions lie stride apart in shares, from first on.

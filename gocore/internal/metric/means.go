@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -14,21 +15,23 @@ import (
 // meanRule is a mean, with any parameters bound.
 type meanRule struct {
 	spd.Preparation
-	chart   *chart // in which the mean is the arithmetic one, or nil
-	vectors bool   // whether the terms take eigenvectors, though the preparation does not
+	vectors bool // whether the terms take eigenvectors, though the preparation does not
 	solve   func(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error)
+	terms   []data.Term[*Sample] // its own among those that solve asks of the matrices
+	// quickSums says that checking and packing the matrices anew would take longer than a pass over them.
+	quickSums bool
 	// acrossSets, if set, may solve some of many sets beforehand. It returns nil, or their reports.
 	acrossSets func(t *par.Team, all sets, settings *solve.Settings) []solve.Info
+
+	// chart, if set, has arithmetic means that are exact, or else good starts. refiner, if set, may improve on those.
+	chart   *chart
+	exact   bool
+	refiner func(d int, s *solve.Settings) Refiner
 }
 
-// RequireMean refuses a metric that has no mean.
-func (m *Metric) RequireMean() error {
-	return m.require("mean", func(m *Metric) bool { return m.mean != nil })
-}
-
-// Means fills dst with the means of dst.Count equal runs of mats.
+// Means fills dst with the means of dst.Count equal runs of mats, which may omit missing channels.
 func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
-	if err := m.RequireMean(); err != nil {
+	if err := m.Offers("mean"); err != nil {
 		return solve.Info{}, err
 	}
 	all, err := newSets(dst, mats, weights)
@@ -41,6 +44,9 @@ func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *s
 	var reports []solve.Info
 	if m.mean.acrossSets != nil {
 		reports = m.mean.acrossSets(t, all, s)
+	}
+	if mats.OmitMissing {
+		return all.solve(t, s, reports, m.meanOfIncomplete)
 	}
 	return all.solve(t, s, reports, m.mean.ofStack)
 }
@@ -74,9 +80,8 @@ func (m *Metric) Mean(t *par.Team, set Set, s *solve.Settings) (solve.Result, er
 }
 
 // KeptSize is the memory in which count checked matrices are worth keeping between passes, or 0.
-// Only the S-mean's sums are so quick that checking and packing anew would take longer than they do.
 func (m *Metric) KeptSize(count, d int) int {
-	if m.mean != &logdetMean {
+	if !m.mean.quickSums {
 		return 0
 	}
 	return spd.StoredSize(linalg.LayoutFor(d), count)
@@ -89,7 +94,7 @@ func (m *Metric) SampleOfPart(t *par.Team, mats spd.Stack, weights, kept []float
 		return NewSample(t, spd.Stored("mats", mats, linalg.LayoutFor(mats.Dim), kept), weights), nil
 	}
 	layout := linalg.LayoutFor(mats.Dim) // which a cache pins
-	if m.KeptSize(1, mats.Dim) == 0 {
+	if !m.mean.quickSums {
 		layout = m.mean.layout(mats)
 	}
 	if kept == nil {
@@ -139,6 +144,12 @@ func (s sets) weightsOf(t *par.Team, i int) ([]float64, error) {
 	return spd.Weights(t, own, s.size, "matrix", offset)
 }
 
+// at returns set i with its weights. The identity stands in for a matrix of weight zero.
+func (s sets) at(t *par.Team, i int) (spd.Stack, []float64, error) {
+	weights, err := s.weightsOf(t, i)
+	return spd.Weighed(t, spd.Part(s.mats, i*s.size, (i+1)*s.size), weights), weights, err
+}
+
 // SetSolver solves one set, whose weights sum to 1.
 type SetSolver func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error)
 
@@ -149,11 +160,11 @@ func (s sets) solve(t *par.Team, settings *solve.Settings, reports []solve.Info,
 		if reports != nil && reports[i].Method != "" {
 			return solve.Result{X: linalg.Clone(t, spd.Raw(s.dst, i)), Info: reports[i]}, nil
 		}
-		weights, err := s.weightsOf(t, i)
+		members, weights, err := s.at(t, i)
 		if err != nil {
 			return solve.Result{}, err
 		}
-		return one(t, spd.Weighed(t, spd.Part(s.mats, i*s.size, (i+1)*s.size), weights), weights, settings)
+		return one(t, members, weights, settings)
 	})
 }
 

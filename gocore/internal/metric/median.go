@@ -22,7 +22,7 @@ type medianRule struct {
 
 // Medians fills dst with the medians of dst.Count equal runs of mats.
 func (m *Metric) Medians(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
-	if err := m.require("median", func(m *Metric) bool { return m.median != nil }); err != nil {
+	if err := m.Offers("median"); err != nil {
 		return solve.Info{}, err
 	}
 	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
@@ -87,7 +87,7 @@ func (z *weiszfeld) distances(t *par.Team, x linalg.Mat) ([]float64, error) {
 	defer t.Release(t.Mark())
 	from, err := spd.Prepare(t, "the median", spd.Alone(x), z.Layout, z.distance.Preparation)
 	if err == nil {
-		z.distance.eachPair(t, out, pairing{1, 1, z.Count}, from, z.Batch, false)
+		z.distance.eachPair(t, out, spd.Pairing{Blocks: 1, A: 1, B: z.Count}, from, z.Batch, false)
 	}
 	return out, err
 }

@@ -1,13 +1,10 @@
 package metric
 
 import (
-	"math"
-
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // medianSpace is the coordinates in which a median takes its steps: those of its pull, orthonormal in its metric.
@@ -46,62 +43,7 @@ var riemannSpace = &medianSpace{
 	valleys: solve.GeodesicValleys, accuracy: spd.QuickAccuracy, conditioned: true,
 }
 
-var euclidSpace = &medianSpace{
-	centre: arithmeticMean,
-	move:   func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat { return linalg.Sum(t, 1, x.X, 1, step) },
-	whiten: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat { return x.Whiten(t, step) },
-	lengths: func(_ *par.Team, x spd.Point) (unit, rounding float64) {
-		leastRoot := 1 / linalg.Norm(x.W)
-		return leastRoot * leastRoot, linalg.Epsilon * linalg.Norm(x.X)
-	},
-	valleys: solve.StraightValleys,
-}
-
 func arithmeticMean(t *par.Team, set Set) linalg.Mat { return evaluate(t, set, &plainSum{}).Sum }
-
-// logarithmSpace has the steps of log X. They stand in for the whitened ones, which they equal where they commute with X.
-var logarithmSpace = &medianSpace{
-	centre: func(t *par.Team, set Set) linalg.Mat { return exponential(t, evaluate(t, set, &coordinateSum{}).Sum) },
-	move: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat {
-		return exponential(t, linalg.Sum(t, 1, logarithm(t, x), 1, step))
-	},
-	whiten: riemannSpace.whiten,
-	lengths: func(t *par.Team, x spd.Point) (unit, rounding float64) {
-		return 1, linalg.Epsilon * (x.Condition(t) + linalg.Norm(logarithm(t, x)))
-	},
-	valleys: solve.GeodesicValleys, accuracy: spd.QuickAccuracy,
-}
-
-// logarithm returns that of a point, accurate in any units.
-func logarithm(t *par.Team, x spd.Point) linalg.Mat {
-	roots, vectors := linalg.LeftSVD(t, x.L)
-	half := spd.Spectrum{Values: roots, Vectors: vectors}.Function(t, spectral.Log{})
-	linalg.Scale(half, 2)
-	return half
-}
-
-func exponential(t *par.Team, v linalg.Mat) linalg.Mat {
-	return spd.Exponentials(t, linalg.SquaresOf(t, linalg.Symmetrized(t, v), 1), 1).Lane(t, 0)
-}
-
-// factorSpace has the steps of a factor that the Wasserstein metric's geodesics take. The
-// factors are principal ones, as a rotation of Cholesky's would lose the channels in small units.
-var factorSpace = &medianSpace{
-	centre: arithmeticMean, members: &definiteRoots, factored: withPrincipalFactors,
-	move: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat {
-		factor := linalg.Sum(t, 1, x.L, 1, step)
-		return linalg.SymMul(t, factor, factor.T())
-	},
-	whiten: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat {
-		change := linalg.Symmetrized(t, linalg.Mul(t, x.W, step))
-		linalg.Scale(change, 2)
-		return change
-	},
-	lengths: func(t *par.Team, x spd.Point) (unit, rounding float64) {
-		return 0.5 / linalg.Norm(x.W), linalg.Epsilon * linalg.Norm(x.L) * math.Sqrt(x.Condition(t))
-	},
-	valleys: solve.StraightValleys, accuracy: spd.QuickAccuracy,
-}
 
 // flatPull sums the differences of the members' coordinates from those of x, which keeps a tight cluster's digits.
 func flatPull(t *par.Team, s *Sample, coordinates linalg.Mat) (linalg.Mat, float64) {
@@ -110,17 +52,4 @@ func flatPull(t *par.Team, s *Sample, coordinates linalg.Mat) (linalg.Mat, float
 		linalg.LaneSum(part.Data, spd.SumSquares(t, 1, m.Derived(t), -1, centre).Data, weights)
 	})
 	return sum, s.weight()
-}
-
-func euclidPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
-	return flatPull(t, s, x.X)
-}
-
-func logeuclidPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
-	return flatPull(t, s, logarithm(t, x))
-}
-
-// wassersteinPull gives the weight as the curvature, which it bounds, as the metric curves positively.
-func wassersteinPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {
-	return evaluate(t, s.set(), &rotatedGaps{Factor: x.L}).Sums.Gap, s.weight()
 }

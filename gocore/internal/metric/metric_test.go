@@ -115,11 +115,11 @@ func reference(name string, a, b mat.Matrix) float64 {
 
 func TestDistancesAgreeWithGonum(t *testing.T) {
 	eachCase(t, func(*Metric) bool { return true }, func(t *testing.T, team *par.Team, m *Metric, d int) {
-		for _, p := range []pairing{{1, 2, 11}, {3, 10, 2}, {9, 1, 1}} {
-			a, b, got := padded(1, p.blocks*p.na, d), padded(2, p.blocks*p.nb, d), make([]float64, p.count())
-			must(t, m.Distances(team, got, a, b, p.blocks, false))
+		for _, p := range []spd.Pairing{{Blocks: 1, A: 2, B: 11}, {Blocks: 3, A: 10, B: 2}, {Blocks: 9, A: 1, B: 1}} {
+			a, b, got := padded(1, p.Blocks*p.A, d), padded(2, p.Blocks*p.B, d), make([]float64, p.Count())
+			must(t, m.Distances(team, got, a, b, p.Blocks, false))
 			for k := range got {
-				i, j := p.at(k)
+				i, j := p.At(k)
 				if want := reference(m.name, a.At(i), b.At(j)); !(math.Abs(got[k]-want) <= 1e-9*want) {
 					t.Fatalf("d=%d, %v, pair %d: got %v, want %v", d, p, k, got[k], want)
 				}
@@ -177,7 +177,7 @@ func TestMeanOfChunks(t *testing.T) {
 
 // At a mean the tangent vectors to the members cancel, and at a median off the members their directions do.
 func TestCentresBalanceTheirTangentVectors(t *testing.T) {
-	eachCase(t, func(m *Metric) bool { return hasTangents(m) && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
+	eachCase(t, func(m *Metric) bool { return m.Offers("maps") == nil && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		const n = 12
 		mats, centre, vectors, lengths := padded(5, n, d), Argument{"base", zeros(1, d)}, zeros(n, d), make([]float64, n)
 		balance := func(what string, power float64) {
@@ -203,7 +203,7 @@ func TestCentresBalanceTheirTangentVectors(t *testing.T) {
 }
 
 func TestMapsUndoEachOther(t *testing.T) {
-	eachCase(t, func(m *Metric) bool { return hasTangents(m) && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
+	eachCase(t, func(m *Metric) bool { return m.Offers("maps") == nil && m.name != "logdet" }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		const n = 10
 		a, b := padded(6, n, d), padded(7, n, d)
 		vectors, back, features := Argument{"V", zeros(n, d)}, zeros(n, d), make([]float64, n*d*(d+1)/2)

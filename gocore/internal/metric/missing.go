@@ -13,30 +13,20 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// MaskedMeans is Means for matrices in which a row and column of NaN is a missing channel.
-// The mean minimises ∑wᵢ·d²(X[oᵢ,oᵢ], Aᵢ[oᵢ,oᵢ]) over the channels oᵢ that each has.
-func (m *Metric) MaskedMeans(t *par.Team, dst, mats spd.Stack, weights []float64, s *solve.Settings) (solve.Info, error) {
-	if err := m.RequireMean(); err != nil {
-		return solve.Info{}, err
+// meanOfIncomplete is the mean of matrices in which a row and column of NaN is a missing channel.
+// It minimises ∑wᵢ·d²(X[oᵢ,oᵢ], Aᵢ[oᵢ,oᵢ]) over the channels oᵢ that each has.
+func (m *Metric) meanOfIncomplete(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
+	if !hasMissingChannel(t, set) {
+		return m.mean.ofStack(t, set, weights, s)
 	}
-	return EachSet(t, dst, mats, weights, s, func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error) {
-		if !hasMissingChannel(t, set) {
-			return m.mean.ofStack(t, set, weights, s)
-		}
-		if err := m.require("mean with missing channels", func(m *Metric) bool { return maskedMeans[m.name] != nil }); err != nil {
-			return solve.Result{}, err
-		}
-		data, err := newIncomplete(t, set, weights)
-		if err != nil {
-			return solve.Result{}, err
-		}
-		return maskedMeans[m.name](t, data, s)
-	})
-}
-
-var maskedMeans = map[string]func(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error){
-	"riemann": solveMaskedKarcherMean,
-	"euclid":  entrywiseMean,
+	if err := m.require("which has no mean with missing channels here", func(m *Metric) bool { return m.maskedMean != nil }); err != nil {
+		return solve.Result{}, err
+	}
+	data, err := newIncomplete(t, set, weights)
+	if err != nil {
+		return solve.Result{}, err
+	}
+	return m.maskedMean(t, data, s)
 }
 
 func hasMissingChannel(t *par.Team, mats spd.Stack) bool {
@@ -145,31 +135,4 @@ func (data *incomplete) checkCoverage(t *par.Team) error {
 		}
 	}
 	return nil
-}
-
-// entrywiseMean is the Euclidean mean: of each entry, over the matrices that have it.
-func entrywiseMean(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error) {
-	d, objective := data.filled.Dim, 0.0
-	mean := linalg.New(t, d, d)
-	eachEntry := func(f func(r, c int, weight, entry float64)) {
-		for _, p := range data.patterns {
-			for _, i := range p.members {
-				a := spd.Raw(data.filled, i)
-				for _, r := range p.channels {
-					for _, c := range p.channels {
-						f(r, c, data.weights[i], a.At(r, c)/2+a.At(c, r)/2)
-					}
-				}
-				t.Spend(float64(200 * d * d))
-			}
-		}
-	}
-	eachEntry(func(r, c int, weight, entry float64) { mean.Row(r)[c] += weight / data.together.At(r, c) * entry })
-	eachEntry(func(r, c int, weight, entry float64) {
-		objective += weight * (entry - mean.At(r, c)) * (entry - mean.At(r, c))
-	})
-	if spd.InertiaOf(t, mean, 0).Rank < d {
-		return solve.Result{}, fault.New(fault.NoSolution, "mats", `has entries whose means form no definite matrix; take the metric "riemann"`)
-	}
-	return closedForm(t, s, mean, objective)
 }

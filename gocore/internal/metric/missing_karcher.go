@@ -58,7 +58,7 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 			weights[k] = data.weights[i]
 			t.Spend(passFlops(float64(n)))
 		}
-		batch, err := spd.Prepare(t, "mats", mats, riemannMean.layout(mats), riemannMean.Preparation)
+		batch, err := spd.Prepare(t, "mats", mats, linalg.ChooseVectorLayout(n, mats.Count), inversesOnly)
 		if err != nil {
 			return solve.Result{}, err
 		}

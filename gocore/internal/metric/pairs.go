@@ -13,31 +13,6 @@ type Argument struct {
 	spd.Stack
 }
 
-// pairing pairs each of na matrices with each of nb, in each block.
-type pairing struct{ blocks, na, nb int }
-
-// pair checks the shapes of two stacks that are paired in blocks.
-func pair(a, b Argument, blocks int) (pairing, error) {
-	if err := spd.CheckShape(a.Name, a.Stack); err != nil {
-		return pairing{}, err
-	}
-	if err := spd.CheckSized(b.Name, b.Stack, b.Count, a.Dim); err != nil {
-		return pairing{}, err
-	}
-	if blocks == 0 && a.Count == 0 && b.Count == 0 {
-		return pairing{}, nil
-	}
-	if blocks < 1 || a.Count%blocks != 0 || b.Count%blocks != 0 {
-		return pairing{}, fault.New(fault.Input, "blocks", "is %d; it must divide the counts of both stacks, %d and %d", blocks, a.Count, b.Count)
-	}
-	return pairing{blocks, a.Count / blocks, b.Count / blocks}, nil
-}
-
-func (p pairing) count() int { return p.blocks * p.na * p.nb }
-
-// at returns the indices in the two stacks of pair k.
-func (p pairing) at(k int) (a, b int) { return k / p.nb, k/(p.na*p.nb)*p.nb + k%p.nb }
-
 func checkLength(dst []float64, want int) error {
 	if len(dst) != want {
 		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), want)
@@ -57,10 +32,10 @@ func (o operand) prepare(t *par.Team, layout linalg.Layout) (*spd.Batch, error) 
 
 // eachGroup calls body on groups of pairs, of which first is the number of the first. flops is the cost of a pair.
 // A stack whose matrices serve several pairs is prepared beforehand, and any other a tile at a time.
-func (p pairing) eachGroup(t *par.Team, layout linalg.Layout, a, b operand, flops float64,
+func eachGroup(t *par.Team, p spd.Pairing, layout linalg.Layout, a, b operand, flops float64,
 	body func(t *par.Team, first int, a, b spd.Members) error,
 ) (err error) {
-	operands, partners := [2]operand{a, b}, [2]int{p.nb, p.na}
+	operands, partners := [2]operand{a, b}, [2]int{p.B, p.A}
 	var whole [2]*spd.Batch
 	for side, o := range operands {
 		if partners[side] != 1 {
@@ -70,7 +45,7 @@ func (p pairing) eachGroup(t *par.Team, layout linalg.Layout, a, b operand, flop
 		}
 	}
 	width := layout.Width()
-	return spd.EachTile(t, layout, p.count(), flops, func(t *par.Team, lo, hi int) (err error) {
+	return spd.EachTile(t, layout, p.Count(), flops, func(t *par.Team, lo, hi int) (err error) {
 		batches := whole
 		for side, o := range operands {
 			if whole[side] == nil {
@@ -86,7 +61,7 @@ func (p pairing) eachGroup(t *par.Team, layout linalg.Layout, a, b operand, flop
 				if whole[side] == nil {
 					members[side] = batch.Group((first - lo) / width)
 				} else {
-					members[side] = p.members(batch, side, first, min(width, hi-first))
+					members[side] = pairedMembers(p, batch, side, first, min(width, hi-first))
 				}
 			}
 			mark := t.Mark()
@@ -98,12 +73,12 @@ func (p pairing) eachGroup(t *par.Team, layout linalg.Layout, a, b operand, flop
 	})
 }
 
-// members returns one side's matrices in the pairs from first on.
-func (p pairing) members(whole *spd.Batch, side, first, lanes int) spd.Members {
+// pairedMembers returns one side's matrices in the pairs from first on.
+func pairedMembers(p spd.Pairing, whole *spd.Batch, side, first, lanes int) spd.Members {
 	m := spd.Members{Batch: whole, Lanes: lanes}
 	for lane := 0; lane < lanes && whole.Count > 1; lane++ {
 		var indices [2]int
-		indices[0], indices[1] = p.at(first + lane)
+		indices[0], indices[1] = p.At(first + lane)
 		m.Indices[lane] = indices[side]
 	}
 	return m

@@ -19,7 +19,7 @@ func PowerMeans(t *par.Team, dst, mats spd.Stack, weights []float64, p float64, 
 	if !(math.Abs(p) <= 1) {
 		return solve.Info{}, fault.New(fault.Input, "p", "is %g; give a power from -1 to 1", p)
 	}
-	rule := riemannMean
+	rule := *riemann.mean
 	if math.Abs(p) > negligiblePower {
 		rule.solve = func(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
 			return solvePowerMean(t, set, p, settings)

@@ -29,11 +29,17 @@ func NewSample(t *par.Team, batch *spd.Batch, weights []float64) *Sample {
 func (s *Sample) Sum(t *par.Team, term data.Term[*Sample]) error { return term.Over(t, s) }
 
 // Terms are those that the means ask of matrices in chunks.
-var Terms = data.NewTerms[*Sample](
-	new(soleMember), new(definiteness), new(logDetSum), new(balancedSum), new(parts),
-	new(coordinateSum), new(coordinateSpread), new(midpointPrecisions), new(midpointCurvatures),
-	new(whitenedLogarithms), new(coloredRoots), new(plainSum), new(rotatedGaps),
-)
+var Terms = func() data.Terms[*Sample] {
+	terms := []data.Term[*Sample]{
+		new(soleMember), new(plainSum), new(definiteness), new(logDetSum), new(balancedSum), new(parts), new(coordinateSum), new(coordinateSpread),
+	}
+	for _, m := range metrics {
+		if m.mean != nil {
+			terms = append(terms, m.mean.terms...)
+		}
+	}
+	return data.NewTerms(terms...)
+}()
 
 // Set is all that a mean sees of its matrices. Their weights sum to 1.
 type Set struct {

@@ -1,9 +1,6 @@
 package metric
 
 import (
-	"math"
-
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -43,46 +40,12 @@ func (r *distanceRule) tensorRange(t *par.Team, out []float64, first int, a, b *
 		r.raise(t, out, squared)
 		return nil
 	}
-	p := pairing{1, 1 + (len(out)-1)*left.step, 1 + (len(out)-1)*right.step}
+	p := spd.Pairing{Blocks: 1, A: 1 + (len(out)-1)*left.step, B: 1 + (len(out)-1)*right.step}
 	if left.step == right.step {
-		p = pairing{len(out), 1, 1}
+		p = spd.Pairing{Blocks: len(out), A: 1, B: 1}
 	}
 	part := func(name string, of tensorRun) Argument {
 		return Argument{name, spd.Part(of.Stack, of.first, of.first+1+(len(out)-1)*of.step)}
 	}
 	return r.ofStacks(t, out, p, part(a.Name, left), part(b.Name, right), squared)
-}
-
-func sdivOfTensors(t *par.Team, out []float64, a, b tensorRun) bool {
-	var x, y spd.Tensor
-	conditions := t.Raw(len(out))
-	for k := range out {
-		if !a.load(&x, k) || !b.load(&y, k) {
-			return false
-		}
-		out[k], conditions[k] = x.MidpointRatio(&y), x.Condition+y.Condition
-	}
-	kernel.Log(out, out)
-	for k, twice := range out {
-		out[k] = twice / 2
-		if twice > math.MaxFloat64 || sdivCancels(out[k], conditions[k]) {
-			return false
-		}
-	}
-	return true
-}
-
-func riemannOfTensors(t *par.Team, out []float64, a, b tensorRun) bool {
-	var x, y spd.Tensor
-	for k := range out {
-		if !a.load(&x, k) || !b.load(&y, k) {
-			return false
-		}
-		logs, ok := x.PencilLogs(t, &y)
-		if !ok {
-			return false
-		}
-		out[k] = math.Sqrt(logs[0]*logs[0] + logs[1]*logs[1] + logs[2]*logs[2])
-	}
-	return true
 }

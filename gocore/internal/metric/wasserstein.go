@@ -2,60 +2,54 @@ package metric
 
 import (
 	"math"
-	"slices"
 
-	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // The "wasserstein" distance is the least ‖F_A − F_B·U‖ over rotations U, for any factors
 // A = F_A·F_Aᵀ and B = F_B·F_Bᵀ. Its square is tr A + tr B − 2·tr (F_Aᵀ·B·F_A)^½.
-var (
-	wassersteinDistance = distanceRule{
+var wasserstein = Metric{
+	name: "wasserstein",
+	distance: distanceRule{
 		Preparation: spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithFactors, Derive: anyFactors},
 		measure:     wassersteinGroup, flops: func(d float64) float64 { return d * d * (6*d + 600) },
-	}
-	wassersteinMean   = meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter}
-	wassersteinMedian = medianRule{pull: wassersteinPull, flatness: 1, tries: 1, medianSpace: factorSpace}
-	wassersteinMaps   = mapRule{
+	},
+	mean:   &meanRule{Preparation: semidefiniteRoots, solve: solveBarycenter, terms: []data.Term[*Sample]{new(coloredRoots), new(rotatedGaps)}},
+	median: &medianRule{pull: wassersteinPull, flatness: 1, tries: 1, medianSpace: factorSpace},
+	maps: &mapRule{
 		base: definiteRoots, frame: definiteRoots, point: semidefiniteRoots, framed: semidefiniteRoots, start: semidefiniteRoots,
 		log: wassersteinLog, exp: wassersteinExp, geodesic: wassersteinGeodesic,
-	}
+	},
+	pullbacks: pullbacks{
+		distance: distancePullback{gradient.Rule{A: gradient.Factored, B: gradient.Factored}, pullWassersteinDistance},
+		mean:     barycenterEquation.pullback(),
+		geodesic: geodesicPullback{transportsFromA, pullWassersteinGeodesic},
+		tangent:  tangentPullback{transportsFromB, pullWassersteinTangent},
+	},
+}
+
+var (
 	definiteRoots     = spd.Preparation{Parts: spd.WithSpectra, Derive: principalFactors}
 	semidefiniteRoots = spd.Preparation{Domain: spd.AllSemidefinite, Parts: spd.WithSpectra, Derive: principalFactors}
 )
 
-var (
-	errSingularSum = fault.New(fault.NoSolution, "mats",
-		"has a Wasserstein mean that is singular; project onto the signal subspace or shrink the matrices")
-	// Matrices of low rank can have a singular mean though together they span every direction.
-	errSingularMean = fault.New(fault.NoSolution, "mats",
-		"has a Wasserstein mean that is singular, as the ranks of its matrices are low; shrink them")
-)
-
 // principalFactors returns F = Qᵀ·Λ^½, whose columns, unlike a Cholesky factor's, keep large and small units apart.
 func principalFactors(t *par.Team, m spd.Members) linalg.Squares {
-	factors := linalg.NewSquares(t, m.Dim, m.Width)
-	for lane := range m.Width {
-		mark := t.Mark()
-		factors.SetLane(t, lane, principalFactor(t, m.At(m.Indices[0]+lane).Spectrum(t)))
-		t.Release(mark)
-	}
-	return factors
+	return linalg.NewSquares(t, m.Dim, m.Width).SetLanes(t, m.Width, func(lane int) linalg.Mat {
+		return principalFactor(t, m.At(m.Indices[0]+lane).Spectrum(t))
+	})
 }
 
 // principalFactor overwrites the spectrum.
 func principalFactor(t *par.Team, s spd.Spectrum) linalg.Mat {
-	spectral.Sqrt.Values(s.Values, s.Values)
-	linalg.ScaleRows(s.Vectors, s.Values)
+	linalg.ScaleRows(s.Vectors, linalg.Roots(t, s.Values))
 	return linalg.Clone(t, s.Vectors.T())
 }
 
@@ -119,10 +113,10 @@ func carefulWasserstein(t *par.Team, a, b spd.Member, traces float64) float64 {
 	if a.Near(t, b, tensorGap) {
 		middle := spd.SpectrumOf(t, linalg.Sum(t, 0.5, a.Mat(t), 0.5, b.Mat(t)))
 		gap := middle.Rotate(t, linalg.Sum(t, 1, b.Mat(t), -1, a.Mat(t)))
-		relative := linalg.Clone(t, gap)
-		weigh(t, relative, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(x) / math.Sqrt(y) })
+		relative, x := linalg.Clone(t, gap), middle.Values
+		linalg.MapSymmetric(t, relative, func(entry float64, j, k int) float64 { return entry / math.Sqrt(x[j]) / math.Sqrt(x[k]) })
 		if linalg.Norm(relative) < tensorGap {
-			weigh(t, gap, middle.Values, middle.Values, func(entry, x, y float64) float64 { return entry / math.Sqrt(2*(x+y)) })
+			linalg.MapSymmetric(t, gap, func(entry float64, j, k int) float64 { return entry / math.Sqrt(2*(x[j]+x[k])) })
 			return linalg.Norm(gap)
 		}
 	} else {
@@ -140,116 +134,162 @@ func rotatedGap(t *par.Team, a, b linalg.Mat) linalg.Mat {
 	return linalg.Sum(t, 1, linalg.Mul(t, b, linalg.Mul(t, right.T(), left)), -1, a)
 }
 
-// solveBarycenter runs the fixed point X ← L⁻ᵀ·K²·L⁻¹, with K = ∑wᵢ·(LᵀAᵢL)^½, of Álvarez-Esteban et al.
-// The residual is the gradient's norm in this metric, ‖L⁻ᵀK − L‖, with each row in its channel's units.
-func solveBarycenter(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
-	start := func(t *par.Team) (linalg.Mat, error) {
-		mean := evaluate(t, set, &plainSum{}).Sum
-		if spd.InertiaOf(t, mean, 0).Rank < set.Dim {
-			return mean, errSingularSum
-		}
-		return mean, nil
+// displacement is rotatedGap for two members, and exactly zero for equal ones.
+func displacement(t *par.Team, a, b spd.Member) linalg.Mat {
+	if a.Near(t, b, 0) {
+		return linalg.New(t, a.Dim, a.Dim)
 	}
-	step := func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-		x.Point = withPrincipalFactors(t, x.Point)
-		inverseUnits := t.Raw(set.Dim)
-		for i := range inverseUnits {
-			inverseUnits[i] = 1 / math.Sqrt(x.X.At(i, i))
-		}
-		var sums gapSums
-		if slices.Max(inverseUnits) > unitSpread*slices.Min(inverseUnits) {
-			sums = evaluate(t, set, &rotatedGaps{Factor: x.L}).Sums
-		} else {
-			sums = gapsFromRoots(t, set, x.Point)
-		}
-		gradient, factor := sums.Gap, linalg.Sum(t, 1, x.L, 1, sums.Gap)
-		next := linalg.SymMul(t, factor, factor.T())
-		linalg.ScaleRows(gradient, inverseUnits)
-		return solve.Step{
-			Residual: linalg.Norm(gradient), Objective: sums.Squares, Noise: spd.QuickAccuracy * (linalg.Trace(x.X) + sums.Trace),
-			Next: next, Change: linalg.Rescaled(t, linalg.Sum(t, 1, next, -1, x.X), inverseUnits),
-		}, nil
-	}
-	result, err := solve.Run(t, settings, solve.Problem{Method: "fixed_point", Dim: set.Dim, Start: start, Step: step, Degenerate: errSingularMean})
-	if errors.Is(err, errSingularSum) { // a singular member is the cause, and names a remedy
-		evaluate(t, set, &definiteness{})
-	}
-	return result, err
+	return rotatedGap(t, a.Derived(t), b.Derived(t))
 }
 
-// unitSpread is the ratio of the channels' deviations up to which L⁻ᵀK keeps the digits of the small ones.
-const unitSpread = 1e6
+// polarSpread is the ratio of the eigenvalues of C·Cᵀ up to which bestRotations errs no more than an SVD of C.
+const polarSpread = 1e9
 
-// rotatedGaps sums Fᵢ·Uᵢ − Factor, for the rotations Uᵢ that take the members' factors nearest
-// to it. For the factor L that is L⁻ᵀK − L, with each row accurate in its channel's units.
-type rotatedGaps struct {
-	Factor linalg.Mat
-	Sums   gapSums `data:"sum"`
+// bestRotations returns Cᵀ·(C·Cᵀ)^(−½) for the overlaps C, given C·Cᵀ = Vᵀ·diag(σ²)·V. That is Nᵀ·V for
+// N = diag(1/σ)·V·C, whose rows miss orthogonality by ε times the spread of σ². One step squares that error:
+// it takes (3/2·I − G)·V for V, where G[j,k] = (N·Nᵀ)[j,k]·σⱼ/(σⱼ+σₖ).
+func bestRotations(t *par.Team, overlaps linalg.Squares, grams spd.SpectrumGroup) linalg.Squares {
+	roots, n := linalg.Roots(t, grams.Values), linalg.MulSquares(t, grams.Vectors, overlaps)
+	n.ScaleRows(linalg.Reciprocals(t, roots))
+	g := linalg.SymMulSquares(t, n, n.T())
+	divideBySums(t, g, roots)
+	g.ScaleRows(roots)
+	return linalg.MulSquares(t, n.T(), spd.SumSquares(t, 1.5, grams.Vectors, -1, linalg.MulSquares(t, g, grams.Vectors)))
 }
 
-type gapSums struct {
-	Gap            linalg.Mat
-	Squares, Trace float64 // of the gaps' norms, and of the members
+// divideBySums divides entry (j, k) of each symmetric matrix by the sum of its lane's values j and k.
+func divideBySums(t *par.Team, s linalg.Squares, values []float64) {
+	sums := t.Raw(len(values))
+	for j := range s.Dim {
+		row := s.Data[j*len(sums):][:len(sums)]
+		linalg.Repeat(sums, values[j*s.Width:][:s.Width]...)
+		kernel.Combine(sums, 1, sums, 1, values)
+		kernel.Divide(row, row, sums)
+		t.Spend(32 * float64(len(row)))
+	}
 }
 
-func (r *rotatedGaps) Reserve(t *par.Team, d int) { r.Sums = gapSums{Gap: linalg.New(t, d, d)} }
+// displacements is displacement for a group. It spares the SVD in the lanes whose overlap is well conditioned.
+func displacements(t *par.Team, a, b spd.Members) linalg.Squares {
+	left, right := a.Derived(t), b.Derived(t)
+	overlaps := linalg.MulSquares(t, left.T(), right)
+	grams := spd.DecomposeGroup(t, linalg.SymMulSquares(t, overlaps, overlaps.T()))
+	least, most := grams.Range(t)
+	rotations := bestRotations(t, overlaps, grams)
+	moves := spd.SumSquares(t, 1, linalg.MulSquares(t, right, rotations), -1, left)
+	for lane := range a.Lanes {
+		from, to := a.Lane(lane), b.Lane(lane)
+		if least[lane] > leastRoot*leastRoot && most[lane]/least[lane] <= polarSpread && !from.Near(t, to, 0) {
+			continue
+		}
+		mark := t.Mark()
+		moves.SetLane(t, lane, displacement(t, from, to))
+		t.Release(mark)
+	}
+	return moves
+}
 
-func (r *rotatedGaps) Over(t *par.Team, s *Sample) error {
-	sumMembers(t, s, &r.Sums, 4*spd.EigenFlops(s.Dim), func(t *par.Team, m spd.Member, weight float64, part *gapSums) {
-		own := m.Derived(t)
-		gap := rotatedGap(t, r.Factor, own)
-		linalg.Combine(part.Gap, weight, gap, 1, part.Gap)
-		part.Squares += weight * linalg.Dot(gap, gap)
-		part.Trace += weight * linalg.Dot(own, own)
+// wassersteinLog is X − base − D·Dᵀ for the displacement D, in which nothing cancels near the base.
+func wassersteinLog(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
+	moves := displacements(t, bases, points)
+	gaps := spd.SumSquares(t, 1, points.Matrices(t), -1, bases.Matrices(t))
+	return spd.SumSquares(t, 1, gaps, -1, linalg.SymMulSquares(t, moves, moves.T()))
+}
+
+// wassersteinExp is base + V + S·base·S, where S·base + base·S = V. In the basis
+// of the base's eigenvectors, S is V with entry (j, k) divided by λⱼ+λₖ.
+func wassersteinExp(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
+	v, spectra := vectors.Matrices(t), bases.Spectra(t)
+	s := spd.CongruenceSquares(t, spectra.Vectors, v)
+	divideBySums(t, s, spectra.Values)
+	s.ScaleRows(linalg.Roots(t, spectra.Values))
+	moves := linalg.MulSquares(t, s, spectra.Vectors)
+	return spd.SumSquares(t, 1, spd.SumSquares(t, 1, bases.Matrices(t), 1, v), 1, linalg.SymMulSquares(t, moves.T(), moves))
+}
+
+func wassersteinGeodesic(t *par.Team, from, to spd.Members) path {
+	starts, moves := from.Derived(t), linalg.ZeroSquares(t, from.Dim, from.Width)
+	moves.SetLanes(t, from.Lanes, func(lane int) linalg.Mat { return displacement(t, from.Lane(lane), to.Lane(lane)) })
+	return func(t *par.Team, shares []float64) linalg.Squares {
+		factors := spd.SumSquares(t, 1, starts, 1, scaleLanes(t, moves, shares))
+		return linalg.SymMulSquares(t, factors, factors.T())
+	}
+}
+
+// The pullbacks turn on the transport T from A to B, the SPD matrix with T·A·T = B. Take the pencil of B as seen
+// from A⁻¹, with its Basis V, its Dual Z and the roots σ of its eigenvalues. Then A = ZᵀZ, B = Vᵀσ²V and T = VᵀσV.
+var (
+	transportsFromA = gradient.PencilRule(func(t *par.Team, p gradient.Pair) (_, _ spd.Conditioned) {
+		return inverted(t, p.A.Conditioned(t)), p.B.Conditioned(t)
 	})
-	return nil
-}
-
-// gapsFromRoots gives the sums of rotatedGaps by way of K, which needs no singular vectors.
-func gapsFromRoots(t *par.Team, set Set, x spd.Point) gapSums {
-	sums := evaluate(t, set, &coloredRoots{Factor: x.L}).Sums
-	return gapSums{
-		Gap:     linalg.Sum(t, 1, linalg.Mul(t, x.W.T(), sums.Root), -1, x.L),
-		Squares: max(linalg.Trace(x.X)+sums.Trace-2*linalg.Trace(sums.Root), 0), Trace: sums.Trace,
-	}
-}
-
-// withPrincipalFactors returns the point with L = Qᵀ·Λ^½.
-func withPrincipalFactors(t *par.Team, x spd.Point) spd.Point {
-	roots, vectors := linalg.LeftSVD(t, x.L)
-	factor, inverses := linalg.Clone(t, vectors), t.Raw(x.Dim())
-	linalg.ScaleRows(factor, roots)
-	for k, root := range roots {
-		inverses[k] = 1 / root
-	}
-	linalg.ScaleRows(vectors, inverses)
-	return spd.Point{X: x.X, L: linalg.Clone(t, factor.T()), W: vectors}
-}
-
-// rootSpread is the ratio of eigenvalues up to which their roots are good to 1e-11 of the largest.
-const rootSpread = 1e10
-
-// coloredRoots sums (Factorᵀ·Aᵢ·Factor)^½, and the traces of the Aᵢ.
-type coloredRoots struct {
-	Factor linalg.Mat
-	Sums   rootSums `data:"sum"`
-}
-
-type rootSums struct {
-	Root  linalg.Mat
-	Trace float64
-}
-
-func (c *coloredRoots) Reserve(t *par.Team, d int) { c.Sums = rootSums{Root: linalg.New(t, d, d)} }
-
-func (c *coloredRoots) Over(t *par.Team, s *Sample) error {
-	factor := linalg.SquaresOf(t, c.Factor, s.Width)
-	sumGroups(t, s, &c.Sums, spd.EigenFlops(s.Dim), func(t *par.Team, m spd.Members, weights []float64, part *rootSums) {
-		own, traces := m.Derived(t), t.Raw(s.Width)
-		roots := spd.GramRoots(t, linalg.MulSquares(t, factor.T(), own), m.Lanes, rootSpread)
-		linalg.LaneSum(part.Root.Data, roots.Matrices(t).Data, weights)
-		linalg.LaneDot(traces, own.Data, own.Data)
-		part.Trace += weighedSum(weights, traces)
+	transportsFromB = gradient.PencilRule(func(t *par.Team, p gradient.Pair) (_, _ spd.Conditioned) {
+		return inverted(t, p.B.Conditioned(t)), p.A.Conditioned(t)
 	})
-	return nil
+)
+
+func inverted(t *par.Team, p spd.Conditioned) spd.Conditioned {
+	return spd.Conditioned{Point: spd.Point{X: p.Inverse(t), L: p.W.T(), W: p.L.T()}, Cond: p.Cond}
+}
+
+// pullWassersteinDistance has the gradient (I−T)/2 of half its square, which is ‖(I−T)·L‖²/2 for A = L·Lᵀ.
+func pullWassersteinDistance(t *par.Team, p gradient.Pair, weight func(float64) float64) (a, b linalg.Mat) {
+	term := func(own, other spd.Member) linalg.Mat {
+		point := own.Conditioned(t)
+		excess := transportExcess(t, point, own, other)
+		return linalg.Scaled(t, -weight(linalg.Norm(linalg.Mul(t, excess, point.L)))/2, excess)
+	}
+	if p.WantA {
+		a = term(p.A, p.B)
+	}
+	if p.WantB {
+		b = term(p.B, p.A)
+	}
+	return a, b
+}
+
+// transportExcess returns T − I. B may be singular.
+func transportExcess(t *par.Team, point spd.Conditioned, a, b spd.Member) linalg.Mat {
+	var pencil spd.Pencil
+	if base := inverted(t, point); math.IsInf(b.Condition[b.Index], 1) {
+		other := b.Mat(t)
+		pencil = spd.SemidefinitePencils(t, []spd.Conditioned{base}, []linalg.Mat{other}, []int{spd.InertiaOf(t, other, 0).Rank})[0]
+	} else {
+		pencil = spd.Pencils(t, []spd.Conditioned{base}, []spd.Conditioned{b.Conditioned(t)})[0]
+	}
+	if !a.Near(t, b, nearbyEntries) {
+		excess := pencil.Geodesic(t, 0.5)
+		linalg.AddDiagonal(excess, -1)
+		return excess
+	}
+	// E = T − I solves T·A·E + E·A = B − A, in which nothing cancels. T·A is VᵀσZ.
+	spectrum, roots := a.Spectrum(t), linalg.Exponentials(t, 0.5, pencil.Logs)
+	unit := spectrum.Largest()
+	inner := sandwich(t, pencil.Dual(t), linalg.Scaled(t, 1/unit, linalg.Sum(t, 1, b.Mat(t), -1, a.Mat(t))), spectrum.Vectors)
+	linalg.Map(t, inner, func(entry float64, j, k int) float64 { return entry * (unit / (roots[j] + spectrum.Values[k])) })
+	return linalg.Symmetrized(t, sandwich(t, pencil.Basis(t).T(), inner, spectrum.Vectors.T()))
+}
+
+// pullWassersteinGeodesic is (1−s)²·A + s²·B + s(1−s)·(T·A + A·T).
+func pullWassersteinGeodesic(t *par.Team, p gradient.Pair, share float64, g linalg.Mat) (a, b linalg.Mat) {
+	rest := 1 - share
+	a, b = crossTerms(t, p.Pencil, g)
+	return linalg.Sum(t, rest*rest, g, share*rest, a), linalg.Sum(t, share*share, g, share*rest, b)
+}
+
+// pullWassersteinTangent is T·A + A·T − 2A, for the base A.
+func pullWassersteinTangent(t *par.Team, p gradient.Pair, g linalg.Mat) (point, base linalg.Mat) {
+	base, point = crossTerms(t, p.Pencil, g)
+	return point, linalg.Sum(t, 1, base, -2, g)
+}
+
+// crossTerms returns the gradients of tr G·(T·A + A·T). T·A is the square root of B·A.
+func crossTerms(t *par.Team, p spd.Pencil, g linalg.Mat) (a, b linalg.Mat) {
+	basis, dual, roots := p.Basis(t), p.Dual(t), linalg.Exponentials(t, 0.5, p.Logs)
+	forB := sandwich(t, dual, g, basis)
+	forA := linalg.Clone(t, forB)
+	linalg.Map(t, forA, func(entry float64, j, k int) float64 {
+		return entry * (2 * roots[k] * (roots[k] / (roots[j] + roots[k])))
+	})
+	linalg.Map(t, forB, func(entry float64, j, k int) float64 { return entry * (2 / (roots[j] + roots[k])) })
+	return linalg.Congruence(t, basis.T(), linalg.Symmetrized(t, forA)), linalg.Congruence(t, dual.T(), linalg.Symmetrized(t, forB))
 }

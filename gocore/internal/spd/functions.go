@@ -40,37 +40,40 @@ func Store(t *par.Team, dst Stack, first, lanes int, results linalg.Squares) int
 	return -1
 }
 
-// Transform fills dst with what f makes of each group of s.
-func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f func(t *par.Team, m Members) (linalg.Squares, error)) error {
+// Transform fills dst with what f makes of each group of s, given the index of its first matrix.
+func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f func(t *par.Team, first int, m Members) (linalg.Squares, error)) error {
 	if err := cmp.Or(CheckShape(name, s), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
 		return err
 	}
 	layout := linalg.ChooseVectorLayout(s.Dim, s.Count)
 	return EachTile(t, layout, s.Count, EigenFlops(s.Dim), func(t *par.Team, lo, hi int) error {
 		b, err := Prepare(t, name, Part(s, lo, hi), layout, p)
-		for g := 0; g < b.Groups() && err == nil; g++ {
+		if err != nil {
+			return err
+		}
+		for g := range b.Groups() {
 			mark, members := t.Mark(), b.Group(g)
-			var results linalg.Squares
-			if results, err = f(t, members); err != nil {
-				break
+			results, err := f(t, lo+g*b.Width, members)
+			if err != nil {
+				return err
 			}
 			if lane := Store(t, dst, lo+g*b.Width, members.Lanes, results); lane >= 0 {
-				err = members.Lane(lane).Blame(fault.Input, "gives a result that overflows; scale it toward 1")
+				return members.Lane(lane).Blame(fault.Input, "gives a result that overflows; scale it toward 1")
 			}
 			t.Release(mark)
 		}
-		return err
+		return nil
 	})
 }
 
 // Apply fills dst with the matrix function f of each matrix in s.
 func Apply(t *par.Team, dst Stack, name string, s Stack, domain Domain, f spectral.Function) error {
 	if f == (spectral.Exp{}) {
-		return Transform(t, dst, name, s, Preparation{Domain: domain}, func(t *par.Team, m Members) (linalg.Squares, error) {
+		return Transform(t, dst, name, s, Preparation{Domain: domain}, func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
 			return Exponentials(t, m.Matrices(t), m.Lanes), nil
 		})
 	}
-	return Transform(t, dst, name, s, Preparation{Domain: domain, Parts: WithSpectra}, func(t *par.Team, m Members) (linalg.Squares, error) {
+	return Transform(t, dst, name, s, Preparation{Domain: domain, Parts: WithSpectra}, func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
 		return m.Spectra(t).Function(t, f), nil
 	})
 }

@@ -155,6 +155,11 @@ func (m Member) Point(t *par.Team) Point {
 	return p
 }
 
+// Conditioned is Point, with the batch's Condition.
+func (m Member) Conditioned(t *par.Team) Conditioned {
+	return Conditioned{m.Point(t), m.Condition[m.Index]}
+}
+
 // Spectrum returns the decomposition, accurate in any units. It computes that if the batch does not keep it.
 func (m Member) Spectrum(t *par.Team) Spectrum {
 	if g, lane := m.place(); m.vectors.size > 0 {

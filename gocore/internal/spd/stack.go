@@ -27,6 +27,8 @@ type Stack struct {
 	Complex bool
 	// Paired marks the real form of a complex stack, in which each channel and eigenvalue appears twice.
 	Paired bool
+	// OmitMissing lets a mean read a row and column of NaN as a missing channel.
+	OmitMissing bool
 
 	single     bool      // stands for one matrix, so errors give no index
 	first      int       // the index that errors give for matrix 0

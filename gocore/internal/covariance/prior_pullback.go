@@ -1,11 +1,14 @@
-package gradient
+package covariance
 
 import (
+	"maps"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -15,8 +18,8 @@ import (
 // tiedGap is the distance up to which two eigenvalues of a correlation matrix count as equal.
 const tiedGap = 1e-10
 
-// namedPriors add to the gradient in S what a gradient g in the prior contributes.
-var namedPriors = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
+// priorPullbacks add to the gradient in S what a gradient g in the prior contributes.
+var priorPullbacks = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
 	"diagonal": func(_ *par.Team, sum, _, _, g linalg.Mat) {
 		for i := range g.Rows {
 			sum.Set(i, i, sum.At(i, i)+g.At(i, i))
@@ -31,26 +34,29 @@ var namedPriors = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
 
 // throughNamedPrior builds each covariance's prior, calls pull, and adds the path through those priors.
 // A channel that is set aside has no derivative, and gets zeros.
-func throughNamedPrior(t *par.Team, covs Argument, name string, pull func(covs, priors Argument) error) error {
-	chain, err := lookUp(namedPriors, "prior", name, "shrink")
-	if err != nil || !covs.wanted() {
-		return err
+func throughNamedPrior(t *par.Team, covs gradient.Argument, name string, pull func(covs, priors gradient.Argument) error) error {
+	chain, known := priorPullbacks[name]
+	if !known {
+		return fault.New(fault.Input, "prior", "is %.60q, for which shrink has no gradient; give one of %q", name, slices.Sorted(maps.Keys(priorPullbacks)))
+	}
+	if !covs.Wanted() {
+		return nil
 	}
 	count, d := covs.Stack.Count, covs.Stack.Dim
-	filled, priors := covs, Argument{"prior", scratchStack(t, count, d), scratchStack(t, count, d)}
-	filled.Stack = scratchStack(t, count, d)
+	filled, priors := covs, gradient.Argument{Name: "prior", Stack: spd.NewStack(t, count, d), Gradient: spd.NewStack(t, count, d)}
+	filled.Stack = spd.NewStack(t, count, d)
 	filled.Stack.Epsilon = covs.Stack.Epsilon
 	flat := make([][]int, count)
-	err = t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
+	err := t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
 		cov, _, err := spd.Semidefinite(t, covs.Name, covs.Stack, i)
 		if err != nil {
 			return err
 		}
-		prior, err := covariance.Recipe{Name: name}.Build(t, cov, covariance.Blaming(covs.Name, covs.Stack, i))
+		prior, err := Recipe{Name: name}.Build(t, cov, Blaming(covs.Name, covs.Stack, i))
 		if err != nil {
 			return err
 		}
-		flat[i] = covariance.SetAside(name, cov, prior.X)
+		flat[i] = SetAside(name, cov, prior.X)
 		linalg.Copy(t, spd.Raw(filled.Stack, i), cov)
 		linalg.Copy(t, spd.Raw(priors.Stack, i), prior.X)
 		return nil
@@ -63,10 +69,10 @@ func throughNamedPrior(t *par.Team, covs Argument, name string, pull func(covs, 
 	}
 	return t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
 		sum, s := linalg.Clone(t, spd.Raw(covs.Gradient, i)), spd.Raw(filled.Stack, i)
-		covariance.ClearChannels(s, flat[i])
+		ClearChannels(s, flat[i])
 		chain(t, sum, s, spd.Raw(priors.Stack, i), spd.Raw(priors.Gradient, i))
-		covariance.ClearChannels(sum, flat[i])
-		return covs.store(t, i, sum)
+		ClearChannels(sum, flat[i])
+		return covs.Store(t, i, sum)
 	})
 }
 
@@ -76,7 +82,7 @@ func throughNamedPrior(t *par.Team, covs Argument, name string, pull func(covs, 
 func throughCorrelations(pull func(t *par.Team, c, inR linalg.Mat, varying float64) linalg.Mat) func(t *par.Team, sum, s, prior, g linalg.Mat) {
 	return func(t *par.Team, sum, s, prior, g linalg.Mat) {
 		d, varying := g.Rows, 0.0
-		deviations, scales := covariance.Diagonal(t, s), t.Floats(d)
+		deviations, scales := Diagonal(t, s), t.Floats(d)
 		spectral.Sqrt.Values(deviations, deviations)
 		for j, deviation := range deviations {
 			sum.Set(j, j, sum.At(j, j)+g.At(j, j))
@@ -89,7 +95,7 @@ func throughCorrelations(pull func(t *par.Team, c, inR linalg.Mat, varying float
 			return
 		}
 		inR := linalg.Rescaled(t, g, deviations)
-		covariance.SetDiagonal(inR, t.Floats(d))
+		SetDiagonal(inR, t.Floats(d))
 		inS := linalg.Rescaled(t, pull(t, linalg.Rescaled(t, s, scales), inR, varying), scales)
 		for i := range d {
 			inLogDeviation := 0.0 // half of it, as the row and the column add alike
@@ -121,7 +127,7 @@ func ofFactor(t *par.Team, c, inR linalg.Mat, varying float64) linalg.Mat {
 	values, vectors := linalg.Eigen(t, c)
 	top, u, growth := values[d-1], vectors.Row(d-1), varying/(varying-1)
 	excess := max(top-1, 0) * growth
-	reach := covariance.MostLoading / math.Sqrt(excess) // of the entries of u that are not clipped
+	reach := MostLoading / math.Sqrt(excess) // of the entries of u that are not clipped
 	clipped := linalg.Raw(t, 1, d)
 	for j, entry := range u {
 		clipped.Data[j] = min(max(entry, -reach), reach)

@@ -1,4 +1,4 @@
-package field
+package metric
 
 import (
 	"math"
@@ -13,14 +13,13 @@ import (
 
 // A field asks for millions of Karcher means, each of hundreds of tiny matrices, and has a good start for each.
 // This file runs Newton's method for that case, with each entry of all the members in one long vector and the
-// Hessian as a matrix. It gives up on whatever needs care, and package metric's solver then takes over.
+// Hessian as a matrix. It gives up on whatever needs care, and karcherSolver then takes over.
 
 const (
 	// maxQuickDim is the largest order, as the Hessian grows with its fourth power.
 	maxQuickDim = 6
 	// maxQuickSteps is more than a neighbourhood needs if the start is any good.
 	maxQuickSteps = 8
-	lanes         = linalg.MaxWidth
 )
 
 // quickKarcher holds one neighbourhood. Its matrices have a column for each member, padded to whole groups.
@@ -31,10 +30,16 @@ type quickKarcher struct {
 	members   linalg.Mat // a row for each entry of the lower triangle, as it is
 }
 
-// quickKarcherMean improves the start in x, and reports whether that has become the mean.
-func (g *grid) quickKarcherMean(t *par.Team, x linalg.Mat, n *neighbourhood, tol float64) (solve.Info, bool) {
+func karcherRefiner(d int, s *solve.Settings) Refiner {
+	if !s.Accelerate || s.MaxIter < maxQuickSteps || d > maxQuickDim {
+		return nil
+	}
+	return quickKarcherMean
+}
+
+func quickKarcherMean(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, tol float64) (solve.Info, bool) {
 	defer t.Release(t.Mark())
-	z := g.newQuickKarcher(t, n)
+	z := newQuickKarcher(t, mats, members, weights)
 	info := solve.Info{Residual: math.Inf(1)}
 	for ; info.Iterations < maxQuickSteps; info.Iterations++ {
 		mark := t.Mark()
@@ -65,21 +70,20 @@ func (g *grid) quickKarcherMean(t *par.Team, x linalg.Mat, n *neighbourhood, tol
 	return info, false
 }
 
-func (g *grid) newQuickKarcher(t *par.Team, n *neighbourhood) quickKarcher {
-	d, stride, columns := g.tensors.Dim, g.tensors.Stride, (len(n.voxels)+lanes-1)/lanes*lanes
+func newQuickKarcher(t *par.Team, mats spd.Stack, members []int, weights []float64) quickKarcher {
+	const lanes = linalg.MaxWidth
+	d, stride, columns := mats.Dim, mats.Stride, (len(members)+lanes-1)/lanes*lanes
 	z := quickKarcher{dim: d, size: d * (d + 1) / 2, weights: t.Floats(columns)}
 	z.members = linalg.Raw(t, z.size, columns)
-	copy(z.weights, n.weights)
+	copy(z.weights, weights)
 	e := 0
 	for a := range d {
 		for b := range a + 1 {
-			row, below, above := z.members.Row(e), g.tensors.Data[a*stride+b:], g.tensors.Data[b*stride+a:]
-			for k, voxel := range n.voxels {
-				row[k] = 0.5*below[voxel*d*stride] + 0.5*above[voxel*d*stride]
+			row, below, above := z.members.Row(e), mats.Data[a*stride+b:], mats.Data[b*stride+a:]
+			for k, i := range members {
+				row[k] = 0.5*below[i*d*stride] + 0.5*above[i*d*stride]
 			}
-			for k := len(n.voxels); k < columns; k++ {
-				row[k] = row[0]
-			}
+			linalg.Repeat(row[len(members):], row[0])
 			e++
 		}
 	}
@@ -95,6 +99,7 @@ type memberSpectra struct {
 
 // decompose returns the spectra of the matrices M = W·A·Wᵀ.
 func (z *quickKarcher) decompose(t *par.Team, w linalg.Mat) memberSpectra {
+	const lanes = linalg.MaxWidth
 	d, columns := z.dim, len(z.weights)
 	congruence := linalg.Raw(t, d*d, z.size)
 	for r := range d * d {

@@ -1,15 +1,15 @@
-package gradient
+package metric
 
 import (
 	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // implicitMean is a mean X = L·Lᵀ that solves an equation. Differentiated and whitened by L, that reads
@@ -19,7 +19,7 @@ import (
 // where Uᵢ and Zᵢ are the Vectors and the Dual of member i's pencil. The left side is a
 // positive definite Hessian, so one solve with it serves all members.
 type implicitMean struct {
-	frame func(t *par.Team, s *set) frame
+	frame func(t *par.Team, s *pulledSet) frame
 	// entries returns K[j,k] and F[j,k], from the roots r >= s of two eigenvalues of a pencil, and gap = log r²/s².
 	entries func(r, s, gap float64) (curvature, force float64)
 	// keepsIdentity says that the Hessian maps the identity to itself.
@@ -34,72 +34,26 @@ type frame struct {
 	pencils func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares)
 }
 
-var (
-	// karcherMean solves ∑wᵢ·log(X⁻¹Aᵢ) = 0. K is h·coth h for h = gap/2, and F is log's divided difference.
-	karcherMean = implicitMean{frame: choleskyFrame, keepsIdentity: true, entries: func(r, s, gap float64) (_, _ float64) {
-		ratio := (s / r) * (s / r)
-		curvature := spectral.Curvature(gap/2, 1, ratio)
-		return curvature, 2 * curvature / (1 + ratio) / r / r
-	}}
-	// logdetMean solves ∑wᵢ·(X+Aᵢ)⁻¹ = X⁻¹/2.
-	logdetMean = implicitMean{frame: choleskyFrame, entries: func(r, s, _ float64) (_, _ float64) {
-		a, b := 1/(1+r*r), 1/(1+s*s)
-		return (a/(1+1/(s*s)) + b/(1+1/(r*r))) / 2, a * b // a(1−b) + b(1−a), without cancellation
-	}}
-	// barycenter solves ∑wᵢ·Tᵢ = I, for the transports from X.
-	barycenter = implicitMean{frame: principalFrame, entries: func(r, s, _ float64) (_, _ float64) {
-		return s / (1 + s/r), 1 / (r + s)
-	}}
-)
-
-func choleskyFrame(t *par.Team, s *set) frame {
-	base := spd.Repeated(t, s.batch.Layout, s.mean)
-	return frame{s.mean, nil, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+func choleskyFrame(t *par.Team, s *pulledSet) frame {
+	mean := s.mean.Point(t)
+	base := spd.Repeated(t, s.Layout, mean)
+	return frame{mean, nil, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
 		pencils := spd.NewPencilGroup(t, base, m, spd.ForSums)
 		return pencils.SpectrumGroup, pencils.Duals(t)
 	}}
 }
 
-// principalFrame whitens along the mean's eigenvectors, where the Hessian is diagonal for members near the mean.
-// Its pencils are those of the transports.
-func principalFrame(t *par.Team, s *set) frame {
-	spectrum, d := s.meanSpectrum(t), s.Stack.Dim
-	x, factors := spectrum.Values, t.Raw(d)
-	rows, inverse := linalg.Clone(t, spectrum.Vectors), linalg.Clone(t, spectrum.Vectors)
-	spectral.Sqrt.Values(factors, x)
-	linalg.ScaleRows(rows, factors)
-	spectral.InvSqrt.Values(factors, x)
-	linalg.ScaleRows(inverse, factors)
-	whitener := spd.Point{X: s.mean.X, L: rows.T(), W: inverse}
-	base := inverted(t, spd.Conditioned{Point: whitener, Cond: s.mean.Condition(t)})
-	diagonal := linalg.Raw(t, d, d)
-	linalg.MapSymmetric(t, diagonal, func(_ float64, j, k int) float64 { return x[k] / (1 + x[k]/x[j]) })
-	return frame{whitener, diagonal.Data, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
-		bases, others := make([]spd.Conditioned, m.Lanes), make([]spd.Conditioned, m.Lanes)
-		for lane := range m.Lanes {
-			bases[lane], others[lane] = base, conditioned(t, m.Lane(lane))
-		}
-		zeros := func() linalg.Squares { return linalg.Squares{Data: t.Floats(d * d * m.Width), Dim: d, Width: m.Width} }
-		logs, duals := spd.SpectrumGroup{Values: t.Floats(d * m.Width), Vectors: zeros()}, zeros()
-		for lane, p := range spd.Pencils(t, bases, others) {
-			logs.SetLane(t, lane, p.Spectrum())
-			duals.SetLane(t, lane, p.Dual(t))
-		}
-		return logs, duals
-	}}
-}
+func (m implicitMean) pullback() meanPullback { return meanPullback{bothFactors, m.pull} }
 
-func (m implicitMean) pull(t *par.Team, s *set) error {
-	b, f := s.batch, m.frame(t, s)
-	weights := t.Floats(b.Groups() * b.Width)
-	copy(weights, s.weights)
-	h, duals, forces := spd.NewHessian(t, b, weights), spd.NewGroups(t, b), spd.NewGroups(t, b)
+func (m implicitMean) pull(t *par.Team, s *pulledSet) error {
+	b, f := s.Batch, m.frame(t, s)
+	h, duals, forces := s.newHessian(t), spd.NewGroups(t, b), spd.NewGroups(t, b)
 	flops := float64(b.Width) * spd.EigenFlops(b.Dim)
 	t.For(b.Groups(), flops, func(t *par.Team, g int) {
 		logs, dual := f.pencils(t, b.Group(g))
 		copy(h.Vectors.At(g).Data, logs.Vectors.Data)
 		copy(duals.At(g).Data, dual.Data)
-		m.tabulate(t, h.Curvatures.At(g), forces.At(g), logs.Values, weights[g*b.Width:][:b.Width])
+		m.tabulate(t, h.Curvatures.At(g), forces.At(g), logs.Values, s.weights[g*b.Width:][:b.Width])
 	})
 
 	multiplier, rest := linalg.New(t, b.Dim, b.Dim), f.whitener.WhitenGradient(t, s.cotangent)
@@ -115,7 +69,7 @@ func (m implicitMean) pull(t *par.Team, s *set) error {
 		members, inner := b.Group(g), spd.CongruenceSquares(t, h.Vectors.At(g), multipliers)
 		kernel.Multiply(inner.Data, inner.Data, forces.At(g).Data)
 		if lane := spd.Store(t, s.Gradient, g*b.Width, members.Lanes, spd.CongruenceSquares(t, duals.At(g).T(), inner)); lane >= 0 {
-			return members.Lane(lane).Blame(fault.Input, overflows)
+			return members.Lane(lane).Blame(fault.Input, gradient.Overflows)
 		}
 		return nil
 	})
