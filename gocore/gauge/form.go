@@ -181,7 +181,8 @@ func (f *form) eval(m meter, z, slope []float64) (value float64) {
 	case transformOf:
 		powers := make([]float64, 0, len(z))
 		for _, v := range z {
-			if v = power(v, f.p); v > 0 {
+			v = power(v, f.p)
+			if v > 0 {
 				powers = append(powers, v)
 			}
 			m.spend(entryFlops)

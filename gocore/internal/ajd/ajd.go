@@ -110,7 +110,8 @@ func (z *solver) iterate(t *par.Team, info *solve.Info) error {
 		var escape linalg.Mat
 		if stationary {
 			var saddle bool
-			if escape, saddle = z.saddleEscape(t); !saddle {
+			escape, saddle = z.saddleEscape(t)
+			if !saddle {
 				if z.at.residual > z.settings.Tol {
 					info.Status = solve.RoundingFloor
 				}

@@ -60,7 +60,8 @@ func newProblem(t *par.Team, mats spd.Stack, weights []float64) (*problem, error
 		t.Spend(float64(48 * d * d))
 	}
 	var ok bool
-	if p.average, ok = spd.NewPoint(t, average); !ok {
+	p.average, ok = spd.NewPoint(t, average)
+	if !ok {
 		return nil, fault.New(fault.Input, "mats", "have an average that overflows; scale them toward 1")
 	}
 	t.For(p.count, spd.EigenFlops(d)/10, func(t *par.Team, k int) { linalg.Copy(t, p.matrix(k), p.average.Whiten(t, p.matrix(k))) })

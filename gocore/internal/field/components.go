@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -65,7 +66,7 @@ func ToComponents(t *par.Team, six []float64, tensors spd.Stack, order string) e
 	return t.Try(tensors.Count, 500, func(t *par.Team, i int) (err error) {
 		tensor := spd.Raw(tensors, i)
 		mirrored := tensor.At(0, 1) == tensor.At(1, 0) && tensor.At(0, 2) == tensor.At(2, 0) && tensor.At(1, 2) == tensor.At(2, 1)
-		if !mirrored && spd.Finite(tensor) {
+		if !mirrored && linalg.Finite(tensor) {
 			tensor, err = spd.Symmetric(t, "tensors", tensors, i)
 		}
 		for k, at := range places {

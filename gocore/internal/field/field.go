@@ -9,6 +9,8 @@ import (
 	"slices"
 	"unsafe"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
@@ -185,10 +187,7 @@ func newNeighbourhood(t *par.Team, s stencil) *neighbourhood {
 func (n *neighbourhood) of(s stencil, i int) bool {
 	n.voxels, n.weights = n.voxels[:0], n.weights[:0]
 	s.neighbours(n, i)
-	total := 0.0
-	for _, w := range n.weights {
-		total += w
-	}
+	total := floats.Sum(n.weights)
 	if total < leastWeight {
 		return false
 	}

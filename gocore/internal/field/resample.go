@@ -5,6 +5,7 @@ import (
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
@@ -29,7 +30,7 @@ func Resample(t *par.Team, dst spd.Stack, f Field, coordinates []float64, o Opti
 		return solve.Info{}, fault.New(fault.Input, "coordinates", "has %d numbers; give %d for each of the %d points", len(coordinates), len(f.Shape), dst.Count)
 	}
 	for k, x := range coordinates {
-		if math.IsNaN(x) || math.IsInf(x, 0) {
+		if !linalg.IsFinite(x) {
 			return solve.Info{}, fault.At(fault.Input, "coordinates", k, "is %g, which is not finite; for no result give a point outside the grid", x)
 		}
 	}

@@ -130,7 +130,7 @@ func convolve(t *par.Team, dst, src, taps []float64, line, step int) {
 		into, from := dst[task/tiles*line:][:line], src[task/tiles*line:][:line]
 		lo := task % tiles * tile
 		hi := min(lo+tile, line)
-		kernel.Combine(into[lo:hi], taps[0], from[lo:], 0, from[lo:])
+		kernel.Scale(into[lo:hi], taps[0], from[lo:])
 		for k := 1; k < len(taps); k++ {
 			shift := k * step
 			if first := max(lo, shift); first < hi {

@@ -166,7 +166,7 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 		switch {
 		case lane < 0:
 			return nil
-		case !spd.Finite(spd.Raw(cotangents, first+lane)):
+		case !linalg.Finite(spd.Raw(cotangents, first+lane)):
 			return errCotangent(first + lane)
 		case f.domain == spd.AllSemidefinite && spectra.Lane(t, lane).Values[0] == 0:
 			return fault.At(fault.NotPositiveDefinite, f.argument, first+lane,

@@ -33,7 +33,7 @@ func (a Argument) Check() error {
 
 // Store writes the gradient of matrix i, if it is finite.
 func (a Argument) Store(t *par.Team, i int, gradient linalg.Mat) error {
-	if !spd.Finite(gradient) {
+	if !linalg.Finite(gradient) {
 		return spd.Blame(fault.Input, a.Name, a.Stack, i, Overflows)
 	}
 	linalg.Copy(t, spd.Raw(a.Gradient, i), gradient)
@@ -49,7 +49,7 @@ func CheckCotangents(t *par.Team, s spd.Stack, count, d int) error {
 		return err
 	}
 	return t.Try(count, float64(4*d*d), func(_ *par.Team, i int) error {
-		if !spd.Finite(spd.Raw(s, i)) {
+		if !linalg.Finite(spd.Raw(s, i)) {
 			return errCotangent(i)
 		}
 		return nil
@@ -62,7 +62,7 @@ func CheckNumbers(t *par.Team, cotangent []float64, count, size int) error {
 		return fault.New(fault.Input, "cotangent", "has %d numbers; give one for each of the result's %d", len(cotangent), count*size)
 	}
 	return t.Try(count, float64(16*size), func(_ *par.Team, i int) error {
-		if !spd.Finite(linalg.View(cotangent[i*size:], 1, size, size)) {
+		if !linalg.Finite(linalg.View(cotangent[i*size:], 1, size, size)) {
 			return errCotangent(i)
 		}
 		return nil

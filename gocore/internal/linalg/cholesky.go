@@ -174,7 +174,8 @@ func LogDet(l Mat) float64 {
 	product, exponent := 1.0, 0
 	for i := range l.Rows {
 		// A root lies within 2^±540, so from this range the next product cannot overflow.
-		if product *= l.Data[i*(l.RowStep+l.ColStep)]; product < 0x1p-400 || product > 0x1p400 {
+		product *= l.Data[i*(l.RowStep+l.ColStep)]
+		if product < 0x1p-400 || product > 0x1p400 {
 			fraction, e := math.Frexp(product)
 			product, exponent = fraction, exponent+e
 		}

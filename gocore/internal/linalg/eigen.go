@@ -99,5 +99,5 @@ func decomposeBlocked(t *par.Team, out spectrum, a Mat) {
 	if out.wantsVectors() {
 		r.transformBack(t, out.vectors)
 	}
-	kernel.Combine(out.values, scale, out.values, 0, out.values)
+	kernel.Scale(out.values, scale, out.values)
 }

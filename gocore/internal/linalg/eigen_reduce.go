@@ -65,7 +65,8 @@ func tridiagonalize(t *par.Team, a Mat, keep bool) (r reduction, scale float64) 
 	d, n := a.Rows, wholeVectors(a.Rows)
 	m := alignedRows(t, n, n)
 	Copy(t, m.Slice(0, d, 0, d), a)
-	if scale = normalize(t, View(m.Data, d, m.RowStep, m.RowStep)); math.IsNaN(scale) {
+	scale = normalize(t, View(m.Data, d, m.RowStep, m.RowStep))
+	if math.IsNaN(scale) {
 		return r, scale
 	}
 	r = reduction{t.Raw(d), t.Floats(d), t.Floats(n), m.Slice(0, d, 0, d)}
@@ -76,7 +77,8 @@ func tridiagonalize(t *par.Team, a Mat, keep bool) (r reduction, scale float64) 
 	for k := range d {
 		// All vectors are zero above row k, so work can start at a multiple of the vector length.
 		lo, row := k&^(kernel.Lanes-1), m.Row(k)
-		if r.diag[k] = row[k] - 2*v[k]*w[k]; k == d-1 {
+		r.diag[k] = row[k] - 2*v[k]*w[k]
+		if k == d-1 {
 			break
 		}
 		squares := kernel.ReflectorTail(u[lo:], row[lo:], v[lo:], w[lo:], places[lo:], k+2, w[k], v[k])

@@ -145,7 +145,8 @@ func (s *secular) improve(r *rootSearch, f, size, slope, tilt float64) (found bo
 	step := s.modelRoot(r, (toNear+toFar)*f-toNear*toFar*slope, toNear*toFar*f, c)
 	next := offset + step
 	// No pole is nearer than the origin, so a step leaves a relative error of about its square.
-	if found = math.Abs(step) <= 0x1p-28*math.Abs(offset); !found && !(next > r.low && next < r.high) {
+	found = math.Abs(step) <= 0x1p-28*math.Abs(offset)
+	if !found && !(next > r.low && next < r.high) {
 		next = (r.low + r.high) / 2
 		found = next == r.low || next == r.high
 	}

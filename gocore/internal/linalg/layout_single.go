@@ -110,7 +110,8 @@ const (
 func (s single) Screen(t *par.Team, out []float64, a, factors Group, limit float64) {
 	defer t.Release(t.Mark())
 	if s.d >= minProbedDim {
-		if out[0] = probeCondition(t, s.mat(a), s.triangle(factors)); out[0]*probeMargin < limit {
+		out[0] = probeCondition(t, s.mat(a), s.triangle(factors))
+		if out[0]*probeMargin < limit {
 			return
 		}
 	}

@@ -71,7 +71,7 @@ func decomposeSingular(t *par.Team, out spectrum, right, a Mat) {
 		if length == 0 {
 			vanished++
 		} else if out.wantsVectors() {
-			kernel.Combine(out.vectors.Row(place), 1/length, rows.Row(i), 0, rows.Row(i))
+			kernel.Scale(out.vectors.Row(place), 1/length, rows.Row(i))
 		}
 		if right.Rows > 0 {
 			copy(right.Row(place), rows.Row(i)[n:])
@@ -148,7 +148,7 @@ func factorLQ(t *par.Team, m Mat) (reflectors Mat, order []int) {
 		clear(u[:k])
 		row[k] = -norm
 		u[k] += norm
-		kernel.Combine(u, 1/math.Sqrt(norm*u[k]), u, 0, u)
+		kernel.Scale(u, 1/math.Sqrt(norm*u[k]), u)
 		reflectRows(t, m.Slice(k+1, d, 0, m.Cols), u, k)
 	}
 	return reflectors, order
@@ -185,7 +185,7 @@ func completeBasis(t *par.Team, m Mat, missing int) {
 					t.Spend(moveFlops * float64(m.Cols))
 				}
 			}
-			kernel.Combine(row, 1/math.Sqrt(kernel.Dot(row, row)), row, 0, row)
+			kernel.Scale(row, 1/math.Sqrt(kernel.Dot(row, row)), row)
 		}
 		for j, x := range row {
 			covered[j] += x * x

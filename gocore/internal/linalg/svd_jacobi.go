@@ -68,7 +68,8 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 func (m *jacobi) bandEnd(top int) int {
 	least, most := m.squares[top], m.squares[top]
 	for i := top + 1; i < m.rows.Rows; i++ {
-		if least, most = min(least, m.squares[i]), max(most, m.squares[i]); !(most/maxBandSpread < least) {
+		least, most = min(least, m.squares[i]), max(most, m.squares[i])
+		if !(most/maxBandSpread < least) {
 			return i
 		}
 	}
@@ -105,7 +106,8 @@ func (m *jacobi) rotateBand(t *par.Team, top, bottom int) {
 func (m *jacobi) row(i int) []float64 { return m.rows.Data[i*m.rows.RowStep:][:m.n] }
 
 func (m *jacobi) measure(i int) {
-	if m.squares[i] = kernel.Dot(m.row(i), m.row(i)); m.squares[i] <= vanishingSquare {
+	m.squares[i] = kernel.Dot(m.row(i), m.row(i))
+	if m.squares[i] <= vanishingSquare {
 		m.squares[i] = 0
 		clear(m.row(i))
 	}
@@ -128,7 +130,8 @@ func (m *jacobi) meet(t *par.Team, upper, lower int) {
 		rotated := false
 		for p, product := range products {
 			x, y := m.squares[first+p], m.squares[sum-first-p]
-			if sines[p] = 0; math.Abs(product) > m.tolerance*math.Sqrt(x)*math.Sqrt(y) {
+			sines[p] = 0
+			if math.Abs(product) > m.tolerance*math.Sqrt(x)*math.Sqrt(y) {
 				var tangent float64
 				cosines[p], tangent = rotation(x-y, product)
 				sines[p], products[p], rotated = cosines[p]*tangent, tangent*product, true

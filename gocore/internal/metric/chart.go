@@ -56,7 +56,7 @@ func (c *chart) mean() *meanRule {
 		centre := evaluate(t, set, &coordinateSum{}).Sum
 		x := c.matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
 		linalg.Mirror(t, x) // the sum rounds the two triangles apart
-		if !spd.Finite(x) {
+		if !linalg.Finite(x) {
 			return solve.Result{}, errOverflow
 		}
 		return closedForm(t, s, x, evaluate(t, set, &coordinateSpread{Centre: centre}).Sum)

@@ -121,7 +121,7 @@ func (r *distanceRule) unpair(t *par.Team, dst []float64, squared bool) {
 	if squared {
 		share = cmp.Or(r.pairedShare*r.pairedShare, 0.5)
 	}
-	t.Spans(len(dst), func(lo, hi int) { kernel.Combine(dst[lo:hi], share, dst[lo:], 0, dst[lo:]) })
+	t.Spans(len(dst), func(lo, hi int) { kernel.Scale(dst[lo:hi], share, dst[lo:]) })
 }
 
 // raise brings measured values to the power asked for.

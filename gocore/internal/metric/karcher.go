@@ -33,7 +33,7 @@ const (
 // karcherSolver minimises ∑wᵢ·δ²(X, Aᵢ) by steps X ← L·exp(H⁻¹·∑wᵢ·log(L⁻¹AᵢL⁻ᵀ))·Lᵀ.
 //
 // With the Hessian for H that is Newton's method. Its cost is in the members' eigenvectors, which serve all
-// products with the Hessian in a step, and also vouch for the end of the last step. Where they cannot be kept,
+// products with the Hessian in a step, and also bound the gradient at the end of the last step. Where they cannot be kept,
 // H is a number: the Hessian's eigenvalues lie in [1, h], so h is safe, (1+h)/2 still contracts, and their mean is quickest.
 type karcherSolver struct {
 	Set
@@ -63,7 +63,7 @@ func (z *karcherSolver) roughLogdetMean(t *par.Team) (linalg.Mat, error) {
 	problem, start := solver.problem(), linalg.Clone(t, solver.balanced)
 	problem.Step = func(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		step, err := solver.step(t, x)
-		if err == nil && solve.IsFinite(step.Objective) {
+		if err == nil && linalg.IsFinite(step.Objective) {
 			linalg.Copy(t, start, step.Next) // the last pass already knows one more iterate
 		}
 		return step, err
@@ -93,7 +93,8 @@ func (z *karcherSolver) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		z.rises++
 	}
 	misfit := math.Inf(1)
-	if step.Direct = z.hessian != nil && z.rises < riseLimit; step.Direct {
+	step.Direct = z.hessian != nil && z.rises < riseLimit
+	if step.Direct {
 		step.Change, misfit = z.newtonStep(t, sums, step.Residual)
 	} else {
 		step.Change = z.scaledGradient(t, sums)
@@ -140,13 +141,13 @@ func solveNewton(t *par.Team, h *spd.Hessian, descent linalg.Mat, done func(misf
 // scaledGradient returns the step for a number H. Along the overall scale the Hessian is exactly 1.
 func (z *karcherSolver) scaledGradient(t *par.Team, sums logarithmSums) linalg.Mat {
 	if !z.settings.Accelerate {
-		return linalg.Sum(t, 1/sums.LargestCurvature, sums.Logarithm, 0, sums.Logarithm)
+		return linalg.Scaled(t, 1/sums.LargestCurvature, sums.Logarithm)
 	}
 	share := 1 / sums.MeanCurvature
 	if z.rises >= riseLimit {
 		share = min(share, 2/(1+sums.LargestCurvature))
 	}
-	change := linalg.Sum(t, share, sums.Logarithm, 0, sums.Logarithm)
+	change := linalg.Scaled(t, share, sums.Logarithm)
 	linalg.AddDiagonal(change, (1-share)*linalg.Trace(sums.Logarithm)/float64(z.Dim))
 	return change
 }

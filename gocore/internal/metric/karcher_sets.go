@@ -79,8 +79,8 @@ func (z *laneSolver) load(t *par.Team) bool {
 func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 	const width = linalg.MaxWidth
 	d, began := z.mats.Dim, time.Now()
-	iterates := spd.Stack{Data: t.Raw(width * d * d), Count: width, Dim: d, Stride: d}
-	next := z.zeros(t)
+	iterates := spd.NewStack(t, width, d)
+	next := linalg.ZeroSquares(t, z.mats.Dim, width)
 	for j := range z.size {
 		kernel.Combine(next.Data, 1, scaleLanes(t, z.batch.Group(j).Matrices(t), z.weights[j*width:][:width]).Data, 1, next.Data)
 	}
@@ -124,16 +124,10 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 	}
 }
 
-func (z *laneSolver) zeros(t *par.Team) linalg.Squares {
-	zeros := linalg.NewSquares(t, z.mats.Dim, linalg.MaxWidth)
-	clear(zeros.Data)
-	return zeros
-}
-
 // sums is whitenedLogarithms with a point for each lane. It sets the mean curvatures unless they are nil.
 func (z *laneSolver) sums(t *par.Team, bases spd.Members, curvatures []float64) (gradients linalg.Squares, objectives []float64) {
 	const width = linalg.MaxWidth
-	gradients, objectives = z.zeros(t), t.Floats(width)
+	gradients, objectives = linalg.ZeroSquares(t, z.mats.Dim, width), t.Floats(width)
 	clear(curvatures)
 	squares := t.Raw(width)
 	for j := range z.size {

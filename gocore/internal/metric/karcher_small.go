@@ -169,7 +169,7 @@ func (z *quickKarcher) hessian(t *par.Team, s memberSpectra) linalg.Mat {
 					term := terms.Row(e)
 					kernel.Multiply(term, scaled.Row(a), s.vectors.Row(k*d+b))
 					if b == a {
-						kernel.Combine(term, math.Sqrt2, term, 0, term)
+						kernel.Scale(term, math.Sqrt2, term)
 					} else {
 						kernel.Multiply(cross, scaled.Row(b), s.vectors.Row(k*d+a))
 						kernel.Combine(term, 1, term, 1, cross)

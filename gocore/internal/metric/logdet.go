@@ -137,7 +137,7 @@ func sdivNearby(t *par.Team, left, right spd.Member) float64 {
 // logDetOfComplement returns logdet(I−s) to full relative accuracy, however small s is.
 // The pivots of I−s are 1 − s[i,i] − ∑l[i,k]², in which nothing cancels.
 func logDetOfComplement(t *par.Team, s linalg.Mat) (sum float64) {
-	complement := linalg.Sum(t, -1, s, 0, s)
+	complement := linalg.Scaled(t, -1, s)
 	linalg.AddDiagonal(complement, 1)
 	l, _ := linalg.Cholesky(t, complement)
 	for i := range s.Rows {
@@ -189,7 +189,7 @@ func (p *midpointPrecisions) Over(t *par.Team, s *Sample) error {
 		layout.Invert(t, mean)
 		layout.Gram(t, mean)
 		layout.Reduce(part.Precision.Data, mean, weights)
-		kernel.Combine(curvatures, -2/float64(s.Dim), values, 0, values)
+		kernel.Scale(curvatures, -2/float64(s.Dim), values)
 		kernel.Exp(curvatures, curvatures)
 		for lane, weight := range weights {
 			part.Curvature += weight * curvatures[lane]

@@ -19,7 +19,7 @@ const (
 	plateauExcess = 50
 	// hiddenCurvature is the one below which the rounding of even a well-conditioned gradient hides the mean.
 	hiddenCurvature = 1e-9
-	// plateauSlack is how many times tol the error may be before the result needs vouching for.
+	// plateauSlack is how many times tol the error may be before the result must be verified.
 	plateauSlack = 1e3
 	// closedFormAccuracy is that of the midpoint, for matrices in opposite units too.
 	closedFormAccuracy = 1e-6
@@ -51,7 +51,7 @@ func solveLogdetMean(t *par.Team, set Set, settings *solve.Settings) (solve.Resu
 	z := newLogdetSolver(t, set, settings)
 	result, err := solve.Run(t, settings, z.problem())
 	if err == nil && result.Info.Converged() {
-		z.vouch(t, &result)
+		z.verify(t, &result)
 	}
 	return result, err
 }
@@ -69,7 +69,8 @@ func (z *logdetSolver) start(t *par.Team) (linalg.Mat, error) {
 	if usual.Objective < plateauSdiv {
 		return z.balanced, nil
 	}
-	if x, ok = z.midpoint(t, z.logDet); ok && z.sumsAt(t, x).Objective <= usual.Objective+objectiveSlack(t, usual, x) {
+	x, ok = z.midpoint(t, z.logDet)
+	if ok && z.sumsAt(t, x).Objective <= usual.Objective+objectiveSlack(t, usual, x) {
 		return x.X, nil
 	}
 	return z.balanced, nil
@@ -115,9 +116,9 @@ func (z *logdetSolver) leastCurvature(t *par.Team, x spd.Point, objective float6
 	return max(linalg.Eigenvalues(t, evaluate(t, z.Set, &midpointCurvatures{X: x}).Sum)[0], 0)
 }
 
-// vouch examines a result whose gradient is small. On a plateau that may leave it far from the mean. It is
+// verify examines a result whose gradient is small. On a plateau that may leave it far from the mean. It is
 // then replaced by the closed form if that applies, and else is not called converged.
-func (z *logdetSolver) vouch(t *par.Team, result *solve.Result) {
+func (z *logdetSolver) verify(t *par.Team, result *solve.Result) {
 	defer t.Release(t.Mark())
 	info := &result.Info
 	x, _ := spd.NewPoint(t, result.X)

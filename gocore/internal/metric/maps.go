@@ -128,7 +128,7 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 		}
 		for i, rest := 0, features; i < d; i += parts {
 			row := vectors[(i*d+i)*width : (i+1)*d*width]
-			kernel.Combine(rest[:len(row)], math.Sqrt2, row, 0, row)
+			kernel.Scale(rest[:len(row)], math.Sqrt2, row)
 			copy(rest, row[:width])
 			clear(rest[width : parts*width]) // a complex diagonal is real
 			rest = rest[len(row):]
@@ -136,7 +136,7 @@ func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blo
 		if width > 1 {
 			kernel.Transpose(out, features, size, points.Lanes, size, width)
 		}
-		if !spd.Finite(linalg.View(out, 1, len(out), len(out))) {
+		if !linalg.Finite(linalg.RowVector(out)) {
 			return errOverflow
 		}
 		return nil

@@ -127,7 +127,7 @@ func (z *weiszfeld) start(t *par.Team) (best linalg.Mat, err error) {
 	return best, nil
 }
 
-// step minimises the model stiffness·‖s‖²/2 − ⟨free, s⟩ + grip·‖s − target‖ of the objective's change.
+// step minimises the model stiffness·‖s‖²/2 − ⟨free, s⟩ + threshold·‖s − target‖ of the objective's change.
 func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	distances, err := z.distances(t, x.X)
 	if err != nil {
@@ -141,22 +141,22 @@ func (z *weiszfeld) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	nearest := nearestMember(distances, weights)
 	near := clusterAround(t, weights, distances, z.distancesFrom(t, nearest), max(z.tol*unit, copyRoundings*rounding))
 	free, stiffness := z.pull(t, near.outside, x.Point)
-	hold := z.holdOf(t, near, nearest, distances[nearest], x.Point, unit)
-	stiffness += hold.stiffness
+	term := z.termOf(t, near, nearest, distances[nearest], x.Point, unit)
+	stiffness += term.stiffness
 
 	step := solve.Step{Objective: floats.Dot(distances, weights), Next: z.At(nearest).Mat(t), Blur: z.noise(0)}
 	step.Noise, z.landing = z.noise(step.Objective), nearest
-	// The step ends on the member unless the force there beats the grip.
-	away, change := linalg.Sum(t, 1, free, -stiffness, hold.target), hold.target
-	if force := linalg.Norm(away); force > hold.grip {
-		change, z.landing = linalg.Sum(t, 1, hold.target, (1-hold.grip/force)/stiffness, away), -1
+	// The step ends on the member unless the force there exceeds the threshold.
+	away, change := linalg.Sum(t, 1, free, -stiffness, term.target), term.target
+	if force := linalg.Norm(away); force > term.threshold {
+		change, z.landing = linalg.Sum(t, 1, term.target, (1-term.threshold/force)/stiffness, away), -1
 		step.Next = z.median.move(t, x.Point, change)
 	}
 	change = z.median.whiten(t, x.Point, change)
 	// A short step proves nothing beside a member, so the least subgradient must vanish too.
-	subgradient := max(linalg.Norm(free)-hold.grip, 0)
+	subgradient := max(linalg.Norm(free)-term.threshold, 0)
 	if !near.reached {
-		subgradient = linalg.Norm(linalg.Sum(t, 1, free, 1, hold.pull))
+		subgradient = linalg.Norm(linalg.Sum(t, 1, free, 1, term.pull))
 	}
 	reach := min(1, majorityRadius(weights, distances)/unit)
 	step.Residual, step.Change = max(linalg.Norm(change), reach*subgradient), change
@@ -170,39 +170,39 @@ func (z *weiszfeld) pull(t *par.Team, weights []float64, x spd.Point) (linalg.Ma
 	return z.median.pull(t, NewSample(t, z.Batch, weights), x)
 }
 
-// hold is a cluster's part in the model of a step.
-type hold struct {
-	target          linalg.Mat // the step to the cluster
-	grip, stiffness float64
-	pull            linalg.Mat // minus its gradient, unless the iterate has reached it
+// clusterTerm is a cluster's part in the model of a step.
+type clusterTerm struct {
+	target               linalg.Mat // the step to the cluster
+	threshold, stiffness float64
+	pull                 linalg.Mat // minus its gradient, unless the iterate has reached it
 }
 
-// holdOf models a cluster whose nearest member lies gap from x. Away from it, the gradient is exact.
-func (z *weiszfeld) holdOf(t *par.Team, near cluster, nearest int, gap float64, x spd.Point, unit float64) hold {
+// termOf models a cluster whose nearest member lies gap from x. Away from it, the gradient is exact.
+func (z *weiszfeld) termOf(t *par.Team, near cluster, nearest int, gap float64, x spd.Point, unit float64) clusterTerm {
 	// Within this distance the metric is flat to rounding, and the length of a pull is noisy.
 	const flatDistance = 1e-6
 	flatness, slope := z.median.flatness, math.Sqrt(z.median.flatness)
-	h := hold{target: linalg.New(t, z.Dim, z.Dim), grip: near.weight * slope}
+	term := clusterTerm{target: linalg.New(t, z.Dim, z.Dim), threshold: near.weight * slope}
 	if near.reached {
 		if gap > 0 {
 			alone := t.Floats(z.Count)
 			alone[nearest] = 1 / flatness
-			h.target, _ = z.pull(t, alone, x)
+			term.target, _ = z.pull(t, alone, x)
 		}
-		return h
+		return term
 	}
 	var curvature float64
-	h.pull, curvature = z.pull(t, near.inside, x)
-	h.stiffness = slope * near.bluntness
+	term.pull, curvature = z.pull(t, near.inside, x)
+	term.stiffness = slope * near.curvature
 	length := near.weight / floats.Sum(near.inside) // the harmonic mean of the distances
-	if strength := linalg.Norm(h.pull); gap > flatDistance*unit {
-		h.grip = strength
-		h.stiffness += max(curvature-flatness*floats.Sum(near.inside), 0)
+	if strength := linalg.Norm(term.pull); gap > flatDistance*unit {
+		term.threshold = strength
+		term.stiffness += max(curvature-flatness*floats.Sum(near.inside), 0)
 	} else {
-		h.grip = min(max(strength, h.grip*near.alignment), h.grip)
+		term.threshold = min(max(strength, term.threshold*near.alignment), term.threshold)
 	}
-	h.target = linalg.Sum(t, length/h.grip*(near.weight/h.grip), h.pull, 0, h.pull)
-	return h
+	term.target = linalg.Scaled(t, length/term.threshold*(near.weight/term.threshold), term.pull)
+	return term
 }
 
 // noise bounds the rounding error of the objective, beyond that of its last digits.

@@ -26,9 +26,9 @@ type cluster struct {
 	reached bool // whether the iterate is among the member's copies
 	// inside and outside hold wᵢ/dᵢ for the members in and out of the cluster, and else zero.
 	inside, outside []float64
-	// With θᵢ the angle that the iterate sees between member i and the nearest, bluntness is
-	// ∑wᵢ·sin²θᵢ/dᵢ, the curvature toward the cluster, and alignment the least cos θᵢ.
-	bluntness, alignment float64
+	// With θᵢ the angle that the iterate sees between member i and the nearest, curvature is
+	// ∑wᵢ·sin²θᵢ/dᵢ, that of the way to the cluster, and alignment the least cos θᵢ.
+	curvature, alignment float64
 }
 
 func nearestMember(distances, weights []float64) int {
@@ -58,7 +58,7 @@ func clusterAround(t *par.Team, weights, distances, around []float64, copyRadius
 			sine := min(around[i]/distance, 1)
 			c.weight += w
 			c.inside[i] = w / distance
-			c.bluntness += sine * sine * c.inside[i]
+			c.curvature += sine * sine * c.inside[i]
 			c.alignment = min(c.alignment, math.Sqrt(1-sine*sine))
 		}
 	}
@@ -80,7 +80,8 @@ func majorityRadius(weights, distances []float64) float64 {
 	}
 	held := 0.0
 	for exponent := least; exponent < exponents-1; exponent++ {
-		if held += octaves[exponent]; held > majority {
+		held += octaves[exponent]
+		if held > majority {
 			return math.Float64frombits(uint64(exponent+1) << mantissaBits)
 		}
 	}

@@ -176,7 +176,7 @@ func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 		if z.accelerate {
 			return z.newtonDirection(t, gradient, z.tol/4, true)
 		}
-		return linalg.Sum(t, 1/curvature, gradient, 0, gradient)
+		return linalg.Scaled(t, 1/curvature, gradient)
 	})
 	step.Residual = max(step.Residual, 2*z.tol) // only a straight step may end the solve
 	return step, nil

@@ -39,7 +39,8 @@ func eachGroup(t *par.Team, p spd.Pairing, layout linalg.Layout, a, b operand, f
 	var whole [2]*spd.Batch
 	for side, o := range operands {
 		if partners[side] != 1 {
-			if whole[side], err = o.prepare(t, layout); err != nil {
+			whole[side], err = o.prepare(t, layout)
+			if err != nil {
 				return err
 			}
 		}
@@ -50,7 +51,8 @@ func eachGroup(t *par.Team, p spd.Pairing, layout linalg.Layout, a, b operand, f
 		for side, o := range operands {
 			if whole[side] == nil {
 				o.Stack = spd.Part(o.Stack, lo, hi)
-				if batches[side], err = o.prepare(t, layout); err != nil {
+				batches[side], err = o.prepare(t, layout)
+				if err != nil {
 					return err
 				}
 			}

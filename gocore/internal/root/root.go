@@ -42,7 +42,8 @@ func Find(f func(float64) float64, a, b, fa, fb, small float64) float64 {
 // end of [low, high] beyond which it lies. Values up to small count as zero.
 func Rise(f func(float64) float64, x, step, low, high, small float64) float64 {
 	fx := f(x)
-	if step = max(math.Abs(step), 1e-12); fx > 0 {
+	step = max(math.Abs(step), 1e-12)
+	if fx > 0 {
 		step = -step
 	}
 	for math.Abs(fx) > small {

@@ -230,11 +230,11 @@ func (b *Batch) boundConditions(g int, inverseRoots []float64, lanes int, limit 
 	return true
 }
 
-// decompose screens a group by its eigenvalues. A narrow spectrum vouches for its matrix.
+// decompose screens a group by its eigenvalues. A narrow spectrum proves its matrix definite.
 func (b *Batch) decompose(t *par.Team, g int, skews []float64) error {
 	spectra := DecomposeGroup(t, b.Group(g).Matrices(t))
 	least, most := spectra.Range(t)
-	skewLimit, limit := b.source.skewTolerance()*b.source.skewTolerance(), vouchedSpread(b.source)
+	skewLimit, limit := b.source.skewTolerance()*b.source.skewTolerance(), definiteSpread(b.source)
 	for lane, skew := range skews {
 		if b.domain == AllSymmetric || skew <= skewLimit && least[lane] > 0 && most[lane]/limit <= least[lane] {
 			continue

@@ -69,7 +69,7 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	largest := 0.0
 	for r := range s.Dim {
 		for c, x := range a.Row(r) {
-			if math.IsNaN(x) || math.IsInf(x, 0) {
+			if !linalg.IsFinite(x) {
 				return out, Blame(fault.Input, name, s, i,
 					"is not finite: non-finite value%s, %g at row %d, column %v; remove or repair it%s",
 					fault.InMatrix, x, s.Own(r), fault.Column(s.Own(c)), missingChannelRemedy(a, c))
@@ -82,7 +82,8 @@ func symmetric(t *par.Team, name string, s Stack, i int, perChannel bool) (linal
 	}
 	units, tolerance := t.Raw(s.Dim), s.skewTolerance()
 	for r := range s.Dim {
-		if units[r] = math.Sqrt(a.At(r, r)); !perChannel || !(units[r] > 0) {
+		units[r] = math.Sqrt(a.At(r, r))
+		if !perChannel || !(units[r] > 0) {
 			units[r] = math.Sqrt(largest)
 		}
 		row, limit := out.Row(r), tolerance*units[r]
@@ -124,7 +125,8 @@ func asymmetry(name string, s Stack, i, r, c int) error {
 	}
 	entry := func(r, c int) complex128 { return complex(a.At(2*r, 2*c), a.At(2*r, 2*c+1)) }
 	const remedy = "if that is rounding, average it with its conjugate transpose"
-	if r, c = r/2, c/2; r == c {
+	r, c = r/2, c/2
+	if r == c {
 		return Blame(fault.Input, name, s, i, "is not Hermitian: entry (%d, %d) is %.9g, which is not real; %s", r, r, entry(r, r), remedy)
 	}
 	return Blame(fault.Input, name, s, i, "is not Hermitian: entry (%d, %d) is %.9g but (%d, %d) is %.9g; %s",

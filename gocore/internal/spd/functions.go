@@ -29,11 +29,11 @@ func EachTile(t *par.Team, layout linalg.Layout, count int, flops float64, body 
 // It returns the first lane that is not finite, or -1.
 func Store(t *par.Team, dst Stack, first, lanes int, results linalg.Squares) int {
 	results.Store(t, dst.span(first, first+lanes), lanes, dst.Stride)
-	if Finite(linalg.View(results.Data, 1, len(results.Data), len(results.Data))) {
+	if linalg.Finite(linalg.RowVector(results.Data)) {
 		return -1
 	}
 	for lane := range lanes {
-		if !Finite(Raw(dst, first+lane)) {
+		if !linalg.Finite(Raw(dst, first+lane)) {
 			return lane
 		}
 	}

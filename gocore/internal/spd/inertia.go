@@ -155,7 +155,7 @@ func rankRemedy(t *par.Team, s Stack, rank int) string {
 	defer t.Release(t.Mark())
 	sum := linalg.New(t, s.Dim, s.Dim)
 	for i := 0; i < all.Count; i += (all.Count + witnesses - 1) / witnesses {
-		if a := Raw(all, i); Finite(a) {
+		if a := Raw(all, i); linalg.Finite(a) {
 			addTempered(t, sum, a, witnesses)
 		}
 	}

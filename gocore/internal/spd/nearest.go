@@ -59,7 +59,7 @@ func repairBlock(t *par.Team, dst Stack, name string, s Stack, rtol float64) err
 			return Blame(fault.Input, name, s, i, zeroHasNoFloor, leaveOut)
 		}
 		scaled, units := unitDiagonal(t, a)
-		if slices.Contains(units, 0) || !Finite(scaled) {
+		if slices.Contains(units, 0) || !linalg.Finite(scaled) {
 			scaled, units = a, nil
 		}
 		linalg.Copy(t, Raw(given, given.Count), scaled)
@@ -114,8 +114,6 @@ func withVariances(t *par.Team, floored linalg.Mat, units []float64, a linalg.Ma
 		units[i] /= math.Sqrt(floored.At(i, i))
 	}
 	repaired := linalg.Rescaled(t, floored, units)
-	for i := range units {
-		repaired.Set(i, i, a.At(i, i))
-	}
+	linalg.SetDiagonal(repaired, linalg.Diagonal(t, a))
 	return repaired
 }

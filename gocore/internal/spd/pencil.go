@@ -160,7 +160,7 @@ func singularPencil(t *par.Team, base Point, factor linalg.Mat, rank int, cond f
 	}
 	// Dividing by a power of two, in two halves, keeps the quotient in range.
 	shift := math.Round((least + most) / 4)
-	scaled := linalg.Sum(t, math.Exp2(-shift), factor, 0, factor)
+	scaled := linalg.Scaled(t, math.Exp2(-shift), factor)
 	linalg.Scale(scaled, math.Exp2(-shift))
 	quotient := linalg.Mul(t, p.Base.W, scaled)
 	if withVectors {
@@ -231,17 +231,11 @@ func SemidefiniteFactor(t *par.Team, s linalg.Mat, rank int) linalg.Mat {
 			return l
 		}
 	}
-	deviations, inverses := t.Floats(d), t.Floats(d)
-	for i := range d {
-		if variance := s.At(i, i); variance > 0 {
-			deviations[i], inverses[i] = math.Sqrt(variance), 1/math.Sqrt(variance)
-		}
-	}
-	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, s, inverses))
+	scaled, deviations := unitDiagonal(t, s)
+	values, vectors := linalg.Eigen(t, scaled)
 	clear(values[:d-rank])
 	spectral.Floor(0).Values(values, values)
-	spectral.Sqrt.Values(values, values)
-	linalg.ScaleRows(vectors, values)
+	linalg.ScaleRows(vectors, linalg.Roots(t, values))
 	f := linalg.Clone(t, vectors.T())
 	linalg.ScaleRows(f, deviations)
 	return f

@@ -44,7 +44,7 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	least, most := laneRange(t, reciprocals, width)
 	p.Values = t.Raw(d * width)
 	kernel.Log(p.Values, reciprocals)
-	kernel.Combine(p.Values, -1, p.Values, 0, p.Values)
+	kernel.Scale(p.Values, -1, p.Values)
 	for lane := range others.Lanes {
 		base, other := bases.Lane(lane), others.Lane(lane)
 		cond := bases.Condition[base.Index] + others.Condition[other.Index]
@@ -145,7 +145,8 @@ func (p *PencilGroup) setSingular(t *par.Team, lane int, base, other Member, con
 			"differs from its partner by a factor beyond 1e600 between two channels; bring the channels to like units"))
 	}
 	p.set(t, lane, pencil)
-	if p.sorted[lane] = pencil.sorted; pencil.sorted == nil {
+	p.sorted[lane] = pencil.sorted
+	if pencil.sorted == nil {
 		t.Release(mark)
 	}
 }

@@ -3,7 +3,6 @@ package spd
 import (
 	"math"
 
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -11,7 +10,7 @@ import (
 // This file holds what is made of a pencil with vectors.
 
 // Eigenvalues returns those of A⁻¹B, ascending. They may overflow where their logarithms do not.
-func (p Pencil) Eigenvalues(t *par.Team) []float64 { return exponentials(t, 1, p.Logs) }
+func (p Pencil) Eigenvalues(t *par.Team) []float64 { return linalg.Exponentials(t, 1, p.Logs) }
 
 // Spectrum returns log(L⁻¹·B·L⁻ᵀ), the whitened tangent vector from A to B.
 func (p Pencil) Spectrum() Spectrum { return Spectrum{p.Logs, p.Vectors} }
@@ -58,8 +57,8 @@ func (p Pencil) BaseGradient(t *par.Team, slopes []float64) linalg.Mat {
 // The logarithm's divided differences are h/sinh h over the eigenvalues' geometric mean, for h = (uⱼ−uₖ)/2.
 func (p Pencil) LogGradient(t *par.Team, z linalg.Mat) linalg.Mat {
 	inner := p.Spectrum().Rotate(t, z)
-	weighSymmetric(t, inner, p.Logs, func(entry, u, v float64) float64 {
-		if half := (u - v) / 2; half != 0 {
+	linalg.MapSymmetric(t, inner, func(entry float64, j, k int) float64 {
+		if half := (p.Logs[j] - p.Logs[k]) / 2; half != 0 {
 			return entry * (half / math.Sinh(half))
 		}
 		return entry
@@ -70,22 +69,13 @@ func (p Pencil) LogGradient(t *par.Team, z linalg.Mat) linalg.Mat {
 // dualOfOther returns Dual scaled so that Z·B·Zᵀ = I.
 func (p Pencil) dualOfOther(t *par.Team) linalg.Mat {
 	dual := p.Dual(t)
-	linalg.ScaleRows(dual, exponentials(t, -0.5, p.Logs))
+	linalg.ScaleRows(dual, linalg.Exponentials(t, -0.5, p.Logs))
 	return dual
-}
-
-func exponentials(t *par.Team, factor float64, logs []float64) []float64 {
-	out := t.Raw(len(logs))
-	for k, u := range logs {
-		out[k] = factor * u
-	}
-	kernel.Exp(out, out)
-	return out
 }
 
 // exponentialGram returns rowsᵀ·diag(exp(share·logs))·rows, and overwrites the rows.
 // It scales them by the roots, which overflow no sooner than the result.
 func exponentialGram(t *par.Team, share float64, logs []float64, rows linalg.Mat) linalg.Mat {
-	linalg.ScaleRows(rows, exponentials(t, share/2, logs))
+	linalg.ScaleRows(rows, linalg.Exponentials(t, share/2, logs))
 	return linalg.SymMul(t, rows.T(), rows)
 }

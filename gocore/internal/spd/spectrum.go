@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spectral"
@@ -73,19 +74,8 @@ func (s Spectrum) Derivative(t *par.Team, f spectral.Function, v linalg.Mat) lin
 // f of it and the eigenvalues j and k. f must not depend on the order of those two.
 func (s Spectrum) Weigh(t *par.Team, v linalg.Mat, f func(entry, x, y float64) float64) linalg.Mat {
 	rotated := s.Rotate(t, v)
-	weighSymmetric(t, rotated, s.Values, f)
+	linalg.MapSymmetric(t, rotated, func(entry float64, j, k int) float64 { return f(entry, s.Values[j], s.Values[k]) })
 	return s.Unrotate(t, rotated)
-}
-
-func weighSymmetric(t *par.Team, m linalg.Mat, values []float64, f func(entry, x, y float64) float64) {
-	for j, x := range values {
-		row := m.Row(j)
-		for k, y := range values[:j+1] {
-			row[k] = f(row[k], x, y)
-		}
-		t.Spend(1000 * float64(j))
-	}
-	linalg.Mirror(t, m)
 }
 
 // Rotate returns a symmetric matrix in the basis of the eigenvectors.
@@ -101,10 +91,10 @@ func (s Spectrum) Unrotate(t *par.Team, m linalg.Mat) linalg.Mat {
 // IsPlain reports whether eigenvalues between two extremes are accurate as an eigensolver gives them.
 func IsPlain(least, most float64) bool { return spreadWithin(least, most, plainSpread) }
 
-// vouchedSpread is the ratio of eigenvalues up to which they are accurate, and prove a matrix definite.
-func vouchedSpread(s Stack) float64 { return min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon)) }
+// definiteSpread is the ratio of eigenvalues up to which they are accurate, and prove a matrix definite.
+func definiteSpread(s Stack) float64 { return min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon)) }
 
-// settle checks matrix i, whose spectrum is too wide to vouch for it, and mends the small eigenvalues.
+// settle checks matrix i, whose spectrum is too wide to prove it definite, and mends the small eigenvalues.
 func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg.Mat, singular bool) (err error) {
 	mark, inertia := t.Mark(), Inertia{Rank: stack.Dim}
 	if singular {
@@ -142,9 +132,7 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 // spectrumOfFactor decomposes l·lᵀ.
 func spectrumOfFactor(t *par.Team, l linalg.Mat) (s Spectrum) {
 	s.Values, s.Vectors = gradedSVD(t, l)
-	for k, root := range s.Values {
-		s.Values[k] = root * root
-	}
+	kernel.Multiply(s.Values, s.Values, s.Values)
 	return s
 }
 
@@ -168,20 +156,16 @@ func gradedSVD(t *par.Team, a linalg.Mat) (values []float64, vectors linalg.Mat)
 }
 
 func graded(a linalg.Mat) bool {
-	least, most := math.Inf(1), 0.0
+	least, most := diagonalRange(a)
+	return max(most, 0)/plainGrading > least
+}
+
+func diagonalRange(a linalg.Mat) (least, most float64) {
+	least, most = math.Inf(1), math.Inf(-1)
 	for i := range a.Rows {
 		least, most = min(least, a.At(i, i)), max(most, a.At(i, i))
 	}
-	return most/plainGrading > least
-}
-
-// Finite reports whether every entry of a row-major matrix is.
-func Finite(m linalg.Mat) bool {
-	if squares := linalg.Dot(m, m); squares-squares == 0 {
-		return true
-	}
-	largest := linalg.MaxAbs(m)
-	return largest-largest == 0
+	return least, most
 }
 
 // Near reports whether |a[i,j]−b[i,j]| ≤ tolerance·√(a[i,i]·a[j,j]) throughout.

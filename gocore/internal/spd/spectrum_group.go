@@ -116,7 +116,7 @@ func Exponentials(t *par.Team, v linalg.Squares, lanes int) linalg.Squares {
 			mark := t.Mark()
 			if m := v.Lane(t, lane); max(most[lane], -least[lane]) > logRange {
 				out.SetLane(t, lane, SpectrumOf(t, m).Function(t, spectral.Exp{}))
-			} else if diagonalRange(m) > gradedLogs {
+			} else if low, high := diagonalRange(m); high-low > gradedLogs {
 				out.SetLane(t, lane, exponentialBySquaring(t, m, max(most[lane], -least[lane])))
 			}
 			t.Release(mark)
@@ -135,14 +135,6 @@ const (
 	taylorTerms = 15
 )
 
-func diagonalRange(m linalg.Mat) float64 {
-	least, most := math.Inf(1), math.Inf(-1)
-	for i := range m.Rows {
-		least, most = min(least, m.At(i, i)), max(most, m.At(i, i))
-	}
-	return most - least
-}
-
 // exponentialBySquaring sums Taylor's series for m/2ˢ, and squares that s times. In the logarithm of a
 // matrix with mixed units, the entries between large and small channels are as small as the ratio of
 // those units. Products keep the relative accuracy of such entries, which rotations do not.
@@ -152,7 +144,7 @@ func exponentialBySquaring(t *par.Team, m linalg.Mat, norm float64) linalg.Mat {
 	multiply := func(by linalg.Mat, factor float64) {
 		defer t.Release(t.Mark())
 		product := linalg.SymMul(t, by, sum)
-		linalg.Combine(sum, factor, product, 0, product)
+		linalg.ScaleInto(sum, factor, product)
 	}
 	for k := taylorTerms; k > 0; k-- {
 		multiply(m, math.Ldexp(1/float64(k), -squarings))

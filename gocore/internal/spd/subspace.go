@@ -87,9 +87,7 @@ func Subspace(t *par.Team, name string, s Stack, rank int, tol float64) (linalg.
 func singularSpectrum(t *par.Team, a linalg.Mat, rank int, epsilon float64) Spectrum {
 	scaled, units := unitDiagonal(t, a)
 	values, vectors := linalg.LeftSVD(t, rangeFactor(t, SpectrumOf(t, scaled), units, rank, epsilon))
-	for k, root := range values {
-		values[k] = root * root
-	}
+	kernel.Multiply(values, values, values)
 	clear(values[:a.Rows-rank])
 	return Spectrum{values, vectors}
 }
@@ -106,10 +104,7 @@ func rangeFactor(t *par.Team, scaled Spectrum, units []float64, rank int, epsilo
 	}
 	noise := min(math.Sqrt(cut), math.Sqrt(scaled.Values[d-rank]/float64(d))/2)
 	clear(scaled.Values[:d-rank])
-	for k, value := range scaled.Values {
-		scaled.Values[k] = math.Sqrt(value)
-	}
-	linalg.ScaleRows(scaled.Vectors, scaled.Values)
+	linalg.ScaleRows(scaled.Vectors, linalg.Roots(t, scaled.Values))
 	return staircase(t, linalg.Clone(t, scaled.Vectors.T()), units, rank, noise)
 }
 
@@ -128,7 +123,7 @@ func staircase(t *par.Team, rows linalg.Mat, units []float64, rank int, noise fl
 				clear(row)
 			} else if units[i]*size > largest {
 				largest = units[i] * size
-				kernel.Combine(axis, 1/size, row, 0, row)
+				kernel.Scale(axis, 1/size, row)
 			}
 		}
 		for i := range d {
@@ -182,7 +177,7 @@ func Project(t *par.Team, dst Stack, name string, s Stack, basis linalg.Mat) err
 			return err
 		}
 		image := linalg.Congruence(t, basis, a)
-		if !Finite(image) {
+		if !linalg.Finite(image) {
 			return Blame(fault.Input, name, s, i, "gives a result that is not finite; check the basis and the units")
 		}
 		linalg.Copy(t, Raw(dst, i), image)

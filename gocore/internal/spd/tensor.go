@@ -21,7 +21,6 @@ const (
 	moderateVariance = 0x1p110
 	// moderateCondition is clearly definite in float32 and float64.
 	moderateCondition = 1e5
-	float32Epsilon    = 0x1p-23
 )
 
 // eliminate returns a00 times the Schur complement of a00, and the determinant of that.
@@ -52,7 +51,7 @@ func (x *Tensor) Load(s *Stack, i int) bool {
 	x.a00, x.a10, x.a11, x.a20, x.a21, x.a22, x.determinant, x.Condition = a00, a10, a11, a20, a21, a22, minor/a00, condition
 	moderate := a00 > 1/moderateVariance && a11 > 1/moderateVariance && a22 > 1/moderateVariance && a00+a11+a22 < moderateVariance
 	clearPivots := c11*moderateCondition > a00*a11 && minor*moderateCondition > c11*a00*a22
-	return moderate && clearPivots && condition < moderateCondition && s.Epsilon <= float32Epsilon
+	return moderate && clearPivots && condition < moderateCondition && s.Epsilon <= singleEpsilon
 }
 
 // MidpointRatio returns det((X+Y)/2)²/(det X·det Y).

@@ -13,17 +13,13 @@ import (
 // they weigh, as in "matrix". offset is the index of weights[0] in the caller's argument.
 func Weights(t *par.Team, weights []float64, n int, unit string, offset int) ([]float64, error) {
 	const name = "sample_weight"
-	out := t.Raw(n)
 	if weights == nil {
-		for i := range out {
-			out[i] = 1 / float64(n)
-		}
-		return out, nil
+		return linalg.Filled(t, n, 1/float64(n)), nil
 	}
 	if len(weights) != n {
 		return nil, fault.New(fault.Input, name, "has length %d; give one weight for each %s, %d in all", len(weights), unit, n)
 	}
-	largest, total := 0.0, 0.0
+	out, largest, total := t.Raw(n), 0.0, 0.0
 	for i, w := range weights {
 		if !(w >= 0) || math.IsInf(w, 1) {
 			return nil, fault.At(fault.Input, name, offset+i, "is %g; weights must be finite and not negative", w)

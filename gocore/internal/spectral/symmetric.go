@@ -15,7 +15,8 @@ const linearFrom = 80
 // SDiv returns ∑ log cosh(uᵢ/2): the S-divergence of a pencil with the logarithms u.
 func SDiv(u []float64) (sum float64) {
 	for _, v := range u {
-		if v = math.Abs(v); v > linearFrom {
+		v = math.Abs(v)
+		if v > linearFrom {
 			sum += v/2 - math.Ln2
 		} else {
 			s := math.Sinh(v / 4)
