@@ -203,10 +203,17 @@ func (p *planner) general() descent.Solver {
 // factored reports whether the problem is Euclidean in nature, so that its infimum may well be singular.
 func (p *planner) factored() bool {
 	c := p.Certificate()
-	_, terms := p.objective.flatten(true)
-	return !c.GeodesicallyConvex && (c.Convex || slices.ContainsFunc(terms, func(t term) bool {
-		return t.facts.times(t.weight).convex&(lines|geodesics) == lines
-	}))
+	return !c.GeodesicallyConvex && (c.Convex || p.program.objective.euclidean(1))
+}
+
+// euclidean reports whether weight·n, or a part of it, is convex along straight lines and not along geodesics.
+func (n *node) euclidean(weight float64) bool {
+	return n.facts.times(weight).convex&(lines|geodesics) == lines || slices.ContainsFunc(n.children, func(child *node) bool {
+		if n.op == opSum {
+			return child.euclidean(weight * child.weight)
+		}
+		return child.euclidean(weight)
+	})
 }
 
 func (p *planner) onlyBall(t *par.Team) (set spectral.Ball, centre spd.Point, ok bool) {

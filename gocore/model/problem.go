@@ -182,14 +182,17 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 }
 
 // increasingOuter returns the function that e applies to its argument, if that keeps the minimisers but hides them:
-// an exponential underflows, and a power flattens a smooth function's least value of zero. Otherwise it is nil.
+// an exponential underflows, and at a smooth function's least value of zero a power is flat and a root has a kink.
+// Otherwise it is nil.
 func (e *Expr) increasingOuter() func(f float64) (value, slope float64) {
 	switch {
 	case e.op == opExp:
 		return func(f float64) (value, slope float64) { return math.Exp(f), math.Exp(f) }
-	case e.op == opPower && e.number > 1 && e.args[0].facts.low >= 0 && e.args[0].sumsSmoothAtoms():
+	case e.op == opPower && e.number > 0 && e.args[0].facts.low >= 0 && (e.number < 1 || e.args[0].sumsSmoothAtoms()):
 		return func(f float64) (value, slope float64) {
-			f = max(f, 0)
+			if f <= 0 { // the least value, so zero is a subgradient
+				return 0, 0
+			}
 			return math.Pow(f, e.number), e.number * math.Pow(f, e.number-1)
 		}
 	}

@@ -240,3 +240,10 @@ def test_narrow_constraints_are_not_called_unbounded():
     above, below = result.multipliers
     precision = np.eye(4) + (near.T * above) @ near - (far.T * below) @ far
     assert riemann_gap(precision, np.linalg.inv(result.x)) < 1e-5
+
+
+def test_a_root_of_the_whole_objective_has_no_kink():
+    for objective in m.squared_error(X, P) ** 0.5, m.distance(X, P, "logdet"):
+        result = m.Problem(objective).solve(x0=Q)
+        assert result.converged
+        assert riemann_gap(result.x, P) < 1e-7

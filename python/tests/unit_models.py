@@ -209,6 +209,13 @@ def low_rank_regression(rng, W):
 
 
 @model
+def square_root_regression(rng, W):
+    v = rng.standard_normal((30, D))
+    y = v[:, 0] ** 2 + rng.standard_normal(30)
+    return m.least_squares(W.x, v / W.roots, y) ** 0.5 + 0.1 * W.trace(), []
+
+
+@model
 def metric_with_hinges(rng, W):
     near, far = rng.standard_normal((2, 5, D)) / W.roots
     hinges = [

@@ -22,7 +22,7 @@ const (
 // Exceeds reports whether a is far larger than b along some direction.
 func Exceeds(t *par.Team, a, b spd.Point) bool {
 	defer t.Release(t.Mark())
-	return linalg.Norm(linalg.Mul(t, b.W, a.L)) > math.Sqrt(edgeRatio)
+	return linalg.MaxAbs(linalg.Mul(t, b.W, a.L)) > math.Sqrt(edgeRatio)
 }
 
 // LeaveEdge looks for a point on a straight line in X, or in X⁻¹, that is lower than x by more than the tolerance.
