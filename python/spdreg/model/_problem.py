@@ -219,8 +219,8 @@ class Problem(Node):
         ------
         NoSolutionError
             If the objective falls without end or levels off toward a singular or infinite
-            matrix, or the constraints cannot all hold. For least squares and for merely convex
-            or constrained problems, the result reports the levelling off instead.
+            matrix, or the constraints cannot all hold. Where the problem is constrained, or has a
+            part that is convex but not g-convex, the result reports the levelling off instead.
         """
         if not isinstance(method, str):
             raise bad_input("method", f"is {method!r}; give a name, such as 'auto'")
