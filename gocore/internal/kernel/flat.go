@@ -5,7 +5,7 @@ func Combine(dst []float64, alpha float64, x []float64, beta float64, y []float6
 	combine[current](dst, x[:len(dst)], y[:len(dst)], alpha, beta)
 }
 
-// Scale sets dst, which may be x, to alpha·x.
+// Scale sets dst, which may be x, to alpha·x. An infinite entry becomes NaN.
 func Scale(dst []float64, alpha float64, x []float64) { Combine(dst, alpha, x, 0, x) }
 
 func combineGo(dst, x, y []float64, alpha, beta float64) {

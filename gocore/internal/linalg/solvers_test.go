@@ -93,3 +93,11 @@ func TestPoolMeetsTheMinimaxFormula(t *testing.T) {
 		}
 	}
 }
+
+func TestExponentialsTakeTheLogarithmOfZero(t *testing.T) {
+	testkit.Run(t, func(team *par.Team) {
+		if got := linalg.Exponentials(team, 0.5, []float64{math.Inf(-1), 0}); !slices.Equal(got, []float64{0, 1}) {
+			t.Errorf("got %v", got)
+		}
+	})
+}

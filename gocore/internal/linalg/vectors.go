@@ -42,10 +42,12 @@ func Reciprocals(t *par.Team, values []float64) []float64 {
 	return reciprocals
 }
 
-// Exponentials returns exp(factor·u) for each u of the logarithms.
+// Exponentials returns exp(factor·u) for each u of the logarithms, which may be −Inf.
 func Exponentials(t *par.Team, factor float64, logs []float64) []float64 {
 	values := t.Raw(len(logs))
-	kernel.Scale(values, factor, logs)
+	for k, u := range logs {
+		values[k] = factor * u
+	}
 	kernel.Exp(values, values)
 	return values
 }
