@@ -28,11 +28,11 @@ SONAME := $(LIBRARY)
 LINK := -static-libgcc -Wl,--export-all-symbols -Wl,--version-script=exports.map
 else ifeq ($(shell uname -s),Darwin)
 LIBRARY := libspdreg.dylib
-SONAME := libspdreg.0.dylib
+SONAME := libspdreg.1.dylib
 LINK := -Wl,-install_name,@rpath/$(SONAME),-exported_symbol,_spdreg_*
 else
 LIBRARY := libspdreg.so
-SONAME := libspdreg.so.0
+SONAME := libspdreg.so.1
 LINK := -Wl,-soname,$(SONAME),--version-script=exports.map
 endif
 

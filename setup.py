@@ -23,10 +23,10 @@ ROOT = Path(__file__).absolute().parent
 # The library's name and link flags on each system; the Makefile has the same. On Windows,
 # exports.map is obeyed only as a filter on --export-all-symbols.
 LIBRARIES = {
-    "linux": ("libspdreg.so", "-Wl,-soname,libspdreg.so.0,--version-script=exports.map"),
+    "linux": ("libspdreg.so", "-Wl,-soname,libspdreg.so.1,--version-script=exports.map"),
     "darwin": (
         "libspdreg.dylib",
-        "-Wl,-install_name,@rpath/libspdreg.0.dylib -Wl,-exported_symbol,_spdreg_*",
+        "-Wl,-install_name,@rpath/libspdreg.1.dylib -Wl,-exported_symbol,_spdreg_*",
     ),
     "windows": (
         "libspdreg.dll",

@@ -9,6 +9,12 @@ typedef const char const_char;
 typedef const double const_double;
 typedef const int64_t const_int64;
 typedef const uint8_t const_uint8;
+typedef const spdreg_array const_array;
+typedef const spdreg_covariance_options const_covariance_options;
+typedef const spdreg_cv const_cv;
+typedef const spdreg_fit const_fit;
+typedef const spdreg_qda const_qda;
+typedef const spdreg_runs const_runs;
 typedef const spdreg_settings const_settings;
 
 /* Set in the child of a fork, where the Go runtime has lost its threads. */

@@ -1,9 +1,6 @@
 package main
 
 // #include "bridge.h"
-// typedef const uint8_t const_uint8;
-// typedef const spdreg_runs const_runs;
-// typedef const spdreg_covariance_options const_covariance_options;
 import "C"
 
 import (
@@ -53,48 +50,40 @@ func (c *call) runs(p *C.const_runs) (x gocore.Runs, parts C.int64_t) {
 	return x, parts
 }
 
-//export goCovariance
-func goCovariance(samples *C.const_runs, estimator *C.const_char, options *C.const_covariance_options,
-	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		x, parts := c.runs(samples)
-		given := readSized[C.spdreg_covariance_options]("options", unsafe.Pointer(options))
-		k, d := C.int64_t(x.Count), C.int64_t(x.Cols)
-		o := gocore.CovarianceOptions{
-			Estimator:   text(estimator),
-			Location:    view[float64](c, "location", unsafe.Pointer(given.location), count("location", given.n_location, parts), read),
-			Weights:     view[float64](c, "sample_weight", unsafe.Pointer(given.sample_weight), count("sample_weight", given.n_weights), read),
-			AboutMedian: given.about_median != 0,
-			SameUnits:   given.same_units != 0, HeavyTails: given.heavy_tails != 0, OmitMissing: given.omit_missing != 0,
+func (c *call) Covariance(samples *C.const_runs, estimator *C.const_char, options *C.const_covariance_options, out *C.double, ldout C.int64_t) error {
+	x, parts := c.runs(samples)
+	given := readSized[C.spdreg_covariance_options]("options", unsafe.Pointer(options))
+	k, d := C.int64_t(x.Count), C.int64_t(x.Cols)
+	o := gocore.CovarianceOptions{
+		Estimator:   text(estimator),
+		Location:    view[float64](c, "location", unsafe.Pointer(given.location), count("location", given.n_location, parts), read),
+		Weights:     view[float64](c, "sample_weight", unsafe.Pointer(given.sample_weight), count("sample_weight", given.n_weights), read),
+		AboutMedian: given.about_median != 0,
+		SameUnits:   given.same_units != 0, HeavyTails: given.heavy_tails != 0, OmitMissing: given.omit_missing != 0,
+	}
+	details := &gocore.CovarianceDetails{
+		Locations: optional[float64](c, "location_out", unsafe.Pointer(given.location_out), written, k, d, parts),
+		Shrinkage: optional[float64](c, "shrinkage_out", unsafe.Pointer(given.shrinkage_out), written, k),
+		Constant:  optional[bool](c, "constant_out", unsafe.Pointer(given.constant_out), written, k, d),
+	}
+	dst := c.outStack("out", out, ldout, d, k)
+	err := gocore.CovarianceBatch(c, dst, x, o, details)
+	for column := 0; err == nil && x.Complex && column < x.Count*x.Cols; column++ {
+		pairs := dst.Data[2*column*dst.Stride:][:2*x.Cols]
+		for i := 1; i < len(pairs); i += 2 {
+			pairs[i] = 0 - pairs[i] // Go's rows are C's columns, so C sees the conjugate
 		}
-		details := &gocore.CovarianceDetails{
-			Locations: optional[float64](c, "location_out", unsafe.Pointer(given.location_out), written, k, d, parts),
-			Shrinkage: optional[float64](c, "shrinkage_out", unsafe.Pointer(given.shrinkage_out), written, k),
-			Constant:  optional[bool](c, "constant_out", unsafe.Pointer(given.constant_out), written, k, d),
-		}
-		dst := c.outStack("out", out, ldout, d, k)
-		err := gocore.CovarianceBatch(c, dst, x, o, details)
-		for column := 0; err == nil && x.Complex && column < x.Count*x.Cols; column++ {
-			pairs := dst.Data[2*column*dst.Stride:][:2*x.Cols]
-			for i := 1; i < len(pairs); i += 2 {
-				pairs[i] = 0 - pairs[i] // Go's rows are C's columns, so C sees the conjugate
-			}
-		}
-		return err
-	})
+	}
+	return err
 }
 
-//export goNearestCorrelation
-func goNearestCorrelation(d, n C.int64_t, given *C.const_double, ldc C.int64_t, fixed *C.const_uint8, minEigenvalue C.double,
-	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		mats := c.stack("C", given, ldc, d, n)
-		var flags []bool
-		for _, flag := range optional[uint8](c, "fixed", unsafe.Pointer(fixed), read, d, d) {
-			flags = append(flags, flag != 0)
-		}
-		return c.report(gocore.NearestCorrelationBatch(c, c.outStack("out", out, ldout, d, n), mats, flags, float64(minEigenvalue), c.settings(d)))
-	})
+func (c *call) NearestCorrelation(d, n C.int64_t, given *C.const_double, ldc C.int64_t, fixed *C.const_uint8, minEigenvalue C.double,
+	out *C.double, ldout C.int64_t,
+) error {
+	mats := c.stack("C", given, ldc, d, n)
+	var flags []bool
+	for _, flag := range optional[uint8](c, "fixed", unsafe.Pointer(fixed), read, d, d) {
+		flags = append(flags, flag != 0)
+	}
+	return c.report(gocore.NearestCorrelationBatch(c, c.outStack("out", out, ldout, d, n), mats, flags, float64(minEigenvalue), c.settings(d)))
 }

@@ -9,29 +9,10 @@ import (
 	"spdreg/gocore"
 )
 
-//export goJointDiagonalize
-func goJointDiagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
+func (c *call) JointDiagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
 	normalize C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		return c.diagonalize(d, sets, k, mats, ldmats, weights, nWeights, out, ldout, gocore.UnmixingOptions{KeepScale: normalize == 0})
-	})
-}
-
-//export goPhamSweeps
-func goPhamSweeps(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
-	out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		return c.diagonalize(d, sets, k, mats, ldmats, weights, nWeights, out, ldout, gocore.UnmixingOptions{KeepScale: true, SweepsOnly: true})
-	})
-}
-
-func (c *call) diagonalize(d, sets, k C.int64_t, mats *C.const_double, ldmats C.int64_t, weights *C.const_double, nWeights C.int64_t,
-	out *C.double, ldout C.int64_t, options gocore.UnmixingOptions,
 ) error {
+	options := gocore.UnmixingOptions{KeepScale: normalize == 0, SweepsOnly: c.options.sweeps_only != 0}
 	members, w := c.stack("mats", mats, ldmats, d, sets, k), c.vector("sample_weight", weights, nWeights)
 	dst, s := c.outStack("out", out, ldout, d, sets), c.settings(d)
 	if s.Callback != nil {

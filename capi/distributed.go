@@ -1,7 +1,6 @@
 package main
 
 // #include "bridge.h"
-// typedef const spdreg_fit const_fit;
 import "C"
 
 import (
@@ -36,53 +35,37 @@ func (c *call) chunk(n C.int64_t, weights *C.const_double, first C.int64_t, cach
 	}
 }
 
-//export goMeanChunked
-func goMeanChunked(d C.int64_t, reduce C.spdreg_reducer, metric *C.const_char,
-	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		dst := c.outStack("out", out, ldout, d, 1)
-		mean, report, err := gocore.MeanChunked(c, dst.Dim, c.reducer(reduce), gocore.Metric(text(metric)), c.settings(d))
-		if err == nil {
-			storeFull(dst, mean)
-		}
-		return c.report(report, err)
-	})
+func (c *call) MeanChunked(d C.int64_t, reduce C.spdreg_reducer, metric *C.const_char, out *C.double, ldout C.int64_t) error {
+	dst := c.outStack("out", out, ldout, d, 1)
+	mean, report, err := gocore.MeanChunked(c, dst.Dim, c.reducer(reduce), gocore.Metric(text(metric)), c.settings(d))
+	if err == nil {
+		storeFull(dst, mean)
+	}
+	return c.report(report, err)
 }
 
-//export goOptlikChunked
-func goOptlikChunked(d C.int64_t, reduce C.spdreg_reducer, prior *C.const_double, ldprior C.int64_t, beta C.double,
+func (c *call) OptlikChunked(d C.int64_t, reduce C.spdreg_reducer, prior *C.const_double, ldprior C.int64_t, beta C.double,
 	family *C.const_char, parameters *C.const_double,
-	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		dim, fit := order(d), readFit(options)
-		o := c.estimateOptions(fit, d, 1, c.matrix("prior", prior, ldprior, d), beta) // gocore refuses any weight here
-		store := c.estimateSink(fit, d, out, ldout)
-		return store(gocore.OptlikChunked(c, dim, c.reducer(reduce), c.likelihood(family, parameters), o, c.settings(d)))
-	})
+	options *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
+	dim, fit := order(d), readFit(options)
+	o := c.estimateOptions(fit, d, 1, c.matrix("prior", prior, ldprior, d), beta) // gocore refuses any weight here
+	store := c.estimateSink(fit, d, out, ldout)
+	return store(gocore.OptlikChunked(c, dim, c.reducer(reduce), c.likelihood(family, parameters), o, c.settings(d)))
 }
 
-//export goAnswerMatrices
-func goAnswerMatrices(d, k C.int64_t, mats *C.const_double, ldmats C.int64_t,
+func (c *call) AnswerMatrices(d, k C.int64_t, mats *C.const_double, ldmats C.int64_t,
 	weights *C.const_double, first C.int64_t, cache *C.double, nCache C.int64_t,
 	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
-		return gocore.AnswerMatrices(c, pass, c.stack("mats", mats, ldmats, d, k), c.chunk(k, weights, first, cache, nCache))
-	})
+) error {
+	pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
+	return gocore.AnswerMatrices(c, pass, c.stack("mats", mats, ldmats, d, k), c.chunk(k, weights, first, cache, nCache))
 }
 
-//export goAnswerSamples
-func goAnswerSamples(d, n C.int64_t, x *C.const_double, ldx C.int64_t,
+func (c *call) AnswerSamples(d, n C.int64_t, x *C.const_double, ldx C.int64_t,
 	weights *C.const_double, first C.int64_t, cache *C.double, nCache C.int64_t,
 	query *C.const_double, nQuery C.int64_t, sums *C.double, nSums C.int64_t, maxima *C.double, nMaxima C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
-		return gocore.AnswerSamples(c, pass, c.rows("X", x, ldx, d, n), c.chunk(n, weights, first, cache, nCache))
-	})
+) error {
+	pass := c.pass(query, nQuery, sums, nSums, maxima, nMaxima)
+	return gocore.AnswerSamples(c, pass, c.rows("X", x, ldx, d, n), c.chunk(n, weights, first, cache, nCache))
 }

@@ -1,7 +1,6 @@
 package main
 
 // #include "bridge.h"
-// typedef const spdreg_fit const_fit;
 import "C"
 
 import "spdreg/gocore"
@@ -15,59 +14,51 @@ func (c *call) optlik(l gocore.Likelihood, d, n C.int64_t, x *C.const_double, ld
 	return store(gocore.Optlik(c, samples, l, o, c.settings(d)))
 }
 
-//export goOptlikGauss
-func goOptlikGauss(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
-	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
+func (c *call) OptlikGauss(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
+	fit *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
 	l := gocore.Likelihood{Family: "gauss"}
-	return runHermitian(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
-//export goOptlikLognormal
-func goOptlikLognormal(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
-	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
+func (c *call) OptlikLognormal(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
+	fit *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
 	l := gocore.Likelihood{Family: "lognormal"}
-	return run(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
-//export goOptlikKotz
-func goOptlikKotz(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, a, b, kappa C.double,
-	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
+func (c *call) OptlikKotz(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, a, b, kappa C.double,
+	fit *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
 	l := gocore.Likelihood{Family: "kotz", A: float64(a), B: float64(b), Kappa: float64(kappa)}
-	return run(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
-//export goOptlikT
-func goOptlikT(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, nu C.double,
-	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
+func (c *call) OptlikT(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, nu C.double,
+	fit *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
 	l := gocore.Likelihood{Family: "t", Nu: float64(nu)}
-	return runHermitian(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
-//export goOptlikTyler
-func goOptlikTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
-	fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
+func (c *call) OptlikTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
+	fit *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
 	l := gocore.Likelihood{Family: "tyler"}
-	return run(settings, info, func(c *call) error { return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
-//export goTyler
-func goTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkage C.double, normalize *C.const_char,
-	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		fit, samples := readFit(options), c.rows("X", x, ldx, d, n)
-		o := c.estimateOptions(fit, d, n, nil, 0)
-		store := c.estimateSink(fit, d, out, ldout)
-		return store(gocore.Tyler(c, samples, gocore.TylerOptions{
-			Loading: float64(loading), Shrinkage: float64(shrinkage), Normalize: text(normalize),
-			Location: o.Location, LocationName: o.LocationName, Weights: o.Weights, Complex: o.Complex, Conjugate: o.Conjugate,
-		}, c.settings(d)))
-	})
+func (c *call) Tyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkage C.double, normalize *C.const_char,
+	options *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
+	fit, samples := readFit(options), c.rows("X", x, ldx, d, n)
+	o := c.estimateOptions(fit, d, n, nil, 0)
+	store := c.estimateSink(fit, d, out, ldout)
+	return store(gocore.Tyler(c, samples, gocore.TylerOptions{
+		Loading: float64(loading), Shrinkage: float64(shrinkage), Normalize: text(normalize),
+		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights, Complex: o.Complex, Conjugate: o.Conjugate,
+	}, c.settings(d)))
 }
 
 func (c *call) shrinkOptions(options *C.const_fit, d, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
@@ -84,28 +75,22 @@ func (c *call) shrinkOptions(options *C.const_fit, d, nPriors C.int64_t, priors 
 	return o
 }
 
-//export goShrink
-func goShrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
+func (c *call) Shrink(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64_t, priors *C.const_double, ldpriors C.int64_t,
 	m C.int64_t, betas *C.const_double, nBetas C.int64_t,
-	options *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		covs := c.stack("S", s, lds, d, k)
-		o := c.shrinkOptions(options, d, nPriors, priors, ldpriors, betas, nBetas)
-		return gocore.ShrinkBatch(c, c.outStack("out", out, ldout, d, k, m), covs, o)
-	})
+	options *C.const_fit, out *C.double, ldout C.int64_t,
+) error {
+	covs := c.stack("S", s, lds, d, k)
+	o := c.shrinkOptions(options, d, nPriors, priors, ldpriors, betas, nBetas)
+	return gocore.ShrinkBatch(c, c.outStack("out", out, ldout, d, k, m), covs, o)
 }
 
-//export goOptimisticScore
-func goOptimisticScore(d, n C.int64_t, x *C.const_double, ldx, k C.int64_t, priors *C.const_double, ldpriors C.int64_t,
+func (c *call) OptimisticScore(d, n C.int64_t, x *C.const_double, ldx, k C.int64_t, priors *C.const_double, ldpriors C.int64_t,
 	beta C.double, family *C.const_char, parameters *C.const_double,
-	fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		samples, candidates := c.rows("X", x, ldx, d, n), c.stack("priors", priors, ldpriors, d, k)
-		o, dst := c.estimateOptions(readFit(fit), d, n, nil, beta), c.outVector("out", out, k)
-		scores, report, err := gocore.OptimisticScore(c, samples, candidates, c.likelihood(family, parameters), o, c.settings(d))
-		copy(dst, scores)
-		return c.report(report, err)
-	})
+	fit *C.const_fit, out *C.double,
+) error {
+	samples, candidates := c.rows("X", x, ldx, d, n), c.stack("priors", priors, ldpriors, d, k)
+	o, dst := c.estimateOptions(readFit(fit), d, n, nil, beta), c.outVector("out", out, k)
+	scores, report, err := gocore.OptimisticScore(c, samples, candidates, c.likelihood(family, parameters), o, c.settings(d))
+	copy(dst, scores)
+	return c.report(report, err)
 }

@@ -1,7 +1,6 @@
 package main
 
 // #include "bridge.h"
-// typedef const spdreg_fit const_fit;
 import "C"
 
 import (

@@ -42,45 +42,27 @@ func (c *call) fieldOptions(d C.int64_t, metric *C.const_char) gocore.FieldOptio
 	return o
 }
 
-//export goFieldSmooth
-func goFieldSmooth(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
+func (c *call) FieldSmooth(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
 	sigma *C.const_double, nSigma C.int64_t, truncate C.double, metric *C.const_char, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		f, widths := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("sigma", sigma, nSigma)
-		dst := c.outStack("out", out, ldout, d, C.int64_t(f.Tensors.Count))
-		return c.report(gocore.SmoothField(c, dst, f, widths, float64(truncate), c.fieldOptions(d, metric)))
-	})
+) error {
+	f, widths := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("sigma", sigma, nSigma)
+	dst := c.outStack("out", out, ldout, d, C.int64_t(f.Tensors.Count))
+	return c.report(gocore.SmoothField(c, dst, f, widths, float64(truncate), c.fieldOptions(d, metric)))
 }
 
-//export goFieldResample
-func goFieldResample(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
+func (c *call) FieldResample(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8,
 	points C.int64_t, coordinates *C.const_double, metric *C.const_char, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		f, at := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("coordinates", coordinates, axes, points)
-		return c.report(gocore.ResampleField(c, c.outStack("out", out, ldout, d, points), f, at, c.fieldOptions(d, metric)))
-	})
+) error {
+	f, at := c.field(d, axes, shape, tensors, ldtensors, mask), c.vector("coordinates", coordinates, axes, points)
+	return c.report(gocore.ResampleField(c, c.outStack("out", out, ldout, d, points), f, at, c.fieldOptions(d, metric)))
 }
 
-//export goFieldFromComponents
-func goFieldFromComponents(n C.int64_t, six *C.const_double, order *C.const_char, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		given := c.vector("six", six, n, 6)
-		return gocore.FromComponents(c, c.outStack("out", out, ldout, 3, n), given, text(order))
-	})
+func (c *call) FieldFromComponents(n C.int64_t, six *C.const_double, order *C.const_char, out *C.double, ldout C.int64_t) error {
+	given := c.vector("six", six, n, 6)
+	return gocore.FromComponents(c, c.outStack("out", out, ldout, 3, n), given, text(order))
 }
 
-//export goFieldToComponents
-func goFieldToComponents(n C.int64_t, tensors *C.const_double, ldtensors C.int64_t, order *C.const_char, six *C.double,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		given := c.stack("tensors", tensors, ldtensors, 3, n)
-		return gocore.ToComponents(c, c.outVector("six", six, n, 6), given, text(order))
-	})
+func (c *call) FieldToComponents(n C.int64_t, tensors *C.const_double, ldtensors C.int64_t, order *C.const_char, six *C.double) error {
+	given := c.stack("tensors", tensors, ldtensors, 3, n)
+	return gocore.ToComponents(c, c.outVector("six", six, n, 6), given, text(order))
 }

@@ -59,51 +59,33 @@ func (c *call) outText(name string, p *C.char, capacity C.int64_t, content strin
 	}
 }
 
-//export goGaugeDescribe
-func goGaugeDescribe(form *C.const_char, out *C.char, capacity C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		g, err := gauge.Parse([]byte(text(form)))
-		if err == nil {
-			c.outText("out", out, capacity, g.String())
-		}
-		return err
+func (c *call) GaugeDescribe(form *C.const_char, out *C.char, capacity C.int64_t) error {
+	g, err := gauge.Parse([]byte(text(form)))
+	if err == nil {
+		c.outText("out", out, capacity, g.String())
+	}
+	return err
+}
+
+func (c *call) GaugeValue(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, out *C.double) error {
+	values := c.outVector("out", out, n)
+	return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
+		values[i] = g.Value(x)
+		return nil
 	})
 }
 
-//export goGaugeValue
-func goGaugeValue(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, out *C.double,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		values := c.outVector("out", out, n)
-		return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
-			values[i] = g.Value(x)
-			return nil
-		})
+func (c *call) GaugeSubgradient(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, out *C.double, ldout C.int64_t) error {
+	results := c.columns("out", unsafe.Pointer(out), ldout, count("d", d), count("n", n), written)
+	return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
+		g.Subgradient(results[i*int(ldout):][:len(x)], x)
+		return nil
 	})
 }
 
-//export goGaugeSubgradient
-func goGaugeSubgradient(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		results := c.columns("out", unsafe.Pointer(out), ldout, count("d", d), count("n", n), written)
-		return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
-			g.Subgradient(results[i*int(ldout):][:len(x)], x)
-			return nil
-		})
-	})
-}
-
-//export goGaugeProx
-func goGaugeProx(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, t C.double, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		results := c.columns("out", unsafe.Pointer(out), ldout, count("d", d), count("n", n), written)
-		return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
-			return g.Prox(results[i*int(ldout):][:len(x)], x, float64(t))
-		})
+func (c *call) GaugeProx(form *C.const_char, d, n C.int64_t, x *C.const_double, ldx C.int64_t, t C.double, out *C.double, ldout C.int64_t) error {
+	results := c.columns("out", unsafe.Pointer(out), ldout, count("d", d), count("n", n), written)
+	return c.eachVector(form, d, n, x, ldx, func(g *gauge.Gauge, i int, x []float64) error {
+		return g.Prox(results[i*int(ldout):][:len(x)], x, float64(t))
 	})
 }

@@ -10,96 +10,72 @@ import (
 	"spdreg/gocore"
 )
 
-// mapMatrices runs a function that gives a matrix for each matrix.
-func mapMatrices(f func(ctx context.Context, dst, a gocore.Stack) error, name string, d, n C.int64_t, a *C.const_double, lda C.int64_t,
-	out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		mats := c.stack(name, a, lda, d, n)
-		return f(c, c.outStack("out", out, ldout, d, n), mats)
-	})
+// matrixFunction runs batch, or if the settings ask for the spectra the same function as f.
+func (c *call) matrixFunction(f gocore.MatrixFunction, batch func(ctx context.Context, dst, a gocore.Stack) error,
+	name string, d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
+) error {
+	mats, dst, o := c.stack(name, a, lda, d, n), c.outStack("out", out, ldout, d, n), &c.options
+	if o.eigenvalues == nil && o.eigenvectors == nil {
+		return batch(c, dst, mats)
+	}
+	if c.isComplex() {
+		refuse("settings", "sets hermitian, and only real matrices have their eigenvalues stored")
+	}
+	values, vectors := c.outVector("eigenvalues", o.eigenvalues, n, d), c.outStack("eigenvectors", o.eigenvectors, o.ldeigenvectors, d, n)
+	return f.Apply(c, dst, gocore.Spectra{Values: values, Vectors: vectors}, mats)
 }
 
-//export goSqrtm
-func goSqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return mapMatrices(gocore.SqrtmBatch, "A", d, n, a, lda, out, ldout, settings, info)
+func (c *call) Sqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
+	return c.matrixFunction(gocore.MatrixFunction{Name: "sqrtm"}, gocore.SqrtmBatch, "A", d, n, a, lda, out, ldout)
 }
 
-//export goInvsqrtm
-func goInvsqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return mapMatrices(gocore.InvSqrtmBatch, "A", d, n, a, lda, out, ldout, settings, info)
+func (c *call) Invsqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
+	return c.matrixFunction(gocore.MatrixFunction{Name: "invsqrtm"}, gocore.InvSqrtmBatch, "A", d, n, a, lda, out, ldout)
 }
 
-//export goLogm
-func goLogm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return mapMatrices(gocore.LogmBatch, "A", d, n, a, lda, out, ldout, settings, info)
+func (c *call) Logm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
+	return c.matrixFunction(gocore.MatrixFunction{Name: "logm"}, gocore.LogmBatch, "A", d, n, a, lda, out, ldout)
 }
 
-//export goExpm
-func goExpm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return mapMatrices(gocore.ExpmBatch, "V", d, n, a, lda, out, ldout, settings, info)
+func (c *call) Expm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
+	return c.matrixFunction(gocore.MatrixFunction{Name: "expm"}, gocore.ExpmBatch, "V", d, n, a, lda, out, ldout)
 }
 
-//export goPowm
-func goPowm(d, n C.int64_t, a *C.const_double, lda C.int64_t, p C.double, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	f := func(ctx context.Context, dst, a gocore.Stack) error { return gocore.PowmBatch(ctx, dst, a, float64(p)) }
-	return mapMatrices(f, "A", d, n, a, lda, out, ldout, settings, info)
+func (c *call) Powm(d, n C.int64_t, a *C.const_double, lda C.int64_t, p C.double, out *C.double, ldout C.int64_t) error {
+	batch := func(ctx context.Context, dst, a gocore.Stack) error { return gocore.PowmBatch(ctx, dst, a, float64(p)) }
+	return c.matrixFunction(gocore.MatrixFunction{Name: "powm", Parameter: float64(p)}, batch, "A", d, n, a, lda, out, ldout)
 }
 
-//export goNearestSpd
-func goNearestSpd(d, n C.int64_t, a *C.const_double, lda C.int64_t, rtol C.double, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		given, dst := c.stack("mats", a, lda, d, n), c.outStack("out", out, ldout, d, n)
-		return gocore.NearestSPDBatch(c, dst, given, float64(rtol), gocore.KeepDiagonal(c.options.always_project == 0))
-	})
+func (c *call) ClampEigenvalues(d, n C.int64_t, a *C.const_double, lda C.int64_t, floor C.double, out *C.double, ldout C.int64_t) error {
+	batch := func(ctx context.Context, dst, a gocore.Stack) error {
+		return gocore.ClampEigenvaluesBatch(ctx, dst, a, float64(floor))
+	}
+	return c.matrixFunction(gocore.MatrixFunction{Name: "clamp_eigenvalues", Parameter: float64(floor)}, batch, "A", d, n, a, lda, out, ldout)
 }
 
-//export goIsSpd
-func goIsSpd(d, n C.int64_t, mats *C.const_double, ldmats C.int64_t, out *C.uint8_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return runHermitian(settings, info, func(c *call) error {
-		given := c.stack("mats", mats, ldmats, d, n)
-		return gocore.IsSPDBatch(c, view[bool](c, "out", unsafe.Pointer(out), given.Count, written), given)
-	})
+func (c *call) NearestSpd(d, n C.int64_t, a *C.const_double, lda C.int64_t, rtol C.double, out *C.double, ldout C.int64_t) error {
+	given, dst := c.stack("mats", a, lda, d, n), c.outStack("out", out, ldout, d, n)
+	return gocore.NearestSPDBatch(c, dst, given, float64(rtol), gocore.KeepDiagonal(c.options.always_project == 0))
 }
 
-//export goSignalSubspace
-func goSignalSubspace(d, n C.int64_t, x *C.const_double, ldx C.int64_t, basis *C.double, ldbasis C.int64_t, rank *C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		mats, dst := c.stack("X", x, ldx, d, n), c.outStack("basis", basis, ldbasis, d, 1)
-		found := view[int64](c, "rank", unsafe.Pointer(rank), 1, written)
-		rows, err := gocore.SignalSubspace(c, mats, gocore.SubspaceRank(int(c.options.subspace_rank)), gocore.SubspaceTol(float64(c.options.subspace_tol)))
-		if err == nil {
-			copied, _ := dense(dst.Data, dst.Dim, dst.Dim, dst.Stride).Copy(rows)
-			found[0] = int64(copied)
-		}
-		return err
-	})
+func (c *call) IsSpd(d, n C.int64_t, mats *C.const_double, ldmats C.int64_t, out *C.uint8_t) error {
+	given := c.stack("mats", mats, ldmats, d, n)
+	return gocore.IsSPDBatch(c, view[bool](c, "out", unsafe.Pointer(out), given.Count, written), given)
 }
 
-//export goProject
-func goProject(d, n C.int64_t, x *C.const_double, ldx, rank C.int64_t, basis *C.const_double, ldbasis C.int64_t,
-	out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		mats := c.stack("X", x, ldx, d, n)
-		rows, _ := c.samples("basis", basis, ldbasis, d, rank)
-		return gocore.ProjectBatch(c, c.outStack("out", out, ldout, rank, n), mats, rows)
-	})
+func (c *call) SignalSubspace(d, n C.int64_t, x *C.const_double, ldx C.int64_t, basis *C.double, ldbasis C.int64_t, rank *C.int64_t) error {
+	mats, dst := c.stack("X", x, ldx, d, n), c.outStack("basis", basis, ldbasis, d, 1)
+	found := view[int64](c, "rank", unsafe.Pointer(rank), 1, written)
+	rows, err := gocore.SignalSubspace(c, mats, gocore.SubspaceRank(int(c.options.subspace_rank)), gocore.SubspaceTol(float64(c.options.subspace_tol)))
+	if err == nil {
+		copied, _ := dense(dst.Data, dst.Dim, dst.Dim, dst.Stride).Copy(rows)
+		found[0] = int64(copied)
+	}
+	return err
+}
+
+func (c *call) Project(d, n C.int64_t, x *C.const_double, ldx, rank C.int64_t, basis *C.const_double, ldbasis C.int64_t, out *C.double, ldout C.int64_t) error {
+	mats := c.stack("X", x, ldx, d, n)
+	rows, _ := c.samples("basis", basis, ldbasis, d, rank)
+	return gocore.ProjectBatch(c, c.outStack("out", out, ldout, rank, n), mats, rows)
 }

@@ -47,7 +47,7 @@ type call struct {
 	aborted  atomic.Bool
 }
 
-// refusal is the panic value with which an argument check leaves the body of run.
+// refusal is the panic value with which an argument check leaves the body of guard.
 type refusal struct{ err error }
 
 // refuse fails the call with an input error that reads "name detail".
@@ -78,7 +78,7 @@ func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, b
 	activeCalls.Add(1)
 	err := protect(func() error {
 		if info != nil && info.size == 0 {
-			// It was zeroed, so it has at least the first release's fields, for the refusal.
+			// It was zeroed. Every release has the fields that the refusal needs.
 			report = bytesOf(info)[:unsafe.Offsetof(info.flags)]
 		}
 		report = sizedStruct("info", unsafe.Pointer(info))

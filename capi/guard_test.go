@@ -51,7 +51,7 @@ func TestConcurrentCallsKeepTheirOwnResults(t *testing.T) {
 
 func TestPanicBecomesAnInternalError(t *testing.T) {
 	c := newCaller()
-	code := run(nil, &c.info, func(*call) error { panic("a defect") })
+	code := guard(nil, &c.info, false, func(*call) error { panic("a defect") })
 	if message := goText(c.info.message[:]); code != 5 || !strings.HasPrefix(message, "internal error: a defect") {
 		t.Errorf("got code %d and message %q", code, message)
 	}

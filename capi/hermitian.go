@@ -12,16 +12,6 @@ import (
 	"spdreg/gocore"
 )
 
-// run is guard for an export that takes real matrices only.
-func run(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
-	return guard(settings, info, false, body)
-}
-
-// runHermitian is guard for an export whose matrices are complex if the settings say so.
-func runHermitian(settings *C.const_settings, info *C.spdreg_info, body func(c *call) error) C.int32_t {
-	return guard(settings, info, true, body)
-}
-
 func (c *call) isComplex() bool { return c.options.hermitian != 0 }
 
 // parts is the number of doubles in an entry of the call's matrices.

@@ -1,11 +1,11 @@
 // Command capi is the C library: build it with "make lib".
 //
-// Each function of include/spdreg.h is a generated C shim, which refuses to enter Go
-// in the child of a fork, and a Go export, which turns buffers into checked views
-// inside [run] and calls gocore.
+// Each function of include/spdreg.h is a method of [call], which turns buffers into checked
+// views and calls gocore: spdreg_karcher_fp is KarcherFp. The way there is generated. It is a
+// C shim, which refuses to enter Go in the child of a fork, and a Go export, which runs [guard].
 package main
 
-//go:generate go run ./internal/genshim ../include/spdreg.h shims.c
+//go:generate go run ./internal/genshim ../include/spdreg.h shims.c exports.go
 
 /*
 // The paths are relative, as cgo refuses ${SRCDIR} in a folder with a name such as "o'brien".

@@ -1,9 +1,6 @@
 package main
 
-/*
-#include "bridge.h"
-typedef const spdreg_array const_array;
-*/
+// #include "bridge.h"
 import "C"
 
 import (
@@ -49,137 +46,98 @@ func (c *call) problem(form *C.const_char, arrays *C.const_array, n C.int64_t, f
 	})
 }
 
-//export goModelDescribe
-func goModelDescribe(form *C.const_char, arrays *C.const_array, n C.int64_t, out *C.char, capacity C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		description, err := model.Describe(c, []byte(text(form)), c.arrays(arrays, n))
-		if err == nil {
-			c.outText("text", out, capacity, description)
-		}
+func (c *call) ModelDescribe(form *C.const_char, arrays *C.const_array, n C.int64_t, out *C.char, capacity C.int64_t) error {
+	description, err := model.Describe(c, []byte(text(form)), c.arrays(arrays, n))
+	if err == nil {
+		c.outText("text", out, capacity, description)
+	}
+	return err
+}
+
+func (c *call) ModelCertify(form *C.const_char, arrays *C.const_array, n C.int64_t, claims *C.int64_t, out *C.char, capacity C.int64_t) error {
+	bits := view[C.int64_t](c, "claims", unsafe.Pointer(claims), 1, written)
+	problem, err := c.problem(form, arrays, n, nil)
+	if err != nil {
 		return err
-	})
+	}
+	proved := problem.Certificate()
+	bits[0] = 0
+	for bit, set := range map[C.int64_t]bool{
+		C.SPDREG_GEODESICALLY_CONVEX: proved.GeodesicallyConvex, C.SPDREG_CONVEX: proved.Convex,
+		C.SPDREG_DC: proved.DC, C.SPDREG_GLOBAL_OPTIMUM: proved.GlobalOptimum, C.SPDREG_DECLARED: proved.Declared,
+	} {
+		if set {
+			bits[0] |= bit
+		}
+	}
+	c.outText("text", out, capacity, proved.String())
+	return nil
 }
 
-//export goModelCertify
-func goModelCertify(form *C.const_char, arrays *C.const_array, n C.int64_t, claims *C.int64_t, out *C.char, capacity C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		bits := view[C.int64_t](c, "claims", unsafe.Pointer(claims), 1, written)
-		problem, err := c.problem(form, arrays, n, nil)
-		if err != nil {
-			return err
-		}
-		proved := problem.Certificate()
-		bits[0] = 0
-		for bit, set := range map[C.int64_t]bool{
-			C.SPDREG_GEODESICALLY_CONVEX: proved.GeodesicallyConvex, C.SPDREG_CONVEX: proved.Convex,
-			C.SPDREG_DC: proved.DC, C.SPDREG_GLOBAL_OPTIMUM: proved.GlobalOptimum, C.SPDREG_DECLARED: proved.Declared,
-		} {
-			if set {
-				bits[0] |= bit
-			}
-		}
-		c.outText("text", out, capacity, proved.String())
-		return nil
-	})
-}
-
-//export goModelEvaluate
-func goModelEvaluate(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
+func (c *call) ModelEvaluate(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
 	d C.int64_t, x *C.const_double, ldx C.int64_t, value, gradient *C.double, ldgradient C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		point, result := c.matrix("X", x, ldx, d), c.outVector("value", value, 1)
-		var slope *mat.SymDense
-		if gradient != nil {
-			slope = c.outStack("gradient", gradient, ldgradient, d, 1).At(0)
-		}
-		problem, err := c.problem(form, arrays, n, function)
-		if err == nil {
-			result[0], err = problem.Objective().Evaluate(c, slope, point)
-		}
-		return err
-	})
+) error {
+	point, result := c.matrix("X", x, ldx, d), c.outVector("value", value, 1)
+	var slope *mat.SymDense
+	if gradient != nil {
+		slope = c.outStack("gradient", gradient, ldgradient, d, 1).At(0)
+	}
+	problem, err := c.problem(form, arrays, n, function)
+	if err == nil {
+		result[0], err = problem.Objective().Evaluate(c, slope, point)
+	}
+	return err
 }
 
-//export goModelSolve
-func goModelSolve(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
+func (c *call) ModelSolve(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
 	method *C.const_char, innerSteps C.int64_t, stepSize C.double, d C.int64_t, out *C.double, ldout C.int64_t,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		dst, options := c.outStack("out", out, ldout, d, 1).At(0), c.settings(d)
-		problem, err := c.problem(form, arrays, n, function)
-		if err != nil {
-			return err
-		}
-		plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
-		return c.report(problem.Solve(c, dst, plan, options))
-	})
-}
-
-//export goModelMinimise
-func goModelMinimise(form *C.const_char, arrays *C.const_array, n C.int64_t, function C.spdreg_function,
-	method *C.const_char, innerSteps C.int64_t, stepSize C.double, d C.int64_t, out *C.double, ldout C.int64_t,
-	nMultipliers C.int64_t, earlier *C.const_double, multipliers, violation *C.double,
-	settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		dst, options := c.outStack("out", out, ldout, d, 1), c.settings(d)
-		forces, worst := c.outVector("multipliers", multipliers, nMultipliers), c.outVector("violation", violation, 1)
-		var start *model.Result
-		if earlier != nil {
-			start = &model.Result{Multipliers: c.vector("earlier", earlier, nMultipliers)}
-		}
-		problem, err := c.problem(form, arrays, n, function)
-		if err != nil {
-			return err
-		}
-		order, wanted := 0, 0
-		for _, x := range problem.Variables() {
-			order += x.Dim()
-		}
-		for _, constraint := range problem.Constraints() {
-			wanted += constraint.Len()
-		}
-		if order != dst.Dim {
-			refuse("d", "is %d; the orders of the model's variables add up to %d", d, order)
-		}
-		if wanted != len(forces) && len(forces) > 0 {
-			refuse("n_multipliers", "is %d; give 0, or the %d that the constraints have", nMultipliers, wanted)
-		}
-		plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
-		result, err := problem.Minimise(c, plan, options, start)
-		if err == nil {
-			for i := range order {
-				copy(dst.Data[i*dst.Stride:], result.X.RawSymmetric().Data[i*order:][:order])
-			}
-			copy(forces, result.Multipliers)
-			worst[0] = result.Violation
-		}
-		return c.report(result.Info, err)
-	})
-}
-
-//export goModelEntries
-func goModelEntries(form *C.const_char, arrays *C.const_array, n C.int64_t, d C.int64_t, x *C.const_double, ldx C.int64_t,
-	length C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		point, dst := c.matrix("X", x, ldx, d), c.outVector("out", out, length)
-		vector, err := model.DecodeVector(c, []byte(text(form)), c.arrays(arrays, n))
-		if err != nil {
-			return err
-		}
-		if vector.Len() != len(dst) {
-			refuse("length", "is %d; the vector has %d entries", length, vector.Len())
-		}
-		values, err := vector.Evaluate(c, point)
-		copy(dst, values)
+) error {
+	dst, options, o := c.outStack("out", out, ldout, d, 1), c.settings(d), &c.options
+	multipliers := optional[float64](c, "multipliers", unsafe.Pointer(o.multipliers), written, o.n_multipliers)
+	violation := optional[float64](c, "violation", unsafe.Pointer(o.violation), written, 1)
+	var start *model.Result
+	if o.multipliers0 != nil {
+		start = &model.Result{Multipliers: c.vector("multipliers0", o.multipliers0, o.n_multipliers)}
+	}
+	problem, err := c.problem(form, arrays, n, function)
+	if err != nil {
 		return err
-	})
+	}
+	order, wanted := 0, 0
+	for _, x := range problem.Variables() {
+		order += x.Dim()
+	}
+	for _, constraint := range problem.Constraints() {
+		wanted += constraint.Len()
+	}
+	if order != dst.Dim {
+		refuse("d", "is %d; the orders of the model's variables add up to %d", d, order)
+	}
+	if o.n_multipliers != 0 && int(o.n_multipliers) != wanted {
+		refuse("n_multipliers", "is %d; give 0, or the %d that the constraints have", o.n_multipliers, wanted)
+	}
+	plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
+	result, err := problem.Minimise(c, plan, options, start)
+	if err == nil {
+		storeFull(dst, result.X)
+		copy(multipliers, result.Multipliers)
+		copy(violation, []float64{result.Violation})
+	}
+	return c.report(result.Info, err)
+}
+
+func (c *call) ModelEntries(form *C.const_char, arrays *C.const_array, n C.int64_t, d C.int64_t, x *C.const_double, ldx C.int64_t,
+	length C.int64_t, out *C.double,
+) error {
+	point, dst := c.matrix("X", x, ldx, d), c.outVector("out", out, length)
+	vector, err := model.DecodeVector(c, []byte(text(form)), c.arrays(arrays, n))
+	if err != nil {
+		return err
+	}
+	if vector.Len() != len(dst) {
+		refuse("length", "is %d; the vector has %d entries", length, vector.Len())
+	}
+	values, err := vector.Evaluate(c, point)
+	copy(dst, values)
+	return err
 }

@@ -17,22 +17,12 @@ func (c *call) design(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t)
 	return c.rows("X", x, ldx, d, k)
 }
 
-//export goRegressionPredict
-func goRegressionPredict(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t, w *C.const_double, ldw C.int64_t,
-	out *C.double, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		design, coefficients := c.design(d, k, x, ldx, rankOne), c.matrix("W", w, ldw, d)
-		return gocore.RegressionPredict(c, c.outVector("out", out, k), design, rankOne != 0, coefficients)
-	})
+func (c *call) RegressionPredict(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t, w *C.const_double, ldw C.int64_t, out *C.double) error {
+	design, coefficients := c.design(d, k, x, ldx, rankOne), c.matrix("W", w, ldw, d)
+	return gocore.RegressionPredict(c, c.outVector("out", out, k), design, rankOne != 0, coefficients)
 }
 
-//export goRegressionPrior
-func goRegressionPrior(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t, y *C.const_double, name *C.const_char,
-	out *C.double, settings *C.const_settings, info *C.spdreg_info,
-) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		design := c.design(d, k, x, ldx, rankOne)
-		return gocore.RegressionPrior(c, c.outVector("out", out, d), design, rankOne != 0, c.vector("y", y, k), text(name))
-	})
+func (c *call) RegressionPrior(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t, y *C.const_double, name *C.const_char, out *C.double) error {
+	design := c.design(d, k, x, ldx, rankOne)
+	return gocore.RegressionPrior(c, c.outVector("out", out, d), design, rankOne != 0, c.vector("y", y, k), text(name))
 }

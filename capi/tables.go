@@ -9,15 +9,11 @@ import (
 	"spdreg/gocore"
 )
 
-//export goCheckMetric
-func goCheckMetric(metric, operation *C.const_char, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return run(settings, info, func(*call) error { return gocore.Metric(text(metric)).Check(text(operation)) })
+func (c *call) CheckMetric(metric, operation *C.const_char) error {
+	return gocore.Metric(text(metric)).Check(text(operation))
 }
 
-//export goFamilies
-func goFamilies(out *C.char, capacity C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return run(settings, info, func(c *call) error {
-		c.outText("out", out, capacity, strings.Join(gocore.Families(), " "))
-		return nil
-	})
+func (c *call) Families(out *C.char, capacity C.int64_t) error {
+	c.outText("out", out, capacity, strings.Join(gocore.Families(), " "))
+	return nil
 }

@@ -6,7 +6,7 @@ import (
 )
 
 // Version is the version of the library.
-const Version = "0.2.0"
+const Version = "0.3.0"
 
 // SetNumThreads limits the threads of each later call; 0 restores the default.
 func SetNumThreads(n int) { par.SetThreads(n) }

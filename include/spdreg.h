@@ -21,7 +21,7 @@
 
 #include <stdint.h>
 
-#define SPDREG_VERSION "0.2.0"
+#define SPDREG_VERSION "0.3.0"
 
 #if defined(_WIN32) && defined(SPDREG_BUILD)
 #define SPDREG_API __declspec(dllexport)
@@ -57,7 +57,6 @@ enum {
 /* The bits of spdreg_info.flags. */
 enum {
     SPDREG_FLAG_STATIONARY_ONLY = 1, /* nothing proves that the result is a global minimum */
-    SPDREG_FLAG_STALLED = 2,         /* the status is SPDREG_STATUS_STALLED */
     SPDREG_FLAG_AT_SINGULAR = 4,     /* the infimum is at a singular matrix, next to the result */
     SPDREG_FLAG_AT_INFINITE = 8      /* the infimum is at an infinite matrix */
 };
@@ -129,7 +128,8 @@ typedef struct spdreg_settings {
     /* If not 0, all matrices of the call are complex Hermitian, and so are x0, last_x, the
      * callback's iterate and tangent features. An entry is then two doubles, as double complex
      * and std::complex<double> lay it out, and d and leading dimensions count entries.
-     * Distances, weights and positions stay real. A function for real input only refuses this. */
+     * Distances, weights and positions stay real. Only the functions that are marked
+     * "hermitian" take this, and the others refuse it. */
     int64_t hermitian;
 
     /* For the function that each names, which explains it. 0 is the default. */
@@ -137,6 +137,14 @@ typedef struct spdreg_settings {
     int64_t subspace_rank;  /* spdreg_signal_subspace */
     double subspace_tol;
     int64_t omit_missing;   /* spdreg_mean */
+    int64_t sweeps_only; /* spdreg_joint_diagonalize */
+    double *eigenvalues; /* the matrix functions, for spdreg_matrix_function_vjp */
+    double *eigenvectors;
+    int64_t ldeigenvectors;
+    int64_t n_multipliers; /* spdreg_model_solve */
+    const double *multipliers0;
+    double *multipliers;
+    double *violation;
 } spdreg_settings;
 
 /* About input that is legal, but probably not what was meant. The fields are as in
@@ -216,13 +224,13 @@ SPDREG_API int32_t spdreg_families(char *out, int64_t capacity,
  * out receives blocks*na*nb numbers. */
 SPDREG_API int32_t spdreg_sdiv(int64_t d, int64_t blocks, int64_t na, int64_t nb,
                                const double *a, int64_t lda, const double *b, int64_t ldb,
-                               double *out, const spdreg_settings *settings, spdreg_info *info);
+                               double *out, const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The square roots of count matrices, by the iteration X <- inv(inv(X+A) + inv(X+I)).
  * The residual is |X*X - A| / |A|. out receives count matrices. */
 SPDREG_API int32_t spdreg_sqrt_cccp(int64_t d, int64_t count, const double *a, int64_t lda,
                                     double *out, int64_t ldout,
-                                    const spdreg_settings *settings, spdreg_info *info);
+                                    const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The S-divergence means of sets of k consecutive matrices each, by the fixed point
  * X <- inv(2 * sum(w[i] * inv(X + mats[i]))). n_weights is 0 for equal weights, k for
@@ -231,7 +239,7 @@ SPDREG_API int32_t spdreg_karcher_fp(int64_t d, int64_t sets, int64_t k,
                                      const double *mats, int64_t ldmats,
                                      const double *sample_weight, int64_t n_weights,
                                      double *out, int64_t ldout,
-                                     const spdreg_settings *settings, spdreg_info *info);
+                                     const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* ==== Geometry ==== */
 
@@ -245,7 +253,7 @@ SPDREG_API int32_t spdreg_karcher_fp(int64_t d, int64_t sets, int64_t k,
 SPDREG_API int32_t spdreg_distance(int64_t d, int64_t blocks, int64_t na, int64_t nb,
                                    const double *a, int64_t lda, const double *b, int64_t ldb,
                                    const char *metric, int64_t squared, double *out,
-                                   const spdreg_settings *settings, spdreg_info *info);
+                                   const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The distance from matrix i of x to matrix j of y, at out[i*ny + j]. If y is NULL it stands
  * for x, ny must be nx, the diagonal is zero, and a symmetric metric gives an exactly
@@ -254,7 +262,7 @@ SPDREG_API int32_t spdreg_pairwise_distance(int64_t d, int64_t nx, int64_t ny,
                                             const double *x, int64_t ldx,
                                             const double *y, int64_t ldy,
                                             const char *metric, int64_t squared, double *out,
-                                            const spdreg_settings *settings, spdreg_info *info);
+                                            const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The minimisers of the weighted sums of squared distances, for any named metric but
  * "thompson", "kullback" and "kullback_right"; for "kullback_sym" the terms are not squared.
@@ -265,14 +273,14 @@ SPDREG_API int32_t spdreg_mean(int64_t d, int64_t sets, int64_t k,
                                const double *mats, int64_t ldmats,
                                const double *sample_weight, int64_t n_weights,
                                const char *metric, double *out, int64_t ldout,
-                               const spdreg_settings *settings, spdreg_info *info);
+                               const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The power means of Lim and Palfia: harmonic at p = -1, Riemannian at 0 and arithmetic at 1. */
 SPDREG_API int32_t spdreg_power_mean(int64_t d, int64_t sets, int64_t k,
                                      const double *mats, int64_t ldmats,
                                      const double *sample_weight, int64_t n_weights,
                                      double p, double *out, int64_t ldout,
-                                     const spdreg_settings *settings, spdreg_info *info);
+                                     const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The minimisers of the weighted sums of distances between SPD matrices, for "riemann", "logdet",
  * "logeuclid", "wasserstein" or "euclid". */
@@ -280,25 +288,19 @@ SPDREG_API int32_t spdreg_median(int64_t d, int64_t sets, int64_t k,
                                  const double *mats, int64_t ldmats,
                                  const double *sample_weight, int64_t n_weights,
                                  const char *metric, double *out, int64_t ldout,
-                                 const spdreg_settings *settings, spdreg_info *info);
+                                 const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* For each set, the V that makes each transpose(V) * A * V nearly diagonal, by Pham's criterion: a filter
  * in each column. Sets and weights are as in spdreg_karcher_fp. The settings' x0 is any invertible V.
  * If normalize is not 0, the filters give the set's mean unit variances; else they keep the scale that
- * Pham's sweeps give them. */
+ * Pham's sweeps give them. With the settings' sweeps_only, those sweeps run alone, as in pyRiemann's
+ * ajd_pham: until one lowers the criterion, summed over a set, by less than tol for each entry off
+ * the diagonal. */
 SPDREG_API int32_t spdreg_joint_diagonalize(int64_t d, int64_t sets, int64_t k,
                                             const double *mats, int64_t ldmats,
                                             const double *sample_weight, int64_t n_weights,
                                             int64_t normalize, double *out, int64_t ldout,
-                                            const spdreg_settings *settings, spdreg_info *info);
-
-/* Pham's sweeps alone, with his stopping rule, for programs that must match pyRiemann's ajd_pham. They end
- * once one lowers the criterion, summed over a set, by less than tol for each entry off the diagonal. */
-SPDREG_API int32_t spdreg_pham_sweeps(int64_t d, int64_t sets, int64_t k,
-                                      const double *mats, int64_t ldmats,
-                                      const double *sample_weight, int64_t n_weights,
-                                      double *out, int64_t ldout,
-                                      const spdreg_settings *settings, spdreg_info *info);
+                                            const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The next six take "riemann", "logeuclid", "wasserstein", "euclid" or "logchol". "logdet"
  * shares the maps of "riemann", and "chol" has geodesics. */
@@ -309,7 +311,7 @@ SPDREG_API int32_t spdreg_geodesic(int64_t d, int64_t blocks, int64_t na, int64_
                                    const double *a, int64_t lda, const double *b, int64_t ldb,
                                    int64_t steps, const double *t, int64_t nt,
                                    const char *metric, double *out, int64_t ldout,
-                                   const spdreg_settings *settings, spdreg_info *info);
+                                   const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* Tangent vectors carried from a to b along the geodesic. v and out hold steps
  * matrices for each pair. "wasserstein" is refused. */
@@ -317,19 +319,19 @@ SPDREG_API int32_t spdreg_transport(int64_t d, int64_t blocks, int64_t na, int64
                                     const double *a, int64_t lda, const double *b, int64_t ldb,
                                     int64_t steps, const double *v, int64_t ldv,
                                     const char *metric, double *out, int64_t ldout,
-                                    const spdreg_settings *settings, spdreg_info *info);
+                                    const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The points that the tangent vectors v at base lead to: a matrix for each pair. */
 SPDREG_API int32_t spdreg_exp_map(int64_t d, int64_t blocks, int64_t na, int64_t nb,
                                   const double *v, int64_t ldv, const double *base, int64_t ldbase,
                                   const char *metric, double *out, int64_t ldout,
-                                  const spdreg_settings *settings, spdreg_info *info);
+                                  const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The tangent vectors at base that lead to x: a matrix for each pair. */
 SPDREG_API int32_t spdreg_log_map(int64_t d, int64_t blocks, int64_t na, int64_t nb,
                                   const double *x, int64_t ldx, const double *base, int64_t ldbase,
                                   const char *metric, double *out, int64_t ldout,
-                                  const spdreg_settings *settings, spdreg_info *info);
+                                  const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* d*(d+1)/2 features for each pair: the lower triangle of spdreg_log_map by columns, times
  * sqrt(2) off the diagonal. For "riemann" the vector is first whitened by base^(-1/2). */
@@ -337,43 +339,48 @@ SPDREG_API int32_t spdreg_tangent_space(int64_t d, int64_t blocks, int64_t na, i
                                         const double *x, int64_t ldx,
                                         const double *base, int64_t ldbase,
                                         const char *metric, double *out,
-                                        const spdreg_settings *settings, spdreg_info *info);
+                                        const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The inverse of spdreg_tangent_space. features holds blocks*na vectors, back to back. */
 SPDREG_API int32_t spdreg_untangent_space(int64_t d, int64_t blocks, int64_t na, int64_t nb,
                                           const double *features,
                                           const double *base, int64_t ldbase,
                                           const char *metric, double *out, int64_t ldout,
-                                          const spdreg_settings *settings, spdreg_info *info);
+                                          const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The symmetric square roots of count positive semidefinite matrices. */
 SPDREG_API int32_t spdreg_sqrtm(int64_t d, int64_t count, const double *a, int64_t lda,
                                 double *out, int64_t ldout,
-                                const spdreg_settings *settings, spdreg_info *info);
+                                const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The inverse square roots of count SPD matrices. */
 SPDREG_API int32_t spdreg_invsqrtm(int64_t d, int64_t count, const double *a, int64_t lda,
                                    double *out, int64_t ldout,
-                                   const spdreg_settings *settings, spdreg_info *info);
+                                   const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The logarithms of count SPD matrices. */
 SPDREG_API int32_t spdreg_logm(int64_t d, int64_t count, const double *a, int64_t lda,
                                double *out, int64_t ldout,
-                               const spdreg_settings *settings, spdreg_info *info);
+                               const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The exponentials of count symmetric matrices. */
 SPDREG_API int32_t spdreg_expm(int64_t d, int64_t count, const double *v, int64_t ldv,
                                double *out, int64_t ldout,
-                               const spdreg_settings *settings, spdreg_info *info);
+                               const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The real power p of count SPD matrices. */
 SPDREG_API int32_t spdreg_powm(int64_t d, int64_t count, const double *a, int64_t lda, double p,
                                double *out, int64_t ldout,
-                               const spdreg_settings *settings, spdreg_info *info);
+                               const spdreg_settings *settings, spdreg_info *info); /* hermitian */
+
+/* Symmetric matrices with their eigenvalues raised to at least floor. */
+SPDREG_API int32_t spdreg_clamp_eigenvalues(int64_t d, int64_t count, const double *a, int64_t lda,
+                                            double floor, double *out, int64_t ldout,
+                                            const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* 1 for each matrix that this library takes as finite, symmetric and positive definite; else 0. */
 SPDREG_API int32_t spdreg_is_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
-                                 uint8_t *out, const spdreg_settings *settings, spdreg_info *info);
+                                 uint8_t *out, const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* Symmetric matrices made positive definite. One that spdreg_is_spd takes is copied. One whose variances
  * are all positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol times the
@@ -381,7 +388,7 @@ SPDREG_API int32_t spdreg_is_spd(int64_t d, int64_t count, const double *mats, i
  * the settings' always_project, every matrix is. */
 SPDREG_API int32_t spdreg_nearest_spd(int64_t d, int64_t count, const double *mats, int64_t ldmats,
                                       double rtol, double *out, int64_t ldout,
-                                      const spdreg_settings *settings, spdreg_info *info);
+                                      const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* An orthonormal basis of the span of the ranges of count positive semidefinite matrices,
  * in the first *rank columns of the d by d matrix basis. The signal ends at the rounding of the matrices'
@@ -410,7 +417,7 @@ SPDREG_API int32_t spdreg_field_smooth(int64_t d, int64_t axes, const int64_t *s
                                        const double *tensors, int64_t ldtensors, const uint8_t *mask,
                                        const double *sigma, int64_t n_sigma, double truncate,
                                        const char *metric, double *out, int64_t ldout,
-                                       const spdreg_settings *settings, spdreg_info *info);
+                                       const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The mean around each point, by multilinear weights, or zero outside the grid and where the nearest
  * voxel is background. A point that misses the edge by up to 1e-4 is on it. coordinates holds the
@@ -419,7 +426,7 @@ SPDREG_API int32_t spdreg_field_resample(int64_t d, int64_t axes, const int64_t 
                                          const double *tensors, int64_t ldtensors, const uint8_t *mask,
                                          int64_t points, const double *coordinates,
                                          const char *metric, double *out, int64_t ldout,
-                                         const spdreg_settings *settings, spdreg_info *info);
+                                         const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* count 3 by 3 tensors from six numbers each, in the order of "dipy" (xx, xy, yy, xz, yz, zz),
  * "fsl" (xx, xy, xz, yy, yz, zz) or "mrtrix" (xx, yy, zz, xy, xz, yz), and the reverse. The first is
@@ -474,7 +481,7 @@ typedef struct spdreg_covariance_options {
 SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator,
                                      const spdreg_covariance_options *options,
                                      double *out, int64_t ldout,
-                                     const spdreg_settings *settings, spdreg_info *info);
+                                     const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* For each of count symmetric matrices, the nearest in the Frobenius norm that has a unit diagonal
  * and no eigenvalue below min_eigenvalue, such as 1e-8. fixed is NULL, or holds d*d flags: an entry
@@ -493,8 +500,8 @@ SPDREG_API int32_t spdreg_nearest_correlation(int64_t d, int64_t count, const do
  * or the first two terms within a ball around P. Where no minimiser exists they return
  * SPDREG_ERROR_NO_SOLUTION, with the beta that would do in the message.
  *
- * spdreg_optlik_gauss, spdreg_optlik_t, spdreg_tyler and spdreg_shrink take settings.hermitian. The
- * samples z and the locations are then complex too, with q = z^H inv(S) z and a circular law. */
+ * With settings.hermitian the samples z and the locations are complex too, with q = z^H inv(S) z and
+ * a circular law. */
 
 /* The options and further results of an estimator. Zeros are the defaults, and so is a
  * NULL struct. A function ignores the fields that do not concern it. */
@@ -549,7 +556,7 @@ static inline void spdreg_fit_init(spdreg_fit *fit, uint64_t size) {
 SPDREG_API int32_t spdreg_optlik_gauss(int64_t d, int64_t n, const double *x, int64_t ldx,
                                        const double *prior, int64_t ldprior, double beta,
                                        const spdreg_fit *fit, double *out, int64_t ldout,
-                                       const spdreg_settings *settings, spdreg_info *info);
+                                       const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The Gaussian estimate for the logarithms of positive samples. */
 SPDREG_API int32_t spdreg_optlik_lognormal(int64_t d, int64_t n, const double *x, int64_t ldx,
@@ -573,7 +580,7 @@ SPDREG_API int32_t spdreg_optlik_kotz(int64_t d, int64_t n, const double *x, int
 SPDREG_API int32_t spdreg_optlik_t(int64_t d, int64_t n, const double *x, int64_t ldx,
                                    const double *prior, int64_t ldprior, double beta, double nu,
                                    const spdreg_fit *fit, double *out, int64_t ldout,
-                                   const spdreg_settings *settings, spdreg_info *info);
+                                   const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* rho(q) = d log(q). The scale of the result is the one nearest the prior. */
 SPDREG_API int32_t spdreg_optlik_tyler(int64_t d, int64_t n, const double *x, int64_t ldx,
@@ -587,7 +594,7 @@ SPDREG_API int32_t spdreg_optlik_tyler(int64_t d, int64_t n, const double *x, in
 SPDREG_API int32_t spdreg_tyler(int64_t d, int64_t n, const double *x, int64_t ldx,
                                 double loading, double shrinkage, const char *normalize,
                                 const spdreg_fit *fit, double *out, int64_t ldout,
-                                const spdreg_settings *settings, spdreg_info *info);
+                                const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The Gaussian estimate for k positive semidefinite covariances s, each at m values of beta
  * from one decomposition. Result i*m + j is matrix i at value j. betas holds n_betas = m
@@ -597,7 +604,7 @@ SPDREG_API int32_t spdreg_shrink(int64_t d, int64_t k, const double *s, int64_t 
                                  int64_t n_priors, const double *priors, int64_t ldpriors,
                                  int64_t m, const double *betas, int64_t n_betas,
                                  const spdreg_fit *fit, double *out, int64_t ldout,
-                                 const spdreg_settings *settings, spdreg_info *info);
+                                 const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The functions below take a family, "gauss", "t", "tyler", "kotz" or "lognormal", with its
  * parameters: NULL for zeros, or the four numbers {nu, a, b, kappa}. */
@@ -641,13 +648,13 @@ SPDREG_API int32_t spdreg_marginal_log_density(int64_t d, int64_t n, const doubl
 /* The number that turns a scatter, fitted to the samples, into their covariance: it gives the
  * channels, on average, the variances that they have in the samples that are no outliers. Those lie
  * within three times the distance that holds 99% of a Gaussian; with the prior_name "robust", within
- * that distance itself. It takes settings.hermitian, and does not read fitted_nu. */
+ * that distance itself. It does not read fitted_nu. */
 SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *x, int64_t ldx,
                                             const double *location,
                                             const double *scatter, int64_t ldscatter,
                                             const char *family, const double *parameters,
                                             int64_t fitted_nu, const spdreg_fit *fit, double *out,
-                                            const spdreg_settings *settings, spdreg_info *info);
+                                            const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* The scatter times that number, and the inverse of that. */
 SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
@@ -768,19 +775,9 @@ SPDREG_API int32_t spdreg_qda_predict(int64_t d, int64_t n, const double *x, int
  * arguments' counts. They stay finite and accurate where eigenvalues coincide. Of two gradients,
  * either may be NULL. A metric is "riemann", "logdet", "logeuclid", "wasserstein" or "euclid". */
 
-/* Symmetric matrices with their eigenvalues raised to at least floor. */
-SPDREG_API int32_t spdreg_clamp_eigenvalues(int64_t d, int64_t count, const double *a, int64_t lda,
-                                            double floor, double *out, int64_t ldout,
-                                            const spdreg_settings *settings, spdreg_info *info);
-
-/* The function "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues", whose power
- * or floor is the parameter. It also stores what its gradient needs: d eigenvalues of each
- * matrix, in no order, and the eigenvectors as the columns of count matrices. */
-SPDREG_API int32_t spdreg_matrix_function(int64_t d, int64_t count, const char *name, double parameter,
-                                          const double *a, int64_t lda, double *out, int64_t ldout,
-                                          double *values, double *vectors, int64_t ldvectors,
-                                          const spdreg_settings *settings, spdreg_info *info);
-
+/* For the function "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues", whose power or floor
+ * is the parameter. Call that on real matrices with the settings' eigenvalues and eigenvectors, which
+ * receive d values of each matrix, in no order, and the vectors as the columns of count matrices. */
 SPDREG_API int32_t spdreg_matrix_function_vjp(int64_t d, int64_t count, const char *name, double parameter,
                                               const double *values, const double *vectors, int64_t ldvectors,
                                               const double *cotangent, int64_t ldcotangent,
@@ -990,26 +987,18 @@ SPDREG_API int32_t spdreg_model_evaluate(const char *model, const spdreg_array *
 
 /* Minimise. method is "auto" or NULL, "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or
  * "spectral". With inner_steps > 0, "cccp" takes that many gradient steps of step_size on
- * each convex subproblem; otherwise give 0 for both. */
+ * each convex subproblem; otherwise give 0 for both.
+ *
+ * Unless they are NULL, the settings' violation receives the largest of any constraint, and
+ * their multipliers the n_multipliers of the constraints in turn: one for a scalar, one for each
+ * entry of a vector, and a symmetric matrix L for between, which stands for the term trace(L Y).
+ * The objective plus each multiplier times (left - right) is stationary, with at_least turned
+ * round. With multipliers0, x0 is taken for the solution of a similar problem that had those. */
 SPDREG_API int32_t spdreg_model_solve(const char *model, const spdreg_array *arrays,
                                       int64_t n_arrays, spdreg_function function,
                                       const char *method, int64_t inner_steps, double step_size,
                                       int64_t d, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
-
-/* spdreg_model_solve, with the multipliers and the largest violation of a constraint.
- * The constraints have their multipliers in turn: one for a scalar, one for each entry of
- * a vector, and a symmetric matrix L for between, which stands for the term trace(L Y).
- * The objective plus each multiplier times (left - right) is stationary, with at_least
- * turned round. n_multipliers is their number, or 0 to pass them over. Unless earlier is
- * NULL, x0 is taken for the solution of a similar problem, and earlier for its multipliers. */
-SPDREG_API int32_t spdreg_model_minimise(const char *model, const spdreg_array *arrays,
-                                         int64_t n_arrays, spdreg_function function,
-                                         const char *method, int64_t inner_steps,
-                                         double step_size, int64_t d, double *out, int64_t ldout,
-                                         int64_t n_multipliers, const double *earlier,
-                                         double *multipliers, double *violation,
-                                         const spdreg_settings *settings, spdreg_info *info);
 
 /* Store the length entries at x of a model whose root is a vector node. */
 SPDREG_API int32_t spdreg_model_entries(const char *model, const spdreg_array *arrays,

@@ -15,7 +15,7 @@ if [[ ! -d $TOOLS/packages-aarch64 ]]; then
     install_for manylinux2014_aarch64 "$TOOLS/packages-aarch64" --group wheel-test
 fi
 
-ln -s "$native/libspdreg.so" "$work/libspdreg.so.0"
+ln -s "$native/libspdreg.so" "$work/libspdreg.so.1"
 for source in examples/c/*.c; do
     echo "== $source"
     "$TOOLS/gcc-aarch64/bin/aarch64-conda-linux-gnu-gcc" -std=c99 -I "$native" "$source" \

@@ -131,36 +131,36 @@ public:
         for (const auto &name : options.given)
             if (std::find(takes.begin(), takes.end(), name) == takes.end())
                 refuse(name, "is not an option of this function; leave it out");
-        spdreg_settings_init(&settings_, sizeof settings_);
-        settings_.user_data = this;
-        settings_.tol = options.tol.value_or(settings_.tol);
-        settings_.max_iter = options.max_iter.value_or(settings_.max_iter);
-        settings_.accelerate = options.accelerate;
-        settings_.omit_missing = options.omit_nan;
-        settings_.always_project = !options.keep_diagonal;
+        spdreg_settings_init(&settings, sizeof settings);
+        settings.user_data = this;
+        settings.tol = options.tol.value_or(settings.tol);
+        settings.max_iter = options.max_iter.value_or(settings.max_iter);
+        settings.accelerate = options.accelerate;
+        settings.omit_missing = options.omit_nan;
+        settings.always_project = !options.keep_diagonal;
         if (options.x0) {
             if (options.x0->rows() != d || options.x0->cols() != d)
                 refuse("x0", "is " + shape(options.x0->rows(), options.x0->cols()) + "; it must be " + shape(d, d));
-            settings_.x0 = options.x0->data();
-            settings_.ldx0 = d;
-            settings_.x0_epsilon = options.x0->epsilon();
+            settings.x0 = options.x0->data();
+            settings.ldx0 = d;
+            settings.x0_epsilon = options.x0->epsilon();
         }
-        if (options.cancel_if) settings_.poll = poll;
-        if (options.callback) settings_.callback = show;
+        if (options.cancel_if) settings.poll = poll;
+        if (options.callback) settings.callback = show;
     }
     Call(const Call &) = delete;
     Call &operator=(const Call &) = delete;
 
     // Sets the epsilons of the inputs that have a leading dimension, in their order.
     Call &epsilons(std::initializer_list<double> values) {
-        std::copy(values.begin(), values.end(), settings_.epsilon);
+        std::copy(values.begin(), values.end(), settings.epsilon);
         return *this;
     }
 
     // Starts from a matrix of the iterates' order, which must outlive the call.
     void start_from(const Matrix &x0) {
-        settings_.x0 = x0.data();
-        settings_.ldx0 = x0.rows();
+        settings.x0 = x0.data();
+        settings.ldx0 = x0.rows();
     }
 
     // Calls function(arguments..., settings, info), and throws if it fails.
@@ -168,7 +168,7 @@ public:
     Info operator()(Function function, Arguments... arguments) {
         spdreg_info report;
         spdreg_info_init(&report, sizeof report);
-        const int code = function(arguments..., &settings_, &report);
+        const int code = function(arguments..., &settings, &report);
         if (failure_) std::rethrow_exception(failure_);
         if (code != SPDREG_OK) throw_failure(code, report);
         Info info{report.status, report.n_iter, report.residual, report.objective, report.flags, report.method, {}};
@@ -200,6 +200,7 @@ public:
     }
 
     const OptionValues &options;
+    spdreg_settings settings;
     const void *model = nullptr;  // for the callback behind a model's functions
 
 private:
@@ -214,7 +215,6 @@ private:
         });
     }
 
-    spdreg_settings settings_;
     std::exception_ptr failure_;
 };
 

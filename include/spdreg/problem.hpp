@@ -152,12 +152,12 @@ private:
             call.start_from(start);
             guesses = flattened(earlier->multipliers);
         }
-        const bool warm = !guesses.empty() && guesses.size() == multipliers.size();
-
-        static_cast<Info &>(result) =
-            graph.pass(call, spdreg_model_minimise, detail::Graph::evaluate, detail::text_or_null(call.options.method), 0, 0.0, d,
-                       result.x.data(), d, detail::length(multipliers), warm ? guesses.data() : nullptr, multipliers.data(),
-                       &result.violation);
+        call.settings.n_multipliers = detail::length(multipliers);
+        call.settings.multipliers0 = guesses.size() == multipliers.size() ? guesses.data() : nullptr;
+        call.settings.multipliers = multipliers.data();
+        call.settings.violation = &result.violation;
+        static_cast<Info &>(result) = graph.pass(call, spdreg_model_solve, detail::Graph::evaluate,
+                                                 detail::text_or_null(call.options.method), 0, 0.0, d, result.x.data(), d);
         auto next = multipliers.begin();
         for (auto &own : result.multipliers)
             for (double &multiplier : own) multiplier = *next++;

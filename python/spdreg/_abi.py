@@ -1,136 +1,110 @@
-"""The structs, constants and signatures of spdreg.h, for ctypes."""
+"""The constants, structs and signatures of spdreg.h, read from that file for ctypes."""
 
 from __future__ import annotations
 
 import ctypes
+import functools
 import re
-from collections.abc import Sequence
-from ctypes import c_char, c_char_p, c_double, c_int32, c_int64, c_uint64, c_void_p
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-ERROR_INPUT, ERROR_NOT_POSITIVE_DEFINITE, ERROR_NO_SOLUTION, ERROR_MEMORY = 1, 2, 3, 4
-ERROR_ABORTED, ERROR_FORKED = 6, 7
-STATUSES = ("converged", "rounding_floor", "max_iter", "stopped", "stalled")
-CONTINUE, STOP = 1, 2
-# The attributes of Info, by their bits in spdreg_info.flags.
-FLAGS = {"stationary_only": 1, "stalled": 2, "at_singular": 4, "at_infinite": 8}
-MAX_WARNINGS = 6
-MAX_EPSILONS = 4
+import numpy as np
 
+FOLDER = Path(__file__).absolute().parent / "_native"
+REINSTALL = "In a checkout, run 'make lib'; otherwise install the package again."
 
-class Request(ctypes.Structure):
-    """``spdreg_request``. The fields of a subclass follow these."""
+Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
-    _fields_: ClassVar[Sequence[Any]] = (
-        ("size", c_uint64),
-        ("user_data", c_void_p),
-        ("action", c_int64),
-    )
-
-
-class Iterate(Request):
-    """``spdreg_iterate``."""
-
-    _fields_ = (
-        ("iteration", c_int64),
-        ("residual", c_double),
-        ("objective", c_double),
-        ("seconds", c_double),
-        ("d", c_int64),
-        ("x", c_void_p),
-        ("ldx", c_int64),
-    )
-
-
-Callback = ctypes.CFUNCTYPE(None, c_void_p)
-
-
-class Settings(ctypes.Structure):
-    """``spdreg_settings``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("tol", c_double),
-        ("max_iter", c_int64),
-        ("accelerate", c_int64),
-        ("x0", c_void_p),
-        ("ldx0", c_int64),
-        ("callback", Callback),
-        ("history", c_void_p),
-        ("history_capacity", c_int64),
-        ("poll", Callback),
-        ("user_data", c_void_p),
-        ("epsilon", c_double * MAX_EPSILONS),
-        ("x0_epsilon", c_double),
-        ("last_x", c_void_p),
-        ("ldlast_x", c_int64),
-        ("hermitian", c_int64),
-        ("always_project", c_int64),
-        ("subspace_rank", c_int64),
-        ("subspace_tol", c_double),
-        ("omit_missing", c_int64),
-    )
-
-
-class ReportedWarning(ctypes.Structure):
-    """``spdreg_warning``."""
-
-    _fields_ = (
-        ("index", c_int64),
-        ("column", c_int64),
-        ("argument", c_char * 64),
-        ("message", c_char * 512),
-        ("message_template", c_char * 512),
-    )
-
-
-class Report(ctypes.Structure):
-    """``spdreg_info``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("code", c_int32),
-        ("status", c_int32),
-        ("n_iter", c_int64),
-        ("residual", c_double),
-        ("objective", c_double),
-        ("history_count", c_int64),
-        ("index", c_int64),
-        ("method", c_char * 128),
-        ("argument", c_char * 64),
-        ("message", c_char * 1024),
-        ("flags", c_int64),
-        ("column", c_int64),
-        ("has_last_x", c_int64),
-        ("n_warnings", c_int64),
-        ("message_template", c_char * 1024),
-        ("warnings", ReportedWarning * MAX_WARNINGS),
-    )
-
-
+# Any other type is a struct, or a pointer to data or to a function.
 _TYPES: dict[str, Any] = {
     "void": None,
-    "int32_t": c_int32,
-    "int64_t": c_int64,
-    "uint64_t": c_uint64,
-    "double": c_double,
-    "const char *": c_char_p,
+    "char": ctypes.c_char,
+    "int32_t": ctypes.c_int32,
+    "int64_t": ctypes.c_int64,
+    "uint64_t": ctypes.c_uint64,
+    "double": ctypes.c_double,
+    "const char *": ctypes.c_char_p,
 }
 
 
-def read_prototypes(header: Path) -> dict[str, tuple[str, str]]:
-    """Return the result type and parameter list of each function in the header."""
-    text = header.read_text(encoding="utf-8")
-    text = " ".join(re.sub(r"/\*.*?\*/", " ", text, flags=re.DOTALL).split())
-    found = re.findall(r"SPDREG_API ([\w *]+?) ?spdreg_(\w+)\(([^()]*)\);", text)
-    return {name: (result, parameters) for result, name, parameters in found}
+def _declarations() -> str:
+    """Return the header on one line, without its comments."""
+    try:
+        text = (FOLDER / "spdreg.h").read_text(encoding="utf-8")
+    except OSError as error:
+        raise ImportError(f"spdreg cannot load its header: {error}. {REINSTALL}") from error
+    return " ".join(re.sub(r"/\*.*?\*/", " ", text, flags=re.DOTALL).split())
 
 
-def declare(function: Any, prototype: tuple[str, str]) -> None:
-    """Give a ctypes function the types of its prototype."""
-    result, parameters = prototype
+_TEXT = _declarations()
+# Each by its name without "spdreg_".
+CONSTANTS = {name: int(value) for name, value in re.findall(r"SPDREG_(\w+) (?:= )?(\d+)", _TEXT)}
+STRUCTS = dict(re.findall(r"typedef struct spdreg_(\w+) \{ (.*?); \}", _TEXT))
+PROTOTYPES = {
+    name: (result, parameters)
+    for result, name, parameters in re.findall(
+        r"SPDREG_API ([\w *]+?) ?spdreg_(\w+)\(([^()]*)\);", _TEXT
+    )
+}
+
+
+def enumeration(prefix: str) -> dict[int, str]:
+    """Return the rest of the name, in lower case, of each constant ``SPDREG_<prefix>...``."""
+    own = [name for name in CONSTANTS if name.startswith(prefix)]
+    return {CONSTANTS[name]: name.removeprefix(prefix).lower() for name in own}
+
+
+class Struct(ctypes.Structure):
+    """A struct of the header. The fields of one that it holds count as its own."""
+
+    __slots__ = ("_targets",)  # so that a misspelt field is an error
+
+    def fill(self, **fields: object) -> None:
+        """Set fields. A contiguous array or a struct is pointed to, and lives as long as this."""
+        for name, value in fields.items():
+            if isinstance(value, (np.ndarray, Struct)):
+                self._targets: tuple[object, ...] = (*getattr(self, "_targets", ()), value)
+                address = (
+                    ctypes.addressof(value) if isinstance(value, Struct) else value.ctypes.data
+                )
+                setattr(self, name, address)
+            else:
+                setattr(self, name, value.encode() if isinstance(value, str) else value)
+
+
+def _fields(declaration: str) -> list[tuple[str, Any]]:
+    """Read a line such as ``int64_t k, n``, ``char method[128]`` or ``void (*poll)(...)``."""
+    if "(*" in declaration:
+        return [(declaration.partition("(*")[2].partition(")")[0], Callback)]
+    spelt, names, length = re.findall(r"(.+?) ?\b(\w+(?:, \w+)*)(?:\[(\w+)\])?$", declaration)[0]
+    if spelt.endswith("*") or spelt in _TYPES:
+        kind = _TYPES.get(spelt, ctypes.c_void_p)
+    else:
+        kind = struct(spelt.removeprefix("spdreg_"))
+    if length:
+        kind *= int(length) if length.isdigit() else CONSTANTS[length.removeprefix("SPDREG_")]
+    return [(name, kind) for name in names.split(", ")]
+
+
+@functools.cache
+def struct(name: str) -> type[Struct]:
+    """Return the type ``spdreg_<name>``."""
+    fields = [field for line in STRUCTS[name].split("; ") for field in _fields(line)]
+    nested = [field for field, kind in fields if issubclass(kind, Struct)]
+    return type(name, (Struct,), {"__slots__": (), "_anonymous_": nested, "_fields_": fields})
+
+
+def new_struct(name: str, /, **fields: object) -> Struct:
+    """Return a ``spdreg_<name>`` that has its size, these fields and else zeros."""
+    kind = struct(name)
+    made = kind(ctypes.sizeof(kind))
+    made.fill(**fields)
+    return made
+
+
+def declare(function: Any, name: str) -> None:
+    """Give a ctypes function the types of ``spdreg_<name>``."""
+    result, parameters = PROTOTYPES[name]
     kinds = [re.sub(r"\w+$", "", parameter).strip() for parameter in parameters.split(",")]
     function.restype = _TYPES[result]
-    # Any other type is a pointer, to data or to a function.
-    function.argtypes = [_TYPES.get(kind, c_void_p) for kind in kinds if kind]
+    function.argtypes = [_TYPES.get(kind, ctypes.c_void_p) for kind in kinds if kind]

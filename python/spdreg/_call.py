@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _abi, _loader
+from . import _loader
+from ._abi import CONSTANTS, Callback, Struct, struct
 from ._arrays import ABSENT, Array, Operand, as_complex, pointer_to
 from ._errors import (
     DataWarning,
@@ -25,27 +26,33 @@ from ._errors import (
 from ._warnings import warn
 
 _ERRORS: dict[int, type[SpdregError]] = {
-    _abi.ERROR_INPUT: InputError,
-    _abi.ERROR_NOT_POSITIVE_DEFINITE: NotPositiveDefiniteError,
-    _abi.ERROR_NO_SOLUTION: NoSolutionError,
-    _abi.ERROR_MEMORY: OutOfMemoryError,
+    CONSTANTS["ERROR_INPUT"]: InputError,
+    CONSTANTS["ERROR_NOT_POSITIVE_DEFINITE"]: NotPositiveDefiniteError,
+    CONSTANTS["ERROR_NO_SOLUTION"]: NoSolutionError,
+    CONSTANTS["ERROR_MEMORY"]: OutOfMemoryError,
 }
-_SETTINGS_SIZE, _REPORT_SIZE = ctypes.sizeof(_abi.Settings), ctypes.sizeof(_abi.Report)
+_CONTINUE, _FORKED = CONSTANTS["CONTINUE"], CONSTANTS["ERROR_FORKED"]
+STOP = CONSTANTS["STOP"]
+_Settings, _Report = struct("settings"), struct("info")
+_REPORT_SIZE = ctypes.sizeof(_Report)
+
+_DEFAULT_SETTINGS = _Settings()
+_loader.function("settings_init")(ctypes.byref(_DEFAULT_SETTINGS), ctypes.sizeof(_Settings))
 
 
 class Handler(NamedTuple):
     """A Python function behind a C callback, for the length of one call.
 
-    ``answer`` receives the request as a ``kind``, and returns None to go on, or
-    ``_abi.STOP``. Whatever it raises ends the call, and is raised again there.
+    ``answer`` receives the request as a ``spdreg_<kind>``, and returns None to go on, or
+    ``STOP``. Whatever it raises ends the call, and is raised again there.
     """
 
-    kind: type[_abi.Request]
-    answer: Callable[[Any], int | None]
+    kind: str
+    answer: Callable[[Struct], int | None]
 
 
 # Running any Python code lets pending signals, such as Ctrl-C, raise their exceptions.
-_POLL = Handler(_abi.Request, lambda _: None)
+_POLL = Handler("request", lambda _: None)
 
 
 def _serve(handler: Handler, failures: list[BaseException]) -> Generator[None, int, None]:
@@ -54,12 +61,13 @@ def _serve(handler: Handler, failures: list[BaseException]) -> Generator[None, i
     A plain function would lose Ctrl-C, which strikes before the function reaches its
     ``try``. A generator waits inside it. An unanswered request aborts the call.
     """
+    kind = struct(handler.kind)
     try:
         try:
             while True:
-                request = handler.kind.from_address((yield))
+                request = kind.from_address((yield))
                 try:
-                    request.action = handler.answer(request) or _abi.CONTINUE
+                    request.action = handler.answer(request) or _CONTINUE
                 except GeneratorExit as failure:  # the handler's own, not this generator's end
                     failures.append(failure)
         except GeneratorExit:
@@ -79,12 +87,15 @@ def _serve(handler: Handler, failures: list[BaseException]) -> Generator[None, i
 def _callback(handler: Handler, failures: list[BaseException]) -> Any:
     server = _serve(handler, failures)
     next(server)
-    return _abi.Callback(server.send)
+    return Callback(server.send)
 
 
-def new_settings() -> _abi.Settings:
-    """Return the settings of a call that takes no options for iteration."""
-    return _abi.Settings(_SETTINGS_SIZE, 1e-10, 1000, 1)
+def new_settings(**fields: object) -> Struct:
+    """Return the library's default settings, with these fields changed."""
+    settings = _Settings.from_buffer_copy(_DEFAULT_SETTINGS)
+    if fields:
+        settings.fill(**fields)
+    return settings
 
 
 class _Session:
@@ -94,13 +105,13 @@ class _Session:
 
     def __init__(self) -> None:
         self.failures: list[BaseException] = []
-        self.settings, self.report = new_settings(), _abi.Report(_REPORT_SIZE)
+        self.settings, self.report = new_settings(), _Report(_REPORT_SIZE)
         if threading.current_thread() is threading.main_thread():  # no other receives signals
             self.settings.poll = _callback(_POLL, self.failures)
         self.pointers = _pointers(self.settings, self.report)
 
 
-def _pointers(settings: _abi.Settings, report: _abi.Report) -> tuple[Any, Any]:
+def _pointers(settings: Struct, report: Struct) -> tuple[Any, Any]:
     return ctypes.c_void_p(ctypes.addressof(settings)), ctypes.c_void_p(ctypes.addressof(report))
 
 
@@ -126,14 +137,14 @@ if hasattr(os, "register_at_fork"):
 def call(
     name: str,
     *arguments: Any,
-    settings: _abi.Settings | None = None,
+    settings: Struct | None = None,
     on_iterate: Handler | None = None,
     last_x: Array | None = None,
-) -> _abi.Report:
+) -> Struct:
     """Call ``spdreg_<name>`` with the arguments that come before settings and info.
 
-    An Operand stands for a pointer and its leading dimension, an array (which must be
-    contiguous) for a pointer, a str for a C string, and a Handler for a callback.
+    An Operand stands for a pointer and its leading dimension, a contiguous array or a
+    Struct for a pointer, a str for a C string, and a Handler for a callback.
     ``last_x`` is the memory for the iterate that a `NoSolutionError` carries. It and
     ``on_iterate`` need ``settings``. Without those, the next call overwrites the report.
     """
@@ -164,11 +175,11 @@ def call(
         report, pointers = session.report, session.pointers
     else:
         _complete(settings, session, arguments, on_iterate, last_x)
-        report = _abi.Report(_REPORT_SIZE)
+        report = _Report(_REPORT_SIZE)
         pointers = _pointers(settings, report)
     values += pointers
     code = _loader.function(name)(*values)
-    if code == _abi.ERROR_FORKED and not session.failures and _repeatable(arguments, on_iterate):
+    if code == _FORKED and not session.failures and _repeatable(arguments, on_iterate):
         code = _loader.function(name)(*values)  # a signal handler forked, and this is the child
 
     if session.failures:
@@ -186,10 +197,10 @@ def call(
 def _call_complex(
     name: str,
     arguments: Sequence[object],
-    settings: _abi.Settings | None,
+    settings: Struct | None,
     on_iterate: Handler | None,
     last_x: Array | None,
-) -> _abi.Report:
+) -> Struct:
     """Make a call in which one matrix argument is complex, so that all must be."""
     settings = settings or new_settings()
     settings.hermitian = True
@@ -201,13 +212,15 @@ def _converted(argument: object, failures: list[BaseException]) -> object:
     if isinstance(argument, str):
         # C would end the string at a zero, and so might take a wrong name for a right one.
         return argument.replace("\0", "\\0").encode(errors="backslashreplace")
+    if isinstance(argument, Struct):
+        return ctypes.byref(argument)
     if isinstance(argument, Handler):
         return _callback(argument, failures)
     return pointer_to(argument) if isinstance(argument, np.ndarray) else argument
 
 
 def _complete(
-    settings: _abi.Settings,
+    settings: Struct,
     session: _Session,
     arguments: Sequence[object],
     on_iterate: Handler | None,
@@ -215,7 +228,7 @@ def _complete(
 ) -> None:
     """Add the poll, the callback and what is known of the inputs to a call's own settings."""
     inputs = [given for given in arguments if type(given) is Operand and not given.flat]
-    for place, operand in enumerate(inputs[: _abi.MAX_EPSILONS]):
+    for place, operand in enumerate(inputs[: len(settings.epsilon)]):
         if operand.epsilon:
             settings.epsilon[place] = operand.epsilon
     settings.poll = session.settings.poll
@@ -231,9 +244,9 @@ def _repeatable(arguments: Sequence[object], on_iterate: Handler | None) -> bool
 
 
 def _error(
-    code: int, report: _abi.Report, arguments: Sequence[object], last_x: Array | None
+    code: int, report: Struct, arguments: Sequence[object], last_x: Array | None
 ) -> BaseException:
-    if code == _abi.ERROR_ABORTED:  # so many signals struck at once that `_serve` lost them all
+    if code == CONSTANTS["ERROR_ABORTED"]:  # `_serve` lost a burst of signals
         return KeyboardInterrupt()
     error = _finding(_ERRORS.get(code, SpdregError), report, arguments)
     if isinstance(error, NoSolutionError) and report.has_last_x:
@@ -241,9 +254,7 @@ def _error(
     return error
 
 
-def _finding(
-    kind: type[Finding], entry: _abi.Report | _abi.ReportedWarning, arguments: Sequence[object]
-) -> Finding:
+def _finding(kind: type[Finding], entry: Struct, arguments: Sequence[object]) -> Finding:
     """Build an error or a warning, with the user's own axes."""
     argument = entry.argument.decode() or None
     named = [given for given in arguments if type(given) is Operand and given.name == argument]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -11,10 +11,7 @@ from ._call import call
 from ._labels import labelled
 from ._means import centre
 from ._pairs import as_pairs
-from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from ._solve import Info, IterationCallback, Options, reporting, solve
 
 __all__ = ["karcher_fp", "sdiv", "sqrt_cccp"]
 
@@ -54,14 +51,7 @@ def sdiv(A: ArrayLike, B: ArrayLike) -> Any:
     return pairs.scalars(out)
 
 
-@overload
-def sqrt_cccp(
-    A: ArrayLike, *, full_output: Literal[False] = False, **options: Unpack[OptionKeywords]
-) -> Array: ...
-@overload
-def sqrt_cccp(
-    A: ArrayLike, *, full_output: Literal[True], **options: Unpack[OptionKeywords]
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled()
 def sqrt_cccp(
     A: ArrayLike,
@@ -120,22 +110,7 @@ def sqrt_cccp(
     return (out, info) if full_output else out
 
 
-@overload
-def karcher_fp(
-    mats: ArrayLike,
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def karcher_fp(
-    mats: ArrayLike,
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled()
 def karcher_fp(
     mats: ArrayLike,

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
-from ctypes import c_int64, c_uint64, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._abi import Struct, new_struct
 from ._arrays import MAX_DIM, Array, Operand, as_weights, empty, flat_operand, packed, real_view
 from ._call import call, new_settings
 from ._errors import bad_input
@@ -20,42 +19,6 @@ from ._views import entrywise
 __all__ = ["covariance"]
 
 _READ_IN_PLACE = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
-
-
-class RunsStruct(ctypes.Structure):
-    """``spdreg_runs``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("doubles", c_void_p),
-        ("floats", c_void_p),
-        ("k", c_int64),
-        ("n", c_int64),
-        ("d", c_int64),
-        ("run_step", c_int64),
-        ("sample_step", c_int64),
-        ("channel_step", c_int64),
-        ("starts", c_void_p),
-    )
-
-
-class OptionsStruct(ctypes.Structure):
-    """``spdreg_covariance_options``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("location", c_void_p),
-        ("n_location", c_int64),
-        ("about_median", c_int64),
-        ("sample_weight", c_void_p),
-        ("n_weights", c_int64),
-        ("same_units", c_int64),
-        ("heavy_tails", c_int64),
-        ("omit_missing", c_int64),
-        ("location_out", c_void_p),
-        ("shrinkage_out", c_void_p),
-        ("constant_out", c_void_p),
-    )
 
 
 class Estimate(NamedTuple):
@@ -79,8 +42,8 @@ def _readable(x: NDArray[Any]) -> NDArray[Any]:
     return x if regular and x.flags.aligned and x.dtype in _READ_IN_PLACE else entrywise(x, packed)
 
 
-def _runs_of(x: NDArray[Any]) -> tuple[RunsStruct, NDArray[np.int64] | None]:
-    """Describe readable samples to the library. The starts must outlive the call, like x."""
+def _runs_of(x: NDArray[Any]) -> Struct:
+    """Describe readable samples to the library. They must outlive the call."""
     steps = [stride // x.itemsize for stride in x.strides]
     address, starts = x.ctypes.data, None
     if x.size and (x.ndim > 3 or min(steps) < 0):
@@ -90,14 +53,12 @@ def _runs_of(x: NDArray[Any]) -> tuple[RunsStruct, NDArray[np.int64] | None]:
         starts = np.array(first, np.int64)
         for size, step in zip(x.shape[:-2], steps, strict=False):
             starts = np.add.outer(starts, step * np.arange(size, dtype=np.int64))
-    runs = RunsStruct(
-        ctypes.sizeof(RunsStruct),
-        *((address, None) if x.dtype.char in "dD" else (None, address)),
-        *(math.prod(x.shape[:-2]), *x.shape[-2:]),
-        *[0, *steps][-3:],
-        None if starts is None else starts.ctypes.data,
+    runs = new_struct(
+        "runs", k=math.prod(x.shape[:-2]), n=x.shape[-2], d=x.shape[-1], starts=starts
     )
-    return runs, starts
+    runs.doubles, runs.floats = (address, None) if x.dtype.char in "dD" else (None, address)
+    runs.run_step, runs.sample_step, runs.channel_step = [0, *steps][-3:]
+    return runs
 
 
 def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
@@ -146,16 +107,21 @@ def estimate_runs(
         np.empty((*leading, d), np.bool_),
     )
 
-    samples, _starts = _runs_of(x)
-    options = OptionsStruct(
-        ctypes.sizeof(OptionsStruct),
-        *(centers.ctypes.data, centers.size, isinstance(location, str) and location == "median"),
-        *(weights.ctypes.data, weights.size),
-        *(bool(same_units), bool(heavy_tails), omits_nan(nan_policy)),
-        *(detail.ctypes.data for detail in result[1:]),
+    options = new_struct(
+        "covariance_options",
+        location=centers,
+        n_location=centers.size,
+        about_median=isinstance(location, str) and location == "median",
+        sample_weight=weights,
+        n_weights=weights.size,
+        same_units=bool(same_units),
+        heavy_tails=bool(heavy_tails),
+        omit_missing=omits_nan(nan_policy),
+        location_out=result.location,
+        shrinkage_out=result.shrinkage,
+        constant_out=result.constant,
     )
-    settings = new_settings()
-    settings.hermitian = dtype.kind == "c"
+    samples, settings = _runs_of(x), new_settings(hermitian=dtype.kind == "c")
     # The library blames a run, or a row where there is only one run.
     counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())
     call(

@@ -2,37 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, overload
-
 from numpy.typing import ArrayLike
 
 from ._arrays import Array
 from ._labels import Axes, labelled
 from ._means import centre
-from ._solve import Info, IterationCallback, OptionKeywords, Options
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from ._solve import Info, IterationCallback, Options, reporting
 
 
-@overload
-def joint_diagonalize(
-    mats: ArrayLike,
-    sample_weight: ArrayLike | None = None,
-    *,
-    normalize: bool = True,
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def joint_diagonalize(
-    mats: ArrayLike,
-    sample_weight: ArrayLike | None = None,
-    *,
-    normalize: bool = True,
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(x0=Axes.COLUMNS)
 def joint_diagonalize(
     mats: ArrayLike,

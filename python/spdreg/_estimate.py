@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, overload
-
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_float, as_matrices, as_samples, empty
 from ._errors import bad_input
-from ._fit import Family, Fit, IterativeKeywords, as_name, complex_samples
+from ._fit import Family, Fit, as_name, complex_samples
 from ._labels import labelled
 from ._optlik_closed import optlik_gauss, optlik_lognormal, shrink
 from ._optlik_iterative import optlik_kotz, optlik_t, optlik_tyler
-from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
+from ._solve import Info, IterationCallback, Options, reporting, solve
 from .gauge import Gauge
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
 __all__ = [
     "optimistic_score",
@@ -30,30 +25,7 @@ __all__ = [
 ]
 
 
-@overload
-def tyler(
-    X: ArrayLike,
-    *,
-    loading: float = 0.0,
-    shrinkage: float = 0.0,
-    normalize: str | None = "trace",
-    location: ArrayLike | str = "median",
-    sample_weight: ArrayLike | None = None,
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def tyler(
-    X: ArrayLike,
-    *,
-    loading: float = 0.0,
-    shrinkage: float = 0.0,
-    normalize: str | None = "trace",
-    location: ArrayLike | str = "median",
-    sample_weight: ArrayLike | None = None,
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def tyler(
     X: ArrayLike,
@@ -116,34 +88,7 @@ def tyler(
     return fit.estimate("tyler", x.dim, x.size, x, *shares, scale, d=x.dim, options=options)
 
 
-@overload
-def optimistic_score(
-    X: ArrayLike,
-    priors: ArrayLike,
-    beta: float | None = None,
-    *,
-    family: str = "gauss",
-    nu: float | None = None,
-    a: float | None = None,
-    b: float = 2.0,
-    kappa: float = 1.0,
-    full_output: Literal[False] = False,
-    **options: Unpack[IterativeKeywords],
-) -> Array: ...
-@overload
-def optimistic_score(
-    X: ArrayLike,
-    priors: ArrayLike,
-    beta: float | None = None,
-    *,
-    family: str = "gauss",
-    nu: float | None = None,
-    a: float | None = None,
-    b: float = 2.0,
-    kappa: float = 1.0,
-    full_output: Literal[True],
-    **options: Unpack[IterativeKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optimistic_score(
     X: ArrayLike,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import ctypes
 import dataclasses
-from ctypes import c_char_p, c_double, c_int64, c_uint64, c_void_p
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._abi import new_struct
 from ._arrays import (
     ABSENT,
     COMPLEX,
@@ -25,60 +25,9 @@ from ._arrays import (
 )
 from ._distances import metric_text
 from ._errors import bad_input
-from ._solve import Info, OptionKeywords, Options, solve
+from ._solve import Info, Options, solve
 from ._tables import families
 from .gauge import Gauge
-
-
-class PenaltyKeywords(TypedDict, total=False):
-    """The keywords of every optlik function, for overloads on ``full_output``."""
-
-    radius: float | None
-    metric: str | Gauge
-    power: float
-    location: ArrayLike | str
-    sample_weight: ArrayLike | None
-
-
-class IterativeKeywords(PenaltyKeywords, OptionKeywords, total=False):
-    """Those of the iterative ones."""
-
-
-class GapKeywords(PenaltyKeywords, total=False):
-    """Those of the closed forms, which take missing entries."""
-
-    nan_policy: str
-
-
-class IterativeGapKeywords(GapKeywords, OptionKeywords, total=False):
-    """Those of Student-t."""
-
-
-class FitStruct(ctypes.Structure):
-    """``spdreg_fit``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("prior_name", c_char_p),
-        ("scale_prior", c_int64),
-        ("repair_prior", c_int64),
-        ("ball", c_int64),
-        ("metric", c_char_p),
-        ("power", c_double),
-        ("linear", c_int64),
-        ("location", c_void_p),
-        ("location_name", c_char_p),
-        ("sample_weight", c_void_p),
-        ("location_out", c_void_p),
-        ("prior_out", c_void_p),
-        ("ldprior_out", c_int64),
-        ("nu_out", c_void_p),
-        ("n_dropped_out", c_void_p),
-        ("omit_constant", c_int64),
-        ("omitted_out", c_void_p),
-        ("omit_missing", c_int64),
-        ("quick_path", c_int64),
-    )
 
 
 def as_name(value: object, name: str) -> str:
@@ -137,17 +86,11 @@ class Family(NamedTuple):
 
 
 class Fit:
-    """A ``spdreg_fit`` under construction. It keeps the arrays that it points to alive."""
+    """A ``spdreg_fit`` under construction, which `call` takes in its place."""
 
     def __init__(self) -> None:
-        self.struct = FitStruct(ctypes.sizeof(FitStruct))
+        self.struct = new_struct("fit")
         self._as_parameter_ = ctypes.byref(self.struct)
-        self._arrays: list[np.ndarray] = []
-
-    def point(self, field: str, array: np.ndarray) -> None:
-        """Make a field point to a contiguous array."""
-        self._arrays.append(array)
-        setattr(self.struct, field, array.ctypes.data)
 
     def tie(
         self,
@@ -190,9 +133,9 @@ class Fit:
             vector = real_view(location, "location", is_complex)
             if vector.shape not in ((), (d,)):
                 raise bad_input("location", f"has shape {vector.shape}; give one number, or {d}")
-            self.point("location", np.full(d, vector, complex if is_complex else float).conj())
+            self.struct.fill(location=np.full(d, vector, complex if is_complex else float).conj())
         if weights is not None:
-            self.point("sample_weight", as_weights(weights, (n,)))
+            self.struct.fill(sample_weight=as_weights(weights, (n,)))
 
     def prior(self, prior: ArrayLike | str, d: int, hermitian: bool = False) -> Operand:
         """Set a named prior, or return a given one."""
@@ -212,11 +155,8 @@ class Fit:
             return out
         location, nu, dropped = np.empty(d, dtype), np.zeros(1), np.zeros(1, np.int64)
         prior = empty((d, d), dtype) if name.startswith("optlik") else None
-        for field, array in ("location", location), ("nu", nu), ("n_dropped", dropped):
-            self.point(f"{field}_out", array)
-        if prior is not None:
-            self.point("prior_out", prior)
-            self.struct.ldprior_out = d
+        self.struct.fill(location_out=location, nu_out=nu, n_dropped_out=dropped)
+        self.struct.fill(prior_out=prior, ldprior_out=d)
         info = solve(name, *arguments, self, out, d, d=d, options=options, label=label)
         return out, dataclasses.replace(
             info,
@@ -265,7 +205,6 @@ class Problem(NamedTuple):
         nu, *kotz = self.family.parameters().tolist()
         own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
         fit, prior, level = self.prepare(x.size, x.dim, x.data.dtype.kind == "c")
-        if omitted is not None:
-            fit.point("omitted_out", omitted)
+        fit.struct.fill(omitted_out=omitted)
         arguments = x.dim, x.size, x, prior, level, *own
         return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _abi
+from ._abi import Struct
 from ._arrays import Array, Operand, as_float, as_matrices, empty
 from ._call import call, new_settings
 from ._labels import labelled
 
 
-def _apply(
-    name: str, mats: Operand, *parameters: float, settings: _abi.Settings | None = None
-) -> Array:
+def _apply(name: str, mats: Operand, *parameters: float, settings: Struct | None = None) -> Array:
     out = empty(mats.data.shape, mats.data.dtype)
     call(name, mats.dim, mats.size, mats, *parameters, out, mats.dim, settings=settings)
     return out
@@ -151,8 +149,8 @@ def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = Tr
     -------
     ndarray of shape (..., d, d)
     """
-    given, settings = as_matrices(mats, "mats", hermitian=True), new_settings()
-    settings.always_project = not keep_diagonal
+    given = as_matrices(mats, "mats", hermitian=True)
+    settings = new_settings(always_project=not keep_diagonal)
     return _apply("nearest_spd", given, as_float(rtol, "rtol"), settings=settings)
 
 

@@ -12,16 +12,14 @@ import os
 import sys
 import tempfile
 import threading
-from pathlib import Path
 from typing import Any
 
 from . import _abi
 from ._errors import OutOfMemoryError, SpdregError
 
-VERSION = "0.2.0"
-FOLDER = Path(__file__).absolute().parent / "_native"
+VERSION = "0.3.0"
 _SUFFIX = {"darwin": ".dylib", "win32": ".dll"}.get(sys.platform, ".so")
-PATH = FOLDER / f"libspdreg{_SUFFIX}"
+PATH = _abi.FOLDER / f"libspdreg{_SUFFIX}"
 
 # What a Go runtime and its first threads reserve. It dies if it cannot have it.
 _ADDRESS_SPACE = 1800 << 20
@@ -38,7 +36,6 @@ class _Loader:
         self.forks = 0
         self.thread_limit = 0
         self.library: ctypes.CDLL | None = None
-        self.prototypes: dict[str, tuple[str, str]] = {}
 
     def forget(self) -> None:
         self.functions, self.lock, self.library = {}, threading.RLock(), None
@@ -54,7 +51,7 @@ class _Loader:
 
     def look_up(self, library: ctypes.CDLL, name: str) -> Any:
         found = library[f"spdreg_{name}"]
-        _abi.declare(found, self.prototypes[name])
+        _abi.declare(found, name)
         return found
 
     def load(self) -> ctypes.CDLL:
@@ -62,15 +59,11 @@ class _Loader:
         try:
             library = _load_copy(self.forks) if self.forks else ctypes.CDLL(str(PATH))
         except OSError as error:
-            raise ImportError(
-                f"spdreg cannot load {PATH}: {error}. In a checkout, run 'make lib'; "
-                "otherwise install the package again."
-            ) from error
-        self.prototypes = self.prototypes or _abi.read_prototypes(FOLDER / "spdreg.h")
+            raise ImportError(f"spdreg cannot load {PATH}: {error}. {_abi.REINSTALL}") from error
         version = self.look_up(library, "version")().decode()
         if version != VERSION:
             raise ImportError(
-                f"spdreg {VERSION} found version {version} of {PATH}; install the package again."
+                f"spdreg {VERSION} found version {version} of {PATH}. {_abi.REINSTALL}"
             )
         # This also waits for the runtime, which starts on a thread of its own.
         self.look_up(library, "set_num_threads")(self.thread_limit)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Literal, overload
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -11,10 +11,7 @@ from ._arrays import Array, as_sets, as_weights, empty, flat_operand, real_view
 from ._distances import metric_text
 from ._fit import omits_nan
 from ._labels import labelled
-from ._solve import Info, IterationCallback, OptionKeywords, Options, solve
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from ._solve import Info, IterationCallback, Options, reporting, solve
 
 # Only the S-divergence mean stalls.
 _STALLED_HINT = 'its objective is flat there, so take the mean with metric "riemann"'
@@ -26,9 +23,9 @@ def centre(
     sample_weight: ArrayLike | None,
     options: Options,
     *own: object,
-    omit: bool = False,
+    **fields: Any,
 ) -> Array | tuple[Array, Info]:
-    """Call one of the library's means or medians, with its own arguments, such as a metric."""
+    """Call one of the library's means or medians, with its own arguments and settings."""
     members = as_sets(mats, "mats", hermitian=True)
     given = None if sample_weight is None else real_view(sample_weight, "sample_weight")
     numbers = as_weights(given, members.leading)
@@ -36,30 +33,11 @@ def centre(
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d), members.data.dtype)
     arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
-    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, omit_missing=omit)
+    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, **fields)
     return (out, info) if options.full_output else out
 
 
-@overload
-def mean(
-    mats: ArrayLike,
-    metric: str = "riemann",
-    sample_weight: ArrayLike | None = None,
-    *,
-    nan_policy: str = "raise",
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def mean(
-    mats: ArrayLike,
-    metric: str = "riemann",
-    sample_weight: ArrayLike | None = None,
-    *,
-    nan_policy: str = "raise",
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled()
 def mean(
     mats: ArrayLike,
@@ -128,27 +106,10 @@ def mean(
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
     omit = omits_nan(nan_policy)
-    return centre("mean", mats, sample_weight, options, metric_text(metric), omit=omit)
+    return centre("mean", mats, sample_weight, options, metric_text(metric), omit_missing=omit)
 
 
-@overload
-def median(
-    mats: ArrayLike,
-    metric: str = "riemann",
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def median(
-    mats: ArrayLike,
-    metric: str = "riemann",
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled()
 def median(
     mats: ArrayLike,

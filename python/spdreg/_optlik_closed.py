@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,33 +20,13 @@ from ._arrays import (
 )
 from ._call import call
 from ._errors import bad_input
-from ._fit import Family, Fit, GapKeywords, Problem
+from ._fit import Family, Fit, Problem
 from ._labels import labelled
-from ._solve import Info, Options
+from ._solve import Info, Options, reporting
 from .gauge import Gauge
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
-
-@overload
-def optlik_gauss(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[GapKeywords],
-) -> Array: ...
-@overload
-def optlik_gauss(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[GapKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optlik_gauss(
     X: ArrayLike,
@@ -127,24 +106,7 @@ def optlik_gauss(
     return problem._replace(nan_policy=nan_policy).solve(X, Options(full_output=full_output))
 
 
-@overload
-def optlik_lognormal(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[GapKeywords],
-) -> Array: ...
-@overload
-def optlik_lognormal(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[GapKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optlik_lognormal(
     X: ArrayLike,

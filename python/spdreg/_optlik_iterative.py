@@ -2,44 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, overload
-
 from numpy.typing import ArrayLike
 
 from ._arrays import Array
-from ._fit import Family, IterativeGapKeywords, IterativeKeywords, Problem
+from ._fit import Family, Problem
 from ._labels import labelled
-from ._solve import Info, IterationCallback, Options
+from ._solve import Info, IterationCallback, Options, reporting
 from .gauge import Gauge
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
-
-@overload
-def optlik_kotz(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    a: float | None = None,
-    b: float = 2.0,
-    kappa: float = 1.0,
-    full_output: Literal[False] = False,
-    **options: Unpack[IterativeKeywords],
-) -> Array: ...
-@overload
-def optlik_kotz(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    a: float | None = None,
-    b: float = 2.0,
-    kappa: float = 1.0,
-    full_output: Literal[True],
-    **options: Unpack[IterativeKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optlik_kotz(
     X: ArrayLike,
@@ -110,26 +82,7 @@ def optlik_kotz(
     return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
 
 
-@overload
-def optlik_t(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    nu: float | None = None,
-    full_output: Literal[False] = False,
-    **options: Unpack[IterativeGapKeywords],
-) -> Array: ...
-@overload
-def optlik_t(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    nu: float | None = None,
-    full_output: Literal[True],
-    **options: Unpack[IterativeGapKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optlik_t(
     X: ArrayLike,
@@ -203,24 +156,7 @@ def optlik_t(
     return problem.solve(X, Options(x0, tol, max_iter, accelerate, progress, callback, full_output))
 
 
-@overload
-def optlik_tyler(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[IterativeKeywords],
-) -> Array: ...
-@overload
-def optlik_tyler(
-    X: ArrayLike,
-    prior: ArrayLike | str = "factor",
-    beta: float | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[IterativeKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(samples="X")
 def optlik_tyler(
     X: ArrayLike,

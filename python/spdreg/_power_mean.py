@@ -2,37 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, overload
-
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_float
 from ._labels import labelled
 from ._means import centre
-from ._solve import Info, IterationCallback, OptionKeywords, Options
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from ._solve import Info, IterationCallback, Options, reporting
 
 
-@overload
-def power_mean(
-    mats: ArrayLike,
-    p: float,
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[False] = False,
-    **options: Unpack[OptionKeywords],
-) -> Array: ...
-@overload
-def power_mean(
-    mats: ArrayLike,
-    p: float,
-    sample_weight: ArrayLike | None = None,
-    *,
-    full_output: Literal[True],
-    **options: Unpack[OptionKeywords],
-) -> tuple[Array, Info]: ...
+@reporting
 @labelled(frame=True)
 def power_mean(
     mats: ArrayLike,

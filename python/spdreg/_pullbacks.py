@@ -87,9 +87,12 @@ def _matrix_function(name: str, argument: str = "A", parameter: str | None = Non
     def run(given: Arguments) -> tuple[Array, Pull]:
         mats = as_matrices(given[argument], argument)
         d, shape, leading = mats.dim, mats.data.shape, mats.leading
-        start = d, mats.size, name, as_float(given[parameter], parameter) if parameter else 0.0
+        number = as_float(given[parameter], parameter) if parameter else 0.0
         out, values, vectors = empty(shape), empty(shape[:-1]), empty(shape)
-        call("matrix_function", *start, mats, out, d, values, vectors, d)
+        own = [number] if parameter else []
+        settings = new_settings(eigenvalues=values, eigenvectors=vectors, ldeigenvectors=d)
+        call(name, d, mats.size, mats, *own, out, d, settings=settings)
+        start = d, mats.size, name, number
 
         def backward(kept: Arrays, cotangent: Array, _: Collection[str]) -> Arrays:
             bases = Operand(argument, kept["vectors"], 0.0, leading)  # errors name the matrix by it

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, NoReturn, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _abi
+from ._abi import Struct, enumeration, struct
 from ._arrays import Array, as_complex, as_count, as_float, as_matrix, borrowed, common_dtype, empty
-from ._call import Handler, call, new_settings
+from ._call import STOP, Handler, call, new_settings
 from ._errors import bad_input, needs
 from ._warnings import warn
 
-_RECORD = np.dtype([("residual", np.float64), ("objective", np.float64), ("seconds", np.float64)])
+_RECORD = np.dtype(list(struct("record")._fields_))
+STATUSES, _FLAGS = enumeration("STATUS_"), enumeration("FLAG_")
 _MAX_HISTORY = 1 << 20
 _REMARKS = {
     "stationary_only": "stationary point only",
@@ -110,15 +111,35 @@ Info.__module__ = Iteration.__module__ = "spdreg"
 IterationCallback = Callable[[Array, Iteration], object]
 
 
-class OptionKeywords(TypedDict, total=False):
-    """The keywords of `Options` but ``full_output``, for overloads on that one."""
+_Parameters = ParamSpec("_Parameters")
 
-    x0: ArrayLike | None
-    tol: float
-    max_iter: int
-    accelerate: bool
-    progress: bool
-    callback: IterationCallback | None
+
+class _Returns(Protocol):
+    """What a function returns for each value of ``full_output``."""
+
+    __name__: str
+
+    @overload
+    def __call__(self, *args: Any, full_output: Literal[False] = ..., **kwargs: Any) -> Array: ...
+    @overload
+    def __call__(
+        self, *args: Any, full_output: Literal[True], **kwargs: Any
+    ) -> tuple[Array, Info]: ...
+    @overload
+    def __call__(
+        self, *args: Any, full_output: bool, **kwargs: Any
+    ) -> Array | tuple[Array, Info]: ...
+
+
+def reporting(
+    function: Callable[_Parameters, object],
+) -> Callable[_Parameters, NoReturn] | _Returns:
+    """Tell type checkers that a function returns an array, and with ``full_output`` an `Info` too.
+
+    They check a call against both sides of the union, and unite the results. So the left side
+    checks the arguments and adds no type of result, and the right side gives that type.
+    """
+    return cast("_Returns", function)
 
 
 class Options(NamedTuple):
@@ -144,21 +165,21 @@ def solve(
     hint: str = "raise max_iter or tol",
     stalled_hint: str = _STALLED_HINT,
     label: str | None = None,
-    omit_missing: bool = False,
+    **fields: object,
 ) -> Info:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
 
     ``hint`` ends the warning, or ``stalled_hint`` where more iterations would not help.
-    ``label`` is the user's name for the function, if not ``name``.
+    ``label`` is the user's name for the function, if not ``name``. ``fields`` are the
+    function's own among the settings.
     """
     label = label or name
     dtype = common_dtype(*arguments)
     is_complex = dtype.kind == "c"
-    settings = new_settings()
+    settings = new_settings(**fields)
     settings.tol = as_float(options.tol, "tol")
     settings.max_iter = as_count(options.max_iter, "max_iter")
     settings.accelerate = bool(options.accelerate)
-    settings.omit_missing = omit_missing
     if options.x0 is not None:
         start = as_matrix(options.x0, "x0", d, hermitian=True)
         if is_complex:
@@ -179,17 +200,18 @@ def solve(
     else:
         report = call(name, *arguments, settings=settings, last_x=last_x)
 
-    status = _abi.STATUSES[report.status]
+    status = STATUSES[report.status]
     if status in ("max_iter", "stalled"):
         advice = f"; {stalled_hint}" if status == "stalled" else needs("max_iter", f"; {hint}")
         warn(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
             f"{report.residual:.2g}, and tol is {settings.tol:.2g}{advice}"
         )
-    flags: dict[str, Any] = {flag: bool(report.flags & bit) for flag, bit in _abi.FLAGS.items()}
+    flags: dict[str, Any] = {flag: bool(report.flags & bit) for bit, flag in _FLAGS.items()}
     return Info(
         converged=status in ("converged", "rounding_floor"),
         status=status,
+        stalled=status == "stalled",
         n_iter=report.n_iter,
         residual=report.residual,
         objective=report.objective,
@@ -207,7 +229,7 @@ def _watch(label: str, options: Options, dtype: np.dtype[Any]) -> Iterator[Handl
         raise bad_input("callback", "is not callable; give a function of (iterate, info)")
     bar = progress_bar(label) if options.progress else None
 
-    def answer(step: _abi.Iterate) -> int | None:
+    def answer(step: Struct) -> int | None:
         if bar is not None:
             bar.set_postfix_str(f"residual {step.residual:.1e}", refresh=False)
             bar.update()
@@ -219,10 +241,10 @@ def _watch(label: str, options: Options, dtype: np.dtype[Any]) -> Iterator[Handl
             iterate, Iteration(step.iteration, step.residual, step.objective, step.seconds)
         )
         # Only True stops, as a callback may return whatever its last expression gave.
-        return _abi.STOP if reply is True or reply is np.True_ else None
+        return STOP if reply is True or reply is np.True_ else None
 
     try:
-        yield Handler(_abi.Iterate, answer)
+        yield Handler("iterate", answer)
     finally:
         if bar is not None:
             bar.close()

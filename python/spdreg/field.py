@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _abi
+from ._abi import Struct
 from ._arrays import Array, Operand, as_float, as_matrices, as_real, empty, flat_operand, real_view
 from ._call import Handler, call, new_settings
 from ._distances import metric_text
 from ._errors import bad_input
 from ._labels import Axes, labelled
-from ._solve import progress_bar
+from ._solve import STATUSES, progress_bar
 from ._warnings import warn
 
 __all__ = ["from_components", "resample", "smooth", "to_components"]
@@ -215,20 +215,22 @@ def _average(
     """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
     d, lengths = tensors.dim, np.array(grid, np.int64)
     inside = None if mask is None else _as_mask(mask, tensors.leading)
-    settings, out = new_settings(), empty((*shape, d, d), tensors.data.dtype)
-    settings.tol = as_float(tol, "tol")
+    settings, out = (
+        new_settings(tol=as_float(tol, "tol")),
+        empty((*shape, d, d), tensors.data.dtype),
+    )
     arguments = (d, len(grid), lengths, tensors, inside, *stencil, metric_text(metric), out, d)
     if progress:
         with closing(progress_bar(name, total=out.size // d**2, unit="voxel")) as bar:
 
-            def advance(step: _abi.Iterate) -> None:
+            def advance(step: Struct) -> None:
                 bar.update(step.iteration - bar.n)
 
-            handler = Handler(_abi.Iterate, advance)
+            handler = Handler("iterate", advance)
             report = call(f"field_{name}", *arguments, settings=settings, on_iterate=handler)
     else:
         report = call(f"field_{name}", *arguments, settings=settings)
-    if _abi.STATUSES[report.status] in ("max_iter", "stalled"):
+    if STATUSES[report.status] in ("max_iter", "stalled"):
         warn(
             f"field.{name} has not converged at every voxel: the worst residual is "
             f'{report.residual:.2g}, and tol is {settings.tol:.2g}; raise tol, or use "logeuclid"'

@@ -1,7 +1,6 @@
 """The installed C library, as C and C++ programs see it."""
 
 import ctypes
-import importlib
 import os
 import re
 import shlex
@@ -13,8 +12,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from spdreg import _abi, _solve
-from spdreg.model import _node
+from spdreg import _abi
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
@@ -101,7 +99,7 @@ def test_cmake_package(prefix, tmp_path):
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.15)\n"
         "project(user C)\n"
-        "find_package(spdreg 0.1 REQUIRED)\n"
+        "find_package(spdreg 0.3 REQUIRED)\n"
         f'add_executable(mean "{ROOT}/examples/c/mean.c")\n'
         "target_link_libraries(mean spdreg::spdreg m)\n"
     )
@@ -113,61 +111,33 @@ def test_cmake_package(prefix, tmp_path):
 def test_exports_are_the_headers_functions(prefix):
     library = prefix / "lib" / "libspdreg.so"
     exported = run("nm", "-D", "--defined-only", "--format=posix", library).splitlines()
-    declared = {f"spdreg_{name}" for name in _abi.read_prototypes(prefix / "include/spdreg.h")}
+    declared = {f"spdreg_{name}" for name in _abi.PROTOTYPES}
     assert {line.split()[0] for line in exported} == declared
-    assert "[libspdreg.so.0]" in run("readelf", "-d", library)
+    assert "[libspdreg.so.1]" in run("readelf", "-d", library)
 
 
 def test_ctypes_knows_every_type_in_the_header(prefix):
     header = (prefix / "include/spdreg.h").read_text()
     function_pointers = set(re.findall(r"typedef [^;{]*?\(\*(\w+)\)", header))
-    for name, (_, parameters) in _abi.read_prototypes(prefix / "include/spdreg.h").items():
+    for name, (_, parameters) in _abi.PROTOTYPES.items():
         for parameter in parameters.split(","):
             kind = parameter.split()[0]
             assert "*" in parameter or kind in _abi._TYPES or kind in function_pointers, name
 
 
-def python_structs():
-    """Return each ctypes struct of the package, by the C name that opens its docstring."""
-    for module in ("estimators", "model", "distributed"):
-        importlib.import_module(f"spdreg.{module}")
-    found, pending = {}, [ctypes.Structure]
-    while pending:
-        struct = pending.pop()
-        pending += struct.__subclasses__()
-        if struct.__module__.startswith("spdreg."):
-            found[struct.__doc__.split("``")[1]] = struct
-    return found
-
-
-def test_ctypes_structs_match_the_header(prefix):
-    layouts = {}  # by struct: its size, and the offset, size and being a double of each field
-    for name, struct in python_structs().items():
-        fields = {
-            field: (getattr(struct, field).offset, ctypes.sizeof(kind), kind is ctypes.c_double)
-            for field, kind in struct._fields_
-        }
-        layouts[name] = ctypes.sizeof(struct), fields
-    for name, dtype in {"spdreg_record": _solve._RECORD, "spdreg_array": _node._VIEW}.items():
-        fields = {
-            k: (at, kind.itemsize, kind.kind == "f") for k, (kind, at) in dtype.fields.items()
-        }
-        layouts[name] = dtype.itemsize, fields
+def test_python_reads_the_header_as_the_compiler_does(prefix):
     header = (prefix / "include/spdreg.h").read_text()
-    assert set(layouts) == set(re.findall(r"typedef struct (\w+) \{", header))
-
-    facts = {"SPDREG_CONTINUE": _abi.CONTINUE, "SPDREG_STOP": _abi.STOP}
-    facts |= {f"SPDREG_{k}": v for k, v in vars(_abi).items() if k.startswith("ERROR_")}
-    facts |= {f"SPDREG_STATUS_{name.upper()}": i for i, name in enumerate(_abi.STATUSES)}
-    facts |= {f"SPDREG_FLAG_{name.upper()}": bit for name, bit in _abi.FLAGS.items()}
-    for name, (size, fields) in layouts.items():
-        facts[f"sizeof({name})"] = size
-        for field, (offset, width, is_double) in fields.items():
-            nested = name == "spdreg_iterate" and field in _solve._RECORD.names
-            path = "record." * nested + field
-            facts[f"offsetof({name}, {path})"] = offset
-            facts[f"sizeof({name}{{}}.{path})"] = width
-            facts[f"std::is_same<decltype({name}{{}}.{path}), double>::value"] = int(is_double)
+    assert set(_abi.STRUCTS) == set(re.findall(r"typedef struct spdreg_(\w+)", header))
+    facts = {f"SPDREG_{name}": value for name, value in _abi.CONSTANTS.items()}
+    assert set(facts) >= set(re.findall(r"^ +(SPDREG_\w+) =", header, re.MULTILINE))
+    for short in _abi.STRUCTS:
+        name, struct = f"spdreg_{short}", _abi.struct(short)
+        facts[f"sizeof({name})"] = ctypes.sizeof(struct)
+        for field, kind in struct._fields_:
+            member = f"decltype({name}{{}}.{field})"
+            facts[f"offsetof({name}, {field})"] = getattr(struct, field).offset
+            facts[f"sizeof({member})"] = ctypes.sizeof(kind)
+            facts[f"std::is_same<{member}, double>::value"] = int(kind is ctypes.c_double)
     source = prefix / "layout.cpp"
     checks = "".join(f"static_assert({c} == {value});\n" for c, value in facts.items())
     includes = "".join(f"#include <{name}>\n" for name in ("stddef.h", "type_traits", "spdreg.h"))

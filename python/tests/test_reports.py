@@ -48,7 +48,8 @@ def test_flags():
     result = m.Problem(convex - 0.1 * m.sdiv(X, np.eye(2))).solve()
     assert result.stationary_only
     # As release 0.1.0 stored it.
-    old = {k: v for k, v in vars(result).items() if k not in spdreg._abi.FLAGS}
+    flags = "stationary_only", "stalled", "at_singular", "at_infinite"
+    old = {k: v for k, v in vars(result).items() if k not in flags}
     old["method"] += "; stationary point only"
     loaded = object.__new__(type(result))
     loaded.__setstate__(old)

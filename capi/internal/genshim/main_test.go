@@ -10,7 +10,9 @@ func TestTheCommittedShimsMatchTheHeader(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if found, _ := os.ReadFile("../../shims.c"); string(found) != generate(string(header)) {
-		t.Error("shims.c is out of date; run go generate ./capi")
+	for i, name := range []string{"shims.c", "exports.go"} {
+		if found, _ := os.ReadFile("../../" + name); string(found) != generate(string(header))[i] {
+			t.Errorf("%s is out of date; run go generate ./capi", name)
+		}
 	}
 }

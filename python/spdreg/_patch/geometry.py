@@ -218,9 +218,10 @@ def _ajd_pham(X: Any, init: Any, eps: Any, n_iter_max: Any, sample_weight: Any) 
         raise Unsupported("its use of init")
     # The criterion is flat along filters that tell the matrices little apart, and CSP keeps such
     # filters. Only the same sweeps, stopped at the same one, give it the same predictions.
-    options = Options(tol=eps, max_iter=n_iter_max)
+    options, normalize = Options(tol=eps, max_iter=n_iter_max), 0
     with muted(ConvergenceWarning) as unfinished:
-        filters = np.asarray(centre("pham_sweeps", mats, weights, options))
+        found = centre("joint_diagonalize", mats, weights, options, normalize, sweeps_only=True)
+    filters = np.asarray(found)
     if unfinished:
         warnings.warn("Convergence not reached", stacklevel=3)  # its words, which users filter
     return typed(filters, X), typed(filters @ mats @ filters.T, X)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import uuid
-from ctypes import c_int64, c_void_p
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -15,7 +14,7 @@ import numpy as np
 from dask.base import compute, get_scheduler
 from dask.delayed import delayed
 
-from .. import _abi
+from .._abi import Struct
 from .._arrays import Array, Operand, borrowed, epsilon_of, packed, real_view
 from .._call import Handler, call
 from .._errors import SpdregError, bad_input
@@ -26,20 +25,6 @@ _FAN_IN = 16
 # The share of the workers' memory that may stay filled between passes.
 # Workers begin to spill at 0.6, and a chunk needs room of its own while it is made.
 _KEPT_SHARE = 0.4
-
-
-class _Pass(_abi.Request):
-    """``spdreg_pass``."""
-
-    _fields_ = (
-        ("query", c_void_p),
-        ("n_query", c_int64),
-        ("sums", c_void_p),
-        ("n_sums", c_int64),
-        ("maxima", c_void_p),
-        ("n_maxima", c_int64),
-        ("cache_per_item", c_int64),
-    )
 
 
 class _Answer(NamedTuple):
@@ -76,7 +61,7 @@ class _Query:
     whichever worker finishes first.
     """
 
-    def __init__(self, asked: _Pass) -> None:
+    def __init__(self, asked: Struct) -> None:
         self.numbers = borrowed(asked.query, 1, asked.n_query)[0].copy()
         self.n_sums, self.n_maxima = asked.n_sums, asked.n_maxima
 
@@ -163,7 +148,7 @@ class Passes:
     @property
     def reducer(self) -> Handler:
         """The argument for the library."""
-        return Handler(_Pass, self._reduce)
+        return Handler("pass", self._reduce)
 
     def _keep_what_fits(self, cache_per_item: int) -> None:
         """Load the weights, the data and the caches on a cluster's workers, for this solve."""
@@ -179,7 +164,7 @@ class Passes:
             caches = _each_chunk("cache", _cache_for, self._data, cache_per_item)
             self._caches = client.persist(caches)
 
-    def _reduce(self, asked: _Pass) -> None:
+    def _reduce(self, asked: Struct) -> None:
         if not self._started:  # only now, as the solver has accepted its options
             self._started = True
             self._keep_what_fits(asked.cache_per_item)

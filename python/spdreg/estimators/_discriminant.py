@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable
-from ctypes import c_uint64, c_void_p
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._abi import CONSTANTS, new_struct
 from .._arrays import ABSENT, Array, as_matrices, as_real, as_samples, as_weights, empty, packed
 from .._call import call
 from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
@@ -24,33 +23,6 @@ from ..gauge import Gauge
 from ._conventions import conventional
 from ._folds import Index, Plan
 from ._tuning import Level, checked_level, prior_from, sample_weights, validated
-
-_MAX_LEVELS = 72  # SPDREG_MAX_LEVELS
-
-
-class _Options(ctypes.Structure):
-    """``spdreg_qda``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("fit", c_void_p),
-        ("beta", c_void_p),
-        ("optimism", c_void_p),
-        ("optimism_beta", c_void_p),
-        ("class_priors", c_void_p),
-        ("cv", c_void_p),
-        ("levels_out", c_void_p),
-        ("scores_out", c_void_p),
-    )
-
-    def __init__(self, **targets: Array | Fit | Plan | None) -> None:
-        super().__init__(ctypes.sizeof(self))
-        self._targets = targets  # which must live as long
-        for field, target in targets.items():
-            if isinstance(target, np.ndarray):
-                setattr(self, field, target.ctypes.data)
-            elif target is not None:
-                setattr(self, field, ctypes.addressof(target.struct))
 
 
 def _penalty(level: Level, metric: str | Gauge, power: float, method: str = "optimistic") -> Fit:
@@ -89,7 +61,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         weighted = sample_weights(sample_weight, len(x)) > 0
         weights = None if sample_weight is None else as_weights(sample_weight, (len(x),))
         if weights is not None:
-            fit.point("sample_weight", weights)
+            fit.struct.fill(sample_weight=weights)
         classes, counts = np.unique(labels[weighted], return_counts=True)
         codes = np.where(weighted, np.searchsorted(classes, labels), 0)
         (n, d), k = x.shape, len(classes)
@@ -110,21 +82,22 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if shares is not None and shares.shape != (k,):
             raise bad_input("class_priors", f"must hold {k} probabilities, one for each class")
 
-        levels, scores = np.empty((2, _MAX_LEVELS))
-        options = _Options(
-            fit=fit,
+        levels, scores = np.empty((2, CONSTANTS["MAX_LEVELS"]))
+        options = new_struct(
+            "qda",
+            fit=fit.struct,
             beta=_value(shrinkage),
-            optimism=optimism and _penalty(optimism, self.metric, self.power),
+            optimism=optimism and _penalty(optimism, self.metric, self.power).struct,
             optimism_beta=_value(optimism),
             class_priors=None if shares is None else packed(shares),
-            cv=plan,
+            cv=plan and plan.struct,
             levels_out=levels,
             scores_out=scores,
         )
         model, tuning = (np.empty(k), empty((k, d)), empty((k, d, d))), np.empty(3)
         inputs = d, n, as_samples(x, "X"), k, codes, 0 if priors is ABSENT else priors.size, priors
         try:
-            call("qda_fit", *inputs, ctypes.byref(options), *model, d, tuning)
+            call("qda_fit", *inputs, options, *model, d, tuning)
         except NoSolutionError as error:
             if error.argument != "class":
                 raise
@@ -169,11 +142,13 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             check_is_fitted(self, "classes_")
             X = validated(self, X, reset=False)
         x, optimism = as_samples(X, "X"), self._optimism()
-        options = _Options(optimism=optimism and _penalty(optimism, self.metric, self.power))
+        options = new_struct(
+            "qda", optimism=optimism and _penalty(optimism, self.metric, self.power).struct
+        )
         level = getattr(optimism, optimism.name) if optimism else 0.0
         k, tuning = len(self.classes_), np.array([0, level, self.temperature_], float)
         model = map(packed, (self.class_priors_, self.means_, self.covariances_))
-        inputs, out = (x.dim, x.size, x, k, ctypes.byref(options)), empty((x.size, k))
+        inputs, out = (x.dim, x.size, x, k, options), empty((x.size, k))
         call("qda_predict", *inputs, *model, x.dim, tuning, int(normalise), out)
         return out
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 import numbers
-from ctypes import c_int64, c_uint64, c_void_p
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 
+from .._abi import new_struct
 from .._arrays import Array, as_count, as_samples
 from .._call import call
 from .._errors import bad_input
@@ -20,26 +19,13 @@ Index = NDArray[np.intp]
 Fold = tuple[Index, Index]
 
 
-class CV(ctypes.Structure):
-    """``spdreg_cv``."""
-
-    _fields_ = (
-        ("size", c_uint64),
-        ("count", c_int64),
-        ("seed", c_uint64),
-        ("groups", c_void_p),
-        ("lengths", c_void_p),
-        ("rows", c_void_p),
-    )
-
-
 class Plan:
     """A count of folds with its seed and groups, or the folds of a user's splitter."""
 
     def __init__(
         self, cv: Any, random_state: Any, X: NDArray[Any], y: Any, groups: ArrayLike | None
     ) -> None:
-        self.struct = CV(ctypes.sizeof(CV))
+        self.struct = new_struct("cv")
         self._given: list[Fold] = []
         if groups is not None and np.shape(groups) != (len(X),):
             shape = np.shape(groups)
@@ -51,14 +37,12 @@ class Plan:
         if random_state is not None:
             self.struct.seed = check_random_state(random_state).randint(1, 2**31 - 1)
         if groups is not None:
-            self._groups = np.unique(groups, return_inverse=True)[1].astype(np.int64)
-            self.struct.groups = self._groups.ctypes.data
+            self.struct.fill(groups=np.unique(groups, return_inverse=True)[1].astype(np.int64))
 
     def _give(self, folds: list[Fold]) -> None:
         parts = [part for fold in folds for part in fold]
         self._given, self.struct.count = folds, len(folds)
-        self._lengths, self._rows = np.array([len(p) for p in parts]), np.concatenate(parts)
-        self.struct.lengths, self.struct.rows = self._lengths.ctypes.data, self._rows.ctypes.data
+        self.struct.fill(lengths=np.array([len(p) for p in parts]), rows=np.concatenate(parts))
 
     def folds(
         self, X: NDArray[Any], weights: Array | None = None, classes: Index | None = None
@@ -68,7 +52,7 @@ class Plan:
             kept = np.ones(len(X), bool) if weights is None else weights > 0
             return [(train[kept[train]], test[kept[test]]) for train, test in self._given]
         rows, parts = as_samples(X, "X"), np.empty(len(X), np.int64)
-        call("folds", rows.dim, rows.size, rows, classes, weights, ctypes.byref(self.struct), parts)
+        call("folds", rows.dim, rows.size, rows, classes, weights, self.struct, parts)
         count = parts.max() + 1 if parts.max() > 0 else 0
         return [
             (np.flatnonzero((parts != i) & (parts >= 0)), np.flatnonzero(parts == i))

@@ -12,17 +12,13 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _abi
+from .._abi import Struct, struct
 from .._arrays import Array, as_float, as_matrix, borrowed, empty, packed
 from .._call import Handler, call
 from .._errors import bad_input
 from ._constants import Constant, Ordering
 
-_VIEW = np.dtype(
-    [("data", np.uintp), ("rows", "i8"), ("columns", "i8"), ("ld", "i8"), ("epsilon", "f8")],
-    align=True,
-)
-
+_VIEW = np.dtype(struct("array"))
 _LEAST_GROUP = 8
 _LEAVES, _CALLING = ("variable", "parameter"), ("function", "compose")
 
@@ -30,18 +26,6 @@ Callables = tuple[Callable[[Any], Any], Callable[[Any], ArrayLike]]
 # A matrix, or one for each variable.
 Point: TypeAlias = "ArrayLike | Mapping[Any, ArrayLike]"
 NodeT = TypeVar("NodeT", bound="Node")
-
-
-class Evaluation(_abi.Request):
-    """``spdreg_evaluation``."""
-
-    _fields_ = (
-        ("id", ctypes.c_int64),
-        ("d", ctypes.c_int64),
-        ("x", ctypes.c_void_p),
-        ("value", ctypes.c_double),
-        ("gradient", ctypes.c_void_p),
-    )
 
 
 def finite(value: object, name: str) -> float:
@@ -130,7 +114,7 @@ class Prepared:
     def handler(self) -> Handler | None:
         """Return the callback behind the user's functions, if there are any."""
 
-        def answer(request: Evaluation) -> None:
+        def answer(request: Struct) -> None:
             value, gradient = self.functions[request.id]
             x, d = borrowed(request.x, request.d, request.d), request.d
             if self.composed[request.id]:
@@ -144,7 +128,7 @@ class Prepared:
                 slope = as_matrix(gradient(x.copy()), "gradient(X)", d).data
                 borrowed(request.gradient, d, d)[...] = slope
 
-        return Handler(Evaluation, answer) if self.functions else None
+        return Handler("evaluation", answer) if self.functions else None
 
     def join(self, point: Point, name: str) -> ArrayLike:
         """Return the one matrix of a point: block-diagonal, for several variables."""

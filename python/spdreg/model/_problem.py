@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, overload
 
 import numpy as np
 
+from .._abi import CONSTANTS
 from .._arrays import Array, as_count, as_float, empty
 from .._call import call
 from .._errors import NoSolutionError, bad_input
@@ -90,11 +91,17 @@ class Result(Info):
 
 
 class _Keywords(TypedDict, total=False):
+    """Those of `Problem.solve` but ``full_output``, for its overloads."""
+
+    x0: Point | Result | None
     tol: float
     max_iter: int
     accelerate: bool
     progress: bool
     callback: IterationCallback | None
+    inner_steps: int | None
+    step_size: float | None
+    parameters: Mapping[Parameter, float] | None
 
 
 def _shape(constraint: Constraint) -> tuple[int, ...]:
@@ -150,33 +157,18 @@ class Problem(Node):
         """What can be proved of the problem."""
         flat, claims, text = self._flatten(), ctypes.c_int64(), ctypes.create_string_buffer(1 << 18)
         call("model_certify", *flat.arguments(), ctypes.byref(claims), text, len(text))
-        geodesic, convex, dc, optimum = (bool(claims.value >> bit & 1) or None for bit in range(4))
-        declared = bool(claims.value & 16)
+        names = "GEODESICALLY_CONVEX", "CONVEX", "DC", "GLOBAL_OPTIMUM"
+        geodesic, convex, dc, optimum = (bool(claims.value & CONSTANTS[n]) or None for n in names)
+        declared = bool(claims.value & CONSTANTS["DECLARED"])
         return Certificate(geodesic, convex, dc, optimum, declared, text.value.decode())
 
     @overload
     def solve(
-        self,
-        method: str = ...,
-        *,
-        x0: Point | Result | None = ...,
-        parameters: Mapping[Parameter, float] | None = ...,
-        full_output: Literal[False] = ...,
-        inner_steps: int | None = ...,
-        step_size: float | None = ...,
-        **options: Unpack[_Keywords],
+        self, method: str = ..., *, full_output: Literal[False] = ..., **options: Unpack[_Keywords]
     ) -> Result: ...
     @overload
     def solve(
-        self,
-        method: str = ...,
-        *,
-        x0: Point | Result | None = ...,
-        parameters: Mapping[Parameter, float] | None = ...,
-        full_output: Literal[True],
-        inner_steps: int | None = ...,
-        step_size: float | None = ...,
-        **options: Unpack[_Keywords],
+        self, method: str = ..., *, full_output: Literal[True], **options: Unpack[_Keywords]
     ) -> tuple[Result, Info]: ...
     def solve(
         self,
@@ -244,14 +236,17 @@ class Problem(Node):
         advice = ", and check that each function's gradient fits its value" * bool(model.functions)
         try:
             info = solve(
-                "model_minimise",
+                "model_solve",
                 *(*model.arguments(values), model.handler(), method, steps, size, d, x, d),
-                *(len(multipliers), earlier, multipliers, violation),
                 d=d,
                 options=Options(start, tol, max_iter, accelerate, progress, watcher, True),
                 hint="raise max_iter or tol, or try another method or x0" + advice,
                 stalled_hint="it has stalled, so raise tol, or try another method or x0" + advice,
                 label="Problem.solve",
+                n_multipliers=len(multipliers),
+                multipliers0=earlier,
+                multipliers=multipliers,
+                violation=violation,
             )
         except NoSolutionError as error:
             error.x = None if error.x is None else model.split(error.x)
