@@ -126,11 +126,14 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 // of its own, so for its result this is a check against gross errors only.
 func (p *planner) holds(t *par.Team, job descent.Job, x spd.Point) bool {
 	allowed := excessSlack * max(job.Settings.Tol, descent.FloorExcess)
-	if p.outcome == byConic && len(p.constraints) > 0 {
-		p.hinges().setFloors(t, job.Typical)
-		allowed = max(allowed, math.Sqrt(allowed))
+	if p.excess(t, x) <= allowed {
+		return true
 	}
-	return p.excess(t, x) <= allowed
+	if p.outcome != byConic {
+		return false
+	}
+	p.hinges().setFloors(t, job.Typical)
+	return p.excess(t, x) <= max(allowed, math.Sqrt(allowed))
 }
 
 // underflows reports whether the gradient is small only because a slope in it has underflowed.
