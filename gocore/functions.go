@@ -2,20 +2,24 @@ package gocore
 
 import (
 	"context"
-	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
-func applyBatch(ctx context.Context, dst Stack, name string, s Stack, domain spd.Domain, f spectral.Function) error {
-	return mapStack(ctx, dst, name, s, func(t *par.Team, dst, s spd.Stack) error { return spd.Apply(t, dst, name, s, domain, f) })
+// applyBatch fills dst with the named matrix function of each matrix.
+func applyBatch(ctx context.Context, dst, a Stack, name string, parameter float64) error {
+	f, err := gradient.NewFunction(name, parameter)
+	if err != nil {
+		return err
+	}
+	return mapStack(ctx, dst, f.Argument, a, func(t *par.Team, dst, a spd.Stack) error { return f.Apply(t, dst, a, nil) })
 }
 
 // applyOne runs a batch function on one matrix.
@@ -34,7 +38,7 @@ func Sqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // SqrtmBatch fills dst with [Sqrtm] of each matrix in a.
 func SqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllSemidefinite, spectral.Sqrt)
+	return applyBatch(ctx, dst, a, "sqrtm", 0)
 }
 
 // InvSqrtm returns the inverse of the symmetric square root of an SPD matrix.
@@ -44,7 +48,7 @@ func InvSqrtm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // InvSqrtmBatch fills dst with [InvSqrtm] of each matrix in a.
 func InvSqrtmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.InvSqrt)
+	return applyBatch(ctx, dst, a, "invsqrtm", 0)
 }
 
 // Logm returns the logarithm of an SPD matrix.
@@ -54,7 +58,7 @@ func Logm(ctx context.Context, a mat.Matrix) (*mat.SymDense, error) {
 
 // LogmBatch fills dst with [Logm] of each matrix in a.
 func LogmBatch(ctx context.Context, dst, a Stack) error {
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.Log{})
+	return applyBatch(ctx, dst, a, "logm", 0)
 }
 
 // Expm returns the exponential of a symmetric matrix.
@@ -64,9 +68,7 @@ func Expm(ctx context.Context, v mat.Matrix) (*mat.SymDense, error) {
 
 // ExpmBatch fills dst with [Expm] of each matrix in v.
 func ExpmBatch(ctx context.Context, dst, v Stack) error {
-	return mapStack(ctx, dst, "V", v, func(t *par.Team, dst, v spd.Stack) error {
-		return spd.Apply(t, dst, "V", spd.Differences(v, 1), spd.AllSymmetric, spectral.Exp{})
-	})
+	return applyBatch(ctx, dst, v, "expm", 0)
 }
 
 // Powm returns a real power of an SPD matrix.
@@ -76,10 +78,18 @@ func Powm(ctx context.Context, a mat.Matrix, p float64) (*mat.SymDense, error) {
 
 // PowmBatch fills dst with [Powm] of each matrix in a.
 func PowmBatch(ctx context.Context, dst, a Stack, p float64) error {
-	if math.IsNaN(p) || math.IsInf(p, 0) {
-		return fault.New(fault.Input, "p", "is %g; give a finite power", p)
-	}
-	return applyBatch(ctx, dst, "A", a, spd.AllDefinite, spectral.Power(p))
+	return applyBatch(ctx, dst, a, "powm", p)
+}
+
+// ClampEigenvalues returns a symmetric matrix with its eigenvalues raised to at least floor.
+// One that is above the floor comes back as it is.
+func ClampEigenvalues(ctx context.Context, a mat.Matrix, floor float64) (*mat.SymDense, error) {
+	return applyOne(ctx, "A", a, func(ctx context.Context, dst, a Stack) error { return ClampEigenvaluesBatch(ctx, dst, a, floor) })
+}
+
+// ClampEigenvaluesBatch fills dst with [ClampEigenvalues] of each matrix in a.
+func ClampEigenvaluesBatch(ctx context.Context, dst, a Stack, floor float64) error {
+	return applyBatch(ctx, dst, a, "clamp_eigenvalues", floor)
 }
 
 // A RepairOption changes how [NearestSPD] repairs.

@@ -3,28 +3,10 @@ package gocore
 import (
 	"context"
 
-	"gonum.org/v1/gonum/mat"
-
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
 )
-
-// ClampEigenvalues returns a symmetric matrix with its eigenvalues raised to at least floor.
-// One that is above the floor comes back as it is.
-func ClampEigenvalues(ctx context.Context, a mat.Matrix, floor float64) (*mat.SymDense, error) {
-	return applyOne(ctx, "A", a, func(ctx context.Context, dst, a Stack) error { return ClampEigenvaluesBatch(ctx, dst, a, floor) })
-}
-
-// ClampEigenvaluesBatch fills dst with [ClampEigenvalues] of each matrix in a.
-func ClampEigenvaluesBatch(ctx context.Context, dst, a Stack, floor float64) error {
-	f, err := gradient.NewFunction("clamp_eigenvalues", floor)
-	if err != nil {
-		return err
-	}
-	return mapStack(ctx, dst, "A", a, func(t *par.Team, dst, a spd.Stack) error { return f.Apply(t, dst, a, nil) })
-}
 
 // MatrixFunction names a function of eigenvalues, to be differentiated.
 //

@@ -15,28 +15,34 @@ import (
 // Function is a matrix function. For Y = Uᵀ·f(Λ)·U the gradient is Uᵀ(D∘UGUᵀ)U, where
 // D[j,k] is the divided difference of f at the eigenvalues j and k.
 type Function struct {
-	argument string
-	domain   spd.Domain
-	f        spectral.Function
+	Argument  string // the name that errors give the matrices
+	parameter string // likewise, if it has one
+	domain    spd.Domain
+	f         spectral.Function
 }
 
 // NewFunction returns the function with a name. Only "powm" and "clamp_eigenvalues" read the parameter.
-func NewFunction(name string, parameter float64) (Function, error) {
-	f, known := map[string]Function{
-		"sqrtm":             {"A", spd.AllSemidefinite, spectral.Sqrt},
-		"invsqrtm":          {"A", spd.AllDefinite, spectral.InvSqrt},
-		"logm":              {"A", spd.AllDefinite, spectral.Log{}},
-		"expm":              {"V", spd.AllSymmetric, spectral.Exp{}},
-		"powm":              {"A", spd.AllDefinite, spectral.Power(parameter)},
-		"clamp_eigenvalues": {"A", spd.AllSymmetric, spectral.Floor(parameter)},
-	}[name]
-	if !known {
-		return f, fault.New(fault.Input, "function", `is %.60q; give "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues"`, name)
+func NewFunction(name string, parameter float64) (f Function, err error) {
+	switch name {
+	case "sqrtm":
+		f = Function{"A", "", spd.AllSemidefinite, spectral.Sqrt}
+	case "invsqrtm":
+		f = Function{"A", "", spd.AllDefinite, spectral.InvSqrt}
+	case "logm":
+		f = Function{"A", "", spd.AllDefinite, spectral.Log{}}
+	case "expm":
+		f = Function{"V", "", spd.AllSymmetric, spectral.Exp{}}
+	case "powm":
+		f = Function{"A", "p", spd.AllDefinite, spectral.Power(parameter)}
+	case "clamp_eigenvalues":
+		f = Function{"A", "floor", spd.AllSymmetric, spectral.Floor(parameter)}
+	default:
+		err = fault.New(fault.Input, "function", `is %.60q; give "sqrtm", "invsqrtm", "logm", "expm", "powm" or "clamp_eigenvalues"`, name)
 	}
-	if called := map[string]string{"powm": "p", "clamp_eigenvalues": "floor"}[name]; called != "" && !linalg.IsFinite(parameter) {
-		return f, fault.New(fault.Input, called, "is %g; give a finite number", parameter)
+	if f.parameter != "" && !linalg.IsFinite(parameter) {
+		err = fault.New(fault.Input, f.parameter, "is %g; give a finite number", parameter)
 	}
-	return f, nil
+	return f, err
 }
 
 // Spectra are the eigenvalues of a stack, matrix after matrix, and the eigenvectors as rows.
@@ -54,19 +60,16 @@ func (s Spectra) check(count, d int) error {
 
 // Apply fills dst with the function of each matrix. Unless kept is nil, it receives what Pull needs.
 func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
-	if err := cmp.Or(spd.CheckShape(f.argument, a), spd.CheckSized("dst", dst, a.Count, a.Dim)); err != nil {
-		return err
-	}
 	if kept != nil {
-		if err := kept.check(a.Count, a.Dim); err != nil {
+		if err := cmp.Or(spd.CheckShape(f.Argument, a), kept.check(a.Count, a.Dim)); err != nil {
 			return err
 		}
 	}
-	if f.f == (spectral.Exp{}) {
-		a = spd.Differences(a, 1)
+	d, p := a.Dim, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra}
+	if f.f == (spectral.Exp{}) { // which needs the matrices too, and checks no eigenvalue
+		a, p.Parts = spd.Differences(a, 1), 0
 	}
-	d := a.Dim
-	return spd.Transform(t, dst, f.argument, a, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra}, func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
+	return spd.Transform(t, dst, f.Argument, a, p, func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
 		spectra, results := f.applyToGroup(t, m)
 		if kept != nil {
 			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, m.Lanes, d, m.Width)
@@ -84,18 +87,15 @@ func eachGroup(t *par.Team, width, count int, flops float64, body func(t *par.Te
 }
 
 func (f Function) applyToGroup(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
-	spectra := m.Spectra(t)
 	switch function := f.f.(type) {
 	case spectral.Floor:
 		return clamp(t, m, function)
 	case spectral.Exp:
-		least, most := spectra.Range(t)
-		for lane := range m.Lanes {
-			if !spd.IsPlain(1, math.Exp(most[lane]-least[lane])) {
-				return spectra, spd.Exponentials(t, m.Matrices(t), m.Lanes)
-			}
-		}
+		v := m.Matrices(t)
+		spectra := spd.DecomposeGroup(t, spd.CloneSquares(t, v))
+		return spectra, spectra.Exponentials(t, v, m.Lanes)
 	}
+	spectra := m.Spectra(t)
 	return spectra, spectra.Function(t, f.f)
 }
 
@@ -169,10 +169,10 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 		case !linalg.Finite(spd.Raw(cotangents, first+lane)):
 			return errCotangent(first + lane)
 		case f.domain == spd.AllSemidefinite && spectra.Lane(t, lane).Values[0] == 0:
-			return fault.At(fault.NotPositiveDefinite, f.argument, first+lane,
+			return fault.At(fault.NotPositiveDefinite, f.Argument, first+lane,
 				"is singular, where the square root has no finite gradient; raise its eigenvalues with clamp_eigenvalues")
 		}
-		return fault.At(fault.Input, f.argument, first+lane, Overflows)
+		return fault.At(fault.Input, f.Argument, first+lane, Overflows)
 	})
 }
 

@@ -1,9 +1,7 @@
 package linalg
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
@@ -21,12 +19,7 @@ func isGraded(a Mat) bool { return kernel.Spread(a.Data, a.Rows, a.RowStep+a.Col
 
 // descending returns the indices of sizes, from the largest magnitude to the least.
 func descending(sizes []float64) []int {
-	order := make([]int, len(sizes))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(math.Abs(sizes[j]), math.Abs(sizes[i])) })
-	return order
+	return Order(len(sizes), func(i int) float64 { return -math.Abs(sizes[i]) })
 }
 
 // scatterColumns moves column j of m to column order[j].
@@ -49,17 +42,8 @@ func scatterColumns(t *par.Team, m Mat, order []int) {
 // scaled to unit diagonal allows (Demmel and Veselić, 1992).
 func decomposeGraded(t *par.Team, out spectrum, a Mat) {
 	defer t.Release(t.Mark())
-	d := a.Rows
-	for i := range d {
-		out.values[i] = a.At(i, i)
-	}
-	order, sorted := descending(out.values), Raw(t, d, d)
-	for i, from := range order {
-		for j, other := range order {
-			sorted.Set(i, j, a.At(from, other))
-		}
-		t.Spend(8 * moveFlops * float64(d))
-	}
+	d, order := a.Rows, descending(Diagonal(t, a))
+	sorted := Submatrix(t, Raw(t, d, d), a, order)
 	switch {
 	case d <= maxJacobiDim && decomposeDefinite(t, out, sorted):
 	case d <= maxLaneDim:
@@ -75,9 +59,7 @@ func decomposeDefinite(t *par.Team, out spectrum, a Mat) (ok bool) {
 	l, ok := Cholesky(t, a)
 	if ok {
 		decomposeSingular(t, out, Mat{}, l)
-		for i, root := range out.values {
-			out.values[i] = root * root
-		}
+		kernel.Multiply(out.values, out.values, out.values)
 	}
 	return ok
 }

@@ -140,6 +140,28 @@ func Clone(t *par.Team, m Mat) Mat {
 	return dst
 }
 
+// SelectRows returns a copy of some rows of a row-major matrix.
+func SelectRows(t *par.Team, m Mat, rows []int) Mat {
+	part := Raw(t, len(rows), m.Cols)
+	for k, i := range rows {
+		copy(part.Row(k), m.Row(i))
+		t.Spend(moveFlops * float64(m.Cols))
+	}
+	return part
+}
+
+// Submatrix sets the row-major dst to some rows of m, in the same columns, and returns it.
+func Submatrix(t *par.Team, dst, m Mat, indices []int) Mat {
+	for k, i := range indices {
+		row := dst.Row(k)
+		for l, j := range indices {
+			row[l] = m.Data[i*m.RowStep+j*m.ColStep]
+		}
+		t.Spend(4 * moveFlops * float64(len(indices)))
+	}
+	return dst
+}
+
 // Mirror copies the lower triangle of a square matrix over its upper one.
 func Mirror(t *par.Team, m Mat) {
 	const band = kernel.Lanes

@@ -120,10 +120,7 @@ func withSortedColumns(t *par.Team, a Mat) (sorted Mat, order []int, scale float
 // of L·Q is row order[k] of m. Row k of reflectors is the u of a factor I − u·uᵀ of Q.
 func factorLQ(t *par.Team, m Mat) (reflectors Mat, order []int) {
 	d := m.Rows
-	reflectors, order = alignedRows(t, d, m.Cols), make([]int, d)
-	for i := range order {
-		order[i] = i
-	}
+	reflectors, order = alignedRows(t, d, m.Cols), Indices(d)
 	for k := range d {
 		pivot, longest := k, 0.0
 		for i := k; i < d; i++ {

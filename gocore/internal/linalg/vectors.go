@@ -1,6 +1,7 @@
 package linalg
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -58,4 +59,20 @@ func Median(t *par.Team, values []float64) float64 {
 	sorted := append(t.Raw(len(values))[:0], values...)
 	slices.Sort(sorted)
 	return sorted[(len(sorted)-1)/2]/2 + sorted[len(sorted)/2]/2
+}
+
+// Indices returns 0, 1, …, n−1.
+func Indices(n int) []int {
+	indices := make([]int, n)
+	for i := range indices {
+		indices[i] = i
+	}
+	return indices
+}
+
+// Order returns the indices up to n by their ascending keys. Ties keep their order.
+func Order(n int, key func(i int) float64) []int {
+	order := Indices(n)
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(key(i), key(j)) })
+	return order
 }

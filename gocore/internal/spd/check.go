@@ -8,6 +8,7 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
 // Raw returns matrix i as it lies in the caller's memory, unchecked.
@@ -188,7 +189,7 @@ func semidefinite(t *par.Team, name string, s Stack, i int) (linalg.Mat, Inertia
 func RaiseNegative(t *par.Team, a linalg.Mat) {
 	defer t.Release(t.Mark())
 	scaled, units := unitDiagonal(t, a)
-	lift := SpectrumOf(t, scaled).Apply(t, func(value float64) float64 { return max(-value, 0) })
+	lift := SpectrumOf(t, linalg.Scaled(t, -1, scaled)).Function(t, spectral.Floor(0))
 	linalg.Combine(a, 1, a, 1, linalg.Rescaled(t, lift, units))
 }
 

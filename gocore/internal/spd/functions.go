@@ -6,7 +6,6 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spectral"
 )
 
 // tileFloats is the size of a tile: as much of a stack as stays in the cache from its check to its use.
@@ -63,17 +62,5 @@ func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f fu
 			t.Release(mark)
 		}
 		return nil
-	})
-}
-
-// Apply fills dst with the matrix function f of each matrix in s.
-func Apply(t *par.Team, dst Stack, name string, s Stack, domain Domain, f spectral.Function) error {
-	if f == (spectral.Exp{}) {
-		return Transform(t, dst, name, s, Preparation{Domain: domain}, func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
-			return Exponentials(t, m.Matrices(t), m.Lanes), nil
-		})
-	}
-	return Transform(t, dst, name, s, Preparation{Domain: domain, Parts: WithSpectra}, func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
-		return m.Spectra(t).Function(t, f), nil
 	})
 }

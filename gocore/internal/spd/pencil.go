@@ -1,9 +1,7 @@
 package spd
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -188,18 +186,8 @@ func singularPencil(t *par.Team, base Point, factor linalg.Mat, rank int, cond f
 // channels' keys, or the point itself if rounding lets no such factor exist.
 func (p Point) refactored(t *par.Team, keys []float64) (_ Point, ok bool) {
 	d := p.Dim()
-	order, x := make([]int, d), linalg.Raw(t, d, d)
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(keys[i], keys[j]) })
-	for i, row := range order {
-		for j, column := range order {
-			x.Set(i, j, p.X.At(row, column))
-		}
-		t.Spend(100 * float64(d))
-	}
-	sorted, ok := NewPoint(t, x)
+	order := linalg.Order(d, func(i int) float64 { return keys[i] })
+	sorted, ok := NewPoint(t, linalg.Submatrix(t, linalg.Raw(t, d, d), p.X, order))
 	if !ok {
 		return p, false
 	}

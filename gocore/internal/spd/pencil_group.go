@@ -83,7 +83,7 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 	var conditions []float64
 	for lane := range others.Lanes {
 		size := max(most[lane]-1, 1-least[lane])
-		if IsPlain(least[lane], most[lane]) && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
+		if isPlain(least[lane], most[lane]) && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
 			continue
 		}
 		if conditions == nil { // the batch's own may be crude bounds

@@ -48,15 +48,6 @@ func (s Spectrum) within(factor float64) bool {
 	return s.Values[0] > 0 && s.Largest()/factor <= s.Values[0]
 }
 
-// Apply returns the matrix function f.
-func (s Spectrum) Apply(t *par.Team, f func(float64) float64) linalg.Mat {
-	mapped := t.Raw(len(s.Values))
-	for i, value := range s.Values {
-		mapped[i] = f(value)
-	}
-	return linalg.Recompose(t, mapped, s.Vectors)
-}
-
 // Function returns the matrix function f.
 func (s Spectrum) Function(t *par.Team, f spectral.Function) linalg.Mat {
 	mapped := t.Raw(len(s.Values))
@@ -88,8 +79,8 @@ func (s Spectrum) Unrotate(t *par.Team, m linalg.Mat) linalg.Mat {
 	return linalg.Congruence(t, s.Vectors.T(), m)
 }
 
-// IsPlain reports whether eigenvalues between two extremes are accurate as an eigensolver gives them.
-func IsPlain(least, most float64) bool { return spreadWithin(least, most, plainSpread) }
+// isPlain reports whether eigenvalues between two extremes are accurate as an eigensolver gives them.
+func isPlain(least, most float64) bool { return spreadWithin(least, most, plainSpread) }
 
 // definiteSpread is the ratio of eigenvalues up to which they are accurate, and prove a matrix definite.
 func definiteSpread(s Stack) float64 { return min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon)) }

@@ -1,9 +1,7 @@
 package spd
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -37,12 +35,8 @@ func laneRange(t *par.Team, values []float64, width int) (least, most []float64)
 // Lane returns a copy of one spectrum, in ascending order.
 func (s SpectrumGroup) Lane(t *par.Team, lane int) Spectrum {
 	d, width := s.Vectors.Dim, s.Vectors.Width
-	out, order := Spectrum{t.Raw(d), linalg.Raw(t, d, d)}, make([]int, d)
+	out, order := Spectrum{t.Raw(d), linalg.Raw(t, d, d)}, linalg.Order(d, func(k int) float64 { return s.Values[k*width+lane] })
 	defer t.Release(t.Mark())
-	for k := range order {
-		order[k] = k
-	}
-	slices.SortStableFunc(order, func(j, k int) int { return cmp.Compare(s.Values[j*width+lane], s.Values[k*width+lane]) })
 	vectors := s.Vectors.Lane(t, lane)
 	for rank, k := range order {
 		out.Values[rank] = s.Values[k*width+lane]
@@ -108,9 +102,13 @@ func ExponentialGram(t *par.Team, shares, logs []float64, rows linalg.Squares) l
 
 // Exponentials returns those of symmetric matrices. The first lanes are accurate in each channel's own units.
 func Exponentials(t *par.Team, v linalg.Squares, lanes int) linalg.Squares {
-	spectra := DecomposeGroup(t, CloneSquares(t, v))
-	least, most := spectra.Range(t)
-	out := spectra.Function(t, spectral.Exp{})
+	return DecomposeGroup(t, CloneSquares(t, v)).Exponentials(t, v, lanes)
+}
+
+// Exponentials is the function of that name, given the spectra of v.
+func (s SpectrumGroup) Exponentials(t *par.Team, v linalg.Squares, lanes int) linalg.Squares {
+	least, most := s.Range(t)
+	out := s.Function(t, spectral.Exp{})
 	for lane := range lanes {
 		if most[lane]-least[lane] > gradedLogs {
 			mark := t.Mark()
