@@ -64,7 +64,7 @@ func (a *function) invoke(t *par.Team, y linalg.Mat, factor float64, valueOnly b
 	if !valueOnly {
 		gradient = slope.Dense()
 	}
-	value, err := a.call(linalg.Sum(t, factor, y, 0, y).Dense(), gradient)
+	value, err := a.call(linalg.Scaled(t, factor, y).Dense(), gradient)
 	if err != nil {
 		t.Abort(err)
 	}

@@ -65,7 +65,7 @@ func (e *Expr) largestEigenvalue() (y *Matrix, c float64) {
 
 // spectrum returns the eigendecomposition of y, with rounding below zero removed.
 func spectrum(t *par.Team, y *site) (values []float64, vectors linalg.Mat, ok bool) {
-	if !(linalg.MaxAbs(y.X) <= math.MaxFloat64) {
+	if !linalg.Finite(y.X) {
 		return nil, vectors, false
 	}
 	values, vectors = linalg.Eigen(t, y.X)
@@ -91,7 +91,7 @@ func (a norm) evaluate(t *par.Team, y *site, k *kink) piece {
 }
 
 func (a norm) dimension(t *par.Team, y []*site) dimension {
-	if !(linalg.MaxAbs(y[0].X) <= math.MaxFloat64) {
+	if !linalg.Finite(y[0].X) {
 		return dimension{}
 	}
 	return dimension{size: a.gauge.Watched(t.Spend).Value(linalg.Eigenvalues(t, y[0].X)), degree: 1}

@@ -68,7 +68,7 @@ func checkTargets(targets []float64, rows, rowsEach int) error {
 		return fault.New(fault.Input, "y", "has %d entries; give one for each of mats", len(targets))
 	}
 	for i, v := range targets {
-		if math.IsNaN(v) || math.IsInf(v, 0) {
+		if !linalg.IsFinite(v) {
 			return fault.At(fault.Input, "y", i, "is %v; remove or repair it", v)
 		}
 	}

@@ -31,7 +31,7 @@ func Trace(y *Matrix, c mat.Matrix) *Expr {
 		}
 		a := &trace{c: kept(t, linalg.Symmetrized(t, view)), d: y.d}
 		for _, sign := range []float64{1, -1} {
-			if signed := linalg.Sum(t, sign, a.c, 0, a.c); !spd.InertiaOf(t, signed, epsilon).Indefinite {
+			if signed := linalg.Scaled(t, sign, a.c); !spd.InertiaOf(t, signed, epsilon).Indefinite {
 				if a.sign = sign; epsilon > 0 {
 					linalg.Combine(a.c, sign, withoutRounding(t, signed), 0, a.c)
 				}

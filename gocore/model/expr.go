@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 )
 
 // The bounds on an expression. A subexpression counts each time that it is used,
@@ -69,7 +70,7 @@ func refused(arg, format string, values ...any) *Expr {
 }
 
 func checkFinite(arg string, v float64) error {
-	if math.IsNaN(v) || math.IsInf(v, 0) {
+	if !linalg.IsFinite(v) {
 		return fault.New(fault.Input, arg, "is %v; give a finite number", v)
 	}
 	return nil

@@ -114,7 +114,7 @@ func (g *gatherer) carry(t *par.Team, y *Matrix, m linalg.Mat, kind hintKind, we
 		case kind == likeInverse: // it maps like a gradient
 			m = y.backward(t, m)
 		case y.op == opScale:
-			m = linalg.Sum(t, 1/y.factor, m, 0, m)
+			m = linalg.Scaled(t, 1/y.factor, m)
 		case y.op == opCongruence:
 			m, kind = y.precisionFor(t, func(i int) float64 { return m.At(i, i) }), likeInverse
 		}

@@ -55,7 +55,7 @@ func (k *kink) gauge(t *par.Team, g *gauge.Gauge, m linalg.Mat) (value float64, 
 	k.reserve(t, d*d)
 	dual := linalg.View(k.dual, d, d, d) // of Φ/scale
 	shifted := linalg.Sum(t, 1/k.unit, m, k.softness, dual)
-	if !(linalg.MaxAbs(shifted) <= math.MaxFloat64) {
+	if !linalg.Finite(shifted) {
 		return math.NaN(), m
 	}
 	values, vectors := linalg.Eigen(t, shifted)

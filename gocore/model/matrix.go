@@ -107,7 +107,7 @@ func (y *Matrix) setRank(t *par.Team, bound int) error {
 		return nil
 	}
 	span := y.span(t)
-	if !(linalg.MaxAbs(span) <= math.MaxFloat64) {
+	if !linalg.Finite(span) {
 		return fault.New(fault.Input, "X", "overflows; bring its constants to moderate units")
 	}
 	y.definite = spd.InertiaOf(t, span, 0).Rank == y.d

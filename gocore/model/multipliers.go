@@ -123,7 +123,7 @@ func (h *hinge) restoreEnd(t *par.Team, at *scene, multiplier []float64) {
 	direction := linalg.Congruence(t, linalg.Mul(t, k, y.X), part)
 	if h.dual[0] = linalg.Trace(direction); h.dual[0] > 0 && h.node.kink != nil {
 		h.node.kink.reserve(t, d*d)
-		linalg.Combine(linalg.View(h.node.kink.dual, d, d, d), 1/h.dual[0], direction, 0, direction)
+		linalg.ScaleInto(linalg.View(h.node.kink.dual, d, d, d), 1/h.dual[0], direction)
 	}
 }
 
@@ -134,7 +134,7 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 	clear(p.multipliers)
 	ball, centre, isBall := c.ball(t)
 	if !isBall {
-		linalg.Combine(linalg.View(p.multipliers, c.of.d, c.of.d, c.of.d), -1, gradient, 0, gradient)
+		linalg.ScaleInto(linalg.View(p.multipliers, c.of.d, c.of.d, c.of.d), -1, gradient)
 		return
 	}
 	// Along the geodesic from the centre, the ball's function has a derivative even at a kink.

@@ -181,7 +181,7 @@ func (y *Matrix) backward(t *par.Team, g linalg.Mat) linalg.Mat {
 		floats.Mul(out.Data, y.constant.Data)
 		return out
 	case opScale:
-		return linalg.Sum(t, y.factor, g, 0, g)
+		return linalg.Scaled(t, y.factor, g)
 	default:
 		return g
 	}
@@ -193,7 +193,7 @@ func kronecker(t *par.Team, a, b linalg.Mat) linalg.Mat {
 	out := linalg.Raw(t, a.Rows*q, a.Rows*q)
 	for i := range a.Rows {
 		for j := range a.Rows {
-			linalg.Combine(out.Slice(i*q, (i+1)*q, j*q, (j+1)*q), a.At(i, j), b, 0, b)
+			linalg.ScaleInto(out.Slice(i*q, (i+1)*q, j*q, (j+1)*q), a.At(i, j), b)
 		}
 		t.Spend(entryFlops * float64(out.Rows*q))
 	}

@@ -143,7 +143,7 @@ func (a *operator) diagonal(t *par.Team, dst []float64, basis, weights linalg.Ma
 			row := squares.Row(i)
 			variances[i] = kernel.Dot(row, row)
 			kernel.Multiply(row, row, row)
-			kernel.Combine(row, 1/variances[i], row, 0, row)
+			kernel.Scale(row, 1/variances[i], row)
 		}
 		entries := linalg.Congruence(t, squares, weights)
 		for _, c := range a.cells {

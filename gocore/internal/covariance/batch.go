@@ -53,7 +53,7 @@ func (o Options) check(x Runs) error {
 		return fault.New(fault.Input, "sample_weight", "has length %d; give one weight for each sample, %d in a run", len(o.Weights), x.Rows)
 	}
 	for j, value := range o.Location {
-		if !isFinite(value) {
+		if !linalg.IsFinite(value) {
 			return fault.New(fault.Input, "location", "has a non-finite value, %g in column %v; give finite numbers", value, fault.Column(j%d/x.parts()))
 		}
 	}

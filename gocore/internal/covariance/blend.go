@@ -68,7 +68,7 @@ func blendOf(t *par.Team, r *run, o Options) (e Estimate, coverage data.Coverage
 		m.store(t, e.Covariance, varying, m.scales)
 		for k, j := range varying {
 			variance := e.Covariance.At(j, j)
-			if variance < LeastVariance || !isFinite(variance) {
+			if variance < LeastVariance || !linalg.IsFinite(variance) {
 				return e, coverage, r.errRange()
 			}
 			e.Location[j], least = m.center[k], min(least, variance)
@@ -128,14 +128,14 @@ func (x table) refitWithTails(t *par.Team, s secondMoments, first model, sameUni
 	}
 	tamed.rows = linalg.Raw(t, n, d)
 	subtractRow(t, tamed.rows, x.rows, center)
-	linalg.ScaleRows(tamed.rows, roots(t, tails))
+	linalg.ScaleRows(tamed.rows, linalg.Roots(t, tails))
 	independent := tamed.independentRows(t)
 	again, ok := tamed.secondMoments(t, independent)
 	if !ok {
 		return first, false
 	}
 	second := again.blend(t, independent, sameUnits)
-	floats.Scale(math.Sqrt(median(t, floats.DivTo(t.Raw(d), s.variances, again.variances))), second.scales)
+	floats.Scale(math.Sqrt(linalg.Median(t, floats.DivTo(t.Raw(d), s.variances, again.variances))), second.scales)
 	second.center = first.center
 	return second, true
 }

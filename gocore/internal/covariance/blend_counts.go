@@ -61,7 +61,7 @@ func (x table) independentRows(t *par.Team) float64 {
 	lag := lagCorrelation(t, z, x.weights, originals)
 
 	// A row's sway √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These rows carry √w, so it carries w.
-	linalg.ScaleRows(z, roots(t, x.weights))
+	linalg.ScaleRows(z, linalg.Roots(t, x.weights))
 	kernel.Multiply(squares.Data, z.Data, z.Data)
 	lengths, fourths, sways := t.Raw(n), t.Raw(n), t.Floats(n)
 	kernel.RowSquares(lengths, z.Data, d, d)
@@ -119,7 +119,7 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 			lags[j] *= 2 / size
 		}
 	}
-	return median(t, lags)
+	return linalg.Median(t, lags)
 }
 
 // addMargins raises the variances that rest on few entries, as new rows would otherwise surprise them.
@@ -132,7 +132,7 @@ func (x table) addMargins(t *par.Team, m model) {
 	var precision linalg.Mat
 	if x.gaps {
 		correlations := linalg.New(t, d, d)
-		m.store(t, correlations, allColumns(d), filled(t, d, 1))
+		m.store(t, correlations, linalg.Indices(d), linalg.Filled(t, d, 1))
 		precision, _, _ = linalg.Inverse(t, correlations) // the blend is definite
 	}
 	n, ampleness := x.count(), x.ampleness()

@@ -53,13 +53,13 @@ func (x table) pairwiseFactor(t *par.Team, center []float64, seen linalg.Mat, sh
 	correlations, scales = linalg.Raw(t, d, d), t.Raw(d)
 	defer t.Release(t.Mark())
 	z := deviationsFrom(t, x.rows, center, true)
-	linalg.ScaleRows(z, roots(t, x.weights))
+	linalg.ScaleRows(z, linalg.Roots(t, x.weights))
 	variances := floats.DivTo(scales, columnSquares(t, z), shares)
 	if !inRange(variances) {
 		return correlations, scales, false
 	}
 	kernel.Sqrt(scales, variances)
-	scaleColumns(t, z, reciprocals(t, scales))
+	scaleColumns(t, z, linalg.Reciprocals(t, scales))
 	pairwise := linalg.SymMul(t, z.T(), z)
 	kernel.Multiply(z.Data, z.Data, z.Data)
 	shared := linalg.Mul(t, z.T(), seen) // entry (i, j) sums column i's squares where j is seen
@@ -85,7 +85,7 @@ func (x table) stepEM(t *par.Team, gaps data.Gaps, s secondMoments, correlations
 	}
 	standard := x
 	standard.rows, standard.gaps = deviationsFrom(t, x.rows, s.center, false), false
-	scaleColumns(t, standard.rows, reciprocals(t, scales))
+	scaleColumns(t, standard.rows, linalg.Reciprocals(t, scales))
 	expected, ok := gaps.Expect(t, standard.rows, nil, precision, x.weights)
 	if !ok {
 		return 0, false
@@ -103,11 +103,11 @@ func (x table) stepEM(t *par.Team, gaps data.Gaps, s secondMoments, correlations
 	floats.Add(s.center, floats.MulTo(t.Raw(d), moments.center, scales))
 	linalg.Copy(t, s.matrix, linalg.Rescaled(t, moments.matrix, scales))
 
-	growth := roots(t, Diagonal(t, moments.matrix))
-	sample := linalg.Rescaled(t, moments.matrix, reciprocals(t, growth))
+	growth := linalg.Roots(t, linalg.Diagonal(t, moments.matrix))
+	sample := linalg.Rescaled(t, moments.matrix, linalg.Reciprocals(t, growth))
 	spectrum := spectrumOf(t, sample)
 	value, vector := spectrum.leading(t)
-	factor := newFactor(t, filled(t, d, 1), value, vector, independent)
+	factor := newFactor(t, linalg.Filled(t, d, 1), value, vector, independent)
 	// A weight above d/(d+N) would compound over the steps.
 	weight := min(shrinkageWeight(t, spectrum.valuesAgainst(t, factor), d, independent), float64(d)/(float64(d)+independent))
 	linalg.Combine(correlations, 1-weight, sample, weight, factor.Matrix(t))

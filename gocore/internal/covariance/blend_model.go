@@ -31,7 +31,7 @@ type model struct {
 func (s secondMoments) blend(t *par.Team, independent float64, sameUnits bool) model {
 	const parts = 3
 	d, diagonal := len(s.variances), standardDiagonal(t, s.variances, sameUnits)
-	m := model{center: s.center, scales: roots(t, floats.DivTo(t.Raw(d), s.variances, diagonal)), independent: independent}
+	m := model{center: s.center, scales: linalg.Roots(t, floats.DivTo(t.Raw(d), s.variances, diagonal)), independent: independent}
 	spectrum := s.spectrum(t, m.scales)
 	m.vectors = spectrum.Vectors(t, 0)
 	last := len(spectrum.Values) - 1
@@ -59,14 +59,14 @@ func (s secondMoments) blend(t *par.Team, independent float64, sameUnits bool) m
 
 // standardDiagonal returns the diagonal of C, whose mean is 1.
 func standardDiagonal(t *par.Team, variances []float64, sameUnits bool) []float64 {
-	diagonal := filled(t, len(variances), 1)
+	diagonal := linalg.Filled(t, len(variances), 1)
 	if !sameUnits {
 		return diagonal
 	}
 	for j, variance := range variances {
 		diagonal[j] = math.Pow(variance, 1-sameUnitsPower)
 	}
-	limit := wildRatio * median(t, diagonal)
+	limit := wildRatio * linalg.Median(t, diagonal)
 	for j, power := range diagonal {
 		diagonal[j] = min(power, limit)
 	}
@@ -77,9 +77,9 @@ func standardDiagonal(t *par.Team, variances []float64, sameUnits bool) []float6
 // spectrum decomposes S/ssᵀ for the scales s.
 func (s secondMoments) spectrum(t *par.Team, scales []float64) Spectrum {
 	if s.root.Rows == 0 {
-		return spectrumOf(t, linalg.Rescaled(t, s.matrix, reciprocals(t, scales)))
+		return spectrumOf(t, linalg.Rescaled(t, s.matrix, linalg.Reciprocals(t, scales)))
 	}
-	scaleColumns(t, s.root, reciprocals(t, scales))
+	scaleColumns(t, s.root, linalg.Reciprocals(t, scales))
 	return SpectrumOfRows(t, s.root)
 }
 
@@ -119,12 +119,12 @@ func (m model) squares(t *par.Team, rows linalg.Mat) []float64 {
 	squares := t.Raw(rows.Rows)
 	defer t.Release(t.Mark())
 	z, variances := deviationsFrom(t, rows, m.center, false), t.Raw(m.vectors.Rows)
-	scaleColumns(t, z, reciprocals(t, m.scales))
+	scaleColumns(t, z, linalg.Reciprocals(t, m.scales))
 	for k := range variances {
 		variances[k] = m.varianceAlong(k)
 	}
 	components := linalg.Mul(t, z, m.vectors.T())
-	scaleColumns(t, components, reciprocals(t, roots(t, variances)))
+	scaleColumns(t, components, linalg.Reciprocals(t, linalg.Roots(t, variances)))
 	kernel.RowSquares(squares, components.Data, components.Cols, components.RowStep)
 	return squares
 }

@@ -33,7 +33,7 @@ func (p BlendPrior) IndependentRows() float64 { return p.model.independent }
 // Store sets dst to the blend, with each channel multiplied by its unit.
 func (p BlendPrior) Store(t *par.Team, dst linalg.Mat, units []float64) {
 	defer t.Release(t.Mark())
-	p.model.store(t, dst, allColumns(len(units)), floats.MulTo(t.Raw(len(units)), p.model.scales, units))
+	p.model.store(t, dst, linalg.Indices(len(units)), floats.MulTo(t.Raw(len(units)), p.model.scales, units))
 }
 
 // Whitening is an inverse root (I + Bᵀ·change·B)·diag(scales) of a blend, for orthonormal rows B.
@@ -55,7 +55,7 @@ func (p BlendPrior) Whitening(t *par.Team) (w Whitening, ok bool) {
 	terms, sizes := linalg.Raw(t, rank+1, d), append(append(t.Raw(rank + 1)[:0], m.sizes...), 1)
 	linalg.Copy(t, terms.Slice(0, rank, 0, d), m.vectors)
 	copy(terms.Row(rank), m.loadings)
-	w.scales = reciprocals(t, roots(t, m.diagonal))
+	w.scales = linalg.Reciprocals(t, linalg.Roots(t, m.diagonal))
 	scaleColumns(t, terms, w.scales)
 	floats.Div(w.scales, m.scales)
 
@@ -64,9 +64,9 @@ func (p BlendPrior) Whitening(t *par.Team) (w Whitening, ok bool) {
 	for null < rank && values[null] < negligible*values[rank] {
 		null++
 	}
-	vectors, lengths := vectors.Slice(null, rank+1, 0, rank+1), roots(t, values[null:])
+	vectors, lengths := vectors.Slice(null, rank+1, 0, rank+1), linalg.Roots(t, values[null:])
 	w.basis = linalg.Mul(t, vectors, terms)
-	linalg.ScaleRows(w.basis, reciprocals(t, lengths))
+	linalg.ScaleRows(w.basis, linalg.Reciprocals(t, lengths))
 	linalg.ScaleRows(vectors, lengths)
 	core := linalg.Recompose(t, sizes, linalg.Clone(t, vectors.T()))
 	linalg.AddDiagonal(core, 1)

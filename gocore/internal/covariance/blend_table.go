@@ -35,7 +35,7 @@ func (r *run) allRows(t *par.Team) (rows linalg.Mat, finite bool) {
 		squares += linalg.Dot(span, span)
 		t.Spend(entryFlops * float64(span.Rows*d))
 	}
-	return rows, isFinite(squares)
+	return rows, linalg.IsFinite(squares)
 }
 
 // findGaps returns the coverage of the caller's columns, and rows in which a complex entry lacks both parts or neither.
@@ -64,7 +64,7 @@ func (r *run) tableOf(t *par.Team, rows linalg.Mat, columns []int, finite bool) 
 		x.location = data.Gather(t.Raw(len(columns)), r.location, columns)
 	}
 	if finite && !x.unequal && len(columns) == rows.Cols {
-		x.weights = filled(t, rows.Rows, r.weight(0))
+		x.weights = linalg.Filled(t, rows.Rows, r.weight(0))
 		return x
 	}
 	x.rows, x.weights = linalg.Raw(t, rows.Rows, len(columns)), t.Raw(rows.Rows)[:0]
@@ -158,7 +158,7 @@ func (x table) secondMoments(t *par.Team, independent float64) (s secondMoments,
 	case n < d:
 		s = secondMoments{center: x.center(t), completed: x.rows}
 		s.root = deviationsFrom(t, x.rows, s.center, false)
-		linalg.ScaleRows(s.root, roots(t, floats.ScaleTo(t.Raw(n), 1/divisor, x.weights)))
+		linalg.ScaleRows(s.root, linalg.Roots(t, floats.ScaleTo(t.Raw(n), 1/divisor, x.weights)))
 		s.variances = columnSquares(t, s.root)
 		return s, inRange(s.variances)
 	default:
@@ -168,12 +168,12 @@ func (x table) secondMoments(t *par.Team, independent float64) (s secondMoments,
 		return s, false
 	}
 	linalg.Scale(s.matrix, 1/divisor)
-	s.variances = Diagonal(t, s.matrix)
+	s.variances = linalg.Diagonal(t, s.matrix)
 	return s, inRange(s.variances)
 }
 
 func inRange(variances []float64) bool {
-	return isFinite(floats.Sum(variances)) && floats.Min(variances) >= LeastVariance
+	return linalg.IsFinite(floats.Sum(variances)) && floats.Min(variances) >= LeastVariance
 }
 
 // center returns the location, or else the mean of each column's entries.

@@ -28,7 +28,7 @@ type Factor struct {
 // FactorOf fits the factor to the correlations of a covariance, and returns it in the covariance's units.
 // count is N, or +Inf if that is unknown. A column without variance gets zeros.
 func FactorOf(t *par.Team, cov linalg.Mat, count float64) Factor {
-	return factorInUnits(t, Diagonal(t, cov), count, func(scales []float64) (float64, []float64) {
+	return factorInUnits(t, linalg.Diagonal(t, cov), count, func(scales []float64) (float64, []float64) {
 		return leadingPair(t, linalg.Rescaled(t, cov, scales))
 	})
 }
@@ -43,7 +43,7 @@ func leadingPair(t *par.Team, m linalg.Mat) (float64, []float64) {
 func hermitianFactorOf(t *par.Team, form linalg.Mat, count float64) Factor {
 	d := form.Rows
 	phases := t.Floats(d)
-	moduli := factorInUnits(t, halved(Diagonal(t, form)), count, func(scales []float64) (float64, []float64) {
+	moduli := factorInUnits(t, halved(linalg.Diagonal(t, form)), count, func(scales []float64) (float64, []float64) {
 		value, vector := leadingPair(t, linalg.Rescaled(t, form, doubled(t.Raw(d), scales)))
 		sizes := t.Raw(d / 2)
 		for j := range sizes {
@@ -134,7 +134,7 @@ func (f Factor) Matrix(t *par.Team) linalg.Mat {
 // The factor must be real, and its residuals positive.
 func (f Factor) Whiten(t *par.Team, rows linalg.Mat) {
 	defer t.Release(t.Mark())
-	scales := reciprocals(t, roots(t, f.Residuals))
+	scales := linalg.Reciprocals(t, linalg.Roots(t, f.Residuals))
 	c := floats.MulTo(t.Raw(len(scales)), f.Loadings, scales)
 	root := math.Sqrt(1 + kernel.Dot(c, c))
 	kappa := 1 / (root * (1 + root)) // (1 − 1/root)/cᵀc, in a form that allows c = 0

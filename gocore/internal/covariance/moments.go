@@ -52,7 +52,7 @@ func (r *run) deviations(t *par.Team, dst, rows linalg.Mat, top int, center []fl
 	defer t.Release(t.Mark())
 	subtractRow(t, dst, rows, center)
 	if r.weights != nil {
-		kernel.WeighRows(dst.Data, dst.Data, roots(t, r.weights[top:][:rows.Rows]), dst.Cols, dst.RowStep)
+		kernel.WeighRows(dst.Data, dst.Data, linalg.Roots(t, r.weights[top:][:rows.Rows]), dst.Cols, dst.RowStep)
 	}
 }
 
@@ -60,7 +60,7 @@ func (r *run) deviations(t *par.Team, dst, rows linalg.Mat, top int, center []fl
 func (r *run) spanMean(t *par.Team, mean []float64, rows linalg.Mat, top int) (share float64) {
 	defer t.Release(t.Mark())
 	if r.weights == nil {
-		weightedSum(t, mean, filled(t, rows.Rows, 1), rows)
+		weightedSum(t, mean, linalg.Filled(t, rows.Rows, 1), rows)
 		floats.Scale(1/float64(rows.Rows), mean)
 		return float64(rows.Rows) / float64(r.x.Rows)
 	}
@@ -108,7 +108,7 @@ func momentsOf(t *par.Team, r *run) (moments, error) {
 		}
 		if r.weights == nil && r.location == nil && isNearlyCentred(rows, center) {
 			linalg.Gemm(t, sum.As(linalg.Lower), factor, rows.T(), rows, 1)
-			linalg.Gemm(t, sum.As(linalg.Lower), -shares[s], rowVector(center).T(), rowVector(center), 1)
+			linalg.Gemm(t, sum.As(linalg.Lower), -shares[s], linalg.RowVector(center).T(), linalg.RowVector(center), 1)
 			return rows, true
 		}
 		r.deviations(t, buffer, rows, top, center)
@@ -143,7 +143,7 @@ func momentsOf(t *par.Team, r *run) (moments, error) {
 
 // settle refuses what is not finite, and gives constant columns exact zeros.
 func (m *moments) settle(t *par.Team) error {
-	if !isFinite(linalg.Trace(m.cov)) {
+	if !linalg.IsFinite(linalg.Trace(m.cov)) {
 		if err := m.checkEntries(t, false); err != nil {
 			return err
 		}

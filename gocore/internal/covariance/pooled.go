@@ -45,7 +45,7 @@ func pool(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
 
 // logLoudness returns the logarithm of each member's loudness, which is −Inf if it has no variance.
 func logLoudness(t *par.Team, covs spd.Stack, weights []float64) []float64 {
-	loudness, logs := filled(t, covs.Count, math.Inf(-1)), t.Raw(covs.Count)
+	loudness, logs := linalg.Filled(t, covs.Count, math.Inf(-1)), t.Raw(covs.Count)
 	for j := range covs.Dim {
 		for i := range logs {
 			logs[i] = math.Log(spd.Raw(covs, i).At(j, j))
@@ -53,7 +53,7 @@ func logLoudness(t *par.Team, covs spd.Stack, weights []float64) []float64 {
 		}
 		median := finiteMedian(t, logs, weights)
 		for i, value := range logs {
-			if isFinite(value) {
+			if linalg.IsFinite(value) {
 				loudness[i] = max(loudness[i], value-median)
 			}
 		}
@@ -77,7 +77,7 @@ func finiteMedian(t *par.Team, values, weights []float64) float64 {
 	defer t.Release(t.Mark())
 	kept, shares := t.Raw(len(values))[:0], t.Raw(len(values))[:0]
 	for i, value := range values {
-		if isFinite(value) && weights[i] > 0 {
+		if linalg.IsFinite(value) && weights[i] > 0 {
 			kept, shares = append(kept, value), append(shares, weights[i])
 		}
 	}

@@ -101,7 +101,7 @@ func (r Recipe) count() float64 { return cmp.Or(r.Count, math.Inf(1)) }
 // Build returns the prior, or the reason why it is singular. The name "pooled" keeps cov itself.
 func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, values ...any) error) (spd.Point, error) {
 	d := cov.Rows
-	variances := Diagonal(t, cov)
+	variances := linalg.Diagonal(t, cov)
 	switch {
 	case r.Paired && r.Name == "constant_correlation":
 		return spd.Point{}, fault.New(fault.Input, "prior", `is %q, which is for real input only; give "factor", "diagonal", "identity" or a matrix`, r.Name)
@@ -123,13 +123,13 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	prior := linalg.New(t, d, d)
 	switch r.Name {
 	case "pooled":
-		linalg.Combine(prior, 1-r.noiseShare(t, cov), cov, 0, cov)
+		linalg.ScaleInto(prior, 1-r.noiseShare(t, cov), cov)
 	case "constant_correlation":
 		prior = constantCorrelation(t, cov, variances)
 	case "factor":
 		prior = r.Factor(t, cov).Matrix(t)
 	}
-	SetDiagonal(prior, variances)
+	linalg.SetDiagonal(prior, variances)
 	if !Representable(prior) {
 		return spd.Point{}, ErrRange("prior")
 	}
@@ -138,7 +138,7 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 			return spd.Point{}, blame("has columns so correlated that the %q prior is singular; give another prior", r.Name)
 		} else if rank < d { // the more rank is missing, the less the correlations are known
 			linalg.Scale(prior, min(1-repairShare, float64(rank)/float64(d)))
-			SetDiagonal(prior, variances)
+			linalg.SetDiagonal(prior, variances)
 		}
 	}
 	point, ok := spd.NewPoint(t, prior)
@@ -161,8 +161,8 @@ func (r Recipe) BuildFactor(t *par.Team, variances []float64, rows linalg.Mat) (
 	case r.Name == "factor":
 		f = FactorOfRows(t, rows, r.count())
 	case r.Name == "constant_correlation": // the variance of the standardised columns' sum is d + d(d−1)·correlation
-		deviations := roots(t, variances)
-		sums := linalg.Mul(t, rows, rowVector(reciprocals(t, deviations)).T())
+		deviations := linalg.Roots(t, variances)
+		sums := linalg.Mul(t, rows, linalg.RowVector(linalg.Reciprocals(t, deviations)).T())
 		correlation := (linalg.Dot(sums, sums)/float64(d) - 1) / float64(d-1)
 		if !(correlation >= 0 && correlation < 1-leastResidual) {
 			return f, false

@@ -82,7 +82,7 @@ func throughNamedPrior(t *par.Team, covs gradient.Argument, name string, pull fu
 func throughCorrelations(pull func(t *par.Team, c, inR linalg.Mat, varying float64) linalg.Mat) func(t *par.Team, sum, s, prior, g linalg.Mat) {
 	return func(t *par.Team, sum, s, prior, g linalg.Mat) {
 		d, varying := g.Rows, 0.0
-		deviations, scales := Diagonal(t, s), t.Floats(d)
+		deviations, scales := linalg.Diagonal(t, s), t.Floats(d)
 		spectral.Sqrt.Values(deviations, deviations)
 		for j, deviation := range deviations {
 			sum.Set(j, j, sum.At(j, j)+g.At(j, j))
@@ -95,7 +95,7 @@ func throughCorrelations(pull func(t *par.Team, c, inR linalg.Mat, varying float
 			return
 		}
 		inR := linalg.Rescaled(t, g, deviations)
-		SetDiagonal(inR, t.Floats(d))
+		linalg.SetDiagonal(inR, t.Floats(d))
 		inS := linalg.Rescaled(t, pull(t, linalg.Rescaled(t, s, scales), inR, varying), scales)
 		for i := range d {
 			inLogDeviation := 0.0 // half of it, as the row and the column add alike

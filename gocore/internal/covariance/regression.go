@@ -32,7 +32,7 @@ func NewDesign(t *par.Team, x mat.Matrix, rankOne bool, count int) (Design, erro
 		return a, fault.New(fault.Input, "X", "has %d rows; it must have %d for each of %d items", table.Rows, a.height(), count)
 	}
 	return a, t.Try(count, entryFlops*float64(a.height()*table.Cols), func(_ *par.Team, i int) error {
-		if !isFinite(linalg.MaxAbs(a.item(i))) {
+		if !linalg.IsFinite(linalg.MaxAbs(a.item(i))) {
 			return fault.At(fault.Input, "X", i, "has a non-finite value; remove or repair it")
 		}
 		return nil
@@ -77,7 +77,7 @@ func (a Design) Prior(t *par.Team, dst, targets []float64, name string) error {
 		return fault.New(fault.Input, "prior", `is %q; give "identity", "diagonal" or a matrix`, name)
 	case len(dst) != d:
 		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), d)
-	case !isFinite(floats.Norm(targets, 2)):
+	case !linalg.IsFinite(floats.Norm(targets, 2)):
 		return fault.New(fault.Input, "y", "has a non-finite value; remove or repair it")
 	}
 	diagonals, sizes := linalg.Raw(t, len(targets), d), t.Floats(d)
@@ -99,10 +99,10 @@ func (a Design) Prior(t *par.Team, dst, targets []float64, name string) error {
 	for j, size := range sizes {
 		dst[j] = 1 / cmp.Or(size, largest, 1)
 	}
-	if reach, need := linalg.Norm(linalg.Mul(t, diagonals, rowVector(dst).T())), floats.Norm(targets, 2); reach > 0 && need > 0 {
+	if reach, need := linalg.Norm(linalg.Mul(t, diagonals, linalg.RowVector(dst).T())), floats.Norm(targets, 2); reach > 0 && need > 0 {
 		floats.Scale(need/reach, dst)
 	}
-	if !(floats.Min(dst) > 0 && isFinite(floats.Max(dst))) {
+	if !(floats.Min(dst) > 0 && linalg.IsFinite(floats.Max(dst))) {
 		return ErrRange("X")
 	}
 	return nil

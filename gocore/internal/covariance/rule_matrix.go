@@ -39,7 +39,7 @@ func (r Rule) Apply(t *par.Team, s linalg.Mat, p spd.Pencil) (linalg.Mat, []floa
 // condition is the prior's; a small spread settles the matter without factoring x.
 func Sound(t *par.Team, x linalg.Mat, u []float64, condition float64) bool {
 	low, high := floats.Min(u), floats.Max(u)
-	if floats.HasNaN(u) || !(low > -logReach) || !Finite(x) {
+	if floats.HasNaN(u) || !(low > -logReach) || !linalg.Finite(x) {
 		return false
 	}
 	if 8*float64(x.Rows)*math.Exp(high-low)*condition*spd.RankTolerance(x.Rows, 0) < 1 {

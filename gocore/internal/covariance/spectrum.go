@@ -40,7 +40,7 @@ func SpectrumOfRows(t *par.Team, rows linalg.Mat) Spectrum {
 		null++
 	}
 	s := Spectrum{Values: values[null:], source: rows, basis: vectors.Slice(null, vectors.Rows, 0, vectors.Cols), wide: true}
-	linalg.ScaleRows(s.basis, reciprocals(t, roots(t, s.Values)))
+	linalg.ScaleRows(s.basis, linalg.Reciprocals(t, linalg.Roots(t, s.Values)))
 	return s
 }
 

@@ -17,13 +17,6 @@ func Diagonal(t *par.Team, m linalg.Mat) []float64 {
 	return values
 }
 
-// SetDiagonal overwrites the diagonal.
-func SetDiagonal(m linalg.Mat, values []float64) {
-	for j, v := range values {
-		m.Set(j, j, v)
-	}
-}
-
 // FlatChannel returns the first channel without variance, or -1.
 func FlatChannel(cov linalg.Mat) int {
 	for j := range cov.Rows {
@@ -51,9 +44,6 @@ func Representable(x linalg.Mat) bool {
 	}
 	return true
 }
-
-// Finite reports whether all entries are.
-func Finite(m linalg.Mat) bool { return linalg.Norm(m) <= math.MaxFloat64 }
 
 // LeastPositive returns the least variance above zero, or +Inf if there is none.
 func LeastPositive(variances []float64) float64 {

@@ -2,7 +2,6 @@ package covariance
 
 import (
 	"math"
-	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -11,16 +10,6 @@ import (
 
 // bandFloats is a length of vector that fills a small part of the level-1 cache.
 const bandFloats = 512
-
-func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-
-func filled(t *par.Team, n int, value float64) []float64 {
-	values := t.Raw(n)
-	for i := range values {
-		values[i] = value
-	}
-	return values
-}
 
 func roots(t *par.Team, values []float64) []float64 {
 	out := t.Raw(len(values))
@@ -38,11 +27,9 @@ func reciprocals(t *par.Team, values []float64) []float64 {
 	return out
 }
 
-func rowVector(values []float64) linalg.Mat { return linalg.View(values, 1, len(values), len(values)) }
-
 // weightedSum sets dst to ∑ᵢ weights[i]·rows[i].
 func weightedSum(t *par.Team, dst, weights []float64, rows linalg.Mat) {
-	linalg.Gemm(t, rowVector(dst), 1, rowVector(weights), rows, 0)
+	linalg.Gemm(t, linalg.RowVector(dst), 1, linalg.RowVector(weights), rows, 0)
 }
 
 // columnSquares returns the sum of squares of each column.
@@ -87,18 +74,3 @@ func subtractRow(t *par.Team, dst, rows linalg.Mat, center []float64) {
 }
 
 func square(x float64) float64 { return x * x }
-
-func median(t *par.Team, values []float64) float64 {
-	defer t.Release(t.Mark())
-	sorted := append(t.Raw(len(values))[:0], values...)
-	slices.Sort(sorted)
-	return sorted[(len(sorted)-1)/2]/2 + sorted[len(sorted)/2]/2
-}
-
-func allColumns(d int) []int {
-	columns := make([]int, d)
-	for j := range columns {
-		columns[j] = j
-	}
-	return columns
-}

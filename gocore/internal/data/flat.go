@@ -84,7 +84,7 @@ func (n Numbers) Load(t *par.Team, flat []float64) {
 func (n Numbers) Scale(t *par.Team, factor float64) {
 	for _, vector := range n.vectors {
 		run := *vector
-		t.Spans(len(run), func(lo, hi int) { kernel.Combine(run[lo:hi], factor, run[lo:], 0, run[lo:]) })
+		t.Spans(len(run), func(lo, hi int) { kernel.Scale(run[lo:hi], factor, run[lo:]) })
 	}
 	for _, scalar := range n.scalars {
 		*scalar *= factor

@@ -169,7 +169,7 @@ func (s *Scatter) overGaps(t *par.Team, rows *Rows) error {
 	if err != nil {
 		return err
 	}
-	first, second := linalg.Mul(t, linalg.View(weight, 1, len(weight), len(weight)), e.Rows), e.Spread
+	first, second := linalg.Mul(t, linalg.RowVector(weight), e.Rows), e.Spread
 	weighted := linalg.Clone(t, e.Rows)
 	linalg.ScaleRows(weighted, weight)
 	linalg.Gemm(t, second.As(linalg.Lower), 1, weighted.T(), e.Rows, 1)

@@ -193,7 +193,7 @@ func (f *fit) measureWhole(t *par.Team) (err error) {
 	for _, class := range f.whole {
 		f.ranks = append(f.ranks, spd.InertiaOf(t, class.cov, 0).Rank)
 	}
-	f.variances = covariance.Diagonal(t, total.cov)
+	f.variances = linalg.Diagonal(t, total.cov)
 	return nil
 }
 

@@ -72,7 +72,7 @@ type law struct {
 
 func (f *fit) lawOf(t *par.Team, s spectrum, trial candidates) law {
 	d, rule := len(s.mean), f.shrinkage
-	l := law{s, trial, nil, linalg.New(t, len(trial.shrinkages), d), filled(t, trial.count(), math.NaN())}
+	l := law{s, trial, nil, linalg.New(t, len(trial.shrinkages), d), linalg.Filled(t, trial.count(), math.NaN())}
 	if trial.optimisms != nil {
 		l.optimism = f.optimism
 	}
@@ -106,13 +106,13 @@ func (l law) scores(t *par.Team, x linalg.Mat) linalg.Mat {
 	}
 	count := l.count()
 	if deviances.Cols < count {
-		deviances = linalg.Mul(t, deviances, linalg.View(filled(t, count, 1), 1, count, count))
+		deviances = linalg.Mul(t, deviances, linalg.View(linalg.Filled(t, count, 1), 1, count, count))
 	}
-	factors := filled(t, count, -0.5)
+	factors := linalg.Filled(t, count, -0.5)
 	if len(l.temperatures) == count {
 		floats.Div(factors, l.temperatures)
 	}
-	centres := filled(t, count, 2*math.Log(l.mass))
+	centres := linalg.Filled(t, count, 2*math.Log(l.mass))
 	floats.Sub(centres, l.logDets)
 	kernel.CenterRows(deviances.Data, deviances.Data, centres, factors, t.Floats(count), x.Rows, count, count)
 	return deviances

@@ -72,7 +72,7 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 	centres := t.Raw(k)
 	kernel.Log(centres, m.Shares)
 	floats.Scale(-1, centres)
-	factors, shifts := filled(t, k, 1/m.Temperature), t.Floats(k)
+	factors, shifts := linalg.Filled(t, k, 1/m.Temperature), t.Floats(k)
 	t.For(blocks(table.Rows), 64*blockRows*float64(k), func(t *par.Team, b int) {
 		scores := blockOf(linalg.View(dst, table.Rows, k, k), b)
 		kernel.CenterRows(scores.Data, scores.Data, centres, factors, shifts, scores.Rows, k, k)
@@ -85,7 +85,7 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 
 // columns returns those in use.
 func (m Model) columns(t *par.Team) (columns []int) {
-	for j, variance := range covariance.Diagonal(t, spd.Raw(m.Covariances, 0)) {
+	for j, variance := range linalg.Diagonal(t, spd.Raw(m.Covariances, 0)) {
 		if variance != 0 {
 			columns = append(columns, j)
 		}
@@ -143,7 +143,7 @@ func logSoftmax(t *par.Team, scores linalg.Mat) {
 	}
 	odds := linalg.Clone(t, scores)
 	kernel.Exp(odds.Data, odds.Data)
-	totals := linalg.Mul(t, odds, linalg.View(filled(t, odds.Cols, 1), odds.Cols, 1, 1)).Data
+	totals := linalg.Mul(t, odds, linalg.View(linalg.Filled(t, odds.Cols, 1), odds.Cols, 1, 1)).Data
 	kernel.Log(totals, totals)
 	for i, total := range totals {
 		floats.AddConst(-total, scores.Row(i))

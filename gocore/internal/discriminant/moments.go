@@ -56,7 +56,7 @@ func (f *fit) measure(t *par.Team, rows []int) ([]moments, error) {
 		if f.Weights != nil {
 			options.Weights = weights
 		}
-		cov, mean, err := covariance.Sample(t, data.Table{Mat: gathered(t, f.x, members[c]), Name: "X"}, options)
+		cov, mean, err := covariance.Sample(t, data.Table{Mat: linalg.SelectRows(t, f.x, members[c]), Name: "X"}, options)
 		if err == nil {
 			all[c].add(t, moments{floats.Sum(weights), mean, cov})
 		}

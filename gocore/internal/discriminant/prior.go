@@ -40,7 +40,7 @@ func (f *fit) priorsOf(t *par.Team, fold int, classes []moments) func(t *par.Tea
 			return pooled, err
 		}
 		count := max(classes[c].mass*f.sample.Size, 1)
-		recipe := covariance.Recipe{Name: f.PriorName, Repair: true, Count: count, Fill: covariance.Diagonal(t, pooled.X)}
+		recipe := covariance.Recipe{Name: f.PriorName, Repair: true, Count: count, Fill: linalg.Diagonal(t, pooled.X)}
 		return recipe.Build(t, classes[c].cov, nil)
 	}
 }

@@ -1,8 +1,6 @@
 package discriminant
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
@@ -25,22 +23,6 @@ func blockOf(x linalg.Mat, b int) linalg.Mat {
 	return x.Slice(b*blockRows, min((b+1)*blockRows, x.Rows), 0, x.Cols)
 }
 
-func filled(t *par.Team, n int, value float64) []float64 {
-	values := t.Floats(n)
-	floats.AddConst(value, values)
-	return values
-}
-
-// gathered returns a copy of some rows.
-func gathered(t *par.Team, x linalg.Mat, rows []int) linalg.Mat {
-	part := linalg.Raw(t, len(rows), x.Cols)
-	for i, row := range rows {
-		copy(part.Row(i), x.Row(row))
-		t.Spend(16 * float64(x.Cols))
-	}
-	return part
-}
-
 // inColumns returns some ascending columns of x. It may be x itself.
 func inColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
 	if len(columns) == x.Cols {
@@ -51,7 +33,7 @@ func inColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
 
 // definiteIn checks the part of matrix i that lies in some rows and the same columns.
 func definiteIn(t *par.Team, name string, s spd.Stack, i int, columns []int) (spd.Point, error) {
-	part := spd.Alone(gathered(t, inColumns(t, spd.Raw(s, i), columns), columns))
+	part := spd.Alone(linalg.SelectRows(t, inColumns(t, spd.Raw(s, i), columns), columns))
 	part.Epsilon = s.Epsilon
 	return spd.Definite(t, name, part, 0)
 }
@@ -59,6 +41,6 @@ func definiteIn(t *par.Team, name string, s spd.Stack, i int, columns []int) (sp
 // projected returns the products of each row, less the mean, with each of the directions.
 func projected(t *par.Team, x linalg.Mat, mean []float64, directions linalg.Mat) linalg.Mat {
 	centred := linalg.Raw(t, x.Rows, x.Cols)
-	kernel.CenterRows(centred.Data, x.Data, mean, filled(t, x.Cols, 1), t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
+	kernel.CenterRows(centred.Data, x.Data, mean, linalg.Filled(t, x.Cols, 1), t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
 	return linalg.Mul(t, centred, directions.T())
 }

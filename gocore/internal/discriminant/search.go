@@ -152,9 +152,9 @@ func (f *fit) addFold(t *par.Team, scores []float64, spectra []spectrum, test []
 	t.Sum(sums, len(blocks), flops, func(t *par.Team, lo, hi int, part []float64) {
 		for _, b := range blocks[lo:hi] {
 			mark := t.Mark()
-			losses := logLosses(t, oddsAgainst(t, laws, b.law, gathered(t, f.x, b.rows)), trial.doubt)
+			losses := logLosses(t, oddsAgainst(t, laws, b.law, linalg.SelectRows(t, f.x, b.rows)), trial.doubt)
 			shares := data.Gather(t.Raw(len(b.rows)), f.sample.Shares, b.rows)
-			floats.AddScaled(part, b.scale, linalg.Mul(t, linalg.View(shares, 1, len(shares), len(shares)), losses).Data)
+			floats.AddScaled(part, b.scale, linalg.Mul(t, linalg.RowVector(shares), losses).Data)
 			t.Release(mark)
 		}
 	})

@@ -75,7 +75,7 @@ func (p *problem) makeReal(t *par.Team) error {
 	}
 	x := linalg.Raw(t, rows.Mat().Rows, rows.Dim())
 	t.For(x.Rows, 64*float64(x.Cols), func(_ *par.Team, i int) { p.realSample(x.Row(i), rows.Mat().Row(i), math.Sqrt2) })
-	if !covariance.Finite(x) {
+	if !linalg.Finite(x) {
 		return covariance.ErrRange("X")
 	}
 	p.source = rows.With(t, x)

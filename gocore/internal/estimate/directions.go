@@ -133,7 +133,7 @@ func (s *directions) covariance(t *par.Team) linalg.Mat {
 	data.Evaluate(t, s.fit.source, d, &s.Directions)
 	linalg.Mirror(t, s.Sums.Products)
 	products := s.fit.makeCircular(t, s.Sums.Products)
-	return linalg.Rescaled(t, products, s.units(t, covariance.Diagonal(t, products)))
+	return linalg.Rescaled(t, products, s.units(t, linalg.Diagonal(t, products)))
 }
 
 // units bring directions with the given second moments to the fit's frame, at the size where the median column

@@ -208,7 +208,7 @@ func energiesOf(t *par.Team, directions, z linalg.Mat) linalg.Mat {
 func squaresAt(t *par.Team, energies linalg.Mat, u []float64) []float64 {
 	precisions := floats.ScaleTo(t.Raw(energies.Rows), -1, u[len(u)-energies.Rows:])
 	kernel.Exp(precisions, precisions)
-	return linalg.Mul(t, rowVector(precisions), energies).Data
+	return linalg.Mul(t, linalg.RowVector(precisions), energies).Data
 }
 
 // spectralPath is the Gaussian's, from the eigenvalues of its covariance against the prior.

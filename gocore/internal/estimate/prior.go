@@ -131,7 +131,7 @@ func (f *fit) fitPrior(t *par.Team, about data.Frame, isCovariance bool) {
 	}
 	scale := f.bestScale(t, about, f.prior)
 	if rescales {
-		times := func(m linalg.Mat, c float64) linalg.Mat { return linalg.Sum(t, c, m, 0, m).As(m.Shape) }
+		times := func(m linalg.Mat, c float64) linalg.Mat { return linalg.Scaled(t, c, m).As(m.Shape) }
 		f.prior = spd.Point{X: times(f.prior.X, scale), L: times(f.prior.L, math.Sqrt(scale)), W: times(f.prior.W, 1/math.Sqrt(scale))}
 		f.givenPrior = linalg.Mat{}
 	}
@@ -192,6 +192,6 @@ func (f *fit) robustVariancesAbout(t *par.Team, source data.Samples, center []fl
 
 func diagonalMatrix(t *par.Team, diagonal []float64) linalg.Mat {
 	m := linalg.New(t, len(diagonal), len(diagonal))
-	covariance.SetDiagonal(m, diagonal)
+	linalg.SetDiagonal(m, diagonal)
 	return m
 }

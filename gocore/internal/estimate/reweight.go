@@ -61,7 +61,7 @@ func (f *fit) start(t *par.Team) (linalg.Mat, error) {
 	}
 	shape, ok := spd.NewPoint(t, f.shape)
 	if !ok || f.rank < f.dim() {
-		variances := covariance.Diagonal(t, f.shape)
+		variances := linalg.Diagonal(t, f.shape)
 		for j, v := range variances {
 			if !(v > 0) {
 				variances[j] = 1
@@ -71,9 +71,9 @@ func (f *fit) start(t *par.Team) (linalg.Mat, error) {
 	}
 	scale := math.Exp(f.bestLogScale(t, seenFrom(t, f.startFrame(), shape), 0, 0.01))
 	if f.byCholesky() {
-		return linalg.Sum(t, scale, shape.X, 0, shape.X), nil
+		return linalg.Scaled(t, scale, shape.X), nil
 	}
-	if x, ok := covariance.Shrink(t, linalg.Sum(t, scale, f.shape, 0, f.shape), f.rank, f.prior, f.rule); ok {
+	if x, ok := covariance.Shrink(t, linalg.Scaled(t, scale, f.shape), f.rank, f.prior, f.rule); ok {
 		return x, nil
 	}
 	return f.prior.X, nil
@@ -154,7 +154,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if math.IsNaN(at.value) {
 		return failed, nil
 	}
-	if !covariance.Finite(scatter) {
+	if !linalg.Finite(scatter) {
 		if f.rule.Coercive() {
 			return failed, errOverflow
 		}
@@ -183,7 +183,7 @@ func (f *fit) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	if f.joint {
 		recenter(t, scatter, drift, m.Weight)
 		f.makeCircular(t, scatter)
-		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, rowVector(drift), at.L.T()).Data
+		step.ExtraChange, step.NextExtra = drift, linalg.Mul(t, linalg.RowVector(drift), at.L.T()).Data
 		floats.Add(step.NextExtra, x.Extra)
 	}
 	if !f.advance(t, &step, x.Point, at, scatter) {
@@ -200,7 +200,7 @@ func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, 
 	var target linalg.Mat // Next, whitened
 	// From far above the solution, where the scatter's diagonal is at least ½, the first form cancels.
 	const farAbove = 1e-6
-	if f.byCholesky() && (f.rule.Absent() || floats.Min(covariance.Diagonal(t, scatter)) > farAbove) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
+	if f.byCholesky() && (f.rule.Absent() || floats.Min(linalg.Diagonal(t, scatter)) > farAbove) { // [S + β·Σ(Σ+P)⁻¹P]/(1+β/2)
 		half := f.rule.Level / 2
 		target = linalg.Sum(t, 1/(1+half), scatter, -1/(1+half), at.gradient)
 		linalg.AddDiagonal(target, half/(1+half))
@@ -217,7 +217,7 @@ func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, 
 		step.Next = covariance.Compose(t, p, u)
 		target = x.Whiten(t, step.Next)
 	}
-	if !covariance.Finite(target) {
+	if !linalg.Finite(target) {
 		return false
 	}
 	if f.traits.Share < 1 {

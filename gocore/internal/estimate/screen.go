@@ -60,7 +60,7 @@ func (s *screen) weigh(t *par.Team, x spd.Point) bool {
 	if !covariance.InRange(p) {
 		return false
 	}
-	floats.Add(s.offset, linalg.Mul(t, rowVector(drift), x.L.T()).Data)
+	floats.Add(s.offset, linalg.Mul(t, linalg.RowVector(drift), x.L.T()).Data)
 	dual := p.Dual(t)
 	copy(s.values, p.Eigenvalues(t))
 	linalg.Copy(t, s.basis, p.Basis(t))

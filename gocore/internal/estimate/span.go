@@ -242,7 +242,7 @@ func (w *span) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
 		for i := range e.Info.History {
 			e.Info.History[i].Objective += rest
 		}
-		offset = linalg.Mul(t, rowVector(w.inner.location(t, result.Extra)), basis).Data
+		offset = linalg.Mul(t, linalg.RowVector(w.inner.location(t, result.Extra)), basis).Data
 	}
 	if !(floor > gramSignal*max(linalg.MaxAbs(core), w.values[d-1]*gramSignal)) {
 		return nil, errInexact

@@ -117,7 +117,7 @@ func (f *fit) measure(t *par.Team, first Likelihood) error {
 	f.makeCircular(t, f.cov)
 	f.shape, f.rows, f.zeros = f.cov, int(m.Rows), m.ZeroMass/m.Mass
 	f.count = f.independent(1 / m.SquaredMass)
-	if !covariance.Finite(f.cov) {
+	if !linalg.Finite(f.cov) {
 		return covariance.ErrRange("X")
 	}
 	most := min(d, f.parts()*min(f.freedom(), f.rows-int(m.ZeroRows)))
@@ -169,7 +169,7 @@ func (f *fit) measureAroundGaps(t *par.Team) {
 	rows := f.source.(*data.Rows)
 	f.cov = pairwiseCovariance(t, rows, f.Frame)
 	f.shape, _ = scatterOf(t, rows, data.Scatter{View: data.View{Frame: f.Frame}}, false).Split(t)
-	covariance.SetDiagonal(f.shape, f.variances(t))
+	linalg.SetDiagonal(f.shape, f.variances(t))
 	f.rows, f.count = rows.Mat().Rows, f.independent(rows.EffectiveCount())
 	f.rank = min(f.dim(), f.freedom()+rows.GapColumns())
 }
@@ -215,7 +215,7 @@ func (f *fit) lookPastOutliers(t *par.Team, most int) error {
 	if f.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
 		recenter(t, signs, first, m.Weight)
 	}
-	if !covariance.Finite(f.makeCircular(t, signs)) {
+	if !linalg.Finite(f.makeCircular(t, signs)) {
 		return nil
 	}
 	rank := min(most, f.rankOf(t, signs))
@@ -233,8 +233,6 @@ func (f *fit) lookPastOutliers(t *par.Team, most int) error {
 // recenter turns weighted moments about zero into the mean and the scatter about it.
 func recenter(t *par.Team, second linalg.Mat, first []float64, weight float64) {
 	floats.Scale(1/weight, first)
-	linalg.Gemm(t, second.As(linalg.Lower), -weight, rowVector(first).T(), rowVector(first), 1)
+	linalg.Gemm(t, second.As(linalg.Lower), -weight, linalg.RowVector(first).T(), linalg.RowVector(first), 1)
 	linalg.Mirror(t, second)
 }
-
-func rowVector(x []float64) linalg.Mat { return linalg.View(x, 1, len(x), len(x)) }

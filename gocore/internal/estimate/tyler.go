@@ -127,7 +127,7 @@ func (y tyler) start(t *par.Team) (linalg.Mat, error) {
 	if share == 0 {
 		return y.shape, nil
 	}
-	x := linalg.Sum(t, (1-share)*float64(y.dim())/y.trace(y.shape), y.shape, 0, y.shape)
+	x := linalg.Scaled(t, (1-share)*float64(y.dim())/y.trace(y.shape), y.shape)
 	for j, unit := range y.matrixUnits {
 		x.Set(j, j, x.At(j, j)+share/unit/unit)
 	}
