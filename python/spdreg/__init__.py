@@ -8,11 +8,8 @@ The submodules ``field``, ``gauge``, ``model``, ``estimators``, ``plot``, ``dist
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import _config, _core, _correlation, _covariances, _estimate, _geometry, _loader
+from . import _config, _estimates, _geometry
 from ._config import *
-from ._core import *
-from ._correlation import *
-from ._covariances import *
 from ._errors import (
     ConvergenceWarning,
     DataWarning,
@@ -22,14 +19,15 @@ from ._errors import (
     OutOfMemoryError,
     SpdregError,
 )
-from ._estimate import *
-from ._functions import clamp_eigenvalues
+from ._estimates import *
+from ._ffi.loader import VERSION as _VERSION
+from ._ffi.solve import Info, Iteration
 from ._geometry import *
+from ._gradients.vjp import vjp
+from ._migrations import redirect_modules as _redirect_modules
 from ._patch import patch_pyriemann, unpatch_pyriemann
-from ._solve import Info, Iteration
-from ._vjp import vjp
 
-__version__ = _loader.VERSION
+__version__ = _VERSION
 
 __all__ = [
     "ConvergenceWarning",
@@ -41,17 +39,15 @@ __all__ = [
     "NotPositiveDefiniteError",
     "OutOfMemoryError",
     "SpdregError",
-    "clamp_eigenvalues",
     "patch_pyriemann",
     "unpatch_pyriemann",
     "vjp",
 ]
 __all__ += _config.__all__
-__all__ += _core.__all__
-__all__ += _correlation.__all__
-__all__ += _covariances.__all__
-__all__ += _estimate.__all__
+__all__ += _estimates.__all__
 __all__ += _geometry.__all__
+
+_redirect_modules()
 
 
 def __getattr__(name: str) -> _ModuleType:

@@ -36,7 +36,7 @@ def _public_call(frame: FrameType, inner: Call) -> Call | None:
         return Call(owner.__name__, _parameters(inner, owner, getattr(owner, function)))
     if not inspect.isfunction(frame.f_globals.get(function)):
         return None
-    modules = [part for part in frame.f_globals["__name__"].split(".")[1:] if part[0] != "_"]
+    modules = frame.f_globals["__name__"].partition("._")[0].split(".")[1:]  # the public ones
     exported = getattr(sys.modules[".".join(["spdreg", *modules])], function, None)
     return Call(".".join([*modules, function]), _parameters(inner, exported)) if exported else None
 

@@ -6,8 +6,8 @@ import platform
 
 import numpy as np
 
-from . import _loader
-from ._arrays import as_count
+from ._ffi import loader
+from ._input.arrays import as_count
 
 __all__ = ["get_num_threads", "set_num_threads", "show_config"]
 
@@ -23,26 +23,26 @@ def set_num_threads(n: int | None) -> None:
         The limit. 0 or None restores the default: ``SPDREG_NUM_THREADS``, else
         ``OMP_NUM_THREADS``, else the number of processors available.
     """
-    _loader.limit_threads(0 if n is None else as_count(n, "n"))
+    loader.limit_threads(0 if n is None else as_count(n, "n"))
 
 
 def get_num_threads() -> int:
     """Return the most threads that one call uses; see `set_num_threads`."""
-    return int(_loader.function("get_num_threads")())
+    return int(loader.function("get_num_threads")())
 
 
 def kernel() -> str:
     """Return the name of the kernel in use: "avx512", "avx2", "neon" or "generic"."""
-    return str(_loader.function("kernel")().decode())
+    return str(loader.function("kernel")().decode())
 
 
 def show_config() -> None:
     """Print the version, the kernel in use, the thread limit and the library's path."""
     rows = {
-        "spdreg": _loader.VERSION,
+        "spdreg": loader.VERSION,
         "kernel": kernel(),
         "threads": get_num_threads(),
-        "library": _loader.PATH,
+        "library": loader.PATH,
         "python": platform.python_version(),
         "numpy": np.__version__,
         "system": platform.platform(),
@@ -70,7 +70,7 @@ def _register_with_threadpoolctl() -> None:
             set_num_threads(max(num_threads, 0))
 
         def get_version(self) -> str:
-            return _loader.VERSION
+            return loader.VERSION
 
     register(Controller)
 

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 import math
-from typing import Any, cast
+import sys
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array
-from ._fit import Family, Problem
-from ._solve import Info
+if TYPE_CHECKING:
+    from ._estimates.fit import Family, Problem
+    from ._ffi.solve import Info
+    from ._input.arrays import Array
+
+# A function of 0.1 or 0.2, as in ``FunctionTransformer(spdreg.logm)``, was pickled by one of these.
+_FORMER_MODULES = """
+    _core _correlation _covariances _diagonalize _distances _estimate _functions _maps _means
+    _optlik_closed _optlik_iterative _power_mean _vjp
+"""
+
+
+def redirect_modules() -> None:
+    """Let pickles find the public functions by the private modules that used to define them."""
+    for name in _FORMER_MODULES.split():
+        sys.modules[f"spdreg.{name}"] = sys.modules["spdreg"]
 
 
 def _textbook_factor(family: Family, d: int) -> float:

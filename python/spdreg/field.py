@@ -13,13 +13,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._abi import Struct
-from ._arrays import Array, Operand, as_float, as_matrices, as_real, empty, flat_operand, real_view
-from ._call import Handler, call, new_settings
-from ._distances import metric_text
 from ._errors import bad_input
-from ._labels import Axes, labelled
-from ._solve import STATUSES, progress_bar
+from ._ffi.call import Handler, call, new_settings
+from ._ffi.header import Struct
+from ._ffi.solve import STATUSES, progress_bar
+from ._input.arrays import (
+    Array,
+    Operand,
+    as_float,
+    as_matrices,
+    as_real,
+    empty,
+    flat_operand,
+    real_view,
+)
+from ._input.labels import Axes, labelled
+from ._input.names import metric_text
 from ._warnings import warn
 
 __all__ = ["from_components", "resample", "smooth", "to_components"]

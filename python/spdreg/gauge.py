@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Operand, as_count, as_float, as_real, empty
-from ._call import call
 from ._errors import bad_input
+from ._ffi.call import call
+from ._input.arrays import Array, Operand, as_count, as_float, as_real, empty
 
 __all__ = ["Gauge", "KyFan", "Schatten", "SortedL1"]
 

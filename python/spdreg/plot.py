@@ -14,12 +14,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, as_float, as_real, square_view
 from ._errors import InputError, NoSolutionError, bad_input, restated
-from ._estimate import shrink
+from ._estimates.optlik_closed import shrink
+from ._ffi.solve import Info
 from ._geometry import pairwise_distance, sqrtm
-from ._labels import labelled
-from ._solve import Info
+from ._input.arrays import Array, as_float, as_real, square_view
+from ._input.labels import labelled
 from .gauge import Gauge
 
 try:

@@ -19,7 +19,7 @@ except ImportError as error:
 
 import spdreg
 
-from ._autograd import apply as _apply
+from ._gradients.autograd import apply as _apply
 
 __all__ = [
     "clamp_eigenvalues",

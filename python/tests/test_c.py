@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from spdreg import _abi
+from spdreg._ffi import header as abi
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
@@ -111,7 +111,7 @@ def test_cmake_package(prefix, tmp_path):
 def test_exports_are_the_headers_functions(prefix):
     library = prefix / "lib" / "libspdreg.so"
     exported = run("nm", "-D", "--defined-only", "--format=posix", library).splitlines()
-    declared = {f"spdreg_{name}" for name in _abi.PROTOTYPES}
+    declared = {f"spdreg_{name}" for name in abi.PROTOTYPES}
     assert {line.split()[0] for line in exported} == declared
     assert "[libspdreg.so.1]" in run("readelf", "-d", library)
 
@@ -119,19 +119,19 @@ def test_exports_are_the_headers_functions(prefix):
 def test_ctypes_knows_every_type_in_the_header(prefix):
     header = (prefix / "include/spdreg.h").read_text()
     function_pointers = set(re.findall(r"typedef [^;{]*?\(\*(\w+)\)", header))
-    for name, (_, parameters) in _abi.PROTOTYPES.items():
+    for name, (_, parameters) in abi.PROTOTYPES.items():
         for parameter in parameters.split(","):
             kind = parameter.split()[0]
-            assert "*" in parameter or kind in _abi._TYPES or kind in function_pointers, name
+            assert "*" in parameter or kind in abi._TYPES or kind in function_pointers, name
 
 
 def test_python_reads_the_header_as_the_compiler_does(prefix):
     header = (prefix / "include/spdreg.h").read_text()
-    assert set(_abi.STRUCTS) == set(re.findall(r"typedef struct spdreg_(\w+)", header))
-    facts = {f"SPDREG_{name}": value for name, value in _abi.CONSTANTS.items()}
+    assert set(abi.STRUCTS) == set(re.findall(r"typedef struct spdreg_(\w+)", header))
+    facts = {f"SPDREG_{name}": value for name, value in abi.CONSTANTS.items()}
     assert set(facts) >= set(re.findall(r"^ +(SPDREG_\w+) =", header, re.MULTILINE))
-    for short in _abi.STRUCTS:
-        name, struct = f"spdreg_{short}", _abi.struct(short)
+    for short in abi.STRUCTS:
+        name, struct = f"spdreg_{short}", abi.struct(short)
         facts[f"sizeof({name})"] = ctypes.sizeof(struct)
         for field, kind in struct._fields_:
             member = f"decltype({name}{{}}.{field})"

@@ -105,8 +105,8 @@ def test_ctrl_c_ends_the_work_on_one_vector():
     code = """
         import signal
         import numpy as np
-        from spdreg._arrays import Operand
-        from spdreg._call import call
+        from spdreg._input.arrays import Operand
+        from spdreg._ffi.call import call
         from spdreg.gauge import KyFan, Schatten
 
         signal.signal(signal.SIGALRM, signal.default_int_handler)

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import spdreg
 from spdreg import distributed
-from spdreg._arrays import as_matrix, as_samples
-from spdreg._call import call
-from spdreg._fit import Fit
+from spdreg._estimates.fit import Fit
+from spdreg._ffi.call import call
+from spdreg._input.arrays import as_matrix, as_samples
 from spdreg.estimators import OptimisticCovariance
 
 pytestmark = pytest.mark.filterwarnings("ignore::spdreg.DataWarning")

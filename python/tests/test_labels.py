@@ -15,7 +15,7 @@ from support import run_python
 import spdreg
 from spdreg import estimators as e
 from spdreg import model as m
-from spdreg._labels import labelled
+from spdreg._input.labels import labelled
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -99,7 +99,7 @@ def test_fork_without_memfd_and_on_other_systems():
 
         vars(os).pop("memfd_create", None)
         print(in_child(lambda: loads_from("/memfd:spdreg")), in_child(refused))
-        spdreg._loader._MEMFD_CREATE.clear()
+        spdreg._ffi.loader._MEMFD_CREATE.clear()
         print(in_child(lambda: loads_from(".so (deleted)")))
     """
     assert run_job(code).split() == ["True"] * 3

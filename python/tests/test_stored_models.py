@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from spdreg import model as m
-from spdreg._call import call
+from spdreg._ffi.call import call
 from spdreg.estimators import MahalanobisRegression
 from spdreg.gauge import Gauge, KyFan, Schatten, SortedL1
 

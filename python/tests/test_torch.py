@@ -46,7 +46,7 @@ def leaf(array, dtype=torch.float64):
 
 
 def test_every_differentiable_function_is_here():
-    names = {function.__name__ for function in spdreg._pullbacks.RULES}
+    names = {function.__name__ for function in spdreg._gradients.pullbacks.RULES}
     assert set(ours.__all__) == names == {name.partition("-")[0] for name in CALLS}
 
 
@@ -92,9 +92,9 @@ def test_contiguous_tensors_are_not_copied(rng, monkeypatch):
     def spy(name, *arguments):
         arrays = [item.data if hasattr(item, "leading") else item for item in arguments]
         addresses.extend(item.ctypes.data for item in arrays if isinstance(item, np.ndarray))
-        return spdreg._call.call(name, *arguments)
+        return spdreg._ffi.call.call(name, *arguments)
 
-    monkeypatch.setattr(spdreg._pullbacks, "call", spy)
+    monkeypatch.setattr(spdreg._gradients.pullbacks, "call", spy)
     result, cotangent = ours.logm(a), torch.ones_like(a)
     (gradient,) = torch.autograd.grad(result, a, cotangent)
     assert {t.data_ptr() for t in (a, result, cotangent, gradient)} <= set(addresses)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import spdreg
 from spdreg import estimators as e
-from spdreg._views import entrywise
+from spdreg._input.views import entrywise
 
 SERIES = np.random.default_rng(0).integers(-50, 50, (2, 3, 40, 5))
 TYPES = ["f8", "f4", "f2", ">f8", "i2", "u1", "?", "O", "c16", "c8", "g"]

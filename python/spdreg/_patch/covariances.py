@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._covariances import estimate_runs
+from .._estimates.covariances import estimate_runs
 from .replacement import Adapter, Unsupported, array, release, table_entry, typed, weights_of
 
 # Trials are joined to their prototypes in parts of this size, which stay in the cache.

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from .. import _geometry as ours
 from .._errors import ConvergenceWarning
-from .._means import centre
-from .._solve import Options
+from .._ffi.solve import Options
+from .._geometry.means import centre
 from .._warnings import muted
 from .replacement import Adapter, Unsupported, array, table_entry, typed, weights_of
 

@@ -11,8 +11,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .._arrays import as_samples, real_view, square_view
 from .._errors import bad_input
+from .._input.arrays import as_samples, real_view, square_view
 
 
 def _lazy(value: Any, name: str) -> da.Array:

@@ -13,11 +13,12 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from .. import _distances
-from .._arrays import Array
+from .. import _geometry
 from .._errors import SpdregError, bad_input, restated
-from .._labels import labelled
-from .._tables import check_metric
+from .._ffi.tables import check_metric
+from .._input.arrays import Array
+from .._input.labels import labelled
+from .._input.names import metric_text
 from ..gauge import Gauge
 from ._chunks import lazy_matrices
 
@@ -30,7 +31,7 @@ class _Block:
 
     def __call__(self, x: Any, top: int, y: Any = None, left: int = 0) -> Array:
         try:
-            return _distances.pairwise_distance(x, y, self.metric, self.squared)
+            return _geometry.pairwise_distance(x, y, self.metric, self.squared)
         except SpdregError as error:
             if error.argument not in self.names:
                 raise
@@ -77,7 +78,7 @@ def pairwise_distance(
     y = x if within else lazy_matrices(Y, "Y")
     if (d := y.shape[1]) != x.shape[1]:
         raise bad_input("Y", f"is {d}x{d}; it must be {x.shape[1]}x{x.shape[1]} like X")
-    text, squared = _distances.metric_text(metric), bool(squared)
+    text, squared = metric_text(metric), bool(squared)
     check_metric(text, "distance")
     mirrored = within and _is_symmetric(text)
 

@@ -14,10 +14,10 @@ import numpy as np
 from dask.base import compute, get_scheduler
 from dask.delayed import delayed
 
-from .._abi import Struct
-from .._arrays import Array, Operand, borrowed, epsilon_of, packed, real_view
-from .._call import Handler, call
 from .._errors import SpdregError, bad_input
+from .._ffi.call import Handler, call
+from .._ffi.header import Struct
+from .._input.arrays import Array, Operand, borrowed, epsilon_of, packed, real_view
 from ._chunks import lazy_weights
 
 # How many answers one task combines.

@@ -7,13 +7,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from .. import _estimate, _geometry
-from .._arrays import empty
-from .._distances import metric_text
+from .. import _estimates, _geometry
 from .._errors import bad_input
-from .._fit import Family, Problem, omits_nan
-from .._labels import labelled
-from .._solve import Options, solve
+from .._estimates.fit import Family, Problem
+from .._ffi.solve import Options, solve
+from .._input.arrays import empty
+from .._input.labels import labelled
+from .._input.names import metric_text, omits_nan
 from ._chunks import lazy_matrices, lazy_samples
 from ._passes import Passes
 
@@ -87,7 +87,7 @@ def _optlik(family: Family, X: Any, sample_weight: Any, **keywords: Any) -> Any:
     return fit.estimate("optlik_chunked", *arguments, d=d, options=options, label=label)
 
 
-@_like(_estimate.optlik_gauss)
+@_like(_estimates.optlik_gauss)
 def optlik_gauss(X: Any, **options: Any) -> Any:
     """Compute `spdreg.optlik_gauss` of a Dask array of shape (n, d), in three passes.
 
@@ -97,7 +97,7 @@ def optlik_gauss(X: Any, **options: Any) -> Any:
     return _optlik(Family("gauss"), X, **options)
 
 
-@_like(_estimate.optlik_kotz)
+@_like(_estimates.optlik_kotz)
 def optlik_kotz(X: Any, a: float | None, b: float, kappa: float, **options: Any) -> Any:
     """Compute `spdreg.optlik_kotz` of a Dask array of shape (n, d), in one pass an iteration.
 
@@ -106,7 +106,7 @@ def optlik_kotz(X: Any, a: float | None, b: float, kappa: float, **options: Any)
     return _optlik(Family("kotz", a=a, b=b, kappa=kappa), X, **options)
 
 
-@_like(_estimate.optlik_t)
+@_like(_estimates.optlik_t)
 def optlik_t(X: Any, nu: float | None, **options: Any) -> Any:
     """Compute `spdreg.optlik_t` of a Dask array of shape (n, d).
 
@@ -116,7 +116,7 @@ def optlik_t(X: Any, nu: float | None, **options: Any) -> Any:
     return _optlik(Family("t", nu=nu), X, **options)
 
 
-@_like(_estimate.optlik_tyler)
+@_like(_estimates.optlik_tyler)
 def optlik_tyler(X: Any, **options: Any) -> Any:
     """Compute `spdreg.optlik_tyler` of a Dask array of shape (n, d), in one pass an iteration.
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._covariances import estimate_runs
 from .._errors import bad_input
-from .._labels import Axes
+from .._estimates.covariances import estimate_runs
+from .._input.arrays import Array
+from .._input.labels import Axes
 from ._conventions import conventional
 from ._covariance import FittedCovariance
 from ._library import GAUSS

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_real, empty
 from .._errors import InputError, NotPositiveDefiniteError, bad_input, column_field, finding
-from .._functions import expm, invsqrtm, sqrtm
-from .._labels import Axes
-from .._maps import tangent_space
-from .._means import mean
+from .._geometry.functions import expm, invsqrtm, sqrtm
+from .._geometry.maps import tangent_space
+from .._geometry.means import mean
+from .._input.arrays import Array, as_real, empty
+from .._input.labels import Axes
 from ._conventions import MatricesOut, conventional, in_container
 from ._library import precision_of
 from ._lists import Runs, as_runs, covariances_of, first_warning, in_run

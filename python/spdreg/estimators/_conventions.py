@@ -18,10 +18,17 @@ from sklearn.base import TransformerMixin, is_classifier, is_regressor
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _errors, _warnings
-from .._arrays import as_weights, require_room
 from .._errors import InputError, SpdregError, bad_input
-from .._frames import column_labels, is_frame, is_series, new_frame, nulls_as_nan, numeric_frame
-from .._labels import AXES_BY_NAME, PLAIN, Aligner, Axes, follow_rows, naming
+from .._input.arrays import as_weights, require_room
+from .._input.frames import (
+    column_labels,
+    is_frame,
+    is_series,
+    new_frame,
+    nulls_as_nan,
+    numeric_frame,
+)
+from .._input.labels import AXES_BY_NAME, PLAIN, Aligner, Axes, follow_rows, naming
 from ._groups import as_labels, encoded, is_plain, key_of, members_of, require_classes, spelled_like
 
 Class = TypeVar("Class", bound=type)

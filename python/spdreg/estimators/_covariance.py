@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array
 from .._errors import InputError, NoSolutionError, bad_input, column_field, finding
-from .._fit import Family, Problem, omits_nan
-from .._labels import Axes
-from .._solve import Info, Options
+from .._estimates.fit import Family, Problem
+from .._ffi.solve import Info, Options
+from .._input.arrays import Array
+from .._input.labels import Axes
+from .._input.names import omits_nan
 from ..gauge import Gauge
 from ._conventions import conventional
 from ._library import covariance_factor, log_density, path_log_density, precision_of

@@ -11,12 +11,22 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._abi import CONSTANTS, new_struct
-from .._arrays import ABSENT, Array, as_matrices, as_real, as_samples, as_weights, empty, packed
-from .._call import call
 from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
-from .._fit import Fit, as_name
-from .._labels import Axes
+from .._estimates.fit import Fit
+from .._ffi.call import call
+from .._ffi.header import CONSTANTS, new_struct
+from .._input.arrays import (
+    ABSENT,
+    Array,
+    as_matrices,
+    as_real,
+    as_samples,
+    as_weights,
+    empty,
+    packed,
+)
+from .._input.labels import Axes
+from .._input.names import as_name
 from .._migrations import classifier_state
 from .._warnings import warn
 from ..gauge import Gauge

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 
-from .._abi import new_struct
-from .._arrays import Array, as_count, as_samples
-from .._call import call
 from .._errors import bad_input
+from .._ffi.call import call
+from .._ffi.header import new_struct
+from .._input.arrays import Array, as_count, as_samples
 
 Index = NDArray[np.intp]
 Fold = tuple[Index, Index]

@@ -15,7 +15,12 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from .._arrays import (
+from .._errors import bad_input
+from .._ffi.call import call, new_settings
+from .._ffi.tables import check_metric
+from .._geometry.distances import pairwise_distance
+from .._geometry.maps import tangent_space, untangent_space
+from .._input.arrays import (
     Array,
     as_count,
     as_float,
@@ -25,12 +30,7 @@ from .._arrays import (
     empty,
     packed,
 )
-from .._call import call, new_settings
-from .._distances import pairwise_distance
-from .._errors import bad_input
-from .._labels import Axes
-from .._maps import tangent_space, untangent_space
-from .._tables import check_metric
+from .._input.labels import Axes
 from ._conventions import MatricesOut, conventional
 from ._groups import as_labels, encoded, joined, key_of, members_of, require_classes
 from ._stacks import (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._errors import InputError, bad_input, finding
-from .._frames import is_missing
+from .._input.frames import is_missing
 
 Members = dict[Hashable, NDArray[np.intp]]
 

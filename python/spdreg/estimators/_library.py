@@ -7,10 +7,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import Array, as_matrices, as_matrix, as_real, as_samples, empty
-from .._call import call, new_settings
-from .._fit import Family, Fit, Problem, as_name
-from .._solve import Info, Options
+from .._estimates.fit import Family, Fit, Problem
+from .._ffi.call import call, new_settings
+from .._ffi.solve import Info, Options
+from .._input.arrays import Array, as_matrices, as_matrix, as_real, as_samples, empty
+from .._input.names import as_name
 
 GAUSS = Family()
 _ITERATION = Options()

@@ -9,9 +9,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import empty, real_view
-from .._covariances import double_type, estimate_runs
 from .._errors import DataWarning, InputError, bad_input, finding, restated
+from .._estimates.covariances import double_type, estimate_runs
+from .._input.arrays import empty, real_view
 from .._warnings import muted, warn
 
 # Runs of samples, each of shape (n, d). A list is never empty.

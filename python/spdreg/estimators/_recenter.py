@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_float, as_weights, empty
 from .._errors import DataWarning, InputError, bad_input, finding, restated
-from .._functions import invsqrtm
-from .._labels import Axes
+from .._geometry.functions import invsqrtm
+from .._input.arrays import Array, as_float, as_weights, empty
+from .._input.labels import Axes
 from .._warnings import warn
 from ._conventions import MatricesOut, conventional
 from ._groups import Members, key_array, members_of

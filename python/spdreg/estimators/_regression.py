@@ -12,10 +12,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import model as m
-from .._arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
 from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input, finding, restated
-from .._functions import sqrtm
-from .._labels import Axes
+from .._geometry.functions import sqrtm
+from .._input.arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
+from .._input.labels import Axes
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from .._arrays import real_view
 from .._errors import bad_input
-from .._frames import is_series
+from .._input.arrays import real_view
+from .._input.frames import is_series
 
 
 def for_skfolio(estimator: Any) -> Any:

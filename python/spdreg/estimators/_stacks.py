@@ -10,12 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 
-from .._arrays import Array, Operand, as_matrices, as_weights, empty, require_room, square_view
-from .._call import call
 from .._errors import DataWarning, InputError, bad_input, finding, restated
-from .._maps import geodesic
-from .._means import mean
-from .._pyriemann import MetricEntry
+from .._ffi.call import call
+from .._geometry.for_pyriemann import MetricEntry
+from .._geometry.maps import geodesic
+from .._geometry.means import mean
+from .._input.arrays import (
+    Array,
+    Operand,
+    as_matrices,
+    as_weights,
+    empty,
+    require_room,
+    square_view,
+)
 from .._warnings import warn
 from ._groups import Members, key_of
 

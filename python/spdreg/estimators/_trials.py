@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, as_matrix, empty
 from .._errors import (
     DataWarning,
     InputError,
@@ -21,11 +20,12 @@ from .._errors import (
     finding,
     restated,
 )
-from .._fit import Problem
-from .._labels import Axes
+from .._estimates.fit import Problem
+from .._estimates.optlik_closed import shrink
+from .._input.arrays import Array, as_matrix, empty
+from .._input.labels import Axes
+from .._input.views import entrywise
 from .._migrations import released_covariance_factor, released_problem
-from .._optlik_closed import shrink
-from .._views import entrywise
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import validate_data
 
-from .._arrays import Array, as_float, as_weights, real_view
 from .._errors import InputError, bad_input
+from .._input.arrays import Array, as_float, as_weights, real_view
 from ._folds import Plan
 
 Index = NDArray[np.intp]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_matrices, real_view
 from .._errors import bad_input
-from .._labels import Axes, follow_rows, labelled
+from .._input.arrays import Array, as_matrices, real_view
+from .._input.labels import Axes, follow_rows, labelled
 from ..gauge import Gauge
 from ._constants import Constant, constant, with_labels
 from ._matrix import Matrix, as_argument, rows, square

@@ -6,10 +6,10 @@ import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._arrays import Array, Operand, empty, packed
 from .._errors import bad_input
-from .._frames import Labels
-from .._labels import Aligner, Axes
+from .._input.arrays import Array, Operand, empty, packed
+from .._input.frames import Labels
+from .._input.labels import Aligner, Axes
 
 
 class Constant(NamedTuple):

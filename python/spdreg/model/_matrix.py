@@ -7,10 +7,10 @@ from typing import NoReturn, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import MAX_DIM, Operand, as_count, as_matrix, epsilon_of, packed, real_view
 from .._errors import bad_input
-from .._frames import is_frame, row_labels
-from .._labels import Axes
+from .._input.arrays import MAX_DIM, Operand, as_count, as_matrix, epsilon_of, packed, real_view
+from .._input.frames import is_frame, row_labels
+from .._input.labels import Axes
 from ._constants import Constant, constant, with_labels
 from ._node import ABSENT_ARGUMENT, Node, checked, finite, make
 from ._scalar import Constraint, Expression, as_expression, is_number, reciprocal

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._abi import Struct, struct
-from .._arrays import Array, as_float, as_matrix, borrowed, empty, packed
-from .._call import Handler, call
 from .._errors import bad_input
+from .._ffi.call import Handler, call
+from .._ffi.header import Struct, struct
+from .._input.arrays import Array, as_float, as_matrix, borrowed, empty, packed
 from ._constants import Constant, Ordering
 
 _VIEW = np.dtype(struct("array"))

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, overload
 
 import numpy as np
 
-from .._abi import CONSTANTS
-from .._arrays import Array, as_count, as_float, empty
-from .._call import call
 from .._errors import NoSolutionError, bad_input
-from .._solve import Info, Iteration, IterationCallback, Options, solve
+from .._ffi.call import call
+from .._ffi.header import CONSTANTS
+from .._ffi.solve import Info, Iteration, IterationCallback, Options, solve
+from .._input.arrays import Array, as_count, as_float, empty
 from ._matrix import Matrix, Variable
 from ._node import Node, Point, checked, make
 from ._scalar import Constraint, Expression, Parameter, as_expression, listed

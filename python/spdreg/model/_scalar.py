@@ -10,9 +10,9 @@ from typing import Any, TypeAlias, TypeVar, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_matrix, empty
-from .._call import call
 from .._errors import bad_input
+from .._ffi.call import call
+from .._input.arrays import Array, as_matrix, empty
 from ._constants import Constant
 from ._node import Node, Point, checked, finite, make
 

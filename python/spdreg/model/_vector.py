@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_matrix, empty, real_view
-from .._call import call
 from .._errors import InputError, bad_input
+from .._ffi.call import call
+from .._input.arrays import Array, as_matrix, empty, real_view
 from ._matrix import Matrix, as_argument, rows, square
 from ._node import Node, Point, checked, finite, make
 from ._scalar import Constraint, Expression, equality, is_number

@@ -1,0 +1,1 @@
+"""Load the library and call it, by the declarations in its header."""

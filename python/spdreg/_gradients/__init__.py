@@ -1,0 +1,1 @@
+"""Vector-Jacobian products, for NumPy and for PyTorch."""

@@ -1,0 +1,1 @@
+"""Turn what users pass into plain arrays, in one order of labels."""
