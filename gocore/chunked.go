@@ -10,7 +10,6 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -54,8 +53,8 @@ func MeanChunked(ctx context.Context, d int, reduce Reducer, m Metric, s *Settin
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return solveOne(ctx, "mats", Stack{Dim: d, Stride: d}, func(t *par.Team, dst Stack) (solve.Info, error) {
-		result, err := chunked.Mean(t, link, string(m), s.internal())
+	return solveOne(ctx, "mats", Stack{Dim: d, Stride: d}, func(t *par.Team, dst Stack) (Info, error) {
+		result, err := chunked.Mean(t, link, string(m), s)
 		if err == nil {
 			linalg.Copy(t, spd.Raw(dst.internal(), 0), result.X)
 		}
@@ -73,7 +72,7 @@ func OptlikChunked(ctx context.Context, d int, reduce Reducer, l Likelihood, o E
 	}
 	var e *estimate.Estimate
 	err = par.Run(ctx, func(t *par.Team) error {
-		e, err = chunked.Optlik(t, link, l.internal(), o.internal(), s.internal())
+		e, err = chunked.Optlik(t, link, l.internal(), o.internal(), s)
 		return err
 	})
 	return publicEstimate(e, err)

@@ -7,7 +7,6 @@ import (
 
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 )
 
 // NearestCorrelation returns the matrix nearest to the symmetric c in the Frobenius norm that has a unit
@@ -23,15 +22,15 @@ func NearestCorrelation(ctx context.Context, c mat.Matrix, fixed []bool, minEige
 		return nil, Info{}, err
 	}
 	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
-	return solveOne(ctx, "C", one, func(t *par.Team, dst Stack) (solve.Info, error) {
-		return covariance.NearestCorrelations(t, dst.internal(), one.internal(), o, s.internal())
+	return solveOne(ctx, "C", one, func(t *par.Team, dst Stack) (Info, error) {
+		return covariance.NearestCorrelations(t, dst.internal(), one.internal(), o, s)
 	})
 }
 
 // NearestCorrelationBatch fills dst with the [NearestCorrelation] of each matrix in c.
 func NearestCorrelationBatch(ctx context.Context, dst, c Stack, fixed []bool, minEigenvalue float64, s *Settings) (Info, error) {
 	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
-		return covariance.NearestCorrelations(t, dst.internal(), c.internal(), o, s.internal())
+	return solveJob(ctx, func(t *par.Team) (Info, error) {
+		return covariance.NearestCorrelations(t, dst.internal(), c.internal(), o, s)
 	})
 }

@@ -56,7 +56,7 @@ func CovarianceOf(ctx context.Context, p Distribution, x mat.Matrix, weights []f
 // copies of a row whose weight [OptlikT] limits then get their log density times the part of it that is kept.
 func PathLogDensity(ctx context.Context, dst []float64, x, test mat.Matrix, l Likelihood, o EstimateOptions, levels []float64, s *Settings) error {
 	return withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
-		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s.internal())
+		return estimate.Path(t, dst, source, test, l.internal(), o.internal(), levels, s)
 	})
 }
 

@@ -11,7 +11,6 @@ import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -31,7 +30,7 @@ type UnmixingOptions struct {
 // has unit diagonal. Nil weights are equal. The settings' Start is any invertible matrix, and the
 // identity by default.
 func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (*mat.Dense, Info, error) {
-	v, info, err := solveOne(ctx, "mats", mats, func(t *par.Team, dst Stack) (solve.Info, error) {
+	v, info, err := solveOne(ctx, "mats", mats, func(t *par.Team, dst Stack) (Info, error) {
 		return diagonalize(t, dst, mats, weights, s, o)
 	})
 	if err != nil {
@@ -44,15 +43,15 @@ func JointDiagonalize(ctx context.Context, mats Stack, weights []float64, s *Set
 // each. The results are not symmetric, so read their rows from dst.Data. Weights are as in [MeanBatch].
 // For a [ComplexStack], V·Aᵢ·Vᴴ is nearly diagonal, and the start and the iterates are in their [RealForm].
 func JointDiagonalizeBatch(ctx context.Context, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) { return diagonalize(t, dst, mats, weights, s, o) })
+	return solveJob(ctx, func(t *par.Team) (Info, error) { return diagonalize(t, dst, mats, weights, s, o) })
 }
 
-func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (solve.Info, error) {
+func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o UnmixingOptions) (Info, error) {
 	if s == nil {
 		s = DefaultSettings()
 	}
 	if s.Callback != nil {
-		return solve.Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; set that of the UnmixingOptions instead")
+		return Info{}, fault.New(fault.Input, "settings", "has a Callback, which takes symmetric matrices; set that of the UnmixingOptions instead")
 	}
 	var h hermitian.Adapter
 	members, out := h.In(t, "mats", mats.internal()), h.Out(t, "dst", dst.internal())
@@ -61,8 +60,8 @@ func diagonalize(t *par.Team, dst, mats Stack, weights []float64, s *Settings, o
 	if o.Callback != nil {
 		own.Callback = func(v *mat.SymDense, r Record) error { return o.Callback(storageOf(v), r) }
 	}
-	start := s.internal().Start
-	info, err := h.Solve(t, own.internal(), hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
+	start := s.Start
+	info, err := h.Solve(t, &own, hermitian.OfSquares, func(s *Settings) (Info, error) {
 		s.Start = start
 		return metric.EachSet(t, out, members, weights, s, ajd.Options{KeepScale: o.KeepScale, SweepsOnly: o.SweepsOnly}.Solve)
 	})

@@ -7,7 +7,6 @@ import (
 	"spdreg/gocore/internal/field"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -22,14 +21,14 @@ type Field struct {
 
 // average runs work that fills dst with means of the field, which may be complex.
 func (f Field) average(ctx context.Context, dst Stack, o FieldOptions,
-	work func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error),
+	work func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (Info, error),
 ) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+	return solveJob(ctx, func(t *par.Team) (Info, error) {
 		var h hermitian.Adapter
 		tensors := f.Tensors.internal()
 		h.Admit(t, "tensors", tensors.Complex) // the work converts only the voxels that it reads
 		out := h.Out(t, "dst", dst.internal())
-		return h.Solve(t, o.Settings.internal(), hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
+		return h.Solve(t, o.Settings, hermitian.OfSquares, func(s *Settings) (Info, error) {
 			options := field.Options{Metric: string(cmp.Or(o.Metric, MetricLogEuclid)), Settings: s, Progress: o.Progress}
 			return work(t, out, field.Field{Tensors: tensors, Shape: f.Shape, Mask: f.Mask}, options)
 		})
@@ -48,7 +47,7 @@ type FieldOptions struct {
 // voxels, or one an axis, and the weights end at truncate times that; it may leave out axes of length 1. Outside the
 // mask, in the background, or with no valid voxel in reach, the result is zero. The report gives the worst of the means.
 func SmoothField(ctx context.Context, dst Stack, f Field, sigma []float64, truncate float64, o FieldOptions) (Info, error) {
-	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error) {
+	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (Info, error) {
 		return field.Smooth(t, dst, f, sigma, truncate, o)
 	})
 }
@@ -57,7 +56,7 @@ func SmoothField(ctx context.Context, dst Stack, f Field, sigma []float64, trunc
 // all their positions along the first axis, in voxels, then those along the next; it may leave out axes of length 1.
 // Outside the grid, in a voxel of the background, or with no valid voxel around the point, the result is zero.
 func ResampleField(ctx context.Context, dst Stack, f Field, coordinates []float64, o FieldOptions) (Info, error) {
-	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (solve.Info, error) {
+	return f.average(ctx, dst, o, func(t *par.Team, dst spd.Stack, f field.Field, o field.Options) (Info, error) {
 		return field.Resample(t, dst, f, coordinates, o)
 	})
 }

@@ -23,7 +23,7 @@ func (find centre) solver(mats Stack, weights []float64, m Metric, s *Settings, 
 		}
 		var h hermitian.Adapter
 		members, out := h.In(t, "mats", mats.internal()), h.Out(t, "dst", dst.internal())
-		return h.Solve(t, s.internal(), growth, func(s *solve.Settings) (solve.Info, error) { return find(row, t, out, members, weights, s) })
+		return h.Solve(t, s, growth, func(s *solve.Settings) (solve.Info, error) { return find(row, t, out, members, weights, s) })
 	}
 }
 

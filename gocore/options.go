@@ -110,7 +110,7 @@ func publicEstimate(e *estimate.Estimate, err error) (*Estimate, error) {
 	if e == nil {
 		return nil, err
 	}
-	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: publicInfo(e.Info), Omitted: e.Omitted}, err
+	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: e.Info, Omitted: e.Omitted}, err
 }
 
 // TylerOptions describe Tyler's estimator. The zero value of a field is its default.

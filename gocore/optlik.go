@@ -31,7 +31,7 @@ func withSamples(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOpti
 func Optlik(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, s *Settings) (*Estimate, error) {
 	var e *estimate.Estimate
 	err := withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) (err error) {
-		e, err = estimate.Optlik(t, source, l.internal(), o.internal(), s.internal())
+		e, err = estimate.Optlik(t, source, l.internal(), o.internal(), s)
 		return err
 	})
 	return publicEstimate(e, err)
@@ -74,8 +74,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 	}
 	err = withSamples(ctx, x, l, o, func(t *par.Team, source data.Samples) error {
 		scores = t.Keep(priors.Count)
-		report, err := estimate.Scores(t, scores, source, priors.internal(), l.internal(), o.internal(), s.internal())
-		info = publicInfo(report)
+		info, err = estimate.Scores(t, scores, source, priors.internal(), l.internal(), o.internal(), s)
 		return err
 	})
 	return scores, info, err
@@ -85,7 +84,7 @@ func OptimisticScore(ctx context.Context, x mat.Matrix, priors Stack, l Likeliho
 func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (*Estimate, error) {
 	var e *estimate.Estimate
 	err := withSamples(ctx, x, Likelihood{}, EstimateOptions{Weights: o.Weights, Complex: o.Complex}, func(t *par.Team, source data.Samples) (err error) {
-		e, err = estimate.Tyler(t, source, estimate.TylerOptions(o), s.internal())
+		e, err = estimate.Tyler(t, source, estimate.TylerOptions(o), s)
 		return err
 	})
 	return publicEstimate(e, err)

@@ -7,7 +7,6 @@ import (
 
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/sqrt"
 )
 
@@ -20,17 +19,17 @@ func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, In
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (solve.Info, error) {
-		return sqrt.CCCP(t, dst.internal(), one.internal(), s.internal())
+	return solveOne(ctx, "A", one, func(t *par.Team, dst Stack) (Info, error) {
+		return sqrt.CCCP(t, dst.internal(), one.internal(), s)
 	})
 }
 
 // SqrtCCCPBatch fills dst with [SqrtCCCP] of each matrix in a.
 func SqrtCCCPBatch(ctx context.Context, dst, a Stack, s *Settings) (Info, error) {
-	return solveJob(ctx, func(t *par.Team) (solve.Info, error) {
+	return solveJob(ctx, func(t *par.Team) (Info, error) {
 		var h hermitian.Adapter
 		squares, roots := h.In(t, "A", a.internal()), h.Out(t, "dst", dst.internal())
 		growth := hermitian.Growth{Objective: 2, Residual: 1} // the residual is a ratio of norms
-		return h.Solve(t, s.internal(), growth, func(s *solve.Settings) (solve.Info, error) { return sqrt.CCCP(t, roots, squares, s) })
+		return h.Solve(t, s, growth, func(s *Settings) (Info, error) { return sqrt.CCCP(t, roots, squares, s) })
 	})
 }

@@ -20,8 +20,11 @@ func TestWarningsAreMergedAndOrdered(t *testing.T) {
 		return nil
 	})
 	want := []Warning{
-		{"A", -1, -1, "has one row", "has one row"},
-		{"X", 10, 2, "has constant columns 2, 5 (and 49 more like it)", "has constant columns {column:2}, {column:5} (and 49 more like it)"},
+		{Arg: "A", Index: -1, Column: -1, Detail: "has one row", Template: "has one row"},
+		{
+			Arg: "X", Index: 10, Column: 2, Detail: "has constant columns 2, 5 (and 49 more like it)",
+			Template: "has constant columns {column:2}, {column:5} (and 49 more like it)",
+		},
 	}
 	if err != nil || !slices.Equal(heard, want) {
 		t.Errorf("got %v and %v", heard, err)

@@ -12,7 +12,6 @@ import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -100,7 +99,7 @@ func (s *site) pencil(t *par.Team, anchor spd.Point) (p spd.Pencil, ok bool) {
 		return p, false
 	}
 	p = spd.NewPencil(t, anchor, s.Point)
-	return p, solve.IsFinite(p.Error)
+	return p, linalg.IsFinite(p.Error)
 }
 
 func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {

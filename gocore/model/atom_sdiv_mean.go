@@ -10,7 +10,6 @@ import (
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -33,7 +32,7 @@ func SDivSum(y *Matrix, mats mat.Matrix, weights []float64) *Expr {
 		if err != nil {
 			return nil, err
 		}
-		if view.Rows != len(weights)*y.d || !(slices.Min(weights) > 0) || !solve.IsFinite(total) {
+		if view.Rows != len(weights)*y.d || !(slices.Min(weights) > 0) || !linalg.IsFinite(total) {
 			return nil, fault.New(fault.Input, "weights", "has %d entries; give a positive, finite one for each of mats", len(weights))
 		}
 		a := &sdivMean{weights: floats.ScaleTo(make([]float64, len(weights)), 1/total, weights)}

@@ -8,7 +8,6 @@ import (
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 )
 
 // A model tells the units of its variables by what it compares and adds up. Multiply variable i by exp(sᵢ). The
@@ -36,7 +35,7 @@ type magnitude struct {
 	degrees []float64
 }
 
-func (m magnitude) known() bool { return solve.IsFinite(m.log) }
+func (m magnitude) known() bool { return linalg.IsFinite(m.log) }
 
 func (m magnitude) dimensionless() bool { return floats.Norm(m.degrees, 1) == 0 }
 

@@ -10,7 +10,6 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -63,7 +62,7 @@ func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat
 	}
 	for i := range view.Rows {
 		row := view.Row(i)
-		if !solve.IsFinite(kernel.Dot(row, row)) && !solve.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, columns))) {
+		if !linalg.IsFinite(kernel.Dot(row, row)) && !linalg.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, columns))) {
 			return view, 0, fault.New(fault.Input, name, "has a non-finite value in row %d; remove or repair it", i)
 		}
 		t.Spend(entryFlops * float64(columns))

@@ -13,7 +13,6 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 	"spdreg/gocore/internal/spectral"
 )
@@ -143,7 +142,7 @@ func (b bound) simpler(how relation) (inner bound, slope float64, ok bool) {
 			inner, slope = bound{Distance(b.of, a.p.Dense(), "riemann"), 0}, 0
 		}
 	}
-	if inner.Expr == b.Expr || inner.variables == nil || !solve.IsFinite(inner.limit) {
+	if inner.Expr == b.Expr || inner.variables == nil || !linalg.IsFinite(inner.limit) {
 		return b, 1, false
 	}
 	return inner, slope, true

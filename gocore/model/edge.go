@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"spdreg/gocore/api"
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -46,7 +47,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 	}
 	toward := p.levelsOff(t, job.Typical, x, max(job.Settings.Tol, info.Residual))
 	if toward == plateau {
-		info.Status = solve.Stalled
+		solve.Review(info, solve.Step{NoGain: true})
 	}
 	if toward == noEdge || toward == plateau {
 		return nil
@@ -67,7 +68,7 @@ func (p *planner) checkAttained(t *par.Team, job descent.Job, x linalg.Mat, info
 		}
 	}
 	if allowed {
-		info.Flags |= map[edge]solve.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward]
+		info.Flags |= map[edge]api.Flags{singular: solve.AtSingular, infinite: solve.AtInfinite}[toward]
 		return nil
 	}
 	return fault.New(fault.NoSolution, "", "the problem has no minimiser, as far as rounding can tell: its objective levels off "+

@@ -11,7 +11,6 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 )
 
 // Evaluate returns e at the SPD matrix x, which is block-diagonal for several variables. Unless gradient is
@@ -207,7 +206,7 @@ func (n *node) evaluateMaximum(t *par.Team, at *scene, weight float64, sum []flo
 		return n.children[i].evaluate(t, at, weight, sum)
 	}
 	top := slices.Max(values)
-	if !solve.IsFinite(top) {
+	if !linalg.IsFinite(top) {
 		return tally{value: top}
 	}
 	k := n.kinkAt(at)

@@ -7,6 +7,7 @@ import (
 
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
@@ -60,7 +61,7 @@ func (p *planner) setMultipliers(given []float64) error {
 	if given != nil && len(given) != len(p.multipliers) {
 		return fault.New(fault.Input, "multipliers", "has %d numbers; the constraints have %d", len(given), len(p.multipliers))
 	}
-	if i := slices.IndexFunc(given, func(v float64) bool { return !solve.IsFinite(v) }); i >= 0 {
+	if i := slices.IndexFunc(given, func(v float64) bool { return !linalg.IsFinite(v) }); i >= 0 {
 		return fault.At(fault.Input, "multipliers", i, "is %v; give finite numbers", given[i])
 	}
 	copy(p.multipliers, given)

@@ -127,7 +127,7 @@ func (p *planner) innerCCCP(t *par.Team, g geometry, m Method) (descent.Solver, 
 			tol = max(tol, min(step.Residual, 1)*innerGain)
 		}
 		result, err := sub.general()(t, job.Inner(at.X, tol))
-		step.Next, step.Stalled = result.X, !result.Info.Converged()
+		step.Next, step.NoGain = result.X, !result.Info.Converged()
 		return err
 	}
 	return descent.CCCP(cccpName(g, step), p.program.slope, kinked, oracle), nil

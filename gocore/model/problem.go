@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore"
+	"spdreg/gocore/api"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -21,8 +21,8 @@ import (
 
 // Settings and Info are the same types as those of package gocore.
 type (
-	Settings = gocore.Settings
-	Info     = gocore.Info
+	Settings = api.Settings
+	Info     = api.Info
 )
 
 // Problem is an objective to minimise under constraints. It is immutable and safe for concurrent use.
@@ -137,8 +137,8 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 // problem with the same variables and the same kinds of constraints. The solve starts from its X, unless the
 // settings have a start, and from its Multipliers. Either may be nil.
 func (p *Problem) Minimise(ctx context.Context, method Method, settings *Settings, earlier *Result) (*Result, error) {
-	s, err := p.minimise(ctx, method, solve.Import(settings), earlier)
-	return &Result{solve.Export[Info](s.Info), s.x, s.violation, s.multipliers, p.objective.variables}, err
+	s, err := p.minimise(ctx, method, settings, earlier)
+	return &Result{s.Info, s.x, s.violation, s.multipliers, p.objective.variables}, err
 }
 
 func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.Settings, earlier *Result) (result solution, err error) {

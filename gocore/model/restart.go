@@ -98,7 +98,8 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 			return again, err
 		}
 		result.X, result.Info.Method = best.X, cmp.Or(result.Info.Method, again.Info.Method)
-		result.Info.Status, result.Info.Residual, result.Info.Objective = solve.Stalled, 1, p.program.valueAt(t, best)
+		result.Info.Residual, result.Info.Objective = 1, p.program.valueAt(t, best)
+		solve.Review(&result.Info, solve.Step{NoGain: true})
 		return result, nil
 	}
 }

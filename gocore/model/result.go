@@ -115,7 +115,7 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 	}
 	x = p.withUnitDeterminants(t, x)
 	if r.Converged() && (!p.holds(t, job, x) || p.underflows(t, x)) {
-		r.Status = solve.Stalled
+		solve.Review(&r.Info, solve.Step{NoGain: true})
 	}
 	r.violation = p.violation(t, x)
 	r.x, r.multipliers = mat.NewSymDense(x.Dim(), kept(t, x.X).Data), p.multipliers

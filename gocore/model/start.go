@@ -140,7 +140,7 @@ func (p *program) tune(t *par.Team, x spd.Point, constraints *balance, s, direct
 		room := constraints.room(s, floats.ScaleTo(slices.Clone(s), sign, direction))
 		falls := func(from, to float64) bool {
 			before, after := at(sign*from), at(sign*to)
-			return solve.IsFinite(after.value+after.size) && after.value < before.value-tuningGain*after.size-roundings*after.noise
+			return linalg.IsFinite(after.value+after.size) && after.value < before.value-tuningGain*after.size-roundings*after.noise
 		}
 		length, bracketed := 0.0, false
 		for stride := 1.0; stride >= 1 && length <= tuningRange; {
@@ -219,7 +219,7 @@ func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, e
 // Multipliers that were sized far outside the constraints take long to recover.
 func (p *planner) approach(t *par.Team, centre, x spd.Point) spd.Point {
 	path := spd.NewPencil(t, centre, x)
-	ok := solve.IsFinite(path.Error)
+	ok := linalg.IsFinite(path.Error)
 	for share := 0.5; ok && share > leastShare; share /= 2 {
 		if p.excess(t, x) < aboutFeasible {
 			return x

@@ -13,7 +13,6 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 )
 
 // Vector is a list of a matrix's entries, for constraints on all of them at once.
@@ -127,7 +126,7 @@ func (v *Vector) Evaluate(ctx context.Context, x mat.Matrix) (values []float64, 
 			return err
 		}
 		r := v.read(t, newScene(t, v.variables(), point))
-		if r == nil || !solve.IsFinite(floats.Norm(r.values, math.Inf(1))) {
+		if r == nil || !linalg.IsFinite(floats.Norm(r.values, math.Inf(1))) {
 			return fault.New(fault.Input, "X", "makes the entries overflow; bring it to moderate units")
 		}
 		values = slices.Clone(r.values)

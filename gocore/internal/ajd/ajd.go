@@ -8,10 +8,6 @@ package ajd
 
 import (
 	"math"
-	"time"
-
-	"github.com/pkg/errors"
-	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
@@ -21,14 +17,9 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-const (
-	// openingSweeps is how many sweeps come before the quasi-Newton steps. It is the
-	// budget that other libraries give the sweeps, so the result is no worse than theirs.
-	openingSweeps = 20
-	// stallLimit is the run of iterations without a new least residual that, within
-	// the residual's rounding error, is the floor.
-	stallLimit = 8
-)
+// openingSweeps is how many sweeps come before the quasi-Newton steps. It is the
+// budget that other libraries give the sweeps, so the result is no worse than theirs.
+const openingSweeps = 20
 
 // solver holds the iterate V = B·W, where W whitens the matrices' average.
 type solver struct {
@@ -38,8 +29,7 @@ type solver struct {
 	scales   []float64  // what the rows of b were divided by
 	at       evaluation // of b
 	settings *solve.Settings
-	memory   *memory
-	began    time.Time
+	memory   *solve.Secants
 }
 
 // Options are those of a joint diagonalisation.
@@ -58,25 +48,22 @@ func (o Options) Solve(t *par.Team, mats spd.Stack, weights []float64, s *solve.
 	if err != nil {
 		return solve.Result{}, err
 	}
-	z := &solver{problem: p, Options: o, scales: t.Raw(p.dim), b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s, began: time.Now()}
-	info, run := solve.Info{Method: "pham"}, z.iterate
+	z := &solver{problem: p, Options: o, scales: t.Raw(p.dim), b: linalg.Raw(t, p.dim, p.dim), at: newEvaluation(t, p.dim), settings: s}
+	report, run := solve.NewReport(s, "pham"), z.iterate
 	if o.SweepsOnly {
 		run = z.sweepOnly
 	} else if s.Accelerate {
-		info.Method, z.memory = "pham+lbfgs", newMemory(t, p.dim)
+		report.Method, z.memory = "pham+lbfgs", solve.NewSecants(t, memoryLength, p.dim*p.dim)
 	}
 	err = z.start(t)
 	if err == nil {
-		info.Residual = z.at.residual
-		err = run(t, &info)
+		err = run(t, &report)
 	}
-	if errors.Is(err, solve.ErrStop) {
-		info.Status = solve.Stopped
-	} else if err != nil {
+	if err != nil {
 		return solve.Result{}, err
 	}
-	info.Objective = max(z.at.objective, 0)
-	return solve.Result{X: z.unmixing(t), Info: info}, nil
+	report.Objective = max(report.Objective, 0)
+	return solve.Result{X: z.unmixing(t), Info: report.Info}, nil
 }
 
 func (z *solver) start(t *par.Team) error {
@@ -101,41 +88,29 @@ func (z *solver) start(t *par.Team) error {
 	return nil
 }
 
-func (z *solver) iterate(t *par.Team, info *solve.Info) error {
-	least, stalled := z.at.residual, 0
+func (z *solver) iterate(t *par.Team, report *solve.Report) error {
+	progress := solve.NewProgress()
 	for {
-		atFloor := stalled >= stallLimit && z.at.residual <= z.at.noise
-		stationary := z.at.residual <= z.settings.Tol || atFloor
-		mark := t.Mark()
+		mark, at := t.Mark(), solve.Step{Residual: z.at.residual, Objective: z.at.objective}
+		progress.Observe(1, at.Residual, at.Objective, math.Inf(1))
+		atFloor := progress.Stalled(at.Residual, z.at.noise, 0)
 		var escape linalg.Mat
-		if stationary {
-			var saddle bool
-			escape, saddle = z.saddleEscape(t)
-			if !saddle {
-				if z.at.residual > z.settings.Tol {
-					info.Status = solve.RoundingFloor
-				}
-				return nil
-			}
+		if atFloor || at.Residual <= z.settings.Tol {
+			escape, at.Unsettled = z.saddleEscape(t)
 		}
-		if info.Iterations == z.settings.MaxIter {
-			info.Status = solve.MaxIter
-			return nil
-		}
+		at.Floor = atFloor && !at.Unsettled
 		switch {
-		case stationary:
+		case report.Ends(at):
+			return nil
+		case at.Unsettled:
 			z.moveTo(t, escape)
-			least = math.Inf(1)
-		case z.memory == nil || info.Iterations < openingSweeps || !z.quasiNewtonStep(t):
+			progress = solve.NewProgress()
+		case z.memory == nil || report.Iterations < openingSweeps || !z.quasiNewtonStep(t):
 			swept, _ := z.sweep(t, z.b)
 			z.moveTo(t, swept)
 		}
 		t.Release(mark)
-		stalled++
-		if z.at.residual < least {
-			least, stalled = z.at.residual, 0
-		}
-		if err := z.record(t, info, z.at.residual); err != nil {
+		if err := report.Count(t, solve.Step{Residual: z.at.residual, Objective: z.at.objective}, z.unmixing); err != nil {
 			return err
 		}
 	}
@@ -143,19 +118,19 @@ func (z *solver) iterate(t *par.Team, info *solve.Info) error {
 
 // sweepOnly sweeps until the residual is below the tolerance. That residual is Pham's: a sweep's
 // decrease of the criterion, summed over the matrices, for each entry off the diagonal.
-func (z *solver) sweepOnly(t *par.Team, info *solve.Info) error {
+func (z *solver) sweepOnly(t *par.Team, report *solve.Report) error {
 	entries := max(z.dim*(z.dim-1), 1)
-	for range z.settings.MaxIter {
+	at := solve.Step{Residual: z.at.residual, Objective: z.at.objective, Unsettled: true}
+	for !report.Ends(at) {
 		mark := t.Mark()
 		swept, decrease := z.sweep(t, z.b)
 		z.moveTo(t, swept)
 		t.Release(mark)
-		err := z.record(t, info, decrease*float64(z.count)/float64(entries))
-		if err != nil || info.Residual < z.settings.Tol {
+		at = solve.Step{Residual: decrease * float64(z.count) / float64(entries), Objective: z.at.objective}
+		if err := report.Count(t, at, z.unmixing); err != nil {
 			return err
 		}
 	}
-	info.Status = solve.MaxIter
 	return nil
 }
 
@@ -171,22 +146,8 @@ func (z *solver) moveTo(t *par.Team, b linalg.Mat) {
 		kernel.Multiply(z.scales, z.scales, lengths)
 	}
 	if z.memory != nil {
-		z.memory.forget()
+		z.memory.Forget()
 	}
-}
-
-// record counts an iteration, and shows it to the callback.
-func (z *solver) record(t *par.Team, info *solve.Info, residual float64) error {
-	info.Iterations++
-	record := solve.Record{Iteration: info.Iterations, Residual: residual, Objective: z.at.objective, Seconds: time.Since(z.began).Seconds()}
-	info.Residual, info.History = residual, append(info.History, record)
-	if z.settings.Callback == nil {
-		return nil
-	}
-	defer t.Release(t.Mark())
-	kept := t.Keep(z.dim * z.dim)
-	copy(kept, z.unmixing(t).Data)
-	return z.settings.Callback(mat.NewSymDense(z.dim, kept), record)
 }
 
 // unmixing returns V. Unless they keep their scale, its rows give the matrices' arithmetic mean a variance of 1.

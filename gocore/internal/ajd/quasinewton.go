@@ -1,11 +1,9 @@
 package ajd
 
 import (
-	"math"
-
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 )
 
 const (
@@ -15,64 +13,27 @@ const (
 	// longestStep bounds the entries of E, to stay with the minimum that the sweeps chose.
 	longestStep = 0.25
 	halvings    = 10
-	// sufficientDecrease is the share of the slope that a step must deliver.
-	sufficientDecrease = 1e-4
 )
 
-// memory holds the last steps of the L-BFGS method, with the gradient's changes over them.
-type memory struct {
-	steps, changes linalg.Mat // one a row
-	curvatures     []float64  // their products
-	seen           int
-}
-
-func newMemory(t *par.Team, d int) *memory {
-	return &memory{steps: linalg.Raw(t, memoryLength, d*d), changes: linalg.Raw(t, memoryLength, d*d), curvatures: t.Raw(memoryLength)}
-}
-
-func (m *memory) forget() { m.seen = 0 }
-
-func (m *memory) push(step, change []float64) {
-	curvature := kernel.Dot(step, change)
-	if !(curvature > 0) {
-		m.forget()
-		return
-	}
-	slot := m.seen % memoryLength
-	copy(m.steps.Row(slot), step)
-	copy(m.changes.Row(slot), change)
-	m.curvatures[slot] = curvature
-	m.seen++
-}
-
 // newtonStep returns the gradient times the inverse of the estimated Hessian.
-func (m *memory) newtonStep(t *par.Team, at evaluation) linalg.Mat {
-	var shares [memoryLength]float64
-	e, oldest := linalg.Clone(t, at.gradient), max(m.seen-memoryLength, 0)
-	for age := m.seen - 1; age >= oldest; age-- {
-		slot := age % memoryLength
-		shares[slot] = kernel.Dot(m.steps.Row(slot), e.Data) / m.curvatures[slot]
-		kernel.Combine(e.Data, 1, e.Data, -shares[slot], m.changes.Row(slot))
-	}
-	for a := range e.Rows {
-		for b := range a {
-			ab, ba := pairStep(e.At(a, b), e.At(b, a), at.ratios.At(a, b), at.ratios.At(b, a), guessedCurvature)
-			e.Set(a, b, ab)
-			e.Set(b, a, ba)
+func (z *solver) newtonStep(t *par.Team) linalg.Mat {
+	e := linalg.Clone(t, z.at.gradient)
+	z.memory.Solve(t, e.Data, func() {
+		for a := range e.Rows {
+			for b := range a {
+				ab, ba := pairStep(e.At(a, b), e.At(b, a), z.at.ratios.At(a, b), z.at.ratios.At(b, a), guessedCurvature)
+				e.Set(a, b, ab)
+				e.Set(b, a, ba)
+			}
+			t.Spend(1000 * float64(a))
 		}
-		t.Spend(1000 * float64(a))
-	}
-	for age := oldest; age < m.seen; age++ {
-		slot := age % memoryLength
-		back := kernel.Dot(m.changes.Row(slot), e.Data) / m.curvatures[slot]
-		kernel.Combine(e.Data, 1, e.Data, shares[slot]-back, m.steps.Row(slot))
-	}
+	})
 	return e
 }
 
 // quasiNewtonStep moves to a better B, and reports whether it found one.
 func (z *solver) quasiNewtonStep(t *par.Team) bool {
-	step := z.memory.newtonStep(t, z.at)
+	step := z.newtonStep(t)
 	linalg.Scale(step, -min(1, longestStep/linalg.MaxAbs(step)))
 	trial, b := newEvaluation(t, z.dim), linalg.Raw(t, z.dim, z.dim)
 	for range halvings {
@@ -80,13 +41,12 @@ func (z *solver) quasiNewtonStep(t *par.Team) bool {
 		linalg.Gemm(t, b, 1, step, z.b, 1)
 		z.keepComplex(b)
 		z.evaluate(t, &trial, b)
-		// Where rounding hides the change of the criterion, the mean of the slopes at both ends tells it.
-		slope, rise := linalg.Dot(step, z.at.gradient), trial.objective-z.at.objective
-		if math.Abs(rise) <= z.at.noise {
-			rise = (slope + linalg.Dot(step, trial.gradient)) / 2
-		}
-		if slope < 0 && rise <= sufficientDecrease*slope {
-			z.memory.push(step.Data, linalg.Sum(t, 1, trial.gradient, -1, z.at.gradient).Data)
+		slope := linalg.Dot(step, z.at.gradient)
+		judged := solve.Trial{Rise: trial.objective - z.at.objective, Noise: z.at.noise, Slope: slope, Left: linalg.Dot(step, trial.gradient), Allowed: -slope}
+		if slope < 0 && judged.Accepted() {
+			if !z.memory.Learn(step.Data, linalg.Sum(t, 1, trial.gradient, -1, z.at.gradient).Data) {
+				z.memory.Forget()
+			}
 			linalg.Copy(t, z.b, b)
 			linalg.Copy(t, z.at.gradient, trial.gradient)
 			linalg.Copy(t, z.at.ratios, trial.ratios)

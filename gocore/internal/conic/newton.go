@@ -8,6 +8,7 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -21,8 +22,8 @@ const (
 	// They are solved again, at most mostPasses times, while the multipliers that
 	// would leave their intervals hold more than crossingShare of the step.
 	mostPasses, crossingShare = 4, 0.01
-	// A step must gain armijoShare of what its slope foretells, and is multiplied by backtrack until it does.
-	armijoShare, backtrack, mostTrials = 1e-3, 0.4, 25
+	// A step is multiplied by backtrack until it is accepted.
+	backtrack, mostTrials = 0.4, 25
 	// A gain below this share of the dual's terms is lost in their rounding.
 	visibleGain = 1e-12
 	// The Hessian's diagonal is raised by a share, which bounds the step where rows are redundant. That share is
@@ -107,7 +108,8 @@ func (s *subproblem) solve(t *par.Team, goal func(p *dualPoint) float64) (p *dua
 		if p.residual <= wanted {
 			return p, steps
 		}
-		if idle++; p.residual < least/2 {
+		idle++
+		if p.residual < least/2 {
 			least, idle = p.residual, 0
 		}
 		if steps == mostNewtonSteps || math.IsNaN(p.residual) || (idle >= stalledSteps && p.residual < nearlySolved) {
@@ -115,12 +117,11 @@ func (s *subproblem) solve(t *par.Team, goal func(p *dualPoint) float64) (p *dua
 		}
 		mark := t.Mark()
 		next := s.search(t, p, s.direction(t, p, max(min(loosestShare, math.Sqrt(p.residual)), wanted/p.residual/2)))
-		if next != nil {
-			p.assign(next)
-		}
-		if t.Release(mark); next == nil {
+		if next == nil {
 			return p, -1
 		}
+		p.assign(next)
+		t.Release(mark)
 	}
 }
 
@@ -186,7 +187,8 @@ func (s *subproblem) direction(t *par.Team, p *dualPoint, share float64) step {
 				kept = append(kept, i)
 			}
 		}
-		if free = kept; crossing <= crossingShare*whole || len(free) == 0 {
+		free = kept
+		if crossing <= crossingShare*whole || len(free) == 0 {
 			break
 		}
 	}
@@ -247,7 +249,7 @@ func (p *dualPoint) change(t *par.Team, linear, weights linalg.Mat, sigma float6
 	return linalg.Congruence(t, p.basis.T(), rotated)
 }
 
-// search backtracks along a step, and returns nil if that fails. Where rounding hides the gain, the residual decides.
+// search backtracks along a step, and returns nil if that fails.
 func (s *subproblem) search(t *par.Team, p *dualPoint, way step) *dualPoint {
 	length := 1.0
 	for trial := range mostTrials {
@@ -257,8 +259,7 @@ func (s *subproblem) search(t *par.Team, p *dualPoint, way step) *dualPoint {
 			slope += (y[i] - from) * way.gradient[i]
 		}
 		next, noise := s.at(t, y), visibleGain*p.size
-		rise := next.value - p.value
-		if rise < min(armijoShare*slope, -noise) || (rise <= noise && next.residual < p.residual) {
+		if (solve.Trial{Rise: next.value - p.value, Noise: noise, Slope: min(slope, 0), Left: next.residual, Allowed: p.residual}).Accepted() {
 			if trial == 0 {
 				s.damping = max(s.damping/dampingRatio, leastDamping)
 			} else {
@@ -267,7 +268,8 @@ func (s *subproblem) search(t *par.Team, p *dualPoint, way step) *dualPoint {
 			return next
 		}
 		t.Release(mark)
-		if length *= backtrack; math.Abs(slope) < noise && trial >= stalledSteps {
+		length *= backtrack
+		if math.Abs(slope) < noise && trial >= stalledSteps {
 			break
 		}
 	}

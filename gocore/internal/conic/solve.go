@@ -94,14 +94,13 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 				case s.infeasible:
 					return step, descent.Infeasible()
 				case s.degenerate && s.gap > moving: // outside the constraints, where that proves nothing
-					step.Floor, step.Stalled = true, true
+					step.NoGain = true
 				case s.dual > moving && (s.degenerate || origin.Reach(x.Point) >= solve.Extreme && s.gap < floorResidual):
 					return step, descent.Unbounded()
 				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
-					step.Floor, step.Stalled = true, s.residual > floorResidual
+					step.Floor, step.NoGain = true, s.residual > floorResidual
 				default:
-					step.Floor = !s.advance(t, tol)
-					step.Stalled = step.Floor
+					step.NoGain = !s.advance(t, tol)
 				}
 				return step, nil
 			},
@@ -130,7 +129,7 @@ func (s *state) advance(t *par.Team, tol float64) bool {
 		z[i], _ = sub.costs[i].prox(row, p.y[i], 1)
 		gap = max(gap, math.Abs(z[i]-row))
 	}
-	if !solve.IsFinite(dual + gap + linalg.MaxAbs(p.x)) {
+	if !linalg.IsFinite(dual + gap + linalg.MaxAbs(p.x)) {
 		return false
 	}
 	s.damping, s.loosest = sub.damping, max(tightening*s.loosest, tightest)

@@ -60,8 +60,9 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 	p.constrain(t, o.Fixed)
 	p.noise = floorRounding * linalg.Epsilon * max(linalg.Norm(given), math.Sqrt(float64(d)))
 	linalg.Copy(t, dst, given)
-	if p.impose(dst); p.isValid(t, dst) {
-		return solve.Info{Method: correlationMethod, Objective: p.objective(t, dst)}, nil
+	p.impose(dst)
+	if p.isValid(t, dst) {
+		return solve.Exact(correlationMethod, p.objective(t, dst)), nil
 	}
 	for k, place := range p.entries {
 		if int(place)%(d+1) != 0 && math.Abs(p.targets[k]) > 1-p.least { // a 2×2 block has the eigenvalues 1 ± c
@@ -74,7 +75,8 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 
 	// The loop's iterate is the primal matrix. The state is the dual, which a given start only hints at.
 	own, start := *s, given
-	if own.Start = nil; s.Start != nil {
+	own.Start = nil
+	if s.Start != nil {
 		point, err := spd.DefiniteOf(t, "x0", s.Start, d)
 		if err != nil {
 			return solve.Info{}, err
@@ -91,12 +93,6 @@ func nearestCorrelation(t *par.Team, dst linalg.Mat, c spd.Stack, i int, o Corre
 		return result.Info, err
 	}
 	linalg.Copy(t, dst, p.finished(t, result.X))
-	if result.Info.Converged() && !p.isValid(t, dst) {
-		result.Info.Status = solve.Stalled // the fixed entries leave no room, so the dual has no minimum
-		if result.Info.Iterations == s.MaxIter {
-			result.Info.Status = solve.MaxIter
-		}
-	}
 	result.Info.Objective = p.objective(t, dst)
 	return result.Info, nil
 }

@@ -14,8 +14,6 @@ import (
 
 const (
 	correlationMethod = "newton"
-	// sufficientDecrease is the share of the predicted fall that a step must achieve.
-	sufficientDecrease = 1e-4
 	// floorMargin is the least ratio of the floor to the rounding of the eigenvalues.
 	floorMargin       = 4
 	maxHalvings       = 40
@@ -128,12 +126,8 @@ func (p *correlationDual) step(t *par.Team, _ solve.Iterate) (solve.Step, error)
 		if size := max(-p.trial.values[0], p.trial.values[len(here.values)-1]); floorMargin*linalg.Epsilon*size > p.floor {
 			continue // Y has grown so far that rounding would swamp the floor
 		}
-		// Where rounding hides the change of θ, the gradient decides.
-		accepted := p.trial.theta-here.theta <= sufficientDecrease*length*slope
-		if -slope <= rounding {
-			accepted = next <= (1-length/2)*residual
-		}
-		if accepted {
+		trial := solve.Trial{Rise: p.trial.theta - here.theta, Noise: rounding, Slope: length * slope, Left: next, Allowed: (1 - length/2) * residual}
+		if trial.Accepted() {
 			p.current, p.trial = p.trial, p.current
 			report.Next = p.current.primal
 			return report, nil
@@ -142,7 +136,8 @@ func (p *correlationDual) step(t *par.Team, _ solve.Iterate) (solve.Step, error)
 			break
 		}
 	}
-	report.Floor = true
+	report.Floor = p.isValid(t, p.finished(t, here.primal))
+	report.NoGain = !report.Floor // the fixed entries leave no room, so the dual has no minimum
 	return report, nil
 }
 

@@ -20,7 +20,7 @@ const (
 
 // Oracle solves the convex subproblem of the convex-concave procedure at x, where
 // the objective is v and its whitened gradient g. It fills in the step's Next, and
-// sets Stalled if that is no solution.
+// sets NoGain if that is no solution.
 type Oracle func(t *par.Team, job Job, x spd.Point, v Value, g linalg.Mat, step *solve.Step) error
 
 // CCCP is the convex-concave procedure. Where the objective has kinks, its
@@ -43,9 +43,10 @@ func CCCP(method string, f Objective, kinked bool, oracle Oracle) Solver {
 			if kinked {
 				step.Change = x.Whiten(t, linalg.Sum(t, 1, step.Next, -1, x.X))
 				step.Residual = linalg.Norm(step.Change)
-				if step.Stalled && w.done(step) { // a short step proves nothing if the oracle fell short
-					step.Floor, step.Residual = true, max(v.residual(linalg.Norm(g)), 2*job.Settings.Tol)
-				}
+			}
+			step.NoGain = step.NoGain && w.done(step)
+			if step.NoGain { // a short step proves nothing if the oracle fell short
+				step.Residual = max(v.residual(linalg.Norm(g)), 2*job.Settings.Tol)
 			}
 			return step, nil
 		})
@@ -80,16 +81,14 @@ func (m Majoriser) Step(t *par.Team, _ Job, x spd.Point, v Value, g linalg.Mat, 
 	}
 	linalg.AddDiagonal(c, b)
 	// Raising B keeps the split valid, and gives a step where C is lost in rounding or indefinite.
-	var k linalg.Mat
-	for extra, ok := leastLoading, false; ; extra *= 10 {
-		if k, ok = linalg.Cholesky(t, c); ok && leastDiagonal(k) > leastPivot {
-			break
-		}
+	k, ok := linalg.Cholesky(t, c)
+	for extra := leastLoading; !ok || !(leastDiagonal(k) > leastPivot); extra *= 10 {
 		if extra > mostLoading {
 			return Unbounded()
 		}
 		linalg.AddDiagonal(c, extra)
 		b += extra
+		k, ok = linalg.Cholesky(t, c)
 	}
 	next := m.solution(t, c, k, s, b)
 	step.Next = x.Color(t, next)
@@ -112,7 +111,8 @@ func (m Majoriser) solution(t *par.Team, c, k, s linalg.Mat, b float64) linalg.M
 	}
 	values, vectors := linalg.Eigen(t, linalg.Congruence(t, k.T(), s))
 	for i, value := range values {
-		if values[i] = b/2 + math.Sqrt(b*b/4+max(value, leastScatter)); m.Inverse {
+		values[i] = b/2 + math.Sqrt(b*b/4+max(value, leastScatter))
+		if m.Inverse {
 			values[i] = 1 / values[i]
 		}
 	}
@@ -143,11 +143,8 @@ func GradientSteps(t *par.Team, f Objective, x spd.Point, count int, size float6
 			return false
 		}
 		next := f(t, point)
-		if !next.Finite() || next.F > v.F+v.Noise {
-			return false
-		}
-		// In the noise, overshooting shows as a slope that has turned and grown.
-		if next.F > v.F-v.Noise && linalg.Dot(next.Gradient, v.Gradient) < -linalg.Dot(v.Gradient, v.Gradient) {
+		// Overshooting shows as a slope that has turned and grown.
+		if !next.Finite() || !v.accepts(next.F, 0, -linalg.Dot(next.Gradient, v.Gradient), linalg.Dot(v.Gradient, v.Gradient)+Tiny) {
 			return false
 		}
 		next.keep(&v)

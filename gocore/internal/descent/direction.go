@@ -3,6 +3,7 @@ package descent
 import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/solve"
 )
 
 // direction turns gradients into steps. Vectors are in a chart's coordinates.
@@ -18,14 +19,12 @@ type direction interface {
 type steepest struct{ length float64 }
 
 func (d *steepest) propose(_ *par.Team, dst, gradient []float64) bool {
-	kernel.Combine(dst, -d.length, gradient, 0, gradient)
+	kernel.Scale(dst, -d.length, gradient)
 	return d.length > 0
 }
 
 func (d *steepest) learn(s, y, _ []float64) {
-	if d.length = 0; kernel.Dot(s, y) > 0 {
-		d.length = kernel.Dot(s, y) / kernel.Dot(y, y)
-	}
+	d.length = max(kernel.Dot(s, y), 0) / max(kernel.Dot(y, y), Tiny)
 }
 
 func (d *steepest) forget() { d.length = 0 }
@@ -43,7 +42,7 @@ func (d *conjugate) propose(_ *par.Team, dst, gradient []float64) bool {
 	}
 	kernel.Combine(dst, -1, gradient, d.weight, d.last)
 	length := -kernel.Dot(dst, gradient) / (d.curvature * kernel.Dot(dst, dst))
-	kernel.Combine(dst, length, dst, 0, dst)
+	kernel.Scale(dst, length, dst)
 	return length > 0
 }
 
@@ -55,61 +54,23 @@ func (d *conjugate) learn(s, y, gradient []float64) {
 
 func (d *conjugate) forget() { d.curvature = 0 }
 
-const (
-	// Small problems afford a long memory, which the badly conditioned ones need.
-	leastMemory, mostMemory = 12, 300
-	memoryFloats            = 60000
-	// leastCosine is that between a step and its change of gradient, below which the pair teaches nothing.
-	leastCosine = 1e-10
-)
+// Small problems afford a long memory, which the badly conditioned ones need.
+const leastMemory, mostMemory, memoryFloats = 12, 300, 60000
 
 // quasiNewton is limited-memory BFGS.
-type quasiNewton struct {
-	s, y        [][]float64 // a ring
-	bend, share []float64
-	seen        int
+type quasiNewton struct{ *solve.Secants }
+
+func newQuasiNewton(t *par.Team, size int) quasiNewton {
+	return quasiNewton{solve.NewSecants(t, min(max(memoryFloats/size, leastMemory), 2*size+4, mostMemory), size)}
 }
 
-func newQuasiNewton(t *par.Team, size int) *quasiNewton {
-	memory := min(max(memoryFloats/size, leastMemory), 2*size+4, mostMemory)
-	d := &quasiNewton{bend: t.Raw(memory), share: t.Raw(memory)}
-	for range memory {
-		d.s, d.y = append(d.s, t.Raw(size)), append(d.y, t.Raw(size))
-	}
-	return d
+func (d quasiNewton) propose(t *par.Team, dst, gradient []float64) bool {
+	length := d.Length()
+	kernel.Scale(dst, -1, gradient)
+	d.Solve(t, dst, func() { kernel.Scale(dst, length, dst) })
+	return length > 0
 }
 
-func (d *quasiNewton) propose(t *par.Team, dst, gradient []float64) bool {
-	if d.seen == 0 {
-		return false
-	}
-	memory := len(d.s)
-	oldest, newest := max(d.seen-memory, 0), (d.seen-1)%memory
-	kernel.Combine(dst, -1, gradient, 0, gradient)
-	for k := d.seen - 1; k >= oldest; k-- {
-		j := k % memory
-		d.share[j] = kernel.Dot(d.s[j], dst) / d.bend[j]
-		kernel.Combine(dst, 1, dst, -d.share[j], d.y[j])
-	}
-	kernel.Combine(dst, d.bend[newest]/kernel.Dot(d.y[newest], d.y[newest]), dst, 0, dst)
-	for k := oldest; k < d.seen; k++ {
-		j := k % memory
-		kernel.Combine(dst, 1, dst, d.share[j]-kernel.Dot(d.y[j], dst)/d.bend[j], d.s[j])
-	}
-	t.Spend(32 * float64((d.seen-oldest)*len(dst)))
-	return true
-}
+func (d quasiNewton) learn(s, y, _ []float64) { d.Learn(s, y) }
 
-func (d *quasiNewton) learn(s, y, _ []float64) {
-	bend := kernel.Dot(s, y)
-	if !(bend > 0 && bend*bend > leastCosine*leastCosine*kernel.Dot(s, s)*kernel.Dot(y, y)) {
-		return
-	}
-	j := d.seen % len(d.s)
-	copy(d.s[j], s)
-	copy(d.y[j], y)
-	d.bend[j] = bend
-	d.seen++
-}
-
-func (d *quasiNewton) forget() { d.seen = 0 }
+func (d quasiNewton) forget() { d.Forget() }

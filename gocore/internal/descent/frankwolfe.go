@@ -163,13 +163,14 @@ func (k *frankWolfe) correct(t *par.Team) bool {
 		if k.visit(t, k.project(t, k.here.x, k.here.Gradient, k.step)) {
 			way := linalg.Sum(t, 1, k.there.x, -1, k.here.x)
 			length := linalg.Norm(k.Width.Whiten(t, way))
-			curvature := linalg.Dot(way, linalg.Sum(t, 1, k.there.Gradient, -1, k.here.Gradient)) / length / length
-			accepted = improves(k.here.Value, k.there.Value, k.step, curvature)
+			curvature := curvatureOf(linalg.Dot(way, linalg.Sum(t, 1, k.there.Gradient, -1, k.here.Gradient)), length)
+			accepted = k.here.accepts(k.there.F, 0, k.step*curvature, stableStep)
 			if accepted {
 				k.step = min(nextStep(k.step, curvature), longestStep/k.here.Size)
 			}
 		}
-		if t.Release(mark); accepted {
+		t.Release(mark)
+		if accepted {
 			k.here, k.there = k.there, k.here
 			return true
 		}

@@ -42,7 +42,7 @@ type Value struct {
 type Objective func(t *par.Team, x spd.Point) Value
 
 // Finite reports whether the point lies in the objective's domain.
-func (v Value) Finite() bool { return solve.IsFinite(v.F + v.Size + linalg.Norm(v.Gradient)) }
+func (v Value) Finite() bool { return linalg.IsFinite(v.F + v.Size + linalg.Norm(v.Gradient)) }
 
 // residual is a gradient's norm, freed of the objective's units where they are extreme.
 // It decides convergence, so that multiplying an objective by 1e-30 does not solve it.
@@ -125,8 +125,8 @@ func (w *monitor) shown(norm, deciding float64) float64 {
 	return deciding
 }
 
-// done reports whether a step needs no next iterate.
-func (w *monitor) done(step solve.Step) bool { return step.Floor || step.Residual <= w.Settings.Tol }
+// done reports whether an iterate meets the tolerance.
+func (w *monitor) done(step solve.Step) bool { return step.Residual <= w.Settings.Tol }
 
 // stalled reports whether the last iterations have gained nothing.
 func (w *monitor) stalled(v Value, norm float64) bool {
@@ -135,11 +135,11 @@ func (w *monitor) stalled(v Value, norm float64) bool {
 
 // halt ends a solve that can go no further.
 func (w *monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (solve.Step, error) {
-	step.Floor = true
 	if norm <= min(steepShare*v.Size, floorNoise*v.Noise+floorShare*v.Size) {
+		step.Floor = true
 		return step, nil
 	}
-	step.Stalled = true
+	step.NoGain = true
 	if norm > steepShare*v.Size && w.origin.Reach(x) >= solve.Extreme || math.Abs(v.F) > mostSize {
 		return step, Unbounded()
 	}

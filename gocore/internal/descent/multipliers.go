@@ -115,7 +115,7 @@ func (m *multipliers) judge(x spd.Point, w *monitor, step solve.Step, v Value, s
 	case w.done(step):
 		return true, step, nil
 	case m.failures > mostFailures && norm > stalledShare*v.Size:
-		step.Stalled = true
+		step.NoGain = true
 	case idle && m.excess > infeasibleExcess && m.norm < solvedShare*v.Size:
 		return true, step, Infeasible()
 	case !idle && (m.excess >= FloorExcess || !w.Stalled(norm, innerNoise*v.Noise, 0)):
@@ -124,7 +124,7 @@ func (m *multipliers) judge(x spd.Point, w *monitor, step solve.Step, v Value, s
 		m.softness, m.eased, w.Idle = easing*m.softness, m.eased+1, 0
 		return false, step, nil
 	default:
-		step.Stalled = m.excess > FloorExcess || (size > 0 && norm > stalledShare*size)
+		step.NoGain = m.excess > FloorExcess || (size > 0 && norm > stalledShare*size)
 	}
 	verdict, err = w.halt(x, step, v, norm)
 	return true, verdict, err

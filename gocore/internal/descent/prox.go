@@ -23,7 +23,7 @@ func pencilOf(t *par.Team, anchor spd.Point, x linalg.Mat) (p spd.Pencil, ok boo
 	if ok {
 		p = spd.NewPencil(t, anchor, point)
 	}
-	return p, ok && solve.IsFinite(p.Error)
+	return p, ok && linalg.IsFinite(p.Error)
 }
 
 // proximal follows f's gradient along a geodesic, and then takes the geodesic
@@ -55,15 +55,13 @@ func Proximal(method string, f Objective, g spectral.Convex, anchor spd.Point) S
 // land takes the prox from y, and evaluates the objective there.
 func (p *proximal) land(t *par.Team, y linalg.Mat, step float64) (x spd.Point, v Value, ok bool) {
 	pencil, ok := pencilOf(t, p.anchor, y)
-	if !ok {
-		return x, v, false
-	}
-	if p.g.Prox(pencil.Logs, step) != nil {
+	if !ok || p.g.Prox(pencil.Logs, step) != nil {
 		return x, v, false
 	}
 	penalty, x := p.g.Value(pencil.Logs), p.anchor
 	if floats.Norm(pencil.Logs, 1) > 0 {
-		if x, ok = spd.NewPoint(t, pencil.Matrix(t, pencil.Logs)); !ok {
+		x, ok = spd.NewPoint(t, pencil.Matrix(t, pencil.Logs))
+		if !ok {
 			return x, v, false
 		}
 	}
@@ -86,8 +84,8 @@ func (p *proximal) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, er
 		if next, v, ok := p.land(t, x.Exp(t, spectrum, -p.step), p.step); ok {
 			move := x.Whiten(t, linalg.Sum(t, 1, next.X, -1, x.X))
 			length := linalg.Norm(move)
-			curvature := bend(t, move, g, x.WhitenGradient(t, v.Gradient)) / length / length
-			if improves(here, v, p.step, curvature) {
+			curvature := curvatureOf(bend(t, move, g, x.WhitenGradient(t, v.Gradient)), length)
+			if here.accepts(v.F, 0, p.step*curvature, stableStep) {
 				norm = length / p.step
 				step, err := w.begin(x, here, norm)
 				if err == nil && !w.done(step) && w.stalled(here, norm) {

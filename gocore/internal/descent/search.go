@@ -1,13 +1,15 @@
 package descent
 
-import "math"
+import (
+	"math"
+
+	"spdreg/gocore/internal/solve"
+)
 
 const (
 	// The shares of its slope to which a search flattens a line.
 	looseSearch, conjugateSearch, exactSearch = 0.9, 0.2, 0.1
-	// armijoShare is the part of the gain that the slope foretells which a step must achieve.
-	armijoShare = 1e-4
-	mostTrials  = 70
+	mostTrials                                = 70
 	// A step grows by the factor extension until it is bracketed, and shrinks by retreat until one is lower.
 	extension, retreat = 4, 8
 	// A secant step keeps secantMargin of the bracket from its ends, and a bracket below narrowest of its step is closed.
@@ -37,7 +39,7 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 	step = min(step, longest)
 	for trial := range mostTrials {
 		value, slope := f(step)
-		lower := value <= start.F+armijoShare*step*slope0+start.Noise
+		lower := start.accepts(value, step*slope0, slope, -slope0)
 		switch {
 		case lower && (math.Abs(slope) <= -flatten*slope0 || (slope < 0 && step == longest)):
 			return step
@@ -70,12 +72,13 @@ func search(f line, start Value, slope0, step, longest, flatten float64) float64
 	return 0
 }
 
-// improves judges a proximal gradient step. Where noise hides the change in value,
-// the step must be short enough for the curvature that it met.
-func improves(before, after Value, step, curvature float64) bool {
-	rise := after.F - before.F
-	return rise < -before.Noise || (rise <= before.Noise && !(curvature*step > stableStep))
+// accepts judges a step from v to a point of the given value. The other arguments are those of a solve.Trial.
+func (v Value) accepts(value, slope, left, allowed float64) bool {
+	return solve.Trial{Rise: value - v.F, Noise: v.Noise, Slope: slope, Left: left, Allowed: allowed}.Accepted()
 }
+
+// curvatureOf returns the change of slope along a move, over its squared length. A move of zero has none.
+func curvatureOf(bend, length float64) float64 { return bend / max(length, Tiny) / max(length, Tiny) }
 
 // nextStep is the step of Barzilai and Borwein, kept within reach of the last one.
 func nextStep(last, curvature float64) float64 {

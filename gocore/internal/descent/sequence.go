@@ -45,7 +45,7 @@ func Resuming(solver Solver, onward func(t *par.Team, job Job, x spd.Point) (lin
 				break
 			}
 			if round == mostResumptions {
-				result.Info.Status = solve.Stalled
+				solve.Review(&result.Info, solve.Step{NoGain: true})
 				break
 			}
 			job.Start = next

@@ -79,7 +79,7 @@ func descend(t *par.Team, job Job, method string, f Objective, dir direction, fl
 	if job.Factored {
 		k.chart = factorChart{job.Typical}
 	}
-	_, isQuasiNewton := dir.(*quasiNewton)
+	_, isQuasiNewton := dir.(quasiNewton)
 	k.bundles = isQuasiNewton && job.Settings.Accelerate
 	result, err := job.run(t, method, true, k.step)
 	if k.bundles && result.Info.Iterations > singleSteps {

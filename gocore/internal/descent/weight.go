@@ -43,7 +43,8 @@ func WeightSearch(f Objective, gap func(*par.Team, spd.Point) float64, penalised
 		x, _ := spd.NewPoint(t, job.Start)
 		first := math.Log(max(f(t, x).Size, Tiny))
 		var err error
-		if job.Start, err = k.solve(t, job, job.Start, first); err != nil {
+		job.Start, err = k.solve(t, job, job.Start, first)
+		if err != nil {
 			return solve.Result{}, err
 		}
 		result, err := job.run(t, "", true, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
@@ -53,8 +54,8 @@ func WeightSearch(f Objective, gap func(*par.Team, spd.Point) float64, penalised
 			}
 			step := solve.Step{Residual: max(min(miss, largestMiss), k.inner.Residual), Objective: v.F}
 			step.Floor = k.high-k.low < closedBracket || miss <= k.inner.Residual || k.tried > mostWeights
-			if w.done(step) {
-				step.Stalled = miss > acceptableMiss || !k.inner.Converged()
+			if step.Floor || w.done(step) {
+				step.NoGain = miss > acceptableMiss || !k.inner.Converged()
 				return step, nil
 			}
 			step.Next, err = k.solve(t, job, x.X, k.propose())

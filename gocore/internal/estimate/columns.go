@@ -175,7 +175,7 @@ func (p problem) estimateWithout(t *par.Team, c columns, s *solve.Settings) (*Es
 	c.varying, c.constant = p.realColumns(c.varying), p.realColumns(c.constant)
 	sizes := slices.Clone(values)
 	p.joinPairs(sizes, math.Hypot)
-	e := &Estimate{Nu: p.law.Nu, Info: solve.Info{Method: "closed_form"}}
+	e := &Estimate{Nu: p.law.Nu, Info: solve.Exact(solve.ClosedForm, 0)}
 	if len(c.varying) > 0 {
 		rest, err := p.restricted(t, c.varying)
 		if err != nil {

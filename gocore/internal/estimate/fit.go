@@ -123,7 +123,7 @@ func (f *fit) solve(t *par.Team, s *solve.Settings) (solve.Result, error) {
 
 // closedInfo reports on the Gaussian solution u, for the eigenvalues s of the covariance against the prior.
 func (f *fit) closedInfo(u, s []float64, priorLogDet float64) solve.Info {
-	info := solve.Info{Method: "closed_form", Objective: f.rule.GaussValue(u, s) + priorLogDet + f.logUnits()}
+	info := solve.Exact(solve.ClosedForm, f.rule.GaussValue(u, s)+priorLogDet+f.logUnits())
 	if f.rule.DivergencePenalty() {
 		for i, v := range u {
 			info.Residual = math.Hypot(info.Residual, 1-s[i]*math.Exp(-v)+f.rule.Level*spectral.SDivSlope(v))

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/covariance"
@@ -201,7 +202,7 @@ func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l
 	if err != nil {
 		return solve.Info{}, err
 	}
-	var worst solve.Info
+	var tally solve.Tally
 	for i := range dst {
 		mark, candidate := t.Mark(), *f
 		prior, err := spd.Definite(t, "priors", priors, i)
@@ -209,20 +210,16 @@ func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l
 			err = candidate.useGiven(t, prior.X, false)
 		}
 		if err != nil {
-			return worst, err
+			return solve.Info{}, err
 		}
 		result, err := candidate.solve(t, s)
 		if err != nil {
-			return worst, err
+			return solve.Info{}, err
 		}
 		dst[i] = result.Info.Objective
-		total := worst.Objective + dst[i]
-		status, residual := max(worst.Status, result.Info.Status), max(worst.Residual, result.Info.Residual)
-		if i == 0 || result.Info.Iterations > worst.Iterations {
-			worst = result.Info
-		}
-		worst.Status, worst.Residual, worst.Objective = status, residual, total
+		tally.Add(i, result.Info)
 		t.Release(mark)
 	}
-	return worst, nil
+	tally.Worst.Objective = floats.Sum(dst)
+	return tally.Worst, nil
 }

@@ -66,15 +66,3 @@ func fill(template string, index int) (detail string, column int) {
 	}
 	return strings.ReplaceAll(columnField.ReplaceAllString(template, "$1"), InMatrix, where), column
 }
-
-// Sentence reads "arg[index] detail".
-func Sentence(arg string, index int, detail string) string {
-	switch {
-	case arg == "":
-		return detail
-	case index < 0:
-		return arg + " " + detail
-	default:
-		return fmt.Sprintf("%s[%d] %s", arg, index, detail)
-	}
-}

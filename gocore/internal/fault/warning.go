@@ -7,20 +7,11 @@ import (
 	"maps"
 	"slices"
 	"sync"
+
+	"spdreg/gocore/api"
 )
 
-// Warning is about input that is legal, but probably not what was meant.
-type Warning struct {
-	Arg      string // the argument, or ""
-	Index    int    // the matrix or row within Arg, or -1
-	Column   int    // the first column that Detail names, or -1
-	Detail   string // what was found, and what follows from it
-	Template string // Detail, with its columns as fields
-}
-
-func (w Warning) String() string { return Sentence(w.Arg, w.Index, w.Detail) }
-
-// Listener is the context key of a func(Warning).
+// Listener is the context key of a func(api.Warning).
 type Listener struct{}
 
 // Warnings collects those of one job. It is safe for concurrent use.
@@ -61,7 +52,7 @@ func (w *Warnings) Deliver(ctx context.Context) {
 	if w.cases == nil {
 		return
 	}
-	listen, _ := ctx.Value(Listener{}).(func(Warning))
+	listen, _ := ctx.Value(Listener{}).(func(api.Warning))
 	if listen == nil {
 		return
 	}
@@ -75,6 +66,6 @@ func (w *Warnings) Deliver(ctx context.Context) {
 			first.template += fmt.Sprintf(" (and %d more like it)", len(all)-1)
 		}
 		detail, column := fill(first.template, first.index)
-		listen(Warning{Arg: key.arg, Index: first.index, Column: column, Detail: detail, Template: first.template})
+		listen(api.Warning{Arg: key.arg, Index: first.index, Column: column, Detail: detail, Template: first.template})
 	}
 }

@@ -1,8 +1,6 @@
 package field
 
 import (
-	"sync"
-
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
@@ -15,8 +13,6 @@ const (
 	blockFloats = 1 << 11
 	// reportFlops is the work between two reports of the progress.
 	reportFlops = 1e10
-
-	closedForm = "closed_form"
 )
 
 // sums sets dst to the weighted sum, for result i, of the rows of a table with one row a voxel.
@@ -35,8 +31,7 @@ type job struct {
 	sums     sums          // of the coordinates in chart, and last of the weights
 	chart    *metric.Chart // the metric's own, or one whose means are good starts, or nil
 
-	lock  sync.Mutex
-	worst solve.Info
+	tally solve.Tally
 }
 
 func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Options) (solve.Info, error) {
@@ -47,7 +42,7 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 	if err != nil {
 		return solve.Info{}, err
 	}
-	z := &job{grid: g, dst: dst, stencil: s, metric: m, worst: solve.Info{Method: closedForm}}
+	z := &job{grid: g, dst: dst, stencil: s, metric: m}
 	z.settings = solve.Settings{Tol: o.Settings.Tol, MaxIter: o.Settings.MaxIter, Accelerate: o.Settings.Accelerate}
 	var exact bool
 	z.chart, exact = m.Chart()
@@ -83,7 +78,11 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 			return solve.Info{}, err
 		}
 	}
-	return z.worst, nil
+	if exact {
+		return solve.Exact(solve.ClosedForm, 0), nil
+	}
+	z.tally.Worst.Objective = 0 // each voxel has its own
+	return z.tally.Worst, nil
 }
 
 func (g *grid) block() int {
@@ -210,7 +209,7 @@ func (z *job) storeSolvedMeans(t *par.Team, lo, hi int) error {
 		if err != nil {
 			return err
 		}
-		z.record(info)
+		z.tally.Add(i, info)
 	}
 	return nil
 }
@@ -220,7 +219,7 @@ func (z *job) solveMean(t *par.Team, x linalg.Mat, n *neighbourhood) (solve.Info
 	defer t.Release(t.Mark())
 	settings := z.settings
 	if refine := z.metric.Refiner(x.Rows, &z.settings); refine != nil {
-		if info, done := refine(t, x, z.tensors, n.voxels, n.weights, settings.Tol); done {
+		if info, done := refine(t, x, z.tensors, n.voxels, n.weights, &z.settings); done {
 			return info, nil
 		}
 	} else if z.chart != nil && spd.InertiaOf(t, x, 0).Rank == x.Rows {
@@ -231,15 +230,4 @@ func (z *job) solveMean(t *par.Team, x linalg.Mat, n *neighbourhood) (solve.Info
 		linalg.Copy(t, x, mean.X)
 	}
 	return mean.Info, err
-}
-
-// record keeps the worst of the reports.
-func (z *job) record(info solve.Info) {
-	z.lock.Lock()
-	defer z.lock.Unlock()
-	if info.Method != closedForm {
-		z.worst.Method = "iterative"
-	}
-	z.worst.Status, z.worst.Iterations = max(z.worst.Status, info.Status), max(z.worst.Iterations, info.Iterations)
-	z.worst.Residual = max(z.worst.Residual, info.Residual)
 }

@@ -34,10 +34,9 @@ func (z *damped) next(t *par.Team, x spd.Point, step solve.Step, direction func(
 			step.Floor = true
 			return step
 		}
-		// Where rounding hides the objective's change, the residual decides.
-		rise, noise := step.Objective-before.Objective, before.Noise+noiseMargin*linalg.Epsilon*before.Objective
-		better := rise < -noise || rise <= noise && step.Residual < before.Residual
-		if !better && z.share > leastShare {
+		noise := before.Noise + noiseMargin*linalg.Epsilon*before.Objective
+		trial := solve.Trial{Rise: step.Objective - before.Objective, Noise: noise, Left: step.Residual, Allowed: before.Residual}
+		if !trial.Accepted() && z.share > leastShare {
 			z.share /= 2
 			origin, _ := spd.NewPoint(t, z.origin)
 			step.Next = origin.Exp(t, spd.SpectrumOf(t, z.direction), z.share)

@@ -27,7 +27,7 @@ func (m *Metric) Chart() (_ *Chart, exact bool) {
 }
 
 // Refiner improves x, the mean in the Chart of some checked members of a stack, and reports whether it has become the metric's.
-type Refiner func(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, tol float64) (solve.Info, bool)
+type Refiner func(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, s *solve.Settings) (solve.Info, bool)
 
 // Refiner returns the mean's for an order and settings, or nil.
 func (m *Metric) Refiner(d int, s *solve.Settings) Refiner {

@@ -2,7 +2,6 @@ package metric
 
 import (
 	"slices"
-	"time"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -78,15 +77,15 @@ func (z *laneSolver) load(t *par.Team) bool {
 
 func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 	const width = linalg.MaxWidth
-	d, began := z.mats.Dim, time.Now()
+	d := z.mats.Dim
 	iterates := spd.NewStack(t, width, d)
 	next := linalg.ZeroSquares(t, z.mats.Dim, width)
 	for j := range z.size {
 		kernel.Combine(next.Data, 1, scaleLanes(t, z.batch.Group(j).Matrices(t), z.weights[j*width:][:width]).Data, 1, next.Data)
 	}
-	var histories [width][]solve.Record
+	reports := slices.Repeat([]solve.Report{solve.NewReport(settings, "rgd")}, width)
 	before, curvatures := t.Raw(width), t.Raw(width)
-	for iteration := 0; iteration <= min(settings.MaxIter, maxLaneSteps) && slices.Contains(z.active[:], true); iteration++ {
+	for iteration := 0; iteration <= maxLaneSteps && slices.Contains(z.active[:], true); iteration++ {
 		for lane, active := range z.active {
 			if !active {
 				next.SetLane(t, lane, linalg.Identity(t, d))
@@ -102,22 +101,24 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 			newCurvatures = curvatures
 		}
 		gradients, objectives := z.sums(t, bases.Group(0), newCurvatures)
-		residuals, seconds := t.Raw(width), time.Since(began).Seconds()
+		residuals := t.Raw(width)
 		laneNorms(t, residuals, gradients.Data, width)
 		for lane, residual := range residuals {
 			if !z.active[lane] {
 				continue
 			}
+			report, at := &reports[lane], solve.Step{Residual: residual, Objective: objectives[lane]}
 			if iteration == 0 {
-				histories[lane] = make([]solve.Record, 0, maxLaneSteps/2)
+				report.History = make([]solve.Record, 0, maxLaneSteps/2)
 			} else {
-				histories[lane] = append(histories[lane], solve.Record{Iteration: iteration, Residual: residual, Objective: objectives[lane], Seconds: seconds})
+				_ = report.Count(t, at, nil) // only a callback fails, and there is none
 			}
-			if residual <= settings.Tol {
+			ends := report.Ends(at)
+			if ends && report.Converged() {
 				linalg.Copy(t, spd.Raw(z.dst, z.first+lane), spd.Raw(iterates, lane))
-				z.reports[lane] = solve.Info{Method: "rgd", Iterations: iteration, Residual: residual, Objective: objectives[lane], History: histories[lane]}
+				z.reports[lane] = report.Info
 			}
-			z.active[lane] = residual > settings.Tol && (iteration == 0 || residual < before[lane]/2)
+			z.active[lane] = !ends && (iteration == 0 || residual < before[lane]/2)
 			before[lane] = residual
 		}
 		next = follow(t, bases.Group(0).Factors(t), scaledSteps(t, gradients, curvatures))

@@ -37,11 +37,11 @@ func karcherRefiner(d int, s *solve.Settings) Refiner {
 	return quickKarcherMean
 }
 
-func quickKarcherMean(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, tol float64) (solve.Info, bool) {
+func quickKarcherMean(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, s *solve.Settings) (solve.Info, bool) {
 	defer t.Release(t.Mark())
 	z := newQuickKarcher(t, mats, members, weights)
-	info := solve.Info{Residual: math.Inf(1)}
-	for ; info.Iterations < maxQuickSteps; info.Iterations++ {
+	report, before := solve.NewReport(s, "newton"), math.Inf(1)
+	for report.Iterations < maxQuickSteps {
 		mark := t.Mark()
 		point, ok := spd.NewPoint(t, x)
 		if !ok {
@@ -50,24 +50,23 @@ func quickKarcherMean(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, 
 		spectra := z.decompose(t, point.W)
 		gradient := z.gradient(t, spectra)
 		residual, blur := linalg.Norm(gradient), linalg.Epsilon*point.Condition(t)*spectra.spread
-		if !(residual < info.Residual && blur < tol/2) {
+		if !(residual < before && blur < s.Tol/2) {
 			break
 		}
-		info.Residual = residual
-		if residual+blur <= tol {
-			return info, true
+		before = residual
+		if report.Ends(solve.Step{Residual: residual + blur}) {
+			return report.Info, report.Converged()
 		}
 		inverse, _, _ := linalg.Inverse(t, z.hessian(t, spectra))
 		step := z.unpack(t, linalg.Mul(t, gradient, inverse).Data)
 		linalg.Copy(t, x, point.Exp(t, spd.SpectrumOf(t, step), 1))
-		if left := linalg.Dot(step, step); left+blur <= tol { // a Newton step of length s leaves a gradient of at most s²
-			info.Residual = left
-			info.Iterations++
-			return info, true
+		report.Iterations++
+		if report.Ends(solve.Step{Residual: linalg.Dot(step, step) + blur}) { // a Newton step of length s leaves a gradient of at most s²
+			return report.Info, report.Converged()
 		}
 		t.Release(mark)
 	}
-	return info, false
+	return report.Info, false
 }
 
 func newQuickKarcher(t *par.Team, mats spd.Stack, members []int, weights []float64) quickKarcher {

@@ -50,7 +50,7 @@ func (z *logdetSolver) sumsAt(t *par.Team, x spd.Point) midpointSums {
 func solveLogdetMean(t *par.Team, set Set, settings *solve.Settings) (solve.Result, error) {
 	z := newLogdetSolver(t, set, settings)
 	result, err := solve.Run(t, settings, z.problem())
-	if err == nil && result.Info.Converged() {
+	if err == nil && (result.Info.Converged() || result.Info.Residual <= settings.Tol) {
 		z.verify(t, &result)
 	}
 	return result, err
@@ -144,23 +144,17 @@ func (z *logdetSolver) verify(t *par.Team, result *solve.Result) {
 			return
 		case applies && z.settings.Accelerate && curvature*closedFormAccuracy < sum.Noise && z.Members == 2:
 			linalg.Copy(t, result.X, closed.X)
-			info.Status, info.Residual, info.Objective = solve.RoundingFloor, norm, there.Objective
+			info.Residual, info.Objective = norm, there.Objective
+			solve.Review(info, solve.Step{Floor: true})
 			return
 		}
 	}
 	hidden := curvature+sum.Noise < hiddenCurvature
-	finished := info.Iterations < z.settings.MaxIter
-	if finished && !hidden {
-		if residual > allowed*curvature {
-			info.Status = solve.RoundingFloor
-		}
-		return
-	}
-	if hidden || residual > max(allowed*curvature, 4*sum.Noise) {
-		info.Status, info.Residual = solve.MaxIter, min((residual+sum.Noise)/curvature, 1)
+	solve.Review(info, solve.Step{Floor: residual > allowed*curvature, NoGain: hidden})
+	if !info.Converged() {
+		info.Residual = min((residual+sum.Noise)/curvature, 1)
 	}
 	if hidden {
-		info.Status = solve.Stalled
 		t.Warn("mats", -1, "lie so far apart along some direction that rounding hides their S-divergence mean; "+
 			`take the mean with metric "riemann"`)
 	}

@@ -109,7 +109,7 @@ func closedForm(t *par.Team, s *solve.Settings, x linalg.Mat, objective float64)
 	if s.Start != nil {
 		_, err = spd.DefiniteOf(t, "x0", s.Start, x.Rows)
 	}
-	return solve.Result{X: x, Info: solve.Info{Method: "closed_form", Objective: objective}}, err
+	return solve.Result{X: x, Info: solve.Exact(solve.ClosedForm, objective)}, err
 }
 
 // sets are dst.Count equal runs of matrices, with weights that are nil, shared, or one a matrix.

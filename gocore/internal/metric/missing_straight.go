@@ -58,7 +58,7 @@ func (z *maskedKarcher) straightNewtonStep(t *par.Team, p straightPoint) linalg.
 	return linalg.Congruence(t, p.factor, direction)
 }
 
-// searchLine halves a change until it improves on p. Where rounding hides the objective's fall, the gradient decides.
+// searchLine halves a change until it improves on p.
 func (z *maskedKarcher) searchLine(t *par.Team, p straightPoint, change linalg.Mat) (straightPoint, bool) {
 	noise := p.Noise + noiseMargin*linalg.Epsilon*p.Objective
 	for share := 1.0; share > leastShare; share /= 2 {
@@ -66,7 +66,8 @@ func (z *maskedKarcher) searchLine(t *par.Team, p straightPoint, change linalg.M
 		x := linalg.Sum(t, 1, p.x, share, change)
 		if pass, _, ok := z.pass(t, x); ok {
 			next, ok := z.straightPointAt(t, x, pass)
-			if rise := pass.Objective - p.Objective; ok && (rise < -noise || rise <= noise && next.Residual < (1-share/2)*p.Residual) {
+			trial := solve.Trial{Rise: pass.Objective - p.Objective, Noise: noise, Left: next.Residual, Allowed: (1 - share/2) * p.Residual}
+			if ok && trial.Accepted() {
 				return next, true
 			}
 		}
@@ -92,7 +93,7 @@ func (z *maskedKarcher) straightStep(t *par.Team, x spd.Point, step solve.Step) 
 	}
 	p, moved := z.searchLine(t, p, change)
 	if !moved {
-		step.Floor, step.Stalled = true, p.Residual > p.Blur
+		step.Floor, step.NoGain = true, p.Residual > p.Blur
 		return step, true
 	}
 	for k := 0; moved && k < maxStraightSteps; k++ {

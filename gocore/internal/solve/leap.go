@@ -59,7 +59,7 @@ func (z *state) land(t *par.Team, origin Iterate, trial linalg.Mat) bool {
 		if err != nil {
 			return false
 		}
-		if rise := step.Objective - z.objective; rise < -z.noise || rise <= z.noise && z.leadsOn(t, origin, x, step) {
+		if z.accepts(step, z.turnsBack(t, origin, x, step), 0) {
 			return z.moveTo(t, vector, x, step)
 		}
 		trial = step.Next
@@ -67,14 +67,14 @@ func (z *state) land(t *par.Team, origin Iterate, trial linalg.Mat) bool {
 	return false
 }
 
-// leadsOn reports whether the step at x leads further from the origin. A convex
-// objective is then lower at x, even where rounding hides that.
-func (z *state) leadsOn(t *par.Team, origin, x Iterate, step Step) bool {
+// turnsBack is positive if the step at x leads toward the origin. If it is negative, a convex
+// objective is lower at x, even where rounding hides that.
+func (z *state) turnsBack(t *par.Team, origin, x Iterate, step Step) float64 {
 	if z.Valleys == StraightValleys {
 		back := linalg.Sum(t, 1, origin.X, -1, x.X)
 		linalg.Scale(back, 1/linalg.Norm(back))
-		return linalg.Dot(back, x.Color(t, step.Change)) < 0
+		return linalg.Dot(back, x.Color(t, step.Change))
 	}
 	back := x.Log(t, origin.Point)
-	return linalg.Dot(linalg.Recompose(t, back.Values, back.Vectors), step.Change) < 0
+	return linalg.Dot(linalg.Recompose(t, back.Values, back.Vectors), step.Change)
 }

@@ -2,10 +2,6 @@ package solve
 
 import (
 	"math"
-	"time"
-
-	"github.com/pkg/errors"
-	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
@@ -24,53 +20,56 @@ const (
 	objectiveRoundings = 16
 	// coneRetries is how often an extrapolation that leaves the cone is shortened.
 	coneRetries = 3
+	// residualSlack is the factor by which an extrapolation may raise the residual, which Anderson's method does not lower at each step.
+	residualSlack = 2
 )
 
 // state is the current iterate, and what the step found there. Iterates are kept
 // as vectors: the lower triangle by rows, then the further unknowns.
 type state struct {
 	Problem
-	x, next, change     []float64
-	residual, objective float64
-	noise               float64 // of the objective
-	blur                float64 // of the residual
-	floor, unsettled    bool
-	stalled, direct     bool
-	settings            *Settings
-	history             *anderson // nil for the plain iteration
+	x, next, change []float64
+	at              Step // whose matrices are gone, and whose Noise takes in the iterate's own rounding
+	settings        *Settings
+	history         *anderson // nil for the plain iteration
 }
 
 // Run iterates until the residual meets the tolerance. s must have passed Checked.
 func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
-	began := time.Now()
 	size := p.Dim*(p.Dim+1)/2 + len(p.StartExtra)
-	result := Result{X: linalg.Raw(t, p.Dim, p.Dim), Extra: t.Raw(len(p.StartExtra)), Info: Info{Method: p.Method}}
+	result := Result{X: linalg.Raw(t, p.Dim, p.Dim), Extra: t.Raw(len(p.StartExtra))}
 	defer t.Release(t.Mark())
 	z := &state{Problem: p, settings: s, x: t.Raw(size), next: t.Raw(size), change: t.Raw(size)}
+	report := NewReport(s, p.Method)
 	if s.Accelerate && !p.Stateful {
 		z.history = newAnderson(t, size)
-		result.Info.Method += "+anderson"
+		report.Method += "+anderson"
 	}
-	if err := z.begin(t); err != nil {
+	err := z.begin(t)
+	if err == nil {
+		err = z.loop(t, &report)
+	}
+	result.Info = report.Info
+	if err != nil {
 		return result, err
 	}
+	linalg.Copy(t, result.X, z.output(t))
+	copy(result.Extra, z.x[size-len(result.Extra):])
+	return result, nil
+}
 
-	info, progress, earlier := &result.Info, NewProgress(), t.Raw(size)
-	progress.Observe(0, z.residual, z.objective, math.Inf(1))
-	for (z.residual > s.Tol || z.unsettled) && info.Status == Converged {
+func (z *state) loop(t *par.Team, report *Report) error {
+	progress, earlier := NewProgress(), t.Raw(len(z.x))
+	progress.Observe(0, z.at.Residual, z.at.Objective, math.Inf(1))
+	for {
 		probes := progress.Idle > 0 && progress.Idle%probeInterval == 0
 		// Noise can blind the secants, and yet be too faint for the probe.
-		blinded := z.history != nil && progress.Stalled(z.residual, 0, min(z.blur, floorCeiling))
-		switch {
-		case z.floor && z.stalled:
-			info.Status = Stalled
-			continue
-		case z.floor || blinded || (probes && z.atFloor(t)):
-			info.Status = RoundingFloor
-			continue
-		case info.Iterations == s.MaxIter:
-			info.Status = MaxIter
-			continue
+		blinded := z.history != nil && progress.Stalled(z.at.Residual, 0, min(z.at.Blur, floorCeiling))
+		if !z.isLast() {
+			z.at.Floor = blinded || (probes && z.atFloor(t))
+		}
+		if report.Ends(z.at) {
+			return nil
 		}
 		if progress.Idle%probeInterval == probeInterval/2 {
 			copy(earlier, z.x)
@@ -78,41 +77,22 @@ func Run(t *par.Team, s *Settings, p Problem) (Result, error) {
 		crawls := probes && z.Valleys != NoValleys && z.history != nil
 		if !crawls || !z.leap(t, earlier) {
 			if err := z.advance(t); err != nil {
-				last, _ := z.output(t)
-				return result, WithIterate(t, err, last)
+				return WithIterate(t, err, z.output(t))
 			}
 		}
-		progress.Observe(1, z.residual, z.objective, math.Inf(1))
-		info.Iterations++
-		record := Record{info.Iterations, z.residual, z.objective, time.Since(began).Seconds()}
-		info.History = append(info.History, record)
-		if err := z.report(t, record); errors.Is(err, ErrStop) {
-			info.Status = Stopped
-		} else if err != nil {
-			return result, err
+		progress.Observe(1, z.at.Residual, z.at.Objective, math.Inf(1))
+		if err := report.Count(t, z.at, z.output); err != nil {
+			return err
 		}
 	}
-	if z.residual <= s.Tol {
-		info.Status = Converged
-	}
-	info.Residual, info.Objective = z.residual, z.objective
-	x, extra := z.output(t)
-	linalg.Copy(t, result.X, x)
-	copy(result.Extra, extra)
-	return result, nil
 }
+
+// isLast reports whether the current iterate needs no next one.
+func (z *state) isLast() bool { return z.at.meets(z.settings.Tol) || z.at.Floor || z.at.NoGain }
 
 func (z *state) begin(t *par.Team) error {
 	defer t.Release(t.Mark())
-	var (
-		start linalg.Mat
-		err   error
-	)
-	if z.settings.Start == nil {
-		start, err = z.Start(t)
-	} else {
-		start, err = z.givenStart(t)
-	}
+	start, err := z.start(t)
 	if err != nil {
 		return err
 	}
@@ -120,22 +100,33 @@ func (z *state) begin(t *par.Team) error {
 	return z.plainStep(t)
 }
 
-func (z *state) givenStart(t *par.Team) (linalg.Mat, error) {
+func (z *state) start(t *par.Team) (linalg.Mat, error) {
+	if z.settings.Start == nil {
+		return z.Start(t)
+	}
 	given, err := spd.DefiniteOf(t, "x0", z.settings.Start, z.Dim)
-	if err != nil || z.Units == nil {
+	if err != nil {
 		return given.X, err
 	}
-	inverses := t.Raw(z.Dim)
-	for i, unit := range z.Units {
+	return z.inUnits(t, given.X), nil
+}
+
+// inUnits converts a matrix from the caller's units.
+func (p Problem) inUnits(t *par.Team, x linalg.Mat) linalg.Mat {
+	if p.Units == nil {
+		return x
+	}
+	inverses := t.Raw(p.Dim)
+	for i, unit := range p.Units {
 		inverses[i] = 1 / unit
 	}
-	return linalg.Rescaled(t, given.X, inverses), nil
+	return linalg.Rescaled(t, x, inverses)
 }
 
 // advance moves to the extrapolated iterate if that is no worse, and else to the plain one.
 func (z *state) advance(t *par.Team) error {
 	defer t.Release(t.Mark())
-	if z.history == nil || z.direct {
+	if z.history == nil || z.at.Direct {
 		return z.plainStep(t)
 	}
 	z.history.push(t, z.next, z.change)
@@ -145,7 +136,8 @@ func (z *state) advance(t *par.Team) error {
 			mark := t.Mark()
 			combine(t, trial, 1, z.next, share, correction)
 			if x, ok := z.iterate(t, trial); ok {
-				if step, err := z.Step(t, x); err == nil && z.acceptable(step) && z.moveTo(t, trial, x, step) {
+				step, err := z.Step(t, x)
+				if err == nil && z.accepts(step, step.Residual, residualSlack*z.at.Residual) && z.moveTo(t, trial, x, step) {
 					return nil
 				}
 				t.Release(mark)
@@ -158,10 +150,9 @@ func (z *state) advance(t *par.Team) error {
 	return z.plainStep(t)
 }
 
-// acceptable is the safeguard. Where rounding hides the objective's change, the residual decides.
-func (z *state) acceptable(step Step) bool {
-	rise := step.Objective - z.objective
-	return rise < -z.noise || (rise <= z.noise && step.Residual < 2*z.residual)
+// accepts judges the step at an extrapolated point. left and allowed are those of a Trial.
+func (z *state) accepts(step Step, left, allowed float64) bool {
+	return Trial{Rise: step.Objective - z.at.Objective, Noise: z.at.Noise, Left: left, Allowed: allowed}.Accepted()
 }
 
 func (z *state) plainStep(t *par.Team) error {
@@ -179,18 +170,17 @@ func (z *state) plainStep(t *par.Team) error {
 
 // moveTo makes x, unpacked from vector, the current iterate, unless its step is not finite.
 func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool {
-	if !IsFinite(step.Residual + step.Objective) {
+	if !linalg.IsFinite(step.Residual + step.Objective) {
 		return false
 	}
 	assign(t, z.x, vector)
-	z.residual, z.objective, z.floor, z.unsettled = step.Residual, step.Objective, step.Floor, step.Unsettled
-	z.blur, z.direct, z.stalled = step.Blur, step.Direct, step.Stalled
-	if z.residual <= z.settings.Tol && !z.unsettled || z.floor {
+	z.at = step
+	if z.isLast() {
 		return true
 	}
 	pack(t, z.next, step.Next, step.NextExtra)
 	if z.history != nil {
-		z.noise = step.Noise + objectiveRoundings*linalg.Epsilon*(math.Abs(z.objective)+x.Condition(t))
+		z.at.Noise += objectiveRoundings * linalg.Epsilon * (math.Abs(step.Objective) + x.Condition(t))
 		packChange(t, z.change, x, step)
 	}
 	return true
@@ -199,7 +189,7 @@ func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool
 // atFloor measures the noise in the step. After a nudge of the iterate a true
 // step barely changes, while one made of rounding does.
 func (z *state) atFloor(t *par.Team) bool {
-	if z.Stateful || z.residual > floorCeiling {
+	if z.Stateful || z.at.Residual > floorCeiling {
 		return false
 	}
 	defer t.Release(t.Mark())
@@ -234,24 +224,13 @@ func (z *state) atFloor(t *par.Team) bool {
 	return math.Sqrt(dot(t, other, other)) >= noisyShare*length
 }
 
-func (z *state) report(t *par.Team, record Record) error {
-	if z.settings.Callback == nil {
-		return nil
-	}
-	defer t.Release(t.Mark())
-	x, _ := z.output(t)
-	kept := t.Keep(len(x.Data))
-	assign(t, kept, x.Data)
-	return z.settings.Callback(mat.NewSymDense(z.Dim, kept), record)
-}
-
 // output returns the current iterate in the caller's units.
-func (z *state) output(t *par.Team) (linalg.Mat, []float64) {
-	x, extra := unpack(t, z.x, z.Dim)
+func (z *state) output(t *par.Team) linalg.Mat {
+	x, _ := unpack(t, z.x, z.Dim)
 	if z.Units != nil {
 		x = linalg.Rescaled(t, x, z.Units)
 	}
-	return x, extra
+	return x
 }
 
 func (z *state) iterate(t *par.Team, vector []float64) (Iterate, bool) {
@@ -259,6 +238,3 @@ func (z *state) iterate(t *par.Team, vector []float64) (Iterate, bool) {
 	point, ok := spd.NewPoint(t, x)
 	return Iterate{point, extra}, ok
 }
-
-// IsFinite reports whether v is neither infinite nor NaN.
-func IsFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

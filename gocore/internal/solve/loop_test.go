@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/api"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -79,7 +80,7 @@ func TestADivergentMapHasNoSolution(t *testing.T) {
 
 func TestCallbacksSeeTheCallersUnitsAndCanStop(t *testing.T) {
 	failure := errors.New("the callback's own")
-	for _, answer := range []error{ErrStop, failure} {
+	for _, answer := range []error{api.ErrStop, failure} {
 		var seen float64
 		p := scalarProblem(0, func(u float64) float64 { return u / 2 })
 		p.Units = []float64{10}
@@ -92,7 +93,7 @@ func TestCallbacksSeeTheCallersUnitsAndCanStop(t *testing.T) {
 		if math.Abs(seen-200) > 1e-11 {
 			t.Errorf("the callback saw %g, want 200", seen)
 		}
-		if errors.Is(answer, ErrStop) && (err != nil || info.Status != Stopped || x != seen) {
+		if errors.Is(answer, api.ErrStop) && (err != nil || info.Status != Stopped || x != seen) {
 			t.Errorf("stopping gave %g, %v, %v", x, info.Status, err)
 		}
 		if errors.Is(answer, failure) && !errors.Is(err, failure) {

@@ -1,5 +1,6 @@
-// Package solve is the one iteration loop. A solver is a start and a step; the
-// loop adds safeguarded Anderson acceleration, stopping rules, history and callbacks.
+// Package solve is the one iteration loop, and the judge of every solver. A solver is a start and a
+// step that states facts. This package adds acceleration, history and callbacks, and alone decides
+// whether a trial step is accepted, how a solve has ended, and whether a minimiser exists.
 package solve
 
 import (
@@ -36,13 +37,16 @@ type Step struct {
 	Blur float64
 	// Floor says that rounding allows no further progress. Only a Stateful solver needs it.
 	Floor bool
-	// Stalled, beside Floor, says that it is not rounding that bars the way, but a kink, say.
-	Stalled bool
-	// Unsettled asks for more iterations though the residual meets the tolerance, as the objective is flat.
+	// NoGain says that no step gains anything, and that it is not rounding that bars the way, but a kink, say.
+	NoGain bool
+	// Unsettled says that a small residual does not yet prove the iterate a solution, as where the objective is flat.
 	Unsettled bool
 	// Direct says that no extrapolation would improve on Next, as for a step of Newton's method.
 	Direct bool
 }
+
+// meets reports whether the iterate is a solution to within tol.
+func (s Step) meets(tol float64) bool { return s.Residual <= tol && (!s.Unsettled || s.Floor) }
 
 // Problem is a solver set up for its data.
 type Problem struct {

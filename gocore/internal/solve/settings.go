@@ -3,30 +3,28 @@ package solve
 import (
 	"math"
 
-	"github.com/pkg/errors"
-	"gonum.org/v1/gonum/mat"
-
+	"spdreg/gocore/api"
 	"spdreg/gocore/internal/fault"
 )
 
-// ErrStop is what a callback returns to end a solve with its current iterate.
-var ErrStop = errors.New("stopped by the callback")
+// The public types that solvers take and return.
+type (
+	Settings = api.Settings
+	Info     = api.Info
+	Record   = api.Record
+)
 
-// Settings control an iterative solve. Start from Defaults.
-type Settings struct {
-	Start      mat.Matrix // the first iterate; nil lets the solver choose
-	Tol        float64    // the residual to reach
-	MaxIter    int
-	Accelerate bool // false runs the plain iteration
-	// Callback, if set, sees a copy of each iterate, on the calling goroutine.
-	// ErrStop ends the solve; any other error fails it.
-	Callback func(x *mat.SymDense, r Record) error
-}
+// The statuses and flags, by their short names.
+const (
+	Converged, RoundingFloor               = api.StatusConverged, api.StatusRoundingFloor
+	MaxIter, Stopped, Stalled              = api.StatusMaxIter, api.StatusStopped, api.StatusStalled
+	StationaryOnly, AtSingular, AtInfinite = api.FlagStationaryOnly, api.FlagAtSingular, api.FlagAtInfinite
+)
 
 // Defaults returns the default settings.
-func Defaults() *Settings { return &Settings{Tol: 1e-10, MaxIter: 1000, Accelerate: true} }
+func Defaults() *Settings { return api.DefaultSettings() }
 
-// Checked returns s if it is valid, and the defaults for nil.
+// Checked returns a copy of s if it is valid, and the defaults for nil.
 func Checked(s *Settings) (*Settings, error) {
 	switch {
 	case s == nil:
@@ -36,5 +34,6 @@ func Checked(s *Settings) (*Settings, error) {
 	case s.MaxIter < 0:
 		return nil, fault.New(fault.Input, "max_iter", "is %d; give a count of at least 0", s.MaxIter)
 	}
-	return s, nil
+	own := *s
+	return &own, nil
 }

@@ -41,7 +41,7 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 		}
 		norm := linalg.Norm(m)
 		if norm == 0 { // no iterate inside the cone is near zero in relative terms
-			return solve.Result{X: m, Info: solve.Info{Method: "cccp"}}, nil
+			return solve.Result{X: m, Info: solve.Exact("cccp", 0)}, nil
 		}
 		reach, c, floor := singularReach, 1.0, mostFloor
 		if p, ok := spd.NewPoint(t, m); ok && rank == a.Dim {
@@ -53,7 +53,7 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 		}
 		result, err := solve.Run(t, s, newRoot(t, m, rank, c, s.Tol).problem(t))
 		if result.Info.Status == solve.RoundingFloor && result.Info.Residual > floor {
-			result.Info.Status = solve.Stalled // by the iteration's own rounding, which loses channels in small units
+			solve.Review(&result.Info, solve.Step{NoGain: true}) // by the iteration's own rounding, which loses channels in small units
 		}
 		return result, err
 	})

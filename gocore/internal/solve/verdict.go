@@ -1,0 +1,133 @@
+package solve
+
+import (
+	"sync"
+	"time"
+
+	"github.com/pkg/errors"
+	"gonum.org/v1/gonum/mat"
+
+	"spdreg/gocore/api"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+// Every status is set in this file. Solvers state facts, in a Step.
+
+// Report counts the iterations of one solve, and says when and how it ends. Run
+// keeps one, and so does a solver whose iterate is not a single SPD matrix.
+type Report struct {
+	Info
+	settings *Settings
+	began    time.Time
+	stopped  bool
+}
+
+// NewReport begins a solve. s must have passed Checked.
+func NewReport(s *Settings, method string) Report {
+	return Report{Info: Info{Method: method}, settings: s, began: time.Now()}
+}
+
+// Ends reports whether the solve ends at an iterate with these facts, and if so gives the verdict.
+func (r *Report) Ends(at Step) bool {
+	r.Residual, r.Objective = at.Residual, at.Objective
+	switch {
+	case at.meets(r.settings.Tol):
+		setStatus(&r.Info, Converged)
+	case r.stopped:
+		setStatus(&r.Info, Stopped)
+	case at.NoGain || at.Floor:
+		Review(&r.Info, at)
+	case r.Iterations == r.settings.MaxIter:
+		setStatus(&r.Info, MaxIter)
+	default:
+		return false
+	}
+	return true
+}
+
+// Count records an iteration. If there is a callback, it sees what iterate returns.
+func (r *Report) Count(t *par.Team, at Step, iterate func(t *par.Team) linalg.Mat) error {
+	r.Iterations++
+	record := Record{Iteration: r.Iterations, Residual: at.Residual, Objective: at.Objective, Seconds: time.Since(r.began).Seconds()}
+	r.History = append(r.History, record)
+	if r.settings.Callback == nil {
+		return nil
+	}
+	defer t.Release(t.Mark())
+	err := r.settings.Callback(kept(t, iterate(t)), record)
+	r.stopped = errors.Is(err, api.ErrStop)
+	if r.stopped {
+		return nil
+	}
+	return err
+}
+
+// Review lowers a verdict by what a later check of the result has found: NoGain, or else Floor.
+func Review(info *Info, found Step) {
+	if found.NoGain {
+		setStatus(info, worse(info.Status, Stalled))
+	} else if found.Floor {
+		setStatus(info, worse(info.Status, RoundingFloor))
+	}
+}
+
+// Exact reports on a result that took no iteration.
+func Exact(method string, objective float64) Info { return Info{Method: method, Objective: objective} }
+
+// ClosedForm is the method of a result that a formula gives.
+const ClosedForm = "closed_form"
+
+// worse orders the statuses by their values, but a callback's wish to stop comes before all.
+func worse(a, b api.Status) api.Status {
+	if a == Stopped || b == Stopped {
+		return Stopped
+	}
+	return max(a, b)
+}
+
+func setStatus(info *Info, status api.Status) {
+	info.Status, info.Flags = status, info.Flags&^api.FlagStalled
+	if status == Stalled {
+		info.Flags |= api.FlagStalled
+	}
+}
+
+// Tally joins the reports of several solves. It is safe for concurrent use.
+type Tally struct {
+	// Worst has the worst status and residual, all flags, and the rest from the first longest solve.
+	Worst   Info
+	lock    sync.Mutex
+	longest int
+}
+
+// Add takes in the report of solve i.
+func (y *Tally) Add(i int, info Info) {
+	y.lock.Lock()
+	defer y.lock.Unlock()
+	before := y.Worst
+	if before.Method == "" || info.Iterations > before.Iterations || (info.Iterations == before.Iterations && i < y.longest) {
+		y.Worst, y.longest = info, i
+	}
+	y.Worst.Residual, y.Worst.Flags = max(before.Residual, info.Residual), before.Flags|info.Flags
+	setStatus(&y.Worst, worse(before.Status, info.Status))
+}
+
+// WithIterate returns a NoSolution error with a copy of x as its last iterate, in
+// place of any that it had. It returns any other error, and nil, as it is.
+func WithIterate(t *par.Team, err error, x linalg.Mat) error {
+	var failure *api.Error
+	if !errors.As(err, &failure) || failure.Kind != api.ErrNoSolution {
+		return err
+	}
+	own := *failure // the error may be shared by all solves
+	own.Iterate = kept(t, x)
+	return errors.WithStack(&own)
+}
+
+// kept returns a copy that outlives the job.
+func kept(t *par.Team, x linalg.Mat) *mat.SymDense {
+	data := t.Keep(x.Rows * x.Rows)
+	linalg.Copy(t, linalg.View(data, x.Rows, x.Rows, x.Rows), x)
+	return mat.NewSymDense(x.Rows, data)
+}
