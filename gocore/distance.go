@@ -46,6 +46,14 @@ func GaugeMetric(g *gauge.Gauge) Metric {
 	return "an invalid gauge"
 }
 
+// Check returns the error that an operation would give for this metric, or nil if it takes it.
+// The operations are "distance", "mean", "median", "geodesic", "maps" for tangent vectors, and "transport".
+// "symmetry" asks whether the order of a pair is of no matter.
+func (m Metric) Check(operation string) error {
+	_, err := metric.ParseFor(string(m), operation)
+	return err
+}
+
 // metricJob is a team with a metric's row of the table. Its stacks may be complex.
 type metricJob struct {
 	t *par.Team
@@ -114,4 +122,15 @@ func PairwiseDistance(ctx context.Context, dst []float64, x Stack, y *Stack, m M
 		}
 		return j.Distances(j.t, dst, j.in("X", x), j.in("Y", *y), 1, squared)
 	})
+}
+
+// SDiv returns the S-divergence logdet((A+B)/2) − ½logdet A − ½logdet B, the square
+// of a distance. It is accurate for nearly equal matrices, and 0 for equal ones.
+func SDiv(ctx context.Context, a, b mat.Matrix) (float64, error) {
+	return distanceOfTwo(ctx, a, b, MetricLogdet, true)
+}
+
+// SDivBatch fills dst with [SDiv] of two stacks paired in blocks.
+func SDivBatch(ctx context.Context, dst []float64, a, b Stack, blocks int) error {
+	return DistanceBatch(ctx, dst, a, b, blocks, MetricLogdet, true)
 }

@@ -27,13 +27,18 @@ func oneMatrix(ctx context.Context, d int, fill func(dst Stack) error) (*mat.Sym
 	return dst.At(0), nil
 }
 
-// Geodesic returns the point at position t on the geodesic from a, at 0, to b, at 1.
-func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.SymDense, error) {
-	from, to, err := singles("A", a, "B", b)
+// applyTwo is applyOne for a batch function of two matrices.
+func applyTwo(ctx context.Context, aName string, a mat.Matrix, bName string, b mat.Matrix, batch func(dst, a, b Stack) error) (*mat.SymDense, error) {
+	left, right, err := singles(aName, a, bName, b)
 	if err != nil {
 		return nil, err
 	}
-	return oneMatrix(ctx, from.Dim, func(dst Stack) error { return GeodesicBatch(ctx, dst, from, to, 1, 1, []float64{t}, m) })
+	return oneMatrix(ctx, left.Dim, func(dst Stack) error { return batch(dst, left, right) })
+}
+
+// Geodesic returns the point at position t on the geodesic from a, at 0, to b, at 1.
+func Geodesic(ctx context.Context, a, b mat.Matrix, t float64, m Metric) (*mat.SymDense, error) {
+	return applyTwo(ctx, "A", a, "B", b, func(dst, from, to Stack) error { return GeodesicBatch(ctx, dst, from, to, 1, 1, []float64{t}, m) })
 }
 
 // GeodesicBatch fills dst with steps points of [Geodesic] for each pair of two stacks paired
@@ -46,11 +51,7 @@ func GeodesicBatch(ctx context.Context, dst, a, b Stack, blocks, steps int, posi
 
 // LogMap returns the tangent vector at base that leads to x. It is not whitened.
 func LogMap(ctx context.Context, x, base mat.Matrix, m Metric) (*mat.SymDense, error) {
-	point, from, err := singles("X", x, "base", base)
-	if err != nil {
-		return nil, err
-	}
-	return oneMatrix(ctx, point.Dim, func(dst Stack) error { return LogMapBatch(ctx, dst, point, from, 1, m) })
+	return applyTwo(ctx, "X", x, "base", base, func(dst, point, from Stack) error { return LogMapBatch(ctx, dst, point, from, 1, m) })
 }
 
 // LogMapBatch fills dst with [LogMap] of two stacks paired in blocks.
@@ -62,11 +63,7 @@ func LogMapBatch(ctx context.Context, dst, x, base Stack, blocks int, m Metric) 
 
 // ExpMap returns the point that a symmetric tangent vector at base leads to. It undoes [LogMap].
 func ExpMap(ctx context.Context, v, base mat.Matrix, m Metric) (*mat.SymDense, error) {
-	vector, from, err := singles("V", v, "base", base)
-	if err != nil {
-		return nil, err
-	}
-	return oneMatrix(ctx, vector.Dim, func(dst Stack) error { return ExpMapBatch(ctx, dst, vector, from, 1, m) })
+	return applyTwo(ctx, "V", v, "base", base, func(dst, vector, from Stack) error { return ExpMapBatch(ctx, dst, vector, from, 1, m) })
 }
 
 // ExpMapBatch fills dst with [ExpMap] of two stacks paired in blocks.
@@ -83,11 +80,7 @@ func Transport(ctx context.Context, v, a, b mat.Matrix, m Metric) (*mat.SymDense
 	if err != nil {
 		return nil, err
 	}
-	from, to, err := singles("A", a, "B", b)
-	if err != nil {
-		return nil, err
-	}
-	return oneMatrix(ctx, from.Dim, func(dst Stack) error { return TransportBatch(ctx, dst, vector, from, to, 1, 1, m) })
+	return applyTwo(ctx, "A", a, "B", b, func(dst, from, to Stack) error { return TransportBatch(ctx, dst, vector, from, to, 1, 1, m) })
 }
 
 // TransportBatch fills dst with [Transport] of the vectors v, of which each pair of two stacks

@@ -79,13 +79,6 @@ func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
 	})
 }
 
-// eachGroup calls body on the groups of count items, which cost flops each.
-func eachGroup(t *par.Team, width, count int, flops float64, body func(t *par.Team, first, lanes int) error) error {
-	return t.Try((count+width-1)/width, float64(width)*flops, func(t *par.Team, g int) error {
-		return body(t, g*width, min(width, count-g*width))
-	})
-}
-
 func (f Function) applyToGroup(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
 	switch function := f.f.(type) {
 	case spectral.Floor:
@@ -144,7 +137,8 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 		return err
 	}
 	width := linalg.ChooseVectorLayout(d, count).Width()
-	return eachGroup(t, width, count, spd.EigenFlops(d)/2, func(t *par.Team, first, lanes int) error {
+	return t.Try((count+width-1)/width, float64(width)*spd.EigenFlops(d)/2, func(t *par.Team, group int) error {
+		first, lanes := group*width, min(width, count-group*width)
 		values := t.Raw(d * width)
 		for k := range values {
 			values[k] = kept.Values[(first+min(k%width, lanes-1))*d+k/width] // spare lanes repeat the last

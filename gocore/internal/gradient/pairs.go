@@ -87,12 +87,14 @@ func (p Pairs) Pull(t *par.Team, rule Rule, skip func(n int) bool, terms func(t 
 				wave = append(wave, Pair{N: n, A: a.batch.At(i), B: b.batch.At(j), WantA: a.Wanted(), WantB: b.Wanted()})
 			}
 		}
-		err := eachGroup(t, width, len(wave), 2*spd.EigenFlops(d), func(t *par.Team, first, lanes int) error {
+		t.For((len(wave)+width-1)/width, float64(2*width)*spd.EigenFlops(d), func(t *par.Team, g int) {
+			first := g * width
+			group := wave[first:min(first+width, len(wave))]
 			var pencils []spd.Pencil
 			if rule.Pencils != nil {
-				pencils = rule.Pencils(t, wave[first:first+lanes])
+				pencils = rule.Pencils(t, group)
 			}
-			for lane, one := range wave[first : first+lanes] {
+			for lane, one := range group {
 				mark := t.Mark()
 				if pencils != nil {
 					one.Pencil = pencils[lane]
@@ -102,11 +104,7 @@ func (p Pairs) Pull(t *par.Team, rule Rule, skip func(n int) bool, terms func(t 
 				b.setTerm(t, first+lane, termB)
 				t.Release(mark)
 			}
-			return nil
 		})
-		if err != nil {
-			return err
-		}
 		for place, one := range wave {
 			a.add(t, one.A.Index, place)
 			b.add(t, one.B.Index, place)

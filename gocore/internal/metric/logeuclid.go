@@ -22,16 +22,20 @@ var logarithms = chart{
 	}},
 	matrices:  spd.Exponentials,
 	nearbyGap: logarithmGap,
-	toChart:   weighing(func(entry, x, y float64) float64 { return entry / spectral.LogarithmicMean(x, y) }),
-	fromChart: weighing(func(entry, x, y float64) float64 { return entry * spectral.LogarithmicMean(x, y) }),
-}
-
-// weighing returns the differential that applies Spectrum.Weigh.
-func weighing(f func(entry, x, y float64) float64) func(*par.Team, spd.Member) carrier {
-	return func(t *par.Team, at spd.Member) carrier {
-		spectrum := at.Spectrum(t)
-		return func(t *par.Team, v linalg.Mat) linalg.Mat { return spectrum.Weigh(t, v, f) }
-	}
+	toChart: func(t *par.Team, at spd.Member) carrier {
+		s := at.Spectrum(t)
+		divide := func(entry float64, j, k int) float64 {
+			return entry / spectral.LogarithmicMean(s.Values[j], s.Values[k])
+		}
+		return func(t *par.Team, v linalg.Mat) linalg.Mat { return s.Weigh(t, v, divide) }
+	},
+	fromChart: func(t *par.Team, at spd.Member) carrier {
+		s := at.Spectrum(t)
+		multiply := func(entry float64, j, k int) float64 {
+			return entry * spectral.LogarithmicMean(s.Values[j], s.Values[k])
+		}
+		return func(t *par.Team, v linalg.Mat) linalg.Mat { return s.Weigh(t, v, multiply) }
+	},
 }
 
 // logarithmGap returns log B − log A. Between the two bases of eigenvectors, that is
@@ -61,9 +65,7 @@ var logarithmSpace = &medianSpace{
 // logarithm returns that of a point, accurate in any units.
 func logarithm(t *par.Team, x spd.Point) linalg.Mat {
 	roots, vectors := linalg.LeftSVD(t, x.L)
-	half := spd.Spectrum{Values: roots, Vectors: vectors}.Function(t, spectral.Log{})
-	linalg.Scale(half, 2)
-	return half
+	return linalg.Scaled(t, 2, spd.Spectrum{Values: roots, Vectors: vectors}.Function(t, spectral.Log{}))
 }
 
 func exponential(t *par.Team, v linalg.Mat) linalg.Mat {

@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
@@ -40,24 +41,18 @@ type mapping struct {
 	spd.Pairing
 }
 
-func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) (job mapping, err error) {
-	if err := m.Offers(operation); err != nil {
-		return job, err
-	}
-	if steps < 0 {
-		return job, fault.New(fault.Input, "steps", "is %d; it must be at least 0", steps)
-	}
+func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) (mapping, error) {
 	p, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
-	return mapping{a, b, steps, p}, err
+	if steps < 0 {
+		err = fault.New(fault.Input, "steps", "is %d; it must be at least 0", steps)
+	}
+	return mapping{a, b, steps, p}, cmp.Or(m.Offers(operation), err)
 }
 
 // mappingInto is newMapping for results that are matrices.
 func (m *Metric) mappingInto(operation string, dst spd.Stack, a, b Argument, blocks, steps int) (mapping, error) {
 	job, err := m.newMapping(operation, a, b, blocks, steps)
-	if err == nil {
-		err = spd.CheckSized("dst", dst, job.Count()*steps, a.Dim)
-	}
-	return job, err
+	return job, cmp.Or(err, spd.CheckSized("dst", dst, job.Count()*steps, a.Dim))
 }
 
 func (job mapping) run(t *par.Team, a, b spd.Preparation, body func(t *par.Team, first int, a, b spd.Members) error) error {
@@ -112,11 +107,8 @@ func featureCount(s spd.Stack) int { return s.Dim * (s.Own(s.Dim) + 1) / 2 }
 // vectors. Entries off the diagonal are multiplied by √2, which keeps the norm.
 func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blocks int) error {
 	job, err := m.newMapping("maps", points, bases, blocks, 1)
-	if err != nil {
-		return err
-	}
 	d, size, parts := points.Dim, featureCount(points.Stack), entryParts(points.Stack)
-	if err := checkLength(dst, job.Count()*size); err != nil {
+	if err := cmp.Or(err, checkLength(dst, job.Count()*size)); err != nil {
 		return err
 	}
 	return job.run(t, m.maps.framed, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {
@@ -203,10 +195,7 @@ func setBlock(form linalg.Mat, i, j int, re, im float64) {
 // positions: steps of them for all pairs, or as many as dst has matrices.
 func (m *Metric) Geodesics(t *par.Team, dst spd.Stack, a, b Argument, blocks, steps int, shares []float64) error {
 	job, err := m.mappingInto("geodesic", dst, a, b, blocks, steps)
-	if err != nil {
-		return err
-	}
-	if err := checkShares(shares, steps, dst.Count); err != nil {
+	if err := cmp.Or(err, checkShares(shares, steps, dst.Count)); err != nil {
 		return err
 	}
 	return job.run(t, m.maps.start, m.maps.point, func(t *par.Team, first int, from, to spd.Members) error {
@@ -261,10 +250,7 @@ func pointsAt(t *par.Team, along path, from, to spd.Members, shares []float64, f
 // Transport fills dst with tangent vectors carried from A to B, steps of them for each pair.
 func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, blocks, steps int) error {
 	job, err := m.mappingInto("transport", dst, a, b, blocks, steps)
-	if err != nil {
-		return err
-	}
-	if err := spd.CheckSized(vectors.Name, vectors.Stack, dst.Count, a.Dim); err != nil {
+	if err := cmp.Or(err, spd.CheckSized(vectors.Name, vectors.Stack, dst.Count, a.Dim)); err != nil {
 		return err
 	}
 	vectors.Stack = spd.Tangents(vectors.Stack, a.Stack)

@@ -143,9 +143,7 @@ var factorSpace = &medianSpace{
 		return linalg.SymMul(t, factor, factor.T())
 	},
 	whiten: func(t *par.Team, x spd.Point, step linalg.Mat) linalg.Mat {
-		change := linalg.Symmetrized(t, linalg.Mul(t, x.W, step))
-		linalg.Scale(change, 2)
-		return change
+		return linalg.Scaled(t, 2, linalg.Symmetrized(t, linalg.Mul(t, x.W, step)))
 	},
 	lengths: func(t *par.Team, x spd.Point) (unit, rounding float64) {
 		return 0.5 / linalg.Norm(x.W), linalg.Epsilon * linalg.Norm(x.L) * math.Sqrt(x.Condition(t))

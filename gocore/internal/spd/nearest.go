@@ -23,10 +23,7 @@ func checkFloor(rtol float64, d int) error {
 // variances are all positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol
 // times the largest. Any other gets [Nearest].
 func Repair(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
-	if err := CheckShape(name, s); err != nil {
-		return err
-	}
-	if err := cmp.Or(checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
+	if err := cmp.Or(CheckShape(name, s), checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
 		return err
 	}
 	const blockFloats = 1 << 12

@@ -3,6 +3,8 @@ package spd
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -48,9 +50,7 @@ func (p Pencil) Gradient(t *par.Team, slopes []float64) linalg.Mat {
 
 // BaseGradient is Gradient in A.
 func (p Pencil) BaseGradient(t *par.Team, slopes []float64) linalg.Mat {
-	gradient := linalg.Recompose(t, slopes, p.Dual(t))
-	linalg.Scale(gradient, -1)
-	return gradient
+	return linalg.Recompose(t, floats.ScaleTo(t.Raw(len(slopes)), -1, slopes), p.Dual(t))
 }
 
 // LogGradient returns the gradient in B of tr(z·log(L⁻¹·B·L⁻ᵀ)), by the formula of Daleckii and Krein.

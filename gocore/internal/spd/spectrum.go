@@ -58,14 +58,13 @@ func (s Spectrum) Function(t *par.Team, f spectral.Function) linalg.Mat {
 // Derivative returns that of the matrix function f along a symmetric v. The derivative
 // is its own adjoint, so this is also the gradient of tr(v·f(A)).
 func (s Spectrum) Derivative(t *par.Team, f spectral.Function, v linalg.Mat) linalg.Mat {
-	return s.Weigh(t, v, func(entry, x, y float64) float64 { return entry * f.Difference(x, y) })
+	return s.Weigh(t, v, func(entry float64, j, k int) float64 { return entry * f.Difference(s.Values[j], s.Values[k]) })
 }
 
-// Weigh replaces each entry (j, k) of a symmetric v, in the basis of the eigenvectors, by
-// f of it and the eigenvalues j and k. f must not depend on the order of those two.
-func (s Spectrum) Weigh(t *par.Team, v linalg.Mat, f func(entry, x, y float64) float64) linalg.Mat {
+// Weigh applies linalg.MapSymmetric to a symmetric v, in the basis of the eigenvectors.
+func (s Spectrum) Weigh(t *par.Team, v linalg.Mat, f func(entry float64, j, k int) float64) linalg.Mat {
 	rotated := s.Rotate(t, v)
-	linalg.MapSymmetric(t, rotated, func(entry float64, j, k int) float64 { return f(entry, s.Values[j], s.Values[k]) })
+	linalg.MapSymmetric(t, rotated, f)
 	return s.Unrotate(t, rotated)
 }
 
