@@ -8,7 +8,7 @@ The submodules ``field``, ``gauge``, ``model``, ``estimators``, ``plot``, ``dist
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import _config, _estimates, _geometry
+from . import _config, _estimates, _geometry, _migrations
 from ._config import *
 from ._errors import (
     ConvergenceWarning,
@@ -24,7 +24,6 @@ from ._ffi.loader import VERSION as _VERSION
 from ._ffi.solve import Info, Iteration
 from ._geometry import *
 from ._gradients.vjp import vjp
-from ._migrations import redirect_modules as _redirect_modules
 from ._patch import patch_pyriemann, unpatch_pyriemann
 
 __version__ = _VERSION
@@ -47,7 +46,8 @@ __all__ += _config.__all__
 __all__ += _estimates.__all__
 __all__ += _geometry.__all__
 
-_redirect_modules()
+_migrations.publish(__name__)
+_migrations.redirect_modules()
 
 
 def __getattr__(name: str) -> _ModuleType:

@@ -72,19 +72,13 @@ class SpdregError(_Finding):
         The first column or channel that the message names: its label, if it has one.
     """
 
-    __module__ = "spdreg"
-
 
 class InputError(SpdregError, ValueError):
     """An argument has the wrong type, shape or value."""
 
-    __module__ = "spdreg"
-
 
 class NotPositiveDefiniteError(InputError):
     """A matrix is singular or indefinite; ``index`` says which."""
-
-    __module__ = "spdreg"
 
 
 class NoSolutionError(InputError):
@@ -96,21 +90,15 @@ class NoSolutionError(InputError):
         The solver's last iterate. None if the problem was refused before the first.
     """
 
-    __module__ = "spdreg"
-
     x: Any = None
 
 
 class OutOfMemoryError(SpdregError, MemoryError):
     """The job does not fit in the memory at hand."""
 
-    __module__ = "spdreg"
-
 
 class ConvergenceWarning(UserWarning):
     """A solver ran out of iterations, and returned its last iterate."""
-
-    __module__ = "spdreg"
 
 
 class DataWarning(_Finding, UserWarning):
@@ -121,8 +109,6 @@ class DataWarning(_Finding, UserWarning):
     argument, index, column
         What the warning is about, as in `SpdregError`.
     """
-
-    __module__ = "spdreg"
 
 
 Finding = TypeVar("Finding", bound=_Finding)

@@ -1,10 +1,14 @@
-"""What estimators that an earlier release fitted need in order to answer as they did."""
+"""What the pickles of releases 0.1 and 0.2 need in order to load, and to answer as they did.
+
+A pickle holds the module of each class and function, and lacks the attributes that came later.
+The samples in python/tests/stored test each entry here.
+"""
 
 from __future__ import annotations
 
 import math
 import sys
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +18,81 @@ if TYPE_CHECKING:
     from ._ffi.solve import Info
     from ._input.arrays import Array
 
+Class = TypeVar("Class", bound=type)
+State = dict[str, Any]
+
 # A function of 0.1 or 0.2, as in ``FunctionTransformer(spdreg.logm)``, was pickled by one of these.
 _FORMER_MODULES = """
     _core _correlation _covariances _diagonalize _distances _estimate _functions _maps _means
     _optlik_closed _optlik_iterative _power_mean _vjp
 """
 
+# The values of what a stored estimator may lack: its parameters, and what its fit sets.
+_LATER_PARAMETERS: dict[str, State] = {
+    "Covariances": {"estimator": None},
+    "MDM": {"n_jobs": None},
+    "OptimisticCovariance": {"nan_policy": "raise"},
+    "SignalSubspace": {"rank": None, "tol": None},
+    "TangentSpace": {"tsupdate": False},
+}
+_LATER_RESULTS: dict[str, State] = {
+    "Connectivity": {"_ddof": 0},
+    "Covariances": {"_measures_scale": False},  # so it calls the two released_ functions below
+    "MDM": {"_running": None},  # so partial_fit refuses
+    "OptimisticCovariance": {"columns_": None},  # all
+    "OptimisticQDA": {"temperature_": 1.0},
+    "QDA": {"temperature_": 1.0},
+    "SpdregCovariance": {"_delegates": False},  # so it scores by skfolio's Gaussian formula
+    "TangentSpace": {"_running": None},
+}
+
+# An Info of 0.1 holds its flags as these words of its method.
+_REMARKS = {
+    "stationary_only": "stationary point only",
+    "stalled": "stalled where the objective is flat",
+    "at_singular": "the infimum is at a singular",
+    "at_infinite": "the infimum is at an infinite",
+}
+
+
+def publish(name: str, *others: object) -> None:
+    """Make new pickles name a public module for its ``__all__``, and for others that it imports.
+
+    Private modules can then move with no migration.
+    """
+    module = sys.modules[name]
+    for exported in (*map(vars(module).get, module.__all__), *others):
+        exported.__module__ = name
+
 
 def redirect_modules() -> None:
     """Let pickles find the public functions by the private modules that used to define them."""
     for name in _FORMER_MODULES.split():
         sys.modules[f"spdreg.{name}"] = sys.modules["spdreg"]
+
+
+def migrated(estimator: Class) -> Class:
+    """Make a class of scikit-learn's kind complete the states that it loads."""
+    load, name = cast("Any", estimator).__setstate__, estimator.__name__
+
+    def __setstate__(self: object, state: State) -> None:
+        fitted = any(key.endswith("_") for key in state)
+        results = _LATER_RESULTS.get(name, {}) if fitted else {}
+        load(self, _LATER_PARAMETERS.get(name, {}) | results | state)
+
+    cast("Any", estimator).__setstate__ = __setstate__
+    return estimator
+
+
+def info_state(state: State) -> State:
+    """Complete the state of an `Info`."""
+    return {flag: words in state["method"] for flag, words in _REMARKS.items()} | state
+
+
+def node_state(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Complete the state of a model's node. For its list of leaves, 0.1 has a variable or None."""
+    *graph, leaves = state
+    return *graph, leaves if isinstance(leaves, list) else [leaves]
 
 
 def _textbook_factor(family: Family, d: int) -> float:

@@ -21,6 +21,7 @@ from .._input.arrays import (
     common_dtype,
     empty,
 )
+from .._migrations import info_state
 from .._warnings import warn
 from .call import STOP, Handler, call, new_settings
 from .header import Struct, enumeration, struct
@@ -28,12 +29,6 @@ from .header import Struct, enumeration, struct
 _RECORD = np.dtype(list(struct("record")._fields_))
 STATUSES, _FLAGS = enumeration("STATUS_"), enumeration("FLAG_")
 _MAX_HISTORY = 1 << 20
-_REMARKS = {
-    "stationary_only": "stationary point only",
-    "stalled": "stalled where the objective is flat",
-    "at_singular": "the infimum is at a singular",
-    "at_infinite": "the infimum is at an infinite",
-}
 
 
 class Iteration(NamedTuple):
@@ -109,13 +104,8 @@ class Info:
     at_infinite: bool = field(default=False, kw_only=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Load a pickle. Those of release 0.1.0 hold their flags as words of ``method``."""
-        flags = {flag: words in state["method"] for flag, words in _REMARKS.items()}
-        vars(self).update(flags | state)
+        vars(self).update(info_state(state))
 
-
-# Pickles name the public module, so that private ones can move.
-Info.__module__ = Iteration.__module__ = "spdreg"
 
 IterationCallback = Callable[[Array, Iteration], object]
 

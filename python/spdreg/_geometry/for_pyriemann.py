@@ -97,6 +97,3 @@ def pyriemann_metric(name: str | Gauge) -> dict[str, Any]:
         "dist": _Distance(name),
         "map": own_map,
     }
-
-
-pyriemann_metric.__module__ = "spdreg"

@@ -153,6 +153,3 @@ def _restore() -> None:
         new.deactivate()
     _exchange({id(new): new.original for new in _replacements})
     _replacements.clear()
-
-
-patch_pyriemann.__module__ = unpatch_pyriemann.__module__ = "spdreg"

@@ -12,7 +12,10 @@ except ImportError as error:
         "spdreg.distributed needs Dask; install it, or spdreg's 'dask' extra"
     ) from error
 
+from .._migrations import publish as _publish
 from ._pairwise import pairwise_distance
 from ._solvers import mean, optlik_gauss, optlik_kotz, optlik_t, optlik_tyler
 
 __all__ = ["mean", "optlik_gauss", "optlik_kotz", "optlik_t", "optlik_tyler", "pairwise_distance"]
+
+_publish(__name__)

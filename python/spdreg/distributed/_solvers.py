@@ -32,9 +32,7 @@ def _like(namesake: _Function) -> Callable[[Callable[..., Any]], _Function]:
             return body(**bound.arguments)
 
         vars(function)["__signature__"] = signature
-        function = labelled(samples="X")(function)
-        function.__module__ = __package__  # pickles name the public module
-        return cast(_Function, function)
+        return cast(_Function, labelled(samples="X")(function))
 
     return decorate
 

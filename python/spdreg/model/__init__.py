@@ -15,6 +15,7 @@ True
 True
 """
 
+from .._migrations import publish as _publish
 from ._atoms import (
     diagonal_loading,
     distance,
@@ -33,7 +34,7 @@ from ._atoms import (
 )
 from ._matrix import Matrix, Variable, between, congruence, hadamard, inv, kron
 from ._problem import Certificate, Problem, Result
-from ._scalar import Constraint, Expression, Parameter, compose, exp, log, maximum, sum
+from ._scalar import Constraint, Expression, Parameter, _Tautology, compose, exp, log, maximum, sum
 from ._vector import Vector, diag, entries
 
 __all__ = [
@@ -74,16 +75,4 @@ __all__ = [
     "trace",
 ]
 
-# Pickles name the public module, so that private ones can move.
-for _kind in (
-    Certificate,
-    Constraint,
-    Expression,
-    Matrix,
-    Parameter,
-    Problem,
-    Result,
-    Variable,
-    Vector,
-):
-    _kind.__module__ = __name__
+_publish(__name__, _Tautology)

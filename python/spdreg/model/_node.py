@@ -16,6 +16,7 @@ from .._errors import bad_input
 from .._ffi.call import Handler, call
 from .._ffi.header import Struct, struct
 from .._input.arrays import Array, as_float, as_matrix, borrowed, empty, packed
+from .._migrations import node_state
 from ._constants import Constant, Ordering
 
 _VIEW = np.dtype(struct("array"))
@@ -246,8 +247,8 @@ class Node:
         return object.__new__, (type(self),), state
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        text, kinds, constants, functions, shared = state
-        leaves = iter(shared if isinstance(shared, list) else [shared])  # 0.1.0 stored one or None
+        text, kinds, constants, functions, shared = node_state(state)
+        leaves = iter(shared)
         nodes: list[Node] = []
         for record, (kind, d) in zip(json.loads(text)["nodes"], kinds, strict=True):
             last = len(nodes) == len(kinds) - 1
