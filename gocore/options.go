@@ -6,7 +6,6 @@ import (
 	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/estimate"
-	"spdreg/gocore/internal/metric"
 )
 
 // Penalty ties an estimate Σ to its prior P.
@@ -23,7 +22,7 @@ type Penalty struct {
 }
 
 func (p Penalty) internal() covariance.Penalty {
-	return covariance.Penalty{Beta: p.Beta, Radius: p.Radius, Ball: p.Ball, Metric: metric.Name(p.Metric), Power: p.Power, Linear: p.Linear}
+	return covariance.Penalty{Beta: p.Beta, Radius: p.Radius, Ball: p.Ball, Metric: string(p.Metric), Power: p.Power, Linear: p.Linear}
 }
 
 // EstimateOptions describe an estimate near a prior. The zero value of a field is its default.

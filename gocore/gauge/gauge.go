@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 )
 
 // Gauge is a symmetric gauge Φ. It is immutable and safe for concurrent use.
@@ -133,9 +134,7 @@ func (g *Gauge) Value(x []float64) float64 {
 func (g *Gauge) Subgradient(dst, x []float64) float64 {
 	top := largest(x)
 	if !(top > 0 && top <= math.MaxFloat64) {
-		for i := range x {
-			dst[i] = 0 * top
-		}
+		linalg.Repeat(dst[:len(x)], 0*top)
 		return top
 	}
 	z, order := descending(g.meter, x, top)

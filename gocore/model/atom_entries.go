@@ -91,9 +91,7 @@ func squareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat
 func entryWeights(t *par.Team, weights mat.Matrix, d int) (linalg.Mat, error) {
 	if weights == nil {
 		ones := linalg.View(t.Keep(d*d), d, d, d)
-		for i := range ones.Data {
-			ones.Data[i] = 1
-		}
+		linalg.Repeat(ones.Data, 1)
 		return ones, nil
 	}
 	view, _, err := squareTable(t, "weights", weights, d)

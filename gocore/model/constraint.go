@@ -310,7 +310,7 @@ func (c *Constraint) interval(t *par.Team) (set descent.Interval, ok bool) {
 	}
 	if a, isDistance := c.bounds[0].atom.(*distance); isDistance && math.IsInf(a.exponent(), 1) && c.bounds[0].of.op == opVariable {
 		ratio := math.Exp(c.bounds[0].limit / a.unit)
-		lower, upper = linalg.Sum(t, 1/ratio, a.anchor.X, 0, a.anchor.X), linalg.Sum(t, ratio, a.anchor.X, 0, a.anchor.X)
+		lower, upper = linalg.Scaled(t, 1/ratio, a.anchor.X), linalg.Scaled(t, ratio, a.anchor.X)
 	} else if c.of == nil || c.of.op != opVariable || lower.Data == nil || upper.Data == nil {
 		return set, false
 	}

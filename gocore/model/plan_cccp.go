@@ -114,7 +114,7 @@ func (p *planner) innerCCCP(t *par.Team, g geometry, m Method) (descent.Solver, 
 	oracle := func(t *par.Team, job descent.Job, at spd.Point, _ descent.Value, _ linalg.Mat, step *solve.Step) error {
 		slope := concave.slope(t, at).Gradient
 		if g == lines {
-			linalg.Combine(tangent.c, -1, slope, 0, slope)
+			linalg.ScaleInto(tangent.c, -1, slope)
 		} else { // h's gradient in X⁻¹ is −X·∇h·X
 			linalg.Copy(t, tangent.c, linalg.Congruence(t, at.X, slope))
 		}

@@ -175,11 +175,11 @@ func (p *planner) centre(t *par.Team) (spd.Point, bool) {
 		switch {
 		case c.of == nil || c.of.op != opVariable || p.outcome == byConic:
 		case c.upper.Data == nil:
-			if x, ok := definiteNear(t, linalg.Sum(t, 2, c.lower, 0, c.lower)); ok {
+			if x, ok := definiteNear(t, linalg.Scaled(t, 2, c.lower)); ok {
 				return x, true
 			}
 		case c.lower.Data == nil:
-			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0, c.upper))
+			return spd.NewPoint(t, linalg.Scaled(t, 0.5, c.upper))
 		default:
 			return spd.NewPoint(t, linalg.Sum(t, 0.5, c.upper, 0.5, c.lower))
 		}

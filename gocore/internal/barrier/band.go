@@ -1,9 +1,9 @@
 package barrier
 
 import (
-	"cmp"
 	"math"
-	"slices"
+
+	"spdreg/gocore/internal/linalg"
 )
 
 // band is the triangular factor R of a Hessian JᵀJ, built from the rows of J by
@@ -20,11 +20,7 @@ type band struct {
 
 func newBand(position []int) *band {
 	n := len(position)
-	order := make([]int, n)
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(position[i], position[j]) })
+	order := linalg.Order(n, func(i int) float64 { return float64(position[i]) })
 	b := &band{column: make([]int, n), r: make([][]float64, n), work: make([]float64, n), width: 1}
 	for j, i := range order {
 		b.column[i] = j

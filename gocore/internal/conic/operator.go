@@ -117,10 +117,7 @@ func (a *operator) adjoint(t *par.Team, y []float64) linalg.Mat {
 // sizes returns how large each row is for matrices like p. An entry's size is √(pᵢᵢ·pⱼⱼ).
 func (a *operator) sizes(t *par.Team, dst []float64, p linalg.Mat) {
 	defer t.Release(t.Mark())
-	roots := t.Raw(a.d)
-	for i := range roots {
-		roots[i] = math.Sqrt(p.At(i, i))
-	}
+	roots := linalg.Roots(t, linalg.Diagonal(t, p))
 	a.apply(t, dst, p)
 	for _, c := range a.cells {
 		dst[c.row] = max(math.Abs(dst[c.row]), math.Abs(c.Factor)*roots[c.I]*roots[c.J])

@@ -131,7 +131,7 @@ func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
 	if !firm {
 		size = s.size(t, sub.frame, sub.units)
 	}
-	sub.linear, sub.centre = linalg.Sum(t, 1/size, s.Linear, 0, s.Linear), sub.frame.Whiten(t, s.x)
+	sub.linear, sub.centre = linalg.Scaled(t, 1/size, s.Linear), sub.frame.Whiten(t, s.x)
 	sub.spectral = s.Eigenvalues.inUnits(sub.frame.X.At(0, 0), s.sigma/size)
 	for i, unit := range sub.units {
 		sub.costs[i] = s.Rows[i].inUnits(unit, 1/size)

@@ -152,7 +152,7 @@ func (p *correlationDual) impose(x linalg.Mat) {
 func (p *correlationDual) finished(t *par.Team, primal linalg.Mat) linalg.Mat {
 	x := linalg.Clone(t, primal)
 	if len(p.entries) == x.Rows { // with nothing else to keep, scaling leaves even an unfinished solve definite
-		x = linalg.Rescaled(t, x, reciprocals(t, roots(t, Diagonal(t, x))))
+		x = linalg.Rescaled(t, x, linalg.Reciprocals(t, linalg.Roots(t, linalg.Diagonal(t, x))))
 	}
 	p.impose(x)
 	return x

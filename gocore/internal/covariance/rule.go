@@ -20,8 +20,8 @@ type Penalty struct {
 	Beta   float64
 	Radius float64
 	Ball   bool
-	Metric metric.Name // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
-	Power  float64     // at least 1, and 2 for "logdet"; 0 stands for 2
+	Metric string  // "logdet" (the default), "riemann", "thompson", or a gauge's JSON
+	Power  float64 // at least 1, and 2 for "logdet"; 0 stands for 2
 	// Linear gives (1−w)·S + w·P with w = β/(β+2), for the Gaussian. Its penalty is
 	// β times the Kullback-Leibler divergence of N(0, Σ) from N(0, P).
 	Linear bool
@@ -47,7 +47,7 @@ type Rule struct {
 func NewRule(p Penalty, d int) (Rule, error) {
 	r := Rule{Ball: p.Ball, linear: p.Linear, power: cmp.Or(p.Power, 2), paired: p.Paired}
 	r.dim = d / r.parts()
-	name := cmp.Or(string(p.Metric), defaultMetric)
+	name := cmp.Or(p.Metric, defaultMetric)
 	penalty, err := metric.ParsePenalty(name)
 	if err != nil {
 		return r, err

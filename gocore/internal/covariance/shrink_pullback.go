@@ -33,7 +33,7 @@ func ShrinkVJP(t *par.Team, covs gradient.Argument, priorGradient spd.Stack, o S
 	if err != nil {
 		return err
 	}
-	z.Separable, err = metric.ParseSeparable(cmp.Or(string(o.Metric), defaultMetric), "shrink")
+	z.Separable, err = metric.ParseSeparable(cmp.Or(o.Metric, defaultMetric), "shrink")
 	if err != nil {
 		return err
 	}

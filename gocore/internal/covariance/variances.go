@@ -5,17 +5,7 @@ import (
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/par"
 )
-
-// Diagonal returns a copy of the diagonal.
-func Diagonal(t *par.Team, m linalg.Mat) []float64 {
-	values := t.Raw(m.Rows)
-	for j := range values {
-		values[j] = m.At(j, j)
-	}
-	return values
-}
 
 // FlatChannel returns the first channel without variance, or -1.
 func FlatChannel(cov linalg.Mat) int {

@@ -1,8 +1,6 @@
 package covariance
 
 import (
-	"math"
-
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -10,22 +8,6 @@ import (
 
 // bandFloats is a length of vector that fills a small part of the level-1 cache.
 const bandFloats = 512
-
-func roots(t *par.Team, values []float64) []float64 {
-	out := t.Raw(len(values))
-	for i, value := range values {
-		out[i] = math.Sqrt(value)
-	}
-	return out
-}
-
-func reciprocals(t *par.Team, values []float64) []float64 {
-	out := t.Raw(len(values))
-	for i, value := range values {
-		out[i] = 1 / value
-	}
-	return out
-}
 
 // weightedSum sets dst to ∑ᵢ weights[i]·rows[i].
 func weightedSum(t *par.Team, dst, weights []float64, rows linalg.Mat) {

@@ -89,10 +89,7 @@ func (p *pass) newBlock(t *par.Team) *block {
 	step := (d + kernel.Lanes) &^ (kernel.Lanes - 1)
 	b := &block{
 		pass: p, t: t, z: linalg.View(t.Raw(rows*step), rows, d, step), y: linalg.View(t.Raw(rows*step), rows, d, step),
-		q: t.Raw(rows), rho: t.Raw(rows), weight: t.Raw(rows), ridge: t.Raw(rows), ones: t.Raw(rows),
-	}
-	for i := range rows {
-		b.ones[i] = 1
+		q: t.Raw(rows), rho: t.Raw(rows), weight: t.Raw(rows), ridge: t.Raw(rows), ones: linalg.Filled(t, rows, 1),
 	}
 	return b
 }

@@ -84,8 +84,7 @@ func NewRows(t *par.Team, table Table, weights []float64) (*Rows, error) {
 	if r.measure(t) {
 		return r, nil
 	}
-	isFinite := func(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-	if err := table.refuse(t, weights, isFinite, "has a non-finite value, %g in column %v; remove or repair it"); err != nil {
+	if err := table.refuse(t, weights, linalg.IsFinite, "has a non-finite value, %g in column %v; remove or repair it"); err != nil {
 		return nil, err
 	}
 	r.measureAroundGaps(t)

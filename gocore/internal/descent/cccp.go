@@ -68,7 +68,7 @@ func (m Majoriser) Step(t *par.Team, _ Job, x spd.Point, v Value, g linalg.Mat, 
 	if m.Inverse {
 		sign = -1
 	}
-	b, c := m.B/v.Size, linalg.Sum(t, sign/v.Size, g, 0, g)
+	b, c := m.B/v.Size, linalg.Scaled(t, sign/v.Size, g)
 	var s linalg.Mat
 	if m.S.Data != nil {
 		if m.Inverse {

@@ -151,14 +151,14 @@ func (k *walker) advance(t *par.Team) bool {
 		k.unit = max(size, Tiny)
 		k.direction.forget()
 	}
-	gradient := linalg.Sum(t, 1/k.unit, k.here.gradient, 0, k.here.gradient)
+	gradient := linalg.Scaled(t, 1/k.unit, k.here.gradient)
 	way := linalg.Clone(t, gradient)
 	if k.direction.propose(t, way.Data, gradient.Data) && k.follow(t, way) {
 		return true
 	}
 	k.direction.forget()
 	length := k.chart.unit(k.here.r) * max(min(1, size/k.here.Size), k.stride)
-	linalg.Combine(way, -length/linalg.Norm(gradient), gradient, 0, gradient)
+	linalg.ScaleInto(way, -length/linalg.Norm(gradient), gradient)
 	return k.follow(t, way)
 }
 
@@ -170,7 +170,7 @@ func (k *walker) follow(t *par.Team, way linalg.Mat) bool {
 	}
 	along := func(step float64) (value, slope float64) {
 		defer t.Release(t.Mark())
-		r, x := k.chart.move(t, k.here.r, linalg.Sum(t, step, way, 0, way))
+		r, x := k.chart.move(t, k.here.r, linalg.Scaled(t, step, way))
 		if point, ok := spd.NewPoint(t, x); !ok || !k.visit(t, k.there, r, point) {
 			return math.NaN(), math.NaN()
 		}
@@ -182,7 +182,7 @@ func (k *walker) follow(t *par.Team, way linalg.Mat) bool {
 		return false
 	}
 	k.here, k.there, k.stride = k.there, k.here, step*length
-	kernel.Combine(way.Data, step, way.Data, 0, way.Data)
+	kernel.Scale(way.Data, step, way.Data)
 	gradient := linalg.Sum(t, 1/k.unit, k.here.gradient, 0, way)
 	k.direction.learn(way.Data, linalg.Sum(t, 1, gradient, -1/k.unit, k.there.gradient).Data, gradient.Data)
 	return true

@@ -33,7 +33,7 @@ func inColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
 
 // definiteIn checks the part of matrix i that lies in some rows and the same columns.
 func definiteIn(t *par.Team, name string, s spd.Stack, i int, columns []int) (spd.Point, error) {
-	part := spd.Alone(linalg.SelectRows(t, inColumns(t, spd.Raw(s, i), columns), columns))
+	part := spd.Alone(linalg.Submatrix(t, linalg.Raw(t, len(columns), len(columns)), spd.Raw(s, i), columns))
 	part.Epsilon = s.Epsilon
 	return spd.Definite(t, name, part, 0)
 }

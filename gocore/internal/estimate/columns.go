@@ -156,10 +156,7 @@ func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Mat
 	if err != nil {
 		return nil, err
 	}
-	block := linalg.Raw(t, len(kept), len(kept))
-	for k, j := range kept {
-		data.Gather(block.Row(k), spd.Raw(whole, 0).Row(j), kept)
-	}
+	block := linalg.Submatrix(t, linalg.Raw(t, len(kept), len(kept)), spd.Raw(whole, 0), kept)
 	return spd.Rounded{Matrix: block.Dense(), Epsilon: whole.Epsilon}, nil
 }
 

@@ -57,7 +57,7 @@ func distancesUnder(t *par.Team, rows *data.Rows, location []float64, scatter sp
 	view := data.View{Frame: data.About(t, location), Whitening: scatter.W}
 	if data.HasGaps(rows) { // the E-step forms the precision, which must stay in range
 		view.Whitening = linalg.Clone(t, scatter.W).As(linalg.Lower)
-		deviations := squareRoots(linalg.Diagonal(t, scatter.X))
+		deviations := linalg.Roots(t, linalg.Diagonal(t, scatter.X))
 		floats.Div(view.Scale, deviations)
 		for i := range rows.Dim() {
 			floats.Mul(view.Whitening.Row(i), deviations)

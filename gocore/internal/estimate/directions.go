@@ -141,7 +141,7 @@ func (s *directions) covariance(t *par.Team) linalg.Mat {
 func (s *directions) units(t *par.Team, squares []float64) []float64 {
 	d := len(squares)
 	if s.plain != nil {
-		return squareRoots(floats.DivTo(t.Raw(d), s.plain, squares))
+		return linalg.Roots(t, floats.DivTo(t.Raw(d), s.plain, squares))
 	}
 	units, logRatios, ones := floats.DivTo(t.Raw(d), s.fit.Scale, s.Scale), t.Raw(d), t.Raw(d)
 	for j, square := range squares {

@@ -76,7 +76,7 @@ func (f *fit) priorRows(t *par.Team) (*data.Rows, float64, error) {
 // weightedRows returns the rows times the roots of their shares, whose Gram matrix is their second moment.
 func weightedRows(t *par.Team, rows *data.Rows) linalg.Mat {
 	weighted := linalg.Clone(t, rows.Mat())
-	linalg.ScaleRows(weighted, squareRoots(rows.Shares(t)))
+	linalg.ScaleRows(weighted, linalg.Roots(t, rows.Shares(t)))
 	return weighted
 }
 
@@ -144,11 +144,7 @@ func (f *fit) holdsNu() bool { return f.unknownNu && f.parts()*f.rows <= f.lengt
 
 // inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
 func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
-	inverses := t.Raw(len(units))
-	for j, unit := range units {
-		inverses[j] = 1 / unit
-	}
-	return linalg.Rescaled(t, m, inverses)
+	return linalg.Rescaled(t, m, linalg.Reciprocals(t, units))
 }
 
 // relativeUnits holds matrices in the frame's units times about exp(logRatio).

@@ -4,7 +4,6 @@ package estimate
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/pkg/errors"
@@ -15,6 +14,7 @@ import (
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
@@ -116,7 +116,7 @@ func checkLocation(location []float64, d int) error {
 		return fault.New(fault.Input, "location", "has length %d; give one number for each of the %d columns", len(location), d)
 	}
 	for j, x := range location {
-		if math.IsNaN(x) || math.IsInf(x, 0) {
+		if !linalg.IsFinite(x) {
 			return fault.At(fault.Input, "location", j, "is %g; give finite numbers", x)
 		}
 	}

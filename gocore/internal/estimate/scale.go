@@ -97,7 +97,7 @@ func (f *fit) varianceRatio(t *par.Team, scatter spd.Point, allowance float64) f
 	rows, d := f.source.(*data.Rows), f.dim()
 	distances := distancesUnder(t, rows, f.Location, scatter)
 	inliers := inlierWeights(t, distances, d, typicalSize(t, rows, distances)*allowance)
-	deviations := squareRoots(linalg.Diagonal(t, scatter.X))
+	deviations := linalg.Roots(t, linalg.Diagonal(t, scatter.X))
 	ratios, mass, second, fourth := t.Floats(d), t.Floats(d), t.Floats(d), t.Floats(d)
 	for i, share := range rows.Shares(t) {
 		for j, x := range rows.Mat().Row(i) {

@@ -16,7 +16,6 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // With n < d, the rows span few of the d directions. Seen from the prior, an estimate treats all other
@@ -104,12 +103,6 @@ func (w *span) choosePrior(t *par.Team) (ok bool) {
 	return ok
 }
 
-// squareRoots overwrites x.
-func squareRoots(x []float64) []float64 {
-	spectral.Sqrt.Values(x, x)
-	return x
-}
-
 // whitened returns rows of the frame as the prior sees them.
 func (w *span) whitened(t *par.Team, z linalg.Mat) linalg.Mat {
 	if w.Prior != nil {
@@ -154,7 +147,8 @@ func (w *span) decompose(t *par.Team, rows *data.Rows) bool {
 	for i := 0; !w.closedForm() && i < n; i++ {
 		scales[i] = 1 / cmp.Or(gram.At(i, i), 1)
 	}
-	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, gram, squareRoots(scales)))
+	kernel.Sqrt(scales, scales)
+	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, gram, scales))
 	top, null := values[n-1], 0
 	for null < n && values[null] < gramNoise*top {
 		null++

@@ -8,13 +8,13 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// chart is a flat metric: the Euclidean one on coordinates φ(A), such as the logarithm.
+// Chart is a flat metric: the Euclidean one on coordinates φ(A), such as the logarithm.
 // Its distance, mean and maps all follow from φ.
-type chart struct {
+type Chart struct {
 	spd.Preparation // whose Derive is φ
-	// matrices undoes φ, and must not change the coordinates.
-	matrices   func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
-	triangular bool // whether the coordinates are lower triangles, and not symmetric
+	// Matrices undoes φ, and must not change the coordinates.
+	Matrices   func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
+	Triangular bool // whether the coordinates are lower triangles, and not symmetric
 	// nearbyGap, if set, returns φ(B) − φ(A) for nearly equal matrices, without cancellation.
 	nearbyGap func(t *par.Team, a, b spd.Member) linalg.Mat
 	// toChart, which only maps needs, returns the differential of φ at a matrix, and fromChart its inverse.
@@ -25,7 +25,7 @@ type chart struct {
 const nearbyEntries = 1e-3
 
 // gaps returns φ(B) − φ(A).
-func (c *chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
+func (c *Chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
 	gaps := spd.SumSquares(t, 1, b.Derived(t), -1, a.Derived(t))
 	for lane := 0; lane < a.Lanes && c.nearbyGap != nil; lane++ {
 		if from, to := a.Lane(lane), b.Lane(lane); from.Near(t, to, nearbyEntries) && !from.Near(t, to, 0) {
@@ -38,23 +38,23 @@ func (c *chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
 }
 
 // gap is gaps for one pair.
-func (c *chart) gap(t *par.Team, a, b spd.Member) linalg.Mat {
+func (c *Chart) gap(t *par.Team, a, b spd.Member) linalg.Mat {
 	if c.nearbyGap != nil && a.Near(t, b, nearbyEntries) {
 		return c.nearbyGap(t, a, b)
 	}
 	return linalg.Sum(t, 1, b.Derived(t), -1, a.Derived(t))
 }
 
-func (c *chart) distance() distanceRule {
+func (c *Chart) distance() distanceRule {
 	return distanceRule{Preparation: c.Preparation, flops: passFlops, measure: func(t *par.Team, out []float64, a, b spd.Members) {
 		laneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
 	}}
 }
 
-func (c *chart) mean() *meanRule {
+func (c *Chart) mean() *meanRule {
 	return &meanRule{Preparation: c.Preparation, chart: c, exact: true, solve: func(t *par.Team, set Set, s *solve.Settings) (solve.Result, error) {
 		centre := evaluate(t, set, &coordinateSum{}).Sum
-		x := c.matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
+		x := c.Matrices(t, linalg.SquaresOf(t, centre, 1), 1).Lane(t, 0)
 		linalg.Mirror(t, x) // the sum rounds the two triangles apart
 		if !linalg.Finite(x) {
 			return solve.Result{}, errOverflow
@@ -64,7 +64,7 @@ func (c *chart) mean() *meanRule {
 }
 
 // geodesics returns the maps that need no differential.
-func (c *chart) geodesics() *mapRule {
+func (c *Chart) geodesics() *mapRule {
 	rule := &mapRule{base: c.Preparation, point: c.Preparation, start: c.Preparation, frame: c.Preparation, framed: c.Preparation}
 	rule.geodesic = func(t *par.Team, from, to spd.Members) path {
 		starts, ends := from.Derived(t), to.Derived(t)
@@ -73,20 +73,20 @@ func (c *chart) geodesics() *mapRule {
 			for lane, share := range shares {
 				rests[lane] = 1 - share
 			}
-			return c.matrices(t, spd.SumSquares(t, 1, scaleLanes(t, starts, rests), 1, scaleLanes(t, ends, shares)), from.Lanes)
+			return c.Matrices(t, spd.SumSquares(t, 1, scaleLanes(t, starts, rests), 1, scaleLanes(t, ends, shares)), from.Lanes)
 		}
 	}
 	return rule
 }
 
-func (c *chart) maps() *mapRule {
+func (c *Chart) maps() *mapRule {
 	rule := c.geodesics()
 	rule.log = func(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
 		return carryLanes(t, c.fromChart, bases, c.gaps(t, bases, points))
 	}
 	rule.exp = func(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
 		steps := carryLanes(t, c.toChart, bases, vectors.Matrices(t))
-		return c.matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
+		return c.Matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
 	}
 	rule.transport = func(t *par.Team, from, to spd.Members) []carrier {
 		carriers := make([]carrier, from.Lanes)
@@ -100,7 +100,7 @@ func (c *chart) maps() *mapRule {
 }
 
 // pullbacks returns those of a chart whose differential is its own adjoint. The terms of pairs are gradients in φ.
-func (c *chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullbacks {
+func (c *Chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullbacks {
 	side := gradient.Side{Preparation: c.Preparation, Finish: func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat { return c.toChart(t, m)(t, sum) }}
 	pairs := gradient.Rule{A: side, B: side}
 	distance := func(t *par.Team, p gradient.Pair, weight func(float64) float64) (a, b linalg.Mat) {

@@ -9,10 +9,10 @@ import (
 // The "chol" distance is ‖L_A − L_B‖, for the Cholesky factors.
 var chol = Metric{name: "chol", distance: cholesky.distance(), mean: cholesky.mean(), maps: cholesky.geodesics()}
 
-var cholesky = chart{
+var cholesky = Chart{
 	Preparation: spd.Preparation{Parts: spd.WithFactors | spd.WithBounds, Derive: func(t *par.Team, m spd.Members) linalg.Squares { return m.Factors(t) }},
-	matrices:    func(t *par.Team, l linalg.Squares, _ int) linalg.Squares { return linalg.SymMulSquares(t, l, l.T()) },
-	triangular:  true,
+	Matrices:    func(t *par.Team, l linalg.Squares, _ int) linalg.Squares { return linalg.SymMulSquares(t, l, l.T()) },
+	Triangular:  true,
 	nearbyGap: func(t *par.Team, a, b spd.Member) linalg.Mat {
 		gap, _ := factorDifference(t, a, b)
 		return gap

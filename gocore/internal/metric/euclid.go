@@ -16,9 +16,9 @@ var euclid = Metric{
 	pullbacks: entries.pullbacks(pullStraightLine, pullEuclidTangent),
 }
 
-var entries = chart{
+var entries = Chart{
 	Preparation: spd.Preparation{Parts: spd.WithBounds, Derive: func(t *par.Team, m spd.Members) linalg.Squares { return m.Matrices(t) }},
-	matrices:    func(_ *par.Team, a linalg.Squares, _ int) linalg.Squares { return a },
+	Matrices:    func(_ *par.Team, a linalg.Squares, _ int) linalg.Squares { return a },
 	toChart:     unchanged,
 	fromChart:   unchanged,
 }

@@ -9,22 +9,8 @@ import (
 
 // This file holds what package field needs to take a great many means.
 
-// Chart is coordinates in which a mean is the arithmetic one. They are symmetric or lower triangular.
-type Chart struct {
-	spd.Preparation // whose Derive gives them
-	// Matrices undoes Derive.
-	Matrices   func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares
-	Triangular bool
-}
-
 // Chart returns that of a metric with a mean, if it is exact. Else it returns one whose means are good starts, or nil.
-func (m *Metric) Chart() (_ *Chart, exact bool) {
-	c := m.mean.chart
-	if c == nil {
-		return nil, false
-	}
-	return &Chart{c.Preparation, c.matrices, c.triangular}, m.mean.exact
-}
+func (m *Metric) Chart() (_ *Chart, exact bool) { return m.mean.chart, m.mean.exact }
 
 // Refiner improves x, the mean in the Chart of some checked members of a stack, and reports whether it has become the metric's.
 type Refiner func(t *par.Team, x linalg.Mat, mats spd.Stack, members []int, weights []float64, s *solve.Settings) (solve.Info, bool)

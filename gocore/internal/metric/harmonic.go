@@ -11,9 +11,9 @@ import (
 // The "harmonic" distance is ‖A⁻¹ − B⁻¹‖.
 var harmonic = Metric{name: "harmonic", distance: inverses.distance(), mean: inverses.mean()}
 
-var inverses = chart{
+var inverses = Chart{
 	Preparation: spd.Preparation{Parts: spd.WithInverses, Derive: precisions},
-	matrices:    invertLanes,
+	Matrices:    invertLanes,
 	nearbyGap:   precisionDifference,
 }
 

@@ -12,14 +12,14 @@ import (
 // The "logchol" distance of Lin (2019) is that of "chol", with the logarithms of the factors' diagonals.
 var logchol = Metric{name: "logchol", distance: logCholesky.distance(), mean: logCholesky.mean(), maps: logCholesky.maps()}
 
-var logCholesky = chart{
+var logCholesky = Chart{
 	Preparation: spd.Preparation{Parts: spd.WithFactors | spd.WithInverses, Derive: func(t *par.Team, m spd.Members) linalg.Squares {
 		return mapDiagonals(m.Factors(t), kernel.Log)
 	}},
-	matrices: func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares {
-		return cholesky.matrices(t, mapDiagonals(spd.CloneSquares(t, coordinates), kernel.Exp), lanes)
+	Matrices: func(t *par.Team, coordinates linalg.Squares, lanes int) linalg.Squares {
+		return cholesky.Matrices(t, mapDiagonals(spd.CloneSquares(t, coordinates), kernel.Exp), lanes)
 	},
-	triangular: true,
+	Triangular: true,
 	nearbyGap: func(t *par.Team, a, b spd.Member) linalg.Mat {
 		gap, factor := factorDifference(t, a, b)
 		for i := range gap.Rows {

@@ -16,11 +16,11 @@ var logeuclid = Metric{
 	pullbacks: logarithms.pullbacks(pullLogeuclidGeodesic, pullLogeuclidTangent),
 }
 
-var logarithms = chart{
+var logarithms = Chart{
 	Preparation: spd.Preparation{Parts: spd.WithSpectra, Derive: func(t *par.Team, m spd.Members) linalg.Squares {
 		return m.Spectra(t).Function(t, spectral.Log{})
 	}},
-	matrices:  spd.Exponentials,
+	Matrices:  spd.Exponentials,
 	nearbyGap: logarithmGap,
 	toChart: func(t *par.Team, at spd.Member) carrier {
 		s := at.Spectrum(t)

@@ -24,7 +24,7 @@ type meanRule struct {
 	acrossSets func(t *par.Team, all sets, settings *solve.Settings) []solve.Info
 
 	// chart, if set, has arithmetic means that are exact, or else good starts. refiner, if set, may improve on those.
-	chart   *chart
+	chart   *Chart
 	exact   bool
 	refiner func(d int, s *solve.Settings) Refiner
 }

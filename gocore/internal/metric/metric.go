@@ -14,9 +14,6 @@ import (
 	"spdreg/gocore/internal/solve"
 )
 
-// Name is the name of a row of the table, or a gauge's JSON.
-type Name string
-
 // Metric is a row of the table, with all that is known of a metric. What it lacks is left empty.
 type Metric struct {
 	name     string
