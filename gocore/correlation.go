@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
+	"spdreg/gocore/internal/correlation"
 	"spdreg/gocore/internal/par"
 )
 
@@ -21,16 +21,16 @@ func NearestCorrelation(ctx context.Context, c mat.Matrix, fixed []bool, minEige
 	if err != nil {
 		return nil, Info{}, err
 	}
-	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
+	o := correlation.Options{Fixed: fixed, MinEigenvalue: minEigenvalue}
 	return solveOne(ctx, "C", one, func(t *par.Team, dst Stack) (Info, error) {
-		return covariance.NearestCorrelations(t, dst.internal(), one.internal(), o, s)
+		return correlation.Nearest(t, dst.internal(), one.internal(), o, s)
 	})
 }
 
 // NearestCorrelationBatch fills dst with the [NearestCorrelation] of each matrix in c.
 func NearestCorrelationBatch(ctx context.Context, dst, c Stack, fixed []bool, minEigenvalue float64, s *Settings) (Info, error) {
-	o := covariance.CorrelationOptions{Fixed: fixed, MinEigenvalue: minEigenvalue}
+	o := correlation.Options{Fixed: fixed, MinEigenvalue: minEigenvalue}
 	return solveJob(ctx, func(t *par.Team) (Info, error) {
-		return covariance.NearestCorrelations(t, dst.internal(), c.internal(), o, s)
+		return correlation.Nearest(t, dst.internal(), c.internal(), o, s)
 	})
 }

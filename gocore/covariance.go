@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -66,7 +66,7 @@ func Covariance(ctx context.Context, x mat.Matrix, o CovarianceOptions) (*mat.Sy
 	if x == nil {
 		return nil, fault.New(fault.Input, "X", "is nil; give samples as the rows of a matrix")
 	}
-	runs := covariance.Runs{Count: 1, ColStep: 1}
+	runs := moments.Runs{Count: 1, ColStep: 1}
 	if runs.Rows, runs.Cols = x.Dims(); runs.Rows > 0 && runs.Cols > 0 {
 		dense, ok := x.(mat.RawMatrixer)
 		if !ok {
@@ -76,7 +76,7 @@ func Covariance(ctx context.Context, x mat.Matrix, o CovarianceOptions) (*mat.Sy
 	}
 	var result *mat.SymDense
 	err := par.Run(ctx, func(t *par.Team) error {
-		return covariance.Batch(t, runs, covariance.Options(o), func(t *par.Team, _ int, e covariance.Estimate) {
+		return moments.Batch(t, runs, moments.Options(o), func(t *par.Team, _ int, e moments.Estimate) {
 			d := runs.Cols
 			kept := linalg.View(t.Keep(d*d), d, d, d)
 			linalg.Copy(t, kept, e.Covariance)
@@ -134,7 +134,7 @@ func covarianceBatch(ctx context.Context, x Runs, o CovarianceOptions, details *
 		return fault.New(fault.Input, "details", "has a field of the wrong length for %d runs of %d columns; leave it nil, or size it for all runs", x.Count, x.Cols)
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		return covariance.Batch(t, covariance.Runs(x), covariance.Options(o), func(t *par.Team, i int, e covariance.Estimate) {
+		return moments.Batch(t, moments.Runs(x), moments.Options(o), func(t *par.Team, i int, e moments.Estimate) {
 			store(t, i, e.Covariance)
 			if len(details.Locations) > 0 {
 				copy(details.Locations[i*len(e.Location):], e.Location)

@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 )
 
 // LogDensity sets the squared Mahalanobis distance and the log density of each row of x. Tyler's
@@ -86,6 +86,6 @@ func SampleCovarianceBatch(ctx context.Context, dst Stack, centers []float64, x 
 // fewer than ten degrees of freedom a channel; a freedom of 0 stands for plenty.
 func NamedPriorBatch(ctx context.Context, dst, covs Stack, name string, weights, fill []float64, freedom float64) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		return covariance.NamedPriors(t, dst.internal(), covs.internal(), name, weights, fill, freedom)
+		return shrink.NamedPriors(t, dst.internal(), covs.internal(), name, weights, fill, freedom)
 	})
 }

@@ -3,9 +3,9 @@ package gocore
 import (
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/estimate"
+	"spdreg/gocore/internal/shrink"
 )
 
 // Penalty ties an estimate Σ to its prior P.
@@ -21,8 +21,8 @@ type Penalty struct {
 	Linear bool
 }
 
-func (p Penalty) internal() covariance.Penalty {
-	return covariance.Penalty{Beta: p.Beta, Radius: p.Radius, Ball: p.Ball, Metric: string(p.Metric), Power: p.Power, Linear: p.Linear}
+func (p Penalty) internal() shrink.Penalty {
+	return shrink.Penalty{Beta: p.Beta, Radius: p.Radius, Ball: p.Ball, Metric: string(p.Metric), Power: p.Power, Linear: p.Linear}
 }
 
 // EstimateOptions describe an estimate near a prior. The zero value of a field is its default.
@@ -137,6 +137,6 @@ type ShrinkOptions struct {
 	PriorName string
 }
 
-func (o ShrinkOptions) internal() covariance.ShrinkOptions {
-	return covariance.ShrinkOptions{Penalty: o.Penalty.internal(), Levels: o.Levels, Priors: o.Priors.internal(), PriorName: o.PriorName}
+func (o ShrinkOptions) internal() shrink.Options {
+	return shrink.Options{Penalty: o.Penalty.internal(), Levels: o.Levels, Priors: o.Priors.internal(), PriorName: o.PriorName}
 }

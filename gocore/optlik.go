@@ -5,11 +5,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -100,7 +100,7 @@ func ShrinkBatch(ctx context.Context, dst, covs Stack, o ShrinkOptions) error {
 			options.Priors = h.In(t, "prior", options.Priors)
 		}
 		options.Paired = h.Complex()
-		err := covariance.ShrinkStack(t, h.Out(t, "dst", dst.internal()), in, options)
+		err := shrink.Stack(t, h.Out(t, "dst", dst.internal()), in, options)
 		if err == nil {
 			h.Finish(t)
 		}

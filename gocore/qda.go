@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/discriminant"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 )
 
 // Searched, as the Beta or the Radius of a [Penalty] in [QDAOptions], leaves it to cross-validation.
@@ -56,7 +56,7 @@ func NewQDA(k, d int) *QDA {
 // of at least 1; otherwise it is 1.
 func (q *QDA) Fit(ctx context.Context, x mat.Matrix, classes []int, o QDAOptions) error {
 	options := discriminant.Options{
-		Shrinkage: covariance.Penalty{Beta: Searched}, Optimism: optionalPenalty(o.Optimism),
+		Shrinkage: shrink.Penalty{Beta: Searched}, Optimism: optionalPenalty(o.Optimism),
 		Priors: o.Priors.internal(), PriorName: o.PriorName, ClassPriors: o.ClassPriors, Weights: o.Weights, Plan: o.CV.internal(),
 	}
 	if o.Shrinkage != nil {
@@ -92,7 +92,7 @@ func (q *QDA) internal() discriminant.Model {
 	}
 }
 
-func optionalPenalty(p *Penalty) *covariance.Penalty {
+func optionalPenalty(p *Penalty) *shrink.Penalty {
 	if p == nil {
 		return nil
 	}

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/regression"
 )
 
 // RegressionPredict sets dst[i] to tr(W·Aᵢ), for a symmetric w. The d×d matrices Aᵢ lie one
@@ -17,7 +17,7 @@ func RegressionPredict(ctx context.Context, dst []float64, design mat.Matrix, ra
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		items, err := covariance.NewDesign(t, design, rankOne, len(dst))
+		items, err := regression.NewDesign(t, design, rankOne, len(dst))
 		if err != nil {
 			return err
 		}
@@ -30,7 +30,7 @@ func RegressionPredict(ctx context.Context, dst []float64, design mat.Matrix, ra
 // the units of the channels.
 func RegressionPrior(ctx context.Context, dst []float64, design mat.Matrix, rankOne bool, targets []float64, name string) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		items, err := covariance.NewDesign(t, design, rankOne, len(targets))
+		items, err := regression.NewDesign(t, design, rankOne, len(targets))
 		if err != nil {
 			return err
 		}

@@ -3,9 +3,9 @@ package gocore
 import (
 	"context"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/gradient"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 )
 
 // MatrixFunction names a function of eigenvalues, to be differentiated.
@@ -106,6 +106,6 @@ func TangentSpaceVJP(ctx context.Context, dstX, dstBase, x, base Stack, blocks i
 // logdet and riemann. Named priors are functions of the covariances, and count in their gradient.
 func ShrinkVJP(ctx context.Context, dstCovs, dstPriors, covs Stack, o ShrinkOptions, cotangent Stack) error {
 	return par.Run(ctx, func(t *par.Team) error {
-		return covariance.ShrinkVJP(t, differentiated("S", covs, dstCovs), dstPriors.internal(), o.internal(), cotangent.internal())
+		return shrink.VJP(t, differentiated("S", covs, dstCovs), dstPriors.internal(), o.internal(), cotangent.internal())
 	})
 }

@@ -8,13 +8,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/crossval"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -26,8 +26,8 @@ const constantSpan = 4 * linalg.Epsilon
 
 // Options describe a fit. gocore.QDAOptions describes them.
 type Options struct {
-	Shrinkage            covariance.Penalty
-	Optimism             *covariance.Penalty
+	Shrinkage            shrink.Penalty
+	Optimism             *shrink.Penalty
 	Priors               spd.Stack
 	PriorName            string
 	ClassPriors, Weights []float64
@@ -51,11 +51,11 @@ type fit struct {
 	sample  crossval.Sample
 	folds   crossval.Folds
 
-	shrinkage covariance.Rule
-	optimism  *covariance.Rule // or nil
+	shrinkage shrink.Rule
+	optimism  *shrink.Rule // or nil
 
-	parts     [][]moments // of the rows that each fold scores, or nil
-	whole     []moments
+	parts     [][]summary // of the rows that each fold scores, or nil
+	whole     []summary
 	ranks     []int     // of the whole classes
 	variances []float64 // of all rows
 	spectra   [][]spectrum
@@ -134,7 +134,7 @@ func (f *fit) prepare(t *par.Team, table data.Table) error {
 }
 
 func (f *fit) prepareRules(d int) (err error) {
-	if f.shrinkage, err = covariance.NewRule(startOf(f.Shrinkage), d); err != nil || f.Optimism == nil {
+	if f.shrinkage, err = shrink.NewRule(startOf(f.Shrinkage), d); err != nil || f.Optimism == nil {
 		return err
 	}
 	start := startOf(*f.Optimism)
@@ -142,12 +142,12 @@ func (f *fit) prepareRules(d int) (err error) {
 	return err
 }
 
-func isSearched(p *covariance.Penalty) bool {
+func isSearched(p *shrink.Penalty) bool {
 	return p != nil && (p.Beta == Searched || p.Radius == Searched)
 }
 
 // startOf returns a penalty whose level, if it is to be searched, is the first to try.
-func startOf(p covariance.Penalty) covariance.Penalty {
+func startOf(p shrink.Penalty) shrink.Penalty {
 	switch {
 	case p.Ball && p.Radius == Searched:
 		p.Radius = crossval.Levels(true)[0]
@@ -187,8 +187,8 @@ func (f *fit) measureWhole(t *par.Team) (err error) {
 	for _, class := range f.whole {
 		total.add(t, class)
 	}
-	if !covariance.Representable(total.cov) {
-		return covariance.ErrRange("X")
+	if !spd.Representable(total.cov) {
+		return spd.ErrRange("X")
 	}
 	for _, class := range f.whole {
 		f.ranks = append(f.ranks, spd.InertiaOf(t, class.cov, 0).Rank)
@@ -203,7 +203,7 @@ func (f *fit) storeClass(t *par.Team, dst Model, c int, prior spd.Point) error {
 	if least, ok := f.shrinkage.Admits(f.ranks[c], 0); !ok {
 		return fault.At(fault.NoSolution, "class", c, "has rank %d of %d%s; beta must exceed %.6g", f.ranks[c], d, f.singularity(c), least)
 	}
-	cov, ok := covariance.Shrink(t, class.cov, f.ranks[c], prior, f.shrinkage)
+	cov, ok := shrink.Covariance(t, class.cov, f.ranks[c], prior, f.shrinkage)
 	if !ok {
 		return fault.At(fault.NoSolution, "class", c, "%s", f.shrinkage.TooLoose())
 	}
@@ -223,7 +223,7 @@ func (f *fit) singularity(c int) string {
 	if n := len(crossval.ByClass(f.sample.Rows, f.classes, f.k)[c]); n <= f.x.Cols {
 		return fmt.Sprintf(" (n = %d samples, d = %d)", n, f.x.Cols)
 	}
-	if j := covariance.FlatChannel(f.whole[c].cov); j >= 0 {
+	if j := spd.FlatChannel(f.whole[c].cov); j >= 0 {
 		return fmt.Sprintf(" (column %v is constant)", fault.Column(f.columns[j]))
 	}
 	return ""

@@ -6,10 +6,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -47,8 +47,8 @@ func (f *fit) spectraOf(t *par.Team, fold int) ([]spectrum, error) {
 		}
 		rank := spd.InertiaOf(t, class.cov, 0).Rank
 		pencil := spd.SemidefinitePencil(t, prior, class.cov, rank)
-		if !covariance.InRange(pencil) {
-			return covariance.ErrRange("prior")
+		if !shrink.InRange(pencil) {
+			return spd.ErrRange("prior")
 		}
 		directions := linalg.View(t.Keep(d*d), d, d, d)
 		linalg.Copy(t, directions, pencil.Dual(t))
@@ -65,9 +65,9 @@ func (f *fit) spectraOf(t *par.Team, fold int) ([]spectrum, error) {
 type law struct {
 	spectrum
 	candidates
-	optimism   *covariance.Rule // or nil
-	precisions linalg.Mat       // along the directions, a row for each shrinkage
-	logDets    []float64        // for each candidate; NaN if it has no fit
+	optimism   *shrink.Rule // or nil
+	precisions linalg.Mat   // along the directions, a row for each shrinkage
+	logDets    []float64    // for each candidate; NaN if it has no fit
 }
 
 func (f *fit) lawOf(t *par.Team, s spectrum, trial candidates) law {
@@ -86,7 +86,7 @@ func (f *fit) lawOf(t *par.Team, s spectrum, trial candidates) law {
 		if s.rank == d || u[0] > min(u[d-1], 0)+math.Log(leastNullVariance) {
 			l.logDets[j] = floats.Sum(u) + s.priorLogDet
 		}
-		t.Spend(covariance.ScalarFlops * float64(d))
+		t.Spend(shrink.ScalarFlops * float64(d))
 	}
 	for j := len(trial.shrinkages); j < len(l.logDets); j++ {
 		l.logDets[j] = l.logDets[0]

@@ -9,12 +9,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -26,7 +26,7 @@ type Model struct {
 	Shares      []float64 // k probabilities
 	Means       []float64 // k·d numbers
 	Covariances spd.Stack // zero in the columns that are not in use
-	Optimism    *covariance.Penalty
+	Optimism    *shrink.Penalty
 	Temperature float64
 }
 
@@ -94,7 +94,7 @@ func (m Model) columns(t *par.Team) (columns []int) {
 }
 
 // logDensities sets dst[i·k] to the log density of row i in class c.
-func (m Model) logDensities(t *par.Team, dst []float64, x linalg.Mat, c int, columns []int, optimism *covariance.Rule) error {
+func (m Model) logDensities(t *par.Team, dst []float64, x linalg.Mat, c int, columns []int, optimism *shrink.Rule) error {
 	defer t.Release(t.Mark())
 	k, d := len(m.Shares), len(columns)
 	point, err := definiteIn(t, "covariances", m.Covariances, c, columns)
@@ -125,11 +125,11 @@ func (m Model) logDensities(t *par.Team, dst []float64, x linalg.Mat, c int, col
 }
 
 // optimismRule checks the penalty under which a row chooses its covariance, if there is one.
-func optimismRule(p *covariance.Penalty, d int) (*covariance.Rule, error) {
+func optimismRule(p *shrink.Penalty, d int) (*shrink.Rule, error) {
 	if p == nil {
 		return nil, nil
 	}
-	rule, err := covariance.NewRule(*p, max(d, 1))
+	rule, err := shrink.NewRule(*p, max(d, 1))
 	if err != nil {
 		return nil, err
 	}

@@ -3,31 +3,31 @@ package discriminant
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/crossval"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 )
 
 // moments describe some rows: their share of the weight, their mean, and their covariance with the divisor n.
-type moments struct {
+type summary struct {
 	mass float64
 	mean []float64
 	cov  linalg.Mat
 }
 
 // newMoments returns those of no rows, for k classes.
-func newMoments(t *par.Team, k, d int) []moments {
-	all := make([]moments, k)
+func newMoments(t *par.Team, k, d int) []summary {
+	all := make([]summary, k)
 	for c := range all {
-		all[c] = moments{mean: t.Floats(d), cov: linalg.New(t, d, d)}
+		all[c] = summary{mean: t.Floats(d), cov: linalg.New(t, d, d)}
 	}
 	return all
 }
 
 // add takes in other rows. A column that is constant throughout keeps a variance of exactly zero.
-func (m *moments) add(t *par.Team, other moments) {
+func (m *summary) add(t *par.Team, other summary) {
 	if other.mass == 0 {
 		return
 	}
@@ -44,7 +44,7 @@ func (m *moments) add(t *par.Team, other moments) {
 }
 
 // measure returns each class's moments among some rows.
-func (f *fit) measure(t *par.Team, rows []int) ([]moments, error) {
+func (f *fit) measure(t *par.Team, rows []int) ([]summary, error) {
 	d := f.x.Cols
 	all, members := newMoments(t, f.k, d), crossval.ByClass(rows, f.classes, f.k)
 	return all, t.Try(f.k, float64(len(rows)/f.k+1)*float64(d*(d+64)), func(t *par.Team, c int) error {
@@ -52,13 +52,13 @@ func (f *fit) measure(t *par.Team, rows []int) ([]moments, error) {
 			return nil
 		}
 		weights := data.Gather(t.Raw(len(members[c])), f.sample.Shares, members[c])
-		var options covariance.Options
+		var options moments.Options
 		if f.Weights != nil {
 			options.Weights = weights
 		}
-		cov, mean, err := covariance.Sample(t, data.Table{Mat: linalg.SelectRows(t, f.x, members[c]), Name: "X"}, options)
+		cov, mean, err := moments.Sample(t, data.Table{Mat: linalg.SelectRows(t, f.x, members[c]), Name: "X"}, options)
 		if err == nil {
-			all[c].add(t, moments{floats.Sum(weights), mean, cov})
+			all[c].add(t, summary{floats.Sum(weights), mean, cov})
 		}
 		return err
 	})
@@ -80,7 +80,7 @@ func (f *fit) measureParts(t *par.Team) error {
 }
 
 // momentsOf returns each class's moments among the rows that a fold fits. Fold Count fits all.
-func (f *fit) momentsOf(t *par.Team, fold int) ([]moments, error) {
+func (f *fit) momentsOf(t *par.Team, fold int) ([]summary, error) {
 	switch {
 	case f.parts == nil && fold == f.folds.Count:
 		return f.measure(t, f.sample.Rows)

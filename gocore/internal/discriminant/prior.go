@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -28,7 +28,7 @@ func (f *fit) checkPrior(d int) error {
 }
 
 // priorsOf returns the function that gives each class of a fold its prior.
-func (f *fit) priorsOf(t *par.Team, fold int, classes []moments) func(t *par.Team, c int) (spd.Point, error) {
+func (f *fit) priorsOf(t *par.Team, fold int, classes []summary) func(t *par.Team, c int) (spd.Point, error) {
 	if f.Priors.Data != nil {
 		return func(t *par.Team, c int) (spd.Point, error) {
 			return definiteIn(t, "prior", f.Priors, (fold*f.k+c)%f.Priors.Count, f.columns)
@@ -40,13 +40,13 @@ func (f *fit) priorsOf(t *par.Team, fold int, classes []moments) func(t *par.Tea
 			return pooled, err
 		}
 		count := max(classes[c].mass*f.sample.Size, 1)
-		recipe := covariance.Recipe{Name: f.PriorName, Repair: true, Count: count, Fill: linalg.Diagonal(t, pooled.X)}
+		recipe := shrink.Recipe{Name: f.PriorName, Repair: true, Count: count, Fill: linalg.Diagonal(t, pooled.X)}
 		return recipe.Build(t, classes[c].cov, nil)
 	}
 }
 
 // pooled returns the covariance within the classes, with its correlations shrunk as far as the rows are few.
-func (f *fit) pooled(t *par.Team, classes []moments) (spd.Point, error) {
+func (f *fit) pooled(t *par.Team, classes []summary) (spd.Point, error) {
 	d := f.x.Cols
 	within, mass, present := linalg.New(t, d, d), 0.0, 0.0
 	for _, class := range classes {
@@ -59,5 +59,5 @@ func (f *fit) pooled(t *par.Team, classes []moments) (spd.Point, error) {
 	freedom := max(mass*f.sample.Size-present, 1)
 	// A column that is constant within the classes gets about the variance that one odd row would give it.
 	fill := floats.ScaleTo(t.Raw(d), 1/freedom, f.variances)
-	return covariance.Recipe{Name: "pooled", Repair: true, Fill: fill, Freedom: freedom}.Build(t, within, nil)
+	return shrink.Recipe{Name: "pooled", Repair: true, Fill: fill, Freedom: freedom}.Build(t, within, nil)
 }

@@ -1,18 +1,18 @@
 package discriminant
 
 import (
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
 // rowFlops is the cost of one row's density in one class.
-func rowFlops(d int, optimism *covariance.Rule) float64 {
+func rowFlops(d int, optimism *shrink.Rule) float64 {
 	if optimism != nil {
-		return float64(2*d*d + 100*covariance.ScalarFlops)
+		return float64(2*d*d + 100*shrink.ScalarFlops)
 	}
 	return float64(2 * d * (d + 32))
 }

@@ -6,9 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/testkit"
 )
 
@@ -41,7 +41,7 @@ func BenchmarkTyler(b *testing.B) {
 }
 
 func BenchmarkFewRows(b *testing.B) {
-	benchmark(b, testkit.Normal(testkit.Rand(5), 252, 2000), optlikAt(Options{Penalty: covariance.Penalty{Beta: 5}}))
+	benchmark(b, testkit.Normal(testkit.Rand(5), 252, 2000), optlikAt(Options{Penalty: shrink.Penalty{Beta: 5}}))
 }
 
 func BenchmarkGaps(b *testing.B) {
@@ -53,5 +53,5 @@ func BenchmarkGaps(b *testing.B) {
 		}
 		return v
 	}, x)
-	benchmark(b, x, optlikAt(Options{Penalty: covariance.Penalty{Beta: 5}, OmitMissing: true}))
+	benchmark(b, x, optlikAt(Options{Penalty: shrink.Penalty{Beta: 5}, OmitMissing: true}))
 }

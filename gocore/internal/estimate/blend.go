@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -22,7 +22,7 @@ const (
 
 // blend returns the blend of the rows in the frame, with the centre that it is robust about, and
 // bounds the levels of a search.
-func (f *fit) blend(t *par.Team) (blend covariance.BlendPrior, about data.Frame, err error) {
+func (f *fit) blend(t *par.Team) (blend moments.BlendPrior, about data.Frame, err error) {
 	rows, about := f.source.(*data.Rows), f.Frame
 	var z linalg.Mat
 	if f.usesDirections() {
@@ -36,9 +36,9 @@ func (f *fit) blend(t *par.Team) (blend covariance.BlendPrior, about data.Frame,
 	} else {
 		z = rows.InFrame(t, about)
 	}
-	blend, ok := covariance.NewBlendPrior(t, rows.With(t, z), f.joint || f.LocationName == "mean")
+	blend, ok := moments.NewBlendPrior(t, rows.With(t, z), f.joint || f.LocationName == "mean")
 	if !ok {
-		return blend, about, covariance.ErrRange("X")
+		return blend, about, spd.ErrRange("X")
 	}
 	if f.RepairPrior && !f.rule.Ball {
 		f.leastLevel = betaPerColumn * float64(f.dim()) / blend.IndependentRows()
@@ -68,7 +68,7 @@ func (f *fit) useBlend(t *par.Team) error {
 	var ok bool
 	f.prior, ok = spd.NewPoint(t, f.makeCircular(t, prior))
 	if !ok {
-		return covariance.ErrRange("prior")
+		return spd.ErrRange("prior")
 	}
 	f.fitPrior(t, f.priorFrame(t, about.Center), true)
 	return nil

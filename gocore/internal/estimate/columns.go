@@ -6,12 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
@@ -79,7 +79,7 @@ func isConstant(least, most float64) bool { return most-least <= constantSpan*ma
 // and take their variance from the prior alone, which most named priors lack. Where all are constant, a given prior is all there is.
 func (p *problem) omitsConstant(c columns) bool {
 	if p.Prior == nil {
-		return p.OmitConstant || p.RepairPrior || (!covariance.CoversConstant(p.PriorName) && len(c.varying) > 0)
+		return p.OmitConstant || p.RepairPrior || (!shrink.CoversConstant(p.PriorName) && len(c.varying) > 0)
 	}
 	return p.OmitConstant && len(c.varying) > 0
 }
@@ -215,7 +215,7 @@ func (c columns) widened(t *par.Team, part *mat.SymDense, values []float64) *mat
 		t.Spend(64 * float64(d))
 	}
 	for _, j := range c.constant {
-		whole.Set(j, j, covariance.NegligibleVariance(values[j], least))
+		whole.Set(j, j, spd.NegligibleVariance(values[j], least))
 	}
 	for _, j := range c.unknown {
 		for i := range d {

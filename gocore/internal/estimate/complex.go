@@ -5,7 +5,6 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/hermitian"
@@ -76,7 +75,7 @@ func (p *problem) makeReal(t *par.Team) error {
 	x := linalg.Raw(t, rows.Mat().Rows, rows.Dim())
 	t.For(x.Rows, 64*float64(x.Cols), func(_ *par.Team, i int) { p.realSample(x.Row(i), rows.Mat().Row(i), math.Sqrt2) })
 	if !linalg.Finite(x) {
-		return covariance.ErrRange("X")
+		return spd.ErrRange("X")
 	}
 	p.source = rows.With(t, x)
 	if p.Location != nil {

@@ -7,12 +7,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -115,13 +115,13 @@ func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution,
 // OptimisticDensity sets dst[j·n+i] to the greatest Gaussian log density of sample i over the
 // covariances that the penalty allows at level j, less half the penalty. One sample
 // has a covariance of rank one, so this depends on its Mahalanobis distance alone.
-func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []float64, cov mat.Matrix, p covariance.Penalty, levels []float64) error {
+func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []float64, cov mat.Matrix, p shrink.Penalty, levels []float64) error {
 	w, err := evaluate(t, Distribution{elliptic.Gauss, location, cov}, x, data.Reals)
 	if err != nil {
 		return err
 	}
 	n, d := len(w.Squares), w.rows.Dim()
-	rule, err := covariance.NewRule(p, d)
+	rule, err := shrink.NewRule(p, d)
 	if err = cmp.Or(err, rule.AtEach(levels), checkLength("dst", dst, len(levels)*n)); err != nil {
 		return err
 	}
@@ -131,7 +131,7 @@ func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []floa
 		}
 	}
 	constant := w.logDet + w.traits.Constant
-	return t.Try(len(dst), 100*covariance.ScalarFlops, func(t *par.Team, k int) error {
+	return t.Try(len(dst), 100*shrink.ScalarFlops, func(t *par.Team, k int) error {
 		rule := rule
 		rule.Level = levels[k/n]
 		dst[k] = -(rule.OneSample(t, w.Squares[k%n]) + constant) / 2

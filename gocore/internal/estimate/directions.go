@@ -5,11 +5,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
+	"spdreg/gocore/internal/spd"
 )
 
 // One outlying row would become the factor of a prior that is fitted to the rows' moments. A family with heavy tails
@@ -20,7 +22,7 @@ const directionSteps = 2
 
 // usesDirections reports whether the named prior is fitted to the rows' directions.
 func (p *problem) usesDirections() bool {
-	return p.traits.HeavyTails && covariance.HasCorrelations(p.PriorName)
+	return p.traits.HeavyTails && shrink.HasCorrelations(p.PriorName)
 }
 
 // directions is the term that gives them, on its way to the last step.
@@ -35,7 +37,7 @@ type directions struct {
 func (f *fit) findDirections(t *par.Team) (*directions, error) {
 	c, err := f.classifyColumns(t)
 	if err == nil && len(c.varying) == 0 {
-		err = fault.New(fault.NotPositiveDefinite, "X", covariance.NoVariance, f.PriorName)
+		err = fault.New(fault.NotPositiveDefinite, "X", shrink.NoVariance, f.PriorName)
 	}
 	if err != nil {
 		return nil, err
@@ -55,7 +57,7 @@ func (f *fit) findDirections(t *par.Team) (*directions, error) {
 	s := &directions{fit: f, robust: variances}
 	s.Frame = data.Frame{Center: center, Scale: t.Raw(f.dim()), Shift: f.Shift}
 	s.Loadings = t.Raw(f.parts() * f.dim())
-	if err := s.measureUnder(covariance.Factor{Residuals: variances}); err != nil {
+	if err := s.measureUnder(moments.Factor{Residuals: variances}); err != nil {
 		return nil, err
 	}
 	for range directionSteps {
@@ -85,12 +87,12 @@ func (f *fit) robustCenter(t *par.Team) ([]float64, error) {
 
 // measureUnder takes lengths under a factor in the fit's frame. No residual may exceed its
 // column's robust variance, or a bad entry would widen that column further with each step.
-func (s *directions) measureUnder(factor covariance.Factor) error {
+func (s *directions) measureUnder(factor moments.Factor) error {
 	d := len(factor.Residuals)
 	for j, residual := range factor.Residuals {
 		residual = min(residual, s.robust[j])
-		if !(residual >= covariance.LeastVariance && s.fit.Scale[j]/math.Sqrt(residual) <= math.MaxFloat64) {
-			return covariance.ErrRange("X")
+		if !(residual >= spd.LeastVariance && s.fit.Scale[j]/math.Sqrt(residual) <= math.MaxFloat64) {
+			return spd.ErrRange("X")
 		}
 		s.Scale[j] = s.fit.Scale[j] / math.Sqrt(residual)
 	}
@@ -102,11 +104,11 @@ func (s *directions) measureUnder(factor covariance.Factor) error {
 }
 
 // factor returns that of the directions, in the fit's frame.
-func (s *directions) factor(t *par.Team) covariance.Factor {
+func (s *directions) factor(t *par.Team) moments.Factor {
 	rows, inMemory := s.fit.source.(*data.Rows)
 	if inMemory && !s.fit.Complex && !data.HasGaps(rows) && rows.Mat().Rows < rows.Dim() {
 		weighted := weightedRows(t, s.rows(t))
-		return covariance.FactorOfRows(t, weighted, s.count())
+		return moments.FactorOfRows(t, weighted, s.count())
 	}
 	cov := s.covariance(t)
 	return s.fit.recipe(s.count()).Factor(t, cov)

@@ -6,12 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 	"spdreg/gocore/internal/spectral"
@@ -94,7 +94,7 @@ func (f *fit) singular() string {
 	if f.rows <= d {
 		return fmt.Sprintf("%s (n = %d samples, d = %d)", text, f.rows, d)
 	}
-	if j := covariance.FlatChannel(f.cov); j >= 0 {
+	if j := spd.FlatChannel(f.cov); j >= 0 {
 		return fmt.Sprintf("%s (column %v is constant)", text, fault.Column(j/f.parts()))
 	}
 	return text
@@ -111,11 +111,11 @@ func (f *fit) solve(t *par.Team, s *solve.Settings) (solve.Result, error) {
 		return f.reweight(t, s)
 	}
 	p := spd.SemidefinitePencil(t, f.prior, f.cov, f.rank)
-	if !covariance.InRange(p) {
-		return solve.Result{}, covariance.ErrRange("prior")
+	if !shrink.InRange(p) {
+		return solve.Result{}, spd.ErrRange("prior")
 	}
 	x, u := f.rule.Apply(t, f.cov, p)
-	if !covariance.Sound(t, x, u, f.prior.Condition(t)) {
+	if !shrink.Sound(t, x, u, f.prior.Condition(t)) {
 		return solve.Result{}, f.errTooLoose()
 	}
 	return solve.Result{X: linalg.Rescaled(t, x, f.units), Info: f.closedInfo(u, p.Eigenvalues(t), f.prior.LogDet())}, nil
@@ -167,8 +167,8 @@ func (f *fit) location(t *par.Team, offset []float64) []float64 {
 }
 
 func (f *fit) report(t *par.Team, result solve.Result) (*Estimate, error) {
-	if !covariance.Representable(result.X) {
-		return nil, covariance.ErrRange("X")
+	if !spd.Representable(result.X) {
+		return nil, spd.ErrRange("X")
 	}
 	e := &Estimate{Scatter: keep(t, result.X), Location: f.location(t, result.Extra), Nu: f.law.Nu, Dropped: f.dropped, Info: result.Info}
 	if f.givenPrior.Rows > 0 {

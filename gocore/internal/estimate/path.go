@@ -9,12 +9,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
@@ -166,8 +166,8 @@ func (f *fit) path(t *par.Team, held *data.Rows, s solve.Settings) pathPoint {
 	case data.HasGaps(held) || data.HasGaps(f.source):
 	case f.closedForm():
 		p := spd.SemidefinitePencil(t, f.prior, f.cov, f.rank)
-		if !covariance.InRange(p) {
-			t.Abort(covariance.ErrRange("prior"))
+		if !shrink.InRange(p) {
+			t.Abort(spd.ErrRange("prior"))
 		}
 		return f.spectralPath(p.Eigenvalues(t), energiesOf(t, p.Dual(t), held.InFrame(t, f.Frame)), f.prior.LogDet()+f.logUnits())
 	case f.QuickPath && f.traits.Share == 1:

@@ -3,11 +3,11 @@ package estimate
 import (
 	"math"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -15,8 +15,8 @@ import (
 const madToDeviation = 1.4826
 
 // recipe builds the named prior from the covariance of count independent rows.
-func (f *fit) recipe(count float64) covariance.Recipe {
-	return covariance.Recipe{Name: f.PriorName, Units: f.units, Count: count, Repair: f.RepairPrior, Paired: f.Complex}
+func (f *fit) recipe(count float64) shrink.Recipe {
+	return shrink.Recipe{Name: f.PriorName, Units: f.units, Count: count, Repair: f.RepairPrior, Paired: f.Complex}
 }
 
 // usePrior sets the prior that the options give or name.
@@ -114,7 +114,7 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
 		f.relativeUnits(t, logRatio)
 	}
 	var ok bool
-	if f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits)); !ok || !covariance.Representable(f.prior.X) {
+	if f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits)); !ok || !spd.Representable(f.prior.X) {
 		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
 	}
 	f.givenPrior = prior

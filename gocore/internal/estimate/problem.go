@@ -10,12 +10,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
@@ -26,7 +26,7 @@ type Likelihood = elliptic.Likelihood
 // Options say what an estimate is tied to, and how the samples are centred and weighed.
 // gocore.EstimateOptions describes them.
 type Options struct {
-	covariance.Penalty
+	shrink.Penalty
 	Prior        mat.Matrix
 	PriorName    string
 	ScalePrior   bool
@@ -72,7 +72,7 @@ type problem struct {
 	source    data.Samples
 	law       data.Law // with the latest ν, if that is unknown
 	traits    elliptic.Traits
-	rule      covariance.Rule
+	rule      shrink.Rule
 	unknownNu bool
 }
 
@@ -86,10 +86,10 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	p.traits = family.Traits()
 	p.law.Nu, p.unknownNu = p.traits.Nu, p.traits.Nu > 0 && l.Nu == 0
 	p.Paired = o.Complex
-	if p.rule, err = covariance.NewRule(p.Penalty, d); err != nil {
+	if p.rule, err = shrink.NewRule(p.Penalty, d); err != nil {
 		return p, err
 	}
-	p.PriorName, p.LocationName = cmp.Or(o.PriorName, covariance.DefaultPrior), cmp.Or(o.LocationName, p.traits.Location)
+	p.PriorName, p.LocationName = cmp.Or(o.PriorName, shrink.DefaultPrior), cmp.Or(o.LocationName, p.traits.Location)
 	switch {
 	case o.Linear && !p.traits.Quadratic:
 		return p, fault.New(fault.Input, "method", `is "linear", which only the Gaussian offers; leave it out for family %q`, l.Family)
@@ -106,9 +106,9 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 		return p, err
 	}
 	if _, inMemory := source.(*data.Rows); p.PriorName == "blend" && !inMemory {
-		return p, covariance.ErrBlendPrior
+		return p, shrink.ErrBlendPrior
 	}
-	return p, covariance.CheckPriorName(p.PriorName, true)
+	return p, shrink.CheckPriorName(p.PriorName, true)
 }
 
 func checkLocation(location []float64, d int) error {

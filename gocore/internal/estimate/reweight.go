@@ -5,13 +5,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
@@ -73,7 +73,7 @@ func (f *fit) start(t *par.Team) (linalg.Mat, error) {
 	if f.byCholesky() {
 		return linalg.Scaled(t, scale, shape.X), nil
 	}
-	if x, ok := covariance.Shrink(t, linalg.Scaled(t, scale, f.shape), f.rank, f.prior, f.rule); ok {
+	if x, ok := shrink.Covariance(t, linalg.Scaled(t, scale, f.shape), f.rank, f.prior, f.rule); ok {
 		return x, nil
 	}
 	return f.prior.X, nil
@@ -105,13 +105,13 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 		return penalized{x, r.Level * (middle.LogDet() - x.LogDet()/2 - f.prior.LogDet()/2), gradient}
 	}
 	p := spd.NewPencil(t, f.prior, x)
-	if !covariance.InRange(p) {
+	if !shrink.InRange(p) {
 		return failed
 	}
 	u := p.Logs
 	if r.Retract(u) {
 		var ok bool
-		if x, ok = spd.NewPoint(t, covariance.Compose(t, p, u)); !ok {
+		if x, ok = spd.NewPoint(t, shrink.Compose(t, p, u)); !ok {
 			return failed
 		}
 	}
@@ -206,7 +206,7 @@ func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, 
 		linalg.AddDiagonal(target, half/(1+half))
 	} else {
 		p := spd.SemidefinitePencil(t, f.prior, at.Color(t, scatter), f.rank)
-		if !covariance.InRange(p) {
+		if !shrink.InRange(p) {
 			return false
 		}
 		u := t.Raw(f.dim())
@@ -214,7 +214,7 @@ func (f *fit) advance(t *par.Team, step *solve.Step, x spd.Point, at penalized, 
 		if f.traits.ScaleFree() { // only the rule holds the scale, which would crawl
 			f.rule.Recenter(t, u)
 		}
-		step.Next = covariance.Compose(t, p, u)
+		step.Next = shrink.Compose(t, p, u)
 		target = x.Whiten(t, step.Next)
 	}
 	if !linalg.Finite(target) {

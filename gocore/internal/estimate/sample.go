@@ -6,10 +6,10 @@ import (
 	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -33,11 +33,11 @@ func SampleCovariances(t *par.Team, dst spd.Stack, centers []float64, x mat.Matr
 	case o.Location == nil && !slices.Contains([]string{"", "mean", "median"}, o.LocationName):
 		return fault.New(fault.Input, "location", `is %q; give a vector, a number, "mean" or "median"`, o.LocationName)
 	}
-	options := covariance.Options{Location: o.Location, AboutMedian: o.LocationName == "median", Weights: o.Weights}
+	options := moments.Options{Location: o.Location, AboutMedian: o.LocationName == "median", Weights: o.Weights}
 	return t.Try(dst.Count, float64((n+d)*d*(d+50)), func(t *par.Team, i int) error {
 		run := table
 		run.Mat = table.Slice(i*n, (i+1)*n, 0, d)
-		cov, center, err := covariance.Sample(t, run, options)
+		cov, center, err := moments.Sample(t, run, options)
 		if failure := new(fault.Error); errors.As(err, &failure) && failure.Arg == "X" && failure.Index >= 0 {
 			failure.Index += i * n
 		}

@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -85,7 +84,7 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	}
 	factor := f.varianceRatio(t, scatter, allowance)
 	if !(factor > 0 && factor <= math.MaxFloat64) {
-		return 0, covariance.ErrRange("X")
+		return 0, spd.ErrRange("X")
 	}
 	return factor, nil
 }
@@ -187,8 +186,8 @@ func Covariance(t *par.Team, x mat.Matrix, weights []float64, p Distribution) (c
 	inverse := scatter.Inverse(t)
 	linalg.Scale(scatter.X, factor)
 	linalg.Scale(inverse, 1/factor)
-	if !covariance.Representable(scatter.X) {
-		return nil, nil, covariance.ErrRange("X")
+	if !spd.Representable(scatter.X) {
+		return nil, nil, spd.ErrRange("X")
 	}
 	return keep(t, scatter.X), keep(t, inverse), nil
 }

@@ -6,13 +6,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/root"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -57,7 +57,7 @@ func (s *screen) weigh(t *par.Team, x spd.Point) bool {
 		recenter(t, scatter, drift, m.Weight)
 	}
 	p := spd.SemidefinitePencil(t, s.prior, x.Color(t, scatter), s.rank)
-	if !covariance.InRange(p) {
+	if !shrink.InRange(p) {
 		return false
 	}
 	floats.Add(s.offset, linalg.Mul(t, linalg.RowVector(drift), x.L.T()).Data)

@@ -9,10 +9,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/testkit"
 )
 
@@ -66,7 +67,7 @@ func TestChunksGiveTheEstimateOfTheWhole(t *testing.T) {
 		for _, l := range []Likelihood{{}, {Family: "t"}, {Family: "tyler"}, {Family: "kotz", A: 3, Kappa: 2}} {
 			testkit.Run(t, func(team *par.Team) {
 				source := split(t, team, x, weights, 0, 10, 10, 11, 230, 300)
-				o := Options{Penalty: covariance.Penalty{Beta: 3}, PriorName: "robust"}
+				o := Options{Penalty: shrink.Penalty{Beta: 3}, PriorName: "robust"}
 				want, err := Optlik(team, source.Rows, l, o, nil)
 				got, chunkErr := Optlik(team, source, l, o, nil)
 				if err != nil || chunkErr != nil || !got.Info.Converged() {
@@ -80,16 +81,16 @@ func TestChunksGiveTheEstimateOfTheWhole(t *testing.T) {
 
 func TestTheBlendIsThePriorOfRowsInMemoryAlone(t *testing.T) {
 	testkit.Run(t, func(team *par.Team) {
-		weights, o := slices.Repeat([]float64{1}, 20), Options{Penalty: covariance.Penalty{Beta: 3}, PriorName: "blend"}
+		weights, o := slices.Repeat([]float64{1}, 20), Options{Penalty: shrink.Penalty{Beta: 3}, PriorName: "blend"}
 		source := split(t, team, testkit.Normal(testkit.Rand(4), 20, 40), weights, 0, 20)
 		e, err := Optlik(team, source.Rows, Likelihood{}, o, nil)
-		blend, blendErr := covariance.Blend(team, data.Table{Mat: source.Mat()}, covariance.Options{})
+		blend, blendErr := moments.Blend(team, data.Table{Mat: source.Mat()}, moments.Options{})
 		if err != nil || blendErr != nil {
 			t.Fatal(err, blendErr)
 		}
 		testkit.Near(t, "the prior", e.Prior, blend.Covariance.Dense(), 1e-12)
 		_, err = Optlik(team, source, Likelihood{}, o, nil)
-		if !errors.Is(err, covariance.ErrBlendPrior) {
+		if !errors.Is(err, shrink.ErrBlendPrior) {
 			t.Errorf("chunks got %v", err)
 		}
 	})

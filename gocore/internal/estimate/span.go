@@ -8,12 +8,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
@@ -36,9 +37,9 @@ var errInexact = errors.New("the span is not accurate enough")
 type span struct {
 	*fit
 	// Unless it is given, the prior in the frame is the factor, or the blend with its whitening.
-	factor    covariance.Factor
-	blended   *covariance.BlendPrior
-	whitening covariance.Whitening
+	factor    moments.Factor
+	blended   *moments.BlendPrior
+	whitening moments.Whitening
 
 	// With y the whitened z, row k of the orthonormal basis is ∑ᵢ mixtures[k,i]·yᵢ.
 	z, y, mixtures linalg.Mat
@@ -173,7 +174,7 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 	if !w.joint {
 		p.Location, p.LocationName = t.Floats(r), ""
 	}
-	if p.rule, err = covariance.NewRule(p.Penalty, r); err != nil {
+	if p.rule, err = shrink.NewRule(p.Penalty, r); err != nil {
 		return err
 	}
 	if w.inner, err = newFit(t, p); err != nil {
@@ -254,7 +255,7 @@ func (w *span) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
 		kernel.Combine(scatter.Row(i)[:i+1], 1, scatter.Row(i), share, prior.Row(i))
 	})
 	linalg.Mirror(t, scatter)
-	if !covariance.Representable(scatter) || !covariance.Representable(prior) {
+	if !spd.Representable(scatter) || !spd.Representable(prior) {
 		return nil, errInexact
 	}
 	return e, nil

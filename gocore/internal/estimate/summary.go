@@ -6,11 +6,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 	"spdreg/gocore/internal/spectral"
@@ -118,7 +118,7 @@ func (f *fit) measure(t *par.Team, first Likelihood) error {
 	f.shape, f.rows, f.zeros = f.cov, int(m.Rows), m.ZeroMass/m.Mass
 	f.count = f.independent(1 / m.SquaredMass)
 	if !linalg.Finite(f.cov) {
-		return covariance.ErrRange("X")
+		return spd.ErrRange("X")
 	}
 	most := min(d, f.parts()*min(f.freedom(), f.rows-int(m.ZeroRows)))
 	if f.traits.DropsZeros() {
@@ -158,7 +158,7 @@ func pairwiseCovariance(t *par.Team, rows *data.Rows, frame data.Frame) linalg.M
 	spectral.Sqrt.Values(deviations, variances)
 	cov := linalg.Rescaled(t, rows.Correlations(t, frame), deviations)
 	for j, count := range rows.ColumnCounts(t) {
-		cov.Set(j, j, variances[j]*(1+covariance.ShortColumnMargin(1/max(count, 1)-1/float64(rows.Mat().Rows))))
+		cov.Set(j, j, variances[j]*(1+moments.ShortColumnMargin(1/max(count, 1)-1/float64(rows.Mat().Rows))))
 	}
 	return cov
 }

@@ -5,13 +5,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/covariance"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
+	"spdreg/gocore/internal/spd"
 )
 
 // TylerOptions regularise Tyler's estimator toward the identity, in one of two ways, and fix its scale.
@@ -131,8 +131,8 @@ func (y tyler) start(t *par.Team) (linalg.Mat, error) {
 	for j, unit := range y.matrixUnits {
 		x.Set(j, j, x.At(j, j)+share/unit/unit)
 	}
-	if !covariance.Representable(x) {
-		return x, covariance.ErrRange("X")
+	if !spd.Representable(x) {
+		return x, spd.ErrRange("X")
 	}
 	return x, nil
 }

@@ -1,0 +1,183 @@
+package moments
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/kernel"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// ampleRows is the count of rows for each column from which the data speak for themselves.
+	ampleRows = 30
+	// margin sets what is added to a variance that rests on few entries.
+	margin = 8
+	// rareShare is the part of a column's entries that must differ from its commonest value, for it to need no margin.
+	rareShare = 1.0 / 3
+)
+
+// tally adds up weights u, to count them as (∑u)²/∑u² equal ones.
+type tally struct{ sum, squares float64 }
+
+func (c *tally) add(u float64) { c.sum, c.squares = c.sum+u, c.squares+u*u }
+
+func (c tally) count() float64 {
+	if c.squares == 0 {
+		return 0
+	}
+	return c.sum * c.sum / c.squares
+}
+
+// ampleness returns A = (n/30d)².
+func (x table) ampleness() float64 { return square(x.count() / (ampleRows * float64(x.rows.Cols))) }
+
+// independentRows returns N = max(K·(1−ρ²)/(1+ρ²) − 1, n·A, 1), the count of independent rows that
+// the table stands for. K counts the rows by their sway on the correlations, so that heavy tails lower
+// it, and copies count once. ρ is the correlation of neighbours. The term n·A makes a long table
+// tend to its sample covariance, whatever its order. A given location leaves out the − 1.
+func (x table) independentRows(t *par.Team) float64 {
+	n, d := x.rows.Rows, x.rows.Cols
+	least := max(x.count()*x.ampleness(), 1)
+	if least >= x.count() {
+		return least
+	}
+	defer t.Release(t.Mark())
+	means := observedMeans(t, x.rows, x.weights)
+	z, squares := deviationsFrom(t, x.rows, means, x.gaps), linalg.Raw(t, n, d)
+	kernel.Multiply(squares.Data, z.Data, z.Data)
+	scales := t.Raw(d)
+	weightedSum(t, scales, x.weights, squares)
+	for j, variance := range scales {
+		scales[j] = 1 / math.Sqrt(variance)
+		if !(math.Sqrt(variance) > meanRounding*math.Abs(means[j])) { // constant, away from a given location
+			scales[j] = 0
+		}
+	}
+	scaleColumns(t, z, scales)
+	originals := firstCopies(t, z)
+	lag := lagCorrelation(t, z, x.weights, originals)
+
+	// A row's sway √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These rows carry √w, so it carries w.
+	linalg.ScaleRows(z, linalg.Roots(t, x.weights))
+	kernel.Multiply(squares.Data, z.Data, z.Data)
+	lengths, fourths, sways := t.Raw(n), t.Raw(n), t.Floats(n)
+	kernel.RowSquares(lengths, z.Data, d, d)
+	kernel.RowSquares(fourths, squares.Data, d, d)
+	for i, original := range originals {
+		sways[original] += math.Sqrt(max(lengths[i]*lengths[i]-fourths[i], 0))
+	}
+	independent := tally{floats.Sum(sways), kernel.Dot(sways, sways)}.count() * (1 - lag*lag) / (1 + lag*lag)
+	if x.location == nil {
+		independent--
+	}
+	return max(independent, least)
+}
+
+// firstCopies returns, for each standardised row, the first that equals it. Rows are told apart by
+// their products with (sin 1, sin 2, …), whose entries have no rational relation.
+func firstCopies(t *par.Team, z linalg.Mat) []int {
+	defer t.Release(t.Mark())
+	probe := t.Raw(z.Cols)
+	for j := range probe {
+		probe[j] = math.Sin(float64(j + 1))
+	}
+	originals, firsts := make([]int, z.Rows), make(map[uint64]int, z.Rows)
+	for i := range originals {
+		key := math.Float64bits(kernel.Dot(z.Row(i), probe) + 0) // which turns −0 into 0
+		first, seen := firsts[key]
+		if !seen {
+			first, firsts[key] = i, i
+		}
+		originals[i] = first
+		t.Spend(entryFlops * float64(z.Cols+scalarFlops))
+	}
+	return originals
+}
+
+// lagCorrelation returns the median over the columns of 2∑pᵢzᵢzᵢ₊₁/∑pᵢ(zᵢ² + zᵢ₊₁²), with pᵢ = wᵢwᵢ₊₁,
+// or 0 where the two rows are copies.
+func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []int) float64 {
+	defer t.Release(t.Mark())
+	n, d := z.Rows, z.Cols
+	pairs, ends := t.Floats(n-1), t.Floats(n)
+	for i := range pairs {
+		if originals[i] != originals[i+1] {
+			pairs[i] = weights[i] * weights[i+1]
+			ends[i], ends[i+1] = ends[i]+pairs[i], pairs[i]
+		}
+	}
+	products, lags, sizes := linalg.Raw(t, n, d), t.Raw(d), t.Raw(d)
+	kernel.Multiply(products.Data, z.Data, z.Data)
+	weightedSum(t, sizes, ends, products)
+	kernel.Multiply(products.Data[:(n-1)*d], z.Data, z.Data[d:])
+	weightedSum(t, lags, pairs, products.Slice(0, n-1, 0, d))
+	for j, size := range sizes {
+		if size > 0 {
+			lags[j] *= 2 / size
+		}
+	}
+	return linalg.Median(t, lags)
+}
+
+// addMargins raises the variances that rest on few entries, as new rows would otherwise surprise them.
+//
+// A column with k entries that differ from its commonest value, among its own nⱼ, gets the share
+// 8·(1/k − 3/nⱼ)₊²/max(A, 1) on top. One with gaps gets 8·(1/nⱼ − 1/n) of the variance that the others leave unexplained.
+func (x table) addMargins(t *par.Team, m model) {
+	defer t.Release(t.Mark())
+	d := x.rows.Cols
+	var precision linalg.Mat
+	if x.gaps {
+		correlations := linalg.New(t, d, d)
+		m.store(t, correlations, linalg.Indices(d), linalg.Filled(t, d, 1))
+		precision, _, _ = linalg.Inverse(t, correlations) // the blend is definite
+	}
+	n, ampleness := x.count(), x.ampleness()
+	for j, v := range x.vote(t) {
+		// A value that all but rareShare of the entries have leads by 1 − 2·rareShare or more.
+		if !x.gaps && v.lead <= 1-2*rareShare {
+			continue
+		}
+		var own, others tally
+		for i, w := range x.weights {
+			if value := x.rows.At(i, j); !math.IsNaN(value) {
+				own.add(w)
+				if value != v.value {
+					others.add(w)
+				}
+			}
+		}
+		t.Spend(scalarFlops * float64(len(x.weights)))
+		k := max(others.count(), own.count()*others.sum/own.sum, 1)
+		m.diagonal[j] += margin * square(max(1/k-1/(rareShare*own.count()), 0)) / max(ampleness, 1)
+		if x.gaps {
+			m.diagonal[j] += margin * max(1/max(own.count(), 1)-1/n, 0) / precision.At(j, j)
+		}
+	}
+}
+
+// ballot is the state of Boyer and Moore's vote. If one value has most of the weight, the vote ends with it.
+type ballot struct{ value, lead float64 }
+
+// vote holds one for each column.
+func (x table) vote(t *par.Team) []ballot {
+	ballots := make([]ballot, x.rows.Cols)
+	for i, w := range x.weights {
+		for j, value := range x.rows.Row(i)[:len(ballots)] {
+			switch b := &ballots[j]; {
+			case value == b.value:
+				b.lead += w
+			case math.IsNaN(value):
+			case b.lead >= w:
+				b.lead -= w
+			default:
+				*b = ballot{value, w - b.lead}
+			}
+		}
+		t.Spend(scalarFlops * float64(len(ballots)))
+	}
+	return ballots
+}

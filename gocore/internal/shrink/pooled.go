@@ -1,0 +1,88 @@
+package shrink
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
+)
+
+// usualLoudness is how many times the median loudness a member of a pool may have at its full weight.
+const usualLoudness = 4
+
+// pool returns a mean of semidefinite matrices that a few loud ones cannot move. A member's loudness is
+// its largest variance, each in units of that channel's median. One that is r times louder than usual has
+// its weight divided by r², so its part in the mean falls as 1/r. Without such members it is the arithmetic mean.
+func pool(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
+	mean := linalg.New(t, covs.Dim, covs.Dim)
+	if covs.Count == 0 {
+		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")
+	}
+	weights, err := spd.Weights(t, weights, covs.Count, "matrix", 0)
+	if err != nil {
+		return mean, err
+	}
+	covs = spd.Weighed(t, covs, weights)
+	weights = quietened(t, weights, logLoudness(t, covs, weights))
+	for lo := 0; lo < covs.Count; lo += linalg.MaxWidth {
+		mark := t.Mark()
+		mats, _, err := loadGroup(t, covs, lo, min(lo+linalg.MaxWidth, covs.Count))
+		if err != nil {
+			return mean, err
+		}
+		for k, cov := range mats {
+			linalg.Combine(mean, 1, mean, weights[lo+k], cov)
+		}
+		t.Release(mark)
+	}
+	return mean, nil
+}
+
+// logLoudness returns the logarithm of each member's loudness, which is −Inf if it has no variance.
+func logLoudness(t *par.Team, covs spd.Stack, weights []float64) []float64 {
+	loudness, logs := linalg.Filled(t, covs.Count, math.Inf(-1)), t.Raw(covs.Count)
+	for j := range covs.Dim {
+		for i := range logs {
+			logs[i] = math.Log(spd.Raw(covs, i).At(j, j))
+			t.Spend(64)
+		}
+		median := finiteMedian(t, logs, weights)
+		for i, value := range logs {
+			if linalg.IsFinite(value) {
+				loudness[i] = max(loudness[i], value-median)
+			}
+		}
+	}
+	return loudness
+}
+
+// quietened returns the weights with those of the loud members lowered, scaled to sum to 1.
+func quietened(t *par.Team, weights, logLoudness []float64) []float64 {
+	limit, lowered := finiteMedian(t, logLoudness, weights)+math.Log(usualLoudness), t.Raw(len(weights))
+	for i, weight := range weights {
+		lowered[i] = weight * math.Exp(-2*max(logLoudness[i]-limit, 0))
+		t.Spend(64)
+	}
+	floats.Scale(1/floats.Sum(lowered), lowered)
+	return lowered
+}
+
+// finiteMedian returns the weighted median of the finite values, or 0 if none has weight.
+func finiteMedian(t *par.Team, values, weights []float64) float64 {
+	defer t.Release(t.Mark())
+	kept, shares := t.Raw(len(values))[:0], t.Raw(len(values))[:0]
+	for i, value := range values {
+		if linalg.IsFinite(value) && weights[i] > 0 {
+			kept, shares = append(kept, value), append(shares, weights[i])
+		}
+	}
+	if len(kept) == 0 {
+		return 0
+	}
+	return data.Median(t, kept, shares)
+}
