@@ -1,8 +1,6 @@
 package field
 
 import (
-	"cmp"
-
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -26,17 +24,15 @@ func checkComponents(six []float64, name string, tensors spd.Stack, order string
 	if _, ok := orders[order]; !ok {
 		return fault.New(fault.Input, "order", `is %.40q, which is unknown; give "dipy", "fsl" or "mrtrix"`, order)
 	}
-	if err := spd.CheckShape(name, tensors); err != nil {
+	switch err := spd.CheckShape(name, tensors); {
+	case err != nil:
 		return err
+	case tensors.Dim != tensorDim:
+		return fault.New(fault.Input, name, "has matrices of order %d; six components need order %d", tensors.Dim, tensorDim)
+	case len(six) != components*tensors.Count:
+		return fault.New(fault.Input, "six", "has %d numbers; it must have %d for each of the %d tensors", len(six), components, tensors.Count)
 	}
-	var wrongOrder, wrongLength error
-	if tensors.Dim != tensorDim {
-		wrongOrder = fault.New(fault.Input, name, "has matrices of order %d; six components need order %d", tensors.Dim, tensorDim)
-	}
-	if len(six) != components*tensors.Count {
-		wrongLength = fault.New(fault.Input, "six", "has %d numbers; it must have %d for each of the %d tensors", len(six), components, tensors.Count)
-	}
-	return cmp.Or(wrongOrder, wrongLength)
+	return nil
 }
 
 // FromComponents fills dst with the tensors of six components each. It checks no value.

@@ -53,8 +53,7 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		for lane := range width {
 			group.SetLane(t, lane, linalg.Rescaled(t, spd.Raw(sample, valid[min(lo+lane, len(valid)-1)]), inverseUnits))
 		}
-		least, most := t.Raw(width), t.Raw(width)
-		linalg.LaneRange(least, most, linalg.EigenvaluesSquares(t, group))
+		least, _ := linalg.LaneRange(t, linalg.EigenvaluesSquares(t, group), width)
 		copy(numbers[lo:], least)
 	})
 	least := linalg.Median(t, numbers)

@@ -98,11 +98,10 @@ const mixedUnits = 1e6
 // clamp leaves a matrix that is above the floor exactly as it is.
 func clamp(t *par.Team, m spd.Members, floor spectral.Floor) (spd.SpectrumGroup, linalg.Squares) {
 	kept, mats := m.Spectra(t), m.Matrices(t)
-	spectra := spd.SpectrumGroup{Values: t.Raw(len(kept.Values)), Vectors: spd.CloneSquares(t, kept.Vectors)}
-	copy(spectra.Values, kept.Values)
+	spectra := spd.SpectrumGroup{Values: linalg.CloneVector(t, kept.Values), Vectors: spd.CloneSquares(t, kept.Vectors)}
 	variances := t.Raw(len(kept.Values))
 	kernel.CopyRows(variances, mats.Data, m.Dim, m.Width, m.Width, (m.Dim+1)*m.Width)
-	least, most := spd.SpectrumGroup{Values: variances, Vectors: mats}.Range(t)
+	least, most := linalg.LaneRange(t, variances, m.Width)
 	for lane := range m.Lanes {
 		if least[lane] > 0 && most[lane] > mixedUnits*least[lane] {
 			spectra.SetLane(t, lane, spd.SpectrumOf(t, mats.Lane(t, lane)))
@@ -139,12 +138,15 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 	width := linalg.ChooseVectorLayout(d, count).Width()
 	return t.Try((count+width-1)/width, float64(width)*spd.EigenFlops(d)/2, func(t *par.Team, group int) error {
 		first, lanes := group*width, min(width, count-group*width)
+		load := func(s spd.Stack) linalg.Squares {
+			return linalg.LoadSquares(t, s.Slice(first, first+lanes).Data, d, width, lanes, s.Stride)
+		}
 		values := t.Raw(d * width)
 		for k := range values {
 			values[k] = kept.Values[(first+min(k%width, lanes-1))*d+k/width] // spare lanes repeat the last
 		}
-		spectra := spd.SpectrumGroup{Values: values, Vectors: loadSquares(t, kept.Vectors, first, lanes, width)}
-		g := symmetricParts(t, loadSquares(t, cotangents, first, lanes, width))
+		spectra := spd.SpectrumGroup{Values: values, Vectors: load(kept.Vectors)}
+		g := symmetricParts(t, load(cotangents))
 		derivatives := func() linalg.Squares {
 			rotated := spd.CongruenceSquares(t, spectra.Vectors, g)
 			weighByDifferences(t, rotated, values, f.f)
@@ -168,26 +170,6 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 		}
 		return fault.At(fault.Input, f.Argument, first+lane, Overflows)
 	})
-}
-
-// loadSquares returns matrices [first, first+lanes) of a stack, with zeros in the spare lanes.
-func loadSquares(t *par.Team, s spd.Stack, first, lanes, width int) linalg.Squares {
-	d := s.Dim
-	if width == 1 {
-		return linalg.SquaresOf(t, spd.Raw(s, first), 1)
-	}
-	squares, entries := linalg.NewSquares(t, d, width), s.Slice(first, first+lanes).Data
-	if lanes < width {
-		clear(squares.Data)
-	}
-	if s.Stride == d {
-		kernel.Transpose(squares.Data, entries, lanes, d*d, width, d*d)
-		return squares
-	}
-	for i := range d {
-		kernel.Transpose(squares.Data[i*d*width:], entries[i*s.Stride:], lanes, d, width, d*s.Stride)
-	}
-	return squares
 }
 
 // symmetricParts returns (a+aᵀ)/2.

@@ -48,12 +48,7 @@ func CheckCotangents(t *par.Team, s spd.Stack, count, d int) error {
 	if err := spd.CheckSized("cotangent", s, count, d); err != nil {
 		return err
 	}
-	return t.Try(count, float64(4*d*d), func(_ *par.Team, i int) error {
-		if !linalg.Finite(spd.Raw(s, i)) {
-			return errCotangent(i)
-		}
-		return nil
-	})
+	return checkFinite(t, count, d*d, func(i int) linalg.Mat { return spd.Raw(s, i) })
 }
 
 // CheckNumbers refuses a cotangent that is not count items of size finite numbers.
@@ -61,8 +56,12 @@ func CheckNumbers(t *par.Team, cotangent []float64, count, size int) error {
 	if len(cotangent) != count*size {
 		return fault.New(fault.Input, "cotangent", "has %d numbers; give one for each of the result's %d", len(cotangent), count*size)
 	}
-	return t.Try(count, float64(16*size), func(_ *par.Team, i int) error {
-		if !linalg.Finite(linalg.View(cotangent[i*size:], 1, size, size)) {
+	return checkFinite(t, count, size, func(i int) linalg.Mat { return linalg.RowVector(cotangent[i*size:][:size]) })
+}
+
+func checkFinite(t *par.Team, count, size int, item func(i int) linalg.Mat) error {
+	return t.Try(count, float64(8*size), func(_ *par.Team, i int) error {
+		if !linalg.Finite(item(i)) {
 			return errCotangent(i)
 		}
 		return nil

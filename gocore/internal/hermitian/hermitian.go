@@ -53,20 +53,12 @@ func Pairs(s spd.Stack, i int) linalg.Mat {
 // Adapter hands the stacks of one call to real code: real ones as they are, and complex ones in
 // their real form. A stack of the wrong shape or kind ends the job. The zero value is ready.
 type Adapter struct {
-	kind      kind
-	dst, form spd.Stack
+	decided, isComplex bool // by the first stack
+	dst, form          spd.Stack
 }
 
-type kind int
-
-const (
-	undecided kind = iota
-	realKind
-	complexKind
-)
-
 // Complex reports whether the stacks so far were.
-func (a *Adapter) Complex() bool { return a.kind == complexKind }
+func (a *Adapter) Complex() bool { return a.isComplex }
 
 // In returns an input.
 func (a *Adapter) In(t *par.Team, name string, s spd.Stack) spd.Stack {
@@ -101,14 +93,10 @@ func (a *Adapter) Finish(t *par.Team) {
 
 // Admit returns isComplex, if the earlier stacks agree.
 func (a *Adapter) Admit(t *par.Team, name string, isComplex bool) bool {
-	own := realKind
-	if isComplex {
-		own = complexKind
-	}
-	if a.kind != undecided && a.kind != own {
+	if a.decided && a.isComplex != isComplex {
 		t.Abort(fault.New(fault.Input, name, "differs in Complex from the other stacks; make all of them real, or all complex"))
 	}
-	a.kind = own
+	a.decided, a.isComplex = true, isComplex
 	return isComplex
 }
 

@@ -16,20 +16,10 @@ func (l lanes) Load(t *par.Team, g Group, skew, src []float64, count, stride int
 	const width = kernel.Lanes
 	defer t.Release(t.Mark())
 	d := l.d
-	full := t.Raw(d * d * width)
-	if count < width {
-		clear(full)
+	full := LoadSquares(t, src, d, width, count, stride).Data
+	for lane := count; lane < width; lane++ {
 		for i := range d {
-			for lane := count; lane < width; lane++ {
-				full[i*(d+1)*width+lane] = 1
-			}
-		}
-	}
-	if stride == d {
-		kernel.Transpose(full, src, count, d*d, width, d*d)
-	} else {
-		for i := range d {
-			kernel.Transpose(full[i*d*width:], src[i*stride:], count, d, width, d*stride)
+			full[i*(d+1)*width+lane] = 1
 		}
 	}
 	clear(g.Entries)

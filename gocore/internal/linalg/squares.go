@@ -126,6 +126,25 @@ func (s Squares) ScaleRows(factors []float64) {
 	}
 }
 
+// LoadSquares undoes Store. The other lanes are zero. For width 1 it may share the memory of src.
+func LoadSquares(t *par.Team, src []float64, d, width, count, stride int) Squares {
+	if width == 1 {
+		return SquaresOf(t, View(src, d, d, stride), 1)
+	}
+	s := NewSquares(t, d, width)
+	if count < width {
+		clear(s.Data)
+	}
+	if stride == d {
+		kernel.Transpose(s.Data, src, count, d*d, width, d*d)
+		return s
+	}
+	for i := range d {
+		kernel.Transpose(s.Data[i*d*width:], src[i*stride:], count, d, width, d*stride)
+	}
+	return s
+}
+
 // Store writes the first count lanes back to back, with rows that lie stride apart.
 func (s Squares) Store(t *par.Team, dst []float64, count, stride int) {
 	d := s.Dim
@@ -238,14 +257,16 @@ func LaneDot(out, x, y []float64) {
 	}
 }
 
-// LaneRange finds the extremes of each of the len(least) lanes of x. They are NaN
-// if all of the lane is, and arbitrary if only a part is.
-func LaneRange(least, most, x []float64) {
-	if len(least) == 1 {
+// LaneRange returns the extremes of each lane of x. They are NaN if all of the lane is, and arbitrary if only a part is.
+func LaneRange(t *par.Team, x []float64, width int) (least, most []float64) {
+	both := t.Raw(2 * width)
+	least, most = both[:width], both[width:]
+	if width == 1 {
 		least[0], most[0] = floats.Min(x), floats.Max(x)
 	} else {
 		kernel.LaneRange(least, most, x)
 	}
+	return least, most
 }
 
 // LaneSum adds to sum[e] the weighted sum of the len(weights) lanes of entry e of x.

@@ -22,6 +22,9 @@ func Repeat(dst []float64, pattern ...float64) {
 	}
 }
 
+// CloneVector returns a copy.
+func CloneVector(t *par.Team, x []float64) []float64 { return append(t.Raw(len(x))[:0], x...) }
+
 // Filled returns n copies of a value.
 func Filled(t *par.Team, n int, value float64) []float64 {
 	values := t.Raw(n)
@@ -56,7 +59,7 @@ func Exponentials(t *par.Team, factor float64, logs []float64) []float64 {
 // Median returns that of one or more numbers.
 func Median(t *par.Team, values []float64) float64 {
 	defer t.Release(t.Mark())
-	sorted := append(t.Raw(len(values))[:0], values...)
+	sorted := CloneVector(t, values)
 	slices.Sort(sorted)
 	return sorted[(len(sorted)-1)/2]/2 + sorted[len(sorted)/2]/2
 }

@@ -26,10 +26,9 @@ func pencilLogs(t *par.Team, a, b spd.Members) []float64 {
 }
 
 func thompsonGroup(t *par.Team, out []float64, a, b spd.Members) {
-	least := t.Raw(a.Width)
-	linalg.LaneRange(least, out, pencilLogs(t, a, b))
+	least, most := linalg.LaneRange(t, pencilLogs(t, a, b), a.Width)
 	for lane, u := range least {
-		out[lane] = max(math.Abs(u), math.Abs(out[lane]))
+		out[lane] = max(math.Abs(u), math.Abs(most[lane]))
 	}
 }
 

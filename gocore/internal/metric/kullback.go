@@ -1,8 +1,6 @@
 package metric
 
 import (
-	"math"
-
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -53,19 +51,15 @@ func kullbackGroup(t *par.Team, out []float64, a, b spd.Members) {
 
 // kullbackNearby sums (eᵘ − 1 − u)/2 over the logarithms of the eigenvalues of B⁻¹A.
 func kullbackNearby(t *par.Team, a, b spd.Member) (sum float64) {
-	const seriesRange = 1e-2 // below which the difference would lose more digits than six terms of its series
 	if a.Near(t, b, 0) {
 		return 0
 	}
 	defer t.Release(t.Mark())
 	for _, u := range spd.PencilLogs(t, b.Point(t), a.Point(t)).Logs {
-		if math.Abs(u) < seriesRange {
-			sum += u * u / 2 * (1 + u/3*(1+u/4*(1+u/5*(1+u/6*(1+u/7)))))
-		} else {
-			sum += math.Expm1(u) - u
-		}
+		_, twice := boxCox(u, 1)
+		sum += twice / 4
 	}
-	return sum / 2
+	return sum
 }
 
 // solveKullbackSymMean minimises the weighted sum of the divergences themselves, ½(tr X⁻¹M + tr X·P) − d

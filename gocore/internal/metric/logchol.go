@@ -50,9 +50,7 @@ func logcholDifferential(t *par.Team, at spd.Member) carrier {
 			clear(p.Row(i)[i+1:])
 		}
 		change := linalg.Mul(t, x.L, p.As(linalg.Lower))
-		for i := range p.Rows {
-			change.Set(i, i, p.At(i, i))
-		}
+		linalg.SetDiagonal(change, linalg.Diagonal(t, p))
 		return change
 	}
 }

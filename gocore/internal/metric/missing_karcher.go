@@ -54,9 +54,8 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 		mats := spd.Stack{Data: t.Raw(len(p.members) * n * n), Count: len(p.members), Dim: n, Stride: n, Epsilon: data.filled.Epsilon}
 		weights := t.Raw(len(p.members))
 		for k, i := range p.members {
-			p.restrict(spd.Raw(mats, k), spd.Raw(data.filled, i))
+			linalg.Submatrix(t, spd.Raw(mats, k), spd.Raw(data.filled, i), p.channels)
 			weights[k] = data.weights[i]
-			t.Spend(passFlops(float64(n)))
 		}
 		batch, err := spd.Prepare(t, "mats", mats, linalg.ChooseVectorLayout(n, mats.Count), inversesOnly)
 		if err != nil {
@@ -73,16 +72,6 @@ func solveMaskedKarcherMean(t *par.Team, data *incomplete, s *solve.Settings) (s
 	result, err := solve.Run(t, s, problem)
 	result.Info.Flags |= solve.StationaryOnly
 	return result, err
-}
-
-// restrict sets dst to the pattern's rows and columns of a.
-func (p pattern) restrict(dst, a linalg.Mat) {
-	for k, r := range p.channels {
-		into, from := dst.Row(k), a.Row(r)
-		for l, c := range p.channels {
-			into[l] = from[c]
-		}
-	}
 }
 
 // start has the geometric mean of each channel's variances, and the mean correlations with 0 for a missing one.
@@ -113,9 +102,7 @@ func (z *maskedKarcher) start(t *par.Team) (linalg.Mat, error) {
 func (z *maskedKarcher) pass(t *par.Team, x linalg.Mat) (step solve.Step, curvature float64, ok bool) {
 	for _, b := range z.blocks {
 		mark, n := t.Mark(), len(b.channels)
-		part := linalg.Raw(t, n, n)
-		b.restrict(part, x)
-		base, ok := spd.NewPoint(t, part)
+		base, ok := spd.NewPoint(t, linalg.Submatrix(t, linalg.Raw(t, n, n), x, b.channels))
 		if !ok {
 			return step, 0, false
 		}
@@ -137,11 +124,7 @@ func (z *maskedKarcher) gradient(t *par.Team, factor linalg.Mat) linalg.Mat {
 	factor = linalg.Clone(t, factor)
 	for _, b := range z.blocks {
 		mark := t.Mark()
-		rows := linalg.Raw(t, len(b.channels), d)
-		for k, r := range b.channels {
-			copy(rows.Row(k), factor.Row(r))
-		}
-		linalg.Gemm(t, b.frame, 1, b.whitener.As(linalg.Lower), rows, 0)
+		linalg.Gemm(t, b.frame, 1, b.whitener.As(linalg.Lower), linalg.SelectRows(t, factor, b.channels), 0)
 		linalg.Combine(gradient, 1, gradient, 1, linalg.Congruence(t, b.frame.T(), b.logarithm))
 		t.Release(mark)
 	}

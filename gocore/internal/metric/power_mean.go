@@ -156,11 +156,11 @@ func (w *whitenedPowers) Over(t *par.Team, s *Sample) error {
 
 // boxCox returns (exp(pu) − 1)/p, and twice its integral from 0 to u.
 func boxCox(u, p float64) (slope, value float64) {
-	const seriesRange = 1e-3 // of pu, below which the integral would cancel
+	const seriesRange = 1e-2 // of pu, below which the integral would lose more digits than six terms of its series
 	z := p * u
 	slope = math.Expm1(z) / p
 	if math.Abs(z) < seriesRange {
-		return slope, u * u * (1 + z/3*(1+z/4*(1+z/5)))
+		return slope, u * u * (1 + z/3*(1+z/4*(1+z/5*(1+z/6*(1+z/7)))))
 	}
 	return slope, 2 * (slope - u) / p
 }

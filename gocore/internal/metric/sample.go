@@ -28,6 +28,13 @@ func NewSample(t *par.Team, batch *spd.Batch, weights []float64) *Sample {
 // Sum implements data.Source.
 func (s *Sample) Sum(t *par.Team, term data.Term[*Sample]) error { return term.Over(t, s) }
 
+// Set is all that a mean sees of its matrices. Their weights sum to 1.
+type Set struct {
+	Source  data.Source[*Sample]
+	Dim     int
+	Members int // of positive weight
+}
+
 func (s *Sample) set() Set {
 	return Set{s, s.Dim, floats.Count(func(w float64) bool { return w > 0 }, s.weights)}
 }

@@ -22,13 +22,6 @@ var Terms = func() data.Terms[*Sample] {
 	return data.NewTerms(terms...)
 }()
 
-// Set is all that a mean sees of its matrices. Their weights sum to 1.
-type Set struct {
-	Source  data.Source[*Sample]
-	Dim     int
-	Members int // of positive weight
-}
-
 // soleMember sums the matrices of positive weight as they are.
 type soleMember struct {
 	Sum linalg.Mat `data:"sum"`

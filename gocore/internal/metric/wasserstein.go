@@ -76,16 +76,11 @@ func wassersteinGroup(t *par.Team, out []float64, a, b spd.Members) {
 	leftTraces, rightTraces := t.Raw(width), t.Raw(width)
 	linalg.LaneDot(leftTraces, left.Data, left.Data)
 	linalg.LaneDot(rightTraces, right.Data, right.Data)
+	lows, highs := linalg.LaneRange(t, roots, width)
 	for lane := range a.Lanes {
-		sum, least, most := 0.0, math.MaxFloat64, 0.0
+		sum, least, most := 0.0, lows[lane], highs[lane]
 		for k := lane; k < len(roots); k += width {
-			sum += roots[k]
-			if roots[k] < least {
-				least = roots[k]
-			}
-			if roots[k] > most {
-				most = roots[k]
-			}
+			sum += roots[k] // NaN if an eigenvalue came out negative
 		}
 		traces := leftTraces[lane] + rightTraces[lane]
 		square := traces - 2*sum

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -99,13 +101,8 @@ func InertiaOf(t *par.Team, a linalg.Mat, epsilon float64) Inertia {
 	return inertia
 }
 
-func countAbove(values []float64, limit float64) (count int) {
-	for _, value := range values {
-		if value > limit {
-			count++
-		}
-	}
-	return count
+func countAbove(values []float64, limit float64) int {
+	return floats.Count(func(value float64) bool { return value > limit }, values)
 }
 
 // leaveOut is the remedy for a matrix that holds nothing worth repairing.

@@ -41,7 +41,7 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	} else {
 		reciprocals, p.Vectors = linalg.EigenSquares(t, layout.Squares(t, gram.Entries, linalg.General))
 	}
-	least, most := laneRange(t, reciprocals, width)
+	least, most := linalg.LaneRange(t, reciprocals, width)
 	p.Values = t.Raw(d * width)
 	kernel.Log(p.Values, reciprocals)
 	kernel.Scale(p.Values, -1, p.Values)

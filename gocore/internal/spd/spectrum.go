@@ -43,11 +43,6 @@ func SpectrumOf(t *par.Team, a linalg.Mat) Spectrum {
 // Largest returns the last eigenvalue.
 func (s Spectrum) Largest() float64 { return s.Values[len(s.Values)-1] }
 
-// within reports whether the eigenvalues are positive, and at most a factor apart.
-func (s Spectrum) within(factor float64) bool {
-	return s.Values[0] > 0 && s.Largest()/factor <= s.Values[0]
-}
-
 // Function returns the matrix function f.
 func (s Spectrum) Function(t *par.Team, f spectral.Function) linalg.Mat {
 	mapped := t.Raw(len(s.Values))
@@ -102,7 +97,7 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 		return nil
 	}
 	if rank == stack.Dim {
-		if !graded(a) && s.within(1/RankTolerance(stack.Dim, 0)) {
+		if !graded(a) && s.Values[0] > 0 && s.Values[0] >= RankTolerance(stack.Dim, 0)*s.Largest() {
 			return nil // the entries themselves determine the eigenvalues no better
 		}
 		if l, ok := linalg.Cholesky(t, a); ok {

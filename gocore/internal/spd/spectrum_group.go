@@ -23,13 +23,7 @@ func DecomposeGroup(t *par.Team, a linalg.Squares) SpectrumGroup {
 
 // Range returns the least and the largest value of each lane.
 func (s SpectrumGroup) Range(t *par.Team) (least, most []float64) {
-	return laneRange(t, s.Values, s.Vectors.Width)
-}
-
-func laneRange(t *par.Team, values []float64, width int) (least, most []float64) {
-	both := t.Raw(2 * width)
-	linalg.LaneRange(both[:width], both[width:], values)
-	return both[:width], both[width:]
+	return linalg.LaneRange(t, s.Values, s.Vectors.Width)
 }
 
 // Lane returns a copy of one spectrum, in ascending order.
@@ -69,9 +63,7 @@ func (s SpectrumGroup) Matrices(t *par.Team) linalg.Squares {
 
 // CloneSquares returns a copy.
 func CloneSquares(t *par.Team, a linalg.Squares) linalg.Squares {
-	data := t.Raw(len(a.Data))
-	copy(data, a.Data)
-	a.Data = data
+	a.Data = linalg.CloneVector(t, a.Data)
 	return a
 }
 

@@ -154,10 +154,7 @@ func pool(t *par.Team, name string, s Stack) (average linalg.Mat, noise float64,
 			addTempered(t, linalg.View(part, s.Dim, s.Dim, s.Dim), Raw(s, i), s.Count)
 		}
 	})
-	for _, own := range noises {
-		noise = max(noise, own)
-	}
-	return linalg.Symmetrized(t, sum), noise, nil
+	return linalg.Symmetrized(t, sum), linalg.MaxAbs(linalg.RowVector(noises)), nil
 }
 
 // addTempered adds one of count matrices to their average, divided by the square root of its trace.
