@@ -28,7 +28,6 @@ const (
 	StatusStalled       = api.StatusStalled
 
 	FlagStationaryOnly = api.FlagStationaryOnly
-	FlagStalled        = api.FlagStalled
 	FlagAtSingular     = api.FlagAtSingular
 	FlagAtInfinite     = api.FlagAtInfinite
 

@@ -45,7 +45,6 @@ type Flags uint64
 // The bits of [Flags]. The values are those of spdreg.h.
 const (
 	FlagStationaryOnly Flags = 1 // nothing proves that the result is a global minimum
-	FlagStalled        Flags = 2 // the status is StatusStalled
 	FlagAtSingular     Flags = 4 // the infimum is at a singular matrix, next to the result
 	FlagAtInfinite     Flags = 8 // the infimum is at an infinite matrix
 )

@@ -111,18 +111,6 @@ func (z *state) start(t *par.Team) (linalg.Mat, error) {
 	return z.inUnits(t, given.X), nil
 }
 
-// inUnits converts a matrix from the caller's units.
-func (p Problem) inUnits(t *par.Team, x linalg.Mat) linalg.Mat {
-	if p.Units == nil {
-		return x
-	}
-	inverses := t.Raw(p.Dim)
-	for i, unit := range p.Units {
-		inverses[i] = 1 / unit
-	}
-	return linalg.Rescaled(t, x, inverses)
-}
-
 // advance moves to the extrapolated iterate if that is no worse, and else to the plain one.
 func (z *state) advance(t *par.Team) error {
 	defer t.Release(t.Mark())
@@ -227,10 +215,7 @@ func (z *state) atFloor(t *par.Team) bool {
 // output returns the current iterate in the caller's units.
 func (z *state) output(t *par.Team) linalg.Mat {
 	x, _ := unpack(t, z.x, z.Dim)
-	if z.Units != nil {
-		x = linalg.Rescaled(t, x, z.Units)
-	}
-	return x
+	return z.fromUnits(t, x)
 }
 
 func (z *state) iterate(t *par.Team, vector []float64) (Iterate, bool) {

@@ -71,6 +71,25 @@ type Problem struct {
 	Degenerate error
 }
 
+// inUnits converts a matrix from the caller's units to those of Start and Step.
+func (p Problem) inUnits(t *par.Team, x linalg.Mat) linalg.Mat {
+	if p.Units == nil {
+		return x
+	}
+	inverses := t.Raw(p.Dim)
+	for i, unit := range p.Units {
+		inverses[i] = 1 / unit
+	}
+	return linalg.Rescaled(t, x, inverses)
+}
+
+func (p Problem) fromUnits(t *par.Team, x linalg.Mat) linalg.Mat {
+	if p.Units == nil {
+		return x
+	}
+	return linalg.Rescaled(t, x, p.Units)
+}
+
 // Result is the last iterate, in scratch memory, with the report.
 type Result struct {
 	X     linalg.Mat

@@ -33,13 +33,13 @@ func (r *Report) Ends(at Step) bool {
 	r.Residual, r.Objective = at.Residual, at.Objective
 	switch {
 	case at.meets(r.settings.Tol):
-		setStatus(&r.Info, Converged)
+		r.Status = Converged
 	case r.stopped:
-		setStatus(&r.Info, Stopped)
+		r.Status = Stopped
 	case at.NoGain || at.Floor:
 		Review(&r.Info, at)
 	case r.Iterations == r.settings.MaxIter:
-		setStatus(&r.Info, MaxIter)
+		r.Status = MaxIter
 	default:
 		return false
 	}
@@ -66,10 +66,16 @@ func (r *Report) Count(t *par.Team, at Step, iterate func(t *par.Team) linalg.Ma
 // Review lowers a verdict by what a later check of the result has found: NoGain, or else Floor.
 func Review(info *Info, found Step) {
 	if found.NoGain {
-		setStatus(info, worse(info.Status, Stalled))
+		info.Status = worse(info.Status, Stalled)
 	} else if found.Floor {
-		setStatus(info, worse(info.Status, RoundingFloor))
+		info.Status = worse(info.Status, RoundingFloor)
 	}
+}
+
+// Amend tells a report where the infimum lies.
+func (e Edge) Amend(info *Info) {
+	info.Flags |= map[Edge]api.Flags{Singular: api.FlagAtSingular, Infinite: api.FlagAtInfinite}[e]
+	Review(info, Step{NoGain: e == Plateau})
 }
 
 // Exact reports on a result that took no iteration.
@@ -84,13 +90,6 @@ func worse(a, b api.Status) api.Status {
 		return Stopped
 	}
 	return max(a, b)
-}
-
-func setStatus(info *Info, status api.Status) {
-	info.Status, info.Flags = status, info.Flags&^api.FlagStalled
-	if status == Stalled {
-		info.Flags |= api.FlagStalled
-	}
 }
 
 // Tally joins the reports of several solves. It is safe for concurrent use.
@@ -110,7 +109,7 @@ func (y *Tally) Add(i int, info Info) {
 		y.Worst, y.longest = info, i
 	}
 	y.Worst.Residual, y.Worst.Flags = max(before.Residual, info.Residual), before.Flags|info.Flags
-	setStatus(&y.Worst, worse(before.Status, info.Status))
+	y.Worst.Status = worse(before.Status, info.Status)
 }
 
 // WithIterate returns a NoSolution error with a copy of x as its last iterate, in
