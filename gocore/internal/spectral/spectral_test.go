@@ -59,3 +59,14 @@ func TestProxBeatsItsNeighbours(t *testing.T) {
 		}
 	}
 }
+
+func TestCurvatureIsHCothH(t *testing.T) {
+	for h := 1e-12; h < 300; h *= 1.1 {
+		want := h / math.Tanh(h)
+		for _, got := range []float64{Curvature(h, 1, math.Exp(-2*h)), Curvature(-h, math.Exp(-h), math.Exp(h))} {
+			if !(math.Abs(got-want) < 2e-14*want) {
+				t.Errorf("h=%g: got %v, want %v", h, got, want)
+			}
+		}
+	}
+}
