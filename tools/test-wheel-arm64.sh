@@ -31,4 +31,4 @@ python() {
 python -c "import spdreg; spdreg.show_config()"
 # The tests of Ctrl-C start a second Python, which qemu would not follow.
 python -m pytest -q -p no:cacheprovider -k "not ctrl_c and not thread_count" \
-    python/tests/test_{golden,gauge,options,every_function}.py "$@"
+    python/tests/test_{routes,optlik,gauge,options,every_function}.py "$@"
