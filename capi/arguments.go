@@ -114,7 +114,8 @@ func dense(data []float64, rows, cols, stride int) *mat.Dense {
 }
 
 func (c *call) nextEpsilon() float64 {
-	if c.inputs++; c.inputs > len(c.options.epsilon) {
+	c.inputs++
+	if c.inputs > len(c.options.epsilon) {
 		return 0
 	}
 	return float64(c.options.epsilon[c.inputs-1])

@@ -29,7 +29,8 @@ func (c *call) eachVector(form *C.const_char, d, n C.int64_t, x *C.const_double,
 	}
 	spent := 0.0
 	g = g.Watched(func(flops float64) {
-		if spent += flops; spent > 4e6 {
+		spent += flops
+		if spent > 4e6 {
 			spent = 0
 			if err := c.Err(); err != nil {
 				panic(refusal{err})

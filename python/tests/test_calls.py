@@ -8,7 +8,7 @@ import pytest
 from support import random_spd, run_python
 
 import spdreg
-from spdreg._input.arrays import pointer_to
+from spdreg._ffi.pointers import pointer_to
 
 
 def test_pointers_are_those_of_numpy():

@@ -20,10 +20,11 @@ from .._errors import (
     SpdregError,
     finding,
 )
-from .._input.arrays import ABSENT, Array, Operand, as_complex, pointer_to
+from .._input.arrays import ABSENT, Array, Operand, as_complex
 from .._warnings import warn
 from . import loader
 from .header import CONSTANTS, Callback, Struct, struct
+from .pointers import pointer_to
 
 _ERRORS: dict[int, type[SpdregError]] = {
     CONSTANTS["ERROR_INPUT"]: InputError,
@@ -227,10 +228,9 @@ def _complete(
     last_x: Array | None,
 ) -> None:
     """Add the poll, the callback and what is known of the inputs to a call's own settings."""
-    inputs = [given for given in arguments if type(given) is Operand and not given.flat]
-    for place, operand in enumerate(inputs[: len(settings.epsilon)]):
-        if operand.epsilon:
-            settings.epsilon[place] = operand.epsilon
+    epsilons = [given.epsilon for given in arguments if type(given) is Operand and not given.flat]
+    if any(epsilons):
+        settings.epsilon = tuple(epsilons[: len(settings.epsilon)])
     settings.poll = session.settings.poll
     if on_iterate is not None:
         settings.callback = _callback(on_iterate, session.failures)

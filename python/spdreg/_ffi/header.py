@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .pointers import pointer_to
+
 FOLDER = Path(__file__).absolute().parents[1] / "_native"
 REINSTALL = "In a checkout, run 'make lib'; otherwise install the package again."
 
@@ -62,14 +64,15 @@ class Struct(ctypes.Structure):
     def fill(self, **fields: object) -> None:
         """Set fields. A contiguous array or a struct is pointed to, and lives as long as this."""
         for name, value in fields.items():
-            if isinstance(value, (np.ndarray, Struct)):
-                self._targets: tuple[object, ...] = (*getattr(self, "_targets", ()), value)
-                address = (
-                    ctypes.addressof(value) if isinstance(value, Struct) else value.ctypes.data
-                )
-                setattr(self, name, address)
+            if type(value) is bool or type(value) is int:  # most are, and the tests below are slow
+                setattr(self, name, value)
+            elif isinstance(value, np.ndarray):
+                setattr(self, name, pointer_to(value))
+            elif isinstance(value, Struct):
+                setattr(self, name, ctypes.addressof(value))
             else:
                 setattr(self, name, value.encode() if isinstance(value, str) else value)
+        self._targets: object = fields, getattr(self, "_targets", None)
 
 
 def _fields(declaration: str) -> list[tuple[str, Any]]:

@@ -17,7 +17,6 @@ from .._input.arrays import (
     as_count,
     as_float,
     as_matrix,
-    borrowed,
     common_dtype,
     empty,
 )
@@ -25,6 +24,7 @@ from .._migrations import info_state
 from .._warnings import warn
 from .call import STOP, Handler, call, new_settings
 from .header import Struct, enumeration, struct
+from .pointers import borrowed, pointer_to
 
 _RECORD = np.dtype(list(struct("record")._fields_))
 STATUSES, _FLAGS = enumeration("STATUS_"), enumeration("FLAG_")
@@ -190,7 +190,7 @@ def solve(
         min(settings.max_iter + 1, _MAX_HISTORY) if options.full_output else 0, _RECORD
     )
     if options.full_output:
-        settings.history, settings.history_capacity = history.ctypes.data, len(history)
+        settings.history, settings.history_capacity = pointer_to(history), len(history)
 
     last_x = empty((d, d), dtype)
     if options.progress or options.callback is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 import numbers
 import sys
@@ -125,12 +124,8 @@ def real_view(value: ArrayLike, name: str, or_complex: bool = False) -> NDArray[
     return entrywise(array, lambda entries: _numbers(entries, name, or_complex))
 
 
-def _numbers(array: NDArray[Any], name: str, or_complex: bool) -> NDArray[Any]:
-    """Check that an array holds numbers, and convert those that are objects."""
-    kinds = {array.dtype.type}
-    if array.dtype.kind == "O":
-        array = nulls_as_nan(array)
-        kinds = set(map(type, array.flat))
+def require_numbers(kinds: set[type], name: str, or_complex: bool = False) -> bool:
+    """Check that entries of these types are numbers, and tell whether any is complex."""
     is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
     if is_complex and not or_complex:
         remedy = f"{users_call().name} takes only real numbers in this argument"
@@ -138,8 +133,16 @@ def _numbers(array: NDArray[Any], name: str, or_complex: bool) -> NDArray[Any]:
     for kind in kinds:
         if issubclass(kind, np.timedelta64) or not issubclass(kind, (numbers.Number, np.bool_)):
             raise bad_input(name, f"holds values of type {kind.__name__}; give real numbers")
+    return is_complex
+
+
+def _numbers(array: NDArray[Any], name: str, or_complex: bool) -> NDArray[Any]:
+    """Check that an array holds numbers, and convert those that are objects."""
     if array.dtype.kind != "O":
+        require_numbers({array.dtype.type}, name, or_complex)
         return array
+    array = nulls_as_nan(array)
+    is_complex = require_numbers(set(map(type, array.flat)), name, or_complex)
     try:
         return array.astype(np.complex128 if is_complex else np.float64)
     except (TypeError, ValueError, OverflowError) as error:
@@ -290,33 +293,3 @@ def empty(shape: Shape, dtype: np.dtype[Any] = _FLOAT64) -> Array:
         return np.empty(shape, dtype)
     except (MemoryError, ValueError):
         raise _no_room(shape, size) from None
-
-
-# NumPy's C interface keeps the address of an array's data just after the object's header.
-_DATA_OFFSET = object.__basicsize__
-_pointer_at = ctypes.c_void_p.from_address
-
-
-def _pointer_from_header(array: NDArray[Any]) -> ctypes.c_void_p:
-    return _pointer_at(id(array) + _DATA_OFFSET)
-
-
-def _pointer_from_interface(array: NDArray[Any]) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)
-
-
-def _header_holds_pointer() -> bool:
-    probe = np.empty(2)[1:]
-    in_c = sys.implementation.name == "cpython"
-    return in_c and _pointer_from_header(probe).value == probe.ctypes.data
-
-
-# The pointer to an array's data, valid while the array lives. The header is ten times as quick.
-pointer_to = _pointer_from_header if _header_holds_pointer() else _pointer_from_interface
-
-
-def borrowed(address: int, rows: int, columns: int, ld: int | None = None) -> Array:
-    """View memory that a callback was given. The view must not outlive the callback."""
-    ld = columns if ld is None else ld
-    memory = (ctypes.c_double * ((rows - 1) * ld + columns)).from_address(address)
-    return np.ndarray((rows, columns), np.float64, memoryview(memory), strides=(8 * ld, 8))

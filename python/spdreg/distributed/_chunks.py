@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 
 from .._errors import bad_input
-from .._input.arrays import as_samples, real_view, square_view
+from .._input.arrays import as_samples, real_view, require_numbers, square_view
 
 
 def _lazy(value: Any, name: str) -> da.Array:
@@ -28,7 +28,7 @@ def _lazy(value: Any, name: str) -> da.Array:
     else:
         array = da.from_array(real_view(value, name), name=False)
     if array.dtype.kind != "O":
-        real_view(np.zeros(1, array.dtype), name)
+        require_numbers({array.dtype.type}, name)
     if any(math.isnan(length) for length in array.shape):
         array = array.copy().compute_chunk_sizes()
     return array

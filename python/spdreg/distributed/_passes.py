@@ -17,7 +17,8 @@ from dask.delayed import delayed
 from .._errors import SpdregError, bad_input
 from .._ffi.call import Handler, call
 from .._ffi.header import Struct
-from .._input.arrays import Array, Operand, borrowed, epsilon_of, packed, real_view
+from .._ffi.pointers import borrowed
+from .._input.arrays import Array, Operand, epsilon_of, packed, real_view
 from ._chunks import lazy_weights
 
 # How many answers one task combines.
@@ -156,9 +157,12 @@ class Passes:
         if not hasattr(client, "scheduler_info"):
             return
         room = _KEPT_SHARE * _memory_of(client)
-        if self._weights is not None and (room := room - self._weights.nbytes) >= 0:
-            self._weights = client.persist(self._weights)
-        if (room := room - self._data.nbytes) >= 0:
+        if self._weights is not None:
+            room -= self._weights.nbytes
+            if room >= 0:
+                self._weights = client.persist(self._weights)
+        room -= self._data.nbytes
+        if room >= 0:
             self._data = client.persist(self._data)
         if 0 < 8 * cache_per_item * len(self._data) <= room:
             caches = _each_chunk("cache", _cache_for, self._data, cache_per_item)

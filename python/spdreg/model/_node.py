@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import bad_input
 from .._ffi.call import Handler, call
 from .._ffi.header import Struct, struct
-from .._input.arrays import Array, as_float, as_matrix, borrowed, empty, packed
+from .._ffi.pointers import borrowed
+from .._input.arrays import Array, as_float, as_matrix, empty, packed
 from .._migrations import node_state
 from ._constants import Constant, Ordering
 
