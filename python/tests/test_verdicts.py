@@ -147,11 +147,13 @@ def test_blocks_of_a_singular_matrix_are_refused():
         spdreg.mean(without(np.eye(6) - 1 / 6, np.eye(6, dtype=bool)), nan_policy="omit")
 
 
-def test_a_channel_that_only_light_matrices_have_is_solved_for(rng):
-    truth = random_spd(rng, 4, cond=1e3)
-    gappy = without(truth, np.arange(4) == np.c_[[-1, 0, 0]])
-    x = solved(spdreg.mean, gappy, sample_weight=[1e-8, 1, 1], nan_policy="omit")
-    assert riemann_gap(x, truth) < 1e-8
+@pytest.mark.parametrize("weight", [1e-4, 1e-6, 1e-8])
+def test_a_channel_that_only_light_matrices_have_is_solved_for(rng, weight):
+    for _ in range(5):
+        truth = random_spd(rng, 4, cond=1e3)
+        gappy = without(truth, np.arange(4) == np.c_[[-1, 0, 0]])
+        x = solved(spdreg.mean, gappy, sample_weight=[weight, 1, 1], nan_policy="omit")
+        assert riemann_gap(x, truth) < 1e-8
 
 
 def test_the_wasserstein_mean_of_chunks_follows_the_one_in_memory(mats, scale):

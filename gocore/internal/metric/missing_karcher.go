@@ -165,8 +165,8 @@ func (z *maskedKarcher) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	return step, nil
 }
 
-// newtonDirection solves with the Hessian by conjugate gradients, as far as that curves upward, and to no less than a
-// given misfit. A damping that fades with the gradient holds still the entries that the data do not determine.
+// newtonDirection solves with the Hessian by conjugate gradients, to no less than a given misfit. Where the exact Hessian
+// curves downward, that of Gauss and Newton stands in. A damping that fades with the gradient holds still the entries that the data do not determine.
 func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, misfit float64, exact bool) linalg.Mat {
 	const dampingShare = 0.01
 	residual := linalg.Norm(gradient)
@@ -178,8 +178,8 @@ func (z *maskedKarcher) newtonDirection(t *par.Team, gradient linalg.Mat, misfit
 		MaxSteps: maxMaskedConjugateSteps,
 		Done:     linalg.Within(max(min(coarsestSolve, residual)*residual, min(misfit, residual/4))),
 	}.Solve(t, x, linalg.Clone(t, gradient))
-	if steps == 0 && !solved {
-		return gradient
+	if exact && !solved && steps < maxMaskedConjugateSteps {
+		return z.newtonDirection(t, gradient, misfit, false)
 	}
 	return x
 }
