@@ -69,27 +69,25 @@ func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
 	if f.f == (spectral.Exp{}) { // which needs the matrices too, and checks no eigenvalue
 		a, p.Parts = spd.Differences(a, 1), 0
 	}
-	return spd.Transform(t, dst, f.Argument, a, p, func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
-		spectra, results := f.applyToGroup(t, m)
+	return spd.Transform(t, dst, f.Argument, a, p, func(t *par.Team, first int, m spd.Members) (results linalg.Squares, _ error) {
+		var spectra spd.SpectrumGroup
+		switch function := f.f.(type) {
+		case spectral.Floor:
+			spectra, results = clamp(t, m, function)
+		case spectral.Exp:
+			v := m.Matrices(t)
+			spectra = spd.DecomposeGroup(t, spd.CloneSquares(t, v))
+			results = spectra.Exponentials(t, v, m.Lanes)
+		default:
+			spectra = m.Spectra(t)
+			results = spectra.Function(t, function)
+		}
 		if kept != nil {
 			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, m.Lanes, d, m.Width)
 			spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+m.Lanes).Data, m.Lanes, kept.Vectors.Stride)
 		}
 		return results, nil
 	})
-}
-
-func (f Function) applyToGroup(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
-	switch function := f.f.(type) {
-	case spectral.Floor:
-		return clamp(t, m, function)
-	case spectral.Exp:
-		v := m.Matrices(t)
-		spectra := spd.DecomposeGroup(t, spd.CloneSquares(t, v))
-		return spectra, spectra.Exponentials(t, v, m.Lanes)
-	}
-	spectra := m.Spectra(t)
-	return spectra, spectra.Function(t, f.f)
 }
 
 // mixedUnits is the ratio of variances from which linalg.Eigen works in each channel's own units.
@@ -139,7 +137,12 @@ func (f Function) Pull(t *par.Team, dst spd.Stack, kept Spectra, cotangents spd.
 	return t.Try((count+width-1)/width, float64(width)*spd.EigenFlops(d)/2, func(t *par.Team, group int) error {
 		first, lanes := group*width, min(width, count-group*width)
 		load := func(s spd.Stack) linalg.Squares {
-			return linalg.LoadSquares(t, s.Slice(first, first+lanes).Data, d, width, lanes, s.Stride)
+			if width == 1 {
+				return linalg.SquaresOf(t, spd.Raw(s, first), 1)
+			}
+			squares := linalg.NewSquares(t, d, width)
+			linalg.LoadLanes(squares.Data, s.Slice(first, first+lanes).Data, d, lanes, s.Stride)
+			return squares
 		}
 		values := t.Raw(d * width)
 		for k := range values {

@@ -16,7 +16,8 @@ func (l lanes) Load(t *par.Team, g Group, skew, src []float64, count, stride int
 	const width = kernel.Lanes
 	defer t.Release(t.Mark())
 	d := l.d
-	full := LoadSquares(t, src, d, width, count, stride).Data
+	full := t.Raw(d * d * width)
+	LoadLanes(full, src, d, count, stride)
 	for lane := count; lane < width; lane++ {
 		for i := range d {
 			full[i*(d+1)*width+lane] = 1

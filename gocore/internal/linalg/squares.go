@@ -126,23 +126,18 @@ func (s Squares) ScaleRows(factors []float64) {
 	}
 }
 
-// LoadSquares undoes Store. The other lanes are zero. For width 1 it may share the memory of src.
-func LoadSquares(t *par.Team, src []float64, d, width, count, stride int) Squares {
-	if width == 1 {
-		return SquaresOf(t, View(src, d, d, stride), 1)
-	}
-	s := NewSquares(t, d, width)
-	if count < width {
-		clear(s.Data)
+// LoadLanes undoes Store, into the Data of interleaved squares. The other lanes get zeros.
+func LoadLanes(dst, src []float64, d, count, stride int) {
+	if count < MaxWidth {
+		clear(dst)
 	}
 	if stride == d {
-		kernel.Transpose(s.Data, src, count, d*d, width, d*d)
-		return s
+		kernel.Transpose(dst, src, count, d*d, MaxWidth, d*d)
+		return
 	}
 	for i := range d {
-		kernel.Transpose(s.Data[i*d*width:], src[i*stride:], count, d, width, d*stride)
+		kernel.Transpose(dst[i*d*MaxWidth:], src[i*stride:], count, d, MaxWidth, d*stride)
 	}
-	return s
 }
 
 // Store writes the first count lanes back to back, with rows that lie stride apart.

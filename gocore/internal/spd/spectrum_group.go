@@ -1,7 +1,9 @@
 package spd
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -29,8 +31,9 @@ func (s SpectrumGroup) Range(t *par.Team) (least, most []float64) {
 // Lane returns a copy of one spectrum, in ascending order.
 func (s SpectrumGroup) Lane(t *par.Team, lane int) Spectrum {
 	d, width := s.Vectors.Dim, s.Vectors.Width
-	out, order := Spectrum{t.Raw(d), linalg.Raw(t, d, d)}, linalg.Order(d, func(k int) float64 { return s.Values[k*width+lane] })
+	out, order := Spectrum{t.Raw(d), linalg.Raw(t, d, d)}, linalg.Indices(d)
 	defer t.Release(t.Mark())
+	slices.SortStableFunc(order, func(j, k int) int { return cmp.Compare(s.Values[j*width+lane], s.Values[k*width+lane]) })
 	vectors := s.Vectors.Lane(t, lane)
 	for rank, k := range order {
 		out.Values[rank] = s.Values[k*width+lane]
