@@ -109,7 +109,7 @@ func (c *Chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullback
 		return linalg.Scaled(t, -1, gap), gap
 	}
 	mean := func(t *par.Team, s *pulledSet) error {
-		inChart := c.fromChart(t, s.mean)(t, s.cotangent)
+		inChart := c.fromChart(t, s.preparedMean(t, c.Parts))(t, s.cotangent)
 		return t.Try(s.Count, spd.EigenFlops(s.Dim)/2, func(t *par.Team, i int) error {
 			if s.weights[i] == 0 {
 				return s.Store(t, i, linalg.New(t, s.Dim, s.Dim))

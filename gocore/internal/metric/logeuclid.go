@@ -24,17 +24,19 @@ var logarithms = Chart{
 	nearbyGap: logarithmGap,
 	toChart: func(t *par.Team, at spd.Member) carrier {
 		s := at.Spectrum(t)
-		divide := func(entry float64, j, k int) float64 {
-			return entry / spectral.LogarithmicMean(s.Values[j], s.Values[k])
+		return func(t *par.Team, v linalg.Mat) linalg.Mat {
+			return s.Weigh(t, v, func(entry float64, j, k int) float64 {
+				return entry / spectral.LogarithmicMean(s.Values[j], s.Values[k])
+			})
 		}
-		return func(t *par.Team, v linalg.Mat) linalg.Mat { return s.Weigh(t, v, divide) }
 	},
 	fromChart: func(t *par.Team, at spd.Member) carrier {
 		s := at.Spectrum(t)
-		multiply := func(entry float64, j, k int) float64 {
-			return entry * spectral.LogarithmicMean(s.Values[j], s.Values[k])
+		return func(t *par.Team, v linalg.Mat) linalg.Mat {
+			return s.Weigh(t, v, func(entry float64, j, k int) float64 {
+				return entry * spectral.LogarithmicMean(s.Values[j], s.Values[k])
+			})
 		}
-		return func(t *par.Team, v linalg.Mat) linalg.Mat { return s.Weigh(t, v, multiply) }
 	},
 }
 

@@ -13,17 +13,23 @@ import (
 )
 
 type meanPullback struct {
-	spd.Preparation // of the members and of the mean
-	pull            func(t *par.Team, s *pulledSet) error
+	spd.Preparation
+	pull func(t *par.Team, s *pulledSet) error
 }
 
 // pulledSet is one mean, with its members.
 type pulledSet struct {
 	gradient.Argument // its own part
 	*Sample
-	mean      spd.Member
+	mean      spd.Point
 	cotangent linalg.Mat
 	tolerance float64 // of the linear solve
+}
+
+// preparedMean returns the mean, which has been checked, with some parts.
+func (s *pulledSet) preparedMean(t *par.Team, parts spd.Parts) spd.Member {
+	batch, _ := spd.Prepare(t, "mean", spd.Alone(s.mean.X), linalg.ChooseVectorLayout(s.Dim, 1), spd.Preparation{Parts: parts})
+	return batch.At(0)
 }
 
 // MeanVJP pulls back the means of equal runs of matrices, with weights as for Means.
@@ -51,12 +57,12 @@ func (m *Metric) MeanVJP(t *par.Team, mats gradient.Argument, weights []float64,
 		if err != nil {
 			return err
 		}
-		mean, err := spd.Prepare(t, "mean", spd.Part(means, i, i+1), linalg.ChooseVectorLayout(d, 1), rule.Preparation)
+		mean, err := spd.Definite(t, "mean", means, i)
 		if err != nil {
 			return err
 		}
 		own := gradient.Argument{Name: mats.Name, Stack: members, Gradient: mats.Gradient.Slice(i*all.size, (i+1)*all.size)}
-		return rule.pull(t, &pulledSet{own, NewSample(t, batch, weights), mean.At(0), gradient.CotangentAt(t, cotangents, i), tolerance})
+		return rule.pull(t, &pulledSet{own, NewSample(t, batch, weights), mean, gradient.CotangentAt(t, cotangents, i), tolerance})
 	})
 }
 
@@ -83,9 +89,8 @@ type frame struct {
 }
 
 func choleskyFrame(t *par.Team, s *pulledSet) frame {
-	mean := s.mean.Point(t)
-	base := spd.Repeated(t, s.Layout, mean)
-	return frame{mean, nil, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
+	base := spd.Repeated(t, s.Layout, s.mean)
+	return frame{s.mean, nil, func(t *par.Team, m spd.Members) (spd.SpectrumGroup, linalg.Squares) {
 		pencils := spd.NewPencilGroup(t, base, m, spd.ForSums)
 		return pencils.SpectrumGroup, pencils.Duals(t)
 	}}

@@ -164,7 +164,7 @@ var barycenterEquation = implicitMean{frame: principalFrame, entries: func(r, s,
 // principalFrame whitens along the mean's eigenvectors, where the Hessian is diagonal for members near the mean.
 // Its pencils are those of the transports.
 func principalFrame(t *par.Team, s *pulledSet) frame {
-	base, spectrum, d := s.mean.Conditioned(t), s.mean.Spectrum(t), s.Dim
+	base, spectrum, d := s.mean.Conditioned(t), s.preparedMean(t, spd.WithSpectra).Spectrum(t), s.Dim
 	x, diagonal := spectrum.Values, linalg.Raw(t, d, d)
 	linalg.MapSymmetric(t, diagonal, func(_ float64, j, k int) float64 { return x[k] / (1 + x[k]/x[j]) })
 	whitener := principalPoint(t, base.X, linalg.Roots(t, x), spectrum.Vectors)
