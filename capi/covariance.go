@@ -87,3 +87,13 @@ func (c *call) NearestCorrelation(d, n C.int64_t, given *C.const_double, ldc C.i
 	}
 	return c.report(gocore.NearestCorrelationBatch(c, c.outStack("out", out, ldout, d, n), mats, flags, float64(minEigenvalue), c.settings(d)))
 }
+
+func (c *call) ConvertCovariance(d, k C.int64_t, s *C.const_double, lds C.int64_t, kind *C.const_char, out *C.double, ldout C.int64_t) error {
+	covs := c.stack("covariance", s, lds, d, k)
+	return gocore.ConvertCovariances(c, c.outStack("out", out, ldout, d, k), covs, text(kind))
+}
+
+func (c *call) Standardize(d, n C.int64_t, x *C.const_double, ldx, ddof C.int64_t, out *C.double) error {
+	samples := c.rows("X", x, ldx, d, n)
+	return gocore.Standardize(c, c.outVector("out", out, n, d), samples, int(ddof))
+}

@@ -42,7 +42,7 @@ func (c *call) estimateOptions(fit *C.spdreg_fit, d, n C.int64_t, prior mat.Matr
 		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0, RepairPrior: fit.repair_prior != 0,
 		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d, c.parts()), LocationName: C.GoString(fit.location_name),
 		Weights:      optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
-		OmitConstant: fit.omit_constant != 0, OmitMissing: fit.omit_missing != 0, QuickPath: fit.quick_path != 0,
+		OmitConstant: fit.omit_constant != 0, OmitMissing: fit.omit_missing != 0,
 		Complex: c.isComplex(), Conjugate: c.isComplex(), // Go reads C's matrices transposed
 	}
 }

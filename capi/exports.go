@@ -165,6 +165,16 @@ func goCovariance(x *C.const_runs, estimator *C.const_char, options *C.const_cov
 	return guard(settings, info, true, func(this *call) error { return this.Covariance(x, estimator, options, out, ldout) })
 }
 
+//export goConvertCovariance
+func goConvertCovariance(d C.int64_t, count C.int64_t, s *C.const_double, lds C.int64_t, kind *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.ConvertCovariance(d, count, s, lds, kind, out, ldout) })
+}
+
+//export goStandardize
+func goStandardize(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, ddof C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.Standardize(d, n, x, ldx, ddof, out) })
+}
+
 //export goNearestCorrelation
 func goNearestCorrelation(d C.int64_t, count C.int64_t, c *C.const_double, ldc C.int64_t, fixed *C.const_uint8, min_eigenvalue C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.NearestCorrelation(d, count, c, ldc, fixed, min_eigenvalue, out, ldout) })
@@ -210,44 +220,24 @@ func goOptimisticScore(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_
 	return guard(settings, info, false, func(this *call) error { return this.OptimisticScore(d, n, x, ldx, k, priors, ldpriors, beta, family, parameters, fit, out) })
 }
 
-//export goPathLogDensity
-func goPathLogDensity(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, n_test C.int64_t, test *C.const_double, ldtest C.int64_t, prior *C.const_double, ldprior C.int64_t, m C.int64_t, betas *C.const_double, family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.PathLogDensity(d, n, x, ldx, n_test, test, ldtest, prior, ldprior, m, betas, family, parameters, fit, out) })
-}
-
 //export goLogDensity
 func goLogDensity(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, squares *C.double, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.LogDensity(d, n, x, ldx, location, scatter, ldscatter, family, parameters, squares, out) })
 }
 
-//export goMarginalLogDensity
-func goMarginalLogDensity(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, squares *C.double, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.MarginalLogDensity(d, n, x, ldx, location, scatter, ldscatter, family, parameters, squares, out) })
-}
-
 //export goCovarianceFactor
-func goCovarianceFactor(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, fitted_nu C.int64_t, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error { return this.CovarianceFactor(d, n, x, ldx, location, scatter, ldscatter, family, parameters, fitted_nu, fit, out) })
+func goCovarianceFactor(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, true, func(this *call) error { return this.CovarianceFactor(d, n, x, ldx, location, scatter, ldscatter, family, parameters, fit, out) })
 }
 
-//export goCovarianceOf
-func goCovarianceOf(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, fit *C.const_fit, covariance *C.double, ldcovariance C.int64_t, precision *C.double, ldprecision C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.CovarianceOf(d, n, x, ldx, location, scatter, ldscatter, family, parameters, fit, covariance, ldcovariance, precision, ldprecision) })
-}
-
-//export goOptimisticLogDensity
-func goOptimisticLogDensity(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, covariance *C.const_double, ldcovariance C.int64_t, m C.int64_t, betas *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.OptimisticLogDensity(d, n, x, ldx, location, covariance, ldcovariance, m, betas, fit, out) })
-}
-
-//export goSampleCovariance
-func goSampleCovariance(d C.int64_t, k C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.SampleCovariance(d, k, n, x, ldx, fit, out, ldout) })
+//export goCheckFit
+func goCheckFit(d C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double, from_samples C.int64_t, family *C.const_char, parameters *C.const_double, fit *C.const_fit, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.CheckFit(d, prior, ldprior, beta, from_samples, family, parameters, fit) })
 }
 
 //export goNamedPrior
-func goNamedPrior(d C.int64_t, k C.int64_t, s *C.const_double, lds C.int64_t, name *C.const_char, weights *C.const_double, fill *C.const_double, freedom C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.NamedPrior(d, k, s, lds, name, weights, fill, freedom, out, ldout) })
+func goNamedPrior(d C.int64_t, k C.int64_t, s *C.const_double, lds C.int64_t, name *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.NamedPrior(d, k, s, lds, name, out, ldout) })
 }
 
 //export goRegressionPredict
@@ -263,6 +253,16 @@ func goRegressionPrior(d C.int64_t, k C.int64_t, x *C.const_double, ldx C.int64_
 //export goFolds
 func goFolds(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, classes *C.const_int64, weights *C.const_double, cv *C.const_cv, out *C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.Folds(d, n, x, ldx, classes, weights, cv, out) })
+}
+
+//export goOptimisticCovariance
+func goOptimisticCovariance(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta *C.const_double, family *C.const_char, parameters *C.const_double, cv *C.const_cv, beta_out *C.double, scatter *C.double, ldscatter C.int64_t, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.OptimisticCovariance(d, n, x, ldx, prior, ldprior, beta, family, parameters, cv, beta_out, scatter, ldscatter, fit, out, ldout) })
+}
+
+//export goSearchTrials
+func goSearchTrials(d C.int64_t, k C.int64_t, lengths *C.const_int64, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, family *C.const_char, parameters *C.const_double, cv *C.const_cv, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.SearchTrials(d, k, lengths, n, x, ldx, prior, ldprior, family, parameters, cv, fit, out) })
 }
 
 //export goQdaFit

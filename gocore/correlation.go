@@ -6,6 +6,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/correlation"
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -32,5 +35,27 @@ func NearestCorrelationBatch(ctx context.Context, dst, c Stack, fixed []bool, mi
 	o := correlation.Options{Fixed: fixed, MinEigenvalue: minEigenvalue}
 	return solveJob(ctx, func(t *par.Team) (Info, error) {
 		return correlation.Nearest(t, dst.internal(), c.internal(), o, s)
+	})
+}
+
+// ConvertCovariances fills dst with the "precision", the "correlation" or the "partial correlation" of each
+// covariance, in any units. A channel whose variance is NaN takes no part, and gets NaN.
+func ConvertCovariances(ctx context.Context, dst, covs Stack, kind string) error {
+	return par.Run(ctx, func(t *par.Team) error { return correlation.Convert(t, dst.internal(), covs.internal(), kind) })
+}
+
+// Standardize sets dst to the rows of x, with each column centred and of unit variance for the divisor n − ddof.
+// A constant column becomes zero. An entry that is not finite takes no part, and stays as it is.
+func Standardize(ctx context.Context, dst []float64, x mat.Matrix, ddof int) error {
+	table, err := data.TableOf("X", x)
+	if err == nil && len(dst) != table.Rows*table.Cols {
+		err = fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), table.Rows*table.Cols)
+	}
+	if err != nil {
+		return err
+	}
+	return par.Run(ctx, func(t *par.Team) error {
+		correlation.Standardize(t, linalg.View(dst, table.Rows, table.Cols, table.Cols), table.Mat, ddof)
+		return nil
 	})
 }

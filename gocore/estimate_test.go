@@ -96,27 +96,6 @@ func separateFit(t *testing.T, x, test *mat.Dense, l gocore.Likelihood, o gocore
 	return logs
 }
 
-func TestPathGivesTheDensitiesOfSeparateFits(t *testing.T) {
-	const held = 6
-	levels := []float64{300, 100, 30, 10, 5}
-	for _, shape := range [][2]int{{90, 7}, {20, 40}} { // the second is solved in the span of its rows
-		x, test := heavyRows(3, shape[0], shape[1]), heavyRows(4, held, shape[1])
-		for _, l := range []gocore.Likelihood{{}, {Family: "t"}} {
-			for quick, tolerance := range map[bool]float64{false: 1e-8, true: 0.02} {
-				o, got := gocore.EstimateOptions{PriorName: "factor", QuickPath: quick}, make([]float64, len(levels)*held)
-				if err := gocore.PathLogDensity(t.Context(), got, x, test, l, o, levels, nil); err != nil {
-					t.Fatal(err)
-				}
-				for j, beta := range levels {
-					if want := separateFit(t, x, test, l, o, beta); !floats.EqualApprox(got[j*held:][:held], want, tolerance) {
-						t.Errorf("%v %v, β = %g, quick %v: got %v, want %v", shape, l, beta, quick, got[j*held:][:held], want)
-					}
-				}
-			}
-		}
-	}
-}
-
 func TestConstantColumnsAreOmittedInMemoryAndInChunks(t *testing.T) {
 	x := heavyRows(5, 60, 4)
 	x.SetCol(0, slices.Repeat([]float64{0.3}, 60))
@@ -143,9 +122,9 @@ func TestConstantColumnsAreOmittedInMemoryAndInChunks(t *testing.T) {
 
 func TestMarginalDensityIsThatOfTheObservedEntries(t *testing.T) {
 	scatter, location := mat.NewSymDense(3, []float64{4, 1, 0.5, 1, 2, -1, 0.5, -1, 3}), []float64{1, 2, 3}
-	p := gocore.Distribution{Likelihood: gocore.Likelihood{Family: "t", Nu: 5}, Location: location, Scatter: scatter}
+	p := gocore.Distribution{Likelihood: gocore.Likelihood{Family: "t", Nu: 5}, Location: location, Scatter: scatter, OmitMissing: true}
 	squares, logs, nan := make([]float64, 2), make([]float64, 2), math.NaN()
-	if err := gocore.MarginalLogDensity(t.Context(), squares, logs, mat.NewDense(2, 3, []float64{nan, 0, 7, nan, nan, nan}), p); err != nil {
+	if err := gocore.LogDensity(t.Context(), squares, logs, mat.NewDense(2, 3, []float64{nan, 0, 7, nan, nan, nan}), p); err != nil {
 		t.Fatal(err)
 	}
 	if want := []float64{logDensity([]float64{0, 7}, location[1:], scatter.SliceSym(1, 3), 5), 0}; !floats.EqualApprox(logs, want, 1e-12) {

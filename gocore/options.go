@@ -52,10 +52,6 @@ type EstimateOptions struct {
 	// for the Gaussian, the log-normal and Student-t, and finds a stationary point. A column with
 	// fewer than two entries is unknown: it gets NaN in the results, and a warning.
 	OmitMissing bool
-	// QuickPath lets [PathLogDensity] approximate. Levels should run from the prior's end. A family
-	// that iterates then shares each weighting of the rows among several levels, and with missing
-	// entries the levels far past the best get −Inf.
-	QuickPath bool
 	// Complex makes [Optlik] read each two neighbouring columns of x, and entries of a location, as the real and the
 	// imaginary part of a circular complex one, with q = zᴴΣ⁻¹z. Prior, the start and the results are then real
 	// forms: see [RealForm] and [HermitianOf]. It is for the Gaussian, Student-t and Tyler.
@@ -69,7 +65,7 @@ func (o EstimateOptions) internal() estimate.Options {
 		Penalty: o.Penalty.internal(),
 		Prior:   o.Prior, PriorName: o.PriorName, ScalePrior: o.ScalePrior, RepairPrior: o.RepairPrior,
 		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
-		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, QuickPath: o.QuickPath, Complex: o.Complex, Conjugate: o.Conjugate,
+		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate,
 	}
 }
 
@@ -88,6 +84,8 @@ type Distribution struct {
 	Likelihood
 	Location []float64
 	Scatter  mat.Matrix
+	// OmitMissing makes [LogDensity] read NaN as a missing entry, for the Gaussian, the log-normal and Student-t.
+	OmitMissing bool
 }
 
 func (p Distribution) internal() estimate.Distribution {

@@ -10,18 +10,14 @@ import (
 	"spdreg/gocore/internal/shrink"
 )
 
-// Searched, as the Beta or the Radius of a [Penalty] in [QDAOptions], leaves it to cross-validation.
-const Searched = discriminant.Searched
-
 // QDAOptions describe the fit of a [QDA]. The zero value of a field is its default.
 type QDAOptions struct {
 	// Shrinkage ties each class's covariance to its prior. The default is Beta: Searched.
 	Shrinkage *Penalty
 	// Optimism, unless nil, scores each row by its best likelihood over the covariances near each class's.
 	Optimism *Penalty
-	// Priors holds one matrix for all classes, or one for each; or one for each class of each fold in turn,
-	// and then of all rows. If it has no Data, PriorName is "pooled" (the default), which is the covariance
-	// within the classes, or each class's own "diagonal", "identity", "constant_correlation" or "factor".
+	// Priors holds one matrix for all classes, or one for each. If it has no Data, PriorName is "pooled" (the default), which is
+	// the covariance within the classes, or each class's own "diagonal", "identity", "constant_correlation" or "factor".
 	Priors    Stack
 	PriorName string
 	// ClassPriors are the classes' probabilities, by default their shares of the weight.

@@ -136,7 +136,7 @@ typedef struct spdreg_settings {
     int64_t always_project; /* spdreg_nearest_spd */
     int64_t subspace_rank;  /* spdreg_signal_subspace */
     double subspace_tol;
-    int64_t omit_missing;   /* spdreg_mean */
+    int64_t omit_missing;   /* spdreg_mean and spdreg_log_density */
     int64_t sweeps_only; /* spdreg_joint_diagonalize */
     double *eigenvalues; /* the matrix functions, for spdreg_matrix_function_vjp */
     double *eigenvectors;
@@ -483,6 +483,17 @@ SPDREG_API int32_t spdreg_covariance(const spdreg_runs *x, const char *estimator
                                      double *out, int64_t ldout,
                                      const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
+/* The "precision", "correlation" or "partial correlation" of each of count covariances, in any units.
+ * A channel whose variance is NaN takes no part, and gets NaN. */
+SPDREG_API int32_t spdreg_convert_covariance(int64_t d, int64_t count, const double *s, int64_t lds,
+                                             const char *kind, double *out, int64_t ldout,
+                                             const spdreg_settings *settings, spdreg_info *info);
+
+/* The n samples, back to back, with each channel centred and of unit variance for the divisor n - ddof.
+ * A constant channel becomes zero. An entry that is not finite takes no part, and stays as it is. */
+SPDREG_API int32_t spdreg_standardize(int64_t d, int64_t n, const double *x, int64_t ldx, int64_t ddof, double *out,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
 /* For each of count symmetric matrices, the nearest in the Frobenius norm that has a unit diagonal
  * and no eigenvalue below min_eigenvalue, such as 1e-8. fixed is NULL, or holds d*d flags: an entry
  * is kept if its flag or that of its mirror image is not 0. The objective is the distance. A matrix
@@ -541,9 +552,6 @@ typedef struct spdreg_fit {
      * by EM, and finds a stationary point. A channel with fewer than two entries is unknown: it
      * gets NaN in the results, and a warning. */
     int64_t omit_missing;
-    /* Nonzero: spdreg_path_log_density may approximate, for betas that run from the prior's end.
-     * With missing entries, those far past the best get -infinity. */
-    int64_t quick_path;
 } spdreg_fit;
 
 /* Set the defaults: spdreg_fit_init(&fit, sizeof fit). */
@@ -617,77 +625,36 @@ SPDREG_API int32_t spdreg_optimistic_score(int64_t d, int64_t n, const double *x
                                            const spdreg_fit *fit, double *out,
                                            const spdreg_settings *settings, spdreg_info *info);
 
-/* One fold of a cross-validation: out[j*n_test + i] is the log density of test sample i under the
- * family's estimate from x at betas[j], or -infinity where no estimate exists. With repair_prior,
- * that includes a level that leaves the null space of singular samples less than 1e-4 of the
- * prior's variance, and under "blend" a beta below 4d/N, for N independent samples. */
-SPDREG_API int32_t spdreg_path_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
-                                           int64_t n_test, const double *test, int64_t ldtest,
-                                           const double *prior, int64_t ldprior,
-                                           int64_t m, const double *betas,
-                                           const char *family, const double *parameters,
-                                           const spdreg_fit *fit, double *out,
-                                           const spdreg_settings *settings, spdreg_info *info);
-
 /* Each sample's squared Mahalanobis distance and log density. Tyler's density is that of the
- * sample's direction, up to a term that no scatter changes. */
+ * sample's direction, up to a term that no scatter changes. A channel whose location is NaN is left out.
+ * With the settings' omit_missing, so is each entry that is NaN; that is not for Tyler or Kotz. */
 SPDREG_API int32_t spdreg_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
                                       const double *location, const double *scatter, int64_t ldscatter,
                                       const char *family, const double *parameters,
                                       double *squares, double *out,
                                       const spdreg_settings *settings, spdreg_info *info);
 
-/* The same for the entries of each sample that are not NaN; not for Tyler or Kotz. */
-SPDREG_API int32_t spdreg_marginal_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
-                                               const double *location,
-                                               const double *scatter, int64_t ldscatter,
-                                               const char *family, const double *parameters,
-                                               double *squares, double *out,
-                                               const spdreg_settings *settings, spdreg_info *info);
-
 /* The number that turns a scatter, fitted to the samples, into their covariance: it gives the
  * channels, on average, the variances that they have in the samples that are no outliers. Those lie
  * within three times the distance that holds 99% of a Gaussian; with the prior_name "robust", within
- * that distance itself. It does not read fitted_nu. */
+ * that distance itself. */
 SPDREG_API int32_t spdreg_covariance_factor(int64_t d, int64_t n, const double *x, int64_t ldx,
                                             const double *location,
                                             const double *scatter, int64_t ldscatter,
                                             const char *family, const double *parameters,
-                                            int64_t fitted_nu, const spdreg_fit *fit, double *out,
+                                            const spdreg_fit *fit, double *out,
                                             const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
-/* The scatter times that number, and the inverse of that. */
-SPDREG_API int32_t spdreg_covariance_of(int64_t d, int64_t n, const double *x, int64_t ldx,
-                                        const double *location, const double *scatter, int64_t ldscatter,
-                                        const char *family, const double *parameters, const spdreg_fit *fit,
-                                        double *covariance, int64_t ldcovariance,
-                                        double *precision, int64_t ldprecision,
-                                        const spdreg_settings *settings, spdreg_info *info);
+/* Returns the error that an optlik function would for any samples of length d; or, if from_samples is 0, spdreg_shrink. */
+SPDREG_API int32_t spdreg_check_fit(int64_t d, const double *prior, int64_t ldprior, double beta, int64_t from_samples,
+                                    const char *family, const double *parameters, const spdreg_fit *fit,
+                                    const spdreg_settings *settings, spdreg_info *info);
 
-/* out[j*n + i] is the greatest Gaussian log density of sample i, less half the penalty, over
- * the covariances near the given one, with betas[j] as the weight or the radius. */
-SPDREG_API int32_t spdreg_optimistic_log_density(int64_t d, int64_t n, const double *x, int64_t ldx,
-                                                 const double *location,
-                                                 const double *covariance, int64_t ldcovariance,
-                                                 int64_t m, const double *betas,
-                                                 const spdreg_fit *fit, double *out,
-                                                 const spdreg_settings *settings, spdreg_info *info);
-
-/* The covariance, with the divisor n, of each of k runs of n samples. The fit's sample_weight
- * is that of one run, and its location_out receives k*d numbers. */
-SPDREG_API int32_t spdreg_sample_covariance(int64_t d, int64_t k, int64_t n, const double *x, int64_t ldx,
-                                            const spdreg_fit *fit, double *out, int64_t ldout,
-                                            const spdreg_settings *settings, spdreg_info *info);
-
-/* The prior "diagonal", "identity", "constant_correlation" or "factor" of each of k covariances, or
- * for "pooled" one matrix: their mean under k weights (or NULL), in which those that are far
- * louder than the median in any channel count for less. None is singular. A channel without
- * variance takes it from fill (d numbers, or NULL for a negligible one), and a singular
- * rest is shrunk toward its diagonal. So is a pooled covariance with fewer than ten degrees of
- * freedom a channel; freedom = 0 stands for plenty. */
+/* One prior for k covariances. "pooled" is their mean, in which those that are far louder than the median in
+ * any channel count for less; "diagonal", "identity", "constant_correlation" and "factor" are built from that.
+ * A channel without variance gets a negligible one, and a singular rest is shrunk toward its diagonal. */
 SPDREG_API int32_t spdreg_named_prior(int64_t d, int64_t k, const double *s, int64_t lds,
-                                      const char *name, const double *weights, const double *fill,
-                                      double freedom, double *out, int64_t ldout,
+                                      const char *name, double *out, int64_t ldout,
                                       const spdreg_settings *settings, spdreg_info *info);
 
 /* The k predictions tr(W A) of a regression on a symmetric W. x holds the k matrices A or, if
@@ -702,11 +669,9 @@ SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x
                                            int64_t rank_one, const double *y, const char *name, double *out,
                                            const spdreg_settings *settings, spdreg_info *info);
 
-/* ==== Classifiers ====
- *
- * Quadratic discriminant analysis: k Gaussian classes, numbered from 0, whose covariances are shrunk
- * toward a prior. A sample's score for a class is the logarithm of the class's share times its
- * density, divided by a temperature. */
+/* ==== Cross-validation ==== */
+
+#define SPDREG_MAX_LEVELS 72
 
 /* How to make the folds of a cross-validation. Zeros are the defaults, and so is a NULL struct. */
 typedef struct spdreg_cv {
@@ -719,6 +684,14 @@ typedef struct spdreg_cv {
      * it scores, and so on for the others; lengths holds the 2*count lengths of those lists. */
     const int64_t *lengths;
     const int64_t *rows;
+    /* Unless n_priors is 0, the prior of each fold, back to back; for a classifier, of each class in each fold. */
+    const double *priors;
+    int64_t n_priors;
+
+    /* Each of length SPDREG_MAX_LEVELS, unless NULL: the weights or radii that were tried, and then zeros;
+     * and their mean held-out log densities or probabilities, which are -infinity for those ruled out. */
+    double *levels_out;
+    double *scores_out;
 } spdreg_cv;
 
 /* out[i] is the fold that holds out sample i, or -1 if that has the weight zero. Each class is dealt
@@ -727,9 +700,33 @@ SPDREG_API int32_t spdreg_folds(int64_t d, int64_t n, const double *x, int64_t l
                                 const int64_t *classes, const double *weights, const spdreg_cv *cv,
                                 int64_t *out, const spdreg_settings *settings, spdreg_info *info);
 
-#define SPDREG_MAX_LEVELS 72
+/* The covariance of Python's OptimisticCovariance: the family's optlik estimate, with repair_prior and by default
+ * the prior "blend", times its spdreg_covariance_factor. If beta is NULL, the weight or radius is that with the best
+ * held-out log density. beta_out receives the one in use, and scatter the family's own matrix; either may be NULL. */
+SPDREG_API int32_t spdreg_optimistic_covariance(int64_t d, int64_t n, const double *x, int64_t ldx,
+                                                const double *prior, int64_t ldprior, const double *beta,
+                                                const char *family, const double *parameters, const spdreg_cv *cv,
+                                                double *beta_out, double *scatter, int64_t ldscatter,
+                                                const spdreg_fit *fit, double *out, int64_t ldout,
+                                                const spdreg_settings *settings, spdreg_info *info);
 
-/* The options and further results of a classifier. Zeros are the defaults, and so is a NULL struct. */
+/* One weight or radius for those estimates of k trials, whose lengths add up to the n samples: that under which a
+ * part of each best predicts its other times. The default prior is the trials' "pooled" one. cv splits the
+ * times, and any folds that it lists are those of each trial in turn. With k groups it splits the trials instead,
+ * and the held-out ones are scored under the prior of the others. */
+SPDREG_API int32_t spdreg_search_trials(int64_t d, int64_t k, const int64_t *lengths, int64_t n,
+                                        const double *x, int64_t ldx, const double *prior, int64_t ldprior,
+                                        const char *family, const double *parameters, const spdreg_cv *cv,
+                                        const spdreg_fit *fit, double *out,
+                                        const spdreg_settings *settings, spdreg_info *info);
+
+/* ==== Classifiers ====
+ *
+ * Quadratic discriminant analysis: k Gaussian classes, numbered from 0, whose covariances are shrunk
+ * toward a prior. A sample's score for a class is the logarithm of the class's share times its
+ * density, divided by a temperature. */
+
+/* The options of a classifier. Zeros are the defaults, and so is a NULL struct. */
 typedef struct spdreg_qda {
     uint64_t size;
     /* The sample_weight, and the shrinkage: ball, metric, power, linear and prior_name. That name is "pooled"
@@ -741,18 +738,13 @@ typedef struct spdreg_qda {
     const spdreg_fit *optimism;
     const double *optimism_beta; /* as beta */
     const double *class_priors;  /* k probabilities; by default the classes' shares of the weight */
-    const spdreg_cv *cv;
-
-    /* Each of length SPDREG_MAX_LEVELS, unless NULL: the levels that were tried for the optimism, or
-     * without one for the shrinkage, and then zeros; and their mean held-out log probabilities. */
-    double *levels_out;
-    double *scores_out;
+    const spdreg_cv *cv;         /* its levels_out are the optimism's, or without one the shrinkage's */
 } spdreg_qda;
 
 /* Fits a classifier, and writes its k shares, k means of length d and k covariances. Those are zero in the
  * channels that are constant. tuning receives three numbers: the shrinkage's level, the optimism's, and the
  * temperature. That is 1 unless there are levels_out to report, and then the same folds choose it.
- * n_priors is 0 for a name, 1 or k; or k for each fold in turn, and k more for all samples. */
+ * n_priors is 0 for a name, 1 or k. */
 SPDREG_API int32_t spdreg_qda_fit(int64_t d, int64_t n, const double *x, int64_t ldx,
                                   int64_t k, const int64_t *classes,
                                   int64_t n_priors, const double *priors, int64_t ldpriors,

@@ -30,7 +30,8 @@ struct Estimate : Matrix {
     using Matrix::Matrix;
 
     std::vector<double> location;
-    double nu = 0;  // Student-t's degrees of freedom; its estimate is a scatter, not a covariance
+    double nu = 0;    // Student-t's degrees of freedom; its optlik estimate is a scatter, not a covariance
+    double beta = 0;  // the weight or the radius that optimistic_covariance used
 };
 
 namespace detail {
@@ -65,12 +66,12 @@ struct Estimation {
         return takes;
     }
 
-    // Calls function(d, n, x, ldx, prior, ldprior, beta, parameters..., fit, out, ldout).
+    // Calls function(d, n, x, ldx, prior, ldprior, parameters..., fit, out, ldout).
     template <class Function, class... Parameters>
-    Estimate near_prior(Function function, const Prior &prior, double beta, Parameters... parameters) {
+    Estimate near_prior(Function function, const Prior &prior, Parameters... parameters) {
         const Stack given = prior.stack(d);
         fit.prior_name = text_or_null(prior.name());
-        call.epsilons({x.epsilon(), given.epsilon()})(function, d, n, x.data(), x.ld(), given.data(), given.ld(), beta,
+        call.epsilons({x.epsilon(), given.epsilon()})(function, d, n, x.data(), x.ld(), given.data(), given.ld(),
                                                       parameters..., &fit, out.data(), d);
         return std::move(out);
     }
@@ -144,6 +145,18 @@ inline Estimate optlik_t(const View &x, const Prior &prior, double beta, const O
 inline Estimate optlik_kotz(const View &x, const Prior &prior, double beta, const Options &options = {}) {
     detail::Estimation job(x, options, {"metric", "power", "ball", "a", "b", "kappa"});
     return job.near_prior(spdreg_optlik_kotz, prior, beta, job.call.options.a, job.call.options.b, job.call.options.kappa);
+}
+
+// The covariance of a family near a prior; see spdreg_optimistic_covariance. Without a beta, cross-validation
+// chooses it. Takes the options of the family's optlik function.
+inline Estimate optimistic_covariance(const View &x, const std::string &family = "gauss", const Prior &prior = "blend",
+                                      std::optional<double> beta = {}, const Options &options = {}) {
+    detail::Estimation job(x, options, {"metric", "power", "ball", "nan_policy", "nu", "a", "b", "kappa"});
+    const detail::OptionValues &given = job.call.options;
+    const double parameters[] = {given.nu, given.a, given.b, given.kappa};
+    job.fit.omit_constant = !given.ball;
+    return job.near_prior(spdreg_optimistic_covariance, prior, beta ? &*beta : nullptr, family.c_str(), +parameters, nullptr,
+                          &job.out.beta, nullptr, 0);
 }
 
 // Tyler's M-estimator of shape. Takes location, sample_weight, loading, shrinkage and normalize.

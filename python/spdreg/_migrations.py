@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import DataWarning
+from ._warnings import muted
+
 if TYPE_CHECKING:
     from ._estimates.fit import Family, Problem
     from ._ffi.solve import Info
@@ -119,7 +122,8 @@ def _released_deviations(x: NDArray[Any]) -> Array:
 
 def released_problem(problem: Problem, x: NDArray[Any]) -> Problem:
     """Return the problem of a `Covariances` of 0.1 or 0.2, with the named priors of those."""
-    from .estimators._library import named_priors, sample_covariances
+    from ._estimates.covariances import covariance
+    from .estimators._library import named_prior
 
     name, location = problem.prior, problem.location
     if not isinstance(name, str):
@@ -127,13 +131,13 @@ def released_problem(problem: Problem, x: NDArray[Any]) -> Problem:
     rows = np.log(x, dtype=float) if problem.family.name == "lognormal" else x
     if name in ("factor", "constant_correlation"):
         joint = isinstance(location, str) and location == "joint"
-        covs = sample_covariances(rows[None], "mean" if joint else location)
+        with muted(DataWarning):
+            cov = covariance(rows, "sample", location="mean" if joint else location)
     elif name == "robust" and _has_sparse_column(rows):
-        covs, name = np.diag(_released_deviations(rows) ** 2)[None], "diagonal"
+        cov, name = np.diag(_released_deviations(rows) ** 2), "diagonal"
     else:
         return problem
-    prior = named_priors(covs, name)[0]
-    return problem._replace(prior=prior, scale_prior=True, omit_constant=True)
+    return problem._replace(prior=named_prior(cov, name), scale_prior=True, omit_constant=True)
 
 
 def released_covariance_factor(
@@ -170,8 +174,3 @@ def released_covariance_factor(
     elif textbook < least / 1.3:
         guarded = least * min(1, least / 1.69 / textbook)
     return float(typical * (guarded / typical) ** trust)
-
-
-def classifier_state(state: dict[str, Any]) -> dict[str, Any]:
-    """Complete the state of a `QDA` or an `OptimisticQDA`, which had no temperature before 0.3."""
-    return {"temperature_": 1.0} | state if "classes_" in state else state

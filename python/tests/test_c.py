@@ -9,10 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT
 
 from spdreg._ffi import header as abi
+from spdreg.estimators import OptimisticCovariance
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
@@ -68,6 +70,16 @@ def test_caller(caller, group):
 @pytest.mark.parametrize("source", EXAMPLES, ids=lambda path: path.name)
 def test_example(prefix, source):
     assert run(build(source, prefix))
+
+
+def test_a_tuned_estimate_is_that_of_python(prefix):
+    i, j = np.ogrid[:40, :6]
+    x = 10 + j * np.sin(1.7 * i) + np.cos((2.3 + j) * i * i)
+    lines = run(build(ROOT / "examples" / "c" / "tuned.c", prefix)).splitlines()
+    for family, line in zip(["gauss", "t"], lines, strict=True):
+        model = OptimisticCovariance(family=family).fit(x)
+        expected = [model.beta_, model.location_[1], model.covariance_[1, 2]]
+        assert list(map(float, line.split()[2::2])) == pytest.approx(expected, abs=1e-7)
 
 
 def test_program_in_the_manual(prefix):

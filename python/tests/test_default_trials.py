@@ -120,5 +120,6 @@ def test_a_fit_of_an_earlier_release_keeps_its_named_prior(prior):
     deviations = np.r_[sizes[:, 0].mean(), 1.4826 * np.median(sizes[:, 1:], axis=0)]
     model = Covariances(prior=prior).fit(x)
     del model._measures_scale  # which its pickle lacks
+    model = pickle.loads(pickle.dumps(model))
     expected = spdreg.shrink(s, np.diag(deviations**2) if prior == "robust" else prior, 10)
     assert_allclose(model.transform(x)[0], expected)

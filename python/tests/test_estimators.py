@@ -243,7 +243,7 @@ def test_pooled_prior_comes_from_fit(trials):
     x, _ = trials
     sample = np.array([np.cov(trial, bias=True) for trial in x])
     expected = spdreg.shrink(sample[10:], sample[:10].mean(axis=0), 10)
-    assert_allclose(Covariances().fit(x[:10]).transform(x[10:]), expected)
+    assert_allclose(Covariances(beta=10).fit(x[:10]).transform(x[10:]), expected)
     assert_allclose(Shrinkage().fit(sample[:10]).transform(sample[10:]), expected)
     assert spdreg.is_spd(Covariances().fit_transform(x - x.mean(axis=1, keepdims=True))).all()
 

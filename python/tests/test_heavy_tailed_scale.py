@@ -118,7 +118,7 @@ def test_the_factor_of_complex_rows(rng):
     shape, info = spdreg.tyler(z, full_output=True)
     rows, scatter = as_samples(z.conj(), "X", or_complex=True), as_matrix(shape, "S", 4, True)
     factor, law = np.empty(1), (info.location.conj().view(float), scatter, "tyler", None)
-    call("covariance_factor", 4, 500, rows, *law, 0, Fit(), factor)
+    call("covariance_factor", 4, 500, rows, *law, Fit(), factor)
     assert_allclose(factor * shape.diagonal().real, 18, rtol=0.15)
 
 

@@ -1,4 +1,4 @@
-// Package crossval holds what all searches by cross-validation share: the folds and the levels to try.
+// Package crossval holds what all searches by cross-validation share: the folds, the levels to try, and the choice.
 package crossval
 
 import (
@@ -8,6 +8,7 @@ import (
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spd"
 )
 
 const (
@@ -19,12 +20,24 @@ const (
 // Fold lists the rows to fit, and those to score.
 type Fold struct{ Train, Test []int }
 
+// Empty reports whether there is nothing to fit, or nothing to score.
+func (f Fold) Empty() bool { return len(f.Train) == 0 || len(f.Test) == 0 }
+
 // Plan says how to make folds. gocore.CV describes it.
 type Plan struct {
 	Count  int
 	Seed   uint64
 	Groups []int
 	Given  []Fold
+	Priors spd.Stack
+}
+
+// CheckPriors refuses priors that are neither absent nor count matrices of order d.
+func (p Plan) CheckPriors(count, d int) error {
+	if p.Priors.Count == 0 {
+		return nil
+	}
+	return spd.CheckSized("prior", p.Priors, count, d)
 }
 
 // Folds are those of a plan, for the rows of positive weight.
@@ -37,21 +50,24 @@ type Folds struct {
 	given []Fold
 }
 
-// Train returns the rows that fold i fits.
-func (f Folds) Train(i int) []int {
+// Given returns folds that are known to be valid.
+func Given(folds []Fold) Folds { return Folds{Count: len(folds), given: folds} }
+
+// At returns fold i.
+func (f Folds) At(i int) Fold {
 	if f.Parts == nil {
-		return f.given[i].Train
+		return f.given[i]
 	}
-	var rows []int
+	train := make([]int, 0, len(f.Parts)-len(f.tests[i]))
 	for row, part := range f.Parts {
 		if part >= 0 && part != i {
-			rows = append(rows, row)
+			train = append(train, row)
 		}
 	}
-	return rows
+	return Fold{train, f.tests[i]}
 }
 
-// Test returns the rows that fold i scores.
+// Test is At(i).Test.
 func (f Folds) Test(i int) []int {
 	if f.Parts == nil {
 		return f.given[i].Test

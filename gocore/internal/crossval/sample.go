@@ -68,6 +68,20 @@ func NewSample(t *par.Team, x linalg.Mat, weights []float64) (s Sample, err erro
 	return s, nil
 }
 
+// Distinct returns a sample of n rows that weigh the same, and are no copies.
+func Distinct(t *par.Team, n int) Sample {
+	rows := linalg.Indices(n)
+	return Sample{Rows: rows, Shares: linalg.Filled(t, n, 1/float64(n)), Size: float64(n), original: rows}
+}
+
+// Mass returns the share of the weight that some rows have.
+func (s Sample) Mass(rows []int) (mass float64) {
+	for _, row := range rows {
+		mass += s.Shares[row]
+	}
+	return mass
+}
+
 // firstRows returns, for each of some rows among n, the first of them that has the same key.
 func firstRows(t *par.Team, n int, rows []int, key func(row int) uint64) []int {
 	firsts, seen := make([]int, n), make(map[uint64]int, len(rows))

@@ -18,9 +18,6 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// Searched, as a weight or a radius, leaves it to cross-validation.
-const Searched = -1
-
 // constantSpan is the range of a column, relative to its values, up to which it varies by rounding alone.
 const constantSpan = 4 * linalg.Epsilon
 
@@ -53,6 +50,8 @@ type fit struct {
 
 	shrinkage shrink.Rule
 	optimism  *shrink.Rule // or nil
+
+	searchesShrinkage, searchesOptimism bool
 
 	parts     [][]summary // of the rows that each fold scores, or nil
 	whole     []summary
@@ -124,37 +123,23 @@ func (f *fit) prepare(t *par.Team, table data.Table) error {
 	if err := f.prepareRules(max(len(f.columns), 1)); err != nil {
 		return err
 	}
-	if f.sample, err = crossval.NewSample(t, table.Mat, f.Weights); err != nil {
+	f.sample, err = crossval.NewSample(t, table.Mat, f.Weights)
+	if err != nil {
 		return err
 	}
-	if isSearched(&f.Shrinkage) || isSearched(f.Optimism) {
+	if f.searchesShrinkage || f.searchesOptimism {
 		f.folds, err = f.Plan.Split(t, f.sample, f.classes)
 	}
 	return cmp.Or(err, f.checkPrior(table.Cols))
 }
 
 func (f *fit) prepareRules(d int) (err error) {
-	if f.shrinkage, err = shrink.NewRule(startOf(f.Shrinkage), d); err != nil || f.Optimism == nil {
-		return err
+	f.searchesShrinkage, f.searchesOptimism = crossval.Start(&f.Shrinkage), crossval.Start(f.Optimism)
+	f.shrinkage, err = shrink.NewRule(f.Shrinkage, d)
+	if err == nil {
+		f.optimism, err = optimismRule(f.Optimism, d)
 	}
-	start := startOf(*f.Optimism)
-	f.optimism, err = optimismRule(&start, d)
 	return err
-}
-
-func isSearched(p *shrink.Penalty) bool {
-	return p != nil && (p.Beta == Searched || p.Radius == Searched)
-}
-
-// startOf returns a penalty whose level, if it is to be searched, is the first to try.
-func startOf(p shrink.Penalty) shrink.Penalty {
-	switch {
-	case p.Ball && p.Radius == Searched:
-		p.Radius = crossval.Levels(true)[0]
-	case !p.Ball && p.Beta == Searched:
-		p.Beta = crossval.Levels(false)[0]
-	}
-	return p
 }
 
 func (f *fit) storeShares(dst []float64) error {
@@ -180,7 +165,8 @@ func (f *fit) measureWhole(t *par.Team) (err error) {
 	if err := f.measureParts(t); err != nil {
 		return err
 	}
-	if f.whole, err = f.momentsOf(t, f.folds.Count); err != nil {
+	f.whole, err = f.momentsOf(t, f.folds.Count)
+	if err != nil {
 		return err
 	}
 	total := newMoments(t, 1, f.x.Cols)[0]

@@ -13,10 +13,6 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// leastNullVariance is the share of the prior's variance that a level must leave the null space of a
-// singular class. Held-out rows in the same subspace would reward less, down to rounding.
-const leastNullVariance = 1e-4
-
 // spectrum is a class of one fold, in the basis that makes its prior the identity and its covariance
 // diagonal. Each level's estimate is diagonal there too. A class without rows has no mass.
 type spectrum struct {
@@ -83,7 +79,7 @@ func (f *fit) lawOf(t *par.Team, s spectrum, trial candidates) law {
 		}
 		u := l.precisions.Row(j)
 		rule.Solve(t, u, s.values)
-		if s.rank == d || u[0] > min(u[d-1], 0)+math.Log(leastNullVariance) {
+		if !rule.Collapses(u, s.rank) {
 			l.logDets[j] = floats.Sum(u) + s.priorLogDet
 		}
 		t.Spend(shrink.ScalarFlops * float64(d))

@@ -85,7 +85,7 @@ func (f *fit) momentsOf(t *par.Team, fold int) ([]summary, error) {
 	case f.parts == nil && fold == f.folds.Count:
 		return f.measure(t, f.sample.Rows)
 	case f.parts == nil:
-		return f.measure(t, f.folds.Train(fold))
+		return f.measure(t, f.folds.At(fold).Train)
 	}
 	all := newMoments(t, f.k, f.x.Cols)
 	for i, part := range f.parts {

@@ -1,6 +1,7 @@
 package discriminant
 
 import (
+	"cmp"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,23 +16,28 @@ import (
 var priorNames = []string{"pooled", "diagonal", "identity", "constant_correlation", "factor"}
 
 func (f *fit) checkPrior(d int) error {
-	count := f.Priors.Count
 	switch {
 	case f.Priors.Data == nil && !slices.Contains(priorNames, f.PriorName):
 		return fault.New(fault.Input, "prior", "is %q; give matrices, or one of %q", f.PriorName, priorNames)
 	case f.Priors.Data == nil:
-		return nil
-	case count != 1 && count != (f.folds.Count+1)*f.k:
-		count = f.k
+		return f.Plan.CheckPriors(f.folds.Count*f.k, d)
 	}
-	return spd.CheckSized("prior", f.Priors, count, d)
+	count := f.k
+	if f.Priors.Count == 1 {
+		count = 1
+	}
+	return cmp.Or(spd.CheckSized("prior", f.Priors, count, d), f.Plan.CheckPriors(f.folds.Count*f.k, d))
 }
 
 // priorsOf returns the function that gives each class of a fold its prior.
 func (f *fit) priorsOf(t *par.Team, fold int, classes []summary) func(t *par.Team, c int) (spd.Point, error) {
-	if f.Priors.Data != nil {
+	given := f.Priors
+	if fold < f.folds.Count && f.Plan.Priors.Count > 0 {
+		given = f.Plan.Priors
+	}
+	if given.Data != nil {
 		return func(t *par.Team, c int) (spd.Point, error) {
-			return definiteIn(t, "prior", f.Priors, (fold*f.k+c)%f.Priors.Count, f.columns)
+			return definiteIn(t, "prior", given, (fold*f.k+c)%given.Count, f.columns)
 		}
 	}
 	pooled, err := f.pooled(t, classes)

@@ -18,8 +18,6 @@ const (
 	fewFolds = 10
 	// A fold scores a class's m rows in full up to these counts, and √(m·count) of them beyond.
 	levelRows, temperatureRows = 256, 64
-	// optimismStep thins the levels of the optimism, each of which costs a solve for each row and class.
-	optimismStep = 3
 	// highestTemperature is enough to bring the scores of the loosest level near a guess.
 	highestTemperature = 1e5
 )
@@ -39,31 +37,31 @@ func (c candidates) count() int {
 // tune chooses in turn the shrinkage, the optimism and the temperature, and leaves the rules at their levels.
 func (f *fit) tune(t *par.Team) (found Tuning, err error) {
 	fixed := candidates{shrinkages: []float64{f.shrinkage.Level}, temperatures: []float64{1}, fullRows: levelRows}
-	if isSearched(&f.Shrinkage) {
+	if f.searchesShrinkage {
 		trial := fixed
-		trial.shrinkages = crossval.Levels(f.shrinkage.Ball)
+		trial.shrinkages = crossval.Levels(f.shrinkage.Ball, 1)
 		found.Levels = trial.shrinkages
-		if found.Scores, err = f.heldOut(t, trial); err != nil {
+		found.Scores, err = f.heldOut(t, trial)
+		if err != nil {
 			return found, err
 		}
 		if f.ranks != nil {
 			f.excludeUnfit(found.Levels, found.Scores)
 		}
-		f.shrinkage.Level = found.Levels[crossval.Best(found.Scores)]
+		f.shrinkage.Level = found.Levels[crossval.Best(found.Scores, crossval.Tie)]
 		fixed.shrinkages = []float64{f.shrinkage.Level}
 	}
 	if f.optimism != nil {
 		found.Levels, found.Scores = nil, nil
-		if isSearched(f.Optimism) {
-			for levels := range slices.Chunk(crossval.Levels(f.optimism.Ball), optimismStep) {
-				found.Levels = append(found.Levels, levels[0])
-			}
+		if f.searchesOptimism {
+			found.Levels = crossval.Levels(f.optimism.Ball, crossval.CoarseStep) // each costs a solve for each row and class
 			trial := fixed
 			trial.optimisms = found.Levels
-			if found.Scores, err = f.heldOut(t, trial); err != nil {
+			found.Scores, err = f.heldOut(t, trial)
+			if err != nil {
 				return found, err
 			}
-			f.optimism.Level = found.Levels[crossval.Best(found.Scores)]
+			f.optimism.Level = found.Levels[crossval.Best(found.Scores, crossval.Tie)]
 		}
 		found.Optimism, fixed.optimisms = f.optimism.Level, []float64{f.optimism.Level}
 	}
@@ -103,7 +101,7 @@ func (f *fit) temperature(t *par.Team, trial candidates) (float64, error) {
 	for j, temperature := range trial.temperatures {
 		scores[j] -= math.Log(temperature) / (2 * math.Sqrt(f.sample.Size))
 	}
-	return trial.temperatures[crossval.Best(scores)], nil
+	return trial.temperatures[crossval.Best(scores, crossval.Tie)], nil
 }
 
 // heldOut returns each candidate's mean log probability of the true class, or −Inf if it has no fit.
@@ -138,9 +136,9 @@ func (f *fit) addFold(t *par.Team, scores []float64, spectra []spectrum, test []
 		if spectra[c].mass == 0 {
 			continue
 		}
-		weight := f.weightOf(rows)
+		weight := f.sample.Mass(rows)
 		rows = thinned(rows, trial.fullRows)
-		scale := weight / f.weightOf(rows)
+		scale := weight / f.sample.Mass(rows)
 		for part := range slices.Chunk(rows, blockRows) {
 			blocks = append(blocks, block{len(laws), part, scale})
 		}
@@ -167,13 +165,6 @@ type block struct {
 	law   int
 	rows  []int
 	scale float64 // of their weights, as they stand for the rows that were thinned out too
-}
-
-func (f *fit) weightOf(rows []int) (weight float64) {
-	for _, row := range rows {
-		weight += f.sample.Shares[row]
-	}
-	return weight
 }
 
 // thinned returns the geometric mean of count and the number of rows, evenly spread, or all if that is more.

@@ -3,6 +3,7 @@ package estimate
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -12,7 +13,6 @@ import (
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -21,35 +21,6 @@ type Distribution struct {
 	Likelihood
 	Location []float64
 	Scatter  mat.Matrix
-}
-
-// evaluated is a checked Distribution, with some samples as it sees them.
-type evaluated struct {
-	heldOut
-	rows   *data.Rows
-	traits elliptic.Traits
-}
-
-func evaluate(t *par.Team, p Distribution, x mat.Matrix, entries data.Entries) (e evaluated, err error) {
-	if e.rows, err = data.Load(t, x, p.Likelihood, nil, entries); err != nil {
-		return e, err
-	}
-	d := e.rows.Dim()
-	family, err := elliptic.New(p.Likelihood, d)
-	if err != nil {
-		return e, err
-	}
-	scatter, err := spd.DefiniteOf(t, "scatter", p.Scatter, d)
-	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
-		return e, err
-	}
-	e.heldOut, e.traits = heldOut{distancesUnder(t, e.rows, p.Location, scatter), scatter.LogDet(), p.Likelihood}, family.Traits()
-	for i, q := range e.Squares {
-		if !(q <= math.MaxFloat64) {
-			return e, fault.At(fault.Input, "X", i, "is so far from the location that its distance overflows; check its units")
-		}
-	}
-	return e, nil
 }
 
 // distancesUnder returns those of some rows from a location, under a scatter in the rows' own units.
@@ -97,47 +68,39 @@ func (h heldOut) logDensities(t *par.Team, dst []float64, rows *data.Rows) error
 	return err
 }
 
-// Density sets each sample's squared Mahalanobis distance and log density. Tyler's is that
-// of the sample's direction, plus a term in its length that no Scatter changes. With gaps,
-// both are those of the entries that are not NaN.
+// Density sets each sample's squared Mahalanobis distance and log density. Tyler's is that of the sample's direction, plus a
+// term in its length that no Scatter changes. Both leave out gaps, and the columns whose location is NaN.
 func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution, entries data.Entries) error {
-	e, err := evaluate(t, p, x, entries)
+	rows, err := data.Load(t, x, p.Likelihood, nil, entries)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(checkLength("squares", squares, len(e.Squares)), checkLength("logs", logs, len(e.Squares))); err != nil {
+	n, d := rows.Mat().Rows, rows.Dim()
+	if err := cmp.Or(checkLength("squares", squares, n), checkLength("logs", logs, n), checkLength("location", p.Location, d)); err != nil {
 		return err
 	}
-	copy(squares, e.Squares)
-	return e.logDensities(t, logs, e.rows)
-}
-
-// OptimisticDensity sets dst[j·n+i] to the greatest Gaussian log density of sample i over the
-// covariances that the penalty allows at level j, less half the penalty. One sample
-// has a covariance of rank one, so this depends on its Mahalanobis distance alone.
-func OptimisticDensity(t *par.Team, dst []float64, x mat.Matrix, location []float64, cov mat.Matrix, p shrink.Penalty, levels []float64) error {
-	w, err := evaluate(t, Distribution{elliptic.Gauss, location, cov}, x, data.Reals)
-	if err != nil {
-		return err
-	}
-	n, d := len(w.Squares), w.rows.Dim()
-	rule, err := shrink.NewRule(p, d)
-	if err = cmp.Or(err, rule.AtEach(levels), checkLength("dst", dst, len(levels)*n)); err != nil {
-		return err
-	}
-	for _, rule.Level = range levels {
-		if err := rule.CheckOneSample(); err != nil {
-			return err
-		}
-	}
-	constant := w.logDet + w.traits.Constant
-	return t.Try(len(dst), 100*shrink.ScalarFlops, func(t *par.Team, k int) error {
-		rule := rule
-		rule.Level = levels[k/n]
-		dst[k] = -(rule.OneSample(t, w.Squares[k%n]) + constant) / 2
-		if math.IsNaN(dst[k]) {
-			return fault.At(fault.NoSolution, "X", k%n, "%s", rule.TooLoose())
-		}
+	used := slices.DeleteFunc(linalg.Indices(d), func(j int) bool { return math.IsNaN(p.Location[j]) })
+	if len(used) == 0 {
+		t.Clear(squares)
+		t.Clear(logs)
 		return nil
-	})
+	}
+	if len(used) < d {
+		p.Scatter, err = blockOf(t, "scatter", p.Scatter, d, used)
+		rows, p.Location, d = rows.Select(t, used).(*data.Rows), data.Gather(t.Raw(len(used)), p.Location, used), len(used)
+		p.A = min(p.A, float64(d)/2)
+	}
+	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
+		return err
+	}
+	scatter, err := spd.DefiniteOf(t, "scatter", p.Scatter, d)
+	if err != nil {
+		return err
+	}
+	h := heldOut{distancesUnder(t, rows, p.Location, scatter), scatter.LogDet(), p.Likelihood}
+	if i := slices.IndexFunc(h.Squares, func(q float64) bool { return !linalg.IsFinite(q) }); i >= 0 {
+		return fault.At(fault.Input, "X", i, "is so far from the location that its distance overflows; check its units")
+	}
+	copy(squares, h.Squares)
+	return h.logDensities(t, logs, rows)
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/pkg/errors"
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
@@ -36,47 +35,35 @@ type heldOut struct {
 // pathPoint returns that for the estimate at a level. Its scratch memory lasts until the next call.
 type pathPoint func(t *par.Team, level float64) (heldOut, error)
 
-// Path sets dst[j·n+i] to the log density of test sample i under Optlik's estimate at level j, or
-// to −Inf where there is none. The Gaussian is decomposed once; other families start
-// each solve from the last.
-func Path(t *par.Team, dst []float64, source data.Samples, test mat.Matrix, l Likelihood, o Options, levels []float64, s *solve.Settings) error {
-	s, err := solve.Checked(s)
-	if err != nil {
-		return err
-	}
-	held, err := data.Load(t, test, l, nil, o.Entries())
-	if err = cmp.Or(o.refuseComplex(), err); err != nil {
-		return err
-	}
-	if held.Dim() != source.Dim() {
-		return fault.New(fault.Input, "test", "has %d columns; it must have %d like X", held.Dim(), source.Dim())
-	}
+// Path returns the weighted mean log density of the held-out rows under Optlik's estimate at each level, or −Inf
+// where there is none. The Gaussian is decomposed once; other families start each solve from the last.
+func Path(t *par.Team, source, held *data.Rows, l Likelihood, o Options, levels []float64) ([]float64, error) {
 	p, err := newProblem(source, l, o)
-	if err != nil {
-		return err
-	}
-	if err := cmp.Or(p.rule.AtEach(levels), checkLength("dst", dst, len(levels)*held.Mat().Rows)); err != nil {
-		return err
+	if err = cmp.Or(err, o.refuseComplex()); err != nil {
+		return nil, err
 	}
 	kept, err := p.foldColumns(t, held)
-	switch {
-	case err != nil:
-		return err
-	case len(kept) == 0: // nothing tells the levels apart
-		t.Clear(dst)
-		return nil
-	case len(kept) < source.Dim() || data.HasGaps(source):
-		if p, err = p.restricted(t, kept); err != nil {
-			return err
+	if err != nil || len(kept) == 0 { // nothing tells the levels apart
+		return make([]float64, len(levels)), err
+	}
+	if len(kept) < source.Dim() || data.HasGaps(source) {
+		p, err = p.restricted(t, kept)
+		if err != nil {
+			return nil, err
 		}
 		held = held.Select(t, kept).(*data.Rows)
 	}
 	repeated := p.limitRepeats(t)
-	at, err := p.path(t, held, *s)
-	if err != nil {
-		return err
+	// This tolerance is far finer than the folds' own noise. A quick path leaves the rest of each solve to the next level.
+	s := solve.Settings{Tol: 1e-5, MaxIter: 200, Accelerate: true}
+	if o.QuickPath {
+		s.Tol, s.MaxIter = 0.1, 10
 	}
-	return p.follow(t, dst, at, held, levels, repeated)
+	at, err := p.path(t, held, s)
+	if err != nil {
+		return nil, err
+	}
+	return p.follow(t, at, held, levels, repeated)
 }
 
 // foldColumns returns the columns that a fold scores. One that is constant in the training rows is
@@ -108,39 +95,30 @@ func (p *problem) foldColumns(t *par.Team, held *data.Rows) ([]int, error) {
 	return slices.DeleteFunc(kept, sparse), nil
 }
 
-// follow fills the rows of dst, level by level.
-func (p *problem) follow(t *par.Team, dst []float64, at pathPoint, held *data.Rows, levels []float64, repeated repeatedRow) error {
-	n, best, over := held.Mat().Rows, math.Inf(-1), false
-	var copies []int // in a search they count as in the fit, or they would reward a collapse onto them
-	if p.RepairPrior {
-		copies = repeated.copiesIn(held)
+// follow scores the levels in turn.
+func (p *problem) follow(t *par.Team, at pathPoint, held *data.Rows, levels []float64, repeated repeatedRow) ([]float64, error) {
+	shares, logs, means := held.Shares(t), t.Raw(held.Mat().Rows), slices.Repeat([]float64{math.Inf(-1)}, len(levels))
+	for _, i := range repeated.copiesIn(held) { // they count as in the fit, or they would reward a collapse onto them
+		shares[i] *= repeated.kept
 	}
 	for j, level := range levels {
-		row, mark := dst[j*n:][:n], t.Mark()
-		err := error(fault.NoSolution)
-		if !over {
-			var h heldOut
-			if h, err = at(t, level); err == nil {
-				err = h.logDensities(t, row, held)
-			}
-		}
-		if err != nil && !errors.Is(err, fault.NoSolution) && !errors.Is(err, errOverflow) {
-			return err
-		}
-		for _, i := range copies {
-			row[i] *= repeated.kept
-		}
-		for i, v := range row {
-			if err != nil || math.IsNaN(v) {
-				row[i] = math.Inf(-1)
-			}
+		mark := t.Mark()
+		h, err := at(t, level)
+		if err == nil {
+			err = h.logDensities(t, logs, held)
 		}
 		t.Release(mark)
-		mean := floats.Sum(row) / float64(n)
-		best = max(best, mean)
-		over = p.QuickPath && data.HasGaps(p.source) && mean < best-pastThePeak*float64(held.Dim())
+		if err != nil && !errors.Is(err, fault.NoSolution) && !errors.Is(err, errOverflow) {
+			return nil, err
+		}
+		if mean := floats.Dot(shares, logs); err == nil && !math.IsNaN(mean) {
+			means[j] = mean
+		}
+		if p.QuickPath && data.HasGaps(p.source) && means[j] < floats.Max(means)-pastThePeak*float64(held.Dim()) {
+			break
+		}
 	}
-	return nil
+	return means, nil
 }
 
 func (p problem) path(t *par.Team, held *data.Rows, s solve.Settings) (pathPoint, error) {
@@ -185,17 +163,7 @@ func (f *fit) existsAt(level float64) error {
 	return f.exists()
 }
 
-// starves reports whether singular samples leave their null space next to no variance, for the
-// ascending logarithms u of the pencil (Σ, P). Held-out rows that lie in the same subspace, as
-// with a constant or a repeated column, would reward that until Σ is singular to rounding.
-func (f *fit) starves(u []float64) bool {
-	const leastShare = 1e-4
-	reference := 0.0 // the prior, unless that exceeds Σ in every direction
-	if f.rank > 0 {
-		reference = min(0, u[len(u)-1])
-	}
-	return f.RepairPrior && f.rank < f.dim() && !(u[0] > reference+math.Log(leastShare))
-}
+func (f *fit) starves(u []float64) bool { return f.rule.Collapses(u, f.rank) }
 
 // energiesOf returns the squared coordinate of row i of z along direction k, at (k, i).
 func energiesOf(t *par.Team, directions, z linalg.Mat) linalg.Mat {
@@ -219,7 +187,7 @@ func (f *fit) spectralPath(values []float64, energies linalg.Mat, priorLogDet fl
 		}
 		u := t.Raw(f.dim())
 		f.rule.Solve(t, u, values)
-		if f.starves(u) {
+		if f.rule.Collapses(u, f.rank) {
 			return heldOut{}, fault.NoSolution
 		}
 		return heldOut{data.Distances{Squares: squaresAt(t, energies, u)}, floats.Sum(u) + priorLogDet, f.law.Likelihood}, nil
@@ -242,7 +210,7 @@ func (f *fit) solvedPath(held *data.Rows, s solve.Settings) pathPoint {
 			return heldOut{}, fault.NoSolution
 		}
 		// The S-divergence keeps the share (β−2)/(β+2) of the prior.
-		if f.rank < f.dim() && !f.rule.DivergencePenalty() && f.starves(spd.PencilLogs(t, f.prior, x).Logs) {
+		if f.rank < f.dim() && !f.rule.DivergencePenalty() && f.rule.Collapses(spd.PencilLogs(t, f.prior, x).Logs, f.rank) {
 			return heldOut{}, fault.NoSolution
 		}
 		s.Start = last

@@ -173,21 +173,13 @@ func inlierWeights(t *par.Team, distances data.Distances, d int, size float64) [
 	return weights
 }
 
-// Covariance returns a fitted distribution's covariance, by [CovarianceFactor], and the inverse of that.
-func Covariance(t *par.Team, x mat.Matrix, weights []float64, p Distribution) (cov, precision *mat.SymDense, err error) {
-	factor, err := CovarianceFactor(t, x, p, Options{Weights: weights})
+// Covariance returns the scatter of an estimate from the rows x, times its [CovarianceFactor].
+func Covariance(t *par.Team, x mat.Matrix, e *Estimate, l Likelihood, o Options) (*mat.SymDense, error) {
+	factor, err := CovarianceFactor(t, x, Distribution{l, e.Location, e.Scatter}, o)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	scatter, err := spd.DefiniteOf(t, "scatter", p.Scatter, len(p.Location))
-	if err != nil {
-		return nil, nil, err
-	}
-	inverse := scatter.Inverse(t)
-	linalg.Scale(scatter.X, factor)
-	linalg.Scale(inverse, 1/factor)
-	if !spd.Representable(scatter.X) {
-		return nil, nil, spd.ErrRange("X")
-	}
-	return keep(t, scatter.X), keep(t, inverse), nil
+	cov := keep(t, viewOf(e.Scatter))
+	linalg.Scale(viewOf(cov), factor)
+	return cov, nil
 }

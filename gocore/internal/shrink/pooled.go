@@ -15,19 +15,32 @@ import (
 // usualLoudness is how many times the median loudness a member of a pool may have at its full weight.
 const usualLoudness = 4
 
+// PriorOfPool returns the named prior of the pool of some covariances, or for "pooled" the pool itself. A channel
+// without variance gets a negligible one, and a singular rest is shrunk toward its diagonal.
+func PriorOfPool(t *par.Team, covs spd.Stack, name string) (spd.Point, error) {
+	err := spd.CheckShape("S", covs)
+	if err == nil && name != "pooled" {
+		err = CheckPriorName(name, false)
+	}
+	if err != nil {
+		return spd.Point{}, err
+	}
+	cov, err := pool(t, covs)
+	if err != nil {
+		return spd.Point{}, err
+	}
+	return Recipe{Name: name, Repair: true}.Build(t, cov, nil)
+}
+
 // pool returns a mean of semidefinite matrices that a few loud ones cannot move. A member's loudness is
 // its largest variance, each in units of that channel's median. One that is r times louder than usual has
 // its weight divided by r², so its part in the mean falls as 1/r. Without such members it is the arithmetic mean.
-func pool(t *par.Team, covs spd.Stack, weights []float64) (linalg.Mat, error) {
+func pool(t *par.Team, covs spd.Stack) (linalg.Mat, error) {
 	mean := linalg.New(t, covs.Dim, covs.Dim)
 	if covs.Count == 0 {
 		return mean, fault.New(fault.Input, "S", "is empty; give at least one matrix")
 	}
-	weights, err := spd.Weights(t, weights, covs.Count, "matrix", 0)
-	if err != nil {
-		return mean, err
-	}
-	covs = spd.Weighed(t, covs, weights)
+	weights := linalg.Filled(t, covs.Count, 1/float64(covs.Count))
 	weights = quietened(t, weights, logLoudness(t, covs, weights))
 	for lo := 0; lo < covs.Count; lo += linalg.MaxWidth {
 		mark := t.Mark()

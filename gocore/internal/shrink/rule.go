@@ -30,6 +30,14 @@ type Penalty struct {
 	Paired bool
 }
 
+// Level points to β, or to the radius of a ball.
+func (p *Penalty) Level() *float64 {
+	if p.Ball {
+		return &p.Radius
+	}
+	return &p.Beta
+}
+
 const defaultMetric = "logdet"
 
 // Rule is a checked Penalty, as a function of the logarithms u of the eigenvalues of the pencil (Σ, P).
@@ -108,6 +116,18 @@ func (r Rule) Absent() bool { return !r.Ball && r.Level == 0 }
 
 // DivergencePenalty reports whether the rule is β times the S-divergence.
 func (r Rule) DivergencePenalty() bool { return r.gauge == nil && !r.Ball && !r.linear }
+
+// Collapses reports whether samples of some rank leave their null space next to no variance, for the ascending
+// logarithms u of the pencil (Σ, P). In a search, held-out rows that lie in the same subspace, as
+// with a constant or a repeated column, would reward that until Σ is singular to rounding.
+func (Rule) Collapses(u []float64, rank int) bool {
+	const leastShare = 1e-4
+	reference := 0.0 // the prior, unless that exceeds Σ in every direction
+	if rank > 0 {
+		reference = min(0, u[len(u)-1])
+	}
+	return rank < len(u) && !(u[0] > reference+math.Log(leastShare))
+}
 
 // Coercive reports whether the rule outgrows every likelihood, so that a minimiser exists for all data.
 func (r Rule) Coercive() bool { return r.Ball || (r.gauge != nil && r.power > 1 && r.Level > 0) }

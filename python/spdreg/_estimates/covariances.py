@@ -68,7 +68,7 @@ def _runs_of(x: NDArray[Any]) -> Struct:
     return runs
 
 
-def _centers(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
+def centers_of(location: ArrayLike | str, x: NDArray[Any]) -> NDArray[Any]:
     """Return no centre for a name, one that all runs share, or one for each."""
     if isinstance(location, str):
         if location not in ("mean", "median"):
@@ -104,7 +104,7 @@ def estimate_runs(
         raise bad_input("X", "is empty; give at least one sample")
     if not 1 <= d <= MAX_DIM:
         raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
-    x, centers = _readable(x), _centers(location, x)
+    x, centers = _readable(x), centers_of(location, x)
     weights = as_weights(sample_weight, (*leading, n))
     weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(

@@ -7,7 +7,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._errors import bad_input
 from .._ffi.header import new_struct
@@ -140,7 +140,7 @@ class Fit:
             solve(name, *arguments, self, out, d, d=d, options=options, label=label)
             return out
         location, nu, dropped = np.empty(d, dtype), np.zeros(1), np.zeros(1, np.int64)
-        prior = empty((d, d), dtype) if name.startswith("optlik") else None
+        prior = empty((d, d), dtype) if name != "tyler" else None
         self.struct.fill(location_out=location, nu_out=nu, n_dropped_out=dropped)
         self.struct.fill(prior_out=prior, ldprior_out=d)
         info = solve(name, *arguments, self, out, d, d=d, options=options, label=label)
@@ -166,7 +166,6 @@ class Problem(NamedTuple):
     sample_weight: ArrayLike | None
     method: str = "optimistic"
     scale_prior: bool = False
-    repair_prior: bool = False
     omit_constant: bool = False
     nan_policy: str = "raise"
 
@@ -175,22 +174,18 @@ class Problem(NamedTuple):
         fit = Fit()
         level = as_float(*fit.tie(self.beta, self.radius, self.metric, self.power, self.method))
         fit.center(self.location, self.sample_weight, n, d, is_complex)
-        fit.struct.scale_prior, fit.struct.repair_prior = self.scale_prior, self.repair_prior
-        fit.struct.omit_constant = self.omit_constant
+        fit.struct.scale_prior, fit.struct.omit_constant = self.scale_prior, self.omit_constant
         fit.struct.omit_missing = omits_nan(self.nan_policy)
         return fit, fit.prior(self.prior, d, is_complex), level
 
-    def solve(
-        self, X: ArrayLike, options: Options, omitted: NDArray[np.int64] | None = None
-    ) -> Array | tuple[Array, Info]:
-        """Fit the samples. ``omitted`` receives 1 for each constant column that is left out."""
-        if self.family.name in ("gauss", "t") and not self.repair_prior:  # the classes are real
+    def solve(self, X: ArrayLike, options: Options) -> Array | tuple[Array, Info]:
+        """Fit the samples."""
+        if self.family.name in ("gauss", "t"):
             x = complex_samples(X, self.prior, self.location)
         else:
             x = as_samples(X, "X")
         nu, *kotz = self.family.parameters().tolist()
         own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
         fit, prior, level = self.prepare(x.size, x.dim, x.data.dtype.kind == "c")
-        fit.struct.fill(omitted_out=omitted)
         arguments = x.dim, x.size, x, prior, level, *own
         return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

@@ -7,8 +7,10 @@ except ImportError as error:
         "spdreg.estimators needs scikit-learn; install it, or spdreg's 'sklearn' extra"
     ) from error
 
+from .._migrations import publish as _publish
 from ._blended import BlendedCovariance
 from ._connectivity import Connectivity
+from ._conventions import ConvergenceWarning, InputTypeError, NotFittedError
 from ._covariance import OptimisticCovariance
 from ._discriminant import QDA, OptimisticQDA
 from ._geometric import MDM, SignalSubspace, TangentSpace
@@ -33,3 +35,5 @@ __all__ = [
     "TangentSpace",
     "for_skfolio",
 ]
+
+_publish(__name__, ConvergenceWarning, InputTypeError, NotFittedError)

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._errors import bad_input
 from .._estimates.covariances import estimate_runs
+from .._estimates.fit import Family
 from .._input.arrays import Array
 from .._input.labels import Axes
 from ._conventions import conventional
 from ._covariance import FittedCovariance
-from ._library import GAUSS
 from ._tuning import validated
 
 
@@ -92,8 +92,4 @@ class BlendedCovariance(FittedCovariance):
 
         Missing entries, and the columns that were constant in ``fit``, are left out.
         """
-        return self._evaluate(X, "covariance_", GAUSS)[1]
-
-
-# Pickles name the public module, so that private ones can move.
-BlendedCovariance.__module__ = "spdreg.estimators"
+        return self._evaluate(X, "covariance_", Family())[1]

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._errors import InputError, NotPositiveDefiniteError, bad_input, column_field, finding
+from .._errors import InputError, NotPositiveDefiniteError, bad_input, finding, restated
+from .._ffi.call import call
 from .._geometry.functions import expm, invsqrtm, sqrtm
 from .._geometry.maps import tangent_space
 from .._geometry.means import mean
-from .._input.arrays import Array, as_real, empty
+from .._input.arrays import Array, as_real, as_samples, empty
 from .._input.labels import Axes
 from ._conventions import MatricesOut, conventional, in_container
-from ._library import precision_of
+from ._library import converted
 from ._lists import Runs, as_runs, covariances_of, first_warning, in_run
 from ._stacks import OnStacks, project
 
@@ -25,39 +26,12 @@ _UNIT_DIAGONAL = ("correlation", "partial correlation")
 # The tangent kind's mean stops at this residual. For many regions, where a further step is dear,
 # it stops as nilearn's does, at this much for each entry.
 _MEAN_TOL, _MANY_REGIONS = 1e-7, 100
-# A region whose deviation is no larger than this share of its mean is constant.
-_ROUNDING = 1e-14
 
 
 def _standardised(series: NDArray[Any], ddof: int) -> Array:
-    """Scale each region to unit variance. What is not finite stays so, for the estimator."""
-    present = np.isfinite(series)
-    if not present.all():
-        scaled = np.array(series, float)
-        for j in np.flatnonzero(present.any(axis=0)):
-            rows = present[:, j]
-            scaled[rows, j] = _standardised(series[rows, j, None], ddof)[:, 0]
-        return scaled
-    center = series.mean(axis=0, dtype=float)
-    centered = series - center
-    deviations = np.sqrt(np.einsum("ij,ij->j", centered, centered) / max(len(series) - ddof, 1))
-    varies = deviations > _ROUNDING * abs(center)
-    centered *= np.divide(1, deviations, where=varies, out=np.zeros_like(deviations))
-    return np.asarray(centered)
-
-
-def _unit_diagonal(mats: Array, sign: int) -> Array:
-    """Scale matrices to a diagonal of ones, and multiply the other entries by a sign."""
-    diagonals = np.einsum("kii->ki", mats)
-    if not diagonals.all():
-        subject, region = (int(i) for i in np.argwhere(diagonals == 0)[0])
-        detail = f"is constant in column {column_field(region)}, which has no correlations; "
-        detail += 'drop that region, or take the estimator "lwf"'
-        raise finding(InputError, "X", detail, subject)
-    scales = diagonals**-0.5
-    mats *= sign * scales[:, :, None] * scales[:, None, :]
-    diagonals[...] = 1
-    return mats
+    x, out = as_samples(series, "X"), empty(series.shape)
+    call("standardize", x.dim, x.size, x, ddof, out)
+    return out
 
 
 def _singular(error: InputError, subject: Any, estimator: Any) -> InputError:
@@ -96,8 +70,6 @@ class Connectivity(MatricesOut, OnStacks):
     n_features_in_ : int
         The number of regions.
     """
-
-    _ddof = 0  # fit sets 1; estimators that were stored without it standardised with the divisor n
 
     def __init__(
         self,
@@ -142,7 +114,7 @@ class Connectivity(MatricesOut, OnStacks):
         return np.asarray(names[rows] + "~" + names[columns])
 
     def _learn(self, X: ArrayLike) -> Array:
-        self._ddof = 1
+        self._ddof = 1  # of the standardisation
         mats, whitening = self._matrices(X, None), None
         if self.kind == "tangent":
             try:
@@ -166,16 +138,15 @@ class Connectivity(MatricesOut, OnStacks):
             raise bad_input("X", "is empty; give at least one subject")
         if regions not in (None, runs[0].shape[1]):
             raise bad_input("X", f"has {runs[0].shape[1]} regions; those in fit had {regions}")
-        if self.kind == "correlation":
-            return _unit_diagonal(self._covariances(runs), 1)
-        mats = self._covariances(runs)
-        if self.kind in ("precision", "partial correlation"):
-            for i, cov in enumerate(mats):
-                try:
-                    mats[i] = precision_of(cov)
-                except NotPositiveDefiniteError as error:
-                    raise _singular(error, i, self.estimator) from None
-        return _unit_diagonal(mats, -1) if self.kind == "partial correlation" else mats
+        covs = self._covariances(runs)
+        if self.kind in ("tangent", "covariance"):
+            return covs
+        try:
+            return converted(covs, self.kind)
+        except NotPositiveDefiniteError as error:
+            raise _singular(error, error.index, self.estimator) from None
+        except InputError as error:
+            raise restated(error, argument="X") from None
 
     def _covariances(self, runs: Runs) -> Array:
         named, standardise = not hasattr(self.estimator, "fit"), self.kind == "correlation"
@@ -239,7 +210,3 @@ class Connectivity(MatricesOut, OnStacks):
         else:
             raise bad_input("diagonal", f"was discarded; give it, with the shape {diagonals.shape}")
         return mats
-
-
-# Pickles name the public module, so that private ones can move.
-Connectivity.__module__ = "spdreg.estimators"

@@ -29,6 +29,7 @@ from .._input.frames import (
     numeric_frame,
 )
 from .._input.labels import AXES_BY_NAME, PLAIN, Aligner, Axes, follow_rows, naming
+from .._migrations import migrated
 from ._groups import as_labels, encoded, is_plain, key_of, members_of, require_classes, spelled_like
 
 Class = TypeVar("Class", bound=type)
@@ -250,6 +251,7 @@ def conventional(axes: Axes) -> Callable[[Class], Class]:
     ``axes`` says where X has its variables. X may be an ``np.matrix``. The parameters
     ``prior`` and ``location`` are aligned to its columns, which messages name, and y,
     ``sample_weight`` and ``groups`` to its rows. A fit that fails leaves no fitted attribute.
+    The pickles of earlier releases are completed as they load.
     """
 
     def decorate(cls: Class) -> Class:
@@ -264,7 +266,7 @@ def conventional(axes: Axes) -> Callable[[Class], Class]:
                 wrapper = _guarded(method, name, axes)
                 vars(wrapper)["_unguarded"] = method
                 setattr(cls, name, wrapper)
-        return cls
+        return migrated(cls)
 
     return decorate
 

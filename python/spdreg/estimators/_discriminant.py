@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._errors import DataWarning, NoSolutionError, bad_input, finding, restated
 from .._estimates.fit import Fit
 from .._ffi.call import call
-from .._ffi.header import CONSTANTS, new_struct
+from .._ffi.header import new_struct
 from .._input.arrays import (
     ABSENT,
     Array,
@@ -27,23 +27,17 @@ from .._input.arrays import (
 )
 from .._input.labels import Axes
 from .._input.names import as_name
-from .._migrations import classifier_state
 from .._warnings import warn
 from ..gauge import Gauge
 from ._conventions import conventional
 from ._folds import Index, Plan
-from ._tuning import Level, checked_level, prior_from, sample_weights, validated
+from ._tuning import Level, checked_level, prior_from, validated, weighted_rows
 
 
 def _penalty(level: Level, metric: str | Gauge, power: float, method: str = "optimistic") -> Fit:
     fit = Fit()
     fit.tie(*level.at(0), metric, power, method)
     return fit
-
-
-def _value(level: Level | None) -> Array | None:
-    """Return a level as the library takes it: none for a search."""
-    return None if level is None or level.searched else np.array([getattr(level, level.name)])
 
 
 def _is_plain(X: object) -> bool:
@@ -55,9 +49,6 @@ def _is_plain(X: object) -> bool:
 class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """What both classifiers share: Gaussian classes, and Bayes' rule on their scores."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(classifier_state(state))
-
     def _fit(
         self,
         data: tuple[ArrayLike, ArrayLike, ArrayLike | None, ArrayLike | None],
@@ -68,12 +59,11 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Fit (X, y, sample_weight, groups). Return the levels of shrinkage and optimism."""
         X, y, sample_weight, groups = data
         x, labels = self._labelled_rows(X, y)
-        weighted = sample_weights(sample_weight, len(x)) > 0
+        weighted = weighted_rows(sample_weight, len(x))
         weights = None if sample_weight is None else as_weights(sample_weight, (len(x),))
-        if weights is not None:
-            fit.struct.fill(sample_weight=weights)
+        fit.struct.fill(sample_weight=weights)
         classes, counts = np.unique(labels[weighted], return_counts=True)
-        codes = np.where(weighted, np.searchsorted(classes, labels), 0)
+        codes = np.searchsorted(classes, labels).clip(max=len(classes) - 1)
         (n, d), k = x.shape, len(classes)
 
         searched = shrinkage.searched or (optimism is not None and optimism.searched)
@@ -81,9 +71,10 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if isinstance(self.prior, str):
             fit.struct.prior_name, priors = as_name(self.prior, "prior").encode(), ABSENT
         elif callable(self.prior):
-            parts = [train for train, _ in plan.folds(x, weights, codes)] if plan else []
-            own = self._own_priors(x, codes, k, [*parts, np.flatnonzero(weighted)])
-            priors = as_matrices(own, "prior")
+            if plan:
+                parts = [train for train, _ in plan.folds(x, weights, codes)]
+                plan.give_priors([self._own_priors(x, codes, k, rows) for rows in parts], d)
+            priors = as_matrices(self._own_priors(x, codes, k, weighted), "prior")
         else:
             priors = as_matrices(self.prior, "prior")
             if (shape := priors.data.shape) not in ((d, d), (k, d, d)):
@@ -92,17 +83,14 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if shares is not None and shares.shape != (k,):
             raise bad_input("class_priors", f"must hold {k} probabilities, one for each class")
 
-        levels, scores = np.empty((2, CONSTANTS["MAX_LEVELS"]))
         options = new_struct(
             "qda",
             fit=fit.struct,
-            beta=_value(shrinkage),
+            beta=shrinkage.operand(),
             optimism=optimism and _penalty(optimism, self.metric, self.power).struct,
-            optimism_beta=_value(optimism),
+            optimism_beta=optimism and optimism.operand(),
             class_priors=None if shares is None else packed(shares),
             cv=plan and plan.struct,
-            levels_out=levels,
-            scores_out=scores,
         )
         model, tuning = (np.empty(k), empty((k, d)), empty((k, d, d))), np.empty(3)
         inputs = d, n, as_samples(x, "X"), k, codes, 0 if priors is ABSENT else priors.size, priors
@@ -116,10 +104,8 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         self.classes_, (self.class_priors_, self.means_, self.covariances_) = classes, model
         self.columns_ = np.flatnonzero(self.covariances_[0].diagonal())
-        self.temperature_, self.cv_results_ = float(tuning[2]), None
-        if tried := np.count_nonzero(levels):
-            name = (optimism or shrinkage).name
-            self.cv_results_ = {name: levels[:tried], "mean_test_score": scores[:tried]}
+        self.temperature_ = float(tuning[2])
+        self.cv_results_ = plan and plan.results((optimism or shrinkage).name)
         for label in classes[counts == 1] if self.columns_.size else []:
             detail = f"has a single row of class {label}, whose covariance is the prior's alone"
             warn(finding(DataWarning, "X", detail))
@@ -134,13 +120,11 @@ class _Discriminant(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         check_classification_targets(y)
         return X, y
 
-    def _own_priors(self, x: NDArray[Any], codes: Index, k: int, parts: list[Index]) -> Array:
-        """Return what the user's function makes of each class's rows in each part."""
-        priors = np.zeros((len(parts), k, x.shape[1], x.shape[1]))
-        for i, rows in enumerate(parts):
-            for code in np.unique(codes[rows]):
-                own = prior_from(self.prior, x[rows[codes[rows] == code]])
-                priors[i, code] = as_real(own, "prior")
+    def _own_priors(self, x: NDArray[Any], codes: Index, k: int, rows: Index) -> Array:
+        """Return what the user's function makes of each class among some rows."""
+        priors = np.zeros((k, x.shape[1], x.shape[1]))
+        for code in np.unique(codes[rows]):
+            priors[code] = as_real(prior_from(self.prior, x[rows[codes[rows] == code]]), "prior")
         return priors
 
     def _optimism(self) -> Level | None:
@@ -332,7 +316,3 @@ class OptimisticQDA(_Discriminant):
 
     def _optimism(self) -> Level:
         return Level(self.beta_, self.radius_)
-
-
-# Pickles name the public module, so that private ones can move.
-QDA.__module__ = OptimisticQDA.__module__ = "spdreg.estimators"

@@ -73,10 +73,6 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
     classification by Riemannian geometry", IEEE Trans. Biomed. Eng. 59, 2012.
     """
 
-    # The values for an estimator that was pickled without these.
-    n_jobs: int | None = None
-    _running: Running | None = None
-
     def __init__(self, metric: Any = "riemann", n_jobs: int | None = None) -> None:
         self.metric, self.n_jobs = metric, n_jobs
 
@@ -132,6 +128,7 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
         members, weights = members_of(labels, "y"), as_weights(sample_weight, mats.shape[:1])
         require_classes(labels)
         check_metric(metric_for(self.metric, "distance"), "distance")
+        self._running: Running | None
         self._running = running = continued(running, mats, members, self.metric, weights)
         present = labels[[indices[0] for key, indices in members.items() if key in running]]
         classes = joined([*known, present], "y")
@@ -191,10 +188,6 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
     n_features_in_ : int
         The number of channels, d.
     """
-
-    # The values for an estimator that was pickled without these.
-    tsupdate = False
-    _running: Running | None = None
 
     def __init__(self, metric: Any = "riemann", tsupdate: bool = False) -> None:
         self.metric, self.tsupdate = metric, tsupdate
@@ -299,10 +292,6 @@ class SignalSubspace(MatricesOut, OnStacks):
         The number of channels, d.
     """
 
-    # Pickles of release 0.1.0 lack these.
-    rank: int | None = None
-    tol: float | None = None
-
     def __init__(self, rank: int | None = None, tol: float | None = None) -> None:
         self.rank = rank
         self.tol = tol
@@ -332,7 +321,3 @@ class SignalSubspace(MatricesOut, OnStacks):
         """Return projected matrices in the original channels, of shape (k, d, d)."""
         check_is_fitted(self)
         return project(X, packed(self.components_.T))
-
-
-# Pickles name the public module, so that private ones can move.
-MDM.__module__ = TangentSpace.__module__ = SignalSubspace.__module__ = "spdreg.estimators"

@@ -2,109 +2,95 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._estimates.fit import Family, Fit, Problem
+from .._errors import InputError, restated
+from .._estimates.fit import Family, Problem
 from .._ffi.call import call, new_settings
 from .._ffi.solve import Info, Options
-from .._input.arrays import Array, as_matrices, as_matrix, as_real, as_samples, empty
+from .._input.arrays import Array, as_matrices, as_matrix, as_samples, empty
 from .._input.names import as_name
+from ._folds import Index, Plan
+from ._tuning import Level
 
-GAUSS = Family()
 _ITERATION = Options()
-# The tolerance and the iterations for each level of a path. The first pair is far finer than the
-# folds' own noise; the second leaves the rest of each solve to the next level.
-_FOLD_SOLVE, _QUICK_SOLVE = (1e-5, 200), (0.1, 10)
 
 
-def estimate(problem: Problem, x: ArrayLike, options: Options = _ITERATION) -> tuple[Array, Info]:
-    """Return an optlik estimate with its report."""
-    return cast("tuple[Array, Info]", problem.solve(x, options._replace(full_output=True)))
+class Fitted(NamedTuple):
+    """What `optimistic_covariance` finds."""
+
+    covariance: Array
+    scatter: Array
+    info: Info
+    level: Level
+    columns: Index
 
 
-def sample_covariances(
-    runs: NDArray[Any], location: ArrayLike | str = "mean", weights: ArrayLike | None = None
-) -> Array:
-    """Return the covariance of each run of samples, of shape (k, n, d)."""
-    k, n, d = runs.shape
-    fit, out = Fit(), empty((k, d, d))
-    fit.center(location, weights, n, d)
-    if k:
-        rows = as_samples(runs.reshape(k * n, d), "X")._replace(leading=(k, n))
-        call("sample_covariance", d, k, n, rows, fit, out, d)
-    return out
+def optimistic_covariance(
+    problem: Problem, X: ArrayLike, plan: Plan | None = None, options: Options = _ITERATION
+) -> Fitted:
+    """Fit samples. With a plan, a search replaces the problem's level."""
+    x, family, level = as_samples(X, "X"), problem.family, Level(problem.beta, problem.radius)
+    d, (fit, prior, _) = x.dim, problem.prepare(x.size, x.dim)
+    scatter, omitted, chosen = empty((d, d)), np.empty(d, np.int64), np.empty(1)
+    fit.struct.fill(omitted_out=omitted)
+    beta, cv = (None, plan.struct) if plan else (level.operand(), None)
+    inputs = d, x.size, x, prior, beta, family.name, family.parameters(), cv
+    options, label = options._replace(full_output=True), f"optlik_{family.name}"
+    found = fit.estimate(
+        "optimistic_covariance", *inputs, chosen, scatter, d, d=d, options=options, label=label
+    )
+    covariance, info = cast("tuple[Array, Info]", found)
+    return Fitted(covariance, scatter, info, level.at(chosen[0]), np.flatnonzero(omitted == 0))
 
 
-def named_priors(
-    covs: ArrayLike,
-    name: str,
-    weights: Array | None = None,
-    fill: Array | None = None,
-    freedom: float = 0.0,
-) -> Array:
-    """Return priors that are never singular: one for "pooled", else one a matrix."""
-    mats = as_matrices(covs, "S")
-    out = empty((1 if name == "pooled" else mats.size, mats.dim, mats.dim))
-    d, name = mats.dim, as_name(name, "prior")
-    call("named_prior", d, mats.size, mats, name, weights, fill, freedom, out, d)
-    return out
-
-
-def path_log_density(
-    problem: Problem, x: ArrayLike, test: ArrayLike, levels: Array, quick: bool = False
-) -> Array:
-    """Return the test rows' log densities at each level, which are -inf where no fit exists."""
-    train, held = as_samples(x, "X"), as_samples(test, "test")
-    fit, prior, _ = problem.prepare(train.size, train.dim)
-    family, out = problem.family, empty((len(levels), held.size))
-    settings = new_settings()
-    fit.struct.quick_path = quick
-    settings.tol, settings.max_iter = _QUICK_SOLVE if quick else _FOLD_SOLVE
-    samples = train.dim, train.size, train, held.size, held
-    path = prior, len(levels), levels, family.name, family.parameters()
-    call("path_log_density", *samples, *path, fit, out, settings=settings)
-    return out
-
-
-def _law(x: ArrayLike, location: ArrayLike, scatter: ArrayLike) -> tuple[Any, ...]:
-    rows = as_samples(x, "X")
-    center = np.full(rows.dim, as_real(location, "location"))
-    return rows.dim, rows.size, rows, center, as_matrix(scatter, "scatter", rows.dim)
-
-
-def log_density(
-    x: NDArray[Any],
-    location: ArrayLike,
-    scatter: ArrayLike,
-    family: Family = GAUSS,
-    gaps: bool = False,
-) -> tuple[Array, Array]:
-    """Return each row's squared Mahalanobis distance and log density; ``gaps`` allows NaN."""
-    squares, out = empty((len(x),)), empty((len(x),))
-    name = "marginal_log_density" if gaps else "log_density"
-    call(name, *_law(x, location, scatter), family.name, family.parameters(), squares, out)
-    return squares, out
-
-
-def covariance_factor(problem: Problem, x: NDArray[Any], scatter: Array, info: Info) -> float:
-    """Return the number that turns the scatter that solves a problem into a covariance."""
-    (fit, _, _), out = problem.prepare(*x.shape), np.empty(1)
-    law = *_law(x, cast("Array", info.location), scatter), problem.family.name
-    parameters = problem.family._replace(nu=info.nu).parameters()
-    call("covariance_factor", *law, parameters, 0, fit, out)
+def searched_level(problem: Problem, trials: list[NDArray[Any]], plan: Plan) -> float:
+    """Return the level under which a part of each trial best predicts its other times."""
+    x, lengths = as_samples(np.concatenate(trials), "X"), np.array([len(x) for x in trials])
+    (fit, prior, _), family, out = problem.prepare(x.size, x.dim), problem.family, np.empty(1)
+    inputs = x.dim, len(trials), lengths, x.size, x, prior, family.name, family.parameters()
+    call("search_trials", *inputs, plan.struct, fit, out)
     return float(out[0])
 
 
-def precision_of(covariance: Array) -> Array:
-    """Return the inverse of a covariance, in any units."""
-    d = len(covariance)
-    precision, law = empty((d, d)), _law(np.zeros((1, d)), 0, covariance)
-    outputs = empty((d, d)), d, precision, d
-    call("covariance_of", *law, GAUSS.name, GAUSS.parameters(), Fit(), *outputs)
-    return precision
+def check_problem(problem: Problem, d: int, from_samples: bool) -> None:
+    """Raise now what a fit of samples, or else `shrink`, would raise for any input."""
+    (fit, prior, level), family = problem.prepare(0, d), problem.family
+    call("check_fit", d, prior, level, int(from_samples), family.name, family.parameters(), fit)
+
+
+def named_prior(covs: ArrayLike, name: str = "pooled") -> Array:
+    """Return the pool of some covariances, or a prior from that. It is never singular."""
+    mats = as_matrices(covs, "X")
+    out = empty((mats.dim, mats.dim))
+    try:
+        call("named_prior", mats.dim, mats.size, mats, name, out, mats.dim)
+    except InputError as error:
+        raise restated(error, argument="X") from None
+    return out
+
+
+def log_density(
+    X: ArrayLike, location: Array, scatter: ArrayLike, family: Family, gaps: bool
+) -> tuple[Array, Array]:
+    """Return each row's squared Mahalanobis distance and log density; ``gaps`` allows NaN."""
+    x = as_samples(X, "X")
+    squares, out = empty((x.size,)), empty((x.size,))
+    law = location, as_matrix(scatter, "scatter", x.dim), family.name, family.parameters()
+    settings = new_settings(omit_missing=gaps)
+    call("log_density", x.dim, x.size, x, *law, squares, out, settings=settings)
+    return squares, out
+
+
+def converted(covariances: ArrayLike, kind: str) -> Array:
+    """Return the "precision", "correlation" or "partial correlation" of each covariance."""
+    mats = as_matrices(covariances, "covariance")
+    out = empty(mats.data.shape)
+    call("convert_covariance", mats.dim, mats.size, mats, kind, out, mats.dim)
+    return out
 
 
 def _design(items: Array) -> tuple[object, ...]:

@@ -60,11 +60,16 @@ def first_warning() -> Iterator[None]:
         warn(held[0])
 
 
-def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean") -> NDArray[Any]:
-    """Return the covariance of each run, by an estimator of `spdreg.covariance`."""
+def estimator_name(estimator: Any) -> str:
+    """Return the name that `spdreg.covariance` has for an estimator."""
     if not (isinstance(estimator, str) and estimator in _ESTIMATORS):
         raise bad_input("estimator", f"is {estimator!r}; give one of {', '.join(_ESTIMATORS)}")
-    name = _ESTIMATORS[estimator]
+    return _ESTIMATORS[estimator]
+
+
+def covariances_of(runs: Runs, estimator: Any, location: ArrayLike | str = "mean") -> NDArray[Any]:
+    """Return the covariance of each run, by an estimator of `spdreg.covariance`."""
+    name = estimator_name(estimator)
     if isinstance(runs, np.ndarray) and len(runs) != 1:
         return estimate_runs(runs, name, location).covariance
     d = runs[0].shape[1]

@@ -176,7 +176,3 @@ class Recenter(MatricesOut, OnStacks):
         if not 0 <= shrinkage <= 1:
             raise bad_input("shrinkage", f"is {shrinkage:g}; give a number from 0 to 1")
         return shrinkage
-
-
-# Pickles name the public module, so that private ones can move.
-Recenter.__module__ = "spdreg.estimators"

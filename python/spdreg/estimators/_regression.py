@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import model as m
 from .._errors import ConvergenceWarning, InputError, NoSolutionError, bad_input, finding, restated
+from .._estimates.covariances import covariance
 from .._geometry.functions import sqrtm
 from .._input.arrays import Array, as_count, as_float, as_matrix, as_real, as_weights
 from .._input.labels import Axes
@@ -20,7 +21,7 @@ from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional
 from ._folds import Fold, Plan
-from ._library import predictions, regression_prior, sample_covariances
+from ._library import predictions, regression_prior
 
 # β as a share of the one at which the penalty pulls as hard as the data. Strongly correlated
 # channels need the smallest shares, as a diagonal prior is far from their answer.
@@ -274,7 +275,7 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         while True:  # Wishart draws around points between those two
             share = rng.uniform()
             root = sqrtm(share * prior + (1 - share) * convex)
-            yield sample_covariances(rng.standard_normal((1, d + 2, d)) @ root, location=0)[0]
+            yield covariance(rng.standard_normal((d + 2, d)) @ root, "sample", location=0)
 
     def _folds(self, design: Array, targets: Array, weights: Any, groups: Any) -> list[Fold]:
         """Split the items. Their targets and diagonals tell which of them are copies."""
@@ -326,7 +327,3 @@ class MahalanobisRegression(SPDRegression):
             raise bad_input("X", f"has shape {pairs.shape}; give pairs of points, shape (k, 2, d)")
         _finite(pairs, "X")
         return np.asarray(pairs[:, 0] - pairs[:, 1])
-
-
-# Pickles name the public module, so that private ones can move.
-SPDRegression.__module__ = MahalanobisRegression.__module__ = "spdreg.estimators"

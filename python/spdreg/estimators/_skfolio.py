@@ -13,6 +13,7 @@ from sklearn.base import clone
 from .._errors import bad_input
 from .._input.arrays import real_view
 from .._input.frames import is_series
+from .._migrations import migrated
 
 
 def for_skfolio(estimator: Any) -> Any:
@@ -46,11 +47,9 @@ def _wrapper_class() -> Any:
     except ImportError as error:
         raise ImportError("for_skfolio needs skfolio; install it") from error
 
+    @migrated
     class SpdregCovariance(BaseCovariance):  # type: ignore[misc]
         """What `spdreg.estimators.for_skfolio` returns."""
-
-        # fit sets this; wrappers that were stored without it score by skfolio's Gaussian formula.
-        _delegates = False
 
         def __init__(self, estimator: Any) -> None:
             super().__init__(nearest=False)
@@ -76,7 +75,7 @@ def _wrapper_class() -> Any:
 
         def _judge(self, method: str, X: ArrayLike) -> Any:
             """Return the fitted estimator if it can answer for X, and else None."""
-            if not (self._delegates and hasattr(self.estimator_, method)):
+            if not (hasattr(getattr(self, "estimator_", None), method) and self._delegates):
                 return None
             if not np.isnan(real_view(X, "X")).any():
                 return self.estimator_
@@ -100,7 +99,3 @@ def _wrapper_class() -> Any:
             return float(judge.mahalanobis(row)[0])
 
     return SpdregCovariance
-
-
-# Pickles name the public module, so that private ones can move.
-for_skfolio.__module__ = "spdreg.estimators"

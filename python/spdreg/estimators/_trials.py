@@ -5,22 +5,15 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._errors import (
-    DataWarning,
-    InputError,
-    NoSolutionError,
-    bad_input,
-    column_field,
-    finding,
-    restated,
-)
-from .._estimates.fit import Problem
+from .._errors import DataWarning, InputError, bad_input, column_field, finding, restated
+from .._estimates.covariances import centers_of
+from .._estimates.fit import Family, Problem
 from .._estimates.optlik_closed import shrink
 from .._input.arrays import Array, as_matrix, empty
 from .._input.labels import Axes
@@ -29,16 +22,16 @@ from .._migrations import released_covariance_factor, released_problem
 from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
-from ._covariance import problem_of, search_grid
-from ._library import covariance_factor, estimate, named_priors, path_log_density
-from ._lists import Runs, as_runs, covariances_of, first_warning, in_run
+from ._covariance import OptimisticCovariance, problem_of
+from ._folds import Plan
+from ._library import check_problem, named_prior, optimistic_covariance, searched_level
+from ._lists import Runs, as_runs, covariances_of, estimator_name, first_warning, in_run
 from ._stacks import OnStacks, as_stack
-from ._tuning import Fold, Level, folds, prior_from
+from ._tuning import Level, prior_from
 
 _DEFAULT_BETA = 10.0
-_TRIALS_IN_SEARCH = 32
+_PENALISED = "prior beta family radius metric power method nu a b kappa location cv random_state"
 _FROM_SAMPLES = ("robust", "factor")  # the priors that need more than a trial's covariance
-_TIME_FOLDS = 5  # where cv splits groups of trials
 
 
 def _is_pooled(prior: object) -> bool:
@@ -48,11 +41,6 @@ def _is_pooled(prior: object) -> bool:
 def _own_prior(prior: Any, d: int) -> Any:
     """Return a name as it is, and a matrix as a plain array that the estimator owns."""
     return prior if isinstance(prior, str) else as_matrix(prior, "prior", d).data.copy()
-
-
-def _as_x(error: InputError) -> InputError:
-    """Restate an error about covariances as one about X."""
-    return restated(error, argument="X") if error.argument == "S" else error
 
 
 @conventional(Axes.BOTH)
@@ -103,14 +91,12 @@ class Shrinkage(MatricesOut, OnStacks):
                 'is "cv", which needs samples; use Covariances, or GridSearchCV on the pipeline',
             )
         d = covs.shape[-1]
-        try:
-            prior = prior_from(self.prior, covs) if callable(self.prior) else self.prior
-            pooled = _is_pooled(prior)
-            self.prior_ = named_priors(covs, "pooled")[0] if pooled else _own_prior(prior, d)
-        except InputError as error:
-            raise _as_x(error) from None
+        prior = prior_from(self.prior, covs) if callable(self.prior) else self.prior
+        self.prior_ = named_prior(covs) if _is_pooled(prior) else _own_prior(prior, d)
         self.n_channels_, (self.beta_, self.radius_) = d, level
-        self.transform(covs[:0])  # refuses bad names now
+        penalty = *level, self.metric, self.power
+        problem = Problem(Family(), self.prior_, *penalty, "mean", None, self.method)
+        check_problem(problem, d, from_samples=False)
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -126,41 +112,10 @@ def _shrunk(covs: NDArray[Any], fitted: Any, options: Any) -> Array:
         try:
             shrunk = shrink(covs, fitted.prior_, fitted.beta_, radius=fitted.radius_, **penalty)
         except InputError as error:
-            raise _as_x(error) from None
+            raise (restated(error, argument="X") if error.argument == "S" else error) from None
     for warning in cast("list[DataWarning]", held):
         warn(restated(warning, argument="X"))
     return shrunk
-
-
-def _sample_weights(paths: list[Array], d: int) -> Array:
-    """Weigh the held-out samples of trials, given their log densities at each level of a search.
-
-    A loud trial loses so much at the prior's end that it would choose the level for all. So a
-    trial's weight falls with the square of that loss, beyond d and four times the median one.
-    """
-    means = np.array([path.mean(axis=1) for path in paths])
-    losses = np.array([np.ptp(row[: row.argmax() + 1].clip(-1e100)) for row in means])
-    limit = max(4 * np.median(losses), d)
-    return np.repeat((limit / np.maximum(losses, limit)) ** 2, [path.shape[1] for path in paths])
-
-
-class _Penalised(NamedTuple):
-    """The parameters of the penalised estimate in `Covariances`, with what None stands for."""
-
-    prior: Any = "pooled"
-    beta: Any = _DEFAULT_BETA
-    family: str = "gauss"
-    radius: Any = None
-    metric: str | Gauge = "logdet"
-    power: float = 2
-    method: str = "optimistic"
-    nu: float | None = None
-    a: float | None = None
-    b: float = 2.0
-    kappa: float = 1.0
-    location: Any = None
-    cv: Any = None
-    random_state: Any = None
 
 
 @conventional(Axes.ROWS)
@@ -202,10 +157,6 @@ class Covariances(MatricesOut, OnStacks):
     n_channels_ : int
     """
 
-    # The values for an estimator that was pickled without these.
-    estimator: str | None = None
-    _measures_scale = False
-
     def __init__(
         self,
         estimator: str | None = None,
@@ -237,14 +188,15 @@ class Covariances(MatricesOut, OnStacks):
 
     def _given(self) -> dict[str, Any]:
         """Return the parameters of the penalised estimate that are not None."""
-        values = {name: getattr(self, name) for name in _Penalised._fields}
-        return {name: value for name, value in values.items() if value is not None}
+        values = ((name, getattr(self, name)) for name in _PENALISED.split())
+        return {name: value for name, value in values if value is not None}
 
     def _is_penalised(self) -> bool:
         return self.estimator is None and bool(self._given().keys() - {"location"})
 
-    def _options(self) -> _Penalised:
-        return _Penalised(**self._given())
+    def _options(self) -> OptimisticCovariance:
+        """Return the parameters of the penalised estimate, with what None stands for."""
+        return OptimisticCovariance(**{"prior": "pooled", "beta": _DEFAULT_BETA} | self._given())
 
     def fit(self, X: ArrayLike, y: object = None, groups: ArrayLike | None = None) -> Covariances:
         """Learn the prior from the trials X, if the estimate has one.
@@ -255,18 +207,23 @@ class Covariances(MatricesOut, OnStacks):
         trials = self._trials(X)
         if not len(trials):
             raise bad_input("X", "is empty; give at least one trial")
-        prior, level, results = None, Level(None, None), None
+        prior, level, results, d = None, Level(None, None), None, trials[0].shape[1]
         if self._is_penalised():
             level = Level.of(self._options().beta, self.radius, _DEFAULT_BETA)
             prior = self._learn_prior(trials)
+            check_problem(self._problem(prior, level), d, from_samples=True)
+        else:
+            name, location = self._plain()
+            estimator_name(name)
+            centers_of(location, trials[0])
         if level.searched:
-            level, results = self._search(trials, level, y, groups)
-        self.prior_, self.n_channels_, self.cv_results_ = prior, trials[0].shape[1], results
+            plan = self._plan(trials, y, groups)
+            problem = self._problem("pooled" if self._is_pooled() else prior, level)
+            level = level.at(searched_level(problem, list(trials), plan))
+            results = plan.results(level.name)
+        self.prior_, self.n_channels_, self.cv_results_ = prior, d, results
         self.beta_, self.radius_ = level
         self._measures_scale = True
-        # This refuses bad parameters now. What concerns a trial is for transform to say.
-        with suppress(NoSolutionError), muted(DataWarning):
-            self._estimate(trials[:1])
         return self
 
     def transform(self, X: ArrayLike) -> NDArray[Any]:
@@ -287,11 +244,14 @@ class Covariances(MatricesOut, OnStacks):
             raise bad_input("X", "has a value that is not above 0, as the log-normal family needs")
         return trials
 
+    def _plain(self) -> tuple[str, Any]:
+        """Return the estimator and the location of an estimate without a penalty."""
+        location = "mean" if self.location is None else self.location
+        return "blend" if self.estimator is None else self.estimator, location
+
     def _estimate(self, trials: Runs) -> NDArray[Any]:
         if not self._is_penalised():
-            location = "mean" if self.location is None else self.location
-            name = "blend" if self.estimator is None else self.estimator
-            return covariances_of(trials, name, location)
+            return covariances_of(trials, *self._plain())
         problem = self._problem(self.prior_, Level(self.beta_, self.radius_))
         named = isinstance(self.prior_, str)
         out, rest = None, np.arange(len(trials))
@@ -313,14 +273,15 @@ class Covariances(MatricesOut, OnStacks):
 
     def _fitted(self, problem: Problem, samples: NDArray[Any]) -> Array:
         if self._measures_scale:
-            scatter, info = estimate(problem, samples)
-            return covariance_factor(problem, samples, scatter, info) * scatter
-        scatter, info = estimate(released_problem(problem, samples), samples)
+            return optimistic_covariance(problem, samples).covariance
+        _, scatter, info, *_ = optimistic_covariance(released_problem(problem, samples), samples)
         return released_covariance_factor(problem, samples, scatter, info) * scatter
 
+    def _is_pooled(self) -> bool:
+        return self.prior is None or _is_pooled(self.prior)
+
     def _problem(self, prior: Any, level: Level) -> Problem:
-        options = self._options()
-        return problem_of(options, prior, level)._replace(scale_prior=_is_pooled(options.prior))
+        return problem_of(self._options(), prior, level)._replace(scale_prior=self._is_pooled())
 
     def _sample_covariances(self, trials: Runs, location: Any) -> Array:
         if self.family == "lognormal":
@@ -334,14 +295,11 @@ class Covariances(MatricesOut, OnStacks):
         location, d = self._problem(None, Level(0, None)).location, trials[0].shape[1]
         if callable(self.prior):
             return _own_prior(prior_from(self.prior, np.concatenate(list(trials))), d)
-        if not _is_pooled(self._options().prior):
+        if not self._is_pooled():
             return _own_prior(self.prior, d)
         joint = isinstance(location, str) and location == "joint"
         covs = self._sample_covariances(trials, "mean" if joint else location)
-        try:
-            prior: Array = named_priors(covs, "pooled")[0]
-        except InputError as error:
-            raise _as_x(error) from None
+        prior = named_prior(covs)
         flat = np.flatnonzero(~np.diagonal(covs, axis1=1, axis2=2).any(axis=0))
         if flat.size:
             detail = f"is constant in channel {column_field(int(flat[0]))} of every trial, "
@@ -349,39 +307,23 @@ class Covariances(MatricesOut, OnStacks):
             warn(finding(DataWarning, "X", detail))
         return prior
 
-    def _search(
-        self, trials: Runs, level: Level, y: object, groups: ArrayLike | None
-    ) -> tuple[Level, Any]:
-        """Choose the level under which a part of each trial best predicts its other times."""
-        grid, everyone = search_grid(level, self._options().family), np.arange(len(trials))
-        times: dict[int, list[Fold]] = {}
-        for x in trials:
-            if len(x) not in times:
-                times[len(x)] = self._time_folds(x, groups is not None)
-        count = min(map(len, times.values()))
+    def _plan(self, trials: Runs, y: object, groups: ArrayLike | None) -> Plan:
+        """Return the folds of the groups, or without those of each trial's times in turn."""
+        split = (self.cv, self.random_state) if groups is None else (None, None)
+        by_length = {len(x): x for x in trials}.items()
+        times = {n: Plan(*split, x).folds(np.arange(n)[:, None]) for n, x in by_length}
+        count, everyone = min(map(len, times.values())), np.arange(len(trials))
         if groups is None:
-            rounds = [(everyone, everyone)] * count
+            plan, teachers = Plan(None, None, everyone), [everyone] * count
+            if count:
+                plan.give([fold for x in trials for fold in times[len(x)][:count]])
         else:
-            rounds = folds(self, everyone[:, None], np.ones(len(trials)), y, groups)
-        scores, masses = np.zeros((len(grid), len(rounds))), np.zeros(len(rounds))
-        for k, (teachers, tested) in enumerate(rounds if count else []):
-            parts = [times[len(x)][k % count] for x in trials]
-            with muted(DataWarning):
-                prior = self._learn_prior([trials[i][parts[i][0]] for i in teachers])
-                problem = self._problem(prior, level.at(0))
-                paths = [
-                    path_log_density(problem, trials[i][parts[i][0]], trials[i][parts[i][1]], grid)
-                    for i in tested[:: -(-len(tested) // _TRIALS_IN_SEARCH)]
-                ]
-            densities = np.concatenate(paths, axis=1)
-            weights = _sample_weights(paths, trials[0].shape[1])
-            scores[:, k], masses[k] = np.average(densities, axis=1, weights=weights), len(weights)
-        return level.search(grid, [(everyone, np.arange(len(rounds)))], masses, lambda _: scores)
-
-    def _time_folds(self, x: NDArray[Any], grouped: bool) -> list[Fold]:
-        splitter = Covariances(cv=_TIME_FOLDS) if grouped else self
-        return folds(splitter, x, np.ones(len(x)))
-
-
-# Pickles name the public module, so that private ones can move.
-Covariances.__module__ = Shrinkage.__module__ = "spdreg.estimators"
+            plan = Plan(self.cv, self.random_state, everyone[:, None], y, groups)
+            teachers = [train for train, _ in plan.folds(everyone[:, None])]
+        if callable(self.prior) and count:
+            priors = []
+            for k, members in enumerate(teachers):
+                parts = [trials[i][times[len(trials[i])][k % count][0]] for i in members]
+                priors.append(self._learn_prior(parts))
+            plan.give_priors(priors, trials[0].shape[1])
+        return plan
