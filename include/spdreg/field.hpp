@@ -22,9 +22,8 @@ Matrices on_field(Call &call, Function function, const Stack &tensors, const std
     const auto mask = flags_of(counted(given, tensors.size(), "mask"), given.size());
     const Metric metric = call.options.metric.value_or("logeuclid");
     Matrices out(count, tensors.order());
-    call.epsilons({tensors.epsilon()})(function, tensors.order(), length(grid), grid.data(), tensors.data(), tensors.ld(),
-                                       mask.empty() ? nullptr : mask.data(), parameters..., metric.c_str(), out.data(),
-                                       tensors.order());
+    call(function, tensors.order(), length(grid), grid.data(), tensors, mask.empty() ? nullptr : mask.data(), parameters...,
+         metric.c_str(), out);
     return out;
 }
 

@@ -42,7 +42,7 @@ struct Each {
 template <class Function, class A, class... Parameters>
 auto transform(Call &call, Function function, const Each<A> &a, Parameters... parameters) {
     auto out = a.squares();
-    call.epsilons({a.stack.epsilon()})(function, a.d, a.count, a.stack.data(), a.stack.ld(), parameters..., out.data(), a.d);
+    call(function, a.d, a.count, a.stack, parameters..., out);
     return out;
 }
 
@@ -54,12 +54,13 @@ auto map_each(Function function, const A &argument, const char *name, const Opti
     return transform(call, function, a, parameters...);
 }
 
-// Calls function(d, 1, count, 1, a, lda, b, ldb, rest...) for each a and one b.
-template <class Function, class A, class... Rest>
-void against(Call &call, Function function, const Each<A> &a, const View &other, const char *name, Rest... rest) {
-    const Stack b = of_order(other, a.d, name);
-    call.epsilons({a.stack.epsilon(), b.epsilon()})(function, a.d, 1, a.count, 1, a.stack.data(), a.stack.ld(), b.data(),
-                                                    b.ld(), rest...);
+// Calls function(d, 1, count, 1, a, lda, b, ldb, parameters..., out, ldout) for each a and one b.
+template <class Function, class A, class... Parameters>
+auto map_against(Function function, const Each<A> &a, const View &b, const char *name, const Options &options,
+                 Parameters... parameters) {
+    auto out = a.squares();
+    Call(options, a.d)(function, a.d, 1, a.count, 1, a.stack, of_order(b, a.d, name), parameters..., out);
+    return out;
 }
 
 // Calls function(d, 1, k, mats, ldmats, weights, n_weights, parameters..., out, ldout).
@@ -68,8 +69,7 @@ Matrix average(Call &call, Function function, const Stack &mats, Parameters... p
     const Index d = mats.order();
     Matrix out(d, d);
     const Numbers &weights = call.options.sample_weight;
-    call.epsilons({mats.epsilon()})(function, d, 1, mats.size(), mats.data(), mats.ld(),
-                                    counted(weights, mats.size(), "sample_weight"), weights.size(), parameters..., out.data(), d);
+    call(function, d, 1, mats.size(), mats, counted(weights, mats.size(), "sample_weight"), weights.size(), parameters..., out);
     return out;
 }
 
@@ -80,8 +80,7 @@ template <class A, detail::IfMatrices<A> = true>
 auto sdiv(const A &a, const View &b, const Options &options = {}) {
     const detail::Each<A> each(a, "A");
     auto out = detail::zeros(each.count);
-    detail::Call call(options, each.d);
-    detail::against(call, spdreg_sdiv, each, b, "B", out.data());
+    detail::Call(options, each.d)(spdreg_sdiv, each.d, 1, each.count, 1, each.stack, detail::of_order(b, each.d, "B"), out.data());
     return each.unwrap(std::move(out));
 }
 
@@ -91,7 +90,8 @@ auto distance(const A &a, const View &b, const Metric &metric = {}, const Option
     const detail::Each<A> each(a, "A");
     auto out = detail::zeros(each.count);
     detail::Call call(options, each.d, {"squared"});
-    detail::against(call, spdreg_distance, each, b, "B", metric.c_str(), call.options.squared, out.data());
+    call(spdreg_distance, each.d, 1, each.count, 1, each.stack, detail::of_order(b, each.d, "B"), metric.c_str(),
+         call.options.squared, out.data());
     return each.unwrap(std::move(out));
 }
 
@@ -100,16 +100,14 @@ inline Matrix pairwise_distance(const Stack &x, const Stack &y, const Metric &me
     detail::of_order(y, x.order(), "Y");
     Matrix by_rows(y.size(), x.size());
     detail::Call call(options, x.order(), {"squared"});
-    call.epsilons({x.epsilon(), y.epsilon()})(spdreg_pairwise_distance, x.order(), x.size(), y.size(), x.data(), x.ld(),
-                                              y.data(), y.ld(), metric.c_str(), call.options.squared, by_rows.data());
-    return Matrix(View(by_rows).transposed());
+    call(spdreg_pairwise_distance, x.order(), x.size(), y.size(), x, y, metric.c_str(), call.options.squared, by_rows.data());
+    return detail::transposed(by_rows);
 }
 
 inline Matrix pairwise_distance(const Stack &x, const Metric &metric = {}, const Options &options = {}) {
     Matrix out(x.size(), x.size());
     detail::Call call(options, x.order(), {"squared"});
-    call.epsilons({x.epsilon()})(spdreg_pairwise_distance, x.order(), x.size(), x.size(), x.data(), x.ld(), nullptr, x.ld(),
-                                 metric.c_str(), call.options.squared, out.data());
+    call(spdreg_pairwise_distance, x.order(), x.size(), x.size(), x, nullptr, x.ld(), metric.c_str(), call.options.squared, out.data());
     return out;
 }
 
@@ -141,38 +139,25 @@ inline Matrix joint_diagonalize(const Stack &mats, const Options &options = {}) 
     detail::Call call(options, mats.order(), {"sample_weight"});
     const Matrix start = call.options.x0 ? Matrix(call.options.x0->transposed()) : Matrix();
     if (call.options.x0) call.start_from(start);
-    const Matrix columns = detail::average(call, spdreg_joint_diagonalize, mats, 1);
-    return Matrix(View(columns).transposed());
+    return detail::transposed(detail::average(call, spdreg_joint_diagonalize, mats, 1));
 }
 
 // The point at t on the geodesic from a, at 0, to b, at 1.
 template <class A, detail::IfMatrices<A> = true>
 auto geodesic(const A &a, const View &b, double t, const Metric &metric = {}, const Options &options = {}) {
-    const detail::Each<A> each(a, "A");
-    auto out = each.squares();
-    detail::Call call(options, each.d);
-    detail::against(call, spdreg_geodesic, each, b, "B", 1, &t, 1, metric.c_str(), out.data(), each.d);
-    return out;
+    return detail::map_against(spdreg_geodesic, detail::Each<A>(a, "A"), b, "B", options, 1, &t, 1, metric.c_str());
 }
 
 // The tangent vector at base that leads to x.
 template <class X, detail::IfMatrices<X> = true>
 auto log_map(const X &x, const View &base, const Metric &metric = {}, const Options &options = {}) {
-    const detail::Each<X> each(x, "X");
-    auto out = each.squares();
-    detail::Call call(options, each.d);
-    detail::against(call, spdreg_log_map, each, base, "base", metric.c_str(), out.data(), each.d);
-    return out;
+    return detail::map_against(spdreg_log_map, detail::Each<X>(x, "X"), base, "base", options, metric.c_str());
 }
 
 // The point that the tangent vector v at base leads to.
 template <class V, detail::IfMatrices<V> = true>
 auto exp_map(const V &v, const View &base, const Metric &metric = {}, const Options &options = {}) {
-    const detail::Each<V> each(v, "V");
-    auto out = each.squares();
-    detail::Call call(options, each.d);
-    detail::against(call, spdreg_exp_map, each, base, "base", metric.c_str(), out.data(), each.d);
-    return out;
+    return detail::map_against(spdreg_exp_map, detail::Each<V>(v, "V"), base, "base", options, metric.c_str());
 }
 
 // The tangent vector v at a, carried along the geodesic to b.
@@ -181,9 +166,7 @@ auto transport(const V &v, const View &a, const View &b, const Metric &metric = 
     const detail::Each<V> each(v, "V");
     const Stack from = detail::of_order(a, each.d, "A"), to = detail::of_order(b, each.d, "B");
     auto out = each.squares();
-    detail::Call(options, each.d).epsilons({from.epsilon(), to.epsilon(), each.stack.epsilon()})(
-        spdreg_transport, each.d, 1, 1, 1, from.data(), from.ld(), to.data(), to.ld(), each.count, each.stack.data(),
-        each.stack.ld(), metric.c_str(), out.data(), each.d);
+    detail::Call(options, each.d)(spdreg_transport, each.d, 1, 1, 1, from, to, each.count, each.stack, metric.c_str(), out);
     return out;
 }
 
@@ -192,9 +175,9 @@ template <class X, detail::IfMatrices<X> = true>
 Matrix tangent_space(const X &x, const View &base, const Metric &metric = {}, const Options &options = {}) {
     const detail::Each<X> each(x, "X");
     Matrix columns(each.d * (each.d + 1) / 2, each.count);
-    detail::Call call(options, each.d);
-    detail::against(call, spdreg_tangent_space, each, base, "base", metric.c_str(), columns.data());
-    return Matrix(View(columns).transposed());
+    detail::Call(options, each.d)(spdreg_tangent_space, each.d, 1, each.count, 1, each.stack, detail::of_order(base, each.d, "base"),
+                                  metric.c_str(), columns.data());
+    return detail::transposed(columns);
 }
 
 // The matrix of each row of features.
@@ -205,8 +188,7 @@ inline Matrices untangent_space(const View &features, const View &base, const Me
         detail::refuse("features", "has " + std::to_string(features.cols()) + " columns; give rows of " + std::to_string(length));
     const View columns = features.transposed().copy();
     Matrices out(features.rows(), d);
-    detail::Call(options, d).epsilons({at.epsilon()})(spdreg_untangent_space, d, 1, features.rows(), 1, columns.data(),
-                                                      at.data(), at.ld(), metric.c_str(), out.data(), d);
+    detail::Call(options, d)(spdreg_untangent_space, d, 1, features.rows(), 1, columns.data(), at, metric.c_str(), out);
     return out;
 }
 
@@ -259,9 +241,30 @@ template <class A, detail::IfMatrices<A> = true>
 auto is_spd(const A &mats, const Options &options = {}) {
     const detail::Each<A> each(mats, "mats");
     std::vector<std::uint8_t> out(static_cast<std::size_t>(each.count));
-    detail::Call(options, each.d).epsilons({each.stack.epsilon()})(spdreg_is_spd, each.d, each.count, each.stack.data(),
-                                                                   each.stack.ld(), out.data());
+    detail::Call(options, each.d)(spdreg_is_spd, each.d, each.count, each.stack, out.data());
     return each.unwrap(std::vector<bool>(out.begin(), out.end()));
+}
+
+// An orthonormal basis, as rows, of the directions in which semidefinite matrices have a signal. That ends
+// at a gap in their spectrum, unless the option rank or tol says where.
+inline Matrix signal_subspace(const Stack &mats, const Options &options = {}) {
+    const Index d = mats.order();
+    detail::Call call(options, d, {"rank"});
+    call.settings.subspace_rank = call.options.rank;
+    call.settings.subspace_tol = call.options.tol.value_or(0);
+    Matrix columns(d, d);
+    Index rank = 0;
+    call(spdreg_signal_subspace, d, mats.size(), mats, columns, &rank);
+    return Matrix(View::by_rows(columns.data(), rank, d));
+}
+
+// B X B' for each symmetric matrix X, and such a basis B.
+inline Matrices project(const Stack &mats, const View &basis, const Options &options = {}) {
+    const Index d = mats.order();
+    if (basis.cols() != d) detail::refuse("basis", "has " + std::to_string(basis.cols()) + " columns; give " + std::to_string(d));
+    Matrices out(mats.size(), basis.rows());
+    detail::Call(options, d)(spdreg_project, d, mats.size(), mats, basis.rows(), basis.transposed().column_major(), out);
+    return out;
 }
 
 }  // namespace spdreg

@@ -82,7 +82,7 @@ public:
 
     // Calls function(model, arrays, n_arrays, rest...).
     template <class Function, class... Rest>
-    Info pass(Call &call, Function function, Rest... rest) const {
+    Info pass(Call &call, Function function, Rest &&...rest) const {
         call.model = this;
         return call(function, text_.c_str(), arrays_.data(), length(arrays_), rest...);
     }

@@ -84,8 +84,7 @@ private:
         const Options none;
         detail::Call call(none, 0);
         double result = 0;
-        graph.pass(call.epsilons({point.epsilon()}), spdreg_model_evaluate, detail::Graph::evaluate, point.order(), point.data(),
-                   point.ld(), &result, slope, point.order());
+        graph.pass(call, spdreg_model_evaluate, detail::Graph::evaluate, point.order(), point, &result, slope, point.order());
         return result;
     }
 };

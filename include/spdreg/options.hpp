@@ -5,6 +5,7 @@
 #include <exception>
 #include <functional>
 #include <optional>
+#include <tuple>
 
 #include "gauge.hpp"
 
@@ -51,6 +52,7 @@ struct OptionValues {
     std::optional<double> min_eigenvalue, truncate;
     std::optional<View> fixed;
     Numbers mask;
+    Index rank = 0;
 };
 
 class Call;
@@ -98,6 +100,7 @@ public:
     Options &keep_diagonal(bool on = true) { return set(values_.keep_diagonal, on, "keep_diagonal"); }
     Options &min_eigenvalue(double least) { return set(values_.min_eigenvalue, least, "min_eigenvalue"); }
     Options &fixed(const View &flags) { return set(values_.fixed, flags.copy(), "fixed"); }
+    Options &rank(Index count) { return set(values_.rank, count, "rank"); }
     Options &mask(Numbers flags) { return set(values_.mask, std::move(flags), "mask"); }
     Options &truncate(double widths) { return set(values_.truncate, widths, "truncate"); }
     // "omit" reads NaN as missing.
@@ -163,12 +166,14 @@ public:
         settings.ldx0 = x0.rows();
     }
 
-    // Calls function(arguments..., settings, info), and throws if it fails.
+    // Calls function(arguments..., settings, info), and throws if it fails. A Stack or a column-major
+    // View is an input, and a Matrix or Matrices an output; each stands for its data and leading dimension.
     template <class Function, class... Arguments>
-    Info operator()(Function function, Arguments... arguments) {
+    Info operator()(Function function, Arguments &&...arguments) {
         spdreg_info report;
         spdreg_info_init(&report, sizeof report);
-        const int code = function(arguments..., &settings, &report);
+        const std::tuple parts{expand(arguments)..., std::tuple(&settings, &report)};  // braces keep the order
+        const int code = std::apply(function, std::apply([](auto... part) { return std::tuple_cat(part...); }, parts));
         if (failure_) std::rethrow_exception(failure_);
         if (code != SPDREG_OK) throw_failure(code, report);
         Info info{report.status, report.n_iter, report.residual, report.objective, report.flags, report.method, {}};
@@ -204,6 +209,22 @@ public:
     const void *model = nullptr;  // for the callback behind a model's functions
 
 private:
+    // The C arguments for one of ours. The inputs take the settings' epsilons in turn.
+    template <class T>
+    auto expand(T &argument) {
+        using Plain = std::remove_const_t<T>;
+        if constexpr (std::is_same_v<Plain, Stack> || std::is_same_v<Plain, View>) {
+            if (inputs_ < std::size(settings.epsilon)) settings.epsilon[inputs_++] = argument.epsilon();
+            return std::tuple(argument.data(), argument.ld());
+        } else if constexpr (std::is_base_of_v<Matrix, Plain>) {
+            return std::tuple(argument.data(), argument.rows());
+        } else if constexpr (std::is_same_v<Plain, Matrices>) {
+            return std::tuple(argument.data(), argument.order());
+        } else {
+            return std::make_tuple(argument);
+        }
+    }
+
     static void poll(spdreg_request *request) {
         serve(*request, [](Call &call) { return call.options.cancel_if() ? SPDREG_ABORT : SPDREG_CONTINUE; });
     }
@@ -215,6 +236,7 @@ private:
         });
     }
 
+    std::size_t inputs_ = 0;
     std::exception_ptr failure_;
 };
 
@@ -239,6 +261,8 @@ inline std::vector<std::uint8_t> flags_of(const double *numbers, Index count) {
     for (Index i = 0; i < count; i++) flags.push_back(numbers[i] != 0);
     return flags;
 }
+
+inline Matrix transposed(const Matrix &matrix) { return Matrix(View(matrix).transposed()); }
 
 inline const char *text_or_null(const std::string &text) { return text.empty() ? nullptr : text.c_str(); }
 

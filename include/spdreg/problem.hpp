@@ -157,7 +157,7 @@ private:
         call.settings.multipliers = multipliers.data();
         call.settings.violation = &result.violation;
         static_cast<Info &>(result) = graph.pass(call, spdreg_model_solve, detail::Graph::evaluate,
-                                                 detail::text_or_null(call.options.method), 0, 0.0, d, result.x.data(), d);
+                                                 detail::text_or_null(call.options.method), 0, 0.0, d, result.x);
         auto next = multipliers.begin();
         for (auto &own : result.multipliers)
             for (double &multiplier : own) multiplier = *next++;

@@ -31,6 +31,10 @@ void geometry() {
     CHECK(near(distance(two[0], two[1], Gauge::sorted_l1({2, 1}).lp_transform(1)), std::log(324)));
     CHECK(near(distance(eye, tilted, "euclid", Options().squared()), 7));
     CHECK(near(pairwise_distance(two, three, "logdet")(1, 2), distance(two[1], three[2], "logdet")));
+    const std::vector<Matrix> flat{diagonal(3, 0), diagonal(2, 0)};
+    const Matrix basis = signal_subspace(flat);
+    CHECK(basis.rows() == 1 && near(std::abs(basis(0, 0)), 1) && near(project(flat, basis)[1](0, 0), 2));
+    CHECK(signal_subspace(three).rows() == 2 && signal_subspace(three, Options().rank(1)).rows() == 1);
     CHECK(near(pairwise_distance(three)(2, 0), std::sqrt(2) * std::log(5)));
     CHECK(near(mean(two, "euclid", Options().sample_weight({1, 3})), diagonal(3.25, 3)));
     CHECK(near(karcher_fp(two), diagonal(2, 3)) && near(geodesic(two[0], two[1], 0.5), diagonal(2, 3)));
