@@ -30,10 +30,9 @@ func Definite(t *par.Team, x, like linalg.Mat, pinned []bool, slack float64) (p 
 			}
 		}
 		mark, loaded := t.Mark(), linalg.Rescaled(t, x, factors)
-		for i, v := range variances {
-			loaded.Set(i, i, v)
-		}
-		if p, ok = spd.NewPoint(t, loaded); ok && 2*p.Condition(t)*tolerance < 1 {
+		linalg.SetDiagonal(loaded, variances)
+		p, ok = spd.NewPoint(t, loaded)
+		if ok && 2*p.Condition(t)*tolerance < 1 {
 			if share > expectedLoading*max(slack, float64(d)*tolerance) {
 				beyond = share / expectedLoading
 			}

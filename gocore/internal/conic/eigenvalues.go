@@ -124,15 +124,15 @@ type proximal struct {
 // prox minimises ½‖x − targets‖² + φ(x), for ascending targets.
 func (e Eigenvalues) prox(t *par.Team, targets []float64) proximal {
 	d := len(targets)
-	p := proximal{targets: targets, values: t.Raw(d), slopes: t.Floats(d), pooled: t.Raw(d), groups: t.Floats(d), tied: t.Floats(d)}
-	copy(p.pooled, targets)
+	p := proximal{targets: targets, values: t.Raw(d), slopes: t.Floats(d), pooled: linalg.CloneVector(t, targets), groups: t.Floats(d), tied: t.Floats(d)}
 	if e.Sorted != nil {
 		floats.Sub(p.pooled, e.Sorted)
 		pool(p.pooled, p.groups)
 	}
 	for k, target := range p.pooled {
 		x := e.nearest(target)
-		if p.values[k] = x; x > e.Low && x < e.High {
+		p.values[k] = x
+		if x > e.Low && x < e.High {
 			_, bend, _ := e.derivatives(x)
 			p.slopes[k] = 1 / (1 + bend)
 		}
@@ -193,23 +193,18 @@ func (e Eigenvalues) tie(t *par.Team, p *proximal) {
 			stiffness += c * c * (1 + bend)
 		}
 	}
-	for k := range p.tied {
-		p.tied[k] /= math.Sqrt(max(stiffness, 1))
-	}
+	floats.Scale(1/math.Sqrt(max(stiffness, 1)), p.tied)
 }
 
 // differences returns the divided differences of the prox, which weigh the entries of a change in its eigenvectors' basis.
 func (p proximal) differences(t *par.Team) linalg.Mat {
 	const distinct = 1e-7 // the relative gap from which a quotient is more accurate than a slope
 	out := linalg.Raw(t, len(p.values), len(p.values))
-	for i, x := range p.values {
-		row := out.Row(i)
-		for j, y := range p.values[:i+1] {
-			if row[j] = (p.slopes[i] + p.slopes[j]) / 2; x-y > distinct*x {
-				row[j] = (x - y) / (p.targets[i] - p.targets[j])
-			}
+	linalg.MapSymmetric(t, out, func(_ float64, i, j int) float64 {
+		if x, y := p.values[i], p.values[j]; x-y > distinct*x {
+			return (x - y) / (p.targets[i] - p.targets[j])
 		}
-	}
-	linalg.Mirror(t, out)
+		return (p.slopes[i] + p.slopes[j]) / 2
+	})
 	return out
 }

@@ -171,11 +171,11 @@ func (s *subproblem) direction(t *par.Team, p *dualPoint, share float64) step {
 			next.way[i], next.low[i], next.high[i] = end-y, min(y, end), max(y, end)
 		}
 	}
-	plain := t.Raw(m)
+	var plain []float64
 	for pass := range mostPasses {
 		s.solveFree(t, p, weights, free, next, diagonal, own, share)
 		if pass == 0 {
-			copy(plain, next.way)
+			plain = linalg.CloneVector(t, next.way)
 		}
 		kept, crossing, whole := free[:0], 0.0, 0.0
 		for _, i := range free {

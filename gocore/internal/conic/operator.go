@@ -27,12 +27,12 @@ type placed struct {
 }
 
 func newOperator(t *par.Team, rows []Row, d int) *operator {
-	a := &operator{d: d, scales: t.Raw(len(rows)), cells: make([]placed, 0, len(rows))}
+	a := &operator{d: d, scales: linalg.Filled(t, len(rows), 1), cells: make([]placed, 0, len(rows))}
 	for i := range rows {
 		for _, c := range rows[i].Cells {
 			a.cells = append(a.cells, placed{c, int32(i)})
 		}
-		if a.scales[i] = 1; rows[i].Vector != nil {
+		if rows[i].Vector != nil {
 			a.forms = append(a.forms, int32(i))
 		}
 	}

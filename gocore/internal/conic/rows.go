@@ -33,14 +33,12 @@ func (r *Row) inUnits(unit, weight float64) cost {
 
 // prox returns the minimiser of g(z) − y·z + (z − centre)²/(2·step), and its derivative in y.
 func (c *cost) prox(centre, y, step float64) (z, slope float64) {
-	if slope = step; c.curvature > 0 {
-		slope = step / (1 + step*c.curvature)
-	}
+	slope = step / (1 + step*c.curvature)
 	force := y - c.curvature*(centre-c.target)
-	if z = centre + slope*(force-c.weight); z <= 0 && c.weight > 0 {
-		if z = centre + slope*(force+c.weight); z >= 0 {
-			z, slope = 0, 0
-		}
+	above, below := centre+slope*(force-c.weight), centre+slope*(force+c.weight) // the minimisers with z > 0 and z < 0
+	z = max(above, 0) + min(below, 0)
+	if z == 0 && c.weight > 0 {
+		slope = 0
 	}
 	switch {
 	case z <= c.low:

@@ -9,7 +9,6 @@ import (
 	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
 )
 
@@ -17,7 +16,7 @@ import (
 
 const (
 	// A barrier of at least this share of the objective's size keeps X well away from singular matrices.
-	firmBarrier = 1e-3
+	strongBarrier = 1e-3
 	// Without one, the frame's variances shrink by at most shrinkLimit an iteration,
 	// and stay within shapeLimit of the typical proportions.
 	shrinkLimit, shapeLimit = 1e-2, 1e-4
@@ -28,7 +27,7 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 	s := &state{
 		Problem: p, operator: newOperator(t, p.Rows, d), x: linalg.Clone(t, job.Start), shown: linalg.Raw(t, d, d),
 		z: t.Raw(m), y: t.Raw(m), shape: t.Floats(d), typical: job.Typical, costs: make([]cost, m), damping: firstDamping, loosest: 1,
-		sigma: coldSigma, rho: firstRho, residual: 1, gap: math.Inf(1), Progress: solve.NewProgress(),
+		sigma: coldSigma, rho: firstRho, residual: 1, gap: math.Inf(1),
 	}
 	if p.Inverse {
 		start, _ := spd.NewPoint(t, job.Start)
@@ -36,15 +35,13 @@ func newState(t *par.Team, p *Problem, job descent.Job) *state {
 		s.typical.X = job.Typical.Inverse(t)
 	}
 	s.apply(t, s.z, s.x)
+	copy(s.y, p.Forces)
 	if p.Warm {
 		s.sigma, s.rho = warmSigma, firstRho*warmSigma
+		s.guessMultipliers(t)
 	} else {
 		linalg.Scale(s.x, s.feasibleScale())
 		s.apply(t, s.z, s.x)
-	}
-	copy(s.y, p.Forces)
-	if p.Warm {
-		s.guessMultipliers(t)
 	}
 	return s
 }
@@ -118,17 +115,19 @@ func (s *state) subproblem(t *par.Team) (sub *subproblem, size float64) {
 		operator: &scaled, costs: s.costs, units: t.Raw(m), dualCentre: t.Raw(m),
 		sigma: s.sigma, rho: s.rho, damping: s.damping,
 	}
-	x, firm := spd.NewPoint(t, s.x)
-	if firm = firm && s.Eigenvalues.Barrier > 0; firm {
+	x, interior := spd.NewPoint(t, s.x)
+	interior = interior && s.Eigenvalues.Barrier > 0
+	if interior {
 		s.sizes(t, sub.units, x.X)
 		size = s.size(t, x, sub.units)
-		firm = s.Eigenvalues.Barrier > firmBarrier*size
+		interior = s.Eigenvalues.Barrier > strongBarrier*size
 	}
-	if sub.frame = x; !firm || !s.Eigenvalues.Congruent() {
+	sub.frame = x
+	if !interior || !s.Eigenvalues.Congruent() {
 		sub.frame = s.diagonalFrame(t)
 		s.sizes(t, sub.units, sub.frame.X)
 	}
-	if !firm {
+	if !interior {
 		size = s.size(t, sub.frame, sub.units)
 	}
 	sub.linear, sub.centre = linalg.Scaled(t, 1/size, s.Linear), sub.frame.Whiten(t, s.x)
@@ -148,7 +147,8 @@ func (s *state) diagonalFrame(t *par.Team) spd.Point {
 	}
 	frame, mean := linalg.New(t, s.d, s.d), linalg.Trace(s.x)/float64(s.d)
 	for i, last := range s.shape {
-		if s.shape[i] = mean; s.Eigenvalues.Congruent() {
+		s.shape[i] = mean
+		if s.Eigenvalues.Congruent() {
 			s.shape[i] = max(s.x.At(i, i), shapeLimit*level*s.typical.X.At(i, i))
 		}
 		s.shape[i] = max(s.shape[i], shrinkLimit*last)

@@ -68,7 +68,6 @@ type state struct {
 	residual, dual, gap  float64
 	singular, infeasible bool
 	degenerate           bool // singular to rounding, in spite of a barrier
-	solve.Progress
 }
 
 // Solver returns the solver of a problem, which calls objective for its reports only.
@@ -80,33 +79,27 @@ func Solver(p *Problem, objective func(t *par.Team, x spd.Point) float64) descen
 			}
 		}
 		s, tol := newState(t, p, job), job.Settings.Tol
-		origin := solve.OriginAt(job.Typical)
-		origin.Shrinks = p.Eigenvalues.Barrier == 0
-		job.Settings.Start = nil
-		result, err := solve.Run(t, &job.Settings, solve.Problem{
-			Method: "spectral prox with Newton steps", Dim: s.d, Stateful: true, Degenerate: descent.Unbounded(),
-			Start: func(*par.Team) (linalg.Mat, error) { return job.Start, nil },
-			Step: func(t *par.Team, x solve.Iterate) (solve.Step, error) {
-				step := solve.Step{Residual: s.residual, Objective: objective(t, x.Point), Next: s.shown}
-				s.Observe(stepsASolve, s.residual, step.Objective, math.Inf(1))
-				switch {
-				case s.residual <= tol:
-				case s.infeasible:
-					return step, descent.Infeasible()
-				case s.degenerate && s.gap > moving: // outside the constraints, where that proves nothing
-					step.NoGain = true
-				case s.dual > moving && (s.degenerate || origin.Reach(x.Point) >= solve.Extreme && s.gap < floorResidual):
-					return step, descent.Unbounded()
-				case s.Stalled(s.residual, floorResidual, math.Inf(1)):
-					step.Floor, step.NoGain = true, s.residual > floorResidual
-				default:
-					step.NoGain = !s.advance(t, tol)
-				}
-				return step, nil
-			},
+		job.Factored = p.Eigenvalues.Barrier == 0 // so that eigenvalues may vanish
+		result, err := job.Run(t, "spectral prox with Newton steps", true, func(t *par.Team, x spd.Point, w *descent.Monitor) (solve.Step, error) {
+			step := solve.Step{Residual: s.residual, Objective: objective(t, x), Next: s.shown}
+			w.Observe(stepsASolve, s.residual, step.Objective, math.Inf(1))
+			switch {
+			case s.residual <= tol:
+			case s.infeasible:
+				return step, descent.Infeasible()
+			case s.degenerate && s.gap > moving: // outside the constraints, where that proves nothing
+				step.NoGain = true
+			case s.dual > moving && (s.degenerate || w.Origin.Reach(x) >= solve.Extreme && s.gap < floorResidual):
+				return step, descent.Unbounded()
+			case w.Stalled(s.residual, floorResidual, math.Inf(1)):
+				step.Floor, step.NoGain = true, s.residual > floorResidual
+			default:
+				step.NoGain = !s.advance(t, tol)
+			}
+			return step, nil
 		})
 		if s.singular && result.Info.Converged() {
-			result.Info.Flags |= solve.AtSingular
+			solve.Singular.Amend(&result.Info)
 		}
 		return result, err
 	}

@@ -2,6 +2,7 @@ package descent
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -27,7 +28,7 @@ type Oracle func(t *par.Team, job Job, x spd.Point, v Value, g linalg.Mat, step 
 // gradient need not vanish, and the residual is the length of the step.
 func CCCP(method string, f Objective, kinked bool, oracle Oracle) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
-		return job.run(t, method, false, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+		return job.Run(t, method, false, func(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 			v := f(t, x)
 			if !v.Finite() {
 				return solve.Step{}, Unbounded()
@@ -82,7 +83,7 @@ func (m Majoriser) Step(t *par.Team, _ Job, x spd.Point, v Value, g linalg.Mat, 
 	linalg.AddDiagonal(c, b)
 	// Raising B keeps the split valid, and gives a step where C is lost in rounding or indefinite.
 	k, ok := linalg.Cholesky(t, c)
-	for extra := leastLoading; !ok || !(leastDiagonal(k) > leastPivot); extra *= 10 {
+	for extra := leastLoading; !ok || !(slices.Min(linalg.Diagonal(t, k)) > leastPivot); extra *= 10 {
 		if extra > mostLoading {
 			return Unbounded()
 		}
@@ -120,14 +121,6 @@ func (m Majoriser) solution(t *par.Team, c, k, s linalg.Mat, b float64) linalg.M
 		return linalg.Recompose(t, values, linalg.Mul(t, vectors, k.T()))
 	}
 	return linalg.Recompose(t, values, linalg.Mul(t, vectors, linalg.InvertLower(t, k)))
-}
-
-func leastDiagonal(m linalg.Mat) float64 {
-	least := math.Inf(1)
-	for i := range m.Rows {
-		least = min(least, m.At(i, i))
-	}
-	return least
 }
 
 // GradientSteps takes count Euclidean gradient steps of a fixed size from x. A
@@ -171,7 +164,7 @@ type Block struct {
 // the tolerance stays where it is. So at the end none moves, and the residual is that of the iterate itself.
 func Alternating(method string, blocks []Block) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
-		return job.run(t, method, false, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+		return job.Run(t, method, false, func(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 			next, change := linalg.Clone(t, x.X), linalg.New(t, x.Dim(), x.Dim())
 			var first Value
 			norm := 0.0

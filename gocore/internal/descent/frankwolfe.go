@@ -64,7 +64,7 @@ func FrankWolfe(f Objective, set Interval) Solver {
 			return solve.Result{}, Unbounded()
 		}
 		k.here, k.there, k.step = k.there, k.here, 1/max(k.there.Size, Tiny)
-		return job.run(t, method, true, k.advance)
+		return job.Run(t, method, true, k.advance)
 	}
 }
 
@@ -80,7 +80,7 @@ func (k *frankWolfe) visit(t *par.Team, x linalg.Mat) bool {
 	return v.Finite()
 }
 
-func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+func (k *frankWolfe) advance(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 	here := k.here.Value
 	vertex, unit := k.vertex(t, here.Gradient), max(here.Size, Tiny)
 	gap := linalg.Dot(here.Gradient, linalg.Sum(t, 1, x.X, -1, vertex))
@@ -158,23 +158,16 @@ func (k *frankWolfe) follow(t *par.Team, slope float64, path func(share float64)
 
 // correct takes a projected gradient step, whose length suits the last curvature seen.
 func (k *frankWolfe) correct(t *par.Team) bool {
-	for range mostBacktracks {
-		mark, accepted := t.Mark(), false
-		if k.visit(t, k.project(t, k.here.x, k.here.Gradient, k.step)) {
-			way := linalg.Sum(t, 1, k.there.x, -1, k.here.x)
-			length := linalg.Norm(k.Width.Whiten(t, way))
-			curvature := curvatureOf(linalg.Dot(way, linalg.Sum(t, 1, k.there.Gradient, -1, k.here.Gradient)), length)
-			accepted = k.here.accepts(k.there.F, 0, k.step*curvature, stableStep)
-			if accepted {
-				k.step = min(nextStep(k.step, curvature), longestStep/k.here.Size)
-			}
+	defer t.Release(t.Mark())
+	moved := searchStep(t, k.here.Value, &k.step, func() (value, bend, length float64) {
+		if !k.visit(t, k.project(t, k.here.x, k.here.Gradient, k.step)) {
+			return math.NaN(), 0, 0
 		}
-		t.Release(mark)
-		if accepted {
-			k.here, k.there = k.there, k.here
-			return true
-		}
-		k.step /= backtrack
+		way := linalg.Sum(t, 1, k.there.x, -1, k.here.x)
+		return k.there.F, linalg.Dot(way, linalg.Sum(t, 1, k.there.Gradient, -1, k.here.Gradient)), linalg.Norm(k.Width.Whiten(t, way))
+	})
+	if moved {
+		k.here, k.there, k.step = k.there, k.here, min(k.step, longestStep/k.here.Size)
 	}
-	return false
+	return moved
 }

@@ -84,19 +84,20 @@ func Unbounded() error {
 		"falling as X tends to a singular or infinite matrix; add a regulariser or a constraint")
 }
 
-// monitor applies the rules for stalls and divergence to the iterates of one solve.
-type monitor struct {
+// Monitor applies the rules for stalls and divergence to the iterates of one solve.
+type Monitor struct {
 	Job
 	solve.Progress
-	origin solve.Origin
+	Origin solve.Origin
 	steps  int // what an iteration counts for in a stall
 }
 
-func (j Job) run(t *par.Team, method string, stateful bool,
-	step func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error),
+// Run iterates a step from the job's start. stateful is as in a solve.Problem.
+func (j Job) Run(t *par.Team, method string, stateful bool,
+	step func(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error),
 ) (solve.Result, error) {
-	w := &monitor{Job: j, Progress: solve.NewProgress(), origin: solve.OriginAt(j.Typical), steps: 1}
-	w.origin.Shrinks = j.Factored
+	w := &Monitor{Job: j, Progress: solve.NewProgress(), Origin: solve.OriginAt(j.Typical), steps: 1}
+	w.Origin.Shrinks = j.Factored
 	j.Settings.Start = nil
 	return solve.Run(t, &j.Settings, solve.Problem{
 		Method: method, Dim: j.Start.Rows, Stateful: stateful, Degenerate: Unbounded(),
@@ -106,9 +107,9 @@ func (j Job) run(t *par.Team, method string, stateful bool,
 }
 
 // begin describes an iterate whose gradient has the given norm, or finds that it has escaped.
-func (w *monitor) begin(x spd.Point, v Value, norm float64) (solve.Step, error) {
+func (w *Monitor) begin(x spd.Point, v Value, norm float64) (solve.Step, error) {
 	step := solve.Step{Residual: w.shown(norm, v.residual(norm)), Objective: v.F, Noise: v.Noise, Next: x.X}
-	reach := w.origin.Reach(x)
+	reach := w.Origin.Reach(x)
 	if reach == solve.Degenerate || (reach >= solve.Remote && !(v.Size > leastSize && v.Size < mostSize)) {
 		return step, Unbounded()
 	}
@@ -118,7 +119,7 @@ func (w *monitor) begin(x spd.Point, v Value, norm float64) (solve.Step, error) 
 
 // shown is the gradient's own norm, unless that has the units of a huge objective, or
 // would meet the tolerance before the residual that decides does.
-func (w *monitor) shown(norm, deciding float64) float64 {
+func (w *Monitor) shown(norm, deciding float64) float64 {
 	if tol := w.Settings.Tol; norm <= deciding && (norm <= tol) == (deciding <= tol) {
 		return norm
 	}
@@ -126,21 +127,21 @@ func (w *monitor) shown(norm, deciding float64) float64 {
 }
 
 // done reports whether an iterate meets the tolerance.
-func (w *monitor) done(step solve.Step) bool { return step.Residual <= w.Settings.Tol }
+func (w *Monitor) done(step solve.Step) bool { return step.Residual <= w.Settings.Tol }
 
 // stalled reports whether the last iterations have gained nothing.
-func (w *monitor) stalled(v Value, norm float64) bool {
+func (w *Monitor) stalled(v Value, norm float64) bool {
 	return w.Idle > hopelessStall || w.Stalled(norm, v.Noise, noiseBound*v.Noise)
 }
 
 // halt ends a solve that can go no further.
-func (w *monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (solve.Step, error) {
+func (w *Monitor) halt(x spd.Point, step solve.Step, v Value, norm float64) (solve.Step, error) {
 	if norm <= min(steepShare*v.Size, floorNoise*v.Noise+floorShare*v.Size) {
 		step.Floor = true
 		return step, nil
 	}
 	step.NoGain = true
-	if norm > steepShare*v.Size && w.origin.Reach(x) >= solve.Extreme || math.Abs(v.F) > mostSize {
+	if norm > steepShare*v.Size && w.Origin.Reach(x) >= solve.Extreme || math.Abs(v.F) > mostSize {
 		return step, Unbounded()
 	}
 	return step, nil

@@ -73,11 +73,11 @@ type multipliers struct {
 func Multipliers(problem Lagrangian) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		m := &multipliers{Lagrangian: problem, softness: firstSoftness}
-		return job.run(t, "lbfgs with multipliers", true, m.advance)
+		return job.Run(t, "lbfgs with multipliers", true, m.advance)
 	}
 }
 
-func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+func (m *multipliers) advance(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 	exact := m.Exact(t, x)
 	if m.value.Size == 0 {
 		m.measure(t, x)
@@ -108,7 +108,7 @@ func (m *multipliers) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step,
 }
 
 // judge reports whether the solve is at an end, and how. size is that of the objective itself.
-func (m *multipliers) judge(x spd.Point, w *monitor, step solve.Step, v Value, size float64) (ending bool, verdict solve.Step, err error) {
+func (m *multipliers) judge(x spd.Point, w *Monitor, step solve.Step, v Value, size float64) (ending bool, verdict solve.Step, err error) {
 	norm := max(m.norm, m.moved)
 	idle := w.Stalled(norm, 0, math.Inf(1))
 	switch {

@@ -1,6 +1,8 @@
 package descent
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/linalg"
@@ -13,7 +15,7 @@ import (
 // A long move can circle a solution without changing the objective. So the longest
 // move, in the Riemannian metric, is halved after each run of circlingSteps idle ones.
 const (
-	firstRoof, lastRoof = 3.0, 0.1
+	firstMove, lastMove = 3.0, 0.1
 	circlingSteps       = 4
 )
 
@@ -29,11 +31,11 @@ func pencilOf(t *par.Team, anchor spd.Point, x linalg.Mat) (p spd.Pencil, ok boo
 // proximal follows f's gradient along a geodesic, and then takes the geodesic
 // prox of g, which is g's own on the pencil's logarithms.
 type proximal struct {
-	f          Objective
-	g          spectral.Convex
-	anchor     spd.Point
-	here       Value   // of f + g, with f's gradient
-	step, roof float64 // the step to try, and the longest move allowed
+	f                 Objective
+	g                 spectral.Convex
+	anchor            spd.Point
+	here              Value // of f + g, with f's gradient
+	step, longestMove float64
 }
 
 // Proximal minimises f + g, where g is a function of the pencil with an anchor.
@@ -41,14 +43,14 @@ type proximal struct {
 func Proximal(method string, f Objective, g spectral.Convex, anchor spd.Point) Solver {
 	return func(t *par.Team, job Job) (solve.Result, error) {
 		d := anchor.Dim()
-		p := &proximal{f: f, g: g, anchor: anchor, here: Value{Gradient: linalg.Raw(t, d, d)}, roof: firstRoof}
+		p := &proximal{f: f, g: g, anchor: anchor, here: Value{Gradient: linalg.Raw(t, d, d)}, longestMove: firstMove}
 		start, v, ok := p.land(t, job.Start, 0)
 		if !ok {
 			return solve.Result{}, Unbounded()
 		}
 		v.keep(&p.here)
 		job.Start, p.step = start.X, 1/max(v.Size, Tiny)
-		return job.run(t, method, true, p.advance)
+		return job.Run(t, method, true, p.advance)
 	}
 }
 
@@ -72,37 +74,39 @@ func (p *proximal) land(t *par.Team, y linalg.Mat, step float64) (x spd.Point, v
 	return x, v, v.Finite()
 }
 
-func (p *proximal) advance(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+func (p *proximal) advance(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 	here, g := p.here, x.WhitenGradient(t, p.here.Gradient)
 	if w.Idle%circlingSteps == circlingSteps-1 {
-		p.roof = max(p.roof/2, lastRoof)
+		p.longestMove = max(p.longestMove/2, lastMove)
 	}
-	p.step = min(p.step, p.roof/linalg.Norm(g), longestStep/max(here.Size, Tiny))
 	norm, spectrum := linalg.Norm(g), spd.SpectrumOf(t, g)
-	for range mostBacktracks {
-		mark := t.Mark()
-		if next, v, ok := p.land(t, x.Exp(t, spectrum, -p.step), p.step); ok {
-			move := x.Whiten(t, linalg.Sum(t, 1, next.X, -1, x.X))
-			length := linalg.Norm(move)
-			curvature := curvatureOf(bend(t, move, g, x.WhitenGradient(t, v.Gradient)), length)
-			if here.accepts(v.F, 0, p.step*curvature, stableStep) {
-				norm = length / p.step
-				step, err := w.begin(x, here, norm)
-				if err == nil && !w.done(step) && w.stalled(here, norm) {
-					return w.halt(x, step, here, norm)
-				}
-				p.step = nextStep(p.step, curvature)
-				v.keep(&p.here)
-				step.Next = next.X
-				return step, err
-			}
-			norm = min(norm, length/p.step)
+	p.step = min(p.step, p.longestMove/norm, longestStep/max(here.Size, Tiny))
+	var (
+		next  spd.Point
+		there Value
+		speed float64 // the move over the step, which is the residual
+	)
+	moved := searchStep(t, here, &p.step, func() (value, slopeChange, length float64) {
+		var ok bool
+		next, there, ok = p.land(t, x.Exp(t, spectrum, -p.step), p.step)
+		if !ok {
+			return math.NaN(), 0, 0
 		}
-		t.Release(mark)
-		p.step /= backtrack
+		move := x.Whiten(t, linalg.Sum(t, 1, next.X, -1, x.X))
+		length = linalg.Norm(move)
+		speed, norm = length/p.step, min(norm, length/p.step)
+		return there.F, bend(t, move, g, x.WhitenGradient(t, there.Gradient)), length
+	})
+	if moved {
+		norm = speed
 	}
-	step, _ := w.begin(x, here, norm)
-	return w.halt(x, step, here, norm)
+	step, err := w.begin(x, here, norm)
+	if !moved || (err == nil && !w.done(step) && w.stalled(here, norm)) {
+		return w.halt(x, step, here, norm)
+	}
+	there.keep(&p.here)
+	step.Next = next.X
+	return step, err
 }
 
 // bend is the change of slope, to second order, along the geodesic from I to I + move.

@@ -3,6 +3,7 @@ package descent
 import (
 	"math"
 
+	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 )
 
@@ -77,13 +78,20 @@ func (v Value) accepts(value, slope, left, allowed float64) bool {
 	return solve.Trial{Rise: value - v.F, Noise: v.Noise, Slope: slope, Left: left, Allowed: allowed}.Accepted()
 }
 
-// curvatureOf returns the change of slope along a move, over its squared length. A move of zero has none.
-func curvatureOf(bend, length float64) float64 { return bend / max(length, Tiny) / max(length, Tiny) }
-
-// nextStep is the step of Barzilai and Borwein, kept within reach of the last one.
-func nextStep(last, curvature float64) float64 {
-	if curvature*last > 1/stepRatio {
-		return max(1/curvature, last/stepRatio)
+// searchStep shrinks a proximal gradient step from v until it is accepted, and reports whether it was. It then
+// leaves that of Barzilai and Borwein for the next, within reach of this one. try returns the value at a step's end, or
+// NaN, the change of slope along the move, and its length. Its scratch memory is kept if the step is accepted.
+func searchStep(t *par.Team, v Value, step *float64, try func() (value, bend, length float64)) bool {
+	for range mostBacktracks {
+		mark := t.Mark()
+		value, bend, length := try()
+		overshoot := *step * bend / max(length, Tiny) / max(length, Tiny) // the step times the curvature that it met
+		if v.accepts(value, 0, overshoot, stableStep) {
+			*step /= min(max(overshoot, 1/stepRatio), stepRatio)
+			return true
+		}
+		t.Release(mark)
+		*step /= backtrack
 	}
-	return stepRatio * last
+	return false
 }

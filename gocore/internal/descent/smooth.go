@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -81,14 +80,14 @@ func descend(t *par.Team, job Job, method string, f Objective, dir direction, fl
 	}
 	_, isQuasiNewton := dir.(quasiNewton)
 	k.bundles = isQuasiNewton && job.Settings.Accelerate
-	result, err := job.run(t, method, true, k.step)
+	result, err := job.Run(t, method, true, k.step)
 	if k.bundles && result.Info.Iterations > singleSteps {
 		result.Info.Method += fmt.Sprintf(", %d steps an iteration after %d", bundle, singleSteps)
 	}
 	return result, err
 }
 
-func (k *walker) step(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+func (k *walker) step(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 	if k.unit == 0 {
 		r, start, ok := x.L, x, true
 		if w.Factored { // values must compare with those of the chart's other points
@@ -182,8 +181,8 @@ func (k *walker) follow(t *par.Team, way linalg.Mat) bool {
 		return false
 	}
 	k.here, k.there, k.stride = k.there, k.here, step*length
-	kernel.Scale(way.Data, step, way.Data)
-	gradient := linalg.Sum(t, 1/k.unit, k.here.gradient, 0, way)
+	linalg.Scale(way, step)
+	gradient := linalg.Scaled(t, 1/k.unit, k.here.gradient)
 	k.direction.learn(way.Data, linalg.Sum(t, 1, gradient, -1/k.unit, k.there.gradient).Data, gradient.Data)
 	return true
 }

@@ -47,7 +47,7 @@ func WeightSearch(f Objective, gap func(*par.Team, spd.Point) float64, penalised
 		if err != nil {
 			return solve.Result{}, err
 		}
-		result, err := job.run(t, "", true, func(t *par.Team, x spd.Point, w *monitor) (solve.Step, error) {
+		result, err := job.Run(t, "", true, func(t *par.Team, x spd.Point, w *Monitor) (solve.Step, error) {
 			v, miss := f(t, x), math.Abs(k.g[1])
 			if k.g[1] < 0 { // inside, only the penalty's pull is amiss
 				miss = min(miss, v.residual(linalg.Norm(x.WhitenGradient(t, v.Gradient))))

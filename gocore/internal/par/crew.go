@@ -50,7 +50,8 @@ func (j *job) serve(rank int, alarm <-chan struct{}) {
 		for !spinUntil(func() bool { return j.crew.current.Load() != last }) {
 			<-alarm
 		}
-		if last = j.crew.current.Load(); last == dismissal {
+		last = j.crew.current.Load()
+		if last == dismissal {
 			return
 		}
 		last.join(t)

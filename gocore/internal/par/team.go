@@ -92,7 +92,8 @@ func (t *Team) Abort(err error) { panic(&unwind{err}) }
 // Spend accounts for work just done, and unwinds the job if it is cancelled.
 // A long serial loop must call it; For and the linalg routines do so themselves.
 func (t *Team) Spend(flops float64) {
-	if t.spent += flops; t.spent >= pollFlops {
+	t.spent += flops
+	if t.spent >= pollFlops {
 		t.spent = 0
 		t.poll()
 	}

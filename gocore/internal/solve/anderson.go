@@ -38,7 +38,8 @@ func (a *anderson) forget() { a.seen = min(a.seen, 1) }
 func (a *anderson) depth() int { return min(max(a.seen-1, 0), a.df.Rows) }
 
 func (a *anderson) push(t *par.Team, g, f []float64) {
-	if a.seen++; a.seen > 1 {
+	a.seen++
+	if a.seen > 1 {
 		slot := (a.seen - 2) % a.df.Rows
 		df := a.df.Row(slot)
 		combine(t, df, 1, f, -1, a.lastF)

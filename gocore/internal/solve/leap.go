@@ -51,16 +51,12 @@ func (z *state) land(t *par.Team, origin Iterate, trial linalg.Mat) bool {
 	vector := t.Raw(len(z.x))
 	for range landingSteps {
 		pack(t, vector, trial, nil)
-		x, ok := z.iterate(t, vector)
-		if !ok {
-			return false
-		}
-		step, err := z.Step(t, x)
+		x, step, err := z.stepAt(t, vector)
 		if err != nil {
 			return false
 		}
-		if z.accepts(step, z.turnsBack(t, origin, x, step), 0) {
-			return z.moveTo(t, vector, x, step)
+		if z.tryMove(t, vector, x, step, z.turnsBack(t, origin, x, step), 0) {
+			return true
 		}
 		trial = step.Next
 	}

@@ -1,6 +1,7 @@
 package solve
 
 import (
+	"cmp"
 	"math"
 
 	"spdreg/gocore/internal/fault"
@@ -18,11 +19,13 @@ const (
 	nudgeShare, noisyShare = 0.01, 0.25
 	// objectiveRoundings is about how many roundings an objective's value has suffered.
 	objectiveRoundings = 16
-	// coneRetries is how often an extrapolation that leaves the cone is shortened.
+	// coneRetries is how often an extrapolation that leaves the objective's domain is shortened.
 	coneRetries = 3
 	// residualSlack is the factor by which an extrapolation may raise the residual, which Anderson's method does not lower at each step.
 	residualSlack = 2
 )
+
+var errDegenerate = fault.New(fault.NoSolution, "", "the iterates became singular or overflowed; regularise the input or bring it to moderate units")
 
 // state is the current iterate, and what the step found there. Iterates are kept
 // as vectors: the lower triangle by rows, then the further unknowns.
@@ -119,59 +122,70 @@ func (z *state) advance(t *par.Team) error {
 	}
 	z.history.push(t, z.next, z.change)
 	if correction := z.history.correction(t); correction != nil {
-		trial := t.Raw(len(z.x))
-		for retry, share := 0, 1.0; retry <= coneRetries; retry, share = retry+1, share/2 {
-			mark := t.Mark()
-			combine(t, trial, 1, z.next, share, correction)
-			if x, ok := z.iterate(t, trial); ok {
-				step, err := z.Step(t, x)
-				if err == nil && z.accepts(step, step.Residual, residualSlack*z.at.Residual) && z.moveTo(t, trial, x, step) {
-					return nil
-				}
-				t.Release(mark)
-				break
-			}
-			t.Release(mark)
+		if z.extrapolate(t, correction) {
+			return nil
 		}
 		z.history.forget()
 	}
 	return z.plainStep(t)
 }
 
-// accepts judges the step at an extrapolated point. left and allowed are those of a Trial.
-func (z *state) accepts(step Step, left, allowed float64) bool {
-	return Trial{Rise: step.Objective - z.at.Objective, Noise: z.at.Noise, Left: left, Allowed: allowed}.Accepted()
+// extrapolate tries the plain next iterate plus a correction, and reports whether it has moved there.
+func (z *state) extrapolate(t *par.Team, correction []float64) bool {
+	defer t.Release(t.Mark())
+	trial := t.Raw(len(z.x))
+	for retry := range coneRetries + 1 {
+		mark := t.Mark()
+		combine(t, trial, 1, z.next, math.Ldexp(1, -retry), correction)
+		if x, step, err := z.stepAt(t, trial); err == nil {
+			return z.tryMove(t, trial, x, step, step.Residual, residualSlack*z.at.Residual)
+		}
+		t.Release(mark)
+	}
+	return false
+}
+
+// tryMove moves to an extrapolated point if that is accepted. left and allowed are those of a Trial.
+func (z *state) tryMove(t *par.Team, vector []float64, x Iterate, step Step, left, allowed float64) bool {
+	accepted := Trial{Rise: step.Objective - z.at.Objective, Noise: z.at.Noise, Left: left, Allowed: allowed}.Accepted()
+	if accepted {
+		z.moveTo(t, vector, x, step)
+	}
+	return accepted
 }
 
 func (z *state) plainStep(t *par.Team) error {
-	if x, ok := z.iterate(t, z.next); ok {
-		step, err := z.Step(t, x)
-		if err != nil || z.moveTo(t, z.next, x, step) {
-			return err
-		}
+	x, step, err := z.stepAt(t, z.next)
+	if err == nil {
+		z.moveTo(t, z.next, x, step)
 	}
-	if z.Degenerate != nil {
-		return z.Degenerate
-	}
-	return fault.New(fault.NoSolution, "", "the iterates became singular or overflowed; regularise the input or bring it to moderate units")
+	return err
 }
 
-// moveTo makes x, unpacked from vector, the current iterate, unless its step is not finite.
-func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) bool {
-	if !linalg.IsFinite(step.Residual + step.Objective) {
-		return false
+// stepAt unpacks an iterate and takes the solver's step. It fails outside the cone, and if the step is not finite.
+func (z *state) stepAt(t *par.Team, vector []float64) (x Iterate, step Step, err error) {
+	x, ok := z.iterate(t, vector)
+	if ok {
+		step, err = z.Step(t, x)
 	}
+	if err == nil && !(ok && linalg.IsFinite(step.Residual+step.Objective)) {
+		err = cmp.Or(z.Degenerate, errDegenerate)
+	}
+	return x, step, err
+}
+
+// moveTo makes x, unpacked from vector, the current iterate.
+func (z *state) moveTo(t *par.Team, vector []float64, x Iterate, step Step) {
 	assign(t, z.x, vector)
 	z.at = step
 	if z.isLast() {
-		return true
+		return
 	}
 	pack(t, z.next, step.Next, step.NextExtra)
 	if z.history != nil {
 		z.at.Noise += objectiveRoundings * linalg.Epsilon * (math.Abs(step.Objective) + x.Condition(t))
 		packChange(t, z.change, x, step)
 	}
-	return true
 }
 
 // atFloor measures the noise in the step. After a nudge of the iterate a true
@@ -185,11 +199,7 @@ func (z *state) atFloor(t *par.Team) bool {
 	change, nudged, other := t.Raw(size), t.Raw(size), t.Raw(size)
 	changeAt := func(dst, vector []float64) bool {
 		defer t.Release(t.Mark())
-		x, ok := z.iterate(t, vector)
-		if !ok {
-			return false
-		}
-		step, err := z.Step(t, x)
+		x, step, err := z.stepAt(t, vector)
 		if err != nil || step.Next.Data == nil {
 			return false
 		}

@@ -67,7 +67,8 @@ func TestTheFloorIsNoiseAndNotSlowness(t *testing.T) {
 		t.Errorf("noisy map: %v at %g", info.Status, info.Residual)
 	}
 	crawling := func(u float64) float64 { return u * (1 - 1e-4) }
-	if _, info, _ = run(t, &Settings{MaxIter: 500}, scalarProblem(1e-6, crawling)); info.Status != MaxIter {
+	_, info, _ = run(t, &Settings{MaxIter: 500}, scalarProblem(1e-6, crawling))
+	if info.Status != MaxIter {
 		t.Errorf("slow map: %v at %g", info.Status, info.Residual)
 	}
 }
@@ -85,7 +86,8 @@ func TestCallbacksSeeTheCallersUnitsAndCanStop(t *testing.T) {
 		p := scalarProblem(0, func(u float64) float64 { return u / 2 })
 		p.Units = []float64{10}
 		x, info, err := run(t, &Settings{MaxIter: 9, Start: mat.NewDense(1, 1, []float64{1600}), Callback: func(x *mat.SymDense, r Record) error {
-			if seen = x.At(0, 0); r.Iteration == 2 {
+			seen = x.At(0, 0)
+			if r.Iteration == 2 {
 				return answer
 			}
 			return nil

@@ -25,9 +25,7 @@ func unpack(t *par.Team, vector []float64, d int) (linalg.Mat, []float64) {
 		t.Spend(16 * float64(i))
 	}
 	linalg.Mirror(t, m)
-	extra := t.Raw(len(vector))
-	copy(extra, vector)
-	return m, extra
+	return m, linalg.CloneVector(t, vector)
 }
 
 // packChange packs a step's change, weighted so that its length is the Frobenius norm over √2.

@@ -76,11 +76,7 @@ func (p Problem) inUnits(t *par.Team, x linalg.Mat) linalg.Mat {
 	if p.Units == nil {
 		return x
 	}
-	inverses := t.Raw(p.Dim)
-	for i, unit := range p.Units {
-		inverses[i] = 1 / unit
-	}
-	return linalg.Rescaled(t, x, inverses)
+	return linalg.Rescaled(t, x, linalg.Reciprocals(t, p.Units))
 }
 
 func (p Problem) fromUnits(t *par.Team, x linalg.Mat) linalg.Mat {

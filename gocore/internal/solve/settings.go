@@ -14,11 +14,11 @@ type (
 	Record   = api.Record
 )
 
-// The statuses and flags, by their short names.
+// The statuses, for solvers to read, and the flag that they may set.
 const (
-	Converged, RoundingFloor               = api.StatusConverged, api.StatusRoundingFloor
-	MaxIter, Stopped, Stalled              = api.StatusMaxIter, api.StatusStopped, api.StatusStalled
-	StationaryOnly, AtSingular, AtInfinite = api.FlagStationaryOnly, api.FlagAtSingular, api.FlagAtInfinite
+	Converged, RoundingFloor  = api.StatusConverged, api.StatusRoundingFloor
+	MaxIter, Stopped, Stalled = api.StatusMaxIter, api.StatusStopped, api.StatusStalled
+	StationaryOnly            = api.FlagStationaryOnly
 )
 
 // Defaults returns the default settings.
