@@ -137,11 +137,11 @@ typedef struct spdreg_settings {
     int64_t subspace_rank;  /* spdreg_signal_subspace */
     double subspace_tol;
     int64_t omit_missing;   /* spdreg_mean and spdreg_log_density */
-    int64_t sweeps_only; /* spdreg_joint_diagonalize */
-    double *eigenvalues; /* the matrix functions, for spdreg_matrix_function_vjp */
+    int64_t sweeps_only;    /* spdreg_joint_diagonalize */
+    double *eigenvalues;    /* the matrix functions, for spdreg_matrix_function_vjp */
     double *eigenvectors;
     int64_t ldeigenvectors;
-    int64_t n_multipliers; /* spdreg_model_solve */
+    int64_t n_multipliers;  /* spdreg_model_solve */
     const double *multipliers0;
     double *multipliers;
     double *violation;

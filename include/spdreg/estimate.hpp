@@ -71,8 +71,7 @@ struct Estimation {
     Estimate near_prior(Function function, const Prior &prior, Parameters... parameters) {
         const Stack given = prior.stack(d);
         fit.prior_name = text_or_null(prior.name());
-        call.epsilons({x.epsilon(), given.epsilon()})(function, d, n, x.data(), x.ld(), given.data(), given.ld(),
-                                                      parameters..., &fit, out.data(), d);
+        call(function, d, n, x, given, parameters..., &fit, out);
         return std::move(out);
     }
 
@@ -116,7 +115,7 @@ inline Estimate covariance(const View &x, const std::string &estimator = "blend"
     choices.heavy_tails = given.heavy_tails;
     choices.omit_missing = given.omit_nan;
     choices.location_out = out.location.data();
-    call(spdreg_covariance, &run, estimator.c_str(), &choices, out.data(), d);
+    call(spdreg_covariance, &run, estimator.c_str(), &choices, out);
     return out;
 }
 
@@ -163,8 +162,7 @@ inline Estimate optimistic_covariance(const View &x, const std::string &family =
 inline Estimate tyler(const View &x, const Options &options = {}) {
     detail::Estimation job(x, options, {"loading", "shrinkage", "normalize"});
     const detail::OptionValues &given = job.call.options;
-    job.call.epsilons({job.x.epsilon()})(spdreg_tyler, job.d, job.n, job.x.data(), job.x.ld(), given.loading, given.shrinkage,
-                                         detail::text_or_null(given.normalize), &job.fit, job.out.data(), job.d);
+    job.call(spdreg_tyler, job.d, job.n, job.x, given.loading, given.shrinkage, detail::text_or_null(given.normalize), &job.fit, job.out);
     return std::move(job.out);
 }
 
@@ -177,9 +175,7 @@ auto shrink(const S &s, const Prior &prior, double beta, const Options &options 
     detail::Call call(options, each.d, {"metric", "power", "ball"});
     spdreg_fit fit = detail::fit_of(call, 0, each.d);
     fit.prior_name = detail::text_or_null(prior.name());
-    call.epsilons({each.stack.epsilon(), given.epsilon()})(spdreg_shrink, each.d, each.count, each.stack.data(),
-                                                           each.stack.ld(), given.size(), given.data(), given.ld(), 1, &beta, 1,
-                                                           &fit, out.data(), each.d);
+    call(spdreg_shrink, each.d, each.count, each.stack, given.size(), given, 1, &beta, 1, &fit, out);
     return out;
 }
 

@@ -154,12 +154,6 @@ public:
     Call(const Call &) = delete;
     Call &operator=(const Call &) = delete;
 
-    // Sets the epsilons of the inputs that have a leading dimension, in their order.
-    Call &epsilons(std::initializer_list<double> values) {
-        std::copy(values.begin(), values.end(), settings.epsilon);
-        return *this;
-    }
-
     // Starts from a matrix of the iterates' order, which must outlive the call.
     void start_from(const Matrix &x0) {
         settings.x0 = x0.data();
