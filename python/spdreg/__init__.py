@@ -17,6 +17,7 @@ from ._errors import (
     NoSolutionError,
     NotPositiveDefiniteError,
     OutOfMemoryError,
+    SecondDerivativeError,
     SpdregError,
 )
 from ._estimates import *
@@ -46,7 +47,7 @@ __all__ += _config.__all__
 __all__ += _estimates.__all__
 __all__ += _geometry.__all__
 
-_migrations.publish(__name__)
+_migrations.publish(__name__, SecondDerivativeError)
 _migrations.redirect_modules()
 
 

@@ -97,6 +97,10 @@ class OutOfMemoryError(SpdregError, MemoryError):
     """The job does not fit in the memory at hand."""
 
 
+class SecondDerivativeError(SpdregError, NotImplementedError):
+    """A gradient was differentiated, in `spdreg.torch`."""
+
+
 class ConvergenceWarning(UserWarning):
     """A solver ran out of iterations, and returned its last iterate."""
 

@@ -26,8 +26,8 @@ State = dict[str, Any]
 
 # A function of 0.1 or 0.2, as in ``FunctionTransformer(spdreg.logm)``, was pickled by one of these.
 _FORMER_MODULES = """
-    _core _correlation _covariances _diagonalize _distances _estimate _functions _maps _means
-    _optlik_closed _optlik_iterative _power_mean _vjp
+    _autograd _core _correlation _covariances _diagonalize _distances _estimate _functions _maps
+    _means _optlik_closed _optlik_iterative _power_mean _vjp
 """
 
 # The values of what a stored estimator may lack: its parameters, and what its fit sets.

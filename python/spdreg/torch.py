@@ -19,9 +19,7 @@ except ImportError as error:
 
 import spdreg
 
-from ._gradients.autograd import SecondDerivativeError
 from ._gradients.autograd import apply as _apply
-from ._migrations import publish as _publish
 
 __all__ = [
     "clamp_eigenvalues",
@@ -162,9 +160,6 @@ def shrink(S: Tensor, prior: Tensor | str = "factor", beta: Any = None, **option
     See `spdreg.shrink`.
     """
     return _apply(spdreg.shrink, S, prior, beta, **options)
-
-
-_publish(__name__, SecondDerivativeError)
 
 
 def __getattr__(name: str) -> NoReturn:

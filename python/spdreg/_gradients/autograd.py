@@ -13,7 +13,7 @@ import torch.fx
 from numpy.typing import NDArray
 from torch.autograd import forward_ad
 
-from .._errors import InputError, SpdregError, bad_input
+from .._errors import InputError, SecondDerivativeError, bad_input
 from .._input.arrays import Array, as_real, real_view
 from .pullbacks import RULES, Arguments, Arrays, Backward, Pull
 from .vjp import matrix_names, signature
@@ -25,10 +25,6 @@ _TRACED = (
     "is being traced, and the trace would store spdreg's result as a constant; "
     "use torch.compile, or trace the parts of the model before and after this call"
 )
-
-
-class SecondDerivativeError(SpdregError, NotImplementedError):
-    """A gradient was differentiated."""
 
 
 def _is_tracing() -> bool:
