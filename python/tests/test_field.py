@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support import random_spd, run_python
+from support import random_spd, run_python, symmetrised
 
 import spdreg
 from spdreg import field
@@ -301,3 +301,13 @@ def test_ctrl_c_ends_a_long_run():
                 print("ended")
     """
     assert run_python(script).split() == ["ended"] * 2
+
+
+@pytest.mark.parametrize("noise", [0, 3e-4])
+@pytest.mark.parametrize("dtype", [float, np.float32])
+def test_a_floored_background_that_fills_most_of_the_volume(rng, noise, dtype):
+    volume = noise * symmetrised(rng.standard_normal((16, 16, 16, 3, 3))) - 2 * noise * np.eye(3)
+    tissue = 1e-3 * random_spd(rng, 3, 8, 8, 8, cond=4)
+    volume[4:12, 4:12, 4:12] = tissue
+    smoothed = field.smooth(spdreg.clamp_eigenvalues(volume, 1e-9).astype(dtype), 1)
+    assert_allclose(smoothed[4:12, 4:12, 4:12], field.smooth(tissue, 1), atol=1e-8)

@@ -2,6 +2,7 @@ package field
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -12,6 +13,10 @@ const (
 	// flooredShare is the share of the field's median least eigenvalue under which a voxel is a failed fit that was
 	// raised to a floor. Its logarithm would drag all its neighbours down.
 	flooredShare = 1e-4
+	// Eigenvalues within floorSpread of each other may be one floor, rounded to single precision.
+	floorSpread = 4
+	// leastTissueShare is the share of the voxels that must lie far above a common floor, for it to be one.
+	leastTissueShare = 0.02
 	// The survey reads about sampleEntries numbers, but at least leastSample voxels.
 	sampleEntries, leastSample = 9 << 10, 64
 )
@@ -39,24 +44,15 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		return floors
 	}
 
-	numbers, inverseUnits := t.Raw(len(valid)), t.Raw(sample.Dim)
+	valid = aboveCommonFloor(t, sample, valid)
+	numbers := t.Raw(len(valid))
 	for r := range floors {
 		for k, i := range valid {
 			numbers[k] = spd.Raw(sample, i).At(r, r)
 		}
 		floors[r] = linalg.Median(t, numbers)
-		inverseUnits[r] = 1 / math.Sqrt(floors[r])
 	}
-	width := linalg.ChooseVectorLayout(sample.Dim, len(valid)).Width()
-	t.For((len(valid)+width-1)/width, float64(width)*spd.EigenFlops(sample.Dim), func(t *par.Team, g int) {
-		group, lo := linalg.NewSquares(t, sample.Dim, width), g*width
-		for lane := range width {
-			group.SetLane(t, lane, linalg.Rescaled(t, spd.Raw(sample, valid[min(lo+lane, len(valid)-1)]), inverseUnits))
-		}
-		least, _ := linalg.LaneRange(t, linalg.EigenvaluesSquares(t, group), width)
-		copy(numbers[lo:], least)
-	})
-	least := linalg.Median(t, numbers)
+	least := linalg.Median(t, leastEigenvalues(t, sample, valid, linalg.Reciprocals(t, linalg.Roots(t, floors))))
 	if !(least > 0) { // rounding or overflow hides it
 		least = 0
 	}
@@ -64,6 +60,41 @@ func survey(t *par.Team, f Field) (floors []float64) {
 		floors[r] *= flooredShare * least
 	}
 	return floors
+}
+
+// aboveCommonFloor returns the voxels from which the medians are taken. A fit without a mask floors most of the
+// background, so that the median would be the floor itself. Such voxels share the sample's least eigenvalue. They
+// are left out if they are most of the sample, and enough others lie far above.
+func aboveCommonFloor(t *par.Team, sample spd.Stack, valid []int) []int {
+	defer t.Release(t.Mark())
+	least := leastEigenvalues(t, sample, valid, linalg.Filled(t, sample.Dim, 1))
+	lowest, floored := slices.Min(least), 0
+	var above []int
+	for k, value := range least {
+		if value*flooredShare > lowest {
+			above = append(above, valid[k])
+		} else if value <= floorSpread*lowest {
+			floored++
+		}
+	}
+	if 2*floored < len(valid) || float64(len(above)) < leastTissueShare*float64(len(valid)) {
+		return valid
+	}
+	return above
+}
+
+// leastEigenvalues returns that of each listed voxel, with its channels multiplied by scales.
+func leastEigenvalues(t *par.Team, sample spd.Stack, voxels []int, scales []float64) []float64 {
+	values, width := t.Raw(len(voxels)), linalg.ChooseVectorLayout(sample.Dim, len(voxels)).Width()
+	t.For((len(voxels)+width-1)/width, float64(width)*spd.EigenFlops(sample.Dim), func(t *par.Team, g int) {
+		group, lo := linalg.NewSquares(t, sample.Dim, width), g*width
+		for lane := range width {
+			group.SetLane(t, lane, linalg.Rescaled(t, spd.Raw(sample, voxels[min(lo+lane, len(voxels)-1)]), scales))
+		}
+		least, _ := linalg.LaneRange(t, linalg.EigenvaluesSquares(t, group), width)
+		copy(values[lo:], least)
+	})
+	return values
 }
 
 // sampleVoxels returns voxels inside the mask that hold something, spread evenly over the field by steps of
