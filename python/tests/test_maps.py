@@ -191,3 +191,12 @@ def test_wasserstein_log_map_of_ill_conditioned_matrices(rng, condition, count):
     points = base + vectors + moves @ steps
     found = spdreg.log_map(points, base, metric="wasserstein")
     assert_allclose(found, vectors, rtol=0, atol=1e-13 * condition)
+
+
+def test_a_channel_of_zeros_leaves_the_other_variances(rng):
+    valid = random_spd(rng, 3) * np.outer([1e4, 1, 1e-4], [1e4, 1, 1e-4])
+    given = np.insert(np.insert(valid, 1, 0, axis=0), 1, 0, axis=1)
+    repaired = spdreg.nearest_spd(given)
+    assert spdreg.is_spd(repaired)
+    assert_allclose(np.delete(np.delete(repaired, 1, 0), 1, 1), valid, rtol=1e-12)
+    assert_allclose(repaired[1], [0, 1e-6 * np.linalg.norm(valid, 2), 0, 0])

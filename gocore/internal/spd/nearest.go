@@ -21,7 +21,8 @@ func checkFloor(rtol float64, d int) error {
 
 // Repair fills dst with the matrices of s, made positive definite. One that is so already is copied. One whose
 // variances are all positive keeps them, and has the eigenvalues of its correlation matrix raised to rtol
-// times the largest. Any other gets [Nearest].
+// times the largest. So does one with channels that are zero throughout, which get the variance that [Nearest]
+// would give them. Any other gets [Nearest].
 func Repair(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 	if err := cmp.Or(CheckShape(name, s), checkFloor(rtol, s.Dim), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
 		return err
@@ -56,7 +57,7 @@ func repairBlock(t *par.Team, dst Stack, name string, s Stack, rtol float64) err
 			return Blame(fault.Input, name, s, i, zeroHasNoFloor, leaveOut)
 		}
 		scaled, units := unitDiagonal(t, a)
-		if slices.Contains(units, 0) || !linalg.Finite(scaled) {
+		if !hasCorrelations(a, units) || !linalg.Finite(scaled) {
 			scaled, units = a, nil
 		}
 		linalg.Copy(t, Raw(given, given.Count), scaled)
@@ -71,7 +72,7 @@ func repairBlock(t *par.Team, dst Stack, name string, s Stack, rtol float64) err
 	for k, m := range invalid {
 		repaired := Raw(floored, k)
 		if m.units != nil {
-			repaired = withVariances(t, repaired, m.units, Raw(s, m.index))
+			repaired = withVariances(t, repaired, m.units, Raw(s, m.index), rtol)
 		}
 		linalg.Copy(t, Raw(dst, m.index), repaired)
 	}
@@ -105,12 +106,30 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 	})
 }
 
-// withVariances rescales a definite matrix to the diagonal of a. It overwrites units, the roots of that diagonal.
-func withVariances(t *par.Team, floored linalg.Mat, units []float64, a linalg.Mat) linalg.Mat {
-	for i := range units {
+// hasCorrelations reports whether each channel has a unit, or else is zero throughout.
+func hasCorrelations(a linalg.Mat, units []float64) bool {
+	for i, unit := range units {
+		if unit == 0 && linalg.MaxAbs(linalg.RowVector(a.Row(i))) > 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// withVariances rescales a definite matrix to the diagonal of a, with rtol·‖a‖₂ in place of its zeros.
+// It overwrites units, the roots of that diagonal.
+func withVariances(t *par.Team, floored linalg.Mat, units []float64, a linalg.Mat, rtol float64) linalg.Mat {
+	variances, floor := linalg.Diagonal(t, a), 0.0
+	if slices.Contains(units, 0) {
+		floor = rtol * linalg.MaxAbs(linalg.RowVector(linalg.Eigenvalues(t, linalg.Symmetrized(t, a))))
+	}
+	for i, unit := range units {
+		if unit == 0 {
+			variances[i] = floor
+		}
 		units[i] /= math.Sqrt(floored.At(i, i))
 	}
 	repaired := linalg.Rescaled(t, floored, units)
-	linalg.SetDiagonal(repaired, linalg.Diagonal(t, a))
+	linalg.SetDiagonal(repaired, variances)
 	return repaired
 }

@@ -131,7 +131,8 @@ def nearest_spd(mats: ArrayLike, rtol: float = 1e-6, *, keep_diagonal: bool = Tr
     A matrix whose variances are all positive keeps them, and has the eigenvalues of its
     correlation matrix raised to ``rtol`` times the largest, so the channels' units do not
     matter. Any other is projected: its own eigenvalues are raised to ``rtol`` times the largest
-    in magnitude, which gives the nearest such matrix in the Frobenius norm.
+    in magnitude, which gives the nearest such matrix in the Frobenius norm. A channel that is zero
+    throughout, such as cash, gets that floor, and the others keep their variances.
 
     A repaired matrix is nearly singular, and drags a geometric mean toward zero. From a mean,
     leave a bad matrix out instead, by a weight of zero.
