@@ -345,3 +345,17 @@ def test_untidy_trials_give_the_same_covariances_in_silence(estimator, recwarn):
     with spdreg.patch_pyriemann():
         assert_same(function("covariances")(trials, estimator), theirs, 1e-9)
     assert not recwarn
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_nan_at_which_numpy_will_raise_is_explained(rng):
+    from pyriemann.spatialfilters import CSP
+
+    trials = rng.standard_normal((21, 8, 100))
+    trials -= trials.mean(axis=1, keepdims=True)
+    with (
+        spdreg.patch_pyriemann(),
+        pytest.warns(RuntimeWarning, match="rank 7"),
+        pytest.raises(np.linalg.LinAlgError),
+    ):
+        CSP().fit(trials @ trials.swapaxes(1, 2), np.arange(21) % 3)

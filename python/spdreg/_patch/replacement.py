@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError, SpdregError
-from .._warnings import muted
+from .._warnings import muted, warn
 
 _log = logging.getLogger("spdreg.pyriemann")
 
@@ -70,6 +70,8 @@ def recognises(adapter: Adapter, function: Any) -> bool:
 
 
 def _is_not_finite(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_is_not_finite, value))
     return (
         isinstance(value, np.ndarray) and value.dtype.kind in "fc" and not np.isfinite(value).all()
     )
@@ -140,9 +142,10 @@ class Replacement:
     ) -> Any:
         """Run pyRiemann's own code, and explain its error.
 
-        For a singular matrix it may instead return NaN, at which a later function raises.
+        For a singular matrix it may instead return NaN, at which a later function raises. That
+        may be one of NumPy's, whose error is out of reach, so the NaN also gets a warning.
         """
-        origin = _origin_of_nan.get() if any(map(_is_not_finite, arguments)) else None
+        origin = _origin_of_nan.get() if _is_not_finite(arguments) else None
         token = _refused.set(True)
         try:
             result = self.original(*arguments, **keywords)
@@ -157,6 +160,8 @@ class Replacement:
             _refused.reset(token)
         if _is_not_finite(result):
             _origin_of_nan.set(origin or diagnosis)
+            if origin is None:
+                warn(f"pyRiemann returns NaN or infinity {diagnosis}", RuntimeWarning)
         return result
 
     def _by_name(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
