@@ -89,10 +89,10 @@ def test_dtype_is_kept(dtype):
 def test_contiguous_tensors_are_not_copied(rng, monkeypatch):
     a, addresses = leaf(random_spd(rng, 3, 4)), []
 
-    def spy(name, *arguments):
+    def spy(name, *arguments, **keywords):
         arrays = [item.data if hasattr(item, "leading") else item for item in arguments]
         addresses.extend(item.ctypes.data for item in arrays if isinstance(item, np.ndarray))
-        return spdreg._ffi.call.call(name, *arguments)
+        return spdreg._ffi.call.call(name, *arguments, **keywords)
 
     monkeypatch.setattr(spdreg._gradients.pullbacks, "call", spy)
     result, cotangent = ours.logm(a), torch.ones_like(a)
