@@ -67,7 +67,8 @@ func gaugeDistance(y *Matrix, p mat.Matrix, g *gauge.Gauge, name string) *Expr {
 		if err != nil {
 			return nil, err
 		}
-		return &distance{g, keptPoint(t, prior), g.Value([]float64{1}), y.d}, y.needDefinite()
+		anchor := spd.Point{X: kept(t, prior.X), L: kept(t, prior.L), W: kept(t, prior.W)}
+		return &distance{g, anchor, g.Value([]float64{1}), y.d}, y.needDefinite()
 	})
 }
 
@@ -93,15 +94,6 @@ func (a *distance) roughness(power float64) roughness {
 	return ridged
 }
 
-// pencil reports false if the site is not definite, or the pencil overflows.
-func (s *site) pencil(t *par.Team, anchor spd.Point) (p spd.Pencil, ok bool) {
-	if !s.factor(t) {
-		return p, false
-	}
-	p = spd.NewPencil(t, anchor, s.Point)
-	return p, linalg.IsFinite(p.Error)
-}
-
 func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
 	pencil, ok := y.pencil(t, a.anchor)
 	if !ok {
@@ -125,22 +117,28 @@ func (a *distance) evaluate(t *par.Team, y *site, k *kink) piece {
 
 // split uses that the distance less Φ(e₁)·logdet Z is convex in Z, which is Y or its inverse.
 func (a *distance) split(y *Matrix, g geometry) (f, h *Expr) {
-	if h = Logdet(y).Times(a.unit); g == lines {
+	h = Logdet(y).Times(a.unit)
+	if g == lines {
 		h = h.Times(-1)
 	}
-	return Sum(newAtom("distance(%v, P)", y, a), h), h
+	return Sum(newAtom("distance(%v, P)", a, y), h), h
 }
 
 func (a *distance) hint(*par.Team) (linalg.Mat, hintKind) { return a.anchor.X, likeMatrix }
 
-// squaredDistance returns the atom of an e that is the square of a multiple of the Riemannian distance.
-func (e *Expr) squaredDistance() *distance {
-	if e.op == opPower && e.number == 2 {
-		if a, ok := e.args[0].atom.(*distance); ok && a.exponent() == 2 {
-			return a
-		}
+func (a *distance) centre(*par.Team) spd.Point { return a.anchor }
+
+func (a *distance) radialGauge() *gauge.Gauge { return a.gauge }
+
+func (*distance) confines() (upper, lower confinement) {
+	return confinement{above: true, below: true}, lower
+}
+
+func (a *distance) convexifier(y *Matrix, g geometry) *Expr {
+	if a.exponent() != 2 {
+		return nil
 	}
-	return nil
+	return newAtom("entropy(%v, P)", entropy{a.anchor, g}, y).Times(2 * a.unit * a.unit / (math.E * math.E))
 }
 
 // entropy is ∑ λ log λ over the eigenvalues of P⁻¹Y, or their inverses. 2/e² times
@@ -194,13 +192,10 @@ func jointDistance(x, y *Matrix, g *gauge.Gauge, name string) *Expr {
 		return failed(err)
 	}
 	a := &separation{distance{gauge: g, unit: g.Value([]float64{1}), d: x.d}}
-	return &Expr{
-		op: opAtom, atom: a, of: x, other: y, label: "distance(%v, %v, " + name + ")",
-		variables: x.variables.union(y.variables), facts: pullEach(a.facts(), []*Matrix{x, y}, nil), size: x.size + y.size,
-	}
+	return newAtom("distance(%v, %v, "+name+")", a, x, y)
 }
 
-func (*separation) facts() facts { return facts{convex: geodesics, high: math.Inf(1)} }
+func (*separation) facts() facts { return convexFacts(geodesics) }
 
 func (a *separation) roughness(power float64) roughness { return a.measure.roughness(power) }
 

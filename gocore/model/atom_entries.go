@@ -3,17 +3,22 @@ package model
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
-// entry is Y[i,j].
-type entry struct{ i, j int }
+// entry is Y[i,j], for a Y of order d.
+type entry struct {
+	index
+	d int
+}
 
 // Entry returns Y[i,j], counted from 0. It is linear, and g-convex on the diagonal.
 func Entry(y *Matrix, i, j int) *Expr {
@@ -30,34 +35,24 @@ func Entry(y *Matrix, i, j int) *Expr {
 	if y.op == opCongruence && i == j { // which need not be formed
 		return named(label, y, 0, QuadForm(y.arg, y.constant.Slice(i, i+1, 0, y.arg.d).Dense()))
 	}
-	return newAtom(label, y, entry{i, j})
-}
-
-func (a entry) facts() facts {
-	if a.i == a.j {
-		return linearFacts(1)
-	}
-	return linearFacts(0)
+	return newAtom(label, entry{index{i, j}, y.d}, y)
 }
 
 func (entry) shortfall() string { return "it lies off the diagonal" }
 
-func (a entry) matrix(t *par.Team, d int) linalg.Mat {
-	c := linalg.New(t, d, d)
+func (a entry) coefficients(t *par.Team) linalg.Mat {
+	c := linalg.New(t, a.d, a.d)
 	c.Set(a.i, a.j, 0.5)
 	c.Set(a.j, a.i, c.At(a.j, a.i)+0.5)
 	return c
 }
 
-// size is √(Yᵢᵢ·Yⱼⱼ). The entry's own magnitude vanishes just where a constraint holds it at zero.
-func (a entry) size(y linalg.Mat) float64 {
-	return math.Sqrt(math.Abs(y.At(a.i, a.i))) * math.Sqrt(math.Abs(y.At(a.j, a.j)))
-}
+func (a entry) row() conic.Row { return conic.Row{Cells: []conic.Cell{a.cell(1)}} }
 
 func (a entry) evaluate(t *par.Team, y *site, _ *kink) piece {
 	p := piece{value: y.X.At(a.i, a.j), size: a.size(y.X), scale: 1}
 	if !y.valueOnly {
-		p.gradient = a.matrix(t, y.X.Rows)
+		p.gradient = a.coefficients(t)
 	}
 	return p
 }
@@ -76,15 +71,6 @@ func entriesSize(weights, y linalg.Mat, p float64) (sum float64) {
 		sum += unit * kernel.Dot(weights.Row(i), units)
 	}
 	return sum
-}
-
-// squareTable checks a d×d matrix of finite numbers, and views it.
-func squareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
-	view, epsilon, err = table(t, name, m, d)
-	if err == nil && view.Rows != d {
-		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
-	}
-	return view, epsilon, err
 }
 
 // entryWeights returns a copy of non-negative weights, or ones for nil.
@@ -130,7 +116,7 @@ func (a *l1) facts() facts {
 	if a.diagonal {
 		return linearFacts(1)
 	}
-	return facts{convex: lines, high: math.Inf(1)}.closed()
+	return convexFacts(lines)
 }
 
 func (*l1) shortfall() string { return "a sum of absolute entries is convex along straight lines only" }
@@ -152,7 +138,8 @@ func (a *l1) evaluate(t *par.Team, y *site, k *kink) piece {
 	}
 	k.setEntryUnits(t, y.X)
 	for i, v := range y.X.Data {
-		if p.gradient.Data[i] = 0; v != 0 {
+		p.gradient.Data[i] = 0
+		if v != 0 {
 			p.gradient.Data[i] = math.Copysign(a.weights.Data[i], v)
 		}
 		p.value += p.gradient.Data[i] * v
@@ -164,6 +151,19 @@ func (a *l1) evaluate(t *par.Team, y *site, k *kink) piece {
 // dimension counts entries that are zero too, as they still have their units.
 func (a *l1) dimension(_ *par.Team, y []*site) dimension {
 	return dimension{size: entriesSize(a.weights, y[0].X, 1) / float64(a.weights.Rows), degree: 1}
+}
+
+func (a *l1) addRows(_ *par.Team, f *form, weight float64) {
+	f.Rows, f.needed = slices.Grow(f.Rows, f.d*f.d/2), true
+	for i := range f.d {
+		f.Linear.Set(i, i, f.Linear.At(i, i)+weight*a.weights.At(i, i))
+		for j := i + 1; j < f.d; j++ {
+			if w := a.weights.At(i, j); w > 0 {
+				row := f.entryRow(index{i, j})
+				f.Rows[row].Weight += 2 * weight * w
+			}
+		}
+	}
 }
 
 // squaredError is ½∑ weights∘(Y − target)². Neither constant need be symmetric.
@@ -181,7 +181,7 @@ func SquaredError(y *Matrix, c, weights mat.Matrix) *Expr {
 	})
 }
 
-func (*squaredError) facts() facts { return facts{convex: lines, high: math.Inf(1)}.closed() }
+func (*squaredError) facts() facts { return convexFacts(lines) }
 
 func (*squaredError) shortfall() string { return "a squared error is convex along straight lines only" }
 
@@ -219,4 +219,26 @@ func (a *squaredError) hint(t *par.Team) (linalg.Mat, hintKind) {
 		}
 	}
 	return guess, likeFit
+}
+
+// addRows gives the least weight to the eigenvalues, and what each entry has beyond that to its row.
+// But eigenvalues put all channels in one unit, so weights that tell of several go to the rows alone.
+func (a *squaredError) addRows(t *par.Team, f *form, weight float64) {
+	const widestSpread = 1e4
+	least := slices.Min(a.weights.Data)
+	if slices.Max(a.weights.Data) > widestSpread*least {
+		least = 0
+	}
+	f.needed = true
+	f.Eigenvalues.Curvature += weight * least
+	linalg.Combine(f.Linear, 1, f.Linear, -weight*least, linalg.Symmetrized(t, a.target))
+	for k, w := range a.weights.Data {
+		w = weight * (w - least)
+		if w > 0 {
+			place := f.entryRow(index{k / f.d, k % f.d})
+			row := &f.Rows[place]
+			row.Curvature += w
+			row.Target += (a.target.Data[k] - row.Target) * w / row.Curvature
+		}
+	}
 }

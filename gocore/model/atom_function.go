@@ -14,22 +14,10 @@ import (
 // arguments. A value that is not finite marks y as outside the domain; an error ends the call.
 type Func func(y, gradient *mat.Dense) (float64, error)
 
-// Declared is what the author of a Func asserts of it. Nothing checks these claims.
-type Declared struct {
-	GeodesicallyConvex     bool
-	Convex, Concave        bool
-	Increasing, Decreasing bool // in the Loewner order
-	Nonnegative            bool
-}
+// A function's terms are taken to be at least this share of its gradient, and its value to have suffered so many roundings.
+const leastTerms, functionRoundings = 0.01, 16
 
-const (
-	// nudge is the relative change of a function's argument that shows how its gradient bends.
-	nudge = 0x1p-10
-	// Its terms are taken to be at least this share of its gradient, and its value to have suffered so many roundings.
-	leastTerms, functionRoundings = 0.01, 16
-)
-
-// function has state, so each program works on a copy.
+// function is a user's own.
 type function struct {
 	call   Func
 	claims Declared
@@ -50,11 +38,14 @@ func Function(y *Matrix, f Func, claims Declared) *Expr {
 func (a *function) facts() facts {
 	f, c := anyValue(), a.claims
 	f.convex, f.concave = when(c.GeodesicallyConvex, geodesics)|when(c.Convex, lines), when(c.Concave, lines)
-	if f.rising, f.falling = c.Increasing, c.Decreasing; c.Nonnegative {
+	f.rising, f.falling = c.Increasing, c.Decreasing
+	if c.Nonnegative {
 		f.low = 0
 	}
 	return f.closed()
 }
+
+func (a *function) clone() atom { return &function{call: a.call, claims: a.claims} }
 
 func (*function) shortfall() string { return "that was not declared" }
 
@@ -93,43 +84,3 @@ func (a *function) evaluate(t *par.Team, y *site, _ *kink) piece {
 
 // dimension is unknown.
 func (*function) dimension(*par.Team, []*site) dimension { return dimension{} }
-
-// Outer returns the value and the derivative of a smooth scalar function. It runs on the calling
-// goroutine. A value that is not finite marks f as outside the domain; an error ends the call.
-type Outer func(f float64) (value, derivative float64, err error)
-
-type outer struct {
-	call   Outer
-	claims Declared
-}
-
-// Compose returns a user's own scalar function of f. Of the claims it reads Convex and
-// Increasing. A certificate that rests on them says so.
-func Compose(f *Expr, function Outer, claims Declared) *Expr {
-	if function == nil {
-		return refused("outer", "is nil; give a function")
-	}
-	e := apply(opCompose, f, func(f facts) facts { return f.through(claims.Convex, claims.Increasing) })
-	e.outer, e.declared = &outer{function, claims}, true
-	return e
-}
-
-// evaluate returns φ(f), φ′(f), and about |φ″(f)|·size.
-func (o *outer) evaluate(t *par.Team, f, size float64, once bool) (value, slope, bend float64) {
-	call := func(f float64) (value, slope float64) {
-		value, slope, err := o.call(f)
-		if err != nil {
-			t.Abort(err)
-		}
-		return value, slope
-	}
-	if math.IsNaN(f) {
-		return f, 0, 0
-	}
-	if value, slope = call(f); !once {
-		if _, other := call(f + nudge*size); math.Abs(other) <= math.MaxFloat64 {
-			bend = math.Abs(other-slope) / nudge
-		}
-	}
-	return value, slope, bend
-}

@@ -89,7 +89,8 @@ func (a *kronForms) evaluatePair(t *par.Team, first, second *site, _ *kink) (pie
 	linalg.Mirror(t, inFirst)
 	linalg.Mirror(t, inSecond)
 	result := piece{value: a.weight * sum[0], scale: a.weight, gradient: inFirst}
-	if result.size = a.weight * linalg.Dot(inSecond, second.X); wantFirst {
+	result.size = a.weight * linalg.Dot(inSecond, second.X)
+	if wantFirst {
 		result.size = a.weight * linalg.Dot(inFirst, first.X)
 	}
 	if a.law == nil {
@@ -126,7 +127,8 @@ func (a *kronForms) hints(t *par.Team) (first, second linalg.Mat) {
 				own[j] += v * v
 			}
 		}
-		if count += float64(r.n); count >= hintSamples {
+		count += float64(r.n)
+		if count >= hintSamples {
 			break
 		}
 	}

@@ -51,7 +51,7 @@ func Likelihood(y *Matrix, data mat.Matrix, family Family) *Expr {
 			return nil
 		}
 		if !gaussian {
-			body = newAtom("the data term at %v", y, &fit{kept(t, samples), family.likelihood(), law.Traits()})
+			body = newAtom("the data term at %v", &fit{kept(t, samples), family.likelihood(), law.Traits()}, y)
 			return nil
 		}
 		body = Trace(Inv(y), secondMoment(t, samples).Dense())
@@ -71,7 +71,8 @@ func (f Family) prepare(t *par.Team, data mat.Matrix, d int) (samples linalg.Mat
 	if f.Name == "" { // a model names its family
 		return samples, nil, fault.New(fault.Input, "family", `is ""; give "gauss", "t", "tyler", "kotz" or "lognormal"`)
 	}
-	if law, err = elliptic.New(f.likelihood(), d); err != nil {
+	law, err = elliptic.New(f.likelihood(), d)
+	if err != nil {
 		return samples, nil, err
 	}
 	view, _, err := table(t, "data", data, d)

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -32,6 +33,34 @@ func (logdet) evaluate(t *par.Team, y *site, _ *kink) piece {
 		return undefined
 	}
 	return piece{value: y.LogDet(), size: 1, scale: 1, gradient: y.inverse}
+}
+
+func (logdet) confines() (upper, lower confinement) {
+	return confinement{detAbove: true}, confinement{detBelow: true}
+}
+
+func (logdet) dimension(_ *par.Team, y []*site) dimension {
+	return dimension{size: float64(y[0].X.Rows), slope: float64(y[0].X.Rows)}
+}
+
+func (logdet) addEigenvalues(sum *conic.Eigenvalues, y *Matrix, g geometry, weight float64) bool {
+	if y.space(g) == lines {
+		weight = -weight
+	}
+	sum.Barrier += weight
+	return y.onto()
+}
+
+// logdetShare uses that log det(A·Z⁻¹·Aᵀ + B) + log det Z is concave in Z.
+func (logdet) logdetShare(y *Matrix, g geometry, weight float64) (b float64, ok bool) {
+	if y.space(g) == lines {
+		return -1, y.onto()
+	}
+	inner := y
+	for inner.arg != nil && inner.op != opInverse && inner.op != opHadamard {
+		inner = inner.arg
+	}
+	return 1, y.onto() || (weight > 0 && inner.onto())
 }
 
 // DiagonalLoading returns tr Y⁻¹ + log det Y.

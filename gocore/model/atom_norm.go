@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -53,15 +54,9 @@ func (a norm) roughness(float64) roughness {
 	return ridged
 }
 
-// largestEigenvalue returns Y and c if e is c times the largest eigenvalue of Y.
-func (e *Expr) largestEigenvalue() (y *Matrix, c float64) {
-	if a, ok := e.atom.(norm); ok {
-		if c, p, ok := a.gauge.AsSchatten(a.d); ok && math.IsInf(p, 1) {
-			return e.of, c
-		}
-	}
-	return nil, 0
-}
+func (a norm) eigenvalueGauge() *gauge.Gauge { return a.gauge }
+
+func (norm) confines() (upper, lower confinement) { return confinement{above: true}, lower }
 
 // spectrum returns the eigendecomposition of y, with rounding below zero removed.
 func spectrum(t *par.Team, y *site) (values []float64, vectors linalg.Mat, ok bool) {
@@ -149,4 +144,16 @@ func (a smoothSchatten) evaluate(t *par.Team, y *site, _ *kink) piece {
 func (a smoothSchatten) dimension(t *par.Team, y []*site) dimension {
 	a.gamma = 0
 	return dimension{size: a.evaluate(t, y[0], nil).value, degree: a.p / 2}
+}
+
+func (smoothSchatten) confines() (upper, lower confinement) { return confinement{above: true}, lower }
+
+func (a smoothSchatten) addEigenvalues(sum *conic.Eigenvalues, y *Matrix, g geometry, weight float64) bool {
+	if y.is(g.inverted()) && a.gamma == 0 {
+		a.p = -a.p
+	} else if !y.is(g) {
+		return false
+	}
+	sum.Powers = append(sum.Powers, conic.Power{Weight: weight, Shift: a.gamma, Exponent: a.p / 2})
+	return weight*a.p*(a.p-2) >= 0
 }

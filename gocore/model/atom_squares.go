@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -75,7 +76,7 @@ func checkTargets(targets []float64, rows, rowsEach int) error {
 	return nil
 }
 
-func (*squares) facts() facts { return facts{convex: lines, high: math.Inf(1)}.closed() }
+func (*squares) facts() facts { return convexFacts(lines) }
 
 func (*squares) shortfall() string { return "a squared error is convex along straight lines only" }
 
@@ -157,4 +158,19 @@ func (a *squares) hint(t *par.Team) (linalg.Mat, hintKind) {
 	}
 	linalg.Scale(guess, floats.Norm(a.targets, 2)/floats.Norm(a.predict(t, guess), 2))
 	return guess, likeFit
+}
+
+func (a *squares) addRows(_ *par.Team, f *form, weight float64) {
+	for k, target := range a.targets {
+		row, design := conic.Row{Curvature: weight, Target: target}, a.design.Row(k)
+		if a.rankOne {
+			row.Vector = design
+		}
+		for i := 0; i < f.d && !a.rankOne; i++ {
+			for j, v := range design[i*(i+1)/2:][:i+1] {
+				row.Cells = append(row.Cells, index{i, j}.cell(v))
+			}
+		}
+		f.newRow(row)
+	}
 }

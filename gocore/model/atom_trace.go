@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -32,7 +33,8 @@ func Trace(y *Matrix, c mat.Matrix) *Expr {
 		a := &trace{c: kept(t, linalg.Symmetrized(t, view)), d: y.d}
 		for _, sign := range []float64{1, -1} {
 			if signed := linalg.Scaled(t, sign, a.c); !spd.InertiaOf(t, signed, epsilon).Indefinite {
-				if a.sign = sign; epsilon > 0 {
+				a.sign = sign
+				if epsilon > 0 {
 					linalg.Combine(a.c, sign, withoutRounding(t, signed), 0, a.c)
 				}
 				break
@@ -60,7 +62,7 @@ func (a *trace) facts() facts { return linearFacts(a.sign) }
 
 func (a *trace) shortfall() string { return "C is not positive semidefinite" }
 
-func (a *trace) matrix(t *par.Team) linalg.Mat {
+func (a *trace) coefficients(t *par.Team) linalg.Mat {
 	switch {
 	case a.c.Data != nil:
 		return a.c
@@ -70,7 +72,27 @@ func (a *trace) matrix(t *par.Team) linalg.Mat {
 	return linalg.Identity(t, a.d)
 }
 
-func (a *trace) evaluate(t *par.Team, y *site, _ *kink) piece { return a.against(a.matrix(t), y.X) }
+func (a *trace) row() (row conic.Row) {
+	if a.vectors.Rows == 1 {
+		row.Vector = a.vectors.Row(0)
+	}
+	return row
+}
+
+// plain reports whether C is the identity.
+func (a *trace) plain() bool { return a.c.Data == nil && a.vectors.Data == nil }
+
+func (a *trace) confines() (upper, lower confinement) { return confinement{above: a.plain()}, lower }
+
+// addEigenvalues takes tr Z⁻¹.
+func (a *trace) addEigenvalues(sum *conic.Eigenvalues, y *Matrix, g geometry, weight float64) bool {
+	sum.Powers = append(sum.Powers, conic.Power{Weight: weight, Exponent: -1})
+	return a.plain() && y.is(g.inverted()) && weight > 0
+}
+
+func (a *trace) evaluate(t *par.Team, y *site, _ *kink) piece {
+	return a.against(a.coefficients(t), y.X)
+}
 
 // grossProduct returns ∑|a∘b|.
 func grossProduct(a, b linalg.Mat) (sum float64) {
@@ -84,12 +106,13 @@ func grossProduct(a, b linalg.Mat) (sum float64) {
 func (a *trace) against(c, y linalg.Mat) piece {
 	p := piece{value: linalg.Dot(c, y), scale: 1, gradient: c}
 	gross := grossProduct(c, y)
-	if p.size = math.Abs(p.value); a.sign == 0 {
+	p.size = math.Abs(p.value)
+	if a.sign == 0 {
 		p.size = gross
 		for i := range c.Rows { // an entry that is zero still has its size
 			for j, v := range c.Row(i)[:i] {
 				if v != 0 {
-					p.size = max(p.size, math.Abs(v)*entry{i, j}.size(y))
+					p.size = max(p.size, math.Abs(v)*index{i, j}.size(y))
 				}
 			}
 		}
@@ -122,5 +145,8 @@ func (a *trace) hint(t *par.Team) (linalg.Mat, hintKind) {
 	if a.sign <= 0 {
 		return linalg.Mat{}, likeInverse
 	}
-	return a.matrix(t), likeInverse
+	return a.coefficients(t), likeInverse
 }
+
+// tangent returns tr(CY) for a symmetric C that it shares, so that a solver may change C between its steps.
+func tangent(y *Matrix, c linalg.Mat) *Expr { return newAtom("trace(%v, C)", &trace{c: c, d: y.d}, y) }

@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -17,19 +18,26 @@ type Certificate struct {
 	GlobalOptimum      bool // every stationary point is a global minimum
 	Declared           bool // the claims rest on what was declared of a Function, or in Compose
 	problem            *Problem
-	convex             geometry
 }
 
 // Certificate returns what can be proved of the problem.
 func (p *Problem) Certificate() Certificate {
-	convex, declared := p.objective.facts.convex, p.objective.declared
+	convex := p.convex()
+	return Certificate{convex&geodesics != 0, convex&lines != 0, p.objective.facts.split != 0, convex != 0, p.declared(), p}
+}
+
+// convex returns the paths on which the objective and all constraints are known to be convex.
+func (p *Problem) convex() geometry {
+	convex := p.objective.facts.convex
 	for _, c := range p.constraints {
-		convex, declared = convex&c.convex, declared || c.declared()
+		convex &= c.convex
 	}
-	return Certificate{
-		GeodesicallyConvex: convex&geodesics != 0, Convex: convex&lines != 0, DC: p.objective.facts.split != 0,
-		GlobalOptimum: convex != 0, Declared: declared, problem: p, convex: convex,
-	}
+	return convex
+}
+
+// declared reports whether the problem holds a user's function.
+func (p *Problem) declared() bool {
+	return p.objective.declared || slices.ContainsFunc(p.constraints, func(c *Constraint) bool { return c.bounds != nil && c.bounds[0].declared })
 }
 
 // String gives each claim, the smallest subexpression and the rule at which its
@@ -38,30 +46,35 @@ func (c Certificate) String() string {
 	if c.problem == nil {
 		return "no problem"
 	}
-	p := c.problem
+	return c.problem.explain()
+}
+
+// explain is the text of the certificate.
+func (p *Problem) explain() string {
+	convex := p.convex()
 	var text strings.Builder
 	claim := func(name string, proved bool, reason func() string) {
 		switch {
 		case !proved:
 			fmt.Fprintf(&text, "%s: not proved\n    %s\n", name, reason())
-		case c.Declared:
+		case p.declared():
 			fmt.Fprintf(&text, "%s: follows from what was declared of function(...)\n", name)
 		default:
 			fmt.Fprintf(&text, "%s: proved\n", name)
 		}
 	}
-	claim("geodesically convex", c.GeodesicallyConvex, func() string { return p.blame(geodesics) })
-	claim("convex", c.Convex, func() string { return p.blame(lines) })
-	claim("difference of convex functions", c.DC, p.objective.blameSplit)
-	claim("global optimum", c.GlobalOptimum, func() string {
+	claim("geodesically convex", convex&geodesics != 0, func() string { return p.blame(geodesics) })
+	claim("convex", convex&lines != 0, func() string { return p.blame(lines) })
+	claim("difference of convex functions", p.objective.facts.split != 0, p.objective.blameSplit)
+	claim("global optimum", convex != 0, func() string {
 		return "the objective and the constraints must be convex in one geometry; a solution is a stationary point only"
 	})
-	if c.GlobalOptimum && !c.GeodesicallyConvex && !c.Convex {
+	if convex == inverseLines {
 		text.WriteString("    the problem is convex in inv(X)\n")
 	}
-	lines := treeLines
+	room := treeLines
 	text.WriteString("\nminimise ")
-	term{1, p.objective}.tree(&text, "", &lines)
+	term{1, p.objective}.tree(&text, "", &room)
 	for i, constraint := range p.constraints {
 		if i == listedConstraints {
 			fmt.Fprintf(&text, "and %d more constraints\n", len(p.constraints)-i)
@@ -81,7 +94,7 @@ func (e *Expr) parts() (terms []term) {
 	case opProduct:
 		terms = []term{{1, e.args[1]}}
 	case opMaximum:
-		for _, arg := range e.rivals(nil) {
+		for _, arg := range e.branches(nil) {
 			terms = append(terms, term{1, arg})
 		}
 	default:
@@ -169,7 +182,7 @@ func (e *Expr) blame(g geometry) string {
 func (e *Expr) blameAtom(holds func(facts) bool, word string) string {
 	f := e.atom.facts()
 	if !holds(f) {
-		if reason, ok := e.atom.(interface{ shortfall() string }); ok {
+		if reason, ok := e.atom.(explained); ok {
 			return fmt.Sprintf("not known to be %s, as %s", word, reason.shortfall())
 		}
 		return "this atom is not known to be " + word
@@ -193,7 +206,8 @@ func (y *Matrix) culprit(f facts, holds func(facts) bool) *Matrix {
 	if y.op == opVariable {
 		return y
 	}
-	if f = y.pull(f); !holds(f) {
+	f = y.pull(f)
+	if !holds(f) {
 		return y
 	}
 	if y.arg != nil {
@@ -222,4 +236,19 @@ func (e *Expr) blameSplit() string {
 	default:
 		return fmt.Sprintf("%v: a split does not pass through a power, log or exp unless the result is convex or concave", e)
 	}
+}
+
+func (c *Constraint) blame(g geometry) string {
+	switch {
+	case c.relation == equal:
+		return "an equality keeps a certificate only in a geometry where it is linear"
+	case c.bounds == nil && g == geodesics:
+		return "of the bounds on entries, only those above a diagonal are g-convex"
+	}
+	for _, b := range c.bounds {
+		if b.facts.convex&g == 0 {
+			return b.blame(g)
+		}
+	}
+	return "no rule applies"
 }

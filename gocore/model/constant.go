@@ -31,10 +31,6 @@ func kept(t *par.Team, m linalg.Mat) linalg.Mat {
 	return out.As(m.Shape)
 }
 
-func keptPoint(t *par.Team, p spd.Point) spd.Point {
-	return spd.Point{X: kept(t, p.X), L: kept(t, p.L), W: kept(t, p.W)}
-}
-
 // rowsOf views a matrix with the given count of columns.
 func rowsOf(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
 	if rounded, ok := m.(spd.Rounded); ok {
@@ -57,7 +53,8 @@ func rowsOf(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon fl
 
 // table is rowsOf for finite numbers.
 func table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
-	if view, epsilon, err = rowsOf(name, m, columns); err != nil {
+	view, epsilon, err = rowsOf(name, m, columns)
+	if err != nil {
 		return view, 0, err
 	}
 	for i := range view.Rows {
@@ -79,7 +76,8 @@ func semidefinite(t *par.Team, name string, m mat.Matrix, d int) (a linalg.Mat, 
 	if err != nil {
 		return a, 0, err
 	}
-	if a, rank, err = spd.Semidefinite(t, name, s, 0); err == nil && (rank < d || s.Epsilon > 0) {
+	a, rank, err = spd.Semidefinite(t, name, s, 0)
+	if err == nil && (rank < d || s.Epsilon > 0) {
 		a = withoutRounding(t, a)
 	}
 	return a, rank, err
@@ -100,7 +98,8 @@ func rootOf(t *par.Team, a linalg.Mat) linalg.Mat {
 	const noiseChannel = 1e-3
 	units, inverses := t.Raw(a.Rows), t.Floats(a.Rows)
 	for i := range units {
-		if units[i] = math.Sqrt(max(a.At(i, i), 0)); units[i] > 0 {
+		units[i] = math.Sqrt(max(a.At(i, i), 0))
+		if units[i] > 0 {
 			inverses[i] = 1 / units[i]
 		}
 	}
@@ -121,8 +120,15 @@ func rootOf(t *par.Team, a linalg.Mat) linalg.Mat {
 // diagonalOf returns m with zeros off the diagonal.
 func diagonalOf(t *par.Team, m linalg.Mat) linalg.Mat {
 	out := linalg.New(t, m.Rows, m.Rows)
-	for i := range m.Rows {
-		out.Set(i, i, m.At(i, i))
-	}
+	linalg.SetDiagonal(out, linalg.Diagonal(t, m))
 	return out
+}
+
+// squareTable checks a d×d matrix of finite numbers, and views it.
+func squareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
+	view, epsilon, err = table(t, name, m, d)
+	if err == nil && view.Rows != d {
+		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
+	}
+	return view, epsilon, err
 }

@@ -6,15 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"spdreg/gocore/gauge"
-	"spdreg/gocore/internal/descent"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // relation says how a constraint compares its two sides.
@@ -44,22 +38,55 @@ type bound struct {
 // Constraint is a condition on the variables. Like an [Expr], it is immutable and keeps its mistakes.
 type Constraint struct {
 	err       error
+	set       set
 	relation  relation
 	variables variables
 	convex    geometry                   // where the set is known to be convex
+	bounds    []bound                    // the scalar bounds by which solvers enforce it; none for entries
 	bind      func(bindings) *Constraint // is set if it holds parameters
+}
 
-	// bounds state a scalar constraint or a Loewner interval in the form that solvers take.
-	bounds []bound
-	// A scalar one was written in another form, which changes by slope times the change of its bound.
-	written bound
-	slope   float64
+// set is a constraint as it was written: a *scalarBound, an *interval or an *entryBounds.
+type set interface {
+	Len() int // of its multipliers
+	format(c *Constraint) string
+}
 
-	of           *Matrix // of a Loewner interval, whose ends may be empty
+// scalarBound changes by slope times the change of the simpler bound that solvers enforce.
+type scalarBound struct {
+	bound
+	slope float64
+}
+
+func (*scalarBound) Len() int { return 1 }
+
+func (*scalarBound) format(c *Constraint) string {
+	return fmt.Sprintf("%v %s %.6g", c.bounds[0].Expr, c.relation, c.bounds[0].limit)
+}
+
+// interval is lower ⪯ of ⪯ upper, in the Loewner order. An end may be empty.
+type interval struct {
+	of           *Matrix
 	lower, upper linalg.Mat
+}
 
+func (s *interval) Len() int { return s.of.d * s.of.d }
+
+func (s *interval) format(*Constraint) string { return fmt.Sprintf("between(%v, lower, upper)", s.of) }
+
+// entryBounds compares each entry of a vector with its limit.
+type entryBounds struct {
 	vector *Vector
 	limits []float64
+}
+
+func (s *entryBounds) Len() int { return len(s.limits) }
+
+func (s *entryBounds) format(c *Constraint) string {
+	if c.bind == nil && len(s.limits) > 0 && slices.Min(s.limits) == slices.Max(s.limits) {
+		return fmt.Sprintf("%v %s %.6g", s.vector, c.relation, s.limits[0])
+	}
+	return fmt.Sprintf("%v %s r", s.vector, c.relation)
 }
 
 // Err returns the first mistake made in building c, or nil.
@@ -73,13 +100,10 @@ func (c *Constraint) Err() error {
 // Len returns the number of the constraint's multipliers: one, one for each entry of a
 // vector, or those of a symmetric matrix for [Between].
 func (c *Constraint) Len() int {
-	switch {
-	case c.vector != nil:
-		return c.vector.Len()
-	case c.of != nil:
-		return c.of.d * c.of.d
+	if c.Err() != nil {
+		return 0
 	}
-	return 1
+	return c.set.Len()
 }
 
 // AtMost returns the constraint e <= limit. For a distance or SDiv it is a ball.
@@ -93,8 +117,8 @@ func (e *Expr) compared(how relation, limit float64) *Constraint {
 	if err := cmp.Or(e.needVariable(), checkFinite("bound", limit)); err != nil {
 		return &Constraint{err: err}
 	}
-	c := &Constraint{relation: how, variables: e.variables, written: bound{e, limit}, slope: 1}
-	b := c.written
+	written := &scalarBound{bound{e, limit}, 1}
+	c, b := &Constraint{set: written, relation: how, variables: e.variables}, written.bound
 	for more := true; more; {
 		if b.limit < b.facts.low {
 			c.err = fault.New(fault.NoSolution, "bound", "is %g, but %v is never below %g; raise it", b.limit, b.Expr, b.facts.low)
@@ -103,7 +127,7 @@ func (e *Expr) compared(how relation, limit float64) *Constraint {
 		c.convex |= how.convex(b.facts)
 		var slope float64
 		b, slope, more = b.simpler(how)
-		c.slope *= slope
+		written.slope *= slope
 	}
 	if how == equal && c.convex == 0 {
 		c.err = fault.New(fault.Input, "constraints", "has %v == %g, which is not linear; write it as two inequalities, or as a penalty", e, limit)
@@ -138,8 +162,8 @@ func (b bound) simpler(how relation) (inner bound, slope float64, ok bool) {
 	case opExp:
 		inner, slope = bound{b.args[0], math.Log(b.limit)}, b.limit
 	case opAtom:
-		if a, isSDiv := b.atom.(*sdiv); isSDiv && b.limit == 0 && how == atMost { // the same point, by a function that has a multiplier there
-			inner, slope = bound{Distance(b.of, a.p.Dense(), "riemann"), 0}, 0
+		if a, flat := b.atom.(flatAtZero); flat && b.limit == 0 && how == atMost { // the same point, by a function that has a multiplier there
+			inner, slope = bound{a.cone(b.of), 0}, 0
 		}
 	}
 	if inner.Expr == b.Expr || inner.variables == nil || !linalg.IsFinite(inner.limit) {
@@ -156,12 +180,34 @@ func (b bound) shape() geometry {
 	}
 	_, terms := b.flatten(false)
 	terms = slices.DeleteFunc(terms, func(t term) bool { return t.variables == nil })
-	if len(terms) == 1 && terms[0].weight > 0 {
-		if a, ok := terms[0].atom.(*distance); ok && math.IsInf(a.exponent(), 1) { // a Thompson ball is a Loewner interval
-			return terms[0].of.pullAll(everywhere, nil).convex
-		}
+	if len(terms) == 1 && terms[0].weight > 0 && terms[0].thompson() > 0 { // whose ball is a Loewner interval
+		return terms[0].of.pullAll(everywhere, nil).convex
 	}
 	return 0
+}
+
+// maxNormMultiple returns c if a gauge is c·ℓ∞ on d numbers, and otherwise 0.
+func maxNormMultiple(g *gauge.Gauge, d int) float64 {
+	if c, p, ok := g.AsSchatten(d); ok && math.IsInf(p, 1) {
+		return c
+	}
+	return 0
+}
+
+// thompson returns c if e is c times the Thompson distance from a fixed centre, and otherwise 0.
+func (e *Expr) thompson() float64 {
+	if a, ok := e.atom.(radial); ok && a.radialGauge() != nil {
+		return maxNormMultiple(a.radialGauge(), e.of.d)
+	}
+	return 0
+}
+
+// largestEigenvalue returns Y and c if e is c times the largest eigenvalue of Y.
+func (e *Expr) largestEigenvalue() (y *Matrix, c float64) {
+	if a, ok := e.atom.(gauged); ok && maxNormMultiple(a.eigenvalueGauge(), e.of.d) > 0 {
+		return e.of, maxNormMultiple(a.eigenvalueGauge(), e.of.d)
+	}
+	return nil, 0
 }
 
 // conditionNumber recognises a bound on the condition number of a matrix. With a = ‖Y‖ and b = ‖Y⁻¹‖
@@ -195,127 +241,18 @@ func (b bound) conditionNumber() (y *Matrix, ratio float64, ok bool) {
 	return y, ratio / c / e, true
 }
 
-// Between returns the constraint lower ⪯ Y ⪯ upper, in the Loewner order. Either bound may be nil.
-func Between(y *Matrix, lower, upper mat.Matrix) *Constraint {
-	c := &Constraint{of: y, relation: atMost, convex: everyPath}
-	c.err = checking(y, func(t *par.Team) error {
-		c.variables = y.variables
-		if err := c.setEnds(t, lower, upper); err != nil {
-			return err
-		}
-		// With lower = FᵀF and upper = LLᵀ, no eigenvalue of L⁻¹YL⁻ᵀ or FY⁻¹Fᵀ exceeds 1.
-		largest, err := gauge.Schatten(math.Inf(1))
-		if c.upper.Data != nil {
-			top, _ := spd.NewPoint(t, c.upper)
-			c.bounds = append(c.bounds, bound{Norm(Congruence(y, top.W.Dense()), largest), 1})
-		}
-		if c.lower.Data != nil {
-			c.bounds = append(c.bounds, bound{Norm(Congruence(Inv(y), rootOf(t, c.lower).Dense()), largest), 1})
-		}
-		for _, b := range c.bounds {
-			if b.err != nil {
-				return b.err
-			}
-			c.convex &= b.facts.convex
-		}
-		return err
-	})
-	return c
-}
-
-// orderRoundings is by how many roundings a lower end may exceed the upper.
-const orderRoundings = 64
-
-func (c *Constraint) setEnds(t *par.Team, lower, upper mat.Matrix) error {
-	if lower == nil && upper == nil {
-		return fault.New(fault.Input, "lower", "and upper are both missing; give at least one")
-	}
-	if lower != nil {
-		bottom, _, err := semidefinite(t, "lower", lower, c.of.d)
-		if err != nil {
-			return err
-		}
-		c.lower = kept(t, bottom)
-	}
-	if upper == nil {
-		return nil
-	}
-	top, err := spd.DefiniteOf(t, "upper", upper, c.of.d)
-	if err != nil {
-		return err
-	}
-	if c.upper = kept(t, top.X); lower != nil {
-		ratio := top.Whiten(t, c.lower)
-		if !(linalg.MaxAbs(ratio) < 2) || linalg.Eigenvalues(t, ratio)[c.of.d-1] > 1+orderRoundings*linalg.Epsilon*top.Condition(t) {
-			return fault.New(fault.NoSolution, "lower", "is not below upper; make upper − lower positive semidefinite")
-		}
-	}
-	return nil
-}
-
 // String returns the constraint as Python would write it.
 func (c *Constraint) String() string {
 	if err := c.Err(); err != nil {
 		return "invalid constraint: " + err.Error()
 	}
-	switch {
-	case c.of != nil:
-		return fmt.Sprintf("between(%v, lower, upper)", c.of)
-	case c.vector != nil && c.bind == nil && len(c.limits) > 0 && slices.Min(c.limits) == slices.Max(c.limits):
-		return fmt.Sprintf("%v %s %.6g", c.vector, c.relation, c.limits[0])
-	case c.vector != nil:
-		return fmt.Sprintf("%v %s r", c.vector, c.relation)
-	}
-	return fmt.Sprintf("%v %s %.6g", c.bounds[0].Expr, c.relation, c.bounds[0].limit)
+	return c.set.format(c)
 }
 
-func (c *Constraint) declared() bool { return c.bounds != nil && c.bounds[0].declared }
-
-func (c *Constraint) blame(g geometry) string {
-	switch {
-	case c.relation == equal:
-		return "an equality keeps a certificate only in a geometry where it is linear"
-	case c.vector != nil && g == geodesics:
-		return "of the bounds on entries, only those above a diagonal are g-convex"
+// violation is the part of a gap that breaks the constraint.
+func (r relation) violation(gap float64) float64 {
+	if r == equal {
+		return math.Abs(gap)
 	}
-	for _, b := range c.bounds {
-		if b.facts.convex&g == 0 {
-			return b.blame(g)
-		}
-	}
-	return "no rule applies"
-}
-
-// ball describes a constraint that is a ball around a fixed centre, in the variable itself.
-func (c *Constraint) ball(t *par.Team) (set spectral.Ball, centre spd.Point, ok bool) {
-	if c.written.Expr == nil || c.relation != atMost || c.bounds[0].op != opAtom || c.bounds[0].of.op != opVariable {
-		return set, centre, false
-	}
-	b := c.bounds[0]
-	switch a := b.atom.(type) {
-	case *distance:
-		return spectral.Ball{Gauge: a.gauge.Watched(t.Spend), Radius: b.limit}, a.anchor, true
-	case *sdiv:
-		centre, ok = spd.NewPoint(t, a.p)
-		return spectral.Ball{Radius: b.limit}, centre, ok
-	}
-	return set, centre, false
-}
-
-// interval describes a constraint that is a Loewner interval with room in every direction, in the variable itself.
-func (c *Constraint) interval(t *par.Team) (set descent.Interval, ok bool) {
-	lower, upper := c.lower, c.upper
-	if c.bounds == nil {
-		return set, false
-	}
-	if a, isDistance := c.bounds[0].atom.(*distance); isDistance && math.IsInf(a.exponent(), 1) && c.bounds[0].of.op == opVariable {
-		ratio := math.Exp(c.bounds[0].limit / a.unit)
-		lower, upper = linalg.Scaled(t, 1/ratio, a.anchor.X), linalg.Scaled(t, ratio, a.anchor.X)
-	} else if c.of == nil || c.of.op != opVariable || lower.Data == nil || upper.Data == nil {
-		return set, false
-	}
-	width := linalg.Sum(t, 1, upper, -1, lower)
-	set.Lower = lower
-	set.Width, ok = spd.NewPoint(t, width)
-	return set, ok && spd.InertiaOf(t, width, 0).Rank == width.Rows && spd.InertiaOf(t, lower, 0).Rank == width.Rows
+	return max(gap, 0)
 }

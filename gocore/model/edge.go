@@ -55,7 +55,7 @@ func (p *planner) landscape(t *par.Team, result linalg.Mat, tol float64) solve.L
 	v, free := p.program.slope(t, x), len(p.constraints) == 0
 	l := solve.Landscape{
 		X: x, Size: v.Size, Noise: v.Noise, Value: p.program.valueAt, Excess: p.excess,
-		Residual: tol, Kinked: !free || p.program.roughness != smooth, Convex: free && p.Certificate().GlobalOptimum,
+		Residual: tol, Kinked: !free || p.program.roughness != smooth, Convex: free && p.convex() != 0,
 	}
 	if !l.Kinked {
 		l.Residual = linalg.Norm(x.WhitenGradient(t, v.Gradient))
@@ -73,8 +73,7 @@ func (p *planner) excess(t *par.Team, x spd.Point) float64 { return p.hinges().E
 // hinges returns a program that has the constraints.
 func (p *planner) hinges() *program {
 	if p.bounds == nil {
-		p.bounds = newProgram(Constant(0), p.constraints...)
-		p.bounds.variables = p.program.variables
+		p.bounds = newProgram(Constant(0).over(p.program.variables), p.constraints...)
 	}
 	return p.bounds
 }

@@ -27,11 +27,12 @@ func (e *Expr) Evaluate(ctx context.Context, gradient *mat.SymDense, x mat.Matri
 		if err != nil {
 			return err
 		}
-		at := newScene(t, e.variables, point)
+		at := newAssignment(t, e.variables, point)
 		at.valueOnly, at.once = gradient == nil, true
 		slope := t.Floats(at.length)
 		v := newProgram(e).objective.evaluate(t, at, 1, slope).with(e.variables.gradient(t, slope))
-		if value = e.facts.clamp(v.F, v.Noise); !v.Finite() {
+		value = e.facts.clamp(v.F, v.Noise)
+		if !v.Finite() {
 			return fault.New(fault.Input, "X", "is outside the expression's domain, or makes it overflow; "+
 				"check what is under each log and power")
 		}
@@ -82,7 +83,7 @@ func store(t *par.Team, name string, dst *mat.SymDense, m linalg.Mat) error {
 // node is one use of an expression in a program, with sums flattened.
 type node struct {
 	*Expr
-	weight   float64 // in its parent, if that is a sum
+	weight   float64 // in its parent, if that is a sum; else 0
 	constant float64
 	children []*node
 	kink     *kink
@@ -112,8 +113,8 @@ func (a *tally) add(weight float64, b tally) {
 	*a = tally{a.value + weight*b.value, a.size + size*b.size, a.noise + size*b.noise, a.blur + size*b.blur, a.moved + size*b.moved, a.lost + b.lost}
 }
 
-// kinkAt returns the node's kink, unless the scene leaves it alone.
-func (n *node) kinkAt(at *scene) *kink {
+// kinkAt returns the node's kink, unless the assignment leaves it alone.
+func (n *node) kinkAt(at *assignment) *kink {
 	if at.once {
 		return nil
 	}
@@ -121,7 +122,7 @@ func (n *node) kinkAt(at *scene) *kink {
 }
 
 // evaluate adds weight times the node's gradient to sum.
-func (n *node) evaluate(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
+func (n *node) evaluate(t *par.Team, at *assignment, weight float64, sum []float64) (a tally) {
 	defer t.Release(t.Mark())
 	switch n.op {
 	case opAtom:
@@ -140,11 +141,12 @@ func (n *node) evaluate(t *par.Team, at *scene, weight float64, sum []float64) (
 	return a
 }
 
-func (n *node) evaluateAtom(t *par.Team, at *scene, weight float64, sum []float64) tally {
+func (n *node) evaluateAtom(t *par.Team, at *assignment, weight float64, sum []float64) tally {
 	var sites [2]*site
 	arguments := n.arguments()
 	for i, y := range arguments {
-		if sites[i] = y.at(t, at); sites[i] == nil {
+		sites[i] = y.at(t, at)
+		if sites[i] == nil {
 			return tally{value: math.NaN()}
 		}
 	}
@@ -167,7 +169,7 @@ func (n *node) evaluateAtom(t *par.Team, at *scene, weight float64, sum []float6
 	return tally{value: p.value, size: p.size, noise: p.noise + linalg.Epsilon*(math.Abs(p.value)+p.size*condition)}
 }
 
-func (n *node) evaluateSum(t *par.Team, at *scene, weight float64, sum []float64) tally {
+func (n *node) evaluateSum(t *par.Team, at *assignment, weight float64, sum []float64) tally {
 	add := func(t *par.Team, children []*node, sum []float64) (a tally) {
 		for _, child := range children {
 			a.add(child.weight, child.evaluate(t, at, weight*child.weight, sum))
@@ -192,7 +194,7 @@ func (n *node) evaluateSum(t *par.Team, at *scene, weight float64, sum []float64
 }
 
 // evaluateMaximum takes the values first, and then the gradients that count.
-func (n *node) evaluateMaximum(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
+func (n *node) evaluateMaximum(t *par.Team, at *assignment, weight float64, sum []float64) (a tally) {
 	valuesOnly, values, tallies := *at, t.Raw(len(n.children)), make([]tally, len(n.children))
 	valuesOnly.valueOnly = true
 	for i, child := range n.children {
@@ -230,7 +232,7 @@ func (n *node) evaluateMaximum(t *par.Team, at *scene, weight float64, sum []flo
 	return a
 }
 
-func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []float64) (a tally) {
+func (n *node) evaluateScalar(t *par.Team, at *assignment, weight float64, sum []float64) (a tally) {
 	gradient := t.Floats(len(sum))
 	inner := n.children[0].evaluate(t, at, 1, gradient)
 	f, p := inner.value, n.number
@@ -248,7 +250,8 @@ func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []floa
 		a.value, slope, bend = n.outer.evaluate(t, f, inner.size, at.once || at.valueOnly)
 	default:
 		a.value, slope = math.Pow(f, p), p*math.Pow(f, p-1)
-		if bend = math.Abs(p * (p - 1) * math.Pow(f, p-2) * inner.size); p < 2 && p > 0 {
+		bend = math.Abs(p * (p - 1) * math.Pow(f, p-2) * inner.size)
+		if p < 2 && p > 0 {
 			bend = min(bend, math.Pow(inner.size, p-1))
 		}
 		if inner.size == 0 { // a constant, such as a parameter of zero
@@ -268,7 +271,8 @@ func (n *node) evaluateScalar(t *par.Team, at *scene, weight float64, sum []floa
 	if n.op == opPower && p > 0 && p < 1 { // at its kink the slope is huge, but a root grows by no more than this
 		a.size = min(a.size, math.Pow(inner.size, p))
 	}
-	if a.lost = inner.lost; a.size < underflow && inner.size > 0 && (f != 0 || n.op == opCompose) {
+	a.lost = inner.lost
+	if a.size < underflow && inner.size > 0 && (f != 0 || n.op == opCompose) {
 		a.lost++
 	}
 	return a

@@ -175,7 +175,8 @@ func (e *Expr) Pow(p float64) *Expr {
 		return e.args[0].Pow(p * e.number)
 	}
 	power := apply(opPower, e, func(f facts) facts { return f.power(p) })
-	if power.number = p; power.err == nil && power.squaredDistance() != nil {
+	power.number = p
+	if a, ok := e.atom.(squareSplitter); ok && p == 2 && a.convexifier(e.of, lines) != nil {
 		power.facts.split |= e.facts.split
 	}
 	return power
@@ -187,6 +188,21 @@ func (e *Expr) unscaled() (c float64, inner *Expr) {
 		c *= e.weights[0]
 	}
 	return c, e
+}
+
+// over returns e as a function of a wider set of variables.
+func (e *Expr) over(all variables) *Expr {
+	wider := Sum(e)
+	wider.variables = all
+	return wider
+}
+
+// base writes e as a power, whose exponent may be 1.
+func (e *Expr) base() (base *Expr, power float64) {
+	if e.op == opPower {
+		return e.args[0], e.number
+	}
+	return e, 1
 }
 
 // term is one part of a flattened sum.
@@ -225,11 +241,11 @@ func sumOf(constant float64, terms []term) *Expr {
 	return combination(constant, weights, args)
 }
 
-// rivals appends the arguments of a maximum, with the maxima among them opened.
-func (e *Expr) rivals(list []*Expr) []*Expr {
+// branches appends the arguments of a maximum, with the maxima among them opened.
+func (e *Expr) branches(list []*Expr) []*Expr {
 	for _, arg := range e.args {
 		if arg.op == opMaximum {
-			list = arg.rivals(list)
+			list = arg.branches(list)
 		} else {
 			list = append(list, arg)
 		}

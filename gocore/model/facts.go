@@ -93,10 +93,12 @@ func (f facts) linear() geometry { return f.convex & f.concave }
 func (f facts) timesAny(low, high float64) facts {
 	switch {
 	case low >= 0:
-		if f.low = min(f.low, 0); f.low < 0 {
+		f.low = min(f.low, 0)
+		if f.low < 0 {
 			f.low = math.Inf(-1)
 		}
-		if f.high = max(f.high, 0); f.high > 0 {
+		f.high = max(f.high, 0)
+		if f.high > 0 {
 			f.high = math.Inf(1)
 		}
 		return f
@@ -184,3 +186,17 @@ func (f facts) power(p float64) facts {
 	}
 	return g.closed()
 }
+
+// linearFacts are those of tr(CY), given the sign of C's eigenvalues, or 0 if they differ.
+func linearFacts(sign float64) facts {
+	if sign == 0 {
+		f := anyValue()
+		f.convex, f.concave = lines, lines
+		return f.closed()
+	}
+	positive := facts{convex: lines, concave: lines, logConvex: geodesics, rising: true, high: math.Inf(1)}
+	return positive.closed().times(sign)
+}
+
+// convexFacts are those of a function that is never negative, and convex on the paths g.
+func convexFacts(g geometry) facts { return facts{convex: g, high: math.Inf(1)}.closed() }

@@ -206,7 +206,7 @@ func TestEveryOperationHasARow(t *testing.T) {
 	for names := range setTable {
 		sampled = append(sampled, strings.Fields(names)...)
 	}
-	types := map[string]bool{"Vector": true} // which setTable samples
+	types := map[string]bool{"Vector": true, "index": true, "divergence": true} // which setTable samples, or others embed
 	var note func(e *Expr)
 	note = func(e *Expr) {
 		types[strings.TrimLeft(strings.Replace(fmt.Sprintf("%T", e.atom), "model.", "", 1), "*")] = true

@@ -1,22 +1,13 @@
 package model
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-)
-
-// hintKind says how a matrix of the model relates to the solution.
-type hintKind int
-
-const (
-	likeMatrix hintKind = iota
-	likeInverse
-	likeFit // like the matrix, but a rival to the priors
-	hintKinds
 )
 
 // clearCondition is the condition number up to which a hint is taken as it is.
@@ -36,18 +27,14 @@ type gatherer struct {
 
 func (g *gatherer) gather(t *par.Team, n *node, weight float64) {
 	for _, child := range n.children {
-		if n.op == opSum {
-			g.gather(t, child, weight*math.Abs(child.weight))
-		} else {
-			g.gather(t, child, weight)
-		}
+		g.gather(t, child, weight*math.Abs(cmp.Or(child.weight, 1)))
 	}
 	if n.op != opAtom {
 		return
 	}
 	defer t.Release(t.Mark())
 	switch a := n.atom.(type) {
-	case *kronForms:
+	case factorHinter:
 		first, second := a.hints(t)
 		g.carry(t, n.of.parts[0], first, likeInverse, weight)
 		g.carry(t, n.of.parts[1], second, likeInverse, weight)
@@ -67,34 +54,35 @@ func (g *gatherer) gatherBound(t *par.Team, c *Constraint) {
 	for _, b := range c.bounds {
 		g.gather(t, newProgram(b.Expr).objective, 1)
 	}
-	for _, end := range []linalg.Mat{c.lower, c.upper} {
-		if end.Data != nil {
-			g.carry(t, c.of, end, likeMatrix, 1)
+	switch s := c.set.(type) {
+	case *interval:
+		for _, end := range []linalg.Mat{s.lower, s.upper} {
+			if end.Data != nil {
+				g.carry(t, s.of, end, likeMatrix, 1)
+			}
 		}
-	}
-	switch v := c.vector; {
-	case v == nil:
-	case !v.isDiagonal() || slices.Min(c.limits) <= 0:
-		for ; v != nil; v = v.less {
-			g.carry(t, v.of, linalg.Mat{}, likeMatrix, 1)
+	case *entryBounds:
+		switch v := s.vector; {
+		case !v.isDiagonal() || slices.Min(s.limits) <= 0:
+			for ; v != nil; v = v.less {
+				g.carry(t, v.of, linalg.Mat{}, likeMatrix, 1)
+			}
+		case v.of.op == opCongruence: // whose order may be too large for a matrix
+			g.carry(t, v.of.arg, precisionFor(t, v.of, s.limits), likeInverse, 1)
+		default:
+			variances := linalg.New(t, v.Len(), v.Len())
+			linalg.SetDiagonal(variances, s.limits)
+			g.carry(t, v.of, variances, likeMatrix, 1)
 		}
-	case v.of.op == opCongruence: // whose order may be too large for a matrix
-		g.carry(t, v.of.arg, v.of.precisionFor(t, func(i int) float64 { return c.limits[i] }), likeInverse, 1)
-	default:
-		variances := linalg.New(t, v.Len(), v.Len())
-		for i, limit := range c.limits {
-			variances.Set(i, i, limit)
-		}
-		g.carry(t, v.of, variances, likeMatrix, 1)
 	}
 }
 
 // precisionFor returns a matrix like the inverse of an X for which the congruence y = AXAᵀ has the given variances.
-func (y *Matrix) precisionFor(t *par.Team, variance func(i int) float64) linalg.Mat {
+func precisionFor(t *par.Team, y *Matrix, variances []float64) linalg.Mat {
 	shares := t.Floats(y.d)
-	for i := range shares {
-		if variance(i) > 0 {
-			shares[i] = min(float64(y.arg.d)/float64(y.d), 1) / variance(i)
+	for i, variance := range variances {
+		if variance > 0 {
+			shares[i] = min(float64(y.arg.d)/float64(y.d), 1) / variance
 		}
 	}
 	return linalg.Recompose(t, shares, y.constant)
@@ -116,7 +104,7 @@ func (g *gatherer) carry(t *par.Team, y *Matrix, m linalg.Mat, kind hintKind, we
 		case y.op == opScale:
 			m = linalg.Scaled(t, 1/y.factor, m)
 		case y.op == opCongruence:
-			m, kind = y.precisionFor(t, func(i int) float64 { return m.At(i, i) }), likeInverse
+			m, kind = precisionFor(t, y, linalg.Diagonal(t, m)), likeInverse
 		}
 	}
 	for i := 0; y.op == opAdd && i < len(y.parts); i++ {
@@ -153,7 +141,8 @@ func definiteNear(t *par.Team, m linalg.Mat) (spd.Point, bool) {
 	}
 	fill := linalg.Trace(m) / float64(m.Rows)
 	for i := range m.Rows {
-		if m.Set(i, i, 2*m.At(i, i)); !(m.At(i, i) > 0) {
+		m.Set(i, i, 2*m.At(i, i))
+		if !(m.At(i, i) > 0) {
 			m.Set(i, i, fill)
 		}
 	}
@@ -174,7 +163,7 @@ func newGatherer(t *par.Team, all variables) *gatherer {
 }
 
 // suggestions returns the points that the model's matrices suggest. If fitted is set, the last is that of a squared error.
-func (p *program) suggestions(t *par.Team, constraints []*Constraint) (candidates []spd.Point, fitted bool) {
+func suggestions(t *par.Team, p *program, constraints []*Constraint) (candidates []spd.Point, fitted bool) {
 	lists, count := make([][]linalg.Mat, len(p.variables)), 1
 	collect := func(g *gatherer) {
 		for i := range lists {

@@ -6,27 +6,19 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
-
-// dimension says how an atom depends on the scale of its matrix Y.
-type dimension struct {
-	size, degree float64 // of its terms, which grow like that power of the scale
-	ratio        float64 // of Y to the matrix that the atom compares it with, or 0
-}
 
 // analysis is the dimensional analysis of a problem at one point. It walks the expressions, and writes their equations.
 type analysis struct {
 	balance
-	at     *scene
+	at     *assignment
 	binds  bool    // the walk is within a constraint,
 	weight float64 // whose equations weigh at least this
 }
 
 // analyse returns the equations of an objective and its hinges.
-func (p *program) analyse(t *par.Team, at *scene) balance {
-	at.valueOnly, at.once = true, true
+func analyse(t *par.Team, p *program, hinges []*hinge, at *assignment) balance {
 	a := &analysis{balance: balance{count: len(p.variables)}, at: at}
 	if p.objective.op == opSum { // whose constant has no bearing
 		a.terms(t, p.objective.children, 0)
@@ -34,12 +26,12 @@ func (p *program) analyse(t *par.Team, at *scene) balance {
 		a.scalar(t, p.objective)
 	}
 	a.binds = true
-	for _, h := range p.hinges {
+	for _, h := range hinges {
 		a.weight = 0
 		if h.node != nil {
 			a.scalarBound(t, h.node, h.limits[0], h.source.relation)
 		} else {
-			a.vectorBound(t, h.source)
+			a.vectorBound(t, h.vector, h.limits, h.source.relation)
 		}
 	}
 	return a.balance
@@ -58,17 +50,6 @@ func (a *analysis) require(ratio magnitude, how relation, weight float64) {
 		ratio = a.number(1).times(ratio, -1)
 	}
 	a.equations = append(a.equations, equation{ratio, max(weight, a.weight), how != equal, how != equal, a.binds})
-}
-
-// diagonalRatio returns the geometric mean of the ratios of two diagonals, where both are positive. It has no channel's units.
-func diagonalRatio(a, b linalg.Mat) float64 {
-	var sum, count float64
-	for i := range a.Rows {
-		if a.At(i, i) > 0 && b.At(i, i) > 0 {
-			sum, count = sum+math.Log(a.At(i, i))-math.Log(b.At(i, i)), count+1
-		}
-	}
-	return math.Exp(sum / count)
 }
 
 // scaled returns a size that grows like a power of a matrix's scale.
@@ -148,17 +129,17 @@ func (a *analysis) atom(t *par.Team, n *node) scalarSize {
 	case len(scales) > 1:
 		scale = scale.times(scales[1], 1)
 	}
-	switch atom := n.atom.(type) {
+	switch declared := n.atom.(type) {
 	case dimensioned:
-		own = atom.dimension(t, sites)
+		own = declared.dimension(t, sites)
 	case hinter:
-		anchor, _ := atom.hint(t)
+		anchor, _ := declared.hint(t)
 		own.ratio = diagonalRatio(sites[0].X, anchor)
 	}
 	a.require(a.scaled(own.ratio, scale, 1), equal, byMatrices)
 	size := scalarSize{magnitude: a.scaled(own.size, scale, own.degree)}
-	if n.atom == (logdet{}) {
-		size.slopes = a.scaled(1, scale, float64(n.of.d)).degrees
+	if own.slope != 0 {
+		size.slopes = a.scaled(1, scale, own.slope).degrees
 	}
 	return size
 }
@@ -257,7 +238,7 @@ func (a *analysis) cancelling(ratio magnitude, failsAtZero bool) {
 }
 
 // vectorBound writes the equations of a constraint on entries.
-func (a *analysis) vectorBound(t *par.Team, c *Constraint) {
+func (a *analysis) vectorBound(t *par.Team, v *Vector, limits []float64, how relation) {
 	defer t.Release(t.Mark())
 	side := func(v Vector) (sizes []float64, scale magnitude) {
 		v.less = nil
@@ -270,7 +251,6 @@ func (a *analysis) vectorBound(t *par.Team, c *Constraint) {
 		}
 		return r.sizes, a.matrix(y, r.site)
 	}
-	v := c.vector
 	sizes, scale := side(*v)
 	if v.less != nil {
 		others, otherScale := side(*v.less)
@@ -281,15 +261,15 @@ func (a *analysis) vectorBound(t *par.Team, c *Constraint) {
 	// The limits of variances, and of entries that can cancel and must not vanish.
 	variances, forced := t.Floats(len(sizes)), t.Floats(len(sizes))
 	for k := range sizes {
-		if e, limit := v.entries[k], c.limits[k]; e.i == e.j && v.less == nil {
+		if e, limit := v.entries[k], limits[k]; e.i == e.j && v.less == nil {
 			variances[k] = limit
-		} else if c.relation.violation(-c.relation.sign()*limit) > 0 {
+		} else if how.violation(-how.sign()*limit) > 0 {
 			forced[k] = math.Abs(limit)
 		}
 	}
 	if ratios := logRatios(sizes, variances); len(ratios) > 0 {
 		worst := map[relation]float64{atMost: slices.Max(ratios), atLeast: slices.Min(ratios), equal: floats.Sum(ratios) / float64(len(ratios))}
-		a.require(magnitude{worst[c.relation], scale.degrees}, c.relation, byConstraint)
+		a.require(magnitude{worst[how], scale.degrees}, how, byConstraint)
 	}
 	if ratios := logRatios(sizes, forced); len(ratios) > 0 {
 		a.cancelling(magnitude{slices.Min(ratios), scale.degrees}, true)

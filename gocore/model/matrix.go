@@ -78,7 +78,8 @@ func (y *Matrix) needDefinite() error {
 func newMatrix(op matrixOp, args []*Matrix, setup func(t *par.Team, z *Matrix) error) *Matrix {
 	z := &Matrix{op: op, size: 1}
 	for _, y := range args {
-		if z.err = y.Err(); z.err != nil {
+		z.err = y.Err()
+		if z.err != nil {
 			return z
 		}
 		z.variables, z.depth, z.size = z.variables.union(y.variables), max(z.depth, y.depth+1), z.size+y.size
@@ -103,7 +104,8 @@ func (y *Matrix) then(op matrixOp, setup func(t *par.Team, z *Matrix) error) *Ma
 
 // setRank finds out whether y is definite, given a bound on its rank.
 func (y *Matrix) setRank(t *par.Team, bound int) error {
-	if y.rank, y.definite = min(bound, y.d), false; y.rank < y.d {
+	y.rank, y.definite = min(bound, y.d), false
+	if y.rank < y.d {
 		return nil
 	}
 	span := y.span(t)
@@ -190,7 +192,8 @@ func (y *Matrix) Plus(b mat.Matrix) *Matrix {
 		if err != nil {
 			return err
 		}
-		if z.constant = kept(t, shift); y.definite || rank == y.d {
+		z.constant = kept(t, shift)
+		if y.definite || rank == y.d {
 			z.rank, z.definite = y.d, true
 			return nil
 		}
@@ -204,7 +207,8 @@ func (y *Matrix) Times(c float64) *Matrix {
 		return Kron(y.parts[0].Times(c), y.parts[1])
 	}
 	return y.then(opScale, func(_ *par.Team, z *Matrix) error {
-		if z.factor = c; !(c > 0 && c <= math.MaxFloat64) {
+		z.factor = c
+		if !(c > 0 && c <= math.MaxFloat64) {
 			return fault.New(fault.Input, "factor", "is %v; a matrix expression needs a positive, finite one", c)
 		}
 		return nil
@@ -225,7 +229,8 @@ func Add(terms ...*Matrix) *Matrix {
 			}
 			rank, z.definite = rank+y.rank, z.definite || y.definite
 		}
-		if z.rank = z.d; z.definite {
+		z.rank = z.d
+		if z.definite {
 			return nil
 		}
 		return z.setRank(t, rank)

@@ -1,5 +1,7 @@
 package model
 
+import "slices"
+
 // This file carries the facts of a function of a matrix expression down to the variables.
 
 // isometric reports whether the last operation maps the SPD matrices onto themselves, geodesics and all.
@@ -97,4 +99,15 @@ func (y *Matrix) is(g geometry) bool {
 		return y.op == opInverse && y.arg.op == opVariable
 	}
 	return y.op == opVariable
+}
+
+// affineIn reports whether y is made by affine operations from the matrix in which the paths g are straight.
+func (y *Matrix) affineIn(g geometry) bool {
+	switch y.op {
+	case opVariable, opInverse, opKron:
+		return y.is(g)
+	case opAdd:
+		return !slices.ContainsFunc(y.parts, func(part *Matrix) bool { return !part.affineIn(g) })
+	}
+	return y.arg.affineIn(g)
 }

@@ -18,7 +18,7 @@ import (
 const activeShare = 1e-6
 
 // perConstraint cuts a flat list of multipliers into those of each constraint.
-func (p *Problem) perConstraint(flat []float64) [][]float64 {
+func (p *planner) perConstraint(flat []float64) [][]float64 {
 	parts := make([][]float64, len(p.constraints))
 	for i, c := range p.constraints {
 		parts[i], flat = flat[:c.Len():c.Len()], flat[c.Len():]
@@ -27,11 +27,11 @@ func (p *Problem) perConstraint(flat []float64) [][]float64 {
 }
 
 // asWritten converts the multiplier of a scalar constraint's bound. A ball of radius zero has none, and gets 0.
-func (c *Constraint) asWritten(multiplier float64) float64 {
-	if c.slope == 0 {
-		return 0
+func asWritten(c *Constraint, multiplier float64) float64 {
+	if slope := c.set.(*scalarBound).slope; slope != 0 {
+		return multiplier / slope
 	}
-	return multiplier / c.slope
+	return 0
 }
 
 // eachHinge calls f on the program's hinges, with the multipliers of their constraints.
@@ -45,14 +45,14 @@ func (p *planner) eachHinge(whole *program, flat []float64, f func(h *hinge, own
 	}
 }
 
-// end describes a hinge of a Loewner interval, which bounds the eigenvalues of F·Y·Fᵀ or of F·Y⁻¹·Fᵀ by 1.
-// It returns that matrix's derivative in Y at a scene as ±K·dY·Kᵀ, or no K if Y is not defined there.
-func (h *hinge) end(t *par.Team, at *scene) (k linalg.Mat, sign float64) {
+// endOf describes a hinge of a Loewner interval, which bounds the eigenvalues of F·Y·Fᵀ or of F·Y⁻¹·Fᵀ by 1.
+// It returns that matrix's derivative in Y at an assignment as ±K·dY·Kᵀ, or no K if Y is not defined there.
+func endOf(t *par.Team, h *hinge, s *interval, at *assignment) (k linalg.Mat, sign float64) {
 	c := h.source
-	if k = c.bounds[0].of.constant; c.upper.Data != nil && h.node.Expr == c.bounds[0].Expr {
-		return k, 1
+	if s.upper.Data != nil && h.node.Expr == c.bounds[0].Expr {
+		return c.bounds[0].of.constant, 1
 	}
-	y := c.of.at(t, at)
+	y := s.of.at(t, at)
 	if y == nil || !y.invert(t) {
 		return linalg.Mat{}, -1
 	}
@@ -62,20 +62,23 @@ func (h *hinge) end(t *par.Team, at *scene) (k linalg.Mat, sign float64) {
 // readMultipliers takes those of the augmented Lagrangian.
 func (p *planner) readMultipliers(t *par.Team, whole *program, x spd.Point) {
 	defer t.Release(t.Mark())
-	at := newScene(t, whole.variables, x)
+	at := newAssignment(t, whole.variables, x)
 	clear(p.multipliers)
 	p.eachHinge(whole, p.multipliers, func(h *hinge, own []float64) {
-		switch c := h.source; {
-		case c.vector != nil:
+		switch s := h.source.set.(type) {
+		case *entryBounds:
 			copy(own, h.dual)
-		case c.of == nil:
-			own[0] = c.asWritten(h.dual[0])
-		case h.dual[0] > 0 && at != nil:
-			d, direction := c.of.d, linalg.Identity(t, 1)
+		case *scalarBound:
+			own[0] = asWritten(h.source, h.dual[0])
+		case *interval:
+			if !(h.dual[0] > 0) {
+				return
+			}
+			d, direction := s.of.d, linalg.Identity(t, 1)
 			if h.node.kink != nil {
 				direction = linalg.View(h.node.kink.dual, d, d, d)
 			}
-			if k, sign := h.end(t, at); k.Data != nil {
+			if k, sign := endOf(t, h, s, at); k.Data != nil {
 				sum := linalg.View(own, d, d, d)
 				linalg.Combine(sum, 1, sum, sign*h.dual[0], linalg.Congruence(t, k.T(), direction))
 			}
@@ -86,15 +89,15 @@ func (p *planner) readMultipliers(t *par.Team, whole *program, x spd.Point) {
 // restoreMultipliers starts the augmented Lagrangian from the planner's.
 func (p *planner) restoreMultipliers(t *par.Team, whole *program, x spd.Point) {
 	defer t.Release(t.Mark())
-	at := newScene(t, whole.variables, x)
+	at := newAssignment(t, whole.variables, x)
 	p.eachHinge(whole, p.multipliers, func(h *hinge, own []float64) {
-		switch c := h.source; {
-		case c.vector != nil:
+		switch s := h.source.set.(type) {
+		case *entryBounds:
 			copy(h.dual, own)
-		case c.of == nil:
-			h.dual[0] = own[0] * c.slope
-		case at != nil:
-			h.restoreEnd(t, at, own)
+		case *scalarBound:
+			h.dual[0] = own[0] * s.slope
+		case *interval:
+			restoreEnd(t, h, s, at, own)
 		}
 		for k := 0; h.source.relation != equal && k < len(h.dual); k++ {
 			h.dual[k] = max(h.dual[k], 0)
@@ -104,16 +107,16 @@ func (p *planner) restoreMultipliers(t *par.Team, whole *program, x spd.Point) {
 
 // restoreEnd takes one end's part of an interval's multiplier. Where the interval's width is the
 // identity, the two parts have orthogonal ranges. At an active end K⁻ᵀ acts on its part as K·Y does.
-func (h *hinge) restoreEnd(t *par.Team, at *scene, multiplier []float64) {
-	c, d := h.source, h.source.of.d
-	k, sign := h.end(t, at)
-	part := linalg.Sum(t, sign, linalg.View(multiplier, d, d, d), 0, linalg.View(multiplier, d, d, d))
-	y := c.of.at(t, at)
+func restoreEnd(t *par.Team, h *hinge, s *interval, at *assignment, multiplier []float64) {
+	d := s.of.d
+	k, sign := endOf(t, h, s, at)
+	part := linalg.Scaled(t, sign, linalg.View(multiplier, d, d, d))
+	y := s.of.at(t, at)
 	if k.Data == nil || y == nil {
 		return
 	}
-	if len(c.bounds) == 2 {
-		width, ok := spd.NewPoint(t, linalg.Sum(t, 1, c.upper, -1, c.lower))
+	if len(h.source.bounds) == 2 {
+		width, ok := spd.NewPoint(t, linalg.Sum(t, 1, s.upper, -1, s.lower))
 		if !ok {
 			return
 		}
@@ -121,7 +124,8 @@ func (h *hinge) restoreEnd(t *par.Team, at *scene, multiplier []float64) {
 		part = linalg.Congruence(t, width.W.T(), positive)
 	}
 	direction := linalg.Congruence(t, linalg.Mul(t, k, y.X), part)
-	if h.dual[0] = linalg.Trace(direction); h.dual[0] > 0 && h.node.kink != nil {
+	h.dual[0] = linalg.Trace(direction)
+	if h.dual[0] > 0 && h.node.kink != nil {
 		h.node.kink.reserve(t, d*d)
 		linalg.ScaleInto(linalg.View(h.node.kink.dual, d, d, d), 1/h.dual[0], direction)
 	}
@@ -132,9 +136,9 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 	defer t.Release(t.Mark())
 	c, gradient := p.constraints[0], p.program.slope(t, x).Gradient
 	clear(p.multipliers)
-	ball, centre, isBall := c.ball(t)
+	ball, centre, isBall := ballOf(t, c)
 	if !isBall {
-		linalg.ScaleInto(linalg.View(p.multipliers, c.of.d, c.of.d, c.of.d), -1, gradient)
+		linalg.ScaleInto(linalg.View(p.multipliers, x.Dim(), x.Dim(), x.Dim()), -1, gradient)
 		return
 	}
 	// Along the geodesic from the centre, the ball's function has a derivative even at a kink.
@@ -142,7 +146,7 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 	outward, velocity := ball.Measure(pencil.Logs), pencil.Eigenvalues(t)
 	if ball.Radius == 0 && ball.Gauge != nil {
 		dual := ball.Gauge.Dual().Value(linalg.Eigenvalues(t, x.WhitenGradient(t, gradient)))
-		p.multipliers[0] = c.asWritten(dual)
+		p.multipliers[0] = asWritten(c, dual)
 	}
 	if ball.Radius == 0 || outward < (1-activeShare)*ball.Radius {
 		return
@@ -156,7 +160,7 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 		}
 	}
 	fall := -linalg.Dot(gradient, linalg.Recompose(t, velocity, pencil.Basis(t)))
-	p.multipliers[0] = c.asWritten(max(fall, 0) / max(outward, descent.Tiny))
+	p.multipliers[0] = asWritten(c, max(fall, 0)/max(outward, descent.Tiny))
 }
 
 // violation returns the largest by which a constraint fails, as it was written.
@@ -166,22 +170,20 @@ func (p *planner) violation(t *par.Team, x spd.Point) (violation float64) {
 		return 0
 	}
 	defer t.Release(t.Mark())
-	at := newScene(t, p.program.variables, x)
-	at.valueOnly, at.once = true, true
+	at := newAssignment(t, p.program.variables, x).valuesOnly()
 	for _, c := range p.constraints {
 		var gaps []float64
 		mark := t.Mark()
-		switch {
-		case c.vector != nil:
-			gaps = (&hinge{source: c, limits: c.limits}).read(t, at).gaps
-		case c.of == nil:
-			h := hinge{node: new(program).compile(c.written.Expr, 1), limits: []float64{c.written.limit}}
-			gaps = h.read(t, at).gaps
-		default:
-			y := c.of.at(t, at)
-			for i, end := range []linalg.Mat{c.lower, c.upper} {
+		switch s := c.set.(type) {
+		case *entryBounds:
+			gaps = (&hinge{source: c, vector: s.vector, limits: s.limits}).read(t, at).gaps
+		case *scalarBound:
+			gaps = []float64{newProgram(s.Expr).objective.evaluate(t, at, 1, t.Floats(at.length)).value - s.limit}
+		case *interval:
+			y := s.of.at(t, at)
+			for i, end := range []linalg.Mat{s.lower, s.upper} {
 				if sign := float64(2*i - 1); end.Data != nil && y != nil {
-					gaps = append(gaps, linalg.Eigenvalues(t, linalg.Sum(t, sign, y.X, -sign, end))[c.of.d-1])
+					gaps = append(gaps, linalg.Eigenvalues(t, linalg.Sum(t, sign, y.X, -sign, end))[s.of.d-1])
 				}
 			}
 		}

@@ -1,8 +1,7 @@
 package model
 
 import (
-	"fmt"
-	"math"
+	"cmp"
 	"slices"
 
 	"spdreg/gocore/internal/descent"
@@ -11,12 +10,10 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
-// patience is how many iterations a cheap method gets before a general one takes
-// over, and innerPatience how many CCCP gets when each is a solve of its own.
-const patience, innerPatience = 100, 30
+// patience is how many iterations a cheap method gets before the general one takes over.
+const patience = 100
 
 // outcome says which kind of solver made the last iterate.
 type outcome int
@@ -50,11 +47,9 @@ func newPlanner(p *Problem, accelerate bool) *planner {
 	return &planner{Problem: p, program: newProgram(p.objective), accelerate: accelerate, multipliers: make([]float64, count)}
 }
 
-// subplanner plans for another objective in the same variables, without constraints.
-func (p *planner) subplanner(objective *Expr) *planner {
-	objective = Sum(objective)
-	objective.variables = p.program.variables
-	return newPlanner(&Problem{objective: objective}, true)
+// subplanner plans for another objective in the same variables.
+func (p *planner) subplanner(objective *Expr, constraints ...*Constraint) *planner {
+	return newPlanner(&Problem{objective.over(p.program.variables), constraints}, true)
 }
 
 func (p *planner) setMultipliers(given []float64) error {
@@ -96,84 +91,6 @@ func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (sol
 	return p.finish(t, job, last), nil
 }
 
-func unsuited(method, format string, values ...any) error {
-	return fault.New(fault.Input, "method", `is %q, which %s; use "auto"`, method, fmt.Sprintf(format, values...))
-}
-
-func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
-	switch m.Name {
-	case "", "auto":
-		return p.auto(t), nil
-	case "lbfgs":
-		return p.general(), nil
-	case "cccp":
-		return p.cccp(t, m)
-	case "spectral":
-		if form := p.conicForm(t); form != nil {
-			return p.conic(form, func(*par.Team, descent.Job) (solve.Result, error) {
-				return solve.Result{}, unsuited(m.Name, "needs channels in like units where it bounds or penalises eigenvalues")
-			}), nil
-		}
-		return nil, unsuited(m.Name, "needs a convex function of one variable's eigenvalues, plus linear or entrywise terms and constraints")
-	}
-	if p.program.roughness == ridged {
-		return nil, unsuited(m.Name, "follows gradients, and would stall at the kinks of a maximum or a gauge")
-	}
-	switch {
-	case m.Name == "pgd":
-		if ball, centre, ok := p.onlyBall(t); ok {
-			return descent.Proximal("pgd", p.program.slope, ball, centre), nil
-		}
-		return nil, unsuited(m.Name, "needs one constraint, a ball distance(X, P, metric) <= r or sdiv(X, P) <= r")
-	case m.Name == "fw":
-		if set, ok := p.onlyInterval(t); ok {
-			return descent.FrankWolfe(p.program.slope, set), nil
-		}
-		return nil, unsuited(m.Name, "needs one constraint, a Thompson ball or between(X, lower, upper) with 0 < lower < upper")
-	case len(p.constraints) > 0:
-		return nil, unsuited(m.Name, "takes no constraints")
-	case m.Name == "rgd":
-		return descent.Gradient(p.program.slope), nil
-	}
-	return descent.Conjugate(p.program.slope), nil
-}
-
-// auto tries the cheapest method that suits, and keeps the general one in reserve.
-func (p *planner) auto(t *par.Team) descent.Solver {
-	var first descent.Solver
-	rounds := patience
-	if form := p.conicForm(t); form != nil && form.needed {
-		first = p.conic(form, p.general())
-	} else if ball, centre, ok := p.onlyBall(t); ok && (p.program.roughness == smooth || ball.Radius == 0) {
-		first = descent.Proximal("pgd", p.program.slope, ball, centre)
-	} else if set, ok := p.onlyInterval(t); ok && p.program.roughness == smooth && p.accelerate {
-		first = descent.FrankWolfe(p.program.slope, set)
-	} else if len(p.constraints) == 0 {
-		if first = p.closedCCCP(t); first == nil {
-			first = p.geodesicProx(t)
-		}
-		if first == nil && p.gainsFromSplit() {
-			first, _ = p.cccp(t, Method{}) // nil if the split is too large to build
-			rounds = innerPatience
-		}
-	}
-	switch {
-	case first == nil:
-		return p.general()
-	case !p.accelerate:
-		return first
-	}
-	return descent.Then(first, rounds, p.general())
-}
-
-// gainsFromSplit reports whether the objective is smooth, and has a split whose convex part is a simpler problem.
-func (p *planner) gainsFromSplit() bool {
-	known := p.objective.facts
-	_, terms := p.objective.flatten(true)
-	return p.program.roughness == smooth && known.split != 0 && known.convex&(lines|inverseLines) == 0 &&
-		!slices.ContainsFunc(terms, func(t term) bool { return t.squaredDistance() != nil })
-}
-
 // general solves any problem.
 func (p *planner) general() descent.Solver {
 	if len(p.constraints) == 0 && p.program.roughness == smooth {
@@ -203,65 +120,12 @@ func (p *planner) general() descent.Solver {
 
 // factored reports whether the problem is Euclidean in nature, so that its infimum may well be singular.
 func (p *planner) factored() bool {
-	c := p.Certificate()
-	return !c.GeodesicallyConvex && (c.Convex || p.program.objective.euclidean(1))
+	return p.convex()&geodesics == 0 && (p.convex()&lines != 0 || euclidean(p.program.objective, 1))
 }
 
 // euclidean reports whether weight·n, or a part of it, is convex along straight lines and not along geodesics.
-func (n *node) euclidean(weight float64) bool {
+func euclidean(n *node, weight float64) bool {
 	return n.facts.times(weight).convex&(lines|geodesics) == lines || slices.ContainsFunc(n.children, func(child *node) bool {
-		if n.op == opSum {
-			return child.euclidean(weight * child.weight)
-		}
-		return child.euclidean(weight)
-	})
-}
-
-func (p *planner) onlyBall(t *par.Team) (set spectral.Ball, centre spd.Point, ok bool) {
-	if len(p.constraints) != 1 || len(p.program.variables) > 1 {
-		return set, centre, false
-	}
-	return p.constraints[0].ball(t)
-}
-
-func (p *planner) onlyInterval(t *par.Team) (set descent.Interval, ok bool) {
-	if len(p.constraints) != 1 || len(p.program.variables) > 1 {
-		return set, false
-	}
-	return p.constraints[0].interval(t)
-}
-
-// geodesicProx suits a smooth objective but for one distance from the variable.
-func (p *planner) geodesicProx(t *par.Team) descent.Solver {
-	constant, terms := p.objective.flatten(true)
-	for i, part := range terms {
-		base, power := part.Expr, 1.0
-		if part.op == opPower {
-			base, power = part.args[0], part.number
-		}
-		a, ok := base.atom.(*distance)
-		if !ok || base.of.op != opVariable || len(p.program.variables) > 1 || power < 1 || part.weight < 0 || a.roughness(power) == smooth {
-			continue
-		}
-		if len(p.program.kinks) > 1 {
-			return nil
-		}
-		rest := p.program.partOf(sumOf(constant, slices.Delete(terms, i, i+1)))
-		penalty := spectral.Penalty{Gauge: a.gauge.Watched(t.Spend), Weight: part.weight, Power: power}
-		return descent.Proximal("geodesic prox", rest.slope, penalty, a.anchor)
-	}
-	return nil
-}
-
-// weightSearch meets a ball by penalising the squared distance from its centre.
-func (p *planner) weightSearch(ball spectral.Ball) descent.Solver {
-	measure := p.constraints[0].bounds[0].Expr
-	penalty, distance := measure, newProgram(measure)
-	if ball.Gauge != nil {
-		penalty = measure.Times(1 / ball.Gauge.Value([]float64{1})).Pow(2)
-	}
-	gap := func(t *par.Team, x spd.Point) float64 { return math.Log(distance.valueAt(t, x) / ball.Radius) }
-	return descent.WeightSearch(p.program.slope, gap, func(t *par.Team, weight float64) descent.Solver {
-		return p.subplanner(Sum(p.objective, penalty.Times(weight))).auto(t)
+		return euclidean(child, weight*cmp.Or(child.weight, 1))
 	})
 }

@@ -20,45 +20,46 @@ type claim struct {
 	row        int
 	multiplier int // its place in the flat list
 	factor     float64
+	slope      float64 // the derivative of the constraint, as it was written, in the row
+	shared     bool    // the multiplier is that of a maximum, and so of other claims too
 	low, high  float64 // the bounds that it puts on the row
-	source     *Constraint
 }
 
-// addConstraint takes the constraint of some index, whose multipliers begin at first.
-func (f *conicForm) addConstraint(t *par.Team, c *Constraint, index, first int) bool {
-	switch {
-	case c.vector != nil:
-		return f.addVector(c, first)
-	case c.of != nil:
-		low, lowOK := multipleOfIdentity(c.lower, 0)
-		high, highOK := multipleOfIdentity(c.upper, math.Inf(1))
-		return lowOK && highOK && f.confine(c.of, low, high, index)
+// addConstraint takes the constraint at some place in the list, whose multipliers begin at first.
+func (f *conicForm) addConstraint(t *par.Team, c *Constraint, place, first int) bool {
+	switch s := c.set.(type) {
+	case *entryBounds:
+		return f.addEntries(s, c.relation, first)
+	case *interval:
+		low, lowOK := multipleOfIdentity(s.lower, 0)
+		high, highOK := multipleOfIdentity(s.upper, math.Inf(1))
+		return lowOK && highOK && f.confine(s.of, low, high, place)
 	}
 	b := c.bounds[0]
 	if y, factor := b.largestEigenvalue(); y != nil {
-		return f.confine(y, 0, b.limit/factor, index)
+		return f.confine(y, 0, b.limit/factor, place)
 	}
 	if y, ratio, ok := b.conditionNumber(); ok {
 		ok = f.Eigenvalues.Ratio == 0 && ratio >= 1 && (y.is(lines) || y.is(inverseLines))
-		f.Eigenvalues.Ratio, f.high, f.needed = ratio, index, true
+		f.Eigenvalues.Ratio, f.high, f.needed = ratio, place, true
 		return ok
 	}
-	rivals := []*Expr{b.Expr}
+	branches := []*Expr{b.Expr}
 	if b.op == opMaximum {
-		rivals = b.rivals(nil)
+		branches = b.branches(nil)
 	}
-	for _, e := range rivals {
+	for _, e := range branches {
 		row, factor, constant, ok := f.linearRow(t, e)
 		if !ok {
 			return false
 		}
-		own := claim{multiplier: first, factor: factor, source: c}
+		own := claim{multiplier: first, factor: factor, slope: factor * c.set.(*scalarBound).slope, shared: b.op == opMaximum}
 		if len(row.Cells) == 1 && row.Cells[0].Factor == 1 {
-			own.row = f.entryRow(entry{int(row.Cells[0].I), int(row.Cells[0].J)})
+			own.row = f.entryRow(index{int(row.Cells[0].I), int(row.Cells[0].J)})
 		} else {
 			own.row = f.newRow(row)
 		}
-		f.bound(own, b.limit-constant)
+		f.bound(own, c.relation, b.limit-constant)
 	}
 	return true
 }
@@ -92,8 +93,8 @@ func (f *conicForm) confine(y *Matrix, low, high float64, constraint int) bool {
 	return e.Low <= e.High && e.High > 0
 }
 
-func (f *conicForm) addVector(c *Constraint, first int) bool {
-	v, sign := c.vector, c.relation.sign()
+func (f *conicForm) addEntries(s *entryBounds, how relation, first int) bool {
+	v, sign := s.vector, how.sign()
 	for k, e := range v.entries {
 		var row int
 		switch {
@@ -102,11 +103,11 @@ func (f *conicForm) addVector(c *Constraint, first int) bool {
 		case v.less == nil && v.of.op == opCongruence && v.of.arg.is(f.paths) && e.i == e.j:
 			row = f.newRow(conic.Row{Vector: v.of.constant.Row(e.i)})
 		case v.less != nil && v.of.is(f.paths) && v.less.of.is(f.paths):
-			row = f.newRow(conic.Row{Cells: []conic.Cell{cellOf(e, 1), cellOf(v.less.entries[k], -1)}})
+			row = f.newRow(conic.Row{Cells: []conic.Cell{e.cell(1), v.less.entries[k].cell(-1)}})
 		default:
 			return false
 		}
-		f.bound(claim{row: row, multiplier: first + k, factor: sign, source: c}, sign*c.limits[k])
+		f.bound(claim{row: row, multiplier: first + k, factor: sign, slope: sign}, how, sign*s.limits[k])
 	}
 	return true
 }
@@ -116,19 +117,21 @@ func (f *conicForm) linearRow(t *par.Team, e *Expr) (row conic.Row, factor, cons
 	constant, terms := e.flatten(true)
 	var cells []conic.Cell
 	for _, part := range terms {
-		if a, isEntry := part.atom.(entry); isEntry && part.of.is(f.paths) {
-			cells = append(cells, cellOf(a, part.weight))
+		a, isLinear := part.atom.(linear)
+		if !isLinear || !part.of.is(f.paths) {
+			break
 		}
-	}
-	if len(terms) == 1 && len(cells) == 1 {
-		cells[0].Factor = 1
-		return conic.Row{Cells: cells}, terms[0].weight, constant, true
+		own := a.row()
+		if len(terms) == 1 && (own.Cells != nil || own.Vector != nil) {
+			return own, part.weight, constant, true
+		}
+		if own.Cells != nil {
+			own.Cells[0].Factor = part.weight
+			cells = append(cells, own.Cells[0])
+		}
 	}
 	if len(terms) == len(cells) {
 		return conic.Row{Cells: cells}, 1, constant, true
-	}
-	if a, isTrace := terms[0].atom.(*trace); len(terms) == 1 && isTrace && a.vectors.Rows == 1 && terms[0].of.is(f.paths) {
-		return conic.Row{Vector: a.vectors.Row(0)}, terms[0].weight, constant, true
 	}
 	defer t.Release(t.Mark())
 	sum := linalg.New(t, f.d, f.d)
@@ -146,7 +149,7 @@ func (f *conicForm) linearRow(t *par.Team, e *Expr) (row conic.Row, factor, cons
 				v *= 2
 			}
 			if v != 0 {
-				cells = append(cells, cellOf(entry{i, j}, v))
+				cells = append(cells, index{i, j}.cell(v))
 			}
 		}
 	}
@@ -154,11 +157,11 @@ func (f *conicForm) linearRow(t *par.Team, e *Expr) (row conic.Row, factor, cons
 }
 
 // bound adds a claim's limit to the bounds of its row.
-func (f *conicForm) bound(c claim, limit float64) {
+func (f *conicForm) bound(c claim, how relation, limit float64) {
 	c.low, c.high = limit/c.factor+0, limit/c.factor+0 // the sum turns −0 into 0
-	if c.source.relation != equal && c.factor > 0 {
+	if how != equal && c.factor > 0 {
 		c.low = math.Inf(-1)
-	} else if c.source.relation != equal {
+	} else if how != equal {
 		c.high = math.Inf(1)
 	}
 	row := &f.Rows[c.row]
@@ -166,22 +169,12 @@ func (f *conicForm) bound(c claim, limit float64) {
 	f.claims, f.needed = append(f.claims, c), true
 }
 
-// slope is the derivative of the constraint, as it was written, in the row.
-func (c claim) slope() float64 {
-	if c.source.vector != nil {
-		return c.factor
-	}
-	return c.factor * c.source.slope
-}
-
 // mixesUnits reports whether the objective's terms would be far larger if all channels of x had the least or the largest
 // variance. A solver that works on eigenvalues measures in one such unit, and would take the other channels for solved.
 func (p *planner) mixesUnits(t *par.Team, x spd.Point) bool {
 	defer t.Release(t.Mark())
-	least, most := math.Inf(1), 0.0
-	for i := range x.Dim() {
-		least, most = min(least, x.X.At(i, i)), max(most, x.X.At(i, i))
-	}
+	variances := linalg.Diagonal(t, x.X)
+	least, most := slices.Min(variances), slices.Max(variances)
 	if most < remoteRatio*least {
 		return false
 	}
@@ -202,8 +195,8 @@ func (p *planner) conic(f *conicForm, other descent.Solver) descent.Solver {
 			return other(t, job)
 		}
 		for _, c := range f.claims {
-			if c.source.vector != nil || c.source.bounds[0].op != opMaximum { // whose rivals share one multiplier
-				f.Forces[c.row] += p.multipliers[c.multiplier] * c.slope()
+			if !c.shared {
+				f.Forces[c.row] += p.multipliers[c.multiplier] * c.slope
 			}
 		}
 		f.Warm = p.warm
@@ -214,8 +207,8 @@ func (p *planner) conic(f *conicForm, other descent.Solver) descent.Solver {
 		clear(p.multipliers)
 		for _, c := range f.claims {
 			force, row := f.Forces[c.row], &f.Rows[c.row]
-			if ((force > 0 && c.high == row.High) || (force < 0 && c.low == row.Low)) && c.slope() != 0 {
-				p.multipliers[c.multiplier] += force / c.slope()
+			if ((force > 0 && c.high == row.High) || (force < 0 && c.low == row.Low)) && c.slope != 0 {
+				p.multipliers[c.multiplier] += force / c.slope
 				f.Forces[c.row] = 0
 			}
 		}
@@ -234,14 +227,14 @@ func (p *planner) readEigenvalueMultipliers(t *par.Team, f *conicForm, x spd.Poi
 	if f.Inverse {
 		z = x.Inverse(t)
 	}
-	for side, index := range []int{f.low, f.high} {
-		if index < 0 {
+	for side, place := range []int{f.low, f.high} {
+		if place < 0 {
 			continue
 		}
-		c, own := p.constraints[index], all[index]
+		c, own := p.constraints[place], all[place]
 		force, sign := []linalg.Mat{f.Below, f.Above}[side], float64(2*side-1)
-		if c.of != nil {
-			if !c.of.is(f.paths) { // ⟨Λ, dZ⟩ = −⟨ZΛZ, dZ⁻¹⟩
+		if s, ok := c.set.(*interval); ok {
+			if !s.of.is(f.paths) { // ⟨Λ, dZ⟩ = −⟨ZΛZ, dZ⁻¹⟩
 				force, sign = linalg.Congruence(t, z, force), -sign
 			}
 			sum := linalg.View(own, f.d, f.d, f.d)
@@ -252,6 +245,6 @@ func (p *planner) readEigenvalueMultipliers(t *par.Team, f *conicForm, x spd.Poi
 		// function, or that of its positive terms, has the derivative size in that logarithm.
 		_, terms := c.bounds[0].flatten(false)
 		top := slices.MaxFunc(terms, func(a, b term) int { return cmp.Compare(a.weight, b.weight) })
-		own[0] = c.asWritten(linalg.Dot(force, z) / top.weight / p.program.partOf(top.Expr).measure(t, x).size)
+		own[0] = asWritten(c, linalg.Dot(force, z)/top.weight/p.program.partOf(top.Expr).measure(t, x).size)
 	}
 }

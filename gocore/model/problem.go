@@ -52,8 +52,7 @@ func NewProblem(objective *Expr, constraints ...*Constraint) (*Problem, error) {
 	case size > maxSize || all.order() > spd.MaxDim:
 		return nil, fault.New(fault.Input, "expression", "is too large; keep to %d parts, and to variables of total order %d", maxSize, spd.MaxDim)
 	case len(all) > len(objective.variables):
-		objective = Sum(objective)
-		objective.variables = all
+		objective = objective.over(all)
 	}
 	return &Problem{objective, slices.Clone(constraints)}, objective.Err()
 }
@@ -137,11 +136,11 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 // problem with the same variables and the same kinds of constraints. The solve starts from its X, unless the
 // settings have a start, and from its Multipliers. Either may be nil.
 func (p *Problem) Minimise(ctx context.Context, method Method, settings *Settings, earlier *Result) (*Result, error) {
-	s, err := p.minimise(ctx, method, settings, earlier)
+	s, err := minimise(ctx, p, method, settings, earlier)
 	return &Result{s.Info, s.x, s.violation, s.multipliers, p.objective.variables}, err
 }
 
-func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.Settings, earlier *Result) (result solution, err error) {
+func minimise(ctx context.Context, p *Problem, method Method, settings *solve.Settings, earlier *Result) (result solution, err error) {
 	checked, err := solve.Checked(settings)
 	if err := cmp.Or(err, p.objective.needVariable(), method.check()); err != nil {
 		return result, err
@@ -153,10 +152,11 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 	if earlier != nil && earlier.X != nil && own.Start == nil {
 		own.Start = earlier.X
 	}
-	inner, outer := p.withoutOuter(&own)
+	inner, outer := withoutOuter(p, &own)
 	err = par.Run(ctx, func(t *par.Team) (err error) {
 		plan := newPlanner(inner, own.Accelerate)
-		if plan.warm = earlier != nil && own.Start != nil; earlier != nil {
+		if earlier != nil {
+			plan.warm = own.Start != nil
 			if err := plan.setMultipliers(earlier.Multipliers); err != nil {
 				return err
 			}
@@ -175,7 +175,7 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 			result.History[i].Objective, _ = outer(r.Objective)
 		}
 	}
-	if !p.Certificate().GlobalOptimum {
+	if p.convex() == 0 {
 		result.Flags |= solve.StationaryOnly
 	}
 	return result, err
@@ -184,11 +184,11 @@ func (p *Problem) minimise(ctx context.Context, method Method, settings *solve.S
 // increasingOuter returns the function that e applies to its argument, if that keeps the minimisers but hides them:
 // an exponential underflows, and at a smooth function's least value of zero a power is flat and a root has a kink.
 // Otherwise it is nil.
-func (e *Expr) increasingOuter() func(f float64) (value, slope float64) {
+func increasingOuter(e *Expr) func(f float64) (value, slope float64) {
 	switch {
 	case e.op == opExp:
 		return func(f float64) (value, slope float64) { return math.Exp(f), math.Exp(f) }
-	case e.op == opPower && e.number > 0 && e.args[0].facts.low >= 0 && (e.number < 1 || e.args[0].sumsSmoothAtoms()):
+	case e.op == opPower && e.number > 0 && e.args[0].facts.low >= 0 && (e.number < 1 || sumsSmoothAtoms(e.args[0])):
 		return func(f float64) (value, slope float64) {
 			if f <= 0 { // the least value, so zero is a subgradient
 				return 0, 0
@@ -199,22 +199,19 @@ func (e *Expr) increasingOuter() func(f float64) (value, slope float64) {
 	return nil
 }
 
-func (e *Expr) sumsSmoothAtoms() bool {
+func sumsSmoothAtoms(e *Expr) bool {
 	_, terms := e.flatten(true)
-	return !slices.ContainsFunc(terms, func(part term) bool {
-		a, mayKink := part.atom.(kinked)
-		return part.op != opAtom || (mayKink && a.roughness(1) != smooth)
-	})
+	return !slices.ContainsFunc(terms, func(part term) bool { return part.op != opAtom || part.roughness(1) != smooth })
 }
 
 // withoutOuter takes an increasingOuter off the objective. If there was one, outer restores
 // a value and gives its slope, and the callback in the settings is made to use it.
-func (p *Problem) withoutOuter(settings *solve.Settings) (inner *Problem, outer func(f float64) (value, slope float64)) {
+func withoutOuter(p *Problem, settings *solve.Settings) (inner *Problem, outer func(f float64) (value, slope float64)) {
 	constant, terms := p.objective.flatten(false)
 	if len(terms) != 1 || terms[0].weight < 0 {
 		return p, nil
 	}
-	function := terms[0].increasingOuter()
+	function := increasingOuter(terms[0].Expr)
 	if function == nil {
 		return p, nil
 	}

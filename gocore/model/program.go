@@ -33,7 +33,8 @@ type program struct {
 // hinge holds the multipliers of a scalar bound, or of the bounds on a vector's entries.
 type hinge struct {
 	source     *Constraint
-	node       *node // nil for a vector
+	node       *node   // of a scalar bound,
+	vector     *Vector // or else the entries
 	limits     []float64
 	units      []float64 // the sizes of the left sides
 	floors     []float64 // the least of them
@@ -44,17 +45,17 @@ type hinge struct {
 func newProgram(objective *Expr, constraints ...*Constraint) *program {
 	p := &program{variables: objective.variables}
 	p.objective = p.compile(objective, 1)
-	add := func(c *Constraint, n *node, limits []float64) {
+	add := func(c *Constraint, n *node, v *Vector, limits []float64) {
 		m := len(limits)
 		memory := make([]float64, 4*m)
-		p.hinges = append(p.hinges, &hinge{c, n, limits, memory[:m], memory[m : 2*m], memory[2*m : 3*m], memory[3*m:]})
+		p.hinges = append(p.hinges, &hinge{c, n, v, limits, memory[:m], memory[m : 2*m], memory[2*m : 3*m], memory[3*m:]})
 	}
 	for _, c := range constraints {
 		for _, b := range c.bounds {
-			add(c, p.compile(b.Expr, 1), []float64{b.limit})
+			add(c, p.compile(b.Expr, 1), nil, []float64{b.limit})
 		}
-		if c.vector != nil {
-			add(c, nil, c.limits)
+		if s, ok := c.set.(*entryBounds); ok {
+			add(c, nil, s.vector, s.limits)
 		}
 	}
 	return p
@@ -74,12 +75,10 @@ func (p *program) compile(e *Expr, power float64) *node {
 	case opNamed:
 		return p.compile(e.args[0], 1)
 	case opAtom:
-		if a, ok := e.atom.(kinked); ok {
-			rough = a.roughness(power)
-		}
-		if a, ok := e.atom.(*function); ok {
-			own := *a
-			n.Expr = newAtom(e.label, e.of, &own)
+		rough = e.roughness(power)
+		if a, ok := e.atom.(stateful); ok {
+			own := *e
+			own.atom, n.Expr = a.clone(), &own
 		}
 	case opSum:
 		var terms []term
@@ -91,7 +90,7 @@ func (p *program) compile(e *Expr, power float64) *node {
 	case opPower:
 		n.children = []*node{p.compile(e.args[0], e.number)}
 	case opMaximum:
-		for _, arg := range e.rivals(nil) {
+		for _, arg := range e.branches(nil) {
 			n.children = append(n.children, p.compile(arg, 1))
 		}
 		if len(n.children) > 1 {
@@ -107,6 +106,38 @@ func (p *program) compile(e *Expr, power float64) *node {
 	return n
 }
 
+// leastGroup is the number of like atoms of one matrix from which a sum evaluates them as a batch.
+const leastGroup = 8
+
+// grouped replaces the like atoms of one matrix among a sum's terms by their mean, if they are many.
+func grouped(terms []term) (rest []term) {
+	if len(terms) < leastGroup {
+		return terms
+	}
+	type kind struct {
+		of    *Matrix
+		label string
+	}
+	members, weights := map[kind][]atom{}, map[kind][]float64{}
+	for _, t := range terms {
+		if _, ok := t.atom.(batcher); ok && t.weight > 0 {
+			k := kind{t.of, t.label}
+			members[k], weights[k] = append(members[k], t.atom), append(weights[k], t.weight)
+		}
+	}
+	for _, t := range terms {
+		k := kind{t.of, t.label}
+		if len(members[k]) < leastGroup || t.weight < 0 {
+			rest = append(rest, t)
+		} else if shares := weights[k]; shares != nil { // the first of its group
+			total := floats.Sum(shares)
+			floats.Scale(1/total, shares)
+			rest, weights[k] = append(rest, term{total, newAtom(t.label, t.atom.(batcher).batch(members[k], shares), t.of)}), nil
+		}
+	}
+	return rest
+}
+
 func (p *program) soften(softness float64) {
 	for _, k := range p.kinks {
 		k.softness = softness
@@ -118,14 +149,14 @@ func (a tally) with(gradient linalg.Mat) descent.Value {
 }
 
 // visit runs an evaluation at x, which adds a gradient to sum. Only that gradient stays in scratch memory.
-func (p *program) visit(t *par.Team, x spd.Point, evaluate func(at *scene, sum []float64) tally) descent.Value {
+func (p *program) visit(t *par.Team, x spd.Point, evaluate func(at *assignment, sum []float64) tally) descent.Value {
 	length := 0
 	for _, v := range p.variables {
 		length += v.d * v.d
 	}
 	sum, a := t.Floats(length), tally{value: math.NaN()}
 	mark := t.Mark()
-	if at := newScene(t, p.variables, x); at != nil {
+	if at := newAssignment(t, p.variables, x); at != nil {
 		a = evaluate(at, sum)
 	}
 	t.Release(mark)
@@ -136,7 +167,7 @@ func (p *program) visit(t *par.Team, x spd.Point, evaluate func(at *scene, sum [
 func (p *program) slopeIn(focus *Matrix) descent.Objective {
 	return func(t *par.Team, x spd.Point) descent.Value {
 		p.soften(0)
-		return p.visit(t, x, func(at *scene, sum []float64) tally {
+		return p.visit(t, x, func(at *assignment, sum []float64) tally {
 			at.focus = focus
 			return p.objective.evaluate(t, at, 1, sum)
 		})
@@ -148,11 +179,10 @@ func (p *program) slope(t *par.Team, x spd.Point) descent.Value { return p.slope
 // measure evaluates the objective without its gradient.
 func (p *program) measure(t *par.Team, x spd.Point) tally {
 	defer t.Release(t.Mark())
-	at := newScene(t, p.variables, x)
+	at := newAssignment(t, p.variables, x).valuesOnly()
 	if at == nil {
 		return tally{value: math.NaN()}
 	}
-	at.valueOnly, at.once = true, true
 	return p.objective.evaluate(t, at, 1, t.Floats(at.length))
 }
 
@@ -164,7 +194,7 @@ func (p *program) valueAt(t *par.Team, x spd.Point) float64 {
 	return math.Inf(1)
 }
 
-// sides is a hinge at a scene: by how much each bound is exceeded, and the size of its left side.
+// sides is a hinge at an assignment: by how much each bound is exceeded, and the size of its left side.
 type sides struct {
 	gaps, sizes []float64
 	tally                 // of a scalar
@@ -172,7 +202,7 @@ type sides struct {
 	reading     *reading  // of a vector
 }
 
-func (h *hinge) read(t *par.Team, at *scene) (s sides) {
+func (h *hinge) read(t *par.Team, at *assignment) (s sides) {
 	s.gaps, s.sizes = t.Raw(len(h.limits)), t.Floats(len(h.limits))
 	if h.node != nil {
 		s.gradient = t.Floats(at.length)
@@ -180,7 +210,8 @@ func (h *hinge) read(t *par.Team, at *scene) (s sides) {
 		s.gaps[0], s.sizes[0] = s.value-h.limits[0], s.size
 		return s
 	}
-	if s.reading = h.source.vector.read(t, at); s.reading == nil {
+	s.reading = h.vector.read(t, at)
+	if s.reading == nil {
 		floats.AddConst(math.NaN(), s.gaps)
 		return s
 	}
@@ -190,19 +221,11 @@ func (h *hinge) read(t *par.Team, at *scene) (s sides) {
 	return s
 }
 
-// violation is the part of a gap that breaks the constraint.
-func (r relation) violation(gap float64) float64 {
-	if r == equal {
-		return math.Abs(gap)
-	}
-	return max(gap, 0)
-}
-
 func (p *program) Constrained() bool { return len(p.hinges) > 0 }
 
 func (p *program) Exact(t *par.Team, x spd.Point) descent.Value {
 	p.soften(0)
-	return p.visit(t, x, func(at *scene, sum []float64) tally {
+	return p.visit(t, x, func(at *assignment, sum []float64) tally {
 		a := p.objective.evaluate(t, at, 1, sum)
 		if a.size > 0 {
 			p.unit = max(a.size, leastUnit*p.unit)
@@ -240,7 +263,7 @@ func (p *program) setFloors(t *par.Team, typical spd.Point) {
 
 func (p *program) Smoothed(t *par.Team, x spd.Point, softness float64) descent.Value {
 	p.soften(softness)
-	return p.visit(t, x, func(at *scene, sum []float64) tally {
+	return p.visit(t, x, func(at *assignment, sum []float64) tally {
 		a := p.objective.evaluate(t, at, 1, sum)
 		for _, h := range p.hinges {
 			a.add(1, h.smoothed(t, at, p.unit, softness, sum))
@@ -256,7 +279,7 @@ func (p *program) Smoothed(t *par.Team, x spd.Point, softness float64) descent.V
 }
 
 // smoothed returns the hinge's term of the augmented Lagrangian, and adds its gradient to sum. unit is the objective's size.
-func (h *hinge) smoothed(t *par.Team, at *scene, unit, softness float64, sum []float64) (a tally) {
+func (h *hinge) smoothed(t *par.Team, at *assignment, unit, softness float64, sum []float64) (a tally) {
 	defer t.Release(t.Mark())
 	s := h.read(t, at)
 	var moves, forces, active float64 // sums of squares, and a count
@@ -267,7 +290,8 @@ func (h *hinge) smoothed(t *par.Team, at *scene, unit, softness float64, sum []f
 		if h.source.relation != equal {
 			next = max(next, 0)
 		}
-		if h.next[k] = next * unit / h.units[k]; next != 0 {
+		h.next[k] = next * unit / h.units[k]
+		if next != 0 {
 			active++
 		}
 		a.value += unit * softness * (next - dual) * (next + dual) / 2
@@ -280,7 +304,7 @@ func (h *hinge) smoothed(t *par.Team, at *scene, unit, softness float64, sum []f
 		s.value = 0
 		a.add(h.next[0], s.tally)
 	case s.reading != nil:
-		condition := h.source.vector.descend(t, s.reading, h.source.relation.sign(), h.next, sum)
+		condition := h.vector.descend(t, s.reading, h.source.relation.sign(), h.next, sum)
 		a.size = unit * math.Sqrt(forces)
 		a.noise += linalg.Epsilon * a.size * (1 + condition)
 	}
@@ -293,11 +317,10 @@ func (p *program) Excess(t *par.Team, x spd.Point) (excess float64) {
 		return 0
 	}
 	defer t.Release(t.Mark())
-	at := newScene(t, p.variables, x)
+	at := newAssignment(t, p.variables, x).valuesOnly()
 	if at == nil {
 		return math.NaN()
 	}
-	at.valueOnly, at.once = true, true
 	for _, h := range p.hinges {
 		mark, s := t.Mark(), h.read(t, at)
 		for k, gap := range s.gaps {

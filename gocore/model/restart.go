@@ -54,7 +54,7 @@ func (p *planner) onward(t *par.Team, job descent.Job, x spd.Point) (linalg.Mat,
 func (p *planner) fromAnyStart(solver descent.Solver) descent.Solver {
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		result, err := solver(t, job)
-		doubtful := errors.Is(err, fault.NoSolution) && (len(p.constraints) > 0 || p.Certificate().GlobalOptimum)
+		doubtful := errors.Is(err, fault.NoSolution) && (len(p.constraints) > 0 || p.convex() != 0)
 		if !doubtful && result.Info.Status != solve.Stalled {
 			return result, err
 		}
@@ -101,5 +101,42 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 		result.Info.Residual, result.Info.Objective = 1, p.program.valueAt(t, best)
 		solve.Review(&result.Info, solve.Step{NoGain: true})
 		return result, nil
+	}
+}
+
+// nearZero is the value of an atom below which a solver may have stalled at the kink of its root.
+const nearZero = 1e-6
+
+// withCones settles a stall at the kink of a root, such as that of an S-divergence at P. It solves again with each
+// such root replaced by its cone, whose kink the solvers know. Where the atoms vanish, both have the same subgradients.
+func (p *planner) withCones(solver descent.Solver) descent.Solver {
+	return func(t *par.Team, job descent.Job) (solve.Result, error) {
+		first, err := solver(t, job)
+		if err != nil || first.Info.Status != solve.Stalled {
+			return first, err
+		}
+		value := func(e *Expr, x linalg.Mat) float64 {
+			point, _ := spd.NewPoint(t, x)
+			return p.program.partOf(e).valueAt(t, point)
+		}
+		var flat []*Expr
+		constant, terms := p.objective.flatten(true)
+		for i, part := range terms {
+			base, power := part.base()
+			if a, ok := base.atom.(flatAtZero); ok && power == 0.5 && part.weight > 0 && value(base, first.X) < nearZero {
+				terms[i].Expr, flat = a.cone(base.of), append(flat, base)
+			}
+		}
+		if flat == nil {
+			return first, nil
+		}
+		sub := p.subplanner(sumOf(constant, terms), p.constraints...)
+		second, err := sub.auto(t)(t, job.Inner(first.X, job.Settings.Tol))
+		if err != nil || !second.Info.Converged() || value(Sum(flat...), second.X) > max(job.Settings.Tol, linalg.Epsilon) {
+			return first, nil
+		}
+		p.multipliers, p.outcome, p.whole = sub.multipliers, sub.outcome, sub.whole
+		second.Info.Method, second.Info.Iterations, second.Info.History = first.Info.Method, first.Info.Iterations, first.Info.History
+		return second, nil
 	}
 }

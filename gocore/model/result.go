@@ -63,7 +63,7 @@ const (
 
 // leaveStationaryStart solves again from a nearby point, if an uncertified solve has not moved. Its start may be a maximum.
 func (p *planner) leaveStationaryStart(t *par.Team, solver descent.Solver, job descent.Job, first solve.Result) (solve.Result, error) {
-	if p.Certificate().GlobalOptimum || !first.Info.Converged() || job.Settings.MaxIter == 0 {
+	if p.convex() != 0 || !first.Info.Converged() || job.Settings.MaxIter == 0 {
 		return first, nil
 	}
 	start, _ := spd.NewPoint(t, job.Start)
@@ -114,7 +114,7 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 		p.inferMultiplier(t, x)
 	}
 	x = p.withUnitDeterminants(t, x)
-	if r.Converged() && (!p.holds(t, job, x) || p.underflows(t, x)) {
+	if r.Converged() && (!p.feasible(t, job, x) || p.underflows(t, x)) {
 		solve.Review(&r.Info, solve.Step{NoGain: true})
 	}
 	r.violation = p.violation(t, x)
@@ -122,9 +122,9 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) soluti
 	return r
 }
 
-// holds reports whether a result meets the constraints. Package conic has judged them in units
+// feasible reports whether a result meets the constraints. Package conic has judged them in units
 // of its own, so for its result this is a check against gross errors only.
-func (p *planner) holds(t *par.Team, job descent.Job, x spd.Point) bool {
+func (p *planner) feasible(t *par.Team, job descent.Job, x spd.Point) bool {
 	allowed := excessSlack * max(job.Settings.Tol, descent.FloorExcess)
 	if p.excess(t, x) <= allowed {
 		return true
@@ -142,7 +142,7 @@ func (p *planner) underflows(t *par.Team, x spd.Point) bool {
 		return false
 	}
 	defer t.Release(t.Mark())
-	at := newScene(t, p.program.variables, x)
+	at := newAssignment(t, p.program.variables, x)
 	p.program.soften(0)
 	a := p.program.objective.evaluate(t, at, 1, t.Floats(at.length))
 	return a.lost > 0 && a.size < underflow/linalg.Epsilon
@@ -153,7 +153,7 @@ func (p *planner) underflows(t *par.Team, x spd.Point) bool {
 func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) spd.Point {
 	exact, pinned, changed := linalg.Clone(t, x.X), make([]bool, x.Dim()), false
 	blocks := p.program.variables.blocks(exact)
-	set := func(y *Matrix, e entry, value float64) {
+	set := func(y *Matrix, e index, value float64) {
 		if y.op == opVariable && (e.i != e.j || value > 0) {
 			i, _ := p.program.variables.find(y)
 			blocks[i].Set(e.i, e.j, value+0) // the sum turns −0 into 0
@@ -164,10 +164,10 @@ func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) s
 	}
 	var zeros func(n *node)
 	zeros = func(n *node) {
-		if _, isL1 := n.atom.(*l1); isL1 && n.kink != nil {
+		if n.kink != nil && n.kink.roots != nil { // an entrywise kink
 			for k, dual := range n.kink.dual {
 				if math.Abs(dual) < 1 {
-					set(n.of, entry{k / n.of.d, k % n.of.d}, 0)
+					set(n.of, index{k / n.of.d, k % n.of.d}, 0)
 				}
 			}
 		}
@@ -177,17 +177,17 @@ func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) s
 	}
 	zeros(p.whole.objective)
 	for _, h := range p.whole.hinges {
-		c := h.source
 		for k, dual := range h.dual {
 			switch {
-			case dual == 0 && c.relation != equal:
-			case c.vector != nil && c.vector.less == nil:
-				set(c.vector.of, c.vector.entries[k], c.limits[k])
-			case c.vector == nil:
+			case dual == 0 && h.source.relation != equal:
+			case h.vector != nil && h.vector.less == nil:
+				set(h.vector.of, h.vector.entries[k], h.limits[k])
+			case h.node != nil:
 				zeros(h.node)
 				if _, terms := h.node.flatten(true); len(terms) == 1 && h.node.op != opNamed {
-					if e, isEntry := terms[0].atom.(entry); isEntry {
-						set(terms[0].of, e, h.limits[0]/terms[0].weight)
+					if a, ok := terms[0].atom.(linear); ok && a.row().Cells != nil {
+						cell := a.row().Cells[0]
+						set(terms[0].of, index{int(cell.I), int(cell.J)}, h.limits[0]/terms[0].weight)
 					}
 				}
 			}
@@ -236,7 +236,7 @@ func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point) spd.Point {
 }
 
 // factorPairs lists the pairs of factors, within one Kronecker product, that are made of two different variables.
-func (p *Problem) factorPairs() (pairs [][2]*Matrix) {
+func (p *planner) factorPairs() (pairs [][2]*Matrix) {
 	if len(p.objective.variables) == 1 {
 		return nil
 	}

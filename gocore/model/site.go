@@ -9,9 +9,9 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// scene is a value for each variable. Its sites are complete, so that threads can share it.
+// assignment is a value for each variable. Its sites are complete, so that threads can share it.
 // A gradient is one flat vector, with each variable's d² entries in turn.
-type scene struct {
+type assignment struct {
 	variables variables
 	sites     []site
 	length    int     // of a gradient
@@ -20,9 +20,9 @@ type scene struct {
 	once      bool    // no solver follows: kinks are exact and left alone, and sizes do not matter
 }
 
-// newScene takes the joint matrix. Of several variables it reads only x.X, and is nil unless their blocks are definite.
-func newScene(t *par.Team, all variables, x spd.Point) *scene {
-	at := &scene{variables: all, sites: make([]site, len(all))}
+// newAssignment takes the joint matrix. Of several variables it reads only x.X, and is nil unless their blocks are definite.
+func newAssignment(t *par.Team, all variables, x spd.Point) *assignment {
+	at := &assignment{variables: all, sites: make([]site, len(all))}
 	for i, block := range all.blocks(x.X) {
 		point, ok := x, true
 		if len(all) > 1 {
@@ -33,6 +33,14 @@ func newScene(t *par.Team, all variables, x spd.Point) *scene {
 		}
 		at.sites[i] = site{Point: point, inverse: point.Inverse(t), condition: point.Condition(t), start: at.length}
 		at.length += block.Rows * block.Rows
+	}
+	return at
+}
+
+// valuesOnly makes the assignment one for exact values without gradients, and returns it.
+func (at *assignment) valuesOnly() *assignment {
+	if at != nil {
+		at.valueOnly, at.once = true, true
 	}
 	return at
 }
@@ -60,10 +68,12 @@ type site struct {
 }
 
 func (s *site) factor(t *par.Team) (ok bool) {
-	if s.sensitive = true; s.L.Data != nil {
+	s.sensitive = true
+	if s.L.Data != nil {
 		return true
 	}
-	if s.Point, ok = spd.NewPoint(t, s.X); ok {
+	s.Point, ok = spd.NewPoint(t, s.X)
+	if ok {
 		s.condition = s.Condition(t)
 	}
 	return ok
@@ -89,7 +99,7 @@ func (s *site) root(t *par.Team) linalg.Mat {
 }
 
 // at returns a private site of y, or nil if an inverse fails.
-func (y *Matrix) at(t *par.Team, at *scene) *site {
+func (y *Matrix) at(t *par.Team, at *assignment) *site {
 	s := new(site)
 	switch y.op {
 	case opVariable:
@@ -97,13 +107,15 @@ func (y *Matrix) at(t *par.Team, at *scene) *site {
 		*s = at.sites[i]
 	case opAdd, opKron:
 		for _, part := range y.parts {
-			if s.parts = append(s.parts, part.at(t, at)); s.parts[len(s.parts)-1] == nil {
+			s.parts = append(s.parts, part.at(t, at))
+			if s.parts[len(s.parts)-1] == nil {
 				return nil
 			}
 		}
 		s.X = y.join(t, s.parts)
 	default:
-		if s.parent = y.arg.at(t, at); s.parent == nil || (y.op == opInverse && !s.parent.invert(t)) {
+		s.parent = y.arg.at(t, at)
+		if s.parent == nil || (y.op == opInverse && !s.parent.invert(t)) {
 			return nil
 		}
 		if y.op == opInverse {
@@ -219,4 +231,30 @@ func partialTrace(t *par.Team, g, other linalg.Mat, factor int) linalg.Mat {
 	}
 	linalg.Mirror(t, out)
 	return out
+}
+
+// pencil reports false if the site is not definite, or the pencil overflows.
+func (s *site) pencil(t *par.Team, anchor spd.Point) (p spd.Pencil, ok bool) {
+	if !s.factor(t) {
+		return p, false
+	}
+	p = spd.NewPencil(t, anchor, s.Point)
+	return p, linalg.IsFinite(p.Error)
+}
+
+// addAdjoint adds C to sum, where weight·⟨g, Y⟩ = ⟨C, Z⟩ + constant for a Y that is affine in Z.
+func (y *Matrix) addAdjoint(t *par.Team, sum linalg.Mat, weight float64, g linalg.Mat) (constant float64) {
+	switch {
+	case y.is(lines) || y.is(inverseLines):
+		linalg.Combine(sum, 1, sum, weight, g)
+		return 0
+	case y.op == opAdd:
+		for _, part := range y.parts {
+			constant += part.addAdjoint(t, sum, weight, g)
+		}
+		return constant
+	case y.op == opShift:
+		constant = weight * linalg.Dot(g, y.constant)
+	}
+	return constant + y.arg.addAdjoint(t, sum, weight, y.backward(t, g))
 }

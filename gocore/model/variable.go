@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync/atomic"
 
@@ -102,3 +103,18 @@ func (s variables) pointOf(t *par.Team, name string, m mat.Matrix) (spd.Point, e
 	}
 	return x, err
 }
+
+// scaledPoint returns x with the block of variable i times exp(logsᵢ).
+func (s variables) scaledPoint(t *par.Team, x spd.Point, logs []float64) spd.Point {
+	times := func(power float64, m linalg.Mat) linalg.Mat {
+		m = linalg.Clone(t, m).As(m.Shape)
+		for i, block := range s.blocks(m) {
+			linalg.Scale(block, math.Exp(power*logs[i]))
+		}
+		return m
+	}
+	return spd.Point{X: times(1, x.X), L: times(0.5, x.L), W: times(-0.5, x.W)}
+}
+
+// together returns the logs that multiply all variables by the same factor.
+func (s variables) together(log float64) []float64 { return slices.Repeat([]float64{log}, len(s)) }

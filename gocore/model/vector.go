@@ -15,12 +15,27 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
+// index is the place of an entry.
+type index struct{ i, j int }
+
+func (a index) facts() facts {
+	if a.i == a.j {
+		return linearFacts(1)
+	}
+	return linearFacts(0)
+}
+
+// size is √(Yᵢᵢ·Yⱼⱼ). The entry's own magnitude vanishes just where a constraint holds it at zero.
+func (a index) size(y linalg.Mat) float64 {
+	return math.Sqrt(math.Abs(y.At(a.i, a.i))) * math.Sqrt(math.Abs(y.At(a.j, a.j)))
+}
+
 // Vector is a list of a matrix's entries, for constraints on all of them at once.
 // Like an [Expr], it is immutable and keeps its mistakes.
 type Vector struct {
 	err     error
 	of      *Matrix
-	entries []entry
+	entries []index
 	label   string  // a format with one verb, for the matrix
 	less    *Vector // is subtracted
 }
@@ -29,7 +44,7 @@ type Vector struct {
 func Diag(y *Matrix) *Vector {
 	v := &Vector{err: y.Err(), of: y, label: "diag(%v)"}
 	for i := 0; v.err == nil && i < y.d; i++ {
-		v.entries = append(v.entries, entry{i, i})
+		v.entries = append(v.entries, index{i, i})
 	}
 	return v
 }
@@ -43,7 +58,7 @@ func Entries(y *Matrix, mask mat.Matrix) *Vector {
 		for i := 0; err == nil && i < y.d; i++ {
 			for j := i; j < y.d; j++ {
 				if view.At(i, j) != 0 || view.At(j, i) != 0 {
-					v.entries = append(v.entries, entry{i, j})
+					v.entries = append(v.entries, index{i, j})
 				}
 			}
 			t.Spend(4 * entryFlops * float64(y.d))
@@ -92,7 +107,7 @@ func (v *Vector) String() string {
 
 // isDiagonal reports whether v is the whole diagonal of its matrix.
 func (v *Vector) isDiagonal() bool {
-	return v.less == nil && v.Len() == v.of.d && !slices.ContainsFunc(v.entries, func(e entry) bool { return e.i != e.j })
+	return v.less == nil && v.Len() == v.of.d && !slices.ContainsFunc(v.entries, func(e index) bool { return e.i != e.j })
 }
 
 func (v *Vector) variables() variables {
@@ -104,8 +119,8 @@ func (v *Vector) variables() variables {
 
 // facts returns those that all entries share.
 func (v *Vector) facts() facts {
-	weakest := entry{}
-	if i := slices.IndexFunc(v.entries, func(e entry) bool { return e.i != e.j }); i >= 0 {
+	weakest := index{}
+	if i := slices.IndexFunc(v.entries, func(e index) bool { return e.i != e.j }); i >= 0 {
 		weakest = v.entries[i]
 	}
 	f := v.of.pullAll(weakest.facts(), nil)
@@ -125,7 +140,7 @@ func (v *Vector) Evaluate(ctx context.Context, x mat.Matrix) (values []float64, 
 		if err != nil {
 			return err
 		}
-		r := v.read(t, newScene(t, v.variables(), point))
+		r := v.read(t, newAssignment(t, v.variables(), point))
 		if r == nil || !linalg.IsFinite(floats.Norm(r.values, math.Inf(1))) {
 			return fault.New(fault.Input, "X", "makes the entries overflow; bring it to moderate units")
 		}
@@ -135,7 +150,7 @@ func (v *Vector) Evaluate(ctx context.Context, x mat.Matrix) (values []float64, 
 	return values, err
 }
 
-// reading is a vector at a scene.
+// reading is a vector at an assignment.
 type reading struct {
 	values, sizes []float64
 	site          *site // of the matrix, or of a congruence's argument
@@ -143,7 +158,7 @@ type reading struct {
 }
 
 // read returns nil if an inverse fails.
-func (v *Vector) read(t *par.Team, at *scene) *reading {
+func (v *Vector) read(t *par.Team, at *assignment) *reading {
 	y := v.of
 	if y.op == opCongruence {
 		y = y.arg
@@ -170,7 +185,8 @@ func (v *Vector) read(t *par.Team, at *scene) *reading {
 	if v.less == nil {
 		return r
 	}
-	if r.less = v.less.read(t, at); r.less == nil {
+	r.less = v.less.read(t, at)
+	if r.less == nil {
 		return nil
 	}
 	kernel.Combine(r.values, 1, r.values, -1, r.less.values)
@@ -225,5 +241,5 @@ func (v *Vector) compared(how relation, limits []float64) *Constraint {
 			return &Constraint{err: fault.At(fault.NoSolution, "bound", k, "is %g, but a diagonal entry is never below 0; raise it", limit)}
 		}
 	}
-	return &Constraint{vector: v, limits: slices.Clone(limits), relation: how, variables: v.variables(), convex: how.convex(v.facts())}
+	return &Constraint{set: &entryBounds{v, slices.Clone(limits)}, relation: how, variables: v.variables(), convex: how.convex(v.facts())}
 }

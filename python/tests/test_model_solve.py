@@ -299,15 +299,15 @@ def test_a_remote_member_of_a_line_of_minimisers_is_accepted():
     ("objective", "constraints", "start"),
     [
         (GAUSS + m.sdiv(X, P), [], "cccp in inv(X), closed form"),
-        (GAUSS + m.sdiv(X, P) + m.trace(X) ** 2, [], "cccp in X, lbfgs inside"),
-        (m.least_squares(X, MATS, Y) + m.sdiv(X, P), [], "cccp in X, lbfgs inside"),
+        (GAUSS + m.sdiv(X, P) + m.trace(X) ** 2, [], "lbfgs"),
+        (m.least_squares(X, MATS, Y) + m.sdiv(X, P), [], "lbfgs"),
         (GAUSS + m.sdiv(X, P) ** 2, [], "lbfgs"),
         (GAUSS + m.distance(X, P), [], "geodesic prox"),
         (GAUSS, [m.between(X, P / 2, P + Q)], "fw"),
     ],
     ids=str,
 )
-def test_the_planner_prefers_cccp_and_descends(objective, constraints, start):
+def test_the_planner_takes_the_cheapest_method_and_descends(objective, constraints, start):
     result = m.Problem(objective, constraints).solve()
     assert result.method.startswith(start)
     assert np.diff(result.history.objective).max() < 1e-11 * max(1, abs(result.objective))

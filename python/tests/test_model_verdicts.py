@@ -247,3 +247,19 @@ def test_a_root_of_the_whole_objective_has_no_kink():
         result = m.Problem(objective).solve(x0=Q)
         assert result.converged
         assert riemann_gap(result.x, P) < 1e-7
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12])
+@pytest.mark.parametrize("constraints", [[], [m.trace(m.inv(X)) >= 0]], ids=["free", "constrained"])
+@pytest.mark.parametrize("share", [0.9, 1.1, 30])
+def test_the_kink_of_the_logdet_distance_is_a_minimum_if_it_is_steep_enough(
+    share, constraints, unit
+):
+    """Near P that distance is the Riemannian one over √8, which must outweigh the fit's slope."""
+    slope = np.linalg.norm(1 - np.linalg.eigvals(np.linalg.solve(P, S)).real)
+    fit = m.trace(m.inv(X), unit * S) + m.logdet(X)
+    objective = fit + share * np.sqrt(8) * slope * m.distance(X, unit * P, "logdet")
+    result = m.Problem(objective, constraints).solve()
+    assert result.converged
+    assert (riemann_gap(result.x / unit, P) < 1e-8) == (share > 1)
+    assert result.objective == pytest.approx(objective.value(result.x), abs=1e-7)
