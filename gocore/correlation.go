@@ -55,7 +55,7 @@ func Standardize(ctx context.Context, dst []float64, x mat.Matrix, ddof int) err
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		correlation.Standardize(t, linalg.View(dst, table.Rows, table.Cols, table.Cols), table.Mat, ddof)
+		correlation.Standardize(t, linalg.View(dst, table.Rows, table.Cols, table.Cols), table.Mat(t), ddof)
 		return nil
 	})
 }

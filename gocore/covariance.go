@@ -5,10 +5,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/estimate"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
@@ -60,24 +61,15 @@ type CovarianceDetails struct {
 // The blend is the mean of three estimates: the sample covariance shrunk toward its diagonal, the same shrunk
 // toward one factor, and the same with nonlinear eigenvalues. It is positive definite for any number of rows.
 func Covariance(ctx context.Context, x mat.Matrix, o CovarianceOptions) (*mat.SymDense, error) {
-	if rounded, ok := x.(spd.Rounded); ok {
-		x = rounded.Matrix
-	}
-	if x == nil {
-		return nil, fault.New(fault.Input, "X", "is nil; give samples as the rows of a matrix")
-	}
-	runs := moments.Runs{Count: 1, ColStep: 1}
-	if runs.Rows, runs.Cols = x.Dims(); runs.Rows > 0 && runs.Cols > 0 {
-		dense, ok := x.(mat.RawMatrixer)
-		if !ok {
-			dense = mat.DenseCopyOf(x)
-		}
-		runs.Doubles, runs.RowStep = dense.RawMatrix().Data, dense.RawMatrix().Stride
+	table, err := data.TableOf("X", x)
+	if err != nil {
+		return nil, err
 	}
 	var result *mat.SymDense
-	err := par.Run(ctx, func(t *par.Team) error {
-		return moments.Batch(t, runs, moments.Options(o), func(t *par.Team, _ int, e moments.Estimate) {
-			d := runs.Cols
+	err = par.Run(ctx, func(t *par.Team) error {
+		rows, d := table.Mat(t), table.Cols
+		run := data.Runs{Doubles: rows.Data, Count: 1, Rows: rows.Rows, Cols: d, RowStep: rows.RowStep, ColStep: 1}
+		return estimate.Batch(t, run, estimate.BatchOptions(o), func(t *par.Team, _ int, e estimate.RunEstimate) {
 			kept := linalg.View(t.Keep(d*d), d, d, d)
 			linalg.Copy(t, kept, e.Covariance)
 			result = mat.NewSymDense(d, kept.Data)
@@ -125,16 +117,13 @@ func covarianceBatch(ctx context.Context, x Runs, o CovarianceOptions, details *
 	if details == nil {
 		details = new(CovarianceDetails)
 	}
-	parts := 1
-	if x.Complex {
-		parts = 2
-	}
+	parts := data.Runs(x).Entries().Parts()
 	wrong := func(length, each int) bool { return length != 0 && length != x.Count*each }
 	if wrong(len(details.Locations), parts*x.Cols) || wrong(len(details.Shrinkage), 1) || wrong(len(details.Constant), x.Cols) {
 		return fault.New(fault.Input, "details", "has a field of the wrong length for %d runs of %d columns; leave it nil, or size it for all runs", x.Count, x.Cols)
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		return moments.Batch(t, moments.Runs(x), moments.Options(o), func(t *par.Team, i int, e moments.Estimate) {
+		return estimate.Batch(t, data.Runs(x), estimate.BatchOptions(o), func(t *par.Team, i int, e estimate.RunEstimate) {
 			store(t, i, e.Covariance)
 			if len(details.Locations) > 0 {
 				copy(details.Locations[i*len(e.Location):], e.Location)

@@ -60,7 +60,7 @@ func Folds(ctx context.Context, dst []int, x mat.Matrix, classes []int, weights 
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		sample, err := crossval.NewSample(t, table.Mat, weights)
+		sample, err := crossval.NewSample(t, table.Mat(t), weights)
 		if err != nil {
 			return err
 		}

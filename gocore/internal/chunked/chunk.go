@@ -8,6 +8,7 @@ import (
 
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -32,7 +33,7 @@ type chunk struct {
 	weights, cache []float64
 	first, count   int
 	epsilon        float64
-	table          data.Table // empty for matrices
+	x              linalg.Mat // empty for matrices
 }
 
 // ownTerms are those of this package. Any other is the solver's.

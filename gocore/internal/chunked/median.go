@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/par"
 )
 
@@ -18,9 +19,6 @@ const (
 	bins      = 1 << binBits
 	maxPasses = 64 / binBits
 )
-
-// evenSplit is the share of half the weight by which it may be missed, as in memory.
-const evenSplit = 1e-12
 
 // rank returns the place of x among the float64 numbers, with one place for both zeros.
 func rank(x float64) int64 {
@@ -42,7 +40,7 @@ func (h *histogram) Reserve(t *par.Team, _ int) {
 
 func (h *histogram) Over(t *par.Team, c *chunk) error {
 	const band, run = 32, 512 // the channels and the rows of a tile that stays in the cache
-	d, rows, low, high, center := len(h.Low), c.table.Mat, h.Low, h.High, h.Center
+	d, rows, low, high, center := len(h.Low), c.x, h.Low, h.High, h.Center
 	t.For((d+band-1)/band, 100*band*float64(c.count), func(t *par.Team, b int) {
 		for top := 0; top < c.count; top += run {
 			mark := t.Mark()
@@ -112,48 +110,45 @@ func (s *search) median() float64 {
 	return s.low/2 + s.above/2
 }
 
-func (s *samples) Median(t *par.Team, dst, center []float64) error {
+func (s *samples) Median(t *par.Team, center []float64) []float64 {
+	d, profile, medians := s.Dim(), s.Profile(t), t.Raw(s.Dim())
 	if center == nil && s.medians != nil {
-		copy(dst, s.medians)
-		return nil
-	}
-	if err := s.meet(t); err != nil {
-		return err
+		return append(medians[:0], s.medians...)
 	}
 	defer t.Release(t.Mark())
-	d := s.Dim()
 	searches := make([]search, d)
 	for j := range searches {
-		if searches[j] = (search{low: s.low[j], high: s.high[j], above: math.Inf(1)}); center != nil {
-			searches[j].low, searches[j].high = 0, max(math.Abs(s.high[j]-center[j]), math.Abs(s.low[j]-center[j]))
+		searches[j] = search{low: profile.Low[j], high: profile.High[j], above: math.Inf(1)}
+		if center != nil {
+			searches[j].low, searches[j].high = 0, max(math.Abs(profile.High[j]-center[j]), math.Abs(profile.Low[j]-center[j]))
 		}
 	}
 	all := &histogram{Low: t.Raw(d), High: t.Raw(d), Center: center}
 	all.Reserve(t, d)
 	for pass := 0; slices.ContainsFunc(searches, func(s search) bool { return s.low != s.high }); pass++ {
 		if pass == maxPasses {
-			return errCombined
+			t.Abort(errCombined)
 		}
 		for j, search := range searches {
 			all.Low[j], all.High[j] = search.low, search.high
 		}
 		if err := s.ask(t, all); err != nil {
-			return err
+			t.Abort(err)
 		}
 		for j := range searches {
 			search, masses := &searches[j], all.Masses[j*bins:][:bins]
 			if pass == 0 {
 				search.need = floats.Sum(masses) / 2
-				search.tolerance = evenSplit * search.need
+				search.tolerance = data.EvenSplit * search.need
 			}
 			search.narrow(masses, all.Ends[2*j*bins:])
 		}
 	}
-	for j := range dst {
-		dst[j] = searches[j].median()
+	for j := range medians {
+		medians[j] = searches[j].median()
 	}
 	if center == nil {
-		s.medians = slices.Clone(dst)
+		s.medians = slices.Clone(medians)
 	}
-	return nil
+	return medians
 }

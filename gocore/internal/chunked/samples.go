@@ -20,9 +20,9 @@ import (
 // that an estimator refuses its options before any pass.
 type samples struct {
 	*remote
-	epsilon   float64
-	low, high []float64
-	medians   []float64 // kept, as a location and a prior may both need them
+	epsilon float64
+	profile data.Profile
+	medians []float64 // kept, as a location and a prior may both need them
 }
 
 // Optlik is estimate.Optlik for the samples behind a link.
@@ -35,7 +35,7 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 	case o.OmitMissing:
 		return nil, fault.New(fault.Input, "nan_policy", "cannot omit entries of chunks; fill the gaps, or fit the samples in memory")
 	case elliptic.OnLogarithms(l):
-		return nil, fault.New(fault.Input, "family", `is "lognormal"; use "gauss" on chunks that hold the logarithms`)
+		return nil, fault.New(fault.Input, "family", `is %q; use "gauss" on chunks that hold the logarithms`, l.Family)
 	}
 	return estimate.Optlik(t, &samples{remote: link.remote("X", "", rowShelving(link.Dim))}, l, o, s)
 }
@@ -43,34 +43,39 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 func (s *samples) Dim() int         { return cmp.Or(len(s.shared.Columns), s.shared.Dim) }
 func (s *samples) Epsilon() float64 { return s.epsilon }
 
-func (s *samples) meet(t *par.Team) error {
-	if s.low != nil {
-		return nil
+func (s *samples) InMemory() *data.Rows { return nil }
+
+func (s *samples) Profile(t *par.Team) data.Profile {
+	if s.profile.Low != nil {
+		return s.profile
 	}
 	defer t.Release(t.Mark())
 	d := s.Dim()
 	found, _, err := s.survey(t, "sample", d)
 	if err != nil {
-		return err
+		t.Abort(err)
 	}
-	s.epsilon, s.low, s.high = found.Maxima.Epsilon, t.Keep(d), t.Keep(d)
-	copy(s.high, found.Maxima.High)
-	floats.ScaleTo(s.low, -1, found.Maxima.NegatedLow)
-	return nil
-}
-
-func (s *samples) Range(t *par.Team, low, high []float64) error {
-	err := s.meet(t)
-	copy(low, s.low)
-	copy(high, s.high)
-	return err
+	s.epsilon = found.Maxima.Epsilon
+	s.profile = data.Profile{Low: floats.ScaleTo(t.Keep(d), -1, found.Maxima.NegatedLow), High: slices.Clone(found.Maxima.High)}
+	return s.profile
 }
 
 func (s *samples) Sum(t *par.Team, term data.Term[*data.Rows]) error {
-	if err := s.meet(t); err != nil {
-		return err
-	}
+	s.Profile(t)
 	return s.ask(t, term)
+}
+
+// Repeats knows only the rows of zeros, which padding and carried prices give, as sums cannot find other copies.
+// After them comes the mean share of another row.
+func (s *samples) Repeats(t *par.Team) data.Repeats {
+	count := data.Radial{View: data.View{Frame: data.Origin(t, s.Dim())}, Factor: 1}
+	data.Evaluate(t, s, s.Dim(), &count)
+	sums := count.Sums
+	if sums.ZeroRows == 0 || sums.ZeroRows == sums.Rows {
+		return nil
+	}
+	share := sums.ZeroMass / sums.Mass
+	return data.Repeats{{Row: count.Center, Count: int(sums.ZeroRows), Share: share}, {Share: (1 - share) / (sums.Rows - sums.ZeroRows)}}
 }
 
 // Select is for samples that have been surveyed. The chunks then copy those columns in each pass.
@@ -80,15 +85,17 @@ func (s *samples) Select(t *par.Team, columns []int) data.Samples {
 	for k, j := range columns {
 		link.shared.Columns[k] = float64(j)
 	}
-	low, high := t.Keep(len(columns)), t.Keep(len(columns))
-	return &samples{remote: &link, epsilon: s.epsilon, low: data.Gather(low, s.low, columns), high: data.Gather(high, s.high, columns)}
+	low, high := data.Gather(t.Keep(len(columns)), s.profile.Low, columns), data.Gather(t.Keep(len(columns)), s.profile.High, columns)
+	return &samples{remote: &link, epsilon: s.epsilon, profile: data.Profile{Low: low, High: high}}
 }
 
 // Reweighted is for samples that have been surveyed, and whose columns are final.
-func (s *samples) Reweighted(_ *par.Team, row []float64, factor float64) data.Samples {
+func (s *samples) Reweighted(_ *par.Team, repeats data.Repeats) data.Samples {
 	link := *s.remote
-	link.shared.Discounts = slices.Concat(link.shared.Discounts, row, []float64{factor})
-	return &samples{remote: &link, epsilon: s.epsilon, low: s.low, high: s.high}
+	for _, r := range repeats {
+		link.shared.Discounts = slices.Concat(link.shared.Discounts, r.Row, []float64{r.Kept})
+	}
+	return &samples{remote: &link, epsilon: s.epsilon, profile: s.profile}
 }
 
 // discount applies the query's discounts to a copy of the weights.
@@ -96,11 +103,11 @@ func (c *chunk) discount(t *par.Team) {
 	if c.Discounts == nil {
 		return
 	}
-	d, weights := c.table.Cols, t.Raw(c.count)
+	d, weights := c.x.Cols, t.Raw(c.count)
 	for i := range weights {
 		weights[i] = c.rawWeight(i)
 		for discount := range slices.Chunk(c.Discounts, d+1) {
-			if slices.Equal(c.table.Row(i), discount[:d]) {
+			if slices.Equal(c.x.Row(i), discount[:d]) {
 				weights[i] *= discount[d]
 			}
 		}
@@ -113,7 +120,8 @@ func (c *chunk) discount(t *par.Team) {
 func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	var table data.Table
 	if !isEmpty(x) {
-		if table, err = data.TableOf("X", x); err != nil {
+		table, err = data.TableOf("X", x)
+		if err != nil {
 			return err
 		}
 	}
@@ -121,15 +129,14 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	if err != nil || c.count == 0 {
 		return err
 	}
-	table.First = c.first
+	c.x = table.Mat(t)
 	if c.Columns != nil {
 		columns := make([]int, len(c.Columns))
 		for k, j := range c.Columns {
 			columns[k] = int(j)
 		}
-		table.Mat = data.SelectColumns(t, table.Mat, columns)
+		c.x = data.SelectColumns(t, c.x, columns)
 	}
-	c.table = table
 	c.discount(t)
 	if _, own := ownTerms[c.Term]; own {
 		return answer(t, c, c.out, ownTerms, c, c.Dim)
@@ -147,8 +154,7 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 	}
 	d, lengths := float64(c.Dim), stampOf(view...)
 	return c.sumBlocks(t, shelves.length, d*(d+32)+300, func(t *par.Team, lo, hi int, out Pass) error {
-		block, weights := c.rows(t, lo, hi)
-		rows := data.KnownRows(t, block, weights)
+		rows := c.table(t, lo, hi).Unchecked(t)
 		return shelves.use(c.cache, lo, lengths, func(squares []float64, made bool) error {
 			switch {
 			case made:
@@ -156,7 +162,7 @@ func AnswerSamples(t *par.Team, e Exchange, x mat.Matrix) (err error) {
 			case squares != nil:
 				rows.KeepSquares(squares, nil)
 			}
-			return answer(t, c, out, data.RowTerms, rows, block.Cols)
+			return answer(t, c, out, data.RowTerms, rows, c.x.Cols)
 		})
 	})
 }
@@ -178,12 +184,12 @@ func rowShelving(d int) shelving {
 	return shelving{length, length}
 }
 
-// rows returns the samples [lo, hi) and their weights, which are nil for ones.
-func (c *chunk) rows(t *par.Team, lo, hi int) (data.Table, []float64) {
-	table := c.table
-	table.Mat, table.First = table.Slice(lo, hi, 0, table.Cols), table.First+lo
-	if c.weights == nil && c.Largest == 1 {
-		return table, nil
+// table returns the samples [lo, hi), with their weights.
+func (c *chunk) table(t *par.Team, lo, hi int) data.Table {
+	table := data.NewTable(c.x.Slice(lo, hi, 0, c.x.Cols))
+	table.First = c.first + lo
+	if c.weights != nil || c.Largest != 1 {
+		table.Weights = c.scaledWeights(t, lo, hi)
 	}
-	return table, c.scaledWeights(t, lo, hi)
+	return table
 }

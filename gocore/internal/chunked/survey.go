@@ -3,10 +3,8 @@ package chunked
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
-	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -31,11 +29,7 @@ func (s *survey) Reserve(t *par.Team, _ int) {
 }
 
 // lowest returns the maxima of no numbers.
-func lowest(t *par.Team, n int) []float64 {
-	maxima := t.Floats(n)
-	floats.AddConst(math.Inf(-1), maxima)
-	return maxima
-}
+func lowest(t *par.Team, n int) []float64 { return linalg.Filled(t, n, math.Inf(-1)) }
 
 func (s *survey) Over(t *par.Team, c *chunk) error {
 	s.Sums.Count, s.Maxima.Epsilon = float64(c.count), c.epsilon
@@ -48,19 +42,14 @@ func (s *survey) Over(t *par.Team, c *chunk) error {
 		}
 		t.Spend(100)
 	}
-	low, high := t.Raw(s.Channels), t.Raw(s.Channels)
-	for lo, length := 0, rowShelving(c.Dim).length; lo < c.table.Rows; lo += length {
+	for lo, length := 0, rowShelving(c.Dim).length; lo < c.x.Rows; lo += length {
 		mark := t.Mark()
-		table, weights := c.rows(t, lo, min(lo+length, c.count))
-		block, err := data.NewRows(t, table, weights)
-		if err == nil {
-			err = block.Range(t, low, high)
-		}
+		block, err := c.table(t, lo, min(lo+length, c.count)).Profile(t)
 		if err != nil {
 			return err
 		}
-		for j := range low {
-			s.Maxima.High[j], s.Maxima.NegatedLow[j] = max(s.Maxima.High[j], high[j]), max(s.Maxima.NegatedLow[j], -low[j])
+		for j, low := range block.Low {
+			s.Maxima.High[j], s.Maxima.NegatedLow[j] = max(s.Maxima.High[j], block.High[j]), max(s.Maxima.NegatedLow[j], -low)
 		}
 		t.Release(mark)
 	}

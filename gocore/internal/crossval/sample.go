@@ -1,13 +1,12 @@
 package crossval
 
 import (
-	"hash/maphash"
 	"math"
-	"unsafe"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -45,11 +44,7 @@ func NewSample(t *par.Team, x linalg.Mat, weights []float64) (s Sample, err erro
 			s.Rows = append(s.Rows, row)
 		}
 	}
-	seed := maphash.MakeSeed()
-	s.original = firstRows(t, x.Rows, s.Rows, func(row int) uint64 {
-		t.Spend(16 * float64(x.Cols))
-		return maphash.Bytes(seed, unsafe.Slice((*byte)(unsafe.Pointer(&x.Row(row)[0])), 8*x.Cols))
-	})
+	s.original = data.Originals(t, x, s.Rows)
 	distinct, masses := make([]int, 0, len(s.Rows)), t.Floats(x.Rows)
 	for _, row := range s.Rows {
 		masses[s.original[row]] += s.Shares[row]

@@ -66,7 +66,8 @@ func (s Distances) Weigh(t *par.Team, l elliptic.Likelihood, d int, factor float
 	for i, observed := range s.Observed {
 		k := int(observed)
 		if marginals[k] == nil {
-			if marginals[k], err = elliptic.New(l, k); err != nil {
+			marginals[k], err = elliptic.New(l, k)
+			if err != nil {
 				return nil, nil, err
 			}
 			constants[k] = marginals[k].Traits().Constant - traits.Constant
@@ -80,5 +81,6 @@ func (s Distances) Weigh(t *par.Team, l elliptic.Likelihood, d int, factor float
 
 // ErrNoMarginals refuses gaps for a family without Traits.Marginals.
 func ErrNoMarginals(l elliptic.Likelihood) error {
-	return fault.New(fault.Input, "family", `is %q, which takes no missing entries; give "gauss", "t" or "lognormal", or drop the rows with NaN`, l.Family)
+	return fault.New(fault.Input, "family", "is %q, which takes no missing entries; give %s, or drop the rows with NaN",
+		l.Family, elliptic.Choices(func(f elliptic.Traits) bool { return f.Marginals }))
 }

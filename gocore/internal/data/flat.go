@@ -141,7 +141,8 @@ func Encode(flat []float64, arguments any) []float64 {
 func Decode(flat []float64, arguments any) (rest []float64, ok bool) {
 	ok = true
 	take := func(count float64) (taken []float64) {
-		if ok = ok && count >= 0 && count <= float64(len(flat)); ok && count >= 1 {
+		ok = ok && count >= 0 && count <= float64(len(flat))
+		if ok && count >= 1 {
 			taken, flat = flat[:int(count)], flat[int(count):]
 		}
 		return taken

@@ -3,7 +3,6 @@ package data
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -16,29 +15,13 @@ import (
 // Over rows with gaps, a term sums the likelihood of the observed entries, and the moments that
 // those lead one to expect. The solvers' steps are then steps of EM, and their gradients stay exact.
 
-// HasGaps reports whether samples lack entries. Only rows in memory can.
-func HasGaps(s Samples) bool {
-	rows, inMemory := s.(*Rows)
-	return inMemory && rows.gaps != nil
-}
-
-// measureAroundGaps finds the gaps, and the range of the other entries.
-func (r *Rows) measureAroundGaps(t *par.Team) {
-	gaps := FindGaps(t, r.x)
-	r.gaps = &gaps
-	r.resetRange(t)
-	for i := range r.x.Rows {
-		for j, x := range r.x.Row(i) {
-			if !math.IsNaN(x) {
-				r.low[j], r.high[j] = min(r.low[j], x), max(r.high[j], x)
-			}
-		}
-		t.Spend(gatherFlops * float64(r.Dim()))
-	}
-}
+// HasGaps reports whether samples lack entries.
+func HasGaps(s Samples) bool { return s.InMemory() != nil && s.InMemory().gaps != nil }
 
 // GapColumns counts the columns that some row lacks.
-func (r *Rows) GapColumns() int { return len(r.gaps.Columns) }
+func (r *Rows) GapColumns() int {
+	return floats.Count(func(count float64) bool { return count < float64(r.x.Rows) }, r.profile.Counts)
+}
 
 // Observed returns how many entries each row has, or nil if none has a gap.
 func (r *Rows) Observed() []float64 {
@@ -46,37 +29,6 @@ func (r *Rows) Observed() []float64 {
 		return nil
 	}
 	return r.gaps.Observed
-}
-
-// ColumnCounts returns how many entries each column has.
-func (r *Rows) ColumnCounts(t *par.Team) []float64 {
-	count := Mean{Frame: About(t, t.Floats(r.Dim()))}
-	Evaluate(t, &Rows{x: r.x, gaps: r.gaps}, r.Dim(), &count)
-	return count.Sums.Mass
-}
-
-// WithoutEmpty leaves out the rows that lack every entry. One row must have some.
-func (r *Rows) WithoutEmpty(t *par.Team) *Rows {
-	if r.gaps == nil || !slices.Contains(r.gaps.Observed, 0) {
-		return r
-	}
-	weights := r.Shares(t)
-	for i, observed := range r.gaps.Observed {
-		weights[i] *= min(observed, 1)
-	}
-	rest := KnownRows(t, Table{Mat: r.x, Epsilon: r.epsilon}, weights)
-	return rest.With(t, rest.x)
-}
-
-// MedianOfObserved is [Median] of the values that are not NaN. There must be one.
-func MedianOfObserved(t *par.Team, values, weights []float64) float64 {
-	kept := 0
-	for i, v := range values {
-		values[kept], weights[kept] = v, weights[i]
-		kept += bit(!math.IsNaN(v))
-		pace(t, i)
-	}
-	return Median(t, values[:kept], weights[:kept])
 }
 
 // addObserved adds the block's z to a mean, where it is not NaN.
@@ -96,9 +48,7 @@ func (r *Rows) masses(t *par.Team) []float64 {
 	if r.weights != nil {
 		return r.weights
 	}
-	ones := t.Floats(r.x.Rows)
-	floats.AddConst(1, ones)
-	return ones
+	return linalg.Filled(t, r.x.Rows, 1)
 }
 
 // expect completes z. Its LogDets are for the units of x, and its Squares are NaN if the view is singular.
@@ -107,7 +57,7 @@ func (r *Rows) expect(t *par.Team, v View, masses []float64) Expectation {
 	if v.Whitening.Rows > 0 {
 		precision = linalg.SymMul(t, v.Whitening.T(), v.Whitening)
 	}
-	e, ok := r.gaps.Expect(t, r.InFrame(t, v.Frame), nil, precision, masses)
+	e, ok := r.Expect(t, v.Frame, precision, masses)
 	if !ok {
 		floats.Scale(math.NaN(), e.Squares)
 	}
@@ -141,7 +91,8 @@ func (r *Radial) overGaps(t *par.Team, rows *Rows) error {
 	defer t.Release(t.Mark())
 	d, masses, s := rows.Dim(), rows.masses(t), rows.remembered(t, r.View)
 	totals, weight, err := s.totals(t, r.Likelihood, d, r.Factor, masses)
-	if r.Sums = totals; err != nil || r.Nu == 0 {
+	r.Sums = totals
+	if err != nil || r.Nu == 0 {
 		return err
 	}
 	// The slope is linear in ρ and in q·w, so the rows of one length share its costly part.
@@ -165,7 +116,7 @@ func (s *Scatter) overGaps(t *par.Team, rows *Rows) error {
 	defer t.Release(t.Mark())
 	d, masses := rows.Dim(), rows.masses(t)
 	e := rows.expect(t, s.View, masses)
-	totals, weight, err := Distances{e.Squares, e.Observed, e.LogDets}.totals(t, s.Likelihood, d, 1, masses)
+	totals, weight, err := e.totals(t, s.Likelihood, d, 1, masses)
 	if err != nil {
 		return err
 	}

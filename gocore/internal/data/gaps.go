@@ -2,9 +2,12 @@ package data
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
+	"strings"
 	"sync/atomic"
 
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -13,22 +16,19 @@ import (
 // gatherFlops is the cost of moving one entry by its index.
 const gatherFlops = 64
 
-// Gaps lists the missing entries of a table. Rows that lack the same columns share their work.
-type Gaps struct {
+// gaps lists the missing entries of a table. Rows that lack the same columns share their work.
+type gaps struct {
 	// Observed counts the entries that each row has.
 	Observed []float64
-	// Columns lists, ascending, those that some row lacks.
-	Columns []int
-
 	patterns []pattern
 }
 
 type pattern struct{ missing, rows []int }
 
-// FindGaps finds the entries that are NaN.
-func FindGaps(t *par.Team, x linalg.Mat) Gaps {
-	g := Gaps{Observed: t.Raw(x.Rows)}
-	known, lacking := map[string]int{}, make([]bool, x.Cols)
+// findGaps finds the entries that are NaN.
+func findGaps(t *par.Team, x linalg.Mat) *gaps {
+	g := &gaps{Observed: t.Raw(x.Rows)}
+	known := map[string]int{}
 	var (
 		missing []int
 		key     []byte
@@ -37,11 +37,12 @@ func FindGaps(t *par.Team, x linalg.Mat) Gaps {
 		missing, key = missing[:0], key[:0]
 		for j, value := range x.Row(i) {
 			if math.IsNaN(value) {
-				missing, key, lacking[j] = append(missing, j), binary.AppendUvarint(key, uint64(j)), true
+				missing, key = append(missing, j), binary.AppendUvarint(key, uint64(j))
 			}
 		}
 		t.Spend(gatherFlops * float64(x.Cols))
-		if g.Observed[i] = float64(x.Cols - len(missing)); len(missing) == 0 {
+		g.Observed[i] = float64(x.Cols - len(missing))
+		if len(missing) == 0 {
 			continue
 		}
 		p, seen := known[string(key)]
@@ -52,45 +53,31 @@ func FindGaps(t *par.Team, x linalg.Mat) Gaps {
 		}
 		g.patterns[p].rows = append(g.patterns[p].rows, i)
 	}
-	for j, lacks := range lacking {
-		if lacks {
-			g.Columns = append(g.Columns, j)
-		}
-	}
 	return g
 }
 
 // Expectation is the E-step of EM for an elliptical law with the scatter Σ = K⁻¹. For a row y,
 // less the location, with the observed entries o and the missing ones m, let V = (K_mm)⁻¹.
 //
-// The M-step's covariance is ∑ᵢweightᵢ·uᵢ·ŷᵢŷᵢᵀ + Spread, with u = 1 for the Gaussian and
-// [Expectation.StudentWeights] for Student-t.
+// The M-step's covariance is ∑ᵢweightᵢ·uᵢ·ŷᵢŷᵢᵀ + Spread, with the family's weights u.
 type Expectation struct {
 	// Rows holds the completed rows ŷ, with ŷ_m = −V·K_mo·y_o.
 	Rows linalg.Mat
 	// Spread is ∑ᵢweightᵢ·Vᵢ, each term in its block.
 	Spread linalg.Mat
-	// Squares holds q = ŷᵀKŷ, the squared Mahalanobis distance of the observed entries.
-	Squares []float64
-	// LogDets holds logdet K_mm, which is logdet Σ_oo − logdet Σ.
-	LogDets []float64
-	// Observed is that of the Gaps.
-	Observed []float64
+	// Distances has q = ŷᵀKŷ, and logdet K_mm, which is logdet Σ_oo − logdet Σ.
+	Distances
 }
 
-// Expect completes x, the table that has these gaps. location may be nil for zeros, and weights nil if
-// no Spread is wanted. It reports false if the precision is not positive definite to working accuracy.
-func (g Gaps) Expect(t *par.Team, x linalg.Mat, location []float64, precision linalg.Mat, weights []float64) (Expectation, bool) {
-	n, d := x.Rows, x.Cols
-	e := Expectation{Rows: linalg.Clone(t, x), Squares: t.Raw(n), LogDets: t.Floats(n), Observed: g.Observed}
+// Expect completes z, for rows that have gaps. weights may be nil if no Spread is wanted.
+// It reports false if the precision is not positive definite to working accuracy.
+func (r *Rows) Expect(t *par.Team, f Frame, precision linalg.Mat, weights []float64) (Expectation, bool) {
+	n, d, g := r.x.Rows, r.Dim(), r.gaps
+	e := Expectation{Rows: r.InFrame(t, f), Distances: Distances{t.Raw(n), g.Observed, t.Floats(n)}}
 	if weights != nil {
 		e.Spread = linalg.Raw(t, d, d)
 	}
 	defer t.Release(t.Mark())
-	for i := 0; location != nil && i < n; i++ {
-		kernel.Combine(e.Rows.Row(i), 1, e.Rows.Row(i), -1, location)
-		t.Spend(gatherFlops * float64(d))
-	}
 	flops := 0.0
 	for _, p := range g.patterns {
 		for _, i := range p.rows {
@@ -132,7 +119,8 @@ func (p pattern) complete(t *par.Team, e Expectation, pulls, precision linalg.Ma
 		for a, j := range p.missing {
 			e.Rows.Set(i, j, -means.At(k, a))
 		}
-		if e.LogDets[i] = logDet; weights != nil {
+		e.LogDets[i] = logDet
+		if weights != nil {
 			weight += weights[i]
 		}
 	}
@@ -158,11 +146,52 @@ func submatrix(t *par.Team, m linalg.Mat, rows, columns []int) linalg.Mat {
 	return part
 }
 
-// StudentWeights returns (ν + observed)/(ν + q) for each row.
-func (e Expectation) StudentWeights(t *par.Team, nu float64) []float64 {
-	weights := t.Raw(len(e.Squares))
-	for i, q := range e.Squares {
-		weights[i] = (nu + e.Observed[i]) / (nu + q)
+// WarnOfGaps names what the gaps leave unknown: some columns, and the covariance of others that share no row.
+// index is that of the run, or -1.
+func (r *Rows) WarnOfGaps(t *par.Team, unknown []int, entries Entries, index int) {
+	const listedPairs = 4
+	if unknown != nil {
+		t.Warn("X", index, "has fewer than two entries in %v; the result has NaN for such a column, so drop it before you use the matrix", entries.Whole(unknown))
 	}
-	return weights
+	if r.gaps == nil {
+		return
+	}
+	words, parts := (r.x.Rows+63)/64, entries.Parts()
+	seen := make([]uint64, r.Dim()*words) // a bit for each row, column by column
+	for i := range r.x.Rows {
+		for j, x := range r.x.Row(i) {
+			seen[j*words+i/64] |= uint64(bit(!math.IsNaN(x))) << (i % 64)
+		}
+		t.Spend(gatherFlops * float64(r.Dim()))
+	}
+	var names []string
+	apart, counts := 0, r.profile.Counts
+	for j := 0; j < r.Dim(); j += parts {
+		for k := 0; k < j; k += parts {
+			if min(counts[j], counts[k]) < LeastEntries || overlap(seen[j*words:][:words], seen[k*words:]) {
+				continue
+			}
+			apart++
+			if apart <= listedPairs {
+				names = append(names, fmt.Sprintf("%v and %v", fault.Column(k/parts), fault.Column(j/parts)))
+			}
+		}
+		t.Spend(float64(j * words))
+	}
+	if apart > listedPairs {
+		names = append(names, fmt.Sprintf("%d more pairs", apart-listedPairs))
+	}
+	if apart > 0 {
+		t.Warn("X", index, "has columns that were never observed together (%s); the data say nothing of their covariance, "+
+			"so it follows from their ties to the other columns", strings.Join(names, "; "))
+	}
+}
+
+func overlap(a, b []uint64) bool {
+	for i, word := range a {
+		if word&b[i] != 0 {
+			return true
+		}
+	}
+	return false
 }

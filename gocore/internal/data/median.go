@@ -5,19 +5,31 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
-// evenSplit is the share of the total by which two weights may differ and count as equal.
-const evenSplit = 1e-12
+// EvenSplit is the share of the total by which two weights may differ and count as equal.
+const EvenSplit = 1e-12
 
-// Median returns the weighted median by selection, and overwrites both slices. The weights are positive.
+// Median returns the weighted median of the finite values of positive weight, or 0 if there are none.
 func Median(t *par.Team, values, weights []float64) float64 { return quantile(t, values, weights, 0.5) }
 
-// quantile is Median for any share of the weight below it.
-func quantile(t *par.Team, values, weights []float64, share float64) float64 {
+// quantile is Median for any share of the weight below it, by selection.
+func quantile(t *par.Team, all, allWeights []float64, share float64) float64 {
+	defer t.Release(t.Mark())
+	values, weights := t.Raw(len(all))[:0], t.Raw(len(all))[:0]
+	for i, v := range all {
+		if linalg.IsFinite(v) && allWeights[i] > 0 {
+			values, weights = append(values, v), append(weights, allWeights[i])
+		}
+		pace(t, i)
+	}
+	if len(values) == 0 {
+		return 0
+	}
 	below := share * floats.Sum(weights)
-	tolerance, above := evenSplit*below, math.Inf(1) // above is the least value cut off from the top
+	tolerance, above := EvenSplit*below, math.Inf(1) // above is the least value cut off from the top
 	for seed := uint64(len(values)); ; {
 		pivot := pivotOf(values, &seed)
 		var less, upTo float64
@@ -57,15 +69,9 @@ func quantile(t *par.Team, values, weights []float64, share float64) float64 {
 
 // MiddleMean returns the mean of the values in the middle third of the weight. The weights are positive.
 func MiddleMean(t *par.Team, values, weights []float64) float64 {
-	defer t.Release(t.Mark())
 	third := floats.Sum(weights) / 3
-	cutAt := func(share float64) float64 {
-		defer t.Release(t.Mark())
-		n := len(values)
-		return quantile(t, append(t.Raw(n)[:0], values...), append(t.Raw(n)[:0], weights...), share)
-	}
 	// Once the values are clipped to the two cuts, each outer third is known to lie on its cut.
-	low, high, sum := cutAt(1.0/3), cutAt(2.0/3), 0.0
+	low, high, sum := quantile(t, values, weights, 1.0/3), quantile(t, values, weights, 2.0/3), 0.0
 	if low == high {
 		return low
 	}

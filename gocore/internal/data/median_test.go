@@ -1,6 +1,7 @@
 package data
 
 import (
+	"math"
 	"slices"
 	"testing"
 
@@ -27,6 +28,16 @@ func TestWeightedMedianIsThatOfRepeats(t *testing.T) {
 			if got := plainMedian(team, shuffled, make([]float64, len(shuffled))); got != want {
 				t.Fatalf("the plain median of %v is %g, not %g", repeated, want, got)
 			}
+		}
+	})
+}
+
+func TestMiddleMeanSplitsTheWeightsAtItsEnds(t *testing.T) {
+	testkit.Run(t, func(team *par.Team) {
+		// Of the weight 9, the part from 3 to 6 holds the values 1, 4 and 10.
+		got := MiddleMean(team, []float64{10, -50, 1, 4, 1e9}, []float64{3, 2, 2, 1, 1})
+		if math.Abs(got-5) > 1e-12 {
+			t.Errorf("got %g", got)
 		}
 	})
 }

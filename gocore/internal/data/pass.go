@@ -104,7 +104,8 @@ func (b *block) moveTo(k int) bool {
 		return false
 	}
 	b.z.Rows, b.y.Rows, b.q, b.rho, b.weight, b.ridge = n, n, b.q[:n], b.rho[:n], b.weight[:n], b.ridge[:n]
-	if b.mass = b.ones[:n]; b.rows.weights != nil {
+	b.mass = b.ones[:n]
+	if b.rows.weights != nil {
 		b.mass = b.rows.weights[b.top:][:n]
 	}
 	return true

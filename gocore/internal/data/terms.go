@@ -57,6 +57,13 @@ func (m *Mean) Over(t *par.Team, rows *Rows) error {
 	return nil
 }
 
+// Of returns each channel's mean of the term, over the entries that it has.
+func (m Mean) Of(t *par.Team, s Samples) []float64 {
+	Evaluate(t, s, s.Dim(), &m)
+	floats.Div(m.Sums.Z, m.Sums.Mass)
+	return m.Sums.Z
+}
+
 // Spread sums the sizes of each channel's entries.
 type Spread struct {
 	Frame
@@ -213,7 +220,7 @@ func (s *Scatter) Over(t *par.Team, rows *Rows) error {
 
 // Sweep returns the means of ρ(q) and of w(q)·yyᵀ over finite rows x at location zero, where y = W·x.
 func Sweep(t *par.Team, rows linalg.Mat, l elliptic.Likelihood, whitening linalg.Mat) (rho float64, scatter linalg.Mat) {
-	term := Scatter{View: View{About(t, t.Floats(rows.Cols)), whitening}, Law: Law{Likelihood: l}}
+	term := Scatter{View: View{Origin(t, rows.Cols), whitening}, Law: Law{Likelihood: l}}
 	Evaluate(t, &Rows{x: rows}, rows.Cols, &term)
 	scatter, _ = term.Sums.Split(t)
 	linalg.Scale(scatter, 1/term.Sums.Mass)
@@ -222,7 +229,8 @@ func Sweep(t *par.Team, rows linalg.Mat, l elliptic.Likelihood, whitening linalg
 
 // About returns the frame that only subtracts a centre.
 func About(t *par.Team, center []float64) Frame {
-	ones := t.Floats(len(center))
-	floats.AddConst(1, ones)
-	return Frame{center, ones, t.Floats(len(center))}
+	return Frame{center, linalg.Filled(t, len(center), 1), t.Floats(len(center))}
 }
+
+// Origin returns the frame that leaves rows of length d as they are.
+func Origin(t *par.Team, d int) Frame { return About(t, t.Floats(d)) }

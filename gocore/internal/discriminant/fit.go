@@ -3,7 +3,6 @@ package discriminant
 import (
 	"cmp"
 	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -17,9 +16,6 @@ import (
 	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/spd"
 )
-
-// constantSpan is the range of a column, relative to its values, up to which it varies by rounding alone.
-const constantSpan = 4 * linalg.Epsilon
 
 // Options describe a fit. gocore.QDAOptions describes them.
 type Options struct {
@@ -78,7 +74,7 @@ func Fit(t *par.Team, dst Model, x mat.Matrix, classes []int, o Options) (Tuning
 		return Tuning{}, err
 	}
 	for c := range f.k {
-		copy(dst.Means[c*table.Cols:], table.Row(f.sample.Rows[0]))
+		copy(dst.Means[c*table.Cols:], table.Mat(t).Row(f.sample.Rows[0]))
 		for j := range table.Cols {
 			clear(spd.Raw(dst.Covariances, c).Row(j))
 		}
@@ -106,24 +102,16 @@ func Fit(t *par.Team, dst Model, x mat.Matrix, classes []int, o Options) (Tuning
 
 // prepare checks the input, sets the constant columns aside, and makes the folds.
 func (f *fit) prepare(t *par.Team, table data.Table) error {
-	rows, err := data.Load(t, table.Dense(), elliptic.Gauss, f.Weights, data.Reals)
+	rows, err := data.Load(t, table.Mat(t).Dense(), elliptic.Gauss, f.Weights, data.Reals)
 	if err != nil {
 		return err
 	}
-	low, high := t.Raw(table.Cols), t.Raw(table.Cols)
-	if err := rows.Range(t, low, high); err != nil {
-		return err
-	}
-	for j := range low {
-		if high[j]-low[j] > constantSpan*math.Abs(high[j]) {
-			f.columns = append(f.columns, j)
-		}
-	}
-	f.x = inColumns(t, table.Mat, f.columns)
+	f.columns = rows.Profile(t).Columns(nil, data.Reals).Varying
+	f.x = inColumns(t, table.Mat(t), f.columns)
 	if err := f.prepareRules(max(len(f.columns), 1)); err != nil {
 		return err
 	}
-	f.sample, err = crossval.NewSample(t, table.Mat, f.Weights)
+	f.sample, err = crossval.NewSample(t, table.Mat(t), f.Weights)
 	if err != nil {
 		return err
 	}

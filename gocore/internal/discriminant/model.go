@@ -65,7 +65,7 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 	}
 	t.Clear(dst)
 	for c := 0; c < k && len(columns) > 0; c++ {
-		if err := m.logDensities(t, dst[c:], table.Mat, c, columns, optimism); err != nil {
+		if err := m.logDensities(t, dst[c:], table.Mat(t), c, columns, optimism); err != nil {
 			return err
 		}
 	}

@@ -52,13 +52,13 @@ func (f *fit) measure(t *par.Team, rows []int) ([]summary, error) {
 			return nil
 		}
 		weights := data.Gather(t.Raw(len(members[c])), f.sample.Shares, members[c])
-		var options moments.Options
+		table, mass := data.NewTable(linalg.SelectRows(t, f.x, members[c])), floats.Sum(weights)
 		if f.Weights != nil {
-			options.Weights = weights
+			table.Weights = floats.ScaleTo(weights, 1/mass, weights)
 		}
-		cov, mean, err := moments.Sample(t, data.Table{Mat: linalg.SelectRows(t, f.x, members[c]), Name: "X"}, options)
+		m, err := moments.Of(t, table, nil)
 		if err == nil {
-			all[c].add(t, summary{floats.Sum(weights), mean, cov})
+			all[c].add(t, summary{mass, m.Center, m.Cov})
 		}
 		return err
 	})

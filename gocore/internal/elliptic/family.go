@@ -4,9 +4,10 @@ package elliptic
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"spdreg/gocore/internal/fault"
 )
@@ -40,6 +41,8 @@ type Traits struct {
 	// Marginals says that any subset of a sample's entries has a law of the same family and
 	// parameters, so that entries may be missing.
 	Marginals bool
+	// Circular says that the real and imaginary parts of a circular complex sample have a law of the same family.
+	Circular bool
 }
 
 // ScaleFree reports whether the likelihood ignores the scale of Σ.
@@ -61,24 +64,54 @@ type Likelihood struct {
 // The families without parameters.
 var Gauss, Tyler = Likelihood{Family: "gauss"}, Likelihood{Family: "tyler"}
 
-var families = map[string]func(d float64, l Likelihood) (Family, error){
-	"gauss":     newGauss,
-	"lognormal": newLognormal,
-	"t":         newStudent,
-	"tyler":     newTyler,
-	"kotz":      newKotz,
+// row declares a family.
+type row struct {
+	name       string
+	parameters []string // the fields of Likelihood that it reads, by the names that the bindings give them
+	build      func(d float64, l Likelihood) (Family, error)
+}
+
+var families = []row{
+	{"gauss", nil, newGauss},
+	{"t", []string{"nu"}, newStudent},
+	{"tyler", nil, newTyler},
+	{"kotz", []string{"a", "b", "kappa"}, newKotz},
+	{"lognormal", nil, newLognormal},
 }
 
 // Names returns those of the families, in alphabetical order.
-func Names() []string { return slices.Sorted(maps.Keys(families)) }
+func Names() (names []string) {
+	for _, family := range families {
+		names = append(names, family.name)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Choices lists the families whose traits pass a test, as a message offers them.
+func Choices(test func(Traits) bool) string {
+	var names []string
+	for _, family := range families {
+		if example, err := family.build(1, Likelihood{Nu: MostNu}); err == nil && test(example.Traits()) {
+			names = append(names, strconv.Quote(family.name))
+		}
+	}
+	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
+}
 
 // New returns the family for samples of length d.
 func New(l Likelihood, d int) (Family, error) {
-	build, known := families[cmp.Or(l.Family, Gauss.Family)]
-	if !known {
-		return nil, fault.New(fault.Input, "family", `is %q; give "gauss", "t", "tyler", "kotz" or "lognormal"`, l.Family)
+	for _, family := range families {
+		if family.name == cmp.Or(l.Family, Gauss.Family) {
+			return family.build(float64(d), l)
+		}
 	}
-	return build(float64(d), l)
+	return nil, ErrName(l.Family)
+}
+
+// ErrName refuses the name of a family.
+func ErrName(name string) error {
+	return fault.New(fault.Input, "family", "is %q; give %s", name, Choices(func(Traits) bool { return true }))
 }
 
 // OnLogarithms is Traits.Logarithms, for samples that have not been seen yet.

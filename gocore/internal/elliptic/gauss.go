@@ -21,6 +21,6 @@ func (gauss) Evaluate(rho, weight, q []float64) {
 func (f gauss) Traits() Traits {
 	return Traits{
 		High: math.Inf(1), Share: 1, Constant: f.d * math.Log(2*math.Pi),
-		Location: "mean", Quadratic: true, Logarithms: f.logarithms, Marginals: true,
+		Location: "mean", Quadratic: true, Logarithms: f.logarithms, Marginals: true, Circular: !f.logarithms,
 	}
 }

@@ -42,3 +42,9 @@ func (f kotz) Traits() Traits {
 		Constant: f.d*math.Log(math.Pi) + 2*(logGamma(f.a/f.kappa)+f.a*math.Log(f.b)-math.Log(f.kappa)-logGamma(f.d/2)),
 	}
 }
+
+// Within returns the likelihood for d of a sample's entries, where Kotz's a may be at most d/2.
+func (l Likelihood) Within(d int) Likelihood {
+	l.A = min(l.A, float64(d)/2)
+	return l
+}

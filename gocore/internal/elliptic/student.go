@@ -36,7 +36,7 @@ func (f student) Evaluate(rho, weight, q []float64) {
 func (f student) Traits() Traits {
 	return Traits{
 		High: f.nu + f.d, Share: 1, Constant: f.d*math.Log(math.Pi) + NuTerm(f.d, f.nu),
-		Nu: f.nu, Location: "joint", HeavyTails: true, Marginals: true,
+		Nu: f.nu, Location: "joint", HeavyTails: true, Marginals: true, Circular: true,
 	}
 }
 

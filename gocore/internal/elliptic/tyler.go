@@ -21,5 +21,5 @@ func (f tyler) Evaluate(rho, weight, q []float64) {
 
 func (f tyler) Traits() Traits {
 	constant := 2*math.Ln2 + f.d*math.Log(math.Pi) - 2*logGamma(f.d/2)
-	return Traits{Low: f.d, High: f.d, Share: 1, Constant: constant, Location: "median", HeavyTails: true}
+	return Traits{Low: f.d, High: f.d, Share: 1, Constant: constant, Location: "median", HeavyTails: true, Circular: true}
 }

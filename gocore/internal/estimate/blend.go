@@ -5,16 +5,16 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/blend"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
 
 const (
 	// betaPerColumn·d/N is the least β that a search tries under the blend of N independent rows. Where rows are
-	// slow or nearly copied, the held-out ones resemble those that were fitted, and would vote for the raw sample.
+	// slow or nearly copied, the held-out ones resemble those that were fitted, and would favour the raw sample.
 	betaPerColumn = 4
 	// huberLevel is the Gaussian quantile of the distances to which heavy tails shorten the rows of the blend.
 	huberLevel = 0.9
@@ -22,13 +22,13 @@ const (
 
 // blend returns the blend of the rows in the frame, with the centre that it is robust about, and
 // bounds the levels of a search.
-func (f *fit) blend(t *par.Team) (blend moments.BlendPrior, about data.Frame, err error) {
-	rows, about := f.source.(*data.Rows), f.Frame
+func (f *fit) blend(t *par.Team) (prior blend.Prior, about data.Frame, err error) {
+	rows, about := f.source.InMemory(), f.Frame
 	var z linalg.Mat
 	if f.usesDirections() {
 		directions, err := f.findDirections(t)
 		if err != nil {
-			return blend, about, err
+			return prior, about, err
 		}
 		about.Center = directions.Center
 		z = rows.InFrame(t, about)
@@ -36,14 +36,18 @@ func (f *fit) blend(t *par.Team) (blend moments.BlendPrior, about data.Frame, er
 	} else {
 		z = rows.InFrame(t, about)
 	}
-	blend, ok := moments.NewBlendPrior(t, rows.With(t, z), f.joint || f.LocationName == "mean")
+	var location []float64
+	if !f.joint && f.LocationName != "mean" {
+		location = t.Floats(f.dim())
+	}
+	prior, ok := blend.NewPrior(t, rows.With(t, z), location)
 	if !ok {
-		return blend, about, spd.ErrRange("X")
+		return prior, about, spd.ErrRange("X")
 	}
-	if f.RepairPrior && !f.rule.Ball {
-		f.leastLevel = betaPerColumn * float64(f.dim()) / blend.IndependentRows()
+	if !f.rule.Ball {
+		f.leastLevel = betaPerColumn * float64(f.dim()) / prior.IndependentRows()
 	}
-	return blend, about, nil
+	return prior, about, nil
 }
 
 // huberScales returns the factors that shorten the long rows, and leave most Gaussian ones as they are.
@@ -59,12 +63,12 @@ func huberScales(t *par.Team, rows *data.Rows, lengths []float64) []float64 {
 
 // useBlend sets the prior to the blend.
 func (f *fit) useBlend(t *par.Team) error {
-	blend, about, err := f.blend(t)
+	blended, about, err := f.blend(t)
 	if err != nil {
 		return err
 	}
 	prior := linalg.Raw(t, f.dim(), f.dim())
-	blend.Store(t, prior, origin(t, f.dim()).Scale)
+	blended.Store(t, prior, linalg.Filled(t, f.dim(), 1))
 	var ok bool
 	f.prior, ok = spd.NewPoint(t, f.makeCircular(t, prior))
 	if !ok {

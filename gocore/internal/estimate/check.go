@@ -10,7 +10,7 @@ import (
 
 // Check refuses what [Optlik] would for any rows of length d, and else returns the family's traits.
 func Check(t *par.Team, d int, l Likelihood, o Options) (elliptic.Traits, error) {
-	p, err := newProblem(data.KnownRows(t, data.Table{Mat: linalg.Mat{Cols: d}}, nil), l, o)
+	p, err := newProblem(t, data.NewTable(linalg.View(nil, 0, d, d)).Unchecked(t), l, o)
 	if err == nil && o.Prior != nil && !o.OmitConstant { // with which only a block need be definite
 		_, err = spd.DefiniteOf(t, "prior", o.Prior, d)
 	}

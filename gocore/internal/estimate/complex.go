@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"spdreg/gocore/internal/data"
+	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/hermitian"
 	"spdreg/gocore/internal/linalg"
@@ -31,24 +32,7 @@ func (p *problem) realSample(dst, pairs []float64, factor float64) []float64 {
 }
 
 // parts is the count of real columns for each of the caller's.
-func (p *problem) parts() int {
-	if p.Complex {
-		return 2
-	}
-	return 1
-}
-
-// realColumns returns the real columns that hold some of the caller's.
-func (p *problem) realColumns(columns []int) []int {
-	if !p.Complex {
-		return columns
-	}
-	both := make([]int, 0, 2*len(columns))
-	for _, j := range columns {
-		both = append(both, 2*j, 2*j+1)
-	}
-	return both
-}
+func (p *problem) parts() int { return p.Entries().Parts() }
 
 // makeReal replaces complex samples, and their location, by the real ones.
 func (p *problem) makeReal(t *par.Team) error {
@@ -65,12 +49,13 @@ func (p *problem) makeReal(t *par.Team) error {
 			return err
 		}
 	}
-	rows := p.source.(*data.Rows)
+	rows := p.source.InMemory()
 	switch {
 	case p.OmitMissing:
 		return fault.New(fault.Input, "X", "is complex, which does not go with missing entries; give complete samples")
-	case p.traits.Logarithms || (!p.traits.Marginals && !p.traits.ScaleFree()):
-		return fault.New(fault.Input, "X", `is complex, and the family %q is for real samples only; give "gauss", "t" or "tyler"`, p.law.Family)
+	case !p.traits.Circular:
+		return fault.New(fault.Input, "X", "is complex, and the family %q is for real samples only; give %s",
+			p.law.Family, elliptic.Choices(func(f elliptic.Traits) bool { return f.Circular }))
 	}
 	x := linalg.Raw(t, rows.Mat().Rows, rows.Dim())
 	t.For(x.Rows, 64*float64(x.Cols), func(_ *par.Team, i int) { p.realSample(x.Row(i), rows.Mat().Row(i), math.Sqrt2) })
@@ -164,7 +149,8 @@ func (o Options) refuseComplex() error {
 
 // reported runs a solver. For complex samples its tolerance and its report are those of the complex problem.
 func reported(t *par.Team, isComplex bool, s *solve.Settings, run func(s *solve.Settings) (*Estimate, error)) (e *Estimate, err error) {
-	if s, err = solve.Checked(s); err != nil {
+	s, err = solve.Checked(s)
+	if err != nil {
 		return nil, err
 	}
 	if !isComplex {
@@ -173,7 +159,8 @@ func reported(t *par.Team, isComplex bool, s *solve.Settings, run func(s *solve.
 	var forms hermitian.Adapter
 	forms.In(t, "X", spd.Stack{Dim: 1, Stride: 1, Complex: true}) // an empty stack tells it the kind
 	info, err := forms.Solve(t, s, hermitian.OfSquares, func(s *solve.Settings) (solve.Info, error) {
-		if e, err = run(s); err != nil {
+		e, err = run(s)
+		if err != nil {
 			return solve.Info{}, err
 		}
 		return e.Info, nil

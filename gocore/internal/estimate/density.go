@@ -30,9 +30,7 @@ func distancesUnder(t *par.Team, rows *data.Rows, location []float64, scatter sp
 		view.Whitening = linalg.Clone(t, scatter.W).As(linalg.Lower)
 		deviations := linalg.Roots(t, linalg.Diagonal(t, scatter.X))
 		floats.Div(view.Scale, deviations)
-		for i := range rows.Dim() {
-			floats.Mul(view.Whitening.Row(i), deviations)
-		}
+		linalg.ScaleColumns(t, view.Whitening, deviations)
 	}
 	return rows.Distances(t, view)
 }
@@ -87,8 +85,8 @@ func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution,
 	}
 	if len(used) < d {
 		p.Scatter, err = blockOf(t, "scatter", p.Scatter, d, used)
-		rows, p.Location, d = rows.Select(t, used).(*data.Rows), data.Gather(t.Raw(len(used)), p.Location, used), len(used)
-		p.A = min(p.A, float64(d)/2)
+		rows, p.Location, d = rows.InColumns(t, used), data.Gather(t.Raw(len(used)), p.Location, used), len(used)
+		p.Likelihood = p.Within(d)
 	}
 	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
 		return err

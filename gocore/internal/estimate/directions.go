@@ -35,25 +35,15 @@ type directions struct {
 
 // findDirections returns the term that measures lengths under the rows' factor.
 func (f *fit) findDirections(t *par.Team) (*directions, error) {
-	c, err := f.classifyColumns(t)
-	if err == nil && len(c.varying) == 0 {
-		err = fault.New(fault.NotPositiveDefinite, "X", shrink.NoVariance, f.PriorName)
+	if len(f.columns(t).Varying) == 0 {
+		return nil, fault.New(fault.NotPositiveDefinite, "X", shrink.NoVariance, f.PriorName)
 	}
-	if err != nil {
-		return nil, err
-	}
-	center, err := f.robustCenter(t)
-	if err != nil {
-		return nil, err
-	}
-	others, about := f.source.Reweighted(t, center, 0), center // a row on the centre has no direction
+	center := f.robustCenter(t)
+	others, about := f.source.Reweighted(t, data.Repeats{{Row: center, Kept: 0}}), center // a row on the centre has no direction
 	if f.Complex {
-		others, about = moduli(t, others.(*data.Rows), center), t.Floats(f.dim())
+		others, about = moduli(t, others.InMemory(), center), t.Floats(f.dim())
 	}
-	variances, err := f.robustVariancesAbout(t, others, about)
-	if err != nil {
-		return nil, err
-	}
+	variances := f.robustVariances(t, others, about)
 	s := &directions{fit: f, robust: variances}
 	s.Frame = data.Frame{Center: center, Scale: t.Raw(f.dim()), Shift: f.Shift}
 	s.Loadings = t.Raw(f.parts() * f.dim())
@@ -74,15 +64,14 @@ func (f *fit) findDirections(t *par.Team) (*directions, error) {
 }
 
 // robustCenter returns the given location, or else the median.
-func (f *fit) robustCenter(t *par.Team) ([]float64, error) {
+func (f *fit) robustCenter(t *par.Team) []float64 {
 	switch {
 	case f.Location != nil:
-		return f.Location, nil
+		return f.Location
 	case f.Complex:
-		return planarMedians(t, f.source.(*data.Rows)), nil
+		return planarMedians(t, f.source.InMemory())
 	}
-	center := t.Raw(f.dim())
-	return center, f.source.Median(t, center, nil)
+	return f.source.Median(t, nil)
 }
 
 // measureUnder takes lengths under a factor in the fit's frame. No residual may exceed its
@@ -105,8 +94,8 @@ func (s *directions) measureUnder(factor moments.Factor) error {
 
 // factor returns that of the directions, in the fit's frame.
 func (s *directions) factor(t *par.Team) moments.Factor {
-	rows, inMemory := s.fit.source.(*data.Rows)
-	if inMemory && !s.fit.Complex && !data.HasGaps(rows) && rows.Mat().Rows < rows.Dim() {
+	rows := s.fit.source.InMemory()
+	if rows != nil && !s.fit.Complex && !data.HasGaps(rows) && rows.Mat().Rows < rows.Dim() {
 		weighted := weightedRows(t, s.rows(t))
 		return moments.FactorOfRows(t, weighted, s.count())
 	}
@@ -116,13 +105,10 @@ func (s *directions) factor(t *par.Team) moments.Factor {
 
 // rows returns the directions of rows in memory, in the fit's frame.
 func (s *directions) rows(t *par.Team) *data.Rows {
-	rows := s.fit.source.(*data.Rows)
+	rows := s.fit.source.InMemory()
 	z := s.Rows(t, rows)
-	units := s.units(t, meanOf(t, rows.With(t, z), data.Mean{Frame: origin(t, z.Cols), Squared: true}))
-	for i := range z.Rows {
-		floats.Mul(z.Row(i), units)
-		t.Spend(16 * float64(z.Cols))
-	}
+	units := s.units(t, data.Mean{Frame: data.Origin(t, z.Cols), Squared: true}.Of(t, rows.With(t, z)))
+	linalg.ScaleColumns(t, z, units)
 	return rows.With(t, z)
 }
 
@@ -130,7 +116,7 @@ func (s *directions) rows(t *par.Team) *data.Rows {
 func (s *directions) covariance(t *par.Team) linalg.Mat {
 	d := s.fit.dim()
 	if data.HasGaps(s.fit.source) {
-		return pairwiseCovariance(t, s.rows(t), origin(t, d))
+		return pairwiseCovariance(t, s.rows(t), data.Origin(t, d))
 	}
 	data.Evaluate(t, s.fit.source, d, &s.Directions)
 	linalg.Mirror(t, s.Sums.Products)
@@ -145,19 +131,16 @@ func (s *directions) units(t *par.Team, squares []float64) []float64 {
 	if s.plain != nil {
 		return linalg.Roots(t, floats.DivTo(t.Raw(d), s.plain, squares))
 	}
-	units, logRatios, ones := floats.DivTo(t.Raw(d), s.fit.Scale, s.Scale), t.Raw(d), t.Raw(d)
+	units, logRatios := floats.DivTo(t.Raw(d), s.fit.Scale, s.Scale), t.Raw(d)
 	for j, square := range squares {
-		logRatios[j], ones[j] = math.Log(s.robust[j]/units[j]/units[j]/square), 1
+		logRatios[j] = math.Log(s.robust[j] / units[j] / units[j] / square)
 	}
-	floats.Scale(math.Exp(data.Median(t, logRatios, ones)/2), units)
+	floats.Scale(math.Exp(linalg.Median(t, logRatios)/2), units)
 	for j, square := range squares {
 		units[j] = max(units[j], math.Sqrt(s.robust[j]/square)/2)
 	}
 	return units
 }
-
-// origin is the frame that leaves rows of length d as they are.
-func origin(t *par.Team, d int) data.Frame { return data.About(t, t.Floats(d)) }
 
 // count is the number of independent rows behind the last directions.
 func (s *directions) count() float64 {

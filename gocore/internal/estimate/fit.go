@@ -48,14 +48,15 @@ type fit struct {
 }
 
 // newFit finds the frame.
-func newFit(t *par.Team, p problem) (*fit, error) {
+func newFit(t *par.Team, p problem) *fit {
 	d := p.source.Dim()
 	f := &fit{
 		problem: p, Frame: data.Frame{Center: t.Raw(d), Scale: t.Raw(d), Shift: t.Floats(d)},
 		units: t.Raw(d), offset: t.Floats(d), joint: p.LocationName == "joint",
 	}
 	f.matrixUnits = f.units
-	return f, f.locate(t)
+	f.locate(t)
+	return f
 }
 
 // prepare does all that comes before a solve.

@@ -38,20 +38,20 @@ type pathPoint func(t *par.Team, level float64) (heldOut, error)
 // Path returns the weighted mean log density of the held-out rows under Optlik's estimate at each level, or −Inf
 // where there is none. The Gaussian is decomposed once; other families start each solve from the last.
 func Path(t *par.Team, source, held *data.Rows, l Likelihood, o Options, levels []float64) ([]float64, error) {
-	p, err := newProblem(source, l, o)
+	p, err := newProblem(t, source, l, o)
 	if err = cmp.Or(err, o.refuseComplex()); err != nil {
 		return nil, err
 	}
-	kept, err := p.foldColumns(t, held)
-	if err != nil || len(kept) == 0 { // nothing tells the levels apart
-		return make([]float64, len(levels)), err
+	kept := p.foldColumns(t, held)
+	if len(kept) == 0 { // nothing tells the levels apart
+		return make([]float64, len(levels)), nil
 	}
-	if len(kept) < source.Dim() || data.HasGaps(source) {
+	if len(kept) < source.Dim() {
 		p, err = p.restricted(t, kept)
 		if err != nil {
 			return nil, err
 		}
-		held = held.Select(t, kept).(*data.Rows)
+		held = held.InColumns(t, kept)
 	}
 	repeated := p.limitRepeats(t)
 	// This tolerance is far finer than the folds' own noise. A quick path leaves the rest of each solve to the next level.
@@ -69,37 +69,26 @@ func Path(t *par.Team, source, held *data.Rows, l Likelihood, o Options, levels 
 // foldColumns returns the columns that a fold scores. One that is constant in the training rows is
 // left out if a fit would omit it. But where the prior has a variance for it, and it varies in the
 // held-out rows, it stays: it shows how far that prior should be trusted. One that is nearly all gaps is left out too.
-func (p *problem) foldColumns(t *par.Team, held *data.Rows) ([]int, error) {
-	sparse := func(int) bool { return false }
-	if data.HasGaps(p.source) {
-		rows := p.source.(*data.Rows)
-		counts := rows.ColumnCounts(t)
-		if floats.Max(counts) == 0 {
-			return nil, nil
-		}
-		sparse = func(j int) bool { return counts[j] < min(leastEntries, floats.Max(counts)/2) }
-	}
-	c, err := p.classifyColumns(t)
-	low, high := t.Raw(held.Dim()), t.Raw(held.Dim())
-	if err = cmp.Or(err, held.Range(t, low, high)); err != nil {
-		return nil, err
-	}
-	kept, priorCovers := c.varying, p.Prior != nil || (p.PriorName == "identity" && len(c.varying) > 0)
-	for _, j := range c.constant {
-		varies := !isConstant(min(low[j], c.low[j]), max(high[j], c.low[j]))
-		if !p.omitsConstant(c) || (priorCovers && varies) {
+func (p *problem) foldColumns(t *par.Team, held *data.Rows) []int {
+	c := p.columns(t)
+	kept, priorCovers := c.Varying, p.Prior != nil || (shrink.CoversConstant(p.PriorName) && len(c.Varying) > 0)
+	varyingInHeld := held.Profile(t).Columns(c.Values, data.Reals).Varying
+	for _, j := range c.Constant {
+		if !p.omitsConstant(c) || (priorCovers && slices.Contains(varyingInHeld, j)) {
 			kept = append(kept, j)
 		}
 	}
 	slices.Sort(kept)
-	return slices.DeleteFunc(kept, sparse), nil
+	counts := p.source.Profile(t).Counts
+	enough := min(leastEntries, floats.Max(counts)/2)
+	return slices.DeleteFunc(kept, func(j int) bool { return counts[j] < enough })
 }
 
 // follow scores the levels in turn.
-func (p *problem) follow(t *par.Team, at pathPoint, held *data.Rows, levels []float64, repeated repeatedRow) ([]float64, error) {
+func (p *problem) follow(t *par.Team, at pathPoint, held *data.Rows, levels []float64, repeated data.Repeats) ([]float64, error) {
 	shares, logs, means := held.Shares(t), t.Raw(held.Mat().Rows), slices.Repeat([]float64{math.Inf(-1)}, len(levels))
-	for _, i := range repeated.copiesIn(held) { // they count as in the fit, or they would reward a collapse onto them
-		shares[i] *= repeated.kept
+	for i := range shares { // repeated rows count as in the fit, or they would reward a collapse onto them
+		shares[i] *= repeated.Kept(held.Mat().Row(i))
 	}
 	for j, level := range levels {
 		mark := t.Mark()
@@ -122,10 +111,7 @@ func (p *problem) follow(t *par.Team, at pathPoint, held *data.Rows, levels []fl
 }
 
 func (p problem) path(t *par.Team, held *data.Rows, s solve.Settings) (pathPoint, error) {
-	f, err := newFit(t, p)
-	if err != nil {
-		return nil, err
-	}
+	f := newFit(t, p)
 	if !data.HasGaps(held) {
 		if w, ok := f.inSpan(t, &s); ok {
 			return w.path(t, held, s), nil
@@ -162,8 +148,6 @@ func (f *fit) existsAt(level float64) error {
 	}
 	return f.exists()
 }
-
-func (f *fit) starves(u []float64) bool { return f.rule.Collapses(u, f.rank) }
 
 // energiesOf returns the squared coordinate of row i of z along direction k, at (k, i).
 func energiesOf(t *par.Team, directions, z linalg.Mat) linalg.Mat {

@@ -28,17 +28,14 @@ func (f *fit) usePrior(t *par.Team) error {
 		}
 		return f.useGiven(t, given.X, f.ScalePrior)
 	}
-	if f.PriorName == "blend" {
+	if f.PriorName == blendName {
 		return f.useBlend(t)
 	}
 	cov, count, center := f.cov, f.count, []float64(nil)
 	switch {
 	case f.PriorName == "robust":
-		variances, medians, err := f.robustVariances(t)
-		if err != nil {
-			return err
-		}
-		cov, center = diagonalMatrix(t, variances), medians
+		center = f.source.Median(t, nil)
+		cov = diagonalMatrix(t, f.robustVariances(t, f.source, center))
 	case f.usesDirections():
 		directions, err := f.findDirections(t)
 		if err != nil {
@@ -62,8 +59,8 @@ func (f *fit) usePrior(t *par.Team) error {
 // zero, and the count of independent ones.
 func (f *fit) priorRows(t *par.Team) (*data.Rows, float64, error) {
 	if !f.usesDirections() {
-		rows := f.source.(*data.Rows)
-		return rows.With(t, rows.InFrame(t, f.Frame)), f.independent(rows.EffectiveCount()), nil
+		rows := f.source.InMemory()
+		return rows.With(t, rows.InFrame(t, f.Frame)), f.independent(rows.Table().EffectiveCount()), nil
 	}
 	directions, err := f.findDirections(t)
 	if err != nil {
@@ -114,7 +111,8 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
 		f.relativeUnits(t, logRatio)
 	}
 	var ok bool
-	if f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits)); !ok || !spd.Representable(f.prior.X) {
+	f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits))
+	if !ok || !spd.Representable(f.prior.X) {
 		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
 	}
 	f.givenPrior = prior
@@ -123,10 +121,10 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
 }
 
 // fitPrior turns a prior that is a covariance into the family's scatter, by the factor that fits the
-// likelihood best. Where ν is to be held, it finds that too.
+// likelihood best. Where ν is to be fixed, it finds that too.
 func (f *fit) fitPrior(t *par.Team, about data.Frame, isCovariance bool) {
 	rescales := isCovariance && !f.traits.Quadratic && !f.traits.ScaleFree()
-	if !rescales && !f.holdsNu() {
+	if !rescales && !f.fixesNu() {
 		return
 	}
 	scale := f.bestScale(t, about, f.prior)
@@ -137,10 +135,10 @@ func (f *fit) fitPrior(t *par.Team, about data.Frame, isCovariance bool) {
 	}
 }
 
-// holdsNu reports whether an unknown ν is fitted to the distances under the prior's shape, and then held.
+// fixesNu reports whether an unknown ν is fitted to the distances under the prior's shape, and then fixed.
 // A scatter that was fitted to no more rows than columns makes their own distances meaningless, and
 // ν would run to its least value even for Gaussian rows.
-func (f *fit) holdsNu() bool { return f.unknownNu && f.parts()*f.rows <= f.length() }
+func (f *fit) fixesNu() bool { return f.unknownNu && f.parts()*f.rows <= f.length() }
 
 // inUnits returns the matrix of entries m[i,j]/(units[i]·units[j]).
 func inUnits(t *par.Team, m linalg.Mat, units []float64) linalg.Mat {
@@ -155,24 +153,11 @@ func (f *fit) relativeUnits(t *par.Team, logRatio float64) {
 	}
 }
 
-// robustVariances returns the squared robust deviations in the frame, and the medians.
-func (f *fit) robustVariances(t *par.Team) (variances, medians []float64, err error) {
-	medians = t.Raw(f.dim())
-	if err := f.source.Median(t, medians, nil); err != nil {
-		return nil, nil, err
-	}
-	variances, err = f.robustVariancesAbout(t, f.source, medians)
-	return variances, medians, err
-}
-
-// robustVariancesAbout returns the squares of the scaled median absolute deviations from a centre, in the frame. Those
+// robustVariances returns the squares of the scaled median absolute deviations from a centre, in the frame. Those
 // vanish as half of a column's entries come to lie on the centre. So with the share p elsewhere, and g the geometric mean
 // of their deviations, a variance is at least g²·p(1−p), which is that of a column with two values.
-func (f *fit) robustVariancesAbout(t *par.Team, source data.Samples, center []float64) ([]float64, error) {
-	variances := t.Raw(f.dim())
-	if err := source.Median(t, variances, center); err != nil {
-		return nil, err
-	}
+func (f *fit) robustVariances(t *par.Team, source data.Samples, center []float64) []float64 {
+	variances := source.Median(t, center)
 	spread := data.Spread{Frame: data.Frame{Center: center, Scale: f.Scale, Shift: f.Shift}}
 	data.Evaluate(t, source, f.dim(), &spread)
 	for j, mad := range variances {
@@ -183,7 +168,7 @@ func (f *fit) robustVariancesAbout(t *par.Team, source data.Samples, center []fl
 		}
 	}
 	f.joinPairs(variances, midpoint)
-	return variances, nil
+	return variances
 }
 
 func diagonalMatrix(t *par.Team, diagonal []float64) linalg.Mat {

@@ -30,7 +30,8 @@ type Options struct {
 	Prior        mat.Matrix
 	PriorName    string
 	ScalePrior   bool
-	RepairPrior  bool
+	RepairPrior  bool // a named prior that is singular is shrunk toward its diagonal
+	LimitRepeats bool // also where the caller has stated the whole problem
 	Location     []float64
 	LocationName string
 	Weights      []float64
@@ -39,6 +40,13 @@ type Options struct {
 	QuickPath    bool
 	Complex      bool
 	Conjugate    bool
+}
+
+// Lenient returns options that take any samples, as an estimator must whose user has not looked at them.
+func (o Options) Lenient() Options {
+	o.RepairPrior, o.LimitRepeats = true, true
+	o.OmitConstant = o.OmitConstant || o.Prior == nil
+	return o
 }
 
 // Entries says how to load the samples.
@@ -76,8 +84,12 @@ type problem struct {
 	unknownNu bool
 }
 
-func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
+// newProblem drops the rows that have no entry.
+func newProblem(t *par.Team, source data.Samples, l Likelihood, o Options) (problem, error) {
 	p, d := problem{Options: o, source: source, law: data.Law{Likelihood: l}}, source.Dim()
+	if data.HasGaps(source) {
+		p.source = source.Select(t, linalg.Indices(d))
+	}
 	p.law.Nu = cmp.Or(l.Nu, firstNu)
 	family, err := elliptic.New(p.law.Likelihood, d)
 	if err != nil {
@@ -86,7 +98,8 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	p.traits = family.Traits()
 	p.law.Nu, p.unknownNu = p.traits.Nu, p.traits.Nu > 0 && l.Nu == 0
 	p.Paired = o.Complex
-	if p.rule, err = shrink.NewRule(p.Penalty, d); err != nil {
+	p.rule, err = shrink.NewRule(p.Penalty, d)
+	if err != nil {
 		return p, err
 	}
 	p.PriorName, p.LocationName = cmp.Or(o.PriorName, shrink.DefaultPrior), cmp.Or(o.LocationName, p.traits.Location)
@@ -105,7 +118,7 @@ func newProblem(source data.Samples, l Likelihood, o Options) (problem, error) {
 	if err != nil || o.Prior != nil {
 		return p, err
 	}
-	if _, inMemory := source.(*data.Rows); p.PriorName == "blend" && !inMemory {
+	if p.PriorName == blendName && source.InMemory() == nil {
 		return p, shrink.ErrBlendPrior
 	}
 	return p, shrink.CheckPriorName(p.PriorName, true)
@@ -133,27 +146,23 @@ func Optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.
 }
 
 func optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.Settings) (*Estimate, error) {
-	o.QuickPath = false
-	p, err := newProblem(source, l, o)
+	p, err := newProblem(t, source, l, o)
 	if err == nil {
 		err = p.makeReal(t)
 	}
 	if err != nil {
 		return nil, err
 	}
-	coverage := p.coverage(t)
-	coverage.Warn(t, -1)
-	c, err := p.classifyKnown(t, coverage.Unknown)
-	if err != nil {
-		return nil, err
+	c := p.columns(t)
+	if p.OmitMissing {
+		p.source.InMemory().WarnOfGaps(t, c.Unknown, p.Entries(), -1)
 	}
-	omits := len(c.constant) > 0 && p.omitsConstant(c)
+	omits := p.omitsConstant(c)
 	p.warn(t, c, omits)
-	switch {
-	case omits:
-		return p.estimateWithout(t, c, s)
-	case len(c.unknown) > 0:
-		c.varying, c.constant = slices.Sorted(slices.Values(slices.Concat(c.varying, c.constant))), nil
+	if !omits {
+		c.Varying, c.Constant = union(c.Varying, c.Constant), nil
+	}
+	if len(c.Varying) < source.Dim() {
 		return p.estimateWithout(t, c, s)
 	}
 	return p.estimate(t, s)
@@ -162,10 +171,7 @@ func optlik(t *par.Team, source data.Samples, l Likelihood, o Options, s *solve.
 // estimate solves the problem in the span of its rows where that pays, and else in full.
 func (p problem) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
 	p.limitRepeats(t)
-	f, err := newFit(t, p)
-	if err != nil {
-		return nil, err
-	}
+	f := newFit(t, p)
 	if w, ok := f.inSpan(t, s); ok {
 		if e, err := w.estimate(t, s); !errors.Is(err, errInexact) {
 			return e, err
@@ -187,19 +193,13 @@ func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l
 	if err = cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
 		return solve.Info{}, err
 	}
-	o.PriorName, o.QuickPath = "", false
-	p, err := newProblem(source, l, o)
-	if err = cmp.Or(err, o.refuseComplex()); err == nil {
-		err = p.refuseSparse(t)
-	}
-	if err != nil {
+	o.PriorName = ""
+	p, err := newProblem(t, source, l, o)
+	if err := cmp.Or(err, o.refuseComplex(), o.refuseSparse(t, source)); err != nil {
 		return solve.Info{}, err
 	}
-	f, err := newFit(t, p)
-	if err == nil {
-		err = f.measure(t, elliptic.Gauss)
-	}
-	if err != nil {
+	f := newFit(t, p)
+	if err := f.measure(t, elliptic.Gauss); err != nil {
 		return solve.Info{}, err
 	}
 	var tally solve.Tally

@@ -79,7 +79,8 @@ func (f *fit) searchNu(slope func(nu float64) float64) {
 	const low, high = -1 / elliptic.LeastNu, -1.0 / elliptic.MostNu
 	start := -1 / f.law.Nu
 	best := root.Rise(func(x float64) float64 { return slope(-1 / x) }, min(max(start, low), high), start/16, low, high, f.precision()*float64(f.length()))
-	switch f.law.Nu = -1 / best; best {
+	f.law.Nu = -1 / best
+	switch best {
 	case low:
 		f.law.Nu = elliptic.LeastNu
 	case high:

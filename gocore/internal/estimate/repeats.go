@@ -13,53 +13,24 @@ import (
 // Such a point, like the zeros of prices that are carried over, is no part of a density. So its weight is limited.
 
 const (
-	// safeShare is the part of that bearable share which the commonest row may keep.
+	// safeShare is the part of that bearable share which a repeated row may keep.
 	safeShare = 0.25
-	// chanceRatio is the multiple of the next row's weight that it may keep in any case.
-	chanceRatio = 2
 	// leastRepeats is the count from which equal rows are worth a warning.
 	leastRepeats = 6
 )
 
-// repeatedRow is the commonest row, with the part of its weight that a fit keeps.
-type repeatedRow struct {
-	data.Repeats
-	kept float64
-}
-
-// copiesIn lists the rows that equal it, if its weight was lowered.
-func (r repeatedRow) copiesIn(rows *data.Rows) (copies []int) {
-	for i := 0; r.kept < 1 && i < rows.Mat().Rows; i++ {
-		if r.Matches(rows.Mat().Row(i)) {
-			copies = append(copies, i)
-		}
+// limitRepeats lowers the weights of the rows that are repeated too often for the family, and returns those. A caller
+// who gives ν, and a prior matrix or no penalty, has stated the whole problem, which then stays as it is.
+func (p *problem) limitRepeats(t *par.Team) data.Repeats {
+	stated := (p.Prior != nil || p.rule.Absent()) && !p.unknownNu
+	if !p.traits.Bounded() || (stated && !p.LimitRepeats) {
+		return nil
 	}
-	return copies
-}
-
-// limitRepeats lowers the weight of a row that is repeated too often for the family. A caller who
-// gives ν, and a prior matrix or no penalty, has stated the whole problem, which then stays as it is.
-func (p *problem) limitRepeats(t *par.Team) repeatedRow {
-	stated := (p.Prior != nil || p.rule.Absent()) && !p.unknownNu && !p.RepairPrior
-	if !p.traits.Bounded() || stated {
-		return repeatedRow{kept: 1}
+	limited := p.source.Repeats(t).Limited(safeShare * bearableShare(p.traits, p.source.Dim()))
+	if len(limited) > 0 {
+		p.source = p.source.Reweighted(t, limited)
 	}
-	var r repeatedRow
-	if rows, inMemory := p.source.(*data.Rows); inMemory {
-		r = p.limited(rows.Repeats(t))
-	} else {
-		r = p.limited(data.ZeroRows(t, p.source))
-	}
-	if r.kept < 1 {
-		p.source = p.source.Reweighted(t, r.Row, r.kept)
-	}
-	return r
-}
-
-// limited finds the part of its weight that the commonest row keeps.
-func (p *problem) limited(repeats data.Repeats) repeatedRow {
-	safe := safeShare * bearableShare(p.traits, p.source.Dim())
-	return repeatedRow{repeats, repeats.Kept(max(chanceRatio*repeats.Next, (1-repeats.Share)*safe/(1-safe)))}
+	return limited
 }
 
 // bearableShare returns the share of the weight at one point from which the likelihood of rows of
@@ -73,11 +44,14 @@ func bearableShare(traits elliptic.Traits, d int) float64 {
 }
 
 // warnOfRepeats warns if the commonest of the rows, in which d columns vary, has more than its safe share.
-func (p *problem) warnOfRepeats(t *par.Team, rows *data.Rows, d int) {
-	repeats := rows.Repeats(t)
-	dropped := p.traits.DropsZeros() && slices.Equal(repeats.Row, p.Location)
-	if repeats.Count >= leastRepeats && repeats.Share >= safeShare*bearableShare(p.traits, d) && !dropped {
+func (p *problem) warnOfRepeats(t *par.Team, d int) {
+	all := p.source.Repeats(t)
+	if len(all) == 0 {
+		return
+	}
+	dropped := p.traits.DropsZeros() && slices.Equal(all[0].Row, p.Location)
+	if all[0].Count >= leastRepeats && all[0].Share >= safeShare*bearableShare(p.traits, d) && !dropped {
 		t.Warn("X", -1, "has one row repeated %d times, %.2g%% of all, as prices carried over holidays give; "+
-			"the copies count toward the variances, so drop them unless they were observed", repeats.Count, 100*repeats.Share)
+			"the copies count toward the variances, so drop them unless they were observed", all[0].Count, 100*all[0].Share)
 	}
 }

@@ -111,7 +111,8 @@ func (f *fit) penalize(t *par.Team, x spd.Point) penalized {
 	u := p.Logs
 	if r.Retract(u) {
 		var ok bool
-		if x, ok = spd.NewPoint(t, shrink.Compose(t, p, u)); !ok {
+		x, ok = spd.NewPoint(t, shrink.Compose(t, p, u))
+		if !ok {
 			return failed
 		}
 	}
@@ -129,7 +130,7 @@ func (f *fit) viewFrom(t *par.Team, x spd.Point, offset []float64) data.View {
 	if f.joint {
 		v.Shift = offset
 	}
-	if f.unknownNu && !f.holdsNu() {
+	if f.unknownNu && !f.fixesNu() {
 		f.searchNu(func(nu float64) float64 { return f.nuSlope(t, v, 0, nu) })
 	}
 	return v

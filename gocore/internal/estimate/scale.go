@@ -35,11 +35,11 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 		return 0, err
 	}
 	d := rows.Dim()
-	whole, err := newProblem(rows, p.Likelihood, Options{OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate})
+	whole, err := newProblem(t, rows, p.Likelihood, Options{OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate})
 	if err != nil {
 		return 0, err
 	}
-	unknown := whole.coverage(t).Unknown
+	unknown := whole.columns(t).Unknown
 	whole.Location = slices.Clone(p.Location)
 	for _, j := range unknown {
 		if j < len(whole.Location) { // the fit left NaN there
@@ -59,21 +59,18 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	if err != nil {
 		return 0, err
 	}
-	c, err := whole.classifyKnown(t, unknown)
-	if err != nil || whole.traits.Quadratic || len(c.varying) == 0 {
-		return 1, err
+	kept := whole.columns(t).Varying
+	if whole.traits.Quadratic || len(kept) == 0 {
+		return 1, nil
 	}
 	whole.Prior = p.Scatter // so that it loses the same columns as the rows
-	if kept := whole.realColumns(c.varying); len(kept) < d {
+	if len(kept) < d {
 		whole, err = whole.restricted(t, kept)
 		if err != nil {
 			return 0, err
 		}
 	}
-	f, err := newFit(t, whole)
-	if err != nil {
-		return 0, err
-	}
+	f := newFit(t, whole)
 	scatter, err := spd.DefiniteOf(t, "scatter", f.Prior, f.dim())
 	if err != nil {
 		return 0, err
@@ -93,7 +90,7 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 // diagonal. A column counts by the precision of its variance, (∑wz²)²/∑wz⁴, so one that is sparse or has a
 // bad entry hardly does.
 func (f *fit) varianceRatio(t *par.Team, scatter spd.Point, allowance float64) float64 {
-	rows, d := f.source.(*data.Rows), f.dim()
+	rows, d := f.source.InMemory(), f.dim()
 	distances := distancesUnder(t, rows, f.Location, scatter)
 	inliers := inlierWeights(t, distances, d, typicalSize(t, rows, distances)*allowance)
 	deviations := linalg.Roots(t, linalg.Diagonal(t, scatter.X))
@@ -143,16 +140,15 @@ func gaussianQuantiles(t *par.Team, distances data.Distances, d int, level float
 
 // typicalSize returns the multiple of a matrix under which the rows have a Gaussian's usual distances. It
 // is the geometric mean of the middle third of their ratios, as their median would jump across a gap.
-// Rows at the location say nothing of a size, and the commonest row counts no more than the next.
+// Rows at the location say nothing of a size, and a repeated one counts little more than any other.
 func typicalSize(t *par.Team, rows *data.Rows, distances data.Distances) float64 {
 	defer t.Release(t.Mark())
-	n, repeats := len(distances.Squares), rows.Repeats(t)
-	shares := rows.Discounted(t, repeats, repeats.Kept(repeats.Next)).Shares(t)
+	n, shares, limited := len(distances.Squares), rows.Shares(t), rows.Repeats(t).Limited(0)
 	medians := gaussianQuantiles(t, distances, rows.Dim(), 0.5)
 	logs, weights := t.Raw(n)[:0], t.Raw(n)[:0]
 	for i, q := range distances.Squares {
 		if q > 0 {
-			logs, weights = append(logs, math.Log(q/medians[i])), append(weights, shares[i])
+			logs, weights = append(logs, math.Log(q/medians[i])), append(weights, shares[i]*limited.Kept(rows.Mat().Row(i)))
 		}
 		t.Spend(64)
 	}

@@ -41,7 +41,7 @@ type screen struct {
 }
 
 func (f *fit) newScreen(t *par.Team, held *data.Rows) *screen {
-	d, shares := f.dim(), f.source.(*data.Rows).Shares(t)
+	d, shares := f.dim(), f.source.InMemory().Shares(t)
 	return &screen{
 		fit: f, held: held, shares: shares, values: t.Raw(d), basis: linalg.Raw(t, d, d),
 		trained: linalg.Raw(t, d, len(shares)), energies: linalg.Raw(t, d, held.Mat().Rows), last: t.Floats(d),
@@ -64,7 +64,7 @@ func (s *screen) weigh(t *par.Team, x spd.Point) bool {
 	dual := p.Dual(t)
 	copy(s.values, p.Eigenvalues(t))
 	linalg.Copy(t, s.basis, p.Basis(t))
-	linalg.Copy(t, s.trained, energiesOf(t, dual, s.source.(*data.Rows).InFrame(t, s.startFrame())))
+	linalg.Copy(t, s.trained, energiesOf(t, dual, s.source.InMemory().InFrame(t, s.startFrame())))
 	linalg.Copy(t, s.energies, energiesOf(t, dual, s.held.InFrame(t, s.startFrame())))
 	s.weighedAt, s.logScale = append(s.weighedAt[:0], s.last...), 0
 	return true
@@ -117,7 +117,7 @@ func (s *screen) at(t *par.Team, level float64) (heldOut, error) {
 		}
 		s.settle(t, u)
 	}
-	if s.starves(u) {
+	if s.rule.Collapses(u, s.rank) {
 		return heldOut{}, fault.NoSolution
 	}
 	return heldOut{data.Distances{Squares: squaresAt(t, s.energies, u)}, floats.Sum(u) + s.prior.LogDet() + s.logUnits(), s.law.Likelihood}, nil

@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/blend"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/testkit"
@@ -23,6 +23,8 @@ type chunked struct {
 	parts      []*data.Rows
 	failure    error
 }
+
+func (chunked) InMemory() *data.Rows { return nil }
 
 func (c chunked) Sum(t *par.Team, term data.Term[*data.Rows]) error {
 	sums, _ := data.ResultsOf(term)
@@ -42,8 +44,9 @@ func split(t *testing.T, team *par.Team, x *mat.Dense, weights []float64, cuts .
 	t.Helper()
 	n, d := x.Dims()
 	piece := func(lo, hi int) *data.Rows {
-		rows := linalg.View(x.RawMatrix().Data, n, d, d).Slice(lo, hi, 0, d)
-		samples, err := data.NewRows(team, data.Table{Mat: rows, Name: "X"}, weights[lo:hi])
+		table := data.NewTable(linalg.View(x.RawMatrix().Data, n, d, d).Slice(lo, hi, 0, d))
+		table.Weights = weights[lo:hi]
+		samples, err := table.Load(team)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -84,11 +87,11 @@ func TestTheBlendIsThePriorOfRowsInMemoryAlone(t *testing.T) {
 		weights, o := slices.Repeat([]float64{1}, 20), Options{Penalty: shrink.Penalty{Beta: 3}, PriorName: "blend"}
 		source := split(t, team, testkit.Normal(testkit.Rand(4), 20, 40), weights, 0, 20)
 		e, err := Optlik(team, source.Rows, Likelihood{}, o, nil)
-		blend, blendErr := moments.Blend(team, data.Table{Mat: source.Mat()}, moments.Options{})
-		if err != nil || blendErr != nil {
-			t.Fatal(err, blendErr)
+		want, ok := blend.Of(team, source.Rows, source.Profile(team).Columns(nil, data.Reals), nil, blend.Options{})
+		if err != nil || !ok {
+			t.Fatal(err, ok)
 		}
-		testkit.Near(t, "the prior", e.Prior, blend.Covariance.Dense(), 1e-12)
+		testkit.Near(t, "the prior", e.Prior, want.Covariance.Dense(), 1e-12)
 		_, err = Optlik(team, source, Likelihood{}, o, nil)
 		if !errors.Is(err, shrink.ErrBlendPrior) {
 			t.Errorf("chunks got %v", err)

@@ -12,7 +12,6 @@ import (
 	"spdreg/gocore/internal/elliptic"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/shrink"
 	"spdreg/gocore/internal/solve"
@@ -33,13 +32,17 @@ const (
 // errInexact sends a solve back to the full problem.
 var errInexact = errors.New("the span is not accurate enough")
 
+// lowRank is a diagonal matrix plus terms of low rank: a common factor, or the blend.
+type lowRank interface {
+	Whiten(t *par.Team, rows linalg.Mat)
+	LogDet() float64
+	Store(t *par.Team, dst linalg.Mat, units []float64)
+}
+
 // span is a fit in the span of its rows.
 type span struct {
 	*fit
-	// Unless it is given, the prior in the frame is the factor, or the blend with its whitening.
-	factor    moments.Factor
-	blended   *moments.BlendPrior
-	whitening moments.Whitening
+	named lowRank // the prior in the frame, unless it is given
 
 	// With y the whitened z, row k of the orthonormal basis is ∑ᵢ mixtures[k,i]·yᵢ.
 	z, y, mixtures linalg.Mat
@@ -52,8 +55,8 @@ type span struct {
 // inSpan returns the problem in the span of its rows, if that is quicker and as accurate. Only the
 // S-divergence lets an iteration ignore the other directions, and a start or a callback needs them.
 func (f *fit) inSpan(t *par.Team, s *solve.Settings) (*span, bool) {
-	rows, inMemory := f.source.(*data.Rows)
-	if !inMemory || f.Complex || data.HasGaps(rows) || f.dim() < leastSpanDim || float64(rows.Mat().Rows) > mostSpanShare*float64(f.dim()) {
+	rows := f.source.InMemory()
+	if rows == nil || f.Complex || data.HasGaps(rows) || f.dim() < leastSpanDim || float64(rows.Mat().Rows) > mostSpanShare*float64(f.dim()) {
 		return nil, false
 	}
 	if !f.closedForm() && (!f.rule.DivergencePenalty() || f.traits.DropsZeros() || s.Start != nil || s.Callback != nil) {
@@ -78,17 +81,13 @@ func (w *span) choosePrior(t *par.Team) (ok bool) {
 		}
 		w.givenPrior = given.X
 		w.prior = spd.Point{W: linalg.Clone(t, given.W).As(linalg.Lower)}
-		for i := range w.dim() {
-			floats.Mul(w.prior.W.Row(i), w.units)
-			t.Spend(16 * float64(w.dim()))
-		}
+		linalg.ScaleColumns(t, w.prior.W, w.units)
 		return true
 	}
-	if w.PriorName == "blend" {
-		blend, _, err := w.blend(t)
+	if w.PriorName == blendName {
+		prior, _, err := w.blend(t)
 		if err == nil {
-			w.blended = &blend
-			w.whitening, ok = blend.Whitening(t)
+			w.named, ok = prior.Whitening(t)
 		}
 		return ok
 	}
@@ -96,11 +95,11 @@ func (w *span) choosePrior(t *par.Team) (ok bool) {
 	if err != nil {
 		return false
 	}
-	variances := meanOf(t, rows, data.Mean{Frame: origin(t, w.dim()), Squared: true})
+	variances := data.Mean{Frame: data.Origin(t, w.dim()), Squared: true}.Of(t, rows)
 	if w.PriorName == "robust" {
-		variances, _, _ = w.robustVariances(t) // rows in memory give no error
+		variances = w.robustVariances(t, w.source, w.source.Median(t, nil))
 	}
-	w.factor, ok = w.recipe(count).BuildFactor(t, variances, weightedRows(t, rows))
+	w.named, ok = w.recipe(count).BuildFactor(t, variances, weightedRows(t, rows))
 	return ok
 }
 
@@ -110,11 +109,7 @@ func (w *span) whitened(t *par.Team, z linalg.Mat) linalg.Mat {
 		return linalg.Mul(t, z, w.prior.W.T())
 	}
 	y := linalg.Clone(t, z)
-	if w.blended != nil {
-		w.whitening.Whiten(t, y)
-	} else {
-		w.factor.Whiten(t, y)
-	}
+	w.named.Whiten(t, y)
 	return y
 }
 
@@ -122,15 +117,7 @@ func (w *span) priorLogDet() float64 {
 	if w.Prior != nil {
 		return -linalg.LogDet(w.prior.W)
 	}
-	if w.blended != nil {
-		return w.whitening.LogDet
-	}
-	sum, pull := 0.0, 0.0
-	for j, residual := range w.factor.Residuals {
-		sum += math.Log(residual)
-		pull += w.factor.Loadings[j] * w.factor.Loadings[j] / residual
-	}
-	return sum + math.Log1p(pull)
+	return w.named.LogDet()
 }
 
 // decompose finds a basis of the span, from the Gram matrix of the whitened rows. The Gaussian
@@ -138,8 +125,7 @@ func (w *span) priorLogDet() float64 {
 // brought to unit length, about a centre that outliers do not move.
 func (w *span) decompose(t *par.Team, rows *data.Rows) bool {
 	if w.joint {
-		w.Center = t.Raw(w.dim())
-		_ = rows.Median(t, w.Center, nil) // rows in memory give no error
+		w.Center = rows.Median(t, nil)
 		w.z = rows.InFrame(t, w.Frame)
 	}
 	n := w.rows
@@ -174,13 +160,12 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 	if !w.joint {
 		p.Location, p.LocationName = t.Floats(r), ""
 	}
-	if p.rule, err = shrink.NewRule(p.Penalty, r); err != nil {
+	p.rule, err = shrink.NewRule(p.Penalty, r)
+	if err != nil {
 		return err
 	}
-	if w.inner, err = newFit(t, p); err != nil {
-		return err
-	}
-	if err = w.inner.measure(t, elliptic.Gauss); err != nil {
+	w.inner = newFit(t, p)
+	if err := w.inner.measure(t, elliptic.Gauss); err != nil {
 		return err
 	}
 	w.rank = w.inner.rank
@@ -189,7 +174,8 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 		clear(w.inner.Center)
 	}
 	aboutMedians := w.joint && w.Prior == nil && (w.PriorName == "robust" || w.usesDirections())
-	if err = w.inner.useGiven(t, linalg.Identity(t, r), !aboutMedians && (w.Prior == nil || w.ScalePrior)); err == nil && aboutMedians {
+	err = w.inner.useGiven(t, linalg.Identity(t, r), !aboutMedians && (w.Prior == nil || w.ScalePrior))
+	if err == nil && aboutMedians {
 		w.inner.fitPrior(t, data.Frame{Center: t.Floats(r), Scale: w.inner.Scale, Shift: w.inner.Shift}, true)
 	}
 	return err
@@ -244,9 +230,7 @@ func (w *span) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
 	}
 	e.Location, e.Prior = w.location(t, offset), w.formPrior(t)
 	e.Scatter = mat.NewSymDense(d, t.Keep(d*d))
-	for k := range r {
-		floats.Mul(basis.Row(k), w.units)
-	}
+	linalg.ScaleColumns(t, basis, w.units)
 	scatter, prior := viewOf(e.Scatter), viewOf(e.Prior)
 	linalg.AddDiagonal(core, -floor)
 	linalg.Gemm(t, scatter.As(linalg.Lower), 1, basis.T(), linalg.Mul(t, core, basis), 0)
@@ -270,18 +254,7 @@ func (w *span) formPrior(t *par.Team) *mat.SymDense {
 		t.For(d, 16*float64(d), func(_ *par.Team, i int) { floats.ScaleTo(prior.Row(i), scale, w.givenPrior.Row(i)) })
 		return kept
 	}
-	if w.blended != nil {
-		w.blended.Store(t, prior, floats.ScaleTo(t.Raw(d), math.Sqrt(scale), w.units))
-		return kept
-	}
-	loadings := floats.MulTo(t.Raw(d), w.factor.Loadings, w.units)
-	floats.Scale(math.Sqrt(scale), loadings)
-	t.For(d, 16*float64(d), func(_ *par.Team, i int) {
-		if loadings[i] != 0 { // a diagonal prior leaves most of its pages untouched
-			floats.ScaleTo(prior.Row(i), loadings[i], loadings)
-		}
-		prior.Set(i, i, loadings[i]*loadings[i]+scale*w.factor.Residuals[i]*w.units[i]*w.units[i])
-	})
+	w.named.Store(t, prior, floats.ScaleTo(t.Raw(d), math.Sqrt(scale), w.units))
 	return kept
 }
 

@@ -6,14 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/blend"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // This file holds the first passes over the samples.
@@ -22,36 +20,24 @@ import (
 const ampleCondition = 1e8
 
 // locate sets the frame: about a given vector, the median, or else the mean.
-func (f *fit) locate(t *par.Team) error {
-	low, high, err := rangeOf(t, f.source)
+func (f *fit) locate(t *par.Team) {
+	profile := f.source.Profile(t)
+	low, high := profile.Low, profile.High
 	switch {
-	case err != nil:
-		return err
 	case f.Location != nil:
 		copy(f.Center, f.Location)
 	case f.LocationName == "median":
-		if err := f.source.Median(t, f.Center, nil); err != nil {
-			return err
-		}
+		f.Center = f.source.Median(t, nil)
 	default: // measured from the near end of its range, a channel keeps its digits, and a constant one is exact
 		for j := range f.Center {
 			f.Center[j] = min(max(0, low[j]), high[j])
 		}
 		f.chooseUnits(low, high)
-		for j, mean := range meanOf(t, f.source, data.Mean{Frame: f.Frame}) {
+		for j, mean := range (data.Mean{Frame: f.Frame}).Of(t, f.source) {
 			f.Center[j] += mean * f.units[j]
 		}
 	}
 	f.chooseUnits(low, high)
-	return nil
-}
-
-func rangeOf(t *par.Team, source data.Samples) (low, high []float64, err error) {
-	low, high = t.Raw(source.Dim()), t.Raw(source.Dim())
-	if err = source.Range(t, low, high); err == nil && !(floats.Min(low) <= floats.Max(high)) {
-		err = fault.New(fault.Input, "sample_weight", "is zero throughout; give at least one positive weight")
-	}
-	return low, high, err
 }
 
 // powerOfTwo returns one near x > 0, whose reciprocal is finite too.
@@ -73,16 +59,9 @@ func (f *fit) chooseUnits(low, high []float64) {
 	}
 }
 
-// meanOf returns each channel's mean of a term.
-func meanOf(t *par.Team, source data.Samples, term data.Mean) []float64 {
-	data.Evaluate(t, source, source.Dim(), &term)
-	floats.Div(term.Sums.Z, term.Sums.Mass)
-	return term.Sums.Z
-}
-
 // variances returns each channel's mean square in the frame.
 func (f *fit) variances(t *par.Team) []float64 {
-	return meanOf(t, f.source, data.Mean{Frame: f.Frame, Squared: true})
+	return data.Mean{Frame: f.Frame, Squared: true}.Of(t, f.source)
 }
 
 // perMass turns sums into means, but for the counts of rows. With dropZeros, rows with z = 0 do not count.
@@ -131,7 +110,7 @@ func (f *fit) measure(t *par.Team, first Likelihood) error {
 	}
 	f.rank = min(most, f.rankOf(t, f.cov))
 	if f.traits.Bounded() && (f.rank < most || f.rank == d) {
-		return f.lookPastOutliers(t, most)
+		f.lookPastOutliers(t, most)
 	}
 	return nil
 }
@@ -154,11 +133,10 @@ func (f *fit) independent(effectiveRows float64) float64 {
 
 // pairwiseCovariance takes each entry from the rows that have it. A column with few entries has a margin on its variance.
 func pairwiseCovariance(t *par.Team, rows *data.Rows, frame data.Frame) linalg.Mat {
-	variances, deviations := meanOf(t, rows, data.Mean{Frame: frame, Squared: true}), t.Raw(rows.Dim())
-	spectral.Sqrt.Values(deviations, variances)
-	cov := linalg.Rescaled(t, rows.Correlations(t, frame), deviations)
-	for j, count := range rows.ColumnCounts(t) {
-		cov.Set(j, j, variances[j]*(1+moments.ShortColumnMargin(1/max(count, 1)-1/float64(rows.Mat().Rows))))
+	variances := data.Mean{Frame: frame, Squared: true}.Of(t, rows)
+	cov := linalg.Rescaled(t, rows.Correlations(t, frame), linalg.Roots(t, variances))
+	for j, count := range rows.Profile(t).Counts {
+		cov.Set(j, j, variances[j]*(1+blend.ShortColumnMargin(1/max(count, 1)-1/float64(rows.Mat().Rows))))
 	}
 	return cov
 }
@@ -166,11 +144,11 @@ func pairwiseCovariance(t *par.Team, rows *data.Rows, frame data.Frame) linalg.M
 // measureAroundGaps makes cov the pairwise covariance, from which a named prior is built. The shape takes gaps
 // for zeros off its diagonal, which keeps it semidefinite. The rank bounds that of any step's expected scatter.
 func (f *fit) measureAroundGaps(t *par.Team) {
-	rows := f.source.(*data.Rows)
+	rows := f.source.InMemory()
 	f.cov = pairwiseCovariance(t, rows, f.Frame)
 	f.shape, _ = scatterOf(t, rows, data.Scatter{View: data.View{Frame: f.Frame}}, false).Split(t)
 	linalg.SetDiagonal(f.shape, f.variances(t))
-	f.rows, f.count = rows.Mat().Rows, f.independent(rows.EffectiveCount())
+	f.rows, f.count = rows.Mat().Rows, f.independent(rows.Table().EffectiveCount())
 	f.rank = min(f.dim(), f.freedom()+rows.GapColumns())
 }
 
@@ -193,15 +171,11 @@ func (f *fit) wellConditioned(t *par.Team) bool {
 
 // lookPastOutliers measures rank and shape on the rows' directions. A few gross outliers
 // can make the covariance singular to rounding, though a robust estimate exists.
-func (f *fit) lookPastOutliers(t *par.Team, most int) error {
+func (f *fit) lookPastOutliers(t *par.Team, most int) {
 	d, typical := f.dim(), t.Raw(f.dim())
-	frame := data.Frame{Center: t.Raw(d), Scale: t.Raw(d), Shift: f.Shift}
-	copy(frame.Center, f.Center)
-	copy(frame.Scale, f.Scale)
+	frame := f.Frame
 	if f.joint {
-		if err := f.source.Median(t, frame.Center, nil); err != nil {
-			return err
-		}
+		frame.Center = f.source.Median(t, nil)
 	}
 	spread := data.Spread{Frame: frame}
 	data.Evaluate(t, f.source, d, &spread)
@@ -209,25 +183,24 @@ func (f *fit) lookPastOutliers(t *par.Team, most int) error {
 		typical[j] = powerOfTwo(math.Exp(spread.Sums.LogSize[j] / cmp.Or(spread.Sums.Nonzero[j], 1)))
 	}
 	f.joinPairs(typical, math.Max)
-	floats.Div(frame.Scale, typical)
+	frame.Scale = floats.DivTo(t.Raw(d), f.Scale, typical)
 	m := scatterOf(t, f.source, data.Scatter{View: data.View{Frame: frame}, Law: data.Law{Likelihood: elliptic.Tyler}, FirstMoment: f.joint}, true)
 	signs, first := m.Split(t)
 	if f.joint { // the median need not lie in the samples' affine hull, but a weighted mean does
 		recenter(t, signs, first, m.Weight)
 	}
 	if !linalg.Finite(f.makeCircular(t, signs)) {
-		return nil
+		return
 	}
 	rank := min(most, f.rankOf(t, signs))
 	if rank < f.rank {
-		return nil
+		return
 	}
 	f.rank, f.shape = rank, linalg.Rescaled(t, signs, typical)
 	if f.joint {
 		floats.MulTo(f.offset, first, typical)
 		f.Center = frame.Center
 	}
-	return nil
 }
 
 // recenter turns weighted moments about zero into the mean and the scatter about it.

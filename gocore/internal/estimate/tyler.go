@@ -56,23 +56,16 @@ func Tyler(t *par.Team, source data.Samples, o TylerOptions, s *solve.Settings) 
 }
 
 func (o TylerOptions) shape(t *par.Team, source data.Samples, s *solve.Settings) (*Estimate, error) {
-	p, err := newProblem(source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName, Complex: o.Complex, Conjugate: o.Conjugate})
+	p, err := newProblem(t, source, elliptic.Tyler, Options{Location: o.Location, LocationName: o.LocationName, Complex: o.Complex, Conjugate: o.Conjugate})
 	if err == nil {
 		err = p.makeReal(t)
 	}
 	if err != nil {
 		return nil, err
 	}
-	c, err := p.classifyColumns(t)
-	if err != nil {
-		return nil, err
-	}
-	p.warn(t, c, false)
-	f, err := newFit(t, p)
-	if err == nil {
-		err = f.measure(t, elliptic.Tyler)
-	}
-	if err != nil {
+	p.warn(t, p.columns(t), false)
+	f := newFit(t, p)
+	if err := f.measure(t, elliptic.Tyler); err != nil {
 		return nil, err
 	}
 	y, d := tyler{f, o.Loading, o.Shrinkage, s.Accelerate}, float64(f.dim())
@@ -146,10 +139,7 @@ func (y tyler) step(t *par.Team, x solve.Iterate) (solve.Step, error) {
 	)
 	if y.loading > 0 || y.shrinkage > 0 {
 		w := linalg.Clone(t, x.W)
-		for i := range d {
-			floats.Div(w.Row(i), y.matrixUnits)
-			t.Spend(64 * float64(d))
-		}
+		linalg.ScaleColumns(t, w, linalg.Reciprocals(t, y.matrixUnits))
 		identity = linalg.SymMul(t, w, w.T())
 		precision = linalg.Trace(identity)
 	}

@@ -65,10 +65,10 @@ func HermitianFactorOf(t *par.Team, form linalg.Mat, count float64) Factor {
 
 // FactorOfRows is FactorOf(rowsᵀ·rows), at a cost of n²d for fewer rows than columns.
 func FactorOfRows(t *par.Team, rows linalg.Mat, count float64) Factor {
-	return factorInUnits(t, columnSquares(t, rows), count, func(scales []float64) (float64, []float64) {
+	return factorInUnits(t, linalg.ColumnSquares(t, rows), count, func(scales []float64) (float64, []float64) {
 		standard := linalg.Clone(t, rows)
-		scaleColumns(t, standard, scales)
-		return SpectrumOfRows(t, standard).leading(t)
+		linalg.ScaleColumns(t, standard, scales)
+		return SpectrumOfRows(t, standard).Leading(t)
 	})
 }
 
@@ -87,7 +87,7 @@ func factorInUnits(t *par.Team, variances []float64, count float64, leading func
 		return f
 	}
 	value, vector := leading(scales)
-	standard := newFactor(t, diagonal, value, vector, count)
+	standard := NewFactor(t, diagonal, value, vector, count)
 	for j, variance := range variances {
 		if variance > 0 {
 			f.Loadings[j], f.Residuals[j] = standard.Loadings[j]/scales[j], standard.Residuals[j]*variance
@@ -96,15 +96,15 @@ func factorInUnits(t *par.Team, variances []float64, count float64, leading func
 	return f
 }
 
-// leading returns the largest eigenvalue and its vector. There must be one.
-func (s Spectrum) leading(t *par.Team) (float64, []float64) {
+// Leading returns the largest eigenvalue and its vector. There must be one.
+func (s Spectrum) Leading(t *par.Team) (float64, []float64) {
 	last := len(s.Values) - 1
 	return s.Values[last], s.Vectors(t, last).Row(0)
 }
 
-// newFactor fits the factor to a matrix with the given diagonal and leading eigenpair,
+// NewFactor fits the factor to a matrix with the given diagonal and leading eigenpair,
 // from count independent rows. A count of +Inf stands for an unknown one.
-func newFactor(t *par.Team, diagonal []float64, value float64, vector []float64, count float64) Factor {
+func NewFactor(t *par.Team, diagonal []float64, value float64, vector []float64, count float64) Factor {
 	f := Factor{t.Raw(len(diagonal)), t.Raw(len(diagonal))}
 	length := 0.0
 	if others := floats.Count(func(v float64) bool { return v > 0 }, diagonal) - 1; others > 0 {
@@ -138,10 +138,31 @@ func (f Factor) Whiten(t *par.Team, rows linalg.Mat) {
 	c := floats.MulTo(t.Raw(len(scales)), f.Loadings, scales)
 	root := math.Sqrt(1 + kernel.Dot(c, c))
 	kappa := 1 / (root * (1 + root)) // (1 − 1/root)/cᵀc, in a form that allows c = 0
-	scaleColumns(t, rows, scales)
+	linalg.ScaleColumns(t, rows, scales)
 	for i := range rows.Rows {
 		row := rows.Row(i)
 		kernel.Combine(row, 1, row, -kappa*kernel.Dot(row, c), c)
 		t.Spend(2 * entryFlops * float64(len(c)))
 	}
+}
+
+// LogDet returns that of a real F.
+func (f Factor) LogDet() float64 {
+	sum, pull := 0.0, 0.0
+	for j, residual := range f.Residuals {
+		sum += math.Log(residual)
+		pull += f.Loadings[j] * f.Loadings[j] / residual
+	}
+	return sum + math.Log1p(pull)
+}
+
+// Store sets dst, which holds zeros, to a real F with each channel multiplied by its unit.
+func (f Factor) Store(t *par.Team, dst linalg.Mat, units []float64) {
+	loadings := floats.MulTo(t.Raw(len(units)), f.Loadings, units)
+	t.For(len(units), entryFlops*float64(len(units)), func(_ *par.Team, i int) {
+		if loadings[i] != 0 { // a diagonal matrix leaves most of its pages untouched
+			floats.ScaleTo(dst.Row(i), loadings[i], loadings)
+		}
+		dst.Set(i, i, loadings[i]*loadings[i]+f.Residuals[i]*units[i]*units[i])
+	})
 }

@@ -8,12 +8,12 @@ import (
 	"spdreg/gocore/internal/par"
 )
 
-// linearRule shrinks the sample covariance S in place, and returns the weight of its target.
+// Linear shrinks the sample covariance S in place, and returns the weight of its target.
 // With unequal weights, n in the formulas is 1/∑w².
-type linearRule struct {
-	shrink func(t *par.Team, m moments) float64
-	// ofConstant says what becomes of a constant column.
-	ofConstant string
+type Linear struct {
+	Shrink func(t *par.Team, m *Moments) float64
+	// OfConstant says what becomes of a constant column.
+	OfConstant string
 }
 
 // Neither advises the blend, whose negligible variance for such a column would drag a geometric mean down.
@@ -22,8 +22,9 @@ const (
 	borrowedOutcome = "such a column gets a share of the others' variance; drop it"
 )
 
-var linearRules = map[string]linearRule{
-	"sample":  {func(*par.Team, moments) float64 { return 0 }, singularOutcome},
+// LinearRules holds them by their names.
+var LinearRules = map[string]Linear{
+	"sample":  {func(*par.Team, *Moments) float64 { return 0 }, singularOutcome},
 	"cov":     {unbiased, singularOutcome},
 	"lwf":     {ledoitWolf, borrowedOutcome},
 	"oas":     {oracleApproximating, borrowedOutcome},
@@ -31,40 +32,40 @@ var linearRules = map[string]linearRule{
 }
 
 // freedom is n, less the one row that a mean takes.
-func (m moments) freedom() float64 {
+func (m *Moments) freedom() float64 {
 	if m.location == nil {
-		return m.effectiveRows() - 1
+		return m.table.EffectiveCount() - 1
 	}
-	return m.effectiveRows()
+	return m.table.EffectiveCount()
 }
 
 // unbiased gives S the divisor n − 1 about the mean, as numpy.cov does. A single row keeps its zeros.
-func unbiased(_ *par.Team, m moments) float64 {
+func unbiased(_ *par.Team, m *Moments) float64 {
 	if m.freedom() > 0 {
-		linalg.Scale(m.cov, m.effectiveRows()/m.freedom())
+		linalg.Scale(m.Cov, m.table.EffectiveCount()/m.freedom())
 	}
 	return 0
 }
 
 // towardIdentity sets S to (1−w)·S + w·(tr S/d)·I, with w = min(1, noise(s, tr S)/(s − 1/d))
 // for s = ‖S‖²/(tr S)². Both terms of that ratio have no units.
-func towardIdentity(m moments, noise func(squares, trace float64) float64) float64 {
-	d, trace := float64(m.dim()), linalg.Trace(m.cov)
+func towardIdentity(m *Moments, noise func(squares, trace float64) float64) float64 {
+	d, trace := float64(m.table.Cols), linalg.Trace(m.Cov)
 	if trace == 0 || d == 1 {
 		return 0
 	}
-	norm := linalg.Norm(m.cov) / trace
+	norm := linalg.Norm(m.Cov) / trace
 	weight := 1.0
 	if distance := norm*norm - 1/d; distance > 0 {
 		weight = min(max(noise(norm*norm, trace)/distance, 0), 1)
 	}
-	linalg.Scale(m.cov, 1-weight)
-	linalg.AddDiagonal(m.cov, weight*trace/d)
+	linalg.Scale(m.Cov, 1-weight)
+	linalg.AddDiagonal(m.Cov, weight*trace/d)
 	return weight
 }
 
 // ledoitWolf estimates the squared error of S as (mean ‖y‖⁴ − ‖S‖²)/n.
-func ledoitWolf(t *par.Team, m moments) float64 {
+func ledoitWolf(t *par.Team, m *Moments) float64 {
 	return towardIdentity(m, func(squares, trace float64) float64 {
 		fourth := m.fourthMoment(t, func(dst []float64, rows linalg.Mat) {
 			kernel.RowSquares(dst, rows.Data, rows.Cols, rows.RowStep)
@@ -73,27 +74,28 @@ func ledoitWolf(t *par.Team, m moments) float64 {
 				dst[i] = relative * relative
 			}
 		})
-		return (fourth - squares) / m.effectiveRows()
+		return (fourth - squares) / m.table.EffectiveCount()
 	})
 }
 
 // oracleApproximating takes that error as (‖S‖² + (tr S)²)/(n+1), which like
 // scikit-learn leaves out the terms in 2/d of Chen, Wiesel, Eldar and Hero's formula.
-func oracleApproximating(_ *par.Team, m moments) float64 {
-	return towardIdentity(m, func(squares, _ float64) float64 { return (squares + 1) / (m.effectiveRows() + 1) })
+func oracleApproximating(_ *par.Team, m *Moments) float64 {
+	return towardIdentity(m, func(squares, _ float64) float64 { return (squares + 1) / (m.table.EffectiveCount() + 1) })
 }
 
 // schaferStrimmer keeps the unbiased variances, and shrinks the correlations r toward zero by
 // ∑(mean zᵢ²zⱼ² − rᵢⱼ²)/((n−1)·∑rᵢⱼ²), over i ≠ j, for the standardised rows z.
-func schaferStrimmer(t *par.Team, m moments) float64 {
-	d, n, freedom := m.dim(), m.effectiveRows(), m.freedom()
+func schaferStrimmer(t *par.Team, m *Moments) float64 {
+	d, n, freedom := m.table.Cols, m.table.EffectiveCount(), m.freedom()
 	variances, scales := t.Raw(d), t.Floats(d)
 	var squares float64
 	for i := range d {
-		if variances[i] = m.cov.At(i, i); variances[i] > 0 {
+		variances[i] = m.Cov.At(i, i)
+		if variances[i] > 0 {
 			scales[i] = 1 / math.Sqrt(variances[i])
 		}
-		for j, x := range m.cov.Row(i)[:i] {
+		for j, x := range m.Cov.Row(i)[:i] {
 			correlation := scales[i] * x * scales[j]
 			squares += 2 * correlation * correlation
 		}
@@ -117,9 +119,9 @@ func schaferStrimmer(t *par.Team, m moments) float64 {
 		})
 		weight = min(max((fourth-squares)/(freedom*squares), 0), 1)
 	}
-	linalg.Scale(m.cov, (1-weight)*n/freedom)
+	linalg.Scale(m.Cov, (1-weight)*n/freedom)
 	for j, variance := range variances {
-		m.cov.Set(j, j, variance*n/freedom)
+		m.Cov.Set(j, j, variance*n/freedom)
 	}
 	return weight
 }

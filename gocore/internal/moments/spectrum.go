@@ -20,8 +20,8 @@ type Spectrum struct {
 	wide  bool
 }
 
-// spectrumOf decomposes c, which must stay unchanged while the result is in use.
-func spectrumOf(t *par.Team, c linalg.Mat) Spectrum {
+// SpectrumOf decomposes c, which must stay unchanged while the result is in use.
+func SpectrumOf(t *par.Team, c linalg.Mat) Spectrum {
 	values, vectors := linalg.Eigen(t, c)
 	for k, value := range values {
 		values[k] = max(value, 0)
@@ -32,7 +32,7 @@ func spectrumOf(t *par.Team, c linalg.Mat) Spectrum {
 // SpectrumOfRows decomposes rowsᵀ·rows. The rows must stay unchanged while the result is in use.
 func SpectrumOfRows(t *par.Team, rows linalg.Mat) Spectrum {
 	if rows.Rows >= rows.Cols {
-		return spectrumOf(t, linalg.SymMul(t, rows.T(), rows))
+		return SpectrumOf(t, linalg.SymMul(t, rows.T(), rows))
 	}
 	values, vectors := linalg.Eigen(t, linalg.SymMul(t, rows, rows.T()))
 	null := 0
@@ -53,8 +53,8 @@ func (s Spectrum) Vectors(t *par.Team, first int) linalg.Mat {
 	return basis
 }
 
-// valuesAgainst returns the eigenvalues of F⁻¹C. Those that it leaves out are zero.
-func (s Spectrum) valuesAgainst(t *par.Team, f Factor) []float64 {
+// ValuesAgainst returns the eigenvalues of F⁻¹C. Those that it leaves out are zero.
+func (s Spectrum) ValuesAgainst(t *par.Team, f Factor) []float64 {
 	white := linalg.Clone(t, s.source)
 	f.Whiten(t, white)
 	if s.wide {

@@ -28,7 +28,7 @@ func NewDesign(t *par.Team, x mat.Matrix, rankOne bool, count int) (Design, erro
 	if err != nil {
 		return Design{}, err
 	}
-	a := Design{table.Mat, rankOne}
+	a := Design{table.Mat(t), rankOne}
 	if table.Rows != count*a.height() {
 		return a, fault.New(fault.Input, "X", "has %d rows; it must have %d for each of %d items", table.Rows, a.height(), count)
 	}

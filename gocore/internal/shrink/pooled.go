@@ -64,7 +64,7 @@ func logLoudness(t *par.Team, covs spd.Stack, weights []float64) []float64 {
 			logs[i] = math.Log(spd.Raw(covs, i).At(j, j))
 			t.Spend(64)
 		}
-		median := finiteMedian(t, logs, weights)
+		median := data.Median(t, logs, weights)
 		for i, value := range logs {
 			if linalg.IsFinite(value) {
 				loudness[i] = max(loudness[i], value-median)
@@ -76,26 +76,11 @@ func logLoudness(t *par.Team, covs spd.Stack, weights []float64) []float64 {
 
 // quietened returns the weights with those of the loud members lowered, scaled to sum to 1.
 func quietened(t *par.Team, weights, logLoudness []float64) []float64 {
-	limit, lowered := finiteMedian(t, logLoudness, weights)+math.Log(usualLoudness), t.Raw(len(weights))
+	limit, lowered := data.Median(t, logLoudness, weights)+math.Log(usualLoudness), t.Raw(len(weights))
 	for i, weight := range weights {
 		lowered[i] = weight * math.Exp(-2*max(logLoudness[i]-limit, 0))
 		t.Spend(64)
 	}
 	floats.Scale(1/floats.Sum(lowered), lowered)
 	return lowered
-}
-
-// finiteMedian returns the weighted median of the finite values, or 0 if none has weight.
-func finiteMedian(t *par.Team, values, weights []float64) float64 {
-	defer t.Release(t.Mark())
-	kept, shares := t.Raw(len(values))[:0], t.Raw(len(values))[:0]
-	for i, value := range values {
-		if linalg.IsFinite(value) && weights[i] > 0 {
-			kept, shares = append(kept, value), append(shares, weights[i])
-		}
-	}
-	if len(kept) == 0 {
-		return 0
-	}
-	return data.Median(t, kept, shares)
 }

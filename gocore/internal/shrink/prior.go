@@ -82,7 +82,7 @@ func SetAside(name string, cov, prior linalg.Mat) (constant []int) {
 			constant = append(constant, j)
 		}
 	}
-	ClearChannels(cov, constant)
+	spd.FillChannels(cov, constant, 0)
 	for _, j := range constant {
 		cov.Set(j, j, prior.At(j, j))
 	}
@@ -233,14 +233,4 @@ func constantCorrelation(t *par.Team, cov linalg.Mat, variances []float64) linal
 	linalg.Gemm(t, prior.As(linalg.Lower), sum/max(pairs, 1), linalg.View(deviations, d, 1, 1), linalg.View(deviations, 1, d, d), 0)
 	linalg.Mirror(t, prior)
 	return prior
-}
-
-// ClearChannels sets some rows and columns to zero.
-func ClearChannels(m linalg.Mat, channels []int) {
-	for _, j := range channels {
-		for i := range m.Rows {
-			m.Set(i, j, 0)
-			m.Set(j, i, 0)
-		}
-	}
 }

@@ -70,9 +70,9 @@ func throughNamedPrior(t *par.Team, covs gradient.Argument, name string, pull fu
 	}
 	return t.Try(count, spd.EigenFlops(d), func(t *par.Team, i int) error {
 		sum, s := linalg.Clone(t, spd.Raw(covs.Gradient, i)), spd.Raw(filled.Stack, i)
-		ClearChannels(s, flat[i])
+		spd.FillChannels(s, flat[i], 0)
 		chain(t, sum, s, spd.Raw(priors.Stack, i), spd.Raw(priors.Gradient, i))
-		ClearChannels(sum, flat[i])
+		spd.FillChannels(sum, flat[i], 0)
 		return covs.Store(t, i, sum)
 	})
 }

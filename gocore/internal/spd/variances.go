@@ -59,3 +59,13 @@ func NegligibleVariance(value, least float64) float64 {
 	}
 	return max(variance, smallest)
 }
+
+// FillChannels sets some rows and columns to a value.
+func FillChannels(m linalg.Mat, channels []int, value float64) {
+	for _, j := range channels {
+		for i := range m.Rows {
+			m.Set(i, j, value)
+			m.Set(j, i, value)
+		}
+	}
+}

@@ -63,7 +63,7 @@ func (p Problem) load(t *par.Team, table data.Table, rows []int, shares []float6
 	if shares != nil {
 		shares = data.Gather(t.Raw(len(rows)), shares, rows)
 	}
-	part := spd.Rounded{Matrix: linalg.SelectRows(t, table.Mat, rows).Dense(), Epsilon: table.Epsilon}
+	part := spd.Rounded{Matrix: linalg.SelectRows(t, table.Mat(t), rows).Dense(), Epsilon: table.Epsilon}
 	return data.Load(t, part, p.Likelihood, shares, p.Entries())
 }
 
@@ -78,5 +78,5 @@ func (p Problem) score(t *par.Team, table data.Table, fold crossval.Fold, shares
 	if err != nil {
 		return nil, err
 	}
-	return estimate.Path(t, train, held, p.Likelihood, p.Options, levels)
+	return estimate.Path(t, train, held, p.Likelihood, p.Lenient(), levels)
 }

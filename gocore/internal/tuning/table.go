@@ -21,7 +21,7 @@ const exactWork = 20000
 
 // Table fits the rows of x, and returns the family's estimate with the covariance that follows from it.
 func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimate.Estimate, cov *mat.SymDense, c Choice, err error) {
-	p.PriorName, p.RepairPrior = cmp.Or(p.PriorName, "blend"), true
+	p.PriorName = cmp.Or(p.PriorName, "blend")
 	rows, err := data.Load(t, x, p.Likelihood, p.Weights, p.Entries())
 	c.Level = *p.Level()
 	if err == nil && crossval.Start(&p.Penalty) {
@@ -29,7 +29,7 @@ func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimat
 	}
 	for err == nil && e == nil {
 		*p.Level() = c.Level
-		e, err = estimate.Optlik(t, rows, p.Likelihood, p.Options, s)
+		e, err = estimate.Optlik(t, rows, p.Likelihood, p.Lenient(), s)
 		if errors.Is(err, fault.NoSolution) && c.retreat() { // neither folds nor a quick path prove that one exists
 			err = nil
 		}
@@ -49,7 +49,7 @@ func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (Choice, err
 	if err != nil {
 		return Choice{}, err
 	}
-	sample, err := crossval.NewSample(t, table.Mat, p.Weights)
+	sample, err := crossval.NewSample(t, table.Mat(t), p.Weights)
 	if err != nil {
 		return Choice{}, err
 	}
@@ -59,7 +59,7 @@ func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (Choice, err
 	}
 	n, d, gaps := float64(len(sample.Rows)), float64(table.Cols), false
 	if data.HasGaps(rows) {
-		counts := slices.DeleteFunc(rows.ColumnCounts(t), func(count float64) bool { return count < 2 }) // those take no part
+		counts := slices.DeleteFunc(slices.Clone(rows.Profile(t).Counts), func(count float64) bool { return count < data.LeastEntries })
 		d, gaps = float64(len(counts)), slices.ContainsFunc(counts, func(count float64) bool { return count < n })
 	}
 	p.QuickPath = gaps || n*d*d > exactWork

@@ -38,7 +38,7 @@ func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (Choice, error
 	if pooled {
 		p.PriorName, p.ScalePrior = "", true
 	}
-	p.RepairPrior, p.Weights, *p.Level() = true, nil, 0
+	p.Weights, *p.Level() = nil, 0
 	traits, err := estimate.Check(t, d, p.Likelihood, p.Options)
 	if err != nil {
 		return Choice{}, err
@@ -88,8 +88,8 @@ func (p Problem) splitTimes(t *par.Team, x mat.Matrix, lengths []int) (trials []
 		if n < 1 || n > table.Rows-first {
 			break
 		}
-		one, plan := trial{Table: table}, p.Plan
-		one.Mat = table.Slice(first, first+n, 0, table.Cols)
+		one, plan := trial{Table: data.NewTable(table.Mat(t).Slice(first, first+n, 0, table.Cols))}, p.Plan
+		one.Epsilon = table.Epsilon
 		if plan.Groups != nil {
 			plan = crossval.Plan{}
 		} else if each := len(plan.Given) / len(lengths); each > 0 {
@@ -117,10 +117,13 @@ func (p Problem) pooledPrior(t *par.Team, trials []trial, members []int, fold in
 		if err != nil {
 			return fault.Within(err, "X", members[i])
 		}
-		about := moments.Options{Location: p.Location, AboutMedian: p.LocationName == "median"}
-		cov, _, err := moments.Sample(t, data.Table{Mat: rows.Mat(), Name: "X"}, about)
+		location := p.Location
+		if location == nil && p.LocationName == "median" {
+			location = rows.Median(t, nil)
+		}
+		m, err := moments.Of(t, rows.Table(), location)
 		if err == nil {
-			linalg.Copy(t, spd.Raw(covs, i), cov)
+			linalg.Copy(t, spd.Raw(covs, i), m.Cov)
 		}
 		return err
 	})

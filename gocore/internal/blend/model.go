@@ -1,12 +1,15 @@
-package moments
+package blend
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 )
 
@@ -36,11 +39,11 @@ func (s secondMoments) blend(t *par.Team, independent float64, sameUnits bool) m
 	m.vectors = spectrum.Vectors(t, 0)
 	last := len(spectrum.Values) - 1
 	top := m.vectors.Row(last)
-	factor := newFactor(t, diagonal, spectrum.Values[last], top, independent)
+	factor := moments.NewFactor(t, diagonal, spectrum.Values[last], top, independent)
 
 	// With few rows, the identity keeps a floor under directions that are thin by chance.
 	a := max(shrinkageWeight(t, spectrum.Values, d, independent), math.Exp(-independent/float64(d))/2)
-	c := shrinkageWeight(t, spectrum.valuesAgainst(t, factor), d, independent)
+	c := shrinkageWeight(t, spectrum.ValuesAgainst(t, factor), d, independent)
 	e, null := nonlinearValues(t, spectrum.Values, d, independent, a)
 	m.shrinkage, m.diagonal, m.sizes = (a+c)/2, t.Raw(d), t.Raw(last+1)
 	for j, residual := range factor.Residuals {
@@ -75,12 +78,12 @@ func standardDiagonal(t *par.Team, variances []float64, sameUnits bool) []float6
 }
 
 // spectrum decomposes S/ssᵀ for the scales s.
-func (s secondMoments) spectrum(t *par.Team, scales []float64) Spectrum {
+func (s secondMoments) spectrum(t *par.Team, scales []float64) moments.Spectrum {
 	if s.root.Rows == 0 {
-		return spectrumOf(t, linalg.Rescaled(t, s.matrix, linalg.Reciprocals(t, scales)))
+		return moments.SpectrumOf(t, linalg.Rescaled(t, s.matrix, linalg.Reciprocals(t, scales)))
 	}
-	scaleColumns(t, s.root, linalg.Reciprocals(t, scales))
-	return SpectrumOfRows(t, s.root)
+	linalg.ScaleColumns(t, s.root, linalg.Reciprocals(t, scales))
+	return moments.SpectrumOfRows(t, s.root)
 }
 
 // varianceAlong returns uₖᵀRuₖ, for the standardised blend R.
@@ -89,28 +92,27 @@ func (m model) varianceAlong(k int) float64 {
 	return m.sizes[k] + square(kernel.Dot(u, m.loadings)) + kernel.WeightedSquares(u, m.diagonal, 1, len(u))
 }
 
-// store writes the blend, in the given scales, to the listed rows and columns of dst, whose other entries stay zero.
-func (m model) store(t *par.Team, dst linalg.Mat, columns []int, scales []float64) {
+// store sets dst to the blend, in the given scales.
+func (m model) store(t *par.Team, dst linalg.Mat, scales []float64) {
 	defer t.Release(t.Mark())
-	rank := m.vectors.Rows
-	terms := linalg.New(t, rank+1, dst.Cols)
-	for k := range terms.Rows {
-		vector, row := m.loadings, terms.Row(k)
-		if k < rank {
-			vector = m.vectors.Row(k)
-		}
-		for j, x := range vector {
-			row[columns[j]] = x * scales[j]
-		}
-		t.Spend(scalarFlops * float64(len(columns)))
-	}
+	terms, sizes := m.terms(t, scales)
 	sized := linalg.Clone(t, terms)
-	linalg.ScaleRows(sized.Slice(0, rank, 0, dst.Cols), m.sizes)
+	linalg.ScaleRows(sized, sizes)
 	linalg.Gemm(t, dst.As(linalg.Lower), 1, terms.T(), sized, 0)
 	linalg.Mirror(t, dst)
-	for k, j := range columns {
-		dst.Set(j, j, dst.At(j, j)+scales[k]*m.diagonal[k]*scales[k])
+	for j, scale := range scales {
+		dst.Set(j, j, dst.At(j, j)+scale*m.diagonal[j]*scale)
 	}
+}
+
+// terms returns the eigenvectors and then the loadings as rows, in the given scales, and the size of each.
+func (m model) terms(t *par.Team, scales []float64) (terms linalg.Mat, sizes []float64) {
+	rank, d := m.vectors.Rows, len(scales)
+	terms = linalg.Raw(t, rank+1, d)
+	linalg.Copy(t, terms.Slice(0, rank, 0, d), m.vectors)
+	copy(terms.Row(rank), m.loadings)
+	linalg.ScaleColumns(t, terms, scales)
+	return terms, slices.Concat(m.sizes, []float64{1})
 }
 
 // squares returns the squared distances of the fitted rows from the center, with each principal
@@ -118,13 +120,12 @@ func (m model) store(t *par.Team, dst linalg.Mat, columns []int, scales []float6
 func (m model) squares(t *par.Team, rows linalg.Mat) []float64 {
 	squares := t.Raw(rows.Rows)
 	defer t.Release(t.Mark())
-	z, variances := deviationsFrom(t, rows, m.center, false), t.Raw(m.vectors.Rows)
-	scaleColumns(t, z, linalg.Reciprocals(t, m.scales))
+	z, variances := data.NewTable(rows).Unchecked(t).InFrame(t, standardising(t, m.center, m.scales)), t.Raw(m.vectors.Rows)
 	for k := range variances {
 		variances[k] = m.varianceAlong(k)
 	}
 	components := linalg.Mul(t, z, m.vectors.T())
-	scaleColumns(t, components, linalg.Reciprocals(t, linalg.Roots(t, variances)))
+	linalg.ScaleColumns(t, components, linalg.Reciprocals(t, linalg.Roots(t, variances)))
 	kernel.RowSquares(squares, components.Data, components.Cols, components.RowStep)
 	return squares
 }

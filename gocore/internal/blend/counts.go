@@ -1,12 +1,14 @@
-package moments
+package blend
 
 import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 )
 
@@ -32,69 +34,53 @@ func (c tally) count() float64 {
 }
 
 // ampleness returns A = (n/30d)².
-func (x table) ampleness() float64 { return square(x.count() / (ampleRows * float64(x.rows.Cols))) }
+func (x sample) ampleness() float64 { return square(x.count() / (ampleRows * float64(x.Dim()))) }
 
 // independentRows returns N = max(K·(1−ρ²)/(1+ρ²) − 1, n·A, 1), the count of independent rows that
-// the table stands for. K counts the rows by their sway on the correlations, so that heavy tails lower
+// the table stands for. K counts the rows by their influence on the correlations, so that heavy tails lower
 // it, and copies count once. ρ is the correlation of neighbours. The term n·A makes a long table
 // tend to its sample covariance, whatever its order. A given location leaves out the − 1.
-func (x table) independentRows(t *par.Team) float64 {
-	n, d := x.rows.Rows, x.rows.Cols
+func (x sample) independentRows(t *par.Team) float64 {
+	n, d := len(x.weights), x.Dim()
 	least := max(x.count()*x.ampleness(), 1)
 	if least >= x.count() {
 		return least
 	}
 	defer t.Release(t.Mark())
-	means := observedMeans(t, x.rows, x.weights)
-	z, squares := deviationsFrom(t, x.rows, means, x.gaps), linalg.Raw(t, n, d)
+	center := means(t, x.Rows)
+	z, squares := x.InFrame(t, data.About(t, center)), linalg.Raw(t, n, d)
+	for k := 0; x.gaps && k < len(z.Data); k++ {
+		if math.IsNaN(z.Data[k]) {
+			z.Data[k] = 0
+		}
+	}
 	kernel.Multiply(squares.Data, z.Data, z.Data)
 	scales := t.Raw(d)
-	weightedSum(t, scales, x.weights, squares)
+	linalg.WeightedSum(t, scales, x.weights, squares)
 	for j, variance := range scales {
 		scales[j] = 1 / math.Sqrt(variance)
-		if !(math.Sqrt(variance) > meanRounding*math.Abs(means[j])) { // constant, away from a given location
+		if !(math.Sqrt(variance) > moments.MeanRounding*math.Abs(center[j])) { // constant, away from a given location
 			scales[j] = 0
 		}
 	}
-	scaleColumns(t, z, scales)
-	originals := firstCopies(t, z)
+	linalg.ScaleColumns(t, z, scales)
+	originals := data.Originals(t, x.Mat(), linalg.Indices(n))
 	lag := lagCorrelation(t, z, x.weights, originals)
 
-	// A row's sway √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These rows carry √w, so it carries w.
+	// A row's influence √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These rows carry √w, so it carries w.
 	linalg.ScaleRows(z, linalg.Roots(t, x.weights))
 	kernel.Multiply(squares.Data, z.Data, z.Data)
-	lengths, fourths, sways := t.Raw(n), t.Raw(n), t.Floats(n)
+	lengths, fourths, influences := t.Raw(n), t.Raw(n), t.Floats(n)
 	kernel.RowSquares(lengths, z.Data, d, d)
 	kernel.RowSquares(fourths, squares.Data, d, d)
 	for i, original := range originals {
-		sways[original] += math.Sqrt(max(lengths[i]*lengths[i]-fourths[i], 0))
+		influences[original] += math.Sqrt(max(lengths[i]*lengths[i]-fourths[i], 0))
 	}
-	independent := tally{floats.Sum(sways), kernel.Dot(sways, sways)}.count() * (1 - lag*lag) / (1 + lag*lag)
+	independent := tally{floats.Sum(influences), kernel.Dot(influences, influences)}.count() * (1 - lag*lag) / (1 + lag*lag)
 	if x.location == nil {
 		independent--
 	}
 	return max(independent, least)
-}
-
-// firstCopies returns, for each standardised row, the first that equals it. Rows are told apart by
-// their products with (sin 1, sin 2, …), whose entries have no rational relation.
-func firstCopies(t *par.Team, z linalg.Mat) []int {
-	defer t.Release(t.Mark())
-	probe := t.Raw(z.Cols)
-	for j := range probe {
-		probe[j] = math.Sin(float64(j + 1))
-	}
-	originals, firsts := make([]int, z.Rows), make(map[uint64]int, z.Rows)
-	for i := range originals {
-		key := math.Float64bits(kernel.Dot(z.Row(i), probe) + 0) // which turns −0 into 0
-		first, seen := firsts[key]
-		if !seen {
-			first, firsts[key] = i, i
-		}
-		originals[i] = first
-		t.Spend(entryFlops * float64(z.Cols+scalarFlops))
-	}
-	return originals
 }
 
 // lagCorrelation returns the median over the columns of 2∑pᵢzᵢzᵢ₊₁/∑pᵢ(zᵢ² + zᵢ₊₁²), with pᵢ = wᵢwᵢ₊₁,
@@ -111,9 +97,9 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 	}
 	products, lags, sizes := linalg.Raw(t, n, d), t.Raw(d), t.Raw(d)
 	kernel.Multiply(products.Data, z.Data, z.Data)
-	weightedSum(t, sizes, ends, products)
+	linalg.WeightedSum(t, sizes, ends, products)
 	kernel.Multiply(products.Data[:(n-1)*d], z.Data, z.Data[d:])
-	weightedSum(t, lags, pairs, products.Slice(0, n-1, 0, d))
+	linalg.WeightedSum(t, lags, pairs, products.Slice(0, n-1, 0, d))
 	for j, size := range sizes {
 		if size > 0 {
 			lags[j] *= 2 / size
@@ -126,16 +112,16 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 //
 // A column with k entries that differ from its commonest value, among its own nⱼ, gets the share
 // 8·(1/k − 3/nⱼ)₊²/max(A, 1) on top. One with gaps gets 8·(1/nⱼ − 1/n) of the variance that the others leave unexplained.
-func (x table) addMargins(t *par.Team, m model) {
+func (x sample) addMargins(t *par.Team, m model) {
 	defer t.Release(t.Mark())
-	d := x.rows.Cols
+	d := x.Dim()
 	var precision linalg.Mat
 	if x.gaps {
 		correlations := linalg.New(t, d, d)
-		m.store(t, correlations, linalg.Indices(d), linalg.Filled(t, d, 1))
+		m.store(t, correlations, linalg.Filled(t, d, 1))
 		precision, _, _ = linalg.Inverse(t, correlations) // the blend is definite
 	}
-	n, ampleness := x.count(), x.ampleness()
+	rows, n, ampleness := x.Mat(), x.count(), x.ampleness()
 	for j, v := range x.vote(t) {
 		// A value that all but rareShare of the entries have leads by 1 − 2·rareShare or more.
 		if !x.gaps && v.lead <= 1-2*rareShare {
@@ -143,7 +129,7 @@ func (x table) addMargins(t *par.Team, m model) {
 		}
 		var own, others tally
 		for i, w := range x.weights {
-			if value := x.rows.At(i, j); !math.IsNaN(value) {
+			if value := rows.At(i, j); !math.IsNaN(value) {
 				own.add(w)
 				if value != v.value {
 					others.add(w)
@@ -163,10 +149,10 @@ func (x table) addMargins(t *par.Team, m model) {
 type ballot struct{ value, lead float64 }
 
 // vote holds one for each column.
-func (x table) vote(t *par.Team) []ballot {
-	ballots := make([]ballot, x.rows.Cols)
+func (x sample) vote(t *par.Team) []ballot {
+	rows, ballots := x.Mat(), make([]ballot, x.Dim())
 	for i, w := range x.weights {
-		for j, value := range x.rows.Row(i)[:len(ballots)] {
+		for j, value := range rows.Row(i)[:len(ballots)] {
 			switch b := &ballots[j]; {
 			case value == b.value:
 				b.lead += w

@@ -1,9 +1,10 @@
-package moments
+package estimate
 
 import (
 	"fmt"
 	"testing"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/testkit"
 )
@@ -11,10 +12,10 @@ import (
 func benchmarkBatch(b *testing.B, estimator string, k, n, d int) {
 	b.Run(fmt.Sprintf("%s/%dx%dx%d", estimator, k, d, n), func(b *testing.B) {
 		values := testkit.Normal(testkit.Rand(0), k*d, n).RawMatrix().Data
-		x := Runs{Doubles: values, Count: k, Rows: n, Cols: d, RunStep: n * d, RowStep: 1, ColStep: n}
+		x := data.Runs{Doubles: values, Count: k, Rows: n, Cols: d, RunStep: n * d, RowStep: 1, ColStep: n}
 		for b.Loop() {
 			testkit.Run(b, func(team *par.Team) {
-				if err := Batch(team, x, Options{Estimator: estimator}, func(*par.Team, int, Estimate) {}); err != nil {
+				if err := Batch(team, x, BatchOptions{Estimator: estimator}, func(*par.Team, int, RunEstimate) {}); err != nil {
 					b.Fatal(err)
 				}
 			})

@@ -1,0 +1,208 @@
+package data
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"spdreg/gocore/internal/linalg"
+	"spdreg/gocore/internal/par"
+)
+
+const (
+	// A long table is searched for copies only if they show among this many of its rows, and as many more
+	// for each column. That finds a row with the share 1/4d, about the least that can distort a fit.
+	leastInspected, inspectedPerColumn = 512, 64
+	// fewRows is how many of the heaviest rows may owe their weight to the caller, and still pass for repeated ones.
+	// Beyond that, the weights are a scheme, such as one that decays.
+	fewRows = 4
+	// chanceRatio is the multiple of the next row's weight that a row may have by chance.
+	chanceRatio = 2
+)
+
+// Originals returns, at the place of each of the listed rows, the first of them of which it is a copy, or else itself.
+// Copies have equal entries, where a gap counts as 0: so rows of zeros meet, whichever entries they lack.
+func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
+	// An open hash table, at most half full, of each original's index plus 1.
+	slots, originals := make([]int, 2<<bits.Len(uint(len(rows)))), make([]int, x.Rows)
+	isEqual := func(a, b float64) bool { return bitsOf(a) == bitsOf(b) }
+	for _, i := range rows {
+		row, mask := x.Row(i), uint64(len(slots)-1)
+		slot := hashOf(row) & mask
+		for slots[slot] != 0 && !slices.EqualFunc(x.Row(slots[slot]-1), row, isEqual) {
+			slot = (slot + 1) & mask
+		}
+		slots[slot] = cmp.Or(slots[slot], i+1)
+		originals[i] = slots[slot] - 1
+		t.Spend(passFlops(x.Cols))
+	}
+	return originals
+}
+
+func bitsOf(x float64) uint64 {
+	if math.Abs(x) > 0 {
+		return math.Float64bits(x)
+	}
+	return 0
+}
+
+// hashOf folds each entry in by a product with 2⁶⁴/φ.
+func hashOf(row []float64) uint64 {
+	const multiplier = 0x9e3779b97f4a7c15
+	hash := uint64(multiplier)
+	for _, x := range row {
+		high, low := bits.Mul64(hash^bitsOf(x), multiplier)
+		hash = high ^ low
+	}
+	return hash
+}
+
+// Repeat is a row with its copies.
+type Repeat struct {
+	Row   []float64
+	Count int
+	Share float64 // of all weight
+	Kept  float64 // the part of that which a fit keeps
+}
+
+// matches reports whether another row equals this one, in all the entries that both have.
+func (r Repeat) matches(row []float64) bool {
+	shared := false
+	for j, x := range r.Row {
+		if x != row[j] && !math.IsNaN(x) && !math.IsNaN(row[j]) {
+			return false
+		}
+		shared = shared || x == row[j]
+	}
+	return shared
+}
+
+// Repeats lists rows by their falling shares.
+type Repeats []Repeat
+
+// Repeats implements [Samples].
+func (r *Rows) Repeats(t *par.Team) Repeats {
+	if r.repeats == nil && r.mayRepeat(t) {
+		r.repeats = r.findRepeats(t)
+	}
+	return r.repeats
+}
+
+// mayRepeat reports whether the table is short, or shows copies among a sample of its rows.
+func (r *Rows) mayRepeat(t *par.Team) bool {
+	n, inspected := r.x.Rows, leastInspected+inspectedPerColumn*r.Dim()
+	if n <= 2*inspected {
+		return true
+	}
+	sample := make([]int, inspected)
+	for k := range sample { // evenly spread, but with no period
+		_, place := math.Modf(float64(k) * math.Phi)
+		sample[k] = int(place * float64(n))
+	}
+	originals := Originals(t, r.x, sample)
+	return slices.ContainsFunc(sample, func(i int) bool { return originals[i] != i })
+}
+
+func (r *Rows) findRepeats(t *par.Team) Repeats {
+	defer t.Release(t.Mark())
+	n, shares := r.x.Rows, r.Shares(t)
+	counts, least, distinct := make([]int, n), floats.Min(shares), 0
+	for i, original := range Originals(t, r.x, linalg.Indices(n)) {
+		counts[original]++
+		if original != i {
+			shares[original] += shares[i]
+		}
+	}
+	var all, lightest Repeats // one stands for all that have the least share
+	for i, count := range counts {
+		distinct += min(count, 1)
+		if count > 0 && shares[i] > least {
+			all = append(all, Repeat{Row: r.x.Row(i), Count: count, Share: shares[i]})
+		} else if count > 0 && len(lightest) < 2 {
+			lightest = append(lightest, Repeat{Row: r.x.Row(i), Count: count, Share: shares[i]})
+		}
+	}
+	all = append(all, lightest...)
+	all.sort()
+	if r.gaps != nil {
+		all = all.joinedAcrossGaps()
+	}
+	heavy := 0
+	for heavy < min(distinct/2, len(all)-1) && (heavy < fewRows || all[heavy].Count > 1) {
+		heavy++
+	}
+	return all[:heavy+1]
+}
+
+func (all Repeats) sort() {
+	slices.SortStableFunc(all, func(a, b Repeat) int { return cmp.Compare(b.Share, a.Share) })
+}
+
+// joinedAcrossGaps adds to the first few rows those that differ from them in their gaps alone.
+func (all Repeats) joinedAcrossGaps() Repeats {
+	joined := all[:0]
+	for _, r := range all {
+		k := slices.IndexFunc(joined[:min(len(joined), fewRows)], func(heavy Repeat) bool { return heavy.matches(r.Row) })
+		if k < 0 {
+			joined = append(joined, r)
+			continue
+		}
+		joined[k].Count += r.Count
+		joined[k].Share += r.Share
+	}
+	joined.sort()
+	return joined
+}
+
+// Limited returns the rows that have too much weight, with the part of it that each keeps. A row may have the share
+// safe of all weight that is kept, and in any case chanceRatio times that of the next. Where the next keeps only the
+// part θ, the ratio of the two is raised to the power θ: so rows far above the limit all come to lie near it.
+func (all Repeats) Limited(safe float64) Repeats {
+	const rounds = 20 // each lowers the total, and with it the limit
+	if len(all) < 2 {
+		return nil
+	}
+	all = slices.Clone(all)
+	all[len(all)-1].Kept = 1
+	for round, total, last := 0, 1.0, 2.0; round < rounds && total < last; round++ {
+		last, total = total, 1
+		for k := len(all) - 2; k >= 0; k-- {
+			r, next := &all[k], all[k+1]
+			limit := max(safe*last, chanceRatio*next.Kept*next.Share)
+			r.Kept = min(next.Kept*math.Pow(r.Share/next.Share, next.Kept-1), limit/r.Share)
+			total -= (1 - r.Kept) * r.Share
+		}
+	}
+	return slices.DeleteFunc(all, func(r Repeat) bool { return r.Kept == 1 })
+}
+
+// Kept returns the part of its weight that a row keeps: that of the first listed one that it matches, or else 1.
+func (all Repeats) Kept(row []float64) float64 {
+	for _, r := range all {
+		if r.matches(row) {
+			return r.Kept
+		}
+	}
+	return 1
+}
+
+// Reweighted implements [Samples].
+func (r *Rows) Reweighted(t *par.Team, repeats Repeats) Samples {
+	isListed := func(i int) bool { return repeats.Kept(r.x.Row(i)) < 1 }
+	first := 0
+	for first < r.x.Rows && !isListed(first) {
+		first++
+	}
+	if first == r.x.Rows {
+		return r
+	}
+	weights := r.Shares(t)
+	for i := first; i < len(weights); i++ {
+		weights[i] *= repeats.Kept(r.x.Row(i))
+		t.Spend(gatherFlops * float64(len(repeats)))
+	}
+	return r.Weighted(t, weights)
+}
