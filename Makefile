@@ -89,13 +89,13 @@ test-neon: ## test each NEON kernel against its twin (needs qemu-user)
 
 # The import makes a missing PyTorch a failure, and not a skip.
 test-torch: lib ## test spdreg.torch, on conda-forge's PyTorch (needs micromamba)
-	bash tools/with-torch.sh -c "import sys, pytest, torch; sys.exit(pytest.main(['-q', 'python/tests/test_torch.py']))"
+	bash tools/with-torch.sh -c "import sys, pytest, torch; sys.exit(pytest.main(['-q', 'python/tests/gradients/test_torch.py']))"
 
 test-pyriemann: lib $(call needs,test) ## test the patch on earlier releases of pyRiemann
 	for release in 0.10 0.11; do \
 		$(PYTHON) -m pip install --quiet --no-deps --upgrade --target build/pyriemann-$$release pyriemann==$$release && \
 		PYTHONPATH="$$PWD/python:$$PWD/build/pyriemann-$$release" $(PYTHON) -m pytest -q \
-			python/tests/test_patch.py python/tests/test_patch_estimators.py || exit 1; done
+			python/tests/patch/test_patch.py python/tests/patch/test_patch_estimators.py || exit 1; done
 
 neon-model: ## check the NEON encodings, and model the main loops' speed (needs llvm-19)
 	GOOS=linux GOARCH=arm64 CGO_ENABLED=0 $(GO) test -c -o build/kernel-arm64.test ./gocore/internal/kernel

@@ -31,4 +31,4 @@ python() {
 python -c "import spdreg; spdreg.show_config()"
 # The tests of Ctrl-C start a second Python, which qemu would not follow.
 python -m pytest -q -p no:cacheprovider -k "not ctrl_c and not thread_count" \
-    python/tests/test_{routes,optlik,gauge,options,every_function}.py "$@"
+    python/tests/{geometry/test_routes,estimates/test_optlik,ffi/test_options,test_gauge,test_every_function}.py "$@"

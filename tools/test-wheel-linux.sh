@@ -8,4 +8,4 @@ rm -rf "$work"
 "$PYTHON" -m pip --python "$work/bin/python" install --quiet --group wheel-test "$(one_wheel manylinux2014_x86_64)"
 unset PYTHONPATH
 "$work/bin/python" -m pytest -q -p no:cacheprovider @tools/wheel-tests.txt \
-    python/tests/test_processes.py::test_nested_forks_that_close_their_descriptors "$@"
+    python/tests/ffi/test_processes.py::test_nested_forks_that_close_their_descriptors "$@"

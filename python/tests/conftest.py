@@ -1,4 +1,4 @@
-"""Fixtures that all tests share. Plain helpers are in support.py."""
+"""Fixtures that all tests share. Plain functions are in helpers/."""
 
 import os
 import signal

@@ -1,6 +1,7 @@
 """What the shared machinery promises, held against every public function."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -134,6 +135,8 @@ def test_any_thread_count_gives_the_same_bits(rng, name, d, count):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_ctrl_c_ends_every_function_from_within():
     code = """
+        import sys
+        sys.path.append(sys.argv[1])
         import numpy as np
         from support import ctrl_c_within_the_library
         from test_every_function import FUNCTIONS, OF_MATRICES
@@ -150,4 +153,4 @@ def test_ctrl_c_ends_every_function_from_within():
                 except KeyboardInterrupt:
                     pass
     """
-    assert run_python(code) == ""
+    assert run_python(code, Path(__file__).parent) == ""

@@ -1,12 +1,12 @@
 """The scale of a Student-t, Tyler or Kotz fit: outliers, repeated rows, and no cliffs."""
 
 import pickle
-from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support import STORED
 
 import spdreg
 from spdreg import distributed
@@ -124,7 +124,7 @@ def test_the_factor_of_complex_rows(rng):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_stored_covariances_keep_the_factor_of_their_release():
-    fits = pickle.loads((Path(__file__).parent / "stored" / "trial_scales_2.pickle").read_bytes())
+    fits = pickle.loads((STORED / "trial_scales_2.pickle").read_bytes())
     assert {model.family for model, *_ in fits} == {"gauss", "t", "tyler", "kotz"}
     for model, trials, expected in fits:
         assert_allclose(model.transform(trials), expected, atol=1e-6 * expected.max())

@@ -57,7 +57,7 @@ def build(source, prefix, *flags):
 
 @pytest.fixture(scope="module")
 def caller(prefix):
-    return build(Path(__file__).parent / "c" / "caller.c", prefix)
+    return build(Path(__file__).parent / "caller.c", prefix)
 
 
 @pytest.mark.parametrize(
@@ -89,12 +89,12 @@ def test_program_in_the_manual(prefix):
 
 
 def test_cpp_header(prefix):
-    run(build(Path(__file__).parent / "c" / "plain.cpp", prefix, "-Wpedantic", "-Wshadow"))
+    run(build(Path(__file__).parent / "plain.cpp", prefix, "-Wpedantic", "-Wshadow"))
 
 
 @pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")
 def test_cpp_header_with_eigen(prefix):
-    run(build(Path(__file__).parent / "c" / "eigen.cpp", prefix, "-isystem", EIGEN))
+    run(build(Path(__file__).parent / "eigen.cpp", prefix, "-isystem", EIGEN))
 
 
 @pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")

@@ -7,12 +7,10 @@ raised, and callables with their arguments and results. Add samples; never rewri
 import importlib
 import pickle
 import re
-from pathlib import Path
 
 import pytest
-from support import run_python
+from support import STORED, run_python
 
-STORED = Path(__file__).parent / "stored"
 PUBLIC = ["", ".distributed", ".estimators", ".field", ".gauge", ".model", ".plot"]
 
 

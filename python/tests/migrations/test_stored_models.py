@@ -4,17 +4,16 @@ import ctypes
 import json
 import pickle
 import pickletools
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import STORED
 
 from spdreg import model as m
 from spdreg._ffi.call import call
 from spdreg.estimators import MahalanobisRegression
 from spdreg.gauge import Gauge, KyFan, Schatten, SortedL1
 
-STORED = Path(__file__).parent / "stored"
 P = np.array([[2.0, 0.5], [0.5, 1.0]])
 ROWS = np.array([[1.0, 2.0], [3.0, 0.5], [0.25, 1.0]])
 PAIRS = np.stack([ROWS, 0 * ROWS], axis=1)

@@ -4,19 +4,19 @@ A sample lists fitted estimators, each with its input and what its methods retur
 """
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from support import STORED
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
 @pytest.fixture
 def stored():
-    return pickle.loads((Path(__file__).parent / "stored" / "estimators_1.pickle").read_bytes())
+    return pickle.loads((STORED / "estimators_1.pickle").read_bytes())
 
 
 def test_fitted_estimators_answer_as_they_did(stored):
@@ -41,7 +41,7 @@ def test_info(stored):
 
 
 def test_the_classes_of_the_second_release():
-    fits = pickle.loads((Path(__file__).parent / "stored" / "estimators_2.pickle").read_bytes())
+    fits = pickle.loads((STORED / "estimators_2.pickle").read_bytes())
     assert {type(model).__name__ for model, *_ in fits} == {
         *("BlendedCovariance", "SpdregCovariance", "Covariances", "Connectivity"),
         *("Recenter", "MDM", "TangentSpace"),
@@ -62,7 +62,7 @@ def test_partial_fit_asks_for_the_counts_that_the_first_release_lacks(stored):
 
 @pytest.fixture
 def second_release():
-    return pickle.loads((Path(__file__).parent / "stored" / "release_2.pickle").read_bytes())
+    return pickle.loads((STORED / "release_2.pickle").read_bytes())
 
 
 def test_every_class_of_the_second_release_answers_as_it_did(second_release):

@@ -1,7 +1,6 @@
 """Columns are read by their labels, in the frames of pandas, polars and Arrow."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from support import run_python
+from support import STORED, run_python
 
 import spdreg
 from spdreg import estimators as e
@@ -240,7 +239,7 @@ def test_no_frame_library_is_imported():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_stored_labels_flags_and_errors():
-    stored = pickle.loads((Path(__file__).parent / "stored" / "labels_2.pickle").read_bytes())
+    stored = pickle.loads((STORED / "labels_2.pickle").read_bytes())
     backward = pd.DataFrame(stored["matrix"], stored["names"], stored["names"]).iloc[::-1, ::-1]
     assert_allclose(stored["space"].transform([backward]), 0, atol=1e-12)
     assert stored["expression"].value(backward) == pytest.approx(0, abs=1e-12)

@@ -78,7 +78,7 @@ def test_other_kernels(variant):
             options = ["-q", "-p", "no:cacheprovider", "-k", "not other_kernels and not eeg"]
             sys.exit(pytest.main(options + sys.argv[2:]))
     """
-    files = [__file__, __file__.replace("test_invariance", "test_core")]
+    files = [__file__, __file__.replace("test_invariance", "test_sdivergence")]
     output = run_python(code, variant, *files, timeout=600, OPENBLAS_NUM_THREADS="1")
     if variant != "generic" and f"kernel:  {variant}" not in output:
         pytest.skip(f"this {sys.platform} machine has no {variant}")

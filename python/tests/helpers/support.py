@@ -14,7 +14,8 @@ import scipy.linalg
 
 import spdreg
 
-ROOT = Path(__file__).absolute().parents[2]
+ROOT = Path(__file__).absolute().parents[3]
+STORED = ROOT / "python/tests/stored"
 
 
 def symmetrised(a):
