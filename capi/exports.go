@@ -250,6 +250,11 @@ func goRegressionPrior(d C.int64_t, k C.int64_t, x *C.const_double, ldx C.int64_
 	return guard(settings, info, false, func(this *call) error { return this.RegressionPrior(d, k, x, ldx, rank_one, y, name, out) })
 }
 
+//export goRegressionSearch
+func goRegressionSearch(largest C.double, errors *C.const_double, levels *C.double, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.RegressionSearch(largest, errors, levels, out) })
+}
+
 //export goFolds
 func goFolds(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, classes *C.const_int64, weights *C.const_double, cv *C.const_cv, out *C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.Folds(d, n, x, ldx, classes, weights, cv, out) })
@@ -273,6 +278,11 @@ func goQdaFit(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, k C.in
 //export goQdaPredict
 func goQdaPredict(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, k C.int64_t, qda *C.const_qda, shares *C.const_double, means *C.const_double, covariances *C.const_double, ldcovariances C.int64_t, tuning *C.const_double, normalise C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.QdaPredict(d, n, x, ldx, k, qda, shares, means, covariances, ldcovariances, tuning, normalise, out) })
+}
+
+//export goMdmProbabilities
+func goMdmProbabilities(n C.int64_t, k C.int64_t, distances *C.const_double, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.MdmProbabilities(n, k, distances, out) })
 }
 
 //export goMatrixFunctionVjp

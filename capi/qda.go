@@ -59,3 +59,7 @@ func (c *call) QdaPredict(d, n C.int64_t, x *C.const_double, ldx, k C.int64_t, q
 	}
 	return model.Predict(c, c.outVector("out", out, n, k), samples, normalise != 0)
 }
+
+func (c *call) MdmProbabilities(n, k C.int64_t, distances *C.const_double, out *C.double) error {
+	return gocore.MDMProbabilities(c, c.outVector("out", out, n, k), c.vector("distances", distances, n, k), int(k))
+}

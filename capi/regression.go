@@ -4,6 +4,8 @@ package main
 import "C"
 
 import (
+	"unsafe"
+
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore"
@@ -25,4 +27,11 @@ func (c *call) RegressionPredict(d, k C.int64_t, x *C.const_double, ldx, rankOne
 func (c *call) RegressionPrior(d, k C.int64_t, x *C.const_double, ldx, rankOne C.int64_t, y *C.const_double, name *C.const_char, out *C.double) error {
 	design := c.design(d, k, x, ldx, rankOne)
 	return gocore.RegressionPrior(c, c.outVector("out", out, d), design, rankOne != 0, c.vector("y", y, k), text(name))
+}
+
+func (c *call) RegressionSearch(largest C.double, errors *C.const_double, levelsOut, out *C.double) error {
+	levels, best := gocore.RegressionSearch(float64(largest), optional[float64](c, "errors", unsafe.Pointer(errors), read, C.SPDREG_REGRESSION_LEVELS))
+	copy(c.outVector("levels", levelsOut, C.SPDREG_REGRESSION_LEVELS), levels)
+	c.outVector("out", out, 1)[0] = best
+	return nil
 }

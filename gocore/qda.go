@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/discriminant"
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/shrink"
 )
@@ -94,4 +95,15 @@ func optionalPenalty(p *Penalty) *shrink.Penalty {
 	}
 	internal := p.internal()
 	return &internal
+}
+
+// MDMProbabilities turns rows of k distances to the classes' means into probabilities: the softmax of minus their squares.
+func MDMProbabilities(ctx context.Context, dst, distances []float64, k int) error {
+	if k < 1 || len(dst) != len(distances) || len(dst)%k != 0 {
+		return fault.New(fault.Input, "distances", "must hold whole rows of k = %d numbers, as many as dst", k)
+	}
+	return par.Run(ctx, func(t *par.Team) error {
+		discriminant.MDMProbabilities(t, dst, distances, k)
+		return nil
+	})
 }

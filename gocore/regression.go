@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/crossval"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/regression"
 )
@@ -36,4 +37,14 @@ func RegressionPrior(ctx context.Context, dst []float64, design mat.Matrix, rank
 		}
 		return items.Prior(t, dst, targets, name)
 	})
+}
+
+// RegressionSearch returns the weights of a penalty that a regression's search tries, from the largest down. Given
+// the held-out squared error at each, it returns the largest weight whose error is as good as the least.
+func RegressionSearch(largest float64, errors []float64) (levels []float64, best float64) {
+	levels = crossval.RegressionLevels(largest)
+	if len(errors) == len(levels) {
+		best = levels[crossval.LeastError(errors)]
+	}
+	return levels, best
 }

@@ -490,7 +490,7 @@ SPDREG_API int32_t spdreg_convert_covariance(int64_t d, int64_t count, const dou
                                              const spdreg_settings *settings, spdreg_info *info);
 
 /* The n samples, back to back, with each channel centred and of unit variance for the divisor n - ddof.
- * A constant channel becomes zero. An entry that is not finite takes no part, and stays as it is. */
+ * A constant channel becomes zero. An entry that is not finite takes no part, and stays so. */
 SPDREG_API int32_t spdreg_standardize(int64_t d, int64_t n, const double *x, int64_t ldx, int64_t ddof, double *out,
                                       const spdreg_settings *settings, spdreg_info *info);
 
@@ -669,6 +669,13 @@ SPDREG_API int32_t spdreg_regression_prior(int64_t d, int64_t k, const double *x
                                            int64_t rank_one, const double *y, const char *name, double *out,
                                            const spdreg_settings *settings, spdreg_info *info);
 
+#define SPDREG_REGRESSION_LEVELS 25
+
+/* That many weights of a penalty on W, for a search to try from the largest down. Unless errors is NULL, it holds
+ * their held-out squared errors, and out receives the largest weight that is as good as the best. */
+SPDREG_API int32_t spdreg_regression_search(double largest, const double *errors, double *levels, double *out,
+                                            const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Cross-validation ==== */
 
 #define SPDREG_MAX_LEVELS 72
@@ -759,6 +766,10 @@ SPDREG_API int32_t spdreg_qda_predict(int64_t d, int64_t n, const double *x, int
                                       const double *covariances, int64_t ldcovariances,
                                       const double *tuning, int64_t normalise, double *out,
                                       const spdreg_settings *settings, spdreg_info *info);
+
+/* For n samples with k distances each to the classes' means, the softmax of minus their squares. */
+SPDREG_API int32_t spdreg_mdm_probabilities(int64_t n, int64_t k, const double *distances, double *out,
+                                            const spdreg_settings *settings, spdreg_info *info);
 
 /* ==== Gradients ====
  *

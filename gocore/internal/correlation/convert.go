@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -61,29 +62,23 @@ func Convert(t *par.Team, dst, covs spd.Stack, kind string) error {
 	})
 }
 
-// Standardize sets dst to the columns of x, centred and with unit variance for the divisor n − ddof.
-// A constant column becomes zero. An entry that is not finite takes no part, and stays as it is.
+// Standardize sets the contiguous dst to the columns of x, centred and with unit variance for the divisor n − ddof.
+// A constant column becomes zero. An entry that is not finite takes no part, and stays so.
 func Standardize(t *par.Team, dst, x linalg.Mat, ddof int) {
-	counts, means, squares := t.Floats(x.Cols), t.Floats(x.Cols), t.Floats(x.Cols)
-	eachFinite := func(visit func(i, j int, value float64)) {
+	means, scales := t.Floats(x.Cols), t.Floats(x.Cols)
+	t.For(x.Cols, 64*float64(x.Rows), func(t *par.Team, j int) {
+		values := t.Raw(x.Rows)[:0]
 		for i := range x.Rows {
-			for j, value := range x.Row(i) {
-				if linalg.IsFinite(value) {
-					visit(i, j, value)
-				}
+			if value := x.Data[i*x.RowStep+j]; linalg.IsFinite(value) {
+				values = append(values, value)
 			}
-			t.Spend(32 * float64(x.Cols))
 		}
-	}
-	eachFinite(func(_, j int, value float64) { counts[j], means[j] = counts[j]+1, means[j]+value })
-	floats.Div(means, counts)
-	eachFinite(func(_, j int, value float64) { squares[j] += (value - means[j]) * (value - means[j]) })
-	scales := t.Floats(x.Cols)
-	for j, sum := range squares {
-		if deviation := math.Sqrt(sum / max(counts[j]-float64(ddof), 1)); deviation > rounding*math.Abs(means[j]) {
+		means[j] = floats.Sum(values) / float64(max(len(values), 1))
+		floats.AddConst(-means[j], values)
+		deviation := math.Sqrt(floats.Dot(values, values) / float64(max(len(values)-ddof, 1)))
+		if deviation > rounding*math.Abs(means[j]) {
 			scales[j] = 1 / deviation
 		}
-	}
-	linalg.Copy(t, dst, x)
-	eachFinite(func(i, j int, value float64) { dst.Set(i, j, (value-means[j])*scales[j]) })
+	})
+	kernel.CenterRows(dst.Data, x.Data, means, scales, t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
 }

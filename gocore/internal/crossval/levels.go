@@ -1,6 +1,7 @@
 package crossval
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -30,11 +31,11 @@ func Start(p *shrink.Penalty) (searched bool) {
 // the prior's end, so that ties go to the more cautious. Singular data need β > 2, and their small
 // eigenvalues are (β−2)/(β+2), so the weights first approach 2 and then 0.
 func Levels(ball bool, step int) (levels []float64) {
-	all := Geometric(36, 0.01, 30)
+	all := geometric(36, 0.01, 30)
 	if !ball {
-		all = Geometric(48, 998, 0.02)
+		all = geometric(48, 998, 0.02)
 		floats.AddConst(2, all)
-		all = append(all, Geometric(24, 2, 1e-3)...)
+		all = append(all, geometric(24, 2, 1e-3)...)
 	}
 	for run := range slices.Chunk(all, step) {
 		levels = append(levels, run[0])
@@ -42,8 +43,16 @@ func Levels(ball bool, step int) (levels []float64) {
 	return levels
 }
 
-// Geometric returns n numbers in a constant ratio, with exactly the given ends.
-func Geometric(n int, first, last float64) []float64 {
+// RegressionLevels returns the weights that a regression tries, down from that at which its penalty pulls as hard as
+// the data. Strongly correlated channels need the smallest, as a diagonal prior is far from their answer.
+func RegressionLevels(largest float64) []float64 {
+	levels := geometric(25, 1, 1e-12)
+	floats.Scale(largest, levels)
+	return levels
+}
+
+// geometric returns n numbers in a constant ratio, with exactly the given ends.
+func geometric(n int, first, last float64) []float64 {
 	levels := floats.LogSpan(make([]float64, n), first, last)
 	levels[0], levels[n-1] = first, last
 	return levels
@@ -53,4 +62,15 @@ func Geometric(n int, first, last float64) []float64 {
 func Best(scores []float64, tie float64) int {
 	best := floats.Max(scores)
 	return slices.IndexFunc(scores, func(score float64) bool { return score >= best-tie })
+}
+
+// LeastError is [Best] for sums of squared errors, which tie within a thousandth.
+func LeastError(errors []float64) int {
+	scores := slices.Repeat([]float64{math.Inf(-1)}, len(errors))
+	for j, sum := range errors {
+		if sum >= 0 {
+			scores[j] = -math.Log(sum)
+		}
+	}
+	return Best(scores, math.Log1p(1e-3))
 }

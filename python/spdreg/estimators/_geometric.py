@@ -159,10 +159,9 @@ class MDM(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, On
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return the softmax of minus the squared distances, of shape (k, n_classes)."""
         distances = self._distances(X)
-        least = distances.min(axis=1, keepdims=True)
-        with np.errstate(over="ignore", under="ignore"):
-            odds = np.exp((least - distances) * (least + distances))
-        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+        probabilities = empty(distances.shape)
+        call("mdm_probabilities", *distances.shape, distances, probabilities)
+        return probabilities
 
 
 @conventional(Axes.BOTH)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError, restated
 from .._estimates.fit import Family, Problem
 from .._ffi.call import call, new_settings
+from .._ffi.header import CONSTANTS
 from .._ffi.solve import Info, Options
 from .._input.arrays import Array, as_matrices, as_matrix, as_samples, empty
 from .._input.names import as_name
@@ -112,3 +113,10 @@ def regression_prior(items: Array, targets: Array, name: str) -> Array:
     diagonal = empty(items.shape[-1:])
     call("regression_prior", *_design(items), targets, as_name(name, "prior"), diagonal)
     return np.diag(diagonal)
+
+
+def regression_search(largest: float, errors: Array | None = None) -> tuple[Array, float]:
+    """Return the weights to try, and given their held-out errors, the one to take."""
+    levels, best = np.empty(CONSTANTS["REGRESSION_LEVELS"]), np.empty(1)
+    call("regression_search", largest, errors, levels, best)
+    return levels, float(best[0])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
@@ -21,13 +21,9 @@ from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import conventional
 from ._folds import Fold, Plan
-from ._library import predictions, regression_prior
-
-# β as a share of the one at which the penalty pulls as hard as the data. Strongly correlated
-# channels need the smallest shares, as a diagonal prior is far from their answer.
-_BETA_GRID = np.logspace(0, -12, 25)
-# The relative difference up to which two held-out errors count as equal, and the larger β wins.
-_TIE = 1e-3
+from ._library import predictions, regression_prior, regression_search
+from ._stacks import OnStacks
+from ._tuning import checked_level
 
 
 def _finite(values: Array, name: str) -> Array:
@@ -62,7 +58,7 @@ def _quietly(problem: m.Problem, **options: Any) -> m.Result:
 
 
 @conventional(Axes.BOTH)
-class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class SPDRegression(RegressorMixin, OnStacks):  # type: ignore[misc]
     """Fit y ≈ tr(W Xᵢ) with an SPD matrix W, from matrices X of shape (k, d, d).
 
     It minimises ½∑(tr(W Xᵢ) - yᵢ)² + beta·penalty(W). The loss is convex but not
@@ -142,11 +138,6 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.tol = tol
         self.max_iter = max_iter
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
-        return tags
-
     def _design(self, X: ArrayLike) -> Array:
         """Return what `least_squares` takes as ``mats``."""
         mats = as_real(X, "X")
@@ -167,15 +158,10 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_starts = as_count(self.n_starts, "n_starts", minimum=1)
         W, prior = m.Variable(design.shape[-1]), self._prior(design, targets)
         loss, penalty = m.least_squares(W, design, targets), self._penalty(W, prior)
-        if isinstance(self.beta, str) and self.beta == "cv":
+        beta = checked_level(self.beta, "beta")
+        if isinstance(beta, str):
             folds = self._folds(design, targets, sample_weight, groups)
             beta = self._cross_validate(W, design, targets, penalty, prior, folds)
-        elif isinstance(self.beta, str) or not 0 <= as_float(self.beta, "beta") < np.inf:
-            raise bad_input(
-                "beta", f"is {self.beta!r}; give a finite number of at least 0, or 'cv'"
-            )
-        else:
-            beta = float(self.beta)
 
         energy = _energy(targets)
         problem = m.Problem((1 / energy) * (loss + beta * penalty))
@@ -299,9 +285,11 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Follow each fold's path from a large β down, and return the β that predicts best."""
         energy = _energy(targets)
         pull = abs(float(np.vdot(penalty.gradient(2 * prior), 2 * prior))) or len(prior)
-        betas, errors = _BETA_GRID * energy / pull, np.zeros(len(_BETA_GRID))
+        betas, _ = regression_search(energy / pull)
+        errors = np.zeros(len(betas))
         for train, test in folds:
             loss, x0 = m.least_squares(W, design[train], targets[train]), None
+            held_out = m.least_squares(W, design[test], targets[test])
             for i, beta in enumerate(betas * len(train) / len(targets)):
                 problem = m.Problem((1 / energy) * (loss + beta * penalty))
                 try:
@@ -309,8 +297,8 @@ class SPDRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 except NoSolutionError:  # which rules out this β alone
                     errors[i] = np.inf
                     continue
-                errors[i] += np.sum((predictions(design[test], x0) - targets[test]) ** 2)
-        return float(betas[np.argmax(errors <= (1 + _TIE) * errors.min())])
+                errors[i] += held_out.value(x0)
+        return regression_search(energy / pull, errors)[1]
 
 
 @conventional(Axes.COLUMNS)

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 
 from .._errors import DataWarning, InputError, bad_input, finding, restated
 from .._ffi.call import call
+from .._ffi.tables import check_metric
 from .._geometry.for_pyriemann import MetricEntry
 from .._geometry.maps import geodesic
 from .._geometry.means import mean
@@ -31,9 +32,7 @@ from ._groups import Members, key_of
 # is a fraction, as a sum of rising weights would overflow a float.
 Running = dict[Hashable, tuple[Fraction | float, NDArray[Any]]]
 
-# These means have no closed form, so a running one moves along the geodesic.
-_ITERATIVE = ("riemann", "logdet", "wasserstein")
-# This one is the geodesic midpoint of two others, which are kept apart.
+# This mean is the geodesic midpoint of two others, which are kept apart.
 _MIDPOINTS = {"kullback_sym": ("euclid", "harmonic")}
 
 
@@ -147,9 +146,12 @@ def continued(
 
 
 def _between(a: NDArray[Any], b: NDArray[Any], share: float, metric: str) -> NDArray[Any]:
-    if metric in _ITERATIVE:
-        return geodesic(a, b, share, metric)
-    return mean([a, b], metric, [1 - share, share])
+    """Return the mean of two, which is on their geodesic if the metric has those."""
+    try:
+        check_metric(metric, "geodesic")
+    except InputError:
+        return mean([a, b], metric, [1 - share, share])
+    return geodesic(a, b, share, metric)
 
 
 def current_mean(running: Running, label: Hashable = None) -> NDArray[Any]:

@@ -68,6 +68,8 @@ void classifier() {
     const Matrix logs = plain.predict_log_proba(held);
     CHECK(near(logs(1, 0) - logs(1, 1), 8 - 4.5 + std::log(2.0)));
     CHECK(QDA(rows, {0, 0, 1, 1}).predict(held) == std::vector<Index>{0, 0, 1});
+    const Estimate tuned = optimistic_covariance(rows), given = optimistic_covariance(rows, "gauss", Matrix{{1}}, 0.0);
+    CHECK(tuned.beta > 0 && near(tuned.location[0], 6.5) && given.beta == 0 && near(given, Matrix{{32.75}}));
     REFUSED(InputError, "y", 2, QDA(rows, {0, 0, -1, 1}));
 }
 
