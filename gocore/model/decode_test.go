@@ -12,6 +12,7 @@ import (
 
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/testkit"
+	"spdreg/gocore/model/internal/decode"
 )
 
 var decodeArrays = []mat.Matrix{
@@ -40,7 +41,7 @@ func TestDecodeRefuses(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"version":2,"nodes":[]}`:                                                                   "version 2",
 		`{"version":1,"nodes":[]}`:                                                                   "0 nodes",
-		strings.Repeat(" ", maxBytes+1):                                                              "bytes",
+		strings.Repeat(" ", 32<<20+1):                                                                "bytes",
 		document(`{"op":"logdet","args":[0],"colour":1}`):                                            `unknown field "colour"`,
 		document(`{"op":"logdet","args":[0],"name":"x"}`):                                            "does not take",
 		document(`{"op":"logdet","args":[1]}`):                                                       "earlier node",
@@ -102,7 +103,7 @@ func FuzzDecode(f *testing.F) {
 		problem, err := Decode(ctx, []byte(text), decodeArrays, func(_ int, y, _ *mat.Dense) (float64, error) { return y.At(0, 0), nil })
 		if err == nil {
 			t.Log(problem, problem.Certificate())
-			if problem.objective.variables.order() <= 8 {
+			if problem.inner.Objective.Variables.Order() <= 8 {
 				name := []string{"auto", "cccp", "pgd", "fw", "lbfgs", "rgd", "rcg", "spectral"}[method%8]
 				_, err = problem.Solve(ctx, new(mat.SymDense), Method{Name: name}, &Settings{Tol: 1e-3, MaxIter: 2, Accelerate: true})
 			}
@@ -117,7 +118,7 @@ func TestBuildingObeysTheContext(t *testing.T) {
 	const d = 1200
 	ctx := &cancelledLater{Context: t.Context(), polls: 3}
 	text := fmt.Sprintf(`{"version":1,"nodes":[{"op":"variable","numbers":[%d]},{"op":"sdiv","args":[0],"arrays":[0]}]}`, d)
-	if _, err := Describe(ctx, []byte(text), []mat.Matrix{identityTimes(d, 2)}); !errors.Is(err, context.Canceled) {
+	if _, err := Describe(ctx, []byte(text), []mat.Matrix{decode.IdentityTimes(d, 2)}); !errors.Is(err, context.Canceled) {
 		t.Errorf("the last node was built to its end: %v", err)
 	}
 }

@@ -17,6 +17,10 @@ import (
 
 	"spdreg/gocore"
 	"spdreg/gocore/internal/testkit"
+	"spdreg/gocore/model/internal/atom"
+	"spdreg/gocore/model/internal/decode"
+	"spdreg/gocore/model/internal/eval"
+	"spdreg/gocore/model/internal/expr"
 )
 
 func must[T any](value T, err error) T {
@@ -48,11 +52,11 @@ func raised(x mat.Matrix, p float64) *mat.SymDense {
 	return &m
 }
 
-func midpoint(g geometry, a, b mat.Matrix) mat.Matrix {
+func midpoint(g expr.Geometry, a, b mat.Matrix) mat.Matrix {
 	switch g {
-	case lines:
+	case expr.Lines:
 		return blend(0.5, a, 0.5, b)
-	case inverseLines:
+	case expr.InverseLines:
 		return raised(blend(0.5, raised(a, -1), 0.5, raised(b, -1)), -1)
 	}
 	root, inverse := raised(a, 0.5), raised(a, -0.5)
@@ -85,20 +89,18 @@ func rounded(m *mat.Dense) mat.Matrix {
 }
 
 // joint returns a block-diagonal matrix with a block for each variable.
-func joint(all variables, block func(d int) *mat.Dense) *mat.Dense {
-	m, first := mat.NewDense(all.order(), all.order(), nil), 0
+func joint(all expr.Variables, block func(d int) *mat.Dense) *mat.Dense {
+	m, first := mat.NewDense(all.Order(), all.Order(), nil), 0
 	for _, x := range all {
-		m.Slice(first, first+x.d, first, first+x.d).(*mat.Dense).Copy(block(x.d))
-		first += x.d
+		m.Slice(first, first+x.D, first, first+x.D).(*mat.Dense).Copy(block(x.D))
+		first += x.D
 	}
 	return m
 }
 
 // valueAt returns NaN for an error.
-func valueAt(e *Expr, all variables, x mat.Matrix, gradient *mat.SymDense) float64 {
-	e = Sum(e)
-	e.variables = all
-	value, err := e.Evaluate(context.Background(), gradient, x)
+func valueAt(e *expr.Expr, all expr.Variables, x mat.Matrix, gradient *mat.SymDense) float64 {
+	value, err := eval.Evaluate(context.Background(), e.Over(all), gradient, x)
 	if err != nil {
 		return math.NaN()
 	}
@@ -107,63 +109,63 @@ func valueAt(e *Expr, all variables, x mat.Matrix, gradient *mat.SymDense) float
 
 // undefinedAt reports whether e has an excuse for no value at x: the finite argument
 // of a logarithm, a power or an exponential in it is outside that function's domain, or huge.
-func undefinedAt(e *Expr, all variables, x mat.Matrix) bool {
-	if slices.ContainsFunc(e.args, func(arg *Expr) bool { return undefinedAt(arg, all, x) }) {
+func undefinedAt(e *expr.Expr, all expr.Variables, x mat.Matrix) bool {
+	if slices.ContainsFunc(e.Args, func(arg *expr.Expr) bool { return undefinedAt(arg, all, x) }) {
 		return true
 	}
-	if e.op != opLog && e.op != opExp && e.op != opPower {
+	if e.Op != expr.OpLog && e.Op != expr.OpExp && e.Op != expr.OpPower {
 		return false
 	}
-	f := valueAt(e.args[0], all, x, nil)
-	value := map[operation]float64{opLog: math.Log(f), opExp: math.Exp(f), opPower: math.Pow(f, e.number)}[e.op]
+	f := valueAt(e.Args[0], all, x, nil)
+	value := map[expr.Operation]float64{expr.OpLog: math.Log(f), expr.OpExp: math.Exp(f), expr.OpPower: math.Pow(f, e.Number)}[e.Op]
 	return !math.IsNaN(f) && !(math.Abs(value) < 1e50)
 }
 
 // refute tries to refute each claim about e, and its gradient, at a pair of random points. NaN refutes any claim.
-func refute(rng *rand.Rand, e *Expr) (failures []string) {
-	all, f := e.variables, e.facts
-	e = bindings{weight: pick(rng, 0, 0.5, 3)}.of(e)
+func refute(rng *rand.Rand, e *expr.Expr) (failures []string) {
+	all, f := e.Variables, e.Facts
+	e = expr.Bindings{weight: pick(rng, 0, 0.5, 3)}.Of(e)
 	a, b := joint(all, func(d int) *mat.Dense { return randomSPD(rng, d) }), joint(all, func(d int) *mat.Dense { return randomSPD(rng, d) })
 	if undefinedAt(e, all, a) || undefinedAt(e, all, b) {
 		return nil
 	}
-	at := func(e *Expr, x mat.Matrix) float64 { return valueAt(e, all, x, nil) }
+	at := func(e *expr.Expr, x mat.Matrix) float64 { return valueAt(e, all, x, nil) }
 	fa, fb := at(e, a), at(e, b)
 	below := func(claim string, x, y float64) {
 		if !(x <= y || x-y <= 1e-7*(1+math.Abs(x)+math.Abs(y))) {
 			failures = append(failures, fmt.Sprintf("%v is not %s: %v > %v", e, claim, x, y))
 		}
 	}
-	below("within its bounds", f.low, fa)
-	below("within its bounds", fa, f.high)
+	below("within its bounds", f.Low, fa)
+	below("within its bounds", fa, f.High)
 	if higher := blend(1, a, 1, joint(all, func(d int) *mat.Dense { return lowRank(rng, d) })); !undefinedAt(e, all, higher) {
-		if f.rising {
+		if f.Rising {
 			below("increasing", fa, at(e, higher))
 		}
-		if f.falling {
+		if f.Falling {
 			below("decreasing", at(e, higher), fa)
 		}
 	}
-	for _, g := range []geometry{geodesics, lines, inverseLines} {
+	for _, g := range []expr.Geometry{expr.Geodesics, expr.Lines, expr.InverseLines} {
 		middle := midpoint(g, a, b)
-		if (f.convex|f.concave|f.logConcave|f.split)&g == 0 || undefinedAt(e, all, middle) {
+		if (f.Convex|f.Concave|f.LogConcave|f.Split)&g == 0 || undefinedAt(e, all, middle) {
 			continue
 		}
 		fm := at(e, middle)
-		curved := func(set geometry, claim string, sign float64, phi func(float64) float64) {
+		curved := func(set expr.Geometry, claim string, sign float64, phi func(float64) float64) {
 			if set&g != 0 && !(math.Abs(phi(fm))+math.Abs(phi(fa))+math.Abs(phi(fb)) > 600) {
 				below(claim, 2*sign*phi(fm), sign*(phi(fa)+phi(fb)))
 			}
 		}
 		same := func(v float64) float64 { return v }
-		curved(f.convex, "convex", 1, same)
-		curved(f.concave, "concave", -1, same)
-		curved(f.logConvex, "log-convex", 1, math.Log)
-		curved(f.logConcave, "log-concave", -1, math.Log)
-		if f.split&g != 0 {
-			plus, minus := e.split(g)
+		curved(f.Convex, "convex", 1, same)
+		curved(f.Concave, "concave", -1, same)
+		curved(f.LogConvex, "log-convex", 1, math.Log)
+		curved(f.LogConcave, "log-concave", -1, math.Log)
+		if f.Split&g != 0 {
+			plus, minus := e.Split(g)
 			below("its split", math.Abs(at(plus, a)-at(minus, a)-fa), 1e-9*math.Abs(at(plus, a)))
-			for _, part := range []*Expr{plus, minus} {
+			for _, part := range []*expr.Expr{plus, minus} {
 				below("split into convex parts", 2*at(part, middle), at(part, a)+at(part, b))
 			}
 		}
@@ -181,7 +183,7 @@ func refute(rng *rand.Rand, e *Expr) (failures []string) {
 	return failures
 }
 
-func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
+func sampleFacts(t *testing.T, rng *rand.Rand, e *expr.Expr) {
 	t.Helper()
 	for _, failure := range refute(rng, e) {
 		t.Error(failure)
@@ -191,11 +193,11 @@ func sampleFacts(t *testing.T, rng *rand.Rand, e *Expr) {
 func TestAtomFacts(t *testing.T) {
 	rng := testkit.Rand(1)
 	for _, row := range atomTable {
-		if e := row.build(rng, Variable(6)); e.facts.String() != row.claims {
-			t.Errorf("%v: proved %q, want %q", e, e.facts, row.claims)
+		if e := row.build(rng, expr.Variable(6)); e.Facts.String() != row.claims {
+			t.Errorf("%v: proved %q, want %q", e, e.Facts, row.claims)
 		}
 		for trial := range 32 {
-			sampleFacts(t, rng, row.build(rng, Variable(1+trial%4)))
+			sampleFacts(t, rng, row.build(rng, expr.Variable(1+trial%4)))
 		}
 	}
 }
@@ -206,29 +208,29 @@ func TestEveryOperationHasARow(t *testing.T) {
 	for names := range setTable {
 		sampled = append(sampled, strings.Fields(names)...)
 	}
-	types := map[string]bool{"Vector": true, "index": true, "divergence": true} // which setTable samples, or others embed
-	var note func(e *Expr)
-	note = func(e *Expr) {
-		types[strings.TrimLeft(strings.Replace(fmt.Sprintf("%T", e.atom), "model.", "", 1), "*")] = true
-		for _, arg := range e.args {
+	types := map[string]bool{"divergence": true} // which others embed
+	var note func(e *expr.Expr)
+	note = func(e *expr.Expr) {
+		types[strings.TrimLeft(strings.Replace(fmt.Sprintf("%T", e.Atom), "atom.", "", 1), "*")] = true
+		for _, arg := range e.Args {
 			note(arg)
 		}
 	}
 	for _, row := range atomTable {
-		e := row.build(testkit.Rand(1), Variable(3))
+		e := row.build(testkit.Rand(1), expr.Variable(3))
 		sampled = append(sampled, row.op)
-		if note(e); e.facts.split&lines != 0 {
-			_, concave := e.split(lines)
+		if note(e); e.Facts.Split&expr.Lines != 0 {
+			_, concave := e.Split(expr.Lines)
 			note(concave)
 		}
 	}
-	for op := range operations {
+	for op := range decode.Operations {
 		if !slices.Contains(sampled, op) {
 			t.Errorf("the operation %q has no row", op)
 		}
 	}
-	method := regexp.MustCompile(`(?m)^func \((?:\w+ )?\*?(\w+)\) facts\(\)`)
-	for _, file := range must(filepath.Glob("*.go")) {
+	method := regexp.MustCompile(`(?m)^func \((?:\w+ )?\*?(\w+)\) Facts\(\)`)
+	for _, file := range must(filepath.Glob("internal/atom/*.go")) {
 		for _, match := range method.FindAllSubmatch(must(os.ReadFile(file)), -1) {
 			if name := string(match[1]); !types[name] && !strings.HasSuffix(file, "_test.go") {
 				t.Errorf("no row builds the atom %s of %s", name, file)
@@ -238,11 +240,11 @@ func TestEveryOperationHasARow(t *testing.T) {
 }
 
 func TestFalseClaimsAndNaNAreRefuted(t *testing.T) {
-	rng, x := testkit.Rand(3), Variable(2)
-	liar := Logdet(x)
-	liar.facts.convex = everyPath
-	notANumber := Function(x, func(_, _ *mat.Dense) (float64, error) { return math.NaN(), nil }, Declared{Convex: true})
-	for _, e := range []*Expr{liar, notANumber} {
+	rng, x := testkit.Rand(3), expr.Variable(2)
+	liar := atom.Logdet(x)
+	liar.Facts.Convex = expr.EveryPath
+	notANumber := atom.Function(x, func(_, _ *mat.Dense) (float64, error) { return math.NaN(), nil }, expr.Declared{Convex: true})
+	for _, e := range []*expr.Expr{liar, notANumber} {
 		if refute(rng, e) == nil {
 			t.Errorf("%v passed", e)
 		}
@@ -254,25 +256,25 @@ func drawn[T any](rng *rand.Rand, table map[string]T) T {
 }
 
 // randomMatrix is built on some variables of one order.
-func randomMatrix(rng *rand.Rand, all []*Matrix) *Matrix {
+func randomMatrix(rng *rand.Rand, all []*expr.Matrix) *expr.Matrix {
 	y := pick(rng, all...)
 	for rng.IntN(2) == 0 {
 		other := pick(rng, all...)
 		if rng.IntN(2) == 0 {
 			other = randomMatrix(rng, all)
 		}
-		if next := pick(rng, matrixTable["inv"], drawn(rng, matrixTable), drawn(rng, matrixTable))(rng, y, other); next.Err() == nil && next.d <= 6 {
+		if next := pick(rng, matrixTable["inv"], drawn(rng, matrixTable), drawn(rng, matrixTable))(rng, y, other); next.Err() == nil && next.D <= 6 {
 			y = next
 		}
 	}
 	return y
 }
 
-func randomVariables(trial int) []*Matrix {
-	return []*Matrix{Variable(1 + trial%3), Variable(1 + trial%3)}[:1+trial/4%2]
+func randomVariables(trial int) []*expr.Matrix {
+	return []*expr.Matrix{expr.Variable(1 + trial%3), expr.Variable(1 + trial%3)}[:1+trial/4%2]
 }
 
-func randomExpr(rng *rand.Rand, all []*Matrix, depth int) *Expr {
+func randomExpr(rng *rand.Rand, all []*expr.Matrix, depth int) *expr.Expr {
 	for depth == 0 {
 		if e := pick(rng, atomTable...).build(rng, randomMatrix(rng, all)); e.Err() == nil {
 			return e
@@ -286,11 +288,11 @@ func TestRandomExpressionsKeepTheirClaims(t *testing.T) {
 	const trials = 3000
 	for trial := range trials {
 		e := randomExpr(rng, randomVariables(trial), trial%4)
-		certificate := must(NewProblem(e)).Certificate()
-		if certificate.GeodesicallyConvex {
+		problem := must(expr.NewProblem(e))
+		if problem.Convex()&expr.Geodesics != 0 {
 			certified++
 		}
-		if certificate.String() == "" {
+		if problem.Explain() == "" {
 			t.Errorf("%v has no reasons", e)
 		}
 		for range 2 {
@@ -307,19 +309,19 @@ func TestSetsThatAreCalledConvexHoldTheirMidpoints(t *testing.T) {
 	for trial := range 1000 {
 		y := randomMatrix(rng, randomVariables(trial))
 		value := func(x mat.Matrix) *mat.Dense {
-			ones, out := mat.NewDense(y.d, y.d, slices.Repeat([]float64{1}, y.d*y.d)), mat.NewDense(y.d, y.d, nil)
-			v := Entries(y, ones)
+			ones, out := mat.NewDense(y.D, y.D, slices.Repeat([]float64{1}, y.D*y.D)), mat.NewDense(y.D, y.D, nil)
+			v := expr.Entries(y, ones)
 			for k, entry := range must(v.Evaluate(t.Context(), x)) {
-				out.Set(v.entries[k].i, v.entries[k].j, entry)
-				out.Set(v.entries[k].j, v.entries[k].i, entry)
+				out.Set(v.Entries[k].I, v.Entries[k].J, entry)
+				out.Set(v.Entries[k].J, v.Entries[k].I, entry)
 			}
 			return out
 		}
 		block := func(d int) *mat.Dense { return randomSPD(rng, d) }
-		a, b := joint(y.variables, block), joint(y.variables, block)
+		a, b := joint(y.Variables, block), joint(y.Variables, block)
 		c, outside := drawn(rng, setTable)(rng, y, value(a), value(b))
-		for _, g := range []geometry{geodesics, lines, inverseLines} {
-			if c.Err() == nil && c.convex&g != 0 {
+		for _, g := range []expr.Geometry{expr.Geodesics, expr.Lines, expr.InverseLines} {
+			if c.Err() == nil && c.Convex&g != 0 {
 				claims++
 				if gap := outside(value(midpoint(g, a, b))); !(gap < 1e-8) {
 					t.Errorf("%v is not convex on the paths %d: a midpoint is outside by %g", c, g, gap)

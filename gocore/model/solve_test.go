@@ -6,7 +6,10 @@ import (
 	"testing"
 
 	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/testkit"
+	"spdreg/gocore/model/internal/expr"
+	"spdreg/gocore/model/internal/plan"
 )
 
 // TestRandomProblemsEndWell reaches combinations of operations that mutating a text rarely does.
@@ -15,20 +18,23 @@ func TestRandomProblemsEndWell(t *testing.T) {
 	const trials = 100
 	for trial := range trials {
 		all := randomVariables(trial)
-		var constraints []*Constraint
+		var constraints []*expr.Constraint
 		for range rng.IntN(3) {
 			y := randomMatrix(rng, all)
-			c, _ := drawn(rng, setTable)(rng, y, randomSPD(rng, y.d), randomSPD(rng, y.d))
+			c, _ := drawn(rng, setTable)(rng, y, randomSPD(rng, y.D), randomSPD(rng, y.D))
 			constraints = append(constraints, pick(rng, c, c, randomExpr(rng, all, rng.IntN(2)).AtMost(2)))
 		}
-		problem, err := NewProblem(randomExpr(rng, all, trial%3), constraints...)
+		problem, err := expr.NewProblem(randomExpr(rng, all, trial%3), constraints...)
 		if err == nil {
-			problem, err = problem.Bind(bindings{weight: 0.5})
+			problem, err = problem.Bind(expr.Bindings{weight: 0.5})
 		}
-		var result *Result
+		var earlier *plan.Solution
 		for round := 0; err == nil && round < 2; round++ { // cold, and then warm
-			method := Method{Name: pick(rng, "auto", "auto", "auto", "cccp", "lbfgs", "spectral")}
-			if result, err = problem.Minimise(t.Context(), method, &Settings{Tol: 0.03, MaxIter: 2, Accelerate: true}, result); err == nil {
+			method := plan.Method{Name: pick(rng, "auto", "auto", "auto", "cccp", "lbfgs", "spectral")}
+			var result plan.Solution
+			result, err = plan.Minimise(t.Context(), problem, method, &solve.Settings{Tol: 0.03, MaxIter: 2, Accelerate: true}, earlier)
+			earlier = &result
+			if err == nil {
 				solved++
 				if math.IsNaN(result.Objective + result.Violation) {
 					t.Errorf("%v gave %+v", problem, result.Info)
