@@ -159,3 +159,25 @@ func TestASecondSolverContinuesTheFirstOnesHistory(t *testing.T) {
 		}
 	})
 }
+
+// Under the penalty weight·tr X, the search must find the weight at which the trace meets its bound.
+func TestTheWeightSearchEndsOnTheEdgeOrInside(t *testing.T) {
+	testkit.Run(t, func(team *par.Team) {
+		f := gaussian(data)
+		penalised := func(_ *par.Team, weight float64) Solver {
+			return LBFGS(func(t *par.Team, x spd.Point) Value {
+				v := f(t, x)
+				v.F += weight * linalg.Trace(x.X)
+				linalg.AddDiagonal(v.Gradient, weight)
+				return v
+			})
+		}
+		for _, bound := range []float64{3, 100} {
+			gap := func(_ *par.Team, x spd.Point) float64 { return math.Log(linalg.Trace(x.X) / bound) }
+			result, err := WeightSearch(f, gap, penalised)(team, identityJob(team))
+			if got := linalg.Trace(result.X); err != nil || !result.Info.Converged() || math.Abs(got-min(bound, linalg.Trace(data))) > 1e-8 {
+				t.Errorf("bound %g: trace %g, %v, %v", bound, got, result.Info.Status, err)
+			}
+		}
+	})
+}

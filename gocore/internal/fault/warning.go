@@ -17,55 +17,45 @@ type Listener struct{}
 // Warnings collects those of one job. It is safe for concurrent use.
 type Warnings struct {
 	lock  sync.Mutex
-	cases map[topic]map[instance]struct{}
+	cases map[instance]struct{}
 }
 
-// topic is what warnings of one kind have in common.
-type topic struct{ arg, format string }
-
+// instance is one warning. Those with the same argument and format are alike.
 type instance struct {
-	index    int
-	template string
-}
-
-func compareInstances(a, b instance) int {
-	return cmp.Or(cmp.Compare(a.index, b.index), cmp.Compare(a.template, b.template))
+	arg, format, template string
+	index                 int
 }
 
 // Add records a warning. One that was recorded before counts once.
 func (w *Warnings) Add(arg string, index int, format string, values ...any) {
-	key, found := topic{arg, format}, instance{index, fmt.Sprintf(format, values...)}
+	found := instance{arg, format, fmt.Sprintf(format, values...), index}
 	w.lock.Lock()
 	defer w.lock.Unlock()
 	if w.cases == nil {
-		w.cases = map[topic]map[instance]struct{}{}
+		w.cases = map[instance]struct{}{}
 	}
-	if w.cases[key] == nil {
-		w.cases[key] = map[instance]struct{}{}
-	}
-	w.cases[key][found] = struct{}{}
+	w.cases[found] = struct{}{}
 }
 
-// Deliver gives the context's listener one warning of each topic: that of the lowest
-// index, with the count of the others. The order does not depend on that of Add.
+// Deliver gives the context's listener one of all warnings that are alike: that of the
+// lowest index, with the count of the others. The order does not depend on that of Add.
 func (w *Warnings) Deliver(ctx context.Context) {
 	if w.cases == nil {
 		return
 	}
 	listen, _ := ctx.Value(Listener{}).(func(api.Warning))
-	if listen == nil {
-		return
-	}
-	topics := slices.SortedFunc(maps.Keys(w.cases), func(a, b topic) int {
-		return cmp.Or(cmp.Compare(a.arg, b.arg), cmp.Compare(a.format, b.format))
+	rest := slices.SortedFunc(maps.Keys(w.cases), func(a, b instance) int {
+		return cmp.Or(cmp.Compare(a.arg, b.arg), cmp.Compare(a.format, b.format), cmp.Compare(a.index, b.index), cmp.Compare(a.template, b.template))
 	})
-	for _, key := range topics {
-		all := slices.Collect(maps.Keys(w.cases[key]))
-		first := slices.MinFunc(all, compareInstances)
-		if len(all) > 1 {
-			first.template += fmt.Sprintf(" (and %d more like it)", len(all)-1)
+	for listen != nil && len(rest) > 0 {
+		first, others := rest[0], -1
+		for ; len(rest) > 0 && rest[0].arg == first.arg && rest[0].format == first.format; rest = rest[1:] {
+			others++
+		}
+		if others > 0 {
+			first.template += fmt.Sprintf(" (and %d more like it)", others)
 		}
 		detail, column := fill(first.template, first.index)
-		listen(api.Warning{Arg: key.arg, Index: first.index, Column: column, Detail: detail, Template: first.template})
+		listen(api.Warning{Arg: first.arg, Index: first.index, Column: column, Detail: detail, Template: first.template})
 	}
 }

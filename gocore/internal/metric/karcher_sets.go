@@ -2,6 +2,7 @@ package metric
 
 import (
 	"slices"
+	"time"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -20,15 +21,15 @@ const (
 )
 
 // karcherAcrossSets tries many small sets at once, one in each lane. It fills dst and the reports
-// for those that converge quickly. Any other set, such as a faulty one, keeps an empty report.
-func karcherAcrossSets(t *par.Team, all sets, settings *solve.Settings) []solve.Info {
+// for those that converge quickly. Any other set, such as a faulty one, gets no report.
+func karcherAcrossSets(t *par.Team, all sets, settings *solve.Settings) []*solve.Info {
 	const width = linalg.MaxWidth
 	count, d := all.dst.Count, all.mats.Dim
 	plain := settings.Accelerate && settings.Start == nil && settings.Callback == nil
 	if !plain || count < width || all.size*d*d > smallSetFloats || linalg.ChooseVectorLayout(d, width).Width() != width {
 		return nil
 	}
-	reports := make([]solve.Info, count)
+	reports := make([]*solve.Info, count)
 	t.For((count+width-1)/width, float64(4*width*all.size)*spd.EigenFlops(d), func(t *par.Team, g int) {
 		z := laneSolver{sets: all, first: g * width, reports: reports[g*width : min(count, (g+1)*width)]}
 		if z.load(t) {
@@ -42,7 +43,7 @@ func karcherAcrossSets(t *par.Team, all sets, settings *solve.Settings) []solve.
 type laneSolver struct {
 	sets
 	first   int
-	reports []solve.Info
+	reports []*solve.Info
 	batch   *spd.Batch
 	weights []float64 // like the batch
 	active  [linalg.MaxWidth]bool
@@ -77,7 +78,7 @@ func (z *laneSolver) load(t *par.Team) bool {
 
 func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 	const width = linalg.MaxWidth
-	d := z.mats.Dim
+	d, began := z.mats.Dim, time.Now()
 	iterates := spd.NewStack(t, width, d)
 	next := linalg.ZeroSquares(t, z.mats.Dim, width)
 	for j := range z.size {
@@ -101,22 +102,22 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 			newCurvatures = curvatures
 		}
 		gradients, objectives := z.sums(t, bases.Group(0), newCurvatures)
-		residuals := t.Raw(width)
+		residuals, seconds := t.Raw(width), time.Since(began).Seconds()
 		laneNorms(t, residuals, gradients.Data, width)
 		for lane, residual := range residuals {
 			if !z.active[lane] {
 				continue
 			}
-			report, at := &reports[lane], solve.Step{Residual: residual, Objective: objectives[lane]}
+			report := &reports[lane]
 			if iteration == 0 {
 				report.History = make([]solve.Record, 0, maxLaneSteps/2)
 			} else {
-				_ = report.Count(t, at, nil) // only a callback fails, and there is none
+				report.Record(residual, objectives[lane], seconds)
 			}
-			ends := report.Ends(at)
+			ends := report.Ends(solve.Step{Residual: residual, Objective: objectives[lane]})
 			if ends && report.Converged() {
 				linalg.Copy(t, spd.Raw(z.dst, z.first+lane), spd.Raw(iterates, lane))
-				z.reports[lane] = report.Info
+				z.reports[lane] = &report.Info
 			}
 			z.active[lane] = !ends && (iteration == 0 || residual < before[lane]/2)
 			before[lane] = residual

@@ -21,7 +21,7 @@ type meanRule struct {
 	// quickSums says that checking and packing the matrices anew would take longer than a pass over them.
 	quickSums bool
 	// acrossSets, if set, may solve some of many sets beforehand. It returns nil, or their reports.
-	acrossSets func(t *par.Team, all sets, settings *solve.Settings) []solve.Info
+	acrossSets func(t *par.Team, all sets, settings *solve.Settings) []*solve.Info
 
 	// chart, if set, has arithmetic means that are exact, or else good starts. refiner, if set, may improve on those.
 	chart   *Chart
@@ -41,7 +41,7 @@ func (m *Metric) Means(t *par.Team, dst, mats spd.Stack, weights []float64, s *s
 	if err != nil {
 		return solve.Info{}, err
 	}
-	var reports []solve.Info
+	var reports []*solve.Info
 	if m.mean.acrossSets != nil {
 		reports = m.mean.acrossSets(t, all, s)
 	}
@@ -154,11 +154,11 @@ func (s sets) at(t *par.Team, i int) (spd.Stack, []float64, error) {
 type SetSolver func(t *par.Team, set spd.Stack, weights []float64, s *solve.Settings) (solve.Result, error)
 
 // solve fills dst. A set with a report, if there are any, is there already.
-func (s sets) solve(t *par.Team, settings *solve.Settings, reports []solve.Info, one SetSolver) (solve.Info, error) {
+func (s sets) solve(t *par.Team, settings *solve.Settings, reports []*solve.Info, one SetSolver) (solve.Info, error) {
 	d := float64(s.mats.Dim)
 	return solve.Batch(t, settings, s.dst, 10*(float64(s.size)*d*d*d+1e5), func(t *par.Team, i int, settings *solve.Settings) (solve.Result, error) {
-		if reports != nil && reports[i].Method != "" {
-			return solve.Result{X: linalg.Clone(t, spd.Raw(s.dst, i)), Info: reports[i]}, nil
+		if reports != nil && reports[i] != nil {
+			return solve.Result{X: linalg.Clone(t, spd.Raw(s.dst, i)), Info: *reports[i]}, nil
 		}
 		members, weights, err := s.at(t, i)
 		if err != nil {

@@ -46,16 +46,20 @@ func (r *Report) Ends(at Step) bool {
 	return true
 }
 
-// Count records an iteration. If there is a callback, it sees what iterate returns.
-func (r *Report) Count(t *par.Team, at Step, iterate func(t *par.Team) linalg.Mat) error {
+// Record counts an iteration that ended so many seconds into the solve.
+func (r *Report) Record(residual, objective, seconds float64) {
 	r.Iterations++
-	record := Record{Iteration: r.Iterations, Residual: at.Residual, Objective: at.Objective, Seconds: time.Since(r.began).Seconds()}
-	r.History = append(r.History, record)
+	r.History = append(r.History, Record{Iteration: r.Iterations, Residual: residual, Objective: objective, Seconds: seconds})
+}
+
+// Count records an iteration that has just ended. If there is a callback, it sees what iterate returns.
+func (r *Report) Count(t *par.Team, at Step, iterate func(t *par.Team) linalg.Mat) error {
+	r.Record(at.Residual, at.Objective, time.Since(r.began).Seconds())
 	if r.settings.Callback == nil {
 		return nil
 	}
 	defer t.Release(t.Mark())
-	err := r.settings.Callback(kept(t, iterate(t)), record)
+	err := r.settings.Callback(kept(t, iterate(t)), r.History[len(r.History)-1])
 	r.stopped = errors.Is(err, api.ErrStop)
 	if r.stopped {
 		return nil
@@ -98,6 +102,7 @@ type Tally struct {
 	Worst   Info
 	lock    sync.Mutex
 	longest int
+	begun   bool
 }
 
 // Add takes in the report of solve i.
@@ -105,8 +110,8 @@ func (y *Tally) Add(i int, info Info) {
 	y.lock.Lock()
 	defer y.lock.Unlock()
 	before := y.Worst
-	if before.Method == "" || info.Iterations > before.Iterations || (info.Iterations == before.Iterations && i < y.longest) {
-		y.Worst, y.longest = info, i
+	if !y.begun || info.Iterations > before.Iterations || (info.Iterations == before.Iterations && i < y.longest) {
+		y.Worst, y.longest, y.begun = info, i, true
 	}
 	y.Worst.Residual, y.Worst.Flags = max(before.Residual, info.Residual), before.Flags|info.Flags
 	y.Worst.Status = worse(before.Status, info.Status)
