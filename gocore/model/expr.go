@@ -35,7 +35,11 @@ func (e *Expr) String() string { return e.node().String() }
 // Evaluate returns e at the SPD matrix x, which is block-diagonal for several variables. Unless gradient is
 // nil, it stores there the Euclidean gradient, or a subgradient at a kink; an empty gradient is resized.
 func (e *Expr) Evaluate(ctx context.Context, gradient *mat.SymDense, x mat.Matrix) (value float64, err error) {
-	return eval.Evaluate(ctx, e.node(), gradient, x)
+	value, slope, err := eval.Evaluate(ctx, e.node(), x, gradient != nil)
+	if slope != nil {
+		err = store("gradient", gradient, slope)
+	}
+	return value, err
 }
 
 // Constant returns the function that always equals c.

@@ -19,7 +19,6 @@ import (
 	"spdreg/gocore/internal/testkit"
 	"spdreg/gocore/model/internal/atom"
 	"spdreg/gocore/model/internal/decode"
-	"spdreg/gocore/model/internal/eval"
 	"spdreg/gocore/model/internal/expr"
 )
 
@@ -100,7 +99,7 @@ func joint(all expr.Variables, block func(d int) *mat.Dense) *mat.Dense {
 
 // valueAt returns NaN for an error.
 func valueAt(e *expr.Expr, all expr.Variables, x mat.Matrix, gradient *mat.SymDense) float64 {
-	value, err := eval.Evaluate(context.Background(), e.Over(all), gradient, x)
+	value, err := (*Expr)(e.Over(all)).Evaluate(context.Background(), gradient, x)
 	if err != nil {
 		return math.NaN()
 	}

@@ -7,9 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/api"
-	"spdreg/gocore/internal/linalg"
-	"spdreg/gocore/internal/par"
-	"spdreg/gocore/model/internal/eval"
+	"spdreg/gocore/internal/fault"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/model/internal/expr"
 	"spdreg/gocore/model/internal/plan"
 )
@@ -70,17 +69,14 @@ func (p *Problem) Solve(ctx context.Context, dst *mat.SymDense, method Method, s
 	if err := p.inner.Objective.NeedVariable(); err != nil {
 		return Info{}, err
 	}
-	if err := eval.Fits("out", dst, p.inner.Objective.Variables.Order()); err != nil {
+	if err := fits("out", dst, p.inner.Objective.Variables.Order()); err != nil {
 		return Info{}, err
 	}
 	result, err := p.Minimise(ctx, method, settings, nil)
-	if err != nil {
-		return result.Info, err
+	if err == nil {
+		err = store("out", dst, result.X)
 	}
-	return result.Info, par.Run(ctx, func(t *par.Team) error {
-		raw := result.X.RawSymmetric()
-		return eval.Store(t, "out", dst, linalg.View(raw.Data, raw.N, raw.N, raw.Stride))
-	})
+	return result.Info, err
 }
 
 // Minimise is [Problem.Solve] with a fuller result, which is never nil. earlier, unless it is nil, is the result of a
@@ -97,4 +93,26 @@ func (p *Problem) Minimise(ctx context.Context, method Method, settings *Setting
 		result.variables = p.inner.Objective.Variables
 	}
 	return result, err
+}
+
+// fits checks the size of a destination, which may be empty.
+func fits(name string, dst *mat.SymDense, d int) error {
+	if dst == nil || (!dst.IsEmpty() && dst.SymmetricDim() != d) {
+		return fault.New(fault.Input, name, "has the wrong size; give an empty matrix, or one of order %d", d)
+	}
+	return nil
+}
+
+// store fills both triangles of dst. If that is empty, it takes over the memory of m.
+func store(name string, dst, m *mat.SymDense) error {
+	from, to := m.RawSymmetric(), dst.RawSymmetric()
+	if err := fits(name, dst, from.N); err != nil {
+		return err
+	}
+	if dst.IsEmpty() {
+		*dst = *m
+		return nil
+	}
+	kernel.CopyRows(to.Data, from.Data, from.N, from.N, to.Stride, from.Stride)
+	return nil
 }

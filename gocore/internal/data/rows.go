@@ -68,7 +68,7 @@ func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64, e
 		t.Spend(gatherFlops * float64(table.Rows))
 	}
 	if err == nil && elliptic.OnLogarithms(l) {
-		table, err = table.logarithms(t)
+		table, err = table.Logarithms(t)
 	}
 	if err != nil {
 		return nil, err
@@ -76,8 +76,8 @@ func Load(t *par.Team, x mat.Matrix, l elliptic.Likelihood, weights []float64, e
 	return table.Load(t)
 }
 
-// logarithms returns the table of the entries' logarithms.
-func (table Table) logarithms(t *par.Team) (Table, error) {
+// Logarithms returns the table of the entries' logarithms.
+func (table Table) Logarithms(t *par.Team) (Table, error) {
 	err := table.refuse(t, func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }, func(x float64) string {
 		return fmt.Sprintf("has %g in %%s; the log-normal family needs finite values above 0", x) + table.gapAdvice(x)
 	})

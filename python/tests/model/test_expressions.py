@@ -138,7 +138,7 @@ def test_expressions_own_their_arrays_and_share_a_pickled_variable():
     [
         (lambda: m.sdiv(X, np.eye(2)), r"P has shape \(2, 2\)"),
         (lambda: m.sdiv(X, np.ones((D, D))), "P has rank 1 of 3"),
-        (lambda: m.trace(X, np.full((D, D), np.nan)), "C has a non-finite"),
+        (lambda: m.trace(X, np.full((D, D), np.nan)), "has a non-finite value, NaN"),
         (lambda: m.congruence(X, np.ones((D, 2))), "A has shape"),
         (lambda: m.logdet(m.congruence(X, np.ones((2, D)))), "singular"),
         (lambda: m.hadamard(X, -EYE), "M is indefinite"),

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/data"
@@ -30,21 +29,20 @@ func Likelihood(y *expr.Matrix, data mat.Matrix, family elliptic.Likelihood) *ex
 		if err != nil {
 			return err
 		}
-		gaussian := law.Traits().Quadratic
-		if y.Op == expr.OpKron {
+		const label = "the data term at %v"
+		switch gaussian := law.Traits().Quadratic; {
+		case y.Op == expr.OpKron:
 			if gaussian {
 				law = nil
 			}
-			body = expr.BuildAtom("the data term at %v", expr.Inv(y), func(t *par.Team) (expr.Atom, error) {
+			body = expr.BuildAtom(label, expr.Inv(y), func(t *par.Team) (expr.Atom, error) {
 				return newKronForms(t, y, samples, 1/float64(samples.Rows), law), nil
 			})
-			return nil
+		case gaussian:
+			body = Trace(expr.Inv(y), secondMoment(t, samples).Dense())
+		default:
+			body = expr.NewAtom(label, &fit{expr.Kept(t, samples), family, law.Traits()}, y)
 		}
-		if !gaussian {
-			body = expr.NewAtom("the data term at %v", &fit{expr.Kept(t, samples), family, law.Traits()}, y)
-			return nil
-		}
-		body = Trace(expr.Inv(y), secondMoment(t, samples).Dense())
 		return nil
 	})
 	if err != nil {
@@ -53,7 +51,8 @@ func Likelihood(y *expr.Matrix, data mat.Matrix, family elliptic.Likelihood) *ex
 	return expr.Named(fmt.Sprintf("likelihood(%%v, data, %q)", family.Family), y, math.Inf(-1), expr.Sum(body, Logdet(y)))
 }
 
-func samplesFor(t *par.Team, f elliptic.Likelihood, data mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
+// samplesFor returns the rows as a family sees them, and its law.
+func samplesFor(t *par.Team, f elliptic.Likelihood, rows mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
 	if f.Family == "" { // a model names its family
 		return samples, nil, fault.New(fault.Input, "family", `is ""; give "gauss", "t", "tyler", "kotz" or "lognormal"`)
 	}
@@ -61,34 +60,21 @@ func samplesFor(t *par.Team, f elliptic.Likelihood, data mat.Matrix, d int) (sam
 	if err != nil {
 		return samples, nil, err
 	}
-	view, _, err := expr.Table(t, "data", data, d)
-	if err != nil {
-		return samples, nil, err
+	samples, _, err = expr.Table(t, "data", rows, d)
+	if err == nil && law.Traits().Logarithms {
+		table := data.NewTable(samples)
+		table.Name = "data"
+		table, err = table.Logarithms(t)
+		samples = table.Mat(t)
 	}
-	if f.Family != "lognormal" && !law.Traits().DropsZeros() {
-		return view, law, nil
+	if err != nil || !law.Traits().DropsZeros() {
+		return samples, law, err
 	}
-	samples, n := linalg.Raw(t, view.Rows, d), 0
-	for i := range view.Rows {
-		row := samples.Row(n)
-		copy(row, view.Row(i))
-		if law.Traits().Logarithms {
-			if slices.Min(row) <= 0 {
-				return samples, nil, fault.At(fault.Input, "data", i, "has a value that is not positive; the log-normal needs positive data")
-			}
-			for j, v := range row {
-				row[j] = math.Log(v)
-			}
-		}
-		if !law.Traits().DropsZeros() || floats.Norm(row, 1) > 0 {
-			n++
-		}
-		t.Spend(4 * expr.EntryFlops * float64(d))
-	}
-	if n == 0 {
+	kept := slices.DeleteFunc(linalg.Indices(samples.Rows), func(i int) bool { return data.AllZero(samples.Row(i)) })
+	if len(kept) == 0 {
 		return samples, nil, fault.New(fault.Input, "data", "has only rows of zeros; give samples that vary")
 	}
-	return samples.Slice(0, n, 0, d), law, nil
+	return linalg.SelectRows(t, samples, kept), law, nil
 }
 
 func secondMoment(t *par.Team, samples linalg.Mat) linalg.Mat {
@@ -119,7 +105,7 @@ func (a *fit) Evaluate(t *par.Team, y *expr.Site, _ *expr.Kink) expr.Piece {
 func (a *fit) Dimension(t *par.Team, y []*expr.Site) expr.Dimension {
 	own := expr.Dimension{Size: float64(a.samples.Cols)}
 	if !a.traits.ScaleFree() {
-		own.Ratio = expr.DiagonalRatio(y[0].X, secondMoment(t, a.samples.Slice(0, min(a.samples.Rows, hintSamples), 0, a.samples.Cols)))
+		own.Ratio = expr.DiagonalRatio(t, y[0].X, secondMoment(t, a.samples.Slice(0, min(a.samples.Rows, hintSamples), 0, a.samples.Cols)))
 	}
 	return own
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/gauge"
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
@@ -123,15 +124,16 @@ type sdivMean struct {
 func SDivSum(y *expr.Matrix, mats mat.Matrix, weights []float64) *expr.Expr {
 	total := floats.Sum(weights)
 	return expr.BuildAtom("sdiv(%v, mats)", y, func(t *par.Team) (expr.Atom, error) {
-		view, epsilon, err := expr.RowsOf("mats", mats, y.D)
+		table, err := data.TableOf("mats", mats)
 		if err != nil {
 			return nil, err
 		}
-		if view.Rows != len(weights)*y.D || !(slices.Min(weights) > 0) || !linalg.IsFinite(total) {
-			return nil, fault.New(fault.Input, "weights", "has %d entries; give a positive, finite one for each of mats", len(weights))
+		view := table.Mat(t)
+		if view.Cols != y.D || view.Rows != len(weights)*y.D || !(slices.Min(weights) > 0) || !linalg.IsFinite(total) {
+			return nil, fault.New(fault.Input, "weights", "has %d entries; give a positive, finite one for each of mats, which have order %d", len(weights), y.D)
 		}
 		a := &sdivMean{weights: floats.ScaleTo(make([]float64, len(weights)), 1/total, weights)}
-		if err := a.prepare(t, spd.Stack{Data: view.Data, Count: len(weights), Dim: y.D, Stride: view.RowStep, Epsilon: epsilon}); err != nil {
+		if err := a.prepare(t, spd.Stack{Data: view.Data, Count: len(weights), Dim: y.D, Stride: view.RowStep, Epsilon: table.Epsilon}); err != nil {
 			return nil, err
 		}
 		return a, y.NeedDefinite()

@@ -14,10 +14,10 @@ import (
 	"spdreg/gocore/model/internal/expr"
 )
 
-// Evaluate returns e at a user's matrix, and stores its gradient unless that is nil.
-func Evaluate(ctx context.Context, e *expr.Expr, gradient *mat.SymDense, x mat.Matrix) (value float64, err error) {
+// Evaluate returns e at a user's matrix, and its gradient if that is wanted.
+func Evaluate(ctx context.Context, e *expr.Expr, x mat.Matrix, wantGradient bool) (value float64, gradient *mat.SymDense, err error) {
 	if err := e.NeedValues(); err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
 		point, err := e.Variables.PointOf(t, "X", x)
@@ -25,49 +25,23 @@ func Evaluate(ctx context.Context, e *expr.Expr, gradient *mat.SymDense, x mat.M
 			return err
 		}
 		at := expr.NewAssignment(t, e.Variables, point)
-		at.ValueOnly, at.Once = gradient == nil, true
+		at.ValueOnly, at.Once = !wantGradient, true
 		slope := t.Floats(at.Length)
 		v := NewProgram(e).Objective.Evaluate(t, at, 1, slope).with(e.Variables.Gradient(t, slope))
-		value = clamp(e.Facts, v.F, v.Noise)
+		value = v.F
+		if inside := min(max(value, e.Facts.Low), e.Facts.High); math.Abs(inside-value) <= expr.Roundings*v.Noise {
+			value = inside // as only its noise keeps it outside the proved bounds
+		}
 		if !v.Finite() {
 			return fault.New(fault.Input, "X", "is outside the expression's domain, or makes it overflow; "+
 				"check what is under each log and power")
 		}
-		if gradient == nil {
-			return nil
+		if wantGradient {
+			gradient = mat.NewSymDense(point.Dim(), expr.Kept(t, v.Gradient).Data)
 		}
-		return Store(t, "gradient", gradient, v.Gradient)
+		return nil
 	})
-	return value, err
-}
-
-// clamp moves a value within the proved bounds, if only its noise keeps it outside.
-func clamp(f expr.Facts, value, noise float64) float64 {
-	if inside := min(max(value, f.Low), f.High); math.Abs(inside-value) <= expr.Roundings*noise {
-		return inside
-	}
-	return value
-}
-
-// Fits checks the size of a destination, which may be empty.
-func Fits(name string, dst *mat.SymDense, d int) error {
-	if dst == nil || (!dst.IsEmpty() && dst.SymmetricDim() != d) {
-		return fault.New(fault.Input, name, "has the wrong size; give an empty matrix, or one of order %d", d)
-	}
-	return nil
-}
-
-// Store fills both triangles of dst.
-func Store(t *par.Team, name string, dst *mat.SymDense, m linalg.Mat) error {
-	if err := Fits(name, dst, m.Rows); err != nil {
-		return err
-	}
-	if dst.IsEmpty() {
-		*dst = *mat.NewSymDense(m.Rows, t.Keep(m.Rows*m.Rows))
-	}
-	raw := dst.RawSymmetric()
-	linalg.Copy(t, linalg.View(raw.Data, raw.N, raw.N, raw.Stride), m)
-	return nil
+	return value, gradient, err
 }
 
 // Node is one use of an expression in a program, with sums flattened.

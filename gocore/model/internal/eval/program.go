@@ -63,13 +63,6 @@ func NewProgram(objective *expr.Expr, constraints ...*expr.Constraint) *Program 
 	return p
 }
 
-// PartOf is newProgram for an expression that may lack some of the variables.
-func (p *Program) PartOf(e *expr.Expr) *Program {
-	part := NewProgram(e)
-	part.Variables = p.Variables
-	return part
-}
-
 // compile makes the node of an expression that is raised to the given power.
 func (p *Program) compile(e *expr.Expr, power float64) *Node {
 	n, rough := &Node{Expr: e}, expr.Smooth

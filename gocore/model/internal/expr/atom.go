@@ -11,10 +11,10 @@ import (
 )
 
 // Atom is a scalar function of a matrix Y. Nothing outside its file knows its type: the interfaces here are all that the
-// rules, the evaluation, the start and the planner may ask of it. It needs only facts, and ofOne or ofTwo.
+// rules, the evaluation, the start and the planner may ask of it. It needs only Facts, and OfOne or OfTwo.
 type Atom interface{ Facts() Facts }
 
-// An atom is evaluated in one of two ways, or in both. The result is undefined
+// An atom is evaluated in one of two ways, or in both. The result is Undefined
 // outside the domain. k is nil unless the atom is to be smoothed.
 type (
 	OfOne interface {
@@ -42,7 +42,7 @@ type (
 	Confining interface {
 		Confines() (upper, lower Confinement)
 	}
-	// FlatAtZero vanishes at one point, like a square. cone returns what its root is there, to first order.
+	// FlatAtZero vanishes at one point, like a square. Cone returns what its root is there, to first order.
 	FlatAtZero interface{ Cone(y *Matrix) *Expr }
 )
 
@@ -76,7 +76,7 @@ type (
 
 // What it may tell the planner, to get a faster solver than the general one.
 type (
-	// Linear is tr(CY). row gives it as one entry or as vᵀYv, and is empty if it is neither.
+	// Linear is tr(CY). Row gives it as one entry or as vᵀYv, and is empty if it is neither.
 	Linear interface {
 		Coefficients(t *par.Team) linalg.Mat
 		Row() conic.Row
@@ -173,17 +173,6 @@ type Dimension struct {
 	Size, Degree float64 // of its terms, which grow like that power of the scale
 	Ratio        float64 // of Y to the matrix that the atom compares it with, or 0
 	Slope        float64 // of a logarithm, in that of the scale; or 0
-}
-
-// DiagonalRatio returns the geometric mean of the ratios of two diagonals, where both are positive. It has no channel's units.
-func DiagonalRatio(a, b linalg.Mat) float64 {
-	var sum, count float64
-	for i := range a.Rows {
-		if a.At(i, i) > 0 && b.At(i, i) > 0 {
-			sum, count = sum+math.Log(a.At(i, i))-math.Log(b.At(i, i)), count+1
-		}
-	}
-	return math.Exp(sum / count)
 }
 
 // Roughness is that of an atom when it is raised to a power.

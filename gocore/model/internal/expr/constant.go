@@ -2,19 +2,17 @@ package expr
 
 import (
 	"math"
-	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
+	"spdreg/gocore/internal/spectral"
 )
-
-// coarsestEpsilon is above that of any floating-point type.
-const coarsestEpsilon = 0.01
 
 // Checking runs the part of a constructor that examines and copies matrices.
 func Checking(y *Matrix, work func(t *par.Team) error) error {
@@ -31,40 +29,26 @@ func Kept(t *par.Team, m linalg.Mat) linalg.Mat {
 	return out.As(m.Shape)
 }
 
-// RowsOf views a matrix with the given count of columns.
-func RowsOf(name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
-	if rounded, ok := m.(spd.Rounded); ok {
-		m, epsilon = rounded.Matrix, rounded.Epsilon
-	}
-	if m == nil {
-		return view, 0, fault.New(fault.Input, name, "is missing; give a matrix")
-	}
-	r, c := m.Dims()
-	if r < 1 || c != columns || !(epsilon >= 0 && epsilon < coarsestEpsilon) {
-		return view, 0, fault.New(fault.Input, name, "holds %d vectors of length %d, with epsilon %g; "+
-			"give one or more of length %d, and their type's epsilon or 0", r, c, epsilon, columns)
-	}
-	dense, ok := m.(mat.RawMatrixer)
-	if !ok {
-		dense = mat.DenseCopyOf(m)
-	}
-	return linalg.View(dense.RawMatrix().Data, r, c, dense.RawMatrix().Stride), epsilon, nil
-}
-
-// Table is rowsOf for finite numbers.
+// Table checks a matrix of finite numbers with the given count of columns, and views it.
 func Table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
-	view, epsilon, err = RowsOf(name, m, columns)
+	table, err := data.TableOf(name, m)
 	if err != nil {
 		return view, 0, err
 	}
-	for i := range view.Rows {
-		row := view.Row(i)
-		if !linalg.IsFinite(kernel.Dot(row, row)) && !linalg.IsFinite(linalg.MaxAbs(view.Slice(i, i+1, 0, columns))) {
-			return view, 0, fault.New(fault.Input, name, "has a non-finite value in row %d; remove or repair it", i)
-		}
-		t.Spend(EntryFlops * float64(columns))
+	if table.Cols != columns {
+		return view, 0, fault.New(fault.Input, name, "holds vectors of length %d; give vectors of length %d", table.Cols, columns)
 	}
-	return view, epsilon, nil
+	_, err = table.Profile(t)
+	return table.Mat(t), table.Epsilon, err
+}
+
+// SquareTable checks a d×d matrix of finite numbers, and views it.
+func SquareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
+	view, epsilon, err = Table(t, name, m, d)
+	if err == nil && view.Rows != d {
+		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
+	}
+	return view, epsilon, err
 }
 
 // Semidefinite checks a positive semidefinite matrix of order d, and removes what rounding has left below zero.
@@ -106,14 +90,11 @@ func RootOf(t *par.Team, a linalg.Mat) linalg.Mat {
 	values, vectors := linalg.Eigen(t, linalg.Rescaled(t, a, inverses))
 	if !(values[0] > -noiseChannel) {
 		values, vectors = linalg.Eigen(t, a)
-		units = slices.Repeat([]float64{1}, a.Rows)
+		units = linalg.Filled(t, a.Rows, 1)
 	}
-	for i, v := range values {
-		row := vectors.Row(i)
-		for j, unit := range units {
-			row[j] *= unit * math.Sqrt(max(v, 0))
-		}
-	}
+	spectral.Floor(0).Values(values, values)
+	linalg.ScaleRows(vectors, linalg.Roots(t, values))
+	linalg.ScaleColumns(t, vectors, units)
 	return vectors
 }
 
@@ -124,11 +105,18 @@ func DiagonalOf(t *par.Team, m linalg.Mat) linalg.Mat {
 	return out
 }
 
-// SquareTable checks a d×d matrix of finite numbers, and views it.
-func SquareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
-	view, epsilon, err = Table(t, name, m, d)
-	if err == nil && view.Rows != d {
-		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
+// LogRatios lists log(aₖ/bₖ) where both are positive.
+func LogRatios(a, b []float64) (logs []float64) {
+	for k := range min(len(a), len(b)) {
+		if a[k] > 0 && b[k] > 0 {
+			logs = append(logs, math.Log(a[k])-math.Log(b[k]))
+		}
 	}
-	return view, epsilon, err
+	return logs
+}
+
+// DiagonalRatio returns the geometric mean of the ratios of two diagonals, where both are positive. It has no channel's units.
+func DiagonalRatio(t *par.Team, a, b linalg.Mat) float64 {
+	logs := LogRatios(linalg.Diagonal(t, a), linalg.Diagonal(t, b))
+	return math.Exp(floats.Sum(logs) / float64(len(logs)))
 }

@@ -224,7 +224,7 @@ func (e *Expr) Flatten(openNamed bool) (constant float64, terms []Term) {
 	return constant, terms
 }
 
-// SumOf undoes flatten.
+// SumOf undoes Flatten.
 func SumOf(constant float64, terms []Term) *Expr {
 	weights, args := make([]float64, len(terms)), make([]*Expr, len(terms))
 	for i, t := range terms {

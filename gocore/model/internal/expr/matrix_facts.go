@@ -47,7 +47,7 @@ func (y *Matrix) PullAll(f Facts, focus *Matrix) Facts {
 	return joint
 }
 
-// pullEach is pullAll for a function of several matrices. Each may turn a path of the variables into another
+// pullEach is PullAll for a function of several matrices. Each may turn a path of the variables into another
 // kind of path. But a function is only known to be convex on two kinds if it is monotone, and then on any mixture.
 func pullEach(f Facts, args []*Matrix, focus *Matrix) Facts {
 	joint := args[0].PullAll(f, focus)

@@ -186,7 +186,7 @@ func (v *Vector) Read(t *par.Team, at *Assignment) *Reading {
 	return r
 }
 
-// Descend adds the gradient of scale·∑ weights∘v to sum. It returns the condition number, as Matrix.descend does.
+// Descend adds the gradient of scale·∑ weights∘v to sum. It returns the condition number, as Matrix.Descend does.
 func (v *Vector) Descend(t *par.Team, r *Reading, scale float64, weights, sum []float64) (condition float64) {
 	defer t.Release(t.Mark())
 	y, g := v.Of, linalg.New(t, v.Of.D, r.Site.X.Rows)

@@ -111,7 +111,7 @@ func (p *planner) innerCCCP(t *par.Team, g expr.Geometry, m Method) (descent.Sol
 	if err := expr.Sum(surrogate, h).Err(); err != nil {
 		return nil, err
 	}
-	concave, sub := p.program.PartOf(h), p.subplanner(surrogate)
+	concave, sub := p.compile(h), p.subplanner(surrogate)
 	kinked, convex := p.program.Roughness != expr.Smooth && m.InnerSteps == 0, h.Variables == nil
 	step := "lbfgs inside"
 	if m.InnerSteps > 0 {

@@ -246,6 +246,6 @@ func (p *planner) readEigenvalueMultipliers(t *par.Team, f *conicForm, x spd.Poi
 		// function, or that of its positive terms, has the derivative size in that logarithm.
 		_, terms := c.Bounds[0].Flatten(false)
 		top := slices.MaxFunc(terms, func(a, b expr.Term) int { return cmp.Compare(a.Weight, b.Weight) })
-		own[0] = asWritten(c, linalg.Dot(force, z)/top.Weight/p.program.PartOf(top.Expr).Measure(t, x).Size)
+		own[0] = asWritten(c, linalg.Dot(force, z)/top.Weight/p.compile(top.Expr).Measure(t, x).Size)
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/model/internal/eval"
 	"spdreg/gocore/model/internal/expr"
 )
 
@@ -67,15 +66,4 @@ func (p *planner) landscape(t *par.Team, result linalg.Mat, tol float64) solve.L
 	}
 	l.Objective = l.Value(t, x)
 	return l
-}
-
-// excess returns the largest relative violation of a constraint at x.
-func (p *planner) excess(t *par.Team, x spd.Point) float64 { return p.hinges().Excess(t, x) }
-
-// hinges returns a program that has the constraints.
-func (p *planner) hinges() *eval.Program {
-	if p.bounds == nil {
-		p.bounds = eval.NewProgram(expr.Constant(0).Over(p.program.Variables), p.Constraints...)
-	}
-	return p.bounds
 }

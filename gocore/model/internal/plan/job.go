@@ -20,7 +20,7 @@ const aboutFeasible, leastShare = 1e-3, 1e-3
 // job chooses the start.
 func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, err error) {
 	job = descent.Job{Settings: *settings, Factored: p.factored()}
-	job.Typical, err = start.Typical(t, p.program, p.Constraints, p.hinges().Hinges, p.closedForm)
+	job.Typical, err = start.Typical(t, p.program, p.hinges().Hinges, p.closedForm)
 	centre, hasCentre := p.centre(t)
 	if hasCentre && (err != nil || !(p.excess(t, job.Typical) <= 0)) {
 		job.Typical, err = start.IntoDomain(t, p.program, centre)

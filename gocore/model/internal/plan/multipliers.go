@@ -157,7 +157,8 @@ func (p *planner) inferMultiplier(t *par.Team, x spd.Point) {
 		outward = 0
 	}
 	for k, u := range pencil.Logs {
-		if velocity[k] *= u; ball.Gauge == nil {
+		velocity[k] *= u
+		if ball.Gauge == nil {
 			outward += u * spectral.SDivSlope(u)
 		}
 	}

@@ -50,6 +50,11 @@ func newPlanner(p *expr.Problem, accelerate bool) *planner {
 	return &planner{Problem: p, program: eval.NewProgram(p.Objective), accelerate: accelerate, multipliers: make([]float64, count)}
 }
 
+// compile returns the program of a part of the problem, which may lack some of the variables.
+func (p *planner) compile(part *expr.Expr, constraints ...*expr.Constraint) *eval.Program {
+	return eval.NewProgram(part.Over(p.program.Variables), constraints...)
+}
+
 // subplanner plans for another objective in the same variables.
 func (p *planner) subplanner(objective *expr.Expr, constraints ...*expr.Constraint) *planner {
 	return newPlanner(&expr.Problem{Objective: objective.Over(p.program.Variables), Constraints: constraints}, true)
@@ -131,4 +136,15 @@ func euclidean(n *eval.Node, weight float64) bool {
 	return n.Facts.Times(weight).Convex&(expr.Lines|expr.Geodesics) == expr.Lines || slices.ContainsFunc(n.Children, func(child *eval.Node) bool {
 		return euclidean(child, weight*cmp.Or(child.Weight, 1))
 	})
+}
+
+// excess returns the largest relative violation of a constraint at x.
+func (p *planner) excess(t *par.Team, x spd.Point) float64 { return p.hinges().Excess(t, x) }
+
+// hinges returns a program that has the constraints.
+func (p *planner) hinges() *eval.Program {
+	if p.bounds == nil {
+		p.bounds = p.compile(expr.Constant(0), p.Constraints...)
+	}
+	return p.bounds
 }

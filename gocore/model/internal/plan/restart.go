@@ -118,7 +118,7 @@ func (p *planner) withCones(solver descent.Solver) descent.Solver {
 		}
 		value := func(e *expr.Expr, x linalg.Mat) float64 {
 			point, _ := spd.NewPoint(t, x)
-			return p.program.PartOf(e).ValueAt(t, point)
+			return p.compile(e).ValueAt(t, point)
 		}
 		var flat []*expr.Expr
 		constant, terms := p.Objective.Flatten(true)

@@ -128,7 +128,7 @@ func (p *planner) geodesicProx(t *par.Team) descent.Solver {
 		base, power := part.Base()
 		a, ok := base.Atom.(expr.Radial)
 		if ok && base.Of.Op == expr.OpVariable && power >= 1 && part.Weight > 0 && base.Roughness(power) != expr.Smooth {
-			rest := p.program.PartOf(expr.SumOf(constant, slices.Delete(terms, i, i+1)))
+			rest := p.compile(expr.SumOf(constant, slices.Delete(terms, i, i+1)))
 			penalty := spectral.Penalty{Gauge: a.RadialGauge().Watched(t.Spend), Weight: part.Weight, Power: power}
 			return descent.Proximal("geodesic prox", rest.Slope, penalty, a.Centre(t))
 		}

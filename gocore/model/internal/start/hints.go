@@ -51,16 +51,16 @@ func (g *gatherer) gather(t *par.Team, n *eval.Node, weight float64) {
 }
 
 // gatherBound takes the hints of a constraint, for a variable of which the objective gives none.
-func (g *gatherer) gatherBound(t *par.Team, c *expr.Constraint) {
+func (g *gatherer) gatherBound(t *par.Team, h *eval.Hinge) {
 	defer t.Release(t.Mark())
-	for _, b := range c.Bounds {
-		g.gather(t, eval.NewProgram(b.Expr).Objective, 1)
+	if h.Node != nil {
+		g.gather(t, h.Node, 1)
 	}
-	switch s := c.Set.(type) {
+	switch s := h.Source.Set.(type) {
 	case *expr.Interval:
 		for _, end := range []linalg.Mat{s.Lower, s.Upper} {
 			if end.Data != nil {
-				g.carry(t, s.Of, end, expr.LikeMatrix, 1)
+				g.carry(t, s.Of, end, expr.LikeMatrix, 1/float64(len(h.Source.Bounds)))
 			}
 		}
 	case *expr.EntryBounds:
@@ -165,7 +165,7 @@ func newGatherer(t *par.Team, all expr.Variables) *gatherer {
 }
 
 // suggestions returns the points that the model's matrices suggest. If fitted is set, the last is that of a squared error.
-func suggestions(t *par.Team, p *eval.Program, constraints []*expr.Constraint) (candidates []spd.Point, fitted bool) {
+func suggestions(t *par.Team, p *eval.Program, hinges []*eval.Hinge) (candidates []spd.Point, fitted bool) {
 	lists, count := make([][]linalg.Mat, len(p.Variables)), 1
 	collect := func(g *gatherer) {
 		for i := range lists {
@@ -180,8 +180,8 @@ func suggestions(t *par.Team, p *eval.Program, constraints []*expr.Constraint) (
 	collect(g)
 	if slices.ContainsFunc(lists, func(list []linalg.Mat) bool { return list == nil }) {
 		g = newGatherer(t, p.Variables)
-		for _, c := range constraints {
-			g.gatherBound(t, c)
+		for _, h := range hinges {
+			g.gatherBound(t, h)
 		}
 		collect(g)
 	}

@@ -60,30 +60,30 @@ func (a *analysis) scaled(size float64, scale magnitude, degree float64) magnitu
 }
 
 // matrix returns the scale of y, which is 1 at its site.
-func (a *analysis) matrix(y *expr.Matrix, s *expr.Site) magnitude {
+func (a *analysis) matrix(t *par.Team, y *expr.Matrix, s *expr.Site) magnitude {
 	scale := a.number(1)
 	switch y.Op {
 	case expr.OpVariable:
 		i, _ := a.at.Variables.Find(y)
 		scale.degrees[i] = 1
 	case expr.OpKron:
-		scale = a.matrix(y.Parts[0], s.Parts[0]).times(a.matrix(y.Parts[1], s.Parts[1]), 1)
+		scale = a.matrix(t, y.Parts[0], s.Parts[0]).times(a.matrix(t, y.Parts[1], s.Parts[1]), 1)
 	case expr.OpAdd:
-		first := a.matrix(y.Parts[0], s.Parts[0])
+		first := a.matrix(t, y.Parts[0], s.Parts[0])
 		scale = first
 		for i := 1; i < len(y.Parts); i++ {
-			part := a.scaled(expr.DiagonalRatio(s.Parts[i].X, s.Parts[0].X), a.matrix(y.Parts[i], s.Parts[i]), 1)
+			part := a.scaled(expr.DiagonalRatio(t, s.Parts[i].X, s.Parts[0].X), a.matrix(t, y.Parts[i], s.Parts[i]), 1)
 			a.require(part.times(first, -1), expr.Equal, byMatrices)
 			scale = scale.plus(part)
 		}
 		scale.log = 0
 	case expr.OpInverse:
-		scale = scale.times(a.matrix(y.Arg, s.Parent), -1)
+		scale = scale.times(a.matrix(t, y.Arg, s.Parent), -1)
 	default:
-		scale = a.matrix(y.Arg, s.Parent)
+		scale = a.matrix(t, y.Arg, s.Parent)
 	}
 	if y.Op == expr.OpShift { // whose constant may be a mere jitter
-		a.require(a.scaled(expr.DiagonalRatio(s.Parent.X, y.Constant), scale, 1), expr.AtLeast, byMatrices)
+		a.require(a.scaled(expr.DiagonalRatio(t, s.Parent.X, y.Constant), scale, 1), expr.AtLeast, byMatrices)
 	}
 	return scale
 }
@@ -122,12 +122,12 @@ func (a *analysis) atom(t *par.Team, n *eval.Node) scalarSize {
 		if s == nil {
 			return scalarSize{magnitude: a.number(math.NaN())}
 		}
-		sites, scales = append(sites, s), append(scales, a.matrix(y, s))
+		sites, scales = append(sites, s), append(scales, a.matrix(t, y, s))
 	}
 	scale, own := scales[0], expr.Dimension{Size: float64(n.Of.D)}
 	switch {
 	case n.Other != nil:
-		scale, own.Ratio = scale.times(scales[1], -1), expr.DiagonalRatio(sites[0].X, sites[1].X)
+		scale, own.Ratio = scale.times(scales[1], -1), expr.DiagonalRatio(t, sites[0].X, sites[1].X)
 	case len(scales) > 1:
 		scale = scale.times(scales[1], 1)
 	}
@@ -136,7 +136,7 @@ func (a *analysis) atom(t *par.Team, n *eval.Node) scalarSize {
 		own = declared.Dimension(t, sites)
 	case expr.Hinter:
 		anchor, _ := declared.Hint(t)
-		own.Ratio = expr.DiagonalRatio(sites[0].X, anchor)
+		own.Ratio = expr.DiagonalRatio(t, sites[0].X, anchor)
 	}
 	a.require(a.scaled(own.Ratio, scale, 1), expr.Equal, byMatrices)
 	size := scalarSize{magnitude: a.scaled(own.Size, scale, own.Degree)}
@@ -251,12 +251,12 @@ func (a *analysis) vectorBound(t *par.Team, v *expr.Vector, limits []float64, ho
 		if y.Op == expr.OpCongruence {
 			y = y.Arg
 		}
-		return r.Sizes, a.matrix(y, r.Site)
+		return r.Sizes, a.matrix(t, y, r.Site)
 	}
 	sizes, scale := side(*v)
 	if v.Less != nil {
 		others, otherScale := side(*v.Less)
-		if ratios := logRatios(sizes, others); len(ratios) > 0 {
+		if ratios := expr.LogRatios(sizes, others); len(ratios) > 0 {
 			a.require(magnitude{floats.Sum(ratios) / float64(len(ratios)), scale.times(otherScale, -1).degrees}, expr.Equal, byMatrices)
 		}
 	}
@@ -269,21 +269,11 @@ func (a *analysis) vectorBound(t *par.Team, v *expr.Vector, limits []float64, ho
 			forced[k] = math.Abs(limit)
 		}
 	}
-	if ratios := logRatios(sizes, variances); len(ratios) > 0 {
+	if ratios := expr.LogRatios(sizes, variances); len(ratios) > 0 {
 		worst := map[expr.Relation]float64{expr.AtMost: slices.Max(ratios), expr.AtLeast: slices.Min(ratios), expr.Equal: floats.Sum(ratios) / float64(len(ratios))}
 		a.require(magnitude{worst[how], scale.degrees}, how, byConstraint)
 	}
-	if ratios := logRatios(sizes, forced); len(ratios) > 0 {
+	if ratios := expr.LogRatios(sizes, forced); len(ratios) > 0 {
 		a.cancelling(magnitude{slices.Min(ratios), scale.degrees}, true)
 	}
-}
-
-// logRatios lists log(aₖ/bₖ) where both are positive.
-func logRatios(a, b []float64) (logs []float64) {
-	for k := range min(len(a), len(b)) {
-		if a[k] > 0 && b[k] > 0 {
-			logs = append(logs, math.Log(a[k])-math.Log(b[k]))
-		}
-	}
-	return logs
 }

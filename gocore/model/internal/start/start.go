@@ -30,10 +30,10 @@ const (
 )
 
 // Typical returns a point with the size and the shape that the model suggests for a solution.
-// A solver that scales finds a nearby scale by itself, faster than a search would.
-func Typical(t *par.Team, p *eval.Program, constraints []*expr.Constraint, hinges []*eval.Hinge, scales bool) (spd.Point, error) {
+// hinges are the constraints. scales says that the solver finds a nearby scale by itself, faster than a search would.
+func Typical(t *par.Team, p *eval.Program, hinges []*eval.Hinge, scales bool) (spd.Point, error) {
 	all := p.Variables
-	x, total := shape(t, p, constraints), make([]float64, len(all))
+	x, total := shape(t, p, hinges), make([]float64, len(all))
 	var equations balance
 	for range mostBalances {
 		at := expr.NewAssignment(t, all, x).ValuesOnly()
@@ -71,8 +71,8 @@ func Typical(t *par.Team, p *eval.Program, constraints []*expr.Constraint, hinge
 }
 
 // shape returns the best of the points that the hints suggest.
-func shape(t *par.Team, p *eval.Program, constraints []*expr.Constraint) spd.Point {
-	candidates, fitted := suggestions(t, p, constraints)
+func shape(t *par.Team, p *eval.Program, hinges []*eval.Hinge) spd.Point {
+	candidates, fitted := suggestions(t, p, hinges)
 	if len(candidates) == 1 {
 		return candidates[0]
 	}
