@@ -44,7 +44,7 @@ func RegressionPrior(ctx context.Context, dst []float64, design mat.Matrix, rank
 func RegressionSearch(largest float64, errors []float64) (levels []float64, best float64) {
 	levels = crossval.RegressionLevels(largest)
 	if len(errors) == len(levels) {
-		best = levels[crossval.LeastError(errors)]
+		best = crossval.LeastError(levels, errors)
 	}
 	return levels, best
 }

@@ -103,7 +103,7 @@ func OptimisticCovariance(ctx context.Context, x mat.Matrix, l Likelihood, o Est
 // cv splits the times, and any Given folds are those of each trial in turn. With Groups, one for each trial, it splits the trials
 // instead, and the held-out ones are scored under the prior of the others.
 func SearchTrials(ctx context.Context, x mat.Matrix, lengths []int, l Likelihood, o EstimateOptions, cv CV) (Choice, error) {
-	var choice tuning.Choice
+	var choice crossval.Choice
 	err := par.Run(ctx, func(t *par.Team) (err error) {
 		choice, err = tuningProblem(l, o, cv).Trials(t, x, lengths)
 		return err

@@ -66,12 +66,11 @@ func Convert(t *par.Team, dst, covs spd.Stack, kind string) error {
 // A constant column becomes zero. An entry that is not finite takes no part, and stays so.
 func Standardize(t *par.Team, dst, x linalg.Mat, ddof int) {
 	means, scales := t.Floats(x.Cols), t.Floats(x.Cols)
-	t.For(x.Cols, 64*float64(x.Rows), func(t *par.Team, j int) {
-		values := t.Raw(x.Rows)[:0]
-		for i := range x.Rows {
-			if value := x.Data[i*x.RowStep+j]; linalg.IsFinite(value) {
-				values = append(values, value)
-			}
+	columns := linalg.Clone(t, x.T())
+	t.For(x.Cols, 16*float64(x.Rows), func(_ *par.Team, j int) {
+		values := columns.Row(j)
+		if !linalg.IsFinite(floats.Sum(values)) {
+			values = slices.DeleteFunc(values, func(value float64) bool { return !linalg.IsFinite(value) })
 		}
 		means[j] = floats.Sum(values) / float64(max(len(values), 1))
 		floats.AddConst(-means[j], values)

@@ -48,7 +48,7 @@ func (f *fit) tune(t *par.Team) (found Tuning, err error) {
 		if f.ranks != nil {
 			f.excludeUnfit(found.Levels, found.Scores)
 		}
-		f.shrinkage.Level = found.Levels[crossval.Best(found.Scores, crossval.Tie)]
+		f.shrinkage.Level = crossval.Choose(found.Levels, found.Scores).Level
 		fixed.shrinkages = []float64{f.shrinkage.Level}
 	}
 	if f.optimism != nil {
@@ -61,7 +61,7 @@ func (f *fit) tune(t *par.Team) (found Tuning, err error) {
 			if err != nil {
 				return found, err
 			}
-			f.optimism.Level = found.Levels[crossval.Best(found.Scores, crossval.Tie)]
+			f.optimism.Level = crossval.Choose(found.Levels, found.Scores).Level
 		}
 		found.Optimism, fixed.optimisms = f.optimism.Level, []float64{f.optimism.Level}
 	}
@@ -101,30 +101,18 @@ func (f *fit) temperature(t *par.Team, trial candidates) (float64, error) {
 	for j, temperature := range trial.temperatures {
 		scores[j] -= math.Log(temperature) / (2 * math.Sqrt(f.sample.Size))
 	}
-	return trial.temperatures[crossval.Best(scores, crossval.Tie)], nil
+	return crossval.Choose(trial.temperatures, scores).Level, nil
 }
 
 // heldOut returns each candidate's mean log probability of the true class, or −Inf if it has no fit.
 func (f *fit) heldOut(t *par.Team, trial candidates) ([]float64, error) {
-	scores, mass := make([]float64, trial.count()), 0.0
-	for fold := range f.folds.Count {
-		mark := t.Mark()
+	return f.folds.Mean(t, trial.count(), func(fold int, sums []float64) (float64, error) {
 		spectra, err := f.spectraOf(t, fold)
 		if err != nil {
-			return nil, err
+			return 0, err
 		}
-		mass += f.addFold(t, scores, spectra, f.folds.Test(fold), trial)
-		t.Release(mark)
-	}
-	for j, score := range scores {
-		switch {
-		case math.IsNaN(score):
-			scores[j] = math.Inf(-1)
-		case mass > 0:
-			scores[j] /= mass
-		}
-	}
-	return scores, nil
+		return f.addFold(t, sums, spectra, f.folds.Test(fold), trial), nil
+	})
 }
 
 // addFold adds the weighted log probabilities of some held-out rows to scores, and returns their weight.

@@ -2,9 +2,6 @@
 package tuning
 
 import (
-	"math"
-	"slices"
-
 	"spdreg/gocore/internal/crossval"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
@@ -19,27 +16,6 @@ type Problem struct {
 	estimate.Likelihood
 	estimate.Options
 	Plan crossval.Plan
-}
-
-// Choice is the level in use. After a search it has those that were tried, with their mean held-out log densities.
-type Choice struct {
-	Level          float64
-	Levels, Scores []float64
-}
-
-func choose(levels, scores []float64) Choice {
-	return Choice{levels[crossval.Best(scores, crossval.Tie)], levels, scores}
-}
-
-// retreat rules out the level and all looser ones, and chooses again if any is left.
-func (c *Choice) retreat() bool {
-	place := slices.Index(c.Levels, c.Level)
-	if place < 1 {
-		return false
-	}
-	linalg.Repeat(c.Scores[place:], math.Inf(-1))
-	*c = choose(c.Levels, c.Scores)
-	return true
 }
 
 // step thins the levels for a family that iterates.

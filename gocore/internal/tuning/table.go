@@ -20,7 +20,7 @@ import (
 const exactWork = 20000
 
 // Table fits the rows of x, and returns the family's estimate with the covariance that follows from it.
-func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimate.Estimate, cov *mat.SymDense, c Choice, err error) {
+func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimate.Estimate, cov *mat.SymDense, c crossval.Choice, err error) {
 	p.PriorName = cmp.Or(p.PriorName, "blend")
 	rows, err := data.Load(t, x, p.Likelihood, p.Weights, p.Entries())
 	c.Level = *p.Level()
@@ -30,7 +30,7 @@ func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimat
 	for err == nil && e == nil {
 		*p.Level() = c.Level
 		e, err = estimate.Optlik(t, rows, p.Likelihood, p.Lenient(), s)
-		if errors.Is(err, fault.NoSolution) && c.retreat() { // neither folds nor a quick path prove that one exists
+		if errors.Is(err, fault.NoSolution) && c.Retreat() { // neither folds nor a quick path prove that one exists
 			err = nil
 		}
 	}
@@ -43,19 +43,19 @@ func (p Problem) Table(t *par.Team, x mat.Matrix, s *solve.Settings) (e *estimat
 }
 
 // search scores the levels by the folds of x, which rows holds as the family sees it.
-func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (Choice, error) {
+func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (crossval.Choice, error) {
 	table, _ := data.TableOf("X", x) // which was loaded
 	traits, err := estimate.Check(t, table.Cols, p.Likelihood, p.Options)
 	if err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	sample, err := crossval.NewSample(t, table.Mat(t), p.Weights)
 	if err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	folds, err := p.Plan.Split(t, sample, nil)
 	if err = cmp.Or(err, p.Plan.CheckPriors(folds.Count, table.Cols)); err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	n, d, gaps := float64(len(sample.Rows)), float64(table.Cols), false
 	if data.HasGaps(rows) {
@@ -70,44 +70,40 @@ func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (Choice, err
 	}
 	levels := crossval.Levels(p.Ball, step(traits))
 	scores, err := score(levels)
-	return choose(levels, scores), err
+	return crossval.Choose(levels, scores), err
 }
 
 // heldOut returns each level's mean log density over the held-out rows of all folds.
 func (p Problem) heldOut(t *par.Team, table data.Table, sample crossval.Sample, folds crossval.Folds, levels []float64) ([]float64, error) {
-	scores, total, weights := make([]float64, len(levels)), 0.0, sample.Shares
-	if p.Weights == nil {
-		weights = nil
+	var shares []float64
+	if p.Weights != nil {
+		shares = sample.Shares
 	}
-	for k := range folds.Count {
+	return folds.Mean(t, len(levels), func(k int, sums []float64) (float64, error) {
 		fold := folds.At(k)
 		if fold.Empty() {
-			continue
+			return 0, nil
 		}
-		means, err := p.inFold(k).score(t, table, fold, weights, levels)
-		if err != nil {
-			return scores, err
+		means, err := p.inFold(k).score(t, table, fold, shares, levels)
+		if err == nil {
+			floats.AddScaled(sums, sample.Mass(fold.Test), means)
 		}
-		mass := sample.Mass(fold.Test)
-		floats.AddScaled(scores, mass, means)
-		total += mass
-	}
-	floats.Scale(1/cmp.Or(total, 1), scores)
-	return scores, nil
+		return sample.Mass(fold.Test), err
+	})
 }
 
 // coarseToFine scores the coarse levels, and then all that lie around the best of those.
-func coarseToFine(ball bool, score func(levels []float64) ([]float64, error)) (Choice, error) {
+func coarseToFine(ball bool, score func(levels []float64) ([]float64, error)) (crossval.Choice, error) {
 	const stride = crossval.CoarseStep
 	all := crossval.Levels(ball, 1)
 	coarse, err := score(crossval.Levels(ball, stride))
 	if err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	best := stride * floats.MaxIdx(coarse)
 	lo, hi := max(best-stride+1, 0), min(best+stride, len(all))
 	fine, err := score(all[lo:hi])
-	c := Choice{Level: choose(all[lo:hi], fine).Level}
+	c := crossval.Choice{Level: crossval.Choose(all[lo:hi], fine).Level}
 	for j, level := range all {
 		if lo <= j && j < hi {
 			c.Levels, c.Scores = append(c.Levels, level), append(c.Scores, fine[j-lo])

@@ -29,10 +29,10 @@ type trial struct {
 }
 
 // Trials chooses the level under which a part of each trial best predicts its other times. They lie one below another in x.
-func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (Choice, error) {
+func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (crossval.Choice, error) {
 	trials, count, err := p.splitTimes(t, x, lengths)
 	if err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	d, pooled := trials[0].Cols, p.Prior == nil && cmp.Or(p.PriorName, "pooled") == "pooled"
 	if pooled {
@@ -41,7 +41,7 @@ func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (Choice, error
 	p.Weights, *p.Level() = nil, 0
 	traits, err := estimate.Check(t, d, p.Likelihood, p.Options)
 	if err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 	p.LocationName = cmp.Or(p.LocationName, traits.Location)
 	everyone := linalg.Indices(len(trials))
@@ -50,31 +50,24 @@ func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (Choice, error
 		rounds, err = p.Plan.Split(t, crossval.Distinct(t, len(trials)), nil)
 	}
 	if err = cmp.Or(err, p.Plan.CheckPriors(rounds.Count, d)); err != nil {
-		return Choice{}, err
+		return crossval.Choice{}, err
 	}
 
 	levels := crossval.Levels(p.Ball, step(traits))
-	scores, total := make([]float64, len(levels)), 0.0
-	for k := 0; k < rounds.Count && count > 0; k++ {
-		round, own, mark := rounds.At(k), p.inFold(k), t.Mark()
-		if round.Empty() {
-			continue
+	scores, err := rounds.Mean(t, len(levels), func(k int, sums []float64) (_ float64, err error) {
+		round, own := rounds.At(k), p.inFold(k)
+		if round.Empty() || count == 0 {
+			return 0, nil
 		}
 		if pooled {
 			own.Prior, err = p.pooledPrior(t, trials, round.Train, k%count)
 		}
 		if err != nil {
-			return Choice{}, err
+			return 0, err
 		}
-		mass, err := own.addRound(t, scores, trials, round.Test, k%count, levels)
-		if err != nil {
-			return Choice{}, err
-		}
-		total += mass
-		t.Release(mark)
-	}
-	floats.Scale(1/cmp.Or(total, 1), scores)
-	return choose(levels, scores), nil
+		return own.addRound(t, sums, trials, round.Test, k%count, levels)
+	})
+	return crossval.Choose(levels, scores), err
 }
 
 // splitTimes checks the trials, and returns them with the count of folds that all have.

@@ -196,7 +196,8 @@ class Covariances(MatricesOut, OnStacks):
 
     def _options(self) -> OptimisticCovariance:
         """Return the parameters of the penalised estimate, with what None stands for."""
-        return OptimisticCovariance(**{"prior": "pooled", "beta": _DEFAULT_BETA} | self._given())
+        defaults: dict[str, Any] = {"prior": "pooled", "beta": _DEFAULT_BETA}
+        return OptimisticCovariance(**defaults | self._given())
 
     def fit(self, X: ArrayLike, y: object = None, groups: ArrayLike | None = None) -> Covariances:
         """Learn the prior from the trials X, if the estimate has one.
@@ -217,7 +218,8 @@ class Covariances(MatricesOut, OnStacks):
             estimator_name(name)
             centers_of(location, trials[0])
         if level.searched:
-            plan = self._plan(trials, y, groups)
+            with muted(DataWarning):  # what a function finds in parts of the trials
+                plan = self._plan(trials, y, groups)
             problem = self._problem("pooled" if self._is_pooled() else prior, level)
             level = level.at(searched_level(problem, list(trials), plan))
             results = plan.results(level.name)
@@ -238,7 +240,7 @@ class Covariances(MatricesOut, OnStacks):
     def _trials(self, X: ArrayLike) -> Runs:
         """Return the trials as runs of samples, each of shape (times, channels)."""
         trials = as_runs(X, "trials, channels, times", True, not self._is_penalised())
-        if self.estimator is not None and self._options().family != "gauss":
+        if self.estimator is not None and self.family not in (None, "gauss"):
             raise bad_input("estimator", "and family exclude each other; give one")
         if self.family == "lognormal" and not all(np.all(x > 0) for x in trials):
             raise bad_input("X", "has a value that is not above 0, as the log-normal family needs")
@@ -309,9 +311,9 @@ class Covariances(MatricesOut, OnStacks):
 
     def _plan(self, trials: Runs, y: object, groups: ArrayLike | None) -> Plan:
         """Return the folds of the groups, or without those of each trial's times in turn."""
-        split = (self.cv, self.random_state) if groups is None else (None, None)
+        cv, seed = (self.cv, self.random_state) if groups is None else (None, None)
         by_length = {len(x): x for x in trials}.items()
-        times = {n: Plan(*split, x).folds(np.arange(n)[:, None]) for n, x in by_length}
+        times = {n: Plan(cv, seed, x).folds(np.arange(n)[:, None]) for n, x in by_length}
         count, everyone = min(map(len, times.values())), np.arange(len(trials))
         if groups is None:
             plan, teachers = Plan(None, None, everyone), [everyone] * count
