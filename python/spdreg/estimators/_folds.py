@@ -86,5 +86,6 @@ def _split(cv: Any, X: NDArray[Any], y: Any, groups: ArrayLike | None) -> list[F
         raise bad_input("cv", f"cannot split the rows: {error}") from None
     folds = [(train, test) for train, test in folds if len(train) and len(test)]
     if not folds:
-        raise bad_input("cv", "gives no folds; a generator serves one fit only, so pass a list")
+        detail = "gives no folds with rows in both parts; a generator runs out, so pass a list"
+        raise bad_input("cv", detail)
     return folds

@@ -79,6 +79,12 @@ def test_a_bad_trial_in_a_list_is_located(trials, estimator):
         assert caught.value.index == 5
 
 
+def test_a_search_blames_the_trial_and_not_its_row(trials):
+    trials[5, 1, 3] = np.nan
+    with pytest.raises(spdreg.InputError, match=r"X\[5\] has a non-finite"):
+        Covariances(prior="factor", beta="cv").fit(trials)
+
+
 def test_a_function_as_prior_sees_only_training_rows(trials):
     sizes = []
 
