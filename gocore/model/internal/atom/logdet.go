@@ -74,13 +74,16 @@ func DiagonalLoading(y *expr.Matrix) *expr.Expr {
 
 func LogdetDivergence(y *expr.Matrix, p mat.Matrix) *expr.Expr {
 	var offset float64
+	var centre linalg.Mat
 	linear := expr.BuildAtom("trace(%v, inv(P))", y, func(t *par.Team) (expr.Atom, error) {
 		prior, err := spd.DefiniteOf(t, "P", p, y.D)
 		if err != nil {
 			return nil, err
 		}
-		offset = prior.LogDet() - float64(y.D)
+		offset, centre = prior.LogDet()-float64(y.D), expr.Kept(t, prior.X)
 		return &trace{c: expr.Kept(t, prior.Inverse(t)), d: y.D, sign: 1, noise: linalg.Epsilon * prior.Condition(t)}, nil
 	})
-	return expr.Named("logdet_divergence(%v, P)", y, 0, expr.Combination(offset, []float64{1, -1}, []*expr.Expr{linear, Logdet(y)}))
+	e := expr.Named("logdet_divergence(%v, P)", y, 0, expr.Combination(offset, []float64{1, -1}, []*expr.Expr{linear, Logdet(y)}))
+	e.Cone = func() *expr.Expr { return Distance(y, centre.Dense(), "riemann").Times(1 / math.Sqrt2) }
+	return e
 }

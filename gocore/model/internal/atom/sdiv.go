@@ -21,6 +21,9 @@ import (
 // nearAnchor is the ratio of a divergence to its rounding error below which the pencil gives it.
 const nearAnchor = 1e8
 
+// coneSlope is the root of the divergence over the Riemannian distance, near P.
+const coneSlope = 1 / (2 * math.Sqrt2)
+
 // divergence has what the S-divergence shares with a mean of such.
 type divergence struct{}
 
@@ -54,13 +57,17 @@ type sdiv struct {
 }
 
 func SDiv(y *expr.Matrix, p mat.Matrix) *expr.Expr {
-	return expr.BuildAtom("sdiv(%v, P)", y, func(t *par.Team) (expr.Atom, error) {
+	a := new(sdiv)
+	e := expr.BuildAtom("sdiv(%v, P)", y, func(t *par.Team) (expr.Atom, error) {
 		prior, err := spd.DefiniteOf(t, "P", p, y.D)
 		if err != nil {
 			return nil, err
 		}
-		return &sdiv{p: expr.Kept(t, prior.X), roots: slices.Clone(linalg.Diagonal(t, prior.L)), condition: prior.Condition(t)}, y.NeedDefinite()
+		a.p, a.roots, a.condition = expr.Kept(t, prior.X), slices.Clone(linalg.Diagonal(t, prior.L)), prior.Condition(t)
+		return a, y.NeedDefinite()
 	})
+	e.Cone = func() *expr.Expr { return Distance(y, a.p.Dense(), "riemann").Times(coneSlope) }
+	return e
 }
 
 func JointSDiv(x, y *expr.Matrix) *expr.Expr {
@@ -69,7 +76,7 @@ func JointSDiv(x, y *expr.Matrix) *expr.Expr {
 	}
 	terms := []*expr.Expr{Logdet(expr.Add(x, y).Times(0.5)), Logdet(x), Logdet(y)}
 	e := expr.Named("sdiv(%v, %v)", x, 0, expr.Combination(0, []float64{1, -0.5, -0.5}, terms))
-	e.Other = y
+	e.Other, e.Cone = y, func() *expr.Expr { return JointDistance(x, y, "riemann").Times(coneSlope) }
 	return e
 }
 
@@ -105,11 +112,6 @@ func (a *sdiv) Centre(t *par.Team) spd.Point {
 }
 
 func (*sdiv) RadialGauge() *gauge.Gauge { return nil }
-
-// Cone uses that near P the divergence is an eighth of the squared Riemannian distance.
-func (a *sdiv) Cone(y *expr.Matrix) *expr.Expr {
-	return Distance(y, a.p.Dense(), "riemann").Times(1 / math.Sqrt(8))
-}
 
 func (a *sdiv) Hint(*par.Team) (linalg.Mat, expr.HintKind) { return a.p, expr.LikeMatrix }
 

@@ -42,8 +42,6 @@ type (
 	Confining interface {
 		Confines() (upper, lower Confinement)
 	}
-	// FlatAtZero vanishes at one point, like a square. Cone returns what its root is there, to first order.
-	FlatAtZero interface{ Cone(y *Matrix) *Expr }
 )
 
 // What it may tell the evaluation.

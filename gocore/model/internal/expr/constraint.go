@@ -165,10 +165,9 @@ func (b Bound) simpler(how Relation) (inner Bound, slope float64, ok bool) {
 		}
 	case OpExp:
 		inner, slope = Bound{b.Args[0], math.Log(b.Limit)}, b.Limit
-	case OpAtom:
-		if a, flat := b.Atom.(FlatAtZero); flat && b.Limit == 0 && how == AtMost { // the same point, by a function that has a multiplier there
-			inner, slope = Bound{a.Cone(b.Of), 0}, 0
-		}
+	}
+	if b.Cone != nil && b.Limit == 0 && how == AtMost { // the same point, by a function that has a multiplier there
+		inner, slope = Bound{b.Cone(), 0}, 0
 	}
 	if inner.Expr == b.Expr || inner.Variables == nil || !linalg.IsFinite(inner.Limit) {
 		return b, 1, false

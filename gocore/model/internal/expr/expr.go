@@ -48,6 +48,7 @@ type Expr struct {
 	Label      string // a format with a verb for each matrix
 	Variables  Variables
 	Facts      Facts
+	Cone       func() *Expr // of a function that vanishes like a square: what its root is there, to first order
 	size       int
 	depth      int
 	Declared   bool // it holds a user's function

@@ -105,11 +105,11 @@ func (p *planner) persistent(solver descent.Solver) descent.Solver {
 	}
 }
 
-// nearZero is the value of an atom below which a solver may have stalled at the kink of its root.
-const nearZero = 1e-6
+// nearKink is the value of a cone below which a solver may have stalled at its kink.
+const nearKink = 1e-3
 
 // withCones settles a stall at the kink of a root, such as that of an S-divergence at P. It solves again with each
-// such root replaced by its cone, whose kink the solvers know. Where the atoms vanish, both have the same subgradients.
+// such root replaced by its cone, whose kink the solvers know. Where they vanish, the root has all the cone's subgradients.
 func (p *planner) withCones(solver descent.Solver) descent.Solver {
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		first, err := solver(t, job)
@@ -120,24 +120,28 @@ func (p *planner) withCones(solver descent.Solver) descent.Solver {
 			point, _ := spd.NewPoint(t, x)
 			return p.compile(e).ValueAt(t, point)
 		}
-		var flat []*expr.Expr
+		var cones []*expr.Expr
 		constant, terms := p.Objective.Flatten(true)
 		for i, part := range terms {
 			base, power := part.Base()
-			if a, ok := base.Atom.(expr.FlatAtZero); ok && power == 0.5 && part.Weight > 0 && value(base, first.X) < nearZero {
-				terms[i].Expr, flat = a.Cone(base.Of), append(flat, base)
+			if base.Cone == nil || power <= 0 || power > 0.5 || part.Weight < 0 {
+				continue
+			}
+			if cone := base.Cone(); value(cone, first.X) < nearKink { // within which a higher root exceeds this multiple
+				terms[i].Expr, cones = cone.Times(math.Pow(nearKink, 2*power-1)), append(cones, cone)
 			}
 		}
-		if flat == nil {
+		if cones == nil {
 			return first, nil
 		}
 		sub := p.subplanner(expr.SumOf(constant, terms), p.Constraints...)
 		second, err := sub.auto(t)(t, job.Inner(first.X, job.Settings.Tol))
-		if err != nil || !second.Info.Converged() || value(expr.Sum(flat...), second.X) > max(job.Settings.Tol, linalg.Epsilon) {
+		if err != nil || !second.Info.Converged() || value(expr.Sum(cones...), second.X) > math.Sqrt(max(job.Settings.Tol, linalg.Epsilon)) {
 			return first, nil
 		}
 		p.multipliers, p.outcome, p.whole = sub.multipliers, sub.outcome, sub.whole
 		second.Info.Method, second.Info.Iterations, second.Info.History = first.Info.Method, first.Info.Iterations, first.Info.History
+		second.Info.Objective = value(p.Objective, second.X)
 		return second, nil
 	}
 }
