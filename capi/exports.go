@@ -202,7 +202,7 @@ func goOptlikT(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior
 
 //export goOptlikTyler
 func goOptlikTyler(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error { return this.OptlikTyler(d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
+	return guard(settings, info, true, func(this *call) error { return this.OptlikTyler(d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
 }
 
 //export goTyler

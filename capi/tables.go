@@ -4,7 +4,7 @@ package main
 import "C"
 
 import (
-	"strings"
+	"encoding/json"
 
 	"spdreg/gocore"
 )
@@ -14,6 +14,7 @@ func (c *call) CheckMetric(metric, operation *C.const_char) error {
 }
 
 func (c *call) Families(out *C.char, capacity C.int64_t) error {
-	c.outText("out", out, capacity, strings.Join(gocore.Families(), " "))
-	return nil
+	text, err := json.Marshal(gocore.Families())
+	c.outText("out", out, capacity, string(text))
+	return err
 }

@@ -214,7 +214,8 @@ SPDREG_API int32_t spdreg_fits_in_memory(int64_t bytes);
 SPDREG_API int32_t spdreg_check_metric(const char *metric, const char *operation,
                                        const spdreg_settings *settings, spdreg_info *info);
 
-/* The names of the likelihood families, with spaces between, cut to fit capacity bytes. */
+/* The likelihood families, as a JSON object cut to fit capacity bytes. Each name has the "parameters"
+ * that it reads, its default "location", and whether it is on "logarithms" and takes "complex" samples. */
 SPDREG_API int32_t spdreg_families(char *out, int64_t capacity,
                                    const spdreg_settings *settings, spdreg_info *info);
 
@@ -594,7 +595,7 @@ SPDREG_API int32_t spdreg_optlik_t(int64_t d, int64_t n, const double *x, int64_
 SPDREG_API int32_t spdreg_optlik_tyler(int64_t d, int64_t n, const double *x, int64_t ldx,
                                        const double *prior, int64_t ldprior, double beta,
                                        const spdreg_fit *fit, double *out, int64_t ldout,
-                                       const spdreg_settings *settings, spdreg_info *info);
+                                       const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
 /* Tyler's M-estimator of shape: plain; with diagonal loading, S <- (S + loading I)/(1 + loading);
  * or with each x x' shrunk toward |x|^2 I/d by the share shrinkage. normalize is "trace"

@@ -43,12 +43,12 @@ func Of(t *par.Team, rows *data.Rows, columns data.Columns, location []float64, 
 		if location != nil {
 			location = data.Gather(t.Raw(d), location, columns.Varying)
 		}
-		m, ok := newSample(t, rows.Select(t, columns.Varying).InMemory(), location).fit(t, o)
+		m, ok := Fit(t, rows.Select(t, columns.Varying).InMemory(), location, o)
 		if !ok {
 			return e, false
 		}
 		e.Covariance, e.Shrinkage = linalg.Raw(t, d, d), m.shrinkage
-		m.store(t, e.Covariance, m.scales)
+		m.Store(t, e.Covariance, linalg.Filled(t, d, 1))
 		if !spd.Representable(e.Covariance) {
 			return e, false
 		}
@@ -60,8 +60,9 @@ func Of(t *par.Team, rows *data.Rows, columns data.Columns, location []float64, 
 	return e, true
 }
 
-// fit returns the blend, or false if the numbers leave float64's range.
-func (x sample) fit(t *par.Team, o Options) (m model, ok bool) {
+// Fit is [Of] for rows that each have an entry, and whose columns all vary. It does not form the matrix.
+func Fit(t *par.Team, rows *data.Rows, location []float64, o Options) (m Model, ok bool) {
+	x := sample{rows, rows.Shares(t), location, data.HasGaps(rows)}
 	independent := x.independentRows(t)
 	s, ok := x.secondMoments(t, independent)
 	if !ok {
@@ -79,7 +80,7 @@ func (x sample) fit(t *par.Team, o Options) (m model, ok bool) {
 
 // refitWithTails blends the rows √uᵢ·(xᵢ − ∑uⱼxⱼ/∑uⱼ), with the Student-t weights u under the first
 // fit, and scales the result back to the columns' variances.
-func (x sample) refitWithTails(t *par.Team, s secondMoments, first model, sameUnits bool) (model, bool) {
+func (x sample) refitWithTails(t *par.Team, s secondMoments, first Model, sameUnits bool) (Model, bool) {
 	n, d := len(x.weights), x.Dim()
 	squares, observed := first.squares(t, s.completed), x.Observed()
 	if observed == nil {

@@ -112,13 +112,13 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 //
 // A column with k entries that differ from its commonest value, among its own nⱼ, gets the share
 // 8·(1/k − 3/nⱼ)₊²/max(A, 1) on top. One with gaps gets 8·(1/nⱼ − 1/n) of the variance that the others leave unexplained.
-func (x sample) addMargins(t *par.Team, m model) {
+func (x sample) addMargins(t *par.Team, m Model) {
 	defer t.Release(t.Mark())
 	d := x.Dim()
 	var precision linalg.Mat
 	if x.gaps {
-		correlations := linalg.New(t, d, d)
-		m.store(t, correlations, linalg.Filled(t, d, 1))
+		correlations := linalg.Raw(t, d, d)
+		m.Store(t, correlations, linalg.Reciprocals(t, m.scales))
 		precision, _, _ = linalg.Inverse(t, correlations) // the blend is definite
 	}
 	rows, n, ampleness := x.Mat(), x.count(), x.ampleness()

@@ -20,21 +20,23 @@ const (
 	wildRatio = 3
 )
 
-// model is the blend in the form (diag(diagonal) + ∑ₖ sizeₖ·uₖuₖᵀ + loadings·loadingsᵀ)∘ssᵀ, with the
+// Model is the blend in the form (diag(diagonal) + ∑ₖ sizeₖ·uₖuₖᵀ + loadings·loadingsᵀ)∘ssᵀ, with the
 // sample's eigenvectors u and the scales s. So it takes no more room than the rows.
-type model struct {
+type Model struct {
 	center, scales, diagonal, sizes, loadings []float64
 	vectors                                   linalg.Mat
-	shrinkage, independent                    float64
+	shrinkage                                 float64
+	// IndependentRows is the count that the rows were found to stand for.
+	IndependentRows float64
 }
 
 // blend returns the mean of three estimates of the standardised matrix C = ∑λₖuₖuₖᵀ, from N independent rows:
 // (1−a)C + aI, (1−c)C + cF for its one-factor model F, and ∑eₖuₖuₖᵀ with nonlinear eigenvalues e.
 // It may overwrite s.root.
-func (s secondMoments) blend(t *par.Team, independent float64, sameUnits bool) model {
+func (s secondMoments) blend(t *par.Team, independent float64, sameUnits bool) Model {
 	const parts = 3
 	d, diagonal := len(s.variances), standardDiagonal(t, s.variances, sameUnits)
-	m := model{center: s.center, scales: linalg.Roots(t, floats.DivTo(t.Raw(d), s.variances, diagonal)), independent: independent}
+	m := Model{center: s.center, scales: linalg.Roots(t, floats.DivTo(t.Raw(d), s.variances, diagonal)), IndependentRows: independent}
 	spectrum := s.spectrum(t, m.scales)
 	m.vectors = spectrum.Vectors(t, 0)
 	last := len(spectrum.Values) - 1
@@ -87,14 +89,15 @@ func (s secondMoments) spectrum(t *par.Team, scales []float64) moments.Spectrum 
 }
 
 // varianceAlong returns uₖᵀRuₖ, for the standardised blend R.
-func (m model) varianceAlong(k int) float64 {
+func (m Model) varianceAlong(k int) float64 {
 	u := m.vectors.Row(k)
 	return m.sizes[k] + square(kernel.Dot(u, m.loadings)) + kernel.WeightedSquares(u, m.diagonal, 1, len(u))
 }
 
-// store sets dst to the blend, in the given scales.
-func (m model) store(t *par.Team, dst linalg.Mat, scales []float64) {
+// Store sets dst to the blend, with each channel multiplied by its unit.
+func (m Model) Store(t *par.Team, dst linalg.Mat, units []float64) {
 	defer t.Release(t.Mark())
+	scales := floats.MulTo(t.Raw(len(units)), m.scales, units)
 	terms, sizes := m.terms(t, scales)
 	sized := linalg.Clone(t, terms)
 	linalg.ScaleRows(sized, sizes)
@@ -106,7 +109,7 @@ func (m model) store(t *par.Team, dst linalg.Mat, scales []float64) {
 }
 
 // terms returns the eigenvectors and then the loadings as rows, in the given scales, and the size of each.
-func (m model) terms(t *par.Team, scales []float64) (terms linalg.Mat, sizes []float64) {
+func (m Model) terms(t *par.Team, scales []float64) (terms linalg.Mat, sizes []float64) {
 	rank, d := m.vectors.Rows, len(scales)
 	terms = linalg.Raw(t, rank+1, d)
 	linalg.Copy(t, terms.Slice(0, rank, 0, d), m.vectors)
@@ -117,7 +120,7 @@ func (m model) terms(t *par.Team, scales []float64) (terms linalg.Mat, sizes []f
 
 // squares returns the squared distances of the fitted rows from the center, with each principal
 // component divided by its variance under the blend. The rows lie in the span of those.
-func (m model) squares(t *par.Team, rows linalg.Mat) []float64 {
+func (m Model) squares(t *par.Team, rows linalg.Mat) []float64 {
 	squares := t.Raw(rows.Rows)
 	defer t.Release(t.Mark())
 	z, variances := data.NewTable(rows).Unchecked(t).InFrame(t, standardising(t, m.center, m.scales)), t.Raw(m.vectors.Rows)

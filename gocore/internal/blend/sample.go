@@ -18,10 +18,6 @@ type sample struct {
 	gaps     bool
 }
 
-func newSample(t *par.Team, rows *data.Rows, location []float64) sample {
-	return sample{rows, rows.Shares(t), location, data.HasGaps(rows)}
-}
-
 // count returns the number of rows of equal weight that the sample stands for.
 func (x sample) count() float64 { return x.Table().EffectiveCount() }
 

@@ -19,7 +19,7 @@ import (
 // samples is the data.Samples of chunks. It surveys them when first asked, so
 // that an estimator refuses its options before any pass.
 type samples struct {
-	*remote
+	remote
 	epsilon float64
 	profile data.Profile
 	medians []float64 // kept, as a location and a prior may both need them
@@ -37,7 +37,7 @@ func Optlik(t *par.Team, link Link, l estimate.Likelihood, o estimate.Options, s
 	case elliptic.OnLogarithms(l):
 		return nil, fault.New(fault.Input, "family", `is %q; use "gauss" on chunks that hold the logarithms`, l.Family)
 	}
-	return estimate.Optlik(t, &samples{remote: link.remote("X", "", rowShelving(link.Dim))}, l, o, s)
+	return estimate.Optlik(t, &samples{remote: *link.remote("X", "", rowShelving(link.Dim))}, l, o, s)
 }
 
 func (s *samples) Dim() int         { return cmp.Or(len(s.shared.Columns), s.shared.Dim) }
@@ -78,24 +78,23 @@ func (s *samples) Repeats(t *par.Team) data.Repeats {
 	return data.Repeats{{Row: count.Center, Count: int(sums.ZeroRows), Share: share}, {Share: (1 - share) / (sums.Rows - sums.ZeroRows)}}
 }
 
-// Select is for samples that have been surveyed. The chunks then copy those columns in each pass.
+// Select is for samples that have been surveyed, and have all their columns. The chunks then copy those columns in each pass.
 func (s *samples) Select(t *par.Team, columns []int) data.Samples {
-	link := *s.remote
-	link.shared.Columns = make([]float64, len(columns))
-	for k, j := range columns {
-		link.shared.Columns[k] = float64(j)
+	rest := &samples{remote: s.remote, epsilon: s.epsilon}
+	for _, j := range columns {
+		rest.shared.Columns = append(rest.shared.Columns, float64(j))
+		rest.profile.Low, rest.profile.High = append(rest.profile.Low, s.profile.Low[j]), append(rest.profile.High, s.profile.High[j])
 	}
-	low, high := data.Gather(t.Keep(len(columns)), s.profile.Low, columns), data.Gather(t.Keep(len(columns)), s.profile.High, columns)
-	return &samples{remote: &link, epsilon: s.epsilon, profile: data.Profile{Low: low, High: high}}
+	return rest
 }
 
 // Reweighted is for samples that have been surveyed, and whose columns are final.
 func (s *samples) Reweighted(_ *par.Team, repeats data.Repeats) data.Samples {
-	link := *s.remote
+	other := &samples{remote: s.remote, epsilon: s.epsilon, profile: s.profile}
 	for _, r := range repeats {
-		link.shared.Discounts = slices.Concat(link.shared.Discounts, r.Row, []float64{r.Kept})
+		other.shared.Discounts = slices.Concat(other.shared.Discounts, r.Row, []float64{r.Kept})
 	}
-	return &samples{remote: &link, epsilon: s.epsilon, profile: s.profile}
+	return other
 }
 
 // discount applies the query's discounts to a copy of the weights.

@@ -45,27 +45,15 @@ func (s *Directions) Over(t *par.Team, rows *Rows) error {
 	return nil
 }
 
-// Rows returns the directions themselves, with NaN in the gaps, and sets all sums but the products.
-func (s *Directions) Rows(t *par.Team, rows *Rows) linalg.Mat {
-	z := rows.InFrame(t, s.Frame)
+// Rows returns the directions themselves, with NaN in the gaps, and each row's √q. It sets all sums but the products.
+func (s *Directions) Rows(t *par.Team, rows *Rows) (z linalg.Mat, lengths []float64) {
+	z, lengths = rows.InFrame(t, s.Frame), t.Raw(rows.x.Rows)
 	s.Sums = directionSums{}
 	for i, mass := range rows.masses(t) {
-		s.normalize(z.Row(i), mass, &s.Sums)
+		lengths[i] = s.normalize(z.Row(i), mass, &s.Sums)
 		t.Spend(directionFlops * float64(z.Cols))
 	}
-	return z
-}
-
-// Lengths returns each row's √q.
-func (s *Directions) Lengths(t *par.Team, rows *Rows) []float64 {
-	lengths := t.Raw(rows.x.Rows)
-	defer t.Release(t.Mark())
-	z := rows.InFrame(t, s.Frame)
-	for i := range lengths {
-		lengths[i] = s.normalize(z.Row(i), 0, new(directionSums))
-		t.Spend(directionFlops * float64(z.Cols))
-	}
-	return lengths
+	return z, lengths
 }
 
 // normalize turns z into its direction, adds it to the totals, and returns √q. Over the entries that are not NaN,

@@ -50,7 +50,7 @@ func (table Table) gapAdvice(x float64) string {
 
 // eachBand visits the rows of positive weight, a few at a time, until visit returns false.
 func (table Table) eachBand(t *par.Team, visit func(top int, band linalg.Mat) bool) bool {
-	const height = 16 // few enough rows for the processor to prefetch each
+	height := max(16, 512/table.Cols) // few enough long rows for the processor to prefetch each
 	defer t.Release(t.Mark())
 	buffer := linalg.Raw(t, min(table.SpanRows(), table.Rows), table.Cols)
 	for first := 0; first < table.Rows; first += buffer.Rows {

@@ -5,7 +5,6 @@ package elliptic
 import (
 	"cmp"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -56,7 +55,7 @@ func (f Traits) Bounded() bool { return !math.IsInf(f.High, 1) }
 
 // Likelihood names a family, and holds the parameters of all; each reads its own.
 type Likelihood struct {
-	Family      string  // "gauss" (the default), "t", "tyler", "kotz" or "lognormal"
+	Family      string  // a name in [Table]; "" stands for "gauss"
 	Nu          float64 // Student-t's degrees of freedom; in a fit, 0 asks for an estimate
 	A, B, Kappa float64 // Kotz's; zeros stand for the Gaussian's d/2, 2 and 1
 }
@@ -64,14 +63,15 @@ type Likelihood struct {
 // The families without parameters.
 var Gauss, Tyler = Likelihood{Family: "gauss"}, Likelihood{Family: "tyler"}
 
-// row declares a family.
-type row struct {
-	name       string
-	parameters []string // the fields of Likelihood that it reads, by the names that the bindings give them
+// Row declares a family.
+type Row struct {
+	Name       string
+	Parameters []string // the fields of Likelihood that it reads, by the names that the bindings give them
 	build      func(d float64, l Likelihood) (Family, error)
 }
 
-var families = []row{
+// Table has a row for each family.
+var Table = []Row{
 	{"gauss", nil, newGauss},
 	{"t", []string{"nu"}, newStudent},
 	{"tyler", nil, newTyler},
@@ -79,21 +79,37 @@ var families = []row{
 	{"lognormal", nil, newLognormal},
 }
 
-// Names returns those of the families, in alphabetical order.
-func Names() (names []string) {
-	for _, family := range families {
-		names = append(names, family.name)
+// Traits returns those of some member of the family, for the facts that all share.
+func (r Row) Traits() Traits {
+	member, _ := r.build(1, Likelihood{Nu: MostNu}) // only ν has no default
+	return member.Traits()
+}
+
+// rowOf returns a row without a name for an unknown one.
+func rowOf(name string) Row {
+	for _, row := range Table {
+		if row.Name == cmp.Or(name, Gauss.Family) {
+			return row
+		}
 	}
-	slices.Sort(names)
-	return names
+	return Row{}
+}
+
+// Parameters returns the fields that the named family reads, in their order.
+func (l *Likelihood) Parameters() (fields []*float64) {
+	byName := map[string]*float64{"nu": &l.Nu, "a": &l.A, "b": &l.B, "kappa": &l.Kappa}
+	for _, name := range rowOf(l.Family).Parameters {
+		fields = append(fields, byName[name])
+	}
+	return fields
 }
 
 // Choices lists the families whose traits pass a test, as a message offers them.
 func Choices(test func(Traits) bool) string {
 	var names []string
-	for _, family := range families {
-		if example, err := family.build(1, Likelihood{Nu: MostNu}); err == nil && test(example.Traits()) {
-			names = append(names, strconv.Quote(family.name))
+	for _, row := range Table {
+		if test(row.Traits()) {
+			names = append(names, strconv.Quote(row.Name))
 		}
 	}
 	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
@@ -101,10 +117,8 @@ func Choices(test func(Traits) bool) string {
 
 // New returns the family for samples of length d.
 func New(l Likelihood, d int) (Family, error) {
-	for _, family := range families {
-		if family.name == cmp.Or(l.Family, Gauss.Family) {
-			return family.build(float64(d), l)
-		}
+	if row := rowOf(l.Family); row.Name != "" {
+		return row.build(float64(d), l)
 	}
 	return nil, ErrName(l.Family)
 }

@@ -11,7 +11,8 @@ import (
 const testDim = 5
 
 func eachFamily(t *testing.T, test func(t *testing.T, f Family)) {
-	for _, name := range Names() {
+	for _, row := range Table {
+		name := row.Name
 		for _, p := range []Likelihood{{Nu: 7}, {Nu: 400, A: 1.5, B: 3, Kappa: 0.5}, {Nu: 4.5, A: 2, Kappa: 3}} {
 			p.Family = name
 			f, err := New(p, testDim)

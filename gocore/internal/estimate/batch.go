@@ -70,17 +70,10 @@ func Batch(t *par.Team, x data.Runs, o BatchOptions, store func(t *par.Team, run
 	if o.Estimator == blendName {
 		estimate, flops = o.blend, blendCost*flops
 	}
-	return t.Try(x.Count, flops, func(t *par.Team, i int) (err error) {
-		table, location := x.Table(i), o.Location
-		if location != nil {
-			location = location[i*d%len(location):][:d]
-		}
-		if o.Weights != nil {
-			first := i * x.Rows % len(o.Weights)
-			table.Weights, err = spd.Weights(t, o.Weights[first:][:x.Rows], x.Rows, "sample", first)
-			if err != nil {
-				return err
-			}
+	return t.Try(x.Count, flops, func(t *par.Team, i int) error {
+		table, location, err := o.run(t, x, i)
+		if err != nil {
+			return err
 		}
 		e, err := estimate(t, table, location)
 		if err == nil {
@@ -90,16 +83,33 @@ func Batch(t *par.Team, x data.Runs, o BatchOptions, store func(t *par.Team, run
 	})
 }
 
-func (o BatchOptions) blend(t *par.Team, table data.Table, location []float64) (RunEstimate, error) {
-	if o.OmitMissing {
+// run returns run i with its weights, and its location, which is nil for the mean.
+func (o BatchOptions) run(t *par.Team, x data.Runs, i int) (table data.Table, location []float64, err error) {
+	table = x.Table(i)
+	if o.OmitMissing && o.Estimator == blendName {
 		table.Entries |= data.WithGaps
+	}
+	if o.Weights != nil {
+		first := i * x.Rows % len(o.Weights)
+		table.Weights, err = spd.Weights(t, o.Weights[first:][:x.Rows], x.Rows, "sample", first)
+	}
+	if o.Location != nil {
+		location = o.Location[i*table.Cols%len(o.Location):][:table.Cols]
+	}
+	if err != nil || location != nil || !o.AboutMedian {
+		return table, location, err
 	}
 	rows, err := table.Load(t)
 	if err != nil {
-		return RunEstimate{}, err
+		return table, nil, err
 	}
-	if location == nil && o.AboutMedian {
-		location = rows.Median(t, nil)
+	return table, rows.Median(t, nil), nil
+}
+
+func (o BatchOptions) blend(t *par.Team, table data.Table, location []float64) (RunEstimate, error) {
+	rows, err := table.Load(t)
+	if err != nil {
+		return RunEstimate{}, err
 	}
 	columns := rows.Profile(t).Columns(location, table.Entries&data.WithGaps) // one part of a pair may be constant alone
 	e, ok := blend.Of(t, rows, columns, location, blend.Options{SameUnits: o.SameUnits, HeavyTails: o.HeavyTails})
@@ -112,13 +122,6 @@ func (o BatchOptions) blend(t *par.Team, table data.Table, location []float64) (
 }
 
 func (o BatchOptions) linear(t *par.Team, table data.Table, location []float64) (RunEstimate, error) {
-	if location == nil && o.AboutMedian {
-		rows, err := table.Load(t)
-		if err != nil {
-			return RunEstimate{}, err
-		}
-		location = rows.Median(t, nil)
-	}
 	m, err := moments.Of(t, table, location)
 	if err != nil {
 		return RunEstimate{}, err

@@ -22,40 +22,42 @@ const (
 
 // blend returns the blend of the rows in the frame, with the centre that it is robust about, and
 // bounds the levels of a search.
-func (f *fit) blend(t *par.Team) (prior blend.Prior, about data.Frame, err error) {
+func (f *fit) blend(t *par.Team) (prior blend.Model, center []float64, err error) {
 	rows, about := f.source.InMemory(), f.Frame
-	var z linalg.Mat
+	var shortening, location []float64
 	if f.usesDirections() {
 		directions, err := f.findDirections(t)
 		if err != nil {
-			return prior, about, err
+			return prior, nil, err
 		}
-		about.Center = directions.Center
-		z = rows.InFrame(t, about)
-		linalg.ScaleRows(z, huberScales(t, rows, directions.Lengths(t, rows)))
-	} else {
-		z = rows.InFrame(t, about)
+		about.Center, shortening = directions.Center, huberScales(t, rows, directions)
 	}
-	var location []float64
+	z := rows.InFrame(t, about)
+	if shortening != nil {
+		linalg.ScaleRows(z, shortening)
+	}
 	if !f.joint && f.LocationName != "mean" {
 		location = t.Floats(f.dim())
 	}
-	prior, ok := blend.NewPrior(t, rows.With(t, z), location)
+	prior, ok := blend.Fit(t, rows.With(t, z), location, blend.Options{})
 	if !ok {
-		return prior, about, spd.ErrRange("X")
+		return prior, nil, spd.ErrRange("X")
 	}
 	if !f.rule.Ball {
-		f.leastLevel = betaPerColumn * float64(f.dim()) / prior.IndependentRows()
+		f.leastLevel = betaPerColumn * float64(f.dim()) / prior.IndependentRows
 	}
-	return prior, about, nil
+	return prior, about.Center, nil
 }
 
 // huberScales returns the factors that shorten the long rows, and leave most Gaussian ones as they are.
 // The rows' bare directions would resist outliers too, but give few rows noisier variances.
-func huberScales(t *par.Team, rows *data.Rows, lengths []float64) []float64 {
+func huberScales(t *par.Team, rows *data.Rows, s *directions) []float64 {
+	scales := t.Raw(rows.Mat().Rows)
+	defer t.Release(t.Mark())
+	_, lengths := s.Rows(t, rows)
 	distances := data.Distances{Squares: floats.MulTo(t.Raw(len(lengths)), lengths, lengths), Observed: rows.Observed()}
-	size, scales := typicalSize(t, rows, distances), gaussianQuantiles(t, distances, rows.Dim(), huberLevel)
-	for i, limit := range scales {
+	size := typicalSize(t, rows, distances)
+	for i, limit := range gaussianQuantiles(t, distances, rows.Dim(), huberLevel) {
 		scales[i] = min(math.Sqrt(size*limit)/lengths[i], 1)
 	}
 	return scales
@@ -63,7 +65,7 @@ func huberScales(t *par.Team, rows *data.Rows, lengths []float64) []float64 {
 
 // useBlend sets the prior to the blend.
 func (f *fit) useBlend(t *par.Team) error {
-	blended, about, err := f.blend(t)
+	blended, center, err := f.blend(t)
 	if err != nil {
 		return err
 	}
@@ -74,6 +76,6 @@ func (f *fit) useBlend(t *par.Team) error {
 	if !ok {
 		return spd.ErrRange("prior")
 	}
-	f.fitPrior(t, f.priorFrame(t, about.Center), true)
+	f.fitPrior(t, f.priorFrame(t, center), true)
 	return nil
 }

@@ -85,7 +85,7 @@ func (p problem) restricted(t *par.Team, kept []int) (problem, error) {
 	return newProblem(t, p.source.Select(t, kept), l, o)
 }
 
-// blockOf returns some rows and columns of a matrix of order d, or nil for nil.
+// blockOf returns some rows and columns of a matrix of order d. It keeps nil, and the whole if there are none.
 func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Matrix, error) {
 	if m == nil {
 		return nil, nil
@@ -94,8 +94,8 @@ func blockOf(t *par.Team, name string, m mat.Matrix, d int, kept []int) (mat.Mat
 	if err == nil {
 		err = spd.CheckSized(name, whole, 1, d)
 	}
-	if err != nil {
-		return nil, err
+	if err != nil || len(kept) == 0 || len(kept) == d {
+		return m, err
 	}
 	block := linalg.Submatrix(t, linalg.Raw(t, len(kept), len(kept)), spd.Raw(whole, 0), kept)
 	return spd.Rounded{Matrix: block.Dense(), Epsilon: whole.Epsilon}, nil

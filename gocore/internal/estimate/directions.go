@@ -96,7 +96,7 @@ func (s *directions) measureUnder(factor moments.Factor) error {
 func (s *directions) factor(t *par.Team) moments.Factor {
 	rows := s.fit.source.InMemory()
 	if rows != nil && !s.fit.Complex && !data.HasGaps(rows) && rows.Mat().Rows < rows.Dim() {
-		weighted := weightedRows(t, s.rows(t))
+		weighted := weightedRows(t, s.rows(t), rows)
 		return moments.FactorOfRows(t, weighted, s.count())
 	}
 	cov := s.covariance(t)
@@ -104,19 +104,19 @@ func (s *directions) factor(t *par.Team) moments.Factor {
 }
 
 // rows returns the directions of rows in memory, in the fit's frame.
-func (s *directions) rows(t *par.Team) *data.Rows {
+func (s *directions) rows(t *par.Team) linalg.Mat {
 	rows := s.fit.source.InMemory()
-	z := s.Rows(t, rows)
+	z, _ := s.Rows(t, rows)
 	units := s.units(t, data.Mean{Frame: data.Origin(t, z.Cols), Squared: true}.Of(t, rows.With(t, z)))
 	linalg.ScaleColumns(t, z, units)
-	return rows.With(t, z)
+	return z
 }
 
 // covariance returns the directions' second moment, in the fit's frame.
 func (s *directions) covariance(t *par.Team) linalg.Mat {
 	d := s.fit.dim()
 	if data.HasGaps(s.fit.source) {
-		return pairwiseCovariance(t, s.rows(t), data.Origin(t, d))
+		return pairwiseCovariance(t, s.fit.source.InMemory().With(t, s.rows(t)), data.Origin(t, d))
 	}
 	data.Evaluate(t, s.fit.source, d, &s.Directions)
 	linalg.Mirror(t, s.Sums.Products)

@@ -55,24 +55,9 @@ func (f *fit) usePrior(t *par.Team) error {
 	return err
 }
 
-// priorRows returns the rows in memory to which a named prior is fitted, in the frame and about
-// zero, and the count of independent ones.
-func (f *fit) priorRows(t *par.Team) (*data.Rows, float64, error) {
-	if !f.usesDirections() {
-		rows := f.source.InMemory()
-		return rows.With(t, rows.InFrame(t, f.Frame)), f.independent(rows.Table().EffectiveCount()), nil
-	}
-	directions, err := f.findDirections(t)
-	if err != nil {
-		return nil, 0, err
-	}
-	rows := directions.rows(t)
-	return rows, directions.count(), nil
-}
-
-// weightedRows returns the rows times the roots of their shares, whose Gram matrix is their second moment.
-func weightedRows(t *par.Team, rows *data.Rows) linalg.Mat {
-	weighted := linalg.Clone(t, rows.Mat())
+// weightedRows returns z times the roots of the rows' shares, whose Gram matrix is the second moment of z.
+func weightedRows(t *par.Team, z linalg.Mat, rows *data.Rows) linalg.Mat {
+	weighted := linalg.Clone(t, z)
 	linalg.ScaleRows(weighted, linalg.Roots(t, rows.Shares(t)))
 	return weighted
 }

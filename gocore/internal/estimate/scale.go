@@ -34,44 +34,33 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	if err != nil {
 		return 0, err
 	}
-	d := rows.Dim()
 	whole, err := newProblem(t, rows, p.Likelihood, Options{OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate})
 	if err != nil {
 		return 0, err
 	}
-	unknown := whole.columns(t).Unknown
-	whole.Location = slices.Clone(p.Location)
-	for _, j := range unknown {
-		if j < len(whole.Location) { // the fit left NaN there
-			whole.Location[j] = 0
+	location := slices.Clone(p.Location)
+	for _, j := range whole.columns(t).Unknown {
+		if j < len(location) { // the fit left NaN there
+			location[j] = 0
 		}
 	}
-	if err := checkLocation(whole.Location, d); err != nil {
+	if err := checkLocation(location, rows.Dim()); err != nil {
 		return 0, err
 	}
+	whole.Location = location
 	if err := whole.makeReal(t); err != nil {
 		return 0, err
 	}
-	given, err := spd.Single("scatter", p.Scatter)
-	if err == nil {
-		err = spd.CheckSized("scatter", given, 1, d)
+	kept := whole.columns(t).Varying
+	block, err := blockOf(t, "scatter", p.Scatter, rows.Dim(), kept)
+	if err != nil || whole.traits.Quadratic || len(kept) == 0 {
+		return 1, err
 	}
+	rest, err := whole.restricted(t, kept)
 	if err != nil {
 		return 0, err
 	}
-	kept := whole.columns(t).Varying
-	if whole.traits.Quadratic || len(kept) == 0 {
-		return 1, nil
-	}
-	whole.Prior = p.Scatter // so that it loses the same columns as the rows
-	if len(kept) < d {
-		whole, err = whole.restricted(t, kept)
-		if err != nil {
-			return 0, err
-		}
-	}
-	f := newFit(t, whole)
-	scatter, err := spd.DefiniteOf(t, "scatter", f.Prior, f.dim())
+	scatter, err := spd.DefiniteOf(t, "scatter", block, len(kept))
 	if err != nil {
 		return 0, err
 	}
@@ -79,7 +68,7 @@ func CovarianceFactor(t *par.Team, x mat.Matrix, p Distribution, o Options) (flo
 	if o.PriorName == "robust" {
 		allowance = 1
 	}
-	factor := f.varianceRatio(t, scatter, allowance)
+	factor := newFit(t, rest).varianceRatio(t, scatter, allowance)
 	if !(factor > 0 && factor <= math.MaxFloat64) {
 		return 0, spd.ErrRange("X")
 	}

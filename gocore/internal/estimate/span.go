@@ -91,15 +91,22 @@ func (w *span) choosePrior(t *par.Team) (ok bool) {
 		}
 		return ok
 	}
-	rows, count, err := w.priorRows(t)
-	if err != nil {
-		return false
+	rows := w.source.InMemory()
+	z, count := w.z, w.independent(rows.Table().EffectiveCount())
+	if w.usesDirections() {
+		directions, err := w.findDirections(t)
+		if err != nil {
+			return false
+		}
+		z = directions.rows(t)
+		count = directions.count()
 	}
-	variances := data.Mean{Frame: data.Origin(t, w.dim()), Squared: true}.Of(t, rows)
+	weighted := weightedRows(t, z, rows)
+	variances := linalg.ColumnSquares(t, weighted)
 	if w.PriorName == "robust" {
-		variances = w.robustVariances(t, w.source, w.source.Median(t, nil))
+		variances = w.robustVariances(t, rows, rows.Median(t, nil))
 	}
-	w.named, ok = w.recipe(count).BuildFactor(t, variances, weightedRows(t, rows))
+	w.named, ok = w.recipe(count).BuildFactor(t, variances, weighted)
 	return ok
 }
 

@@ -29,13 +29,8 @@ type Factor struct {
 // count is N, or +Inf if that is unknown. A column without variance gets zeros.
 func FactorOf(t *par.Team, cov linalg.Mat, count float64) Factor {
 	return factorInUnits(t, linalg.Diagonal(t, cov), count, func(scales []float64) (float64, []float64) {
-		return leadingPair(t, linalg.Rescaled(t, cov, scales))
+		return SpectrumOf(t, linalg.Rescaled(t, cov, scales)).Leading(t)
 	})
-}
-
-func leadingPair(t *par.Team, m linalg.Mat) (float64, []float64) {
-	values, vectors := linalg.Eigen(t, m)
-	return values[m.Rows-1], vectors.Row(m.Rows - 1)
 }
 
 // HermitianFactorOf is FactorOf for the real form of a Hermitian matrix, where F = b·bᴴ + diag ψ.
@@ -44,7 +39,7 @@ func HermitianFactorOf(t *par.Team, form linalg.Mat, count float64) Factor {
 	d := form.Rows
 	phases := t.Floats(d)
 	moduli := factorInUnits(t, linalg.Halved(linalg.Diagonal(t, form)), count, func(scales []float64) (float64, []float64) {
-		value, vector := leadingPair(t, linalg.Rescaled(t, form, linalg.Doubled(t.Raw(d), scales)))
+		value, vector := SpectrumOf(t, linalg.Rescaled(t, form, linalg.Doubled(t.Raw(d), scales))).Leading(t)
 		sizes := t.Raw(d / 2)
 		for j := range sizes {
 			sizes[j] = math.Hypot(vector[2*j], vector[2*j+1])
@@ -77,15 +72,12 @@ func factorInUnits(t *par.Team, variances []float64, count float64, leading func
 	d := len(variances)
 	f := Factor{t.Floats(d), t.Floats(d)}
 	defer t.Release(t.Mark())
-	scales, diagonal := t.Floats(d), t.Floats(d)
-	for j, variance := range variances {
-		if variance > 0 {
-			scales[j], diagonal[j] = 1/math.Sqrt(variance), 1
-		}
-	}
-	if floats.Sum(diagonal) == 0 {
+	scales, varying := Standardising(t, variances)
+	if varying == 0 {
 		return f
 	}
+	diagonal := floats.MulTo(t.Raw(d), variances, scales)
+	floats.Mul(diagonal, scales)
 	value, vector := leading(scales)
 	standard := NewFactor(t, diagonal, value, vector, count)
 	for j, variance := range variances {

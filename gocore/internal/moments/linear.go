@@ -1,7 +1,7 @@
 package moments
 
 import (
-	"math"
+	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -88,19 +88,11 @@ func oracleApproximating(_ *par.Team, m *Moments) float64 {
 // ∑(mean zᵢ²zⱼ² − rᵢⱼ²)/((n−1)·∑rᵢⱼ²), over i ≠ j, for the standardised rows z.
 func schaferStrimmer(t *par.Team, m *Moments) float64 {
 	d, n, freedom := m.table.Cols, m.table.EffectiveCount(), m.freedom()
-	variances, scales := t.Raw(d), t.Floats(d)
-	var squares float64
-	for i := range d {
-		variances[i] = m.Cov.At(i, i)
-		if variances[i] > 0 {
-			scales[i] = 1 / math.Sqrt(variances[i])
-		}
-		for j, x := range m.Cov.Row(i)[:i] {
-			correlation := scales[i] * x * scales[j]
-			squares += 2 * correlation * correlation
-		}
-		t.Spend(scalarFlops * float64(i))
-	}
+	variances := linalg.Diagonal(t, m.Cov)
+	scales, _ := Standardising(t, variances)
+	correlations := linalg.Rescaled(t, m.Cov, scales)
+	linalg.SetDiagonal(correlations, t.Floats(d))
+	squares := linalg.Dot(correlations, correlations)
 	if freedom <= 0 {
 		return 0
 	}
@@ -120,8 +112,6 @@ func schaferStrimmer(t *par.Team, m *Moments) float64 {
 		weight = min(max((fourth-squares)/(freedom*squares), 0), 1)
 	}
 	linalg.Scale(m.Cov, (1-weight)*n/freedom)
-	for j, variance := range variances {
-		m.Cov.Set(j, j, variance*n/freedom)
-	}
+	linalg.SetDiagonal(m.Cov, floats.ScaleTo(variances, n/freedom, variances))
 	return weight
 }

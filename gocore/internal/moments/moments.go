@@ -229,3 +229,15 @@ func subtractRow(t *par.Team, dst, rows linalg.Mat, center []float64) {
 		kernel.Combine(dst.Data[top*step:][:size], 1, rows.Data[top*step:], -1, centers)
 	}
 }
+
+// Standardising returns 1 over the root of each positive variance, with 0 for the others, and counts the former.
+func Standardising(t *par.Team, variances []float64) (scales []float64, varying float64) {
+	scales = t.Floats(len(variances))
+	for j, variance := range variances {
+		if variance > 0 {
+			scales[j] = 1 / math.Sqrt(variance)
+			varying++
+		}
+	}
+	return scales, varying
+}

@@ -126,7 +126,7 @@ func (r Recipe) Build(t *par.Team, cov linalg.Mat, blame func(format string, val
 	case "pooled":
 		linalg.ScaleInto(prior, 1-r.noiseShare(t, cov), cov)
 	case "constant_correlation":
-		prior = constantCorrelation(t, cov, variances)
+		prior = constantCorrelation(t, cov)
 	case "factor":
 		prior = r.Factor(t, cov).Matrix(t)
 	}
@@ -176,8 +176,7 @@ func (r Recipe) BuildFactor(t *par.Team, variances []float64, rows linalg.Mat) (
 
 // meanVariance returns the mean of the variances in the caller's units, converted to those of each channel.
 func (r Recipe) meanVariance(t *par.Team, variances []float64) []float64 {
-	ratios, sum := t.Floats(len(variances)), 0.0
-	floats.AddConst(1, ratios)
+	ratios, sum := linalg.Filled(t, len(variances), 1), 0.0
 	if r.Units != nil {
 		floats.ScaleTo(ratios, 1/floats.Max(r.Units), r.Units)
 	}
@@ -214,23 +213,11 @@ func (r Recipe) noiseShare(t *par.Team, cov linalg.Mat) float64 {
 	return fading * noise / total
 }
 
-// constantCorrelation gives each pair of channels that vary the mean correlation of such pairs.
-func constantCorrelation(t *par.Team, cov linalg.Mat, variances []float64) linalg.Mat {
-	d := cov.Rows
-	deviations, sum, pairs := t.Floats(d), 0.0, 0.0
-	for i := range d {
-		if cov.At(i, i) > 0 {
-			deviations[i] = math.Sqrt(variances[i])
-		}
-		for j, x := range cov.Row(i)[:i] {
-			if deviations[i] > 0 && deviations[j] > 0 {
-				sum, pairs = sum+x/deviations[i]/deviations[j], pairs+1
-			}
-		}
-		t.Spend(100 * float64(i))
-	}
-	prior := linalg.Raw(t, d, d)
-	linalg.Gemm(t, prior.As(linalg.Lower), sum/max(pairs, 1), linalg.View(deviations, d, 1, 1), linalg.View(deviations, 1, d, d), 0)
-	linalg.Mirror(t, prior)
-	return prior
+// constantCorrelation gives each pair of channels that vary the mean correlation of such pairs. Its diagonal is arbitrary.
+func constantCorrelation(t *par.Team, cov linalg.Mat) linalg.Mat {
+	variances := linalg.Diagonal(t, cov)
+	scales, varying := moments.Standardising(t, variances)
+	mean := (floats.Sum(linalg.Rescaled(t, cov, scales).Data) - varying) / max(varying*(varying-1), 1)
+	deviations := linalg.RowVector(floats.MulTo(scales, scales, variances))
+	return linalg.Scaled(t, mean, linalg.SymMul(t, deviations.T(), deviations))
 }

@@ -13,7 +13,6 @@ import (
 	"spdreg/gocore/internal/moments"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
-	"spdreg/gocore/internal/spectral"
 )
 
 // tiedGap is the distance up to which two eigenvalues of a correlation matrix count as equal.
@@ -21,16 +20,19 @@ const tiedGap = 1e-10
 
 // priorPullbacks add to the gradient in S what a gradient g in the prior contributes.
 var priorPullbacks = map[string]func(t *par.Team, sum, s, prior, g linalg.Mat){
-	"diagonal": func(_ *par.Team, sum, _, _, g linalg.Mat) {
-		for i := range g.Rows {
-			sum.Set(i, i, sum.At(i, i)+g.At(i, i))
-		}
-	},
+	"diagonal": addDiagonal,
 	"identity": func(_ *par.Team, sum, _, _, g linalg.Mat) {
 		linalg.AddDiagonal(sum, linalg.Trace(g)/float64(g.Rows))
 	},
 	"constant_correlation": throughCorrelations(ofMeanCorrelation),
 	"factor":               throughCorrelations(ofFactor),
+}
+
+// addDiagonal is for a prior that has the variances of S.
+func addDiagonal(_ *par.Team, sum, _, _, g linalg.Mat) {
+	for i := range g.Rows {
+		sum.Set(i, i, sum.At(i, i)+g.At(i, i))
+	}
 }
 
 // throughNamedPrior builds each covariance's prior, calls pull, and adds the path through those priors.
@@ -82,20 +84,13 @@ func throughNamedPrior(t *par.Team, covs gradient.Argument, name string, pull fu
 // channels count, of which there are at least two; the others are zeros in C.
 func throughCorrelations(pull func(t *par.Team, c, inR linalg.Mat, varying float64) linalg.Mat) func(t *par.Team, sum, s, prior, g linalg.Mat) {
 	return func(t *par.Team, sum, s, prior, g linalg.Mat) {
-		d, varying := g.Rows, 0.0
-		deviations, scales := linalg.Diagonal(t, s), t.Floats(d)
-		spectral.Sqrt.Values(deviations, deviations)
-		for j, deviation := range deviations {
-			sum.Set(j, j, sum.At(j, j)+g.At(j, j))
-			if deviation > 0 {
-				scales[j] = 1 / deviation
-				varying++
-			}
-		}
+		d, variances := g.Rows, linalg.Diagonal(t, s)
+		scales, varying := moments.Standardising(t, variances)
+		addDiagonal(t, sum, s, prior, g)
 		if varying < 2 {
 			return
 		}
-		inR := linalg.Rescaled(t, g, deviations)
+		inR := linalg.Rescaled(t, g, linalg.Roots(t, variances))
 		linalg.SetDiagonal(inR, t.Floats(d))
 		inS := linalg.Rescaled(t, pull(t, linalg.Rescaled(t, s, scales), inR, varying), scales)
 		for i := range d {

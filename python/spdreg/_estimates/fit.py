@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,10 +63,15 @@ class Family(NamedTuple):
     b: float = 2.0
     kappa: float = 1.0
 
-    def parameters(self) -> Array:
-        """Return the four numbers that the library takes beside the name."""
+    def facts(self) -> dict[str, Any]:
+        """Return what the library says of this family."""
         if not (isinstance(self.name, str) and self.name in families()):
             raise bad_input("family", f"is {self.name!r}; give one of {', '.join(families())}")
+        return families()[self.name]
+
+    def parameters(self) -> Array:
+        """Return the four numbers that the library takes beside the name."""
+        self.facts()  # refuses a bad name
         pairs = zip(self[1:], self._fields[1:], strict=True)
         return np.array([_positive_or_default(value, name) for value, name in pairs])
 
@@ -180,12 +185,12 @@ class Problem(NamedTuple):
 
     def solve(self, X: ArrayLike, options: Options) -> Array | tuple[Array, Info]:
         """Fit the samples."""
-        if self.family.name in ("gauss", "t"):
+        if self.family.facts()["complex"]:
             x = complex_samples(X, self.prior, self.location)
         else:
             x = as_samples(X, "X")
-        nu, *kotz = self.family.parameters().tolist()
-        own = {"t": [nu], "kotz": kotz}.get(self.family.name, [])
+        numbers = dict(zip(Family._fields[1:], self.family.parameters().tolist(), strict=True))
+        own = [numbers[name] for name in self.family.facts()["parameters"]]
         fit, prior, level = self.prepare(x.size, x.dim, x.data.dtype.kind == "c")
         arguments = x.dim, x.size, x, prior, level, *own
         return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from typing import Literal
+import json
+from typing import Any, Literal
 
 from .._input.names import metric_text
 from ..gauge import Gauge
@@ -20,8 +21,8 @@ def check_metric(
 
 
 @functools.cache
-def families() -> tuple[str, ...]:
-    """Return the names of the likelihoods."""
-    names = ctypes.create_string_buffer(1024)
-    call("families", names, len(names))
-    return tuple(names.value.decode().split())
+def families() -> dict[str, dict[str, Any]]:
+    """Return the facts about each likelihood, as ``spdreg_families`` gives them."""
+    text = ctypes.create_string_buffer(4096)
+    call("families", text, len(text))
+    return dict(json.loads(text.value))

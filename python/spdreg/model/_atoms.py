@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import bad_input
+from .._estimates.fit import Family
 from .._input.arrays import Array, as_matrices, real_view
 from .._input.labels import Axes, follow_rows, labelled
 from ..gauge import Gauge
@@ -111,19 +112,14 @@ def likelihood(
     have shape (n, p, q), where U is the covariance of a sample's rows, and V that of its columns.
     """
     d = as_argument(X)._d
-    if not isinstance(family, str):
-        raise bad_input("family", f"is {family!r}; give a name, such as 'gauss'")
-    by_family: dict[str, dict[str, float | None]] = {
-        "t": {"nu": None},
-        "kotz": {"a": d / 2, "b": 2.0, "kappa": 1.0},
-    }
-    values = by_family.get(family, {})
+    defaults = Family(family, a=d / 2)
+    values = {name: getattr(defaults, name) for name in defaults.facts()["parameters"]}
     for name, value in parameters.items():
         if name not in values:
             known = ", ".join(values) or "none"
             raise bad_input(name, f"is not a parameter of family {family!r}, which has {known}")
         values[name] = values[name] if value is None else value
-    if family == "t" and values["nu"] is None:
+    if values.get("nu", 0) is None:
         raise bad_input("nu", "is missing; give Student-t's degrees of freedom")
     numbers = [finite(value, name) for name, value in values.items()]
     data, labels = with_labels(data, "data", Axes.COLUMNS)

@@ -128,3 +128,30 @@ def test_stored_covariances_keep_the_factor_of_their_release():
     assert {model.family for model, *_ in fits} == {"gauss", "t", "tyler", "kotz"}
     for model, trials, expected in fits:
         assert_allclose(model.transform(trials), expected, atol=1e-6 * expected.max())
+
+
+@pytest.mark.parametrize("family", ["t", "tyler"])
+@pytest.mark.parametrize("counts", [(150, 150), (300, 170), (120, 110, 100), (60,) * 7])
+@pytest.mark.parametrize("d", [5, 30])
+def test_several_repeated_rows_leave_the_shape_of_the_others(family, counts, d):
+    rng = np.random.default_rng(d)
+    x = rng.normal(size=(600, d))
+    padded = np.vstack([x, np.repeat(0.5 * rng.normal(size=(len(counts), d)), counts, axis=0)])
+    fitted = OptimisticCovariance(family=family).fit(padded).covariance_
+    assert np.linalg.cond(fitted) < 3
+    assert 0.7 < np.trace(fitted) / padded.var(axis=0).sum() < 1.4
+
+
+def test_counts_as_weights_are_limited_as_the_copies_are():
+    x, counts = np.random.default_rng(1).normal(size=(200, 6)), np.ones(200, int)
+    counts[:3] = 90, 80, 30
+    copied = spdreg.optlik_t(np.repeat(x, counts, axis=0), "identity", 1.0, location="joint")
+    weighed = spdreg.optlik_t(x, "identity", 1.0, location="joint", sample_weight=counts)
+    assert_allclose(weighed, copied, atol=1e-8)
+
+
+def test_a_complex_tyler_fit_without_a_penalty_has_tylers_shape():
+    rng = np.random.default_rng(2)
+    z = rng.normal(size=(80, 3)) + 1j * rng.normal(size=(80, 3))
+    scatter = spdreg.optlik_tyler(z, np.eye(3), 0.0)
+    assert_allclose(3 * scatter / np.trace(scatter), spdreg.tyler(z), atol=1e-8)
