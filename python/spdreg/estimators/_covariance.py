@@ -15,7 +15,7 @@ from .._errors import bad_input
 from .._estimates.fit import Family, Problem
 from .._ffi.solve import Options
 from .._input.arrays import Array, as_weights
-from .._input.labels import Axes
+from .._input.labels import Aligner, Axes
 from .._input.names import omits_nan
 from ..gauge import Gauge
 from ._conventions import conventional
@@ -58,6 +58,11 @@ class FittedCovariance(EmpiricalCovariance):  # type: ignore[misc]
         # scikit-learn's pseudo-inverse would drop the columns that are in small units.
         stored = self.precision_
         return converted(self.covariance_, "precision") if stored is None else stored
+
+    def error_norm(self, comp_cov: ArrayLike, *options: Any, **named: Any) -> float:
+        """Return scikit-learn's measure of the distance to a matrix, aligned by its labels."""
+        other = Aligner(self._labels, "X in fit").align(comp_cov, "comp_cov", Axes.BOTH)
+        return float(super().error_norm(np.asarray(other), *options, **named))
 
     def _evaluate(self, X: ArrayLike, matrix: str, family: Family) -> tuple[Array, Array]:
         """Return the squared distances and the log densities under a matrix, in ``columns_``."""

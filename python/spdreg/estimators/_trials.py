@@ -23,6 +23,7 @@ from .._warnings import muted, warn
 from ..gauge import Gauge
 from ._conventions import MatricesOut, conventional
 from ._covariance import OptimisticCovariance, problem_of
+from ._dead_channels import fill_dead_channels, usual_variances
 from ._folds import Plan
 from ._library import check_problem, named_prior, optimistic_covariance, searched_level
 from ._lists import Runs, as_runs, covariances_of, estimator_name, first_warning, in_run
@@ -122,7 +123,8 @@ def _shrunk(covs: NDArray[Any], fitted: Any, options: Any) -> Array:
 class Covariances(MatricesOut, OnStacks):
     """Estimate one covariance for each trial.
 
-    By default each is the blend of `spdreg.covariance`, from that trial alone. Any parameter
+    By default each is the blend of `spdreg.covariance`, from that trial alone; a channel
+    that is flat in a trial gets the variance that it usually had in ``fit``. Any parameter
     but ``estimator`` and ``location`` chooses the penalised estimate instead: the ``covariance_``
     that `OptimisticCovariance` finds near a prior.
 
@@ -133,7 +135,7 @@ class Covariances(MatricesOut, OnStacks):
     ----------
     estimator : {"blend", "sample", "cov", "lwf", "oas", "schafer", "scm", "sch"}, optional
         An estimator of `spdreg.covariance`; the last two are pyRiemann's names for "sample" and
-        "schafer". It takes complex trials too, learns nothing in ``fit``, and of the parameters
+        "schafer". It takes complex trials too, needs no ``fit``, and of the parameters
         below uses only ``location``.
     prior : array_like of shape (channels, channels), str or callable, optional
         Unless given, "pooled": a mean covariance of the trials in ``fit``, which gives loud ones
@@ -226,6 +228,8 @@ class Covariances(MatricesOut, OnStacks):
         self.prior_, self.n_channels_, self.cv_results_ = prior, d, results
         self.beta_, self.radius_ = level
         self._measures_scale = True
+        blends = not self._is_penalised() and self._plain()[0] == "blend"
+        self._usual_variances = usual_variances(trials) if blends else None
         return self
 
     def transform(self, X: ArrayLike) -> NDArray[Any]:
@@ -253,7 +257,7 @@ class Covariances(MatricesOut, OnStacks):
 
     def _estimate(self, trials: Runs) -> NDArray[Any]:
         if not self._is_penalised():
-            return covariances_of(trials, *self._plain())
+            return self._unpenalised(trials)
         problem = self._problem(self.prior_, Level(self.beta_, self.radius_))
         named = isinstance(self.prior_, str)
         out, rest = None, np.arange(len(trials))
@@ -272,6 +276,17 @@ class Covariances(MatricesOut, OnStacks):
                 with in_run(i):
                     out[i] = self._fitted(problem, trials[i])
         return out
+
+    def _unpenalised(self, trials: Runs) -> NDArray[Any]:
+        usual = getattr(self, "_usual_variances", None)  # as transform needs no fit
+        if usual is None:
+            return covariances_of(trials, *self._plain())
+        with muted(DataWarning) as held:  # of constant channels
+            covs = covariances_of(trials, *self._plain())
+        filled = fill_dead_channels(covs, usual)
+        for warning in [filled] if filled else held:
+            warn(warning)
+        return covs
 
     def _fitted(self, problem: Problem, samples: NDArray[Any]) -> Array:
         if self._measures_scale:

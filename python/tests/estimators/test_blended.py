@@ -111,3 +111,10 @@ def test_a_stock_that_is_not_yet_listed_is_left_out(returns):
     assert_allclose(model.precision_[:6, :6], plain.precision_)
     assert np.isnan(model.precision_[6]).all()
     assert model.score(returns.assign(new=0.01)) == pytest.approx(plain.score(returns))
+
+
+def test_error_norm_aligns_labels(returns):
+    model, sample = BlendedCovariance().fit(returns), returns.cov()
+    expected = np.linalg.norm(model.covariance_ - sample, 2)
+    turned = sample.iloc[::-1, ::-1]
+    assert model.error_norm(turned, "spectral", False, squared=False) == pytest.approx(expected)

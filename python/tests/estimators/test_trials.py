@@ -113,3 +113,16 @@ def test_groups_show_that_the_prior_does_not_transfer(rng):
 def test_a_bad_estimator_is_refused_in_fit(trials, options):
     with pytest.raises(spdreg.InputError, match="estimator"):
         Covariances(**options).fit(trials)
+
+
+@pytest.mark.parametrize("left", [0, 1e-9], ids=["flat", "filtered"])
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_a_dead_electrode_gets_its_usual_variance(rng, left, unit):
+    trials = rng.standard_normal((12, 4, 400)) * np.array([[1], [1e-7], [3], [1e-7]])
+    model = Covariances().fit(trials)
+    given = unit * trials
+    given[5, 2] *= left
+    with pytest.warns(spdreg.DataWarning, match=r"X\[5\] is flat in column 2"):
+        covs = model.transform(given) / unit**2
+    assert_allclose(covs[5, 2], [0, 0, 9, 0], rtol=0.25)
+    assert_allclose(covs[:5], model.transform(trials[:5]), rtol=1e-9)
