@@ -92,7 +92,15 @@ func (p Plan) Split(t *par.Team, s Sample, classes []int) (Folds, error) {
 	}
 	firstOf := s.original
 	if p.Groups != nil {
-		firstOf = firstRows(t, n, s.Rows, func(row int) uint64 { return uint64(p.Groups[row]) })
+		firstOf = make([]int, n)
+		seen := map[int]int{}
+		for _, row := range s.Rows {
+			if _, known := seen[p.Groups[row]]; !known {
+				seen[p.Groups[row]] = row
+			}
+			firstOf[row] = seen[p.Groups[row]]
+			t.Spend(rowFlops)
+		}
 	}
 	firsts := slices.DeleteFunc(slices.Clone(s.Rows), func(row int) bool { return firstOf[row] != row })
 	if len(firsts) < 2 && p.Groups != nil {

@@ -77,21 +77,6 @@ func (s Sample) Mass(rows []int) (mass float64) {
 	return mass
 }
 
-// firstRows returns, for each of some rows among n, the first of them that has the same key.
-func firstRows(t *par.Team, n int, rows []int, key func(row int) uint64) []int {
-	firsts, seen := make([]int, n), make(map[uint64]int, len(rows))
-	for _, row := range rows {
-		k := key(row)
-		first, known := seen[k]
-		if !known {
-			first, seen[k] = row, row
-		}
-		firsts[row] = first
-		t.Spend(rowFlops)
-	}
-	return firsts
-}
-
 // coincidence estimates how many of some distinct rows a new one would equal, if the columns were independent.
 func coincidence(t *par.Team, x linalg.Mat, rows []int) float64 {
 	pairs := min(len(rows), comparedPairs)

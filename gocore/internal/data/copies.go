@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -26,14 +27,21 @@ const (
 // Originals returns, at the place of each of the listed rows, the first of them of which it is a copy, or else itself.
 // Copies have equal entries, where a gap counts as 0: so rows of zeros meet, whichever entries they lack.
 func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
-	// An open hash table, at most half full, of each original's index plus 1.
-	slots, originals := make([]int, 2<<bits.Len(uint(len(rows)))), make([]int, x.Rows)
-	isEqual := func(a, b float64) bool { return bitsOf(a) == bitsOf(b) }
+	// An open hash table, at most half full, of each original's index plus 1. A row's first slot
+	// is the top bits of the product of its entries' bits with some random numbers.
+	width, random := 1+bits.Len(uint(len(rows))), rand.NewPCG(1, 2)
+	slots, originals, keys := make([]int, 1<<width), make([]int, x.Rows), make([]uint64, x.Cols)
+	for j := range keys {
+		keys[j] = random.Uint64()
+	}
 	for _, i := range rows {
-		row, mask := x.Row(i), uint64(len(slots)-1)
-		slot := hashOf(row) & mask
-		for slots[slot] != 0 && !slices.EqualFunc(x.Row(slots[slot]-1), row, isEqual) {
-			slot = (slot + 1) & mask
+		row, hash := x.Row(i)[:len(keys)], uint64(0)
+		for j, entry := range row {
+			hash += keys[j] * bitsOf(entry)
+		}
+		slot := int(hash >> (64 - width))
+		for slots[slot] != 0 && !isCopy(x.Row(slots[slot]-1), row) {
+			slot = (slot + 1) & (len(slots) - 1)
 		}
 		slots[slot] = cmp.Or(slots[slot], i+1)
 		originals[i] = slots[slot] - 1
@@ -42,22 +50,16 @@ func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
 	return originals
 }
 
-func bitsOf(x float64) uint64 {
-	if math.Abs(x) > 0 {
-		return math.Float64bits(x)
-	}
-	return 0
+func isCopy(a, b []float64) bool {
+	return slices.EqualFunc(a, b, func(x, y float64) bool { return bitsOf(x) == bitsOf(y) })
 }
 
-// hashOf folds each entry in by a product with 2⁶⁴/φ.
-func hashOf(row []float64) uint64 {
-	const multiplier = 0x9e3779b97f4a7c15
-	hash := uint64(multiplier)
-	for _, x := range row {
-		high, low := bits.Mul64(hash^bitsOf(x), multiplier)
-		hash = high ^ low
+// bitsOf puts the exponent low, where a product spreads it over all bits. Both zeros and NaN give 0.
+func bitsOf(x float64) uint64 {
+	if x == 0 || math.IsNaN(x) {
+		return 0
 	}
-	return hash
+	return bits.ReverseBytes64(math.Float64bits(x))
 }
 
 // Repeat is a row with its copies.

@@ -198,8 +198,11 @@ func gather[T float32 | float64](dst linalg.Mat, j int, src []T, first, step int
 	}
 }
 
-// SelectColumns returns a copy of some columns.
+// SelectColumns returns some ascending columns of x, which it copies unless they are all.
 func SelectColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
+	if len(columns) == x.Cols {
+		return x
+	}
 	part := linalg.Raw(t, x.Rows, len(columns))
 	t.For(x.Rows, gatherFlops*float64(len(columns)), func(_ *par.Team, i int) { Gather(part.Row(i), x.Row(i), columns) })
 	return part

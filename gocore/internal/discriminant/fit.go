@@ -107,7 +107,7 @@ func (f *fit) prepare(t *par.Team, table data.Table) error {
 		return err
 	}
 	f.columns = rows.Profile(t).Columns(nil, data.Reals).Varying
-	f.x = inColumns(t, table.Mat(t), f.columns)
+	f.x = data.SelectColumns(t, table.Mat(t), f.columns)
 	if err := f.prepareRules(max(len(f.columns), 1)); err != nil {
 		return err
 	}

@@ -104,7 +104,7 @@ func (m Model) logDensities(t *par.Team, dst []float64, x linalg.Mat, c int, col
 	mean := data.Gather(t.Raw(d), m.Means[c*x.Cols:], columns)
 	constant := point.LogDet() + float64(d)*math.Log(2*math.Pi)
 	return t.Try(blocks(x.Rows), blockRows*rowFlops(d, optimism), func(t *par.Team, b int) error {
-		z := projected(t, inColumns(t, blockOf(x, b), columns), mean, point.W)
+		z := projected(t, data.SelectColumns(t, blockOf(x, b), columns), mean, point.W)
 		squares := t.Raw(z.Rows)
 		kernel.RowSquares(squares, z.Data, d, z.RowStep)
 		for i, q := range squares {

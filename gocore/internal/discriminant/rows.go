@@ -1,7 +1,6 @@
 package discriminant
 
 import (
-	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -21,14 +20,6 @@ func blocks(n int) int { return (n + blockRows - 1) / blockRows }
 
 func blockOf(x linalg.Mat, b int) linalg.Mat {
 	return x.Slice(b*blockRows, min((b+1)*blockRows, x.Rows), 0, x.Cols)
-}
-
-// inColumns returns some ascending columns of x. It may be x itself.
-func inColumns(t *par.Team, x linalg.Mat, columns []int) linalg.Mat {
-	if len(columns) == x.Cols {
-		return x
-	}
-	return data.SelectColumns(t, x, columns)
 }
 
 // definiteIn checks the part of matrix i that lies in some rows and the same columns.

@@ -27,6 +27,7 @@ func BenchmarkBatch(b *testing.B) {
 	benchmarkBatch(b, "sample", 576, 500, 22)
 	benchmarkBatch(b, "sample", 200, 480, 64)
 	benchmarkBatch(b, "sample", 1000, 256, 8)
+	benchmarkBatch(b, "blend", 100, 500, 22)
 	benchmarkBatch(b, "blend", 1, 252, 64)
 	benchmarkBatch(b, "blend", 1, 252, 2000)
 }

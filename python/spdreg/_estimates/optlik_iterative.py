@@ -187,7 +187,7 @@ def optlik_tyler(
     Parameters
     ----------
     X : array_like of shape (n, d)
-        The samples.
+        The samples, real or complex as in `optlik_gauss`.
     prior : array_like of shape (d, d) or str, default "factor"
         As in `optlik_gauss`. "factor" and "constant_correlation" are fitted to the rows'
         directions, as in `optlik_t`, and have the size of a typical row.

@@ -54,7 +54,7 @@ func Likelihood(y *expr.Matrix, data mat.Matrix, family elliptic.Likelihood) *ex
 // samplesFor returns the rows as a family sees them, and its law.
 func samplesFor(t *par.Team, f elliptic.Likelihood, rows mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
 	if f.Family == "" { // a model names its family
-		return samples, nil, fault.New(fault.Input, "family", `is ""; give "gauss", "t", "tyler", "kotz" or "lognormal"`)
+		return samples, nil, elliptic.ErrName("")
 	}
 	law, err = elliptic.New(f, d)
 	if err != nil {

@@ -374,13 +374,10 @@ func (r *reader) between() part {
 
 func (r *reader) likelihood() part {
 	family := elliptic.Likelihood{Family: take(&r.Name)}
-	switch family.Family {
-	case "t":
-		family.Nu = r.number()
-	case "kotz":
-		family.A, family.B, family.Kappa = r.number(), r.number(), r.number()
-		if family.A == 0 || family.B == 0 || family.Kappa == 0 { // which would be read as defaults
-			return expr.Refused("a", "or b or kappa is 0; give numbers above 0")
+	for _, parameter := range family.Parameters() {
+		*parameter = r.number()
+		if *parameter == 0 { // which would be read as a default
+			return expr.Refused("family", "has a parameter that is 0; give numbers above 0")
 		}
 	}
 	return atom.Likelihood(r.matrix(), r.array(), family)
