@@ -62,7 +62,8 @@ func Of(t *par.Team, rows *data.Rows, columns data.Columns, location []float64, 
 
 // Fit is [Of] for rows that each have an entry, and whose columns all vary. It does not form the matrix.
 func Fit(t *par.Team, rows *data.Rows, location []float64, o Options) (m Model, ok bool) {
-	x := sample{rows, rows.Shares(t), location, data.HasGaps(rows)}
+	x := sample{Rows: rows, weights: rows.Shares(t), location: location, gaps: data.HasGaps(rows)}
+	x.observed = x.observations(t)
 	independent := x.independentRows(t)
 	s, ok := x.secondMoments(t, independent)
 	if !ok {
@@ -73,7 +74,7 @@ func Fit(t *par.Team, rows *data.Rows, location []float64, o Options) (m Model, 
 		m, ok = x.refitWithTails(t, s, m, o.SameUnits)
 	}
 	if ok {
-		x.addMargins(t, m)
+		x.addMargins(t, &m)
 	}
 	return m, ok
 }

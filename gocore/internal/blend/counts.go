@@ -1,7 +1,9 @@
 package blend
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,6 +17,8 @@ import (
 const (
 	// ampleRows is the count of rows for each column from which the data speak for themselves.
 	ampleRows = 30
+	// soundRows is the count of different rows for each column from which copies of them can do no harm.
+	soundRows = 4
 	// margin sets what is added to a variance that rests on few entries.
 	margin = 8
 	// rareShare is the part of a column's entries that must differ from its commonest value, for it to need no margin.
@@ -33,8 +37,43 @@ func (c tally) count() float64 {
 	return c.sum * c.sum / c.squares
 }
 
+// observations returns n, the count of rows that are new observations. Among few different rows of continuous values,
+// a copy is none: it is a resampled row, or one carried forward. Among flags and answers, copies come by chance.
+//
+// So m different rows among n stand for m·(n/m)^θ. θ is 1 from m = 4d on, where their covariance is sound, and (m/4d)²
+// below. It is at least the share of the m − 2 further values that the columns could take and do not.
+func (x sample) observations(t *par.Team) float64 {
+	rows, d, sound := x.Mat(), x.Dim(), soundRows*x.Dim()
+	var different, originals []int
+	for n := 0; n < rows.Rows && len(different) < sound; { // most long tables show enough in their first rows
+		n = min(max(sound, 8*n), rows.Rows)
+		originals = data.Originals(t, rows, linalg.Indices(n))
+		different = slices.DeleteFunc(linalg.Indices(n), func(i int) bool { return originals[i] != i })
+	}
+	m := len(different)
+	if m >= sound || m == rows.Rows || m <= 2 {
+		return x.count()
+	}
+	defer t.Release(t.Mark())
+	merged, column, values := t.Floats(rows.Rows), t.Raw(m), 0
+	for i, original := range originals[:rows.Rows] {
+		merged[original] += x.weights[i]
+	}
+	for j := range d {
+		for k, i := range different {
+			column[k] = rows.At(i, j)
+		}
+		slices.Sort(column)
+		values += len(slices.CompactFunc(column, func(a, b float64) bool { return cmp.Compare(a, b) == 0 }))
+		t.Spend(4 * scalarFlops * float64(m))
+	}
+	ties := (float64(m) - float64(values)/float64(d)) / float64(m-2)
+	power, least := min(max(square(float64(m)/float64(sound)), ties), 1), 1/kernel.Dot(merged, merged)
+	return least * math.Pow(x.count()/least, power)
+}
+
 // ampleness returns A = (n/30d)².
-func (x sample) ampleness() float64 { return square(x.count() / (ampleRows * float64(x.Dim()))) }
+func (x sample) ampleness() float64 { return square(x.observed / (ampleRows * float64(x.Dim()))) }
 
 // independentRows returns N = max(K·(1−ρ²)/(1+ρ²) − 1, n·A, 1), the count of independent rows that
 // the table stands for. K counts the rows by their influence on the correlations, so that heavy tails lower
@@ -42,7 +81,7 @@ func (x sample) ampleness() float64 { return square(x.count() / (ampleRows * flo
 // tend to its sample covariance, whatever its order. A given location leaves out the − 1.
 func (x sample) independentRows(t *par.Team) float64 {
 	n, d := len(x.weights), x.Dim()
-	least := max(x.count()*x.ampleness(), 1)
+	least := max(x.observed*x.ampleness(), 1)
 	if least >= x.count() {
 		return least
 	}
@@ -112,7 +151,7 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 //
 // A column with k entries that differ from its commonest value, among its own nⱼ, gets the share
 // 8·(1/k − 3/nⱼ)₊²/max(A, 1) on top. One with gaps gets 8·(1/nⱼ − 1/n) of the variance that the others leave unexplained.
-func (x sample) addMargins(t *par.Team, m Model) {
+func (x sample) addMargins(t *par.Team, m *Model) {
 	defer t.Release(t.Mark())
 	d := x.Dim()
 	var precision linalg.Mat
@@ -137,6 +176,7 @@ func (x sample) addMargins(t *par.Team, m Model) {
 			}
 		}
 		t.Spend(scalarFlops * float64(len(x.weights)))
+		m.Sparsity = max(m.Sparsity, 1-others.sum/own.sum/rareShare)
 		k := max(others.count(), own.count()*others.sum/own.sum, 1)
 		m.diagonal[j] += margin * square(max(1/k-1/(rareShare*own.count()), 0)) / max(ampleness, 1)
 		if x.gaps {

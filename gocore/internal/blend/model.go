@@ -28,6 +28,8 @@ type Model struct {
 	shrinkage                                 float64
 	// IndependentRows is the count that the rows were found to stand for.
 	IndependentRows float64
+	// Sparsity rises from 0 to 1 as the commonest value of some column comes to fill it, from two thirds on.
+	Sparsity float64
 }
 
 // blend returns the mean of three estimates of the standardised matrix C = ∑λₖuₖuₖᵀ, from N independent rows:

@@ -16,6 +16,7 @@ type sample struct {
 	weights  []float64 // the rows' shares
 	location []float64 // nil for the mean
 	gaps     bool
+	observed float64 // the count of observations, which leaves out copies that are none
 }
 
 // count returns the number of rows of equal weight that the sample stands for.

@@ -16,6 +16,9 @@ const (
 	// betaPerColumn·d/N is the least β that a search tries under the blend of N independent rows. Where rows are
 	// slow or nearly copied, the held-out ones resemble those that were fitted, and would favour the raw sample.
 	betaPerColumn = 4
+	// sparseBeta is that bound for heavy tails, where a column has one value in nearly all rows. Their likelihood rises
+	// as its variance collapses, and any β keeps the share (β−2)/(β+2) of the prior's.
+	sparseBeta = 20
 	// huberLevel is the Gaussian quantile of the distances to which heavy tails shorten the rows of the blend.
 	huberLevel = 0.9
 )
@@ -45,6 +48,9 @@ func (f *fit) blend(t *par.Team) (prior blend.Model, center []float64, err error
 	}
 	if !f.rule.Ball {
 		f.leastLevel = betaPerColumn * float64(f.dim()) / prior.IndependentRows
+		if f.usesDirections() {
+			f.leastLevel = max(f.leastLevel, sparseBeta*prior.Sparsity)
+		}
 	}
 	return prior, about.Center, nil
 }

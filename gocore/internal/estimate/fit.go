@@ -54,6 +54,8 @@ func newFit(t *par.Team, p problem) *fit {
 		problem: p, Frame: data.Frame{Center: t.Raw(d), Scale: t.Raw(d), Shift: t.Floats(d)},
 		units: t.Raw(d), offset: t.Floats(d), joint: p.LocationName == "joint",
 	}
+	// The means of the observed entries alone are biased, and they miss a thin direction by chance.
+	f.joint = f.joint || p.LocationName == "mean" && p.traits.Quadratic && data.HasGaps(p.source)
 	f.matrixUnits = f.units
 	f.locate(t)
 	return f

@@ -301,3 +301,17 @@ def test_real_prices_with_late_listings(real_data):
     assert ratios[late].between(1, 1.8).all()
     old = returns.loc[:, ~late]
     assert got.loc[~late, ~late].sum().sum() == pytest.approx(old.sum(axis=1).var(), rel=0.15)
+
+
+@pytest.mark.parametrize(("n", "d"), [(12, 20), (24, 20), (10, 8)])
+def test_rows_that_are_carried_forward_or_resampled_count_once(rng, n, d):
+    x = market(rng, n, d)
+    expected = spdreg.covariance(x)
+    assert worst_ratio(spdreg.covariance(np.repeat(x, 60, axis=0)), expected) < 1.3
+    assert worst_ratio(spdreg.covariance(x[rng.integers(0, n, 2000)]), expected) < 2
+
+
+@pytest.mark.parametrize("levels", [2, 3, 12])
+def test_copies_among_categories_are_observations(rng, levels):
+    x = np.eye(levels)[rng.integers(0, levels, 5000)]
+    assert_allclose(spdreg.covariance(x), np.cov(x.T), rtol=0.01)

@@ -200,3 +200,24 @@ def test_columns_that_were_never_observed_together_are_named(rng):
         OptimisticCovariance(nan_policy="omit").fit(frame)
     with pytest.warns(spdreg.DataWarning, match="never observed together"):
         spdreg.optlik_t(frame, beta=1, nan_policy="omit")
+
+
+@pytest.mark.parametrize("kind", ["dropouts", "near twins"])
+def test_gaps_do_not_keep_it_from_the_truth(rng, kind):
+    x = rng.standard_normal((3000, 3)) @ np.array([[1, 1, 0.5], [0, 0.02, 0.2], [0, 0, 1]])
+    missing = (
+        rng.random(x.shape) < 0.4 if kind == "near twins" else np.outer(x[:, 0] < 0, [0, 0, 1])
+    )
+    model = OptimisticCovariance(nan_policy="omit").fit(np.where(missing, np.nan, x))
+    assert spdreg.distance(model.covariance_, np.cov(x.T), "thompson") < np.log(1.25)
+    assert abs(model.location_ - x.mean(axis=0)).max() < 0.1
+
+
+@pytest.mark.parametrize("family", ["t", "tyler"])
+def test_one_more_zero_in_a_sparse_column_is_no_cliff(rng, family):
+    x = rng.standard_normal((120, 6)) + rng.standard_normal((120, 1))
+    variances = []
+    for zeros in range(100, 111):
+        x[:zeros, 0] = 0
+        variances.append(OptimisticCovariance(family=family).fit(x).covariance_[0, 0])
+    assert abs(np.diff(np.log(variances))).max() < np.log(2)
