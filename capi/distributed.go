@@ -37,9 +37,9 @@ func (c *call) chunk(n C.int64_t, weights *C.const_double, first C.int64_t, cach
 
 func (c *call) MeanChunked(d C.int64_t, reduce C.spdreg_reducer, metric *C.const_char, out *C.double, ldout C.int64_t) error {
 	dst := c.outStack("out", out, ldout, d, 1)
-	mean, report, err := gocore.MeanChunked(c, dst.Dim, c.reducer(reduce), gocore.Metric(text(metric)), c.settings(d))
+	mean, report, err := gocore.MeanChunked(c, dst.Dim, c.reducer(reduce), metricOf(metric), c.settings(d))
 	if err == nil {
-		storeFull(dst, mean)
+		storeMatrix(dst, mean)
 	}
 	return c.report(report, err)
 }

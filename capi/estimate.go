@@ -17,36 +17,31 @@ func (c *call) optlik(l gocore.Likelihood, d, n C.int64_t, x *C.const_double, ld
 func (c *call) OptlikGauss(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
 	fit *C.const_fit, out *C.double, ldout C.int64_t,
 ) error {
-	l := gocore.Likelihood{Family: "gauss"}
-	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
+	return c.optlik(gocore.Likelihood{Family: "gauss"}, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
 func (c *call) OptlikLognormal(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
 	fit *C.const_fit, out *C.double, ldout C.int64_t,
 ) error {
-	l := gocore.Likelihood{Family: "lognormal"}
-	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
+	return c.optlik(gocore.Likelihood{Family: "lognormal"}, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
 func (c *call) OptlikKotz(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, a, b, kappa C.double,
 	fit *C.const_fit, out *C.double, ldout C.int64_t,
 ) error {
-	l := gocore.Likelihood{Family: "kotz", A: float64(a), B: float64(b), Kappa: float64(kappa)}
-	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
+	return c.optlik(gocore.Likelihood{Family: "kotz", A: float64(a), B: float64(b), Kappa: float64(kappa)}, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
 func (c *call) OptlikT(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta, nu C.double,
 	fit *C.const_fit, out *C.double, ldout C.int64_t,
 ) error {
-	l := gocore.Likelihood{Family: "t", Nu: float64(nu)}
-	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
+	return c.optlik(gocore.Likelihood{Family: "t", Nu: float64(nu)}, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
 func (c *call) OptlikTyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double,
 	fit *C.const_fit, out *C.double, ldout C.int64_t,
 ) error {
-	l := gocore.Likelihood{Family: "tyler"}
-	return c.optlik(l, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
+	return c.optlik(gocore.Likelihood{Family: "tyler"}, d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
 }
 
 func (c *call) Tyler(d, n C.int64_t, x *C.const_double, ldx C.int64_t, loading, shrinkage C.double, normalize *C.const_char,

@@ -21,6 +21,14 @@ func optional[T any](c *call, name string, p unsafe.Pointer, mode access, counts
 	return view[T](c, name, p, count(name, counts...), mode)
 }
 
+// optionalStack is an output for which a null pointer gives the zero Stack.
+func (c *call) optionalStack(name string, p *C.double, ld, d C.int64_t, counts ...C.int64_t) gocore.Stack {
+	if p == nil {
+		return gocore.Stack{}
+	}
+	return c.outStack(name, p, ld, d, counts...)
+}
+
 func (c *call) rows(name string, p *C.const_double, ld, d, n C.int64_t) mat.Matrix {
 	return gocore.WithEpsilon(c.samples(name, p, ld, d, n))
 }
@@ -39,7 +47,7 @@ func penaltyOf(fit *C.spdreg_fit, level C.double) gocore.Penalty {
 func (c *call) estimateOptions(fit *C.spdreg_fit, d, n C.int64_t, prior mat.Matrix, level C.double) gocore.EstimateOptions {
 	return gocore.EstimateOptions{
 		Penalty: penaltyOf(fit, level),
-		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0, RepairPrior: fit.repair_prior != 0,
+		Prior:   prior, PriorName: C.GoString(fit.prior_name), ScalePrior: fit.scale_prior != 0,
 		Location: optional[float64](c, "location", unsafe.Pointer(fit.location), read, d, c.parts()), LocationName: C.GoString(fit.location_name),
 		Weights:      optional[float64](c, "sample_weight", unsafe.Pointer(fit.sample_weight), read, n),
 		OmitConstant: fit.omit_constant != 0, OmitMissing: fit.omit_missing != 0,
@@ -60,10 +68,7 @@ func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout
 	nu := optional[float64](c, "nu_out", unsafe.Pointer(fit.nu_out), written, 1)
 	dropped := optional[int64](c, "n_dropped_out", unsafe.Pointer(fit.n_dropped_out), written, 1)
 	omitted := optional[int64](c, "omitted_out", unsafe.Pointer(fit.omitted_out), written, d)
-	var prior gocore.Stack
-	if fit.prior_out != nil {
-		prior = c.outStack("prior_out", fit.prior_out, fit.ldprior_out, d, 1)
-	}
+	prior := c.optionalStack("prior_out", fit.prior_out, fit.ldprior_out, d, 1)
 	return func(e *gocore.Estimate, err error) error {
 		if err != nil {
 			return err
@@ -80,13 +85,5 @@ func (c *call) estimateSink(fit *C.spdreg_fit, d C.int64_t, out *C.double, ldout
 			omitted[e.Omitted[k]] = 1
 		}
 		return c.report(e.Info, nil)
-	}
-}
-
-// storeFull copies an estimator's result, which holds both triangles.
-func storeFull(dst gocore.Stack, m *mat.SymDense) {
-	raw := m.RawSymmetric()
-	for i := range raw.N {
-		copy(dst.Data[i*dst.Stride:][:raw.N], raw.Data[i*raw.Stride:])
 	}
 }

@@ -4,19 +4,16 @@ package main
 import "C"
 
 import (
-	"context"
 	"unsafe"
 
 	"spdreg/gocore"
 )
 
-// matrixFunction runs batch, or if the settings ask for the spectra the same function as f.
-func (c *call) matrixFunction(f gocore.MatrixFunction, batch func(ctx context.Context, dst, a gocore.Stack) error,
-	name string, d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t,
-) error {
+// matrixFunction applies f, and stores the spectra if the settings ask for them.
+func (c *call) matrixFunction(f gocore.MatrixFunction, name string, d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
 	mats, dst, o := c.stack(name, a, lda, d, n), c.outStack("out", out, ldout, d, n), &c.options
 	if o.eigenvalues == nil && o.eigenvectors == nil {
-		return batch(c, dst, mats)
+		return f.Apply(c, dst, gocore.Spectra{}, mats)
 	}
 	if c.isComplex() {
 		refuse("settings", "sets hermitian, and only real matrices have their eigenvalues stored")
@@ -26,31 +23,27 @@ func (c *call) matrixFunction(f gocore.MatrixFunction, batch func(ctx context.Co
 }
 
 func (c *call) Sqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
-	return c.matrixFunction(gocore.MatrixFunction{Name: "sqrtm"}, gocore.SqrtmBatch, "A", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "sqrtm"}, "A", d, n, a, lda, out, ldout)
 }
 
 func (c *call) Invsqrtm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
-	return c.matrixFunction(gocore.MatrixFunction{Name: "invsqrtm"}, gocore.InvSqrtmBatch, "A", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "invsqrtm"}, "A", d, n, a, lda, out, ldout)
 }
 
 func (c *call) Logm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
-	return c.matrixFunction(gocore.MatrixFunction{Name: "logm"}, gocore.LogmBatch, "A", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "logm"}, "A", d, n, a, lda, out, ldout)
 }
 
 func (c *call) Expm(d, n C.int64_t, a *C.const_double, lda C.int64_t, out *C.double, ldout C.int64_t) error {
-	return c.matrixFunction(gocore.MatrixFunction{Name: "expm"}, gocore.ExpmBatch, "V", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "expm"}, "V", d, n, a, lda, out, ldout)
 }
 
 func (c *call) Powm(d, n C.int64_t, a *C.const_double, lda C.int64_t, p C.double, out *C.double, ldout C.int64_t) error {
-	batch := func(ctx context.Context, dst, a gocore.Stack) error { return gocore.PowmBatch(ctx, dst, a, float64(p)) }
-	return c.matrixFunction(gocore.MatrixFunction{Name: "powm", Parameter: float64(p)}, batch, "A", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "powm", Parameter: float64(p)}, "A", d, n, a, lda, out, ldout)
 }
 
 func (c *call) ClampEigenvalues(d, n C.int64_t, a *C.const_double, lda C.int64_t, floor C.double, out *C.double, ldout C.int64_t) error {
-	batch := func(ctx context.Context, dst, a gocore.Stack) error {
-		return gocore.ClampEigenvaluesBatch(ctx, dst, a, float64(floor))
-	}
-	return c.matrixFunction(gocore.MatrixFunction{Name: "clamp_eigenvalues", Parameter: float64(floor)}, batch, "A", d, n, a, lda, out, ldout)
+	return c.matrixFunction(gocore.MatrixFunction{Name: "clamp_eigenvalues", Parameter: float64(floor)}, "A", d, n, a, lda, out, ldout)
 }
 
 func (c *call) NearestSpd(d, n C.int64_t, a *C.const_double, lda C.int64_t, rtol C.double, out *C.double, ldout C.int64_t) error {

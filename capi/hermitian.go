@@ -36,14 +36,13 @@ func hermitianOf(form *mat.SymDense) gocore.Stack {
 	return gocore.ComplexStack(raw.Data, raw.Rows)
 }
 
-// storeMatrix is storeFull for a dst that may be complex, and m then its real form.
+// storeMatrix copies a result, which holds both triangles. For a complex dst, m is the real form.
 func storeMatrix(dst gocore.Stack, m *mat.SymDense) {
-	if !dst.Complex {
-		storeFull(dst, m)
-		return
+	raw, parts := m.RawSymmetric(), 1
+	if dst.Complex {
+		raw.Data, raw.Stride, parts = hermitianOf(m).Data, 2*dst.Dim, 2
 	}
-	pairs := hermitianOf(m).Data
 	for i := range dst.Dim {
-		copy(dst.Data[2*i*dst.Stride:][:2*dst.Dim], pairs[2*i*dst.Dim:])
+		copy(dst.Data[parts*i*dst.Stride:][:parts*dst.Dim], raw.Data[i*raw.Stride:])
 	}
 }

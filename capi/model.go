@@ -119,7 +119,7 @@ func (c *call) ModelSolve(form *C.const_char, arrays *C.const_array, n C.int64_t
 	plan := model.Method{Name: text(method), InnerSteps: int(innerSteps), StepSize: float64(stepSize)}
 	result, err := problem.Minimise(c, plan, options, start)
 	if err == nil {
-		storeFull(dst, result.X)
+		storeMatrix(dst, result.X)
 		copy(multipliers, result.Multipliers)
 		copy(violation, []float64{result.Violation})
 	}

@@ -60,16 +60,13 @@ func (c *call) OptimisticCovariance(d, n C.int64_t, x *C.const_double, ldx C.int
 	o := c.estimateOptions(fit, d, n, c.matrix("prior", prior, ldprior, d), c.level("beta", beta))
 	store, storeCurve := c.estimateSink(fit, d, out, ldout), c.curveSink(cv)
 	chosen := optional[float64](c, "beta_out", unsafe.Pointer(betaOut), written, 1)
-	var own gocore.Stack
-	if scatter != nil {
-		own = c.outStack("scatter", scatter, ldscatter, d, 1)
-	}
+	own := c.optionalStack("scatter", scatter, ldscatter, d, 1)
 	found, err := gocore.OptimisticCovariance(c, samples, c.likelihood(family, parameters), o, c.cv(cv, n, d), c.settings(d))
 	if err != nil {
 		return err
 	}
 	if scatter != nil {
-		storeFull(own, found.Scatter)
+		storeMatrix(own, found.Scatter)
 	}
 	copy(chosen, []float64{found.Level})
 	storeCurve(found.Levels, found.Scores)

@@ -5,14 +5,6 @@ import "C"
 
 import "spdreg/gocore"
 
-// gradient is an optional output: a null pointer gives the zero Stack.
-func (c *call) gradient(name string, p *C.double, ld, d C.int64_t, counts ...C.int64_t) gocore.Stack {
-	if p == nil {
-		return gocore.Stack{}
-	}
-	return c.outStack(name, p, ld, d, counts...)
-}
-
 func (c *call) MatrixFunctionVjp(d, n C.int64_t, name *C.const_char, parameter C.double, values, vectors *C.const_double, ldvectors C.int64_t,
 	cotangent *C.const_double, ldcotangent C.int64_t, gradient *C.double, ldgradient C.int64_t,
 ) error {
@@ -27,7 +19,7 @@ func (c *call) DistanceVjp(d, blocks, na, nb C.int64_t, a *C.const_double, lda C
 	gradientA *C.double, ldgradientA C.int64_t, gradientB *C.double, ldgradientB C.int64_t,
 ) error {
 	left, right := c.stack("A", a, lda, d, blocks, na), c.stack("B", b, ldb, d, blocks, nb)
-	dstA, dstB := c.gradient("gradient_a", gradientA, ldgradientA, d, blocks, na), c.gradient("gradient_b", gradientB, ldgradientB, d, blocks, nb)
+	dstA, dstB := c.optionalStack("gradient_a", gradientA, ldgradientA, d, blocks, na), c.optionalStack("gradient_b", gradientB, ldgradientB, d, blocks, nb)
 	return gocore.DistanceVJP(c, dstA, dstB, left, right, int(blocks), metricOf(metric), squared != 0, c.vector("cotangent", cotangent, blocks, na, nb))
 }
 
@@ -45,7 +37,7 @@ func (c *call) GeodesicVjp(d, blocks, na, nb C.int64_t, a *C.const_double, lda C
 	gradientA *C.double, ldgradientA C.int64_t, gradientB *C.double, ldgradientB C.int64_t,
 ) error {
 	left, right := c.stack("A", a, lda, d, blocks, na), c.stack("B", b, ldb, d, blocks, nb)
-	dstA, dstB := c.gradient("gradient_a", gradientA, ldgradientA, d, blocks, na), c.gradient("gradient_b", gradientB, ldgradientB, d, blocks, nb)
+	dstA, dstB := c.optionalStack("gradient_a", gradientA, ldgradientA, d, blocks, na), c.optionalStack("gradient_b", gradientB, ldgradientB, d, blocks, nb)
 	g := c.stack("cotangent", cotangent, ldcotangent, d, blocks, na, nb)
 	return gocore.GeodesicVJP(c, dstA, dstB, left, right, int(blocks), c.vector("t", t, nt), metricOf(metric), g)
 }
@@ -55,8 +47,8 @@ func (c *call) TangentSpaceVjp(d, blocks, na, nb C.int64_t, x *C.const_double, l
 	gradientX *C.double, ldgradientX C.int64_t, gradientBase *C.double, ldgradientBase C.int64_t,
 ) error {
 	points, bases := c.stack("X", x, ldx, d, blocks, na), c.stack("base", base, ldbase, d, blocks, nb)
-	dstX := c.gradient("gradient_x", gradientX, ldgradientX, d, blocks, na)
-	dstBase := c.gradient("gradient_base", gradientBase, ldgradientBase, d, blocks, nb)
+	dstX := c.optionalStack("gradient_x", gradientX, ldgradientX, d, blocks, na)
+	dstBase := c.optionalStack("gradient_base", gradientBase, ldgradientBase, d, blocks, nb)
 	g := c.vector("cotangent", cotangent, blocks, na, nb, d*(d+1)/2)
 	return gocore.TangentSpaceVJP(c, dstX, dstBase, points, bases, int(blocks), metricOf(metric), g)
 }
@@ -67,6 +59,6 @@ func (c *call) ShrinkVjp(d, k C.int64_t, s *C.const_double, lds, nPriors C.int64
 ) error {
 	covs := c.stack("S", s, lds, d, k)
 	o := c.shrinkOptions(options, d, nPriors, priors, ldpriors, betas, nBetas)
-	dstS, dstPriors := c.gradient("gradient_s", gradientS, ldgradientS, d, k), c.gradient("gradient_priors", gradientPriors, ldgradientPriors, d, nPriors)
+	dstS, dstPriors := c.optionalStack("gradient_s", gradientS, ldgradientS, d, k), c.optionalStack("gradient_priors", gradientPriors, ldgradientPriors, d, nPriors)
 	return gocore.ShrinkVJP(c, dstS, dstPriors, covs, o, c.stack("cotangent", cotangent, ldcotangent, d, k))
 }

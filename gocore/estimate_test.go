@@ -99,7 +99,7 @@ func separateFit(t *testing.T, x, test *mat.Dense, l gocore.Likelihood, o gocore
 func TestConstantColumnsAreOmittedInMemoryAndInChunks(t *testing.T) {
 	x := heavyRows(5, 60, 4)
 	x.SetCol(0, slices.Repeat([]float64{0.3}, 60))
-	o, l := gocore.EstimateOptions{Penalty: gocore.Penalty{Beta: 1}, PriorName: "robust", RepairPrior: true}, gocore.Likelihood{Family: "t"}
+	o, l := gocore.EstimateOptions{Penalty: gocore.Penalty{Beta: 1}, PriorName: "robust"}, gocore.Likelihood{Family: "t"}
 	want, err := gocore.Optlik(t.Context(), x.Slice(0, 60, 1, 4), l, o, nil)
 	if err != nil {
 		t.Fatal(err)

@@ -36,10 +36,6 @@ type EstimateOptions struct {
 	PriorName string
 	// ScalePrior treats a given Prior as such a covariance.
 	ScalePrior bool
-	// RepairPrior accepts samples whose named prior is singular: constant columns are then
-	// omitted, as with OmitConstant, and a singular rest is shrunk toward its diagonal. Under any
-	// prior, Student-t and Tyler then limit the weight of rows that are repeated too often.
-	RepairPrior bool
 	// Location is the samples' centre. If it is nil, LocationName chooses: "mean", "median" or, for
 	// Student-t, "joint". The default is "joint" for Student-t, "median" for Tyler, and else "mean".
 	Location     []float64
@@ -62,16 +58,12 @@ type EstimateOptions struct {
 }
 
 func (o EstimateOptions) internal() estimate.Options {
-	own := estimate.Options{
+	return estimate.Options{
 		Penalty: o.Penalty.internal(),
 		Prior:   o.Prior, PriorName: o.PriorName, ScalePrior: o.ScalePrior,
 		Location: o.Location, LocationName: o.LocationName, Weights: o.Weights,
 		OmitConstant: o.OmitConstant, OmitMissing: o.OmitMissing, Complex: o.Complex, Conjugate: o.Conjugate,
 	}
-	if o.RepairPrior {
-		return own.Lenient()
-	}
-	return own
 }
 
 // Likelihood is an elliptical family with its parameters.

@@ -84,7 +84,8 @@ type Tuned struct {
 	Covariance *mat.SymDense // the Scatter times its [CovarianceFactor]
 }
 
-// OptimisticCovariance is [Optlik] for real rows, with RepairPrior and by default the prior "blend". A Beta or Radius
+// OptimisticCovariance is [Optlik] for any real rows, by default with the prior "blend". It shrinks a named prior that is
+// singular toward its diagonal, and Student-t and Tyler limit the weight of rows that are repeated too often. A Beta or Radius
 // of [Searched] becomes the one with the best held-out log density. A search rules out a level that leaves the null
 // space of singular samples less than 1e-4 of the prior's variance, and a β below 4d/N under the blend of N independent rows.
 func OptimisticCovariance(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, cv CV, s *Settings) (result *Tuned, err error) {

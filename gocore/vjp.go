@@ -39,8 +39,11 @@ func (m MatrixFunction) run(ctx context.Context, work func(t *par.Team, f gradie
 	return par.Run(ctx, func(t *par.Team) error { return work(t, f) })
 }
 
-// Apply fills dst with the function of each matrix in a, and spectra with their decompositions.
+// Apply fills dst with the function of each matrix in a, and spectra, unless zero, with their decompositions.
 func (m MatrixFunction) Apply(ctx context.Context, dst Stack, spectra Spectra, a Stack) error {
+	if spectra.Values == nil && spectra.Vectors.Dim == 0 {
+		return applyBatch(ctx, dst, a, m.Name, m.Parameter)
+	}
 	kept := spectra.internal()
 	return m.run(ctx, func(t *par.Team, f gradient.Function) error { return f.Apply(t, dst.internal(), a.internal(), &kept) })
 }

@@ -525,8 +525,7 @@ typedef struct spdreg_fit {
      * and Kotz multiply by the number that fits their likelihood best. Families with heavy tails keep
      * outliers out of the first three. All but "identity" imply omit_constant. */
     const char *prior_name;
-    int64_t scale_prior;  /* nonzero: multiply a given prior likewise */
-    int64_t repair_prior; /* nonzero: mend a singular named prior; under one, this implies omit_constant */
+    int64_t scale_prior; /* nonzero: multiply a given prior likewise */
 
     int64_t ball;       /* nonzero: the argument beta is the radius of a ball, not a weight */
     const char *metric; /* "logdet" (the default), "riemann", "thompson" or a gauge's JSON */
@@ -708,9 +707,9 @@ SPDREG_API int32_t spdreg_folds(int64_t d, int64_t n, const double *x, int64_t l
                                 const int64_t *classes, const double *weights, const spdreg_cv *cv,
                                 int64_t *out, const spdreg_settings *settings, spdreg_info *info);
 
-/* The covariance of Python's OptimisticCovariance: the family's optlik estimate, with repair_prior and by default
- * the prior "blend", times its spdreg_covariance_factor. If beta is NULL, the weight or radius is that with the best
- * held-out log density. beta_out receives the one in use, and scatter the family's own matrix; either may be NULL. */
+/* The covariance of Python's OptimisticCovariance: the family's optlik estimate, by default with the prior "blend",
+ * times its spdreg_covariance_factor. It mends a singular named prior. If beta is NULL, the weight or radius is that
+ * with the best held-out log density. beta_out receives the one in use, and scatter the family's own matrix; either may be NULL. */
 SPDREG_API int32_t spdreg_optimistic_covariance(int64_t d, int64_t n, const double *x, int64_t ldx,
                                                 const double *prior, int64_t ldprior, const double *beta,
                                                 const char *family, const double *parameters, const spdreg_cv *cv,

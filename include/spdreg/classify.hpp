@@ -36,7 +36,7 @@ public:
         Matrix out(k, x.rows());
         detail::Call(options, d)(spdreg_qda_predict, d, x.rows(), samples.data(), samples.ld(), k, nullptr, shares_.data(),
                                  means_.data(), covariances_.data(), d, tuning_.data(), 1, out.data());
-        return Matrix(View(out).transposed());
+        return detail::transposed(out);
     }
 
     // The most probable class of each sample.
@@ -53,7 +53,7 @@ public:
     }
 
     const std::vector<double> &class_priors() const { return shares_; }
-    Matrix means() const { return Matrix(View(means_).transposed()); }  // a row for each class
+    Matrix means() const { return detail::transposed(means_); }  // a row for each class
     const Matrices &covariances() const { return covariances_; }
     double beta() const { return tuning_[0]; }
     double temperature() const { return tuning_[2]; }

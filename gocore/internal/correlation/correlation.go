@@ -136,7 +136,8 @@ func (p *correlationDual) constrain(t *par.Team, fixed []bool) {
 	}
 	p.targets = t.Raw(len(p.entries))
 	for k, place := range p.entries {
-		if p.targets[k] = p.given.Data[place]; int(place)%(d+1) == 0 {
+		p.targets[k] = p.given.Data[place]
+		if int(place)%(d+1) == 0 {
 			p.targets[k] = 1
 		}
 	}

@@ -65,7 +65,8 @@ func (p *correlationDual) begin(t *par.Team, start linalg.Mat) {
 	}
 	for k, place := range p.entries {
 		i, j := int(place)/d, int(place)%d
-		if p.current.y[k] = start.At(i, j) - p.given.At(i, j); i == j {
+		p.current.y[k] = start.At(i, j) - p.given.At(i, j)
+		if i == j {
 			p.current.y[k] = 1 - p.given.At(i, j)
 		}
 	}

@@ -88,7 +88,8 @@ func NewRule(p Penalty, d int) (Rule, error) {
 
 // At returns the rule with another β, or another radius if it is a ball.
 func (r Rule) At(level float64) (Rule, error) {
-	if r.Level = level; !(level >= 0) || math.IsInf(level, 1) {
+	r.Level = level
+	if !(level >= 0) || math.IsInf(level, 1) {
 		return r, fault.New(fault.Input, r.levelName(), "is %g; give a finite number of at least 0", level)
 	}
 	return r, nil
@@ -209,7 +210,8 @@ func (r Rule) Recenter(t *par.Team, u []float64) {
 func (r Rule) leastBeta(rank int, low float64) float64 {
 	slopes := make([]float64, r.dim)
 	for i := range slopes {
-		if slopes[i] = 1; i < rank {
+		slopes[i] = 1
+		if i < rank {
 			slopes[i] = max(0, low/float64(rank)-1)
 		}
 	}

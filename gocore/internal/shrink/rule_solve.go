@@ -74,7 +74,8 @@ func divergenceRoots(u, s []float64, e float64) {
 		if !(radical > 1e-150 && radical < 1e150) {
 			radical = math.Hypot(half, math.Sqrt(2+e)*math.Sqrt(v))
 		}
-		if u[i] = (radical + half) / (2 + e); half < 0 {
+		u[i] = (radical + half) / (2 + e)
+		if half < 0 {
 			u[i] = v / (radical - half)
 		}
 	}
@@ -85,7 +86,8 @@ func divergenceRoots(u, s []float64, e float64) {
 // since a large ball around singular data needs a β within rounding of 2.
 func (r Rule) divergenceBall(t *par.Team, u, s []float64) {
 	sign, most := 1.0, 700.0
-	if divergenceRoots(u, s, 0); r.distance(u) < r.Level {
+	divergenceRoots(u, s, 0)
+	if r.distance(u) < r.Level {
 		sign, most = -1, 0
 	}
 	gap := func(logE float64) float64 {

@@ -17,7 +17,8 @@ func omega(logS, lambda float64) float64 {
 			excess := math.Expm1(logS - u)
 			step = (excess - lambda*u) / (1 + excess + lambda)
 		}
-		if u += step; !(step > 1e-9*min(1, math.Abs(u))) {
+		u += step
+		if !(step > 1e-9*min(1, math.Abs(u))) {
 			break
 		}
 	}

@@ -50,7 +50,8 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 	if err := spd.CheckShape("S", z.covs); err != nil {
 		return err
 	}
-	if z.rule, err = NewRule(z.Penalty, z.covs.Dim); err != nil {
+	z.rule, err = NewRule(z.Penalty, z.covs.Dim)
+	if err != nil {
 		return err
 	}
 	if z.Levels == nil {
@@ -73,7 +74,8 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 	if err := spd.CheckSized("prior", z.Priors, 1, z.covs.Dim); err != nil {
 		return err
 	}
-	if z.shared.Point, err = spd.Definite(t, "prior", z.Priors, 0); err == nil {
+	z.shared.Point, err = spd.Definite(t, "prior", z.Priors, 0)
+	if err == nil {
 		z.shared.Cond = z.shared.Condition(t)
 	}
 	return err
@@ -82,20 +84,18 @@ func (z *shrinker) prepare(t *par.Team) (err error) {
 // loadGroup returns matrices [lo, hi) with their ranks. Most groups pass the quick screen together.
 func loadGroup(t *par.Team, covs spd.Stack, lo, hi int) (mats []linalg.Mat, ranks []int, err error) {
 	mats, ranks = make([]linalg.Mat, hi-lo), make([]int, hi-lo)
-	var set *spd.Batch
 	if len(mats) > 1 {
-		if set, err = spd.Check(t, "S", spd.Part(covs, lo, hi)); err != nil {
-			set = nil
+		if set, err := spd.Check(t, "S", spd.Part(covs, lo, hi)); err == nil {
+			for k := range mats {
+				mats[k], ranks[k] = set.At(k).Mat(t), covs.Dim
+			}
+			return mats, ranks, nil
 		}
 	}
-	for k := range mats {
-		if set != nil {
-			mats[k], ranks[k] = set.At(k).Mat(t), covs.Dim
-		} else if mats[k], ranks[k], err = spd.Semidefinite(t, "S", covs, lo+k); err != nil {
-			return nil, nil, err
-		}
+	for k := 0; k < len(mats) && err == nil; k++ {
+		mats[k], ranks[k], err = spd.Semidefinite(t, "S", covs, lo+k)
 	}
-	return mats, ranks, nil
+	return mats, ranks, err
 }
 
 // prior returns that of matrix i. A named one may set channels of cov aside, which adds to its rank.

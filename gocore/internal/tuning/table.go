@@ -54,7 +54,7 @@ func (p Problem) search(t *par.Team, x mat.Matrix, rows *data.Rows) (crossval.Ch
 		return crossval.Choice{}, err
 	}
 	folds, err := p.Plan.Split(t, sample, nil)
-	if err = cmp.Or(err, p.Plan.CheckPriors(folds.Count, table.Cols)); err != nil {
+	if err := cmp.Or(err, p.Plan.CheckPriors(folds.Count, table.Cols)); err != nil {
 		return crossval.Choice{}, err
 	}
 	n, d, gaps := float64(len(sample.Rows)), float64(table.Cols), false

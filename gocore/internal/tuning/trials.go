@@ -49,7 +49,7 @@ func (p Problem) Trials(t *par.Team, x mat.Matrix, lengths []int) (crossval.Choi
 	if p.Plan.Groups != nil {
 		rounds, err = p.Plan.Split(t, crossval.Distinct(t, len(trials)), nil)
 	}
-	if err = cmp.Or(err, p.Plan.CheckPriors(rounds.Count, d)); err != nil {
+	if err := cmp.Or(err, p.Plan.CheckPriors(rounds.Count, d)); err != nil {
 		return crossval.Choice{}, err
 	}
 
