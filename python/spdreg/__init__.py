@@ -3,6 +3,9 @@
 Samples have shape (n, d). Matrices have shape (..., d, d), and leading axes broadcast.
 The submodules ``field``, ``gauge``, ``model``, ``estimators``, ``plot``, ``distributed`` and
 ``torch`` load on first use.
+
+`sqrt_cccp`, `karcher_fp`, `optimistic_score` and the optlik functions follow Cheng and Weber,
+"Structured Regularization for Constrained Optimization on the SPD Manifold".
 """
 
 from importlib import import_module as _import_module

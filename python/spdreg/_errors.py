@@ -173,26 +173,17 @@ def restated(
     *,
     argument: str | None = _UNCHANGED,
     index: Index = _UNCHANGED,
-    positions: Sequence[int] | None = None,
-    labels: Sequence[Hashable] | None = _UNCHANGED,
     subject: str | None = None,
 ) -> Finding:
     """Return a copy of an error or warning, in the terms of an outer call.
 
-    Column j of the inner call is column ``positions[j]`` of the outer one, whose columns
-    have the ``labels``. ``subject`` opens the message in place of "argument[index]".
+    ``subject`` opens the message in place of "argument[index]".
     """
     found = copy.copy(original)
     if argument is not _UNCHANGED:
         found.argument = argument
     if index is not _UNCHANGED:
         found.index = index
-    if labels is not _UNCHANGED:
-        found._labels = labels
-    if positions is not None and found._template is not None:
-        found._template = _COLUMN.sub(
-            lambda field: column_field(positions[int(field[1])]), found._template
-        )
     if subject is not None:
         found._subject = subject
     found._compose()

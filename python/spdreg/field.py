@@ -106,19 +106,12 @@ def resample(
 
     Parameters
     ----------
-    tensors : array_like of shape (*grid, d, d)
-        Real or Hermitian matrices on a grid of up to three axes, besides any of length 1.
-        The other arguments may include those, or leave them out.
+    tensors, mask, tol, progress
+        As in `smooth`.
     coordinates : array_like of shape (len(grid), ...)
         The points' positions in voxels, as for ``scipy.ndimage.map_coordinates``.
-    mask : array_like of shape grid, optional
-        True or non-zero at the voxels to use. All by default.
     metric : str, default "logeuclid"
         A metric of `spdreg.mean`.
-    tol : float, default 1e-10
-        The residual of each mean that needs iterations, as in `spdreg.mean`.
-    progress : bool, default False
-        Show a tqdm bar.
 
     Returns
     -------
@@ -224,10 +217,8 @@ def _average(
     """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
     d, lengths = tensors.dim, np.array(grid, np.int64)
     inside = None if mask is None else _as_mask(mask, tensors.leading)
-    settings, out = (
-        new_settings(tol=as_float(tol, "tol")),
-        empty((*shape, d, d), tensors.data.dtype),
-    )
+    settings = new_settings(tol=as_float(tol, "tol"))
+    out = empty((*shape, d, d), tensors.data.dtype)
     arguments = (d, len(grid), lengths, tensors, inside, *stencil, metric_text(metric), out, d)
     if progress:
         with closing(progress_bar(name, total=out.size // d**2, unit="voxel")) as bar:

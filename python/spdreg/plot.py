@@ -1,7 +1,6 @@
 """Pictures of solves, shrinkage paths and sets of matrices. They need matplotlib.
 
-Each function draws on ``ax``, or on a new figure, and returns the axes. Labels are shown
-as given: neither mathtext nor TeX reads them.
+Labels are shown as given: neither mathtext nor TeX reads them.
 """
 
 from __future__ import annotations
@@ -122,12 +121,9 @@ def convergence(
     y : {"residual", "objective"}, default "residual"
         Residuals are on a logarithmic axis, where one of exactly zero falls off the bottom.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.plot``.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     if isinstance(info, Mapping):
         solves, labels = list(info.values()), list(info) if labels is None else labels
@@ -209,12 +205,9 @@ def path(
     label : optional
         One legend entry for the whole path.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.plot``.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     for name, given in (("S", S), ("prior", prior)):
         if not isinstance(given, str) and square_view(given, name).ndim != 2:
@@ -305,12 +298,9 @@ def ellipses(
         Instead of labels, numbers that fill the ellipses through a colour map. For a colour
         bar, pass ``ax.collections[-1]`` to ``colorbar``.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``matplotlib.collections.PolyCollection``.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     try:
         roots = sqrtm(_blocks(mats, dims))
@@ -398,12 +388,9 @@ def embedding(
     metric : str or Gauge, default "riemann"
         As in `spdreg.distance`.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.scatter``.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     stack = square_view(mats, "mats")
     if stack.ndim != 3 or len(stack) == 0:

@@ -41,124 +41,79 @@ __all__ = [
 
 
 def sqrtm(A: Tensor) -> Tensor:
-    """Compute the symmetric square root. Its gradient needs a definite matrix.
-
-    See `spdreg.sqrtm`.
-    """
+    """Compute `spdreg.sqrtm`. Its gradient needs a definite matrix."""
     return _apply(spdreg.sqrtm, A)
 
 
 def invsqrtm(A: Tensor) -> Tensor:
-    """Compute the inverse of the symmetric square root.
-
-    See `spdreg.invsqrtm`.
-    """
+    """Compute `spdreg.invsqrtm`."""
     return _apply(spdreg.invsqrtm, A)
 
 
 def logm(A: Tensor) -> Tensor:
-    """Compute the matrix logarithm.
-
-    See `spdreg.logm`.
-    """
+    """Compute `spdreg.logm`."""
     return _apply(spdreg.logm, A)
 
 
 def expm(V: Tensor) -> Tensor:
-    """Compute the exponential of symmetric matrices.
-
-    See `spdreg.expm`.
-    """
+    """Compute `spdreg.expm`."""
     return _apply(spdreg.expm, V)
 
 
 def powm(A: Tensor, p: float) -> Tensor:
-    """Compute a real power.
-
-    See `spdreg.powm`.
-    """
+    """Compute `spdreg.powm`."""
     return _apply(spdreg.powm, A, p)
 
 
 def clamp_eigenvalues(A: Tensor, floor: float) -> Tensor:
-    """Raise the eigenvalues of symmetric matrices to at least a floor.
-
-    See `spdreg.clamp_eigenvalues`.
-    """
+    """Compute `spdreg.clamp_eigenvalues`."""
     return _apply(spdreg.clamp_eigenvalues, A, floor)
 
 
 def sqrt_cccp(A: Tensor, **options: Any) -> Any:
-    """Compute the square root by iteration. Its gradient is that of `sqrtm`.
-
-    See `spdreg.sqrt_cccp`.
-    """
+    """Compute `spdreg.sqrt_cccp`. Its gradient is that of `sqrtm`."""
     return _apply(spdreg.sqrt_cccp, A, **options)
 
 
 def sdiv(A: Tensor, B: Tensor) -> Tensor:
-    """Compute the S-divergence.
-
-    See `spdreg.sdiv`.
-    """
+    """Compute `spdreg.sdiv`."""
     return _apply(spdreg.sdiv, A, B)
 
 
 def distance(A: Tensor, B: Tensor, metric: str = "riemann", squared: bool = False) -> Tensor:
-    """Compute distances. Where one is zero, so is its gradient.
-
-    See `spdreg.distance`.
-    """
+    """Compute `spdreg.distance`. Where that is zero, so is its gradient."""
     return _apply(spdreg.distance, A, B, metric, squared)
 
 
 def pairwise_distance(
     X: Tensor, Y: Tensor | None = None, metric: str = "riemann", squared: bool = False
 ) -> Tensor:
-    """Compute the distance from each matrix of X to each of Y, or of X.
-
-    See `spdreg.pairwise_distance`.
-    """
+    """Compute `spdreg.pairwise_distance`."""
     return _apply(spdreg.pairwise_distance, X, Y, metric, squared)
 
 
 def mean(mats: Tensor, metric: str = "riemann", sample_weight: Any = None, **options: Any) -> Any:
-    """Compute the mean of a stack. It is differentiated at its solution.
-
-    See `spdreg.mean`.
-    """
+    """Compute `spdreg.mean`. It is differentiated at its solution."""
     return _apply(spdreg.mean, mats, metric, sample_weight, **options)
 
 
 def karcher_fp(mats: Tensor, sample_weight: Any = None, **options: Any) -> Any:
-    """Compute the S-divergence mean. It is differentiated at its solution.
-
-    See `spdreg.karcher_fp`.
-    """
+    """Compute `spdreg.karcher_fp`. It is differentiated at its solution."""
     return _apply(spdreg.karcher_fp, mats, sample_weight, **options)
 
 
 def geodesic(A: Tensor, B: Tensor, t: Any, metric: str = "riemann") -> Tensor:
-    """Compute the point at position t on the geodesic from A to B.
-
-    See `spdreg.geodesic`.
-    """
+    """Compute `spdreg.geodesic`."""
     return _apply(spdreg.geodesic, A, B, t, metric)
 
 
 def tangent_space(X: Tensor, base: Tensor, metric: str = "riemann") -> Tensor:
-    """Turn SPD matrices into feature vectors at a base.
-
-    See `spdreg.tangent_space`.
-    """
+    """Compute `spdreg.tangent_space`."""
     return _apply(spdreg.tangent_space, X, base, metric)
 
 
 def shrink(S: Tensor, prior: Tensor | str = "factor", beta: Any = None, **options: Any) -> Tensor:
-    """Shrink covariances toward a prior. The gradient in S includes that of a named prior.
-
-    See `spdreg.shrink`.
-    """
+    """Compute `spdreg.shrink`. The gradient in S includes that of a named prior."""
     return _apply(spdreg.shrink, S, prior, beta, **options)
 
 

@@ -10,18 +10,9 @@ from numpy.typing import ArrayLike
 from .._errors import bad_input
 from .._ffi.call import call
 from .._ffi.solve import Info, Options, reporting
-from .._input.arrays import (
-    ABSENT,
-    Array,
-    Operand,
-    Shape,
-    as_matrices,
-    as_real,
-    common_dtype,
-    empty,
-    packed,
-)
+from .._input.arrays import ABSENT, Array, Shape, as_matrices, as_real, common_dtype, empty, packed
 from .._input.labels import labelled
+from .._input.pairs import expanded
 from ..gauge import Gauge
 from .fit import Family, Fit, Problem
 
@@ -95,11 +86,6 @@ def optlik_gauss(
     -----
     DataWarning
         For a constant column, a single row, or rows repeated so often that they distort the fit.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     family = Family("gauss")
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
@@ -200,8 +186,8 @@ def shrink(
     shape = _broadcast(leading, levels.shape, level_name)
     n_priors = 0 if priors is ABSENT else 1
     if priors.size != 1:
-        priors, n_priors = _spread(priors, leading), math.prod(leading)
-    covs = _spread(covs, leading)
+        priors, n_priors = expanded(priors, leading), math.prod(leading)
+    covs = expanded(covs, leading)
 
     # The library wants the axes along which only the level varies last.
     padded = (1,) * (len(shape) - len(leading)) + leading
@@ -221,12 +207,3 @@ def _broadcast(leading: Shape, other: Shape, name: str) -> Shape:
         raise bad_input(
             name, f"has the leading shape {other}, which does not broadcast against {leading}"
         ) from None
-
-
-def _spread(mats: Operand, leading: Shape) -> Operand:
-    """Repeat matrices over leading axes; errors still give the index in the user's array."""
-    if mats.leading == leading:
-        return mats
-    data = packed(np.broadcast_to(mats.data, leading + mats.data.shape[-2:]))
-    added = len(leading) - len(mats.leading)
-    return mats._replace(data=data, leading=leading, axes=tuple(range(-added, len(mats.leading))))

@@ -65,11 +65,6 @@ def optimistic_score(
         A float for a single matrix.
     info : Info
         Only if ``full_output`` is true. It reports the worst solve.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     x, candidates, fit = as_samples(X, "X"), as_matrices(priors, "priors"), Fit()
     d, out = x.dim, empty(candidates.leading)

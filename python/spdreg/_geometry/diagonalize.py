@@ -44,17 +44,10 @@ def joint_diagonalize(
         The first V: any invertible matrix. The identity by default.
     tol : float, default 1e-10
         The norm of the gradient to reach. Its entries are about the mean correlations in D.
-    max_iter : int, default 1000
-        After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
         Follow 20 of Pham's sweeps by quasi-Newton steps. False runs the sweeps alone.
-    progress : bool, default False
-        Show a tqdm bar.
-    callback : callable, optional
-        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
-        Returning True ends the solve there.
-    full_output : bool, default False
-        Also return an `Info`.
+    max_iter, progress, callback, full_output
+        As in `sqrt_cccp`.
 
     Returns
     -------

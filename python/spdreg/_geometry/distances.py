@@ -92,10 +92,8 @@ def pairwise_distance(
     Y : array_like of shape (..., m, d, d), optional
         By default X. Then the diagonal is zero; for a symmetric metric half the work is
         saved, and the result is exactly symmetric.
-    metric : str or Gauge, default "riemann"
+    metric, squared
         As in `distance`.
-    squared : bool, default False
-        Return the squares of the distances.
 
     Returns
     -------

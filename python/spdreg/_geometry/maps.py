@@ -11,7 +11,6 @@ from .._errors import bad_input
 from .._ffi.call import call
 from .._input.arrays import (
     Array,
-    Operand,
     Shape,
     as_complex,
     as_matrices,
@@ -24,7 +23,7 @@ from .._input.arrays import (
 )
 from .._input.labels import labelled
 from .._input.names import metric_text
-from .._input.pairs import as_pairs
+from .._input.pairs import as_pairs, expanded
 
 
 def _joint_shape(name: str, leading: Shape, others: Shape) -> Shape:
@@ -34,13 +33,6 @@ def _joint_shape(name: str, leading: Shape, others: Shape) -> Shape:
         raise bad_input(
             name, f"has leading axes {leading}, which do not broadcast with the others' {others}"
         ) from None
-
-
-def _expanded(mats: Operand, shape: Shape) -> Operand:
-    """Repeat matrices to fill the leading axes ``shape``."""
-    data = packed(np.broadcast_to(mats.data, (*shape, mats.dim, mats.dim)))
-    axes = tuple(range(len(mats.leading) - len(shape), len(mats.leading)))
-    return mats._replace(data=data, leading=shape, axes=axes)
 
 
 def _ends(A: ArrayLike, B: ArrayLike, name: str, leading: Shape) -> tuple[list[object], Shape]:
@@ -56,7 +48,7 @@ def _ends(A: ArrayLike, B: ArrayLike, name: str, leading: Shape) -> tuple[list[o
     shape = _joint_shape(name, leading, own)
     split = max((len(shape) - len(own) + i + 1 for i, n in enumerate(own) if n != 1), default=0)
     pairs = shape[:split] + (1,) * (len(shape) - split)
-    ends = (_expanded(a, pairs), _expanded(b, pairs))
+    ends = (expanded(a, pairs), expanded(b, pairs))
     return [a.dim, math.prod(pairs), 1, 1, *ends, math.prod(shape[split:])], (*shape, a.dim, a.dim)
 
 
@@ -119,7 +111,7 @@ def transport(V: ArrayLike, A: ArrayLike, B: ArrayLike, metric: str = "riemann")
     if vectors.dim != (d := shape[-1]):
         raise bad_input("V", f"is {vectors.dim}x{vectors.dim}; it must be {d}x{d} like A")
     out = empty(shape, common_dtype(vectors, *ends))
-    call("transport", *ends, _expanded(vectors, shape[:-2]), metric_text(metric), out, d)
+    call("transport", *ends, expanded(vectors, shape[:-2]), metric_text(metric), out, d)
     return out
 
 
@@ -231,7 +223,7 @@ def untangent_space(T: ArrayLike, base: ArrayLike, metric: str = "riemann") -> A
     features = flat_operand("T", repeated, shape, vectors.ndim - 1)
     blocks = (1, count, 1)
     if bases.size != 1:
-        blocks, bases = (count, 1, 1), _expanded(bases, shape)
+        blocks, bases = (count, 1, 1), expanded(bases, shape)
     out = empty((*shape, d, d), common_dtype(features, bases))
     if out.dtype.kind == "c":
         features, bases = as_complex(features), as_complex(bases)

@@ -70,23 +70,14 @@ def mean(
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" reads a row and column of NaN as a missing channel, and compares each matrix
         with the mean's block of the channels that it has. That takes "riemann" or "euclid".
-    x0 : array_like of shape (d, d), optional
-        The first iterate.
     tol : float, default 1e-10
         The norm of the gradient to reach, which has no units. For "riemann" it is
         ``norm(sum(w[i] * logm(invsqrtm(X) @ mats[i] @ invsqrtm(X))))``, and bounds the
         distance to the true mean.
-    max_iter : int, default 1000
-        After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
         Use Newton's or Anderson's acceleration. False runs the plain iteration.
-    progress : bool, default False
-        Show a tqdm bar.
-    callback : callable, optional
-        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
-        Returning True ends the solve there.
-    full_output : bool, default False
-        Also return an `Info`.
+    x0, max_iter, progress, callback, full_output
+        As in `sqrt_cccp`.
 
     Returns
     -------
@@ -137,22 +128,13 @@ def median(
         As in `distance`.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
-    x0 : array_like of shape (d, d), optional
-        The first iterate.
     tol : float, default 1e-10
         The Riemannian length of the next step, and the norm of the least subgradient, at
         which to stop.
-    max_iter : int, default 1000
-        After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
         Use safeguarded Anderson acceleration. False runs the plain iteration.
-    progress : bool, default False
-        Show a tqdm bar.
-    callback : callable, optional
-        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
-        Returning True ends the solve there.
-    full_output : bool, default False
-        Also return an `Info`.
+    x0, max_iter, progress, callback, full_output
+        As in `sqrt_cccp`.
 
     Returns
     -------
@@ -199,22 +181,13 @@ def power_mean(
         The power, from -1 to 1.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
-    x0 : array_like of shape (d, d), optional
-        The first iterate.
     tol : float, default 1e-10
         The residual to reach, which has no units:
         ``norm(sum(w[i] * powm(invsqrtm(X) @ mats[i] @ invsqrtm(X), p)) - I) / abs(p)``.
-    max_iter : int, default 1000
-        After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
         Use Newton's method. False runs a damped fixed point.
-    progress : bool, default False
-        Show a tqdm bar.
-    callback : callable, optional
-        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
-        Returning True ends the solve there.
-    full_output : bool, default False
-        Also return an `Info`.
+    x0, max_iter, progress, callback, full_output
+        As in `sqrt_cccp`.
 
     Returns
     -------

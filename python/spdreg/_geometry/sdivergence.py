@@ -94,11 +94,6 @@ def sqrt_cccp(
         The symmetric square roots.
     info : Info
         Only if ``full_output`` is true.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     a = as_matrices(A, "A", hermitian=True)
     d, out = a.dim, empty(a.data.shape, a.data.dtype)
@@ -134,22 +129,13 @@ def karcher_fp(
         SPD matrices, averaged over axis -3.
     sample_weight : array_like of shape (k,) or (..., k), optional
         Non-negative weights, scaled to sum to 1. Equal by default.
-    x0 : array_like of shape (d, d), optional
-        The first iterate.
     tol : float, default 1e-10
         The norm of the Riemannian gradient to reach, which has no units. Between distant
         matrices the objective is flat, and the accelerated iteration goes further.
-    max_iter : int, default 1000
-        After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
         Use safeguarded Anderson acceleration. False runs the plain fixed point.
-    progress : bool, default False
-        Show a tqdm bar.
-    callback : callable, optional
-        Called as ``callback(iterate, info)`` at each iteration, with an `Iteration`.
-        Returning True ends the solve there.
-    full_output : bool, default False
-        Also return an `Info`.
+    x0, max_iter, progress, callback, full_output
+        As in `sqrt_cccp`.
 
     Returns
     -------
@@ -157,11 +143,6 @@ def karcher_fp(
         The mean of each set.
     info : Info
         Only if ``full_output`` is true.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
     return centre("karcher_fp", mats, sample_weight, options)

@@ -38,7 +38,7 @@ from .._input.arrays import (
     packed,
 )
 from .._input.names import metric_text
-from .._input.pairs import Pairs, as_pairs
+from .._input.pairs import Pairs, as_pairs, expanded
 
 Arguments = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
@@ -72,16 +72,6 @@ def _summed_to(gradient: Array, shape: Shape) -> Array:
     padded = (1,) * (gradient.ndim - len(shape)) + shape
     axes = tuple(axis for axis, n in enumerate(padded) if n != gradient.shape[axis])
     return (gradient.sum(axes) if axes else gradient).reshape(shape)
-
-
-def _expanded(mats: NDArray[Any], leading: Shape) -> NDArray[Any]:
-    """Give a stack a copy of each matrix for each place that it is broadcast to."""
-    shape = leading + mats.shape[-2:]
-    if mats.shape == shape:
-        return mats
-    expanded = empty(shape)
-    expanded[...] = mats
-    return expanded.astype(mats.dtype, copy=False)  # the type sets the tolerances
 
 
 def _matrix_function(name: str, argument: str = "A", parameter: str | None = None) -> Rule:
@@ -192,7 +182,8 @@ def _geodesic(given: Arguments) -> tuple[Array, Pull]:
     def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
         if cotangent.size == 0:
             return {name: np.zeros(kept[name].shape) for name in wanted}
-        pairs = as_pairs(_expanded(kept["A"], leading), _expanded(kept["B"], leading))
+        a, b = (expanded(as_matrices(kept[name], name), leading) for name in "AB")
+        pairs = Pairs(a, b, a.size, 1, 1, leading, leading, tuple(range(len(leading))))
         options = positions, positions.size, metric
         found = _pull_pairs("geodesic_vjp", pairs, options, cotangent, wanted)
         return {name: _summed_to(found[name], kept[name].shape) for name in found}
@@ -210,18 +201,9 @@ def _of_mean(result: Any, given: Arguments, metric: str) -> tuple[Any, Pull]:
     def backward(kept: Arrays, cotangent: Array, _: Collection[str]) -> Arrays:
         members = as_sets(kept["mats"], "mats")
         d, sets, k = members.dim, math.prod(members.leading[:-1]), members.leading[-1]
-        start = (
-            d,
-            sets,
-            k,
-            members,
-            weights,
-            weights.size,
-            metric,
-            as_matrices(kept["mean"], "mean"),
-        )
-        gradient, settings = empty(members.data.shape), new_settings()
-        settings.tol = as_float(tol, "tol")
+        centres = as_matrices(kept["mean"], "mean")
+        start = d, sets, k, members, weights, weights.size, metric, centres
+        gradient, settings = empty(members.data.shape), new_settings(tol=as_float(tol, "tol"))
         call("mean_vjp", *start, _cotangents(cotangent), gradient, d, settings=settings)
         return {"mats": gradient}
 
@@ -238,11 +220,10 @@ def _shrink(given: Arguments) -> tuple[Array, Pull]:
     call("shrink_vjp", d, 0, None, d, 0, None, d, None, 0, fit, None, d, None, d, None, d)
 
     def backward(kept: Arrays, cotangent: Array, wanted: Collection[str]) -> Arrays:
-        covs, priors = as_matrices(_expanded(kept["S"], leading), "S"), ABSENT
-        if not named:
-            shared = kept["prior"].size == d * d
-            stack = kept["prior"] if shared else _expanded(kept["prior"], leading)
-            priors = as_matrices(stack, "prior")
+        covs = expanded(as_matrices(kept["S"], "S"), leading)
+        priors = ABSENT if named else as_matrices(kept["prior"], "prior")
+        if priors.size != 1:
+            priors = expanded(priors, leading)
         sides = covs, priors
         found = {side.name: empty(side.data.shape) for side in sides if side.name in wanted}
         for gradient in found.values():

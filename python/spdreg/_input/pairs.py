@@ -1,4 +1,4 @@
-"""Broadcast two stacks of matrices against each other without expanding either."""
+"""Broadcast stacks of matrices. Two that are paired need no expanding."""
 
 from __future__ import annotations
 
@@ -63,6 +63,15 @@ class Pairs(NamedTuple):
         return self.arrange(out) if self.shape else float(out)
 
 
+def expanded(mats: Operand, leading: Shape) -> Operand:
+    """Repeat matrices over leading axes; errors still give the index in the user's array."""
+    if mats.leading == leading:
+        return mats
+    data = packed(np.broadcast_to(mats.data, (*leading, mats.dim, mats.dim)))
+    axes = tuple(range(len(mats.leading) - len(leading), len(mats.leading)))
+    return mats._replace(data=data, leading=leading, axes=axes)
+
+
 def _distinct(array: NDArray[Any], n: int) -> NDArray[Any]:
     """Give a stack n leading axes, and cut those along which it repeats to length 1."""
     array = array[(np.newaxis,) * (n + 2 - array.ndim)]
@@ -77,10 +86,8 @@ def as_pairs(
         shape = A.shape[:-2]
         if B.ndim == 2 or B.shape == A.shape:
             count, axes = (math.prod(shape), tuple(range(len(shape)))) if shape else (1, ())
-            first, second = (
-                Operand(names[0], A, 0.0, shape),
-                Operand(names[1], B, 0.0, B.shape[:-2]),
-            )
+            first = Operand(names[0], A, 0.0, shape)
+            second = Operand(names[1], B, 0.0, B.shape[:-2])
             blocks, na = (1, count) if B.ndim == 2 else (count, 1)
             return Pairs(first, second, blocks, na, 1, shape, shape, axes)
     a, b = square_view(A, names[0], hermitian), square_view(B, names[1], hermitian)

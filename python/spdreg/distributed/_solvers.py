@@ -39,27 +39,10 @@ def _like(namesake: _Function) -> Callable[[Callable[..., Any]], _Function]:
 
 @_like(_geometry.mean)
 def mean(mats: Any, metric: str, sample_weight: Any, nan_policy: str, **options: Any) -> Any:
-    """Compute `spdreg.mean` of a Dask array, in one pass over it an iteration.
+    """Compute `spdreg.mean` of a Dask array of shape (k, d, d), in one pass an iteration.
 
-    Parameters
-    ----------
-    mats : dask.array.Array of shape (k, d, d)
-        SPD matrices. Chunks may be uneven or empty.
-    metric : str, default "riemann"
-        As in `spdreg.distance`.
-    sample_weight : array_like or dask.array.Array of shape (k,), optional
-        Non-negative weights. Equal by default.
-    nan_policy : {"raise"}
-        Missing channels need the matrices in memory.
-    **options
-        As in `spdreg.mean`.
-
-    Returns
-    -------
-    X : ndarray of shape (d, d)
-        The mean.
-    info : Info
-        Only if ``full_output`` is true.
+    Chunks may be uneven or empty, and ``sample_weight`` may be a Dask array too. Missing
+    channels need the matrices in memory, so ``nan_policy`` takes only "raise".
     """
     if omits_nan(nan_policy):
         raise bad_input(

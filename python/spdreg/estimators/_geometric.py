@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import (
-    ClassifierMixin,
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._errors import bad_input
@@ -215,10 +211,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnStacks):
         check_metric(metric_for(self.metric, "map"), "maps")
         self._running = continued(running, mats, None, self.metric, weights)
         self.reference_ = current_mean(self._running)
-        self.n_features_in_, self._n_features_out = (
-            d,
-            d * d if self._is_complex() else d * (d + 1) // 2,
-        )
+        self.n_features_in_ = d
+        self._n_features_out = d * d if self._is_complex() else d * (d + 1) // 2
         return self
 
     def fit_transform(

@@ -7,7 +7,7 @@ import pytest
 
 import spdreg
 from spdreg import model as m
-from spdreg._errors import column_field, finding, restated
+from spdreg._errors import column_field, finding, name_columns, restated
 
 
 def test_an_error_keeps_its_fields_through_a_pickle():
@@ -19,7 +19,8 @@ def test_an_error_keeps_its_fields_through_a_pickle():
     assert (error.argument, error.index, error.column) == ("A", (1, 2), 2)
     assert str(error) == str(caught.value)
     assert str(error).startswith("A[1, 2] is not finite")
-    outer = restated(error, argument="X", index=6, positions=[1, 2, 3], labels="wxyz")
+    outer = restated(error, argument="X", index=6)
+    name_columns(outer, "xyz")
     assert str(outer).startswith("X[6] ")
     assert "in matrix 6," in str(outer)
     assert "column 'z'" in str(outer)
