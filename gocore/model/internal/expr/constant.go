@@ -38,8 +38,12 @@ func Table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat
 	if table.Cols != columns {
 		return view, 0, fault.New(fault.Input, name, "holds vectors of length %d; give vectors of length %d", table.Cols, columns)
 	}
-	_, err = table.Profile(t)
-	return table.Mat(t), table.Epsilon, err
+	view = table.Mat(t)
+	t.Spend(EntryFlops * float64(view.Rows*columns))
+	if !linalg.Finite(view) {
+		_, err = table.Profile(t) // which names the entry
+	}
+	return view, table.Epsilon, err
 }
 
 // SquareTable checks a d×d matrix of finite numbers, and views it.
