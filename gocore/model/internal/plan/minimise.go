@@ -24,8 +24,6 @@ type Method struct {
 
 func (m Method) check() error {
 	switch {
-	case !slices.Contains([]string{"", "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw", "spectral"}, m.Name):
-		return fault.New(fault.Input, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or "spectral"`, m.Name)
 	case m.InnerSteps == 0 && m.StepSize == 0:
 		return nil
 	case m.Name != "cccp" || m.InnerSteps < 1 || !(m.StepSize > 0 && m.StepSize <= math.MaxFloat64):

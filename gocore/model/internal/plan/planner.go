@@ -84,7 +84,7 @@ func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (Sol
 	if err := p.checkGradient(t, job.Start); err != nil {
 		return Solution{}, err
 	}
-	solver = p.persistent(p.fromAnyStart(descent.Resuming(solver, p.onward)))
+	solver = p.recheckingNoSolution(p.fromAnyStart(descent.Resuming(solver, p.onward)))
 	last, err := solver(t, job)
 	if err == nil {
 		last, err = p.leaveStationaryStart(t, solver, job, last)

@@ -68,9 +68,9 @@ func (p *planner) fromAnyStart(solver descent.Solver) descent.Solver {
 	}
 }
 
-// persistent keeps a solver from saying that there is no minimiser where that may be singular, or on a compact set
+// recheckingNoSolution keeps a solver from saying that there is no minimiser where that may be singular, or on a compact set
 // that is known to have a member. The general method starts again from the typical point, and if it fails too, the result is a stall.
-func (p *planner) persistent(solver descent.Solver) descent.Solver {
+func (p *planner) recheckingNoSolution(solver descent.Solver) descent.Solver {
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		result, err := solver(t, job)
 		var failure *fault.Error

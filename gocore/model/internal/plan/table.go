@@ -70,6 +70,8 @@ func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
 	switch {
 	case solver != nil:
 		return solver, nil
+	case needs == "": // as the table has no such method
+		return nil, fault.New(fault.Input, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or "spectral"`, m.Name)
 	case p.program.Roughness == expr.Ridged && m.Name != "spectral":
 		return nil, unsuited(m.Name, "follows gradients, and would stall at the kinks of a maximum or a gauge")
 	}
