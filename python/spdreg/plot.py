@@ -1,6 +1,7 @@
 """Pictures of solves, shrinkage paths and sets of matrices. They need matplotlib.
 
-Labels are shown as given: neither mathtext nor TeX reads them.
+Each function draws on ``ax``, or on a new figure, and returns the axes. Labels are shown
+as given: neither mathtext nor TeX reads them.
 """
 
 from __future__ import annotations
@@ -121,7 +122,6 @@ def convergence(
     y : {"residual", "objective"}, default "residual"
         Residuals are on a logarithmic axis, where one of exactly zero falls off the bottom.
     ax : matplotlib.axes.Axes, optional
-        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.plot``.
     """
@@ -205,7 +205,6 @@ def path(
     label : optional
         One legend entry for the whole path.
     ax : matplotlib.axes.Axes, optional
-        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.plot``.
     """
@@ -298,7 +297,6 @@ def ellipses(
         Instead of labels, numbers that fill the ellipses through a colour map. For a colour
         bar, pass ``ax.collections[-1]`` to ``colorbar``.
     ax : matplotlib.axes.Axes, optional
-        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``matplotlib.collections.PolyCollection``.
     """
@@ -388,7 +386,6 @@ def embedding(
     metric : str or Gauge, default "riemann"
         As in `spdreg.distance`.
     ax : matplotlib.axes.Axes, optional
-        The axes to draw on and to return; by default those of a new figure.
     **style
         Passed to ``ax.scatter``.
     """

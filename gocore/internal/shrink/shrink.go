@@ -12,14 +12,10 @@ import (
 	"spdreg/gocore/internal/spd"
 )
 
-// Options say how covariances are shrunk.
+// Options say how covariances are shrunk. gocore.ShrinkOptions describes them.
 type Options struct {
 	Penalty
-	// Levels, if not nil, replaces Beta (or Radius) by a path: result i·m+j is matrix i at
-	// level j of m. It holds the m levels that all matrices share, or those of each in turn.
-	Levels []float64
-	// Priors holds one matrix for all, or one for each. If it has no Data, PriorName builds one
-	// from each covariance: "factor" (the default), "diagonal", "identity" or "constant_correlation".
+	Levels    []float64
 	Priors    spd.Stack
 	PriorName string
 }

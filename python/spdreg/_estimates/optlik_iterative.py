@@ -49,17 +49,13 @@ def optlik_kotz(
         As in `optlik_gauss`. A named prior is a covariance, so it is first multiplied by
         the number that fits this likelihood best. For ``kappa < 1``, its correlations are
         found as in `optlik_t`.
-    beta : float, optional
-        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     a : float, optional
         From above 0 to d/2, the default. Smaller values put more mass near the centre.
     b : float, default 2
         The scale of q.
     kappa : float, default 1
         Tails are heavier than the Gaussian's below 1, and lighter above.
-    location : array_like of shape (d,), float, "mean" or "median", default "mean"
-        The centre of the samples.
-    radius, metric, power, sample_weight
+    beta, radius, metric, power, location, sample_weight
         As in `optlik_gauss`.
     x0, tol, max_iter, accelerate, progress, callback, full_output
         As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
@@ -72,11 +68,6 @@ def optlik_kotz(
     info : Info
         Only if ``full_output`` is true. It includes ``location``, ``prior`` and
         ``n_dropped``.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     family = Family("kotz", a=a, b=b, kappa=kappa)
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
@@ -124,19 +115,16 @@ def optlik_t(
         the number that fits this likelihood best. "factor" and "constant_correlation" are
         fitted to the rows' directions from the median, which outliers cannot dominate, and
         "blend" to rows of which the long ones are shortened.
-    beta : float, optional
-        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     nu : float, optional
         The degrees of freedom. By default they are estimated, within [2.1, 1000], and the
         objective includes the terms of the density that depend on them. With n <= d they are
         fitted to the distances under the prior's shape, and then held.
     location : array_like of shape (d,), float or str, default "joint"
         The centre: "joint" estimates it with the scatter; "mean" and "median" fix it first.
-    radius, metric, power, sample_weight, nan_policy
+    beta, radius, metric, power, sample_weight, nan_policy
         As in `optlik_gauss`.
     x0, tol, max_iter, accelerate, progress, callback, full_output
-        As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
-        ball or a penalty with kinks, the Riemannian length of the next plain step.
+        As in `sqrt_cccp`, with the residual of `optlik_kotz`.
 
     Returns
     -------
@@ -145,11 +133,6 @@ def optlik_t(
         overstates the data's for a small nu or few rows; `OptimisticCovariance` measures it.
     info : Info
         Only if ``full_output`` is true. It includes ``location``, ``prior`` and ``nu``.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     family = Family("t", nu=nu)
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
@@ -191,15 +174,12 @@ def optlik_tyler(
     prior : array_like of shape (d, d) or str, default "factor"
         As in `optlik_gauss`. "factor" and "constant_correlation" are fitted to the rows'
         directions, as in `optlik_t`, and have the size of a typical row.
-    beta : float, optional
-        The weight of the penalty ``distance(Sigma, prior, metric)**power``.
     location : array_like of shape (d,), float, "mean" or "median", default "median"
         The centre of the samples.
-    radius, metric, power, sample_weight
+    beta, radius, metric, power, sample_weight
         As in `optlik_gauss`.
     x0, tol, max_iter, accelerate, progress, callback, full_output
-        As in `sqrt_cccp`. The residual is the norm of the Riemannian gradient or, for a
-        ball or a penalty with kinks, the Riemannian length of the next plain step.
+        As in `sqrt_cccp`, with the residual of `optlik_kotz`.
 
     Returns
     -------
@@ -208,11 +188,6 @@ def optlik_tyler(
     info : Info
         Only if ``full_output`` is true. It includes ``location``, ``prior`` and
         ``n_dropped``.
-
-    References
-    ----------
-    Cheng and Weber, "Structured Regularization for Constrained Optimization on the SPD
-    Manifold".
     """
     family = Family("tyler")
     problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)

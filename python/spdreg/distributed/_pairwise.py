@@ -53,25 +53,11 @@ def _is_symmetric(metric: str) -> bool:
 def pairwise_distance(
     X: Any, Y: Any = None, metric: str | Gauge = "riemann", squared: bool = False
 ) -> da.Array:
-    """Return `spdreg.pairwise_distance` as a lazy Dask array.
+    """Return `spdreg.pairwise_distance` of stacks (n, d, d) and (m, d, d), as a lazy Dask array.
 
     Each block comes from one chunk of X and one of Y, so chunks of n matrices give blocks
     of ``8 * n**2`` bytes, and chunks do travel between workers. A bad matrix raises, with its
     index in the whole stack, when a block that needs it is computed.
-
-    Parameters
-    ----------
-    X : dask.array.Array of shape (n, d, d)
-        SPD matrices.
-    Y : dask.array.Array of shape (m, d, d), optional
-        By default X. Then the diagonal is zero; for a symmetric metric half the work is
-        saved, and the result is exactly symmetric.
-    metric, squared
-        As in `spdreg.distance`.
-
-    Returns
-    -------
-    dask.array.Array of shape (n, m)
     """
     within = Y is None or Y is X
     x = lazy_matrices(X, "X")
