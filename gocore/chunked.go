@@ -75,7 +75,7 @@ func OptlikChunked(ctx context.Context, d int, reduce Reducer, l Likelihood, o E
 		e, err = chunked.Optlik(t, link, l.internal(), o.internal(), s)
 		return err
 	})
-	return publicEstimate(e, err)
+	return (*Estimate)(e), err
 }
 
 // AnswerMatrices sets p's Sums and Maxima, which have the lengths of the solver's own, to

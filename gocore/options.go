@@ -100,12 +100,6 @@ type Estimate struct {
 	Omitted  []int // the constant and the unknown columns, which took no part in the fit, and should take none in a score
 }
 
-func publicEstimate(e *estimate.Estimate, err error) (*Estimate, error) {
-	if e == nil {
-		return nil, err
-	}
-	return &Estimate{Scatter: e.Scatter, Location: e.Location, Prior: e.Prior, Nu: e.Nu, Dropped: e.Dropped, Info: e.Info, Omitted: e.Omitted}, err
-}
 
 // TylerOptions describe Tyler's estimator. The zero value of a field is its default.
 type TylerOptions struct {

@@ -34,7 +34,7 @@ func Optlik(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, 
 		e, err = estimate.Optlik(t, source, l.internal(), o.internal(), s)
 		return err
 	})
-	return publicEstimate(e, err)
+	return (*Estimate)(e), err
 }
 
 // OptlikGauss is [Optlik] for ρ(q) = q, in closed form.
@@ -87,7 +87,7 @@ func Tyler(ctx context.Context, x mat.Matrix, o TylerOptions, s *Settings) (*Est
 		e, err = estimate.Tyler(t, source, estimate.TylerOptions(o), s)
 		return err
 	})
-	return publicEstimate(e, err)
+	return (*Estimate)(e), err
 }
 
 // ShrinkBatch fills dst with [OptlikGauss] for each of the positive semidefinite

@@ -91,8 +91,8 @@ type Tuned struct {
 func OptimisticCovariance(ctx context.Context, x mat.Matrix, l Likelihood, o EstimateOptions, cv CV, s *Settings) (result *Tuned, err error) {
 	err = par.Run(ctx, func(t *par.Team) error {
 		found, cov, choice, err := tuningProblem(l, o, cv).Table(t, x, s)
-		if e, _ := publicEstimate(found, nil); err == nil {
-			result = &Tuned{*e, Choice(choice), cov}
+		if err == nil {
+			result = &Tuned{Estimate(*found), Choice(choice), cov}
 		}
 		return err
 	})

@@ -190,9 +190,9 @@ type ballot struct{ value, lead float64 }
 
 // vote holds one for each column.
 func (x sample) vote(t *par.Team) []ballot {
-	rows, ballots := x.Mat(), make([]ballot, x.Dim())
+	entries, step, ballots := x.Mat().Data, x.Mat().RowStep, make([]ballot, x.Dim())
 	for i, w := range x.weights {
-		for j, value := range rows.Row(i)[:len(ballots)] {
+		for j, value := range entries[i*step:][:len(ballots)] {
 			switch b := &ballots[j]; {
 			case value == b.value:
 				b.lead += w

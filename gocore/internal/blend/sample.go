@@ -31,7 +31,13 @@ func (x sample) center(t *par.Team) []float64 {
 }
 
 func means(t *par.Team, rows *data.Rows) []float64 {
-	return data.Mean{Frame: data.Origin(t, rows.Dim())}.Of(t, rows)
+	if data.HasGaps(rows) {
+		return data.Mean{Frame: data.Origin(t, rows.Dim())}.Of(t, rows)
+	}
+	mean := t.Raw(rows.Dim())
+	defer t.Release(t.Mark())
+	linalg.WeightedSum(t, mean, rows.Shares(t), rows.Mat()) // a small table would feel the set-up of a term
+	return mean
 }
 
 // standardising returns the frame that subtracts a centre, and divides by some scales.

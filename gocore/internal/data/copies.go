@@ -35,11 +35,8 @@ func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
 		keys[j] = random.Uint64()
 	}
 	for _, i := range rows {
-		row, hash := x.Row(i)[:len(keys)], uint64(0)
-		for j, entry := range row {
-			hash += keys[j] * bitsOf(entry)
-		}
-		slot := int(hash >> (64 - width))
+		row := x.Data[i*x.RowStep:][:x.Cols]
+		slot := int(hashOf(row, keys) >> (64 - width))
 		for slots[slot] != 0 && !isCopy(x.Row(slots[slot]-1), row) {
 			slot = (slot + 1) & (len(slots) - 1)
 		}
@@ -50,16 +47,26 @@ func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
 	return originals
 }
 
+// hashOf stays out of its caller, whose many variables would not leave it the registers.
+//
+//go:noinline
+func hashOf(row []float64, keys []uint64) (hash uint64) {
+	for j, key := range keys[:len(row)] {
+		hash += key * bitsOf(row[j])
+	}
+	return hash
+}
+
 func isCopy(a, b []float64) bool {
 	return slices.EqualFunc(a, b, func(x, y float64) bool { return bitsOf(x) == bitsOf(y) })
 }
 
 // bitsOf puts the exponent low, where a product spreads it over all bits. Both zeros and NaN give 0.
 func bitsOf(x float64) uint64 {
-	if x == 0 || math.IsNaN(x) {
+	if math.IsNaN(x) {
 		return 0
 	}
-	return bits.ReverseBytes64(math.Float64bits(x))
+	return bits.ReverseBytes64(math.Float64bits(x + 0)) // which turns −0 into 0
 }
 
 // Repeat is a row with its copies.

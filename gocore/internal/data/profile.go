@@ -131,7 +131,7 @@ type Columns struct {
 // Columns finds those that vary about a location, or if that is nil about their own centre. Both parts
 // of a pair vary if either does. A column can be unknown only where there may be gaps.
 func (p Profile) Columns(location []float64, entries Entries) Columns {
-	c := Columns{Values: slices.Clone(p.Low)}
+	c := Columns{Varying: make([]int, 0, len(p.Low)), Values: slices.Clone(p.Low)}
 	copy(c.Values, location)
 	varies := func(j int) bool {
 		least, most := min(p.Low[j], c.Values[j]), max(p.High[j], c.Values[j])

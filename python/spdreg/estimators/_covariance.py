@@ -29,9 +29,7 @@ def problem_of(estimator: Any, prior: Any, level: Level) -> Problem:
     e = estimator
     family = Family(e.family, e.nu, e.a, e.b, e.kappa)
     family.parameters()  # refuses a bad name
-    location = e.location
-    if location is None:
-        location = {"t": "joint", "tyler": "median"}.get(e.family, "mean")
+    location = family.facts()["location"] if e.location is None else e.location
     level = level.at(0) if level.searched else level
     return Problem(family, prior, *level, e.metric, e.power, location, None, e.method)
 
@@ -82,7 +80,7 @@ class FittedCovariance(EmpiricalCovariance):  # type: ignore[misc]
 
         They leave out the same entries as `score_samples`.
         """
-        family = Family("lognormal" if self.family == "lognormal" else "gauss")
+        family = Family("lognormal" if Family(self.family).facts()["logarithms"] else "gauss")
         return self._evaluate(X, "covariance_", family)[0]
 
 

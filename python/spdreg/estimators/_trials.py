@@ -246,7 +246,7 @@ class Covariances(MatricesOut, OnStacks):
         trials = as_runs(X, "trials, channels, times", True, not self._is_penalised())
         if self.estimator is not None and self.family not in (None, "gauss"):
             raise bad_input("estimator", "and family exclude each other; give one")
-        if self.family == "lognormal" and not all(np.all(x > 0) for x in trials):
+        if self._on_logarithms() and not all(np.all(x > 0) for x in trials):
             raise bad_input("X", "has a value that is not above 0, as the log-normal family needs")
         return trials
 
@@ -297,11 +297,14 @@ class Covariances(MatricesOut, OnStacks):
     def _is_pooled(self) -> bool:
         return self.prior is None or _is_pooled(self.prior)
 
+    def _on_logarithms(self) -> bool:
+        return self.family is not None and Family(self.family).facts()["logarithms"]
+
     def _problem(self, prior: Any, level: Level) -> Problem:
         return problem_of(self._options(), prior, level)._replace(scale_prior=self._is_pooled())
 
     def _sample_covariances(self, trials: Runs, location: Any) -> Array:
-        if self.family == "lognormal":
+        if self._on_logarithms():
             log = functools.partial(np.log, dtype=float)
             stacked = isinstance(trials, np.ndarray)
             trials = entrywise(np.asarray(trials), log) if stacked else list(map(log, trials))
