@@ -21,7 +21,6 @@ nav:
   - Coming from:
       - pyriemann.md
       - sklearn.md
-      - upgrading.md
   - Running it:
       - performance.md
       - limits.md
@@ -36,6 +35,7 @@ nav:
       - go.md
   - paper.md
   - architecture.md
+  - numerics.md
 
 validation:
   omitted_files: warn
