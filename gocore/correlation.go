@@ -8,7 +8,6 @@ import (
 	"spdreg/gocore/internal/correlation"
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
 
@@ -45,7 +44,7 @@ func ConvertCovariances(ctx context.Context, dst, covs Stack, kind string) error
 }
 
 // Standardize sets dst to the rows of x, with each column centred and of unit variance for the divisor n − ddof.
-// A constant column becomes zero. An entry that is not finite takes no part, and stays as it is.
+// A constant column becomes zero. NaN takes no part, and stays.
 func Standardize(ctx context.Context, dst []float64, x mat.Matrix, ddof int) error {
 	table, err := data.TableOf("X", x)
 	if err == nil && len(dst) != table.Rows*table.Cols {
@@ -54,8 +53,5 @@ func Standardize(ctx context.Context, dst []float64, x mat.Matrix, ddof int) err
 	if err != nil {
 		return err
 	}
-	return par.Run(ctx, func(t *par.Team) error {
-		correlation.Standardize(t, linalg.View(dst, table.Rows, table.Cols, table.Cols), table.Mat(t), ddof)
-		return nil
-	})
+	return par.Run(ctx, func(t *par.Team) error { return correlation.Standardize(t, dst, table, ddof) })
 }

@@ -491,7 +491,7 @@ SPDREG_API int32_t spdreg_convert_covariance(int64_t d, int64_t count, const dou
                                              const spdreg_settings *settings, spdreg_info *info);
 
 /* The n samples, back to back, with each channel centred and of unit variance for the divisor n - ddof.
- * A constant channel becomes zero. An entry that is not finite takes no part, and stays so. */
+ * A constant channel becomes zero. NaN takes no part, and stays. */
 SPDREG_API int32_t spdreg_standardize(int64_t d, int64_t n, const double *x, int64_t ldx, int64_t ddof, double *out,
                                       const spdreg_settings *settings, spdreg_info *info);
 

@@ -5,17 +5,13 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
 )
-
-// rounding is the share of its mean up to which a column's deviation leaves it constant.
-const rounding = 1e-14
 
 var kinds = []string{"precision", "correlation", "partial correlation"}
 
@@ -62,22 +58,22 @@ func Convert(t *par.Team, dst, covs spd.Stack, kind string) error {
 	})
 }
 
-// Standardize sets the contiguous dst to the columns of x, centred and with unit variance for the divisor n − ddof.
-// A constant column becomes zero. An entry that is not finite takes no part, and stays so.
-func Standardize(t *par.Team, dst, x linalg.Mat, ddof int) {
-	means, scales := t.Floats(x.Cols), t.Floats(x.Cols)
-	columns := linalg.Clone(t, x.T())
-	t.For(x.Cols, 16*float64(x.Rows), func(_ *par.Team, j int) {
-		values := columns.Row(j)
-		if !linalg.IsFinite(floats.Sum(values)) {
-			values = slices.DeleteFunc(values, func(value float64) bool { return !linalg.IsFinite(value) })
+// Standardize sets the contiguous dst to the table, with its columns centred and of unit variance for the
+// divisor n − ddof. A constant column becomes zero. NaN takes no part, and stays.
+func Standardize(t *par.Team, dst []float64, table data.Table, ddof int) error {
+	table.Entries = data.WithGaps
+	rows, err := table.Load(t)
+	if err != nil {
+		return err
+	}
+	d, profile, x := table.Cols, rows.Profile(t), rows.Mat()
+	means, scales := data.Mean{Frame: data.Origin(t, d)}.Of(t, rows), t.Floats(d)
+	variances := data.Mean{Frame: data.About(t, means), Squared: true}.Of(t, rows)
+	for _, j := range profile.Columns(nil, data.Reals).Varying {
+		if n := profile.Counts[j]; variances[j] > 0 {
+			scales[j] = math.Sqrt(max(n-float64(ddof), 1)/n) / math.Sqrt(variances[j])
 		}
-		means[j] = floats.Sum(values) / float64(max(len(values), 1))
-		floats.AddConst(-means[j], values)
-		deviation := math.Sqrt(floats.Dot(values, values) / float64(max(len(values)-ddof, 1)))
-		if deviation > rounding*math.Abs(means[j]) {
-			scales[j] = 1 / deviation
-		}
-	})
-	kernel.CenterRows(dst.Data, x.Data, means, scales, t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
+	}
+	kernel.CenterRows(dst, x.Data, means, scales, t.Floats(d), x.Rows, d, x.RowStep)
+	return nil
 }

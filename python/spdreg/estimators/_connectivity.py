@@ -156,8 +156,8 @@ class Connectivity(MatricesOut, OnStacks):
         covs = empty((len(runs), d, d))
         with first_warning():
             for i, x in enumerate(runs):  # one at a time, as they may be windows of one series
-                series = _standardised(x, self._ddof) if standardise else x
                 with in_run(i):
+                    series = _standardised(x, self._ddof) if standardise else x
                     if estimator is None:
                         covs[i] = covariances_of([series], self.estimator)[0]
                     else:
