@@ -88,7 +88,7 @@ func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution,
 		rows, p.Location, d = rows.InColumns(t, used), data.Gather(t.Raw(len(used)), p.Location, used), len(used)
 		p.Likelihood = p.Within(d)
 	}
-	if err = cmp.Or(err, checkLocation(p.Location, d)); err != nil {
+	if err := cmp.Or(err, checkLocation(p.Location, d)); err != nil {
 		return err
 	}
 	scatter, err := spd.DefiniteOf(t, "scatter", p.Scatter, d)

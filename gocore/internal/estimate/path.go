@@ -39,7 +39,7 @@ type pathPoint func(t *par.Team, level float64) (heldOut, error)
 // where there is none. The Gaussian is decomposed once; other families start each solve from the last.
 func Path(t *par.Team, source, held *data.Rows, l Likelihood, o Options, levels []float64) ([]float64, error) {
 	p, err := newProblem(t, source, l, o)
-	if err = cmp.Or(err, o.refuseComplex()); err != nil {
+	if err := cmp.Or(err, o.refuseComplex()); err != nil {
 		return nil, err
 	}
 	kept := p.foldColumns(t, held)

@@ -190,7 +190,7 @@ func (p problem) estimate(t *par.Team, s *solve.Settings) (*Estimate, error) {
 // Scores sets dst to Optlik's optimal value for each prior, and reports the worst solve.
 func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l Likelihood, o Options, s *solve.Settings) (solve.Info, error) {
 	s, err := solve.Checked(s)
-	if err = cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
+	if err := cmp.Or(err, spd.CheckSized("priors", priors, len(dst), source.Dim())); err != nil {
 		return solve.Info{}, err
 	}
 	o.PriorName = ""
