@@ -25,14 +25,18 @@ func (c *Constraint) String() string { return c.node().String() }
 func (c *Constraint) Len() int { return c.node().Len() }
 
 // AtMost returns the constraint e <= limit. For a distance or SDiv it is a ball.
-func (e *Expr) AtMost(limit float64) *Constraint { return (*Constraint)(e.node().AtMost(limit)) }
+func (e *Expr) AtMost(limit float64) *Constraint {
+	return (*Constraint)(e.node().Compared(expr.AtMost, limit))
+}
 
 // Equal returns the constraint e == value. e must be linear in X, in X⁻¹ or, like
 // [Logdet], along geodesics. A certificate survives only in that geometry.
-func (e *Expr) Equal(value float64) *Constraint { return (*Constraint)(e.node().Equal(value)) }
+func (e *Expr) Equal(value float64) *Constraint {
+	return (*Constraint)(e.node().Compared(expr.Equal, value))
+}
 
 // Below returns the constraint e <= bound.
-func (e *Expr) Below(bound *Expr) *Constraint { return (*Constraint)(e.node().Below(bound.node())) }
+func (e *Expr) Below(bound *Expr) *Constraint { return Sum(e, bound.Times(-1)).AtMost(0) }
 
 // Between returns the constraint lower ⪯ Y ⪯ upper, in the Loewner order. Either bound may be nil.
 func Between(y *Matrix, lower, upper mat.Matrix) *Constraint {
@@ -79,15 +83,15 @@ func (v *Vector) Evaluate(ctx context.Context, x mat.Matrix) (values []float64, 
 
 // AtMost returns the constraint that each entry is at most its limit. One limit serves all.
 func (v *Vector) AtMost(limits ...float64) *Constraint {
-	return (*Constraint)(v.node().AtMost(limits...))
+	return (*Constraint)(v.node().Compared(expr.AtMost, limits))
 }
 
 // AtLeast returns the constraint that each entry is at least its limit. One limit serves all.
 func (v *Vector) AtLeast(limits ...float64) *Constraint {
-	return (*Constraint)(v.node().AtLeast(limits...))
+	return (*Constraint)(v.node().Compared(expr.AtLeast, limits))
 }
 
 // Equal returns the constraint that each entry equals its value. One value serves all.
 func (v *Vector) Equal(values ...float64) *Constraint {
-	return (*Constraint)(v.node().Equal(values...))
+	return (*Constraint)(v.node().Compared(expr.Equal, values))
 }

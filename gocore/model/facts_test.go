@@ -207,7 +207,7 @@ func TestEveryOperationHasARow(t *testing.T) {
 	for names := range setTable {
 		sampled = append(sampled, strings.Fields(names)...)
 	}
-	types := map[string]bool{"divergence": true} // which others embed
+	types := map[string]bool{"anchored": true} // which others embed
 	var note func(e *expr.Expr)
 	note = func(e *expr.Expr) {
 		types[strings.TrimLeft(strings.Replace(fmt.Sprintf("%T", e.Atom), "atom.", "", 1), "*")] = true

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/model/internal/decode"
 	"spdreg/gocore/model/internal/expr"
 )
@@ -83,16 +84,35 @@ type Functions func(id int, y, gradient *mat.Dense) (float64, error)
 // that include/spdreg.h describes. That header's columns are the rows of the
 // arrays here. Size and depth are bounded, and unknown keys are refused.
 func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (*Problem, error) {
-	return problemOf(decode.Decode(ctx, text, arrays, functions))
+	root, values, err := decode.Decode(ctx, text, arrays, functions)
+	if objective, ok := root.(*expr.Expr); ok {
+		root, err = expr.NewProblem(objective)
+	}
+	problem, ok := root.(*expr.Problem)
+	if err == nil && !ok {
+		err = fault.New(fault.Input, "model", "ends with %v; end it with a problem or a scalar node", root)
+	}
+	if err == nil && values != nil {
+		problem, err = problem.Bind(values)
+	}
+	return problemOf(problem, err)
 }
 
 // DecodeVector reads a node list whose root is a vector.
 func DecodeVector(ctx context.Context, text []byte, arrays []mat.Matrix) (*Vector, error) {
-	v, err := decode.DecodeVector(ctx, text, arrays)
+	root, _, err := decode.Decode(ctx, text, arrays, nil)
+	v, ok := root.(*expr.Vector)
+	if err == nil && !ok {
+		err = fault.New(fault.Input, "model", "ends with %v; end it with a diag or an entries node", root)
+	}
 	return (*Vector)(v), err
 }
 
 // Describe checks a node list whose root is of any kind, and returns that root as text.
 func Describe(ctx context.Context, text []byte, arrays []mat.Matrix) (string, error) {
-	return decode.Describe(ctx, text, arrays)
+	root, _, err := decode.Decode(ctx, text, arrays, nil)
+	if err != nil {
+		return "", err
+	}
+	return root.String(), nil
 }

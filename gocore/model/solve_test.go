@@ -22,7 +22,7 @@ func TestRandomProblemsEndWell(t *testing.T) {
 		for range rng.IntN(3) {
 			y := randomMatrix(rng, all)
 			c, _ := drawn(rng, setTable)(rng, y, randomSPD(rng, y.D), randomSPD(rng, y.D))
-			constraints = append(constraints, pick(rng, c, c, randomExpr(rng, all, rng.IntN(2)).AtMost(2)))
+			constraints = append(constraints, pick(rng, c, c, randomExpr(rng, all, rng.IntN(2)).Compared(expr.AtMost, 2)))
 		}
 		problem, err := expr.NewProblem(randomExpr(rng, all, trial%3), constraints...)
 		if err == nil {

@@ -158,18 +158,18 @@ var scalarTable = map[string]func(rng *rand.Rand, e, other *expr.Expr) *expr.Exp
 var setTable = map[string]func(rng *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(y *mat.Dense) float64){
 	"diag at_most": func(_ *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(*mat.Dense) float64) {
 		limit := max(a.At(0, 0), b.At(0, 0))
-		return expr.Diag(y).AtMost(append([]float64{limit}, slices.Repeat([]float64{1e99}, y.D-1)...)...),
+		return expr.Diag(y).Compared(expr.AtMost, append([]float64{limit}, slices.Repeat([]float64{1e99}, y.D-1)...)),
 			func(y *mat.Dense) float64 { return y.At(0, 0)/limit - 1 }
 	},
 	"entries at_least": func(rng *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(*mat.Dense) float64) {
 		mask, j := mat.NewDense(y.D, y.D, nil), rng.IntN(y.D)
 		mask.Set(j, 0, 1)
 		limit := min(a.At(0, j), b.At(0, j))
-		return expr.Entries(y, mask).AtLeast(limit), func(y *mat.Dense) float64 { return limit - y.At(0, j) }
+		return expr.Entries(y, mask).Compared(expr.AtLeast, []float64{limit}), func(y *mat.Dense) float64 { return limit - y.At(0, j) }
 	},
 	"equal": func(_ *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(*mat.Dense) float64) {
 		// An equality is convex only if its function is linear, whatever its value.
-		return expr.Diag(y).Equal(1), func(y *mat.Dense) float64 { return math.Abs(2*y.At(0, 0) - a.At(0, 0) - b.At(0, 0)) }
+		return expr.Diag(y).Compared(expr.Equal, []float64{1}), func(y *mat.Dense) float64 { return math.Abs(2*y.At(0, 0) - a.At(0, 0) - b.At(0, 0)) }
 	},
 	"between": func(_ *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(*mat.Dense) float64) {
 		least := func(m *mat.Dense) float64 { return extremes(m)[0] }
@@ -179,7 +179,7 @@ var setTable = map[string]func(rng *rand.Rand, y *expr.Matrix, a, b *mat.Dense) 
 	"at_most": func(_ *rand.Rand, y *expr.Matrix, a, b *mat.Dense) (*expr.Constraint, func(*mat.Dense) float64) {
 		spread := func(m *mat.Dense) float64 { return math.Log(extremes(m)[1] / extremes(m)[0]) }
 		largest, limit := must(gauge.KyFan(1)), max(spread(a), spread(b))
-		return expr.Sum(expr.Log(atom.Norm(y, largest)), expr.Log(atom.Norm(expr.Inv(y), largest))).AtMost(limit), func(y *mat.Dense) float64 { return spread(y) - limit }
+		return expr.Sum(expr.Log(atom.Norm(y, largest)), expr.Log(atom.Norm(expr.Inv(y), largest))).Compared(expr.AtMost, limit), func(y *mat.Dense) float64 { return spread(y) - limit }
 	},
 }
 

@@ -16,7 +16,19 @@ import (
 	"spdreg/gocore/model/internal/expr"
 )
 
+// anchored has what the distances and divergences from fixed matrices share.
+type anchored struct{}
+
+func (anchored) Facts() expr.Facts {
+	return expr.Facts{Convex: expr.Geodesics, Split: expr.Lines | expr.InverseLines, High: math.Inf(1)}
+}
+
+func (anchored) Confines() (upper, lower expr.Confinement) {
+	return expr.Confinement{Above: true, Below: true}, lower
+}
+
 type distance struct {
+	anchored
 	gauge  *gauge.Gauge
 	anchor spd.Point
 	unit   float64 // Φ(e₁)
@@ -58,18 +70,12 @@ func byGauge(g *gauge.Gauge, build func(g *gauge.Gauge, name string) *expr.Expr)
 }
 
 func gaugeDistance(y *expr.Matrix, p mat.Matrix, g *gauge.Gauge, name string) *expr.Expr {
-	return expr.BuildAtom("distance(%v, P, "+name+")", y, func(t *par.Team) (expr.Atom, error) {
-		prior, err := spd.DefiniteOf(t, "P", p, y.D)
-		if err != nil {
-			return nil, err
-		}
+	return expr.BuildAtom("distance(%v, P, "+name+")", y, func(t *par.Team) expr.Atom {
+		prior := expr.Definite(t, "P", p, y.D)
+		expr.Check(t, y.NeedDefinite())
 		anchor := spd.Point{X: expr.Kept(t, prior.X), L: expr.Kept(t, prior.L), W: expr.Kept(t, prior.W)}
-		return &distance{g, anchor, g.Value([]float64{1}), y.D}, y.NeedDefinite()
+		return &distance{gauge: g, anchor: anchor, unit: g.Value([]float64{1}), d: y.D}
 	})
-}
-
-func (*distance) Facts() expr.Facts {
-	return expr.Facts{Convex: expr.Geodesics, Split: expr.Lines | expr.InverseLines, High: math.Inf(1)}
 }
 
 // exponent is p if the gauge is a multiple of ℓp, and 0 otherwise.
@@ -112,12 +118,9 @@ func (a *distance) Evaluate(t *par.Team, y *expr.Site, k *expr.Kink) expr.Piece 
 }
 
 // Split uses that the distance less Φ(e₁)·logdet Z is convex in Z, which is Y or its inverse.
-func (a *distance) Split(y *expr.Matrix, g expr.Geometry) (f, h *expr.Expr) {
-	h = Logdet(y).Times(a.unit)
-	if g == expr.Lines {
-		h = h.Times(-1)
-	}
-	return expr.Sum(expr.NewAtom("distance(%v, P)", a, y), h), h
+func (a *distance) Split(e *expr.Expr, g expr.Geometry) (f, h *expr.Expr) {
+	h = barrier(e.Of, g, a.unit)
+	return expr.Sum(e, h), h
 }
 
 func (a *distance) Hint(*par.Team) (linalg.Mat, expr.HintKind) { return a.anchor.X, expr.LikeMatrix }
@@ -125,10 +128,6 @@ func (a *distance) Hint(*par.Team) (linalg.Mat, expr.HintKind) { return a.anchor
 func (a *distance) Centre(*par.Team) spd.Point { return a.anchor }
 
 func (a *distance) RadialGauge() *gauge.Gauge { return a.gauge }
-
-func (*distance) Confines() (upper, lower expr.Confinement) {
-	return expr.Confinement{Above: true, Below: true}, lower
-}
 
 func (a *distance) Convexifier(y *expr.Matrix, g expr.Geometry) *expr.Expr {
 	if a.exponent() != 2 {
@@ -201,9 +200,9 @@ func (a *separation) EvaluatePair(t *par.Team, first, second *expr.Site, k *expr
 	if !first.Factor(t) {
 		return expr.Undefined, linalg.Mat{}
 	}
-	anchored, moving := a.measure, *second
-	anchored.anchor, moving.ValueOnly = first.Point, first.ValueOnly && second.ValueOnly
-	p := anchored.Evaluate(t, &moving, k)
+	measure, moving := a.measure, *second
+	measure.anchor, moving.ValueOnly = first.Point, first.ValueOnly && second.ValueOnly
+	p := measure.Evaluate(t, &moving, k)
 	inSecond := p.Gradient
 	if !first.ValueOnly && inSecond.Data != nil {
 		product := linalg.Mul(t, first.WhitenGradient(t, inSecond), first.Whiten(t, second.X))

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/conic"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -74,23 +73,20 @@ func entriesSize(weights, y linalg.Mat, p float64) (sum float64) {
 }
 
 // entryWeights returns a copy of non-negative weights, or ones for nil.
-func entryWeights(t *par.Team, weights mat.Matrix, d int) (linalg.Mat, error) {
+func entryWeights(t *par.Team, weights mat.Matrix, d int) linalg.Mat {
 	if weights == nil {
 		ones := linalg.View(t.Keep(d*d), d, d, d)
 		linalg.Repeat(ones.Data, 1)
-		return ones, nil
+		return ones
 	}
-	view, _, err := expr.SquareTable(t, "weights", weights, d)
-	if err != nil {
-		return view, err
-	}
+	view, _ := expr.SquareTable(t, "weights", weights, d)
 	own := expr.Kept(t, view)
 	for k, w := range own.Data {
 		if w < 0 {
-			return own, fault.New(fault.Input, "weights", "has %g at row %d, column %d; give numbers of at least 0", w, k/d, k%d)
+			expr.Reject(t, "weights", "has %g at row %d, column %d; give numbers of at least 0", w, k/d, k%d)
 		}
 	}
-	return own, nil
+	return own
 }
 
 // l1 is ∑ weights∘|Y|, with symmetric weights.
@@ -100,13 +96,10 @@ type l1 struct {
 }
 
 func L1(y *expr.Matrix, weights mat.Matrix) *expr.Expr {
-	return expr.BuildAtom("l1(%v)", y, func(t *par.Team) (expr.Atom, error) {
-		w, err := entryWeights(t, weights, y.D)
-		if err != nil {
-			return nil, err
-		}
+	return expr.BuildAtom("l1(%v)", y, func(t *par.Team) expr.Atom {
+		w := entryWeights(t, weights, y.D)
 		linalg.Copy(t, w, linalg.Symmetrized(t, w))
-		return &l1{w, linalg.MaxAbs(linalg.Sum(t, 1, w, -1, expr.DiagonalOf(t, w))) == 0}, nil
+		return &l1{w, linalg.MaxAbs(linalg.Sum(t, 1, w, -1, expr.DiagonalOf(t, w))) == 0}
 	})
 }
 
@@ -168,13 +161,9 @@ func (a *l1) AddRows(_ *par.Team, f *expr.Form, weight float64) {
 type squaredError struct{ target, weights linalg.Mat }
 
 func SquaredError(y *expr.Matrix, c, weights mat.Matrix) *expr.Expr {
-	return expr.BuildAtom("squared_error(%v, C)", y, func(t *par.Team) (expr.Atom, error) {
-		target, _, err := expr.SquareTable(t, "C", c, y.D)
-		if err != nil {
-			return nil, err
-		}
-		w, err := entryWeights(t, weights, y.D)
-		return &squaredError{expr.Kept(t, target), w}, err
+	return expr.BuildAtom("squared_error(%v, C)", y, func(t *par.Team) expr.Atom {
+		target, _ := expr.SquareTable(t, "C", c, y.D)
+		return &squaredError{expr.Kept(t, target), entryWeights(t, weights, y.D)}
 	})
 }
 

@@ -27,7 +27,7 @@ func Function(y *expr.Matrix, f Func, claims expr.Declared) *expr.Expr {
 	if f == nil {
 		return expr.Refused("function", "is nil; give one")
 	}
-	e := expr.BuildAtom("function(%v)", y, func(*par.Team) (expr.Atom, error) { return &function{call: f, claims: claims}, nil })
+	e := expr.BuildAtom("function(%v)", y, func(*par.Team) expr.Atom { return &function{call: f, claims: claims} })
 	e.Declared = true
 	return e
 }
@@ -53,9 +53,7 @@ func (a *function) invoke(t *par.Team, y linalg.Mat, factor float64, valueOnly b
 		gradient = slope.Dense()
 	}
 	value, err := a.call(linalg.Scaled(t, factor, y).Dense(), gradient)
-	if err != nil {
-		t.Abort(err)
-	}
+	expr.Check(t, err)
 	return value, linalg.Symmetrized(t, slope)
 }
 

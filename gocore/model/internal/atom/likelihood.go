@@ -9,7 +9,6 @@ import (
 
 	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/elliptic"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/model/internal/expr"
@@ -24,26 +23,22 @@ type fit struct {
 
 func Likelihood(y *expr.Matrix, data mat.Matrix, family elliptic.Likelihood) *expr.Expr {
 	var body *expr.Expr
-	err := expr.Checking(y, func(t *par.Team) error {
-		samples, law, err := samplesFor(t, family, data, y.D)
-		if err != nil {
-			return err
-		}
+	err := expr.Checking(y, func(t *par.Team) {
+		samples, law := samplesFor(t, family, data, y.D)
 		const label = "the data term at %v"
 		switch gaussian := law.Traits().Quadratic; {
 		case y.Op == expr.OpKron:
 			if gaussian {
 				law = nil
 			}
-			body = expr.BuildAtom(label, expr.Inv(y), func(t *par.Team) (expr.Atom, error) {
-				return newKronForms(t, y, samples, 1/float64(samples.Rows), law), nil
+			body = expr.BuildAtom(label, expr.Inv(y), func(t *par.Team) expr.Atom {
+				return newKronForms(t, y, samples, 1/float64(samples.Rows), law)
 			})
 		case gaussian:
 			body = Trace(expr.Inv(y), secondMoment(t, samples).Dense())
 		default:
 			body = expr.NewAtom(label, &fit{expr.Kept(t, samples), family, law.Traits()}, y)
 		}
-		return nil
 	})
 	if err != nil {
 		return expr.Failed(err)
@@ -52,29 +47,28 @@ func Likelihood(y *expr.Matrix, data mat.Matrix, family elliptic.Likelihood) *ex
 }
 
 // samplesFor returns the rows as a family sees them, and its law.
-func samplesFor(t *par.Team, f elliptic.Likelihood, rows mat.Matrix, d int) (samples linalg.Mat, law elliptic.Family, err error) {
+func samplesFor(t *par.Team, f elliptic.Likelihood, rows mat.Matrix, d int) (linalg.Mat, elliptic.Family) {
 	if f.Family == "" { // a model names its family
-		return samples, nil, elliptic.ErrName("")
+		t.Abort(elliptic.ErrName(""))
 	}
-	law, err = elliptic.New(f, d)
-	if err != nil {
-		return samples, nil, err
-	}
-	samples, _, err = expr.Table(t, "data", rows, d)
-	if err == nil && law.Traits().Logarithms {
+	law, err := elliptic.New(f, d)
+	expr.Check(t, err)
+	samples, _ := expr.Table(t, "data", rows, d)
+	if law.Traits().Logarithms {
 		table := data.NewTable(samples)
 		table.Name = "data"
 		table, err = table.Logarithms(t)
+		expr.Check(t, err)
 		samples = table.Mat(t)
 	}
-	if err != nil || !law.Traits().DropsZeros() {
-		return samples, law, err
+	if !law.Traits().DropsZeros() {
+		return samples, law
 	}
 	kept := slices.DeleteFunc(linalg.Indices(samples.Rows), func(i int) bool { return data.AllZero(samples.Row(i)) })
 	if len(kept) == 0 {
-		return samples, nil, fault.New(fault.Input, "data", "has only rows of zeros; give samples that vary")
+		expr.Reject(t, "data", "has only rows of zeros; give samples that vary")
 	}
-	return linalg.SelectRows(t, samples, kept), law, nil
+	return linalg.SelectRows(t, samples, kept), law
 }
 
 func secondMoment(t *par.Team, samples linalg.Mat) linalg.Mat {

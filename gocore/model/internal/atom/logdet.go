@@ -10,7 +10,6 @@ import (
 	"spdreg/gocore/internal/conic"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/spd"
 	"spdreg/gocore/model/internal/expr"
 )
 
@@ -21,7 +20,18 @@ func Logdet(y *expr.Matrix) *expr.Expr {
 		a, b := y.Parts[0], y.Parts[1]
 		return expr.Named("logdet(%v)", y, math.Inf(-1), expr.Combination(0, []float64{float64(b.D), float64(a.D)}, []*expr.Expr{Logdet(a), Logdet(b)}))
 	}
-	return expr.BuildAtom("logdet(%v)", y, func(*par.Team) (expr.Atom, error) { return logdet{}, y.NeedDefinite() })
+	return expr.BuildAtom("logdet(%v)", y, func(t *par.Team) expr.Atom {
+		expr.Check(t, y.NeedDefinite())
+		return logdet{}
+	})
+}
+
+// barrier returns −weight·log det Z, where Z is the one of Y and its inverse in which the paths g are straight.
+func barrier(y *expr.Matrix, g expr.Geometry, weight float64) *expr.Expr {
+	if g == expr.Lines {
+		weight = -weight
+	}
+	return Logdet(y).Times(weight)
 }
 
 func (logdet) Facts() expr.Facts {
@@ -75,13 +85,10 @@ func DiagonalLoading(y *expr.Matrix) *expr.Expr {
 func LogdetDivergence(y *expr.Matrix, p mat.Matrix) *expr.Expr {
 	var offset float64
 	var centre linalg.Mat
-	linear := expr.BuildAtom("trace(%v, inv(P))", y, func(t *par.Team) (expr.Atom, error) {
-		prior, err := spd.DefiniteOf(t, "P", p, y.D)
-		if err != nil {
-			return nil, err
-		}
+	linear := expr.BuildAtom("trace(%v, inv(P))", y, func(t *par.Team) expr.Atom {
+		prior := expr.Definite(t, "P", p, y.D)
 		offset, centre = prior.LogDet()-float64(y.D), expr.Kept(t, prior.X)
-		return &trace{c: expr.Kept(t, prior.Inverse(t)), d: y.D, sign: 1, noise: linalg.Epsilon * prior.Condition(t)}, nil
+		return &trace{c: expr.Kept(t, prior.Inverse(t)), d: y.D, sign: 1, noise: linalg.Epsilon * prior.Condition(t)}
 	})
 	e := expr.Named("logdet_divergence(%v, P)", y, 0, expr.Combination(offset, []float64{1, -1}, []*expr.Expr{linear, Logdet(y)}))
 	e.Cone = func() *expr.Expr { return Distance(y, centre.Dense(), "riemann").Times(1 / math.Sqrt2) }

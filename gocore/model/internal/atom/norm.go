@@ -7,7 +7,6 @@ import (
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/conic"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -26,11 +25,11 @@ func Norm(y *expr.Matrix, g *gauge.Gauge) *expr.Expr {
 	if g == nil {
 		return expr.Refused("gauge", "is missing; give one, such as Schatten(2)")
 	}
-	return expr.BuildAtom("norm(%v, "+gaugeLabel(g)+")", y, func(*par.Team) (expr.Atom, error) {
+	return expr.BuildAtom("norm(%v, "+gaugeLabel(g)+")", y, func(*par.Team) expr.Atom {
 		if c, p, ok := g.AsSchatten(y.D); ok && c == 1 && p == 1 {
-			return &trace{d: y.D, sign: 1}, nil
+			return &trace{d: y.D, sign: 1}
 		}
-		return norm{g, y.D}, nil
+		return norm{g, y.D}
 	})
 }
 
@@ -99,16 +98,16 @@ type smoothSchatten struct {
 
 func SmoothSchatten(y *expr.Matrix, p, gamma float64) *expr.Expr {
 	label := fmt.Sprintf("smooth_schatten(%%v, %g, %g)", p, gamma)
-	return expr.BuildAtom(label, y, func(t *par.Team) (a expr.Atom, err error) {
+	return expr.BuildAtom(label, y, func(t *par.Team) expr.Atom {
 		switch {
 		case !(p > 0 && p <= math.MaxFloat64):
-			err = fault.New(fault.Input, "p", "is %v; give a finite p > 0, for which the atom is g-convex", p)
+			expr.Reject(t, "p", "is %v; give a finite p > 0, for which the atom is g-convex", p)
 		case !(gamma >= 0 && gamma <= math.MaxFloat64):
-			err = fault.New(fault.Input, "gamma", "is %v; give a finite number of at least 0", gamma)
+			expr.Reject(t, "gamma", "is %v; give a finite number of at least 0", gamma)
 		case !y.Definite:
-			return smoothSchatten{p, gamma, y.D - min(y.Rank, spd.InertiaOf(t, y.Span(t), 0).Rank)}, nil
+			return smoothSchatten{p, gamma, y.D - min(y.Rank, spd.InertiaOf(t, y.Span(t), 0).Rank)}
 		}
-		return smoothSchatten{p, gamma, 0}, err
+		return smoothSchatten{p, gamma, 0}
 	})
 }
 

@@ -9,7 +9,6 @@ import (
 
 	"spdreg/gocore/gauge"
 	"spdreg/gocore/internal/data"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/metric"
 	"spdreg/gocore/internal/par"
@@ -25,27 +24,16 @@ const nearAnchor = 1e8
 const coneSlope = 1 / (2 * math.Sqrt2)
 
 // divergence has what the S-divergence shares with a mean of such.
-type divergence struct{}
+type divergence struct{ anchored }
 
-func (divergence) Facts() expr.Facts {
-	return expr.Facts{Convex: expr.Geodesics, Split: expr.Lines | expr.InverseLines, High: math.Inf(1)}
-}
-
-func (divergence) Confines() (upper, lower expr.Confinement) {
-	return expr.Confinement{Above: true, Below: true}, lower
-}
-
-// LogdetShare uses that the divergence plus ½ log det Z is concave in Z, which is Y or its inverse. So does splitDivergence.
+// LogdetShare uses that the divergence plus ½ log det Z is concave in Z, which is Y or its inverse. So does Split.
 func (divergence) LogdetShare(y *expr.Matrix, _ expr.Geometry, weight float64) (b float64, ok bool) {
 	return 0.5, y.Onto() && weight > 0
 }
 
-func splitDivergence(a expr.Atom, y *expr.Matrix, g expr.Geometry) (f, h *expr.Expr) {
-	f = Logdet(y).Times(0.5)
-	if g == expr.Lines {
-		f = f.Times(-1)
-	}
-	return f, expr.Sum(f, expr.NewAtom("sdiv(%v, P)", a, y).Times(-1))
+func (divergence) Split(e *expr.Expr, g expr.Geometry) (f, h *expr.Expr) {
+	f = barrier(e.Of, g, 0.5)
+	return f, expr.Sum(f, e.Times(-1))
 }
 
 // sdiv keeps only P and its factor's diagonal, as a mean may have hundreds of these.
@@ -58,13 +46,11 @@ type sdiv struct {
 
 func SDiv(y *expr.Matrix, p mat.Matrix) *expr.Expr {
 	a := new(sdiv)
-	e := expr.BuildAtom("sdiv(%v, P)", y, func(t *par.Team) (expr.Atom, error) {
-		prior, err := spd.DefiniteOf(t, "P", p, y.D)
-		if err != nil {
-			return nil, err
-		}
+	e := expr.BuildAtom("sdiv(%v, P)", y, func(t *par.Team) expr.Atom {
+		prior := expr.Definite(t, "P", p, y.D)
 		a.p, a.roots, a.condition = expr.Kept(t, prior.X), slices.Clone(linalg.Diagonal(t, prior.L)), prior.Condition(t)
-		return a, y.NeedDefinite()
+		expr.Check(t, y.NeedDefinite())
+		return a
 	})
 	e.Cone = func() *expr.Expr { return Distance(y, a.p.Dense(), "riemann").Times(coneSlope) }
 	return e
@@ -102,10 +88,6 @@ func (a *sdiv) Evaluate(t *par.Team, y *expr.Site, _ *expr.Kink) expr.Piece {
 	return p
 }
 
-func (a *sdiv) Split(y *expr.Matrix, g expr.Geometry) (f, h *expr.Expr) {
-	return splitDivergence(a, y, g)
-}
-
 func (a *sdiv) Centre(t *par.Team) spd.Point {
 	prior, _ := spd.NewPoint(t, a.p)
 	return prior
@@ -125,27 +107,24 @@ type sdivMean struct {
 
 func SDivSum(y *expr.Matrix, mats mat.Matrix, weights []float64) *expr.Expr {
 	total := floats.Sum(weights)
-	return expr.BuildAtom("sdiv(%v, mats)", y, func(t *par.Team) (expr.Atom, error) {
+	return expr.BuildAtom("sdiv(%v, mats)", y, func(t *par.Team) expr.Atom {
 		table, err := data.TableOf("mats", mats)
-		if err != nil {
-			return nil, err
-		}
+		expr.Check(t, err)
 		view := table.Mat(t)
 		if view.Cols != y.D || view.Rows != len(weights)*y.D || !(slices.Min(weights) > 0) || !linalg.IsFinite(total) {
-			return nil, fault.New(fault.Input, "weights", "has %d entries; give a positive, finite one for each of mats, which have order %d", len(weights), y.D)
+			expr.Reject(t, "weights", "has %d entries; give a positive, finite one for each of mats, which have order %d", len(weights), y.D)
 		}
 		a := &sdivMean{weights: floats.ScaleTo(make([]float64, len(weights)), 1/total, weights)}
-		if err := a.prepare(t, spd.Stack{Data: view.Data, Count: len(weights), Dim: y.D, Stride: view.RowStep, Epsilon: table.Epsilon}); err != nil {
-			return nil, err
-		}
-		return a, y.NeedDefinite()
+		a.prepare(t, spd.Stack{Data: view.Data, Count: len(weights), Dim: y.D, Stride: view.RowStep, Epsilon: table.Epsilon})
+		expr.Check(t, y.NeedDefinite())
+		return a
 	}).Times(total)
 }
 
-func (a *sdivMean) prepare(t *par.Team, s spd.Stack) error {
+func (a *sdivMean) prepare(t *par.Team, s spd.Stack) {
 	layout := linalg.ChooseLayout(s.Dim, s.Count)
 	a.anchors = spd.Stored("mats", s, layout, t.Keep(spd.StoredSize(layout, s.Count)))
-	return a.anchors.Fill(t, spd.Preparation{})
+	expr.Check(t, a.anchors.Fill(t, spd.Preparation{}))
 }
 
 func (*sdiv) Batch(members []expr.Atom, weights []float64) expr.Atom {
@@ -159,9 +138,7 @@ func (a *sdivMean) sample(t *par.Team) *metric.Sample {
 		for i, member := range a.members {
 			linalg.Copy(t, spd.Raw(stack, i), member.(*sdiv).p)
 		}
-		if err := a.prepare(t, stack); err != nil {
-			t.Abort(err)
-		}
+		a.prepare(t, stack)
 		t.Release(mark)
 	}
 	return metric.NewSample(t, a.anchors, a.weights)
@@ -181,10 +158,6 @@ func (a *sdivMean) Evaluate(t *par.Team, y *expr.Site, _ *expr.Kink) expr.Piece 
 		p.Value = sample.Divergence(t, y.Point)
 	}
 	return p
-}
-
-func (a *sdivMean) Split(y *expr.Matrix, g expr.Geometry) (f, h *expr.Expr) {
-	return splitDivergence(a, y, g)
 }
 
 func (a *sdivMean) Hint(t *par.Team) (linalg.Mat, expr.HintKind) {

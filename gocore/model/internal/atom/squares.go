@@ -25,15 +25,10 @@ type squares struct {
 }
 
 func LeastSquares(y *expr.Matrix, mats mat.Matrix, targets []float64) *expr.Expr {
-	return expr.BuildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (expr.Atom, error) {
+	return expr.BuildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) expr.Atom {
 		d := y.D
-		view, _, err := expr.Table(t, "mats", mats, d)
-		if err == nil {
-			err = checkTargets(targets, view.Rows, d)
-		}
-		if err != nil {
-			return nil, err
-		}
+		view, _ := expr.Table(t, "mats", mats, d)
+		checkTargets(t, targets, view.Rows, d)
 		width := d * (d + 1) / 2
 		design := linalg.View(t.Keep(len(targets)*width), len(targets), width, width)
 		for k := range targets {
@@ -45,33 +40,27 @@ func LeastSquares(y *expr.Matrix, mats mat.Matrix, targets []float64) *expr.Expr
 				row = append(row, a.At(i, i))
 			}
 		}
-		return &squares{design: design, targets: slices.Clone(targets), d: d}, nil
+		return &squares{design: design, targets: slices.Clone(targets), d: d}
 	})
 }
 
 func RankOneSquares(y *expr.Matrix, vectors mat.Matrix, targets []float64) *expr.Expr {
-	return expr.BuildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) (expr.Atom, error) {
-		view, _, err := expr.Table(t, "mats", vectors, y.D)
-		if err == nil {
-			err = checkTargets(targets, view.Rows, 1)
-		}
-		if err != nil {
-			return nil, err
-		}
-		return &squares{expr.Kept(t, view), true, slices.Clone(targets), y.D}, nil
+	return expr.BuildAtom("least_squares(%v, mats, y)", y, func(t *par.Team) expr.Atom {
+		view, _ := expr.Table(t, "mats", vectors, y.D)
+		checkTargets(t, targets, view.Rows, 1)
+		return &squares{expr.Kept(t, view), true, slices.Clone(targets), y.D}
 	})
 }
 
-func checkTargets(targets []float64, rows, rowsEach int) error {
+func checkTargets(t *par.Team, targets []float64, rows, rowsEach int) {
 	if len(targets)*rowsEach != rows {
-		return fault.New(fault.Input, "y", "has %d entries; give one for each of mats", len(targets))
+		expr.Reject(t, "y", "has %d entries; give one for each of mats", len(targets))
 	}
 	for i, v := range targets {
 		if !linalg.IsFinite(v) {
-			return fault.At(fault.Input, "y", i, "is %v; remove or repair it", v)
+			t.Abort(fault.At(fault.Input, "y", i, "is %v; remove or repair it", v))
 		}
 	}
-	return nil
 }
 
 func (*squares) Facts() expr.Facts { return expr.ConvexFacts(expr.Lines) }

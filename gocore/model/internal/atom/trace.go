@@ -22,13 +22,10 @@ type trace struct {
 
 func Trace(y *expr.Matrix, c mat.Matrix) *expr.Expr {
 	if c == nil {
-		return expr.BuildAtom("trace(%v)", y, func(*par.Team) (expr.Atom, error) { return &trace{d: y.D, sign: 1}, nil })
+		return expr.BuildAtom("trace(%v)", y, func(*par.Team) expr.Atom { return &trace{d: y.D, sign: 1} })
 	}
-	return expr.BuildAtom("trace(%v, C)", y, func(t *par.Team) (expr.Atom, error) {
-		view, epsilon, err := expr.SquareTable(t, "C", c, y.D)
-		if err != nil {
-			return nil, err
-		}
+	return expr.BuildAtom("trace(%v, C)", y, func(t *par.Team) expr.Atom {
+		view, epsilon := expr.SquareTable(t, "C", c, y.D)
 		a := &trace{c: expr.Kept(t, linalg.Symmetrized(t, view)), d: y.D}
 		for _, sign := range []float64{1, -1} {
 			if signed := linalg.Scaled(t, sign, a.c); !spd.InertiaOf(t, signed, epsilon).Indefinite {
@@ -39,20 +36,17 @@ func Trace(y *expr.Matrix, c mat.Matrix) *expr.Expr {
 				break
 			}
 		}
-		return a, nil
+		return a
 	})
 }
 
 func QuadForm(y *expr.Matrix, vectors mat.Matrix) *expr.Expr {
-	return expr.BuildAtom("quad_form(%v, y)", y, func(t *par.Team) (expr.Atom, error) {
-		view, _, err := expr.Table(t, "y", vectors, y.D)
-		if err != nil {
-			return nil, err
-		}
+	return expr.BuildAtom("quad_form(%v, y)", y, func(t *par.Team) expr.Atom {
+		view, _ := expr.Table(t, "y", vectors, y.D)
 		if y.Op == expr.OpKron {
-			return newKronForms(t, y, view, 1, nil), nil
+			return newKronForms(t, y, view, 1, nil)
 		}
-		return &trace{vectors: expr.Kept(t, view), d: y.D, sign: 1}, nil
+		return &trace{vectors: expr.Kept(t, view), d: y.D, sign: 1}
 	})
 }
 

@@ -24,40 +24,39 @@ const wrongKind = "has an argument that is not an earlier node of the right kind
 
 type Functions = func(id int, y, gradient *mat.Dense) (float64, error)
 
-func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (*expr.Problem, error) {
+// Decode returns the last node of a list, and the values that the list gives to parameters.
+func Decode(ctx context.Context, text []byte, arrays []mat.Matrix, functions Functions) (fmt.Stringer, expr.Bindings, error) {
+	var doc struct {
+		Version int      `json:"version"`
+		Nodes   []record `json:"nodes"`
+	}
+	if err := strict.Decode("model", text, maxBytes, &doc); err != nil {
+		return nil, nil, err
+	}
+	if len(doc.Nodes) == 0 || len(doc.Nodes) > expr.MaxSize {
+		return nil, nil, fault.New(fault.Input, "model", "has %d nodes; give from 1 to %d", len(doc.Nodes), expr.MaxSize)
+	}
 	r := &reader{ctx: ctx, arrays: arrays, functions: functions}
-	root, err := r.decode(text)
-	if e, ok := root.(*expr.Expr); ok {
-		root, err = expr.NewProblem(e)
+	defer func() {
+		for _, x := range r.variables {
+			x.Building = context.Background()
+		}
+	}()
+	for i, record := range doc.Nodes {
+		if err := ctx.Err(); err != nil {
+			return nil, nil, err
+		}
+		r.record = record
+		node, err := r.read(i == len(doc.Nodes)-1)
+		if r.fault != "" {
+			return nil, nil, fault.At(fault.Input, "nodes", i, "(%.40q) %s; see the table in spdreg.h", r.Op, r.fault)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		r.built = append(r.built, node)
 	}
-	if err != nil {
-		return nil, err
-	}
-	problem, ok := root.(*expr.Problem)
-	if !ok {
-		return nil, fault.New(fault.Input, "model", "ends with %v; end it with a problem or a scalar node", root)
-	}
-	if r.values == nil {
-		return problem, nil
-	}
-	return problem.Bind(r.values)
-}
-
-func DecodeVector(ctx context.Context, text []byte, arrays []mat.Matrix) (*expr.Vector, error) {
-	root, err := (&reader{ctx: ctx, arrays: arrays}).decode(text)
-	v, ok := root.(*expr.Vector)
-	if err == nil && !ok {
-		err = fault.New(fault.Input, "model", "ends with %v; end it with a diag or an entries node", root)
-	}
-	return v, err
-}
-
-func Describe(ctx context.Context, text []byte, arrays []mat.Matrix) (string, error) {
-	root, err := (&reader{ctx: ctx, arrays: arrays}).decode(text)
-	if err != nil {
-		return "", err
-	}
-	return root.String(), nil
+	return r.built[len(r.built)-1], r.values, nil
 }
 
 // record is one node as it is written.
@@ -81,39 +80,6 @@ type reader struct {
 	ctx       context.Context
 	variables expr.Variables
 	values    expr.Bindings
-}
-
-func (r *reader) decode(text []byte) (fmt.Stringer, error) {
-	var doc struct {
-		Version int      `json:"version"`
-		Nodes   []record `json:"nodes"`
-	}
-	if err := strict.Decode("model", text, maxBytes, &doc); err != nil {
-		return nil, err
-	}
-	if len(doc.Nodes) == 0 || len(doc.Nodes) > expr.MaxSize {
-		return nil, fault.New(fault.Input, "model", "has %d nodes; give from 1 to %d", len(doc.Nodes), expr.MaxSize)
-	}
-	defer func() {
-		for _, x := range r.variables {
-			x.Building = context.Background()
-		}
-	}()
-	for i, record := range doc.Nodes {
-		if err := r.ctx.Err(); err != nil {
-			return nil, err
-		}
-		r.record = record
-		node, err := r.read(i == len(doc.Nodes)-1)
-		if r.fault != "" {
-			return nil, fault.At(fault.Input, "nodes", i, "(%.40q) %s; see the table in spdreg.h", r.Op, r.fault)
-		}
-		if err != nil {
-			return nil, err
-		}
-		r.built = append(r.built, node)
-	}
-	return r.built[len(r.built)-1], nil
 }
 
 // part is a Matrix, an Expr, a Vector or a Constraint.
@@ -252,12 +218,8 @@ func (r *reader) array() mat.Matrix {
 
 func (r *reader) vector() []float64 {
 	if m := r.array(); m != nil {
-		if rows, columns := m.Dims(); rows == 1 {
-			values := make([]float64, columns)
-			for j := range values {
-				values[j] = m.At(0, j)
-			}
-			return values
+		if rows, _ := m.Dims(); rows == 1 {
+			return mat.Row(nil, 0, m)
 		}
 	}
 	r.complain("needs an array that holds one vector")
@@ -325,7 +287,7 @@ func (r *reader) distance() part {
 func (r *reader) compared(how expr.Relation) part {
 	left := next[fmt.Stringer](r)
 	if e, ok := left.(*expr.Expr); ok && how == expr.AtLeast {
-		return e.Times(-1).AtMost(-r.number())
+		return e.Times(-1).Compared(expr.AtMost, -r.number())
 	} else if ok {
 		return e.Compared(how, r.number())
 	}

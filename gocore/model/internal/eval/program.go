@@ -35,6 +35,7 @@ type Program struct {
 // Hinge holds the multipliers of a scalar bound, or of the bounds on a vector's entries.
 type Hinge struct {
 	Source     *expr.Constraint
+	Place      int          // of that in the problem's list
 	Node       *Node        // of a scalar bound,
 	Vector     *expr.Vector // or else the entries
 	Limits     []float64
@@ -47,17 +48,17 @@ type Hinge struct {
 func NewProgram(objective *expr.Expr, constraints ...*expr.Constraint) *Program {
 	p := &Program{Variables: objective.Variables}
 	p.Objective = p.compile(objective, 1)
-	add := func(c *expr.Constraint, n *Node, v *expr.Vector, limits []float64) {
+	add := func(place int, n *Node, v *expr.Vector, limits []float64) {
 		m := len(limits)
 		memory := make([]float64, 4*m)
-		p.Hinges = append(p.Hinges, &Hinge{c, n, v, limits, memory[:m], memory[m : 2*m], memory[2*m : 3*m], memory[3*m:]})
+		p.Hinges = append(p.Hinges, &Hinge{constraints[place], place, n, v, limits, memory[:m], memory[m : 2*m], memory[2*m : 3*m], memory[3*m:]})
 	}
-	for _, c := range constraints {
+	for place, c := range constraints {
 		for _, b := range c.Bounds {
-			add(c, p.compile(b.Expr, 1), nil, []float64{b.Limit})
+			add(place, p.compile(b.Expr, 1), nil, []float64{b.Limit})
 		}
 		if s, ok := c.Set.(*expr.EntryBounds); ok {
-			add(c, nil, s.Vector, s.Limits)
+			add(place, nil, s.Vector, s.Limits)
 		}
 	}
 	return p

@@ -30,9 +30,9 @@ type (
 type (
 	// Explained says why the atom is not convex in every geometry.
 	Explained interface{ Shortfall() string }
-	// Splitter writes an atom of y that is neither convex nor concave on the paths g as f − h. Its facts promise that.
+	// Splitter writes the atom's node e as f − h, both convex on the paths g of its matrix. Its facts promise that.
 	Splitter interface {
-		Split(y *Matrix, g Geometry) (f, h *Expr)
+		Split(e *Expr, g Geometry) (f, h *Expr)
 	}
 	// SquareSplitter returns a convex h for which the atom's square plus h is convex on the paths g, or nil.
 	SquareSplitter interface {
@@ -127,13 +127,9 @@ func NewAtom(label string, a Atom, of ...*Matrix) *Expr {
 }
 
 // BuildAtom runs the checks of an atom's constructor.
-func BuildAtom(label string, y *Matrix, setup func(t *par.Team) (Atom, error)) *Expr {
+func BuildAtom(label string, y *Matrix, setup func(t *par.Team) Atom) *Expr {
 	var a Atom
-	err := Checking(y, func(t *par.Team) (err error) {
-		a, err = setup(t)
-		return err
-	})
-	if err != nil {
+	if err := Checking(y, func(t *par.Team) { a = setup(t) }); err != nil {
 		return Failed(err)
 	}
 	return NewAtom(label, a, y)

@@ -30,9 +30,7 @@ func Compose(f *Expr, function func(f float64) (value, derivative float64, err e
 func (o *Outer) Evaluate(t *par.Team, f, size float64, once bool) (value, slope, bend float64) {
 	call := func(f float64) (value, slope float64) {
 		value, slope, err := o.call(f)
-		if err != nil {
-			t.Abort(err)
-		}
+		Check(t, err)
 		return value, slope
 	}
 	if math.IsNaN(f) {

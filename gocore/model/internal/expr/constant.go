@@ -14,12 +14,28 @@ import (
 	"spdreg/gocore/internal/spectral"
 )
 
-// Checking runs the part of a constructor that examines and copies matrices.
-func Checking(y *Matrix, work func(t *par.Team) error) error {
+// Checking runs the part of a constructor that examines and copies matrices. The checks within
+// it have no error results: like a cancellation, the first mistake unwinds to here.
+func Checking(y *Matrix, work func(t *par.Team)) error {
 	if err := y.Err(); err != nil {
 		return err
 	}
-	return par.Run(y.Variables[0].Building, work)
+	return par.Run(y.Variables[0].Building, func(t *par.Team) error {
+		work(t)
+		return nil
+	})
+}
+
+// Check ends the job with an error, unless that is nil.
+func Check(t *par.Team, err error) {
+	if err != nil {
+		t.Abort(err)
+	}
+}
+
+// Reject ends the job because of a bad argument.
+func Reject(t *par.Team, arg, format string, values ...any) {
+	t.Abort(fault.New(fault.Input, arg, format, values...))
 }
 
 // Kept copies a matrix from scratch memory to the heap.
@@ -30,45 +46,48 @@ func Kept(t *par.Team, m linalg.Mat) linalg.Mat {
 }
 
 // Table checks a matrix of finite numbers with the given count of columns, and views it.
-func Table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64, err error) {
+func Table(t *par.Team, name string, m mat.Matrix, columns int) (view linalg.Mat, epsilon float64) {
 	table, err := data.TableOf(name, m)
-	if err != nil {
-		return view, 0, err
-	}
+	Check(t, err)
 	if table.Cols != columns {
-		return view, 0, fault.New(fault.Input, name, "holds vectors of length %d; give vectors of length %d", table.Cols, columns)
+		Reject(t, name, "holds vectors of length %d; give vectors of length %d", table.Cols, columns)
 	}
 	view = table.Mat(t)
 	t.Spend(EntryFlops * float64(view.Rows*columns))
 	if !linalg.Finite(view) {
 		_, err = table.Profile(t) // which names the entry
+		Check(t, err)
 	}
-	return view, table.Epsilon, err
+	return view, table.Epsilon
 }
 
 // SquareTable checks a d×d matrix of finite numbers, and views it.
-func SquareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64, err error) {
-	view, epsilon, err = Table(t, name, m, d)
-	if err == nil && view.Rows != d {
-		err = fault.New(fault.Input, name, "is %d×%d; it must be square", view.Rows, d)
+func SquareTable(t *par.Team, name string, m mat.Matrix, d int) (view linalg.Mat, epsilon float64) {
+	view, epsilon = Table(t, name, m, d)
+	if view.Rows != d {
+		Reject(t, name, "is %d×%d; it must be square", view.Rows, d)
 	}
-	return view, epsilon, err
+	return view, epsilon
+}
+
+// Definite checks a positive definite matrix of order d, and factors it.
+func Definite(t *par.Team, name string, m mat.Matrix, d int) spd.Point {
+	point, err := spd.DefiniteOf(t, name, m, d)
+	Check(t, err)
+	return point
 }
 
 // Semidefinite checks a positive semidefinite matrix of order d, and removes what rounding has left below zero.
-func Semidefinite(t *par.Team, name string, m mat.Matrix, d int) (a linalg.Mat, rank int, err error) {
+func Semidefinite(t *par.Team, name string, m mat.Matrix, d int) (a linalg.Mat, rank int) {
 	s, err := spd.Single(name, m)
-	if err == nil {
-		err = spd.CheckSized(name, s, 1, d)
-	}
-	if err != nil {
-		return a, 0, err
-	}
+	Check(t, err)
+	Check(t, spd.CheckSized(name, s, 1, d))
 	a, rank, err = spd.Semidefinite(t, name, s, 0)
-	if err == nil && (rank < d || s.Epsilon > 0) {
+	Check(t, err)
+	if rank < d || s.Epsilon > 0 {
 		a = WithoutRounding(t, a)
 	}
-	return a, rank, err
+	return a, rank
 }
 
 // WithoutRounding returns a matrix that was accepted as semidefinite, with any clearly negative eigenvalues set to zero.

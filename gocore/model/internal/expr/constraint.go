@@ -46,7 +46,7 @@ type Constraint struct {
 	bind      func(Bindings) *Constraint // is set if it holds parameters
 }
 
-// set is a constraint as it was written: a *scalarBound, an *interval or an *entryBounds.
+// set is a constraint as it was written: a *ScalarBound, an *Interval or an *EntryBounds.
 type set interface {
 	Len() int // of its multipliers
 	format(c *Constraint) string
@@ -112,10 +112,6 @@ func (c *Constraint) Len() int {
 	}
 	return c.Set.Len()
 }
-
-func (e *Expr) AtMost(limit float64) *Constraint { return e.Compared(AtMost, limit) }
-
-func (e *Expr) Equal(value float64) *Constraint { return e.Compared(Equal, value) }
 
 func (e *Expr) Compared(how Relation, limit float64) *Constraint {
 	if err := cmp.Or(e.NeedVariable(), checkFinite("bound", limit)); err != nil {

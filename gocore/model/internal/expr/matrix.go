@@ -71,7 +71,7 @@ func (y *Matrix) NeedDefinite() error {
 }
 
 // newMatrix returns an operation on some matrices, which setup completes.
-func newMatrix(op MatrixOp, args []*Matrix, setup func(t *par.Team, z *Matrix) error) *Matrix {
+func newMatrix(op MatrixOp, args []*Matrix, setup func(t *par.Team, z *Matrix)) *Matrix {
 	z := &Matrix{Op: op, size: 1}
 	for _, y := range args {
 		z.err = y.Err()
@@ -90,26 +90,25 @@ func newMatrix(op MatrixOp, args []*Matrix, setup func(t *par.Team, z *Matrix) e
 		z.err = fault.New(fault.Input, "X", "is too deep; keep to %d levels of matrix operations, and %d parts", maxMatrixDepth, MaxSize)
 		return z
 	}
-	z.err = Checking(args[0], func(t *par.Team) error { return setup(t, z) })
+	z.err = Checking(args[0], func(t *par.Team) { setup(t, z) })
 	return z
 }
 
-func (y *Matrix) then(op MatrixOp, setup func(t *par.Team, z *Matrix) error) *Matrix {
+func (y *Matrix) then(op MatrixOp, setup func(t *par.Team, z *Matrix)) *Matrix {
 	return newMatrix(op, []*Matrix{y}, setup)
 }
 
 // setRank finds out whether y is definite, given a bound on its rank.
-func (y *Matrix) setRank(t *par.Team, bound int) error {
+func (y *Matrix) setRank(t *par.Team, bound int) {
 	y.Rank, y.Definite = min(bound, y.D), false
 	if y.Rank < y.D {
-		return nil
+		return
 	}
 	span := y.Span(t)
 	if !linalg.Finite(span) {
-		return fault.New(fault.Input, "X", "overflows; bring its constants to moderate units")
+		Reject(t, "X", "overflows; bring its constants to moderate units")
 	}
 	y.Definite = spd.InertiaOf(t, span, 0).Rank == y.D
-	return nil
 }
 
 // Span returns a matrix with the range of y, which is the same for all values of the variables.
@@ -150,46 +149,37 @@ func Inv(y *Matrix) *Matrix {
 	case y.Op == OpKron:
 		return Kron(Inv(y.Parts[0]), Inv(y.Parts[1]))
 	}
-	return y.then(OpInverse, func(*par.Team, *Matrix) error { return y.NeedDefinite() })
+	return y.then(OpInverse, func(t *par.Team, _ *Matrix) { Check(t, y.NeedDefinite()) })
 }
 
 func Congruence(y *Matrix, a mat.Matrix) *Matrix {
-	return y.then(OpCongruence, func(t *par.Team, z *Matrix) error {
-		view, _, err := Table(t, "A", a, y.D)
-		if err != nil {
-			return err
-		}
+	return y.then(OpCongruence, func(t *par.Team, z *Matrix) {
+		view, _ := Table(t, "A", a, y.D)
 		if view.Rows > spd.MaxDim {
-			return fault.New(fault.Input, "A", "has %d rows; keep to %d", view.Rows, spd.MaxDim)
+			Reject(t, "A", "has %d rows; keep to %d", view.Rows, spd.MaxDim)
 		}
 		z.D, z.Constant = view.Rows, Kept(t, view)
-		return z.setRank(t, y.Rank)
+		z.setRank(t, y.Rank)
 	})
 }
 
 func Hadamard(y *Matrix, m mat.Matrix) *Matrix {
-	return y.then(OpHadamard, func(t *par.Team, z *Matrix) error {
-		mask, _, err := Semidefinite(t, "M", m, y.D)
-		if err != nil {
-			return err
-		}
+	return y.then(OpHadamard, func(t *par.Team, z *Matrix) {
+		mask, _ := Semidefinite(t, "M", m, y.D)
 		z.Constant = Kept(t, mask)
-		return z.setRank(t, y.D)
+		z.setRank(t, y.D)
 	})
 }
 
 func (y *Matrix) Plus(b mat.Matrix) *Matrix {
-	return y.then(OpShift, func(t *par.Team, z *Matrix) error {
-		shift, rank, err := Semidefinite(t, "B", b, y.D)
-		if err != nil {
-			return err
-		}
+	return y.then(OpShift, func(t *par.Team, z *Matrix) {
+		shift, rank := Semidefinite(t, "B", b, y.D)
 		z.Constant = Kept(t, shift)
 		if y.Definite || rank == y.D {
 			z.Rank, z.Definite = y.D, true
-			return nil
+		} else {
+			z.setRank(t, y.Rank+rank)
 		}
-		return z.setRank(t, y.Rank+rank)
 	})
 }
 
@@ -197,12 +187,11 @@ func (y *Matrix) Times(c float64) *Matrix {
 	if y.Err() == nil && y.Op == OpKron { // so that atoms still see the factors
 		return Kron(y.Parts[0].Times(c), y.Parts[1])
 	}
-	return y.then(OpScale, func(_ *par.Team, z *Matrix) error {
+	return y.then(OpScale, func(t *par.Team, z *Matrix) {
 		z.Factor = c
 		if !(c > 0 && c <= math.MaxFloat64) {
-			return fault.New(fault.Input, "factor", "is %v; a matrix expression needs a positive, finite one", c)
+			Reject(t, "factor", "is %v; a matrix expression needs a positive, finite one", c)
 		}
-		return nil
 	})
 }
 
@@ -210,29 +199,27 @@ func Add(terms ...*Matrix) *Matrix {
 	if len(terms) == 0 {
 		return &Matrix{err: fault.New(fault.Input, "terms", "is empty; give at least one matrix")}
 	}
-	return newMatrix(OpAdd, terms, func(t *par.Team, z *Matrix) error {
+	return newMatrix(OpAdd, terms, func(t *par.Team, z *Matrix) {
 		rank := 0
 		for _, y := range terms {
 			if y.D != z.D {
-				return fault.New(fault.Input, "terms", "has matrices of orders %d and %d; give them all one order", z.D, y.D)
+				Reject(t, "terms", "has matrices of orders %d and %d; give them all one order", z.D, y.D)
 			}
 			rank, z.Definite = rank+y.Rank, z.Definite || y.Definite
 		}
 		z.Rank = z.D
-		if z.Definite {
-			return nil
+		if !z.Definite {
+			z.setRank(t, rank)
 		}
-		return z.setRank(t, rank)
 	})
 }
 
 func Kron(x, y *Matrix) *Matrix {
-	return newMatrix(OpKron, []*Matrix{x, y}, func(_ *par.Team, z *Matrix) error {
+	return newMatrix(OpKron, []*Matrix{x, y}, func(t *par.Team, z *Matrix) {
 		if x.D*y.D > spd.MaxDim || len(z.Factors(nil)) > maxFactors {
-			return fault.New(fault.Input, "X", "has order %d; keep a Kronecker product to order %d and %d factors", x.D*y.D, spd.MaxDim, maxFactors)
+			Reject(t, "X", "has order %d; keep a Kronecker product to order %d and %d factors", x.D*y.D, spd.MaxDim, maxFactors)
 		}
 		z.D, z.Rank, z.Definite = x.D*y.D, x.Rank*y.Rank, x.Definite && y.Definite
-		return nil
 	})
 }
 

@@ -35,8 +35,6 @@ func (e *Expr) constant() float64 {
 	return e.Facts.Low
 }
 
-func (e *Expr) Below(bound *Expr) *Constraint { return Sum(e, bound.Times(-1)).AtMost(0) }
-
 func Deferred(build func(values ...float64) *Constraint, bounds ...*Expr) *Constraint {
 	values, parametric := make([]float64, len(bounds)), false
 	for i, b := range bounds {

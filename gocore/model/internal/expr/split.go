@@ -12,7 +12,7 @@ func (e *Expr) Split(g Geometry) (f, h *Expr) {
 	}
 	switch e.Op {
 	case OpAtom:
-		return e.Atom.(Splitter).Split(e.Of, e.Of.Space(g))
+		return e.Atom.(Splitter).Split(e, e.Of.Space(g))
 	case OpPower:
 		base := e.Args[0]
 		h = base.Atom.(SquareSplitter).Convexifier(base.Of, base.Of.Space(g))

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -50,9 +51,9 @@ func Diag(y *Matrix) *Vector {
 
 func Entries(y *Matrix, mask mat.Matrix) *Vector {
 	v := &Vector{Of: y, label: "entries(%v, mask)"}
-	v.err = Checking(y, func(t *par.Team) error {
-		view, _, err := SquareTable(t, "mask", mask, y.D)
-		for i := 0; err == nil && i < y.D; i++ {
+	v.err = Checking(y, func(t *par.Team) {
+		view, _ := SquareTable(t, "mask", mask, y.D)
+		for i := range y.D {
 			for j := i; j < y.D; j++ {
 				if view.At(i, j) != 0 || view.At(j, i) != 0 {
 					v.Entries = append(v.Entries, Index{i, j})
@@ -60,7 +61,6 @@ func Entries(y *Matrix, mask mat.Matrix) *Vector {
 			}
 			t.Spend(4 * EntryFlops * float64(y.D))
 		}
-		return err
 	})
 	return v
 }
@@ -75,10 +75,8 @@ func (v *Vector) Err() error {
 func (v *Vector) Len() int { return len(v.Entries) }
 
 func (v *Vector) Minus(w *Vector) *Vector {
-	for _, err := range []error{v.Err(), w.Err()} {
-		if err != nil {
-			return &Vector{err: err}
-		}
+	if err := cmp.Or(v.Err(), w.Err()); err != nil {
+		return &Vector{err: err}
 	}
 	if v.Len() != w.Len() || v.Less != nil || w.Less != nil {
 		return &Vector{err: fault.New(fault.Input, "bound", "is %v, of length %d; give %d entries of one matrix", w, w.Len(), v.Len())}
@@ -205,12 +203,6 @@ func (v *Vector) Descend(t *par.Team, r *Reading, scale float64, weights, sum []
 	}
 	return condition + y.Descend(t, r.Site, scale, linalg.Symmetrized(t, g), sum)
 }
-
-func (v *Vector) AtMost(limits ...float64) *Constraint { return v.Compared(AtMost, limits) }
-
-func (v *Vector) AtLeast(limits ...float64) *Constraint { return v.Compared(AtLeast, limits) }
-
-func (v *Vector) Equal(values ...float64) *Constraint { return v.Compared(Equal, values) }
 
 func (v *Vector) Compared(how Relation, limits []float64) *Constraint {
 	if err := v.Err(); err != nil {

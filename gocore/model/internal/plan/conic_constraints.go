@@ -224,7 +224,7 @@ func (p *planner) readEigenvalueMultipliers(t *par.Team, f *conicForm, x spd.Poi
 	if f.low < 0 && f.high < 0 {
 		return
 	}
-	z, all := x.X, p.perConstraint(p.multipliers)
+	z, all := x.X, p.perConstraint()
 	if f.Inverse {
 		z = x.Inverse(t)
 	}

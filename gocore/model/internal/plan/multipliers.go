@@ -19,9 +19,9 @@ import (
 // activeShare is the relative gap to its bound within which a ball or an interval counts as active.
 const activeShare = 1e-6
 
-// perConstraint cuts a flat list of multipliers into those of each constraint.
-func (p *planner) perConstraint(flat []float64) [][]float64 {
-	parts := make([][]float64, len(p.Constraints))
+// perConstraint cuts the flat list of multipliers into those of each constraint.
+func (p *planner) perConstraint() [][]float64 {
+	parts, flat := make([][]float64, len(p.Constraints)), p.multipliers
 	for i, c := range p.Constraints {
 		parts[i], flat = flat[:c.Len():c.Len()], flat[c.Len():]
 	}
@@ -34,17 +34,6 @@ func asWritten(c *expr.Constraint, multiplier float64) float64 {
 		return multiplier / slope
 	}
 	return 0
-}
-
-// eachHinge calls f on the program's hinges, with the multipliers of their constraints.
-func (p *planner) eachHinge(whole *eval.Program, flat []float64, f func(h *eval.Hinge, own []float64)) {
-	hinges := whole.Hinges
-	for i, own := range p.perConstraint(flat) {
-		for range max(len(p.Constraints[i].Bounds), 1) {
-			f(hinges[0], own)
-			hinges = hinges[1:]
-		}
-	}
 }
 
 // endOf describes a hinge of a Loewner interval, which bounds the eigenvalues of F·Y·Fᵀ or of F·Y⁻¹·Fᵀ by 1.
@@ -64,9 +53,10 @@ func endOf(t *par.Team, h *eval.Hinge, s *expr.Interval, at *expr.Assignment) (k
 // readMultipliers takes those of the augmented Lagrangian.
 func (p *planner) readMultipliers(t *par.Team, whole *eval.Program, x spd.Point) {
 	defer t.Release(t.Mark())
-	at := expr.NewAssignment(t, whole.Variables, x)
+	at, all := expr.NewAssignment(t, whole.Variables, x), p.perConstraint()
 	clear(p.multipliers)
-	p.eachHinge(whole, p.multipliers, func(h *eval.Hinge, own []float64) {
+	for _, h := range whole.Hinges {
+		own := all[h.Place]
 		switch s := h.Source.Set.(type) {
 		case *expr.EntryBounds:
 			copy(own, h.Dual)
@@ -74,7 +64,7 @@ func (p *planner) readMultipliers(t *par.Team, whole *eval.Program, x spd.Point)
 			own[0] = asWritten(h.Source, h.Dual[0])
 		case *expr.Interval:
 			if !(h.Dual[0] > 0) {
-				return
+				continue
 			}
 			d, direction := s.Of.D, linalg.Identity(t, 1)
 			if h.Node.Kink != nil {
@@ -85,14 +75,15 @@ func (p *planner) readMultipliers(t *par.Team, whole *eval.Program, x spd.Point)
 				linalg.Combine(sum, 1, sum, sign*h.Dual[0], linalg.Congruence(t, k.T(), direction))
 			}
 		}
-	})
+	}
 }
 
 // restoreMultipliers starts the augmented Lagrangian from the planner's.
 func (p *planner) restoreMultipliers(t *par.Team, whole *eval.Program, x spd.Point) {
 	defer t.Release(t.Mark())
-	at := expr.NewAssignment(t, whole.Variables, x)
-	p.eachHinge(whole, p.multipliers, func(h *eval.Hinge, own []float64) {
+	at, all := expr.NewAssignment(t, whole.Variables, x), p.perConstraint()
+	for _, h := range whole.Hinges {
+		own := all[h.Place]
 		switch s := h.Source.Set.(type) {
 		case *expr.EntryBounds:
 			copy(h.Dual, own)
@@ -104,7 +95,7 @@ func (p *planner) restoreMultipliers(t *par.Team, whole *eval.Program, x spd.Poi
 		for k := 0; h.Source.Relation != expr.Equal && k < len(h.Dual); k++ {
 			h.Dual[k] = max(h.Dual[k], 0)
 		}
-	})
+	}
 }
 
 // restoreEnd takes one end's part of an interval's multiplier. Where the interval's width is the

@@ -39,7 +39,6 @@ type planner struct {
 	multipliers []float64 // to start from, and then those of the last solve
 	outcome     outcome
 	whole       *eval.Program // of the augmented Lagrangian that ran last
-	reached     float64       // the objective at the last iterate
 }
 
 func newPlanner(p *expr.Problem, accelerate bool) *planner {
@@ -95,7 +94,6 @@ func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (Sol
 	if err := p.checkAttained(t, job, last.X, &last.Info); err != nil {
 		return Solution{Info: last.Info}, solve.WithIterate(t, err, last.X)
 	}
-	p.reached = last.Info.Objective
 	return p.finish(t, job, last), nil
 }
 

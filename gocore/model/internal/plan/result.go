@@ -86,7 +86,7 @@ func (p *planner) finish(t *par.Team, job descent.Job, last solve.Result) Soluti
 	case p.outcome == byOther && len(p.Constraints) == 1:
 		p.inferMultiplier(t, x)
 	}
-	x = p.withUnitDeterminants(t, x)
+	x = p.withUnitDeterminants(t, x, last.Info.Objective)
 	if r.Converged() && (!p.feasible(t, job, x) || p.underflows(t, x)) {
 		solve.Review(&r.Info, solve.Step{NoGain: true})
 	}
@@ -177,7 +177,7 @@ func (p *planner) withExactEntries(t *par.Team, x spd.Point, residual float64) s
 
 // withUnitDeterminants gives the earlier factors of each Kronecker product determinant 1, wherever
 // a later one can take up their scale with no change to the objective or the constraints.
-func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point) spd.Point {
+func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point, objective float64) spd.Point {
 	const sameShare = 1e-11
 	all := p.program.Variables
 	for _, pair := range p.factorPairs() {
@@ -200,7 +200,7 @@ func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point) spd.Point {
 		}
 		a := p.program.Measure(t, beyond)
 		unit, ok := moved(s)
-		if ok && math.Abs(a.Value-p.reached) <= sameShare*a.Size+expr.Roundings*a.Noise &&
+		if ok && math.Abs(a.Value-objective) <= sameShare*a.Size+expr.Roundings*a.Noise &&
 			max(p.excess(t, beyond), p.excess(t, unit)) <= p.excess(t, x)+sameShare {
 			x = unit
 		}
