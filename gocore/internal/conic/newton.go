@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/data"
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
@@ -205,13 +206,7 @@ const flatDiagonal = 1e-3
 func (s *subproblem) solveFree(t *par.Team, p *dualPoint, weights linalg.Mat, free []int, next step, diagonal, own []float64, share float64) {
 	defer t.Release(t.Mark())
 	n, part := len(free), s.subset(t, free)
-	gathered := func(all []float64) []float64 {
-		some := t.Raw(n)
-		for k, i := range free {
-			some[k] = all[i]
-		}
-		return some
-	}
+	gathered := func(all []float64) []float64 { return data.Gather(t.Raw(n), all, free) }
 	way, rest, pivots, loads := gathered(next.way), gathered(next.gradient), gathered(diagonal), gathered(own)
 	image := t.Floats(n)
 	if floats.Norm(next.way, 1) > 0 {

@@ -20,10 +20,7 @@ func Evaluate(ctx context.Context, e *expr.Expr, x mat.Matrix, wantGradient bool
 		return 0, nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		point, err := e.Variables.PointOf(t, "X", x)
-		if err != nil {
-			return err
-		}
+		point := e.Variables.PointOf(t, "X", x)
 		at := expr.NewAssignment(t, e.Variables, point)
 		at.ValueOnly, at.Once = !wantGradient, true
 		slope := t.Floats(at.Length)

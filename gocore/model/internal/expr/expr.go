@@ -3,6 +3,7 @@
 package expr
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -107,10 +108,7 @@ func (e *Expr) Times(c float64) *Expr { return Combination(0, []float64{c}, []*E
 
 func Combination(constant float64, weights []float64, terms []*Expr) *Expr {
 	e := newExpr(OpSum, terms...)
-	if e.err != nil {
-		return e
-	}
-	if err := checkFinite("constant", constant); err != nil {
+	if err := cmp.Or(e.err, checkFinite("constant", constant)); err != nil {
 		return Failed(err)
 	}
 	e.Number, e.weights, e.Facts = constant, weights, constantFacts(constant)
@@ -151,10 +149,7 @@ func apply(op Operation, arg *Expr, rule func(Facts) Facts) *Expr {
 }
 
 func (e *Expr) Pow(p float64) *Expr {
-	if err := e.Err(); err != nil {
-		return Failed(err)
-	}
-	if err := checkFinite("exponent", p); err != nil {
+	if err := cmp.Or(e.Err(), checkFinite("exponent", p)); err != nil {
 		return Failed(err)
 	}
 	switch c, inner := e.unscaled(); {

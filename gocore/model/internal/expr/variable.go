@@ -91,12 +91,12 @@ func (s Variables) Joined(t *par.Team, blocks []linalg.Mat) linalg.Mat {
 }
 
 // PointOf checks a joint matrix from the user. What lies outside the blocks is dropped.
-func (s Variables) PointOf(t *par.Team, name string, m mat.Matrix) (spd.Point, error) {
-	x, err := spd.DefiniteOf(t, name, m, s.Order())
-	if err == nil && len(s) > 1 {
+func (s Variables) PointOf(t *par.Team, name string, m mat.Matrix) spd.Point {
+	x := Definite(t, name, m, s.Order())
+	if len(s) > 1 {
 		x, _ = spd.NewPoint(t, s.Joined(t, s.Blocks(x.X)))
 	}
-	return x, err
+	return x
 }
 
 // ScaledPoint returns x with the block of variable i times exp(logsᵢ).

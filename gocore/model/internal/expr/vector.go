@@ -126,10 +126,7 @@ func (v *Vector) Evaluate(ctx context.Context, x mat.Matrix) (values []float64, 
 		return nil, err
 	}
 	err = par.Run(ctx, func(t *par.Team) error {
-		point, err := v.variables().PointOf(t, "X", x)
-		if err != nil {
-			return err
-		}
+		point := v.variables().PointOf(t, "X", x)
 		r := v.Read(t, NewAssignment(t, v.variables(), point))
 		if r == nil || !linalg.IsFinite(floats.Norm(r.Values, math.Inf(1))) {
 			return fault.New(fault.Input, "X", "makes the entries overflow; bring it to moderate units")

@@ -67,29 +67,29 @@ func (p *planner) closedCCCP(t *par.Team) descent.Solver {
 }
 
 // cccp serves the method of that name. Its steps are in closed form, or else iterate.
-func (p *planner) cccp(t *par.Team, m Method) (descent.Solver, error) {
+func (p *planner) cccp(t *par.Team, m Method) descent.Solver {
 	if len(p.Constraints) == 0 && m.InnerSteps == 0 {
 		if solver := p.closedCCCP(t); solver != nil {
-			return solver, nil
+			return solver
 		}
 	}
 	known := p.Objective.Facts
 	if len(p.program.Variables) > 1 {
-		return nil, unsuited(m.Name, "with several variables needs a closed-form step in each, no constraints and no inner_steps")
+		unsuited(t, m.Name, "with several variables needs a closed-form step in each, no constraints and no inner_steps")
 	}
 	if known.Split == 0 {
-		return nil, unsuited(m.Name, "needs a convex split, and there is none for "+p.Objective.BlameSplit())
+		unsuited(t, m.Name, "needs a convex split, and there is none for "+p.Objective.BlameSplit())
 	}
 	if len(p.Constraints) > 0 {
 		ball, _, ok := ballOf(t, p.Constraints[0])
 		if !ok || len(p.Constraints) > 1 || m.InnerSteps > 0 || ball.Radius == 0 {
-			return nil, unsuited(m.Name, "takes no constraint but one ball of positive radius around a fixed matrix, and then no inner_steps")
+			unsuited(t, m.Name, "takes no constraint but one ball of positive radius around a fixed matrix, and then no inner_steps")
 		}
-		return p.weightSearch(ball), nil
+		return p.weightSearch(ball)
 	}
 	if m.InnerSteps > 0 {
 		if known.Split&expr.Lines == 0 || p.program.Roughness == expr.Ridged {
-			return nil, unsuited(m.Name, "with inner_steps needs a smooth objective that splits in X")
+			unsuited(t, m.Name, "with inner_steps needs a smooth objective that splits in X")
 		}
 		return p.innerCCCP(t, expr.Lines, m)
 	}
@@ -100,7 +100,7 @@ func (p *planner) cccp(t *par.Team, m Method) (descent.Solver, error) {
 }
 
 // innerCCCP solves each subproblem, f less the tangent of h, by iteration.
-func (p *planner) innerCCCP(t *par.Team, g expr.Geometry, m Method) (descent.Solver, error) {
+func (p *planner) innerCCCP(t *par.Team, g expr.Geometry, m Method) descent.Solver {
 	f, h := p.Objective.Split(g)
 	x := p.program.Variables[0]
 	coefficients, z := linalg.New(t, x.D, x.D), x
@@ -108,9 +108,7 @@ func (p *planner) innerCCCP(t *par.Team, g expr.Geometry, m Method) (descent.Sol
 		z = expr.Inv(x)
 	}
 	surrogate := expr.Sum(f, atom.Tangent(z, coefficients))
-	if err := expr.Sum(surrogate, h).Err(); err != nil {
-		return nil, err
-	}
+	expr.Check(t, expr.Sum(surrogate, h).Err())
 	concave, sub := p.compile(h), p.subplanner(surrogate)
 	kinked, convex := p.program.Roughness != expr.Smooth && m.InnerSteps == 0, h.Variables == nil
 	step := "lbfgs inside"
@@ -136,7 +134,7 @@ func (p *planner) innerCCCP(t *par.Team, g expr.Geometry, m Method) (descent.Sol
 		step.Next, step.NoGain = result.X, !result.Info.Converged()
 		return err
 	}
-	return descent.CCCP(cccpName(g, step), p.program.Slope, kinked, oracle), nil
+	return descent.CCCP(cccpName(g, step), p.program.Slope, kinked, oracle)
 }
 
 // majoriser finds the closed-form step of the convex-concave procedure in one variable, on the paths g, if there is one.

@@ -188,11 +188,14 @@ func (p *planner) mixesUnits(t *par.Team, x spd.Point) bool {
 }
 
 // conic solves the problem in that form, from the planner's multipliers, and leaves it the new ones.
-// If the channels' units are too far apart for it, the other solver runs.
+// If the channels' units are too far apart for it, the other solver runs, if there is one.
 func (p *planner) conic(f *conicForm, other descent.Solver) descent.Solver {
 	p.closedForm, p.outcome = true, byConic
 	return func(t *par.Team, job descent.Job) (solve.Result, error) {
 		if !f.Eigenvalues.Congruent() && p.mixesUnits(t, job.Typical) {
+			if other == nil {
+				unsuited(t, "spectral", "needs channels in like units where it bounds or penalises eigenvalues")
+			}
 			return other(t, job)
 		}
 		for _, c := range f.claims {

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"spdreg/gocore/internal/descent"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -18,33 +17,28 @@ import (
 const aboutFeasible, leastShare = 1e-3, 1e-3
 
 // job chooses the start.
-func (p *planner) job(t *par.Team, settings *solve.Settings) (job descent.Job, err error) {
-	job = descent.Job{Settings: *settings, Factored: p.factored()}
-	job.Typical, err = start.Typical(t, p.program, p.hinges().Hinges, p.closedForm)
+func (p *planner) job(t *par.Team, settings *solve.Settings) descent.Job {
+	typical, err := start.Typical(t, p.program, p.hinges().Hinges, p.closedForm)
 	centre, hasCentre := p.centre(t)
-	if hasCentre && (err != nil || !(p.excess(t, job.Typical) <= 0)) {
-		job.Typical, err = start.IntoDomain(t, p.program, centre)
+	if hasCentre && (err != nil || !(p.excess(t, typical) <= 0)) {
+		typical, err = start.IntoDomain(t, p.program, centre)
 	}
-	job.Start = job.Typical.X
+	from := typical
 	if settings.Start == nil {
-		return job, err
+		expr.Check(t, err)
+	} else {
+		from = p.program.Variables.PointOf(t, "x0", settings.Start)
+		if err != nil {
+			typical = from
+		}
+		if hasCentre && !p.warm {
+			from = p.approach(t, centre, from)
+		}
+		if math.IsInf(p.program.ValueAt(t, from), 1) {
+			expr.Reject(t, "x0", "is outside the objective's domain, or makes it overflow; give another start")
+		}
 	}
-	given, givenErr := p.program.Variables.PointOf(t, "x0", settings.Start)
-	if givenErr != nil {
-		return job, givenErr
-	}
-	job.Start = given.X
-	if err != nil {
-		job.Typical = given
-	}
-	if hasCentre && !p.warm {
-		given = p.approach(t, centre, given)
-		job.Start = given.X
-	}
-	if math.IsInf(p.program.ValueAt(t, given), 1) {
-		return job, fault.New(fault.Input, "x0", "is outside the objective's domain, or makes it overflow; give another start")
-	}
-	return job, nil
+	return descent.Job{Settings: *settings, Start: from.X, Typical: typical, Factored: p.factored()}
 }
 
 // centre returns a point inside the first constraint that has an obvious one.
@@ -84,13 +78,12 @@ func (p *planner) approach(t *par.Team, centre, x spd.Point) spd.Point {
 }
 
 // checkGradient refuses a user's function that has a value at the start, but no gradient.
-func (p *planner) checkGradient(t *par.Team, start linalg.Mat) error {
+func (p *planner) checkGradient(t *par.Team, start linalg.Mat) {
 	if !p.Objective.Declared {
-		return nil
+		return
 	}
 	defer t.Release(t.Mark())
 	if x, ok := spd.NewPoint(t, start); ok && !eval.NewProgram(p.Objective).Slope(t, x).Finite() {
-		return fault.New(fault.Input, "gradient", "is not finite at the start, although the value is; repair it, or give another x0")
+		expr.Reject(t, "gradient", "is not finite at the start, although the value is; repair it, or give another x0")
 	}
-	return nil
 }

@@ -48,9 +48,7 @@ func Minimise(ctx context.Context, p *expr.Problem, method Method, settings *sol
 		plan := newPlanner(inner, own.Accelerate)
 		if earlier != nil {
 			plan.warm = own.Start != nil
-			if err := plan.setMultipliers(earlier.Multipliers); err != nil {
-				return err
-			}
+			plan.setMultipliers(t, earlier.Multipliers)
 			if outer != nil { // which belong to the outer objective
 				clear(plan.multipliers)
 			}

@@ -59,30 +59,21 @@ func (p *planner) subplanner(objective *expr.Expr, constraints ...*expr.Constrai
 	return newPlanner(&expr.Problem{Objective: objective.Over(p.program.Variables), Constraints: constraints}, true)
 }
 
-func (p *planner) setMultipliers(given []float64) error {
+func (p *planner) setMultipliers(t *par.Team, given []float64) {
 	if given != nil && len(given) != len(p.multipliers) {
-		return fault.New(fault.Input, "multipliers", "has %d numbers; the constraints have %d", len(given), len(p.multipliers))
+		expr.Reject(t, "multipliers", "has %d numbers; the constraints have %d", len(given), len(p.multipliers))
 	}
 	if i := slices.IndexFunc(given, func(v float64) bool { return !linalg.IsFinite(v) }); i >= 0 {
-		return fault.At(fault.Input, "multipliers", i, "is %v; give finite numbers", given[i])
+		t.Abort(fault.At(fault.Input, "multipliers", i, "is %v; give finite numbers", given[i]))
 	}
 	copy(p.multipliers, given)
-	return nil
 }
 
-// run solves the problem, and checks the result.
+// run solves the problem, and checks the result. Its error is the solver's: a bad method or start ends the job at once.
 func (p *planner) run(t *par.Team, method Method, settings *solve.Settings) (Solution, error) {
-	solver, err := p.choose(t, method)
-	if err != nil {
-		return Solution{}, err
-	}
-	job, err := p.job(t, settings)
-	if err != nil {
-		return Solution{}, err
-	}
-	if err := p.checkGradient(t, job.Start); err != nil {
-		return Solution{}, err
-	}
+	solver := p.choose(t, method)
+	job := p.job(t, settings)
+	p.checkGradient(t, job.Start)
 	solver = p.recheckingNoSolution(p.fromAnyStart(descent.Resuming(solver, p.onward)))
 	last, err := solver(t, job)
 	if err == nil {

@@ -187,20 +187,15 @@ func (p *planner) withUnitDeterminants(t *par.Team, x spd.Point, objective float
 		if pair[0].Space(expr.Lines) == pair[1].Space(expr.Lines) {
 			opposite = -1
 		}
-		moved := func(s float64) (spd.Point, bool) {
-			joint := linalg.Clone(t, x.X)
-			linalg.Scale(all.Blocks(joint)[i], math.Exp(s))
-			linalg.Scale(all.Blocks(joint)[j], math.Exp(opposite*s))
-			return spd.NewPoint(t, joint)
+		moved := func(s float64) spd.Point {
+			logs := make([]float64, len(all))
+			logs[i], logs[j] = s, opposite*s
+			return all.ScaledPoint(t, x, logs)
 		}
 		s := -linalg.LogDet(all.Blocks(x.L)[i]) / float64(all[i].D)
-		beyond, ok := moved(s + math.Copysign(1, s)) // as a minimum is flat nearby too
-		if !ok {
-			continue
-		}
+		unit, beyond := moved(s), moved(s+math.Copysign(1, s)) // as a minimum is flat nearby too
 		a := p.program.Measure(t, beyond)
-		unit, ok := moved(s)
-		if ok && math.Abs(a.Value-objective) <= sameShare*a.Size+expr.Roundings*a.Noise &&
+		if math.Abs(a.Value-objective) <= sameShare*a.Size+expr.Roundings*a.Noise &&
 			max(p.excess(t, beyond), p.excess(t, unit)) <= p.excess(t, x)+sameShare {
 			x = unit
 		}

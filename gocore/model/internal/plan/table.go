@@ -4,9 +4,7 @@ import (
 	"slices"
 
 	"spdreg/gocore/internal/descent"
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/par"
-	"spdreg/gocore/internal/solve"
 	"spdreg/gocore/internal/spectral"
 	"spdreg/gocore/model/internal/expr"
 )
@@ -55,27 +53,29 @@ func (p *planner) firstSuited(t *par.Team, method string) (solver descent.Solver
 	return solver, needs
 }
 
-func unsuited(method, reason string) error {
-	return fault.New(fault.Input, "method", `is %q, which %s; use "auto"`, method, reason)
+// unsuited ends the job, as the method that was asked for does not take the problem.
+func unsuited(t *par.Team, method, reason string) {
+	expr.Reject(t, "method", `is %q, which %s; use "auto"`, method, reason)
 }
 
-func (p *planner) choose(t *par.Team, m Method) (descent.Solver, error) {
+func (p *planner) choose(t *par.Team, m Method) descent.Solver {
 	switch m.Name {
 	case "", "auto":
-		return p.withCones(p.auto(t)), nil
+		return p.withCones(p.auto(t))
 	case "cccp":
 		return p.cccp(t, m)
 	}
 	solver, needs := p.firstSuited(t, m.Name)
 	switch {
 	case solver != nil:
-		return solver, nil
 	case needs == "": // as the table has no such method
-		return nil, fault.New(fault.Input, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or "spectral"`, m.Name)
+		expr.Reject(t, "method", `is %.40q; give "auto", "cccp", "lbfgs", "rgd", "rcg", "pgd", "fw" or "spectral"`, m.Name)
 	case p.program.Roughness == expr.Ridged && m.Name != "spectral":
-		return nil, unsuited(m.Name, "follows gradients, and would stall at the kinks of a maximum or a gauge")
+		unsuited(t, m.Name, "follows gradients, and would stall at the kinks of a maximum or a gauge")
+	default:
+		unsuited(t, m.Name, needs)
 	}
-	return nil, unsuited(m.Name, needs)
+	return solver
 }
 
 // auto tries the cheapest method that suits, and keeps the general one in reserve.
@@ -99,9 +99,7 @@ func (p *planner) spectralIfNeeded(t *par.Team) descent.Solver {
 
 func (p *planner) spectral(t *par.Team) descent.Solver {
 	if f := p.conicForm(t); f != nil {
-		return p.conic(f, func(*par.Team, descent.Job) (solve.Result, error) {
-			return solve.Result{}, unsuited("spectral", "needs channels in like units where it bounds or penalises eigenvalues")
-		})
+		return p.conic(f, nil)
 	}
 	return nil
 }
