@@ -100,11 +100,11 @@ def best_times(*sides: Callable[[], Any], rounds: int = ROUNDS) -> list[float]:
     return best
 
 
-def _relative_gap(ours: Any, peer: Any) -> float:
+def relative_gap(ours: Any, peer: Any) -> float:
     return float(np.linalg.norm(np.subtract(ours, peer)) / np.linalg.norm(peer))
 
 
-def _on_two_threads(work: Callable[[], Any]) -> Callable[[], None]:
+def on_two_threads(work: Callable[[], Any]) -> Callable[[], None]:
     def side() -> None:
         spdreg.set_num_threads(2)
         work()
@@ -116,10 +116,10 @@ def _on_two_threads(work: Callable[[], Any]) -> Callable[[], None]:
 def _measure(row: Row) -> list[float]:
     if row.self_timed:
         return [row.ours(), *best_times(row.peer)]
-    gap = (row.gap or _relative_gap)(row.ours(), row.peer())
+    gap = (row.gap or relative_gap)(row.ours(), row.peer())
     if not gap <= row.tolerance:
         raise RuntimeError(f"{row.work}: the results differ by {gap:.3g}")
-    threaded = [_on_two_threads(row.ours)] if row.scaling else []
+    threaded = [on_two_threads(row.ours)] if row.scaling else []
     return best_times(row.ours, row.peer, *threaded, rounds=row.rounds)
 
 

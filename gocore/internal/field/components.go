@@ -40,13 +40,13 @@ func FromComponents(t *par.Team, dst spd.Stack, six []float64, order string) err
 	if err := checkComponents(six, "dst", dst, order); err != nil {
 		return err
 	}
-	places := orders[order]
+	places, stride := orders[order], dst.Stride
 	t.Spans(dst.Count, func(lo, hi int) {
 		for i := lo; i < hi; i++ {
-			tensor := spd.Raw(dst, i)
-			for k, at := range places {
-				tensor.Set(at[0], at[1], six[i*components+k])
-				tensor.Set(at[1], at[0], six[i*components+k])
+			tensor, given := dst.Data[i*tensorDim*stride:], six[i*components:][:components]
+			for k, x := range given {
+				row, column := places[k][0], places[k][1]
+				tensor[row*stride+column], tensor[column*stride+row] = x, x
 			}
 		}
 	})
@@ -59,15 +59,25 @@ func ToComponents(t *par.Team, six []float64, tensors spd.Stack, order string) e
 		return err
 	}
 	places := orders[order]
-	return t.Try(tensors.Count, 500, func(t *par.Team, i int) (err error) {
-		tensor := spd.Raw(tensors, i)
-		mirrored := tensor.At(0, 1) == tensor.At(1, 0) && tensor.At(0, 2) == tensor.At(2, 0) && tensor.At(1, 2) == tensor.At(2, 1)
-		if !mirrored && linalg.Finite(tensor) {
-			tensor, err = spd.Symmetric(t, "tensors", tensors, i)
+	var err error
+	t.Spans(tensors.Count, func(lo, hi int) {
+		for i := lo; i < hi && err == nil; i++ {
+			mark, stride := t.Mark(), tensors.Stride
+			tensor := tensors.Data[i*tensorDim*stride:]
+			mirrored := tensor[1] == tensor[stride] && tensor[2] == tensor[2*stride] && tensor[stride+2] == tensor[2*stride+1]
+			if !mirrored && linalg.Finite(spd.Raw(tensors, i)) {
+				var mended linalg.Mat
+				mended, err = spd.Symmetric(t, "tensors", tensors, i)
+				if err != nil {
+					return
+				}
+				tensor, stride = mended.Data, mended.RowStep
+			}
+			for k := range components {
+				six[i*components+k] = tensor[places[k][0]*stride+places[k][1]]
+			}
+			t.Release(mark)
 		}
-		for k, at := range places {
-			six[i*components+k] = tensor.At(at[0], at[1])
-		}
-		return err
 	})
+	return err
 }
