@@ -100,7 +100,6 @@ type Estimate struct {
 	Omitted  []int // the constant and the unknown columns, which took no part in the fit, and should take none in a score
 }
 
-
 // TylerOptions describe Tyler's estimator. The zero value of a field is its default.
 type TylerOptions struct {
 	Loading   float64 // β in Σ ← (S + βI)/(1+β)
