@@ -74,8 +74,9 @@ test: test-go test-python ## run the tests
 test-go:
 	$(GO) test ./...
 
+# The idle threads of OpenBLAS would spin.
 test-python: lib $(call needs,test)
-	$(RUN) -m pytest -q
+	OPENBLAS_NUM_THREADS=1 $(RUN) -m pytest -q
 
 # The two packages left out start no threads, and are slow under the detector.
 test-race: ## run the Go tests under the race detector

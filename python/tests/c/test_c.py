@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not all(map(shutil.which, ["make", "go", "cc", "pkg-config"])),
     reason="needs Linux with make, Go, a C compiler and pkg-config",
 )
-EXAMPLES = sorted(p for p in (ROOT / "examples" / "c").iterdir() if p.suffix in (".c", ".cpp"))
+HERE, EXAMPLES = Path(__file__).parent, ROOT / "examples" / "c"
 EIGEN = Path("/usr/include/eigen3")
 
 
@@ -57,7 +57,7 @@ def build(source, prefix, *flags):
 
 @pytest.fixture(scope="module")
 def caller(prefix):
-    return build(Path(__file__).parent / "caller.c", prefix)
+    return build(HERE / "caller.c", prefix)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_caller(caller, group):
     run(caller, group, SPDREG_NUM_THREADS="3")
 
 
-@pytest.mark.parametrize("source", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.parametrize("source", sorted(EXAMPLES.glob("*.c")), ids=lambda path: path.name)
 def test_example(prefix, source):
     assert run(build(source, prefix))
 
@@ -75,7 +75,7 @@ def test_example(prefix, source):
 def test_a_tuned_estimate_is_that_of_python(prefix):
     i, j = np.ogrid[:40, :6]
     x = 10 + j * np.sin(1.7 * i) + np.cos((2.3 + j) * i * i)
-    lines = run(build(ROOT / "examples" / "c" / "tuned.c", prefix)).splitlines()
+    lines = run(build(EXAMPLES / "tuned.c", prefix)).splitlines()
     for family, line in zip(["gauss", "t"], lines, strict=True):
         model = OptimisticCovariance(family=family).fit(x)
         expected = [model.beta_, model.location_[1], model.covariance_[1, 2]]
@@ -88,22 +88,29 @@ def test_program_in_the_manual(prefix):
     assert run(build(source, prefix)) == "0.223144\n"  # log(5/4)
 
 
-def test_cpp_header(prefix):
-    run(build(Path(__file__).parent / "plain.cpp", prefix, "-Wpedantic", "-Wshadow"))
+def run_with_checks(program, name, prefix, *flags):
+    """Run the checks of a C++ file here, and then a program. Return what that printed.
+
+    The two share one compilation, most of whose time goes into the header's templates.
+    """
+    checks = (HERE / name).read_text().replace("int main()", "static void checks()")
+    source = prefix / name
+    source.write_text(f"{program}{checks}[[maybe_unused]] const bool checked = (checks(), true);\n")
+    return run(build(source, prefix, "-I", HERE, *flags))
+
+
+def test_cpp_header_and_example(prefix):
+    (example,) = EXAMPLES.glob("*.cpp")
+    assert run_with_checks(example.read_text(), "plain.cpp", prefix, "-Wpedantic", "-Wshadow")
 
 
 @pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")
-def test_cpp_header_with_eigen(prefix):
-    run(build(Path(__file__).parent / "eigen.cpp", prefix, "-isystem", EIGEN))
-
-
-@pytest.mark.skipif(not EIGEN.is_dir(), reason="needs Eigen")
-def test_cpp_program_in_the_manual(prefix):
+def test_cpp_header_and_manual_with_eigen(prefix):
     page = (ROOT / "docs/cpp.md").read_text()
     first, *rest = re.findall(r"```cpp\n(.*?)```", page, re.S)
-    source = prefix / "manual.cpp"
-    source.write_text(first.removesuffix("}\n") + "".join(rest) + "}\n")  # each goes on in main
-    assert run(build(source, prefix, "-isystem", EIGEN)).startswith("2 0\n0 3\n1.299\n")
+    program = first.removesuffix("}\n") + "".join(rest) + "}\n"  # each goes on in main
+    printed = run_with_checks(program, "eigen.cpp", prefix, "-isystem", EIGEN)
+    assert printed.startswith("2 0\n0 3\n1.299\n")
 
 
 @pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")

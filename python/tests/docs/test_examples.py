@@ -123,12 +123,17 @@ def test_example_draws_its_result(name, monkeypatch, tmp_path):
     assert shows_something(tmp_path / f"new/{name}.png")
 
 
+def test_demo(capsys):
+    runpy.run_path(str(ROOT / "examples/demo.py"), run_name="__main__")
+    assert "karcher_fp and sdiv" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
-    "script", [s for s in SCRIPTS if s.stem not in CHECKS], ids=lambda s: s.stem
+    "script", [s for s in SCRIPTS if s.stem not in [*CHECKS, "demo"]], ids=lambda s: s.stem
 )
 def test_other_example_runs(script, run_script, tmp_path):
     assert run_script(script, tmp_path)
-    assert script.stem == "demo" or shows_something(tmp_path / f"{script.stem}.png")
+    assert shows_something(tmp_path / f"{script.stem}.png")
 
 
 def test_every_example_is_in_the_manual():

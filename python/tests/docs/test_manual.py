@@ -1,12 +1,17 @@
 """The code in the README and the manual runs as written."""
 
 import re
+import runpy
 import shutil
 import subprocess
 
 import pytest
+from matplotlib import pyplot
 from support import ROOT, run_python
 
+import spdreg
+
+pyplot.switch_backend("agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -17,13 +22,17 @@ def code_in(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if code_in(page, "python")], ids=lambda page: page.name
 )
-def test_python_blocks_run_without_a_warning_of_ours(page, tmp_path):
-    prelude = (
-        "import os, warnings, spdreg\n"
-        f"os.chdir({str(tmp_path)!r})\n"
-        "warnings.simplefilter('error', spdreg.ConvergenceWarning)\n"
-    )
-    run_python(prelude + code_in(page, "python"), MPLBACKEND="Agg")
+def test_python_blocks_run_without_a_warning_of_ours(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    request.addfinalizer(spdreg.unpatch_pyriemann)
+    script = tmp_path / "page.py"
+    script.write_text(code_in(page, "python"))
+    runpy.run_path(str(script), run_name="__main__")  # pyproject.toml makes the warning an error
+    pyplot.close("all")
+
+
+def test_subpackages_need_no_import_of_their_own():
+    run_python("import spdreg; spdreg.field.smooth, spdreg.gauge.KyFan, spdreg.model.Problem")
 
 
 def test_the_go_program_builds_in_a_module_of_its_own(tmp_path):

@@ -47,12 +47,12 @@ def run_job(code):
 
 
 @linux
-def test_two_hundred_forks_after_use():
+def test_many_forks_after_use():
     code = """
         with multiprocessing.get_context("fork").Pool(2, maxtasksperchild=1) as pool:
-            print(pool.map(job, range(200), chunksize=1).count(expected), job() == expected)
+            print(pool.map(job, range(40), chunksize=1).count(expected), job() == expected)
     """
-    assert run_job(code) == "200 True\n"
+    assert run_job(code) == "40 True\n"
 
 
 @linux

@@ -72,6 +72,7 @@ def test_other_kernels(variant):
     code = """
         import os, sys
         os.environ["SPDREG_KERNEL"] = sys.argv[1]
+        os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
         import pytest, spdreg
         spdreg.show_config()
         if spdreg._config.kernel() == sys.argv[1]:
