@@ -5,15 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support import random_spd, run_python, symmetrised
+from support import function, random_spd, run_python, symmetrised
 
 import spdreg
 from spdreg import field
-
-
-def function(f, a):
-    values, vectors = np.linalg.eigh(a)
-    return (vectors * f(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def untidy(rng, grid, d):

@@ -1,6 +1,8 @@
 """The classes keep the conventions of scikit-learn, nilearn and skfolio."""
 
 import inspect
+import pickle
+import pickletools
 
 import numpy as np
 import pandas as pd
@@ -12,10 +14,19 @@ from sklearn.base import clone
 from sklearn.covariance import GraphicalLasso
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import check_is_fitted
+from support import random_spd
 
 import spdreg
 from spdreg import estimators as e
+from spdreg.estimators import (
+    QDA,
+    Covariances,
+    OptimisticCovariance,
+    OptimisticQDA,
+    Shrinkage,
+)
 
 SERIES = np.random.default_rng(0).standard_normal((20, 30, 3)) @ np.triu(np.ones((3, 3)))
 MATS, Y = SERIES.swapaxes(1, 2) @ SERIES, np.arange(20) % 2
@@ -109,3 +120,57 @@ def test_the_skfolio_wrapper_scores_as_its_estimator(inner):
         wrapper.fit(x)
     with pytest.raises(NotFittedError):
         wrapper.score(x)
+
+
+@pytest.fixture
+def labelled(rng):
+    y = np.repeat([0, 1, 2], 30)
+    parts = [rng.multivariate_normal(np.full(4, c), random_spd(rng, 4), 30) for c in range(3)]
+    return np.concatenate(parts), y
+
+
+@parametrize_with_checks([OptimisticCovariance(), QDA(), OptimisticQDA()])
+def test_scikit_learn_conventions(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "model", [OptimisticCovariance(family="t"), QDA(), OptimisticQDA()], ids=repr
+)
+def test_column_names_and_plain_pickles(model, labelled):
+    frame, y = pd.DataFrame(labelled[0], columns=list("abcd")), labelled[1]
+    stored = pickle.dumps(clone(model).fit(frame, y))
+    modules = {str(text) for _, text, _ in pickletools.genops(stored) if "spdreg" in str(text)}
+    assert modules == {"spdreg.estimators"}
+    loaded = pickle.loads(stored)
+    assert list(loaded.feature_names_in_) == list("abcd")
+    assert loaded.score(frame, y) == clone(model).fit(frame, y).score(frame, y)
+    with pytest.raises(spdreg.InputError, match="feature names"):
+        loaded.score(frame[list("badc")], y)
+    with pytest.raises(spdreg.InputError, match="masked"):
+        clone(model).fit(np.ma.masked_less(labelled[0], 0), y)
+
+
+@pytest.mark.parametrize(
+    ("model", "argument"),
+    [
+        (OptimisticCovariance(beta=np.array([1, 2])), "beta"),
+        (OptimisticCovariance(beta=None), "beta"),
+        (OptimisticCovariance(cv=[]), "cv"),
+        (OptimisticCovariance(cv="five"), "cv"),
+        (OptimisticCovariance(location=[0, 0]), "location"),
+        (OptimisticQDA(covariance_beta=-1), "covariance_beta"),
+        (OptimisticQDA(beta="cv", radius=1), "beta"),
+        (Shrinkage(beta=-1), "beta"),
+        (Shrinkage(radius=np.nan), "radius"),
+        (Covariances(metric="euclid"), "metric"),
+        (Covariances(prior="eye"), "prior"),
+        (Covariances(family="t", nu=-1), "nu"),
+    ],
+    ids=str,
+)
+def test_fit_names_a_bad_parameter(model, argument, labelled):
+    stacked = isinstance(model, (Shrinkage, Covariances))
+    with pytest.raises(spdreg.InputError) as caught:
+        model.fit(*([np.eye(3)[None]] if stacked else labelled))
+    assert caught.value.argument == argument

@@ -1,60 +1,25 @@
-"""The scikit-learn classes that estimate covariances, and classify with them."""
+"""OptimisticCovariance, against separate fits and SciPy."""
 
 import pickle
-import pickletools
 
 import numpy as np
-import pandas as pd
 import pytest
-from likelihoods import squares, student_samples
+from likelihoods import market, squares, student_samples
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 from sklearn.datasets import load_digits, load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold, cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
-from support import random_spd, riemann_gap
+from sklearn.model_selection import KFold, cross_val_score
+from support import random_spd
 
 import spdreg
-from spdreg.estimators import (
-    QDA,
-    Covariances,
-    OptimisticCovariance,
-    OptimisticQDA,
-    Shrinkage,
-    TangentSpace,
-)
-from spdreg.gauge import KyFan
-
-each_classifier = pytest.mark.parametrize(
-    "classifier", [QDA(), QDA(prior="diagonal"), OptimisticQDA()], ids=repr
-)
+from spdreg.estimators import QDA, OptimisticCovariance
 
 
 @pytest.fixture
 def x(rng):
     return student_samples(rng, 60, random_spd(rng, 5), nu=6) + 2
-
-
-@pytest.fixture
-def labelled(rng):
-    y = np.repeat([0, 1, 2], 30)
-    parts = [rng.multivariate_normal(np.full(4, c), random_spd(rng, 4), 30) for c in range(3)]
-    return np.concatenate(parts), y
-
-
-@pytest.fixture
-def trials(rng):
-    y = np.arange(24) % 2
-    return rng.standard_normal((24, 6, 40)) * (1 + np.outer(y, [2, 0, 0, 0, 0, 0]))[..., None], y
-
-
-@parametrize_with_checks([OptimisticCovariance(), QDA(), OptimisticQDA()])
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize(
@@ -131,147 +96,9 @@ def test_serves_as_a_covariance_estimator():
     assert cross_val_score(lda, x, y).mean() > 0.95
 
 
-def test_qda_is_bayes_rule_on_shrunk_covariances(labelled):
-    x, y = labelled
-    covs = np.array([np.cov(x[y == c].T, bias=True) for c in range(3)])
-    model = QDA(beta=4, class_priors=[0.2, 0.3, 0.5]).fit(x, y)
-    assert_allclose(model.covariances_, spdreg.shrink(covs, covs.mean(axis=0), 4))
-    laws = map(stats.multivariate_normal, model.means_, model.covariances_)
-    odds = np.transpose([law.pdf(x) for law in laws]) * [0.2, 0.3, 0.5]
-    assert_allclose(model.predict_proba(x), odds / odds.sum(axis=1, keepdims=True), atol=1e-12)
-
-
-def test_qda_scores_log_probability_along_its_path(labelled):
-    cv = StratifiedKFold(3)
-    results = QDA(cv=cv).fit(*labelled).cv_results_
-    for j in 0, 30, 60:
-        fixed = QDA(beta=results["beta"][j])
-        scores = cross_val_score(fixed, *labelled, cv=cv, scoring="neg_log_loss")
-        assert results["mean_test_score"][j] == pytest.approx(scores.mean())
-
-
-@pytest.mark.parametrize(
-    "tie",
-    [
-        {"radius": 0.7, "metric": "riemann"},
-        {"radius": 0.7, "metric": "logdet"},
-        {"radius": 0.7, "metric": KyFan(2)},
-        {"beta": 3, "metric": "logdet"},
-        {"beta": 0.5, "metric": "thompson"},
-    ],
-    ids=str,
-)
-def test_optimistic_qda_scores_are_one_sample_problems(tie, labelled):
-    x, y = labelled
-    model = OptimisticQDA(**tie).fit(x, y)
-    for row, scores in zip(x[::20], model.decision_function(x[::20]), strict=True):
-        values = [
-            spdreg.optimistic_score([row], covariance, location=mean, **tie)
-            for mean, covariance in zip(model.means_, model.covariances_, strict=True)
-        ]
-        assert_allclose(-2 * (scores - np.log(1 / 3)), np.add(values, 4 * np.log(2 * np.pi)))
-
-
-def test_optimistic_qda_searches_only_penalties_with_a_solution(labelled):
-    assert OptimisticQDA(beta="cv", metric="logdet").fit(*labelled).beta_ > 2
-    with pytest.raises(spdreg.NoSolutionError, match="must exceed 2"):
-        OptimisticQDA(beta=1, metric="logdet").fit(*labelled)
-
-
-@each_classifier
-@pytest.mark.parametrize("degenerate", [False, True])
-def test_probabilities_ignore_units(classifier, degenerate, labelled):
-    x, y = labelled
-    if degenerate:  # constant in one class, within each class, and throughout; and a repeat
-        x = np.column_stack([np.where(y, x[:, 0], 0.3), y == 2, 0 * y + 0.1, x, x[:, 1]])
-    units = np.geomspace(1e-150, 1e150, x.shape[1])
-    expected = clone(classifier).fit(x, y).predict_proba(x)
-    assert_allclose(
-        clone(classifier).fit(x * units, y).predict_proba(x * units), expected, atol=1e-8
-    )
-
-
-@each_classifier
-def test_small_classes(classifier, rng):
-    y = np.repeat(["lone", "few", "many"], [1, 4, 12])
-    x = rng.standard_normal((17, 30)) + 5 * np.repeat(np.arange(3), [1, 4, 12])[:, None]
-    assert_array_equal(clone(classifier).fit(x, y).predict(x), y)
-    assert_array_equal(clone(classifier).fit(x[:2], y[:2]).predict(x[:2]), y[:2])
-    assert_allclose(
-        clone(classifier).fit(0 * x, y).predict_proba(x[:1]), [[4 / 17, 1 / 17, 12 / 17]]
-    )
-
-
-def test_unshrunk_qda_names_the_class_and_the_cause(labelled):
-    x, y = labelled
-    with pytest.raises(spdreg.NoSolutionError, match=r"class 2 .*n = 3 .*d = 4"):
-        QDA(beta=0).fit(x[:63], y[:63])
-    x[:, 0], x[y == 1, 2] = 7, 0.3
-    with pytest.raises(spdreg.NoSolutionError, match=r"class 1 .*column 2"):
-        QDA(beta=0).fit(x, y)
-
-
-@pytest.mark.parametrize(
-    "model", [OptimisticCovariance(family="t"), QDA(), OptimisticQDA()], ids=repr
-)
-def test_column_names_and_plain_pickles(model, labelled):
-    frame, y = pd.DataFrame(labelled[0], columns=list("abcd")), labelled[1]
-    stored = pickle.dumps(clone(model).fit(frame, y))
-    modules = {str(text) for _, text, _ in pickletools.genops(stored) if "spdreg" in str(text)}
-    assert modules == {"spdreg.estimators"}
-    loaded = pickle.loads(stored)
-    assert list(loaded.feature_names_in_) == list("abcd")
-    assert loaded.score(frame, y) == clone(model).fit(frame, y).score(frame, y)
-    with pytest.raises(spdreg.InputError, match="feature names"):
-        loaded.score(frame[list("badc")], y)
-    with pytest.raises(spdreg.InputError, match="masked"):
-        clone(model).fit(np.ma.masked_less(labelled[0], 0), y)
-
-
-@pytest.mark.parametrize("family", ["gauss", "t", "tyler"])
-def test_covariances_are_per_trial_fits(family, trials):
-    x, _ = trials
-    covs = Covariances(prior="diagonal", family=family).fit_transform(x)
-    single = OptimisticCovariance(prior="diagonal", beta=10, family=family).fit(x[5].T)
-    assert riemann_gap(covs[5], single.covariance_) < 1e-9
-    pooled = Covariances(family=family, beta="cv").fit(x[:4])
-    assert pooled.beta_ > 1
-    assert spdreg.is_spd(pooled.transform(x)).all()
-
-
-def test_pooled_prior_comes_from_fit(trials):
-    x, _ = trials
-    sample = np.array([np.cov(trial, bias=True) for trial in x])
-    expected = spdreg.shrink(sample[10:], sample[:10].mean(axis=0), 10)
-    assert_allclose(Covariances(beta=10).fit(x[:10]).transform(x[10:]), expected)
-    assert_allclose(Shrinkage().fit(sample[:10]).transform(sample[10:]), expected)
-    assert spdreg.is_spd(Covariances().fit_transform(x - x.mean(axis=1, keepdims=True))).all()
-
-
-def test_trial_pipeline_in_a_grid_search(trials):
-    steps = Covariances(beta=0), Shrinkage(), TangentSpace(), LogisticRegression()
-    search = GridSearchCV(make_pipeline(*steps), {"shrinkage__beta": [1, 10]}, cv=2)
-    assert pickle.loads(pickle.dumps(search.fit(*trials))).score(*trials) == 1
-
-
-@pytest.mark.parametrize("family", ["gauss", "t"])
-def test_a_bad_trial_is_named(family, trials):
-    x, _ = trials
-    model = Covariances(family=family, beta=1).fit(x)
-    x[7, 2] = 0
-    with pytest.raises(spdreg.NoSolutionError, match=r"X\[7\] has rank 5 of 6"):
-        model.transform(x)
-    x[3, 1, 9] = np.nan
-    with pytest.raises(spdreg.InputError, match=r"X\[3\] has a non-finite") as caught:
-        model.fit(x)
-    assert caught.value.index == 3
-    with pytest.raises(spdreg.InputError, match="needs samples"):
-        Shrinkage(beta="cv").fit(np.eye(3)[None])
-
-
 @pytest.mark.parametrize("family", ["gauss", "t"])
 @pytest.mark.parametrize("level", [{"metric": "riemann"}, {"metric": "thompson", "radius": "cv"}])
-def test_the_search_does_not_starve_a_constant_column(x, family, level):
+def test_the_search_leaves_variance_in_a_constant_column(x, family, level):
     table = np.c_[x, np.ones(len(x))]
     model = OptimisticCovariance(prior="identity", family=family, **level).fit(table)
     assert model.scatter_[-1, -1] > 1e-5 * model.prior_[-1, -1]
@@ -279,7 +106,7 @@ def test_the_search_does_not_starve_a_constant_column(x, family, level):
 
 @pytest.mark.parametrize("family", ["gauss", "t", "tyler"])
 @pytest.mark.parametrize("level", [{"metric": "riemann"}, {"metric": "thompson"}, {"radius": "cv"}])
-def test_the_search_does_not_starve_a_null_space(x, family, level):
+def test_the_search_leaves_variance_in_a_null_space(x, family, level):
     for table in np.c_[x, x[:, 0]], x - x.mean(axis=1, keepdims=True):
         model = OptimisticCovariance(family=family, location="mean", **level).fit(table)
         assert np.linalg.cond(model.scatter_) < 1e8
@@ -300,35 +127,46 @@ def test_an_unstored_precision_is_right_in_mixed_units(x):
     assert_allclose(precision * np.outer(units, units), expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("model", "argument"),
-    [
-        (OptimisticCovariance(beta=np.array([1, 2])), "beta"),
-        (OptimisticCovariance(beta=None), "beta"),
-        (OptimisticCovariance(cv=[]), "cv"),
-        (OptimisticCovariance(cv="five"), "cv"),
-        (OptimisticCovariance(location=[0, 0]), "location"),
-        (OptimisticQDA(covariance_beta=-1), "covariance_beta"),
-        (OptimisticQDA(beta="cv", radius=1), "beta"),
-        (Shrinkage(beta=-1), "beta"),
-        (Shrinkage(radius=np.nan), "radius"),
-        (Covariances(metric="euclid"), "metric"),
-        (Covariances(prior="eye"), "prior"),
-        (Covariances(family="t", nu=-1), "nu"),
-    ],
-    ids=str,
-)
-def test_fit_names_a_bad_parameter(model, argument, labelled):
-    stacked = isinstance(model, (Shrinkage, Covariances))
-    with pytest.raises(spdreg.InputError) as caught:
-        model.fit(*([np.eye(3)[None]] if stacked else labelled))
-    assert caught.value.argument == argument
+def test_a_function_is_the_prior_of_each_fold(rng):
+    x, sizes = market(rng, 50, 5), []
+
+    def variances(rows):
+        sizes.append(len(rows))
+        prior = np.diag(rows.var(axis=0))
+        rows[:] = 0  # which must not reach the fit
+        return prior
+
+    fitted, named = (OptimisticCovariance(prior=prior).fit(x) for prior in (variances, "diagonal"))
+    assert sizes == [40] * 5 + [50]
+    assert_allclose(fitted.cv_results_["mean_test_score"], named.cv_results_["mean_test_score"])
+    assert_allclose(fitted.covariance_, named.covariance_)
+    y = np.arange(50) % 2
+    assert_allclose(
+        QDA(prior=variances).fit(x, y).covariances_, QDA(prior="diagonal").fit(x, y).covariances_
+    )
+    with pytest.raises(spdreg.InputError, match=r"prior returned the shape \(5,\)"):
+        OptimisticCovariance(prior=lambda rows: rows.var(axis=0)).fit(x)
 
 
-def test_a_radius_overrides_the_default_beta_of_any_number_type():
-    assert Shrinkage(beta=10, radius=1).fit(np.eye(3)[None]).beta_ is None
+@pytest.mark.parametrize("shape", [(150, 24), (30, 40)])
+@pytest.mark.parametrize("family", ["t", "tyler"])
+def test_the_quick_search_finds_a_level_as_good_as_the_best(family, shape, rng):
+    x = market(rng, *shape) / np.sqrt(rng.chisquare(5, (shape[0], 1)))
+    model = OptimisticCovariance(prior="diagonal", family=family).fit(x)
+    levels = model.cv_results_["beta"]
+    best = np.flatnonzero(levels == model.beta_)[0]
+    scores = [
+        cross_val_score(clone(model).set_params(beta=beta), x).mean()
+        for beta in levels[best - 1 : best + 2]
+    ]
+    assert scores[1] > max(scores) - 0.1
 
 
-def test_lognormal_trials_of_small_integers_keep_their_digits(rng):
-    counts, model = rng.integers(1, 999, (4, 3, 20), np.int16), Covariances(family="lognormal")
-    assert_array_equal(model.fit_transform(counts), model.fit_transform(counts.astype(float)))
+def test_the_precision_is_computed_when_asked_for(rng):
+    x, model = market(rng, 30, 4), OptimisticCovariance()
+    assert not hasattr(model, "precision_")
+    for rows in x, 3 * x:
+        assert "precision_" not in vars(model.fit(rows))
+        for fitted in pickle.loads(pickle.dumps(model)), model:
+            assert_allclose(fitted.precision_ @ model.covariance_, np.eye(4), atol=1e-12)
+    assert OptimisticCovariance(store_precision=False).fit(x).precision_ is None

@@ -8,16 +8,11 @@ import scipy.linalg
 import scipy.optimize
 from numpy.linalg import inv, norm
 from numpy.testing import assert_allclose
-from support import random_spd, riemann_gap, symmetrised
+from support import function, random_spd, riemann_gap, symmetrised
 
 import spdreg
 
 MEANS = MEDIANS = ["riemann", "logdet", "logeuclid", "wasserstein", "euclid"]
-
-
-def function(f, a):
-    values, vectors = np.linalg.eigh(a)
-    return (vectors * f(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def pulls(x, mats, metric):

@@ -7,7 +7,7 @@ import exact
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import random_spd, riemann_gap, symmetrised
+from support import random_spd, riemann_gap, symmetrised, without
 
 import spdreg
 import spdreg.distributed
@@ -35,10 +35,6 @@ def solved(function, *arguments, **options):
     x, info = function(*arguments, **options, full_output=True)
     assert info.converged
     return x
-
-
-def without(mats, missing):
-    return np.where(missing[:, :, None] | missing[:, None, :], np.nan, mats)
 
 
 FREE_OF_UNITS = {

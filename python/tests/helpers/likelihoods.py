@@ -75,3 +75,8 @@ def duality_gap(scatter, sigma, prior, gauge, beta=None, power=2, radius=None):
         return max(alignment, size - radius, dual * (radius - size))
     slope = beta * power * size ** (power - 1)
     return max(alignment, dual - slope, size * (slope - dual))
+
+
+def market(rng, n, d):
+    """Rows with one common factor, in mixed units."""
+    return (rng.standard_normal((n, d)) + rng.standard_normal((n, 1))) * np.geomspace(0.1, 10, d)

@@ -76,3 +76,14 @@ def meg_covariances(real_data):
     covs, (rows, columns) = np.empty((2, 366, 366)), np.triu_indices(366)
     covs[:, rows, columns] = covs[:, columns, rows] = real_data("meg_noise_covs")["covs_triu"]
     return covs
+
+
+def function(f, a):
+    """Apply f to the eigenvalues of symmetric or Hermitian matrices."""
+    values, vectors = np.linalg.eigh(a)
+    return (vectors * f(values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+
+
+def without(mats, missing):
+    """Put NaN in the rows and columns of each matrix's missing channels."""
+    return np.where(missing[:, None] | missing[..., None], np.nan, mats)
