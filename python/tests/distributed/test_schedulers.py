@@ -212,9 +212,11 @@ def test_float32_sets_the_rank_of_samples(rng):
 def test_the_first_bad_matrix_is_named_as_in_memory(rng, metric, bad):
     mats = random_spd(rng, 3, 60)
     mats[[20, 21, 50]] = bad
-    expected = refusal(spdreg.mean, mats, metric)
-    assert expected[2] == 20
-    assert refusal(distributed.mean, split(mats), metric) == expected
+    kind, argument, index, message = refusal(spdreg.mean, mats, metric)
+    assert index == 20
+    # A worker does not see the user's call, and so advises none of its options.
+    message = message.removesuffix(", or give it a sample_weight of 0")
+    assert refusal(distributed.mean, split(mats), metric) == (kind, argument, index, message)
 
 
 def test_other_refusals_are_as_in_memory(rng):
