@@ -285,6 +285,36 @@ func goMdmProbabilities(n C.int64_t, k C.int64_t, distances *C.const_double, out
 	return guard(settings, info, false, func(this *call) error { return this.MdmProbabilities(n, k, distances, out) })
 }
 
+//export goCrossSpectra
+func goCrossSpectra(X *C.const_runs, kind *C.const_char, window C.int64_t, step C.int64_t, first_bin C.int64_t, bins C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.CrossSpectra(X, kind, window, step, first_bin, bins, out) })
+}
+
+//export goTylerSteps
+func goTylerSteps(X *C.const_runs, centered C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.TylerSteps(X, centered, out, ldout) })
+}
+
+//export goShrinkToIdentity
+func goShrinkToIdentity(d C.int64_t, n C.int64_t, mats *C.const_double, ldmats C.int64_t, weight C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.ShrinkToIdentity(d, n, mats, ldmats, weight, out, ldout) })
+}
+
+//export goTangentBalance
+func goTangentBalance(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.TangentBalance(d, sets, k, mats, ldmats, sample_weight, n_weights, out, ldout) })
+}
+
+//export goFisherFilters
+func goFisherFilters(d C.int64_t, n C.int64_t, X *C.const_double, ldx C.int64_t, labels *C.const_int64, classes C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.FisherFilters(d, n, X, ldx, labels, classes, out) })
+}
+
+//export goMatchRotation
+func goMatchRotation(d C.int64_t, k C.int64_t, sources *C.const_double, ldsources C.int64_t, targets *C.const_double, ldtargets C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, metric *C.const_char, start *C.const_double, ldstart C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
+	return guard(settings, info, false, func(this *call) error { return this.MatchRotation(d, k, sources, ldsources, targets, ldtargets, sample_weight, n_weights, metric, start, ldstart, out, ldout) })
+}
+
 //export goMatrixFunctionVjp
 func goMatrixFunctionVjp(d C.int64_t, count C.int64_t, name *C.const_char, parameter C.double, values *C.const_double, vectors *C.const_double, ldvectors C.int64_t, cotangent *C.const_double, ldcotangent C.int64_t, gradient *C.double, ldgradient C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
 	return guard(settings, info, false, func(this *call) error { return this.MatrixFunctionVjp(d, count, name, parameter, values, vectors, ldvectors, cotangent, ldcotangent, gradient, ldgradient) })

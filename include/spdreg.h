@@ -771,6 +771,53 @@ SPDREG_API int32_t spdreg_qda_predict(int64_t d, int64_t n, const double *x, int
 SPDREG_API int32_t spdreg_mdm_probabilities(int64_t n, int64_t k, const double *distances, double *out,
                                             const spdreg_settings *settings, spdreg_info *info);
 
+/* ==== Steps of pyRiemann's pipelines ====
+ *
+ * These follow pyRiemann's conventions, for the Python package's patch. They take real numbers only. */
+
+/* Welch's estimate under Hann's taper, for each run, pair of channels and bin; the bins run fastest. The windows
+ * have `window` samples, a power of two, and start `step` apart. All bins of the band but its first and last count twice.
+ * kind is "cross" for the cross-spectrum S, whose entries are pairs of numbers, or a squared coherence. With
+ * P = S[i][i] * S[j][j], "ordinary" is |S|^2 / P, "instantaneous" Re(S)^2 / P, "imaginary" Im(S)^2 / P, and
+ * "lagged" Im(S)^2 / (P - Re(S)^2), with 1e-10 for a smaller divisor. */
+SPDREG_API int32_t spdreg_cross_spectra(const spdreg_runs *X, const char *kind, int64_t window, int64_t step,
+                                        int64_t first_bin, int64_t bins, double *out,
+                                        const spdreg_settings *settings, spdreg_info *info);
+
+/* For each run, the first iterate of Tyler's estimator that differs from its predecessor by at most tol, relative
+ * in the Frobenius norm, scaled to the trace d. The steps begin at the sample covariance, about the mean or,
+ * if centered is not 0, about zero. */
+SPDREG_API int32_t spdreg_tyler_steps(const spdreg_runs *X, int64_t centered, double *out, int64_t ldout,
+                                      const spdreg_settings *settings, spdreg_info *info);
+
+/* (1 - weight) * A + weight * trace(A) / d * I for each of n matrices, which need only be finite. */
+SPDREG_API int32_t spdreg_shrink_to_identity(int64_t d, int64_t n, const double *mats, int64_t ldmats,
+                                             double weight, double *out, int64_t ldout,
+                                             const spdreg_settings *settings, spdreg_info *info);
+
+/* For each set, the point at which the weighted Riemannian tangent vectors sum to zero. A row and column of NaN
+ * is a missing channel, and a matrix's tangent vector is then that between the blocks of the channels that it has.
+ * Sets and weights are as in spdreg_karcher_fp. */
+SPDREG_API int32_t spdreg_tangent_balance(int64_t d, int64_t sets, int64_t k,
+                                          const double *mats, int64_t ldmats,
+                                          const double *sample_weight, int64_t n_weights,
+                                          double *out, int64_t ldout,
+                                          const spdreg_settings *settings, spdreg_info *info);
+
+/* An orthonormal basis of the directions of a linear discriminant of n samples, whose labels count from 0. Each
+ * class's correlations are shrunk by Ledoit and Wolf's rule. out is d x classes, with zeros after the basis. */
+SPDREG_API int32_t spdreg_fisher_filters(int64_t d, int64_t n, const double *X, int64_t ldx,
+                                         const int64_t *labels, int64_t classes, double *out,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
+/* An orthogonal Q that is a local minimiser of the weighted sum of squared distances between transpose(Q) * S * Q and T,
+ * over k sources S and targets T. The metric is "euclid" or "riemann". The search begins at an orthogonal start. */
+SPDREG_API int32_t spdreg_match_rotation(int64_t d, int64_t k, const double *sources, int64_t ldsources,
+                                         const double *targets, int64_t ldtargets,
+                                         const double *sample_weight, int64_t n_weights, const char *metric,
+                                         const double *start, int64_t ldstart, double *out, int64_t ldout,
+                                         const spdreg_settings *settings, spdreg_info *info);
+
 /* ==== Gradients ====
  *
  * Vector-Jacobian products. Each takes a cotangent, the gradient of some loss in a function's
