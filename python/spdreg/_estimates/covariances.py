@@ -42,14 +42,14 @@ def double_type(*arrays: NDArray[Any]) -> np.dtype[Any]:
     return np.dtype(complex if any(x.dtype.kind == "c" for x in arrays) else float)
 
 
-def _readable(x: NDArray[Any]) -> NDArray[Any]:
+def readable(x: NDArray[Any]) -> NDArray[Any]:
     """Return samples that the library can step through, converted only if it cannot."""
     steps = zip(x.shape, x.strides, strict=True)
     regular = all(size == 1 or step % x.itemsize == 0 for size, step in steps)
     return x if regular and x.flags.aligned and x.dtype in _READ_IN_PLACE else entrywise(x, packed)
 
 
-def _runs_of(x: NDArray[Any]) -> Struct:
+def runs_of(x: NDArray[Any]) -> Struct:
     """Describe readable samples to the library. They must outlive the call."""
     steps = [stride // x.itemsize for stride in x.strides]
     address, starts = x.ctypes.data, None
@@ -104,7 +104,7 @@ def estimate_runs(
         raise bad_input("X", "is empty; give at least one sample")
     if not 1 <= d <= MAX_DIM:
         raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
-    x, centers = _readable(x), centers_of(location, x)
+    x, centers = readable(x), centers_of(location, x)
     weights = as_weights(sample_weight, (*leading, n))
     weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
     result = Estimate(
@@ -128,7 +128,7 @@ def estimate_runs(
         shrinkage_out=result.shrinkage,
         constant_out=result.constant,
     )
-    samples, settings = _runs_of(x), new_settings(hermitian=dtype.kind == "c")
+    samples, settings = runs_of(x), new_settings(hermitian=dtype.kind == "c")
     # The library blames a run, or a row where there is only one run.
     counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())
     call(

@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 
 from .._warnings import warn
-from . import covariances, geometry, spectra, workers
+from . import covariances, geometry, learning, spectra, workers
 from .replacement import Adapter, Replacement, module_name, recognises, release
 
-ADAPTERS = (*covariances.ADAPTERS, *spectra.ADAPTERS, *geometry.ADAPTERS)
+ADAPTERS = (*covariances.ADAPTERS, *spectra.ADAPTERS, *geometry.ADAPTERS, *learning.ADAPTERS)
 
 # Packages that cannot hold a function of pyRiemann. They are most of a process's modules, and a
 # worker searches the others for each batch of tasks.
@@ -55,12 +55,19 @@ def _replacement(adapter: Adapter, original: Any) -> Replacement | None:
     return Replacement(original, adapter) if recognises(adapter, original) else None
 
 
+def _home(adapter: Adapter) -> tuple[Any, str]:
+    """Return the module or the class that defines an adapter's original, and its name there."""
+    kind, _, name = adapter.name.rpartition(".")
+    module = importlib.import_module(module_name(adapter.module))
+    return (getattr(module, kind) if kind else module), name
+
+
 def _original(adapter: Adapter) -> Any:
     try:
-        module = importlib.import_module(module_name(adapter.module))
-    except ImportError:
+        home, name = _home(adapter)
+    except (ImportError, AttributeError):
         return None
-    return getattr(module, adapter.name, None)
+    return vars(home).get(name)
 
 
 def _plan() -> list[Replacement]:
@@ -104,8 +111,9 @@ class _Patch(AbstractContextManager[None]):
 def patch_pyriemann() -> AbstractContextManager[None]:
     """Make pyRiemann run on spdreg, in this process and in the tasks that it gives to joblib.
 
-    Its covariances, matrix functions, distances, means, geodesics, maps and Pham's joint
-    diagonalisation are replaced in every module that has imported them, yours too.
+    Its covariances, spectra, matrix functions, distances, means, geodesics, maps, kernels and
+    Pham's joint diagonalisation are replaced in every module that has imported them, yours
+    too. So are the slow steps of its ``FGDA``, ``Shrinkage`` and ``TLRotate``.
     Arguments, shapes and dtypes stay pyRiemann's. A call that spdreg refuses or cannot
     answer runs pyRiemann's own code, and the logger "spdreg.pyriemann" says why at the level
     DEBUG. If pyRiemann then raises, its error gains spdreg's diagnosis. A second call changes
@@ -129,6 +137,7 @@ def patch_pyriemann() -> AbstractContextManager[None]:
             _replacements.extend(planned)
             _exchange({id(new.original): new for new in planned})
             for new in planned:
+                setattr(*_home(new.adapter), new)  # for a method, which no holder has
                 new.activate()
             workers.start_lending(patch_pyriemann)
         except BaseException:
@@ -151,5 +160,7 @@ def _restore() -> None:
     workers.stop_lending()
     for new in _replacements:
         new.deactivate()
+        if _original(new.adapter) is new:
+            setattr(*_home(new.adapter), new.original)
     _exchange({id(new): new.original for new in _replacements})
     _replacements.clear()

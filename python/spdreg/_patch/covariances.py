@@ -11,8 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._estimates.covariances import estimate_runs
-from .replacement import Adapter, Unsupported, array, release, table_entry, typed, weights_of
+from .._estimates.covariances import estimate_runs, readable, runs_of
+from .._ffi.call import call
+from .._ffi.solve import Options, solve
+from .._input.arrays import as_matrices, empty
+from .replacement import (
+    Adapter,
+    Unsupported,
+    array,
+    number,
+    real_array,
+    release,
+    table_entry,
+    typed,
+    weights_of,
+)
 
 # Trials are joined to their prototypes in parts of this size, which stay in the cache.
 _JOINED_BYTES = 1 << 21
@@ -63,6 +76,33 @@ def _shrunk(estimator: str, *known: str) -> Callable[..., Any]:
     return answer
 
 
+def _tyler(
+    X: Any,
+    tol: Any = 1e-2,
+    n_iter_max: Any = 50,
+    assume_centered: Any = False,
+    norm: Any = "trace",
+    **others: Any,
+) -> Any:
+    """Stop at pyRiemann's iterate: its default tolerance is too loose to stand for the limit."""
+    samples = readable(real_array(X).swapaxes(-1, -2))
+    if others or norm != "trace":
+        raise Unsupported(f"the options {', '.join(others or ['norm'])}")
+    d, options = samples.shape[-1], Options(tol=tol, max_iter=n_iter_max)
+    out = empty((*samples.shape[:-2], d, d))
+    solve("tyler_steps", runs_of(samples), int(bool(assume_centered)), out, d, d=d, options=options)
+    return typed(out, X)
+
+
+def _shrinkage(self: Any, X: Any) -> Any:
+    if real_array(X).ndim != 3:
+        raise Unsupported(f"input of shape {X.shape}")
+    mats, weight = as_matrices(X, "X"), float(number(self.shrinkage))
+    out = empty(X.shape)
+    call("shrink_to_identity", mats.dim, len(X), mats, weight, out, mats.dim)
+    return typed(out, X)
+
+
 def _one_trial(answer: Callable[..., Any]) -> Callable[..., Any]:
     """Leave stacks to a function that knows only one trial, as it raises for them."""
 
@@ -78,6 +118,7 @@ _OF_STACKS: dict[str, Callable[..., Any]] = {
     "_cov": _cov,
     "_lwf": _shrunk("lwf", "assume_centered", "block_size"),
     "_oas": _shrunk("oas", "assume_centered"),
+    "_tyl": _tyler,
     "covariance_sch": _shrunk("schafer"),
     "covariance_scm": _scm,
 }
@@ -135,7 +176,7 @@ def _schafer(X: Any) -> Any:
 ADAPTERS = (
     *(
         Adapter("covariance", name, _one_trial(_OF_STACKS[name]), (0, 7))
-        for name in ("_lwf", "_oas")
+        for name in ("_lwf", "_oas", "_tyl")
     ),
     Adapter("covariance", "_cov", _one_trial(_cov), (0, 12)),
     Adapter("covariance", "covariance_sch", _schafer, (0, 7)),
@@ -143,4 +184,5 @@ ADAPTERS = (
     Adapter("covariance", "covariances", _covariances),
     Adapter("covariance", "covariances_EP", _with_prototypes),
     Adapter("covariance", "block_covariances", _in_blocks),
+    Adapter("pyriemann.estimation", "Shrinkage.transform", _shrinkage),
 )

@@ -2,7 +2,6 @@
 
 Some stay its own. The Euclidean functions and the Cholesky mean and geodesic are a line of NumPy.
 Transport and the Wasserstein maps are quickest as they stand, over the patched matrix functions.
-The fixed point of nanmean_riemann is not the minimiser that ``mean(nan_policy="omit")`` finds.
 """
 
 from __future__ import annotations
@@ -19,7 +18,16 @@ from .._errors import ConvergenceWarning
 from .._ffi.solve import Options
 from .._geometry.means import centre
 from .._warnings import muted
-from .replacement import Adapter, Unsupported, array, table_entry, typed, weights_of
+from .replacement import (
+    Adapter,
+    Unsupported,
+    array,
+    number,
+    real_array,
+    table_entry,
+    typed,
+    weights_of,
+)
 
 Answer = Callable[..., Any]
 
@@ -57,12 +65,8 @@ _MEAN_ITERATIONS = 50
 # is 1e-8, but it steps once more after its test, and FGDA relies on that: it takes a residual of
 # 1e-8 in the mean of balanced classes for one more discriminant direction.
 _LOOSEST_TOL = 1e-10
-
-
-def _number(value: Any) -> Any:
-    if not isinstance(value, (int, float)):
-        raise Unsupported(f"a {type(value).__name__} in place of a number")
-    return value
+# With missing channels the equation may have no root, which more iterations would not find.
+_BALANCE_ITERATIONS = 100
 
 
 def _matrix_function(function: Answer) -> Answer:
@@ -70,7 +74,7 @@ def _matrix_function(function: Answer) -> Answer:
 
 
 def _powm(C: Any, alpha: Any) -> Any:
-    return typed(ours.powm(array(C), _number(alpha)), C, alpha)
+    return typed(ours.powm(array(C), number(alpha)), C, alpha)
 
 
 def _real(distances: Any, *like: NDArray[Any]) -> Any:
@@ -145,9 +149,18 @@ def _iterative_mean(metric: str) -> Answer:
     return answer
 
 
+def _nanmean(X: Any, tol: Any, maxiter: Any, init: Any, sample_weight: Any) -> Any:
+    """Solve pyRiemann's equation, whose root is only near ``mean(nan_policy="omit")``."""
+    mats, weights = _members(real_array(X, 3), sample_weight)
+    options = Options(max_iter=_BALANCE_ITERATIONS, **_iteration(tol, maxiter, init))
+    return typed(
+        centre("tangent_balance", mats, weights, options), X, np.float64 if init is None else init
+    )
+
+
 def _power_mean(X: Any, p: Any, sample_weight: Any, zeta: Any, maxiter: Any, init: Any) -> Any:
     mats, weights = _members(X, sample_weight)
-    if abs(_number(p)) == 1:
+    if abs(number(p)) == 1:
         raise Unsupported("the choice of a closed form")
     result = ours.power_mean(mats, p, weights, **_iteration(zeta, maxiter, init))
     return _weighted(result, X, weights)
@@ -167,7 +180,7 @@ def _median(metric: str) -> Answer:
 def _geodesic(metric: str) -> Answer:
     def answer(A: Any, B: Any, alpha: Any) -> Any:
         one_each = isinstance(alpha, np.ndarray) and alpha.shape == array(A).shape[:-2]
-        position = alpha if one_each else _number(alpha)
+        position = alpha if one_each else number(alpha)
         points = ours.geodesic(array(A), array(B), position, metric)
         return typed(points, A) if metric == "logchol" else typed(points, A, B, alpha)
 
@@ -247,6 +260,7 @@ ADAPTERS = (
     *_each("mean", "mean", _closed_mean, _CLOSED_MEANS),
     *_each("mean", "mean", _iterative_mean, _always("riemann", "logdet", "wasserstein")),
     Adapter("mean", "mean_power", _power_mean, (0, 9)),
+    Adapter("mean", "nanmean_riemann", _nanmean),
     *_each("median", "median", _median, _always("riemann")),
     *_each("geodesic", "geodesic", _geodesic, _GEODESICS),
     *_each("tangentspace", "log_map", lambda metric: _map(ours.log_map, metric), _MAPS),

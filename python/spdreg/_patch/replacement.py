@@ -1,4 +1,4 @@
-"""What stands in for one function of pyRiemann, and when it steps aside."""
+"""What stands in for one function or method of pyRiemann, and when it steps aside."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
+from types import MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Adapter(NamedTuple):
     """Answers a function of pyRiemann, whose arguments it takes as keywords."""
 
     module: str
-    name: str
+    name: str  # of a function, or "Class.method"
     answer: Callable[..., Any]
     since: tuple[int, int] = (0, 0)  # the first release in which the function has this meaning
 
@@ -54,7 +55,9 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 
 def module_name(module: str) -> str:
-    """Return the full name of one of pyRiemann's numerical modules, which have moved."""
+    """Return the full name of a module. Short names are of the numerical ones, which moved."""
+    if module.startswith("pyriemann."):
+        return module
     return f"pyriemann.{'geometry' if release() >= (0, 12) else 'utils'}.{module}"
 
 
@@ -109,6 +112,9 @@ class Replacement:
     def deactivate(self) -> None:
         """Pass all later calls on, for whoever still holds this object."""
         self.active, self.original.__qualname__ = False, self._qualname
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else MethodType(self, instance)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pkgutil.resolve_name, (f"{self.original.__module__}:{self._qualname}",)
@@ -185,6 +191,20 @@ def array(value: Any, least_axes: int = 2) -> NDArray[Any]:
     if value.ndim < least_axes or not value.size:
         raise Unsupported(f"input of shape {value.shape}")
     return np.asarray(value)
+
+
+def real_array(value: Any, least_axes: int = 2) -> NDArray[Any]:
+    """Return an argument that `array` takes, if it is not complex."""
+    if array(value, least_axes).dtype.kind == "c":
+        raise Unsupported("complex input")
+    return np.asarray(value)
+
+
+def number(value: Any) -> Any:
+    """Return an argument if it is a plain number."""
+    if not isinstance(value, (int, float)):
+        raise Unsupported(f"a {type(value).__name__} in place of a number")
+    return value
 
 
 def weights_of(given: Any, count: int) -> NDArray[Any] | None:

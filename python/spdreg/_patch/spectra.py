@@ -1,78 +1,83 @@
-"""pyRiemann's cross-spectra, by Welch's method.
-
-Its estimators ask for one trial at a time, and most of their time goes into one einsum. The
-same sums as matrix products are quicker in NumPy than a call of `covariance` for so few windows.
-"""
+"""pyRiemann's cross-spectra and coherences. Its estimators get all their trials in one call."""
 
 from __future__ import annotations
 
-import functools
-from typing import Any, NamedTuple
+import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .replacement import Adapter, Unsupported, array
+from .._estimates.covariances import readable, runs_of
+from .._ffi.call import call
+from .._input.arrays import empty
+from .replacement import Adapter, Unsupported, real_array, typed
 
-# Up to this many frequencies, a product with their Fourier vectors is quicker than the whole FFT.
-_FEW_FREQUENCIES = 24
-
-
-class _Band(NamedTuple):
-    """What depends on the window and the band alone."""
-
-    bins: slice  # of a real FFT
-    frequencies: NDArray[Any] | None
-    taper: NDArray[Any]
-    gains: NDArray[Any]  # of each bin
-    vectors: NDArray[Any] | None  # Fourier vectors with taper and gains, as pairs of real columns
+_COHERENCES = ("ordinary", "instantaneous", "imaginary", "lagged")
 
 
-@functools.lru_cache(maxsize=8)
-def _band(window: int, count: int, fmin: Any, fmax: Any, fs: Any) -> _Band:
-    bins, frequencies = np.arange(window // 2 + 1), None
-    if fs is not None:
-        low, high = 0 if fmin is None else fmin, fs / 2 if fmax is None else fmax
-        frequencies = bins * float(fs / window)
-        inside = (low <= frequencies) & (frequencies <= high)
-        if not (low < high <= fs / 2 and inside.any()):
-            raise Unsupported(f"the band from {low} to {high}")
-        bins, frequencies = bins[inside], frequencies[inside]
-    elif fmin is not None or fmax is not None:
-        raise Unsupported("a band without fs")
+def _band(window: int, fmin: Any, fmax: Any, fs: Any, dtype: Any) -> tuple[NDArray[Any], Any]:
+    """Return the bins of a real Fourier transform that lie in a band, and their frequencies."""
+    bins = np.arange(window // 2 + 1)
+    if fs is None:
+        if fmin is not None or fmax is not None:
+            raise Unsupported("a band without fs")
+        return bins, None
+    low, high = 0 if fmin is None else fmin, fs / 2 if fmax is None else fmax
+    frequencies = bins.astype(dtype) * float(fs / window)
+    inside = (low <= frequencies) & (frequencies <= high)
+    if not (low < high <= fs / 2 and inside.any()):
+        raise Unsupported(f"the band from {low} to {high}")
+    return bins[inside], frequencies[inside]
 
-    taper = np.hanning(window)
-    gains = np.full(len(bins), 1 / np.sqrt(count * (taper @ taper)))
-    # One-sided. pyRiemann leaves the band's first bin undoubled, and for an even window its last.
-    gains[1 : None if window % 2 else -1] *= np.sqrt(2)
-    vectors = None
-    if len(bins) <= _FEW_FREQUENCIES:
-        turns = np.outer(np.arange(window), bins) % window / window
-        vectors = (np.outer(taper, gains) * np.exp(-2j * np.pi * turns)).view(np.float64)
-    return _Band(slice(bins[0], bins[-1] + 1), frequencies, taper, gains, vectors)
+
+def _spectra(kind: str, X: Any, window: Any, overlap: Any, fmin: Any, fmax: Any, fs: Any) -> Any:
+    samples, window = readable(real_array(X).swapaxes(-1, -2)), int(window)
+    step, d = int((1 - overlap) * window), samples.shape[-1]
+    if not 1 <= step < window <= samples.shape[-2] or window < 4 or window.bit_count() > 1:
+        raise Unsupported(f"windows of {window} by steps of {step}")
+    bins, frequencies = _band(window, fmin, fmax, fs, X.dtype)
+    is_complex = kind == "cross"
+    out = empty((*X.shape[:-2], d, d, len(bins)), np.dtype(complex if is_complex else float))
+    call("cross_spectra", runs_of(samples), kind, window, step, int(bins[0]), len(bins), out)
+    if kind == "lagged" and (bins[0] == 0 or bins[-1] == window // 2):
+        warnings.warn("the lagged coherence is set to 0 at the DC and Nyquist bins", stacklevel=4)
+    return typed(out, X, np.complex64 if is_complex else np.float32), frequencies
 
 
 def _cross_spectrum(X: Any, window: Any, overlap: Any, fmin: Any, fmax: Any, fs: Any) -> Any:
-    trials, window = np.ascontiguousarray(array(X)), int(window)
-    step = int((1 - overlap) * window)
-    if trials.dtype != np.float64 or not 1 <= step < window <= trials.shape[-1] or window < 3:
-        raise Unsupported(f"windows of {window} by steps of {step} in {trials.dtype}")
-    count = (trials.shape[-1] - window) // step + 1
-    band = _band(window, count, *(x if x is None else float(x) for x in (fmin, fmax, fs)))
-
-    *leading, channels, _ = trials.shape
-    *outer, row, item = trials.strides
-    shape, strides = (*leading, count, channels, window), (*outer, step * item, row, item)
-    windows = np.ndarray(shape, np.float64, trials.data, strides=strides)
-    if band.vectors is None:
-        transforms = np.fft.rfft(windows * band.taper)[..., band.bins] * band.gains
-    else:
-        transforms = (windows @ band.vectors).view(np.complex128)
-    rows = transforms.swapaxes(-1, -3).copy()  # (..., frequency, channel, window)
-    # The conjugate of S at each frequency is its transpose, as the last line needs it.
-    spectra = rows @ rows.conj().swapaxes(-1, -2)
-    frequencies = None if band.frequencies is None else band.frequencies.copy()
-    return spectra.swapaxes(-1, -3).copy(), frequencies
+    return _spectra("cross", X, window, overlap, fmin, fmax, fs)
 
 
-ADAPTERS = (Adapter("covariance", "cross_spectrum", _cross_spectrum),)
+def _coherence(X: Any, window: Any, overlap: Any, fmin: Any, fmax: Any, fs: Any, coh: Any) -> Any:
+    return _spectra(_kind(coh), X, window, overlap, fmin, fmax, fs)
+
+
+def _kind(coh: Any) -> str:
+    if coh not in _COHERENCES:
+        raise Unsupported(f"the coherence {coh!r}")
+    return str(coh)
+
+
+def _transform(kind: str, estimator: Any, X: Any) -> Any:
+    band = estimator.fmin, estimator.fmax, estimator.fs
+    out, estimator.freqs_ = _spectra(
+        kind, real_array(X, 3), estimator.window, estimator.overlap, *band
+    )
+    return out
+
+
+ADAPTERS = (
+    Adapter("covariance", "cross_spectrum", _cross_spectrum),
+    Adapter("covariance", "coherence", _coherence),
+    Adapter(
+        "pyriemann.estimation",
+        "CrossSpectra.transform",
+        lambda self, X: _transform("cross", self, X),
+    ),
+    Adapter(
+        "pyriemann.estimation",
+        "Coherences.transform",
+        lambda self, X: _transform(_kind(self.coh), self, X),
+    ),
+)

@@ -11,6 +11,7 @@ import pkgutil
 import sys
 import traceback
 import warnings
+from operator import attrgetter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -29,18 +30,21 @@ from spdreg._patch.replacement import Replacement, module_name, release
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Convergence not")
 
 ADAPTERS = {adapter.name: adapter for adapter in _patch.ADAPTERS if release() >= adapter.since}
+# test_patch_pipelines.py has the steps of estimators.
+FUNCTIONS = [name for name in ADAPTERS if not ADAPTERS[name].module.startswith("pyriemann.")]
 
 
 def function(name, module=None):
     """Look a function up afresh, as the patch changes what the name stands for."""
-    return getattr(importlib.import_module(module_name(module or ADAPTERS[name].module)), name)
+    return attrgetter(name)(importlib.import_module(module_name(module or ADAPTERS[name].module)))
 
 
 def snapshot():
     """Describe all that pyRiemann's modules and their tables hold."""
     spaces = [vars(module) for name, module in sys.modules.items() if name.startswith("pyriemann")]
     tables = [v for names in spaces for k, v in names.items() if type(v) is dict and k[0] != "_"]
-    holders = spaces + tables
+    classes = [vars(v) for names in spaces for v in names.values() if inspect.isclass(v)]
+    holders = spaces + tables + [{k: v for k, v in c.items() if callable(v)} for c in classes]
     names = [getattr(value, "__qualname__", "") for holder in holders for value in holder.values()]
     return [{key: id(value) for key, value in holder.items()} for holder in holders], names
 
@@ -70,6 +74,8 @@ def calls(name, dtype):
     mats = (mats + mats.conj().swapaxes(1, 2)) / 2
     (a, b, c), weights = mats[:3], np.arange(1.0, 8)
     tangents, estimators = (mats - a) / 10, ("cov", "scm", "lwf", "oas", "sch")
+    gappy = mats.copy()
+    gappy[1, 2] = gappy[1, :, 2] = gappy[4, :2] = gappy[4, :, :2] = np.nan
     if release() < (0, 12):
         estimators = estimators[1:]
     rows, columns = np.triu_indices(4)
@@ -80,6 +86,10 @@ def calls(name, dtype):
         "_lwf": [(trials[0], {}), (trials[0], {"assume_centered": True, "block_size": 9})],
         "_oas": [(trials[0], {}), (trials[0], {"assume_centered": True})],
         "_cov": [(trials[0], {})],
+        "_tyl": [
+            (trials[0], {}),
+            (trials[1], {"tol": 1e-5, "n_iter_max": 99, "assume_centered": True}),
+        ],
         "covariance_sch": [(trials[0], {})],
         "covariance_scm": [(trials[0], {}), (trials[0], {"assume_centered": True})]
         + [(trials, {"weights": np.arange(64.0)})] * (release() >= (0, 11)),
@@ -88,8 +98,19 @@ def calls(name, dtype):
         "block_covariances": [(trials, [2, 2], estimator, {}) for estimator in estimators],
         "cross_spectrum": [
             (trials[0], {"window": 16}),
-            (np.asfortranarray(trials[0]), 60, 0.95, {}),
-            (trials[0], 15, 0.5, {"fmin": 10, "fmax": 40, "fs": 100}),
+            (np.asfortranarray(trials[0]), 64, 0.95, {}),
+            (trials[0, ::-1], 4, 0.5, {"fs": 100}),
+            (trials[0], 32, 0.6, {"fmin": 10, "fmax": 40, "fs": 100}),
+        ],
+        "coherence": [
+            (scale * trials[0], 16, {"fmin": 5, "fmax": 40, "fs": 100, "coh": coh})
+            for coh in ("ordinary", "instantaneous", "imaginary", "lagged")
+            for scale in (1, 1e-4)
+        ],
+        "nanmean_riemann": [
+            (gappy, {}),
+            (gappy, {"sample_weight": weights, "init": a}),
+            (mats, {}),
         ],
         "powm": [(mats, 0.3, {}), (a, np.float64(-2), {})],
         "distance": [(mats, a, {}), (a, b, "logdet", True, {}), (mats, mats[::-1], {})],
@@ -108,6 +129,7 @@ def calls(name, dtype):
         "median": [(mats, {"tol": 1e-9}), (mats, {"weights": weights, "init": b + c, "tol": 1e-9})],
         "geodesic": [(a, b, {}), (mats, mats[::-1], 0.2, {})]
         + [(mats, mats[::-1], weights / 9, {})] * (release() >= (0, 12)),
+        "kernel": [(mats, {"reg": 0.1}), (mats, mats, {"Cref": a}), (mats[:2], mats, {"Cref": a})],
         "log": [(mats, a, {}), (b, a, {})],
         "exp": [(tangents, a, {})],
         "ajd": [(mats, {"eps": 1e-14, "n_iter_max": 100, "sample_weight": weights})],
@@ -127,9 +149,9 @@ def assert_same(ours, theirs, rtol):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32", "complex128"])
-@pytest.mark.parametrize("name", ADAPTERS)
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_keeps_its_results(log, name, dtype):
-    if name == "cross_spectrum" and dtype == "complex128":
+    if name in ("cross_spectrum", "coherence") and dtype == "complex128":
         pytest.skip("pyRiemann refuses it")
     # pyRiemann's logdet mean stops at a change of 1e-4, and its other means near 1e-8.
     rtol = 2e-3 if dtype == "float32" else {"mean_logdet": 1e-3}.get(name, 1e-6)
@@ -158,6 +180,8 @@ STACK = np.array([np.eye(2), [[2, 1], [1, 2]], np.diag([1, 5])], float)
         ("mean_riemann", (STACK,), {"maxiter": 2}, "after 2"),
         ("covariances", (trials_of(float, 2), np.cov), {}, "cov"),
         ("covariances", (trials_of(float, 2), "cov"), {"ddof": 5}, "ddof|'cov'"),
+        ("covariances", (trials_of(float, 2), "tyl"), {"norm": "determinant"}, "norm"),
+        ("covariances", (trials_of(float, 2), "tyl"), {"n_iter_max": 1}, "not converged"),
         ("distance", (STACK, INDEFINITE, "euclid"), {}, "euclid"),
     ],
 )
@@ -212,8 +236,8 @@ def test_it_is_idempotent_complete_and_undone_exactly():
     patched = snapshot()
     held = {id(value) for holder in _patch._holders() for value in holder.values()}
     assert not held & set(map(id, originals))
-    for original in originals:
-        assert inspect.signature(function(original.__name__)) == inspect.signature(original)
+    for name, original in zip(ADAPTERS, originals, strict=True):
+        assert inspect.signature(function(name)) == inspect.signature(original)
     with spdreg.patch_pyriemann():
         assert snapshot() == patched
     assert snapshot() == patched
