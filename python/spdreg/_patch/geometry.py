@@ -104,7 +104,8 @@ def _any_distance(A: Any, B: Any, metric: Any, squared: Any) -> Any:
     return answer(A, B, squared)[:, None]
 
 
-def _pairwise(X: Any, Y: Any, metric: Any, squared: Any) -> Any:
+def pairwise(X: Any, Y: Any, metric: Any, squared: Any = False) -> Any:
+    """Answer ``pairwise_distance``."""
     name, stacks = _metric_name("distance", "distance", metric), [X] if Y is None else [X, Y]
     if name in ("harmonic", "logchol"):
         raise Unsupported("the speed of its one matrix product")
@@ -256,7 +257,7 @@ ADAPTERS = (
     Adapter("base", "powm", _powm),
     *_each("distance", "distance", _distance, _DISTANCES),
     Adapter("distance", "distance", _any_distance),
-    Adapter("distance", "pairwise_distance", _pairwise),
+    Adapter("distance", "pairwise_distance", pairwise),
     *_each("mean", "mean", _closed_mean, _CLOSED_MEANS),
     *_each("mean", "mean", _iterative_mean, _always("riemann", "logdet", "wasserstein")),
     Adapter("mean", "mean_power", _power_mean, (0, 9)),

@@ -9,7 +9,7 @@ import numpy as np
 import pyriemann
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pyriemann.classification import SVC, FgMDM
+from pyriemann.classification import MDM, SVC, FgMDM
 from pyriemann.estimation import Coherences, Covariances, CrossSpectra, Shrinkage
 from pyriemann.tangentspace import FGDA
 from pyriemann.transfer import TLRotate, encode_domains
@@ -96,6 +96,23 @@ def test_fitted_pipelines_predict_without_spdreg(rng, tmp_path):
     assert (
         run_python(code, tmp_path / "saved", Path(pyriemann.__file__).parents[1]) == f"{expected}\n"
     )
+
+
+@pytest.mark.parametrize("metric", ["riemann", "logeuclid"])
+def test_a_kernel_notices_input_that_has_changed_in_place(rng, metric):
+    covs = Covariances().transform(labelled_trials(rng, 6, 3, 2)[0])
+    kernel, base = pytest.importorskip(module_name("kernel")).kernel, covs[0].copy()
+    for changed in (covs[1], base, np.empty(0)):
+        assert_close(*both(lambda: kernel(covs[:2], covs, Cref=base, metric=metric)), 1e-12)
+        changed[...] *= 2
+
+
+@pytest.mark.parametrize("metric", ["riemann", "kullback", "logdet", "logeuclid", "euclid"])
+def test_distances_to_all_classes_at_once(rng, metric):
+    trials, y = labelled_trials(rng, 12, 4, 3)
+    covs = Covariances().transform(trials)
+    mdm = MDM({"mean": "riemann", "distance": metric}).fit(covs, y)
+    assert_close(*both(lambda: mdm.transform(covs)), 1e-10)
 
 
 @pytest.mark.parametrize("weight", [0, 0.1, 1])
