@@ -35,6 +35,9 @@ func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
 		keys[j] = random.Uint64()
 	}
 	for _, i := range rows {
+		originals[i] = i
+	}
+	for _, i := range alikeAtFirst(t, x, rows, keys) {
 		row := x.Data[i*x.RowStep:][:x.Cols]
 		slot := int(hashOf(row, keys) >> (64 - width))
 		for slots[slot] != 0 && !isCopy(x.Row(slots[slot]-1), row) {
@@ -45,6 +48,28 @@ func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
 		t.Spend(passFlops(x.Cols))
 	}
 	return originals
+}
+
+// alikeAtFirst leaves out most of the rows whose first entries tell them from all others. For
+// continuous values, that saves reading the rest.
+func alikeAtFirst(t *par.Team, x linalg.Mat, rows []int, keys []uint64) (alike []int) {
+	const firstEntries = 2
+	if x.Cols <= 4*firstEntries {
+		return rows
+	}
+	width := 4 + bits.Len(uint(len(rows))) // so that at most one row in 16 shares its slot by chance
+	counts, slots := make([]uint8, 1<<width), make([]int, len(rows))
+	for k, i := range rows {
+		slots[k] = int(hashOf(x.Data[i*x.RowStep:][:firstEntries], keys) >> (64 - width))
+		counts[slots[k]] = min(counts[slots[k]]+1, 2)
+		pace(t, k)
+	}
+	for k, slot := range slots {
+		if counts[slot] > 1 {
+			alike = append(alike, rows[k])
+		}
+	}
+	return alike
 }
 
 // hashOf stays out of its caller, whose many variables would not leave it the registers.

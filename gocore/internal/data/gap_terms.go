@@ -58,8 +58,12 @@ func (r *Rows) expect(t *par.Team, v View, masses []float64) Expectation {
 		precision = linalg.SymMul(t, v.Whitening.T(), v.Whitening)
 	}
 	e, ok := r.Expect(t, v.Frame, precision, masses)
-	if !ok {
-		floats.Scale(math.NaN(), e.Squares)
+	e.Squares = linalg.Filled(t, r.x.Rows, math.NaN())
+	defer t.Release(t.Mark())
+	pulls := linalg.Mul(t, e.Rows, precision)
+	for i := 0; ok && i < len(e.Squares); i++ {
+		e.Squares[i] = max(kernel.Dot(e.Rows.Row(i), pulls.Row(i)), 0)
+		t.Spend(2 * float64(r.Dim()))
 	}
 	logScales := t.Raw(r.Dim())
 	kernel.Log(logScales, v.Scale)

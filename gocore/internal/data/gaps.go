@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 
 	"spdreg/gocore/internal/fault"
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -65,7 +64,7 @@ type Expectation struct {
 	Rows linalg.Mat
 	// Spread is ∑ᵢweightᵢ·Vᵢ, each term in its block.
 	Spread linalg.Mat
-	// Distances has q = ŷᵀKŷ, and logdet K_mm, which is logdet Σ_oo − logdet Σ.
+	// Distances has logdet K_mm, which is logdet Σ_oo − logdet Σ. [Rows.Expect] leaves out the Squares, ŷᵀKŷ.
 	Distances
 }
 
@@ -73,7 +72,7 @@ type Expectation struct {
 // It reports false if the precision is not positive definite to working accuracy.
 func (r *Rows) Expect(t *par.Team, f Frame, precision linalg.Mat, weights []float64) (Expectation, bool) {
 	n, d, g := r.x.Rows, r.Dim(), r.gaps
-	e := Expectation{Rows: r.InFrame(t, f), Distances: Distances{t.Raw(n), g.Observed, t.Floats(n)}}
+	e := Expectation{Rows: r.InFrame(t, f), Distances: Distances{Observed: g.Observed, LogDets: t.Floats(n)}}
 	if weights != nil {
 		e.Spread = linalg.Raw(t, d, d)
 	}
@@ -98,11 +97,6 @@ func (r *Rows) Expect(t *par.Team, f Frame, precision linalg.Mat, weights []floa
 			}
 		}
 	})
-	linalg.Gemm(t, pulls, 1, e.Rows, precision, 0)
-	for i := range n {
-		e.Squares[i] = max(kernel.Dot(e.Rows.Row(i), pulls.Row(i)), 0)
-		t.Spend(2 * float64(d))
-	}
 	return e, !failed.Load()
 }
 

@@ -60,10 +60,13 @@ type pass struct {
 	rows   *Rows
 	upper  linalg.Mat // the whitening's transpose
 	direct bool       // whether upper includes the frame, which saves loading each block
+	padded Frame      // with zeros up to a whole number of vectors
 }
 
 func (r *Rows) newPass(t *par.Team, v View) *pass {
-	p := &pass{Frame: v.Frame, rows: r}
+	length := (r.Dim() + kernel.Width() - 1) / kernel.Width() * kernel.Width()
+	pad := func(x []float64) []float64 { return append(t.Floats(length)[:0], x...)[:length] }
+	p := &pass{Frame: v.Frame, rows: r, padded: Frame{pad(v.Center), pad(v.Scale), pad(v.Shift)}}
 	if v.Whitening.Rows == 0 {
 		return p
 	}
@@ -111,10 +114,17 @@ func (b *block) moveTo(k int) bool {
 	return true
 }
 
-// load sets dst to z.
+// load sets dst to z. Storing part of a vector is slow, so rows run on into dst's padding, and into
+// whatever follows them in the table. Only its last few have too little after them for that.
 func (b *block) load(dst linalg.Mat) {
-	x := b.rows.x
-	kernel.CenterRows(dst.Data, x.Data[b.top*x.RowStep:], b.Center, b.Scale, b.Shift, dst.Rows, dst.RowStep, x.RowStep)
+	from, step, whole := b.rows.x.Data[b.top*b.rows.x.RowStep:], b.rows.x.RowStep, dst.Rows
+	for whole > 0 && (whole-1)*step+len(b.padded.Center) > (b.rows.x.Rows-b.top-1)*step+dst.Cols {
+		whole--
+	}
+	kernel.CenterRows(dst.Data, from, b.padded.Center, b.padded.Scale, b.padded.Shift, whole, dst.RowStep, step)
+	if whole < dst.Rows {
+		kernel.CenterRows(dst.Data[whole*dst.RowStep:], from[whole*step:], b.Center, b.Scale, b.Shift, dst.Rows-whole, dst.RowStep, step)
+	}
 }
 
 // whiten sets y and q, which is zero only if y is, and z if asked to. It reports whether a q is tiny.

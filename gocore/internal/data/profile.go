@@ -50,7 +50,7 @@ func (table Table) gapAdvice(x float64) string {
 
 // eachBand visits the rows of positive weight, a few at a time, until visit returns false.
 func (table Table) eachBand(t *par.Team, visit func(top int, band linalg.Mat) bool) bool {
-	height := max(16, 512/table.Cols) // few enough long rows for the processor to prefetch each
+	height := max(16, 512/table.Cols/kernel.Lanes*kernel.Lanes) // few enough long rows for the processor to prefetch each
 	defer t.Release(t.Mark())
 	buffer := linalg.Raw(t, min(table.SpanRows(), table.Rows), table.Cols)
 	for first := 0; first < table.Rows; first += buffer.Rows {
@@ -74,13 +74,24 @@ func (table Table) eachBand(t *par.Team, visit func(top int, band linalg.Mat) bo
 
 // measure returns the profile of the entries that are not NaN, and reports whether all are finite.
 func (table Table) measure(t *par.Team) (p Profile, finite bool) {
-	d, rows := table.Cols, 0
-	p = Profile{linalg.Filled(t, d, math.Inf(1)), linalg.Filled(t, d, math.Inf(-1)), t.Floats(d)}
+	// Short rows that touch are read several abreast, as one row that fills its vectors.
+	d, rows, abreast := table.Cols, 0, 1
+	if d < kernel.Lanes {
+		abreast = kernel.Width()
+	}
+	low, high := linalg.Filled(t, abreast*d, math.Inf(1)), linalg.Filled(t, abreast*d, math.Inf(-1))
+	p = Profile{low[:d], high[:d], t.Floats(d)}
 	finite = table.eachBand(t, func(_ int, band linalg.Mat) bool {
 		rows += band.Rows
+		if band.RowStep == d && band.Rows%abreast == 0 {
+			return kernel.WidenRange(low, high, band.Data, band.Rows/abreast, abreast*d)
+		}
 		return kernel.WidenRange(p.Low, p.High, band.Data, band.Rows, band.RowStep)
 	})
 	if finite {
+		for k := d; k < len(low); k++ {
+			low[k%d], high[k%d] = min(low[k%d], low[k]), max(high[k%d], high[k])
+		}
 		linalg.Repeat(p.Counts, float64(rows))
 		return p, true
 	}

@@ -19,7 +19,7 @@ type spectrum struct {
 	mass, priorLogDet float64
 	rank              int
 	mean, values      []float64
-	directions        linalg.Mat
+	directions        linalg.Mat // as columns
 }
 
 // spectraOf decomposes the classes of a fold.
@@ -47,7 +47,7 @@ func (f *fit) spectraOf(t *par.Team, fold int) ([]spectrum, error) {
 			return spd.ErrRange("prior")
 		}
 		directions := linalg.View(t.Keep(d*d), d, d, d)
-		linalg.Copy(t, directions, pencil.Dual(t))
+		linalg.Copy(t, directions, pencil.Dual(t).T())
 		spectra[c] = spectrum{class.mass, prior.LogDet(), rank, slices.Clone(class.mean), slices.Clone(pencil.Eigenvalues(t)), directions}
 		return nil
 	})

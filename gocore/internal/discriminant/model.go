@@ -19,7 +19,7 @@ import (
 )
 
 // blockRows is the most rows that are scored at once.
-const blockRows = 192
+const blockRows = 256
 
 // Model is a classifier of k classes in d columns.
 type Model struct {
@@ -102,9 +102,10 @@ func (m Model) logDensities(t *par.Team, dst []float64, x linalg.Mat, c int, col
 		return err
 	}
 	mean := data.Gather(t.Raw(d), m.Means[c*x.Cols:], columns)
+	directions := linalg.Clone(t, point.W.T()).As(linalg.Upper)
 	constant := point.LogDet() + float64(d)*math.Log(2*math.Pi)
 	return t.Try(blocks(x.Rows), blockRows*rowFlops(d, optimism), func(t *par.Team, b int) error {
-		z := projected(t, data.SelectColumns(t, blockOf(x, b), columns), mean, point.W)
+		z := projected(t, data.SelectColumns(t, blockOf(x, b), columns), mean, directions)
 		squares := t.Raw(z.Rows)
 		kernel.RowSquares(squares, z.Data, d, z.RowStep)
 		for i, q := range squares {

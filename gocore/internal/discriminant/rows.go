@@ -29,9 +29,9 @@ func definiteIn(t *par.Team, name string, s spd.Stack, i int, columns []int) (sp
 	return spd.Definite(t, name, part, 0)
 }
 
-// projected returns the products of each row, less the mean, with each of the directions.
+// projected returns the products of each row, less the mean, with each of the directions, which are columns.
 func projected(t *par.Team, x linalg.Mat, mean []float64, directions linalg.Mat) linalg.Mat {
 	centred := linalg.Raw(t, x.Rows, x.Cols)
 	kernel.CenterRows(centred.Data, x.Data, mean, linalg.Filled(t, x.Cols, 1), t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
-	return linalg.Mul(t, centred, directions.T())
+	return linalg.Mul(t, centred, directions)
 }

@@ -20,6 +20,8 @@ const (
 	entryFlops, scalarFlops = 16, 64
 	// Rows whose step is a multiple of crowdedStep compete for a few sets of the cache.
 	crowdedStep = 32
+	// partRows is the count of rows whose products pay for a partial sum of their own.
+	partRows = 1500
 	// MeanRounding bounds the relative error of a computed mean. A column whose deviation is
 	// no larger may be constant.
 	MeanRounding = 1e-12
@@ -124,8 +126,9 @@ func Of(t *par.Team, table data.Table, location []float64) (*Moments, error) {
 		t.Clear(m.Cov.Data)
 		m.kept, m.keptRaw = addSpan(t, 0, m.Cov)
 	} else {
-		t.Sum(m.Cov.Data, spans, float64(m.table.SpanRows()*d*(d+entryFlops)), func(t *par.Team, lo, hi int, part []float64) {
-			for s := lo; s < hi; s++ {
+		parts := min(spans, 1+table.Rows/partRows)
+		t.Sum(m.Cov.Data, parts, float64(table.Rows/parts)*float64(d*(d+entryFlops)), func(t *par.Team, lo, hi int, part []float64) {
+			for s := lo * spans / parts; s < hi*spans/parts; s++ {
 				mark := t.Mark()
 				addSpan(t, s, linalg.View(part, d, d, d))
 				t.Release(mark)
