@@ -54,20 +54,6 @@ func EigenMany(t *par.Team, mats []Mat) (values [][]float64, vectors []Mat) {
 	return values, vectors
 }
 
-// GroupEigenvalues returns the ascending eigenvalues of a symmetric group, which it may
-// overwrite, with errors of ε times the largest. Value i of a lane is at i*Width+lane.
-func GroupEigenvalues(t *par.Team, l Layout, g Group) []float64 {
-	interleaved, ok := l.(lanes)
-	if !ok {
-		return Eigenvalues(t, single{l.Pivots()}.mat(g))
-	}
-	values := t.Raw(interleaved.d * kernel.Lanes)
-	mark := t.Mark()
-	kernel.LaneSort(values, solveLanes(t, values, interleaved.Squares(t, g.Entries, General).Data, nil))
-	t.Release(mark)
-	return values
-}
-
 func decomposeInLanes(t *par.Team, outs []spectrum, mats []Mat) {
 	const width = kernel.Lanes
 	defer t.Release(t.Mark())

@@ -231,13 +231,13 @@ func EigenSquares(t *par.Team, a Squares) (values []float64, vectors Squares) {
 	return values, vectors
 }
 
-// EigenvaluesSquares is EigenSquares without the vectors.
+// EigenvaluesSquares is EigenSquares without the vectors, and with ascending values.
 func EigenvaluesSquares(t *par.Team, a Squares) []float64 {
 	values, mark := t.Raw(a.Dim*a.Width), t.Mark()
 	if a.Width == 1 {
 		decomposePlain(t, spectrum{values: values}, View(a.Data, a.Dim, a.Dim, a.Dim))
 	} else {
-		kernel.LaneScaleRows(values, solveLanes(t, values, a.Data, nil), a.Dim)
+		kernel.LaneSort(values, solveLanes(t, values, a.Data, nil))
 	}
 	t.Release(mark)
 	return values

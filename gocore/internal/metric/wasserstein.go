@@ -69,28 +69,53 @@ func anyFactors(t *par.Team, m spd.Members) linalg.Squares {
 func overlap(t *par.Team, a, b linalg.Mat) linalg.Mat { return linalg.Mul(t, a.T(), b) }
 
 func wassersteinGroup(t *par.Team, out []float64, a, b spd.Members) {
-	width, left, right := a.Width, a.Derived(t), b.Derived(t)
-	overlaps := linalg.MulSquares(t, left.T(), right)
-	roots := linalg.EigenvaluesSquares(t, linalg.SymMulSquares(t, overlaps.T(), overlaps))
-	kernel.Sqrt(roots, roots)
-	leftTraces, rightTraces := t.Raw(width), t.Raw(width)
-	linalg.LaneDot(leftTraces, left.Data, left.Data)
+	left, right := a.Derived(t), b.Derived(t)
+	traces, rightTraces := t.Raw(a.Width), t.Raw(a.Width)
+	linalg.LaneDot(traces, left.Data, left.Data)
 	linalg.LaneDot(rightTraces, right.Data, right.Data)
-	lows, highs := linalg.LaneRange(t, roots, width)
+	kernel.Combine(traces, 1, traces, 1, rightTraces)
+	overlaps := linalg.MulSquares(t, left.T(), right)
+	plain := spd.DecomposeGrams(t, linalg.SymMulSquares(t, overlaps.T(), overlaps), linalg.Squares{}, 0, false)
+	kernel.Sqrt(plain.Values, plain.Values)
+	var wide spd.LaneSet
 	for lane := range a.Lanes {
-		sum, least, most := 0.0, lows[lane], highs[lane]
-		for k := lane; k < len(roots); k += width {
-			sum += roots[k] // NaN if an eigenvalue came out negative
+		var ok bool
+		if out[lane], ok = quickWasserstein(&plain, lane, traces[lane]); ok {
+			continue
 		}
-		traces := leftTraces[lane] + rightTraces[lane]
-		square := traces - 2*sum
-		// An eigenvalue is off by ε times the largest, which the smallest one's root magnifies.
-		if least > leastRoot && linalg.Epsilon*(traces+most*(most/least))/8 < spd.QuickAccuracy*square {
-			out[lane] = math.Sqrt(square)
+		from, to := a.Lane(lane), b.Lane(lane)
+		if math.IsInf(a.Condition[from.Index]+b.Condition[to.Index], 1) || from.Near(t, to, tensorGap) {
+			out[lane] = carefulWasserstein(t, from, to, traces[lane])
 		} else {
-			out[lane] = carefulWasserstein(t, a.Lane(lane), b.Lane(lane), traces)
+			wide.Add(lane)
 		}
 	}
+	if wide == 0 {
+		return
+	}
+	inverses := linalg.MulSquares(t, b.Inverses(t), a.Inverses(t).T())
+	balanced := spd.DecomposeGrams(t, linalg.SymMulSquares(t, overlaps.T(), overlaps), linalg.SymMulSquares(t, inverses, inverses.T()), wide, false)
+	kernel.Sqrt(balanced.Values, balanced.Values)
+	for lane := range a.Lanes {
+		if !wide.Has(lane) {
+			continue
+		}
+		var ok bool
+		if out[lane], ok = quickWasserstein(&balanced, lane, traces[lane]); !ok {
+			out[lane] = carefulWasserstein(t, a.Lane(lane), b.Lane(lane), traces[lane])
+		}
+	}
+}
+
+// quickWasserstein takes the Gram matrices of the overlaps, with the roots of their eigenvalues as Values.
+func quickWasserstein(s *spd.GramSpectra, lane int, traces float64) (distance float64, ok bool) {
+	square := traces
+	for k := lane; k < len(s.Values); k += len(s.Least) {
+		square -= 2 * s.Values[k] // NaN if an eigenvalue came out negative
+	}
+	// The least eigenvalue has the largest relative error, or in a balanced lane those near the centre.
+	rootError := s.Magnification(lane) * math.Sqrt(max(s.Least[lane], s.Centres[lane]))
+	return math.Sqrt(square), linalg.Epsilon*(traces+rootError)/8 < spd.QuickAccuracy*square
 }
 
 const (

@@ -63,27 +63,48 @@ func (m Members) Packed(t *par.Team) linalg.Group {
 
 // PackedFactors and PackedInverses are Factors and Inverses as the Entries of groups.
 func (m Members) PackedFactors(t *par.Team) linalg.Group {
+	if m.factors.size == 0 {
+		return m.factored(t)
+	}
 	return linalg.Group{Entries: m.gather(t, m.factors, m.entries)}
 }
 
 // PackedInverses is as PackedFactors.
 func (m Members) PackedInverses(t *par.Team) linalg.Group {
-	return linalg.Group{Entries: m.gather(t, m.inverses, m.entries)}
+	if m.inverses.size > 0 {
+		return linalg.Group{Entries: m.gather(t, m.inverses, m.entries)}
+	}
+	inverses := m.factored(t)
+	m.Layout.Invert(t, inverses)
+	return inverses
+}
+
+// factored returns the Cholesky factors in new memory, of matrices that were checked by those.
+func (m *Members) factored(t *par.Team) linalg.Group {
+	matrices, factors := m.Packed(t), linalg.NewGroup(t, m.Layout)
+	if m.factors.size == 0 {
+		m.Layout.Factor(t, factors, matrices, matrices)
+		return factors
+	}
+	copy(factors.Entries, m.gather(t, m.factors, m.entries))
+	copy(factors.Roots, matrices.Roots)
+	copy(factors.Inverses, matrices.Inverses)
+	return factors
 }
 
 // Matrices returns a copy of the matrices.
 func (m Members) Matrices(t *par.Team) linalg.Squares {
-	return m.expand(t, m.matrices, linalg.General)
+	return m.Layout.Squares(t, m.gather(t, m.matrices, m.entries), linalg.General)
 }
 
-// Factors returns a copy of the Cholesky factors, which the batch must keep.
-func (m Members) Factors(t *par.Team) linalg.Squares { return m.expand(t, m.factors, linalg.Lower) }
+// Factors returns a copy of the Cholesky factors. It computes them if the batch does not keep them.
+func (m Members) Factors(t *par.Team) linalg.Squares {
+	return m.Layout.Squares(t, m.PackedFactors(t).Entries, linalg.Lower)
+}
 
-// Inverses returns a copy of the inverses of the Cholesky factors, which the batch must keep.
-func (m Members) Inverses(t *par.Team) linalg.Squares { return m.expand(t, m.inverses, linalg.Lower) }
-
-func (m *Members) expand(t *par.Team, p plane, shape linalg.Shape) linalg.Squares {
-	return m.Layout.Squares(t, m.gather(t, p, m.entries), shape)
+// Inverses is Factors for their inverses.
+func (m Members) Inverses(t *par.Team) linalg.Squares {
+	return m.Layout.Squares(t, m.PackedInverses(t).Entries, linalg.Lower)
 }
 
 // Conditions returns Batch.Condition in each lane. It computes them anew if the batch may have only bounds.
@@ -96,9 +117,7 @@ func (m Members) Conditions(t *par.Team) []float64 {
 		return conditions
 	}
 	defer t.Release(t.Mark())
-	matrices, factors := m.Packed(t), linalg.NewGroup(t, m.Layout)
-	m.Layout.Factor(t, factors, matrices, matrices)
-	m.Layout.Screen(t, conditions, matrices, factors, math.Inf(1))
+	m.Layout.Screen(t, conditions, m.Packed(t), m.factored(t), math.Inf(1))
 	return conditions
 }
 

@@ -7,6 +7,7 @@ import (
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
+	"spdreg/gocore/internal/spectral"
 )
 
 // PencilUse says what is wanted of a group of pencils.
@@ -21,6 +22,15 @@ const (
 	ForSums
 )
 
+// balancedLimit is the Magnification up to which a balanced lane is kept. Well-conditioned matrices have a wide
+// pencil only through their units, and then Jacobi's method gives vectors that are right in each channel's own.
+func (use PencilUse) balancedLimit(d int, cond float64) float64 {
+	if use == ForDistances {
+		return spreadLimit(d, cond)
+	}
+	return InherentSpread(d, cond)
+}
+
 // PencilGroup holds a Pencil in each lane. Its Values are the logarithms.
 type PencilGroup struct {
 	SpectrumGroup
@@ -32,39 +42,37 @@ type PencilGroup struct {
 
 // NewPencilGroup returns the pencils of the others as seen from the bases.
 func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGroup {
-	layout, width, d := bases.Layout, bases.Width, bases.Dim
-	p := PencilGroup{bases: bases, Errors: t.Raw(width)}
-	clear(p.Errors)
-	var reciprocals, reverse []float64
-	if gram := whitenedInverses(t, bases, others); use == ForDistances {
-		reciprocals = linalg.GroupEigenvalues(t, layout, gram)
-	} else {
-		reciprocals, p.Vectors = linalg.EigenSquares(t, layout.Squares(t, gram.Entries, linalg.General))
-	}
-	least, most := linalg.LaneRange(t, reciprocals, width)
-	p.Values = t.Raw(d * width)
-	kernel.Log(p.Values, reciprocals)
-	kernel.Scale(p.Values, -1, p.Values)
+	width, d := bases.Width, bases.Dim
+	p, conds := PencilGroup{bases: bases, Errors: t.Floats(width)}, t.Raw(width)
+	mark := t.Mark()
+	reciprocals := reversePencils(t, bases, others, 0, use)
+	var wide LaneSet
 	for lane := range others.Lanes {
-		base, other := bases.Lane(lane), others.Lane(lane)
-		cond := bases.Condition[base.Index] + others.Condition[other.Index]
-		if spreadWithin(least[lane], most[lane], plainSpread) || spreadWithin(least[lane], most[lane], InherentSpread(d, cond)) {
-			p.Errors[lane] = linalg.Epsilon * (cond + most[lane]/least[lane])
-			if use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond) {
-				p.setNearby(t, lane, base, other, cond)
-			}
-			continue
+		conds[lane] = bases.Condition[bases.Indices[lane]] + others.Condition[others.Indices[lane]]
+		if reciprocals.needsBalance(lane, spreadLimit(d, conds[lane]), use.balancedLimit(d, conds[lane])) {
+			wide.Add(lane)
 		}
-		if use == ForDistances {
-			if reverse == nil {
-				reverse = linalg.GroupEigenvalues(t, layout, whitenedInverses(t, others, bases))
-			}
-			if limit := spreadLimit(d, cond); p.join(lane, reciprocals, reverse, limit) {
-				p.Errors[lane] = linalg.Epsilon * (cond + limit)
-				continue
-			}
+	}
+	if wide != 0 {
+		t.Release(mark)
+		reciprocals = reversePencils(t, bases, others, wide, use)
+	}
+	p.SpectrumGroup = reciprocals.SpectrumGroup
+	kernel.Log(p.Values, p.Values)
+	kernel.Scale(p.Values, -1, p.Values)
+	least, most := reciprocals.Least, reciprocals.Most
+	for lane, cond := range conds[:others.Lanes] {
+		magnification, limit := reciprocals.Magnification(lane), spreadLimit(d, cond)
+		if wide.Has(lane) {
+			limit = use.balancedLimit(d, cond)
 		}
-		p.setSingular(t, lane, base, other, cond)
+		p.Errors[lane] = linalg.Epsilon * (cond + magnification)
+		switch {
+		case !(magnification <= limit):
+			p.setSingular(t, lane, bases.Lane(lane), others.Lane(lane), cond)
+		case use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond):
+			p.setNearby(t, lane, bases.Lane(lane), others.Lane(lane), cond)
+		}
 	}
 	for lane := others.Lanes; lane < width && use != ForDistances; lane++ {
 		if !spreadWithin(least[lane], most[lane], math.MaxFloat64) {
@@ -74,23 +82,46 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	return p
 }
 
-// WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½). The others' batch must keep its factors.
+// reversePencils decomposes Lᵀ·B⁻¹·L for A = L·Lᵀ, the inverse of the whitened B, which takes two products of triangles.
+func reversePencils(t *par.Team, bases, others Members, balanced LaneSet, use PencilUse) GramSpectra {
+	layout, product := bases.Layout, linalg.Group{Entries: t.Raw(bases.entries)}
+	var whitened linalg.Squares
+	if balanced != 0 {
+		layout.Multiply(t, product, bases.PackedInverses(t), others.PackedFactors(t))
+		quotients := layout.Squares(t, product.Entries, linalg.Lower)
+		whitened = linalg.SymMulSquares(t, quotients, quotients.T())
+	}
+	layout.Multiply(t, product, others.PackedInverses(t), bases.PackedFactors(t))
+	layout.Gram(t, product)
+	return DecomposeGrams(t, layout.Squares(t, product.Entries, linalg.General), whitened, balanced, use != ForDistances)
+}
+
+// WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½).
+// The bases' batch must keep its spectra, and the others' its factors.
 func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, others Members) SpectrumGroup {
 	halves := linalg.MulSquares(t, others.Factors(t).T(), whiteners)
-	logs := DecomposeGroup(t, linalg.SymMulSquares(t, halves.T(), halves))
-	least, most := logs.Range(t)
+	grams := linalg.SymMulSquares(t, halves.T(), halves)
+	wide := widePencils(t, grams, bases, others)
+	var inverses linalg.Squares
+	if wide != 0 {
+		halves = linalg.MulSquares(t, others.Inverses(t), bases.Spectra(t).Function(t, spectral.Sqrt))
+		inverses = linalg.SymMulSquares(t, halves.T(), halves)
+	}
+	spectra := DecomposeGrams(t, grams, inverses, wide, true)
+	logs := spectra.SpectrumGroup
 	kernel.Log(logs.Values, logs.Values)
 	var conditions []float64
 	for lane := range others.Lanes {
-		size := max(most[lane]-1, 1-least[lane])
-		if isPlain(least[lane], most[lane]) && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
+		size, magnification := max(spectra.Most[lane]-1, 1-spectra.Least[lane]), spectra.Magnification(lane)
+		plain := isPlain(spectra.Least[lane], spectra.Most[lane])
+		if plain && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
 			continue
 		}
 		if conditions == nil { // the batch's own may be crude bounds
 			conditions = others.Conditions(t)
 		}
 		// The base's condition number may be unknown. It matters only where it is near the other's.
-		if cond := conditions[lane]; spreadWithin(least[lane], most[lane], spreadLimit(bases.Dim, cond)) && !cancels(size, 2*cond) {
+		if cond := conditions[lane]; (plain || magnification <= InherentSpread(bases.Dim, cond)) && !cancels(size, 2*cond) {
 			continue
 		}
 		base := bases.Lane(lane).Point(t)
@@ -101,29 +132,27 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 	return logs
 }
 
-// whitenedInverses returns Lᵀ·B⁻¹·L for A = L·Lᵀ, the inverse of the whitened B, which takes two products of triangles.
-func whitenedInverses(t *par.Team, bases, others Members) linalg.Group {
-	gram := linalg.Group{Entries: t.Raw(bases.entries)}
-	bases.Layout.Multiply(t, gram, others.PackedInverses(t), bases.PackedFactors(t))
-	bases.Layout.Gram(t, gram)
-	return gram
-}
-
-// join takes the upper half of a lane's spectrum from the reverse pencil, if that is enough: an eigensolver errs
-// by ε times the largest eigenvalue, so the two halves together reach the square of its limit. Both ascend.
-func (p *PencilGroup) join(lane int, reciprocals, reverse []float64, limit float64) bool {
-	width, d := p.bases.Width, p.bases.Dim
-	top, inverseTop := reverse[(d-1)*width+lane], reciprocals[(d-1)*width+lane]
-	if !spreadWithin(1/inverseTop, top, limit*limit) || !(top > 1/safeRange && inverseTop > 1/safeRange) {
-		return false
-	}
-	for k := range d {
-		if value := reverse[(d-1-k)*width+lane]; value/top > reciprocals[k*width+lane]/inverseTop {
-			p.Values[k*width+lane] = math.Log(value)
+// widePencils guesses which whitened matrices are not plain, which spares decomposing them twice. Their norm is about
+// the largest eigenvalue, and the determinants give the geometric mean, which lies about halfway to the least.
+func widePencils(t *par.Team, whitened linalg.Squares, bases, others Members) (wide LaneSet) {
+	defer t.Release(t.Mark())
+	d, width := bases.Dim, bases.Width
+	squares, logs := t.Raw(width), t.Raw(d*width)
+	linalg.LaneDot(squares, whitened.Data, whitened.Data)
+	kernel.Log(squares, squares)
+	kernel.Log(logs, bases.gather(t, bases.values, d*width))
+	for lane, logDet := range others.LogDets(t)[:others.Lanes] {
+		for k := lane; k < len(logs); k += width {
+			logDet -= logs[k]
+		}
+		if logSpread := squares[lane] - 2*logDet/float64(d); logSpread > math.Log(plainSpread/guessMargin) {
+			wide.Add(lane)
 		}
 	}
-	return true
+	return wide
 }
+
+const guessMargin = 16
 
 func (p *PencilGroup) hasVectors() bool { return p.Vectors.Data != nil }
 
