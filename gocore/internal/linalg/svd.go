@@ -47,6 +47,9 @@ func SingularValues(t *par.Team, a Mat) []float64 {
 func decomposeSingular(t *par.Team, out spectrum, right, a Mat) {
 	defer t.Release(t.Mark())
 	d, n := a.Rows, wholeVectors(a.Rows)
+	if d == 0 {
+		return
+	}
 	l, columnOrder, scale := withSortedColumns(t, a)
 	if math.IsNaN(scale) {
 		out.setNaN(t)
@@ -99,17 +102,20 @@ func withSortedColumns(t *par.Team, a Mat) (sorted Mat, order []int, scale float
 	d := a.Rows
 	sorted = alignedRows(t, d, wholeVectors(d))
 	defer t.Release(t.Mark())
-	columns, sizes, largest := Clone(t, a.T()), t.Raw(d), 0.0
-	for j := range d {
-		sizes[j] = MaxAbs(columns.Slice(j, j+1, 0, d))
-		largest = max(largest, sizes[j])
-		t.Spend(4 * moveFlops * float64(d))
+	rows, lows, sizes := Clone(t, a), t.Floats(d), t.Floats(d)
+	if !kernel.WidenRange(lows, sizes, rows.Data, d, d) {
+		return sorted, nil, math.NaN()
 	}
-	order, scale = descending(sizes), kernel.BinaryScale(largest)
+	for j, low := range lows {
+		sizes[j] = max(sizes[j], -low)
+	}
+	order = descending(sizes)
+	scale = kernel.BinaryScale(sizes[order[0]])
 	first, second := jacobiScale/max(scale, 1), 1/min(scale, 1)
-	for j, from := range order {
-		for i, x := range columns.Row(from) {
-			sorted.Set(i, j, x*first*second)
+	for i := range d {
+		from, into := rows.Row(i), sorted.Row(i)
+		for j, column := range order {
+			into[j] = from[column] * first * second
 		}
 		t.Spend(8 * moveFlops * float64(d))
 	}
@@ -121,14 +127,11 @@ func withSortedColumns(t *par.Team, a Mat) (sorted Mat, order []int, scale float
 func factorLQ(t *par.Team, m Mat) (reflectors Mat, order []int) {
 	d := m.Rows
 	reflectors, order = alignedRows(t, d, m.Cols), Indices(d)
+	squares := t.Raw(d)
 	for k := range d {
-		pivot, longest := k, 0.0
-		for i := k; i < d; i++ {
-			tail := m.Row(i)[k:]
-			if squares := kernel.Dot(tail, tail); squares > longest {
-				pivot, longest = i, squares
-			}
-		}
+		kernel.RowSquares(squares[k:], m.Data[k*(m.RowStep+1):], d-k, m.RowStep)
+		pivot := k + floats.MaxIdx(squares[k:])
+		longest := squares[pivot]
 		if longest <= vanishingSquare {
 			for i := k; i < d; i++ {
 				clear(m.Row(i)[k:])

@@ -15,8 +15,10 @@ const (
 	// maxBandSpread is the ratio of squared lengths up to which rows share a Gram matrix,
 	// whose eigenvectors then leave cosines of at most ε times that.
 	maxBandSpread = 0x1p40
-	// minBandRows is the height from which those eigenvectors cost less than the sweeps they save.
-	minBandRows = 10
+	// minBandGap is the ratio of squared lengths from which the rows on its two sides hardly mix.
+	minBandGap = 0x1p12
+	// minProductRows is the order from which those eigenvectors, and products, cost less than the sweeps they save.
+	minProductRows = 10
 )
 
 // jacobi makes the first n entries of rows orthogonal; later entries only follow the rotations.
@@ -35,20 +37,27 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 	d := rows.Rows
 	m := &jacobi{rows: rows, n: n, squares: t.Raw(d), tolerance: Epsilon * max(2, math.Sqrt(float64(d)))}
 	tiles, height := (d+jacobiTile-1)/jacobiTile, min(d, jacobiTile)
-	bandsRotated := false
+	byProducts, bandsRotated := d >= minProductRows, false
 	for sweep := range maxJacobiSweeps {
-		for i := range d {
-			m.measure(i)
-			t.Spend(moveFlops * float64(n))
-		}
-		// Several bands need a first sweep, which takes from the short rows what the long ones span.
-		if !bandsRotated && (sweep > 0 || m.bandEnd(0) == d) {
+		m.measureAll(t)
+		// Bands that mix need a first sweep, which takes from the short rows what the long ones span.
+		if byProducts && !bandsRotated && (sweep > 0 || m.bandsApart()) {
 			for top := 0; top < d; {
-				bottom := m.bandEnd(top)
+				bottom, _ := m.bandEnd(top)
 				m.rotateBand(t, top, bottom)
 				top = bottom
 			}
 			bandsRotated = true
+		}
+		if bandsRotated {
+			change, ok := m.rotateAll(t)
+			if ok && change <= Epsilon {
+				m.measureAll(t)
+				return m.squares
+			}
+			if ok {
+				continue
+			}
 		}
 		for sum := range 2*tiles - 1 {
 			first := max(0, sum-tiles+1)
@@ -64,16 +73,67 @@ func orthogonalizeRows(t *par.Team, rows Mat, n int) (squares []float64) {
 	return nil
 }
 
-// bandEnd returns where the rows from top stop being of like length.
-func (m *jacobi) bandEnd(top int) int {
+// bandEnd returns where the rows from top stop being of like length: at their last wide gap, if they have one.
+func (m *jacobi) bandEnd(top int) (end int, apart bool) {
 	least, most := m.squares[top], m.squares[top]
 	for i := top + 1; i < m.rows.Rows; i++ {
+		if m.squares[i] <= least/minBandGap {
+			end, apart = i, true
+		}
 		least, most = min(least, m.squares[i]), max(most, m.squares[i])
 		if !(most/maxBandSpread < least) {
-			return i
+			if !apart {
+				end = i
+			}
+			return end, apart
 		}
 	}
-	return m.rows.Rows
+	return m.rows.Rows, true
+}
+
+func (m *jacobi) bandsApart() bool {
+	end, apart := m.bandEnd(0)
+	for apart && end < m.rows.Rows {
+		end, apart = m.bandEnd(end)
+	}
+	return apart
+}
+
+// rotateAll does a sweep of small rotations at once, as I + Θ + Θ²/2 for the antisymmetric matrix Θ of their
+// angles, if that is orthogonal to rounding. change sums the squares of the rows' relative changes, and
+// bounds the cosines that are left.
+func (m *jacobi) rotateAll(t *par.Team) (change float64, ok bool) {
+	const maxTurn, maxChange = 0x1p-26, 0.01
+	defer t.Release(t.Mark())
+	d := m.rows.Rows
+	own, angles, lengths := m.rows.Slice(0, d, 0, m.n), Raw(t, d, d), Roots(t, m.squares)
+	Gemm(t, angles.As(Lower), 1, own, own.T(), 0)
+	inverses, turn := Reciprocals(t, lengths), 0.0
+	for i := range d {
+		row, negligible := angles.Row(i), m.tolerance*lengths[i]
+		row[i] = 0
+		for j, product := range row[:i] {
+			angle := 0.0
+			if math.Abs(product) > negligible*lengths[j] {
+				angle = product / (m.squares[i] - m.squares[j])
+				toRow, toOther := angle*lengths[j]*inverses[i], angle*lengths[i]*inverses[j]
+				turn += angle * angle
+				change += toRow*toRow + toOther*toOther
+			}
+			row[j], angles.Data[j*d+i] = angle, -angle
+		}
+		if !(turn <= maxTurn && change <= maxChange) {
+			return change, false
+		}
+		t.Spend(8 * moveFlops * float64(i))
+	}
+	if turn > Epsilon {
+		Combine(angles, 1, angles, 0.5, SymMul(t, angles, angles))
+	}
+	if change > 0 {
+		Combine(m.rows, 1, m.rows, 1, Mul(t, angles, m.rows))
+	}
+	return change, true
 }
 
 // rotateBand does most of the sweeps' work on rows [top, bottom) at once, by the eigenvectors
@@ -81,7 +141,7 @@ func (m *jacobi) bandEnd(top int) int {
 // the terms of its sum that it lost digits, which rotations keep.
 func (m *jacobi) rotateBand(t *par.Team, top, bottom int) {
 	height := bottom - top
-	if height < minBandRows {
+	if height == 1 {
 		return
 	}
 	defer t.Release(t.Mark())
@@ -104,6 +164,13 @@ func (m *jacobi) rotateBand(t *par.Team, top, bottom int) {
 }
 
 func (m *jacobi) row(i int) []float64 { return m.rows.Data[i*m.rows.RowStep:][:m.n] }
+
+func (m *jacobi) measureAll(t *par.Team) {
+	for i := range m.squares {
+		m.measure(i)
+		t.Spend(moveFlops * float64(m.n))
+	}
+}
 
 func (m *jacobi) measure(i int) {
 	m.squares[i] = kernel.Dot(m.row(i), m.row(i))

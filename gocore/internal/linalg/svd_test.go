@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"spdreg/gocore/internal/linalg"
@@ -71,6 +72,51 @@ func TestSingularValuesKeepRelativeAccuracy(t *testing.T) {
 			})
 		}
 	})
+}
+
+// Rows in a few units make bands. Plain sweeps of rotations, with no products, are the reference.
+func TestSingularValuesOfRowsInSeveralUnits(t *testing.T) {
+	testkit.EachKernel(t, func(t *testing.T) {
+		for _, units := range [][]float64{{1, 1e-2}, {1, 1e-4, 1e-8}, {1e-5, 1e-11, 1e-13}, {1e100, 1, 1e-100}, {1, 1, 1, 1, 1, 1, 1, 1, 1e-9}} {
+			for _, d := range []int{10, 27} {
+				a := specimen{a: testkit.Normal(testkit.Rand(uint64(d)), d, d)}.view()
+				for i := range d {
+					floats.Scale(units[i%len(units)], a.Row(i))
+				}
+				want := rotatedLengths(mat.DenseCopyOf(a.Dense()))
+				testkit.Run(t, func(team *par.Team) {
+					for _, m := range []linalg.Mat{a, a.T()} {
+						for i, x := range linalg.SingularValues(team, m) {
+							if !(math.Abs(x/want[i]-1) < 1e-12) {
+								t.Errorf("units %v, d=%d: value %d is %g, not %g", units, d, i, x, want[i])
+							}
+						}
+					}
+				})
+			}
+		}
+	})
+}
+
+// rotatedLengths makes the rows of a orthogonal, and returns their ascending lengths.
+func rotatedLengths(a *mat.Dense) (lengths []float64) {
+	d, _ := a.Dims()
+	for range 20 {
+		for i := range d {
+			for j := range i {
+				x, y := a.RawRowView(i), a.RawRowView(j)
+				sin, cos := math.Sincos(math.Atan(2*floats.Dot(x, y)/(floats.Dot(x, x)-floats.Dot(y, y))) / 2)
+				for k := range x {
+					x[k], y[k] = cos*x[k]+sin*y[k], cos*y[k]-sin*x[k]
+				}
+			}
+		}
+	}
+	for i := range d {
+		lengths = append(lengths, floats.Norm(a.RawRowView(i), 2))
+	}
+	slices.Sort(lengths)
+	return lengths
 }
 
 func TestDecompositionsOfNonFiniteMatricesAreNaN(t *testing.T) {
