@@ -132,7 +132,7 @@ func sameBits(x, y []float64) bool {
 
 func allNaN(x []float64) bool { return floats.Count(math.IsNaN, x) == len(x) }
 
-// solveTogether returns the results of EigenMany and of GroupEigenvalues.
+// solveTogether returns the results of EigenMany and of EigenvaluesSquares.
 func solveTogether(team *par.Team, batch []specimen) (values [][]float64, vectors []linalg.Mat, grouped [][]float64) {
 	var mats []linalg.Mat
 	for _, s := range batch {
@@ -148,7 +148,7 @@ func solveTogether(team *par.Team, batch []specimen) (values [][]float64, vector
 		}
 		g := linalg.NewGroup(team, layout)
 		layout.Load(team, g, team.Raw(linalg.MaxWidth), stack, len(part), d)
-		all := linalg.View(linalg.GroupEigenvalues(team, layout, g), d, layout.Width(), layout.Width())
+		all := linalg.View(linalg.EigenvaluesSquares(team, layout.Squares(team, g.Entries, linalg.General)), d, layout.Width(), layout.Width())
 		for lane := range part {
 			grouped = append(grouped, mat.Col(nil, lane, all.Dense()))
 		}
@@ -419,7 +419,7 @@ func BenchmarkEigen(b *testing.B) {
 			measure("one", 1, func() { linalg.Eigen(team, mats[0]) })
 			measure("values", 1, func() { linalg.Eigenvalues(team, mats[0]) })
 			measure("many", len(mats), func() { linalg.EigenMany(team, mats) })
-			measure("group", layout.Width(), func() { linalg.GroupEigenvalues(team, layout, g) })
+			measure("group", layout.Width(), func() { linalg.EigenvaluesSquares(team, layout.Squares(team, g.Entries, linalg.General)) })
 			measure("svd", 1, func() { linalg.SVD(team, mats[0]) })
 		})
 	}

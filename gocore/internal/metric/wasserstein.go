@@ -68,6 +68,8 @@ func anyFactors(t *par.Team, m spd.Members) linalg.Squares {
 // overlap returns F_Aᵀ·F_B.
 func overlap(t *par.Team, a, b linalg.Mat) linalg.Mat { return linalg.Mul(t, a.T(), b) }
 
+// wassersteinGroup sums the singular values of the overlaps, as roots of eigenvalues. If they spread too far
+// for that, and both factors are Cholesky's, it balances the Gram matrices by their inverses.
 func wassersteinGroup(t *par.Team, out []float64, a, b spd.Members) {
 	left, right := a.Derived(t), b.Derived(t)
 	traces, rightTraces := t.Raw(a.Width), t.Raw(a.Width)
@@ -84,7 +86,7 @@ func wassersteinGroup(t *par.Team, out []float64, a, b spd.Members) {
 			continue
 		}
 		from, to := a.Lane(lane), b.Lane(lane)
-		if math.IsInf(a.Condition[from.Index]+b.Condition[to.Index], 1) || from.Near(t, to, tensorGap) {
+		if !a.HasFactor(from.Index) || !b.HasFactor(to.Index) || from.Near(t, to, tensorGap) {
 			out[lane] = carefulWasserstein(t, from, to, traces[lane])
 		} else {
 			wide.Add(lane)

@@ -232,11 +232,17 @@ func (b *Batch) boundConditions(g int, inverseRoots []float64, lanes int, limit 
 
 // decompose screens a group by its eigenvalues. A narrow spectrum proves its matrix definite.
 func (b *Batch) decompose(t *par.Team, g int, skews []float64) error {
+	skewLimit, refine := b.source.skewTolerance()*b.source.skewTolerance(), b.parts&WithRefinement != 0
+	if b.domain != AllSymmetric && b.looksWide(t, g) && slices.Max(skews) <= skewLimit && b.decomposeFactors(t, g) {
+		return nil
+	}
 	spectra := DecomposeGroup(t, b.Group(g).Matrices(t))
 	least, most := spectra.Range(t)
-	skewLimit, limit := b.source.skewTolerance()*b.source.skewTolerance(), definiteSpread(b.source)
+	provable := 0.5 / RankTolerance(b.Dim, b.source.Epsilon)
 	for lane, skew := range skews {
-		if b.domain == AllSymmetric || skew <= skewLimit && least[lane] > 0 && most[lane]/limit <= least[lane] {
+		proved := skew <= skewLimit && least[lane] > 0 && most[lane]/provable <= least[lane]
+		// The entries of a matrix in one unit determine its eigenvalues no better than an eigensolver does.
+		if b.domain == AllSymmetric || proved && (most[lane]/plainSpread <= least[lane] || !refine && !graded(Raw(b.source, g*b.Width+lane))) {
 			continue
 		}
 		mark := t.Mark()
@@ -248,9 +254,9 @@ func (b *Batch) decompose(t *par.Team, g int, skews []float64) error {
 		if err := spectrum.settle(t, b.name, b.source, g*b.Width+lane, a, b.domain == AllSemidefinite); err != nil {
 			return err
 		}
-		if b.parts&WithRefinement != 0 && !graded(a) { // settle has refined a graded one
-			if l, ok := linalg.Cholesky(t, a); ok {
-				spectrum = spectrumOfFactor(t, l)
+		if refine && !graded(a) { // settle has refined a graded one
+			if p, ok := NewPoint(t, a); ok {
+				spectrum = p.Conditioned(t).spectrum(t)
 			}
 		}
 		spectra.SetLane(t, lane, spectrum)
@@ -289,6 +295,9 @@ func (b *Batch) CheckDefinite(t *par.Team) error {
 	_, err := Check(t, b.name, b.source)
 	return err
 }
+
+// HasFactor reports whether the batch keeps a Cholesky factor of matrix i, which is then clearly definite.
+func (b *Batch) HasFactor(i int) bool { return b.factors.size > 0 && !math.IsInf(b.Condition[i], 1) }
 
 // Groups returns the number of groups.
 func (b *Batch) Groups() int { return (b.Count + b.Width - 1) / b.Width }

@@ -15,7 +15,8 @@ import (
 //
 // All pencils follow one policy. An eigensolver takes the whitened B. If that is too near the
 // identity, it takes the whitened B−A, in which nothing cancels. If the eigenvalues spread too
-// far, they come from the singular values of L⁻¹ times a factor of B.
+// far, it takes the whitened B balanced by its inverse, as in DecomposeGrams. If they spread further still,
+// they come from the singular values of L⁻¹ times a factor of B.
 type Pencil struct {
 	Base    Point
 	Logs    []float64  // ascending; −Inf beyond the rank of B
@@ -64,7 +65,7 @@ func PencilLogs(t *par.Team, base, other Point) Pencil {
 	return settlePencil(t, base.Conditioned(t), other.Conditioned(t), quick)
 }
 
-// Pencils is NewPencil for up to linalg.MaxWidth pairs. It reads X and L of the others.
+// Pencils is NewPencil for up to linalg.MaxWidth pairs. The others may lack X.
 func Pencils(t *par.Team, bases, others []Conditioned) []Pencil {
 	grams, pencils := make([]linalg.Mat, len(bases)), make([]Pencil, len(bases))
 	for i, base := range bases {
@@ -81,13 +82,29 @@ func Pencils(t *par.Team, bases, others []Conditioned) []Pencil {
 func settlePencil(t *par.Team, base, other Conditioned, quick Spectrum) Pencil {
 	cond, withVectors := base.Cond+other.Cond, quick.Vectors.Rows > 0
 	if !spreadWithin(quick.Values[0], quick.Largest(), spreadLimit(base.Dim(), cond)) {
-		return singularPencil(t, base.Point, other.L, base.Dim(), cond, withVectors)
+		return widePencil(t, base, other, quick)
 	}
 	p := quickPencil(base.Point, quick, base.Dim(), cond)
 	if other.X.Data != nil && cancels(p.size(), cond) {
 		return nearbyPencil(t, base.Point, other.X, cond, withVectors)
 	}
 	return p
+}
+
+// widePencil replaces a quick spectrum that spreads too far.
+func widePencil(t *par.Team, base, other Conditioned, quick Spectrum) Pencil {
+	d, cond, withVectors := base.Dim(), base.Cond+other.Cond, quick.Vectors.Rows > 0
+	if limit := InherentSpread(d, cond); spreadWithin(math.Abs(quick.Values[0]), quick.Largest(), limit*limit) {
+		quotient, inverse := linalg.Mul(t, base.W, other.L), linalg.Mul(t, other.W, base.L)
+		s, magnification := balancedSpectrum(t, linalg.SymMul(t, quotient, quotient.T()), linalg.SymMul(t, inverse.T(), inverse), withVectors)
+		if magnification <= limit {
+			p := Pencil{Base: base.Point, Logs: s.Values, Vectors: s.Vectors}
+			kernel.Log(p.Logs, p.Logs)
+			p.setError(d, cond+magnification)
+			return p
+		}
+	}
+	return singularPencil(t, base.Point, other.L, d, cond, withVectors)
 }
 
 // SemidefinitePencils returns the pencils of up to linalg.MaxWidth semidefinite matrices of

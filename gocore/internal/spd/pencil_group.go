@@ -13,23 +13,14 @@ import (
 // PencilUse says what is wanted of a group of pencils.
 type PencilUse int
 
-// The uses. For the bases a batch must keep the factors, and for the others their inverses.
+// The uses. It saves work if the bases' batch keeps the factors, and the others' their inverses.
 const (
-	// ForDistances leaves out the vectors. Both batches must keep both factors.
+	// ForDistances leaves out the vectors, and its logarithms descend.
 	ForDistances PencilUse = iota
 	ForMaps
 	// ForSums spares nearly equal pairs the work that gives their small logarithms relative accuracy.
 	ForSums
 )
-
-// balancedLimit is the Magnification up to which a balanced lane is kept. Well-conditioned matrices have a wide
-// pencil only through their units, and then Jacobi's method gives vectors that are right in each channel's own.
-func (use PencilUse) balancedLimit(d int, cond float64) float64 {
-	if use == ForDistances {
-		return spreadLimit(d, cond)
-	}
-	return InherentSpread(d, cond)
-}
 
 // PencilGroup holds a Pencil in each lane. Its Values are the logarithms.
 type PencilGroup struct {
@@ -43,32 +34,36 @@ type PencilGroup struct {
 // NewPencilGroup returns the pencils of the others as seen from the bases.
 func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGroup {
 	width, d := bases.Width, bases.Dim
-	p, conds := PencilGroup{bases: bases, Errors: t.Floats(width)}, t.Raw(width)
-	mark := t.Mark()
-	reciprocals := reversePencils(t, bases, others, 0, use)
-	var wide LaneSet
-	for lane := range others.Lanes {
-		conds[lane] = bases.Condition[bases.Indices[lane]] + others.Condition[others.Indices[lane]]
-		if reciprocals.needsBalance(lane, spreadLimit(d, conds[lane]), use.balancedLimit(d, conds[lane])) {
-			wide.Add(lane)
-		}
+	p := PencilGroup{bases: bases, Errors: t.Floats(width)}
+	// The reverse pencil Lᵀ·B⁻¹·L, for A = L·Lᵀ, takes only two products of triangles.
+	reverse := whitening{
+		dim: d, lanes: others.Lanes, use: use,
+		matrices: func() linalg.Squares {
+			gram := quotients(t, &others, &bases)
+			bases.Layout.Gram(t, gram)
+			return bases.Layout.Squares(t, gram.Entries, linalg.General)
+		},
+		inverses: func() linalg.Squares {
+			halves := bases.Layout.Squares(t, quotients(t, &bases, &others).Entries, linalg.Lower)
+			return linalg.SymMulSquares(t, halves, halves.T())
+		},
+		cond: func(lane int) float64 {
+			return bases.Condition[bases.Indices[lane]] + others.Condition[others.Indices[lane]]
+		},
 	}
-	if wide != 0 {
-		t.Release(mark)
-		reciprocals = reversePencils(t, bases, others, wide, use)
+	if width == 1 {
+		reverse.logDets = func() []float64 { return []float64{bases.Lane(0).LogDet() - others.Lane(0).LogDet()} }
 	}
+	reciprocals := reverse.decompose(t)
 	p.SpectrumGroup = reciprocals.SpectrumGroup
 	kernel.Log(p.Values, p.Values)
 	kernel.Scale(p.Values, -1, p.Values)
 	least, most := reciprocals.Least, reciprocals.Most
-	for lane, cond := range conds[:others.Lanes] {
-		magnification, limit := reciprocals.Magnification(lane), spreadLimit(d, cond)
-		if wide.Has(lane) {
-			limit = use.balancedLimit(d, cond)
-		}
-		p.Errors[lane] = linalg.Epsilon * (cond + magnification)
+	for lane := range others.Lanes {
+		cond := reverse.cond(lane)
+		p.Errors[lane] = linalg.Epsilon * (cond + reciprocals.Magnification(lane))
 		switch {
-		case !(magnification <= limit):
+		case !reverse.isAccurate(&reciprocals, lane):
 			p.setSingular(t, lane, bases.Lane(lane), others.Lane(lane), cond)
 		case use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond):
 			p.setNearby(t, lane, bases.Lane(lane), others.Lane(lane), cond)
@@ -82,46 +77,45 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	return p
 }
 
-// reversePencils decomposes Lᵀ·B⁻¹·L for A = L·Lᵀ, the inverse of the whitened B, which takes two products of triangles.
-func reversePencils(t *par.Team, bases, others Members, balanced LaneSet, use PencilUse) GramSpectra {
-	layout, product := bases.Layout, linalg.Group{Entries: t.Raw(bases.entries)}
-	var whitened linalg.Squares
-	if balanced != 0 {
-		layout.Multiply(t, product, bases.PackedInverses(t), others.PackedFactors(t))
-		quotients := layout.Squares(t, product.Entries, linalg.Lower)
-		whitened = linalg.SymMulSquares(t, quotients, quotients.T())
-	}
-	layout.Multiply(t, product, others.PackedInverses(t), bases.PackedFactors(t))
-	layout.Gram(t, product)
-	return DecomposeGrams(t, layout.Squares(t, product.Entries, linalg.General), whitened, balanced, use != ForDistances)
+// quotients returns L_A⁻¹·L_B.
+func quotients(t *par.Team, a, b *Members) linalg.Group {
+	product := linalg.Group{Entries: t.Raw(a.entries)}
+	a.Layout.Multiply(t, product, a.PackedInverses(t), b.PackedFactors(t))
+	return product
 }
 
-// WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½).
-// The bases' batch must keep its spectra, and the others' its factors.
+// WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½). The bases' batch must keep its spectra.
 func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, others Members) SpectrumGroup {
-	halves := linalg.MulSquares(t, others.Factors(t).T(), whiteners)
-	grams := linalg.SymMulSquares(t, halves.T(), halves)
-	wide := widePencils(t, grams, bases, others)
-	var inverses linalg.Squares
-	if wide != 0 {
-		halves = linalg.MulSquares(t, others.Inverses(t), bases.Spectra(t).Function(t, spectral.Sqrt))
-		inverses = linalg.SymMulSquares(t, halves.T(), halves)
+	gram := func(halves linalg.Squares) linalg.Squares { return linalg.SymMulSquares(t, halves.T(), halves) }
+	var conds [linalg.MaxWidth]float64
+	w := whitening{
+		dim: bases.Dim, lanes: others.Lanes, use: ForMaps,
+		matrices: func() linalg.Squares { return gram(linalg.MulSquares(t, others.Factors(t).T(), whiteners)) },
+		inverses: func() linalg.Squares {
+			return gram(linalg.MulSquares(t, others.Inverses(t), bases.Spectra(t).Function(t, spectral.Sqrt)))
+		},
+		cond: func(lane int) float64 {
+			if conds[lane] == 0 { // the bases have none, and the others' may be crude bounds
+				kernel.Combine(conds[:bases.Width], 1, rootConditions(t, bases, whiteners), 1, others.Conditions(t))
+			}
+			return conds[lane]
+		},
 	}
-	spectra := DecomposeGrams(t, grams, inverses, wide, true)
+	if bases.Dim > 3 { // closed forms take less time than the guess
+		w.logDets = func() []float64 {
+			logDets := others.LogDets(t)
+			kernel.Combine(logDets, 1, logDets, -1, bases.Spectra(t).logDets(t))
+			return logDets
+		}
+	}
+	spectra := w.decompose(t)
 	logs := spectra.SpectrumGroup
 	kernel.Log(logs.Values, logs.Values)
-	var conditions []float64
 	for lane := range others.Lanes {
-		size, magnification := max(spectra.Most[lane]-1, 1-spectra.Least[lane]), spectra.Magnification(lane)
-		plain := isPlain(spectra.Least[lane], spectra.Most[lane])
-		if plain && !cancels(size, 2*others.Condition[others.Indices[lane]]) {
-			continue
-		}
-		if conditions == nil { // the batch's own may be crude bounds
-			conditions = others.Conditions(t)
-		}
-		// The base's condition number may be unknown. It matters only where it is near the other's.
-		if cond := conditions[lane]; (plain || magnification <= InherentSpread(bases.Dim, cond)) && !cancels(size, 2*cond) {
+		// The base's condition number matters to a short logarithm only where it is near the other's.
+		size := max(spectra.Most[lane]-1, 1-spectra.Least[lane])
+		nearby := cancels(size, 2*others.Condition[others.Indices[lane]]) && cancels(size, w.cond(lane))
+		if w.isAccurate(&spectra, lane) && !nearby {
 			continue
 		}
 		base := bases.Lane(lane).Point(t)
@@ -132,27 +126,16 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 	return logs
 }
 
-// widePencils guesses which whitened matrices are not plain, which spares decomposing them twice. Their norm is about
-// the largest eigenvalue, and the determinants give the geometric mean, which lies about halfway to the least.
-func widePencils(t *par.Team, whitened linalg.Squares, bases, others Members) (wide LaneSet) {
+// rootConditions returns linalg.ScaledCondition in each lane, given A^(−½).
+func rootConditions(t *par.Team, m Members, inverseRoots linalg.Squares) []float64 {
+	d, width, conditions := m.Dim, m.Width, t.Raw(m.Width)
 	defer t.Release(t.Mark())
-	d, width := bases.Dim, bases.Width
-	squares, logs := t.Raw(width), t.Raw(d*width)
-	linalg.LaneDot(squares, whitened.Data, whitened.Data)
-	kernel.Log(squares, squares)
-	kernel.Log(logs, bases.gather(t, bases.values, d*width))
-	for lane, logDet := range others.LogDets(t)[:others.Lanes] {
-		for k := lane; k < len(logs); k += width {
-			logDet -= logs[k]
-		}
-		if logSpread := squares[lane] - 2*logDet/float64(d); logSpread > math.Log(plainSpread/guessMargin) {
-			wide.Add(lane)
-		}
-	}
-	return wide
+	matrices, variances, scaled := m.Matrices(t), t.Raw(d*width), CloneSquares(t, inverseRoots)
+	kernel.CopyRows(variances, matrices.Data, d, width, width, (d+1)*width)
+	scaled.ScaleRows(variances)
+	linalg.LaneDot(conditions, scaled.Data, inverseRoots.Data)
+	return conditions
 }
-
-const guessMargin = 16
 
 func (p *PencilGroup) hasVectors() bool { return p.Vectors.Data != nil }
 

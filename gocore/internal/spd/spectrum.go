@@ -76,9 +76,6 @@ func (s Spectrum) Unrotate(t *par.Team, m linalg.Mat) linalg.Mat {
 // isPlain reports whether eigenvalues between two extremes are accurate as an eigensolver gives them.
 func isPlain(least, most float64) bool { return spreadWithin(least, most, plainSpread) }
 
-// definiteSpread is the ratio of eigenvalues up to which they are accurate, and prove a matrix definite.
-func definiteSpread(s Stack) float64 { return min(plainSpread, 0.5/RankTolerance(s.Dim, s.Epsilon)) }
-
 // settle checks matrix i, whose spectrum is too wide to prove it definite, and mends the small eigenvalues.
 func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg.Mat, singular bool) (err error) {
 	mark, inertia := t.Mark(), Inertia{Rank: stack.Dim}
@@ -100,8 +97,8 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 		if !graded(a) && s.Values[0] > 0 && s.Values[0] >= RankTolerance(stack.Dim, 0)*s.Largest() {
 			return nil // the entries themselves determine the eigenvalues no better
 		}
-		if l, ok := linalg.Cholesky(t, a); ok {
-			*s = spectrumOfFactor(t, l)
+		if p, ok := NewPoint(t, a); ok {
+			*s = p.Conditioned(t).spectrum(t)
 			return nil
 		}
 	}
@@ -114,9 +111,18 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 	return nil
 }
 
-// spectrumOfFactor decomposes l·lᵀ.
-func spectrumOfFactor(t *par.Team, l linalg.Mat) (s Spectrum) {
-	s.Values, s.Vectors = gradedSVD(t, l)
+// spectrum decomposes the matrix as accurately as its factor allows. Only mixed units need Jacobi's method for that.
+func (p Conditioned) spectrum(t *par.Team) (s Spectrum) {
+	d, limit := p.Dim(), InherentSpread(p.Dim(), p.Cond)
+	inverse := p.Inverse(t)
+	// The mean eigenvalue is at most the largest, for the inverse too.
+	if leastSpread := linalg.Trace(p.X) * linalg.Trace(inverse) / float64(d*d); leastSpread <= max(limit*limit, plainSpread) {
+		balanced, magnification := balancedSpectrum(t, linalg.Clone(t, p.X), inverse, true)
+		if magnification <= limit || isPlain(balanced.Values[0], balanced.Largest()) {
+			return balanced
+		}
+	}
+	s.Values, s.Vectors = gradedSVD(t, p.L)
 	kernel.Multiply(s.Values, s.Values, s.Values)
 	return s
 }

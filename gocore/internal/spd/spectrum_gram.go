@@ -60,6 +60,16 @@ func DecomposeGrams(t *par.Team, grams, inverses linalg.Squares, balanced LaneSe
 	return s
 }
 
+// balancedSpectrum is DecomposeGrams for one matrix, whose values ascend.
+func balancedSpectrum(t *par.Team, gram, inverse linalg.Mat, withVectors bool) (s Spectrum, magnification float64) {
+	balanced := DecomposeGrams(t, linalg.SquaresOf(t, gram, 1), linalg.SquaresOf(t, inverse, 1), 1, withVectors)
+	s.Values = balanced.Values
+	if withVectors {
+		s.Vectors = balanced.Vectors.Lane(t, 0)
+	}
+	return s, balanced.Magnification(0)
+}
+
 // balance replaces one lane's G by G/m − m·G⁻¹, and returns the m that gives both terms the same trace.
 func balance(t *par.Team, grams, inverses linalg.Squares, lane int) (centre float64) {
 	g, inverse, width := grams.Data, inverses.Data, grams.Width
@@ -92,11 +102,4 @@ func (s *GramSpectra) Magnification(lane int) float64 {
 		return most / least
 	}
 	return max(most/centre, centre/least)
-}
-
-// needsBalance reports whether a plain lane is beyond a limit on its Magnification, and may be within it once balanced.
-// A least value that drowned in rounding has either sign.
-func (s *GramSpectra) needsBalance(lane int, limit, balancedLimit float64) bool {
-	return s.Centres[lane] == 0 && s.Magnification(lane) > limit &&
-		spreadWithin(math.Abs(s.Least[lane]), s.Most[lane], balancedLimit*balancedLimit)
 }

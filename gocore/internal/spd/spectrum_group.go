@@ -28,6 +28,14 @@ func (s SpectrumGroup) Range(t *par.Team) (least, most []float64) {
 	return linalg.LaneRange(t, s.Values, s.Vectors.Width)
 }
 
+// logDets returns the sum of the logarithms of each lane's values.
+func (s SpectrumGroup) logDets(t *par.Team) []float64 {
+	sums, logs := t.Raw(s.Vectors.Width), t.Raw(len(s.Values))
+	kernel.Log(logs, s.Values)
+	linalg.LaneDot(sums, logs, linalg.Filled(t, len(logs), 1))
+	return sums
+}
+
 // Lane returns a copy of one spectrum, in ascending order.
 func (s SpectrumGroup) Lane(t *par.Team, lane int) Spectrum {
 	d, width := s.Vectors.Dim, s.Vectors.Width
@@ -147,6 +155,54 @@ func exponentialBySquaring(t *par.Team, m linalg.Mat, norm float64) linalg.Mat {
 		multiply(sum, 1)
 	}
 	return sum
+}
+
+// looksWide reports whether a group is full, and an eigensolver would be wasted on it: each diagonal proves
+// a wide spectrum in mixed units. A matrix by itself loses little by going to its factor, so a hint is enough.
+func (b *Batch) looksWide(t *par.Team, g int) bool {
+	if b.Width == 1 {
+		a := Raw(b.source, g)
+		return graded(a) || b.parts&WithRefinement != 0 && hasSmallPivot(t, a)
+	}
+	for i := g * b.Width; i < (g+1)*b.Width; i++ {
+		if i == b.Count {
+			return false
+		}
+		if least, most := diagonalRange(Raw(b.source, i)); !(most/plainSpread > least) {
+			return false
+		}
+	}
+	return true
+}
+
+// hasSmallPivot guesses whether a matrix is definite and not plain. Its least pivot is some d times its least eigenvalue.
+func hasSmallPivot(t *par.Team, a linalg.Mat) bool {
+	defer t.Release(t.Mark())
+	l, ok := linalg.Cholesky(t, a)
+	if !ok {
+		return false
+	}
+	least, _ := diagonalRange(l)
+	return linalg.Norm(a)/plainSpread > least*least/float64(a.Rows)
+}
+
+// decomposeFactors fills the spectra of a full group, if its Cholesky factors show that it is clearly definite.
+func (b *Batch) decomposeFactors(t *par.Team, g int) (ok bool) {
+	spectra := SpectrumGroup{b.values.group(g), b.squares(b.vectors.group(g))}
+	for lane := range b.Width {
+		mark := t.Mark()
+		point, ok := NewPoint(t, b.At(g*b.Width+lane).Mat(t))
+		if !ok {
+			return false
+		}
+		conditioned := point.Conditioned(t)
+		if !clearlyDefinite(conditioned.Cond, b.source) {
+			return false
+		}
+		spectra.SetLane(t, lane, conditioned.spectrum(t))
+		t.Release(mark)
+	}
+	return true
 }
 
 // GramRoots returns (c·cᵀ)^½. In the first lanes whose eigenvalues of c·cᵀ spread further than the limit, it takes the SVD.
