@@ -94,7 +94,7 @@ func settlePencil(t *par.Team, base, other Conditioned, quick Spectrum) Pencil {
 // widePencil replaces a quick spectrum that spreads too far.
 func widePencil(t *par.Team, base, other Conditioned, quick Spectrum) Pencil {
 	d, cond, withVectors := base.Dim(), base.Cond+other.Cond, quick.Vectors.Rows > 0
-	if limit := InherentSpread(d, cond); spreadWithin(math.Abs(quick.Values[0]), quick.Largest(), limit*limit) {
+	if limit := inherentMagnification(cond); spreadWithin(math.Abs(quick.Values[0]), quick.Largest(), balancedSpread(limit)) {
 		quotient, inverse := linalg.Mul(t, base.W, other.L), linalg.Mul(t, other.W, base.L)
 		s, magnification := balancedSpectrum(t, linalg.SymMul(t, quotient, quotient.T()), linalg.SymMul(t, inverse.T(), inverse), withVectors)
 		if magnification <= limit {

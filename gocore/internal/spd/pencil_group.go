@@ -84,6 +84,9 @@ func quotients(t *par.Team, a, b *Members) linalg.Group {
 	return product
 }
 
+// minGuessedDim is the order from which guessing a pencil's spread costs little beside finding its vectors.
+const minGuessedDim = 12
+
 // WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½). The bases' batch must keep its spectra.
 func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, others Members) SpectrumGroup {
 	gram := func(halves linalg.Squares) linalg.Squares { return linalg.SymMulSquares(t, halves.T(), halves) }
@@ -101,7 +104,7 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 			return conds[lane]
 		},
 	}
-	if bases.Dim > 3 { // closed forms take less time than the guess
+	if bases.Dim >= minGuessedDim {
 		w.logDets = func() []float64 {
 			logDets := others.LogDets(t)
 			kernel.Combine(logDets, 1, logDets, -1, bases.Spectra(t).logDets(t))

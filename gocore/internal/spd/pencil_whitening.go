@@ -30,7 +30,7 @@ func (w *whitening) decompose(t *par.Team) GramSpectra {
 			continue
 		}
 		// A least value that drowned in rounding has either sign.
-		if limit := w.balancedLimit(lane); spreadWithin(math.Abs(s.Least[lane]), s.Most[lane], limit*limit) {
+		if spreadWithin(math.Abs(s.Least[lane]), s.Most[lane], balancedSpread(w.balancedLimit(lane))) {
 			wide.Add(lane)
 		}
 	}
@@ -62,7 +62,7 @@ func (w *whitening) guessWide(t *par.Team, matrices linalg.Squares) (wide LaneSe
 	kernel.Combine(spreads, 1, spreads, -2/float64(w.dim), w.logDets())
 	kernel.Exp(spreads, spreads)
 	for lane, spread := range spreads[:w.lanes] {
-		if spread*margin > plainSpread && spread*margin > spreadLimit(w.dim, w.cond(lane)) && math.Sqrt(spread/margin) < w.balancedLimit(lane) {
+		if spread*margin > plainSpread && spread*margin > spreadLimit(w.dim, w.cond(lane)) && spread/margin < balancedSpread(w.balancedLimit(lane)) {
 			wide.Add(lane)
 		}
 	}
@@ -73,14 +73,15 @@ func (w *whitening) guessWide(t *par.Team, matrices linalg.Squares) (wide LaneSe
 func (w *whitening) isAccurate(s *GramSpectra, lane int) bool {
 	least, most := s.Least[lane], s.Most[lane]
 	return isPlain(least, most) || spreadWithin(least, most, InherentSpread(w.dim, w.cond(lane))) ||
-		s.Magnification(lane) <= w.balancedLimit(lane)
+		s.Centres[lane] > 0 && s.Magnification(lane) <= w.balancedLimit(lane)
 }
 
 // balancedLimit is the Magnification up to which a balanced lane is kept. Well-conditioned matrices have a wide
 // pencil only through their units, and then Jacobi's method gives vectors that are right in each channel's own.
 func (w *whitening) balancedLimit(lane int) float64 {
+	limit := inherentMagnification(w.cond(lane))
 	if w.use == ForDistances {
-		return spreadLimit(w.dim, w.cond(lane))
+		return max(limit, plainSpread)
 	}
-	return InherentSpread(w.dim, w.cond(lane))
+	return limit
 }

@@ -113,10 +113,10 @@ func (s *Spectrum) settle(t *par.Team, name string, stack Stack, i int, a linalg
 
 // spectrum decomposes the matrix as accurately as its factor allows. Only mixed units need Jacobi's method for that.
 func (p Conditioned) spectrum(t *par.Team) (s Spectrum) {
-	d, limit := p.Dim(), InherentSpread(p.Dim(), p.Cond)
+	d, limit := p.Dim(), inherentMagnification(p.Cond)
 	inverse := p.Inverse(t)
 	// The mean eigenvalue is at most the largest, for the inverse too.
-	if leastSpread := linalg.Trace(p.X) * linalg.Trace(inverse) / float64(d*d); leastSpread <= max(limit*limit, plainSpread) {
+	if leastSpread := linalg.Trace(p.X) * linalg.Trace(inverse) / float64(d*d); leastSpread <= max(balancedSpread(limit), plainSpread) {
 		balanced, magnification := balancedSpectrum(t, linalg.Clone(t, p.X), inverse, true)
 		if magnification <= limit || isPlain(balanced.Values[0], balanced.Largest()) {
 			return balanced

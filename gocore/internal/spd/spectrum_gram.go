@@ -101,5 +101,12 @@ func (s *GramSpectra) Magnification(lane int) float64 {
 	case centre == 0:
 		return most / least
 	}
-	return max(most/centre, centre/least)
+	return max(most/centre, centre/least) / 2 // the norm of 2·sinh, over its least slope
 }
+
+// inherentMagnification is that up to which a balanced spectrum errs about as much as rounding
+// the matrices does. cond is the sum of their Conditions.
+func inherentMagnification(cond float64) float64 { return 16 * cond }
+
+// balancedSpread is the ratio of eigenvalues up to which balancing can keep a given Magnification.
+func balancedSpread(magnification float64) float64 { return 4 * magnification * magnification }
