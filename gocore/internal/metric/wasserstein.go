@@ -115,9 +115,12 @@ func quickWasserstein(s *spd.GramSpectra, lane int, traces float64) (distance fl
 	for k := lane; k < len(s.Values); k += len(s.Least) {
 		square -= 2 * s.Values[k] // NaN if an eigenvalue came out negative
 	}
-	// The least eigenvalue has the largest relative error, or in a balanced lane those near the centre.
-	rootError := s.Magnification(lane) * math.Sqrt(max(s.Least[lane], s.Centres[lane]))
-	return math.Sqrt(square), linalg.Epsilon*(traces+rootError)/8 < spd.QuickAccuracy*square
+	// The roots near the centre of a balanced lane err the most. In a plain one the least does, by far less than its bound.
+	rounding := (traces + s.Magnification(lane)*math.Sqrt(s.Least[lane])) / 8
+	if centre := s.Centres[lane]; centre > 0 {
+		rounding = traces + s.Magnification(lane)*math.Sqrt(centre)
+	}
+	return math.Sqrt(square), linalg.Epsilon*rounding < spd.QuickAccuracy*square
 }
 
 const (
