@@ -155,11 +155,14 @@ def test_every_function_keeps_its_results(log, name, dtype):
         pytest.skip("pyRiemann refuses it")
     # pyRiemann's logdet mean stops at a change of 1e-4, and its other means near 1e-8.
     rtol = 2e-3 if dtype == "float32" else {"mean_logdet": 1e-3}.get(name, 1e-6)
-    for *arguments, keywords in calls(name, dtype):
-        theirs = function(name)(*arguments, **keywords)
-        with spdreg.patch_pyriemann():
-            assert isinstance(function(name), Replacement)
-            assert_same(function(name)(*arguments, **keywords), theirs, rtol)
+
+    def results():
+        return tuple(function(name)(*given, **keywords) for *given, keywords in calls(name, dtype))
+
+    theirs = results()
+    with spdreg.patch_pyriemann():
+        assert isinstance(function(name), Replacement)
+        assert_same(results(), theirs, rtol)
     if dtype == "float64" and release() >= (0, 12):
         assert not log.messages
 
