@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
 from harness import Array, Row, eeg_covariances, gram_matrices
 from pyriemann.geometry.mean import mean_logdet
 
@@ -66,6 +67,25 @@ def _sdiv_row(d: int, count: int, target: float) -> Row:
     )
 
 
+def _root_row(name: str, mats: Array, target: float) -> Row:
+    return Row(
+        f"`sqrt_cccp`, {name}",
+        "SciPy `sqrtm`",
+        lambda: spdreg.sqrt_cccp(mats),
+        lambda: scipy.linalg.sqrtm(mats),
+        target,
+    )
+
+
+def _root_rows() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    for count, d, target in (5000, 3, 3), (1000, 8, 3), (300, 22, 3), (16, 128, 2), (1, 500, 1.3):
+        covariances = spdreg.covariance(rng.standard_normal((count, 3 * d, d)), "sample")
+        yield _root_row(f"{count} of d={d}", covariances, target)
+    turn = np.linalg.qr(rng.standard_normal((100, 100)))[0]
+    yield _root_row("condition 1e8, d=100", turn * np.geomspace(1e-8, 1, 100) @ turn.T, 0.5)
+
+
 def _product_row() -> Row:
     def ours() -> float:
         command = "go test -run ^$ -bench Gemm/500 -benchtime 0.6s ./gocore/internal/linalg"
@@ -90,4 +110,5 @@ def rows() -> Iterator[Row]:
     yield _sdiv_row(8, 400, 6)
     yield _sdiv_row(24, 200, 8)
     yield _sdiv_row(100, 50, 2)
+    yield from _root_rows()
     yield _product_row()

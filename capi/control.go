@@ -84,7 +84,7 @@ func (c *call) settings(d C.int64_t) *gocore.Settings {
 	if o.last_x != nil && c.lastX.Count == 0 {
 		c.lastX = c.outStack("last_x", o.last_x, o.ldlast_x, d, 1)
 	}
-	c.history() // refuses a bad buffer before the work is done
+	s.NoHistory = len(c.history()) == 0 // which also refuses a bad buffer before the work is done
 	return s
 }
 

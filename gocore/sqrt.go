@@ -11,9 +11,8 @@ import (
 )
 
 // SqrtCCCP returns the square root of a positive semidefinite matrix by the paper's
-// map X ← [(X+A)⁻¹ + (X+I)⁻¹]⁻¹, from X = I. With acceleration, A is first scaled so
-// that its spectrum lies around 1. The residual is ‖X²−A‖/‖A‖. Convergence is slow
-// if A is nearly singular.
+// map X ← [(X+A)⁻¹ + (X+I)⁻¹]⁻¹, from X = I. With acceleration each step is reflected and shifted,
+// and their count grows with the logarithm of the condition number. The residual is ‖X²−A‖/‖A‖.
 func SqrtCCCP(ctx context.Context, a mat.Matrix, s *Settings) (*mat.SymDense, Info, error) {
 	one, err := single("A", a)
 	if err != nil {

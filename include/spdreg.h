@@ -227,8 +227,8 @@ SPDREG_API int32_t spdreg_sdiv(int64_t d, int64_t blocks, int64_t na, int64_t nb
                                const double *a, int64_t lda, const double *b, int64_t ldb,
                                double *out, const spdreg_settings *settings, spdreg_info *info); /* hermitian */
 
-/* The square roots of count matrices, by the iteration X <- inv(inv(X+A) + inv(X+I)).
- * The residual is |X*X - A| / |A|. out receives count matrices. */
+/* The square roots of count matrices, by the iteration X <- inv(inv(X+A) + inv(X+I)), whose
+ * steps the settings' accelerate reflects and shifts. The residual is |X*X - A| / |A|. out receives count matrices. */
 SPDREG_API int32_t spdreg_sqrt_cccp(int64_t d, int64_t count, const double *a, int64_t lda,
                                     double *out, int64_t ldout,
                                     const spdreg_settings *settings, spdreg_info *info); /* hermitian */

@@ -16,6 +16,8 @@ type Settings struct {
 	// Callback, if set, sees a copy of each iterate, on the calling goroutine.
 	// [ErrStop] ends the solve; any other error fails it.
 	Callback func(x *mat.SymDense, r Record) error
+	// NoHistory lets a solver leave Info.History empty, where that spares it the measuring of each iterate.
+	NoHistory bool
 }
 
 // DefaultSettings returns a tolerance of 1e-10 and 1000 accelerated iterations.

@@ -23,6 +23,13 @@ func (l lanes) Load(t *par.Team, g Group, skew, src []float64, count, stride int
 			full[i*(d+1)*width+lane] = 1
 		}
 	}
+	l.pack(t, g, skew, full)
+}
+
+// pack is Load for the Data of squares.
+func (l lanes) pack(t *par.Team, g Group, skew, full []float64) {
+	const width = kernel.Lanes
+	d := l.d
 	clear(g.Entries)
 	for i := d; i < l.n; i++ {
 		start, step := kernel.LaneRow(i)

@@ -1,6 +1,8 @@
 package linalg
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"spdreg/gocore/internal/kernel"
@@ -270,5 +272,27 @@ func LaneSum(sum, x, weights []float64) {
 		kernel.Combine(sum, weights[0], x, 1, sum)
 	} else {
 		kernel.LaneReduce(sum, x, weights)
+	}
+}
+
+// LaneOf returns a copy of one lane of interleaved numbers.
+func LaneOf(t *par.Team, x []float64, lane, width int) []float64 {
+	own := t.Raw(len(x) / width)
+	for k := range own {
+		own[k] = x[k*width+lane]
+	}
+	return own
+}
+
+// LaneNorms sets out to the Euclidean norms of interleaved numbers, in the first lanes free of overflow and underflow.
+func LaneNorms(t *par.Team, out, x []float64, lanes int) {
+	const safeSquares = 0x1p900
+	LaneDot(out, x, x)
+	for lane, squares := range out[:lanes] {
+		if squares > 1/safeSquares && squares < safeSquares {
+			out[lane] = math.Sqrt(squares)
+		} else {
+			out[lane] = Norm(RowVector(LaneOf(t, x, lane, len(out))))
+		}
 	}
 }

@@ -47,7 +47,7 @@ func (c *Chart) gap(t *par.Team, a, b spd.Member) linalg.Mat {
 
 func (c *Chart) distance() distanceRule {
 	return distanceRule{Preparation: c.Preparation, flops: passFlops, measure: func(t *par.Team, out []float64, a, b spd.Members) {
-		laneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
+		linalg.LaneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
 	}}
 }
 
@@ -130,9 +130,8 @@ func carryLanes(t *par.Team, differential func(*par.Team, spd.Member) carrier, b
 
 // scaleLanes returns a copy with a factor for each lane.
 func scaleLanes(t *par.Team, a linalg.Squares, factors []float64) linalg.Squares {
-	rows, scaled := t.Raw(a.Dim*a.Width), spd.CloneSquares(t, a)
-	linalg.Repeat(rows, factors...)
-	scaled.ScaleRows(rows)
+	scaled := spd.CloneSquares(t, a)
+	scaled.ScaleLanes(t, factors)
 	return scaled
 }
 

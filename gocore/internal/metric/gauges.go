@@ -37,10 +37,10 @@ func gaugeDistance(g *gauge.Gauge) distanceRule {
 	measure := func(t *par.Team, out []float64, a, b spd.Members) {
 		watched, logs := g.Watched(t.Spend), pencilLogs(t, a, b)
 		for lane := range a.Lanes {
-			u := laneOf(t, logs, lane, a.Width)
+			u := linalg.LaneOf(t, logs, lane, a.Width)
 			if a.Paired {
 				slices.Sort(u)
-				u = laneOf(t, u, 0, 2)
+				u = linalg.LaneOf(t, u, 0, 2)
 			}
 			out[lane] = watched.Value(u)
 			t.Spend(gaugeFlops)
@@ -48,26 +48,4 @@ func gaugeDistance(g *gauge.Gauge) distanceRule {
 	}
 	flops := func(d float64) float64 { return pencilFlops(d) + gaugeFlops }
 	return distanceRule{Preparation: bothFactors, flops: flops, measure: measure, pairedShare: 1}
-}
-
-// laneOf returns a copy of one lane of interleaved numbers.
-func laneOf(t *par.Team, x []float64, lane, width int) []float64 {
-	own := t.Raw(len(x) / width)
-	for k := range own {
-		own[k] = x[k*width+lane]
-	}
-	return own
-}
-
-// laneNorms sets out to the Euclidean norms of interleaved numbers, in the first lanes free of overflow and underflow.
-func laneNorms(t *par.Team, out, x []float64, lanes int) {
-	const safeSquares = 0x1p900
-	linalg.LaneDot(out, x, x)
-	for lane, squares := range out[:lanes] {
-		if squares > 1/safeSquares && squares < safeSquares {
-			out[lane] = math.Sqrt(squares)
-		} else {
-			out[lane] = linalg.Norm(linalg.RowVector(laneOf(t, x, lane, len(out))))
-		}
-	}
 }

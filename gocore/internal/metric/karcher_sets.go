@@ -103,7 +103,7 @@ func (z *laneSolver) solve(t *par.Team, settings *solve.Settings) {
 		}
 		gradients, objectives := z.sums(t, bases.Group(0), newCurvatures)
 		residuals, seconds := t.Raw(width), time.Since(began).Seconds()
-		laneNorms(t, residuals, gradients.Data, width)
+		linalg.LaneNorms(t, residuals, gradients.Data, width)
 		for lane, residual := range residuals {
 			if !z.active[lane] {
 				continue

@@ -18,7 +18,9 @@ var riemann = Metric{
 	name: "riemann",
 	distance: distanceRule{
 		Preparation: bothFactors, flops: pencilFlops,
-		measure: func(t *par.Team, out []float64, a, b spd.Members) { laneNorms(t, out, pencilLogs(t, a, b), a.Lanes) },
+		measure: func(t *par.Team, out []float64, a, b spd.Members) {
+			linalg.LaneNorms(t, out, pencilLogs(t, a, b), a.Lanes)
+		},
 		tensors: riemannOfTensors, maxTensors: 4, // more pairs pay for a batch
 	},
 	mean: &meanRule{

@@ -54,7 +54,11 @@ func (r *Report) Record(residual, objective, seconds float64) {
 
 // Count records an iteration that has just ended. If there is a callback, it sees what iterate returns.
 func (r *Report) Count(t *par.Team, at Step, iterate func(t *par.Team) linalg.Mat) error {
-	r.Record(at.Residual, at.Objective, time.Since(r.began).Seconds())
+	seconds := 0.0
+	if !r.settings.NoHistory || r.settings.Callback != nil { // the clock costs as much as a small step
+		seconds = time.Since(r.began).Seconds()
+	}
+	r.Record(at.Residual, at.Objective, seconds)
 	if r.settings.Callback == nil {
 		return nil
 	}

@@ -165,6 +165,15 @@ func (m Member) Mat(t *par.Team) linalg.Mat {
 	return a
 }
 
+// Semidefinite returns a copy of a matrix that passed as semidefinite, without the negative eigenvalues of coarse rounding.
+func (m Member) Semidefinite(t *par.Team) linalg.Mat {
+	a, inertia, _ := semidefinite(t, m.name, m.source, m.Index)
+	if inertia.storedSingular() || inertia.Rank < m.Dim && m.source.Epsilon > linalg.Epsilon {
+		RaiseNegative(t, a)
+	}
+	return a
+}
+
 // Point returns a definite matrix with its factors. It computes those that the batch does not keep.
 func (m Member) Point(t *par.Team) Point {
 	if m.factors.size > 0 && m.inverses.size > 0 {

@@ -65,8 +65,9 @@ def sqrt_cccp(
     """Compute the matrix square root by the convex-concave procedure.
 
     The root is the S-divergence mean of A and I, found by the iteration
-    ``X <- inv(inv(X + A) + inv(X + I))``. It slows down as the condition number of A
-    grows. `sqrtm` is direct, and the better choice unless the iteration is the point.
+    ``X <- inv(inv(X + A) + inv(X + I))``. By default each step is reflected and
+    shifted, so that a power of ten in the condition number costs three more steps. `sqrtm` is
+    direct, and quicker for ill-conditioned matrices.
 
     Parameters
     ----------
@@ -79,7 +80,8 @@ def sqrt_cccp(
     max_iter : int, default 1000
         After this many iterations, return the last iterate with a `ConvergenceWarning`.
     accelerate : bool, default True
-        Rescale A and use Anderson acceleration. False runs the iteration as printed.
+        Take the steps ``X <- 2 inv(inv(X + A/c) + inv(X + cI)) - X``, with Wachspress's shifts c.
+        False runs the iteration as printed.
     progress : bool, default False
         Show a tqdm bar.
     callback : callable, optional
