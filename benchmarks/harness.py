@@ -6,6 +6,7 @@ A module ``speed_AREA.py`` offers ``rows() -> Iterator[Row]``; ``run.py`` finds 
 from __future__ import annotations
 
 import os
+import subprocess
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -98,6 +99,17 @@ def best_times(*sides: Callable[[], Any], rounds: int = ROUNDS) -> list[float]:
                 side()
                 best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def go_least_time(package: str, benchmark: str) -> float:
+    """Return the seconds that a Go benchmark reports as its least, on one thread."""
+    words = subprocess.check_output(
+        ["go", "test", "-run", "^$", "-bench", benchmark, "-benchtime", "0.6s", package],
+        cwd=Path(__file__).parents[1],
+        env={**os.environ, "SPDREG_NUM_THREADS": "1"},
+        text=True,
+    ).split()
+    return 1e-9 * float(words[words.index("least-ns") - 1])
 
 
 def relative_gap(ours: Any, peer: Any) -> float:

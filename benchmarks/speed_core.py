@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import scipy.linalg
-from harness import Array, Row, eeg_covariances, gram_matrices
+from harness import Array, Row, eeg_covariances, go_least_time, gram_matrices
 from pyriemann.geometry.mean import mean_logdet
 
 import spdreg
@@ -87,16 +85,7 @@ def _root_rows() -> Iterator[Row]:
 
 
 def _product_row() -> Row:
-    def ours() -> float:
-        command = "go test -run ^$ -bench Gemm/500 -benchtime 0.6s ./gocore/internal/linalg"
-        words = subprocess.check_output(
-            command.split(),
-            cwd=Path(__file__).parents[1],
-            env={**os.environ, "SPDREG_NUM_THREADS": "1"},
-            text=True,
-        ).split()
-        return 1e-9 * float(words[words.index("least-ns") - 1])
-
+    ours = partial(go_least_time, "./gocore/internal/linalg", "Gemm/500")
     a, b, c = np.random.default_rng(0).standard_normal((3, 500, 500))
     work = "matrix product kernel, d=500"
     return Row(work, "OpenBLAS", ours, lambda: np.matmul(a, b, out=c), 0.8, self_timed=True)
