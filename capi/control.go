@@ -27,7 +27,14 @@ func (c *call) Err() error {
 	if c.aborted.Load() {
 		return errAborted
 	}
-	if int64(c.elapsed()) < c.nextPoll.Load() || (c.thread != 0 && C.bridge_thread() != c.thread) {
+	c.looks++
+	if c.looks == 1 { // the start of a job, which may cost less than reading the clock
+		return nil
+	}
+	if c.began == 0 {
+		c.began = time.Since(loaded)
+	}
+	if c.elapsed() < c.nextPoll || (c.thread != 0 && C.bridge_thread() != c.thread) {
 		return nil
 	}
 	C.bridge_secure_handlers() // another thread of the host may have installed one
@@ -35,7 +42,7 @@ func (c *call) Err() error {
 	if c.options.poll != nil {
 		err = invoke(c, c.options.poll, new(C.spdreg_request))
 	}
-	c.nextPoll.Store(int64(c.elapsed() + pollInterval))
+	c.nextPoll = c.elapsed() + pollInterval
 	return err
 }
 

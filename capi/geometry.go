@@ -3,9 +3,20 @@ package main
 // #include "bridge.h"
 import "C"
 
-import "spdreg/gocore"
+import (
+	"unsafe"
 
-func metricOf(p *C.const_char) gocore.Metric { return gocore.Metric(text(p)) }
+	"spdreg/gocore"
+)
+
+// metricOf views the caller's text, which gocore does not keep: a copy would be a small call's only allocation.
+func metricOf(p *C.const_char) gocore.Metric {
+	first, length := unsafe.Pointer(p), 0
+	for p != nil && *(*byte)(unsafe.Add(first, length)) != 0 {
+		length++
+	}
+	return gocore.Metric(unsafe.String((*byte)(first), length))
+}
 
 func (c *call) Distance(d, blocks, na, nb C.int64_t, a *C.const_double, lda C.int64_t, b *C.const_double, ldb C.int64_t,
 	metric *C.const_char, squared C.int64_t, out *C.double,

@@ -41,9 +41,11 @@ type call struct {
 	inputs  int               // matrix inputs seen so far, which index options.epsilon
 	pinner  runtime.Pinner
 
+	// Only the goroutine that leads a job looks at its context, and only that runs callbacks.
 	thread   C.uintptr_t   // the caller's; 0 unless the settings hold a callback
-	began    time.Duration // since loaded
-	nextPoll atomic.Int64  // in nanoseconds after began
+	looks    int           // the calls of Err
+	began    time.Duration // since loaded; 0 until the clock is started
+	nextPoll time.Duration // after began
 	aborted  atomic.Bool
 }
 
@@ -91,7 +93,7 @@ func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, b
 		return err
 	})
 	c.pinner.Unpin()
-	if activeCalls.Add(-1) == 0 && c.elapsed() > pollInterval {
+	if activeCalls.Add(-1) == 0 && c.began != 0 && c.elapsed() > pollInterval {
 		if c.aborted.Load() {
 			time.AfterFunc(pollInterval, releaseMemory) // whoever aborts is not kept waiting
 		} else {
@@ -114,8 +116,7 @@ func (c *call) begin() {
 	clear(bytesOf(&c.info)[:unsafe.Offsetof(c.info.warnings)])
 	c.info.index, c.info.column = -1, -1
 	c.buffers, c.inputs = c.buffers[:0], 0
-	c.thread, c.began = 0, time.Since(loaded)
-	c.nextPoll.Store(int64(pollInterval))
+	c.thread, c.looks, c.began, c.nextPoll = 0, 0, 0, pollInterval
 	c.aborted.Store(false)
 }
 
@@ -159,7 +160,7 @@ func (c *call) readSettings(theirs []byte) {
 		refuse("settings", "sets a field that version %s does not have; upgrade the library", gocore.Version)
 	}
 	if c.options.poll != nil || c.options.callback != nil {
-		c.thread = C.bridge_thread()
+		c.thread, c.began = C.bridge_thread(), time.Since(loaded)
 	}
 }
 

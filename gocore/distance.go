@@ -1,6 +1,7 @@
 package gocore
 
 import (
+	"cmp"
 	"context"
 
 	"gonum.org/v1/gonum/mat"
@@ -61,9 +62,18 @@ type metricJob struct {
 	adapter hermitian.Adapter
 }
 
-func (j *metricJob) in(name string, s Stack) metric.Argument {
-	return metric.Argument{Name: name, Stack: j.adapter.In(j.t, name, s.internal())}
+// argument returns an input, in scratch memory.
+func (j *metricJob) argument(name string, s *Stack) *metric.Argument {
+	a := par.New[metric.Argument](j.t)
+	a.Name = name
+	s.show(&a.Stack)
+	if j.adapter.Admit(j.t, name, s.Complex) {
+		a.Stack = j.adapter.In(j.t, name, a.Stack)
+	}
+	return a
 }
+
+func (j *metricJob) in(name string, s Stack) metric.Argument { return *j.argument(name, &s) }
 
 func (j *metricJob) out(dst Stack) spd.Stack { return j.adapter.Out(j.t, "dst", dst.internal()) }
 
@@ -73,8 +83,9 @@ func onMetric(ctx context.Context, m Metric, work func(j *metricJob) error) erro
 		return err
 	}
 	return par.Run(ctx, func(t *par.Team) error {
-		j := metricJob{t: t, Metric: row}
-		err := work(&j)
+		j := par.New[metricJob](t)
+		j.t, j.Metric = t, row
+		err := work(j)
 		if err == nil {
 			j.adapter.Finish(t)
 		}
@@ -88,14 +99,21 @@ func Distance(ctx context.Context, a, b mat.Matrix, m Metric) (float64, error) {
 	return distanceOfTwo(ctx, a, b, m, false)
 }
 
-func distanceOfTwo(ctx context.Context, a, b mat.Matrix, m Metric, squared bool) (float64, error) {
-	left, right, err := singles("A", a, "B", b)
-	if err != nil {
-		return 0, err
-	}
-	dst := make([]float64, 1)
-	err = DistanceBatch(ctx, dst, left, right, 1, m, squared)
-	return dst[0], err
+func distanceOfTwo(ctx context.Context, a, b mat.Matrix, m Metric, squared bool) (distance float64, err error) {
+	err = onMetric(ctx, m, func(j *metricJob) error {
+		t, both := j.t, par.New[[2]metric.Argument](j.t)
+		left, right, dst := &both[0], &both[1], t.Raw(1)
+		left.Name, right.Name = "A", "B"
+		if err := cmp.Or(left.SetSingle("A", a, t.Raw), right.SetSingle("B", b, t.Raw)); err != nil {
+			return err
+		}
+		if err := j.Distances(t, dst, left, right, 1, squared); err != nil {
+			return err
+		}
+		distance = dst[0]
+		return nil
+	})
+	return distance, err
 }
 
 func singles(aName string, a mat.Matrix, bName string, b mat.Matrix) (left, right Stack, err error) {
@@ -108,7 +126,7 @@ func singles(aName string, a mat.Matrix, bName string, b mat.Matrix) (left, righ
 // DistanceBatch fills dst with the distances, or their squares, of two stacks paired in blocks.
 func DistanceBatch(ctx context.Context, dst []float64, a, b Stack, blocks int, m Metric, squared bool) error {
 	return onMetric(ctx, m, func(j *metricJob) error {
-		return j.Distances(j.t, dst, j.in("A", a), j.in("B", b), blocks, squared)
+		return j.Distances(j.t, dst, j.argument("A", &a), j.argument("B", &b), blocks, squared)
 	})
 }
 
@@ -120,7 +138,7 @@ func PairwiseDistance(ctx context.Context, dst []float64, x Stack, y *Stack, m M
 		if y == nil {
 			return j.Pairwise(j.t, dst, j.in("X", x), squared)
 		}
-		return j.Distances(j.t, dst, j.in("X", x), j.in("Y", *y), 1, squared)
+		return j.Distances(j.t, dst, j.argument("X", &x), j.argument("Y", y), 1, squared)
 	})
 }
 

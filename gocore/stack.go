@@ -22,7 +22,7 @@ type Stack struct {
 	// OmitMissing makes [Mean] and [MeanBatch] read a row and column of NaN as a missing channel.
 	OmitMissing bool
 
-	origin spd.Stack // what this package knows of a stack that it made itself
+	single bool // stands for one matrix, so errors give no index
 }
 
 // At returns matrix i of a real stack, which shares the stack's memory.
@@ -35,16 +35,21 @@ func (s Stack) Slice(lo, hi int) Stack {
 }
 
 func (s Stack) internal() spd.Stack {
-	view := s.origin
-	view.Data, view.Count, view.Dim, view.Stride, view.Epsilon = s.Data, s.Count, s.Dim, s.Stride, s.Epsilon
-	view.Complex, view.OmitMissing = s.Complex, s.OmitMissing
+	var view spd.Stack
+	s.show(&view)
 	return view
+}
+
+// show sets a zero view in place: copies of these structs are most of the cost of a small call.
+func (s *Stack) show(view *spd.Stack) {
+	view.Data, view.Count, view.Dim, view.Stride, view.Epsilon = s.Data, s.Count, s.Dim, s.Stride, s.Epsilon
+	view.Complex, view.OmitMissing, view.Single = s.Complex, s.OmitMissing, s.single
 }
 
 // single views one matrix as a stack whose errors give no index.
 func single(name string, m mat.Matrix) (Stack, error) {
 	s, err := spd.Single(name, m)
-	return Stack{Data: s.Data, Count: s.Count, Dim: s.Dim, Stride: s.Stride, Epsilon: s.Epsilon, origin: s}, err
+	return Stack{Data: s.Data, Count: s.Count, Dim: s.Dim, Stride: s.Stride, Epsilon: s.Epsilon, single: true}, err
 }
 
 // NewStack returns count zero matrices of order d.

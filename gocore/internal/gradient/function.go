@@ -65,29 +65,39 @@ func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
 			return err
 		}
 	}
-	d, p := a.Dim, spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra}
+	p := spd.Preparation{Domain: f.domain, Parts: spd.WithSpectra}
 	if f.f == (spectral.Exp{}) { // which needs the matrices too, and checks no eigenvalue
 		a, p.Parts = spd.Differences(a, 1), 0
 	}
-	return spd.Transform(t, dst, f.Argument, a, p, func(t *par.Team, first int, m spd.Members) (results linalg.Squares, _ error) {
-		var spectra spd.SpectrumGroup
-		switch function := f.f.(type) {
-		case spectral.Floor:
-			spectra, results = clamp(t, m, function)
-		case spectral.Exp:
-			v := m.Matrices(t)
-			spectra = spd.DecomposeGroup(t, spd.CloneSquares(t, v))
-			results = spectra.Exponentials(t, v, m.Lanes)
-		default:
-			spectra = m.Spectra(t)
-			results = spectra.Function(t, function)
-		}
-		if kept != nil {
-			kernel.Transpose(kept.Values[first*d:], spectra.Values, d, m.Lanes, d, m.Width)
-			spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+m.Lanes).Data, m.Lanes, kept.Vectors.Stride)
-		}
-		return results, nil
-	})
+	job := par.New[application](t)
+	job.f, job.kept = f.f, kept
+	return spd.Transform(t, dst, f.Argument, a, p, job)
+}
+
+// application is Apply for groups.
+type application struct {
+	f    spectral.Function
+	kept *Spectra
+}
+
+func (a *application) Map(t *par.Team, first int, m spd.Members) (results linalg.Squares, _ error) {
+	var spectra spd.SpectrumGroup
+	switch function := a.f.(type) {
+	case spectral.Floor:
+		spectra, results = clamp(t, m, function)
+	case spectral.Exp:
+		v := m.Matrices(t)
+		spectra = spd.DecomposeGroup(t, spd.CloneSquares(t, v))
+		results = spectra.Exponentials(t, v, m.Lanes)
+	default:
+		spectra = m.Spectra(t)
+		results = spectra.Function(t, function)
+	}
+	if kept, d := a.kept, m.Dim; kept != nil {
+		kernel.Transpose(kept.Values[first*d:], spectra.Values, d, m.Lanes, d, m.Width)
+		spectra.Vectors.Store(t, kept.Vectors.Slice(first, first+m.Lanes).Data, m.Lanes, kept.Vectors.Stride)
+	}
+	return results, nil
 }
 
 // mixedUnits is the ratio of variances from which linalg.Eigen works in each channel's own units.

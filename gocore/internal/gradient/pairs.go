@@ -16,7 +16,7 @@ type Pairs struct {
 
 // NewPairs checks the shapes.
 func NewPairs(a, b Argument, blocks int) (Pairs, error) {
-	pairing, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
+	pairing, err := spd.Pair(a.Name, &a.Stack, b.Name, &b.Stack, blocks)
 	return Pairs{a, b, pairing}, cmp.Or(a.Check(), b.Check(), err)
 }
 

@@ -102,10 +102,20 @@ func ChooseVectorLayout(d, count int) Layout {
 // the order alone, it also suits memory that outlives a job, such as a chunk's cache.
 func LayoutFor(d int) Layout {
 	if d <= maxLaneDim {
-		return lanes{d: d, n: kernel.LaneOrder(d)}
+		return laneLayouts[d][kernel.LaneOrder(d)-d]
 	}
 	return single{d}
 }
+
+// laneLayouts has the layout of each order and padding, as making a Layout allocates.
+var laneLayouts = func() (all [maxLaneDim + 1][4]Layout) {
+	for d := range all {
+		for padding := range all[d] {
+			all[d][padding] = lanes{d: d, n: d + padding}
+		}
+	}
+	return all
+}()
 
 // GroupFloats is the memory of one group.
 func GroupFloats(l Layout) int { return l.Size() + 2*l.Pivots() }

@@ -41,8 +41,8 @@ func layoutFor(p spd.Preparation, d, count int) linalg.Layout {
 }
 
 // Distances fills dst with the distances of two stacks paired in blocks.
-func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int, squared bool) error {
-	p, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
+func (m *Metric) Distances(t *par.Team, dst []float64, a, b *Argument, blocks int, squared bool) error {
+	p, err := spd.Pair(a.Name, &a.Stack, b.Name, &b.Stack, blocks)
 	if err := cmp.Or(err, checkLength(dst, p.Count())); err != nil {
 		return err
 	}
@@ -57,8 +57,27 @@ func (m *Metric) Distances(t *par.Team, dst []float64, a, b Argument, blocks int
 	return err
 }
 
-func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b Argument, squared bool) error {
-	layout, left, right := layoutFor(r.Preparation, a.Dim, max(a.Count, b.Count)), operand{a, r.Preparation}, operand{b, r.Preparation}
+// measurement fills dst with the distances of pairs.
+type measurement struct {
+	pairGroups
+	rule    *distanceRule
+	dst     []float64
+	squared bool
+}
+
+func (m *measurement) onPairs(t *par.Team, first int, a, b spd.Members) error {
+	out := t.Raw(a.Width)
+	m.rule.measure(t, out, a, b)
+	m.rule.raise(t, out[:a.Lanes], m.squared)
+	copy(m.dst[first:], out[:a.Lanes])
+	return nil
+}
+
+func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b *Argument, squared bool) error {
+	job, layout := par.New[measurement](t), layoutFor(r.Preparation, a.Dim, max(a.Count, b.Count))
+	left, right := &job.operands[0], &job.operands[1]
+	left.Argument, left.Preparation = *a, r.Preparation
+	right.Argument, right.Preparation = *b, r.Preparation
 	if p.B == 1 {
 		left.Parts |= r.once
 	}
@@ -66,13 +85,10 @@ func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b 
 		right.Parts |= r.once
 	}
 	if min(p.A, p.B) <= 1 {
-		return eachGroup(t, p, layout, left, right, r.flops(float64(a.Dim))+4*passFlops(float64(a.Dim)), func(t *par.Team, first int, a, b spd.Members) error {
-			out := t.Raw(a.Width)
-			r.measure(t, out, a, b)
-			r.raise(t, out[:a.Lanes], squared)
-			copy(dst[first:], out[:a.Lanes])
-			return nil
-		})
+		job.rule, job.dst, job.squared = r, dst, squared
+		job.Pairing, job.layout, job.body = p, layout, job
+		job.flops = r.flops(float64(a.Dim)) + 4*passFlops(float64(a.Dim))
+		return job.run(t)
 	}
 	rows, err := left.prepare(t, layout)
 	if err != nil {

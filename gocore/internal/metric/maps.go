@@ -42,7 +42,7 @@ type mapping struct {
 }
 
 func (m *Metric) newMapping(operation string, a, b Argument, blocks, steps int) (mapping, error) {
-	p, err := spd.Pair(a.Name, a.Stack, b.Name, b.Stack, blocks)
+	p, err := spd.Pair(a.Name, &a.Stack, b.Name, &b.Stack, blocks)
 	if steps < 0 {
 		err = fault.New(fault.Input, "steps", "is %d; it must be at least 0", steps)
 	}
@@ -55,10 +55,11 @@ func (m *Metric) mappingInto(operation string, dst spd.Stack, a, b Argument, blo
 	return job, cmp.Or(err, spd.CheckSized("dst", dst, job.Count()*steps, a.Dim))
 }
 
-func (job mapping) run(t *par.Team, a, b spd.Preparation, body func(t *par.Team, first int, a, b spd.Members) error) error {
+func (job mapping) run(t *par.Team, a, b spd.Preparation, body pairFunc) error {
 	d := job.a.Dim
 	layout, flops := linalg.ChooseVectorLayout(d, job.Count()), float64(max(job.steps, 1))*spd.EigenFlops(d)
-	return eachGroup(t, job.Pairing, layout, operand{job.a, a}, operand{job.b, b}, flops, body)
+	groups := pairGroups{Pairing: job.Pairing, operands: [2]operand{{job.a, a}, {job.b, b}}, layout: layout, flops: flops, body: body}
+	return groups.run(t)
 }
 
 // store is spd.Store, which refuses results that are not finite.

@@ -117,7 +117,7 @@ func TestDistancesAgreeWithGonum(t *testing.T) {
 	eachCase(t, func(*Metric) bool { return true }, func(t *testing.T, team *par.Team, m *Metric, d int) {
 		for _, p := range []spd.Pairing{{Blocks: 1, A: 2, B: 11}, {Blocks: 3, A: 10, B: 2}, {Blocks: 9, A: 1, B: 1}} {
 			a, b, got := padded(1, p.Blocks*p.A, d), padded(2, p.Blocks*p.B, d), make([]float64, p.Count())
-			must(t, m.Distances(team, got, a, b, p.Blocks, false))
+			must(t, m.Distances(team, got, &a, &b, p.Blocks, false))
 			for k := range got {
 				i, j := p.At(k)
 				if want := reference(m.name, a.At(i), b.At(j)); !(math.Abs(got[k]-want) <= 1e-9*want) {
@@ -129,7 +129,7 @@ func TestDistancesAgreeWithGonum(t *testing.T) {
 		all, half, full := padded(3, n, d), make([]float64, n*n), make([]float64, n*n)
 		floats.AddConst(math.NaN(), half)
 		must(t, m.Pairwise(team, half, all, true))
-		must(t, m.Distances(team, full, all, all, 1, true))
+		must(t, m.Distances(team, full, &all, &all, 1, true))
 		if !floats.EqualApprox(half, full, 1e-10) {
 			t.Errorf("d=%d: the mirrored distances differ from the full ones", d)
 		}
@@ -182,7 +182,7 @@ func TestCentresBalanceTheirTangentVectors(t *testing.T) {
 		mats, centre, vectors, lengths := padded(5, n, d), Argument{"base", zeros(1, d)}, zeros(n, d), make([]float64, n)
 		balance := func(what string, power float64) {
 			must(t, m.Log(team, vectors, mats, centre, 1))
-			must(t, m.Distances(team, lengths, mats, centre, 1, false))
+			must(t, m.Distances(team, lengths, &mats, &centre, 1, false))
 			sum := linalg.New(team, d, d)
 			for i, length := range lengths {
 				linalg.Combine(sum, math.Pow(length, power), spd.Raw(vectors, i), 1, sum)
@@ -226,8 +226,8 @@ func TestMapsUndoEachOther(t *testing.T) {
 		}
 		whole, part := make([]float64, n), make([]float64, n)
 		must(t, m.Geodesics(team, back, a, b, n, 1, []float64{0.25}))
-		must(t, m.Distances(team, whole, a, b, n, false))
-		must(t, m.Distances(team, part, Argument{"X", back}, b, n, false))
+		must(t, m.Distances(team, whole, &a, &b, n, false))
+		must(t, m.Distances(team, part, &Argument{"X", back}, &b, n, false))
 		if floats.Scale(0.75, whole); !floats.EqualApprox(part, whole, 1e-9) {
 			t.Errorf("d=%d: a geodesic's speed is uneven", d)
 		}

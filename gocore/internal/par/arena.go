@@ -23,7 +23,11 @@ const (
 type arena struct {
 	blocks []block
 	top    Mark
-	handle *weak.Pointer[arena] // to itself, once it has been lastLarge
+	// objects are those of New. The first touched of them may hold pointers of this job.
+	objects []interface{ reset() }
+	touched int
+	leader  *Team                // of the last job, unless that had workers, who may still look at it
+	handle  *weak.Pointer[arena] // to itself, once it has been lastLarge
 }
 
 type block struct {
@@ -39,7 +43,7 @@ func (b *block) free() {
 }
 
 // Mark is a position in a thread's scratch memory.
-type Mark struct{ block, used int }
+type Mark struct{ block, used, objects int }
 
 var arenas = sync.Pool{New: func() any { return new(arena) }}
 
@@ -57,6 +61,10 @@ func borrowArena() *arena {
 }
 
 func (a *arena) giveBack() {
+	for _, o := range a.objects[:a.touched] {
+		o.reset() // the collector must not find pointers to a caller's memory
+	}
+	a.touched = 0
 	total := 0
 	for i := range a.blocks {
 		if a.blocks[i].unmap != nil {
@@ -83,6 +91,29 @@ func (t *Team) Mark() Mark { return t.arena.top }
 // Release frees all scratch memory taken since the mark.
 func (t *Team) Release(m Mark) { t.arena.top = m }
 
+type object[T any] struct{ value T }
+
+func (o *object[T]) reset() { *o = object[T]{} }
+
+// New returns a zero T in scratch memory, where it lives as long as the numbers of Raw. It serves
+// the structs that every job needs, whose allocation would cost as much as the work on a small matrix.
+func New[T any](t *Team) *T {
+	a, place := t.arena, t.arena.top.objects
+	if place == len(a.objects) {
+		a.objects = append(a.objects, nil)
+	}
+	o, ok := a.objects[place].(*object[T])
+	if !ok {
+		o = new(object[T])
+		a.objects[place] = o
+	} else if place < a.touched {
+		o.reset()
+	}
+	a.top.objects++
+	a.touched = max(a.touched, a.top.objects)
+	return &o.value
+}
+
 // Spans calls f on consecutive parts of [0, n), which keeps a pass over a huge
 // vector interruptible, even where it touches pages for the first time.
 func (t *Team) Spans(n int, f func(lo, hi int)) {
@@ -108,7 +139,7 @@ func (t *Team) Floats(n int) []float64 {
 func (t *Team) Raw(n int) []float64 {
 	a := t.arena
 	if a.top.used > 0 && uint(n) > uint(len(a.blocks[a.top.block].floats)-a.top.used) {
-		a.top = Mark{block: a.top.block + 1}
+		a.top.block, a.top.used = a.top.block+1, 0
 	}
 	if a.top.block == len(a.blocks) {
 		a.blocks = append(a.blocks, block{})

@@ -64,7 +64,7 @@ func newLoop(n, threads int, flops float64, body func(t *Team, i int)) *loop {
 // one call; count slow scalar work at about 30 a cycle. body must use the Team
 // that it is given; scratch memory that it takes is released after each call.
 func (t *Team) For(n int, flops float64, body func(t *Team, i int)) {
-	if t.inLoop || t.job.threads == 1 || n < 2 || float64(n)*flops < parallelFlops {
+	if t.inLoop || n < 2 || float64(n)*flops < parallelFlops || t.job.size() == 1 {
 		for i := range n {
 			t.call(body, i, flops)
 		}
@@ -85,6 +85,14 @@ func (t *Team) For(n int, flops float64, body func(t *Team, i int)) {
 	if failure := t.job.failure.Load(); failure != nil {
 		panic(failure)
 	}
+}
+
+// size returns the job's number of threads. Only the leader asks.
+func (j *job) size() int {
+	if j.threads == 0 {
+		j.threads = Threads()
+	}
+	return j.threads
 }
 
 func (t *Team) call(body func(t *Team, i int), i int, flops float64) {

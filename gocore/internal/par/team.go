@@ -29,7 +29,7 @@ type Team struct {
 
 type job struct {
 	ctx      context.Context
-	threads  int
+	threads  int // 0 until a loop is long enough to ask
 	failure  atomic.Pointer[unwind]
 	crew     crew
 	warnings fault.Warnings
@@ -47,24 +47,34 @@ func Run(ctx context.Context, work func(t *Team) error) (err error) {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	both := &struct { // in one allocation, which matters to the smallest jobs
-		leader Team
-		job    job
-	}{job: job{ctx: ctx, threads: Threads()}}
-	t := &both.leader
-	t.job, t.arena = &both.job, borrowArena()
+	a := borrowArena()
+	if a.leader == nil {
+		a.leader = &Team{job: new(job), arena: a}
+	}
+	t := a.leader
+	t.job.ctx = ctx
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = explain(cause).err
 		}
 		t.job.crew.dismiss()
-		t.arena.giveBack()
 		if err == nil {
 			t.job.warnings.Deliver(ctx)
 		}
+		t.retire()
 	}()
 	return work(t)
+}
+
+// retire leaves the leader with its arena, for the next job.
+func (t *Team) retire() {
+	if len(t.job.crew.alarms) > 0 {
+		t.arena.leader = nil
+	} else {
+		*t.job, t.inLoop, t.spent = job{}, false, 0
+	}
+	t.arena.giveBack()
 }
 
 func explain(cause any) *unwind {

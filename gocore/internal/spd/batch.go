@@ -80,7 +80,8 @@ func Check(t *par.Team, name string, s Stack) (*Batch, error) {
 // Prepare packs a stack of valid shape, or refuses its first matrix that is outside the domain. A quick
 // screen runs on whole groups, and what that doubts is settled alone. Batches that meet must share a layout.
 func Prepare(t *par.Team, name string, s Stack, layout linalg.Layout, p Preparation) (*Batch, error) {
-	b := Stored(name, s, layout, t.Raw(StoredSize(layout, s.Count)))
+	b := par.New[Batch](t)
+	b.place(name, &s, layout, t.Raw(StoredSize(layout, s.Count)))
 	return b, b.Fill(t, p)
 }
 
@@ -93,14 +94,20 @@ func StoredSize(layout linalg.Layout, count int) int {
 // Stored returns the batch of a stack in given memory of StoredSize, which may outlive the job.
 // It is ready if an earlier job filled that memory, and else needs Fill.
 func Stored(name string, s Stack, layout linalg.Layout, memory []float64) *Batch {
-	b := &Batch{Layout: layout, Count: s.Count, Dim: s.Dim, Width: layout.Width(), Paired: s.Paired, name: name, source: s, entries: layout.Size()}
-	size := linalg.GroupFloats(layout)
-	b.matrices, b.Condition = plane{memory[:b.Groups()*size], size}, memory[b.Groups()*size:][:b.Groups()*b.Width]
+	b := new(Batch)
+	b.place(name, &s, layout, memory)
 	return b
 }
 
+func (b *Batch) place(name string, s *Stack, layout linalg.Layout, memory []float64) {
+	b.Layout, b.Width, b.entries = layout, layout.Width(), layout.Size()
+	b.name, b.source, b.Count, b.Dim, b.Paired = name, *s, s.Count, s.Dim, s.Paired
+	size, groups := linalg.GroupFloats(layout), b.Groups()
+	b.matrices, b.Condition = plane{memory[:groups*size], size}, memory[groups*size:][:groups*b.Width]
+}
+
 // Fill does the work of Prepare.
-func (b *Batch) Fill(t *par.Team, p Preparation) error {
+func (b *Batch) Fill(t *par.Team, p Preparation) (err error) {
 	b.domain, b.parts = p.Domain, p.Parts
 	newPlane := func(wanted bool, size int) plane {
 		if !wanted {
@@ -112,28 +119,37 @@ func (b *Batch) Fill(t *par.Team, p Preparation) error {
 	b.factors, b.inverses = newPlane(p.Parts&WithFactors != 0, b.entries), newPlane(p.Parts&WithInverses != 0, b.entries)
 	b.values, b.vectors = newPlane(p.Parts&WithSpectra != 0, b.Dim*b.Width), newPlane(p.Parts&WithSpectra != 0, square)
 	b.derived = newPlane(p.Derive != nil, square)
-	general := t.Floats(b.Groups()) // 1 for a group whose derived matrices are not Lower
 	if p.Parts&WithSpectra != 0 {
 		flops = float64(b.Width) * EigenFlops(b.Dim)
 	}
-	err := t.Try(b.Groups(), flops, func(t *par.Team, g int) error {
-		if err := b.fillGroup(t, g); err != nil || p.Derive == nil {
-			return err
-		}
-		derived := p.Derive(t, b.Group(g))
-		t.Spans(square, func(lo, hi int) { copy(b.derived.group(g)[lo:hi], derived.Data[lo:]) })
-		if derived.Shape != linalg.Lower {
-			general[g] = 1
-		}
-		return nil
-	})
+	defer t.Release(t.Mark())
+	general := t.Raw(b.Groups()) // 1 for a group whose derived matrices are not Lower
+	if len(general) == 1 {       // a loop would allocate
+		err = b.fillGroup(t, 0, p, general)
+		t.Spend(flops)
+	} else {
+		err = t.Try(len(general), flops, func(t *par.Team, g int) error { return b.fillGroup(t, g, p, general) })
+	}
 	if !slices.Contains(general, 1) {
 		b.derivedShape = linalg.Lower
 	}
 	return err
 }
 
-func (b *Batch) fillGroup(t *par.Team, g int) error {
+func (b *Batch) fillGroup(t *par.Team, g int, p Preparation, general []float64) error {
+	general[g] = 0
+	if err := b.checkGroup(t, g); err != nil || p.Derive == nil {
+		return err
+	}
+	derived := p.Derive(t, b.Group(g))
+	t.Spans(b.derived.size, func(lo, hi int) { copy(b.derived.group(g)[lo:hi], derived.Data[lo:]) })
+	if derived.Shape != linalg.Lower {
+		general[g] = 1
+	}
+	return nil
+}
+
+func (b *Batch) checkGroup(t *par.Team, g int) error {
 	first, group := g*b.Width, linalg.GroupIn(b.matrices.group(g), b.entries)
 	count, skews := min(b.Width, b.Count-first), t.Raw(b.Width)
 	b.Layout.Load(t, group, skews, b.source.span(first, first+count), count, b.source.Stride)

@@ -16,7 +16,7 @@ func Raw(s Stack, i int) linalg.Mat { return linalg.View(s.span(i, i+1), s.Dim, 
 
 // Blame returns an error about matrix i of the stack with the given argument name.
 func Blame(kind fault.Kind, name string, s Stack, i int, format string, values ...any) error {
-	if s.single {
+	if s.Single {
 		return fault.New(kind, name, format, values...)
 	}
 	return fault.At(kind, name, s.first+i, format, values...)

@@ -11,8 +11,8 @@ import (
 type Pairing struct{ Blocks, A, B int }
 
 // Pair checks the shapes of two named stacks that are paired in blocks.
-func Pair(aName string, a Stack, bName string, b Stack, blocks int) (Pairing, error) {
-	switch err := cmp.Or(CheckShape(aName, a), CheckSized(bName, b, b.Count, a.Dim)); {
+func Pair(aName string, a *Stack, bName string, b *Stack, blocks int) (Pairing, error) {
+	switch err := cmp.Or(a.checkShape(aName), b.checkSized(bName, b.Count, a.Dim)); {
 	case err != nil || blocks == 0 && a.Count == 0 && b.Count == 0:
 		return Pairing{}, err
 	case blocks < 1 || a.Count%blocks != 0 || b.Count%blocks != 0:

@@ -29,8 +29,9 @@ type Stack struct {
 	Paired bool
 	// OmitMissing lets a mean read a row and column of NaN as a missing channel.
 	OmitMissing bool
+	// Single says that the stack stands for one matrix, so errors give no index.
+	Single bool
 
-	single     bool      // stands for one matrix, so errors give no index
 	first      int       // the index that errors give for matrix 0
 	whole      []float64 // the Data of the argument that this is a Part of, or nil
 	negligible float64   // an asymmetry that passes whatever the entries are
@@ -91,7 +92,9 @@ func (s Stack) argument() Stack {
 }
 
 // CheckShape verifies that the sizes of a stack are in range and that Data covers them.
-func CheckShape(name string, s Stack) error {
+func CheckShape(name string, s Stack) error { return s.checkShape(name) }
+
+func (s *Stack) checkShape(name string) error {
 	switch {
 	case s.Complex:
 		return fault.New(fault.Input, name, "is complex, and this function takes real matrices only")
@@ -108,8 +111,10 @@ func CheckShape(name string, s Stack) error {
 }
 
 // CheckSized is CheckShape for a stack that must hold count matrices of order d.
-func CheckSized(name string, s Stack, count, d int) error {
-	if err := CheckShape(name, s); err != nil {
+func CheckSized(name string, s Stack, count, d int) error { return s.checkSized(name, count, d) }
+
+func (s *Stack) checkSized(name string, count, d int) error {
+	if err := s.checkShape(name); err != nil {
 		return err
 	}
 	if s.Dim != d {
@@ -128,25 +133,41 @@ type Rounded struct {
 }
 
 // Single returns a square matrix as a stack of one. Dense matrices are not copied.
-func Single(name string, m mat.Matrix) (Stack, error) {
-	s := Stack{Count: 1, single: true}
+func Single(name string, m mat.Matrix) (s Stack, err error) {
+	err = s.SetSingle(name, m, func(n int) []float64 { return make([]float64, n) })
+	return s, err
+}
+
+// SetSingle is Single for a zero stack, and takes the memory for a copy from room.
+func (s *Stack) SetSingle(name string, m mat.Matrix, room func(n int) []float64) error {
+	s.Count, s.Single = 1, true
 	if rounded, ok := m.(Rounded); ok {
 		m, s.Epsilon = rounded.Matrix, rounded.Epsilon
 	}
 	if m == nil {
-		return s, fault.New(fault.Input, name, "is nil; give a matrix")
+		return fault.New(fault.Input, name, "is nil; give a matrix")
 	}
 	rows, cols := m.Dims()
 	if rows != cols || rows < 1 || rows > MaxDim {
-		return s, fault.New(fault.Input, name, "is %d×%d; give a square matrix of order 1 to %d", rows, cols, MaxDim)
+		return fault.New(fault.Input, name, "is %d×%d; give a square matrix of order 1 to %d", rows, cols, MaxDim)
 	}
-	dense, ok := m.(mat.RawMatrixer)
-	if !ok {
-		dense = mat.DenseCopyOf(m)
+	s.Dim, s.Stride = rows, rows
+	switch m := m.(type) {
+	case mat.RawMatrixer:
+		raw := m.RawMatrix()
+		s.Data, s.Stride = raw.Data, raw.Stride
+	case *mat.SymDense: // which holds only its upper triangle
+		raw, full := m.RawSymmetric(), room(rows*rows)
+		for i := range rows {
+			for k, x := range raw.Data[i*raw.Stride:][i:rows] {
+				full[i*(rows+1)+k], full[(i+k)*rows+i] = x, x
+			}
+		}
+		s.Data = full
+	default:
+		s.Data = mat.DenseCopyOf(m).RawMatrix().Data
 	}
-	raw := dense.RawMatrix()
-	s.Data, s.Dim, s.Stride = raw.Data, rows, raw.Stride
-	return s, CheckShape(name, s)
+	return s.checkShape(name)
 }
 
 // Numbered returns s as a share of a larger argument, in which its matrix 0 has the index first.
@@ -157,5 +178,5 @@ func Numbered(s Stack, first int) Stack {
 
 // Alone returns a row-major square matrix as a stack of one, whose errors give no index.
 func Alone(m linalg.Mat) Stack {
-	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, single: true}
+	return Stack{Data: m.Data, Count: 1, Dim: m.Rows, Stride: m.RowStep, Single: true}
 }
