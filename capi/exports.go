@@ -27,9 +27,7 @@ func goSqrtCccp(d C.int64_t, count C.int64_t, a *C.const_double, lda C.int64_t, 
 
 //export goKarcherFp
 func goKarcherFp(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.KarcherFp(d, sets, k, mats, ldmats, sample_weight, n_weights, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.KarcherFp(d, sets, k, mats, ldmats, sample_weight, n_weights, out, ldout) })
 }
 
 //export goDistance
@@ -44,58 +42,42 @@ func goPairwiseDistance(d C.int64_t, nx C.int64_t, ny C.int64_t, x *C.const_doub
 
 //export goMean
 func goMean(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Mean(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Mean(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, out, ldout) })
 }
 
 //export goPowerMean
 func goPowerMean(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, p C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.PowerMean(d, sets, k, mats, ldmats, sample_weight, n_weights, p, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.PowerMean(d, sets, k, mats, ldmats, sample_weight, n_weights, p, out, ldout) })
 }
 
 //export goMedian
 func goMedian(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Median(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Median(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, out, ldout) })
 }
 
 //export goJointDiagonalize
 func goJointDiagonalize(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, normalize C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.JointDiagonalize(d, sets, k, mats, ldmats, sample_weight, n_weights, normalize, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.JointDiagonalize(d, sets, k, mats, ldmats, sample_weight, n_weights, normalize, out, ldout) })
 }
 
 //export goGeodesic
 func goGeodesic(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, a *C.const_double, lda C.int64_t, b *C.const_double, ldb C.int64_t, steps C.int64_t, t *C.const_double, nt C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Geodesic(d, blocks, na, nb, a, lda, b, ldb, steps, t, nt, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Geodesic(d, blocks, na, nb, a, lda, b, ldb, steps, t, nt, metric, out, ldout) })
 }
 
 //export goTransport
 func goTransport(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, a *C.const_double, lda C.int64_t, b *C.const_double, ldb C.int64_t, steps C.int64_t, v *C.const_double, ldv C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Transport(d, blocks, na, nb, a, lda, b, ldb, steps, v, ldv, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Transport(d, blocks, na, nb, a, lda, b, ldb, steps, v, ldv, metric, out, ldout) })
 }
 
 //export goExpMap
 func goExpMap(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, v *C.const_double, ldv C.int64_t, base *C.const_double, ldbase C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.ExpMap(d, blocks, na, nb, v, ldv, base, ldbase, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.ExpMap(d, blocks, na, nb, v, ldv, base, ldbase, metric, out, ldout) })
 }
 
 //export goLogMap
 func goLogMap(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, x *C.const_double, ldx C.int64_t, base *C.const_double, ldbase C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.LogMap(d, blocks, na, nb, x, ldx, base, ldbase, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.LogMap(d, blocks, na, nb, x, ldx, base, ldbase, metric, out, ldout) })
 }
 
 //export goTangentSpace
@@ -105,9 +87,7 @@ func goTangentSpace(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, x
 
 //export goUntangentSpace
 func goUntangentSpace(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, features *C.const_double, base *C.const_double, ldbase C.int64_t, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.UntangentSpace(d, blocks, na, nb, features, base, ldbase, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.UntangentSpace(d, blocks, na, nb, features, base, ldbase, metric, out, ldout) })
 }
 
 //export goSqrtm
@@ -162,16 +142,12 @@ func goProject(d C.int64_t, count C.int64_t, x *C.const_double, ldx C.int64_t, r
 
 //export goFieldSmooth
 func goFieldSmooth(d C.int64_t, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8, sigma *C.const_double, n_sigma C.int64_t, truncate C.double, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.FieldSmooth(d, axes, shape, tensors, ldtensors, mask, sigma, n_sigma, truncate, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.FieldSmooth(d, axes, shape, tensors, ldtensors, mask, sigma, n_sigma, truncate, metric, out, ldout) })
 }
 
 //export goFieldResample
 func goFieldResample(d C.int64_t, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ldtensors C.int64_t, mask *C.const_uint8, points C.int64_t, coordinates *C.const_double, metric *C.const_char, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.FieldResample(d, axes, shape, tensors, ldtensors, mask, points, coordinates, metric, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.FieldResample(d, axes, shape, tensors, ldtensors, mask, points, coordinates, metric, out, ldout) })
 }
 
 //export goFieldFromComponents
@@ -201,9 +177,7 @@ func goStandardize(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, d
 
 //export goNearestCorrelation
 func goNearestCorrelation(d C.int64_t, count C.int64_t, c *C.const_double, ldc C.int64_t, fixed *C.const_uint8, min_eigenvalue C.double, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.NearestCorrelation(d, count, c, ldc, fixed, min_eigenvalue, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.NearestCorrelation(d, count, c, ldc, fixed, min_eigenvalue, out, ldout) })
 }
 
 //export goOptlikGauss
@@ -213,16 +187,12 @@ func goOptlikGauss(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, p
 
 //export goOptlikLognormal
 func goOptlikLognormal(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.OptlikLognormal(d, n, x, ldx, prior, ldprior, beta, fit, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.OptlikLognormal(d, n, x, ldx, prior, ldprior, beta, fit, out, ldout) })
 }
 
 //export goOptlikKotz
 func goOptlikKotz(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double, a C.double, b C.double, kappa C.double, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.OptlikKotz(d, n, x, ldx, prior, ldprior, beta, a, b, kappa, fit, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.OptlikKotz(d, n, x, ldx, prior, ldprior, beta, a, b, kappa, fit, out, ldout) })
 }
 
 //export goOptlikT
@@ -237,44 +207,32 @@ func goOptlikTyler(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, p
 
 //export goTyler
 func goTyler(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, loading C.double, shrinkage C.double, normalize *C.const_char, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Tyler(d, n, x, ldx, loading, shrinkage, normalize, fit, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Tyler(d, n, x, ldx, loading, shrinkage, normalize, fit, out, ldout) })
 }
 
 //export goShrink
 func goShrink(d C.int64_t, k C.int64_t, s *C.const_double, lds C.int64_t, n_priors C.int64_t, priors *C.const_double, ldpriors C.int64_t, m C.int64_t, betas *C.const_double, n_betas C.int64_t, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.Shrink(d, k, s, lds, n_priors, priors, ldpriors, m, betas, n_betas, fit, out, ldout)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.Shrink(d, k, s, lds, n_priors, priors, ldpriors, m, betas, n_betas, fit, out, ldout) })
 }
 
 //export goOptimisticScore
 func goOptimisticScore(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, k C.int64_t, priors *C.const_double, ldpriors C.int64_t, beta C.double, family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.OptimisticScore(d, n, x, ldx, k, priors, ldpriors, beta, family, parameters, fit, out)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.OptimisticScore(d, n, x, ldx, k, priors, ldpriors, beta, family, parameters, fit, out) })
 }
 
 //export goLogDensity
 func goLogDensity(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, squares *C.double, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.LogDensity(d, n, x, ldx, location, scatter, ldscatter, family, parameters, squares, out)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.LogDensity(d, n, x, ldx, location, scatter, ldscatter, family, parameters, squares, out) })
 }
 
 //export goCovarianceFactor
 func goCovarianceFactor(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, location *C.const_double, scatter *C.const_double, ldscatter C.int64_t, family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, true, func(this *call) error {
-		return this.CovarianceFactor(d, n, x, ldx, location, scatter, ldscatter, family, parameters, fit, out)
-	})
+	return guard(settings, info, true, func(this *call) error { return this.CovarianceFactor(d, n, x, ldx, location, scatter, ldscatter, family, parameters, fit, out) })
 }
 
 //export goCheckFit
 func goCheckFit(d C.int64_t, prior *C.const_double, ldprior C.int64_t, beta C.double, from_samples C.int64_t, family *C.const_char, parameters *C.const_double, fit *C.const_fit, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.CheckFit(d, prior, ldprior, beta, from_samples, family, parameters, fit)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.CheckFit(d, prior, ldprior, beta, from_samples, family, parameters, fit) })
 }
 
 //export goNamedPrior
@@ -304,30 +262,22 @@ func goFolds(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, classes
 
 //export goOptimisticCovariance
 func goOptimisticCovariance(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, beta *C.const_double, family *C.const_char, parameters *C.const_double, cv *C.const_cv, beta_out *C.double, scatter *C.double, ldscatter C.int64_t, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.OptimisticCovariance(d, n, x, ldx, prior, ldprior, beta, family, parameters, cv, beta_out, scatter, ldscatter, fit, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.OptimisticCovariance(d, n, x, ldx, prior, ldprior, beta, family, parameters, cv, beta_out, scatter, ldscatter, fit, out, ldout) })
 }
 
 //export goSearchTrials
 func goSearchTrials(d C.int64_t, k C.int64_t, lengths *C.const_int64, n C.int64_t, x *C.const_double, ldx C.int64_t, prior *C.const_double, ldprior C.int64_t, family *C.const_char, parameters *C.const_double, cv *C.const_cv, fit *C.const_fit, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.SearchTrials(d, k, lengths, n, x, ldx, prior, ldprior, family, parameters, cv, fit, out)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.SearchTrials(d, k, lengths, n, x, ldx, prior, ldprior, family, parameters, cv, fit, out) })
 }
 
 //export goQdaFit
 func goQdaFit(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, k C.int64_t, classes *C.const_int64, n_priors C.int64_t, priors *C.const_double, ldpriors C.int64_t, qda *C.const_qda, shares *C.double, means *C.double, covariances *C.double, ldcovariances C.int64_t, tuning *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.QdaFit(d, n, x, ldx, k, classes, n_priors, priors, ldpriors, qda, shares, means, covariances, ldcovariances, tuning)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.QdaFit(d, n, x, ldx, k, classes, n_priors, priors, ldpriors, qda, shares, means, covariances, ldcovariances, tuning) })
 }
 
 //export goQdaPredict
 func goQdaPredict(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, k C.int64_t, qda *C.const_qda, shares *C.const_double, means *C.const_double, covariances *C.const_double, ldcovariances C.int64_t, tuning *C.const_double, normalise C.int64_t, out *C.double, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.QdaPredict(d, n, x, ldx, k, qda, shares, means, covariances, ldcovariances, tuning, normalise, out)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.QdaPredict(d, n, x, ldx, k, qda, shares, means, covariances, ldcovariances, tuning, normalise, out) })
 }
 
 //export goMdmProbabilities
@@ -367,44 +317,32 @@ func goMatchRotation(d C.int64_t, k C.int64_t, sources *C.const_double, ldsource
 
 //export goMatrixFunctionVjp
 func goMatrixFunctionVjp(d C.int64_t, count C.int64_t, name *C.const_char, parameter C.double, values *C.const_double, vectors *C.const_double, ldvectors C.int64_t, cotangent *C.const_double, ldcotangent C.int64_t, gradient *C.double, ldgradient C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.MatrixFunctionVjp(d, count, name, parameter, values, vectors, ldvectors, cotangent, ldcotangent, gradient, ldgradient)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.MatrixFunctionVjp(d, count, name, parameter, values, vectors, ldvectors, cotangent, ldcotangent, gradient, ldgradient) })
 }
 
 //export goDistanceVjp
 func goDistanceVjp(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, a *C.const_double, lda C.int64_t, b *C.const_double, ldb C.int64_t, metric *C.const_char, squared C.int64_t, cotangent *C.const_double, gradient_a *C.double, ldgradient_a C.int64_t, gradient_b *C.double, ldgradient_b C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.DistanceVjp(d, blocks, na, nb, a, lda, b, ldb, metric, squared, cotangent, gradient_a, ldgradient_a, gradient_b, ldgradient_b)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.DistanceVjp(d, blocks, na, nb, a, lda, b, ldb, metric, squared, cotangent, gradient_a, ldgradient_a, gradient_b, ldgradient_b) })
 }
 
 //export goMeanVjp
 func goMeanVjp(d C.int64_t, sets C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, n_weights C.int64_t, metric *C.const_char, means *C.const_double, ldmeans C.int64_t, cotangent *C.const_double, ldcotangent C.int64_t, gradient *C.double, ldgradient C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.MeanVjp(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, means, ldmeans, cotangent, ldcotangent, gradient, ldgradient)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.MeanVjp(d, sets, k, mats, ldmats, sample_weight, n_weights, metric, means, ldmeans, cotangent, ldcotangent, gradient, ldgradient) })
 }
 
 //export goGeodesicVjp
 func goGeodesicVjp(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, a *C.const_double, lda C.int64_t, b *C.const_double, ldb C.int64_t, t *C.const_double, nt C.int64_t, metric *C.const_char, cotangent *C.const_double, ldcotangent C.int64_t, gradient_a *C.double, ldgradient_a C.int64_t, gradient_b *C.double, ldgradient_b C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.GeodesicVjp(d, blocks, na, nb, a, lda, b, ldb, t, nt, metric, cotangent, ldcotangent, gradient_a, ldgradient_a, gradient_b, ldgradient_b)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.GeodesicVjp(d, blocks, na, nb, a, lda, b, ldb, t, nt, metric, cotangent, ldcotangent, gradient_a, ldgradient_a, gradient_b, ldgradient_b) })
 }
 
 //export goTangentSpaceVjp
 func goTangentSpaceVjp(d C.int64_t, blocks C.int64_t, na C.int64_t, nb C.int64_t, x *C.const_double, ldx C.int64_t, base *C.const_double, ldbase C.int64_t, metric *C.const_char, cotangent *C.const_double, gradient_x *C.double, ldgradient_x C.int64_t, gradient_base *C.double, ldgradient_base C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.TangentSpaceVjp(d, blocks, na, nb, x, ldx, base, ldbase, metric, cotangent, gradient_x, ldgradient_x, gradient_base, ldgradient_base)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.TangentSpaceVjp(d, blocks, na, nb, x, ldx, base, ldbase, metric, cotangent, gradient_x, ldgradient_x, gradient_base, ldgradient_base) })
 }
 
 //export goShrinkVjp
 func goShrinkVjp(d C.int64_t, k C.int64_t, s *C.const_double, lds C.int64_t, n_priors C.int64_t, priors *C.const_double, ldpriors C.int64_t, betas *C.const_double, n_betas C.int64_t, fit *C.const_fit, cotangent *C.const_double, ldcotangent C.int64_t, gradient_s *C.double, ldgradient_s C.int64_t, gradient_priors *C.double, ldgradient_priors C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.ShrinkVjp(d, k, s, lds, n_priors, priors, ldpriors, betas, n_betas, fit, cotangent, ldcotangent, gradient_s, ldgradient_s, gradient_priors, ldgradient_priors)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.ShrinkVjp(d, k, s, lds, n_priors, priors, ldpriors, betas, n_betas, fit, cotangent, ldcotangent, gradient_s, ldgradient_s, gradient_priors, ldgradient_priors) })
 }
 
 //export goGaugeDescribe
@@ -439,16 +377,12 @@ func goModelCertify(model *C.const_char, arrays *C.const_array, n_arrays C.int64
 
 //export goModelEvaluate
 func goModelEvaluate(model *C.const_char, arrays *C.const_array, n_arrays C.int64_t, function C.spdreg_function, d C.int64_t, x *C.const_double, ldx C.int64_t, value *C.double, gradient *C.double, ldgradient C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.ModelEvaluate(model, arrays, n_arrays, function, d, x, ldx, value, gradient, ldgradient)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.ModelEvaluate(model, arrays, n_arrays, function, d, x, ldx, value, gradient, ldgradient) })
 }
 
 //export goModelSolve
 func goModelSolve(model *C.const_char, arrays *C.const_array, n_arrays C.int64_t, function C.spdreg_function, method *C.const_char, inner_steps C.int64_t, step_size C.double, d C.int64_t, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.ModelSolve(model, arrays, n_arrays, function, method, inner_steps, step_size, d, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.ModelSolve(model, arrays, n_arrays, function, method, inner_steps, step_size, d, out, ldout) })
 }
 
 //export goModelEntries
@@ -463,21 +397,15 @@ func goMeanChunked(d C.int64_t, reduce C.spdreg_reducer, metric *C.const_char, o
 
 //export goOptlikChunked
 func goOptlikChunked(d C.int64_t, reduce C.spdreg_reducer, prior *C.const_double, ldprior C.int64_t, beta C.double, family *C.const_char, parameters *C.const_double, fit *C.const_fit, out *C.double, ldout C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.OptlikChunked(d, reduce, prior, ldprior, beta, family, parameters, fit, out, ldout)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.OptlikChunked(d, reduce, prior, ldprior, beta, family, parameters, fit, out, ldout) })
 }
 
 //export goAnswerMatrices
 func goAnswerMatrices(d C.int64_t, k C.int64_t, mats *C.const_double, ldmats C.int64_t, sample_weight *C.const_double, first C.int64_t, cache *C.double, n_cache C.int64_t, query *C.const_double, n_query C.int64_t, sums *C.double, n_sums C.int64_t, maxima *C.double, n_maxima C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.AnswerMatrices(d, k, mats, ldmats, sample_weight, first, cache, n_cache, query, n_query, sums, n_sums, maxima, n_maxima)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.AnswerMatrices(d, k, mats, ldmats, sample_weight, first, cache, n_cache, query, n_query, sums, n_sums, maxima, n_maxima) })
 }
 
 //export goAnswerSamples
 func goAnswerSamples(d C.int64_t, n C.int64_t, x *C.const_double, ldx C.int64_t, sample_weight *C.const_double, first C.int64_t, cache *C.double, n_cache C.int64_t, query *C.const_double, n_query C.int64_t, sums *C.double, n_sums C.int64_t, maxima *C.double, n_maxima C.int64_t, settings *C.const_settings, info *C.spdreg_info) C.int32_t {
-	return guard(settings, info, false, func(this *call) error {
-		return this.AnswerSamples(d, n, x, ldx, sample_weight, first, cache, n_cache, query, n_query, sums, n_sums, maxima, n_maxima)
-	})
+	return guard(settings, info, false, func(this *call) error { return this.AnswerSamples(d, n, x, ldx, sample_weight, first, cache, n_cache, query, n_query, sums, n_sums, maxima, n_maxima) })
 }

@@ -66,9 +66,17 @@ func Transpose(dst, src []float64, rows, cols, dstStep, srcStep int) {
 }
 
 func transposeStripGo(dst, src []float64, rows, cols, dstStep, srcStep int) {
-	for i := range rows {
+	if rows > cols { // the longer loop is the inner one
 		for j := range cols {
-			dst[j*dstStep+i] = src[i*srcStep+j]
+			for i, row := 0, dst[j*dstStep:][:rows]; i < len(row); i++ {
+				row[i] = src[i*srcStep+j]
+			}
+		}
+		return
+	}
+	for i := range rows {
+		for j, x := range src[i*srcStep:][:cols] {
+			dst[j*dstStep+i] = x
 		}
 	}
 }

@@ -18,9 +18,10 @@ func (l lanes) Load(t *par.Team, g Group, skew, src []float64, count, stride int
 	d := l.d
 	full := t.Raw(d * d * width)
 	LoadLanes(full, src, d, count, stride)
-	for lane := count; lane < width; lane++ {
-		for i := range d {
-			full[i*(d+1)*width+lane] = 1
+	for i := 0; i < d && count < width; i++ {
+		spare := full[i*(d+1)*width:][count:width]
+		for lane := range spare {
+			spare[lane] = 1
 		}
 	}
 	l.pack(t, g, skew, full)

@@ -18,17 +18,22 @@ type Chart struct {
 	// nearbyGap, if set, returns φ(B) − φ(A) for nearly equal matrices, without cancellation.
 	nearbyGap func(t *par.Team, a, b spd.Member) linalg.Mat
 	// toChart, which only maps needs, returns the differential of φ at a matrix, and fromChart its inverse.
-	toChart, fromChart func(t *par.Team, at spd.Member) carrier
+	toChart, fromChart differential
 }
 
 // nearbyEntries is the relative difference of entries below which φ(B) − φ(A) loses digits.
 const nearbyEntries = 1e-3
 
+// cancels reports whether a pair needs nearbyGap.
+func (c *Chart) cancels(t *par.Team, a, b spd.Member) bool {
+	return c.nearbyGap != nil && a.Near(t, b, nearbyEntries) && !a.Near(t, b, 0)
+}
+
 // gaps returns φ(B) − φ(A).
 func (c *Chart) gaps(t *par.Team, a, b spd.Members) linalg.Squares {
 	gaps := spd.SumSquares(t, 1, b.Derived(t), -1, a.Derived(t))
-	for lane := 0; lane < a.Lanes && c.nearbyGap != nil; lane++ {
-		if from, to := a.Lane(lane), b.Lane(lane); from.Near(t, to, nearbyEntries) && !from.Near(t, to, 0) {
+	for lane := range a.Lanes {
+		if from, to := a.Lane(lane), b.Lane(lane); c.cancels(t, from, to) {
 			mark := t.Mark()
 			gaps.SetLane(t, lane, c.nearbyGap(t, from, to))
 			t.Release(mark)
@@ -46,7 +51,7 @@ func (c *Chart) gap(t *par.Team, a, b spd.Member) linalg.Mat {
 }
 
 func (c *Chart) distance() distanceRule {
-	return distanceRule{Preparation: c.Preparation, flops: passFlops, measure: func(t *par.Team, out []float64, a, b spd.Members) {
+	return distanceRule{Preparation: c.Preparation, flops: passFlops, table: c.table, measure: func(t *par.Team, out []float64, a, b spd.Members) {
 		linalg.LaneNorms(t, out, c.gaps(t, a, b).Data, a.Lanes)
 	}}
 }
@@ -82,26 +87,21 @@ func (c *Chart) geodesics() *mapRule {
 func (c *Chart) maps() *mapRule {
 	rule := c.geodesics()
 	rule.log = func(t *par.Team, bases, points spd.Members, _ bool) linalg.Squares {
-		return carryLanes(t, c.fromChart, bases, c.gaps(t, bases, points))
+		return c.fromChart(t, bases).carry(t, c.gaps(t, bases, points))
 	}
 	rule.exp = func(t *par.Team, bases, vectors spd.Members, _ bool) linalg.Squares {
-		steps := carryLanes(t, c.toChart, bases, vectors.Matrices(t))
+		steps := c.toChart(t, bases).carry(t, vectors.Matrices(t))
 		return c.Matrices(t, spd.SumSquares(t, 1, bases.Derived(t), 1, steps), bases.Lanes)
 	}
-	rule.transport = func(t *par.Team, from, to spd.Members) []carrier {
-		carriers := make([]carrier, from.Lanes)
-		for lane := range carriers {
-			in, out := c.toChart(t, from.Lane(lane)), c.fromChart(t, to.Lane(lane))
-			carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return out(t, in(t, v)) }
-		}
-		return carriers
+	rule.transport = func(t *par.Team, from, to spd.Members) carrier {
+		return append(c.toChart(t, from), c.fromChart(t, to)...)
 	}
 	return rule
 }
 
 // pullbacks returns those of a chart whose differential is its own adjoint. The terms of pairs are gradients in φ.
 func (c *Chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullbacks {
-	side := gradient.Side{Preparation: c.Preparation, Finish: func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat { return c.toChart(t, m)(t, sum) }}
+	side := gradient.Side{Preparation: c.Preparation, Finish: func(t *par.Team, m spd.Member, sum linalg.Mat) linalg.Mat { return c.toChart.apply(t, m, sum) }}
 	pairs := gradient.Rule{A: side, B: side}
 	distance := func(t *par.Team, p gradient.Pair, weight func(float64) float64) (a, b linalg.Mat) {
 		gap := c.gap(t, p.A, p.B)
@@ -109,7 +109,7 @@ func (c *Chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullback
 		return linalg.Scaled(t, -1, gap), gap
 	}
 	mean := func(t *par.Team, s *pulledSet) error {
-		inChart := c.fromChart(t, s.preparedMean(t, c.Parts))(t, s.cotangent)
+		inChart := c.fromChart.apply(t, s.preparedMean(t, c.Parts), s.cotangent)
 		return t.Try(s.Count, spd.EigenFlops(s.Dim)/2, func(t *par.Team, i int) error {
 			if s.weights[i] == 0 {
 				return s.Store(t, i, linalg.New(t, s.Dim, s.Dim))
@@ -121,11 +121,6 @@ func (c *Chart) pullbacks(geodesic geodesicTerms, tangent tangentTerms) pullback
 		distancePullback{pairs, distance}, meanPullback{spd.Preparation{Parts: c.Parts}, mean},
 		geodesicPullback{pairs, geodesic}, tangentPullback{pairs, tangent},
 	}
-}
-
-// carryLanes applies a differential at each base to the vector in its lane, in place.
-func carryLanes(t *par.Team, differential func(*par.Team, spd.Member) carrier, bases spd.Members, vectors linalg.Squares) linalg.Squares {
-	return vectors.SetLanes(t, bases.Lanes, func(lane int) linalg.Mat { return differential(t, bases.Lane(lane))(t, vectors.Lane(t, lane)) })
 }
 
 // scaleLanes returns a copy with a factor for each lane.

@@ -25,6 +25,8 @@ type distanceRule struct {
 	// sweep, if set, is a quicker way to measure matrices first, first+1, ... of a batch, given its
 	// Flats, against one group. The metric must be symmetric. out has Width values for each matrix.
 	sweep func(t *par.Team, out []float64, batch *spd.Batch, flats []float64, first int, group spd.Members)
+	// table, if set, is a quicker way to fill dst with the distances of all pairs from two batches, which may be one.
+	table func(t *par.Team, r *distanceRule, dst linalg.Mat, left, right *spd.Batch, squared bool)
 	// tensors, if set, is a quicker way to measure pairs of order 3, up to maxTensors of them in a call.
 	// It reports whether none of them needs more care.
 	tensors    func(t *par.Team, out []float64, a, b tensorRun) bool
@@ -95,7 +97,11 @@ func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b 
 		return err
 	}
 	columns, err := right.prepare(t, layout)
-	if err == nil {
+	switch {
+	case err != nil:
+	case r.table != nil && p.Blocks == 1:
+		r.table(t, r, linalg.View(dst, p.A, p.B, p.B), rows, columns, squared)
+	default:
 		r.eachPair(t, dst, p, rows, columns, squared)
 	}
 	return err
@@ -111,6 +117,8 @@ func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) 
 	switch {
 	case err != nil:
 		return err
+	case r.table != nil && x.Count > 0:
+		r.table(t, r, linalg.View(dst, x.Count, x.Count, x.Count), all, all, squared)
 	case r.asymmetric:
 		r.eachPair(t, dst, spd.Pairing{Blocks: 1, A: x.Count, B: x.Count}, all, all, squared)
 	default:

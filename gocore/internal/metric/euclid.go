@@ -23,9 +23,7 @@ var entries = Chart{
 	fromChart:   unchanged,
 }
 
-func unchanged(*par.Team, spd.Member) carrier {
-	return func(_ *par.Team, v linalg.Mat) linalg.Mat { return v }
-}
+func unchanged(*par.Team, spd.Members) carrier { return nil }
 
 // entrywiseMean is the Euclidean mean: of each entry, over the matrices that have it.
 func entrywiseMean(t *par.Team, data *incomplete, s *solve.Settings) (solve.Result, error) {

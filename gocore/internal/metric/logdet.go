@@ -18,7 +18,10 @@ var logdet = Metric{
 		measure: sdivGroup, sweep: sdivSweep, flops: factorFlops, squares: true, once: spd.WithBounds,
 		tensors: sdivOfTensors, maxTensors: math.MaxInt, pads: true,
 	},
-	mean: &meanRule{solve: solveLogdetMean, terms: []data.Term[*Sample]{new(midpointPrecisions), new(midpointCurvatures)}, quickSums: true},
+	mean: &meanRule{
+		solve: solveLogdetMean, terms: []data.Term[*Sample]{new(midpointPrecisions), new(midpointCurvatures)},
+		quickSums: true, acrossSets: midpointsOfPairs,
+	},
 	// The root of D is not geodesically convex, so many members are tried as starts.
 	median:  &medianRule{pull: logdetPull, flatness: 1.0 / 8, tries: 32, medianSpace: riemannSpace},
 	maps:    riemann.maps,

@@ -2,6 +2,7 @@ package metric
 
 import (
 	"spdreg/gocore/internal/gradient"
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/solve"
@@ -22,22 +23,26 @@ var logarithms = Chart{
 	}},
 	Matrices:  spd.Exponentials,
 	nearbyGap: logarithmGap,
-	toChart: func(t *par.Team, at spd.Member) carrier {
-		s := at.Spectrum(t)
-		return func(t *par.Team, v linalg.Mat) linalg.Mat {
-			return s.Weigh(t, v, func(entry float64, j, k int) float64 {
-				return entry / spectral.LogarithmicMean(s.Values[j], s.Values[k])
-			})
+	toChart:   byLogarithmicMeans(kernel.Divide),
+	fromChart: byLogarithmicMeans(kernel.Multiply),
+}
+
+// byLogarithmicMeans divides or multiplies entry (j, k), in the basis of eigenvectors, by the logarithmic mean of eigenvalues j and k.
+func byLogarithmicMeans(f func(dst, x, y []float64)) differential {
+	return func(t *par.Team, at spd.Members) carrier {
+		s, d, width := at.Spectra(t), at.Dim, at.Width
+		means := linalg.Squares{Data: linalg.Filled(t, d*d*width, 1), Dim: d, Width: width}
+		for j := range d {
+			for k := range j + 1 {
+				for lane := range at.Lanes {
+					means.Data[(j*d+k)*width+lane] = spectral.LogarithmicMean(s.Values[j*width+lane], s.Values[k*width+lane])
+				}
+			}
+			t.Spend(float64(1000 * j * at.Lanes))
 		}
-	},
-	fromChart: func(t *par.Team, at spd.Member) carrier {
-		s := at.Spectrum(t)
-		return func(t *par.Team, v linalg.Mat) linalg.Mat {
-			return s.Weigh(t, v, func(entry float64, j, k int) float64 {
-				return entry * spectral.LogarithmicMean(s.Values[j], s.Values[k])
-			})
-		}
-	},
+		means.Mirror(t)
+		return carrier{congruence(s.Vectors), entrywise(f, means), congruence(s.Vectors.T())}
+	}
 }
 
 // logarithmGap returns log B − log A. Between the two bases of eigenvectors, that is

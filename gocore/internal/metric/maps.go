@@ -16,8 +16,6 @@ type (
 	pointMap func(t *par.Team, bases, others spd.Members, whitened bool) linalg.Squares
 	// path returns the points on a group of geodesics, given a position for each lane.
 	path func(t *par.Team, shares []float64) linalg.Squares
-	// carrier is a linear map of tangent vectors.
-	carrier func(t *par.Team, v linalg.Mat) linalg.Mat
 )
 
 // mapRule holds a metric's maps, and how their arguments are prepared.
@@ -27,7 +25,7 @@ type mapRule struct {
 	start         spd.Preparation // of a geodesic
 	log, exp      pointMap
 	geodesic      func(t *par.Team, from, to spd.Members) path
-	transport     func(t *par.Team, from, to spd.Members) []carrier
+	transport     func(t *par.Team, from, to spd.Members) carrier
 }
 
 var tangentVectors = spd.Preparation{Domain: spd.AllSymmetric}
@@ -246,32 +244,4 @@ func pointsAt(t *par.Team, along path, from, to spd.Members, shares []float64, f
 		}
 	}
 	return points
-}
-
-// Transport fills dst with tangent vectors carried from A to B, steps of them for each pair.
-func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, blocks, steps int) error {
-	job, err := m.mappingInto("transport", dst, a, b, blocks, steps)
-	if err := cmp.Or(err, spd.CheckSized(vectors.Name, vectors.Stack, dst.Count, a.Dim)); err != nil {
-		return err
-	}
-	vectors.Stack = spd.Tangents(vectors.Stack, a.Stack)
-	return job.run(t, m.maps.base, m.maps.point, func(t *par.Team, first int, from, to spd.Members) error {
-		for lane, carry := range m.maps.transport(t, from, to) {
-			moves := !from.Lane(lane).Near(t, to.Lane(lane), 0)
-			if err := t.Try(steps, spd.EigenFlops(a.Dim)/4, func(t *par.Team, step int) error {
-				place := (first+lane)*steps + step
-				v, err := spd.Symmetric(t, vectors.Name, vectors.Stack, place)
-				if err != nil {
-					return err
-				}
-				if moves {
-					v = carry(t, v)
-				}
-				return store(t, dst, place, 1, linalg.SquaresOf(t, v, 1))
-			}); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }

@@ -94,6 +94,10 @@ func follow(t *par.Team, factors, steps linalg.Squares) linalg.Squares {
 
 func riemannGeodesic(t *par.Team, from, to spd.Members) path {
 	pencils := spd.NewPencilGroup(t, from, to, spd.ForSums)
+	return geodesicsOf(t, &pencils)
+}
+
+func geodesicsOf(t *par.Team, pencils *spd.PencilGroup) path {
 	logs, bases := pencils.Values, pencils.Bases(t)
 	return func(t *par.Team, shares []float64) linalg.Squares {
 		return spd.ExponentialGram(t, shares, logs, spd.CloneSquares(t, bases))
@@ -101,22 +105,23 @@ func riemannGeodesic(t *par.Team, from, to spd.Members) path {
 }
 
 // riemannTransport is V ↦ E·V·Eᵀ for E = (B·A⁻¹)^½, which is Basisᵀ·diag(exp(u/2))·Dual.
-func riemannTransport(t *par.Team, from, to spd.Members) []carrier {
-	pencils, carriers := spd.NewPencilGroup(t, from, to, spd.ForSums), make([]carrier, from.Lanes)
+func riemannTransport(t *par.Team, from, to spd.Members) carrier {
+	pencils := spd.NewPencilGroup(t, from, to, spd.ForSums)
 	bases, duals := pencils.Bases(t), pencils.Duals(t)
 	bases.ScaleRows(linalg.Exponentials(t, 0.5, pencils.Values))
-	for lane := range carriers {
-		in, out := duals.Lane(t, lane), bases.Lane(t, lane).T()
-		if !(pencils.Errors[lane] < spd.QuickAccuracy) || pencils.Reordered(lane) { // forming E would cancel
-			carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat {
-				return linalg.Congruence(t, out, linalg.Congruence(t, in, v))
-			}
+	c := carrier{congruence(linalg.MulSquares(t, bases.T(), duals))}
+	for lane := range from.Lanes {
+		if pencils.Errors[lane] < spd.QuickAccuracy && !pencils.Reordered(lane) {
 			continue
 		}
-		e := linalg.Mul(t, in.T(), out.T()).T()
-		carriers[lane] = func(t *par.Team, v linalg.Mat) linalg.Mat { return linalg.Congruence(t, e, v) }
+		if len(c) == 1 { // forming E would cancel, so its two factors are applied in turn
+			c = append(c, congruence(linalg.ZeroSquares(t, from.Dim, from.Width)))
+			c[1].m.AddDiagonal(1)
+		}
+		c[0].m.SetLane(t, lane, duals.Lane(t, lane))
+		c[1].m.SetLane(t, lane, bases.Lane(t, lane).T())
 	}
-	return carriers
+	return c
 }
 
 func riemannPull(t *par.Team, s *Sample, x spd.Point) (linalg.Mat, float64) {

@@ -155,7 +155,7 @@ func (b *Batch) checkGroup(t *par.Team, g int) error {
 	b.Layout.Load(t, group, skews, b.source.span(first, first+count), count, b.source.Stride)
 	if b.domain == AllSymmetric {
 		for lane := range count {
-			if err := checkSymmetric(t, b.name, b.source, first+lane); err != nil {
+			if err := checkSymmetric(t, b.name, &b.source, first+lane); err != nil {
 				return err
 			}
 			skews[lane] = 0
@@ -170,20 +170,26 @@ func (b *Batch) checkGroup(t *par.Team, g int) error {
 	return nil
 }
 
-// checkSymmetric is Symmetric without the copy.
-func checkSymmetric(t *par.Team, name string, s Stack, i int) error {
-	entries := s.span(i, i+1)
+// checkSymmetric is Symmetric without the copy, unless the asymmetries together are more than one may be.
+func checkSymmetric(t *par.Team, name string, s *Stack, i int) error {
+	entries, gaps, largest := s.Data[i*s.Dim*s.Stride:], 0.0, 0.0
 	for r := range s.Dim {
-		for c, x := range entries[r*s.Stride:][:r+1] {
-			if x-entries[c*s.Stride+r] != 0 { // also if it is not finite
-				defer t.Release(t.Mark())
-				_, err := Symmetric(t, name, s, i)
-				return err
-			}
+		row, mirror := entries[r*s.Stride:][:r+1], r
+		for _, x := range row {
+			gaps += math.Abs(x - entries[mirror]) // NaN or infinite if either is
+			mirror += s.Stride
+		}
+		if size := math.Abs(row[r]); size > largest {
+			largest = size
 		}
 		t.Spend(64 * float64(r))
 	}
-	return nil
+	if gaps <= s.skewTolerance()*largest {
+		return nil
+	}
+	defer t.Release(t.Mark())
+	_, err := Symmetric(t, name, *s, i)
+	return err
 }
 
 // factor screens a group by the condition numbers that its factors give.

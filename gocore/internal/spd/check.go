@@ -24,7 +24,7 @@ func Blame(kind fault.Kind, name string, s Stack, i int, format string, values .
 
 // skewTolerance bounds |a[i,j]−a[j,i]|/√(a[i,i]·a[j,j]). It is loose enough for a
 // computed inverse, whose asymmetry grows with its condition number.
-func (s Stack) skewTolerance() float64 { return math.Sqrt(max(s.Epsilon, linalg.Epsilon)) }
+func (s *Stack) skewTolerance() float64 { return math.Sqrt(max(s.Epsilon, linalg.Epsilon)) }
 
 // RankTolerance bounds the size up to which an eigenvalue of a matrix of order d,
 // scaled to unit diagonal, counts as zero.

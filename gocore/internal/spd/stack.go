@@ -55,7 +55,7 @@ func (s Stack) Slice(lo, hi int) Stack {
 	return s
 }
 
-func (s Stack) span(lo, hi int) []float64 {
+func (s *Stack) span(lo, hi int) []float64 {
 	if lo == hi {
 		return nil
 	}

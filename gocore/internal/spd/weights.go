@@ -45,8 +45,8 @@ func Weighed(t *par.Team, s Stack, weights []float64) Stack {
 	if !slices.Contains(weights, 0) {
 		return s
 	}
-	out, identity := s, linalg.Identity(t, s.Dim)
-	out.Data, out.whole = t.Raw(len(s.span(0, s.Count))), s.argument().span(0, s.argument().Count)
+	out, whole, identity := s, s.argument(), linalg.Identity(t, s.Dim)
+	out.Data, out.whole = t.Raw(len(s.span(0, s.Count))), whole.span(0, whole.Count)
 	t.For(s.Count, 16*float64(s.Dim*s.Dim), func(t *par.Team, i int) {
 		if weights[i] == 0 {
 			linalg.Copy(t, Raw(out, i), identity)

@@ -29,6 +29,7 @@ from .pointers import borrowed, pointer_to
 _RECORD = np.dtype(list(struct("record")._fields_))
 STATUSES, _FLAGS = enumeration("STATUS_"), enumeration("FLAG_")
 _MAX_HISTORY = 1 << 20
+_NO_HISTORY = np.empty(0, _RECORD)
 
 
 class Iteration(NamedTuple):
@@ -156,16 +157,30 @@ class Options(NamedTuple):
 _STALLED_HINT = "it has stalled" + needs("tol", ", so raise tol")
 
 
-def solve(
+def solve(name: str, *arguments: object, options: Options, **keywords: Any) -> Info:
+    """Call an iterative function, as `_iterate` does, and return its report."""
+    return _info(*_iterate(name, arguments, options, **keywords))
+
+
+def solve_into(
+    out: Array, name: str, *arguments: object, options: Options, **keywords: Any
+) -> Array | tuple[Array, Info]:
+    """Return what a function fills, and only on request an `Info`, which is slow to build."""
+    ending = _iterate(name, arguments, options, **keywords)
+    return (out, _info(*ending)) if options.full_output else out
+
+
+def _iterate(
     name: str,
-    *arguments: object,
-    d: int,
+    arguments: tuple[object, ...],
     options: Options,
+    *,
+    d: int,
     hint: str = "raise max_iter or tol",
     stalled_hint: str = _STALLED_HINT,
     label: str | None = None,
     **fields: object,
-) -> Info:
+) -> tuple[Struct, Array]:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
 
     ``hint`` ends the warning, or ``stalled_hint`` where more iterations would not help.
@@ -186,10 +201,9 @@ def solve(
         elif start.data.dtype.kind == "c":
             raise bad_input("x0", "is complex, and the data are real; give a real start")
         settings.x0, settings.ldx0, settings.x0_epsilon = start.data.ctypes.data, d, start.epsilon
-    history = np.empty(
-        min(settings.max_iter + 1, _MAX_HISTORY) if options.full_output else 0, _RECORD
-    )
+    history = _NO_HISTORY
     if options.full_output:
+        history = np.empty(min(settings.max_iter + 1, _MAX_HISTORY), _RECORD)
         settings.history, settings.history_capacity = pointer_to(history), len(history)
 
     last_x = empty((d, d), dtype)
@@ -206,6 +220,11 @@ def solve(
             f"{label} has not converged in {report.n_iter} iterations: the residual is "
             f"{report.residual:.2g}, and tol is {settings.tol:.2g}{advice}"
         )
+    return report, history
+
+
+def _info(report: Struct, history: Array) -> Info:
+    status = STATUSES[report.status]
     flags: dict[str, Any] = {flag: bool(report.flags & bit) for bit, flag in _FLAGS.items()}
     return Info(
         converged=status in ("converged", "rounding_floor"),

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._ffi.solve import Info, IterationCallback, Options, reporting, solve
+from .._ffi.solve import Info, IterationCallback, Options, reporting, solve_into
 from .._input.arrays import Array, as_float, as_sets, as_weights, empty, flat_operand, real_view
 from .._input.labels import labelled
 from .._input.names import metric_text, omits_nan
@@ -32,8 +32,9 @@ def centre(
     d, sets, k = members.dim, members.leading[:-1], members.leading[-1]
     out = empty((*sets, d, d), members.data.dtype)
     arguments = (d, math.prod(sets), k, members, weights, weights.size, *own, out, d)
-    info = solve(name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, **fields)
-    return (out, info) if options.full_output else out
+    return solve_into(
+        out, name, *arguments, d=d, options=options, stalled_hint=_STALLED_HINT, **fields
+    )
 
 
 @reporting

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._ffi.call import call
-from .._ffi.solve import Info, IterationCallback, Options, reporting, solve
+from .._ffi.solve import Info, IterationCallback, Options, reporting, solve_into
 from .._input.arrays import Array, as_matrices, empty
 from .._input.labels import labelled
 from .._input.pairs import as_pairs
@@ -100,9 +100,8 @@ def sqrt_cccp(
     a = as_matrices(A, "A", hermitian=True)
     d, out = a.dim, empty(a.data.shape, a.data.dtype)
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    hint = "this iteration is slow for ill-conditioned matrices, so use sqrtm, or raise max_iter"
-    info = solve("sqrt_cccp", d, a.size, a, out, d, d=d, options=options, hint=hint)
-    return (out, info) if full_output else out
+    hint = "raise max_iter" if accelerate else "the printed iteration is slow, so accelerate it"
+    return solve_into(out, "sqrt_cccp", d, a.size, a, out, d, d=d, options=options, hint=hint)
 
 
 @reporting
@@ -123,7 +122,8 @@ def karcher_fp(
 
     It minimises ``sum(w[i] * sdiv(X, mats[i]))`` by the fixed point
     ``X <- inv(2 * sum(w[i] * inv(X + mats[i])))``. For two equally weighted matrices it
-    is the Riemannian (Karcher) mean; for that mean in general, see `mean`.
+    is the Riemannian (Karcher) mean; for that mean in general, see `mean`. Such a pair takes the
+    closed form, unless a start, a callback or the history asks for the iteration.
 
     Parameters
     ----------
