@@ -155,7 +155,7 @@ func (b *Batch) checkGroup(t *par.Team, g int) error {
 	b.Layout.Load(t, group, skews, b.source.span(first, first+count), count, b.source.Stride)
 	if b.domain == AllSymmetric {
 		for lane := range count {
-			if err := checkSymmetric(t, b.name, &b.source, first+lane); err != nil {
+			if err := checkSymmetric(t, b.name, &b.source, first+lane, skews[lane]); err != nil {
 				return err
 			}
 			skews[lane] = 0
@@ -170,21 +170,13 @@ func (b *Batch) checkGroup(t *par.Team, g int) error {
 	return nil
 }
 
-// checkSymmetric is Symmetric without the copy, unless the asymmetries together are more than one may be.
-func checkSymmetric(t *par.Team, name string, s *Stack, i int) error {
-	entries, gaps, largest := s.Data[i*s.Dim*s.Stride:], 0.0, 0.0
-	for r := range s.Dim {
-		row, mirror := entries[r*s.Stride:][:r+1], r
-		for _, x := range row {
-			gaps += math.Abs(x - entries[mirror]) // NaN or infinite if either is
-			mirror += s.Stride
-		}
-		if size := math.Abs(row[r]); size > largest {
-			largest = size
-		}
-		t.Spend(64 * float64(r))
+// checkSymmetric is Symmetric without the copy. A matrix whose skew from Load is small needs only a finite diagonal.
+func checkSymmetric(t *par.Team, name string, s *Stack, i int, skew float64) error {
+	entries := s.Data[i*s.Dim*s.Stride:]
+	for k := range s.Dim {
+		skew += 0 * entries[k*(s.Stride+1)]
 	}
-	if gaps <= s.skewTolerance()*largest {
+	if skew <= max(s.Epsilon, linalg.Epsilon) { // the square of skewTolerance
 		return nil
 	}
 	defer t.Release(t.Mark())
