@@ -9826,8 +9826,9 @@ TEXT ·laneSymmetrizeAVX2(SB), NOSPLIT, $0-104
 
 l1:
 	VMOVUPD (CX)(R8*1), Y2
-	VMOVUPD constant3ff0000000000000<>+0(SB), Y3
-	VDIVPD  Y2, Y3, Y3
+	VANDPD  pattern7fffffffffffffff<>+0(SB), Y2, Y3
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y4
+	VDIVPD  Y3, Y4, Y3
 	VMOVUPD Y3, (BX)(R8*1)
 	MOVQ    AX, R9
 	MOVQ    DX, R10
@@ -9889,8 +9890,9 @@ l2:
 
 l6:
 	VMOVUPD (CX)(R8*1), Y2
-	VMOVUPD constant3ff0000000000000<>+0(SB), Y3
-	VDIVPD  Y2, Y3, Y3
+	VANDPD  pattern7fffffffffffffff<>+0(SB), Y2, Y3
+	VMOVUPD constant3ff0000000000000<>+0(SB), Y4
+	VDIVPD  Y3, Y4, Y3
 	VMOVUPD Y3, (BX)(R8*1)
 	MOVQ    AX, R9
 	MOVQ    DX, R10
@@ -9958,8 +9960,9 @@ TEXT ·laneSymmetrizeAVX512(SB), NOSPLIT, $0-104
 
 l1:
 	VMOVUPD (CX)(R8*1), Z2
-	VMOVUPD constant3ff0000000000000<>+0(SB), Z3
-	VDIVPD  Z2, Z3, Z3
+	VANDPD  pattern7fffffffffffffff<>+0(SB), Z2, Z3
+	VMOVUPD constant3ff0000000000000<>+0(SB), Z4
+	VDIVPD  Z3, Z4, Z3
 	VMOVUPD Z3, (BX)(R8*1)
 	MOVQ    AX, R9
 	MOVQ    DX, R10

@@ -8165,9 +8165,12 @@ TEXT ·laneSymmetrizeNEON(SB), NOSPLIT, $0-104
 l1:
 	ADD R7<<0, R2, R8
 	FLDPQ 0(R8), (F3, F4)
-	FMOVQ 288(R0), F5
-	WORD $0x6e63fca6 // fdiv v6.2d, v5.2d, v3.2d
-	WORD $0x6e64fca5 // fdiv v5.2d, v5.2d, v4.2d
+	FMOVQ 368(R0), F5
+	WORD $0x4e251c66 // and v6.16b, v3.16b, v5.16b
+	WORD $0x4e251c85 // and v5.16b, v4.16b, v5.16b
+	FMOVQ 288(R0), F7
+	WORD $0x6e66fce6 // fdiv v6.2d, v7.2d, v6.2d
+	WORD $0x6e65fce5 // fdiv v5.2d, v7.2d, v5.2d
 	ADD R7<<0, R4, R8
 	FSTPQ (F6, F5), 0(R8)
 	MOVD R1, R8
@@ -8234,9 +8237,12 @@ l2:
 l6:
 	ADD R7<<0, R2, R8
 	FLDPQ 0(R8), (F3, F4)
-	FMOVQ 288(R0), F5
-	WORD $0x6e63fca6 // fdiv v6.2d, v5.2d, v3.2d
-	WORD $0x6e64fca5 // fdiv v5.2d, v5.2d, v4.2d
+	FMOVQ 368(R0), F5
+	WORD $0x4e251c66 // and v6.16b, v3.16b, v5.16b
+	WORD $0x4e251c85 // and v5.16b, v4.16b, v5.16b
+	FMOVQ 288(R0), F7
+	WORD $0x6e66fce6 // fdiv v6.2d, v7.2d, v6.2d
+	WORD $0x6e65fce5 // fdiv v5.2d, v7.2d, v5.2d
 	ADD R7<<0, R4, R8
 	FSTPQ (F6, F5), 0(R8)
 	MOVD R1, R8

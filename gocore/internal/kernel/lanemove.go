@@ -1,7 +1,9 @@
 package kernel
 
+import "math"
+
 // LaneSymmetrize fills the first d rows of the group dst with (A+Aᵀ)/2, from d×d
-// row-major vectors. Each lane of skew gets ∑ (a[i,j]−a[j,i])²/(a[i,i]·a[j,j])
+// row-major vectors. Each lane of skew gets ∑ (a[i,j]−a[j,i])²/|a[i,i]·a[j,j]|
 // over j < i. scratch holds d vectors.
 func LaneSymmetrize(dst, skew, scratch, full []float64, d int) {
 	laneSymmetrize[current](triangle(dst, LaneOrder(d)), skew[:Lanes], perRow(scratch, d), perRow(full, d*d), d)
@@ -12,7 +14,7 @@ func laneSymmetrizeGo(dst, skew, scratch, full []float64, d int) {
 	for i := range d {
 		variance, inverse := vectorAt(full, i*d+i), vectorAt(scratch, i)
 		for l := range Lanes {
-			inverse[l] = 1 / variance[l]
+			inverse[l] = 1 / math.Abs(variance[l])
 		}
 		for j := range i {
 			mirror, out, other := vectorAt(full, j*d+i), entry(dst, i, j), vectorAt(scratch, j)

@@ -48,7 +48,7 @@ type Layout interface {
 	Pivots() int
 
 	// Load fills g with (A+Aᵀ)/2 for count matrices that lie back to back in src, and
-	// other lanes with the identity. skew gets ∑ (a[i,j]−a[j,i])²/(a[i,i]·a[j,j]) over j < i.
+	// other lanes with the identity. skew gets ∑ (a[i,j]−a[j,i])²/|a[i,i]·a[j,j]| over j < i.
 	Load(t *par.Team, g Group, skew, src []float64, count, stride int)
 	// Lower returns the lower triangle of one lane, with zeros above.
 	Lower(t *par.Team, g Group, lane int) Mat

@@ -29,7 +29,7 @@ func (s single) Load(t *par.Team, g Group, skew, src []float64, _, stride int) {
 		rows, columns := g.Entries[top*d:], g.Entries[top:]
 		kernel.CopyRows(rows, src[top*stride:], bottom-top, d, d, stride)
 		for i := top; i < bottom; i++ {
-			inverses[i] = 1 / g.Entries[i*(d+1)]
+			inverses[i] = 1 / math.Abs(g.Entries[i*(d+1)])
 			weights[i] = inverses[i] / 2 // the block on the diagonal holds each pair twice
 		}
 		kernel.Transpose(means, columns, bottom, bottom-top, bottom, d)

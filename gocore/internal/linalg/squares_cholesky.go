@@ -41,7 +41,8 @@ func LogDetSquares(t *par.Team, a Squares) []float64 {
 
 func factorLanes(t *par.Team, a Squares) (lanes, Group) {
 	layout := lanes{d: a.Dim, n: kernel.LaneOrder(a.Dim)}
-	packed, factors := NewGroup(t, layout), NewGroup(t, layout)
+	size, floats := layout.Size(), layout.Size()+2*layout.Pivots()
+	packed, factors := GroupIn(t.Raw(floats), size), GroupIn(t.Raw(floats), size)
 	layout.pack(t, packed, t.Raw(a.Width), a.Data)
 	layout.Factor(t, factors, packed, packed)
 	return layout, factors
@@ -59,8 +60,9 @@ func (s Squares) AddDiagonal(alpha float64) {
 
 // ScaleLanes multiplies each lane by its factor.
 func (s Squares) ScaleLanes(t *par.Team, factors []float64) {
-	defer t.Release(t.Mark())
-	rows := t.Raw(s.Dim * s.Width)
-	Repeat(rows, factors...)
-	s.ScaleRows(rows)
+	if s.Width == 1 {
+		t.Spans(len(s.Data), func(lo, hi int) { kernel.Scale(s.Data[lo:hi], factors[0], s.Data[lo:]) })
+	} else {
+		kernel.LaneScaleRows(s.Data, factors[:s.Width], s.Dim*s.Dim)
+	}
 }

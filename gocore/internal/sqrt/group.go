@@ -2,6 +2,7 @@ package sqrt
 
 import (
 	"math"
+	"slices"
 
 	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
@@ -29,24 +30,24 @@ type group struct {
 	lifted linalg.Squares
 	// whitener takes a to the identity, or if that is singular to unit diagonal.
 	whitener linalg.Squares
-	// For each lane: the root is x times unit; ratio bounds that of the largest root of an eigenvalue
-	// to the least; and floor is the highest residual that rounding explains.
-	units, ratios, floors []float64
-	norms                 []float64             // of a
-	zero                  [linalg.MaxWidth]bool // the identity stands in for such a matrix
-	lanes                 int
-	share                 float64 // of the relative misfit in the residual
+	// For each lane: the root is x times unit, and floor is the highest residual that rounding explains.
+	units, floors []float64
+	ratio         float64               // bounds that of the largest root of an eigenvalue to the least, in all lanes
+	norms         []float64             // of a
+	zero          [linalg.MaxWidth]bool // the identity stands in for such a matrix
+	lanes         int
+	share         float64 // of the relative misfit in the residual
 }
 
 // newGroup scales each matrix so that its eigenvalues are at most 1, unless the iteration is to be the printed one.
 func newGroup(t *par.Team, m spd.Members, s *solve.Settings) *group {
-	g := &group{
-		a: m.Matrices(t), whitener: m.Inverses(t), lanes: m.Lanes, share: min(max(math.Sqrt(s.Tol), smallShare), 1),
-		units: linalg.Filled(t, m.Width, 1), ratios: t.Raw(m.Width), floors: linalg.Filled(t, m.Width, max(mostFloor, s.Tol)),
-	}
+	g := par.New[group](t)
+	g.a, g.whitener, g.lanes = m.Matrices(t), m.Inverses(t), m.Lanes
+	g.share, g.ratio, g.floors = min(max(math.Sqrt(s.Tol), smallShare), 1), mostRatio, t.Raw(m.Width)
 	g.lifted = spd.CloneSquares(t, g.a)
 	inverses := spd.CloneSquares(t, g.whitener) // of the factors of lifted
 	for lane, condition := range m.Conditions(t)[:m.Lanes] {
+		g.floors[lane] = max(mostFloor, s.Tol)
 		if linalg.IsFinite(condition) {
 			g.floors[lane] = max(g.floors[lane], linalg.Epsilon*condition)
 		} else {
@@ -56,18 +57,18 @@ func newGroup(t *par.Team, m spd.Members, s *solve.Settings) *group {
 	if s.Accelerate {
 		units := linalg.Roots(t, largestEigenvalues(t, g.lifted))
 		inverses.ScaleLanes(t, units)
-		for lane, square := range largestEigenvalues(t, linalg.SymMulSquares(t, inverses.T(), inverses)) {
-			g.ratios[lane] = mostRatio
-			if square < mostRatio*mostRatio {
-				g.ratios[lane] = math.Sqrt(square)
-			}
+		if square := slices.Max(largestEigenvalues(t, linalg.SymMulSquares(t, inverses.T(), inverses))[:m.Lanes]); square < mostRatio*mostRatio {
+			g.ratio = math.Sqrt(square)
 		}
 		g.whitener.ScaleLanes(t, units)
+		reciprocals := linalg.Reciprocals(t, units)
 		for range 2 { // the square of a unit may be out of range
-			g.a.ScaleLanes(t, linalg.Reciprocals(t, units))
-			g.lifted.ScaleLanes(t, linalg.Reciprocals(t, units))
+			g.a.ScaleLanes(t, reciprocals)
+			g.lifted.ScaleLanes(t, reciprocals)
 		}
-		copy(g.units, units)
+		g.units = units
+	} else {
+		g.units = linalg.Filled(t, m.Width, 1)
 	}
 	g.norms = laneNorms(t, g.a)
 	return g
@@ -120,13 +121,10 @@ func (g *group) lift(t *par.Team, m spd.Member, lane int, inverses linalg.Square
 
 // largestEigenvalues returns ‖A²‖^½ in each lane. That exceeds the largest eigenvalue by a factor of d^¼ at most.
 func largestEigenvalues(t *par.Team, a linalg.Squares) []float64 {
-	bounds := t.Floats(a.Width)
+	variances := linalg.Filled(t, (a.Dim+1)*a.Width, 0x1p-1022) // and a last one, which has a reciprocal
+	kernel.CopyRows(variances, a.Data, a.Dim, a.Width, a.Width, (a.Dim+1)*a.Width)
+	_, bounds := linalg.LaneRange(t, variances, a.Width)
 	defer t.Release(t.Mark())
-	for i := range a.Dim {
-		for lane, v := range a.Data[i*(a.Dim+1)*a.Width:][:a.Width] {
-			bounds[lane] = max(bounds[lane], v, 0x1p-1022)
-		}
-	}
 	scaled := spd.CloneSquares(t, a)
 	scaled.ScaleLanes(t, linalg.Reciprocals(t, bounds))
 	for lane, norm := range laneNorms(t, linalg.SymMulSquares(t, scaled, scaled)) {
@@ -171,7 +169,7 @@ func (g *group) inUnits(t *par.Team, x linalg.Squares) linalg.Squares {
 // measure returns the worst residual and the sum of the objectives. After the last step, it also says why no other would help.
 func (g *group) measure(t *par.Team, x linalg.Squares, last bool) solve.Step {
 	defer t.Release(t.Mark())
-	at, objectives := solve.Step{Floor: last}, g.objectives(t, x)
+	at, objectives := solve.Step{Floor: last}, g.objectives(t, x, last)
 	for lane, residual := range g.residuals(t, x)[:g.lanes] {
 		at.Residual, at.Objective = max(at.Residual, residual), at.Objective+objectives[lane]
 		at.NoGain = at.NoGain || last && !(residual <= g.floors[lane])
@@ -182,7 +180,18 @@ func (g *group) measure(t *par.Team, x linalg.Squares, last bool) solve.Step {
 // step replaces X by X + 2cI − Q·(X + A/2c + cI/2)⁻¹·Q with Q = X + cI, which is 2(P⁻¹ + Q⁻¹)⁻¹ − X with P = X + A/c:
 // the paper's step for the mean of A/c and cI, reflected. For each eigenvalue a it multiplies
 // (x − √a)/(x + √a) by ((√a − c)/(√a + c))². In this form its rounding is that of a change of A by ε.
-func (g *group) step(t *par.Team, x linalg.Squares, c float64) {
+func (g *group) step(t *par.Team, x *linalg.Squares, c float64) {
+	switch {
+	case x.Dim == 2 && x.Width > 1:
+		stepOfOrder2((*[4 * linalg.MaxWidth]float64)(x.Data), (*[4 * linalg.MaxWidth]float64)(g.lifted.Data), c)
+	case x.Dim == 3 && x.Width > 1:
+		stepOfOrder3((*[9 * linalg.MaxWidth]float64)(x.Data), (*[9 * linalg.MaxWidth]float64)(g.lifted.Data), c)
+	default:
+		g.stepByProducts(t, *x, c)
+	}
+}
+
+func (g *group) stepByProducts(t *par.Team, x linalg.Squares, c float64) {
 	defer t.Release(t.Mark())
 	sum, q := spd.SumSquares(t, 1, x, 1/(2*c), g.lifted), spd.CloneSquares(t, x)
 	sum.AddDiagonal(c / 2)
@@ -198,23 +207,31 @@ func (g *group) residuals(t *par.Team, x linalg.Squares) []float64 {
 	defer t.Release(t.Mark())
 	misfit := linalg.SymMulSquares(t, x, x)
 	kernel.Combine(misfit.Data, 1, misfit.Data, -1, g.a.Data)
-	relative := laneNorms(t, spd.CongruenceSquares(t, g.whitener, misfit))
-	for lane, norm := range laneNorms(t, misfit) {
-		residuals[lane] = max(norm/g.norms[lane], g.share*relative[lane]/math.Sqrt(float64(x.Dim)))
+	kernel.Divide(residuals, laneNorms(t, misfit), g.norms)
+	if g.share*g.ratio*g.ratio <= 1 { // the share cannot be the larger
+		return residuals
+	}
+	for lane, relative := range laneNorms(t, spd.CongruenceSquares(t, g.whitener, misfit)) {
+		residuals[lane] = max(residuals[lane], g.share*relative/math.Sqrt(float64(x.Dim)))
 	}
 	return residuals
 }
 
 // objectives returns logdet((X+A)/2) + logdet((X+I)/2) − logdet X, the sum of the S-divergences of X
-// from A and from I without its constant term.
-func (g *group) objectives(t *par.Team, x linalg.Squares) []float64 {
+// from A and from I without its constant term. At the root X + A is X·(X+I), which spares two factorisations.
+func (g *group) objectives(t *par.Team, x linalg.Squares, atRoot bool) []float64 {
 	objectives := t.Raw(x.Width)
 	defer t.Release(t.Mark())
 	shifted := spd.CloneSquares(t, x)
 	shifted.AddDiagonal(1)
-	withA, withI := linalg.LogDetSquares(t, spd.SumSquares(t, 1, x, 1, g.lifted)), linalg.LogDetSquares(t, shifted)
-	for lane, own := range linalg.LogDetSquares(t, x) {
-		objectives[lane] = withA[lane] + withI[lane] - own - 2*float64(x.Dim)*math.Ln2
+	withI := linalg.LogDetSquares(t, shifted)
+	withA := withI // less logdet X
+	if !atRoot {
+		withA = linalg.LogDetSquares(t, spd.SumSquares(t, 1, x, 1, g.lifted))
+		kernel.Combine(withA, 1, withA, -1, linalg.LogDetSquares(t, x))
+	}
+	for lane := range objectives {
+		objectives[lane] = withA[lane] + withI[lane] - 2*float64(x.Dim)*math.Ln2
 	}
 	return objectives
 }

@@ -4,7 +4,6 @@ package sqrt
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -58,7 +57,7 @@ func inGroups(t *par.Team, dst, a spd.Stack, s *solve.Settings) (solve.Info, err
 // reflected takes one step for each shift. Those meet the tolerance from any start, so what is left
 // after the last is rounding, and no earlier iterate is measured unless somebody watches.
 func (g *group) reflected(t *par.Team, s *solve.Settings) (linalg.Squares, solve.Info, error) {
-	c, report := shifts(t, slices.Max(g.ratios[:g.lanes]), s.Tol), solve.NewReport(s, "reflected cccp")
+	c, report := shifts(t, g.ratio, s.Tol), solve.NewReport(s, "reflected cccp")
 	x, err := g.start(t, s)
 	if err != nil {
 		return x, report.Info, err
@@ -72,11 +71,12 @@ func (g *group) reflected(t *par.Team, s *solve.Settings) (linalg.Squares, solve
 		if j == 0 { // the rounding of the first step would take a smaller eigenvalue of x0 below zero
 			x.AddDiagonal(spd.RankTolerance(x.Dim, linalg.Epsilon))
 		}
-		g.step(t, x, c[j])
-		last := j+1 == len(c)
-		if watched || j+1 == steps {
-			at = g.measure(t, x, last)
+		g.step(t, &x, c[j])
+		for ; !watched && j+1 < steps; j++ {
+			g.step(t, &x, c[j+1])
+			report.Iterations++
 		}
+		at = g.measure(t, x, j+1 == len(c))
 		at.Unsettled = j+1 < steps // so that the result is the same whether it is watched or not
 		if err := report.Count(t, at, func(t *par.Team) linalg.Mat { return g.inUnits(t, x).Lane(t, 0) }); err != nil {
 			return x, report.Info, err

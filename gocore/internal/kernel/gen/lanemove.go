@@ -14,7 +14,7 @@ func laneSymmetrize(v isa) {
 		half, skew, withinBlock := v.load(v.constant(0.5)), v.zero(), copyOf(imm(0))
 		count(end, laneBytes, func(i gpr) {
 			variance := v.load(indexed(row, i, 1))
-			inverse := v.reciprocal(variance)
+			inverse := v.reciprocal(v.abs(variance))
 			v.store(indexed(scratch, i, 1), inverse)
 			into, mirror := copyOf(start), copyOf(column)
 			count(i, laneBytes, func(j gpr) {
