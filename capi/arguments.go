@@ -40,7 +40,7 @@ func count(name string, factors ...C.int64_t) int {
 		if n < 0 {
 			refuse(name, "has a negative size, %d; sizes must be at least 0", n)
 		}
-		if n > 0 && product > maxElements/int(n) {
+		if float64(product)*float64(n) > maxElements {
 			refuse(name, "is too large; a buffer may hold at most 2^40 numbers")
 		}
 		product *= int(n)
@@ -93,9 +93,12 @@ func (c *call) columns(name string, p unsafe.Pointer, ld C.int64_t, d, n int, mo
 }
 
 func (c *call) matrices(name string, p unsafe.Pointer, ld, d C.int64_t, n int, mode access) gocore.Stack {
-	dim := order(d)
-	data := c.columns(name, p, ld, dim, count(name, C.int64_t(n), d), mode)
-	return gocore.Stack{Data: data, Count: n, Dim: dim, Stride: int(ld), Complex: c.isComplex()}
+	return gocore.Stack{Data: c.entries(name, p, ld, d, n, mode), Count: n, Dim: int(d), Stride: int(ld), Complex: c.isComplex()}
+}
+
+// entries returns the memory of n matrices.
+func (c *call) entries(name string, p unsafe.Pointer, ld, d C.int64_t, n int, mode access) []float64 {
+	return c.columns(name, p, ld, order(d), count(name, C.int64_t(n), d), mode)
 }
 
 // square is an input of one matrix; for a complex call, its real form.
@@ -123,9 +126,9 @@ func (c *call) nextEpsilon() float64 {
 
 // stack is an input of as many d×d matrices as the product of counts.
 func (c *call) stack(name string, p *C.const_double, ld, d C.int64_t, counts ...C.int64_t) gocore.Stack {
-	s := c.matrices(name, unsafe.Pointer(p), ld, d, count(name, counts...), read)
-	s.Epsilon = c.nextEpsilon()
-	return s
+	n := count(name, counts...)
+	data := c.entries(name, unsafe.Pointer(p), ld, d, n, read)
+	return gocore.Stack{Data: data, Count: n, Dim: int(d), Stride: int(ld), Epsilon: c.nextEpsilon(), Complex: c.isComplex()}
 }
 
 // outStack is an output of as many d×d matrices as the product of counts.

@@ -24,7 +24,7 @@ func (*call) Done() <-chan struct{} { return nil }
 
 // Err asks the caller's poll, when that is due, whether to go on.
 func (c *call) Err() error {
-	if c.aborted.Load() {
+	if c.aborted {
 		return errAborted
 	}
 	c.looks++
@@ -65,7 +65,7 @@ func (c *call) proceed(action C.int64_t) error {
 	if action == C.SPDREG_CONTINUE {
 		return nil
 	}
-	c.aborted.Store(true)
+	c.aborted = true
 	return errAborted
 }
 

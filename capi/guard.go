@@ -46,7 +46,7 @@ type call struct {
 	looks    int           // the calls of Err
 	began    time.Duration // since loaded; 0 until the clock is started
 	nextPoll time.Duration // after began
-	aborted  atomic.Bool
+	aborted  bool
 }
 
 // refusal is the panic value with which an argument check leaves the body of guard.
@@ -94,7 +94,7 @@ func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, b
 	})
 	c.pinner.Unpin()
 	if activeCalls.Add(-1) == 0 && c.began != 0 && c.elapsed() > pollInterval {
-		if c.aborted.Load() {
+		if c.aborted {
 			time.AfterFunc(pollInterval, releaseMemory) // whoever aborts is not kept waiting
 		} else {
 			releaseMemory()
@@ -105,7 +105,7 @@ func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, b
 	}
 	// The caller may unmap its memory, and the collector must not find pointers to that.
 	c.options, c.records, c.lastX = C.spdreg_settings{}, nil, gocore.Stack{}
-	if protect(func() error { c.writeInfo(report); return nil }) != nil {
+	if report != nil && protect(func() error { c.writeInfo(report); return nil }) != nil {
 		return C.SPDREG_ERROR_INPUT
 	}
 	return c.info.code
@@ -113,11 +113,16 @@ func guard(settings *C.const_settings, info *C.spdreg_info, takesComplex bool, b
 
 // begin readies a new or used call.
 func (c *call) begin() {
-	clear(bytesOf(&c.info)[:unsafe.Offsetof(c.info.warnings)])
+	if c.info.code != C.SPDREG_OK { // only a failure writes these long texts
+		clear(c.info.message[:])
+		clear(c.info.message_template[:])
+	}
+	clear(bytesOf(&c.info)[:unsafe.Offsetof(c.info.message)])
+	clear(bytesOf(&c.info)[unsafe.Offsetof(c.info.flags):unsafe.Offsetof(c.info.message_template)])
 	c.info.index, c.info.column = -1, -1
 	c.buffers, c.inputs = c.buffers[:0], 0
 	c.thread, c.looks, c.began, c.nextPoll = 0, 0, 0, pollInterval
-	c.aborted.Store(false)
+	c.aborted = false
 }
 
 func (c *call) elapsed() time.Duration { return time.Since(loaded) - c.began }
@@ -185,7 +190,7 @@ var errorCodes = map[gocore.ErrorKind]C.int32_t{
 func (c *call) describe(err error) {
 	var failure *gocore.Error
 	switch {
-	case c.aborted.Load():
+	case c.aborted:
 		c.info.code, err = C.SPDREG_ERROR_ABORTED, errAborted
 	case errors.As(err, &failure):
 		c.info.code, c.info.index = errorCodes[failure.Kind], C.int64_t(failure.Index)

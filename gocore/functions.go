@@ -19,7 +19,7 @@ func applyBatch(ctx context.Context, dst, a Stack, name string, parameter float6
 	if err != nil {
 		return err
 	}
-	return mapStack(ctx, dst, f.Argument, a, func(t *par.Team, dst, a spd.Stack) error { return f.Apply(t, dst, a, nil) })
+	return mapStack(ctx, &dst, f.Argument, &a, func(t *par.Team, dst, a spd.Stack) error { return f.Apply(t, dst, a, nil) })
 }
 
 // applyOne runs a batch function on one matrix.
@@ -117,7 +117,7 @@ func NearestSPDBatch(ctx context.Context, dst, mats Stack, rtol float64, options
 	if keepDiagonal {
 		repair = spd.Repair
 	}
-	return mapStack(ctx, dst, "mats", mats, func(t *par.Team, dst, mats spd.Stack) error { return repair(t, dst, "mats", mats, rtol) })
+	return mapStack(ctx, &dst, "mats", &mats, func(t *par.Team, dst, mats spd.Stack) error { return repair(t, dst, "mats", mats, rtol) })
 }
 
 // IsSPD reports whether this package takes a square matrix as finite, symmetric and positive definite.

@@ -56,11 +56,16 @@ func HermitianOf(form mat.Symmetric) *mat.CDense {
 }
 
 // mapStack runs work that fills dst from one stack, real or complex.
-func mapStack(ctx context.Context, dst Stack, name string, s Stack, work func(t *par.Team, dst, s spd.Stack) error) error {
+func mapStack(ctx context.Context, dst *Stack, name string, s *Stack, work func(t *par.Team, dst, s spd.Stack) error) error {
 	return par.Run(ctx, func(t *par.Team) error {
 		var h hermitian.Adapter
-		in := h.In(t, name, s.internal())
-		err := work(t, h.Out(t, "dst", dst.internal()), in)
+		var in, out spd.Stack
+		s.show(&in)
+		dst.show(&out)
+		if s.Complex || dst.Complex {
+			in, out = h.In(t, name, in), h.Out(t, "dst", out)
+		}
+		err := work(t, out, in)
 		if err == nil {
 			h.Finish(t)
 		}

@@ -30,7 +30,9 @@ func (s Stack) At(i int) *mat.SymDense { return s.internal().At(i) }
 
 // Slice returns matrices [lo, hi), which share the stack's memory.
 func (s Stack) Slice(lo, hi int) Stack {
-	s.Data, s.Count = s.internal().Slice(lo, hi).Data, hi-lo
+	var view spd.Stack
+	s.show(&view)
+	s.Data, s.Count = view.Slice(lo, hi).Data, hi-lo
 	return s
 }
 

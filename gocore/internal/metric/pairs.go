@@ -66,7 +66,7 @@ func (job *pairGroups) Tile(t *par.Team, lo, hi int) (err error) {
 	batches, width := job.whole, job.layout.Width()
 	for side, whole := range job.whole {
 		if o := &job.operands[side]; whole == nil {
-			batches[side], err = spd.Prepare(t, o.Name, spd.Part(o.Stack, lo, hi), job.layout, o.Preparation)
+			batches[side], err = spd.PreparePart(t, o.Name, &o.Stack, lo, hi, job.layout, o.Preparation)
 			if err != nil {
 				return err
 			}

@@ -11,6 +11,14 @@ import (
 // tileFloats is the size of a tile: as much of a stack as stays in the cache from its check to its use.
 const tileFloats = 1 << 12
 
+// PreparePart is Prepare for Part(s, lo, hi). It spares a stack that is one tile the copies.
+func PreparePart(t *par.Team, name string, s *Stack, lo, hi int, layout linalg.Layout, p Preparation) (*Batch, error) {
+	if hi-lo == s.Count {
+		return Prepare(t, name, *s, layout, p)
+	}
+	return Prepare(t, name, Part(*s, lo, hi), layout, p)
+}
+
 // Tiled is work on ranges of items. It is no func, so that it can lie in scratch memory.
 type Tiled interface {
 	Tile(t *par.Team, lo, hi int) error
@@ -59,7 +67,7 @@ func (f GroupFunc) Map(t *par.Team, first int, m Members) (linalg.Squares, error
 
 // Transform fills dst with what f makes of each group of s.
 func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f GroupMap) error {
-	if err := cmp.Or(CheckShape(name, s), CheckSized("dst", dst, s.Count, s.Dim)); err != nil {
+	if err := cmp.Or(s.checkShape(name), dst.checkSized("dst", s.Count, s.Dim)); err != nil {
 		return err
 	}
 	job := par.New[transformation](t)
@@ -77,7 +85,7 @@ type transformation struct {
 }
 
 func (job *transformation) Tile(t *par.Team, lo, hi int) error {
-	b, err := Prepare(t, job.name, Part(job.source, lo, hi), job.layout, job.preparation)
+	b, err := PreparePart(t, job.name, &job.source, lo, hi, job.layout, job.preparation)
 	if err != nil {
 		return err
 	}

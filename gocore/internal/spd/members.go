@@ -220,7 +220,10 @@ func LaneLogDet(l linalg.Layout, g linalg.Group, lane, d int) float64 {
 
 // Near is the function Near for two members. Most pairs fail at their first entries, with no copy.
 func (m Member) Near(t *par.Team, other Member, tolerance float64) bool {
-	if m.source.Data != nil && other.source.Data != nil {
+	if a, b := &m.source, &other.source; a.Data != nil && b.Data != nil {
+		if first := a.Data[m.Index*a.Dim*a.Stride]; math.Abs(first-b.Data[other.Index*b.Dim*b.Stride]) > 2*tolerance*math.Abs(first) {
+			return false
+		}
 		slack := m.source.skewTolerance() + other.source.skewTolerance()
 		if !Near(Raw(m.source, m.Index), Raw(other.source, other.Index), tolerance+slack) {
 			return false
