@@ -17,7 +17,13 @@ const maxFieldAxes = 64
 // field is an input grid of d×d matrices, with an optional mask.
 func (c *call) field(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_double, ld C.int64_t, mask *C.const_uint8) gocore.Field {
 	lengths := view[C.int64_t](c, "shape", unsafe.Pointer(shape), min(count("axes", axes), maxFieldAxes), read)
-	f := gocore.Field{Tensors: c.stack("tensors", tensors, ld, d, lengths...)}
+	var f gocore.Field
+	if c.options.read_voxels == nil {
+		f.Tensors = c.stack("tensors", tensors, ld, d, lengths...)
+	} else {
+		f.Tensors = gocore.Stack{Count: count("shape", lengths...), Dim: order(d), Epsilon: c.nextEpsilon(), Complex: c.isComplex()}
+		f.Read = c.readVoxels
+	}
 	for _, length := range lengths {
 		f.Shape = append(f.Shape, int(length))
 	}
@@ -25,6 +31,15 @@ func (c *call) field(d, axes C.int64_t, shape *C.const_int64, tensors *C.const_d
 		f.Mask = view[bool](c, "mask", unsafe.Pointer(mask), f.Tensors.Count, read)
 	}
 	return f
+}
+
+func (c *call) readVoxels(dst []float64, voxels []int) error {
+	indices := make([]C.int64_t, len(voxels))
+	for k, voxel := range voxels {
+		indices[k] = C.int64_t(voxel)
+	}
+	c.pinner.Pin(&indices[0])
+	return invoke(c, c.options.read_voxels, &C.spdreg_voxels{count: C.int64_t(len(indices)), indices: &indices[0], tensors: c.share(dst)})
 }
 
 // fieldOptions makes the settings' callback hear of the progress.

@@ -164,7 +164,7 @@ func (c *call) readSettings(theirs []byte) {
 	if slices.ContainsFunc(theirs[known:], func(b byte) bool { return b != 0 }) {
 		refuse("settings", "sets a field that version %s does not have; upgrade the library", gocore.Version)
 	}
-	if c.options.poll != nil || c.options.callback != nil {
+	if c.options.poll != nil || c.options.callback != nil || c.options.read_voxels != nil {
 		c.thread, c.began = C.bridge_thread(), time.Since(loaded)
 	}
 }

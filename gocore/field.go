@@ -17,6 +17,9 @@ type Field struct {
 	Tensors Stack
 	Shape   []int  // the lengths of the axes, of which the last varies fastest; at most three differ from 1
 	Mask    []bool // true inside; nil for all voxels
+	// Read, if set, stands in for the Data and Stride of Tensors. It fills dst with the listed voxels,
+	// back to back, on the calling goroutine. An error ends the job.
+	Read func(dst []float64, voxels []int) error
 }
 
 // average runs work that fills dst with means of the field, which may be complex.
@@ -30,7 +33,7 @@ func (f Field) average(ctx context.Context, dst Stack, o FieldOptions,
 		out := h.Out(t, "dst", dst.internal())
 		return h.Solve(t, o.Settings, hermitian.OfSquares, func(s *Settings) (Info, error) {
 			options := field.Options{Metric: string(cmp.Or(o.Metric, MetricLogEuclid)), Settings: s, Progress: o.Progress}
-			return work(t, out, field.Field{Tensors: tensors, Shape: f.Shape, Mask: f.Mask}, options)
+			return work(t, out, field.Field{Tensors: tensors, Shape: f.Shape, Mask: f.Mask, Read: f.Read}, options)
 		})
 	})
 }

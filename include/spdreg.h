@@ -96,6 +96,14 @@ typedef struct spdreg_iterate {
     int64_t ldx;
 } spdreg_iterate;
 
+/* What spdreg_settings.read_voxels receives. */
+typedef struct spdreg_voxels {
+    spdreg_request request;
+    int64_t count;
+    const int64_t *indices; /* their places in the field, whose last axis varies fastest */
+    double *tensors;        /* fill these count matrices, with leading dimension d */
+} spdreg_voxels;
+
 /* The options of a call. Fill it with spdreg_settings_init, then change fields. */
 typedef struct spdreg_settings {
     uint64_t size;
@@ -145,6 +153,7 @@ typedef struct spdreg_settings {
     const double *multipliers0;
     double *multipliers;
     double *violation;
+    void (*read_voxels)(spdreg_voxels *voxels); /* the functions of fields */
 } spdreg_settings;
 
 /* About input that is legal, but probably not what was meant. The fields are as in
@@ -410,7 +419,9 @@ SPDREG_API int32_t spdreg_project(int64_t d, int64_t count, const double *x, int
  * zero throughout is background, and stays zero. These have weight zero: a voxel outside the mask, one that
  * is not SPD, and a floored fit, whose least eigenvalue is under 1e-4 of the field's median one, with each
  * channel scaled by its median variance. A mean of no voxel is zero. metric is one of spdreg_mean's. The
- * settings' callback hears of the progress: iteration is the count of results done, and x is NULL. */
+ * settings' callback hears of the progress: iteration is the count of results done, and x is NULL.
+ * If the settings have read_voxels, that is asked for the voxels needed, and tensors is not read. So a few
+ * points cost little in a volume of another type or layout. */
 
 /* The mean around each voxel inside the mask, by Gaussian weights. sigma holds one width in voxels, or one
  * for each axis, and the weights end at truncate times that. out has the shape of tensors. */

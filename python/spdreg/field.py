@@ -7,7 +7,9 @@ the field's median. So neither needs a mask or a repair, and neither leaks into 
 
 from __future__ import annotations
 
+import math
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._errors import bad_input
 from ._ffi.call import Handler, call, new_settings
 from ._ffi.header import Struct
+from ._ffi.pointers import borrowed
 from ._ffi.solve import STATUSES, progress_bar
 from ._input.arrays import (
     Array,
@@ -24,14 +27,21 @@ from ._input.arrays import (
     as_matrices,
     as_real,
     empty,
+    epsilon_of,
     flat_operand,
+    is_ready,
+    packed,
     real_view,
+    square_view,
 )
 from ._input.labels import Axes, labelled
 from ._input.names import metric_text
 from ._warnings import warn
 
 __all__ = ["from_components", "resample", "smooth", "to_components"]
+
+# Picking out the cell of one point costs about as much as converting so many voxels in order.
+_VOXELS_A_POINT = 100
 
 
 @labelled(tensors=Axes.BOTH)
@@ -84,9 +94,8 @@ def smooth(
     if widths.ndim > 1:
         raise bad_input("sigma", f"has shape {widths.shape}; give one number, or one for each axis")
     stencil = (widths, widths.size, as_float(truncate, "truncate"))
-    return _average(
-        "smooth", given, given.leading, mask, stencil, given.leading, metric, tol, progress
-    )
+    grid = given.shape[:-2]
+    return _average("smooth", given, grid, mask, stencil, grid, metric, tol, progress)
 
 
 @labelled(tensors=Axes.BOTH)
@@ -120,8 +129,8 @@ def resample(
         has a weight. A point that misses the edge by up to 1e-4 of a voxel is on it.
     """
     given = _as_field(tensors)
-    points, axes = as_real(coordinates, "coordinates"), len(given.leading)
-    grid = _without_ones(given.leading, len(points) if points.ndim else 1)
+    points, axes = as_real(coordinates, "coordinates"), given.ndim - 2
+    grid = _without_ones(given.shape[:-2], len(points) if points.ndim else 1)
     if points.shape[:1] != (len(grid),):
         raise bad_input(
             "coordinates",
@@ -178,11 +187,26 @@ def to_components(tensors: ArrayLike, order: str) -> Array:
     return out
 
 
-def _as_field(tensors: ArrayLike) -> Operand:
-    given = as_matrices(tensors, "tensors", hermitian=True)
-    if not given.leading:
-        raise bad_input("tensors", f"has shape {given.data.shape}; give shape (*grid, d, d)")
+def _as_field(tensors: ArrayLike) -> NDArray[Any]:
+    given = square_view(tensors, "tensors", hermitian=True)
+    if given.ndim < 3:
+        raise bad_input("tensors", f"has shape {given.shape}; give shape (*grid, d, d)")
     return given
+
+
+def _source(tensors: NDArray[Any], results: int) -> tuple[Operand, Handler | None]:
+    """Convert a field. For few results, a handler converts only the voxels that are asked for."""
+    grid, d = tensors.shape[:-2], tensors.shape[-1]
+    if is_ready(tensors) or _VOXELS_A_POINT * results >= math.prod(grid):
+        return as_matrices(tensors, "tensors", hermitian=True), None
+
+    def read(asked: Struct) -> None:
+        indices = borrowed(asked.indices, 1, asked.count)[0].view(np.int64)
+        numbers = packed(tensors[np.unravel_index(indices, grid)]).view(np.float64).reshape(1, -1)
+        borrowed(asked.tensors, 1, numbers.size)[...] = numbers
+
+    none = packed(tensors[:0]).reshape(0, d, d)
+    return Operand("tensors", none, epsilon_of(tensors), grid), Handler("voxels", read)
 
 
 def _without_ones(shape: tuple[int, ...], axes: int = 1) -> tuple[int, ...]:
@@ -205,7 +229,7 @@ def _as_mask(mask: ArrayLike, grid: tuple[int, ...]) -> NDArray[np.bool_]:
 
 def _average(
     name: str,
-    tensors: Operand,
+    field: NDArray[Any],
     grid: tuple[int, ...],
     mask: ArrayLike | None,
     stencil: tuple[Any, ...],
@@ -215,21 +239,22 @@ def _average(
     progress: bool,
 ) -> Array:
     """Call ``spdreg_field_<name>`` for results of a shape, with the stencil's own arguments."""
+    tensors, reader = _source(field, math.prod(shape))
     d, lengths = tensors.dim, np.array(grid, np.int64)
     inside = None if mask is None else _as_mask(mask, tensors.leading)
     settings = new_settings(tol=as_float(tol, "tol"))
     out = empty((*shape, d, d), tensors.data.dtype)
     arguments = (d, len(grid), lengths, tensors, inside, *stencil, metric_text(metric), out, d)
+    run = partial(call, f"field_{name}", *arguments, settings=settings, on_voxels=reader)
     if progress:
         with closing(progress_bar(name, total=out.size // d**2, unit="voxel")) as bar:
 
             def advance(step: Struct) -> None:
                 bar.update(step.iteration - bar.n)
 
-            handler = Handler("iterate", advance)
-            report = call(f"field_{name}", *arguments, settings=settings, on_iterate=handler)
+            report = run(on_iterate=Handler("iterate", advance))
     else:
-        report = call(f"field_{name}", *arguments, settings=settings)
+        report = run()
     if STATUSES[report.status] in ("max_iter", "stalled"):
         warn(
             f"field.{name} has not converged at every voxel: the worst residual is "

@@ -46,6 +46,11 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 	z.settings = solve.Settings{Tol: o.Settings.Tol, MaxIter: o.Settings.MaxIter, Accelerate: o.Settings.Accelerate}
 	var exact bool
 	z.chart, exact = m.Chart()
+	solveBlock := z.storeSolvedMeans
+	if z.chart != nil && !exact && s.size() < z.columns()-1 && s.size() <= maxCorners {
+		// A Hessian would have more rows than there are members, so a good start is not worth its cost.
+		z.chart, solveBlock = nil, z.storeMeansOfSets
+	}
 	if z.chart != nil {
 		table, err := z.coordinates(t)
 		if err != nil {
@@ -69,7 +74,7 @@ func average(t *par.Team, dst spd.Stack, g *grid, s stencil, sum summer, o Optio
 			if exact {
 				return nil
 			}
-			return z.storeSolvedMeans(t, lo, hi)
+			return solveBlock(t, lo, hi)
 		})
 		if err == nil && o.Progress != nil {
 			err = o.Progress(end)
@@ -210,6 +215,40 @@ func (z *job) storeSolvedMeans(t *par.Team, lo, hi int) error {
 			return err
 		}
 		z.tally.Add(i, info)
+	}
+	return nil
+}
+
+// storeMeansOfSets sets results [lo, hi) by the solver for many sets, which has one in each lane.
+func (z *job) storeMeansOfSets(t *par.Team, lo, hi int) error {
+	const width = linalg.MaxWidth
+	d, size, n := z.dst.Dim, z.stencil.size(), newNeighbourhood(t, z.stencil)
+	members, weights, means := like(t, z.tensors, width*size), t.Floats(width*size), spd.NewStack(t, width, d)
+	identity := linalg.Identity(t, d)
+	for k := range members.Count {
+		linalg.Copy(t, spd.Raw(members, k), identity)
+	}
+	var found [width]bool
+	for lane := range width {
+		found[lane] = lo+lane < hi && n.of(z.stencil, lo+lane)
+		if !found[lane] {
+			linalg.Repeat(weights[lane*size:][:size], 1)
+			continue
+		}
+		copy(members.Data[lane*size*d*d:], gather(t, z.tensors, n.voxels).Data)
+		copy(weights[lane*size:], n.weights)
+	}
+	info, err := z.metric.Means(t, means, members, weights, &z.settings)
+	if err != nil {
+		return err
+	}
+	z.tally.Add(lo, info)
+	for lane := range hi - lo {
+		if found[lane] {
+			linalg.Copy(t, spd.Raw(z.dst, lo+lane), spd.Raw(means, lane))
+		} else {
+			z.storeZero(lo + lane)
+		}
 	}
 	return nil
 }

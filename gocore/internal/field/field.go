@@ -27,6 +27,8 @@ type Field struct {
 	Tensors spd.Stack // may be complex; the results are then real forms
 	Shape   []int
 	Mask    []bool // nil for all voxels
+	// Read, if set, fills dst with some voxels, in place of the Data of Tensors.
+	Read func(dst []float64, voxels []int) error
 }
 
 // Options say how the means of a field are taken.
@@ -40,6 +42,9 @@ type Options struct {
 // check verifies the sizes of a field, and of the results of one order that dst is to hold.
 func (f Field) check(t *par.Team, dst spd.Stack, results int) error {
 	entries := f.Tensors
+	if f.Read != nil {
+		entries.Count, entries.Stride = min(entries.Count, 0), entries.Dim
+	}
 	if entries.Complex {
 		entries.Complex, entries.Data = false, entries.Data[:len(entries.Data)/2]
 	}
@@ -91,7 +96,23 @@ func (f Field) inside(voxel int) bool {
 // read returns a copy of some voxels, in their real form.
 func (f Field) read(t *par.Team, voxels []int) spd.Stack {
 	var h hermitian.Adapter
-	return h.In(t, "tensors", gather(t, f.Tensors, voxels))
+	if f.Read == nil || len(voxels) == 0 {
+		return h.In(t, "tensors", gather(t, f.Tensors, voxels))
+	}
+	s := like(t, f.Tensors, len(voxels))
+	if err := f.Read(s.Data, voxels); err != nil {
+		t.Abort(err)
+	}
+	return h.In(t, "tensors", s)
+}
+
+// like returns memory for count matrices of a stack's order and kind.
+func like(t *par.Team, s spd.Stack, count int) spd.Stack {
+	size := count * s.Dim * s.Dim
+	if s.Complex {
+		size *= 2
+	}
+	return spd.Stack{Data: t.Raw(size), Count: count, Dim: s.Dim, Stride: s.Dim, Epsilon: s.Epsilon, Complex: s.Complex}
 }
 
 // gather returns a copy of some matrices of a real or complex stack.
@@ -100,7 +121,7 @@ func gather(t *par.Team, from spd.Stack, voxels []int) spd.Stack {
 	if from.Complex {
 		width, stride = 2*width, 2*stride
 	}
-	s := spd.Stack{Data: t.Raw(len(voxels) * d * width), Count: len(voxels), Dim: d, Stride: d, Epsilon: from.Epsilon, Complex: from.Complex}
+	s := like(t, from, len(voxels))
 	for k, i := range voxels {
 		if stride == width {
 			copy(s.Data[k*d*width:], from.Data[i*d*width:][:d*width])
@@ -120,6 +141,9 @@ type grid struct {
 
 // wholeGrid returns all the voxels of a field.
 func wholeGrid(t *par.Team, f Field) *grid {
+	if f.Read != nil {
+		return newGrid(t, f, f.read(t, linalg.Indices(f.Tensors.Count)), f.inside)
+	}
 	var h hermitian.Adapter
 	return newGrid(t, f, h.In(t, "tensors", f.Tensors), f.inside)
 }

@@ -106,11 +106,23 @@ func sampleVoxels(t *par.Team, f Field) (voxels []int) {
 	for count > 1 && !coprime(step, count) {
 		step++
 	}
-	for seen, i := 0, 0; seen < count && float64(seen)*float64(len(voxels)) < wanted*wanted; seen, i = seen+1, (i+step)%count {
-		if f.inside(i) && math.Abs(f.Tensors.Slice(i, i+1).Data[0]) > 0 {
-			voxels = append(voxels, i)
+	wantsMore := func(seen int) bool { return seen < count && float64(seen)*float64(len(voxels)) < wanted*wanted }
+	for seen, next := 0, 0; wantsMore(seen); {
+		var candidates, ranks []int // the next ones inside the mask, which are read together
+		for end := min(seen+int(wanted), count); seen < end; seen, next = seen+1, (next+step)%count {
+			if f.inside(next) {
+				candidates, ranks = append(candidates, next), append(ranks, seen)
+			}
 		}
-		t.Spend(100)
+		mark := t.Mark()
+		found := f.read(t, candidates)
+		for k, voxel := range candidates {
+			if wantsMore(ranks[k]) && math.Abs(found.Data[k*found.Dim*found.Dim]) > 0 {
+				voxels = append(voxels, voxel)
+			}
+		}
+		t.Release(mark)
+		t.Spend(100 * wanted)
 	}
 	return voxels
 }

@@ -71,7 +71,7 @@ func (f Function) Apply(t *par.Team, dst, a spd.Stack, kept *Spectra) error {
 	}
 	job := par.New[application](t)
 	job.f, job.kept = f.f, kept
-	return spd.Transform(t, dst, f.Argument, a, p, job)
+	return spd.Transform(t, &dst, f.Argument, &a, p, job)
 }
 
 // application is Apply for groups.

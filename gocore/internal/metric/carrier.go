@@ -84,7 +84,8 @@ func (m *Metric) Transport(t *par.Team, dst spd.Stack, vectors, a, b Argument, b
 				own = c.lane(t, lane, linalg.ChooseVectorLayout(a.Dim, steps).Width())
 			}
 			lo, hi := (first+lane)*steps, (first+lane+1)*steps
-			if err := spd.Transform(t, dst.Slice(lo, hi), vectors.Name, spd.Part(vectors.Stack, lo, hi), tangentVectors, own); err != nil {
+			into, given := dst.Slice(lo, hi), spd.Part(vectors.Stack, lo, hi)
+			if err := spd.Transform(t, &into, vectors.Name, &given, tangentVectors, own); err != nil {
 				return err
 			}
 		}

@@ -66,12 +66,12 @@ func (f GroupFunc) Map(t *par.Team, first int, m Members) (linalg.Squares, error
 }
 
 // Transform fills dst with what f makes of each group of s.
-func Transform(t *par.Team, dst Stack, name string, s Stack, p Preparation, f GroupMap) error {
+func Transform(t *par.Team, dst *Stack, name string, s *Stack, p Preparation, f GroupMap) error {
 	if err := cmp.Or(s.checkShape(name), dst.checkSized("dst", s.Count, s.Dim)); err != nil {
 		return err
 	}
 	job := par.New[transformation](t)
-	job.dst, job.source, job.name, job.preparation, job.f = dst, s, name, p, f
+	job.dst, job.source, job.name, job.preparation, job.f = *dst, *s, name, p, f
 	job.layout = linalg.ChooseVectorLayout(s.Dim, s.Count)
 	return EachTile(t, job.layout, s.Count, EigenFlops(s.Dim), job)
 }

@@ -86,7 +86,7 @@ func Nearest(t *par.Team, dst Stack, name string, s Stack, rtol float64) error {
 		return err
 	}
 	rounding := RankTolerance(s.Dim, 0)
-	return Transform(t, dst, name, s, Preparation{Domain: AllSymmetric, Parts: WithSpectra}, GroupFunc(func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
+	return Transform(t, &dst, name, &s, Preparation{Domain: AllSymmetric, Parts: WithSpectra}, GroupFunc(func(t *par.Team, _ int, m Members) (linalg.Squares, error) {
 		spectra := m.Spectra(t)
 		least, most := spectra.Range(t)
 		raised := SpectrumGroup{t.Raw(len(spectra.Values)), spectra.Vectors}

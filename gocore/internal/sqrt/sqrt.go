@@ -44,7 +44,7 @@ func CCCP(t *par.Team, dst, a spd.Stack, settings *solve.Settings) (solve.Info, 
 func inGroups(t *par.Team, dst, a spd.Stack, s *solve.Settings) (solve.Info, error) {
 	var tally solve.Tally
 	objectives := t.Floats(a.Count)
-	err := spd.Transform(t, dst, "A", a, preparation, spd.GroupFunc(func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
+	err := spd.Transform(t, &dst, "A", &a, preparation, spd.GroupFunc(func(t *par.Team, first int, m spd.Members) (linalg.Squares, error) {
 		roots, info, err := newGroup(t, m, s).reflected(t, s)
 		tally.Add(first, info)
 		objectives[first] = info.Objective

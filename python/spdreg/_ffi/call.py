@@ -140,14 +140,15 @@ def call(
     *arguments: Any,
     settings: Struct | None = None,
     on_iterate: Handler | None = None,
+    on_voxels: Handler | None = None,
     last_x: Array | None = None,
 ) -> Struct:
     """Call ``spdreg_<name>`` with the arguments that come before settings and info.
 
     An Operand stands for a pointer and its leading dimension, a contiguous array or a
     Struct for a pointer, a str for a C string, and a Handler for a callback.
-    ``last_x`` is the memory for the iterate that a `NoSolutionError` carries. It and
-    ``on_iterate`` need ``settings``. Without those, the next call overwrites the report.
+    ``last_x`` is the memory for the iterate that a `NoSolutionError` carries. It and the two
+    handlers need ``settings``. Without those, the next call overwrites the report.
     """
     idle = _idle.sessions
     session = idle.pop() if idle else _Session()
@@ -166,7 +167,7 @@ def call(
                     settings = new_settings()
                 if data.itemsize > 8 and not (settings and settings.hermitian):
                     idle.append(session)
-                    return _call_complex(name, arguments, settings, on_iterate, last_x)
+                    return _call_complex(name, arguments, settings, on_iterate, on_voxels, last_x)
         elif kind is np.ndarray:
             values.append(pointer_to(argument))
         else:
@@ -176,6 +177,8 @@ def call(
         report, pointers = session.report, session.pointers
     else:
         _complete(settings, session, arguments, on_iterate, last_x)
+        if on_voxels is not None:
+            settings.read_voxels = _callback(on_voxels, session.failures)
         report = _Report(_REPORT_SIZE)
         pointers = _pointers(settings, report)
     values += pointers
@@ -200,13 +203,21 @@ def _call_complex(
     arguments: Sequence[object],
     settings: Struct | None,
     on_iterate: Handler | None,
+    on_voxels: Handler | None,
     last_x: Array | None,
 ) -> Struct:
     """Make a call in which one matrix argument is complex, so that all must be."""
     settings = settings or new_settings()
     settings.hermitian = True
     promoted = (as_complex(a) if type(a) is Operand and not a.flat else a for a in arguments)
-    return call(name, *promoted, settings=settings, on_iterate=on_iterate, last_x=last_x)
+    return call(
+        name,
+        *promoted,
+        settings=settings,
+        on_iterate=on_iterate,
+        on_voxels=on_voxels,
+        last_x=last_x,
+    )
 
 
 def _converted(argument: object, failures: list[BaseException]) -> object:
