@@ -35,6 +35,7 @@ type group struct {
 	ratio         float64               // bounds that of the largest root of an eigenvalue to the least, in all lanes
 	norms         []float64             // of a
 	zero          [linalg.MaxWidth]bool // the identity stands in for such a matrix
+	watched       bool                  // whether a history or a callback sees each iterate
 	lanes         int
 	share         float64 // of the relative misfit in the residual
 }
@@ -44,6 +45,7 @@ func newGroup(t *par.Team, m spd.Members, s *solve.Settings) *group {
 	g := par.New[group](t)
 	g.a, g.whitener, g.lanes = m.Matrices(t), m.Inverses(t), m.Lanes
 	g.share, g.ratio, g.floors = min(max(math.Sqrt(s.Tol), smallShare), 1), mostRatio, t.Raw(m.Width)
+	g.watched = s.Callback != nil || !s.NoHistory
 	g.lifted = spd.CloneSquares(t, g.a)
 	inverses := spd.CloneSquares(t, g.whitener) // of the factors of lifted
 	for lane, condition := range m.Conditions(t)[:m.Lanes] {
@@ -169,7 +171,7 @@ func (g *group) inUnits(t *par.Team, x linalg.Squares) linalg.Squares {
 // measure returns the worst residual and the sum of the objectives. After the last step, it also says why no other would help.
 func (g *group) measure(t *par.Team, x linalg.Squares, last bool) solve.Step {
 	defer t.Release(t.Mark())
-	at, objectives := solve.Step{Floor: last}, g.objectives(t, x, last)
+	at, objectives := solve.Step{Floor: last}, g.objectives(t, x, last && !g.watched)
 	for lane, residual := range g.residuals(t, x)[:g.lanes] {
 		at.Residual, at.Objective = max(at.Residual, residual), at.Objective+objectives[lane]
 		at.NoGain = at.NoGain || last && !(residual <= g.floors[lane])
@@ -218,7 +220,8 @@ func (g *group) residuals(t *par.Team, x linalg.Squares) []float64 {
 }
 
 // objectives returns logdet((X+A)/2) + logdet((X+I)/2) − logdet X, the sum of the S-divergences of X
-// from A and from I without its constant term. At the root X + A is X·(X+I), which spares two factorisations.
+// from A and from I without its constant term. At the root X + A is X·(X+I), which spares two
+// factorisations, and errs as much as X does.
 func (g *group) objectives(t *par.Team, x linalg.Squares, atRoot bool) []float64 {
 	objectives := t.Raw(x.Width)
 	defer t.Release(t.Mark())

@@ -62,7 +62,7 @@ func (g *group) reflected(t *par.Team, s *solve.Settings) (linalg.Squares, solve
 	if err != nil {
 		return x, report.Info, err
 	}
-	watched, steps := s.Callback != nil || !s.NoHistory, min(len(c), s.MaxIter)
+	steps := min(len(c), s.MaxIter)
 	at := solve.Step{Residual: math.Inf(1)}
 	if s.Start != nil || steps == 0 {
 		at = g.measure(t, x, false)
@@ -72,7 +72,7 @@ func (g *group) reflected(t *par.Team, s *solve.Settings) (linalg.Squares, solve
 			x.AddDiagonal(spd.RankTolerance(x.Dim, linalg.Epsilon))
 		}
 		g.step(t, &x, c[j])
-		for ; !watched && j+1 < steps; j++ {
+		for ; !g.watched && j+1 < steps; j++ {
 			g.step(t, &x, c[j+1])
 			report.Iterations++
 		}
@@ -82,7 +82,7 @@ func (g *group) reflected(t *par.Team, s *solve.Settings) (linalg.Squares, solve
 			return x, report.Info, err
 		}
 	}
-	if !watched {
+	if !g.watched {
 		report.History = nil
 	}
 	return g.inUnits(t, x), report.Info, nil

@@ -100,7 +100,7 @@ def sqrt_cccp(
     a = as_matrices(A, "A", hermitian=True)
     d, out = a.dim, empty(a.data.shape, a.data.dtype)
     options = Options(x0, tol, max_iter, accelerate, progress, callback, full_output)
-    hint = "raise max_iter" if accelerate else "the printed iteration is slow, so accelerate it"
+    hint = "raise max_iter" if accelerate else "set accelerate=True, or use sqrtm"
     return solve_into(out, "sqrt_cccp", d, a.size, a, out, d, d=d, options=options, hint=hint)
 
 

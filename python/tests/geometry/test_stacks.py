@@ -87,7 +87,7 @@ def test_the_mean_of_a_pair_solves_its_riccati_equation(d):
     weights[4] = 1, 3
     means = spdreg.karcher_fp(pairs, weights)
     iterated, info = spdreg.karcher_fp(pairs, weights, full_output=True)
-    assert info.method == "cccp"
+    assert len(info.history) == info.n_iter > 0
     np.testing.assert_allclose(means, iterated, atol=1e-8)
     even = np.arange(11) != 4
     found = means @ np.linalg.solve(pairs[:, 0], means)
