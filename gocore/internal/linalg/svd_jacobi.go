@@ -147,7 +147,9 @@ func (m *jacobi) rotateBand(t *par.Team, top, bottom int) {
 	defer t.Release(t.Mark())
 	band, own := m.rows.Slice(top, bottom, 0, m.rows.Cols), m.rows.Slice(top, bottom, 0, m.n)
 	gram := spectrum{t.Raw(height), Raw(t, height, height)}
-	decomposePlain(t, gram, SymMul(t, own, own.T()))
+	products := SymMul(t, own, own.T())
+	Scale(products, 1/kernel.BinaryScale(m.squares[top])) // which lets the solver square them
+	decomposePlain(t, gram, products)
 	rotated, maxCancellation := Mul(t, gram.vectors, band), 16*float64(height)
 	for k := range height {
 		row := rotated.Row(k)[:m.n]

@@ -90,7 +90,7 @@ const minGuessedDim = 12
 // WhitenedLogarithms returns log(S·B·S) for the others B, given the bases' S = A^(−½). The bases' batch must keep its spectra.
 func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, others Members) SpectrumGroup {
 	gram := func(halves linalg.Squares) linalg.Squares { return linalg.SymMulSquares(t, halves.T(), halves) }
-	var conds [linalg.MaxWidth]float64
+	conds := t.Floats(bases.Width)
 	w := whitening{
 		dim: bases.Dim, lanes: others.Lanes, use: ForMaps,
 		matrices: func() linalg.Squares { return gram(linalg.MulSquares(t, others.Factors(t).T(), whiteners)) },
@@ -99,7 +99,7 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 		},
 		cond: func(lane int) float64 {
 			if conds[lane] == 0 { // the bases have none, and the others' may be crude bounds
-				kernel.Combine(conds[:bases.Width], 1, rootConditions(t, bases, whiteners), 1, others.Conditions(t))
+				kernel.Combine(conds, 1, rootConditions(t, bases, whiteners), 1, others.Conditions(t))
 			}
 			return conds[lane]
 		},
@@ -154,7 +154,7 @@ func (p *PencilGroup) setNearby(t *par.Team, lane int, base, other Member, cond 
 
 func (p *PencilGroup) setSingular(t *par.Team, lane int, base, other Member, cond float64) {
 	mark := t.Mark()
-	pencil := singularPencil(t, base.Point(t), other.Point(t).L, base.Dim, cond, p.hasVectors())
+	pencil := singularPencil(t, base.Point(t), other.cholesky(t), base.Dim, cond, p.hasVectors())
 	if !(pencil.Error < math.Inf(1)) {
 		t.Abort(other.Blame(fault.Input,
 			"differs from its partner by a factor beyond 1e600 between two channels; bring the channels to like units"))
@@ -164,6 +164,15 @@ func (p *PencilGroup) setSingular(t *par.Team, lane int, base, other Member, con
 	if pencil.sorted == nil {
 		t.Release(mark)
 	}
+}
+
+// cholesky is the L of Point.
+func (m Member) cholesky(t *par.Team) linalg.Mat {
+	if m.factors.size > 0 {
+		return m.triangle(t, m.factors)
+	}
+	l, _ := linalg.Cholesky(t, m.Mat(t))
+	return l
 }
 
 func (p *PencilGroup) set(t *par.Team, lane int, pencil Pencil) {
