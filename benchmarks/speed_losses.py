@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from harness import Row, by_eigh
 from pyriemann.geometry.distance import distance_euclid
-from shapes import label, wishart
+from shapes import wishart
 
 import spdreg
 
@@ -19,7 +19,7 @@ SMALLEST_UNIT = 1e-6  # of a graded matrix, whose first channel has the unit 1
 def rows() -> Iterator[Row]:
     """Yield the comparisons, which have no target."""
     for count, d in SHAPES:
-        a, b, size = wishart(count, d, 0), wishart(count, d, 1), label(count, d)
+        a, b, size = wishart(count, d, 0), wishart(count, d, 1), f"{count} of d={d}"
         ours, peer = partial(spdreg.distance, a, b, "euclid"), partial(distance_euclid, a, b)
         yield Row(f"`distance`, euclid, {size}", "pyRiemann", ours, peer, 0)
 

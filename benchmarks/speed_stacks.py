@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 from harness import Array, Row, eeg_covariances
 from pyriemann.geometry import distance, tangentspace
-from shapes import label, wishart
+from shapes import wishart
 
 import spdreg
 
@@ -41,7 +41,7 @@ def rows() -> Iterator[Row]:
     if (covs := eeg_covariances()) is not None:
         yield from _stack_rows("768 EEG covariances", covs)
     for count, d in (1000, 3), (60, 64):
-        yield from _stack_rows(label(count, d), wishart(count, d, seed=0))
+        yield from _stack_rows(f"{count} of d={d}", wishart(count, d, seed=0))
     for d in 3, 22, 100:
         pair = wishart(2, d, seed=0)
         ours, peer = partial(spdreg.karcher_fp, pair), partial(_midpoint, pair)

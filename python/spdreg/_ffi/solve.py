@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, NoReturn, ParamSpec, Protocol, cast, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import bad_input, needs
 from .._input.arrays import (
@@ -180,7 +180,7 @@ def _iterate(
     stalled_hint: str = _STALLED_HINT,
     label: str | None = None,
     **fields: object,
-) -> tuple[Struct, Array]:
+) -> tuple[Struct, NDArray[np.void]]:
     """Call an iterative function, whose iterates have order d, and warn if it falls short.
 
     ``hint`` ends the warning, or ``stalled_hint`` where more iterations would not help.
@@ -223,7 +223,7 @@ def _iterate(
     return report, history
 
 
-def _info(report: Struct, history: Array) -> Info:
+def _info(report: Struct, history: NDArray[np.void]) -> Info:
     status = STATUSES[report.status]
     flags: dict[str, Any] = {flag: bool(report.flags & bit) for bit, flag in _FLAGS.items()}
     return Info(
