@@ -160,7 +160,7 @@ func inlierWeights(t *par.Team, distances data.Distances, d int, size float64) [
 
 // Covariance returns the scatter of an estimate from the rows x, times its [CovarianceFactor].
 func Covariance(t *par.Team, x mat.Matrix, e *Estimate, l Likelihood, o Options) (*mat.SymDense, error) {
-	factor, err := CovarianceFactor(t, x, Distribution{l, e.Location, e.Scatter}, o)
+	factor, err := CovarianceFactor(t, x, Distribution{l, e.Location, viewOf(e.Scatter).Dense()}, o)
 	if err != nil {
 		return nil, err
 	}
