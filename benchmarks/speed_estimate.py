@@ -80,17 +80,15 @@ def _closed_form(cov: Array, prior: Array, beta: float) -> Array:
     return np.asarray((basis * x) @ basis.T)
 
 
-def _gauss_row() -> Row:
-    x, prior = _samples(1500, 100)
+def _gauss_row(n: int, d: int, target: float) -> Row:
+    x, prior = _samples(n, d)
 
     def peer() -> Array:
         centred = x - x.mean(axis=0)
         return _closed_form(centred.T @ centred / len(x), prior, 1.0)
 
-    work = "`optlik_gauss`, n=1500, d=100"
-    return Row(
-        work, "the closed form in SciPy", lambda: spdreg.optlik_gauss(x, prior, 1.0), peer, 1.2
-    )
+    work, ours = f"`optlik_gauss`, n={n}, d={d}", partial(spdreg.optlik_gauss, x, prior, 1.0)
+    return Row(work, "the closed form in SciPy", ours, peer, target, tolerance=1e-12, rounds=4)
 
 
 def _student_row(n: int, d: int) -> Row:
@@ -149,7 +147,8 @@ def _tuned_row(work: str, x: Array, target: float, **options: str) -> Row:
 
 def rows() -> Iterator[Row]:
     """Yield the comparisons."""
-    yield _gauss_row()
+    for n, d, target in (20, 3, 0.8), (10**6, 3, 2), (100, 30, 1.5), (1500, 100, 1.5):
+        yield _gauss_row(n, d, target)
     work, fit = (
         "`optlik_kotz`, n=1500, d=100, a=30, κ=½, β=1",
         partial(spdreg.optlik_kotz, a=30, kappa=0.5),

@@ -23,6 +23,8 @@ const (
 	margin = 8
 	// rareShare is the part of a column's entries that must differ from its commonest value, for it to need no margin.
 	rareShare = 1.0 / 3
+	// commonLead is the least by which a value leads the vote, if all but rareShare of the entries have it.
+	commonLead = 1 - 2*rareShare
 )
 
 // tally adds up weights u, to count them as (∑u)²/∑u² equal ones.
@@ -103,14 +105,15 @@ func (x sample) independentRows(t *par.Team) float64 {
 		}
 	}
 	linalg.ScaleColumns(t, z, scales)
-	originals := data.Originals(t, x.Mat(), linalg.Indices(n))
-	lag := lagCorrelation(t, z, x.weights, originals)
-
-	// A row's influence √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These rows carry √w, so it carries w.
-	linalg.ScaleRows(z, linalg.Roots(t, x.weights))
 	kernel.Multiply(squares.Data, z.Data, z.Data)
+	originals := data.Originals(t, x.Mat(), linalg.Indices(n))
+	lag := lagCorrelation(t, z, squares, x.weights, originals)
+
+	// A row's influence √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These squares carry w, and so does it.
+	linalg.ScaleRows(squares, x.weights)
 	lengths, fourths, influences := t.Raw(n), t.Raw(n), t.Floats(n)
 	kernel.RowSquares(lengths, z.Data, d, d)
+	kernel.Multiply(lengths, lengths, x.weights)
 	kernel.RowSquares(fourths, squares.Data, d, d)
 	for i, original := range originals {
 		influences[original] += math.Sqrt(max(lengths[i]*lengths[i]-fourths[i], 0))
@@ -124,7 +127,7 @@ func (x sample) independentRows(t *par.Team) float64 {
 
 // lagCorrelation returns the median over the columns of 2∑pᵢzᵢzᵢ₊₁/∑pᵢ(zᵢ² + zᵢ₊₁²), with pᵢ = wᵢwᵢ₊₁,
 // or 0 where the two rows are copies.
-func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []int) float64 {
+func lagCorrelation(t *par.Team, z, squares linalg.Mat, weights []float64, originals []int) float64 {
 	defer t.Release(t.Mark())
 	n, d := z.Rows, z.Cols
 	pairs, ends := t.Floats(n-1), t.Floats(n)
@@ -135,8 +138,7 @@ func lagCorrelation(t *par.Team, z linalg.Mat, weights []float64, originals []in
 		}
 	}
 	products, lags, sizes := linalg.Raw(t, n, d), t.Raw(d), t.Raw(d)
-	kernel.Multiply(products.Data, z.Data, z.Data)
-	linalg.WeightedSum(t, sizes, ends, products)
+	linalg.WeightedSum(t, sizes, ends, squares)
 	kernel.Multiply(products.Data[:(n-1)*d], z.Data, z.Data[d:])
 	linalg.WeightedSum(t, lags, pairs, products.Slice(0, n-1, 0, d))
 	for j, size := range sizes {
@@ -162,8 +164,7 @@ func (x sample) addMargins(t *par.Team, m *Model) {
 	}
 	rows, n, ampleness := x.Mat(), x.count(), x.ampleness()
 	for j, v := range x.vote(t) {
-		// A value that all but rareShare of the entries have leads by 1 − 2·rareShare or more.
-		if !x.gaps && v.lead <= 1-2*rareShare {
+		if !x.gaps && v.lead <= commonLead {
 			continue
 		}
 		var own, others tally
@@ -188,10 +189,16 @@ func (x sample) addMargins(t *par.Team, m *Model) {
 // ballot is the state of Boyer and Moore's vote. If one value has most of the weight, the vote ends with it.
 type ballot struct{ value, lead float64 }
 
-// vote holds one for each column.
+// vote holds one for each column. Without gaps, it ends once no value can reach commonLead.
 func (x sample) vote(t *par.Team) []ballot {
 	entries, step, ballots := x.Mat().Data, x.Mat().RowStep, make([]ballot, x.Dim())
+	left := 1.0
+	canLead := func(b ballot) bool { return b.lead+left > commonLead }
 	for i, w := range x.weights {
+		if !x.gaps && !slices.ContainsFunc(ballots, canLead) {
+			break
+		}
+		left -= w
 		for j, value := range entries[i*step:][:len(ballots)] {
 			switch b := &ballots[j]; {
 			case value == b.value:

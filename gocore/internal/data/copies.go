@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 )
@@ -27,47 +28,63 @@ const (
 // Originals returns, at the place of each of the listed rows, the first of them of which it is a copy, or else itself.
 // Copies have equal entries, where a gap counts as 0: so rows of zeros meet, whichever entries they lack.
 func Originals(t *par.Team, x linalg.Mat, rows []int) []int {
-	// An open hash table, at most half full, of each original's index plus 1. A row's first slot
-	// is the top bits of the product of its entries' bits with some random numbers.
-	width, random := 1+bits.Len(uint(len(rows))), rand.NewPCG(1, 2)
-	slots, originals, keys := make([]int, 1<<width), make([]int, x.Rows), make([]uint64, x.Cols)
-	for j := range keys {
-		keys[j] = random.Uint64()
-	}
+	originals := make([]int, x.Rows)
 	for _, i := range rows {
 		originals[i] = i
 	}
-	for _, i := range alikeAtFirst(t, x, rows, keys) {
+	eachCopy(t, x, rows, func(i, original int) { originals[i] = original })
+	return originals
+}
+
+// eachCopy visits those of the listed rows that are copies of an earlier one.
+func eachCopy(t *par.Team, x linalg.Mat, rows []int, visit func(i, original int)) {
+	random, keys := rand.NewPCG(1, 2), make([]uint64, x.Cols)
+	for j := range keys {
+		keys[j] = random.Uint64()
+	}
+	rows = alikeAtFirst(t, x, rows, keys)
+	// An open hash table, at most half full, of each original's index plus 1. A row's first slot
+	// is the top bits of the product of its entries' bits with some random numbers.
+	width := 1 + bits.Len(uint(len(rows)))
+	slots := make([]int, 1<<width)
+	for _, i := range rows {
 		row := x.Data[i*x.RowStep:][:x.Cols]
 		slot := int(hashOf(row, keys) >> (64 - width))
 		for slots[slot] != 0 && !isCopy(x.Row(slots[slot]-1), row) {
 			slot = (slot + 1) & (len(slots) - 1)
 		}
 		slots[slot] = cmp.Or(slots[slot], i+1)
-		originals[i] = slots[slot] - 1
+		if original := slots[slot] - 1; original != i {
+			visit(i, original)
+		}
 		t.Spend(passFlops(x.Cols))
 	}
-	return originals
 }
 
-// alikeAtFirst leaves out most of the rows whose first entries tell them from all others. For
+// alikeAtFirst leaves out most of the rows whose first two entries tell them from all others. For
 // continuous values, that saves reading the rest.
 func alikeAtFirst(t *par.Team, x linalg.Mat, rows []int, keys []uint64) (alike []int) {
-	const firstEntries = 2
-	if x.Cols <= 4*firstEntries {
+	if x.Cols <= kernel.Lanes { // such a row is one cache line
 		return rows
 	}
 	width := 4 + bits.Len(uint(len(rows))) // so that at most one row in 16 shares its slot by chance
-	counts, slots := make([]uint8, 1<<width), make([]int, len(rows))
+	slotOf := func(i int) (word, flag uint64) {
+		row := x.Data[i*x.RowStep:]
+		slot := (keys[0]*bitsOf(row[0]) + keys[1]*bitsOf(row[1])) >> (64 - width)
+		return slot / 64, 1 << (slot % 64)
+	}
+	slots := make([]struct{ taken, shared uint64 }, 1<<width/64+1) // a bit for each
 	for k, i := range rows {
-		slots[k] = int(hashOf(x.Data[i*x.RowStep:][:firstEntries], keys) >> (64 - width))
-		counts[slots[k]] = min(counts[slots[k]]+1, 2)
+		word, flag := slotOf(i)
+		slots[word].shared |= slots[word].taken & flag
+		slots[word].taken |= flag
 		pace(t, k)
 	}
-	for k, slot := range slots {
-		if counts[slot] > 1 {
-			alike = append(alike, rows[k])
+	for k, i := range rows {
+		if word, flag := slotOf(i); slots[word].shared&flag != 0 {
+			alike = append(alike, i)
 		}
+		pace(t, k)
 	}
 	return alike
 }
@@ -136,8 +153,9 @@ func (r *Rows) mayRepeat(t *par.Team) bool {
 		_, place := math.Modf(float64(k) * math.Phi)
 		sample[k] = int(place * float64(n))
 	}
-	originals := Originals(t, r.x, sample)
-	return slices.ContainsFunc(sample, func(i int) bool { return originals[i] != i })
+	found := false
+	eachCopy(t, r.x, sample, func(int, int) { found = true })
+	return found
 }
 
 func (r *Rows) findRepeats(t *par.Team) Repeats {

@@ -24,10 +24,19 @@ func load(t *testing.T, team *par.Team, x linalg.Mat, weights []float64) *Rows {
 }
 
 func TestOriginalsAreTheFirstEqualRows(t *testing.T) {
-	rng, x := testkit.Rand(2), normalMat(500, 4)
-	for k := range x.Data {
-		x.Data[k] = float64(rng.IntN(4))
+	rng, counts, measures := testkit.Rand(2), normalMat(500, 4), normalMat(500, 12)
+	for k := range counts.Data {
+		counts.Data[k] = float64(rng.IntN(4))
 	}
+	for range 200 { // whole copies, and rows that differ in their last entry alone
+		copy(measures.Row(rng.IntN(500)), measures.Row(rng.IntN(500))[:11+rng.IntN(2)])
+	}
+	checkOriginals(t, counts)
+	checkOriginals(t, measures)
+}
+
+func checkOriginals(t *testing.T, x linalg.Mat) {
+	t.Helper()
 	testkit.Run(t, func(team *par.Team) {
 		for i, got := range Originals(team, x, linalg.Indices(x.Rows)) {
 			want := 0

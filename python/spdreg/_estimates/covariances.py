@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import bad_input
 from .._ffi.call import call, new_settings
 from .._ffi.header import Struct, new_struct
+from .._ffi.pointers import pointer_to
 from .._input.arrays import (
     MAX_DIM,
     Array,
@@ -52,7 +53,7 @@ def readable(x: NDArray[Any]) -> NDArray[Any]:
 def runs_of(x: NDArray[Any]) -> Struct:
     """Describe readable samples to the library. They must outlive the call."""
     steps = [stride // x.itemsize for stride in x.strides]
-    address, starts = x.ctypes.data, None
+    address, starts = pointer_to(x).value or 0, None
     if x.size and (x.ndim > 3 or min(steps) < 0):
         # Places count from the entry at the lowest address.
         first = sum((1 - size) * min(step, 0) for size, step in zip(x.shape, steps, strict=True))
@@ -60,9 +61,8 @@ def runs_of(x: NDArray[Any]) -> Struct:
         starts = np.array(first, np.int64)
         for size, step in zip(x.shape[:-2], steps, strict=False):
             starts = np.add.outer(starts, step * np.arange(size, dtype=np.int64))
-    runs = new_struct(
-        "runs", k=math.prod(x.shape[:-2]), n=x.shape[-2], d=x.shape[-1], starts=starts
-    )
+    runs = new_struct("runs") if starts is None else new_struct("runs", starts=starts)
+    runs.k, (runs.n, runs.d) = math.prod(x.shape[:-2]), x.shape[-2:]
     runs.doubles, runs.floats = (address, None) if x.dtype.char in "dD" else (None, address)
     runs.run_step, runs.sample_step, runs.channel_step = [0, *steps][-3:]
     return runs
@@ -106,7 +106,7 @@ def estimate_runs(
         raise bad_input("X", f"has {d} columns; it must have from 1 to {MAX_DIM}")
     x, centers = readable(x), centers_of(location, x)
     weights = as_weights(sample_weight, (*leading, n))
-    weight_axes = np.asarray(0 if sample_weight is None else sample_weight).ndim
+    weight_axes = 0 if sample_weight is None else np.asarray(sample_weight).ndim
     result = Estimate(
         empty((*leading, d, d), dtype),
         empty((*leading, d), dtype),
@@ -116,18 +116,17 @@ def estimate_runs(
 
     options = new_struct(
         "covariance_options",
-        location=centers,
-        n_location=centers.size,
-        about_median=isinstance(location, str) and location == "median",
-        sample_weight=weights,
-        n_weights=weights.size,
-        same_units=bool(same_units),
-        heavy_tails=bool(heavy_tails),
-        omit_missing=omits_nan(nan_policy),
         location_out=result.location,
         shrinkage_out=result.shrinkage,
         constant_out=result.constant,
     )
+    options.about_median = isinstance(location, str) and location == "median"
+    options.same_units, options.heavy_tails = bool(same_units), bool(heavy_tails)
+    options.omit_missing = omits_nan(nan_policy)
+    if centers.size:
+        options.fill(location=centers, n_location=centers.size)
+    if weights.size:
+        options.fill(sample_weight=weights, n_weights=weights.size)
     samples, settings = runs_of(x), new_settings(hermitian=dtype.kind == "c")
     # The library blames a run, or a row where there is only one run.
     counted, outer = ((n,), (0,) * len(leading)) if math.prod(leading) == 1 else (leading, ())

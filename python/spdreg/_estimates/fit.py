@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import bad_input
 from .._ffi.header import new_struct
-from .._ffi.solve import Info, Options, solve
+from .._ffi.solve import Info, Options, solve, solve_into
 from .._ffi.tables import families
 from .._input.arrays import (
     ABSENT,
@@ -48,10 +48,12 @@ def complex_samples(X: ArrayLike, *others: object) -> Operand:
     conjugates. So it gets the conjugates of the samples, and of their location.
     """
     x = as_samples(X, "X", or_complex=True)
-    arrays = (a for a in (x.data, *others) if isinstance(a, (np.ndarray, complex)))
-    if not any(map(np.iscomplexobj, arrays)):
-        return x
-    return x._replace(data=np.conjugate(x.data, out=empty(x.data.shape, COMPLEX)))
+    for given in x.data, *others:
+        if isinstance(given, complex) or (
+            isinstance(given, np.ndarray) and given.dtype.kind == "c"
+        ):
+            return x._replace(data=np.conjugate(x.data, out=empty(x.data.shape, COMPLEX)))
+    return x
 
 
 class Family(NamedTuple):
@@ -142,8 +144,9 @@ class Fit:
         dtype = common_dtype(*arguments)
         out = empty((d, d), dtype)
         if not options.full_output:
-            solve(name, *arguments, self, out, d, d=d, options=options, label=label)
-            return out
+            return solve_into(
+                out, name, *arguments, self, out, d, d=d, options=options, label=label
+            )
         location, nu, dropped = np.empty(d, dtype), np.zeros(1), np.zeros(1, np.int64)
         prior = empty((d, d), dtype) if name != "tyler" else None
         self.struct.fill(location_out=location, nu_out=nu, n_dropped_out=dropped)
@@ -185,12 +188,12 @@ class Problem(NamedTuple):
 
     def solve(self, X: ArrayLike, options: Options) -> Array | tuple[Array, Info]:
         """Fit the samples."""
-        if self.family.facts()["complex"]:
+        facts = self.family.facts()
+        if facts["complex"]:
             x = complex_samples(X, self.prior, self.location)
         else:
             x = as_samples(X, "X")
-        numbers = dict(zip(Family._fields[1:], self.family.parameters().tolist(), strict=True))
-        own = [numbers[name] for name in self.family.facts()["parameters"]]
+        own = [_positive_or_default(getattr(self.family, key), key) for key in facts["parameters"]]
         fit, prior, level = self.prepare(x.size, x.dim, x.data.dtype.kind == "c")
         arguments = x.dim, x.size, x, prior, level, *own
         return fit.estimate(f"optlik_{self.family.name}", *arguments, d=x.dim, options=options)

@@ -88,8 +88,10 @@ def optlik_gauss(
         For a constant column, a single row, or rows repeated so often that they distort the fit.
     """
     family = Family("gauss")
-    problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
-    return problem._replace(nan_policy=nan_policy).solve(X, Options(full_output=full_output))
+    problem = Problem(
+        family, prior, beta, radius, metric, power, location, sample_weight, nan_policy=nan_policy
+    )
+    return problem.solve(X, Options(full_output=full_output))
 
 
 @reporting
@@ -127,8 +129,10 @@ def optlik_lognormal(
         Only if ``full_output`` is true. It includes ``location`` and ``prior``.
     """
     family = Family("lognormal")
-    problem = Problem(family, prior, beta, radius, metric, power, location, sample_weight)
-    return problem._replace(nan_policy=nan_policy).solve(X, Options(full_output=full_output))
+    problem = Problem(
+        family, prior, beta, radius, metric, power, location, sample_weight, nan_policy=nan_policy
+    )
+    return problem.solve(X, Options(full_output=full_output))
 
 
 @labelled()

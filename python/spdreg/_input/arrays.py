@@ -254,7 +254,7 @@ def as_weights(value: ArrayLike | None, leading: Shape, name: str = "sample_weig
 
 def as_float(value: object, name: str) -> float:
     """Convert one real number. Its range is for the library to check."""
-    if isinstance(value, float):
+    if isinstance(value, float) or (type(value) is int and value.bit_length() < 64):
         return float(value)
     number = real_view(value, name)  # type: ignore[arg-type]
     if number.ndim:
