@@ -119,6 +119,7 @@ lint: $(GOLANGCI_LINT) $(call needs,lint) ## run the linters and the type checke
 bench: lib $(call needs,test) ## measure the speed against the peers
 	$(TIME) benchmarks/run.py
 	$(TIME) benchmarks/shapes.py
+	$(TIME) benchmarks/every_name.py
 
 bench-torch: lib ## measure spdreg.torch against its peers (needs micromamba)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE bash tools/with-torch.sh benchmarks/run.py torch
