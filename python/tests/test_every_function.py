@@ -110,10 +110,7 @@ def test_non_finite_value_is_located(rng, name, value):
 @each_function
 def test_complex_and_masked_input_is_refused(rng, name):
     given = input_of(name, rng)
-    if (
-        not name.startswith(("covariance", "field.", "optlik_gauss", "tyler"))
-        and name != "optlik_t"
-    ):
+    if not name.startswith(("covariance", "field.", "optlik_gauss", "optlik_t", "tyler")):
         with pytest.raises(
             spdreg.InputError, match=r"is complex.*: \S+ takes only real|not Hermitian"
         ):
