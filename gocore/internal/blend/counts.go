@@ -23,8 +23,6 @@ const (
 	margin = 8
 	// rareShare is the part of a column's entries that must differ from its commonest value, for it to need no margin.
 	rareShare = 1.0 / 3
-	// commonLead is the least by which a value leads the vote, if all but rareShare of the entries have it.
-	commonLead = 1 - 2*rareShare
 )
 
 // tally adds up weights u, to count them as (∑u)²/∑u² equal ones.
@@ -109,11 +107,13 @@ func (x sample) independentRows(t *par.Team) float64 {
 	originals := data.Originals(t, x.Mat(), linalg.Indices(n))
 	lag := lagCorrelation(t, z, squares, x.weights, originals)
 
-	// A row's influence √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal. These squares carry w, and so does it.
-	linalg.ScaleRows(squares, x.weights)
+	// A row's influence √(‖z‖⁴ − ∑zⱼ⁴) is the norm of z·zᵀ off its diagonal, times its weight.
 	lengths, fourths, influences := t.Raw(n), t.Raw(n), t.Floats(n)
 	kernel.RowSquares(lengths, z.Data, d, d)
-	kernel.Multiply(lengths, lengths, x.weights)
+	if x.Table().Weights != nil { // equal ones would cancel
+		kernel.Multiply(lengths, lengths, x.weights)
+		linalg.ScaleRows(squares, x.weights)
+	}
 	kernel.RowSquares(fourths, squares.Data, d, d)
 	for i, original := range originals {
 		influences[original] += math.Sqrt(max(lengths[i]*lengths[i]-fourths[i], 0))
@@ -154,6 +154,9 @@ func lagCorrelation(t *par.Team, z, squares linalg.Mat, weights []float64, origi
 // A column with k entries that differ from its commonest value, among its own nⱼ, gets the share
 // 8·(1/k − 3/nⱼ)₊²/max(A, 1) on top. One with gaps gets 8·(1/nⱼ − 1/n) of the variance that the others leave unexplained.
 func (x sample) addMargins(t *par.Team, m *Model) {
+	if !x.gaps && x.variesWidely(t) {
+		return
+	}
 	defer t.Release(t.Mark())
 	d := x.Dim()
 	var precision linalg.Mat
@@ -164,7 +167,8 @@ func (x sample) addMargins(t *par.Team, m *Model) {
 	}
 	rows, n, ampleness := x.Mat(), x.count(), x.ampleness()
 	for j, v := range x.vote(t) {
-		if !x.gaps && v.lead <= commonLead {
+		// A value that all but rareShare of the entries have leads by 1 − 2·rareShare or more.
+		if !x.gaps && v.lead <= 1-2*rareShare {
 			continue
 		}
 		var own, others tally
@@ -186,19 +190,26 @@ func (x sample) addMargins(t *par.Team, m *Model) {
 	}
 }
 
+// variesWidely is a quick proof, for continuous values, that rareShare of each column differs from any one value.
+// Of two rows that agree in no column, at least one differs from it.
+func (x sample) variesWidely(t *par.Team) bool {
+	rows, differing := x.Mat(), 0.0
+	for i := 1; i < rows.Rows && differing < rareShare; i += 2 {
+		if slices.EqualFunc(rows.Row(i-1), rows.Row(i), func(a, b float64) bool { return a != b }) {
+			differing += min(x.weights[i-1], x.weights[i])
+		}
+		t.Spend(entryFlops * float64(rows.Cols))
+	}
+	return differing >= rareShare
+}
+
 // ballot is the state of Boyer and Moore's vote. If one value has most of the weight, the vote ends with it.
 type ballot struct{ value, lead float64 }
 
-// vote holds one for each column. Without gaps, it ends once no value can reach commonLead.
+// vote holds one for each column.
 func (x sample) vote(t *par.Team) []ballot {
 	entries, step, ballots := x.Mat().Data, x.Mat().RowStep, make([]ballot, x.Dim())
-	left := 1.0
-	canLead := func(b ballot) bool { return b.lead+left > commonLead }
 	for i, w := range x.weights {
-		if !x.gaps && !slices.ContainsFunc(ballots, canLead) {
-			break
-		}
-		left -= w
 		for j, value := range entries[i*step:][:len(ballots)] {
 			switch b := &ballots[j]; {
 			case value == b.value:

@@ -40,17 +40,21 @@ func shrinkageWeight(t *par.Team, values []float64, d int, independent float64) 
 	defer t.Release(t.Mark())
 	alpha, rest, ones := weightGrid.alpha, weightGrid.rest, weightGrid.ones
 	loss, q, g, product := t.Raw(len(alpha)), t.Floats(len(alpha)), t.Raw(len(alpha)), t.Raw(len(alpha))
+	numerator := t.Raw(len(alpha)) // of ∑μ/g over the product of the g, which saves a division for each
 	kernel.Log(loss, alpha)
 	floats.Scale(float64(d-len(values)), loss)
 	for first := 0; first < len(values); first += factorsPerLog {
 		copy(product, ones)
+		clear(numerator)
 		for _, value := range values[first:min(first+factorsPerLog, len(values))] {
 			value = max(value, 0)
 			kernel.Combine(g, value, rest, 1, alpha)
+			kernel.Multiply(numerator, numerator, g)
+			kernel.Combine(numerator, 1, numerator, value, product)
 			kernel.Multiply(product, product, g)
-			kernel.Divide(g, ones, g)
-			kernel.Combine(q, 1, q, value, g)
 		}
+		kernel.Divide(numerator, numerator, product)
+		floats.Add(q, numerator)
 		kernel.Log(product, product)
 		floats.Add(loss, product)
 		t.Spend(entryFlops * factorsPerLog * float64(len(alpha)))

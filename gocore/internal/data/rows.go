@@ -192,9 +192,9 @@ func (r *Rows) Shares(t *par.Team) []float64 {
 // InFrame returns each row's z.
 func (r *Rows) InFrame(t *par.Team, f Frame) linalg.Mat {
 	z := linalg.Raw(t, r.x.Rows, r.Dim())
-	t.For((z.Rows+blockRows-1)/blockRows, blockRows*entryFlops*float64(z.Cols), func(_ *par.Team, block int) {
-		top := block * blockRows
-		kernel.CenterRows(z.Data[top*z.Cols:], r.x.Data[top*r.x.RowStep:], f.Center, f.Scale, f.Shift, min(blockRows, z.Rows-top), z.Cols, r.x.RowStep)
+	t.For((z.Rows+blockRows-1)/blockRows, blockRows*entryFlops*float64(z.Cols), func(t *par.Team, block int) {
+		top, bottom := block*blockRows, min((block+1)*blockRows, z.Rows)
+		linalg.CenterRows(t, z.Slice(top, bottom, 0, z.Cols), r.x.Slice(top, bottom, 0, z.Cols), f.Center, f.Scale, f.Shift)
 	})
 	return z
 }

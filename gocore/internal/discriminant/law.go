@@ -110,7 +110,7 @@ func (l law) scores(t *par.Team, x linalg.Mat) linalg.Mat {
 	}
 	centres := linalg.Filled(t, count, 2*math.Log(l.mass))
 	floats.Sub(centres, l.logDets)
-	kernel.CenterRows(deviances.Data, deviances.Data, centres, factors, t.Floats(count), x.Rows, count, count)
+	linalg.CenterRows(t, deviances, deviances, centres, factors, t.Floats(count))
 	return deviances
 }
 

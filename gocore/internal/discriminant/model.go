@@ -75,7 +75,7 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 	factors, shifts := linalg.Filled(t, k, 1/m.Temperature), t.Floats(k)
 	t.For(blocks(table.Rows), 64*blockRows*float64(k), func(t *par.Team, b int) {
 		scores := blockOf(linalg.View(dst, table.Rows, k, k), b)
-		kernel.CenterRows(scores.Data, scores.Data, centres, factors, shifts, scores.Rows, k, k)
+		linalg.CenterRows(t, scores, scores, centres, factors, shifts)
 		if normalise {
 			logSoftmax(t, scores)
 		}

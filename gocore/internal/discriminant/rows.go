@@ -1,7 +1,6 @@
 package discriminant
 
 import (
-	"spdreg/gocore/internal/kernel"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/shrink"
@@ -32,6 +31,6 @@ func definiteIn(t *par.Team, name string, s spd.Stack, i int, columns []int) (sp
 // projected returns the products of each row, less the mean, with each of the directions, which are columns.
 func projected(t *par.Team, x linalg.Mat, mean []float64, directions linalg.Mat) linalg.Mat {
 	centred := linalg.Raw(t, x.Rows, x.Cols)
-	kernel.CenterRows(centred.Data, x.Data, mean, linalg.Filled(t, x.Cols, 1), t.Floats(x.Cols), x.Rows, x.Cols, x.RowStep)
+	linalg.CenterRows(t, centred, x, mean, linalg.Filled(t, x.Cols, 1), t.Floats(x.Cols))
 	return linalg.Mul(t, centred, directions)
 }
