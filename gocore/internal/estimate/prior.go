@@ -26,7 +26,7 @@ func (f *fit) usePrior(t *par.Team) error {
 		if err != nil {
 			return err
 		}
-		return f.useGiven(t, given.X, f.ScalePrior)
+		return f.useGiven(t, given, f.ScalePrior)
 	}
 	if f.PriorName == blendName {
 		return f.useBlend(t)
@@ -82,10 +82,10 @@ func (f *fit) startFrame() data.Frame {
 }
 
 // useGiven sets a prior in the caller's units. If that is a covariance, the family may rescale it.
-func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
+func (f *fit) useGiven(t *par.Team, prior spd.Point, isCovariance bool) error {
 	d, logRatio := f.dim(), 0.0
 	for j := range d {
-		deviation := math.Sqrt(prior.At(j, j))
+		deviation := math.Sqrt(prior.X.At(j, j))
 		if f.cov.At(j, j) == 0 { // any unit serves a constant channel
 			f.units[j] = powerOfTwo(deviation)
 			f.Scale[j] = 1 / f.units[j]
@@ -95,12 +95,14 @@ func (f *fit) useGiven(t *par.Team, prior linalg.Mat, isCovariance bool) error {
 	if f.traits.ScaleFree() {
 		f.relativeUnits(t, logRatio)
 	}
-	var ok bool
-	f.prior, ok = spd.NewPoint(t, inUnits(t, prior, f.matrixUnits))
-	if !ok || !spd.Representable(f.prior.X) {
+	// The units are powers of two, so the factors carry over exactly.
+	f.prior = spd.Point{X: inUnits(t, prior.X, f.matrixUnits), L: linalg.Clone(t, prior.L), W: linalg.Clone(t, prior.W)}
+	linalg.ScaleRows(f.prior.L, linalg.Reciprocals(t, f.matrixUnits))
+	linalg.ScaleColumns(t, f.prior.W, f.matrixUnits)
+	if !spd.Representable(f.prior.X) {
 		return fault.New(fault.Input, "prior", "differs from the samples' covariance by more than the range of float64; give it in the samples' units")
 	}
-	f.givenPrior = prior
+	f.givenPrior = prior.X
 	f.fitPrior(t, f.startFrame(), isCovariance)
 	return nil
 }

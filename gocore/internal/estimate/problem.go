@@ -207,7 +207,7 @@ func Scores(t *par.Team, dst []float64, source data.Samples, priors spd.Stack, l
 		mark, candidate := t.Mark(), *f
 		prior, err := spd.Definite(t, "priors", priors, i)
 		if err == nil {
-			err = candidate.useGiven(t, prior.X, false)
+			err = candidate.useGiven(t, prior, false)
 		}
 		if err != nil {
 			return solve.Info{}, err

@@ -181,7 +181,8 @@ func (w *span) prepareInner(t *par.Team, coordinates *data.Rows) (err error) {
 		clear(w.inner.Center)
 	}
 	aboutMedians := w.joint && w.Prior == nil && (w.PriorName == "robust" || w.usesDirections())
-	err = w.inner.useGiven(t, linalg.Identity(t, r), !aboutMedians && (w.Prior == nil || w.ScalePrior))
+	identity := linalg.Identity(t, r)
+	err = w.inner.useGiven(t, spd.Point{X: identity, L: identity.As(linalg.Lower), W: identity.As(linalg.Lower)}, !aboutMedians && (w.Prior == nil || w.ScalePrior))
 	if err == nil && aboutMedians {
 		w.inner.fitPrior(t, data.Frame{Center: t.Floats(r), Scale: w.inner.Scale, Shift: w.inner.Shift}, true)
 	}
