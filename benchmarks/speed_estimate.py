@@ -165,5 +165,7 @@ def rows() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     wide = rng.standard_normal((252, 2000)) + 0.6 * rng.standard_normal((252, 1))
     yield replace(_tuned_row("`OptimisticCovariance()`, n=252, d=2000", wide, 12), rounds=2)
+    work = '`OptimisticCovariance(prior="diagonal")`, n=252, d=2000'
+    yield replace(_tuned_row(work, wide, 12, prior="diagonal"), rounds=1)
     if (covs := eeg_covariances()) is not None:
         yield _shrink_row(covs)
