@@ -156,25 +156,24 @@ def test_joblib_and_threadpoolctl_in_workers():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_ends_a_call_from_within(threads):
     code = """
-        import signal, sys, traceback
+        import sys
         import numpy as np
         import spdreg
+        from support import ctrl_c_within_the_library
 
         spdreg.set_num_threads(int(sys.argv[1]))
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
         lags = np.arange(3000)
         a = 0.999 ** abs(lags - lags[:, None])
         b = a + np.eye(3000)
         for work in [lambda: spdreg.sdiv(a, b), lambda: spdreg.sqrt_cccp(a)] * 3:
-            signal.setitimer(signal.ITIMER_REAL, 0.03)
             try:
-                work()
-            except KeyboardInterrupt as interrupt:
-                frames = traceback.extract_tb(interrupt.__traceback__)
-                print("_serve" in [frame.name for frame in frames])
+                with ctrl_c_within_the_library():
+                    work()
+            except KeyboardInterrupt:
+                print("interrupted")
         print(round(spdreg.sqrt_cccp([[4.0]])[0, 0], 6))
     """
-    assert run_python(code, threads).split() == ["True"] * 6 + ["2.0"]
+    assert run_python(code, threads).split() == ["interrupted"] * 6 + ["2.0"]
 
 
 def three_jobs(mats):
