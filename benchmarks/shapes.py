@@ -187,7 +187,7 @@ def draw(ratios: Array, labels: list[str], operations: list[str], path: str) -> 
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     title = "Speed over NumPy's eigh (logm, sqrtm) and pyRiemann; geometric mean"
-    axes.set_title(f"{title} {_geometric_mean(ratios):.1f}×", fontsize=10)
+    figure.suptitle(f"{title} {_geometric_mean(ratios):.1f}×", fontsize=10)
     figure.savefig(path, dpi=110)
 
 
