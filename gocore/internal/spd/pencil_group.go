@@ -34,7 +34,8 @@ type PencilGroup struct {
 // NewPencilGroup returns the pencils of the others as seen from the bases.
 func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGroup {
 	width, d := bases.Width, bases.Dim
-	p := PencilGroup{bases: bases, Errors: t.Floats(width)}
+	p := PencilGroup{bases: bases, Errors: t.Raw(width)}
+	clear(p.Errors)
 	// The reverse pencil Lᵀ·B⁻¹·L, for A = L·Lᵀ, takes only two products of triangles.
 	reverse := whitening{
 		dim: d, lanes: others.Lanes, use: use,
@@ -54,7 +55,8 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 	if width == 1 {
 		reverse.logDets = func() []float64 { return []float64{bases.Lane(0).LogDet() - others.Lane(0).LogDet()} }
 	}
-	reciprocals := reverse.decompose(t)
+	var reciprocals GramSpectra
+	reverse.decompose(t, &reciprocals)
 	p.SpectrumGroup = reciprocals.SpectrumGroup
 	kernel.Log(p.Values, p.Values)
 	kernel.Scale(p.Values, -1, p.Values)
@@ -63,7 +65,7 @@ func NewPencilGroup(t *par.Team, bases, others Members, use PencilUse) PencilGro
 		cond := reverse.cond(lane)
 		p.Errors[lane] = linalg.Epsilon * (cond + reciprocals.Magnification(lane))
 		switch {
-		case !reverse.isAccurate(&reciprocals, lane):
+		case !isPlain(least[lane], most[lane]) && !reverse.isAccurate(&reciprocals, lane):
 			p.setSingular(t, lane, bases.Lane(lane), others.Lane(lane), cond)
 		case use != ForSums && cancels(max(most[lane]-1, 1-least[lane]), cond):
 			p.setNearby(t, lane, bases.Lane(lane), others.Lane(lane), cond)
@@ -111,7 +113,8 @@ func WhitenedLogarithms(t *par.Team, bases Members, whiteners linalg.Squares, ot
 			return logDets
 		}
 	}
-	spectra := w.decompose(t)
+	var spectra GramSpectra
+	w.decompose(t, &spectra)
 	logs := spectra.SpectrumGroup
 	kernel.Log(logs.Values, logs.Values)
 	for lane := range others.Lanes {

@@ -20,13 +20,14 @@ type whitening struct {
 	cond func(lane int) float64
 }
 
-// decompose balances the lanes that look wide, and tries again if others turn out to be.
-func (w *whitening) decompose(t *par.Team) GramSpectra {
+// decompose sets s. It balances the lanes that look wide, and tries again if others turn out to be.
+func (w *whitening) decompose(t *par.Team, s *GramSpectra) {
 	mark, matrices := t.Mark(), w.matrices()
 	guessed := w.guessWide(t, matrices)
-	s, wide := w.decomposeAs(t, matrices, guessed), guessed
+	wide := guessed
+	w.decomposeAs(t, s, matrices, guessed)
 	for lane := range w.lanes {
-		if guessed.Has(lane) || w.isAccurate(&s, lane) {
+		if guessed.Has(lane) || isPlain(s.Least[lane], s.Most[lane]) || w.isAccurate(s, lane) {
 			continue
 		}
 		// A least value that drowned in rounding has either sign.
@@ -34,19 +35,18 @@ func (w *whitening) decompose(t *par.Team) GramSpectra {
 			wide.Add(lane)
 		}
 	}
-	if wide == guessed {
-		return s
+	if wide != guessed {
+		t.Release(mark)
+		w.decomposeAs(t, s, w.matrices(), wide)
 	}
-	t.Release(mark)
-	return w.decomposeAs(t, w.matrices(), wide)
 }
 
-func (w *whitening) decomposeAs(t *par.Team, matrices linalg.Squares, balanced LaneSet) GramSpectra {
+func (w *whitening) decomposeAs(t *par.Team, s *GramSpectra, matrices linalg.Squares, balanced LaneSet) {
 	var inverses linalg.Squares
 	if balanced != 0 {
 		inverses = w.inverses()
 	}
-	return DecomposeGrams(t, matrices, inverses, balanced, w.use != ForDistances)
+	*s = DecomposeGrams(t, matrices, inverses, balanced, w.use != ForDistances)
 }
 
 // guessWide takes a matrix's norm for its largest eigenvalue, and the geometric mean of all for halfway to the least.
