@@ -47,8 +47,8 @@ func ConvertCovariances(ctx context.Context, dst, covs Stack, kind string) error
 // A constant column becomes zero. NaN takes no part, and stays.
 func Standardize(ctx context.Context, dst []float64, x mat.Matrix, ddof int) error {
 	table, err := data.TableOf("X", x)
-	if err == nil && len(dst) != table.Rows*table.Cols {
-		err = fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), table.Rows*table.Cols)
+	if err == nil {
+		err = fault.CheckLength("dst", dst, table.Rows*table.Cols)
 	}
 	if err != nil {
 		return err

@@ -47,10 +47,11 @@ func (cv CV) internal() crossval.Plan {
 // fewer folds than asked for if there are fewer rows or groups. weights is nil for ones.
 func Folds(ctx context.Context, dst []int, x mat.Matrix, classes []int, weights []float64, cv CV) error {
 	table, err := data.TableOf("X", x)
+	if err == nil {
+		err = fault.CheckLength("dst", dst, table.Rows)
+	}
 	switch {
 	case err != nil:
-	case len(dst) != table.Rows:
-		err = fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), table.Rows)
 	case cv.Given != nil:
 		err = fault.New(fault.Input, "cv", "holds folds already; give a count")
 	case classes != nil:

@@ -49,13 +49,10 @@ func (m Model) Scores(t *par.Team, dst []float64, x mat.Matrix, normalise bool) 
 		return err
 	}
 	k := len(m.Shares)
-	if err := cmp.Or(m.check(table.Cols), checkShares("shares", m.Shares, k)); err != nil {
+	if err := cmp.Or(m.check(table.Cols), checkShares("shares", m.Shares, k), fault.CheckLength("dst", dst, table.Rows*k)); err != nil {
 		return err
 	}
-	switch {
-	case len(dst) != table.Rows*k:
-		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), table.Rows*k)
-	case !(m.Temperature > 0):
+	if !(m.Temperature > 0) {
 		return fault.New(fault.Input, "temperature", "is %g; give a number above 0", m.Temperature)
 	}
 	columns := m.columns(t)

@@ -35,13 +35,6 @@ func distancesUnder(t *par.Team, rows *data.Rows, location []float64, scatter sp
 	return rows.Distances(t, view)
 }
 
-func checkLength(name string, dst []float64, n int) error {
-	if len(dst) != n {
-		return fault.New(fault.Input, name, "has length %d; it must be %d", len(dst), n)
-	}
-	return nil
-}
-
 // logDensities sets dst for the rows that have these distances. A row at a pole of the density gets 0,
 // as a fit leaves such rows out.
 func (h heldOut) logDensities(t *par.Team, dst []float64, rows *data.Rows) error {
@@ -74,7 +67,7 @@ func Density(t *par.Team, squares, logs []float64, x mat.Matrix, p Distribution,
 		return err
 	}
 	n, d := rows.Mat().Rows, rows.Dim()
-	if err := cmp.Or(checkLength("squares", squares, n), checkLength("logs", logs, n), checkLength("location", p.Location, d)); err != nil {
+	if err := cmp.Or(fault.CheckLength("squares", squares, n), fault.CheckLength("logs", logs, n), fault.CheckLength("location", p.Location, d)); err != nil {
 		return err
 	}
 	used := slices.DeleteFunc(linalg.Indices(d), func(j int) bool { return math.IsNaN(p.Location[j]) })

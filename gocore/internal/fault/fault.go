@@ -35,3 +35,11 @@ func At(kind Kind, arg string, index int, format string, values ...any) error {
 	detail, column := fill(template, index)
 	return errors.WithStack(&Error{Kind: kind, Arg: arg, Index: index, Detail: detail, Column: column, Template: template})
 }
+
+// CheckLength refuses a slice that does not have the length which the job needs.
+func CheckLength[T any](arg string, values []T, want int) error {
+	if len(values) != want {
+		return New(Input, arg, "has length %d; it must be %d", len(values), want)
+	}
+	return nil
+}

@@ -45,7 +45,7 @@ func layoutFor(p spd.Preparation, d, count int) linalg.Layout {
 // Distances fills dst with the distances of two stacks paired in blocks.
 func (m *Metric) Distances(t *par.Team, dst []float64, a, b *Argument, blocks int, squared bool) error {
 	p, err := spd.Pair(a.Name, &a.Stack, b.Name, &b.Stack, blocks)
-	if err := cmp.Or(err, checkLength(dst, p.Count())); err != nil {
+	if err := cmp.Or(err, fault.CheckLength("dst", dst, p.Count())); err != nil {
 		return err
 	}
 	small := a.Dim == 3 || a.Dim == 2 && m.distance.pads && !a.Paired
@@ -109,7 +109,7 @@ func (r *distanceRule) ofStacks(t *par.Team, dst []float64, p spd.Pairing, a, b 
 
 // Pairwise fills dst with the matrix of distances within one stack. It is exactly symmetric if the metric is.
 func (m *Metric) Pairwise(t *par.Team, dst []float64, x Argument, squared bool) error {
-	if err := cmp.Or(spd.CheckShape(x.Name, x.Stack), checkLength(dst, x.Count*x.Count)); err != nil {
+	if err := cmp.Or(spd.CheckShape(x.Name, x.Stack), fault.CheckLength("dst", dst, x.Count*x.Count)); err != nil {
 		return err
 	}
 	r := &m.distance

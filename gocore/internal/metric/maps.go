@@ -107,7 +107,7 @@ func featureCount(s spd.Stack) int { return s.Dim * (s.Own(s.Dim) + 1) / 2 }
 func (m *Metric) Tangent(t *par.Team, dst []float64, points, bases Argument, blocks int) error {
 	job, err := m.newMapping("maps", points, bases, blocks, 1)
 	d, size, parts := points.Dim, featureCount(points.Stack), entryParts(points.Stack)
-	if err := cmp.Or(err, checkLength(dst, job.Count()*size)); err != nil {
+	if err := cmp.Or(err, fault.CheckLength("dst", dst, job.Count()*size)); err != nil {
 		return err
 	}
 	return job.run(t, m.maps.framed, m.maps.frame, func(t *par.Team, first int, points, bases spd.Members) error {

@@ -1,7 +1,6 @@
 package metric
 
 import (
-	"spdreg/gocore/internal/fault"
 	"spdreg/gocore/internal/linalg"
 	"spdreg/gocore/internal/par"
 	"spdreg/gocore/internal/spd"
@@ -11,13 +10,6 @@ import (
 type Argument struct {
 	Name string
 	spd.Stack
-}
-
-func checkLength(dst []float64, want int) error {
-	if len(dst) != want {
-		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), want)
-	}
-	return nil
 }
 
 // operand is an argument with what a rule needs of it.

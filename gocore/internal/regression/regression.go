@@ -73,12 +73,13 @@ func (a Design) Predict(t *par.Team, dst []float64, coefficients spd.Stack) erro
 // a multiple of the "identity", or for "diagonal" of the reciprocal sizes of the channels.
 func (a Design) Prior(t *par.Team, dst, targets []float64, name string) error {
 	d := a.rows.Cols
-	switch {
-	case name != "identity" && name != "diagonal":
+	if name != "identity" && name != "diagonal" {
 		return fault.New(fault.Input, "prior", `is %q; give "identity", "diagonal" or a matrix`, name)
-	case len(dst) != d:
-		return fault.New(fault.Input, "dst", "has length %d; it must be %d", len(dst), d)
-	case !linalg.IsFinite(floats.Norm(targets, 2)):
+	}
+	if err := fault.CheckLength("dst", dst, d); err != nil {
+		return err
+	}
+	if !linalg.IsFinite(floats.Norm(targets, 2)) {
 		return fault.New(fault.Input, "y", "has a non-finite value; remove or repair it")
 	}
 	diagonals, sizes := linalg.Raw(t, len(targets), d), t.Floats(d)
